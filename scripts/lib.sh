@@ -1,0 +1,89 @@
+# shellcheck shell=sh
+# Shared by the scripts here: finds the project, and installs the system packages that are missing.
+
+root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
+[ ! -d "${CARGO_HOME:-$HOME/.cargo}/bin" ] || PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+# shellcheck disable=SC2034
+target=${CARGO_TARGET_DIR:-$root/target}
+
+say() { printf '\n==> %s\n' "$*" >&2; }
+die() { printf 'error: %s\n' "$*" >&2; exit 1; }
+has() { command -v "$1" >/dev/null 2>&1; }
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"
+    elif has sudo; then sudo "$@"
+    else die "run this as root, then run the script again: $*"
+    fi
+}
+
+has_libclang() {
+    [ -n "${LIBCLANG_PATH:-}" ] && return
+    for file in /usr/lib/llvm-*/lib/libclang.so /usr/lib*/libclang.so /usr/local/lib/libclang.so \
+        /Library/Developer/CommandLineTools/usr/lib/libclang.dylib; do
+        [ -e "$file" ] && return
+    done
+    return 1
+}
+
+is_present() {
+    case $1 in
+        libclang) has_libclang ;;
+        openssl) pkg-config --atleast-version=3 libcrypto 2>/dev/null ;;
+        gnu-time) [ -x /usr/bin/time ] ;;
+        *) has "$1" ;;
+    esac
+}
+
+# The package that provides $2 under package manager $1.
+package() {
+    case $1:$2 in
+        apt-get:cc) echo build-essential ;;
+        dnf:cc) echo gcc ;;
+        brew:cc) echo llvm ;;
+        apt-get:libclang) echo libclang-dev ;;
+        dnf:libclang) echo clang-devel ;;
+        brew:libclang) echo llvm ;;
+        apt-get:openssl) echo libssl-dev ;;
+        dnf:openssl) echo openssl-devel ;;
+        brew:openssl) echo openssl@3 ;;
+        dnf:pkg-config) echo pkgconf-pkg-config ;;
+        brew:pkg-config) echo pkgconf ;;
+        dnf:gpg) echo gnupg2 ;;
+        *:gpg) echo gnupg ;;
+        *:gnome-keyring-daemon) echo gnome-keyring ;;
+        *:dbus-run-session) echo dbus-daemon ;;
+        brew:gnu-time) echo gnu-time ;;
+        *:gnu-time) echo time ;;
+        dnf:shellcheck) echo ShellCheck ;;
+        apt-get:node | dnf:node) echo nodejs ;;
+        *) echo "$2" ;;
+    esac
+}
+
+# need THING...: installs those that are not here.
+need() {
+    missing=
+    for thing in "$@"; do is_present "$thing" || missing="$missing $thing"; done
+    [ -n "$missing" ] || return 0
+    for manager in apt-get dnf brew none; do has "$manager" && break; done
+    [ "$manager" != none ] || die "install these with your system's package manager, then run this again:$missing"
+    packages=
+    for thing in $missing; do packages="$packages $(package "$manager" "$thing")"; done
+    say "Installing$packages"
+    # shellcheck disable=SC2086
+    case $manager in
+        apt-get)
+            as_root apt-get update -qq
+            as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $packages >&2
+            ;;
+        dnf) as_root dnf install -y $packages >&2 ;;
+        brew) brew install $packages >&2 ;;
+    esac
+}
+
+need_build_tools() {
+    has cargo || die "Rust 1.95 or later is needed: see https://rustup.rs"
+    has git || die "git 2.39 or later is needed"
+    need cc pkg-config openssl libclang
+}

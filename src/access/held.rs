@@ -1,0 +1,91 @@
+//! The group keys that a clone has unwrapped.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+};
+
+use crate::{
+    blob::{self, GroupKey, KeyId, Shape, git_crypt},
+    error::Result,
+};
+
+#[derive(Clone, Default)]
+pub struct GroupKeys {
+    pub keys: Vec<GroupKey>,
+    pub git_crypt: Vec<git_crypt::Key>,
+}
+
+impl GroupKeys {
+    pub fn get(&self, id: KeyId) -> Option<&GroupKey> {
+        self.keys.iter().find(|key| key.id() == id)
+    }
+
+    pub fn add(&mut self, key: GroupKey) {
+        if self.get(key.id()).is_none() {
+            self.keys.push(key);
+        }
+    }
+
+    pub fn add_git_crypt(&mut self, key: git_crypt::Key) {
+        if !self.git_crypt.contains(&key) {
+            self.git_crypt.push(key);
+        }
+    }
+
+    pub(super) fn absorb(&mut self, other: GroupKeys) {
+        other.keys.into_iter().for_each(|key| self.add(key));
+        other.git_crypt.into_iter().for_each(|key| self.add_git_crypt(key));
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.keys.len() + self.git_crypt.len()
+    }
+}
+
+/// A group is unlocked if it is here.
+#[derive(Clone, Default)]
+pub struct Held {
+    pub groups: BTreeMap<String, GroupKeys>,
+}
+
+/// An existing blob, made again from its plaintext.
+pub enum Twin<'a> {
+    Sealed(blob::Sealed<'a>),
+    GitCrypt(Vec<u8>),
+}
+
+impl Twin<'_> {
+    pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
+        match self {
+            Self::Sealed(sealed) => sealed.write_to(out),
+            Self::GitCrypt(blob) => out.write_all(blob),
+        }
+    }
+}
+
+impl Held {
+    pub fn key(&self, id: KeyId) -> Option<&GroupKey> {
+        self.groups.values().find_map(|group| group.get(id))
+    }
+
+    pub fn git_crypt_keys(&self) -> impl Iterator<Item = &git_crypt::Key> {
+        self.groups.values().flat_map(|group| &group.git_crypt)
+    }
+
+    /// The blob of this shape, if `plaintext` is what it holds. Only the blob's head is needed,
+    /// because sealing is deterministic.
+    pub fn twin<'a>(&'a self, shape: Shape, plaintext: &'a [u8]) -> Result<Option<Twin<'a>>> {
+        Ok(match shape {
+            Shape::Sealed(head) if head.plaintext_len == plaintext.len() as u64 => {
+                let sealed = self.key(head.key).map(|key| blob::seal(key, plaintext)).transpose()?;
+                sealed.filter(|sealed| sealed.head() == head).map(Twin::Sealed)
+            }
+            Shape::GitCrypt(head) => {
+                let key = self.git_crypt_keys().find(|key| key.made(&head, plaintext));
+                key.map(|key| Twin::GitCrypt(key.rebuild(&head, plaintext)))
+            }
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,180 @@
+//! A log together with one clone's judgement of it.
+
+use std::collections::BTreeMap;
+
+use fixedbitset::FixedBitSet;
+
+use super::{Action, Group, Log, Record, RecordId, Verdict, log::merged_cert, team, verdict};
+use crate::{
+    error::{Code, Error, Result},
+    identity::{Cert, cert},
+    text,
+};
+
+pub struct Ledger {
+    pub log: Log,
+    /// One for each record of the log.
+    pub verdicts: Vec<Verdict>,
+    pub groups: BTreeMap<String, Group>,
+    /// The removals and group creations that this clone has accepted. They win any later dispute.
+    pub(super) preferred: Vec<RecordId>,
+}
+
+impl Ledger {
+    pub fn new(log: Log, preferred: Vec<RecordId>) -> Self {
+        let mut ledger = Self { log, verdicts: Vec::new(), groups: BTreeMap::new(), preferred };
+        ledger.judge();
+        ledger
+    }
+
+    /// To be called after the log has grown.
+    pub(super) fn judge(&mut self) {
+        self.verdicts = verdict::judge(&self.log, &self.preferred);
+        self.groups = team::groups(&self.log, &self.verdicts);
+        let mut preferred = std::mem::take(&mut self.preferred);
+        preferred.retain(|id| self.log.position(*id).is_some_and(|at| self.verdicts[at] == Verdict::Valid));
+        for (record, verdict) in self.judged() {
+            let can_be_disputed = matches!(record.body.action, Action::Remove | Action::CreateGroup);
+            if verdict == Verdict::Valid && can_be_disputed && !preferred.contains(&record.id) {
+                preferred.push(record.id);
+            }
+        }
+        self.preferred = preferred;
+    }
+
+    /// Settles disputes in favour of a record and the removals that it follows.
+    pub(super) fn prefer(&mut self, at: usize) {
+        let contestable =
+            |at: &usize| matches!(self.log.records[*at].body.action, Action::Remove | Action::CreateGroup);
+        let chosen = self.log.ancestors(at).ones().chain([at]).rev().filter(contestable);
+        let chosen: Vec<RecordId> = chosen.map(|at| self.log.records[at].id).collect();
+        self.preferred.retain(|id| !chosen.contains(id));
+        self.preferred.splice(..0, chosen);
+        self.judge();
+    }
+
+    pub fn judged(&self) -> impl DoubleEndedIterator<Item = (&Record, Verdict)> {
+        self.log.records.iter().zip(self.verdicts.iter().copied())
+    }
+
+    /// The valid records, and those that any valid record follows.
+    fn valid_and_followed(&self) -> (Vec<usize>, FixedBitSet) {
+        let valid: Vec<usize> = (0..self.verdicts.len()).filter(|&at| self.verdicts[at] == Verdict::Valid).collect();
+        let mut followed = FixedBitSet::with_capacity(self.verdicts.len());
+        valid.iter().for_each(|&at| followed.union_with(self.log.ancestors(at)));
+        (valid, followed)
+    }
+
+    /// What a new record follows: the valid records that no other valid one does.
+    pub fn heads(&self) -> Vec<RecordId> {
+        let (valid, followed) = self.valid_and_followed();
+        let mut heads: Vec<RecordId> =
+            valid.into_iter().filter(|&at| !followed.contains(at)).map(|at| self.log.records[at].id).collect();
+        heads.sort();
+        heads
+    }
+
+    /// The records that a commit needs for a fresh clone to reach this state.
+    pub fn essential(&self) -> impl Iterator<Item = &Record> {
+        let (valid, mut needed) = self.valid_and_followed();
+        needed.extend(valid);
+        needed.into_ones().map(|at| &self.log.records[at])
+    }
+
+    /// The groups that exist, as opposed to those whose creation is void.
+    pub fn live_groups(&self) -> impl Iterator<Item = (&String, &Group)> {
+        self.groups.iter().filter(|(_, group)| !group.members.is_empty() || !group.disputes.is_empty())
+    }
+
+    pub fn group(&self, name: &str) -> Result<&Group> {
+        self.live_groups().find(|(known, _)| *known == name).map(|(_, group)| group).ok_or_else(|| no_such_group(name))
+    }
+
+    /// A person's certificate, with every update that counts.
+    pub fn cert(&self, fingerprint: &str) -> Result<Cert> {
+        let versions = self.log.mentions(fingerprint).filter(|(at, _)| self.verdicts[*at] != Verdict::Void);
+        merged_cert(versions.map(|(_, member)| member))
+            .ok_or_else(|| Error::new(Code::Damaged, format!("the log has no readable certificate for {fingerprint}")))
+    }
+
+    /// The one subkey that was picked for a member, if any.
+    pub fn encrypt_to(&self, group: &str, fingerprint: &str) -> Option<&str> {
+        let counts = |at: usize| self.verdicts[at] == Verdict::Valid && self.log.records[at].body.group == group;
+        self.log.mentions(fingerprint).rfind(|(at, _)| counts(*at))?.1.encrypt_to.as_deref()
+    }
+
+    /// The keys to wrap for a member, or why there are none.
+    pub fn recipient(&self, group: &str, fingerprint: &str) -> Result<cert::Recipient> {
+        cert::recipient(&self.cert(fingerprint)?, self.encrypt_to(group, fingerprint))
+    }
+
+    /// Safe to print. A void record cannot rename anyone.
+    pub fn name(&self, fingerprint: &str) -> String {
+        match self.log.mentions(fingerprint).max_by_key(|(at, _)| self.verdicts[*at]) {
+            Some((_, member)) => text::printable(&member.name).chars().take(200).collect(),
+            None => "(unknown)".into(),
+        }
+    }
+
+    /// What a record does, as a sentence without its full stop.
+    pub fn describe(&self, record: &Record) -> String {
+        let body = &record.body;
+        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes);
+        let people = people.map(|person| self.name(person)).collect::<Vec<_>>().join(", ");
+        let group = &body.group;
+        let deed = match body.action {
+            Action::Init => "started the log".to_owned(),
+            Action::CreateGroup => format!("created group {group}"),
+            Action::Add => format!("added {people} to {group}"),
+            Action::Update => format!("updated {people} in {group}"),
+            Action::Remove if body.key.is_some() => format!("removed {people} from {group} and rotated its key"),
+            Action::Remove => format!("removed {people} from {group}"),
+            Action::Rotate => format!("rotated the key of {group}"),
+            Action::ImportGitCrypt => format!("imported a git-crypt key into {group}"),
+        };
+        format!("{} {deed}", self.name(&body.author))
+    }
+
+    /// Refuses while a group's records contradict each other.
+    pub fn require_undisputed(&self, name: &str) -> Result<()> {
+        if !self.judged().any(|(record, verdict)| verdict == Verdict::Disputed && record.body.group == name) {
+            return Ok(());
+        }
+        // A group can also be in doubt because its creator's membership of `default` is.
+        let own = self.groups.get(name).into_iter().flat_map(|group| &group.disputes);
+        let mut ids: Vec<&RecordId> = own.chain(self.groups.values().flat_map(|group| &group.disputes)).collect();
+        ids.sort();
+        ids.dedup();
+        let choices: Vec<String> =
+            ids.iter().filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(**id)?)))).collect();
+        Err(Error::new(
+            Code::Untrusted,
+            format!("records of group {name} contradict each other:{}", text::listing(&choices)),
+        )
+        .hint("ask your team which is right, then run `git seal unlock --trust RECORD`"))
+    }
+
+    /// Why a group has no current key.
+    pub fn why_no_current_key(&self, name: &str) -> Error {
+        if let Err(error) = self.group(name).and_then(|_| self.require_undisputed(name)) {
+            return error;
+        }
+        let mut outsiders = Vec::new();
+        if let Some(group) = self.groups.get(name) {
+            outsiders.extend(
+                group.keys.iter().rev().take(2).flat_map(|&key| group.outsiders(key)).map(|person| self.name(person)),
+            );
+        }
+        outsiders.sort();
+        outsiders.dedup();
+        let message =
+            format!("group {name} has no key that only its members hold (no longer members: {})", outsiders.join(", "));
+        Error::new(Code::NoKey, message).hint(format!("a member must run `git seal rotate --group {name}`"))
+    }
+}
+
+pub(super) fn no_such_group(name: &str) -> Error {
+    let name = text::printable(name);
+    Error::failed(format!("there is no group `{name}`"))
+        .hint(format!("see `git seal group list`, or run `git seal group create {}`", text::shell_word(&name)))
+}

@@ -1,0 +1,202 @@
+//! The authentic records that descend from one root. Which of them count is decided in `verdict`.
+
+use std::{collections::HashMap, fmt};
+
+use fixedbitset::FixedBitSet;
+use sequoia_openpgp::parse::Parse;
+
+use super::record::{Action, MOST_RECORDS, Member, Record, RecordId};
+use crate::{
+    error::{Code, Error},
+    identity::{Cert, cert, signature},
+};
+
+/// Why a file in the log's directory is not part of the log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    Damaged(&'static str),
+    /// Its content does not match its name.
+    Edited,
+    Newer,
+    TooLarge,
+    TooMany,
+    /// A record that it follows is missing.
+    Orphan,
+    Outsider,
+    ForeignRoot,
+}
+
+impl fmt::Display for Flaw {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Damaged(cause) => write!(f, "is damaged: {cause}"),
+            Self::Edited => f.write_str("was edited after it was signed"),
+            Self::Newer => f.write_str("is in a newer format than this git-seal reads"),
+            Self::TooLarge => f.write_str("is over the limit of 4 MiB for a record"),
+            Self::TooMany => write!(f, "is past the limit of {MOST_RECORDS} records"),
+            Self::Orphan => f.write_str("follows a record that is missing"),
+            Self::Outsider => f.write_str("is not signed by a member, or follows a record that is not"),
+            Self::ForeignRoot => f.write_str("belongs to another log, with a different root"),
+        }
+    }
+}
+
+impl Flaw {
+    /// `subject` names the file.
+    pub fn error(self, subject: impl fmt::Display) -> Error {
+        let message = format!("{subject} {self}");
+        match self {
+            Self::Newer => Error::new(Code::NewerFormat, message).hint("upgrade git-seal"),
+            Self::Outsider => Error::new(Code::Untrusted, message)
+                .hint("it grants nothing; find who added it with `git log -- .git-seal`, and `git rm` it"),
+            _ => Error::new(Code::Untrusted, message).hint(
+                "find the commit that did this with `git log --stat -- .git-seal`, and restore the directory from before it",
+            ),
+        }
+    }
+}
+
+pub struct Log {
+    pub root: RecordId,
+    /// Each record stands after all that it follows.
+    pub records: Vec<Record>,
+    positions: HashMap<RecordId, usize>,
+    ancestors: Vec<FixedBitSet>,
+    /// For each fingerprint, the records that hold its certificate.
+    mentions: HashMap<String, Vec<usize>>,
+}
+
+impl Log {
+    pub fn new(root: RecordId) -> Self {
+        Self { root, records: Vec::new(), positions: HashMap::new(), ancestors: Vec::new(), mentions: HashMap::new() }
+    }
+
+    pub fn position(&self, id: RecordId) -> Option<usize> {
+        self.positions.get(&id).copied()
+    }
+
+    pub fn get(&self, id: RecordId) -> Option<&Record> {
+        self.position(id).map(|at| &self.records[at])
+    }
+
+    /// Whether one record follows another, directly or not.
+    pub(super) fn follows(&self, later: usize, earlier: usize) -> bool {
+        self.ancestors[later].contains(earlier)
+    }
+
+    pub(super) fn ancestors(&self, at: usize) -> &FixedBitSet {
+        &self.ancestors[at]
+    }
+
+    /// Sorts records from oldest to newest, alike in every clone whatever order they arrived in.
+    pub fn age(&self, at: usize) -> (usize, &str, RecordId) {
+        (self.ancestors[at].count_ones(..), &self.records[at].body.time, self.records[at].id)
+    }
+
+    /// Each appearance of a person's certificate, oldest first, with the position of its record.
+    pub(super) fn mentions<'a>(&'a self, fingerprint: &str) -> impl DoubleEndedIterator<Item = (usize, &'a Member)> {
+        self.mentions.get(fingerprint).into_iter().flatten().filter_map(move |&at| {
+            Some((at, self.records[at].body.members.iter().find(|member| member.fingerprint == fingerprint)?))
+        })
+    }
+
+    /// The records that made a person a member of a group.
+    pub(super) fn grants(&self, group: &str, fingerprint: &str) -> impl Iterator<Item = usize> {
+        self.mentions(fingerprint).map(|(at, _)| at).filter(move |&at| {
+            let body = &self.records[at].body;
+            body.group == group && body.action != Action::Update
+        })
+    }
+
+    /// Takes in records, in any order, and returns the position in `records` and the flaw of each
+    /// that it refuses. Signatures are not checked again for those that are `verified` already.
+    pub fn extend(&mut self, records: Vec<Record>, verified: impl Fn(&Record) -> bool) -> Vec<(usize, Flaw)> {
+        let mut refused = Vec::new();
+        let mut ready: Vec<(usize, Record)> = records.into_iter().enumerate().rev().collect();
+        let mut waiting: HashMap<RecordId, Vec<(usize, Record)>> = HashMap::new();
+        let mut flawed: Vec<(RecordId, Flaw)> = Vec::new();
+        while let Some((index, record)) = ready.pop() {
+            let id = record.id;
+            if let Some(known) = self.get(id) {
+                refused.extend((known.text != record.text).then_some((index, Flaw::Edited)));
+            } else if let Some(&missing) = record.body.follows.iter().find(|parent| self.position(**parent).is_none()) {
+                waiting.entry(missing).or_default().push((index, record));
+            } else if let Err(flaw) = self.admit(verified(&record), record) {
+                refused.push((index, flaw));
+                flawed.push((id, flaw));
+            } else {
+                ready.extend(waiting.remove(&id).unwrap_or_default());
+            }
+        }
+        while let Some((id, flaw)) = flawed.pop() {
+            let inherited = if matches!(flaw, Flaw::Outsider | Flaw::ForeignRoot) { flaw } else { Flaw::Orphan };
+            for (index, record) in waiting.remove(&id).unwrap_or_default() {
+                refused.push((index, inherited));
+                flawed.push((record.id, inherited));
+            }
+        }
+        refused.extend(waiting.into_values().flatten().map(|(index, _)| (index, Flaw::Orphan)));
+        refused.sort_by_key(|(index, _)| *index);
+        refused
+    }
+
+    fn admit(&mut self, verified: bool, record: Record) -> Result<(), Flaw> {
+        let at = self.records.len();
+        if at == MOST_RECORDS {
+            return Err(Flaw::TooMany);
+        }
+        let body = &record.body;
+        let mut ancestors = FixedBitSet::with_capacity(at);
+        for parent in body.follows.iter().filter_map(|parent| self.position(*parent)) {
+            ancestors.union_with(&self.ancestors[parent]);
+            ancestors.insert(parent);
+        }
+        if body.action == Action::Init {
+            if record.id != self.root {
+                return Err(Flaw::ForeignRoot);
+            }
+        } else if !self.grants(body.authority(), &body.author).any(|grant| ancestors.contains(grant)) {
+            return Err(Flaw::Outsider);
+        }
+        if !verified {
+            self.verify(&record, &ancestors)?;
+        }
+
+        for member in &body.members {
+            self.mentions.entry(member.fingerprint.clone()).or_default().push(at);
+        }
+        self.positions.insert(record.id, at);
+        self.ancestors.push(ancestors);
+        self.records.push(record);
+        Ok(())
+    }
+
+    fn verify(&self, record: &Record, ancestors: &FixedBitSet) -> Result<(), Flaw> {
+        let body = &record.body;
+        if body.members.iter().any(|member| member.cert().is_none()) {
+            return Err(Flaw::Damaged("a certificate in it does not match its fingerprint"));
+        }
+        // The record's own copy counts too, so that a member can renew a key that has expired.
+        let earlier = self.mentions(&body.author).filter(|(at, _)| ancestors.contains(*at)).map(|(_, member)| member);
+        let own = body.members.iter().filter(|member| member.fingerprint == body.author);
+        match merged_cert(earlier.chain(own)) {
+            Some(cert) if signature::verify(&cert, record.signature(), record.signed().as_bytes()) => Ok(()),
+            _ => Err(Flaw::Damaged("its signature does not verify")),
+        }
+    }
+}
+
+impl Member {
+    fn cert(&self) -> Option<Cert> {
+        Cert::from_bytes(&self.certificate).ok().filter(|cert| cert::fingerprint(cert) == self.fingerprint)
+    }
+}
+
+/// All that these versions of one certificate say. Merging means that an old copy cannot undo a revocation.
+pub(super) fn merged_cert<'a>(versions: impl Iterator<Item = &'a Member>) -> Option<Cert> {
+    let mut versions: Vec<&Member> = versions.collect();
+    versions.dedup_by(|a, b| a.certificate == b.certificate);
+    let mut certs = versions.into_iter().filter_map(Member::cert);
+    let first = certs.next()?;
+    certs.try_fold(first, |known, other| cert::merged(known, other).ok())
+}

@@ -1,0 +1,238 @@
+//! One record of the log: a TOML file that ends in its author's signature.
+
+use std::{fmt, rc::Rc};
+
+use gix::bstr::{BString, ByteSlice};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::Flaw;
+use crate::{blob::KeyId, git::attributes::DEFAULT_GROUP};
+
+pub const FORMAT: u32 = 1;
+pub const LOG_DIR: &str = ".git-seal/log";
+pub const LARGEST_RECORD: u64 = 4 << 20;
+pub const MOST_RECORDS: usize = 10_000;
+pub const LARGEST_CERTIFICATE: usize = 256 << 10;
+pub const OPENPGP: &str = "openpgp";
+
+/// Keeps a signature made for another purpose from passing as a record's.
+pub(super) const FIRST_LINE: &str = "# git-seal record\n";
+pub(super) const SIGNATURE_START: &str = "\n[signature]\nopenpgp = '''\n";
+pub(super) const SIGNATURE_END: &str = "'''\n";
+
+/// The SHA-256 of a record's signed part. Leaving the signature out means that nobody can mint a
+/// second id for a record by re-encoding its signature.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RecordId([u8; 32]);
+
+impl RecordId {
+    pub(super) fn of(signed: &str) -> Self {
+        let digest = ring::digest::digest(&ring::digest::SHA256, signed.as_bytes());
+        Self(std::array::from_fn(|i| digest.as_ref()[i]))
+    }
+
+    fn from_hex(digits: &[u8]) -> Option<Self> {
+        let mut id = [0; 32];
+        hex::decode_to_slice(digits, &mut id).ok().filter(|()| !digits.iter().any(u8::is_ascii_uppercase))?;
+        Some(Self(id))
+    }
+
+    /// `None` for files in the log's directory that are not named as records.
+    pub fn from_file_name(name: &[u8]) -> Option<Self> {
+        Self::from_hex(name.rsplit_str("/").next()?.strip_suffix(b".toml")?)
+    }
+
+    pub fn path(self) -> BString {
+        format!("{LOG_DIR}/{self}.toml").into()
+    }
+
+    /// Enough to recognise it by, and too little to trust it by.
+    pub fn short(self) -> String {
+        hex::encode(&self.0[..6])
+    }
+}
+
+impl fmt::Display for RecordId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl Serialize for RecordId {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for RecordId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::from_hex(String::deserialize(deserializer)?.as_bytes())
+            .ok_or_else(|| de::Error::custom("not a record id"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Action {
+    Init,
+    CreateGroup,
+    Add,
+    Update,
+    Remove,
+    Rotate,
+    ImportGitCrypt,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Body {
+    pub format: u32,
+    pub action: Action,
+    pub group: String,
+    pub author: String,
+    pub time: String,
+    pub follows: Vec<RecordId>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub removes: Vec<String>,
+    pub key: Option<NewKey>,
+    #[serde(default, rename = "member", skip_serializing_if = "Vec::is_empty")]
+    pub members: Vec<Member>,
+    #[serde(default, rename = "wrap", skip_serializing_if = "Vec::is_empty")]
+    pub wraps: Vec<Wrap>,
+    pub git_crypt: Option<GitCryptKeys>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NewKey {
+    pub id: KeyId,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub carries: Vec<KeyId>,
+    /// Those keys, sealed under this one.
+    pub carried: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Member {
+    pub kind: String,
+    pub name: String,
+    pub fingerprint: String,
+    /// The one subkey to wrap for, in place of all valid ones.
+    pub encrypt_to: Option<String>,
+    pub certificate: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Wrap {
+    pub key: KeyId,
+    pub member: String,
+    pub message: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct GitCryptKeys {
+    /// git-crypt's name for the key.
+    pub name: String,
+    /// Every version of it, sealed under a key of the group.
+    pub sealed: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub id: RecordId,
+    pub body: Rc<Body>,
+    /// The whole file, with LF line ends.
+    pub text: Rc<str>,
+    signed_len: usize,
+}
+
+pub fn is_group_name(name: &str) -> bool {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '-' | '_');
+    (1..=64).contains(&name.len()) && name.chars().all(allowed) && !name.starts_with('-')
+}
+
+fn is_fingerprint(text: &str) -> bool {
+    matches!(text.len(), 40 | 64) && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'A'..=b'F'))
+}
+
+impl Record {
+    /// Checks the record's form. Whether it counts is for [`super::Log`] to say.
+    pub fn parse(file: &[u8]) -> Result<Self, Flaw> {
+        if file.len() as u64 > LARGEST_RECORD {
+            return Err(Flaw::TooLarge);
+        }
+        let file = file.strip_prefix(b"\xef\xbb\xbf").unwrap_or(file);
+        let text = std::str::from_utf8(file).map_err(|_| Flaw::Damaged("it is not UTF-8"))?.replace("\r\n", "\n");
+        let fields = text.strip_prefix(FIRST_LINE).ok_or(Flaw::Damaged("its first line is wrong"))?;
+        let format = fields.lines().next().and_then(|line| line.strip_prefix("format = ")?.parse::<u64>().ok());
+        if format.ok_or(Flaw::Damaged("it has no format version"))? > u64::from(FORMAT) {
+            return Err(Flaw::Newer);
+        }
+
+        let signed_len = text.rfind(SIGNATURE_START).ok_or(Flaw::Damaged("it has no signature"))?;
+        let signature = text[signed_len + SIGNATURE_START.len()..].strip_suffix(SIGNATURE_END);
+        if signature.is_none_or(|signature| signature.contains('\'')) {
+            return Err(Flaw::Damaged("there is text after its signature"));
+        }
+        let signed = &text[..signed_len];
+        let body: Body = toml::from_str(signed).map_err(|_| Flaw::Damaged("its fields are not those of a record"))?;
+        if body.members.iter().any(|member| member.kind != OPENPGP) {
+            return Err(Flaw::Newer);
+        }
+        if !body.is_well_formed() {
+            return Err(Flaw::Damaged("its fields do not fit its action"));
+        }
+        Ok(Self { id: RecordId::of(signed), body: body.into(), text: text.into(), signed_len })
+    }
+
+    pub(super) fn signed(&self) -> &str {
+        &self.text[..self.signed_len]
+    }
+
+    pub(super) fn signature(&self) -> &str {
+        &self.text[self.signed_len + SIGNATURE_START.len()..self.text.len() - SIGNATURE_END.len()]
+    }
+}
+
+impl Body {
+    /// The group whose member the author has to be.
+    pub(super) fn authority(&self) -> &str {
+        if self.action == Action::CreateGroup { DEFAULT_GROUP } else { &self.group }
+    }
+
+    /// The people whom this record makes members of its group.
+    pub(super) fn grants(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().filter(|_| self.action != Action::Update)
+    }
+
+    fn is_well_formed(&self) -> bool {
+        let founds = matches!(&self.members[..], [only] if only.fingerprint == self.author) && self.key.is_some();
+        let fits = match self.action {
+            Action::Init => founds && self.group == DEFAULT_GROUP,
+            Action::CreateGroup => founds && self.group != DEFAULT_GROUP,
+            Action::Add | Action::Update => !self.members.is_empty() && self.key.is_none(),
+            Action::Remove => self.members.is_empty(),
+            Action::Rotate => self.members.is_empty() && self.key.is_some(),
+            Action::ImportGitCrypt => self.members.is_empty() && self.key.is_none() && self.wraps.is_empty(),
+        };
+        let mut fingerprints = std::iter::once(&self.author)
+            .chain(&self.removes)
+            .chain(
+                self.members.iter().flat_map(|member| std::iter::once(&member.fingerprint).chain(&member.encrypt_to)),
+            )
+            .chain(self.wraps.iter().map(|wrap| &wrap.member));
+        fits && self.format == FORMAT
+            && self.follows.is_empty() == (self.action == Action::Init)
+            && self.removes.is_empty() != (self.action == Action::Remove)
+            && self.git_crypt.is_some() == (self.action == Action::ImportGitCrypt)
+            && self.git_crypt.as_ref().is_none_or(|keys| is_group_name(&keys.name))
+            && self.key.as_ref().is_none_or(|key| key.carries.is_empty() == key.carried.is_none())
+            && self.members.iter().all(|member| member.certificate.len() <= LARGEST_CERTIFICATE)
+            && is_group_name(&self.group)
+            && humantime::parse_rfc3339(&self.time).is_ok()
+            && fingerprints.all(|fingerprint| is_fingerprint(fingerprint))
+    }
+}

@@ -1,0 +1,278 @@
+//! What a clone keeps in its git directory: the records it has accepted, and its keys.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs::File,
+    path::{Path, PathBuf},
+};
+
+use gix::bstr::ByteSlice;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use zeroize::Zeroizing;
+
+use super::{GroupKeys, Ledger, Log, Record, RecordId, held::Held};
+use crate::{
+    blob::{self, GroupKey, KeyId, Shape, git_crypt},
+    error::{Code, Context, Error, Result},
+    files::{self, Access},
+    git::{ObjectId, Repo},
+    identity::os_keyring,
+    text,
+};
+
+const FORMAT: u32 = 1;
+/// Another version may understand records that this one skipped, so each has its own list of tips.
+const TIPS_HEADER: &str = concat!("git-seal ", env!("CARGO_PKG_VERSION"), "\n");
+
+/// The outcome of verifying the log: all that the filter needs, and quick to read.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct State {
+    format: u32,
+    pub root: RecordId,
+    preferred: Vec<RecordId>,
+    /// Each accepted record, and the id of the git blob that holds it.
+    pub records: BTreeMap<RecordId, String>,
+    pub groups: BTreeMap<String, GroupState>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct GroupState {
+    /// Each key, and the record that made it.
+    pub keys: BTreeMap<KeyId, RecordId>,
+    pub current: Option<KeyId>,
+    pub git_crypt: BTreeSet<String>,
+}
+
+impl State {
+    pub(super) fn of(ledger: &Ledger, repo: &Repo) -> Result<Self> {
+        let mut groups: BTreeMap<String, GroupState> = (ledger.groups.iter())
+            .map(|(name, group)| {
+                (
+                    name.clone(),
+                    GroupState { keys: BTreeMap::new(), current: group.current, git_crypt: group.git_crypt.clone() },
+                )
+            })
+            .collect();
+        let mut records = BTreeMap::new();
+        for record in &ledger.log.records {
+            records.insert(record.id, repo.objects.id_of(record.text.as_bytes())?.to_string());
+            if let (Some(key), Some(group)) = (&record.body.key, groups.get_mut(&record.body.group)) {
+                group.keys.entry(key.id).or_insert(record.id);
+            }
+        }
+        Ok(Self { format: FORMAT, root: ledger.log.root, preferred: ledger.preferred.clone(), records, groups })
+    }
+
+    /// Whether this git blob is the accepted text of this record.
+    pub fn has(&self, record: RecordId, blob: ObjectId) -> bool {
+        self.records
+            .get(&record)
+            .is_some_and(|known| ObjectId::from_hex(known.as_bytes()).is_ok_and(|known| known == blob))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct KeysFile {
+    format: u32,
+    groups: BTreeMap<String, KeysOfGroup>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct KeysOfGroup {
+    keys: Vec<Zeroizing<String>>,
+    git_crypt: Vec<Zeroizing<String>>,
+}
+
+pub(super) struct Store<'r> {
+    repo: &'r Repo,
+    directory: PathBuf,
+}
+
+/// Held while the files change. Filters take it too, so it is never held while git runs.
+pub(super) struct StoreLock {
+    _file: File,
+}
+
+impl<'r> Store<'r> {
+    pub fn new(repo: &'r Repo) -> Self {
+        Self { repo, directory: repo.state_dir() }
+    }
+
+    pub fn lock(&self) -> Result<StoreLock> {
+        files::create_private_dir(&self.directory.join("records"))?;
+        let lock = StoreLock { _file: files::lock(&self.directory.join("state.lock"), || ())? };
+        // A kill can leave an unfinished file, and it may hold keys.
+        for name in files::names_in(&self.directory)?.iter().filter(|name| name.starts_with(files::UNFINISHED)) {
+            files::remove_if_present(&self.directory.join(name))?;
+        }
+        Ok(lock)
+    }
+
+    fn damaged(&self, path: &Path) -> Error {
+        let remove = if path == self.keys_file() { path } else { &self.directory };
+        Error::new(Code::Damaged, format!("{} is damaged", text::os_path(path)))
+            .hint(format!("move {} out of the way, then run `git seal unlock`", text::os_path(remove)))
+    }
+
+    /// The parser's own message is dropped, since it may quote a key.
+    fn parse<T: DeserializeOwned>(&self, path: &Path, content: &[u8], format: impl Fn(&T) -> u32) -> Result<T> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u32,
+        }
+        match serde_json::from_slice::<T>(content) {
+            Ok(parsed) if format(&parsed) == FORMAT => Ok(parsed),
+            _ if serde_json::from_slice::<Versioned>(content).is_ok_and(|file| file.format > FORMAT) => {
+                Err(Error::new(Code::NewerFormat, format!("{} was written by a newer git-seal", text::os_path(path)))
+                    .hint("upgrade git-seal"))
+            }
+            _ => Err(self.damaged(path)),
+        }
+    }
+
+    /// `None` in a clone that was never unlocked.
+    pub fn state(&self) -> Result<Option<State>> {
+        let path = self.directory.join("state.json");
+        files::read_if_present(&path)?
+            .map(|content| self.parse(&path, &content, |state: &State| state.format))
+            .transpose()
+    }
+
+    fn record_file(&self, id: RecordId) -> PathBuf {
+        self.directory.join(format!("records/{id}.toml"))
+    }
+
+    /// The accepted records. Their signatures were checked when they arrived.
+    pub fn ledger(&self, state: &State) -> Result<Ledger> {
+        let mut records = Vec::new();
+        for &id in state.records.keys() {
+            let path = self.record_file(id);
+            let record = files::read_if_present(&path)?.and_then(|text| Record::parse(&text).ok());
+            records.push(record.filter(|record| record.id == id).ok_or_else(|| self.damaged(&path))?);
+        }
+        let mut log = Log::new(state.root);
+        if !log.extend(records, |_| true).is_empty() {
+            return Err(self.damaged(&self.directory.join("records")));
+        }
+        Ok(Ledger::new(log, state.preferred.clone()))
+    }
+
+    /// Records first: the state names only files that exist.
+    pub fn save(&self, _lock: &StoreLock, ledger: &Ledger, state: &State, before: Option<&State>) -> Result<()> {
+        for record in
+            ledger.log.records.iter().filter(|record| before.is_none_or(|old| !old.records.contains_key(&record.id)))
+        {
+            files::replace(&self.record_file(record.id), record.text.as_bytes(), Access::Private)?;
+        }
+        let content = serde_json::to_vec(state).context("cannot save this clone's state")?;
+        files::replace(&self.directory.join("state.json"), &content, Access::Private)
+    }
+
+    /// The commits whose history has been searched for records.
+    pub fn searched_tips(&self) -> BTreeSet<ObjectId> {
+        let content = std::fs::read(self.directory.join("tips")).unwrap_or_default();
+        let lines = content.strip_prefix(TIPS_HEADER.as_bytes()).unwrap_or_default().lines();
+        lines.filter_map(|line| ObjectId::from_hex(line).ok()).collect()
+    }
+
+    /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again.
+    pub fn save_searched_tips(&self, tips: &BTreeSet<ObjectId>) {
+        let lines: String = tips.iter().map(|tip| format!("{tip}\n")).collect();
+        let _ = std::fs::write(self.directory.join("tips"), format!("{TIPS_HEADER}{lines}"));
+    }
+
+    fn keys_file(&self) -> PathBuf {
+        self.directory.join("keys")
+    }
+
+    pub fn keys(&self) -> Result<Held> {
+        let path = self.keys_file();
+        let Some(mut content) = files::read_if_present(&path)?.map(Zeroizing::new) else { return Ok(Held::default()) };
+        let json = match Shape::of(&content) {
+            Shape::Sealed(head) => {
+                blob::open(&keyring_key(head.key)?, &mut content).map_err(|_| self.damaged(&path))?
+            }
+            _ => &content,
+        };
+        let mut held = Held::default();
+        for (name, stored) in self.parse(&path, json, |file: &KeysFile| file.format)?.groups {
+            let keys: Option<_> = stored.keys.iter().map(|key| GroupKey::from_hex(key.as_bytes())).collect();
+            let git_crypt: Option<_> =
+                stored.git_crypt.iter().map(|key| git_crypt::Key::from_hex(key.as_bytes())).collect();
+            let (keys, git_crypt) = keys.zip(git_crypt).ok_or_else(|| self.damaged(&path))?;
+            held.groups.insert(name, GroupKeys { keys, git_crypt });
+        }
+        Ok(held)
+    }
+
+    /// The id of the keyring's key that the keys file is sealed under, if it is.
+    fn keyring_key_id(&self) -> Result<Option<KeyId>> {
+        let content = Zeroizing::new(files::read_if_present(&self.keys_file())?.unwrap_or_default());
+        Ok(Shape::of(&content).key())
+    }
+
+    /// With `seal.keyStore=keyring` the file is sealed under a random key that only the OS keyring
+    /// has. Some keyrings cap an entry at 2.5 kB, which the keys themselves would outgrow.
+    pub fn save_keys(&self, _lock: &StoreLock, held: &Held) -> Result<()> {
+        let groups = held.groups.iter().map(|(name, group)| {
+            let keys = group.keys.iter().map(GroupKey::recovery_key).collect();
+            (
+                name.clone(),
+                KeysOfGroup { keys, git_crypt: group.git_crypt.iter().map(git_crypt::Key::to_hex).collect() },
+            )
+        });
+        let room: usize = held.groups.values().map(|group| 256 * (1 + group.count())).sum();
+        let mut json = Zeroizing::new(Vec::with_capacity(room));
+        serde_json::to_writer(&mut *json, &KeysFile { format: FORMAT, groups: groups.collect() })
+            .context("cannot save keys")?;
+
+        let in_keyring = self.keyring_key_id()?;
+        if !self.wants_keyring()? {
+            files::replace(&self.keys_file(), &json, Access::Private)?;
+            return in_keyring.map_or(Ok(()), |id| os_keyring::forget(&keyring_name(id)));
+        }
+        let key = match in_keyring.and_then(|id| keyring_key(id).ok()) {
+            Some(key) => key,
+            None => {
+                let key = GroupKey::generate()?;
+                os_keyring::set(&keyring_name(key.id()), key.recovery_key().as_bytes()).map_err(|error| {
+                    error
+                        .during("cannot keep the group keys")
+                        .hint("start a keyring, or run `git config seal.keyStore file`")
+                })?;
+                key
+            }
+        };
+        files::replace(&self.keys_file(), &blob::seal(&key, &json)?.to_vec(), Access::Private)
+    }
+
+    fn wants_keyring(&self) -> Result<bool> {
+        match self.repo.config.get("seal.keyStore").map(str::to_lowercase).as_deref() {
+            None | Some("file") => Ok(false),
+            Some("keyring") => Ok(true),
+            Some(other) => Err(Error::failed(format!("seal.keyStore is `{}`", text::printable(other)))
+                .hint("set it to `file` or `keyring`")),
+        }
+    }
+
+    pub fn forget_keys(&self, _lock: &StoreLock) -> Result<()> {
+        if let Some(id) = self.keyring_key_id()? {
+            os_keyring::forget(&keyring_name(id))?;
+        }
+        files::remove_if_present(&self.keys_file()).map(drop)
+    }
+}
+
+fn keyring_name(id: KeyId) -> String {
+    format!("clone {id}")
+}
+
+fn keyring_key(id: KeyId) -> Result<GroupKey> {
+    let stored = os_keyring::get(&keyring_name(id)).and_then(|stored| {
+        stored.and_then(|hex| GroupKey::from_hex(&hex)).ok_or_else(|| Error::failed("it has no entry for this clone"))
+    });
+    stored.map_err(|cause| {
+        Error::new(Code::Locked, format!("this clone's keys are in the OS keyring, and {}", cause.message))
+            .hint("open your keyring, or run `git seal unlock`")
+    })
+}

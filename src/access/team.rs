@@ -1,0 +1,121 @@
+//! The groups that a log describes: their members, their keys, and who can open each key.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::{Action, Log, RecordId, Verdict, verdict};
+use crate::blob::KeyId;
+
+#[derive(Default)]
+pub struct Group {
+    /// Each member's fingerprint, and that of whoever added them.
+    pub members: BTreeMap<String, String>,
+    /// Former members, and the record that removed each.
+    pub removed: BTreeMap<String, RecordId>,
+    /// Oldest first. Void keys are here too, since they still open old blobs.
+    pub keys: Vec<KeyId>,
+    /// Who can open each key.
+    pub holders: HashMap<KeyId, BTreeSet<String>>,
+    /// The key that new content is sealed under.
+    pub current: Option<KeyId>,
+    /// The records to choose between before anything can be sealed.
+    pub disputes: Vec<RecordId>,
+    /// The names of the git-crypt keys that were imported.
+    pub git_crypt: BTreeSet<String>,
+}
+
+impl Group {
+    /// Those who can open a key and are not members.
+    pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &String> {
+        self.holders.get(&key).into_iter().flatten().filter(|holder| !self.members.contains_key(*holder))
+    }
+
+    pub fn holds(&self, fingerprint: &str, key: KeyId) -> bool {
+        self.holders.get(&key).is_some_and(|holders| holders.contains(fingerprint))
+    }
+}
+
+pub(super) fn groups(log: &Log, verdicts: &[Verdict]) -> BTreeMap<String, Group> {
+    let mut by_group: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+    for (at, record) in log.records.iter().enumerate() {
+        by_group.entry(&record.body.group).or_default().push(at);
+    }
+    let removals = verdict::removals(log);
+    let describe = |name: &str, mut records: Vec<usize>| {
+        records.sort_by_cached_key(|&at| log.age(at));
+        let mut group = Group::default();
+        for &at in &records {
+            let (id, body) = (log.records[at].id, &log.records[at].body);
+            group.keys.extend(body.key.as_ref().map(|key| key.id).filter(|key| !group.keys.contains(key)));
+            group.git_crypt.extend(body.git_crypt.as_ref().map(|keys| keys.name.clone()));
+            if verdicts[at] == Verdict::Disputed && matches!(body.action, Action::Remove | Action::CreateGroup) {
+                group.disputes.push(id);
+            }
+            for member in body.grants().filter(|_| verdicts[at] == Verdict::Valid) {
+                let against = removals.get(&(name, &member.fingerprint)).into_iter().flatten();
+                let mut cancelling =
+                    against.filter(|&&removal| verdicts[removal] == Verdict::Valid && !log.follows(at, removal));
+                match cancelling.next_back() {
+                    Some(&removal) => drop(group.removed.insert(member.fingerprint.clone(), log.records[removal].id)),
+                    None => drop(group.members.insert(member.fingerprint.clone(), body.author.clone())),
+                }
+            }
+        }
+        group.removed.retain(|person, _| !group.members.contains_key(person));
+        group.holders = holders(log, verdicts, &records);
+        if records.iter().all(|&at| verdicts[at] != Verdict::Disputed) {
+            group.current = current_key(log, verdicts, &records, &group);
+        }
+        group
+    };
+    by_group.into_iter().map(|(name, records)| (name.to_owned(), describe(name, records))).collect()
+}
+
+/// A void record can hand out keys too, but only those that its author holds. Otherwise a removed
+/// member could stop all sealing by claiming to have leaked every new key.
+fn holders(log: &Log, verdicts: &[Verdict], records: &[usize]) -> HashMap<KeyId, BTreeSet<String>> {
+    let is_valid = |at: usize| verdicts[at] == Verdict::Valid;
+    let made = |at: usize| log.records[at].body.key.as_ref().map(|key| key.id);
+    let validly_made: BTreeSet<KeyId> = records.iter().filter(|&&at| is_valid(at)).filter_map(|&at| made(at)).collect();
+
+    let mut holders: HashMap<KeyId, BTreeSet<String>> = HashMap::new();
+    for &at in records {
+        if let Some(key) = made(at).filter(|key| is_valid(at) || !validly_made.contains(key)) {
+            holders.entry(key).or_default().insert(log.records[at].body.author.clone());
+        }
+    }
+    let mut grew = true;
+    while std::mem::take(&mut grew) {
+        // Newest first, which is the direction that carried keys pass access in.
+        for &at in records.iter().rev() {
+            let body = &log.records[at].body;
+            let mut share =
+                |key: KeyId, people: &mut dyn Iterator<Item = &String>, holders: &mut HashMap<_, BTreeSet<String>>| {
+                    let known = holders.entry(key).or_default();
+                    if is_valid(at) || known.contains(&body.author) {
+                        for person in people {
+                            grew |= !known.contains(person) && known.insert(person.clone());
+                        }
+                    }
+                };
+            for wrap in &body.wraps {
+                share(wrap.key, &mut std::iter::once(&wrap.member), &mut holders);
+            }
+            if let Some(key) = &body.key {
+                let people = holders.get(&key.id).cloned().unwrap_or_default();
+                for &carried in &key.carries {
+                    share(carried, &mut people.iter(), &mut holders);
+                }
+            }
+        }
+    }
+    holders
+}
+
+fn current_key(log: &Log, verdicts: &[Verdict], records: &[usize], group: &Group) -> Option<KeyId> {
+    let made: Vec<(usize, KeyId)> = (records.iter().filter(|&&at| verdicts[at] == Verdict::Valid))
+        .filter_map(|&at| Some((at, log.records[at].body.key.as_ref()?.id)))
+        .collect();
+    // A key that was rotated away never comes back: there may have been a reason.
+    let replaced = |at: usize| made.iter().any(|&(later, _)| log.follows(later, at));
+    made.iter().rev().find(|&&(at, key)| !replaced(at) && group.outsiders(key).next().is_none()).map(|&(_, key)| key)
+}

@@ -1,0 +1,12 @@
+//! The sealed-blob format. No I/O and no git; `docs/format.md` is the specification.
+
+mod cipher;
+pub mod git_crypt;
+mod key;
+mod layout;
+#[cfg(test)]
+mod tests;
+
+pub use cipher::{Sealed, authenticate, open, seal};
+pub use key::{GroupKey, KeyId};
+pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, sealed_len};

@@ -1,0 +1,94 @@
+//! The options that every command takes, and the things that commands need, made on first use.
+
+use std::cell::OnceCell;
+
+use crate::{
+    console::Console,
+    error::Result,
+    git::{Config, Repo},
+    identity::{Keychain, passphrase::Passphrases},
+    ops::{Session, personal_keys},
+};
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Options of every command")]
+pub struct Options {
+    /// Answer yes to every confirmation
+    #[arg(short, long, global = true)]
+    yes: bool,
+    /// Print the report, or the error, as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Read the passphrase from the first line of this file descriptor
+    #[arg(long, global = true, value_name = "FD")]
+    passphrase_fd: Option<i32>,
+    /// Print progress as lines on standard error, for a program to read
+    #[arg(long, global = true)]
+    progress: bool,
+}
+
+pub struct Context {
+    pub console: Console,
+    pub json: bool,
+    passphrase_fd: Option<i32>,
+    repo: OnceCell<Repo>,
+    ambient_config: OnceCell<Config>,
+    keychain: OnceCell<Keychain>,
+}
+
+impl Context {
+    pub fn new(options: Options, inside_git: bool) -> Self {
+        Self {
+            console: if inside_git { Console::inside_git() } else { Console::new(options.yes, options.progress) },
+            json: options.json,
+            passphrase_fd: options.passphrase_fd,
+            repo: OnceCell::new(),
+            ambient_config: OnceCell::new(),
+            keychain: OnceCell::new(),
+        }
+    }
+
+    pub fn repo(&self) -> Result<&Repo> {
+        if let Some(repo) = self.repo.get() {
+            return Ok(repo);
+        }
+        let repo = Repo::discover()?;
+        Ok(self.repo.get_or_init(|| repo))
+    }
+
+    /// Git's config, in or out of a repository.
+    pub fn config(&self) -> &Config {
+        self.repo.get().map_or_else(|| self.ambient_config.get_or_init(Config::ambient), |repo| &repo.config)
+    }
+
+    pub fn keychain(&self) -> Result<&Keychain> {
+        if let Some(keychain) = self.keychain.get() {
+            return Ok(keychain);
+        }
+        let passphrases = Passphrases::new(self.passphrase_fd)?;
+        let program = self.config().path("gpg.openpgp.program").or_else(|| self.config().path("gpg.program"));
+        Ok(self.keychain.get_or_init(|| Keychain::new(program, passphrases)))
+    }
+
+    pub fn personal_keys(&self) -> Result<personal_keys::Keys<'_>> {
+        Ok(personal_keys::Keys { keychain: self.keychain()?, console: &self.console, config: self.config() })
+    }
+
+    /// For a command that only reads.
+    pub fn session(&self) -> Result<Session<'_>> {
+        Session::new(self.repo()?, &self.console, self.keychain()?)
+    }
+
+    /// For a command that changes the clone.
+    pub fn exclusive_session(&self) -> Result<Session<'_>> {
+        Session::exclusive(self.repo()?, &self.console, self.keychain()?)
+    }
+
+    pub fn offer_to_remember_passphrases(&self) {
+        if let Some(Err(error)) =
+            self.keychain.get().map(|keychain| personal_keys::offer_to_remember(keychain, &self.console))
+        {
+            self.console.warn(error);
+        }
+    }
+}

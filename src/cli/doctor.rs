@@ -1,0 +1,34 @@
+use super::{Context, Exit, output};
+use crate::{error::Result, ops::doctor};
+
+/// Find faults in git's config, the hooks, the rules and the key files
+///
+/// Exits 1 if an error remains.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git seal doctor --fix")]
+pub struct Args {
+    /// Repair what can be repaired; changes to rules are staged
+    #[arg(long)]
+    fix: bool,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let mut session = if self.fix { context.exclusive_session()? } else { context.session()? };
+        let report = doctor::run(&mut session, self.fix)?;
+        context.report(&report, |report| {
+            let mut lines: Vec<String> =
+                report.fixed.iter().map(|finding| format!("fixed: {}", output::describe_finding(finding))).collect();
+            lines.extend(output::describe_findings(&report.findings));
+            match report.findings.iter().filter(|finding| finding.fixable).count() {
+                _ if report.findings.is_empty() => lines.push("No problems found.".into()),
+                fixable if fixable > 0 && !self.fix => {
+                    lines.push(format!("`git seal doctor --fix` repairs {fixable} of these."))
+                }
+                _ => {}
+            }
+            lines
+        })?;
+        Ok(output::exit_for(&report.findings))
+    }
+}

@@ -1,0 +1,82 @@
+use std::{
+    ffi::{OsStr, OsString},
+    path::PathBuf,
+};
+
+use gix::bstr::{BStr, ByteSlice};
+
+use super::{Context, Exit};
+use crate::{
+    driver::{merge, process, protocol, textconv},
+    error::Result,
+    text,
+};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// For git: filter all the files of one command
+    #[command(hide = true)]
+    FilterProcess,
+    /// For git: seal standard input
+    #[command(hide = true)]
+    Clean { path: OsString },
+    /// For git: open standard input
+    #[command(hide = true)]
+    Smudge { path: OsString },
+    /// For git: print a file's plaintext
+    #[command(hide = true)]
+    Textconv { file: PathBuf },
+    /// For git: merge three blobs into OURS
+    #[command(hide = true)]
+    MergeDriver {
+        base: PathBuf,
+        ours: PathBuf,
+        theirs: PathBuf,
+        marker_size: u16,
+        path: OsString,
+        /// Of the base, ours and theirs
+        #[arg(num_args = 0..=3)]
+        labels: Vec<OsString>,
+    },
+}
+
+fn bytes(argument: &OsStr) -> &BStr {
+    argument.as_encoded_bytes().as_bstr()
+}
+
+impl Command {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let console = &context.console;
+        let open = || Ok((context.repo()?, context.keychain()?));
+        let one = |command: protocol::Command, path: &OsStr| {
+            open().and_then(|(repo, keychain)| process::serve_one(repo, console, keychain, command, bytes(path)))
+        };
+        match self {
+            Self::FilterProcess => open().and_then(|(repo, keychain)| process::serve(repo, console, keychain))?,
+            Self::Clean { path } => one(protocol::Command::Clean, &path)?,
+            Self::Smudge { path } => one(protocol::Command::Smudge, &path)?,
+            Self::Textconv { file } => textconv::run(&file, console, open)?,
+            Self::MergeDriver { base, ours, theirs, marker_size, path, labels } => {
+                // Git before 2.44 has no labels to give, and leaves the placeholders as they are.
+                let label = |at: usize, placeholder: &str, fallback: &'static str| {
+                    labels
+                        .get(at)
+                        .filter(|label| *label != placeholder)
+                        .map_or(fallback.as_bytes(), |label| label.as_encoded_bytes())
+                };
+                let (size, sides) = (marker_size.into(), merge::Sides { base: &base, ours: &ours, theirs: &theirs });
+                let markers = merge::Markers {
+                    size,
+                    base: label(0, "%S", "base"),
+                    ours: label(1, "%X", "ours"),
+                    theirs: label(2, "%Y", "theirs"),
+                };
+                let clean = open()
+                    .and_then(|(repo, keychain)| merge::run(repo, console, keychain, bytes(&path), &sides, &markers))
+                    .map_err(|error| error.during(format_args!("cannot merge {}", text::bytes(bytes(&path)))))?;
+                return Ok(if clean { Exit::Done } else { Exit::Failed });
+            }
+        }
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,43 @@
+use std::ffi::OsString;
+
+use super::{Context, Exit, track};
+use crate::{error::Result, ops::init};
+
+/// Start sealing files in this repository
+///
+/// Makes a personal key if you have none, writes the first signed record, configures git, writes
+/// the rules to .gitattributes and stages everything.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git seal init .env 'secrets/**'")]
+pub struct Args {
+    /// Files, directories or patterns to seal
+    #[arg(value_name = "PATTERN")]
+    patterns: Vec<OsString>,
+    /// The personal key to be a member with, in git-seal's store or in GnuPG
+    #[arg(long, value_name = "WHO")]
+    key: Option<String>,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let report = init::run(&mut context.exclusive_session()?, &self.patterns, self.key.as_deref())?;
+        context.report(&report, |report| {
+            let mut lines = describe_founder(&report.member, report.root);
+            if self.patterns.is_empty() {
+                lines.push("Next, name the files to seal: git seal track PATTERN...".into());
+            } else {
+                lines.extend(track::describe(&report.tracked));
+            }
+            lines
+        })
+    }
+}
+
+pub fn describe_founder(member: &init::Founder, root: crate::access::RecordId) -> Vec<String> {
+    let mut lines = vec![format!("Member: {} ({})", member.name, member.fingerprint), format!("Root:   {root}")];
+    if member.generated {
+        lines.push("That personal key is new. Back it up with `git seal key export --secret`: without it or".into());
+        lines.push("`git seal recovery-key`, nobody can open the sealed files.".into());
+    }
+    lines
+}

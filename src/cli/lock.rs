@@ -1,0 +1,26 @@
+use super::{Context, Exit, output};
+use crate::{error::Result, ops::lock, text};
+
+/// Turn sealed files back into ciphertext and forget the group keys
+///
+/// This covers every work tree of the clone. The filter stays configured, so that git refuses
+/// plaintext at sealed paths.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git seal lock")]
+pub struct Args {
+    /// Also seal files with unstaged edits; the next unlock brings the edits back
+    #[arg(short, long)]
+    force: bool,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        context.report(&lock::run(&mut context.exclusive_session()?, self.force)?, |report| {
+            let mut lines = vec![format!("Locked; sealed {}.", text::count(report.files.len(), "file"))];
+            if !report.edited.is_empty() {
+                lines.push(output::counted("The next unlock brings back your edits to", &report.edited));
+            }
+            lines
+        })
+    }
+}

@@ -1,0 +1,127 @@
+//! The command line: arguments in, text or JSON out. One file for each command.
+
+mod check;
+mod context;
+mod doctor;
+mod drivers;
+mod group;
+mod hook;
+mod init;
+mod install;
+mod join;
+mod key;
+mod lock;
+mod log;
+mod member;
+mod migrate;
+mod output;
+mod recovery_key;
+mod reseal;
+mod rotate;
+mod status;
+mod track;
+mod unlock;
+mod untrack;
+mod verify;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::Result;
+use context::Context;
+use output::Exit;
+
+/// Ciphertext in git, plaintext in your work tree
+#[derive(Parser)]
+#[command(name = "git-seal", bin_name = "git seal", version, max_term_width = 100)]
+#[command(
+    after_help = "Example:\n  git seal init .env 'secrets/**'\n\nRun `git seal help COMMAND` for one command's help."
+)]
+struct Cli {
+    #[command(flatten)]
+    options: context::Options,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Init(init::Args),
+    Track(track::Args),
+    Untrack(untrack::Args),
+    Unlock(unlock::Args),
+    Lock(lock::Args),
+    Status(status::Args),
+    Join(join::Args),
+    #[command(subcommand)]
+    Member(member::Command),
+    #[command(subcommand)]
+    Group(group::Command),
+    Rotate(rotate::Args),
+    Reseal(reseal::Args),
+    Log(log::Args),
+    RecoveryKey(recovery_key::Args),
+    #[command(subcommand)]
+    Key(key::Command),
+    Check(check::Args),
+    Verify(verify::Args),
+    Doctor(doctor::Args),
+    Install(install::Install),
+    Uninstall(install::Uninstall),
+    #[command(subcommand)]
+    Migrate(migrate::Command),
+    Hook(hook::Args),
+    #[command(flatten)]
+    Habit(migrate::Habit),
+    #[command(flatten)]
+    Driver(drivers::Command),
+}
+
+impl Command {
+    fn run(self, context: &Context) -> Result<Exit> {
+        match self {
+            Self::Init(args) => args.run(context),
+            Self::Track(args) => args.run(context),
+            Self::Untrack(args) => args.run(context),
+            Self::Unlock(args) => args.run(context),
+            Self::Lock(args) => args.run(context),
+            Self::Status(args) => args.run(context),
+            Self::Join(args) => args.run(context),
+            Self::Member(command) => command.run(context),
+            Self::Group(command) => command.run(context),
+            Self::Rotate(args) => args.run(context),
+            Self::Reseal(args) => args.run(context),
+            Self::Log(args) => args.run(context),
+            Self::RecoveryKey(args) => args.run(context),
+            Self::Key(command) => command.run(context),
+            Self::Check(args) => args.run(context),
+            Self::Verify(args) => args.run(context),
+            Self::Doctor(args) => args.run(context),
+            Self::Install(args) => args.run(context),
+            Self::Uninstall(args) => args.run(context),
+            Self::Migrate(command) => command.run(context),
+            Self::Hook(args) => args.run(context),
+            Self::Habit(command) => command.run(context),
+            Self::Driver(command) => command.run(context),
+        }
+    }
+
+    fn runs_inside_git(&self) -> bool {
+        matches!(self, Self::Driver(_) | Self::Hook(_))
+    }
+}
+
+pub fn run() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => return output::usage_error(&error).into(),
+    };
+    let inside_git = cli.command.runs_inside_git();
+    let context = Context::new(cli.options, inside_git);
+    let outcome = cli.command.run(&context);
+    if outcome.is_ok() && !inside_git {
+        context.offer_to_remember_passphrases();
+    }
+    outcome.unwrap_or_else(|error| context.fail(&error)).into()
+}

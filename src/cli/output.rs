@@ -1,0 +1,166 @@
+//! Printing reports and errors, and the one place that gives exit codes.
+
+use std::{
+    io::{self, Write},
+    process::ExitCode,
+};
+
+use serde::Serialize;
+
+use super::Context;
+use crate::{
+    error::{Code, Context as _, Error, Result},
+    ops::finding::Finding,
+    text,
+};
+
+/// In rising order of gravity.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Done = 0,
+    Failed = 1,
+    Usage = 2,
+    NoKey = 3,
+    Untrusted = 4,
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
+impl From<Code> for Exit {
+    fn from(code: Code) -> Self {
+        match code {
+            Code::ClosedPipe => Self::Done,
+            Code::Failed
+            | Code::NotARepository
+            | Code::NotInitialised
+            | Code::ConfirmationNeeded
+            | Code::NewerFormat => Self::Failed,
+            Code::Usage => Self::Usage,
+            Code::NoKey | Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase => Self::NoKey,
+            Code::Damaged | Code::Untrusted => Self::Untrusted,
+        }
+    }
+}
+
+pub fn write(bytes: &[u8]) -> Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(bytes).and_then(|()| out.flush()).map_err(Error::output)
+}
+
+fn json_line(value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut line = serde_json::to_vec(value).context("cannot write JSON")?;
+    line.push(b'\n');
+    Ok(line)
+}
+
+#[derive(Serialize)]
+struct Failure<'a> {
+    error: &'a Error,
+}
+
+impl Context {
+    /// Prints a report as JSON, or as the lines that `describe` gives.
+    pub fn report<R: Serialize>(&self, report: &R, describe: impl FnOnce(&R) -> Vec<String>) -> Result<Exit> {
+        #[derive(Serialize)]
+        struct WithWarnings<'a, R> {
+            #[serde(flatten)]
+            report: &'a R,
+            warnings: Vec<String>,
+        }
+        let bytes = if self.json {
+            json_line(&WithWarnings { report, warnings: self.console.warnings() })?
+        } else {
+            describe(report).iter().flat_map(|line| [line, "\n"]).collect::<String>().into_bytes()
+        };
+        match write(&bytes) {
+            // The exit code must still tell of any findings.
+            Err(error) if error.code == Code::ClosedPipe => Ok(Exit::Done),
+            written => written.map(|()| Exit::Done),
+        }
+    }
+
+    /// For a command that did part of its work: prints what failed and gives the gravest code.
+    pub fn partial_failures<'a>(&self, failures: impl IntoIterator<Item = &'a Error>) -> Exit {
+        let mut exit = Exit::Done;
+        for (index, failure) in failures.into_iter().enumerate() {
+            exit = exit.max(failure.code.into());
+            match index {
+                _ if self.json => {}
+                ..20 => self.console.error(failure),
+                20 => self.console.note("More files failed; --json lists them all."),
+                _ => {}
+            }
+        }
+        exit
+    }
+
+    pub fn fail(&self, error: &Error) -> Exit {
+        if error.code != Code::ClosedPipe && !(self.json && print_json_error(error)) {
+            self.console.error(error);
+        }
+        error.code.into()
+    }
+}
+
+fn print_json_error(error: &Error) -> bool {
+    json_line(&Failure { error }).and_then(|line| write(&line)).is_ok()
+}
+
+/// Help and the version arrive here too.
+pub fn usage_error(error: &clap::Error) -> Exit {
+    if !error.use_stderr() {
+        // A closed pipe is not an error.
+        let _ = error.print();
+        return Exit::Done;
+    }
+    let wants_json = std::env::args_os().take_while(|argument| argument != "--").any(|argument| argument == "--json");
+    let rendered = error.render().to_string();
+    let summary = rendered.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    if !(wants_json && print_json_error(&Error::new(Code::Usage, summary).hint("run `git seal help`"))) {
+        let _ = error.print();
+    }
+    Exit::Usage
+}
+
+pub fn describe_finding(finding: &Finding) -> String {
+    let commit = finding.commit.as_ref().map(|commit| format!(" in commit {}", &commit[..12])).unwrap_or_default();
+    let place = match (&finding.path, finding.line) {
+        (Some(path), Some(line)) => format!("{path}:{line}: "),
+        (Some(path), None) => format!("{path}{commit} "),
+        (None, _) => String::new(),
+    };
+    format!("{place}{}", finding.message)
+}
+
+/// One line for each finding. Hints that several share are given once, after the last of them.
+pub fn describe_findings(findings: &[Finding]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (index, finding) in findings.iter().enumerate() {
+        let severity = if finding.is_error() { "error" } else { "warning" };
+        lines.push(format!("{severity}: {}", describe_finding(finding)));
+        if findings.get(index + 1).is_none_or(|next| next.hints != finding.hints) {
+            lines.extend(finding.hints.iter().map(|hint| format!("hint: {hint}")));
+        }
+    }
+    lines
+}
+
+pub fn exit_for(findings: &[Finding]) -> Exit {
+    if findings.iter().any(Finding::is_error) { Exit::Failed } else { Exit::Done }
+}
+
+/// `Verb 3 files:` and the files, or just `Verb 0 files.`
+pub fn counted<T: std::fmt::Display>(verb: &str, files: &[T]) -> String {
+    format!(
+        "{verb} {}{}{}",
+        text::count(files.len(), "file"),
+        if files.is_empty() { "." } else { ":" },
+        text::listing(files)
+    )
+}
+
+pub const COMMIT_NEXT: &str = "The change is staged; commit and push it.";

@@ -1,0 +1,57 @@
+use super::{Context, Exit, output};
+use crate::{error::Result, git::attributes::DEFAULT_GROUP, ops::team::rotate, text};
+
+/// Give a group a new key and seal its files again
+///
+/// It works from the index, so unstaged edits stay as they are. Teammates only need to pull, and
+/// history stays readable.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git seal rotate --dry-run\n  git seal rotate --group prod")]
+pub struct Args {
+    /// The group whose key to replace
+    #[arg(long, default_value = DEFAULT_GROUP)]
+    group: String,
+    /// Change only the key; files move to it when they are edited, or with `reseal`
+    #[arg(long)]
+    lazy: bool,
+    /// Show the plan and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Go on without members whose keys have expired or are revoked
+    #[arg(long)]
+    skip_unusable: bool,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let request = rotate::Request {
+            group: self.group,
+            lazy: self.lazy,
+            dry_run: self.dry_run,
+            skip_unusable: self.skip_unusable,
+        };
+        let report = rotate::run(&mut context.exclusive_session()?, &request)?;
+        context.report(&report, |report| {
+            let (group, files) = (&report.group, &report.resealed.files);
+            let Some(key) = report.key else {
+                let members = format!(
+                    "Would make a new key for group {group} and wrap it for:{}",
+                    text::listing(&report.members)
+                );
+                return vec![members, output::counted("Would seal again", files)];
+            };
+            let sealed = if report.lazy {
+                "Files stay under their old keys until they are edited or you run `git seal reseal`.".to_owned()
+            } else {
+                format!("Sealed {} under it.", text::count(files.len(), "file"))
+            };
+            let members = text::count(report.members.len(), "member");
+            vec![
+                format!("Group {group} has the new key {key}, wrapped for {members}."),
+                sealed,
+                output::COMMIT_NEXT.into(),
+            ]
+        })?;
+        Ok(context.partial_failures(&report.resealed.failed))
+    }
+}

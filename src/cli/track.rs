@@ -1,0 +1,50 @@
+use std::ffi::OsString;
+
+use super::{Context, Exit, output};
+use crate::{
+    error::Result,
+    ops::rules::{Pattern, track},
+    text,
+};
+
+/// Seal more files
+///
+/// Adds rules to the .gitattributes at the top of the work tree and stages the files that they
+/// cover. A directory covers everything below it. Paths are relative to the current directory.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git seal track secrets/ '*.pem'\n  git seal track --group prod deploy/prod.env")]
+pub struct Args {
+    /// Files, directories or patterns; quote patterns so that they cover future files too
+    #[arg(value_name = "PATTERN", required = true)]
+    patterns: Vec<OsString>,
+    /// The group that may read the files; this also moves files that are sealed for another
+    #[arg(long)]
+    group: Option<String>,
+    /// Show no diffs for these files
+    #[arg(long)]
+    binary: bool,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let mut session = context.exclusive_session()?;
+        let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
+        let report = track::run(&mut session, &track::Request { patterns, group: self.group, binary: self.binary })?;
+        context.report(&report, describe)
+    }
+}
+
+pub fn describe(report: &track::Tracked) -> Vec<String> {
+    let mut lines = vec![
+        format!("Rules in .gitattributes:{}", text::listing(&report.patterns)),
+        output::counted("Sealed", &report.files),
+    ];
+    if !report.moved.is_empty() {
+        lines.push(output::counted(
+            "Moved to another group, though the old one can still read the history of",
+            &report.moved,
+        ));
+    }
+    lines.push(output::COMMIT_NEXT.into());
+    lines
+}

@@ -1,0 +1,11 @@
+//! What git calls: the filter process, clean, smudge, textconv and the merge driver.
+
+mod filter;
+pub mod merge;
+pub mod process;
+pub mod protocol;
+mod size_limit;
+pub mod textconv;
+
+pub use filter::{Filter, stored_shape};
+pub use size_limit::SizeLimit;

@@ -1,0 +1,136 @@
+//! The filter as git runs it: one process for a whole command, or one for a single file.
+
+use std::io::{self, BufReader, BufWriter, Read, Write};
+
+use gix::bstr::{BStr, ByteSlice};
+
+use super::{
+    Filter,
+    protocol::{Command, Reply, Requests},
+};
+use crate::{
+    console::Console,
+    error::{Context, Error, Result},
+    git::Repo,
+    identity::Keychain,
+};
+
+/// The size limit is checked each time this much more has arrived, and not at all for small files.
+const CHECK_EVERY: usize = 4 << 20;
+
+/// Standard output without the standard library's search for line ends.
+pub fn raw_stdout() -> Result<Box<dyn Write>> {
+    #[cfg(unix)]
+    {
+        let descriptor = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned().map_err(Error::output)?;
+        Ok(Box::new(std::fs::File::from(descriptor)))
+    }
+    #[cfg(not(unix))]
+    Ok(Box::new(io::stdout()))
+}
+
+/// Lets git and us work on a large file at the same time, in place of taking turns for each packet.
+fn widen_pipes() {
+    #[cfg(target_os = "linux")]
+    {
+        // The system may refuse, which costs only speed.
+        let _ = rustix::pipe::fcntl_setpipe_size(io::stdin(), 1 << 20);
+        let _ = rustix::pipe::fcntl_setpipe_size(io::stdout(), 1 << 20);
+    }
+}
+
+/// Collects one file. `more` appends to the buffer and says whether anything is left.
+fn receive(
+    content: &mut Vec<u8>,
+    mut more: impl FnMut(&mut Vec<u8>) -> Result<bool>,
+    admit: impl Fn(usize) -> Result<usize>,
+) -> Result<()> {
+    content.clear();
+    let mut next_check = CHECK_EVERY;
+    while more(content)? {
+        if content.len() >= next_check {
+            next_check += CHECK_EVERY;
+            let room = admit(content.len())? + CHECK_EVERY;
+            content
+                .try_reserve(room.saturating_sub(content.len()).max(CHECK_EVERY))
+                .context("the file does not fit in memory")?;
+        }
+    }
+    Ok(())
+}
+
+/// Answers git's requests until it closes our input.
+pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> {
+    widen_pipes();
+    let mut requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin().lock()));
+    let mut out = BufWriter::with_capacity(32 << 10, raw_stdout()?);
+    requests.handshake(&mut out)?;
+
+    let mut filter = Filter::new(repo, console, keychain);
+    let mut content = Vec::new();
+    while let Some(request) = requests.next()? {
+        let path = request.path.as_bstr();
+        // Git sends a whole file before it listens, so the quick way to refuse one is to exit.
+        receive(
+            &mut content,
+            |content| requests.packet(content),
+            |received| admit(&filter, request.command, path, received),
+        )?;
+        let mut reply = Reply::new(&mut out);
+        let outcome = match request.command {
+            Command::Clean => clean(&mut filter, path, &content, &mut reply),
+            Command::Smudge => smudge(&mut filter, console, path, &mut content, request.treeish, &mut reply),
+        };
+        if let Err(error) = &outcome {
+            console.error(error);
+        }
+        reply.finish(outcome.is_ok()).map_err(Error::output)?;
+    }
+    Ok(())
+}
+
+/// Filters standard input to standard output.
+pub fn serve_one(repo: &Repo, console: &Console, keychain: &Keychain, command: Command, path: &BStr) -> Result<()> {
+    let mut filter = Filter::new(repo, console, keychain);
+    let mut content = Vec::new();
+    let more = |content: &mut Vec<u8>| {
+        Ok(io::stdin().take(1 << 20).read_to_end(content).context("cannot read the input")? > 0)
+    };
+    receive(&mut content, more, |received| admit(&filter, command, path, received))?;
+    let mut out = raw_stdout()?;
+    match command {
+        Command::Clean => clean(&mut filter, path, &content, &mut out)?,
+        Command::Smudge => smudge(&mut filter, console, path, &mut content, None, &mut out)?,
+    }
+    out.flush().map_err(Error::output)
+}
+
+fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize) -> Result<usize> {
+    match (filter, command) {
+        (Ok(filter), Command::Clean) => filter.admit(path, received),
+        _ => Ok(received),
+    }
+}
+
+fn clean(filter: &mut Result<Filter>, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
+    filter.as_mut().map_err(|error| error.clone())?.clean(path, content, out)
+}
+
+/// Even a clone whose own state is unreadable must be able to finish a checkout.
+fn smudge(
+    filter: &mut Result<Filter>,
+    console: &Console,
+    path: &BStr,
+    content: &mut [u8],
+    commit: Option<crate::git::ObjectId>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    match filter {
+        Ok(filter) => filter.smudge(path, content, commit, out),
+        Err(error) => {
+            console.warn(error.clone().during("files stay sealed"));
+            out.write_all(content)
+        }
+    }
+    .map_err(Error::output)
+}

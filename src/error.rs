@@ -1,0 +1,108 @@
+//! The one error type: a code for programs, a cause and next steps for people.
+
+use std::{fmt, io, path::Path};
+
+use serde::Serialize;
+
+use crate::text;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The names are part of the JSON interface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    Failed,
+    NotARepository,
+    NotInitialised,
+    ConfirmationNeeded,
+    NewerFormat,
+    Usage,
+    NoKey,
+    Locked,
+    PassphraseNeeded,
+    WrongPassphrase,
+    Damaged,
+    Untrusted,
+    /// The reader of our output went away. Never reported.
+    ClosedPipe,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+    pub hints: Vec<String>,
+}
+
+impl Error {
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self { code, message: message.into(), hints: Vec::new() }
+    }
+
+    pub fn failed(message: impl Into<String>) -> Self {
+        Self::new(Code::Failed, message)
+    }
+
+    pub fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.hints.push(hint.into());
+        self
+    }
+
+    /// Puts what was being done in front of the cause.
+    pub fn during(mut self, action: impl fmt::Display) -> Self {
+        self.message = format!("{action}: {}", self.message);
+        self
+    }
+
+    pub fn file(verb: &str, path: &Path, cause: &io::Error) -> Self {
+        let error = Self::failed(format!("cannot {verb} {}: {cause}", text::os_path(path)));
+        match cause.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+                error.hint("free some disk space, then run the command again")
+            }
+            io::ErrorKind::NotFound | io::ErrorKind::IsADirectory => error.hint("check the path"),
+            io::ErrorKind::PermissionDenied => error.hint("check its owner and permissions"),
+            _ => error,
+        }
+    }
+
+    /// For a failed write to standard output.
+    pub fn output(cause: io::Error) -> Self {
+        match cause.kind() {
+            io::ErrorKind::BrokenPipe => Self::new(Code::ClosedPipe, "the output was closed"),
+            _ => Self::failed(format!("cannot write the output: {cause}")),
+        }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        self.hints.iter().try_for_each(|hint| write!(f, "\nhint: {hint}"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Turns a library's error into ours, saying what was being done.
+pub trait Context<T> {
+    fn context(self, action: impl fmt::Display) -> Result<T>;
+}
+
+impl<T, E: fmt::Display> Context<T> for Result<T, E> {
+    fn context(self, action: impl fmt::Display) -> Result<T> {
+        self.map_err(|cause| Error::failed(format!("{action}: {}", text::printable(&cause.to_string()))))
+    }
+}
+
+/// Names the file in an I/O error.
+pub trait OnFile<T> {
+    fn on_file(self, verb: &str, path: &Path) -> Result<T>;
+}
+
+impl<T> OnFile<T> for io::Result<T> {
+    fn on_file(self, verb: &str, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::file(verb, path, &cause))
+    }
+}

@@ -1,0 +1,104 @@
+//! File operations that survive a kill and keep secrets private.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::Path,
+};
+
+use crate::error::{OnFile, Result};
+
+/// Who may read a file. On Windows files inherit the directory's access list instead.
+#[derive(Clone, Copy)]
+pub enum Access {
+    Private,
+    Shared,
+    Executable,
+}
+
+/// Turns "no such file" into `None`.
+pub fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(cause) if matches!(cause.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => Ok(None),
+        Err(cause) => Err(cause),
+    }
+}
+
+pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
+    if_present(fs::read(path)).on_file("read", path)
+}
+
+pub fn remove_if_present(path: &Path) -> Result<bool> {
+    Ok(if_present(fs::remove_file(path)).on_file("remove", path)?.is_some())
+}
+
+/// The names in a directory, sorted; none if it does not exist.
+pub fn names_in(directory: &Path) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in if_present(fs::read_dir(directory)).on_file("list", directory)?.into_iter().flatten() {
+        names.extend(entry.on_file("list", directory)?.file_name().into_string());
+    }
+    names.sort();
+    Ok(names)
+}
+
+pub fn create_private_dir(path: &Path) -> Result<()> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(path).on_file("create", path)
+}
+
+pub fn is_open_to_others(path: &Path) -> bool {
+    #[cfg(unix)]
+    return fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0);
+    #[cfg(not(unix))]
+    {
+        let _ = path;
+        false
+    }
+}
+
+pub fn make_private(path: &Path) -> Result<()> {
+    #[cfg(unix)]
+    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(if path.is_dir() { 0o700 } else { 0o600 }))
+        .on_file("protect", path)?;
+    #[cfg(not(unix))]
+    let _ = path;
+    Ok(())
+}
+
+/// The start of the name of a file that [`replace`] has not finished.
+pub const UNFINISHED: &str = ".seal-new-";
+
+/// Replaces a file so that a reader, or a crash, sees the old content or the new.
+pub fn replace(path: &Path, content: &[u8], access: Access) -> Result<()> {
+    let write = || -> io::Result<()> {
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(match access {
+            Access::Private => 0o600,
+            Access::Shared => 0o666,
+            Access::Executable => 0o777,
+        }));
+        #[cfg(not(unix))]
+        let _ = access;
+        let mut file = builder.prefix(UNFINISHED).tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
+        file.as_file_mut().write_all(content)?;
+        file.as_file().sync_data()?;
+        file.persist(path)?;
+        Ok(())
+    };
+    write().on_file("write", path)
+}
+
+/// Waits for an exclusive lock, which ends with the file handle or the process.
+pub fn lock(path: &Path, on_wait: impl FnOnce()) -> Result<File> {
+    let file = File::options().create(true).truncate(false).write(true).open(path).on_file("open", path)?;
+    if file.try_lock().is_err() {
+        on_wait();
+        file.lock().on_file("lock", path)?;
+    }
+    Ok(file)
+}

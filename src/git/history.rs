@@ -1,0 +1,102 @@
+//! Commits, and what differs between trees.
+
+use std::{cmp::Ordering, collections::BTreeSet, ffi::OsStr};
+
+use gix::bstr::{BString, ByteSlice};
+
+use super::{ObjectId, Objects, Repo, TreeEntry};
+use crate::{error::Result, files};
+
+fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+    lines.lines().filter_map(|line| ObjectId::from_hex(line.fields().next()?).ok())
+}
+
+/// What every ref points at, with HEAD and whatever was last fetched or is being merged.
+pub fn tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    let mut output = repo.git(["show-ref", "--head", "--hash"]).attempt()?;
+    if !matches!(output.status.code(), Some(0 | 1)) {
+        // One broken ref stops show-ref. This is slower, and skips it.
+        output.stdout = repo.git(["for-each-ref", "--format=%(objectname)"]).run()?;
+    }
+    let mut tips: BTreeSet<ObjectId> = leading_ids(&output.stdout).collect();
+    tips.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?);
+    tips.extend(merging(repo)?);
+    Ok(tips)
+}
+
+fn ids_in(file: &std::path::Path) -> Result<BTreeSet<ObjectId>> {
+    Ok(leading_ids(&files::read_if_present(file)?.unwrap_or_default()).collect())
+}
+
+/// The commits that are being merged into HEAD.
+pub fn merging(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    ids_in(&repo.git_dir.join("MERGE_HEAD"))
+}
+
+/// `git rev-list` with these arguments.
+pub fn commits<S: AsRef<OsStr>>(repo: &Repo, args: impl IntoIterator<Item = S>) -> Result<Vec<ObjectId>> {
+    Ok(leading_ids(&repo.git(["rev-list"]).args(args).run()?).collect())
+}
+
+/// The commits that `tips` reach and `known` do not, ignoring ids that name nothing.
+pub fn commits_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+    args: &[&str],
+) -> Result<Vec<ObjectId>> {
+    let mut input: String = tips.into_iter().map(|tip| format!("{tip}\n")).collect();
+    if input.is_empty() {
+        return Ok(Vec::new());
+    }
+    input.extend(known.into_iter().map(|tip| format!("^{tip}\n")));
+    let listing = repo.git(["rev-list", "--ignore-missing", "--stdin"]).args(args).input(input.into()).run()?;
+    Ok(leading_ids(&listing).collect())
+}
+
+/// The commits at which a shallow clone's history stops.
+pub fn shallow_boundary(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    ids_in(&repo.common_dir.join("shallow"))
+}
+
+/// A regular file that two trees do not share.
+pub struct Change {
+    pub path: BString,
+    pub old: Option<ObjectId>,
+    pub new: Option<ObjectId>,
+}
+
+/// Compares trees, skipping the subtrees they share. `None` is the empty tree.
+pub fn changes(objects: &Objects, old: Option<ObjectId>, new: Option<ObjectId>) -> Result<Vec<Change>> {
+    let mut found = Vec::new();
+    let mut pending = vec![(BString::default(), old, new)];
+    while let Some((prefix, old, new)) = pending.pop() {
+        let read = |tree: Option<ObjectId>| tree.map_or_else(|| Ok(Default::default()), |tree| objects.tree(tree));
+        let (old, new) = (read(old)?, read(new)?);
+        let (mut old, mut new) = (old.iter().peekable(), new.iter().peekable());
+        loop {
+            let order = match (old.peek(), new.peek()) {
+                (Some(a), Some(b)) => a.name.cmp(&b.name),
+                (Some(_), None) => Ordering::Less,
+                (None, Some(_)) => Ordering::Greater,
+                (None, None) => break,
+            };
+            let (a, b) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
+            let Some(entry) = a.or(b).filter(|_| a != b) else { continue };
+            let mut path = prefix.clone();
+            path.extend_from_slice(&entry.name);
+
+            let file = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_file()).map(|e| e.id);
+            let tree = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_tree()).map(|e| e.id);
+            if file(a) != file(b) {
+                found.push(Change { path: path.clone(), old: file(a), new: file(b) });
+            }
+            if tree(a) != tree(b) {
+                path.push(b'/');
+                pending.push((path, tree(a), tree(b)));
+            }
+        }
+    }
+    found.sort_by(|a, b| a.path.cmp(&b.path));
+    Ok(found)
+}

@@ -1,0 +1,143 @@
+//! Reading the index.
+
+use std::{fs, path::Path, time::SystemTime};
+
+use gix::{
+    bstr::{BStr, BString, ByteSlice},
+    index::entry::Flags,
+};
+
+use super::{Mode, ObjectId, Repo, TreeEntry};
+use crate::{
+    error::{Context, Result},
+    text,
+};
+
+/// A regular file in the index.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub path: BString,
+    pub id: ObjectId,
+    pub mode: Mode,
+    /// 0, or in a conflict 1 (base), 2 (ours) or 3 (theirs).
+    pub stage: u32,
+    /// The size that the file had in the work tree when git last looked, or 0.
+    pub size_on_disk: u32,
+    pub skip_work_tree: bool,
+    pub assume_unchanged: bool,
+    pub intent_to_add: bool,
+}
+
+impl Entry {
+    pub fn new(path: BString, id: ObjectId, mode: Mode) -> Self {
+        Self {
+            path,
+            id,
+            mode,
+            stage: 0,
+            size_on_disk: 0,
+            skip_work_tree: false,
+            assume_unchanged: false,
+            intent_to_add: false,
+        }
+    }
+
+    /// A file inside a directory that a sparse index stores as one tree.
+    fn sparse(file: TreeEntry) -> Self {
+        Self { skip_work_tree: true, ..Self::new(file.name, file.id, file.mode) }
+    }
+}
+
+/// Differs whenever git has replaced the index file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Stamp(Option<(SystemTime, u64, u64)>);
+
+impl Stamp {
+    pub(super) fn of(path: &Path) -> Self {
+        Self(fs::metadata(path).ok().and_then(|file| {
+            #[cfg(unix)]
+            let inode = std::os::unix::fs::MetadataExt::ino(&file);
+            #[cfg(not(unix))]
+            let inode = 0;
+            Some((file.modified().ok()?, file.len(), inode))
+        }))
+    }
+}
+
+pub(super) struct Index(gix::index::File);
+
+impl Index {
+    pub(super) fn load(repo: &Repo) -> Result<Self> {
+        // Like git, we do not verify the checksum on every read.
+        let skip_checksum = true;
+        gix::index::File::at_or_default(&repo.index_file, repo.objects.hash, skip_checksum, Default::default())
+            .map(Self)
+            .context(format_args!("cannot read the index {}", text::os_path(&repo.index_file)))
+    }
+
+    fn convert(&self, entry: &gix::index::Entry) -> Entry {
+        Entry {
+            path: entry.path(&self.0).to_owned(),
+            id: entry.id,
+            mode: Mode(entry.mode.bits()),
+            stage: entry.stage_raw(),
+            size_on_disk: entry.stat.size,
+            skip_work_tree: entry.flags.contains(Flags::SKIP_WORKTREE),
+            assume_unchanged: entry.flags.contains(Flags::ASSUME_VALID),
+            intent_to_add: entry.flags.contains(Flags::INTENT_TO_ADD),
+        }
+    }
+
+    fn starting_with<'a>(&'a self, prefix: &'a [u8]) -> impl Iterator<Item = &'a gix::index::Entry> {
+        let entries = self.0.entries();
+        let first = entries.partition_point(|entry| entry.path(&self.0).as_bytes() < prefix);
+        entries[first..].iter().take_while(move |entry| entry.path(&self.0).starts_with(prefix))
+    }
+
+    /// What a sparse index has at a path that lies inside one of its trees.
+    fn inside_sparse_tree(&self, repo: &Repo, path: &BStr) -> Result<Option<(Mode, ObjectId)>> {
+        if self.0.is_sparse() {
+            for slash in path.find_iter("/") {
+                let directory = &path[..=slash];
+                if let Some(tree) = self.starting_with(directory).next().filter(|e| e.path(&self.0) == directory) {
+                    return repo.objects.lookup(tree.id, &path[slash + 1..]);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The one entry for a path, or up to three in a conflict.
+    pub(super) fn at(&self, repo: &Repo, path: &BStr) -> Result<Vec<Entry>> {
+        let exact = self.starting_with(path).take_while(|entry| entry.path(&self.0) == path);
+        let mut entries: Vec<Entry> = exact.map(|entry| self.convert(entry)).collect();
+        if entries.is_empty() {
+            let hidden = self.inside_sparse_tree(repo, path)?;
+            entries.extend(hidden.map(|(mode, id)| Entry::sparse(TreeEntry { name: path.to_owned(), mode, id })));
+        }
+        entries.retain(|entry| entry.mode.is_file());
+        Ok(entries)
+    }
+
+    /// The entries below a directory, which is empty or ends in a slash.
+    pub(super) fn below(&self, repo: &Repo, directory: &str) -> Result<Vec<Entry>> {
+        let mut entries = Vec::new();
+        let mut trees = Vec::new();
+        let hidden = self.inside_sparse_tree(repo, directory.trim_end_matches('/').into())?;
+        trees.extend(hidden.filter(|(mode, _)| mode.is_tree()).map(|(_, id)| (id, BString::from(directory))));
+        for entry in self.starting_with(directory.as_bytes()).map(|entry| self.convert(entry)) {
+            if entry.mode.is_tree() {
+                trees.push((entry.id, entry.path));
+            } else if entry.mode.is_file() {
+                entries.push(entry);
+            }
+        }
+        for (tree, prefix) in &trees {
+            entries.extend(repo.objects.files_below(*tree, prefix.as_bstr())?.into_iter().map(Entry::sparse));
+        }
+        if !trees.is_empty() {
+            entries.sort_by(|a, b| a.path.cmp(&b.path));
+        }
+        Ok(entries)
+    }
+}

@@ -1,0 +1,27 @@
+//! The repository: where it is, and its config, index, attributes, objects, work tree and hooks.
+
+pub mod attributes;
+mod checkout;
+mod command;
+mod config;
+pub mod history;
+pub mod hooks;
+mod index;
+mod objects;
+mod repo;
+mod staging;
+pub mod work_tree;
+mod writer;
+
+pub use checkout::Checkout;
+pub use command::{Git, nul_separated};
+pub use config::Config;
+pub use gix::ObjectId;
+pub use index::Entry;
+pub use objects::{Mode, Objects, TreeEntry};
+pub use repo::{CommandLock, Repo};
+pub use staging::Staging;
+pub use writer::BlobWriter;
+
+/// The committed directory that holds the log.
+pub const SEAL_DIR: &str = ".git-seal";

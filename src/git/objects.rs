@@ -1,0 +1,238 @@
+//! Reading objects. gix does it without a child process; git is asked only for what gix cannot see,
+//! such as objects that a partial clone has yet to fetch.
+
+use std::{
+    cell::{OnceCell, RefCell},
+    collections::HashMap,
+    io::{BufRead, BufReader, Read, Write},
+    path::PathBuf,
+    process::Child,
+    rc::Rc,
+};
+
+use gix::{
+    bstr::{BStr, BString, ByteSlice},
+    objs::{CommitRefIter, Find, FindHeader, Kind, TreeRefIter},
+};
+
+use super::{ObjectId, repo::Launcher};
+use crate::error::{Context, Error, Result};
+
+/// Above this size the start of a blob is streamed, so that it is never in memory whole.
+const STREAM_ABOVE: u64 = 8 << 20;
+/// Bounds the memory of a walk through history.
+const MOST_CACHED_TREE_ENTRIES: usize = 2_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mode(pub u32);
+
+impl Mode {
+    pub const FILE: Self = Self(0o100644);
+
+    /// A regular file, executable or not: the only kind that git filters.
+    pub fn is_file(self) -> bool {
+        self.0 & 0o170000 == 0o100000
+    }
+
+    pub fn is_tree(self) -> bool {
+        self.0 & 0o170000 == 0o040000
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TreeEntry {
+    pub name: BString,
+    pub mode: Mode,
+    pub id: ObjectId,
+}
+
+pub struct Commit {
+    pub tree: ObjectId,
+    pub parents: Vec<ObjectId>,
+}
+
+pub struct Objects {
+    directory: PathBuf,
+    pub hash: gix::hash::Kind,
+    launcher: Launcher,
+    database: OnceCell<Option<gix::odb::Handle>>,
+    fallback: RefCell<Option<Child>>,
+    trees: RefCell<TreeCache>,
+}
+
+#[derive(Default)]
+struct TreeCache {
+    by_id: HashMap<ObjectId, Rc<[TreeEntry]>>,
+    entries: usize,
+}
+
+impl Objects {
+    pub(super) fn new(directory: PathBuf, hash: gix::hash::Kind, launcher: Launcher) -> Self {
+        Self {
+            directory,
+            hash,
+            launcher,
+            database: OnceCell::new(),
+            fallback: RefCell::default(),
+            trees: RefCell::default(),
+        }
+    }
+
+    fn database(&self) -> Option<&gix::odb::Handle> {
+        let open = || {
+            let mut database = gix::odb::at(&self.directory, self.hash).ok()?;
+            // Without it, every read of a tree replays its whole chain of deltas.
+            database.set_pack_cache(|| Box::new(gix::odb::pack::cache::lru::StaticLinkedList::<64>::new(16 << 20)));
+            Some(database)
+        };
+        self.database.get_or_init(open).as_ref()
+    }
+
+    /// The id that this content has as a blob.
+    pub fn id_of(&self, content: &[u8]) -> Result<ObjectId> {
+        gix::objs::compute_hash(self.hash, Kind::Blob, content).context("cannot hash an object")
+    }
+
+    pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
+        let mut buffer = Vec::new();
+        let found = self.database().and_then(|database| database.try_find(&id, &mut buffer).ok()?);
+        match found.map(|object| object.data.len()) {
+            Some(length) if length == buffer.len() => Ok(buffer),
+            _ => self.read_through_git(id),
+        }
+    }
+
+    fn read_through_git(&self, id: ObjectId) -> Result<Vec<u8>> {
+        let mut fallback = self.fallback.borrow_mut();
+        let git = match &mut *fallback {
+            Some(git) => git,
+            None => fallback.insert(self.quiet_git(&["cat-file", "--batch"])?),
+        };
+        let mut exchange = || -> Option<Vec<u8>> {
+            git.stdin.as_mut()?.write_all(format!("{id}\n").as_bytes()).ok()?;
+            let mut reply = BufReader::new(git.stdout.as_mut()?);
+            let mut header = String::new();
+            reply.read_line(&mut header).ok()?;
+            let size: usize = header.split_whitespace().nth(2)?.parse().ok()?;
+            let mut content = vec![0; size + 1];
+            reply.read_exact(&mut content).ok()?;
+            content.pop();
+            Some(content)
+        };
+        exchange().ok_or_else(|| {
+            *fallback = None;
+            unreadable(id)
+        })
+    }
+
+    /// Nothing drains the standard error of these children, so it must not be a pipe.
+    fn quiet_git(&self, args: &[&str]) -> Result<Child> {
+        use std::process::Stdio;
+        let mut git = self.launcher.git(args);
+        git.command()
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .context("cannot run git")
+    }
+
+    /// The size of an object, if it is known without fetching or reading it.
+    pub fn size(&self, id: ObjectId) -> Option<u64> {
+        Some(self.database()?.try_header(&id).ok()??.size)
+    }
+
+    /// At least the first `wanted` bytes of a blob, and its size.
+    pub fn start(&self, id: ObjectId, wanted: usize) -> Result<(Vec<u8>, u64)> {
+        let Some(size) = self.size(id).filter(|&size| size > STREAM_ABOVE) else {
+            let content = self.read(id)?;
+            let size = content.len() as u64;
+            return Ok((content, size));
+        };
+        let mut git = self.quiet_git(&["-c", "core.bigFileThreshold=1m", "cat-file", "blob", &id.to_string()])?;
+        let mut start = vec![0; wanted];
+        let read = git.stdout.take().map(|mut output| output.read_exact(&mut start));
+        // With its output closed, git stops.
+        git.wait().context("cannot wait for git")?;
+        if matches!(read, Some(Ok(()))) { Ok((start, size)) } else { Err(unreadable(id)) }
+    }
+
+    pub fn commit(&self, id: ObjectId) -> Result<Commit> {
+        let data = self.read(id)?;
+        let tree = CommitRefIter::from_bytes(&data, self.hash).tree_id().context(format_args!("commit {id}"))?;
+        Ok(Commit { tree, parents: CommitRefIter::from_bytes(&data, self.hash).parent_ids().collect() })
+    }
+
+    /// The entries of a tree, sorted by name.
+    pub fn tree(&self, id: ObjectId) -> Result<Rc<[TreeEntry]>> {
+        if id.is_empty_tree() {
+            return Ok(Rc::default());
+        }
+        if let Some(tree) = self.trees.borrow().by_id.get(&id) {
+            return Ok(tree.clone());
+        }
+        let data = self.read(id)?;
+        let mut entries = Vec::new();
+        for entry in TreeRefIter::from_bytes(&data, self.hash) {
+            let entry = entry.context(format_args!("tree {id}"))?;
+            let mode = Mode(entry.mode.value().into());
+            entries.push(TreeEntry { name: entry.filename.to_owned(), mode, id: entry.oid.to_owned() });
+        }
+        entries.sort_by(|a, b| a.name.cmp(&b.name));
+        let tree: Rc<[TreeEntry]> = entries.into();
+        let mut cache = self.trees.borrow_mut();
+        if cache.entries > MOST_CACHED_TREE_ENTRIES {
+            *cache = TreeCache::default();
+        }
+        cache.entries += tree.len();
+        cache.by_id.insert(id, tree.clone());
+        Ok(tree)
+    }
+
+    pub fn lookup(&self, tree: ObjectId, path: &BStr) -> Result<Option<(Mode, ObjectId)>> {
+        let mut found = (Mode(0o040000), tree);
+        for name in path.split_str("/") {
+            if !found.0.is_tree() {
+                return Ok(None);
+            }
+            let entries = self.tree(found.1)?;
+            let Ok(at) = entries.binary_search_by(|entry| entry.name.as_slice().cmp(name)) else { return Ok(None) };
+            found = (entries[at].mode, entries[at].id);
+        }
+        Ok(Some(found))
+    }
+
+    /// The regular files directly in a directory of a tree.
+    pub fn files_in(&self, tree: ObjectId, directory: &str) -> Result<Vec<TreeEntry>> {
+        match self.lookup(tree, directory.into())? {
+            Some((mode, id)) if mode.is_tree() => {
+                Ok(self.tree(id)?.iter().filter(|entry| entry.mode.is_file()).cloned().collect())
+            }
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// Every regular file below a tree, named by `prefix` and its path.
+    pub fn files_below(&self, tree: ObjectId, prefix: &BStr) -> Result<Vec<TreeEntry>> {
+        let mut files = Vec::new();
+        let mut pending = vec![(tree, prefix.to_owned())];
+        while let Some((tree, prefix)) = pending.pop() {
+            for entry in self.tree(tree)?.iter() {
+                let mut name = prefix.clone();
+                name.extend_from_slice(&entry.name);
+                if entry.mode.is_tree() {
+                    name.push(b'/');
+                    pending.push((entry.id, name));
+                } else if entry.mode.is_file() {
+                    files.push(TreeEntry { name, ..*entry });
+                }
+            }
+        }
+        files.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(files)
+    }
+}
+
+fn unreadable(id: ObjectId) -> Error {
+    Error::failed(format!("git cannot read object {id}")).hint("run `git fetch`, or `git fsck` to look for damage")
+}

@@ -1,0 +1,176 @@
+//! Finding the repository.
+//!
+//! Git is asked, once per process, so that `safe.directory`, reftable, quarantined pushes and every
+//! `GIT_*` variable mean here what they mean to the git command that started us.
+
+use std::{
+    env,
+    ffi::OsStr,
+    fs::File,
+    path::{Path, PathBuf},
+};
+
+use gix::bstr::{BString, ByteSlice};
+
+use super::{Config, Git, ObjectId, Objects, nul_separated};
+use crate::{
+    console::Console,
+    error::{Code, Context, Error, Result},
+    files, text,
+};
+
+pub struct Repo {
+    pub git_dir: PathBuf,
+    /// What linked work trees share.
+    pub common_dir: PathBuf,
+    pub index_file: PathBuf,
+    pub hooks_dir: PathBuf,
+    /// The current directory within the work tree: empty, or ending in a slash.
+    pub prefix: BString,
+    pub config: Config,
+    pub objects: Objects,
+    work_tree: Option<PathBuf>,
+    launcher: Launcher,
+}
+
+/// Proof that no other git-seal command is changing this repository.
+pub struct CommandLock {
+    _file: File,
+}
+
+/// Starts git in one repository, whatever the current directory is.
+#[derive(Clone, Default)]
+pub(super) struct Launcher {
+    directory: Option<PathBuf>,
+    /// Variables to set, or with `None` to remove.
+    variables: Vec<(&'static str, Option<PathBuf>)>,
+}
+
+impl Launcher {
+    pub(super) fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
+        let mut git = Git::here(args);
+        let command = git.command();
+        if let Some(directory) = &self.directory {
+            command.current_dir(directory);
+        }
+        for (name, value) in &self.variables {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
+        // A push sends the real objects, so those are the ones to judge.
+        command.env("GIT_NO_REPLACE_OBJECTS", "1").env_remove("GIT_LITERAL_PATHSPECS");
+        git
+    }
+}
+
+const LOCATION_VARIABLES: [&str; 3] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
+
+impl Repo {
+    pub fn discover() -> Result<Self> {
+        Self::open(Launcher::default())
+    }
+
+    fn open(mut launcher: Launcher) -> Result<Self> {
+        let config = launcher.git(Config::LIST).spawn()?;
+        let places = launcher
+            .git(["rev-parse", "--path-format=absolute", "--show-object-format", "--git-dir", "--git-common-dir"])
+            .args(["--git-path", "index", "--git-path", "objects", "--git-path", "hooks"])
+            // Last, because git stops here when there is no work tree.
+            .args(["--show-toplevel", "--show-prefix"])
+            .attempt()?;
+        let config = Config::parse(&config.wait_with_output().context("cannot read git's configuration")?.stdout);
+
+        let lines: Vec<&[u8]> = places.stdout.strip_suffix(b"\n").unwrap_or_default().splitn_str(8, "\n").collect();
+        let [format, git_dir, common_dir, index_file, objects_dir, hooks_dir, checkout @ ..] = &lines[..] else {
+            let said = places.stderr.lines().next().unwrap_or_default();
+            return Err(Error::new(Code::NotARepository, text::bytes(said.strip_prefix(b"fatal: ").unwrap_or(said)))
+                .hint("run this inside a git repository; `git init` makes one"));
+        };
+        let path = |bytes: &[u8]| bytes.to_path_lossy().into_owned();
+        if !path(common_dir).is_absolute() {
+            return Err(Error::failed("the path of this repository contains a line break").hint("move the repository"));
+        }
+        let hash = if *format == b"sha256" { gix::hash::Kind::Sha256 } else { gix::hash::Kind::Sha1 };
+        let work_tree = checkout.first().map(|top| path(top));
+
+        if launcher.directory.is_none() {
+            // These may be relative to a directory that our children do not start in.
+            launcher.variables.push(("GIT_INDEX_FILE", Some(path(index_file))));
+            if LOCATION_VARIABLES[..2].iter().any(|name| env::var_os(name).is_some()) {
+                launcher.variables.extend([("GIT_DIR", Some(path(git_dir))), ("GIT_WORK_TREE", work_tree.clone())]);
+            }
+            launcher.directory.clone_from(&work_tree);
+        }
+        Ok(Self {
+            git_dir: path(git_dir),
+            common_dir: path(common_dir),
+            index_file: path(index_file),
+            hooks_dir: path(hooks_dir),
+            prefix: checkout.get(1).copied().unwrap_or_default().into(),
+            config,
+            objects: Objects::new(path(objects_dir), hash, launcher.clone()),
+            work_tree,
+            launcher,
+        })
+    }
+
+    /// Git, run at the top of the work tree.
+    pub fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
+        self.launcher.git(args)
+    }
+
+    pub fn has_work_tree(&self) -> bool {
+        self.work_tree.is_some()
+    }
+
+    pub fn work_tree(&self) -> Result<&Path> {
+        self.work_tree.as_deref().ok_or_else(|| {
+            Error::failed("this command needs a work tree, and this is a bare repository or a git directory")
+                .hint("run it in the work tree of a clone")
+        })
+    }
+
+    /// The other work trees of this clone that are still on disk.
+    pub fn other_work_trees(&self) -> Result<Vec<Repo>> {
+        if !self.common_dir.join("worktrees").exists() {
+            return Ok(Vec::new());
+        }
+        let listing = self.git(["worktree", "list", "--porcelain", "-z"]).run()?;
+        let mut others = Vec::new();
+        for top in nul_separated(&listing).filter_map(|field| field.strip_prefix(b"worktree ")) {
+            let top = top.to_path_lossy().into_owned();
+            if top.join(".git").exists() {
+                let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
+                let other = Self::open(Launcher { directory: Some(top), variables })?;
+                if other.git_dir != self.git_dir && other.common_dir == self.common_dir {
+                    others.push(other);
+                }
+            }
+        }
+        Ok(others)
+    }
+
+    /// Where this clone keeps its keys and what it knows of the log.
+    pub fn state_dir(&self) -> PathBuf {
+        self.common_dir.join("seal")
+    }
+
+    pub fn lock_commands(&self, console: &Console) -> Result<CommandLock> {
+        files::create_private_dir(&self.state_dir())?;
+        let waiting = || console.note("Waiting for another git-seal command in this clone to finish...");
+        Ok(CommandLock { _file: files::lock(&self.state_dir().join("command.lock"), waiting)? })
+    }
+
+    /// The object that a revision names, if any.
+    pub fn resolve(&self, revision: &str) -> Result<Option<ObjectId>> {
+        let found = self.git(["rev-parse", "--quiet", "--verify", "--end-of-options", revision]).run_or_none()?;
+        Ok(found.and_then(|id| ObjectId::from_hex(id.trim()).ok()))
+    }
+
+    /// `None` before the first commit.
+    pub fn head(&self) -> Result<Option<ObjectId>> {
+        self.resolve("HEAD^{commit}")
+    }
+}

@@ -1,0 +1,170 @@
+//! Changing the index in one step.
+//!
+//! We hold git's own `index.lock`, let git work on a copy, and rename the copy into place. Our lock
+//! file carries a mark, so after a kill the next command knows that it may remove it, which nobody
+//! can know of a lock that a killed git left behind.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    path::{Path, PathBuf},
+    sync::{Mutex, Once, PoisonError},
+    time::{Duration, Instant},
+};
+
+use gix::bstr::BString;
+
+use super::{CommandLock, Entry, Git, Repo};
+use crate::{
+    error::{Error, OnFile, Result},
+    files, text,
+};
+
+const MARK: &[u8] = b"held by git-seal\n";
+/// Editors run `git status`, which holds the lock for a moment.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// The locks to remove when the user presses Ctrl-C.
+static HELD: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+pub struct Staging<'r> {
+    repo: &'r Repo,
+    lock: PathBuf,
+    copy: PathBuf,
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+fn path_list<'a>(paths: impl IntoIterator<Item = &'a BString>) -> Vec<u8> {
+    paths.into_iter().flat_map(|path| path.iter().copied().chain([0])).collect()
+}
+
+fn update_index(repo: &Repo, index: &Path) -> Git {
+    repo.git(["update-index", "-z"]).env("GIT_INDEX_FILE", index)
+}
+
+fn update_each(repo: &Repo, index: &Path, args: &[&str], input: Vec<u8>) -> Result<()> {
+    if !input.is_empty() {
+        update_index(repo, index).args(args).input(input).run()?;
+    }
+    Ok(())
+}
+
+impl<'r> Staging<'r> {
+    pub fn begin(repo: &'r Repo, _exclusive: &CommandLock) -> Result<Self> {
+        let index = &repo.index_file;
+        let (lock, copy) = (with_suffix(index, ".lock"), with_suffix(index, &format!(".seal-{}", std::process::id())));
+        remove_leftovers(index, &lock)?;
+        take_lock(&lock, &copy)?;
+        let staging = Self { repo, lock, copy };
+
+        if let Some(metadata) = files::if_present(fs::metadata(index)).on_file("inspect", index)? {
+            // Git compares this time with each file's, to catch edits made in the same instant.
+            fs::copy(index, &staging.copy)
+                .and_then(|_| File::options().write(true).open(&staging.copy)?.set_modified(metadata.modified()?))
+                .on_file("write", &staging.copy)?;
+        }
+        Ok(staging)
+    }
+
+    /// Puts entries in the index as they are. Git forgets their sizes and times, and so compares content.
+    pub fn set(&self, entries: &[Entry]) -> Result<()> {
+        Self::set_in(self.repo, &self.copy, entries)
+    }
+
+    /// [`Self::set`] for a hook, which works on an index that git has locked already.
+    pub fn set_in(repo: &Repo, index: &Path, entries: &[Entry]) -> Result<()> {
+        let mut lines = Vec::new();
+        for entry in entries {
+            lines.extend(format!("{:o} {} {}\t", entry.mode.0, entry.id, entry.stage).bytes());
+            lines.extend(path_list([&entry.path]));
+        }
+        update_each(repo, index, &["--index-info"], lines)?;
+        let flagged = |flag: fn(&Entry) -> bool| path_list(entries.iter().filter(|e| flag(e)).map(|e| &e.path));
+        update_each(repo, index, &["--skip-worktree", "--stdin"], flagged(|entry| entry.skip_work_tree))?;
+        update_each(repo, index, &["--assume-unchanged", "--stdin"], flagged(|entry| entry.assume_unchanged))
+    }
+
+    /// Stages files from the work tree, through the filter.
+    pub fn add(&self, paths: &[BString]) -> Result<()> {
+        update_each(self.repo, &self.copy, &["--add", "--stdin"], path_list(paths))
+    }
+
+    pub fn remove(&self, paths: &[BString]) -> Result<()> {
+        update_each(self.repo, &self.copy, &["--force-remove", "--stdin"], path_list(paths))
+    }
+
+    pub fn commit(self) -> Result<()> {
+        // This only saves the next `git status` some work, and fails on any edit that the filter refuses.
+        let refresh = ["-q", "--unmerged", "--ignore-missing", "--ignore-submodules", "--refresh"];
+        update_index(self.repo, &self.copy).args(refresh).attempt()?;
+        files::if_present(fs::rename(&self.copy, &self.repo.index_file)).on_file("write", &self.repo.index_file)?;
+        Ok(())
+    }
+}
+
+impl Drop for Staging<'_> {
+    fn drop(&mut self) {
+        // What cannot be removed here is removed by the next command.
+        let mut held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
+        held.retain(|lock| *lock != self.lock);
+        let _ = fs::remove_file(&self.copy);
+        let _ = fs::remove_file(&self.lock);
+    }
+}
+
+fn remove_leftovers(index: &Path, lock: &Path) -> Result<()> {
+    if fs::metadata(lock).is_ok_and(|file| file.len() == MARK.len() as u64) && fs::read(lock).is_ok_and(|c| c == MARK) {
+        files::remove_if_present(lock)?;
+    }
+    if let (Some(directory), Some(name)) = (index.parent(), index.file_name()) {
+        let prefix = format!("{}.seal-", name.to_string_lossy());
+        for name in files::names_in(directory)?.iter().filter(|name| name.starts_with(&prefix)) {
+            files::remove_if_present(&directory.join(name))?;
+        }
+    }
+    Ok(())
+}
+
+fn take_lock(lock: &Path, scratch: &Path) -> Result<()> {
+    static ON_INTERRUPT: Once = Once::new();
+    ON_INTERRUPT.call_once(|| {
+        // Without the handler, an interrupt is a kill like any other.
+        let _ = ctrlc::set_handler(|| {
+            let held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
+            for lock in held.iter() {
+                let _ = fs::remove_file(lock);
+            }
+            std::process::exit(130);
+        });
+    });
+
+    fs::write(scratch, MARK).on_file("write", scratch)?;
+    let deadline = Instant::now() + PATIENCE;
+    let taken = loop {
+        // A link appears with its content, so no kill leaves an unmarked lock. Not every file system has links.
+        let attempt = fs::hard_link(scratch, lock).or_else(|_| File::create_new(lock)?.write_all(MARK));
+        match attempt {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists && Instant::now() < deadline => {
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            settled => break settled,
+        }
+    };
+    files::remove_if_present(scratch)?;
+    match taken {
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+            Err(Error::failed(format!("another git command is using the index: {} exists", text::os_path(lock)))
+                .hint("wait for it to finish; if none is running, remove that file"))
+        }
+        taken => {
+            taken.on_file("create", lock)?;
+            HELD.lock().unwrap_or_else(PoisonError::into_inner).push(lock.to_owned());
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! What a certificate says, and whether it can be used.
+
+use std::time::{Duration, SystemTime};
+
+use sequoia_openpgp::{
+    Cert, Packet,
+    cert::prelude::*,
+    packet::{Key, key},
+    policy::StandardPolicy,
+    serialize::SerializeInto,
+    types::{HashAlgorithm, RevocationStatus},
+};
+use zeroize::Zeroizing;
+
+use crate::{
+    error::{Context, Error, Result},
+    text,
+};
+
+pub static POLICY: StandardPolicy<'static> = StandardPolicy::new();
+pub const EXPIRY_WARNING: Duration = Duration::from_secs(30 * 24 * 3600);
+const LONGEST_NAME: usize = 200;
+
+pub type PublicKey = Key<key::PublicParts, key::UnspecifiedRole>;
+
+/// Upper-case hexadecimal without spaces.
+pub fn fingerprint(cert: &Cert) -> String {
+    cert.fingerprint().to_hex()
+}
+
+/// The primary user id, safe to print.
+pub fn name(cert: &Cert) -> String {
+    let primary = cert.with_policy(&POLICY, None).ok().and_then(|valid| Some(valid.primary_userid().ok()?.userid()));
+    match primary.or_else(|| cert.userids().next().map(|id| id.userid())) {
+        Some(id) => text::bytes(id.value()).chars().take(LONGEST_NAME).collect(),
+        None => "(no name)".into(),
+    }
+}
+
+/// The name and the fingerprint, for messages.
+pub fn label(cert: &Cert) -> String {
+    format!("{} ({})", name(cert), fingerprint(cert))
+}
+
+/// In lower case. Only addresses that the key's owner signed and has not revoked.
+pub fn emails(cert: &Cert) -> Vec<String> {
+    let vouched =
+        cert.userids().filter(|id| id.self_signatures().next().is_some() && id.self_revocations().next().is_none());
+    let address = |id: &[u8]| {
+        let id = String::from_utf8_lossy(id);
+        let address = id.rsplit_once('<').and_then(|(_, rest)| rest.split_once('>')).map_or(&*id, |(inside, _)| inside);
+        address.contains('@').then(|| address.trim().to_lowercase())
+    };
+    vouched.filter_map(|id| address(id.userid().value())).collect()
+}
+
+pub fn armored(cert: &Cert) -> Result<String> {
+    let mut writer = sequoia_openpgp::armor::Writer::new(Vec::new(), sequoia_openpgp::armor::Kind::PublicKey)
+        .context("cannot write a certificate")?;
+    // A `Cert` serialises without its secret parts.
+    sequoia_openpgp::serialize::Serialize::serialize(cert, &mut writer).context("cannot write a certificate")?;
+    String::from_utf8(writer.finalize().context("cannot write a certificate")?).context("cannot write a certificate")
+}
+
+pub fn armored_secret(cert: &Cert) -> Result<Zeroizing<Vec<u8>>> {
+    cert.as_tsk().armored().to_vec().map(Zeroizing::new).context("cannot write a key")
+}
+
+/// Drops secret parts, photos and other people's certifications, which the log has no use for.
+pub fn minimal(cert: &Cert) -> Result<Cert> {
+    let own = cert.key_handle();
+    let public = cert.clone().strip_secret_key_material().retain_user_attributes(|_| false);
+    let packets = public.into_packets().filter(|packet| match packet {
+        Packet::Signature(signature) => {
+            let issuers = signature.get_issuers();
+            issuers.is_empty() || issuers.iter().any(|issuer| issuer.aliases(&own))
+        }
+        _ => true,
+    });
+    Cert::from_packets(packets).context("cannot read a certificate")
+}
+
+/// Everything that two versions of one certificate say.
+pub fn merged(known: Cert, other: Cert) -> Result<Cert> {
+    known.merge_public(other).context("cannot merge two certificates")
+}
+
+/// The keys to encrypt to, and when the last of them expires.
+pub struct Recipient {
+    pub keys: Vec<PublicKey>,
+    pub expires: Option<SystemTime>,
+}
+
+/// All valid encryption keys, or the `only` one named. The error gives the person and the cause.
+pub fn recipient(cert: &Cert, only: Option<&str>) -> Result<Recipient> {
+    usable_keys(cert, only)
+        .map_err(|(cause, remedy)| Error::failed(format!("the key of {} {cause}", label(cert))).hint(remedy))
+}
+
+fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, (String, &'static str)> {
+    const EXTEND: &str = "its owner can extend it with `gpg --quick-set-expire` and export it again";
+    const REPLACE: &str = "its owner needs a new key, for instance from `git seal key generate`";
+    let on = |time: Option<SystemTime>| time.map(|time| format!(" on {}", text::date(time))).unwrap_or_default();
+
+    let valid = cert.with_policy(&POLICY, None).map_err(|cause| unacceptable(cert, &cause))?;
+    if matches!(valid.revocation_status(), RevocationStatus::Revoked(_)) {
+        return Err(("is revoked".into(), REPLACE));
+    }
+    let primary_expiry = valid.primary_key().key_expiration_time();
+    if valid.alive().is_err() {
+        return Err((format!("expired{}", on(primary_expiry)), EXTEND));
+    }
+
+    let chosen = |key: &PublicKey| only.is_none_or(|only| key.fingerprint().to_hex() == only);
+    let candidates =
+        || valid.keys().for_storage_encryption().for_transport_encryption().filter(|key| chosen(key.key()));
+    let unrevoked: Vec<_> =
+        candidates().filter(|key| !matches!(key.revocation_status(), RevocationStatus::Revoked(_))).collect();
+    let alive: Vec<_> = unrevoked.iter().filter(|key| key.alive().is_ok()).collect();
+    let usable: Vec<_> = alive.iter().filter(|key| key.key().pk_algo().is_supported()).collect();
+
+    if !usable.is_empty() {
+        let expiries: Option<Vec<SystemTime>> = usable.iter().map(|key| key.key_expiration_time()).collect();
+        let last = expiries.and_then(|expiries| expiries.into_iter().max());
+        let keys = usable.iter().map(|key| key.key().clone()).collect();
+        return Ok(Recipient { keys, expires: primary_expiry.into_iter().chain(last).min() });
+    }
+    if !alive.is_empty() {
+        return Err(("encrypts with an algorithm that this build does not support".into(), REPLACE));
+    }
+    if !unrevoked.is_empty() {
+        let last = unrevoked.iter().filter_map(|key| key.key_expiration_time()).max();
+        return Err((format!("has an encryption subkey that expired{}", on(last)), EXTEND));
+    }
+    const ADD: &str =
+        "its owner can add one with `gpg --quick-add-key FINGERPRINT default encr` and export the key again";
+    if candidates().next().is_some() {
+        return Err(("has only revoked encryption subkeys".into(), ADD));
+    }
+    for subkey in cert.keys().subkeys().filter(|key| chosen(key.key().role_as_unspecified())) {
+        let encrypts = |flags: sequoia_openpgp::types::KeyFlags| {
+            flags.for_storage_encryption() || flags.for_transport_encryption()
+        };
+        if subkey.self_signatures().any(|binding| binding.key_flags().is_some_and(encrypts))
+            && let Err(cause) = subkey.with_policy(&POLICY, None)
+        {
+            return Err(unacceptable(cert, &cause));
+        }
+    }
+    match only {
+        Some(only) => {
+            Err((format!("has no encryption subkey {only}"), "name an encryption subkey, or leave out the `!`"))
+        }
+        None => Err(("can only sign: it has no encryption subkey".into(), ADD)),
+    }
+}
+
+fn unacceptable(cert: &Cert, cause: &anyhow::Error) -> (String, &'static str) {
+    let bindings = cert
+        .userids()
+        .flat_map(|id| id.self_signatures())
+        .chain(cert.keys().subkeys().flat_map(|key| key.self_signatures()));
+    if bindings.into_iter().any(|binding| binding.hash_algo() == HashAlgorithm::SHA1) {
+        let remedy = "its owner can renew the self-signatures with `sq cert lint --fix`, or make a new key";
+        return ("is bound with SHA-1, which is no longer safe".into(), remedy);
+    }
+    let cause = text::printable(&format!("{cause:#}"));
+    (format!("is not acceptable: {cause}"), "check this machine's clock, or ask its owner for a newer key")
+}

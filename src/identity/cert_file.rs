@@ -1,0 +1,98 @@
+//! Certificate and key files as people send them.
+
+use std::{fs::File, io::Read, path::Path};
+
+use sequoia_openpgp::{Cert, cert::CertParser, parse::Parse};
+use zeroize::Zeroizing;
+
+use crate::{
+    error::{Error, OnFile, Result},
+    text,
+};
+
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// Reads a small file that may hold a secret. `-` is standard input.
+pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    let source: Box<dyn Read> = if path == Path::new("-") {
+        Box::new(std::io::stdin())
+    } else {
+        Box::new(File::open(path).on_file("read", path)?)
+    };
+    let mut content = Zeroizing::new(Vec::with_capacity(64 << 10));
+    source.take(LARGEST_FILE + 1).read_to_end(&mut content).on_file("read", path)?;
+    if content.len() as u64 > LARGEST_FILE {
+        return Err(Error::failed(format!("{} is over 16 MiB, too large to be a key", text::os_path(path)))
+            .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));
+    }
+    Ok(content)
+}
+
+pub fn read(path: &Path) -> Result<Vec<Cert>> {
+    parse(&read_bytes(path)?).map_err(|error| error.during(format_args!("cannot use {}", text::os_path(path))))
+}
+
+/// Every certificate or secret key in a file; at least one.
+///
+/// Errors never quote the parser, since the file may hold a secret key.
+pub fn parse(file: &[u8]) -> Result<Vec<Cert>> {
+    let export = "export it again with `git seal key export` or `gpg --armor --export`";
+    let blocks = armored_blocks(file, "KEY BLOCK");
+    let binary = blocks.is_empty();
+    let sources: Vec<&[u8]> = if binary { vec![file] } else { blocks.iter().map(|block| block.as_bytes()).collect() };
+
+    let mut certs: Vec<Cert> = Vec::new();
+    for source in sources {
+        let parsed = CertParser::from_bytes(source).and_then(Iterator::collect::<anyhow::Result<Vec<Cert>>>);
+        match parsed {
+            Ok(parsed) => parsed.into_iter().try_for_each(|cert| add_or_merge(&mut certs, cert))?,
+            Err(_) if binary => {}
+            Err(_) => {
+                return Err(
+                    Error::failed("a key in it is damaged, cut short or of an unsupported version").hint(export)
+                );
+            }
+        }
+    }
+    if certs.is_empty() {
+        return Err(Error::failed("it holds no OpenPGP certificate").hint(export));
+    }
+    Ok(certs)
+}
+
+pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {
+    use crate::error::Context;
+    match certs.iter_mut().find(|known| known.fingerprint() == cert.fingerprint()) {
+        Some(known) => *known = known.clone().merge_public_and_secret(cert).context("cannot merge two certificates")?,
+        None => certs.push(cert),
+    }
+    Ok(())
+}
+
+/// The armored blocks whose label ends in `kind`, freed of encoding, indentation, mail quoting and
+/// the text around them.
+pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
+    let decoded = Zeroizing::new(String::from_utf8_lossy(&text::to_utf8(file)).into_owned());
+    let mut blocks: Vec<Zeroizing<String>> = Vec::new();
+    let mut inside = false;
+    let mut in_headers = false;
+    for line in decoded.split(['\n', '\r']) {
+        let line = line.trim_start_matches(|c: char| c.is_whitespace() || matches!(c, '>' | '\u{feff}')).trim_end();
+        // A signed mail escapes lines that start with a dash.
+        let line = line.strip_prefix("- ").unwrap_or(line);
+        let begin = line.find("-----BEGIN PGP ").filter(|_| line.trim_end_matches('-').ends_with(kind));
+        if let Some(at) = begin {
+            let mut block = Zeroizing::new(String::with_capacity(decoded.len().min(64 << 10)));
+            block.extend([&line[at..], "\n\n"]);
+            blocks.push(block);
+            (inside, in_headers) = (true, true);
+        } else if let Some(block) = blocks.last_mut().filter(|_| inside && !line.is_empty()) {
+            in_headers &= line.contains(':');
+            if !in_headers {
+                block.extend([line, "\n"]);
+            }
+            inside = !line.starts_with("-----END PGP ");
+        }
+    }
+    blocks
+}

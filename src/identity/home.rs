@@ -1,0 +1,81 @@
+//! Our own store of personal keys and of other people's certificates.
+
+use std::{env, path::PathBuf};
+
+use sequoia_openpgp::Cert;
+
+use super::{cert, cert_file};
+use crate::{
+    error::{Context, Error, Result},
+    files::{self, Access},
+    text,
+};
+
+pub struct Home {
+    pub directory: PathBuf,
+}
+
+impl Home {
+    pub fn locate() -> Result<Self> {
+        let chosen = env::var_os("GIT_SEAL_HOME").filter(|home| !home.is_empty()).map(PathBuf::from);
+        let directory = chosen.or_else(|| Some(dirs::data_dir()?.join("git-seal"))).ok_or_else(|| {
+            Error::failed("there is no home directory to keep keys in").hint("set GIT_SEAL_HOME to a private directory")
+        })?;
+        Ok(Self { directory })
+    }
+
+    pub fn keys_dir(&self) -> PathBuf {
+        self.directory.join("keys")
+    }
+
+    fn file(&self, fingerprint: &str) -> PathBuf {
+        self.keys_dir().join(format!("{fingerprint}.asc"))
+    }
+
+    /// Secret keys and certificates alike, in order of fingerprint.
+    pub fn all(&self) -> Result<Vec<Cert>> {
+        let mut certs = Vec::new();
+        for name in files::names_in(&self.keys_dir())?.iter().filter(|name| name.ends_with(".asc")) {
+            certs.extend(cert_file::read(&self.keys_dir().join(name))?);
+        }
+        Ok(certs)
+    }
+
+    /// Adds to what is stored. Secret parts that are already here are never dropped.
+    pub fn import(&self, cert: Cert) -> Result<Cert> {
+        let file = self.file(&cert::fingerprint(&cert));
+        let mut merged = cert;
+        if file.exists() {
+            for stored in cert_file::read(&file)? {
+                // The argument's secrets win, so an export with a stub for a key cannot erase ours.
+                let real = stored.keys().secret().all(|key| super::keychain::has_usable_secret(key.key()));
+                let (weaker, stronger) = if real { (merged, stored) } else { (stored, merged) };
+                merged = weaker.merge_public_and_secret(stronger).context(text::os_path(&file))?;
+            }
+        }
+        self.replace(&merged)?;
+        Ok(merged)
+    }
+
+    pub fn replace(&self, cert: &Cert) -> Result<()> {
+        files::create_private_dir(&self.keys_dir())?;
+        files::replace(&self.file(&cert::fingerprint(cert)), &cert::armored_secret(cert)?, Access::Private)
+    }
+
+    pub fn remove(&self, fingerprint: &str) -> Result<()> {
+        if self.default()?.as_deref() == Some(fingerprint) {
+            files::remove_if_present(&self.directory.join("default"))?;
+        }
+        files::remove_if_present(&self.file(fingerprint)).map(drop)
+    }
+
+    pub fn default(&self) -> Result<Option<String>> {
+        let stored = files::read_if_present(&self.directory.join("default"))?;
+        Ok(stored.map(|stored| String::from_utf8_lossy(&text::to_utf8(&stored)).trim().to_uppercase()))
+    }
+
+    pub fn set_default(&self, fingerprint: &str) -> Result<()> {
+        files::create_private_dir(&self.directory)?;
+        files::replace(&self.directory.join("default"), format!("{fingerprint}\n").as_bytes(), Access::Private)
+    }
+}

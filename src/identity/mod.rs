@@ -1,0 +1,17 @@
+//! A person's OpenPGP keys: our own store, GnuPG and the OS keyring.
+
+pub mod cert;
+pub mod cert_file;
+mod generate;
+mod gnupg;
+mod home;
+mod keychain;
+pub mod os_keyring;
+pub mod passphrase;
+pub mod signature;
+pub mod who;
+pub mod wrap;
+
+pub use generate::{Version, generate, with_passphrase};
+pub use keychain::{Identity, Keychain, Source, has_usable_secret};
+pub use sequoia_openpgp::Cert;

@@ -1,0 +1,83 @@
+//! Detached signatures.
+
+use std::time::{Duration, SystemTime};
+
+use sequoia_openpgp::{
+    Cert, Packet, PacketPile, armor,
+    packet::{Signature, signature::SignatureBuilder},
+    parse::Parse,
+    policy::{HashAlgoSecurity, Policy, StandardPolicy},
+    serialize::Serialize,
+    types::{HashAlgorithm, SignatureType},
+};
+
+use super::{Identity, Keychain, Source, cert, keychain::has_usable_secret};
+use crate::error::{Code, Context, Error, Result};
+
+/// 2026-01-01. A signer cannot bring back a broken algorithm by claiming an earlier date.
+const EARLIEST_POLICY: Duration = Duration::from_secs(1_767_225_600);
+
+/// An armored signature over `data`.
+pub fn sign(keychain: &Keychain, identity: &Identity, data: &[u8]) -> Result<String> {
+    let binary = match identity.source {
+        Source::GnuPG => keychain.gnupg.sign(&identity.fingerprint(), keychain.passphrases.given(), data)?,
+        Source::Home | Source::Environment => sign_here(keychain, &identity.cert, data)?,
+    };
+    let armored = || -> anyhow::Result<String> {
+        let mut writer = armor::Writer::new(Vec::new(), armor::Kind::Signature)?;
+        std::io::Write::write_all(&mut writer, &binary)?;
+        Ok(String::from_utf8(writer.finalize()?)?)
+    };
+    armored().context("cannot write a signature")
+}
+
+fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
+    let candidates = cert.keys().with_policy(&cert::POLICY, None).supported().alive().revoked(false).for_signing();
+    let newest =
+        candidates.secret().filter(|key| has_usable_secret(key.key())).max_by_key(|key| key.key().creation_time());
+    let Some(key) = newest else {
+        // An expired or revoked certificate has a better explanation.
+        cert::recipient(cert, None)?;
+        return Err(Error::new(
+            Code::NoKey,
+            format!("the key of {} has no valid part that can sign", cert::label(cert)),
+        )
+        .hint("import a version with a signing subkey and its secret"));
+    };
+    let key = keychain.unlock_secret(cert, key.key())?;
+    let signed = || -> anyhow::Result<Vec<u8>> {
+        let builder = SignatureBuilder::new(SignatureType::Binary).set_hash_algo(HashAlgorithm::SHA512);
+        let mut binary = Vec::new();
+        Packet::from(builder.sign_message(&mut key.into_keypair()?, data)?).serialize(&mut binary)?;
+        Ok(binary)
+    };
+    signed().context("cannot sign")
+}
+
+/// Whether `armored` holds a signature over `data` by a key of `cert` that was valid on the
+/// signature's own date. Later expiry does not undo it.
+pub fn verify(cert: &Cert, armored: &str, data: &[u8]) -> bool {
+    let Ok(packets) = PacketPile::from_bytes(armored) else { return false };
+    // gpg.conf can name a second signer.
+    packets
+        .children()
+        .take(4)
+        .any(|packet| matches!(packet, Packet::Signature(signature) if made_by(cert, signature, data)))
+}
+
+fn made_by(cert: &Cert, signature: &Signature, data: &[u8]) -> bool {
+    let Some(time) = signature.signature_creation_time() else { return false };
+    let policy = StandardPolicy::at(time.max(SystemTime::UNIX_EPOCH + EARLIEST_POLICY));
+    let Ok(valid) = cert.with_policy(&policy, time) else { return false };
+    let revoked = matches!(valid.revocation_status(), sequoia_openpgp::types::RevocationStatus::Revoked(_));
+    signature.typ() == SignatureType::Binary
+        && policy.signature(signature, HashAlgoSecurity::CollisionResistance).is_ok()
+        && valid.alive().is_ok()
+        && !revoked
+        && valid
+            .keys()
+            .alive()
+            .revoked(false)
+            .for_signing()
+            .any(|key| signature.verify_message(key.key(), data).is_ok())
+}

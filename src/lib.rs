@@ -1,0 +1,29 @@
+//! git-seal keeps ciphertext in git and plaintext in the work tree.
+//!
+//! The supported interface is the command line. This library exists to build the binary.
+#![forbid(unsafe_code)]
+
+// Each module imports only from those below it.
+mod cli;
+
+mod ops;
+
+mod driver;
+
+mod access;
+
+mod git;
+
+mod identity;
+
+mod blob;
+
+mod console;
+mod error;
+mod files;
+mod text;
+
+/// Runs the command named by the process's arguments and returns its exit code.
+pub fn run() -> std::process::ExitCode {
+    cli::run()
+}

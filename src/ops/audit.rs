@@ -1,0 +1,57 @@
+//! The log as an audit trail.
+
+use serde::Serialize;
+
+use super::{Session, team::Person};
+use crate::{
+    access::{Action, RecordId, Verdict},
+    blob::KeyId,
+    error::Result,
+};
+
+#[derive(Serialize)]
+pub struct Event {
+    pub id: RecordId,
+    /// By the author's clock.
+    pub time: String,
+    pub action: Action,
+    pub group: String,
+    pub author: Person,
+    /// Those added, updated or removed.
+    pub people: Vec<Person>,
+    pub key: Option<KeyId>,
+    pub follows: Vec<RecordId>,
+    pub verdict: Verdict,
+    pub summary: String,
+}
+
+/// Newest first.
+pub fn events(session: &mut Session, only: Option<&str>) -> Result<Vec<Event>> {
+    session.load_log()?;
+    session.warn_of_flaws();
+    let ledger = session.vault.ledger()?;
+    only.map(|name| ledger.group(name)).transpose()?;
+    let mut records: Vec<_> = ledger
+        .judged()
+        .enumerate()
+        .filter(|(_, (record, _))| only.is_none_or(|only| only == record.body.group))
+        .collect();
+    records.sort_by_cached_key(|(at, _)| std::cmp::Reverse(ledger.log.age(*at)));
+    let events = records.into_iter().map(|(_, (record, verdict))| {
+        let body = &record.body;
+        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes);
+        Event {
+            id: record.id,
+            time: body.time.clone(),
+            action: body.action,
+            group: body.group.clone(),
+            author: Person::in_log(ledger, &body.author),
+            people: people.map(|person| Person::in_log(ledger, person)).collect(),
+            key: body.key.as_ref().map(|key| key.id),
+            follows: body.follows.clone(),
+            verdict,
+            summary: ledger.describe(record),
+        }
+    });
+    Ok(events.collect())
+}

@@ -1,0 +1,156 @@
+//! The log as each commit's own tree has it.
+
+use std::{
+    collections::{HashMap, HashSet},
+    rc::Rc,
+};
+
+use crate::{
+    access::{
+        Action, Flaw, Ledger, Log, Record, RecordId, discover,
+        record::{LOG_DIR, MOST_RECORDS},
+    },
+    blob::KeyId,
+    error::Result,
+    git::ObjectId,
+    ops::Session,
+};
+
+/// The groups that list each key.
+pub type Keys = HashMap<KeyId, Vec<String>>;
+
+#[derive(Default)]
+pub struct Verified {
+    records: HashMap<RecordId, Record>,
+    keys: Rc<Keys>,
+    pub flaws: Vec<(RecordId, ObjectId, Flaw)>,
+}
+
+pub struct Logs<'s> {
+    session: &'s Session<'s>,
+    /// The clone's pinned root, or else the first that was seen.
+    root: Option<RecordId>,
+    parsed: HashMap<(RecordId, ObjectId), Result<Record, Flaw>>,
+    /// A record's id fixes all that it follows, so what verified in one tree does in all.
+    authentic: HashSet<Rc<str>>,
+    /// By the id of the log's directory.
+    verified: HashMap<Option<ObjectId>, Rc<Verified>>,
+    keys: HashMap<Option<ObjectId>, Rc<Keys>>,
+}
+
+impl<'s> Logs<'s> {
+    pub fn new(session: &'s Session<'s>) -> Self {
+        let root = session.vault.state().map(|state| state.root);
+        Self {
+            session,
+            root,
+            parsed: HashMap::new(),
+            authentic: HashSet::new(),
+            verified: HashMap::new(),
+            keys: HashMap::new(),
+        }
+    }
+
+    /// Equal for trees with equal logs.
+    pub fn directory(&self, tree: ObjectId) -> Result<Option<ObjectId>> {
+        Ok(self.session.repo.objects.lookup(tree, LOG_DIR.into())?.map(|(_, id)| id))
+    }
+
+    pub fn keys(&mut self, tree: ObjectId) -> Result<Rc<Keys>> {
+        let directory = self.directory(tree)?;
+        if let Some(keys) = self.keys.get(&directory) {
+            return Ok(keys.clone());
+        }
+        let files = discover::in_tree(&self.session.repo.objects, tree)?;
+        let keys = match self.session.vault.state().filter(|state| files.iter().all(|(id, blob)| state.has(*id, *blob)))
+        {
+            // The clone has verified all of these, so none has to be read.
+            Some(state) => {
+                let present: HashSet<RecordId> = files.iter().map(|(id, _)| *id).collect();
+                let mut keys = Keys::new();
+                for (name, group) in &state.groups {
+                    for (key, _) in group.keys.iter().filter(|(_, record)| present.contains(record)) {
+                        keys.entry(*key).or_default().push(name.clone());
+                    }
+                }
+                Rc::new(keys)
+            }
+            None => self.verified(tree)?.keys.clone(),
+        };
+        self.keys.insert(directory, keys.clone());
+        Ok(keys)
+    }
+
+    pub fn verified(&mut self, tree: ObjectId) -> Result<Rc<Verified>> {
+        let directory = self.directory(tree)?;
+        if let Some(verified) = self.verified.get(&directory) {
+            return Ok(verified.clone());
+        }
+        let verified = Rc::new(self.verify(tree)?);
+        self.verified.insert(directory, verified.clone());
+        Ok(verified)
+    }
+
+    fn verify(&mut self, tree: ObjectId) -> Result<Verified> {
+        let objects = &self.session.repo.objects;
+        let files = discover::in_tree(objects, tree)?;
+        let mut outcome = Verified::default();
+        if let Some(&(name, blob)) = files.get(MOST_RECORDS) {
+            outcome.flaws.push((name, blob, Flaw::TooMany));
+            return Ok(outcome);
+        }
+        let (mut records, mut sources) = (Vec::new(), Vec::new());
+        for (name, blob) in files {
+            let parsed = match self.parsed.entry((name, blob)) {
+                std::collections::hash_map::Entry::Occupied(known) => known.into_mut(),
+                std::collections::hash_map::Entry::Vacant(new) => {
+                    new.insert(discover::read_record(objects, name, blob)?)
+                }
+            };
+            match parsed {
+                Ok(record) => {
+                    if self.session.vault.state().is_some_and(|state| state.has(name, blob)) {
+                        self.authentic.insert(record.text.clone());
+                    }
+                    records.push(record.clone());
+                    sources.push((name, blob));
+                }
+                Err(flaw) => outcome.flaws.push((name, blob, *flaw)),
+            }
+        }
+        self.root =
+            self.root.or_else(|| records.iter().find(|record| record.body.action == Action::Init).map(|root| root.id));
+        let Some(root) = self.root.or_else(|| records.first().map(|record| record.id)) else { return Ok(outcome) };
+
+        let mut log = Log::new(root);
+        let refused = log.extend(records, |record| self.authentic.contains(&record.text));
+        outcome.flaws.extend(refused.into_iter().map(|(index, flaw)| (sources[index].0, sources[index].1, flaw)));
+        let mut keys = Keys::new();
+        for record in log.records {
+            if let Some(key) = &record.body.key {
+                keys.entry(key.id).or_default().push(record.body.group.clone());
+            }
+            self.authentic.insert(record.text.clone());
+            outcome.records.insert(record.id, record);
+        }
+        outcome.keys = keys.into();
+        Ok(outcome)
+    }
+
+    /// The authentic records of one tree that another lacks, and what each did.
+    pub fn lost(&mut self, before: ObjectId, after: ObjectId) -> Result<Vec<(RecordId, String)>> {
+        if self.directory(before)? == self.directory(after)? {
+            return Ok(Vec::new());
+        }
+        let earlier = self.verified(before)?;
+        let present: HashSet<RecordId> =
+            discover::in_tree(&self.session.repo.objects, after)?.into_iter().map(|(id, _)| id).collect();
+        let mut lost: Vec<&Record> = earlier.records.values().filter(|record| !present.contains(&record.id)).collect();
+        let Some(root) = self.root.filter(|_| !lost.is_empty()) else { return Ok(Vec::new()) };
+        lost.sort_by_key(|record| (&record.body.time, record.id));
+        let mut log = Log::new(root);
+        log.extend(earlier.records.values().cloned().collect(), |_| true);
+        let ledger = Ledger::new(log, Vec::new());
+        Ok(lost.into_iter().map(|record| (record.id, ledger.describe(record))).collect())
+    }
+}

@@ -1,0 +1,162 @@
+//! Faults in what a clone keeps outside the tree: config, hooks, key files and the work tree's state.
+
+use std::path::{Path, PathBuf};
+
+use gix::bstr::ByteSlice;
+
+use crate::{
+    blob::{self, Shape},
+    error::Result,
+    files,
+    git::{
+        attributes::Attributes,
+        hooks::{CLIENT_HOOKS, State},
+        nul_separated, work_tree,
+    },
+    ops::{
+        Session,
+        finding::{Finding, Kind},
+        rewrite, setup, unlock,
+    },
+    text,
+};
+
+pub fn findings(session: &Session) -> Result<Vec<Finding>> {
+    let mut findings = config(session)?;
+    for hook in &CLIENT_HOOKS {
+        match hook.state(session.repo)? {
+            State::Missing => findings.push(
+                Finding::error(Kind::Hook, format!("the {} hook is missing or out of date", hook.name)).fixable(),
+            ),
+            State::Foreign => findings.push(
+                Finding::warning(
+                    Kind::Hook,
+                    format!("the {} hook is someone else's and does not call git-seal", hook.name),
+                )
+                .hint(hook.advice(session.repo)),
+            ),
+            State::Installed | State::Delegating => {}
+        }
+    }
+    for path in loose_paths(session)? {
+        findings.push(
+            Finding::error(
+                Kind::Permissions,
+                format!("other users have access to {}, which holds keys", text::os_path(&path)),
+            )
+            .fixable(),
+        );
+    }
+    if let Err(error) = session.vault.require_readable_keys() {
+        findings.push(Finding::from_error(Kind::NoAccess, error));
+    }
+    findings.extend(ciphertext(session)?);
+    Ok(findings)
+}
+
+fn config(session: &Session) -> Result<Vec<Finding>> {
+    let config = &session.repo.config;
+    let mut findings = Vec::new();
+    // Another installation of git-seal, such as an editor's, is as good as this one.
+    let program = config.get("seal.program").map_or_else(setup::program, |program| Ok(program.to_owned()))?;
+    if !Path::new(&program).is_file() {
+        let message = format!("git is set up to run {}, which has moved or is gone", text::printable(&program));
+        findings.push(Finding::error(Kind::Program, message).fixable());
+    }
+    if setup::on_path().is_none() {
+        findings.push(
+            Finding::warning(Kind::Program, "git-seal is not on PATH, so `git seal` does not work")
+                .hint("add its directory to PATH"),
+        );
+    }
+
+    let expected = setup::settings(&program, &setup::git_crypt_drivers(session));
+    if expected.iter().all(|(name, _)| config.get(name).is_none()) {
+        let message = "git has no config for the seal filter, so it would commit sealed files in plaintext";
+        findings.push(Finding::error(Kind::Config, message).fixable());
+        return Ok(findings);
+    }
+    for (name, value) in &expected {
+        let message = match config.get(name) {
+            _ if name.ends_with(".required") && config.flag(name) == Some(true) => continue,
+            _ if name.ends_with(".required") => {
+                format!("{name} is off, so git would commit plaintext whenever the filter fails")
+            }
+            Some(present) if present == value => continue,
+            Some(present) => format!("{name} is stale: it is `{}`", text::printable(present)),
+            None => format!("{name} is missing from git's config"),
+        };
+        findings.push(Finding::error(Kind::Config, message).fixable());
+    }
+    for name in setup::caching_settings(session) {
+        findings.push(
+            Finding::error(Kind::TextconvCache, format!("{name} is on, so git stores plaintext in notes")).fixable(),
+        );
+    }
+    for name in cache_refs(session)? {
+        let finding = Finding::error(Kind::TextconvCache, format!("{name} holds cached plaintext"));
+        findings.push(finding.hint("once the ref is gone, `git gc --prune=now` deletes the objects; if it was pushed, change the secrets").fixable());
+    }
+    Ok(findings)
+}
+
+fn cache_refs(session: &Session) -> Result<Vec<String>> {
+    let args = ["for-each-ref", "--format=%(refname)%00", "refs/notes/textconv/seal", "refs/notes/textconv/git-crypt*"];
+    let listing = session.repo.git(args).run()?;
+    Ok(nul_separated(&listing)
+        .map(|name| name.trim().to_str_lossy().into_owned())
+        .filter(|name| !name.is_empty())
+        .collect())
+}
+
+/// The key files and their directories that anyone but their owner can use.
+fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
+    let (state, personal) = (session.repo.state_dir(), session.keychain.home()?.keys_dir());
+    let mut paths: Vec<PathBuf> = files::names_in(&personal)?.iter().map(|name| personal.join(name)).collect();
+    paths.extend([state.join("keys"), state, personal]);
+    paths.retain(|path| files::is_open_to_others(path));
+    Ok(paths)
+}
+
+/// Files that are still ciphertext although this clone can open them.
+fn ciphertext(session: &Session) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
+    let held = session.vault.held();
+    if rewrite::was_interrupted(session.repo) && !held.groups.is_empty() {
+        findings.push(
+            Finding::error(Kind::Ciphertext, "an unlock was interrupted, and one file may be half written").fixable(),
+        );
+    }
+    for (entry, attributes) in session.checkout.entries_where(Attributes::is_encrypted)? {
+        let Some((start, size)) = work_tree::start(session.repo, entry.path.as_bstr(), blob::HEAD_LEN)? else {
+            continue;
+        };
+        let can_open = match Shape::of_start(&start, size) {
+            Shape::Sealed(head) => {
+                session.vault.group_of(head.key).is_some_and(|group| session.vault.is_unlocked(group))
+            }
+            Shape::GitCrypt(_) => held.groups.get(attributes.group()).is_some_and(|keys| !keys.git_crypt.is_empty()),
+            _ => false,
+        };
+        if can_open {
+            findings.push(
+                Finding::error(Kind::Ciphertext, "is still ciphertext in an unlocked work tree")
+                    .at(entry.path.as_bstr())
+                    .fixable(),
+            );
+        }
+    }
+    Ok(findings)
+}
+
+pub fn repair(session: &mut Session, findings: &[Finding]) -> Result<()> {
+    setup::install(session)?;
+    for name in cache_refs(session)? {
+        session.repo.git(["update-ref", "-d", &name]).run()?;
+    }
+    loose_paths(session)?.iter().try_for_each(|path| files::make_private(path))?;
+    if findings.iter().any(|finding| finding.kind == Kind::Ciphertext) {
+        unlock::open_work_trees(session)?.failed.into_iter().for_each(|failure| session.console.warn(failure));
+    }
+    Ok(())
+}

@@ -1,0 +1,235 @@
+//! Rules that do not do what their author must have meant.
+
+use std::collections::HashSet;
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use crate::{
+    error::Result,
+    git::{
+        attributes::{self, Attributes, DRIVER},
+        work_tree::{self, Untracked},
+    },
+    ops::{
+        Session,
+        finding::{Finding, Kind},
+        rules::{Pattern, Rule, RulesFile, track},
+    },
+    text,
+};
+
+pub struct Examination {
+    pub findings: Vec<Finding>,
+    /// The attributes files, with every repair that is possible.
+    repaired: Vec<RulesFile>,
+    /// The rules that the repairs widen, as seen from the top.
+    widened: Vec<Pattern>,
+}
+
+pub fn examine(session: &Session) -> Result<Examination> {
+    let checkout = &session.checkout;
+    let mut paths: Vec<BString> = checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
+    paths.extend(work_tree::untracked(session.repo, Untracked::Visible, &[])?);
+    let mut directories = checkout.attribute_directories()?;
+    for path in &paths {
+        let directory =
+            path.strip_suffix(attributes::FILE_NAME.as_bytes()).filter(|directory| directory.ends_with(b"/"));
+        directories.extend(
+            directory.filter(|directory| !directories.iter().any(|known| known == directory)).map(BString::from),
+        );
+    }
+    paths.retain(|path| !attributes::is_exempt(path.as_bstr()));
+
+    let mut examination = Examination { findings: Vec::new(), repaired: Vec::new(), widened: Vec::new() };
+    for directory in &directories {
+        let mut file = RulesFile::read(checkout, directory.as_bstr())?;
+        if let Err(error) = file.require_readable_by_git(checkout) {
+            examination.findings.push(Finding::from_error(Kind::RuleMatchesNothing, error));
+            continue;
+        }
+        let rules: Vec<Rule> =
+            file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
+        for mut rule in rules {
+            let mut subject =
+                Subject { session, file: &file, directory: directory.as_bstr(), rule: &mut rule, findings: Vec::new() };
+            examination.widened.extend(subject.reach(&paths)?);
+            subject.completeness(&paths)?;
+            examination.findings.extend(subject.findings);
+            file.put(&rule)?;
+        }
+        examination.repaired.extend(file.is_edited().then_some(file));
+    }
+    let mut seen = HashSet::new();
+    examination.findings.retain(|finding| seen.insert((finding.kind, finding.path.clone(), finding.line)));
+    Ok(examination)
+}
+
+pub fn repair(session: &mut Session) -> Result<()> {
+    let examination = examine(session)?;
+    if examination.repaired.is_empty() {
+        return Ok(());
+    }
+    let staging = session.staging()?;
+    examination.repaired.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+    session.reread_rules();
+    if session.vault.held().groups.is_empty() {
+        if !examination.widened.is_empty() {
+            session
+                .console
+                .warn("the repaired rules cover more files\nhint: unlock, then run `git seal reseal` to seal them");
+        }
+    } else {
+        let matches = track::Matches::of(session, &examination.widened)?;
+        track::seal_matches(session, &staging, matches, None)?;
+        track::plaintext_in_history(session, &examination.widened)?;
+    }
+    staging.commit()
+}
+
+/// One `filter=seal` line under examination. Repairs are made to `rule`.
+struct Subject<'a> {
+    session: &'a Session<'a>,
+    file: &'a RulesFile,
+    directory: &'a BStr,
+    rule: &'a mut Rule,
+    findings: Vec<Finding>,
+}
+
+impl Subject<'_> {
+    fn matching<'p>(&self, pattern: &BStr, paths: &'p [BString]) -> Vec<&'p BString> {
+        let matches =
+            Pattern::matcher(&[Pattern::nested(self.directory, pattern)], self.session.checkout.surroundings.case);
+        paths.iter().filter(|path| matches(path.as_bstr())).collect()
+    }
+
+    fn report(&mut self, finding: Finding) {
+        self.findings.push(finding.on_line(self.file.path.as_bstr(), self.rule.number));
+    }
+
+    /// Attributes match files only: naming a directory covers nothing in it. Returns the wider pattern.
+    fn reach(&mut self, paths: &[BString]) -> Result<Option<Pattern>> {
+        let pattern = self.rule.pattern.clone();
+        let shown = text::bytes(&pattern);
+        let matched = self.matching(pattern.as_bstr(), paths);
+        let stem = pattern.strip_suffix(b"/*").or_else(|| pattern.strip_suffix(b"/"));
+        let any_depth: &[u8] = if pattern.trim_end_with(|c| c == '/').contains(&b'/') { b"" } else { b"**/" };
+        let wider = BString::from([any_depth, stem.unwrap_or(&pattern), b"/**"].concat());
+        let mut missed = Vec::new();
+        if stem.is_some() || matched.is_empty() {
+            let matched: HashSet<_> = matched.iter().collect();
+            for path in self.matching(wider.as_bstr(), paths).into_iter().filter(|path| !matched.contains(path)) {
+                missed.extend(
+                    self.session.checkout.attributes(path.as_bstr())?.setting("filter").is_none().then_some(path),
+                );
+            }
+        }
+
+        let instead = format!("write `{}`", text::bytes(&wider));
+        if pattern.ends_with(b"/*") && !missed.is_empty() {
+            let message = format!("`{shown}` misses files in subdirectories, such as {}", text::bytes(missed[0]));
+            self.report(Finding::error(Kind::RuleMissesSubdirectories, message).hint(instead).fixable());
+        } else if pattern.ends_with(b"/") || !missed.is_empty() {
+            let message =
+                format!("`{shown}` matches nothing: it names a directory, and attributes apply only to files");
+            self.report(Finding::error(Kind::RuleMatchesNothing, message).hint(instead).fixable());
+        } else {
+            if matched.is_empty() {
+                self.report(
+                    Finding::warning(Kind::RuleMatchesNothing, format!("`{shown}` matches no file that git sees"))
+                        .hint("check its spelling and .gitignore"),
+                );
+            }
+            return Ok(None);
+        }
+        self.rule.set_pattern(&Pattern(wider.clone()));
+        Ok(Some(Pattern::nested(self.directory, wider.as_bstr())))
+    }
+
+    fn completeness(&mut self, paths: &[BString]) -> Result<()> {
+        let binary = self.rule.has("binary");
+        let wanted = [("diff=seal", self.rule.has("-diff") || binary), ("merge=seal", false), ("-text", binary)];
+        let lacking: Vec<&str> =
+            wanted.iter().filter(|(name, excused)| !excused && !self.rule.has(name)).map(|(name, _)| *name).collect();
+        if !lacking.is_empty() {
+            let message = format!(
+                "the rule lacks `{}`, so its files will not diff, merge or keep their line ends properly",
+                lacking.join(" ")
+            );
+            self.report(Finding::error(Kind::RuleIncomplete, message).fixable());
+            lacking.iter().for_each(|attribute| self.rule.set(attribute));
+        }
+        if let Some(group) = self.rule.mention("seal-group").and_then(|group| group.strip_prefix(b"seal-group="))
+            && let Err(error) = self.session.vault.ledger()?.group(&group.to_str_lossy())
+        {
+            self.report(Finding::from_error(Kind::RuleIncomplete, error));
+        }
+        for path in self.matching(self.rule.pattern.as_bstr(), paths) {
+            let attributes = self.session.checkout.attributes(path.as_bstr())?;
+            self.overrides(path.as_bstr(), &attributes, &lacking)?;
+        }
+        Ok(())
+    }
+
+    /// Reports the other lines that undo this rule for one of its files.
+    fn overrides(&mut self, path: &BStr, attributes: &Attributes, lacking: &[&str]) -> Result<()> {
+        let (name, here) = (text::bytes(path), format!("{}:{}", text::bytes(&self.file.path), self.rule.number));
+        let mut undone: Vec<(&str, Finding)> = Vec::new();
+        match attributes.value("filter") {
+            Some(DRIVER) => {
+                for (attribute, cancellation) in
+                    attributes.alterations().filter(|(_, cancellation)| !lacking.contains(cancellation))
+                {
+                    let finding = Finding::error(
+                        Kind::RuleOverridden,
+                        format!("`{attribute}` would make git alter the ciphertext of {name}"),
+                    );
+                    undone.push((
+                        attribute,
+                        finding.hint(format!("put the rule at {here} after this line, with `{cancellation}` in it")),
+                    ));
+                }
+                for (attribute, wanted) in [("diff", "diff=seal"), ("merge", "merge=seal")] {
+                    if attributes.value(attribute) != Some(DRIVER)
+                        && !attributes.is_unset("diff")
+                        && !lacking.contains(&wanted)
+                    {
+                        let finding =
+                            Finding::error(Kind::RuleOverridden, format!("this line overrides `{wanted}` for {name}"));
+                        undone.push((attribute, finding.hint(format!("put the rule at {here} after this line"))));
+                    }
+                }
+            }
+            Some(other) => {
+                let other =
+                    if other == "lfs" { "Git LFS".to_owned() } else { format!("filter={}", text::printable(other)) };
+                let finding = Finding::error(
+                    Kind::FilterClash,
+                    format!("{other} takes {name} from the rule at {here}, so it is NOT sealed"),
+                );
+                undone.push((
+                    "filter",
+                    finding.hint("a file can have only one filter: narrow this line, or put the rule after it"),
+                ));
+            }
+            // An exception as `untrack` writes it is deliberate.
+            None if attributes.value("merge") != Some(DRIVER) && attributes.value("diff") != Some(DRIVER) => {}
+            None => {
+                let finding = Finding::error(
+                    Kind::RuleOverridden,
+                    format!("this line cancels the filter for {name}, so it is NOT sealed"),
+                );
+                undone.push((
+                    "filter",
+                    finding.hint("delete the line, or add `!diff !merge` to it if that is what you want"),
+                ));
+            }
+        }
+        for (attribute, finding) in undone {
+            match attributes.setting(attribute) {
+                Some(setting) => self.findings.push(finding.on_line(setting.file.name.as_bstr(), setting.line)),
+                None => self.report(finding),
+            }
+        }
+        Ok(())
+    }
+}

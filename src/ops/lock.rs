@@ -1,0 +1,172 @@
+//! Sealing the work tree and forgetting the keys.
+
+use std::collections::HashSet;
+
+use gix::bstr::ByteSlice;
+use serde::Serialize;
+
+use super::{
+    Session,
+    rewrite::{self, Rewritten},
+};
+use crate::{
+    blob::{self, GroupKey, Shape},
+    driver::stored_shape,
+    error::{Error, OnFile, Result},
+    files,
+    git::{
+        Checkout, Entry, Repo,
+        attributes::Attributes,
+        work_tree::{self, Untracked},
+    },
+    text::{self, PathName},
+};
+
+#[derive(Serialize)]
+pub struct Locked {
+    pub files: Vec<PathName>,
+    /// Those among them whose edits now exist only in the sealed work-tree file.
+    pub edited: Vec<PathName>,
+}
+
+/// A file that is plaintext in the work tree.
+struct Open {
+    entry: Entry,
+    stored: Shape,
+    /// The key for a file that differs from the index.
+    edit_key: Option<GroupKey>,
+}
+
+pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
+    if !session.vault.is_pinned() {
+        session.load_log()?;
+    }
+    if !force {
+        session
+            .vault
+            .require_readable_keys()
+            .map_err(|error| error.hint("`git seal lock --force` forgets them all the same"))?;
+    }
+    let others = session.repo.other_work_trees()?;
+    let mut plans = Vec::new();
+    let mut edited = Vec::new();
+    for repo in std::iter::once(session.repo).chain(&others) {
+        let staging = session.staging_in(repo)?;
+        let (open, outcome) = survey(session, repo, force, &mut edited)?;
+        plans.push((repo, staging, open, outcome));
+    }
+    if !edited.is_empty() && !force {
+        return Err(Error::failed(format!(
+            "these sealed files have edits that git does not have:{}",
+            text::listing(&edited)
+        ))
+        .hint("stage, commit or stash them first")
+        .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"));
+    }
+
+    let mut files = Vec::new();
+    for (repo, staging, open, mut outcome) in plans {
+        for file in open {
+            seal_file(session, repo, &file)?;
+            files.push(PathName(file.entry.path.clone()));
+            outcome.note_stale(&file.entry);
+        }
+        if !outcome.stale.is_empty() {
+            staging.set(&outcome.stale)?;
+            staging.commit()?;
+        }
+    }
+    // Last, so that an interrupted run still has the keys to finish with.
+    super::migrate::forget_unlocked_keys(session)?;
+    session.vault.forget_keys()?;
+    Ok(Locked { files, edited })
+}
+
+/// Finds the files to seal, and those that an interrupted run sealed already.
+fn survey(
+    session: &mut Session,
+    repo: &Repo,
+    force: bool,
+    edited: &mut Vec<PathName>,
+) -> Result<(Vec<Open>, Rewritten)> {
+    let checkout = Checkout::new(repo);
+    rewrite::recover(repo, &mut session.vault, &checkout)?;
+    let name = |path: &[u8]| -> Result<PathName> {
+        let elsewhere = repo.work_tree()?.join(path.to_path_lossy());
+        Ok(PathName(
+            if repo.git_dir == session.repo.git_dir { path } else { elsewhere.as_os_str().as_encoded_bytes() }.into(),
+        ))
+    };
+    let (mut open, mut outcome) = (Vec::<Open>::new(), Rewritten::default());
+    let mut left_open = Vec::new();
+    let mut swept = HashSet::new();
+    let mut entries = checkout.entries_where(Attributes::is_encrypted)?;
+    entries.dedup_by(|a, b| a.0.path == b.0.path);
+    for (entry, attributes) in entries {
+        let Some((location, _)) = work_tree::find(repo, entry.path.as_bstr())? else { continue };
+        if swept.insert(rewrite::staging_name(&location)) {
+            files::remove_if_present(&rewrite::staging_name(&location))?;
+        }
+        let content = std::fs::read(&location).on_file("read", &location)?;
+        match Shape::of(&content) {
+            Shape::Sealed(blob::Head { plaintext_len, .. })
+            | Shape::GitCrypt(blob::git_crypt::Head { plaintext_len, .. }) => {
+                if plaintext_len as u32 == entry.size_on_disk {
+                    outcome.note_stale(&entry);
+                }
+                continue;
+            }
+            Shape::Empty | Shape::Malformed(_) => continue,
+            Shape::Plain => {}
+        }
+        let stored = stored_shape(&repo.objects, entry.id)?;
+        if let Some(key) = stored.key() {
+            // Without that key the file counts as edited.
+            let _ = session.vault.obtain(&checkout, key, None);
+        }
+        if entry.stage == 0 && session.vault.held().twin(stored, &content)?.is_some() {
+            open.push(Open { entry, stored, edit_key: None });
+        } else if repo.objects.id_of(&content)? == entry.id || !session.vault.is_unlocked(attributes.group()) {
+            left_open.push(name(&entry.path)?);
+        } else {
+            edited.push(name(&entry.path)?);
+            if force {
+                let group =
+                    stored.key().and_then(|key| session.vault.group_of(key)).unwrap_or(attributes.group()).to_owned();
+                let key = session.vault.sealing_key(&checkout, &group);
+                let key = key.map_err(|error| {
+                    error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
+                })?;
+                open.push(Open { entry, stored, edit_key: Some(key.clone()) });
+            }
+        }
+    }
+    for path in work_tree::untracked(repo, Untracked::Visible, &[])? {
+        if checkout.attributes(path.as_bstr())?.is_sealed() {
+            left_open.push(name(&path)?);
+        }
+    }
+    if !left_open.is_empty() {
+        session.console.warn(format_args!(
+            "these files stay in plaintext, because git has no sealed version of them:{}\nhint: `git add` them while unlocked",
+            text::listing(&left_open)
+        ));
+    }
+    Ok((open, outcome))
+}
+
+/// Reads the file again, so that what is sealed is what is replaced.
+fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
+    let path = file.entry.path.as_bstr();
+    let Some((location, metadata)) = work_tree::find(repo, path)? else { return Ok(()) };
+    let content = std::fs::read(&location).on_file("read", &location)?;
+    if let Some(key) = &file.edit_key {
+        let sealed = blob::seal(key, &content)?;
+        return rewrite::put_ciphertext(&location, &metadata, true, |out| sealed.write_to(out));
+    }
+    let twin = session.vault.held().twin(file.stored, &content)?.ok_or_else(|| {
+        Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
+            .hint("run `git seal lock` again")
+    })?;
+    rewrite::put_ciphertext(&location, &metadata, false, |out| twin.write_to(out))
+}

@@ -1,0 +1,195 @@
+//! Moving a repository from git-crypt. History is not rewritten: the old keys go into the log.
+
+mod keys;
+mod proof;
+mod rules;
+
+use std::{collections::BTreeMap, path::PathBuf};
+
+use serde::Serialize;
+
+pub(super) use keys::forget_unlocked_keys;
+
+use super::{
+    Session, init,
+    personal_keys::Keys,
+    rewrite, setup,
+    team::{Person, add},
+};
+use crate::{
+    access::{Action, Draft, GroupKeys, RecordId, Search},
+    blob::{self, GroupKey, git_crypt},
+    error::{Error, Result},
+    git::{BlobWriter, Entry, attributes::DEFAULT_GROUP},
+    identity::{Cert, cert, who::Who},
+    text::PathName,
+};
+
+pub struct Request {
+    pub key_files: Vec<PathBuf>,
+    pub dry_run: bool,
+}
+
+#[derive(Serialize)]
+pub struct Migrated {
+    pub dry_run: bool,
+    /// `None` in a dry run, as is `member`.
+    pub root: Option<RecordId>,
+    pub member: Option<init::Founder>,
+    pub groups: Vec<GroupPlan>,
+    pub rule_files: Vec<PathName>,
+    pub files: Vec<PathName>,
+}
+
+/// One git-crypt key, and the group of the same name that replaces it.
+#[derive(Serialize)]
+pub struct GroupPlan {
+    pub name: String,
+    /// git-crypt's GPG users who become members; in a dry run, who would be offered.
+    pub added: Vec<Person>,
+    pub not_added: Vec<NotAdded>,
+    #[serde(skip)]
+    certs: Vec<Cert>,
+}
+
+#[derive(Serialize)]
+pub struct NotAdded {
+    pub fingerprint: String,
+    pub reason: String,
+    /// Adds them later.
+    pub command: String,
+}
+
+/// By git-crypt's name for the key.
+type OldKeys = BTreeMap<String, Vec<git_crypt::Key>>;
+
+pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
+    session.vault.search(&session.checkout, Search::Everything, None, &[])?;
+    if session.vault.state().is_some() {
+        session.load_log_to_write()?;
+    }
+    let staging = (!request.dry_run).then(|| session.staging()).transpose()?;
+    let files = proof::files(session)?;
+    let rules = rules::rewritten(session, &files)?;
+    if files.is_empty() && rules.iter().all(|file| !file.is_edited()) && request.key_files.is_empty() {
+        return Err(Error::failed("no rule in this checkout uses git-crypt").hint(
+            "if a teammate has migrated already, run `git seal unlock`; to start afresh, run `git seal init PATTERN...`",
+        ));
+    }
+    let users = keys::gpg_users(session)?;
+    let old_keys = keys::collect(session, &request.key_files, &users, &files)?;
+
+    let mut new_keys = BTreeMap::new();
+    for name in old_keys.keys().map(String::as_str).chain([DEFAULT_GROUP]) {
+        let exists = session.vault.ledger().is_ok_and(|ledger| ledger.group(name).is_ok());
+        let key =
+            if exists { session.vault.sealing_key(&session.checkout, name)?.clone() } else { GroupKey::generate()? };
+        new_keys.entry(name.to_owned()).or_insert(key);
+    }
+    proof::prove(session, &files, &old_keys, &new_keys)?;
+
+    let founder = session.keychain.among(|key| users.iter().any(|user| user.fingerprint == key))?;
+    let founder = founder.into_iter().find(|me| cert::recipient(&me.cert, None).is_ok()).map(|me| me.fingerprint());
+    let mut report = Migrated {
+        dry_run: request.dry_run,
+        root: None,
+        member: None,
+        groups: Vec::new(),
+        rule_files: rules.iter().filter(|file| file.is_edited()).map(|file| PathName(file.path.clone())).collect(),
+        files: files.iter().map(|file| PathName(file.entry.path.clone())).collect(),
+    };
+    for name in old_keys.keys() {
+        let offered = users.iter().filter(|user| user.key_name == *name && Some(&user.fingerprint) != founder.as_ref());
+        report.groups.push(offer(session, name, offered.map(|user| &user.fingerprint), request.dry_run)?);
+    }
+    let Some(staging) = staging else { return Ok(report) };
+
+    let personal = Keys { keychain: session.keychain, console: session.console, config: &session.repo.config };
+    report.member = Some(init::start_log(session, &personal, founder.as_deref(), new_keys[DEFAULT_GROUP].clone())?);
+    for plan in &report.groups {
+        record_group(session, plan, &old_keys[&plan.name], &new_keys[&plan.name])?;
+    }
+    report.root = Some(session.vault.ledger()?.log.root);
+
+    let mut writer = BlobWriter::new(session.repo);
+    let mut entries = Vec::new();
+    for file in &files {
+        let mut stored = session.repo.objects.read(file.entry.id)?;
+        let plaintext = proof::open(file, &mut stored, &old_keys)?;
+        let sealed = blob::seal(&new_keys[&file.group], plaintext)?;
+        let id = writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(out))?;
+        entries.push(Entry { id, ..file.entry.clone() });
+    }
+    writer.finish()?;
+
+    // The filter has to be in place before the rules name it.
+    setup::install(session)?;
+    if let Some(failure) =
+        rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &entries)?.failed.pop()
+    {
+        return Err(failure);
+    }
+    entries.retain(|entry| !entry.intent_to_add);
+    staging.set(&entries)?;
+    staging.set(&session.missing_records()?)?;
+    rules.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+    staging.commit()?;
+    Ok(report)
+}
+
+/// git-crypt's list of users is unsigned: anyone who could push may have added a name to it.
+fn offer<'a>(
+    session: &Session,
+    name: &str,
+    users: impl Iterator<Item = &'a String>,
+    dry_run: bool,
+) -> Result<GroupPlan> {
+    let mut plan = GroupPlan { name: name.to_owned(), added: Vec::new(), not_added: Vec::new(), certs: Vec::new() };
+    let group = session.vault.ledger().ok().and_then(|ledger| ledger.groups.get(name));
+    for fingerprint in users.filter(|user| {
+        group.is_none_or(|group| !group.members.contains_key(*user) && !group.removed.contains_key(*user))
+    }) {
+        let who = Who::Fingerprint { digits: fingerprint.clone(), exact: false };
+        let found = who.certs(session.keychain, Vec::new()).and_then(|certs| who.pick(certs, "at hand"));
+        let reason = match found.and_then(|cert| cert::recipient(&cert, None).map(|_| cert)) {
+            Ok(cert) => {
+                let question = format!(
+                    "git-crypt lists {} for key {name}, but anyone who could push may have put them there.\n\
+                     Is that the right fingerprint of someone who should be a member?",
+                    cert::label(&cert)
+                );
+                if dry_run || session.console.agrees(&question)? {
+                    plan.added.push(Person::of(&cert));
+                    plan.certs.push(cert);
+                    continue;
+                }
+                "you did not confirm them".to_owned()
+            }
+            Err(error) => error.message,
+        };
+        let command = format!("git seal member add --group {name} {fingerprint}");
+        plan.not_added.push(NotAdded { fingerprint: fingerprint.clone(), reason, command });
+    }
+    Ok(plan)
+}
+
+/// Writes the records that the log lacks, so that a second run finishes an interrupted one.
+fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::Key], key: &GroupKey) -> Result<()> {
+    let name = &plan.name;
+    if session.vault.ledger()?.group(name).is_err() {
+        let me = session.author(DEFAULT_GROUP, None)?;
+        init::found_group(session, &me, name, None, key.clone())?;
+    }
+    let held = session.group_keys(name)?;
+    if !old_keys.iter().all(|old| held.git_crypt.contains(old)) {
+        let me = session.author(name, None)?;
+        let mut draft = Draft::new(Action::ImportGitCrypt, name, &me, session.vault.ledger()?.heads());
+        draft.git_crypt_keys(name, old_keys, key)?;
+        session.record(draft)?;
+        session.vault.keep(name, GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() })?;
+    }
+    if !plan.certs.is_empty() {
+        add::record_members(session, Action::Add, name, plan.certs.iter().map(|cert| (cert.clone(), None)).collect())?;
+    }
+    Ok(())
+}

@@ -1,0 +1,101 @@
+//! Turning git-crypt's rules into ours.
+
+use gix::bstr::ByteSlice;
+
+use super::proof::File;
+use crate::{
+    error::{Error, Result},
+    git::{
+        Checkout,
+        attributes::{self, DEFAULT_GROUP, DRIVER},
+    },
+    ops::{
+        Session,
+        rules::{Rule, RulesFile},
+    },
+    text,
+};
+
+/// The git-crypt key that a line's `filter` or `diff` selects.
+fn key_in(rule: &Rule, attribute: &str) -> Option<String> {
+    let (_, driver) = rule.mention(attribute)?.to_str().ok()?.split_once('=')?;
+    attributes::git_crypt_key(driver).map(str::to_owned)
+}
+
+/// The attributes files to stage, checked to give every file the same group as before.
+pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
+    let checkout = &session.checkout;
+    let directories = checkout.attribute_directories()?;
+    let mut all: Vec<RulesFile> =
+        directories.iter().map(|directory| RulesFile::read(checkout, directory.as_bstr())).collect::<Result<_>>()?;
+    let has_named_keys = all
+        .iter()
+        .flat_map(RulesFile::rules)
+        .any(|rule| key_in(&rule, "filter").is_some_and(|name| name != DEFAULT_GROUP));
+    for file in &mut all {
+        for mut rule in file.rules().collect::<Vec<_>>() {
+            if key_in(&rule, "diff").is_some() {
+                rule.set("diff=seal");
+            }
+            if let Some(name) = key_in(&rule, "filter") {
+                rule.set("filter=seal");
+                if !rule.has("-diff") && !rule.has("binary") {
+                    rule.set("diff=seal");
+                }
+                ["merge=seal", "-text"].iter().for_each(|attribute| rule.set(attribute));
+                if name != DEFAULT_GROUP {
+                    rule.set(&format!("seal-group={name}"));
+                } else if has_named_keys {
+                    // The key was part of `filter`, so a later line replaced it. The group has to be reset by name.
+                    rule.set("!seal-group");
+                }
+            }
+            file.put(&rule)?;
+        }
+    }
+
+    let preview = Checkout::new(session.repo);
+    all.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    widen_exceptions(&preview, &mut all)?;
+    for file in files {
+        let (attributes, name) = (preview.attributes(file.entry.path.as_bstr())?, text::bytes(&file.entry.path));
+        let origin =
+            |attribute: &str| attributes.setting(attribute).map(|setting| setting.origin()).unwrap_or_default();
+        if !attributes.is_sealed() || attributes.group() != file.group {
+            return Err(Error::failed(format!(
+                "the rule for {name} is at {}, which cannot be rewritten",
+                origin("filter")
+            ))
+            .hint("move that rule into a .gitattributes file and commit it"));
+        }
+        if let Some((attribute, _)) = attributes.alterations().next() {
+            return Err(Error::failed(format!(
+                "`{attribute}` at {} would make git alter the ciphertext of {name}",
+                origin(attribute)
+            ))
+            .hint("move that line above git-crypt's rules, or narrow it"));
+        }
+    }
+    // An interrupted run may have written files that it did not get to stage.
+    all.retain(|file| file.is_edited() || file.rules().any(|rule| rule.has("filter=seal")));
+    all.iter().try_for_each(|file| file.require_readable_by_git(checkout))?;
+    Ok(all)
+}
+
+/// A line that exempts files from git-crypt's two attributes must exempt them from our four.
+fn widen_exceptions(preview: &Checkout, all: &mut [RulesFile]) -> Result<()> {
+    for (_, attributes) in preview
+        .entries_where(|attributes| attributes.value("filter").is_none() && attributes.value("merge") == Some(DRIVER))?
+    {
+        let Some(exception) = attributes.setting("filter") else { continue };
+        let Some(file) = all.iter_mut().find(|file| file.path == exception.file.name) else { continue };
+        let Some(mut rule) = file.rules().find(|rule| rule.number == exception.line) else { continue };
+        for name in ["diff", "merge", "text"] {
+            if rule.mention(name).is_none() && !rule.has("binary") {
+                rule.set(&format!("!{name}"));
+            }
+        }
+        file.put(&rule)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,22 @@
+//! What the commands do. Each returns a report, and leaves printing it to `cli`.
+
+pub mod audit;
+pub mod check;
+pub mod doctor;
+pub mod finding;
+pub mod hook;
+pub mod init;
+pub mod lock;
+pub mod migrate;
+pub mod personal_keys;
+pub mod reseal;
+mod rewrite;
+pub mod rules;
+mod session;
+pub mod setup;
+pub mod status;
+pub mod team;
+pub mod unlock;
+pub mod verify;
+
+pub use session::Session;

@@ -1,0 +1,181 @@
+//! Editing an attributes file, leaving every other byte of it as it is.
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use super::Pattern;
+use crate::{
+    error::{Error, Result},
+    git::{Checkout, Entry, Mode, Repo, Staging, attributes, work_tree},
+    text,
+};
+
+const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+/// Git ignores longer lines.
+const LONGEST_LINE: usize = 2047;
+
+pub struct RulesFile {
+    pub path: BString,
+    original: Vec<u8>,
+    mark: &'static [u8],
+    /// With their line ends. A deleted line stays as an empty one, so that numbers hold.
+    lines: Vec<Vec<u8>>,
+}
+
+/// One line that has a pattern.
+pub struct Rule {
+    /// From 1.
+    pub number: usize,
+    pub pattern: BString,
+    written: BString,
+    pub attributes: Vec<BString>,
+}
+
+fn name_of(attribute: &[u8]) -> &[u8] {
+    let attribute = attribute.strip_prefix(b"-").or_else(|| attribute.strip_prefix(b"!")).unwrap_or(attribute);
+    attribute.split_str("=").next().unwrap_or(attribute)
+}
+
+impl Rule {
+    pub fn new(pattern: &Pattern) -> Self {
+        Self { number: 0, pattern: pattern.0.clone(), written: pattern.written(), attributes: Vec::new() }
+    }
+
+    pub fn has(&self, attribute: &str) -> bool {
+        self.attributes.iter().any(|present| present == attribute)
+    }
+
+    /// Whether it gives files our filter or git-crypt's.
+    pub fn is_encrypting(&self) -> bool {
+        let filter = self.mention("filter").and_then(|filter| filter.strip_prefix(b"filter=")?.to_str().ok());
+        !self.pattern.starts_with(b"[attr]")
+            && filter.is_some_and(|name| name == attributes::DRIVER || attributes::git_crypt_key(name).is_some())
+    }
+
+    /// How the line sets an attribute, such as `diff=seal` or `-diff` for `diff`.
+    pub fn mention(&self, name: &str) -> Option<&BStr> {
+        self.attributes.iter().rfind(|present| name_of(present) == name.as_bytes()).map(|present| present.as_bstr())
+    }
+
+    /// Sets an attribute in place of whatever the line said about it.
+    pub fn set(&mut self, attribute: &str) {
+        let name = name_of(attribute.as_bytes());
+        match self.attributes.iter_mut().rfind(|present| name_of(present) == name) {
+            Some(present) => *present = attribute.into(),
+            None => self.attributes.push(attribute.into()),
+        }
+    }
+
+    pub fn forget(&mut self, names: &[&str]) {
+        self.attributes.retain(|present| !names.iter().any(|name| name_of(present) == name.as_bytes()));
+    }
+
+    pub fn set_pattern(&mut self, pattern: &Pattern) {
+        (self.pattern, self.written) = (pattern.0.clone(), pattern.written());
+    }
+
+    /// Whether the line's pattern is this one, however it is quoted.
+    pub fn is_for(&self, pattern: &Pattern) -> bool {
+        self.pattern == pattern.0 || self.written == pattern.written()
+    }
+}
+
+impl RulesFile {
+    /// The attributes file of a directory, which is empty or ends in a slash.
+    pub fn read(checkout: &Checkout, directory: &BStr) -> Result<Self> {
+        let path = attributes::file_path(directory);
+        let original = checkout.read(path.as_bstr())?.unwrap_or_default();
+        let mark = if original.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK } else { b"" };
+        let lines = original[mark.len()..].lines_with_terminator().map(<[u8]>::to_vec).collect();
+        Ok(Self { path, original, mark, lines })
+    }
+
+    /// Why git would ignore rules added to this file, if it would.
+    pub fn require_readable_by_git(&self, checkout: &Checkout) -> Result<()> {
+        let name = text::bytes(&self.path);
+        if self.original.contains(&0) {
+            return Err(Error::failed(format!("{name} is in UTF-16, which git cannot read")).hint("save it as UTF-8"));
+        }
+        if work_tree::locate(checkout.repo, self.path.as_bstr())?.is_none() {
+            return Err(
+                Error::failed(format!("{name} is a symbolic link, which git ignores")).hint("make it a real file")
+            );
+        }
+        if checkout.entries_at(self.path.as_bstr())?.iter().any(|entry| entry.stage != 0) {
+            return Err(Error::failed(format!("{name} has a merge conflict")).hint("resolve it and `git add` it first"));
+        }
+        Ok(())
+    }
+
+    pub fn rules(&self) -> impl DoubleEndedIterator<Item = Rule> {
+        self.lines.iter().enumerate().filter_map(|(index, line)| {
+            let line = line.trim_ascii();
+            if line.is_empty() || line.starts_with(b"#") {
+                return None;
+            }
+            let unquoted = line.starts_with(b"\"").then(|| gix::quote::ansi_c::undo(line.as_bstr()).ok()).flatten();
+            let (pattern, length) = unquoted.unwrap_or_else(|| {
+                let length = line.find_byteset(b" \t").unwrap_or(line.len());
+                (line[..length].as_bstr().into(), length)
+            });
+            let attributes = line[length..].fields().map(BString::from).collect();
+            Some(Rule { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
+        })
+    }
+
+    /// Replaces the line that `rule` came from, or appends a new rule. One without attributes is deleted.
+    pub fn put(&mut self, rule: &Rule) -> Result<()> {
+        if rule.number > 0
+            && self.rules().any(|old| {
+                (old.number, &old.written, &old.attributes) == (rule.number, &rule.written, &rule.attributes)
+            })
+        {
+            return Ok(());
+        }
+        let line_end: &[u8] = if self.lines.iter().any(|line| line.ends_with(b"\r\n")) { b"\r\n" } else { b"\n" };
+        let mut line = Vec::new();
+        if !rule.attributes.is_empty() {
+            line = [&rule.written[..], b" ", &gix::bstr::join(" ", &rule.attributes), line_end].concat();
+        }
+        if line.len() > LONGEST_LINE {
+            return Err(Error::failed("the rule would be longer than the 2047 bytes that git reads of a line")
+                .hint("name a directory above the file"));
+        }
+        match rule.number.checked_sub(1).and_then(|index| self.lines.get_mut(index)) {
+            Some(old) => *old = line,
+            None => {
+                if let Some(last) = self.lines.last_mut().filter(|last| !last.is_empty() && !last.ends_with(b"\n")) {
+                    last.extend(line_end);
+                }
+                self.lines.push(line);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn content(&self) -> Vec<u8> {
+        [self.mark, &self.lines.concat()].concat()
+    }
+
+    pub fn is_edited(&self) -> bool {
+        self.content() != self.original
+    }
+
+    /// Writes the file and stages it.
+    pub fn save(&self, checkout: &Checkout, staging: &Staging) -> Result<()> {
+        let (repo, content): (&Repo, _) = (checkout.repo, self.content());
+        match checkout.entries_at(self.path.as_bstr())?.pop().filter(|entry| entry.skip_work_tree) {
+            // Outside a sparse checkout only the index has the file.
+            Some(entry) if work_tree::find(repo, self.path.as_bstr())?.is_none() => {
+                let mut writer = crate::git::BlobWriter::new(repo);
+                let id = writer.put(&content)?;
+                writer.finish()?;
+                staging.set(&[Entry { id, mode: Mode::FILE, ..entry }])
+            }
+            _ if content.is_empty() && self.original.is_empty() => Ok(()),
+            _ => {
+                work_tree::write(repo, self.path.as_bstr(), &content)?;
+                staging.add(std::slice::from_ref(&self.path))
+            }
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The lines of `.gitattributes` that say which files are sealed.
+
+mod file;
+mod pattern;
+pub mod track;
+pub mod untrack;
+
+pub use file::{Rule, RulesFile};
+pub use pattern::Pattern;
+
+use gix::bstr::ByteSlice;
+
+use crate::{error::Result, git::Checkout};
+
+/// A `merge=seal` line for every rule, written so that it can stand outside the tree.
+pub(super) fn merge_rules(checkout: &Checkout) -> Result<Vec<u8>> {
+    let mut lines = Vec::new();
+    for directory in checkout.attribute_directories()? {
+        for rule in RulesFile::read(checkout, directory.as_bstr())?.rules().filter(|rule| rule.is_encrypting()) {
+            lines.extend(
+                [&Pattern::nested(directory.as_bstr(), rule.pattern.as_bstr()).written()[..], b" merge=seal\n"]
+                    .concat(),
+            );
+        }
+    }
+    Ok(lines)
+}

@@ -1,0 +1,168 @@
+//! From what a person types to the pattern they meant.
+
+use std::{ffi::OsString, fs, path::Path};
+
+use gix::{
+    bstr::{BStr, BString, ByteSlice},
+    glob::pattern::Case,
+};
+
+use crate::{
+    error::{Code, Error, Result},
+    git::{Repo, attributes},
+    text,
+};
+
+/// A pattern for the attributes file at the top of the work tree.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Pattern(pub BString);
+
+const WILDCARDS: &[u8] = b"*?[\\";
+
+fn escaped(literal: &[u8]) -> Vec<u8> {
+    literal.iter().flat_map(|byte| WILDCARDS.contains(byte).then_some(b'\\').into_iter().chain([*byte])).collect()
+}
+
+impl Pattern {
+    /// Matches this one path.
+    pub fn exactly(path: &BStr) -> Self {
+        let anchor: &[u8] = if path.contains(&b'/') { b"" } else { b"/" };
+        Self([anchor, &escaped(path)].concat().into())
+    }
+
+    /// What a pattern in a directory's own attributes file means from the top.
+    pub fn nested(directory: &BStr, pattern: &BStr) -> Self {
+        if directory.is_empty() {
+            return Self(pattern.to_owned());
+        }
+        let any_depth: &[u8] = if pattern.trim_end_with(|c| c == '/').contains(&b'/') { b"" } else { b"**/" };
+        Self([&escaped(directory), any_depth, pattern.strip_prefix(b"/").unwrap_or(pattern)].concat().into())
+    }
+
+    pub fn from_arguments(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Self>> {
+        let mut patterns = Vec::new();
+        for argument in arguments {
+            for pattern in Self::from_argument(repo, Path::new(argument))? {
+                if !patterns.contains(&pattern) {
+                    patterns.push(pattern);
+                }
+            }
+        }
+        Ok(patterns)
+    }
+
+    fn from_argument(repo: &Repo, argument: &Path) -> Result<Vec<Self>> {
+        let top = repo.work_tree()?;
+        let refuse = |cause: &str, hint: &str| {
+            Error::new(Code::Usage, format!("`{}` {cause}", text::os_path(argument))).hint(hint)
+        };
+        let mut typed = BString::from(argument.as_os_str().as_encoded_bytes());
+        if cfg!(windows) {
+            typed = typed.replace("\\", "/").into();
+        }
+        if typed.is_empty() {
+            return Err(refuse("is empty", "name a file, a directory or a pattern"));
+        }
+        if typed.starts_with(b"!") && !argument.exists() {
+            return Err(refuse(
+                "is a negated pattern, which git's attributes do not have",
+                "use `git seal untrack` to make an exception",
+            ));
+        }
+
+        // A leading slash is a path in this work tree or, failing that, git's way to say "from the top".
+        let inside = argument
+            .ancestors()
+            .filter(|_| argument.is_absolute())
+            .find(|parent| fs::canonicalize(parent).ok() == fs::canonicalize(top).ok());
+        let (start, rest): (&[u8], &[u8]) = match inside {
+            Some(parent) => (b"", &typed[parent.as_os_str().len().min(typed.len())..]),
+            None if argument.is_absolute()
+                && argument.exists()
+                && !top.join(typed.trim_start_with(|c| c == '/').to_path_lossy()).exists() =>
+            {
+                return Err(refuse("is outside this repository", "name a file in the work tree"));
+            }
+            None if typed.starts_with(b"/") => (b"", &typed),
+            None => (&repo.prefix, &typed),
+        };
+        // Each name, and whether it was typed and so may hold wildcards.
+        let mut names: Vec<(&[u8], bool)> =
+            start.split_str("/").filter(|name| !name.is_empty()).map(|name| (name, false)).collect();
+        for name in rest.split_str("/") {
+            match name {
+                b"" | b"." => {}
+                b".." => drop(
+                    names.pop().ok_or_else(|| refuse("is outside this repository", "name a file in the work tree"))?,
+                ),
+                name => names.push((name, true)),
+            }
+        }
+
+        let literal: BString = names.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(&b'/').into();
+        if attributes::is_exempt(literal.as_bstr()) || literal == crate::git::SEAL_DIR {
+            return Err(refuse("cannot be sealed", "git and git-seal have to read it in a locked clone"));
+        }
+        let on_disk = fs::symlink_metadata(top.join(literal.to_path_lossy())).ok();
+        let spell =
+            |&(name, typed): &(&[u8], bool)| if typed && on_disk.is_none() { name.to_vec() } else { escaped(name) };
+        let path = names.iter().map(spell).collect::<Vec<_>>().join(&b'/');
+        let below = Self(if path.is_empty() { "**".into() } else { [&path[..], b"/**"].concat().into() });
+        if typed.ends_with(b"/") || on_disk.as_ref().is_some_and(fs::Metadata::is_dir) {
+            return Ok(vec![below]);
+        }
+
+        let bare = !typed.contains(&b'/');
+        let wild = on_disk.is_none() && rest.find_byteset(b"*?[").is_some();
+        let file = if bare && wild {
+            Self::nested(repo.prefix.as_bstr(), typed.as_bstr())
+        } else if bare || path.contains(&b'/') {
+            // At the top a bare name matches at any depth, as it does in `.gitignore`.
+            Self(path.into())
+        } else {
+            Self([b"/", &path[..]].concat().into())
+        };
+        // A name that does not exist yet could become either, and a wrong guess would be a leak.
+        let may_be_directory =
+            on_disk.is_none() && !wild && names.last().is_some_and(|(name, _)| !name.contains(&b'.'));
+        Ok(if may_be_directory { vec![file, below] } else { vec![file] })
+    }
+
+    /// As it stands at the start of a line.
+    pub fn written(&self) -> BString {
+        let guard: &[u8] = if self.0.starts_with(b"!") || self.0.starts_with(b"#") || self.0.starts_with(b"[attr]") {
+            b"**/"
+        } else {
+            b""
+        };
+        let guard = if !guard.is_empty() && self.0.contains(&b'/') { b"/" } else { guard };
+        let pattern = [guard, &self.0].concat();
+        if !pattern.iter().any(|byte| *byte <= b' ' || *byte == b'"') {
+            return pattern.into();
+        }
+        let mut quoted = BString::from("\"");
+        for byte in pattern {
+            match byte {
+                b'"' | b'\\' => quoted.extend([b'\\', byte]),
+                ..b' ' => quoted.extend(format!("\\{byte:03o}").bytes()),
+                _ => quoted.push(byte),
+            }
+        }
+        quoted.push(b'"');
+        quoted
+    }
+
+    /// Selects at least the files that the pattern matches, for git's commands.
+    pub fn pathspec(&self) -> BString {
+        let any_depth: &[u8] = if self.0.contains(&b'/') { b"" } else { b"**/" };
+        [b":(top,glob,icase)", any_depth, self.0.strip_prefix(b"/").unwrap_or(&self.0)].concat().into()
+    }
+
+    /// A test of paths against any of these patterns.
+    pub fn matcher(patterns: &[Self], case: Case) -> impl Fn(&BStr) -> bool + use<> {
+        let lines: Vec<u8> =
+            patterns.iter().flat_map(|pattern| [&pattern.written()[..], b" matched\n"].concat()).collect();
+        let file = attributes::File::parse(BString::default(), &lines);
+        move |path| file.lines.iter().any(|line| line.matches(path, false, case))
+    }
+}

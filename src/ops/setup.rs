@@ -1,0 +1,179 @@
+//! Telling git about the drivers.
+
+use std::{env, fs, path::PathBuf};
+
+use gix::bstr::ByteSlice;
+use serde::Serialize;
+
+use super::{Session, rules};
+use crate::{
+    error::{Context, Error, OnFile, Result},
+    files::{self, Access},
+    git::{
+        Config, Git,
+        attributes::{DEFAULT_GROUP, DRIVER},
+        hooks::{self, CLIENT_HOOKS},
+    },
+    text,
+};
+
+const BLOCK_START: &str = "# git-seal: lets branches from before the move from git-crypt merge\n";
+const BLOCK_END: &str = "# git-seal: end\n";
+
+#[derive(Serialize)]
+pub struct Installed {
+    pub global: bool,
+    pub program: String,
+}
+
+/// Where `git-seal` is found on PATH.
+pub fn on_path() -> Option<PathBuf> {
+    let name = format!("git-seal{}", env::consts::EXE_SUFFIX);
+    env::split_paths(&env::var_os("PATH")?)
+        .map(|directory| directory.join(&name))
+        .find(|file| file.is_absolute() && file.is_file())
+}
+
+/// This binary's absolute path, since editors often run git with a short PATH. A link on PATH is
+/// preferred to its target, which a package upgrade may move.
+pub fn program() -> Result<String> {
+    let running = env::current_exe().context("cannot tell where git-seal is")?;
+    let same = |link: &PathBuf| fs::canonicalize(link).ok() == fs::canonicalize(&running).ok();
+    let path = on_path().filter(same).unwrap_or_else(|| running.clone());
+    let path =
+        path.to_str().ok_or_else(|| Error::failed("the path of git-seal is not UTF-8").hint("install it elsewhere"))?;
+    // Git for Windows runs drivers in a POSIX shell.
+    Ok(if cfg!(windows) { path.replace('\\', "/") } else { path.to_owned() })
+}
+
+/// The settings for our driver and for any of git-crypt's that we stand in for.
+pub fn settings(program: &str, git_crypt_drivers: &[String]) -> Vec<(String, String)> {
+    let run = text::shell_word(program);
+    let template = run.replace('%', "%%");
+    let mut settings = Vec::new();
+    for driver in std::iter::once(DRIVER).chain(git_crypt_drivers.iter().map(String::as_str)) {
+        settings.extend([
+            // First, so that an interrupted set-up makes git refuse and never skip the filter.
+            (format!("filter.{driver}.required"), "true".to_owned()),
+            (format!("filter.{driver}.process"), format!("{run} filter-process")),
+            (format!("filter.{driver}.clean"), format!("{template} clean -- %f")),
+            (format!("filter.{driver}.smudge"), format!("{template} smudge -- %f")),
+            (format!("diff.{driver}.textconv"), format!("{run} textconv --")),
+        ]);
+    }
+    settings.extend([
+        (format!("merge.{DRIVER}.driver"), format!("{template} merge-driver -- %O %A %B %L %P %S %X %Y")),
+        (format!("merge.{DRIVER}.name"), "git-seal".to_owned()),
+        ("seal.program".to_owned(), program.to_owned()),
+    ]);
+    settings
+}
+
+/// The drivers that commits from before a migration name.
+pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
+    let names =
+        session.vault.state().into_iter().flat_map(|state| state.groups.values()).flat_map(|group| &group.git_crypt);
+    names.map(|name| if name == DEFAULT_GROUP { "git-crypt".to_owned() } else { format!("git-crypt-{name}") }).collect()
+}
+
+/// Writes the settings that a config file lacks.
+fn write_settings(config: impl Fn() -> Git, settings: &[(String, String)]) -> Result<()> {
+    let present = Config::parse(&config().args(["--list", "-z"]).attempt()?.stdout);
+    for (name, value) in settings.iter().filter(|(name, value)| present.get(name) != Some(value)) {
+        config().args(["--replace-all", name, value]).run()?;
+    }
+    Ok(())
+}
+
+fn remove_settings(config: impl Fn() -> Git, settings: &[(String, String)]) -> Result<()> {
+    let present = Config::parse(&config().args(["--list", "-z"]).attempt()?.stdout);
+    for (name, _) in settings.iter().rev().filter(|(name, _)| present.get(name).is_some()) {
+        config().args(["--unset-all", name]).run()?;
+    }
+    Ok(())
+}
+
+/// The `cachetextconv` settings that are on. Each makes git store plaintext in notes.
+pub fn caching_settings(session: &Session) -> Vec<String> {
+    let drivers = git_crypt_drivers(session).into_iter().chain([DRIVER.to_owned()]);
+    let names = drivers.map(|driver| format!("diff.{driver}.cachetextconv"));
+    names.filter(|name| session.repo.config.flag(name) == Some(true)).collect()
+}
+
+/// Configures this clone. The settings are local even where global ones exist, so that removing
+/// those cannot leave a work tree of plaintext without a filter.
+pub fn install(session: &Session) -> Result<Installed> {
+    let (repo, program) = (session.repo, program()?);
+    let drivers = git_crypt_drivers(session);
+    let mut settings = settings(&program, &drivers);
+    settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
+    write_settings(|| repo.git(["config", "--local"]), &settings)?;
+
+    if repo.has_work_tree() {
+        write_merge_rules(session)?;
+        for hook in &CLIENT_HOOKS {
+            match hook.install(repo) {
+                Ok(hooks::State::Foreign) => session.console.warn(format_args!(
+                    "the {} hook is not ours, so it was left alone\nhint: {}",
+                    hook.name,
+                    hook.advice(repo)
+                )),
+                Ok(_) => {}
+                Err(error) => {
+                    session.console.warn(error.during(format_args!("the {} hook is not installed", hook.name)))
+                }
+            }
+        }
+    }
+    Ok(Installed { global: false, program })
+}
+
+/// git-crypt's rules name no merge driver, and a merge uses the rules of the branch it is made on.
+fn write_merge_rules(session: &Session) -> Result<()> {
+    let lines = if session.vault.has_git_crypt_keys() { rules::merge_rules(&session.checkout)? } else { Vec::new() };
+    if lines.is_empty() { Ok(()) } else { replace_merge_rules(session, &lines) }
+}
+
+fn replace_merge_rules(session: &Session, lines: &[u8]) -> Result<()> {
+    let directory = session.repo.common_dir.join("info");
+    let path = directory.join("attributes");
+    let before = files::read_if_present(&path)?.unwrap_or_default();
+    let mut content = before.clone();
+    if let (Some(start), Some(end)) = (content.find(BLOCK_START), content.rfind(BLOCK_END)) {
+        content.drain(start..(end + BLOCK_END.len()).max(start));
+    }
+    if !lines.is_empty() {
+        if !content.is_empty() && !content.ends_with(b"\n") {
+            content.push(b'\n');
+        }
+        content.extend([BLOCK_START.as_bytes(), lines, BLOCK_END.as_bytes()].concat());
+    }
+    if content == before {
+        return Ok(());
+    }
+    fs::create_dir_all(&directory).on_file("create", &directory)?;
+    files::replace(&path, &content, Access::Shared)
+}
+
+pub fn uninstall(session: &Session) -> Result<()> {
+    if !session.vault.held().groups.is_empty() || session.vault.require_readable_keys().is_err() {
+        return Err(Error::failed(
+            "this clone is unlocked, and without the filter git would commit its secrets in plaintext",
+        )
+        .hint("run `git seal lock` first"));
+    }
+    remove_settings(|| session.repo.git(["config", "--local"]), &settings("", &git_crypt_drivers(session)))?;
+    replace_merge_rules(session, b"")?;
+    CLIENT_HOOKS.iter().try_for_each(|hook| hook.uninstall(session.repo))
+}
+
+/// Makes every clone of this user's refuse plaintext at sealed paths, even before it is unlocked.
+pub fn install_globally() -> Result<Installed> {
+    let program = program()?;
+    write_settings(|| Git::here(["config", "--global"]), &settings(&program, &[]))?;
+    Ok(Installed { global: true, program })
+}
+
+pub fn uninstall_globally() -> Result<()> {
+    remove_settings(|| Git::here(["config", "--global"]), &settings("", &[]))
+}

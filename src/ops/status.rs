@@ -1,0 +1,225 @@
+//! The state of a clone, its team and its sealed files.
+
+use std::collections::HashSet;
+
+use gix::bstr::ByteSlice;
+use serde::Serialize;
+
+use super::{
+    Session,
+    finding::{Finding, Kind},
+    team::{Person, groups, requests},
+};
+use crate::{
+    access::{Flaw, RecordId, Verdict, discover},
+    blob::{self, Shape},
+    driver::stored_shape,
+    error::Result,
+    git::{
+        attributes::Attributes,
+        work_tree::{self, Untracked},
+    },
+    text::{self, PathName},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Access {
+    Locked,
+    Unlocked,
+    PartlyUnlocked,
+}
+
+/// What the index has for a file.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Stored {
+    CurrentKey,
+    OldKey,
+    Empty,
+    Untracked,
+    Conflicted,
+    GitCrypt,
+    OtherGroup,
+    UnknownKey,
+    Plaintext,
+    Damaged,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OnDisk {
+    Plaintext,
+    Ciphertext,
+    Absent,
+}
+
+#[derive(Serialize)]
+pub struct FileStatus {
+    pub path: PathName,
+    pub group: String,
+    pub stored: Stored,
+    pub work_tree: OnDisk,
+}
+
+#[derive(Serialize)]
+pub struct Status {
+    pub state: Access,
+    pub root: RecordId,
+    pub groups: Vec<groups::GroupInfo>,
+    pub requests: Vec<Person>,
+    pub files: Vec<FileStatus>,
+    pub findings: Vec<Finding>,
+}
+
+pub fn run(session: &mut Session) -> Result<Status> {
+    session.load_log()?;
+    let groups = groups::describe(session, None)?;
+    let state = match groups.iter().filter(|group| group.unlocked).count() {
+        0 => Access::Locked,
+        unlocked if unlocked == groups.len() => Access::Unlocked,
+        _ => Access::PartlyUnlocked,
+    };
+    let files = if session.repo.has_work_tree() { files(session)? } else { Vec::new() };
+    let mut findings = log_findings(session)?;
+    findings.extend(team_findings(session, &groups)?);
+    findings.extend(files.iter().filter_map(file_finding));
+    let requests = requests::pending(session)?.iter().map(|request| Person::of(&request.cert)).collect();
+    Ok(Status { state, root: session.vault.ledger()?.log.root, groups, requests, files, findings })
+}
+
+/// The tracked files that no rule seals.
+pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
+    session.repo.work_tree()?;
+    let entries = session.checkout.entries_where(|attributes| !attributes.is_encrypted())?;
+    Ok(entries.into_iter().map(|(entry, _)| PathName(entry.path)).collect())
+}
+
+pub(super) fn on_disk(session: &Session, path: &gix::bstr::BStr) -> Result<OnDisk> {
+    Ok(match work_tree::start(session.repo, path, blob::HEAD_LEN)? {
+        None => OnDisk::Absent,
+        Some((start, size)) if Shape::of_start(&start, size).is_ciphertext() => OnDisk::Ciphertext,
+        Some(_) => OnDisk::Plaintext,
+    })
+}
+
+fn files(session: &Session) -> Result<Vec<FileStatus>> {
+    let vault = &session.vault;
+    let mut files = Vec::new();
+    for (entry, attributes) in session.checkout.entries_where(Attributes::is_encrypted)? {
+        let group = attributes.group();
+        let current = vault.state().and_then(|state| state.groups.get(group)?.current);
+        let stored = match stored_shape(&session.repo.objects, entry.id)? {
+            _ if entry.stage != 0 => Stored::Conflicted,
+            Shape::Empty => Stored::Empty,
+            Shape::Plain => Stored::Plaintext,
+            Shape::Malformed(_) => Stored::Damaged,
+            Shape::GitCrypt(_) => Stored::GitCrypt,
+            Shape::Sealed(head) if Some(head.key) == current => Stored::CurrentKey,
+            Shape::Sealed(head) if vault.belongs_to(head.key, group) => Stored::OldKey,
+            Shape::Sealed(head) if vault.group_of(head.key).is_some() => Stored::OtherGroup,
+            Shape::Sealed(_) => Stored::UnknownKey,
+        };
+        let work_tree = on_disk(session, entry.path.as_bstr())?;
+        files.push(FileStatus { path: PathName(entry.path), group: text::printable(group), stored, work_tree });
+    }
+    for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
+        let attributes = session.checkout.attributes(path.as_bstr())?;
+        if attributes.is_sealed() {
+            let (group, work_tree) = (text::printable(attributes.group()), on_disk(session, path.as_bstr())?);
+            files.extend((work_tree != OnDisk::Absent).then_some(FileStatus {
+                path: PathName(path),
+                group,
+                stored: Stored::Untracked,
+                work_tree,
+            }));
+        }
+    }
+    files.sort_by(|a, b| a.path.cmp(&b.path));
+    files.dedup_by(|a, b| a.path == b.path);
+    Ok(files)
+}
+
+fn file_finding(file: &FileStatus) -> Option<Finding> {
+    let finding = match file.stored {
+        Stored::Plaintext => Finding::error(Kind::Plaintext, "is in the index in plaintext")
+            .hint("run `git seal reseal`; if it was committed, see `git seal check --history`"),
+        Stored::Damaged => Finding::error(Kind::Malformed, "is damaged in the index").hint("run `git seal verify`"),
+        Stored::UnknownKey => Finding::error(Kind::UnknownKey, "is sealed under a key that is not in the log")
+            .hint("run `git fetch`, or ask its author to commit the records in .git-seal"),
+        Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for another group than its rule says")
+            .hint("run `git seal track --group GROUP PATH` with the group that should read it"),
+        _ => return None,
+    };
+    Some(finding.at(file.path.0.as_bstr()))
+}
+
+fn log_findings(session: &Session) -> Result<Vec<Finding>> {
+    let ledger = session.vault.ledger()?;
+    let mut findings = Vec::new();
+    for (flaw, error) in &session.vault.flaws {
+        let finding = Finding::from_error(Kind::BadRecord, error.clone());
+        findings.push(if *flaw == Flaw::Outsider {
+            Finding { severity: super::finding::Severity::Warning, ..finding }
+        } else {
+            finding
+        });
+    }
+    let staged: HashSet<RecordId> = discover::in_index(&session.checkout)?.into_iter().map(|(id, _)| id).collect();
+    for (record, _) in
+        ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && staged.contains(&record.id))
+    {
+        let message = format!(
+            "record {} is void, because its author had lost the right to make it: {}",
+            record.id.short(),
+            ledger.describe(record)
+        );
+        findings.push(Finding::warning(Kind::VoidRecord, message));
+    }
+    let missing = ledger.essential().filter(|record| !staged.contains(&record.id));
+    let missing: Vec<String> = missing.map(|record| ledger.describe(record)).collect();
+    if !missing.is_empty() && session.repo.has_work_tree() {
+        let message =
+            format!("this checkout lacks records that this clone knows and obeys:{}", text::listing(&missing));
+        findings.push(Finding::warning(Kind::LostRecords, message).hint(
+            "that is normal on an older branch; if they were reverted or force-pushed away, `git seal reseal` stages them again",
+        ));
+    }
+    Ok(findings)
+}
+
+fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<Finding>> {
+    let ledger = session.vault.ledger()?;
+    let mut findings = Vec::new();
+    for group in groups {
+        let name = &group.name;
+        match group.current_key {
+            None => findings.push(Finding::from_error(Kind::NoCurrentKey, ledger.why_no_current_key(name))),
+            Some(key) if group.unlocked && session.vault.held().key(key).is_none() => {
+                if !group.members.iter().any(|member| member.you && member.has_current_key) {
+                    findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
+                }
+            }
+            Some(_) => {}
+        }
+        for member in &group.members {
+            let update = format!("git seal member update {}", member.person.fingerprint);
+            let finding = if let Some(problem) = &member.problem {
+                Finding::warning(Kind::MemberKey, problem)
+                    .hint("run `git seal member update FILE` with a renewed certificate, or remove them")
+            } else if let Some(expires) = member.expires.as_ref().filter(|_| member.expires_soon) {
+                Finding::warning(Kind::MemberKey, format!("the key of {} expires on {}", member.person, &expires[..10]))
+                    .hint(format!("once its owner has extended it, run `{update}`"))
+            } else if group.current_key.is_some() && !member.has_current_key {
+                Finding::warning(Kind::MemberKey, format!("{} lacks the current key of group {name}", member.person))
+                    .hint(format!("run `{update}`"))
+            } else {
+                continue;
+            };
+            if findings.iter().all(|known| known.message != finding.message) {
+                findings.push(finding);
+            }
+        }
+    }
+    Ok(findings)
+}

@@ -1,0 +1,174 @@
+//! Adding members, and refreshing their certificates.
+
+use serde::Serialize;
+
+use super::{Person, certs_of, requests};
+use crate::{
+    access::{Action, Draft},
+    error::{Error, Result},
+    identity::{Cert, cert, who::Who},
+    ops::Session,
+    text,
+};
+
+#[derive(Serialize)]
+pub struct Added {
+    pub group: String,
+    pub added: Vec<Person>,
+    pub already_members: Vec<Person>,
+}
+
+#[derive(Serialize)]
+pub struct Updated {
+    #[serde(flatten)]
+    pub person: Person,
+    /// Empty if the log was up to date.
+    pub groups: Vec<String>,
+}
+
+/// A certificate, and the one subkey that was picked from it, if any.
+pub type Candidate = (Cert, Option<String>);
+
+pub fn add(session: &mut Session, arguments: &[String], group: &str) -> Result<Added> {
+    session.load_log_to_write()?;
+    session.author(group, None)?;
+    let pending = requests::pending(session)?;
+    let ledger = session.vault.ledger()?;
+    let mut candidates: Vec<Candidate> = Vec::new();
+    for argument in arguments {
+        let who = Who::parse(argument)?;
+        let mut nearby: Vec<Cert> = pending.iter().map(|request| request.cert.clone()).collect();
+        if !matches!(who, Who::File(_)) {
+            nearby.extend(certs_of(ledger, ledger.groups.values().flat_map(|group| group.members.keys()))?);
+        }
+        let found = who.certs(session.keychain, nearby).or_else(|error| {
+            // Former members come last, so that a new key is not confused with the one it replaces.
+            let former = certs_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
+            if former.iter().any(|cert| who.matches(cert)) { who.certs(session.keychain, former) } else { Err(error) }
+        })?;
+        for cert in found {
+            if cert.is_tsk() && matches!(who, Who::File(_)) {
+                session.console.warn(format_args!(
+                    "{} holds the SECRET key of {}; only its public part is used\nhint: if it was sent to you, its owner should replace it",
+                    text::printable(argument),
+                    cert::name(&cert)
+                ));
+            }
+            // What the log knows, such as a revocation, is not undone by an older copy.
+            let cert =
+                ledger.cert(&cert::fingerprint(&cert)).map_or(Ok(cert.clone()), |known| cert::merged(known, cert))?;
+            if candidates.iter().all(|(known, _)| known.fingerprint() != cert.fingerprint()) {
+                let subkey = who.subkey(&cert);
+                candidates.push((cert, subkey));
+            }
+        }
+    }
+
+    let certs: Vec<Cert> = candidates.iter().map(|(cert, _)| cert.clone()).collect();
+    let known = ledger.group(group)?;
+    let is_served = |cert: &Cert| {
+        let fingerprint = cert::fingerprint(cert);
+        known.members.contains_key(&fingerprint) && known.current.is_none_or(|key| known.holds(&fingerprint, key))
+    };
+    let (served, new): (Vec<Candidate>, Vec<Candidate>) = candidates.into_iter().partition(|(cert, _)| is_served(cert));
+    let people =
+        |candidates: &[Candidate]| -> Vec<Person> { candidates.iter().map(|(cert, _)| Person::of(cert)).collect() };
+    let report = Added { group: group.to_owned(), added: people(&new), already_members: people(&served) };
+    if !new.is_empty() {
+        new.iter().try_for_each(|(cert, subkey)| cert::recipient(cert, subkey.as_deref()).map(drop))?;
+        session.group_keys(group)?;
+        session.console.confirm(&format!(
+            "Check each fingerprint with its owner, by some way other than this repository:{}\n\
+             Let them read every file of group {group}, past and future?",
+            text::listing(&report.added)
+        ))?;
+    }
+
+    let staging = session.staging()?;
+    if !new.is_empty() {
+        record_members(session, Action::Add, group, new)?;
+    }
+    staging.set(&session.missing_records()?)?;
+    requests::clear(session, &staging, &pending, &certs)?;
+    staging.commit()?;
+    Ok(report)
+}
+
+/// Records certificates, and wraps the group's keys for those that can be encrypted to.
+pub fn record_members(session: &mut Session, action: Action, group: &str, candidates: Vec<Candidate>) -> Result<()> {
+    let me = session.author(group, None)?;
+    let held = session.group_keys(group)?;
+    let ledger = session.vault.ledger()?;
+    if ledger.group(group)?.current.is_some_and(|current| held.get(current).is_none()) {
+        return Err(session.vault.why_no_access(group)?);
+    }
+    let mut draft = Draft::new(action, group, &me, ledger.heads());
+    for (cert, subkey) in candidates {
+        match cert::recipient(&cert, subkey.as_deref()) {
+            Ok(recipient) => {
+                let fingerprint = cert::fingerprint(&cert);
+                ledger
+                    .outermost(group, &held)
+                    .into_iter()
+                    .try_for_each(|key| draft.wrap(key, &fingerprint, &recipient))?;
+            }
+            // A revocation is worth recording.
+            Err(error) if action == Action::Update => session.console.warn(error),
+            Err(error) => return Err(error),
+        }
+        draft.member(&cert, subkey)?;
+    }
+    session.record(draft)
+}
+
+/// Records a member's newer certificate, and gives them the current key if they lack it.
+pub fn update(session: &mut Session, argument: &str, only: Option<&str>) -> Result<Updated> {
+    session.load_log_to_write()?;
+    let who = Who::parse(argument)?;
+    let ledger = session.vault.ledger()?;
+    only.map(|name| ledger.group(name)).transpose()?;
+    let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
+    let known = who
+        .pick(certs_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?, "among the members")
+        .map_err(|error| {
+            error.hint("see `git seal member list`; for a new key, use `member add` and `member remove`")
+        })?;
+    let fingerprint = cert::fingerprint(&known);
+
+    let mut versions = vec![known.clone()];
+    if let Who::File(certs) = &who {
+        versions.extend(certs.iter().cloned());
+    }
+    let exact = Who::Fingerprint { digits: fingerprint.clone(), exact: false };
+    let newest = cert::minimal(&exact.pick(exact.certs(session.keychain, versions)?, "at hand")?)?;
+    let is_newer = cert::armored(&newest)? != cert::armored(&cert::minimal(&known)?)?;
+
+    let mut changes = Vec::new();
+    for (name, group) in groups.into_iter().filter(|(_, group)| group.members.contains_key(&fingerprint)) {
+        let before = ledger.encrypt_to(name, &fingerprint);
+        let kept = before.filter(|subkey| cert::recipient(&newest, Some(subkey)).is_ok());
+        let subkey = who.subkey(&newest).or_else(|| kept.map(str::to_owned));
+        if !is_newer || subkey.is_some() {
+            cert::recipient(&newest, subkey.as_deref())?;
+        }
+        if is_newer || subkey.as_deref() != before || group.current.is_some_and(|key| !group.holds(&fingerprint, key)) {
+            changes.push((name.clone(), subkey));
+        }
+    }
+    let (mine, theirs): (Vec<_>, Vec<_>) =
+        changes.into_iter().partition(|(name, _)| session.author(name, None).is_ok());
+    if let Some((name, _)) = theirs.first().filter(|_| mine.is_empty()) {
+        session.author(name, None)?;
+    }
+
+    let staging = session.staging()?;
+    let mut report = Updated { person: Person::of(&newest), groups: Vec::new() };
+    for (name, subkey) in mine {
+        record_members(session, Action::Update, &name, vec![(newest.clone(), subkey)])
+            .map_err(|error: Error| error.during(format_args!("cannot update group {name}")))?;
+        report.groups.push(name);
+    }
+    staging.set(&session.missing_records()?)?;
+    staging.commit()?;
+    Ok(report)
+}

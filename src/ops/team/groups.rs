@@ -1,0 +1,96 @@
+//! Creating and describing groups.
+
+use std::time::SystemTime;
+
+use serde::Serialize;
+
+use super::Person;
+use crate::{
+    access::record::is_group_name,
+    blob::{GroupKey, KeyId},
+    error::{Code, Error, Result},
+    git::attributes::DEFAULT_GROUP,
+    identity::cert::EXPIRY_WARNING,
+    ops::{Session, init},
+    text,
+};
+
+#[derive(Serialize)]
+pub struct GroupInfo {
+    pub name: String,
+    pub unlocked: bool,
+    /// `None` while the group waits for a rotation or a choice between records.
+    pub current_key: Option<KeyId>,
+    pub members: Vec<MemberInfo>,
+}
+
+#[derive(Serialize)]
+pub struct MemberInfo {
+    #[serde(flatten)]
+    pub person: Person,
+    /// Whether this is one of the user's personal keys.
+    pub you: bool,
+    pub has_current_key: bool,
+    pub expires: Option<String>,
+    /// Within 30 days.
+    pub expires_soon: bool,
+    /// Why no new key can be wrapped for them.
+    pub problem: Option<String>,
+}
+
+pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
+    if !is_group_name(name) {
+        return Err(Error::new(Code::Usage, format!("`{}` cannot be the name of a group", text::printable(name)))
+            .hint("use up to 64 letters, digits, `-` and `_`"));
+    }
+    session.load_log_to_write()?;
+    let ledger = session.vault.ledger()?;
+    if let Some((taken, _)) = ledger.live_groups().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+        return Err(Error::failed(format!("group {taken} exists already")).hint("see `git seal group list`"));
+    }
+    let me = session.author(DEFAULT_GROUP, None)?;
+    let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.fingerprint()).map(str::to_owned);
+    let staging = session.staging()?;
+    init::found_group(session, &me, name, subkey, GroupKey::generate()?)?;
+    staging.set(&session.missing_records()?)?;
+    staging.commit()?;
+    describe(session, Some(name))?.pop().ok_or_else(|| Error::failed("the new group is not in the log"))
+}
+
+pub fn list(session: &mut Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {
+    session.load_log()?;
+    session.warn_of_flaws();
+    describe(session, only)
+}
+
+pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {
+    let ledger = session.vault.ledger()?;
+    only.map(|name| ledger.group(name)).transpose()?;
+    let mut groups = Vec::new();
+    for (name, group) in ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
+        let mine: Vec<String> =
+            session.keychain.among(|key| group.members.contains_key(key))?.iter().map(|me| me.fingerprint()).collect();
+        let member = |fingerprint: &String| {
+            let recipient = ledger.recipient(name, fingerprint);
+            let expires = recipient.as_ref().ok().and_then(|recipient| recipient.expires);
+            MemberInfo {
+                person: Person::in_log(ledger, fingerprint),
+                you: mine.contains(fingerprint),
+                has_current_key: group.current.is_some_and(|key| group.holds(fingerprint, key)),
+                expires: expires.map(text::timestamp),
+                expires_soon: expires.is_some_and(|time| time < SystemTime::now() + EXPIRY_WARNING),
+                problem: recipient.err().map(|error| error.message),
+            }
+        };
+        let mut members: Vec<MemberInfo> = group.members.keys().map(member).collect();
+        members.sort_by_key(|member| member.person.name.to_lowercase());
+        groups.push(GroupInfo {
+            name: name.clone(),
+            unlocked: session.vault.is_unlocked(name),
+            current_key: group.current,
+            members,
+        });
+    }
+    groups.sort_by_key(|group| group.name != DEFAULT_GROUP);
+    Ok(groups)
+}

@@ -1,0 +1,131 @@
+//! Removing a member, with the rotation that makes it mean something.
+
+use serde::Serialize;
+
+use super::{Person, certs_of, rotate::Plan};
+use crate::{
+    access::{Action, Draft},
+    error::{Error, Result},
+    identity::{cert, who::Who},
+    ops::{Session, reseal},
+    text::{self, PathName},
+};
+
+#[derive(Serialize)]
+pub struct Removed {
+    #[serde(flatten)]
+    pub person: Person,
+    pub groups: Vec<String>,
+    /// Those among them that another member still has to rotate.
+    pub awaiting_rotation: Vec<String>,
+    /// The files whose secrets need changing.
+    pub could_read: Vec<PathName>,
+    /// Members whom this person added.
+    pub added_by_them: Vec<Person>,
+    #[serde(flatten)]
+    pub resealed: reseal::Resealed,
+}
+
+enum Step {
+    Rotate(Box<Plan>),
+    /// Whoever makes a key knows it, so nobody can rotate themselves out.
+    Leave,
+    /// An interrupted run recorded the removal already.
+    Finish,
+}
+
+pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusable: bool) -> Result<Removed> {
+    session.load_log_to_write()?;
+    let who = Who::parse(argument)?;
+    let ledger = session.vault.ledger()?;
+    only.map(|name| ledger.group(name)).transpose()?;
+    let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
+    let mut certs = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    if !certs.iter().any(|cert| who.matches(cert)) {
+        certs = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
+    }
+    let target = cert::fingerprint(
+        &who.pick(certs, "among the members").map_err(|error| error.hint("see `git seal member list`"))?,
+    );
+    let mut report = Removed {
+        person: Person::in_log(ledger, &target),
+        groups: Vec::new(),
+        awaiting_rotation: Vec::new(),
+        could_read: Vec::new(),
+        added_by_them: Vec::new(),
+        resealed: reseal::Resealed::default(),
+    };
+
+    // Each group, and whether the person is still in it.
+    let mut concerned = Vec::new();
+    for (name, group) in groups {
+        let is_member = group.members.contains_key(&target);
+        if is_member && group.members.len() == 1 {
+            return Err(Error::failed(format!(
+                "{} is the last member of group {name}, and nobody could read it after them",
+                report.person
+            ))
+            .hint("add another member first, or use --group to remove them from other groups only"));
+        }
+        if is_member || group.removed.contains_key(&target) {
+            concerned.push((name.clone(), is_member));
+            for (member, _) in group.members.iter().filter(|(member, adder)| **adder == target && **member != target) {
+                if report.added_by_them.iter().all(|known| known.fingerprint != *member) {
+                    report.added_by_them.push(Person::in_log(ledger, member));
+                }
+            }
+        }
+    }
+
+    let mut steps = Vec::new();
+    for (name, is_member) in concerned {
+        let step = match session.author(&name, Some(&target)) {
+            Err(error) if is_member => {
+                report.resealed.failed.push(
+                    error.during(format_args!("they stay in group {name}, where one of its members must remove them")),
+                );
+                continue;
+            }
+            Err(_) => continue,
+            Ok(_) if !is_member => Step::Finish,
+            Ok(me) if me.fingerprint() == target => Step::Leave,
+            Ok(_) => Step::Rotate(Box::new(Plan::new(session, &name, Some(&target), skip_unusable)?)),
+        };
+        steps.push((name, step));
+    }
+    if let Some(failure) = report.resealed.failed.first().filter(|_| steps.is_empty()) {
+        return Err(failure.clone());
+    }
+    let leaving: Vec<&String> =
+        steps.iter().filter(|(_, step)| matches!(step, Step::Leave)).map(|(name, _)| name).collect();
+    if !leaving.is_empty() {
+        session.console.confirm(&format!(
+            "This is your own key. You will not be able to change or read anything new in:{}\nRemove yourself?",
+            text::listing(&leaving)
+        ))?;
+    }
+
+    let staging = session.staging()?;
+    for (name, step) in steps {
+        match step {
+            Step::Rotate(plan) => drop(plan.carry_out(session)?),
+            Step::Leave => {
+                let me = session.author(&name, None)?;
+                let mut draft = Draft::new(Action::Remove, &name, &me, session.vault.ledger()?.heads());
+                draft.remove(&target);
+                session.record(draft)?;
+            }
+            Step::Finish => {}
+        }
+        report.could_read.extend(reseal::entries_of(session, &name)?.into_iter().map(|entry| PathName(entry.path)));
+        if session.vault.ledger()?.group(&name)?.current.is_some() {
+            report.resealed.absorb(reseal::group(session, &staging, &name)?);
+        } else {
+            report.awaiting_rotation.push(name.clone());
+        }
+        report.groups.push(name);
+    }
+    staging.set(&session.missing_records()?)?;
+    staging.commit()?;
+    Ok(report)
+}

@@ -1,0 +1,161 @@
+//! People and their clones. Nothing here can reach the real home directory, GnuPG home or keyring.
+
+mod person;
+mod run;
+
+use std::{
+    env, fs,
+    os::unix::fs::symlink,
+    path::{Path, PathBuf},
+    rc::Rc,
+};
+
+use assert_fs::TempDir;
+pub use person::Person;
+pub use run::Run;
+
+/// Put this in every secret, and `assert_no_leak` will look for it.
+pub const MARKER: &str = "hunter2";
+pub const MAGIC: &[u8] = b"\xc3\x4c\x06\x1a\x09\x03\x0b\x03\x08\0gitseal\0";
+
+/// One test's machine: a bare `origin`, and a home for each person.
+#[derive(Clone)]
+pub struct Team {
+    root: Rc<Root>,
+}
+
+struct Root(TempDir);
+
+impl Drop for Root {
+    fn drop(&mut self) {
+        for person in fs::read_dir(self.0.path()).unwrap().flatten() {
+            let home = person.path().join("home/.gnupg");
+            if home.exists() {
+                let _ = std::process::Command::new("gpgconf").args(["--kill", "all"]).env("GNUPGHOME", home).output();
+            }
+        }
+    }
+}
+
+pub fn real_git() -> PathBuf {
+    let on_path = || env::split_paths(&env::var_os("PATH")?).map(|dir| dir.join("git")).find(|git| git.is_file());
+    env::var_os("GIT_SEAL_TEST_GIT").map(PathBuf::from).or_else(on_path).expect("git is installed")
+}
+
+pub fn git_is_at_least(minor: u32) -> bool {
+    let version = std::process::Command::new(real_git()).arg("version").output().unwrap().stdout;
+    let mut numbers =
+        std::str::from_utf8(&version).unwrap().split([' ', '.']).filter_map(|word| word.parse::<u32>().ok());
+    (numbers.next().unwrap(), numbers.next().unwrap()) >= (2, minor)
+}
+
+impl Team {
+    pub fn new() -> Self {
+        Self::with_init_options("")
+    }
+
+    /// `options` go to the `git init` of the origin.
+    pub fn with_init_options(options: &str) -> Self {
+        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())) };
+        fs::create_dir(team.path("bin")).unwrap();
+        symlink(real_git(), team.path("bin/git")).unwrap();
+        symlink(env!("CARGO_BIN_EXE_git-seal"), team.path("bin/git-seal")).unwrap();
+        team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
+        team
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root.0.path().join(name)
+    }
+
+    pub fn origin(&self) -> PathBuf {
+        self.path("origin.git")
+    }
+
+    /// Someone in an empty directory that is no repository.
+    pub fn person(&self, name: &str) -> Person {
+        Person::new(self, name)
+    }
+
+    /// Someone in the bare origin.
+    pub fn server(&self) -> Person {
+        self.person("server").at(self.origin())
+    }
+
+    /// Someone in a fresh clone of the origin.
+    pub fn clone_as(&self, name: &str) -> Person {
+        self.person(name).clone_into("work", "")
+    }
+
+    /// Alice, who has sealed `.env` and `secrets/**` and pushed a first `.env`.
+    pub fn founder(&self) -> Person {
+        let alice = self.clone_as("alice");
+        alice.write("README", "public\n");
+        alice.write(".env", secret("first"));
+        alice.seal("init .env 'secrets/**'");
+        alice.git("add -A");
+        alice.git("commit -m start");
+        alice.git("push -u origin main");
+        alice
+    }
+
+    /// Alice and the others, all members with unlocked clones that are up to date.
+    pub fn with_members<const N: usize>(&self, names: [&str; N]) -> [Person; N] {
+        assert_eq!(names[0], "alice");
+        let alice = self.founder();
+        let certs: Vec<String> = names[1..].iter().map(|name| self.person(name).new_cert()).collect();
+        if !certs.is_empty() {
+            alice.seal(&format!("member add --yes {}", certs.join(" ")));
+            alice.publish();
+        }
+        names.map(|name| {
+            if name == "alice" {
+                return alice.clone();
+            }
+            let member = self.clone_as(name);
+            member.seal("unlock");
+            member
+        })
+    }
+}
+
+/// One line of a secret file.
+pub fn secret(value: &str) -> String {
+    format!("TOKEN={MARKER}-{value}\n")
+}
+
+#[track_caller]
+pub fn assert_sealed(content: impl AsRef<[u8]>) {
+    let content = content.as_ref();
+    assert!(content.starts_with(MAGIC), "not sealed: {:?}", String::from_utf8_lossy(content));
+}
+
+/// The id of the key that a blob is sealed under.
+#[track_caller]
+pub fn key_of(blob: impl AsRef<[u8]>) -> String {
+    assert_sealed(&blob);
+    hex::encode(&blob.as_ref()[18..30])
+}
+
+pub fn contains(haystack: &[u8], needle: impl AsRef<[u8]>) -> bool {
+    gix::bstr::ByteSlice::contains_str(haystack, needle)
+}
+
+/// Every regular file and symbolic link below a directory, leaving out `.git`.
+pub fn files_below(directory: &Path) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(directory).unwrap().map(Result::unwrap).filter(|entry| entry.file_name() != ".git") {
+        let kind = entry.file_type().unwrap();
+        if kind.is_dir() {
+            files.extend(files_below(&entry.path()));
+        } else if kind.is_file() || kind.is_symlink() {
+            files.push(entry.path());
+        }
+    }
+    files.sort();
+    files
+}
+
+pub fn utf16(text: &str) -> Vec<u8> {
+    [0xfeff].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
+}

@@ -1,0 +1,226 @@
+use std::{
+    env, fs,
+    io::Write,
+    path::{Path, PathBuf},
+    process::{Command, Stdio},
+};
+
+use super::{MARKER, Run, Team, contains};
+
+/// Someone at a shell prompt in some directory. Commands are written as they would be typed.
+#[derive(Clone)]
+pub struct Person {
+    pub name: String,
+    pub home: PathBuf,
+    pub dir: PathBuf,
+    team: Team,
+    variables: Vec<(String, String)>,
+}
+
+impl Person {
+    pub(super) fn new(team: &Team, name: &str) -> Self {
+        let (home, dir) = (team.path(name).join("home"), team.path(name).join("desk"));
+        if !home.exists() {
+            fs::create_dir_all(home.join("tmp")).unwrap();
+            fs::create_dir(&dir).unwrap();
+            let config = format!(
+                "[user]\nname = {name}\nemail = {name}@example.com\n[init]\ndefaultBranch = main\n[pull]\nrebase = false\n\
+                 [protocol \"file\"]\nallow = always\n[gc]\nauto = 0\n[maintenance]\nauto = false\n[advice]\ndetachedHead = false\n"
+            );
+            fs::write(home.join(".gitconfig"), config).unwrap();
+        }
+        Self { name: name.to_owned(), home, dir, team: team.clone(), variables: Vec::new() }
+    }
+
+    pub fn email(&self) -> String {
+        format!("{}@example.com", self.name)
+    }
+
+    /// The same person in another directory.
+    pub fn at(&self, dir: impl AsRef<Path>) -> Self {
+        Self { dir: self.dir.join(dir), ..self.clone() }
+    }
+
+    /// The same person with one more environment variable.
+    pub fn with(&self, name: &str, value: &str) -> Self {
+        let mut person = self.clone();
+        person.variables.push((name.to_owned(), value.to_owned()));
+        person
+    }
+
+    /// The same person in a new clone of the origin.
+    pub fn clone_into(&self, name: &str, options: &str) -> Self {
+        let dir = self.team.path(&self.name).join(name);
+        self.git(&format!("clone {options} file://{} {}", self.team.origin().display(), dir.display()));
+        self.at(dir)
+    }
+
+    pub fn command(&self, script: &str) -> Command {
+        let mut command = Command::new("/bin/sh");
+        command.args(["-c", script]).current_dir(&self.dir).env_clear();
+        // An installed git-seal must not stand in for the one under test.
+        let mut path = vec![self.team.path("bin")];
+        path.extend(env::split_paths(&env::var_os("PATH").unwrap()).filter(|dir| !dir.join("git-seal").exists()));
+        command.env("PATH", env::join_paths(path).unwrap());
+        command.env("HOME", &self.home).env("TMPDIR", self.home.join("tmp")).env("GNUPGHOME", self.home.join(".gnupg"));
+        command.env("GIT_SEAL_HOME", self.home.join("git-seal")).env("GIT_CEILING_DIRECTORIES", self.team.path(""));
+        command.env("DBUS_SESSION_BUS_ADDRESS", format!("unix:path={}", self.home.join("no-bus").display()));
+        command.envs([
+            ("GIT_CONFIG_NOSYSTEM", "1"),
+            ("GIT_ATTR_NOSYSTEM", "1"),
+            ("GIT_EDITOR", "true"),
+            ("LC_ALL", "C"),
+        ]);
+        command.envs([("GIT_AUTHOR_DATE", "2026-01-02T03:04:05Z"), ("GIT_COMMITTER_DATE", "2026-01-02T03:04:05Z")]);
+        command.envs(self.variables.clone()).stdin(Stdio::null());
+        command
+    }
+
+    pub fn try_sh(&self, script: &str) -> Run {
+        Run::new(script, self.command(script).output().unwrap())
+    }
+
+    /// Runs a command with this standard input.
+    pub fn pipe(&self, input: impl AsRef<[u8]>, script: &str) -> Run {
+        let mut child =
+            self.command(script).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref());
+        std::thread::scope(|scope| {
+            scope.spawn(move || stdin.write_all(input));
+            Run::new(script, child.wait_with_output().unwrap())
+        })
+    }
+
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> Run {
+        self.try_sh(script).exits(0)
+    }
+
+    pub fn try_git(&self, args: &str) -> Run {
+        self.try_sh(&format!("git {args}"))
+    }
+
+    #[track_caller]
+    pub fn git(&self, args: &str) -> Run {
+        self.try_git(args).exits(0)
+    }
+
+    pub fn try_seal(&self, args: &str) -> Run {
+        self.try_git(&format!("seal {args}"))
+    }
+
+    #[track_caller]
+    pub fn seal(&self, args: &str) -> Run {
+        self.try_seal(args).exits(0)
+    }
+
+    pub fn path(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.dir.join(path)
+    }
+
+    pub fn write(&self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) {
+        let path = self.path(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+
+    pub fn append(&self, path: &str, content: impl AsRef<[u8]>) {
+        self.write(path, [&self.read(path), content.as_ref()].concat());
+    }
+
+    #[track_caller]
+    pub fn read(&self, path: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path(path)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn text(&self, path: impl AsRef<Path>) -> String {
+        String::from_utf8_lossy(&self.read(path)).into_owned()
+    }
+
+    /// The raw bytes of `REV:PATH`.
+    #[track_caller]
+    pub fn blob(&self, name: &str) -> Vec<u8> {
+        self.git(&format!("cat-file blob '{name}'")).bytes
+    }
+
+    #[track_caller]
+    pub fn commit(&self, path: &str, content: impl AsRef<[u8]>) {
+        self.write(path, content);
+        self.git(&format!("add '{path}'"));
+        self.git(&format!("commit -m 'change {path}'"));
+    }
+
+    #[track_caller]
+    pub fn commit_and_push(&self, path: &str, content: impl AsRef<[u8]>) {
+        self.commit(path, content);
+        self.git("push");
+    }
+
+    /// Commits what is staged, and pushes.
+    #[track_caller]
+    pub fn publish(&self) {
+        self.git("commit -m staged");
+        self.git("push");
+    }
+
+    /// Makes a personal key, and returns the path of its certificate.
+    pub fn new_cert(&self) -> String {
+        let cert = self.home.join("cert.asc").display().to_string();
+        self.seal(&format!("key generate && git seal key export > {cert}"));
+        cert
+    }
+
+    pub fn fingerprint(&self) -> String {
+        self.seal("key default --json").json()["fingerprint"].as_str().unwrap().to_owned()
+    }
+
+    pub fn root(&self) -> String {
+        self.try_seal("status --json").json()["root"].as_str().unwrap().to_owned()
+    }
+
+    /// The id of the default group's current key.
+    pub fn current_key(&self) -> String {
+        self.seal("group list --json").json()["groups"][0]["current_key"].as_str().expect("a current key").to_owned()
+    }
+
+    /// Runs gpg in this person's own GnuPG home.
+    #[track_caller]
+    pub fn gpg(&self, args: &str) -> Run {
+        let home = self.home.join(".gnupg");
+        if !home.exists() {
+            std::os::unix::fs::DirBuilderExt::mode(&mut fs::DirBuilder::new(), 0o700).create(&home).unwrap();
+            // Nothing may open a dialog, remember a passphrase or spend seconds deriving a key.
+            fs::write(
+                home.join("gpg-agent.conf"),
+                "pinentry-program /bin/false\ndefault-cache-ttl 0\ns2k-count 65536\ndisable-scdaemon\n",
+            )
+            .unwrap();
+        }
+        self.sh(&format!("gpg --batch --yes --pinentry-mode loopback {args}"))
+    }
+
+    pub fn status(&self) -> String {
+        self.git("status --porcelain").stdout
+    }
+
+    /// Clean by git's cached file times, and also when git has to run the filter on every file.
+    #[track_caller]
+    pub fn assert_clean(&self) {
+        assert_eq!(self.status(), "");
+        static MINUTE: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+        let minute = MINUTE.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        let time = format!("202001{:02}{:02}{:02}", 1 + minute / 1440 % 28, minute / 60 % 24, minute % 60);
+        self.git(&format!("ls-files -z | xargs -0 touch -ch -t {time} --"));
+        assert_eq!(self.status(), "");
+    }
+
+    /// No object holds the marker, whether or not anything refers to it.
+    #[track_caller]
+    pub fn assert_no_leak(&self) {
+        assert!(
+            !contains(&self.git("cat-file --batch-all-objects --batch").bytes, MARKER),
+            "an object holds plaintext"
+        );
+    }
+}
