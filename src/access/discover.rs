@@ -18,19 +18,27 @@ use crate::{
 /// Bounds the memory that one search can be made to use.
 const MOST_BYTES: usize = 512 << 20;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    /// The index or the work tree.
+    Checkout,
+    Commit(ObjectId),
+    /// A commit that was fetched and that no ref reaches any more.
+    Abandoned,
+}
+
 pub(super) struct Found {
     /// The id that the file's name claims.
     pub name: RecordId,
-    /// `None` for the index and the work tree.
-    pub commit: Option<ObjectId>,
+    pub place: Place,
     pub record: Result<Record, Flaw>,
 }
 
 impl Found {
     pub fn subject(&self) -> String {
-        match self.commit {
-            Some(commit) => format!("{} in commit {}", self.name.path(), commit.to_hex_with_len(12)),
-            None => self.name.path().to_string(),
+        match self.place {
+            Place::Commit(commit) => format!("{} in commit {}", self.name.path(), commit.to_hex_with_len(12)),
+            Place::Checkout | Place::Abandoned => self.name.path().to_string(),
         }
     }
 }
@@ -84,23 +92,23 @@ impl<'a> Finder<'a> {
         !self.known.is_some_and(|state| state.has(name, blob)) && self.seen.insert((name, blob))
     }
 
-    fn push(&mut self, name: RecordId, commit: Option<ObjectId>, record: Result<Record, Flaw>) -> Result<()> {
+    fn push(&mut self, name: RecordId, place: Place, record: Result<Record, Flaw>) -> Result<()> {
         self.bytes += record.as_ref().map_or(0, |record| record.text.len());
         if self.bytes > MOST_BYTES {
             return Err(Error::new(Code::Untrusted, "the repository holds over 512 MiB of new records")
                 .hint("find them with `git log --all --stat -- .git-seal`, and delete the branch that has them"));
         }
-        self.found.push(Found { name, commit, record });
+        self.found.push(Found { name, place, record });
         Ok(())
     }
 
-    fn blobs(&mut self, files: Vec<(RecordId, ObjectId)>, commit: Option<ObjectId>) -> Result<()> {
+    fn blobs(&mut self, files: Vec<(RecordId, ObjectId)>, place: Place) -> Result<()> {
         if let Some(&(name, _)) = files.get(MOST_RECORDS) {
-            return self.push(name, commit, Err(Flaw::TooMany));
+            return self.push(name, place, Err(Flaw::TooMany));
         }
         for (name, blob) in files {
             if self.is_new(name, blob) {
-                self.push(name, commit, read_record(&self.repo.objects, name, blob)?)?;
+                self.push(name, place, read_record(&self.repo.objects, name, blob)?)?;
             }
         }
         Ok(())
@@ -109,10 +117,10 @@ impl<'a> Finder<'a> {
     /// Searches the index and the work tree. Work-tree copies of accepted records are read only
     /// if `reread` is set.
     pub fn checkout(&mut self, checkout: &Checkout, reread: bool) -> Result<()> {
-        self.blobs(in_index(checkout)?, None)?;
+        self.blobs(in_index(checkout)?, Place::Checkout)?;
         let names = in_work_tree(self.repo)?;
         if let Some(&name) = names.get(MOST_RECORDS) {
-            return self.push(name, None, Err(Flaw::TooMany));
+            return self.push(name, Place::Checkout, Err(Flaw::TooMany));
         }
         for name in names {
             if !reread && self.known.is_some_and(|state| state.records.contains_key(&name)) {
@@ -123,9 +131,9 @@ impl<'a> Finder<'a> {
                 continue;
             };
             if size > LARGEST_RECORD {
-                self.push(name, None, Err(Flaw::TooLarge))?;
+                self.push(name, Place::Checkout, Err(Flaw::TooLarge))?;
             } else if self.is_new(name, self.repo.objects.id_of(&content)?) {
-                self.push(name, None, parse_named(name, &content))?;
+                self.push(name, Place::Checkout, parse_named(name, &content))?;
             }
         }
         Ok(())
@@ -133,7 +141,12 @@ impl<'a> Finder<'a> {
 
     /// Searches every commit that `tips` reach and `searched` do not. Looking at the tips alone
     /// would miss a removal that a later commit reverted.
-    pub fn history(&mut self, searched: &BTreeSet<ObjectId>, tips: &BTreeSet<ObjectId>) -> Result<()> {
+    pub fn history(
+        &mut self,
+        searched: &BTreeSet<ObjectId>,
+        tips: &BTreeSet<ObjectId>,
+        place: fn(ObjectId) -> Place,
+    ) -> Result<()> {
         // In a clone without trees, each commit looked at costs a fetch.
         let treeless = self
             .repo
@@ -144,7 +157,7 @@ impl<'a> Finder<'a> {
         let excluded = searched.iter().filter(|_| !treeless);
         for commit in history::commits_between(self.repo, excluded, tips.difference(searched), args)? {
             let tree = self.repo.objects.commit(commit)?.tree;
-            self.blobs(in_tree(&self.repo.objects, tree)?, Some(commit))?;
+            self.blobs(in_tree(&self.repo.objects, tree)?, place(commit))?;
         }
         Ok(())
     }

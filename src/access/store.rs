@@ -175,6 +175,14 @@ impl<'r> Store<'r> {
         lines.filter_map(|line| ObjectId::from_hex(line).ok()).collect()
     }
 
+    /// Whether git may have fetched since the tips were saved.
+    pub fn fetched_since_search(&self) -> bool {
+        let time = |path: PathBuf| std::fs::metadata(path).and_then(|file| file.modified()).ok();
+        let mut fetches =
+            [&self.repo.git_dir, &self.repo.common_dir].into_iter().filter_map(|dir| time(dir.join("FETCH_HEAD")));
+        fetches.any(|fetched| Some(fetched) >= time(self.directory.join("tips")))
+    }
+
     /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again.
     pub fn save_searched_tips(&self, tips: &BTreeSet<ObjectId>) {
         let lines: String = tips.iter().map(|tip| format!("{tip}\n")).collect();

@@ -7,7 +7,7 @@ use std::{
 
 use gix::bstr::{BStr, BString, ByteSlice};
 
-use super::SizeLimit;
+use super::{SizeLimit, blame};
 use crate::{
     access::Vault,
     blob::{self, Shape, git_crypt},
@@ -36,6 +36,7 @@ pub struct Filter<'a> {
     /// The blobs checked out since git last wrote the index. Git's own copy already lists them.
     smudged: HashMap<BString, Shape>,
     explained: HashSet<String>,
+    for_blame: bool,
 }
 
 impl<'a> Filter<'a> {
@@ -47,6 +48,7 @@ impl<'a> Filter<'a> {
             limit: SizeLimit::of(&repo.config),
             smudged: HashMap::new(),
             explained: HashSet::new(),
+            for_blame: blame::is_our_caller(),
         })
     }
 
@@ -71,7 +73,7 @@ impl<'a> Filter<'a> {
 
     fn clean_unnamed(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
         let mut unchanged = || out.write_all(content).map_err(Error::output);
-        if content.is_empty() && !self.vault.has_git_crypt_keys() || attributes::is_exempt(path) {
+        if self.for_blame || content.is_empty() && !self.vault.has_git_crypt_keys() || attributes::is_exempt(path) {
             return unchanged();
         }
         self.notice_new_index();

@@ -1,5 +1,6 @@
 //! What git calls: the filter process, clean, smudge, textconv and the merge driver.
 
+mod blame;
 mod filter;
 pub mod merge;
 pub mod process;

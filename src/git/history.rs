@@ -24,6 +24,12 @@ pub fn tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
     Ok(tips)
 }
 
+/// Where the remote-tracking branches have pointed, including what was force-pushed away since.
+pub fn former_remote_tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    // A damaged reflog costs only this extra place to look.
+    Ok(leading_ids(&repo.git(["rev-list", "--walk-reflogs", "--remotes"]).attempt()?.stdout).collect())
+}
+
 fn ids_in(file: &std::path::Path) -> Result<BTreeSet<ObjectId>> {
     Ok(leading_ids(&files::read_if_present(file)?.unwrap_or_default()).collect())
 }

@@ -44,7 +44,8 @@ fn path_list<'a>(paths: impl IntoIterator<Item = &'a BString>) -> Vec<u8> {
 }
 
 fn update_index(repo: &Repo, index: &Path) -> Git {
-    repo.git(["update-index", "-z"]).env("GIT_INDEX_FILE", index)
+    // In a sparse index, `--index-info` adds a second entry for a path that lies inside a stored tree.
+    repo.git(["-c", "index.sparse=false", "update-index", "-z"]).env("GIT_INDEX_FILE", index)
 }
 
 fn update_each(repo: &Repo, index: &Path, args: &[&str], input: Vec<u8>) -> Result<()> {

@@ -108,7 +108,7 @@ fn survey(
             files::remove_if_present(&rewrite::staging_name(&location))?;
         }
         let content = std::fs::read(&location).on_file("read", &location)?;
-        match Shape::of(&content) {
+        match session.vault.shape_on_disk(&content, content.len() as u64) {
             Shape::Sealed(blob::Head { plaintext_len, .. })
             | Shape::GitCrypt(blob::git_crypt::Head { plaintext_len, .. }) => {
                 if plaintext_len as u32 == entry.size_on_disk {
@@ -116,8 +116,9 @@ fn survey(
                 }
                 continue;
             }
-            Shape::Empty | Shape::Malformed(_) => continue,
-            Shape::Plain => {}
+            Shape::Malformed(_) => continue,
+            // git-crypt's blob for an empty file is not empty.
+            Shape::Empty | Shape::Plain => {}
         }
         let stored = stored_shape(&repo.objects, entry.id)?;
         if let Some(key) = stored.key() {
@@ -126,6 +127,8 @@ fn survey(
         }
         if entry.stage == 0 && session.vault.held().twin(stored, &content)?.is_some() {
             open.push(Open { entry, stored, edit_key: None });
+        } else if content.is_empty() {
+            continue;
         } else if repo.objects.id_of(&content)? == entry.id || !session.vault.is_unlocked(attributes.group()) {
             left_open.push(name(&entry.path)?);
         } else {

@@ -13,7 +13,7 @@ use gix::bstr::{BStr, ByteSlice};
 
 use crate::{
     access::Vault,
-    blob::{self, Shape, git_crypt},
+    blob::{self, git_crypt},
     error::{Code, Error, OnFile, Result},
     files,
     git::{Checkout, Entry, Repo, work_tree},
@@ -56,7 +56,7 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
             continue;
         }
         let Some((location, metadata)) = work_tree::find(repo, path)? else { continue };
-        let mut content = read_if_ciphertext(&location, &metadata)?;
+        let mut content = read_if_ciphertext(vault, &location, &metadata)?;
         if content.is_empty() {
             if remembered_as_ciphertext(entry, metadata.len()) {
                 outcome.note_stale(entry);
@@ -86,13 +86,13 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
 }
 
 /// Empty if the file is plaintext.
-fn read_if_ciphertext(location: &Path, metadata: &Metadata) -> Result<Vec<u8>> {
+fn read_if_ciphertext(vault: &Vault, location: &Path, metadata: &Metadata) -> Result<Vec<u8>> {
     use io::Read;
     let read = || -> io::Result<Vec<u8>> {
         let mut file = File::open(location)?;
         let mut content = Vec::with_capacity(metadata.len().min(16 << 10) as usize);
         (&mut file).take(16 << 10).read_to_end(&mut content)?;
-        if !Shape::of(&content).is_ciphertext() {
+        if !vault.shape_on_disk(&content, metadata.len()).is_ciphertext() {
             return Ok(Vec::new());
         }
         file.read_to_end(&mut content)?;

@@ -98,7 +98,7 @@ pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
 pub(super) fn on_disk(session: &Session, path: &gix::bstr::BStr) -> Result<OnDisk> {
     Ok(match work_tree::start(session.repo, path, blob::HEAD_LEN)? {
         None => OnDisk::Absent,
-        Some((start, size)) if Shape::of_start(&start, size).is_ciphertext() => OnDisk::Ciphertext,
+        Some((start, size)) if session.vault.shape_on_disk(&start, size).is_ciphertext() => OnDisk::Ciphertext,
         Some(_) => OnDisk::Plaintext,
     })
 }

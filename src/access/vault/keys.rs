@@ -104,6 +104,14 @@ impl Vault<'_> {
         self.state.iter().flat_map(|state| state.groups.values()).any(|group| !group.git_crypt.is_empty())
     }
 
+    /// What a file in the work tree is. Where git-crypt was never used, its blobs are ordinary content.
+    pub fn shape_on_disk(&self, start: &[u8], size: u64) -> Shape {
+        match Shape::of_start(start, size) {
+            Shape::GitCrypt(_) if !self.has_git_crypt_keys() => Shape::Plain,
+            shape => shape,
+        }
+    }
+
     /// Makes sure that a key is held. `commit` is one more place to look for its record.
     pub fn obtain(&mut self, checkout: &Checkout, key: KeyId, commit: Option<ObjectId>) -> Result<&GroupKey> {
         if self.held.key(key).is_none() {

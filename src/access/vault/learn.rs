@@ -6,7 +6,7 @@ use super::{Vault, not_initialised};
 use crate::{
     access::{
         Action, Flaw, Ledger, Log, Record, RecordId, Verdict,
-        discover::{Finder, Found},
+        discover::{Finder, Found, Place},
         store::State,
     },
     error::{Code, Error, Result},
@@ -52,7 +52,11 @@ impl Vault<'_> {
 
         let mut finder = Finder::new(self.repo, self.state.as_ref().filter(|_| self.pinned));
         finder.checkout(checkout, search != Search::Quick)?;
-        finder.history(&searched, &tips)?;
+        finder.history(&searched, &tips, Place::Commit)?;
+        let fetched = self.pinned && self.store.fetched_since_search();
+        if fetched {
+            finder.history(&tips, &history::former_remote_tips(self.repo)?, |_| Place::Abandoned)?;
+        }
         let found = finder.found;
 
         (self.flaws, self.obstacle) = (Vec::new(), None);
@@ -63,7 +67,7 @@ impl Vault<'_> {
         if !found.is_empty() || !trust.is_empty() {
             self.take_in(found, trust)?;
         }
-        if self.pinned && !tips.is_subset(&searched) {
+        if fetched || self.pinned && !tips.is_subset(&searched) {
             self.store.save_searched_tips(&tips);
         }
         self.searched = true;
@@ -107,19 +111,19 @@ impl Vault<'_> {
         })?;
 
         let mut reported_foreign = HashSet::new();
-        for (file, flaw) in refused {
+        for (file, flaw) in refused.into_iter().filter(|(file, _)| file.place != Place::Abandoned) {
             let error = flaw.error(file.subject());
             // One line is enough for a whole foreign log.
-            if flaw == Flaw::ForeignRoot && !reported_foreign.insert(file.commit.is_some()) {
+            if flaw == Flaw::ForeignRoot && !reported_foreign.insert(file.place != Place::Checkout) {
                 continue;
             }
-            if file.commit.is_some() {
+            if file.place != Place::Checkout {
                 self.console.warn(format_args!("{}; it is ignored", error.message));
                 continue;
             }
             // An outsider's record grants nothing and an accepted one is safe with us. Any other
             // unreadable file may be what is left of a removal.
-            if flaw != Flaw::Outsider && self.ledger()?.log.get(file.name).is_none() {
+            if flaw == Flaw::TooMany || flaw != Flaw::Outsider && self.ledger()?.log.get(file.name).is_none() {
                 self.obstacle.get_or_insert_with(|| error.clone());
             }
             self.flaws.push((flaw, error));

@@ -68,7 +68,19 @@ pub fn run(
         return Ok(clean);
     }
     let group = result_group(&vault, shapes[0], shapes[1])?.unwrap_or(attributes.group()).to_owned();
-    let sealed = blob::seal(vault.sealing_key(&checkout, &group)?, result)?.to_vec();
+    let sealed = match vault.sealing_key(&checkout, &group) {
+        Ok(key) => blob::seal(key, result)?.to_vec(),
+        // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
+        Err(_) if result == ours && shapes[0] != Shape::Plain => read(sides.ours)?,
+        Err(_) if result == theirs && shapes[1] != Shape::Plain => read(sides.theirs)?,
+        Err(error) if error.code == Code::NoKey => {
+            let name = PathName::of(path).argument();
+            return Err(
+                error.hint(format!("during a merge, use `git seal rotate --lazy`, then `git checkout --merge {name}`"))
+            );
+        }
+        Err(error) => return Err(error),
+    };
     files::replace(sides.ours, &sealed, Access::Private)?;
     vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
     Ok(clean)

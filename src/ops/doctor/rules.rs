@@ -173,6 +173,7 @@ impl Subject<'_> {
     /// Reports the other lines that undo this rule for one of its files.
     fn overrides(&mut self, path: &BStr, attributes: &Attributes, lacking: &[&str]) -> Result<()> {
         let (name, here) = (text::bytes(path), format!("{}:{}", text::bytes(&self.file.path), self.rule.number));
+        let origin = |attribute: &str| attributes.setting(attribute).map(|setting| setting.origin());
         let mut undone: Vec<(&str, Finding)> = Vec::new();
         match attributes.value("filter") {
             Some(DRIVER) => {
@@ -212,7 +213,7 @@ impl Subject<'_> {
                 ));
             }
             // An exception as `untrack` writes it is deliberate.
-            None if attributes.value("merge") != Some(DRIVER) && attributes.value("diff") != Some(DRIVER) => {}
+            None if origin("diff") == origin("filter") => {}
             None => {
                 let finding = Finding::error(
                     Kind::RuleOverridden,

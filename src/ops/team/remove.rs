@@ -91,6 +91,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             Ok(me) if me.fingerprint() == target => Step::Leave,
             Ok(_) => Step::Rotate(Box::new(Plan::new(session, &name, Some(&target), skip_unusable)?)),
         };
+        reseal::require_no_conflicts(&reseal::entries_of(session, &name)?)?;
         steps.push((name, step));
     }
     if let Some(failure) = report.resealed.failed.first().filter(|_| steps.is_empty()) {

@@ -48,7 +48,6 @@ impl Plan {
     pub fn new(session: &mut Session, group: &str, removing: Option<&str>, skip_unusable: bool) -> Result<Self> {
         let author = session.author(group, removing)?;
         let held = session.group_keys(group)?;
-        reseal::require_no_conflicts(&reseal::entries_of(session, group)?)?;
         let ledger = session.vault.ledger()?;
         let (mut recipients, mut skipped, mut causes) = (Vec::new(), Vec::new(), Vec::new());
         for member in ledger.group(group)?.members.keys().filter(|member| Some(member.as_str()) != removing) {
@@ -98,6 +97,9 @@ impl Plan {
 pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
     session.load_log_to_write()?;
     let staging = (!request.dry_run).then(|| session.staging()).transpose()?;
+    if !request.lazy {
+        reseal::require_no_conflicts(&reseal::entries_of(session, &request.group)?)?;
+    }
     let plan = Plan::new(session, &request.group, None, request.skip_unusable)?;
     let mut report = Rotated {
         group: request.group.clone(),
