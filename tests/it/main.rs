@@ -5,6 +5,25 @@
 
 mod harness;
 
+mod bad_input;
+mod check;
+mod content;
+mod doctor;
+mod everyday;
+mod gnupg;
+mod groups;
+mod hooks;
 mod init;
+mod interruption;
+mod keys;
+mod layouts;
+mod locking;
+mod members;
+mod merging;
+mod migrate;
 mod review;
+mod rotation;
 mod standalone;
+mod track;
+mod trust;
+mod twin;

@@ -1,5 +1,6 @@
 //! People and their clones. Nothing here can reach the real home directory, GnuPG home or keyring.
 
+pub mod forge;
 mod person;
 mod run;
 
@@ -16,6 +17,7 @@ pub use run::Run;
 
 /// Put this in every secret, and `assert_no_leak` will look for it.
 pub const MARKER: &str = "hunter2";
+pub const CURVE: [&str; 2] = ["ed25519", "cv25519"];
 pub const MAGIC: &[u8] = b"\xc3\x4c\x06\x1a\x09\x03\x0b\x03\x08\0gitseal\0";
 
 /// One test's machine: a bare `origin`, and a home for each person.

@@ -144,6 +144,12 @@ impl Person {
         self.git(&format!("cat-file blob '{name}'")).bytes
     }
 
+    /// Puts bytes in the index as a client that skips filters would.
+    pub fn stage_raw(&self, path: &str, content: impl AsRef<[u8]>) {
+        let id = self.pipe(content, "git hash-object -w --no-filters --stdin").exits(0).line();
+        self.git(&format!("update-index --add --cacheinfo '100644,{id},{path}'"));
+    }
+
     #[track_caller]
     pub fn commit(&self, path: &str, content: impl AsRef<[u8]>) {
         self.write(path, content);
@@ -198,6 +204,33 @@ impl Person {
             .unwrap();
         }
         self.sh(&format!("gpg --batch --yes --pinentry-mode loopback {args}"))
+    }
+
+    /// Makes a GnuPG key with a primary that signs and one encryption subkey. Returns its fingerprint.
+    pub fn gpg_key(&self, algorithms: [&str; 2], passphrase: &str) -> String {
+        let user_id = format!("{} <{}>", self.name, self.email());
+        self.gpg(&format!(
+            "--passphrase '{passphrase}' --quick-generate-key '{user_id}' {} sign,cert never",
+            algorithms[0]
+        ));
+        let fingerprint = self.gpg_fingerprints().remove(0);
+        self.gpg(&format!("--passphrase '{passphrase}' --quick-add-key {fingerprint} {} encr never", algorithms[1]));
+        fingerprint
+    }
+
+    /// Of the primary key, then of each subkey.
+    pub fn gpg_fingerprints(&self) -> Vec<String> {
+        let listing = self.gpg(&format!("--with-colons --list-keys {}", self.email())).stdout;
+        listing
+            .lines()
+            .filter(|line| line.starts_with("fpr:"))
+            .map(|line| line.split(':').nth(9).unwrap().to_owned())
+            .collect()
+    }
+
+    pub fn gpg_import_from(&self, other: &Person) {
+        self.write(self.home.join("imported"), other.gpg(&format!("--export {}", other.email())).bytes);
+        self.gpg("--import ~/imported");
     }
 
     pub fn status(&self) -> String {

@@ -1,0 +1,133 @@
+use crate::harness::*;
+
+fn with_pre_receive(team: &Team) {
+    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+}
+
+/// Commits plaintext, then a sealed version over it.
+fn covered_up_leak(person: &Person) -> String {
+    person.stage_raw(".env", secret("leak"));
+    person.git("commit --no-verify -m leak");
+    let commit = person.git("rev-parse --short=12 HEAD").line();
+    person.commit(".env", secret("covered"));
+    commit
+}
+
+#[test]
+fn pre_push_catches_a_leak_that_a_later_commit_covers() {
+    let team = Team::new();
+    let alice = team.founder();
+    let commit = covered_up_leak(&alice);
+    alice.git("tag -a -m tag v1");
+    for push in [
+        "push".into(),
+        "push origin HEAD:refs/heads/new".into(),
+        "push origin v1".into(),
+        format!("push {} HEAD:refs/heads/new", team.origin().display()),
+    ] {
+        alice
+            .try_git(&push)
+            .fails()
+            .says(&format!(".env in commit {commit}"))
+            .says("The push is refused")
+            .never_says(MARKER);
+    }
+    team.server().assert_no_leak();
+    alice.git("reset --soft origin/main && git commit -m squashed && git push origin HEAD HEAD:refs/heads/new && git push origin :new");
+    team.server().assert_no_leak();
+}
+
+#[test]
+fn a_leak_that_is_on_the_remote_already_does_not_block_others() {
+    let team = Team::new();
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    bob.stage_raw("secrets/leak", secret("leak"));
+    bob.force_publish();
+    with_pre_receive(&team);
+    alice.commit(".env", secret("second"));
+    alice.git("pull && git push origin HEAD HEAD:refs/heads/new");
+}
+
+#[test]
+fn pre_push_warns_of_new_blobs_that_a_removed_member_can_open() {
+    let [alice, _, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+    carol.commit("secrets/early", secret("early"));
+    alice.seal("member remove bob@example.com");
+    alice.git("commit -m remove && git push").quietly();
+    carol.git("pull --rebase && git push").says("secrets/early").says("a removed member holds: bob");
+}
+
+#[test]
+fn records_may_follow_in_a_later_commit_of_the_same_push() {
+    let alice = Team::new().founder();
+    alice.git("branch old && git seal rotate && git commit -m rotate && git switch old");
+    alice.write(".env", secret("second"));
+    alice.git("commit --no-verify -am edit");
+    alice.try_git("push origin old").fails().says("git seal reseal");
+    alice.seal("reseal && git commit -m records && git push origin old");
+}
+
+#[test]
+fn pre_receive_rejects_what_clients_let_through() {
+    let team = Team::new();
+    with_pre_receive(&team);
+    let alice = team.founder();
+    alice.seal("rotate");
+    alice.publish();
+    let accepted = team.server().git("rev-parse main").line();
+
+    let careless = team.clone_as("careless");
+    careless.commit("secrets/new", secret("unfiltered"));
+    careless.try_git("push").fails().says("secrets/new").says("pre-receive hook declined").never_says(MARKER);
+    careless.try_git("push --force origin HEAD~2:main").fails().says("was deleted from the log");
+    covered_up_leak(&alice);
+    alice.try_git("push --no-verify origin HEAD:refs/heads/new").fails().says("is plaintext");
+    let mallory = team.person("mallory");
+    mallory.git("init && git seal init && git commit -m root");
+    mallory.try_git(&format!("push {} HEAD:refs/heads/other", team.origin().display())).fails().says("another log");
+
+    assert_eq!(team.server().git("rev-parse --branches").line(), accepted);
+    team.server().assert_no_leak();
+    alice.git("reset --hard origin/main && git tag blob :README && git push origin blob HEAD:refs/heads/new && git push origin :new");
+}
+
+#[test]
+fn other_peoples_hooks_are_left_alone_and_the_advised_line_works() {
+    let team = Team::new();
+    let alice = team.founder().clone_into("second", "");
+    alice.write("../hooks/pre-commit", "#!/bin/sh\necho theirs\n");
+    alice.sh("chmod +x ../hooks/pre-commit && git config core.hooksPath ../hooks");
+    let advice = alice.seal("unlock").stderr;
+    assert_eq!(alice.text("../hooks/pre-commit"), "#!/bin/sh\necho theirs\n");
+    assert!(alice.path("../hooks/pre-push").exists() && !alice.path(".git/hooks/pre-push").exists());
+
+    alice.append("../hooks/pre-commit", &advice[advice.find("git seal hook").unwrap()..]);
+    alice.stage_raw(".env", secret("leak"));
+    alice.try_git("commit -m leak").fails().says("theirs").says("is plaintext");
+    alice.seal("install").never_says("not ours");
+    alice.git("reset --hard && git seal lock && git seal uninstall");
+    assert!(alice.path("../hooks/pre-commit").exists() && !alice.path("../hooks/pre-push").exists());
+}
+
+#[test]
+fn our_own_hooks_are_upgraded_and_fail_clearly_without_the_binary() {
+    let team = Team::new();
+    let alice = team.founder();
+    alice.write(".git/hooks/pre-commit", "#!/bin/sh\n# Managed by git-seal, long ago\n");
+    alice.seal("install");
+    assert_eq!(alice.text(".git/hooks/pre-commit"), include_str!("../../hooks/pre-commit"));
+    std::fs::remove_file(team.path("bin/git-seal")).unwrap();
+    alice.try_sh(".git/hooks/pre-commit").exits(1).says("git-seal is not on PATH");
+}
+
+#[test]
+fn the_entry_for_the_pre_commit_framework_catches_a_leak() {
+    let alice = Team::new().founder();
+    let entry = include_str!("../../.pre-commit-hooks.yaml")
+        .lines()
+        .find_map(|line| line.trim().strip_prefix("entry: "))
+        .unwrap();
+    alice.sh(entry);
+    alice.stage_raw(".env", secret("leak"));
+    alice.try_sh(entry).exits(1).says("is plaintext");
+}

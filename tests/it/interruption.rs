@@ -1,0 +1,156 @@
+//! Kills and full disks. strace stops or fails git-seal at an exact system call, so every step is
+//! tried in turn and no test depends on timing.
+#![cfg(target_os = "linux")]
+
+use crate::harness::*;
+
+const FILES: [&str; 3] = [".env", "secrets/a", "secrets/big"];
+/// The calls with which a command changes anything, or waits for git to.
+const CALLS: [&str; 5] = ["write", "/^rename", "/^unlink", "/^link", "wait4"];
+
+fn content(name: &str) -> String {
+    secret(name).repeat(if name.ends_with("big") { 4000 } else { 1 })
+}
+
+fn prepared() -> Person {
+    let [alice, _] = Team::new().with_members(["alice", "bob"]);
+    FILES.iter().for_each(|name| alice.write(name, content(name)));
+    alice.git("add -A && git commit -m files");
+    alice.write(".env", secret("only copy"));
+    alice
+}
+
+/// For each call and each n, runs `command` from the same state with the n-th such call sabotaged,
+/// runs it again unharmed, and checks the outcome.
+fn survive(alice: &Person, command: &str, check: impl Fn()) {
+    alice.sh("cp -a . ../saved");
+    let faults = CALLS
+        .iter()
+        .map(|call| (*call, "signal=KILL"))
+        .chain([("write", "error=ENOSPC"), ("/^rename", "error=ENOSPC")]);
+    let mut interruptions = 0;
+    for (call, fault) in faults {
+        for n in 1.. {
+            alice.sh("find . -mindepth 1 -delete && cp -a ../saved/. .");
+            // A full disk stays full.
+            let when = if fault.contains("ENOSPC") { format!("{n}+") } else { n.to_string() };
+            alice.try_sh(&format!(
+                "strace -qq -o ~/trace -e 'trace={call}' -e 'inject={call}:{fault}:when={when}' git-seal {command}"
+            ));
+            let trace = alice.text(alice.home.join("trace"));
+            if !trace.contains("INJECTED") && !trace.contains("SIGKILL") {
+                break;
+            }
+            interruptions += 1;
+            let leaked = |file: &std::path::PathBuf| {
+                !FILES.iter().any(|name| file.ends_with(name)) && contains(&alice.read(file), MARKER)
+            };
+            let everywhere = [alice.dir.clone(), alice.path(".git/seal"), alice.home.join("tmp")]
+                .map(|directory| files_below(&directory))
+                .concat();
+            assert_eq!(everywhere.iter().find(|file| file.exists() && leaked(file)), None);
+
+            eprintln!("{command}: {fault} at {call} {n}");
+            alice.seal(command);
+            check();
+        }
+    }
+    assert!(interruptions > 20, "only {interruptions}");
+}
+
+fn assert_nothing_lost(alice: &Person) {
+    assert_eq!(alice.text(".env"), secret("only copy"));
+    FILES[1..].iter().for_each(|name| assert!(alice.text(name) == content(name), "{name}"));
+    assert_eq!(alice.status(), " M .env\n");
+}
+
+#[test]
+fn unlock_finishes_after_any_interruption() {
+    let alice = prepared();
+    alice.seal("lock --force");
+    survive(&alice, "unlock", || assert_nothing_lost(&alice));
+}
+
+#[test]
+fn lock_finishes_after_any_interruption() {
+    let alice = prepared();
+    survive(&alice, "lock --force", || {
+        FILES.iter().for_each(|name| assert_sealed(alice.read(name)));
+        assert!(alice.status() == " M .env\n" && !alice.path(".git/seal/keys").exists());
+        alice.seal("unlock");
+        assert_nothing_lost(&alice);
+    });
+}
+
+#[test]
+fn rotation_and_removal_finish_after_any_interruption() {
+    for command in ["rotate", "member remove bob@example.com"] {
+        let alice = prepared();
+        let old = alice.current_key();
+        survive(&alice, command, || {
+            // What a fresh clone would have: the commit, and a personal key.
+            alice.sh("git commit -qm done && rm -r .git/seal && git seal unlock && git seal verify");
+            let stored = alice.seal("status --json").json();
+            assert_ne!(stored["groups"][0]["current_key"], old.as_str());
+            assert!(stored["files"].as_array().unwrap().iter().all(|file| file["stored"] == "current_key"));
+            assert_nothing_lost(&alice);
+        });
+    }
+}
+
+#[test]
+fn a_half_written_file_is_restored() {
+    let alice = prepared();
+    alice.seal("lock --force");
+    alice.try_sh("strace -qq -o ~/trace -P \"$PWD/secrets/big\" -e inject=write:signal=KILL git-seal unlock").fails();
+    alice.write("secrets/big", &content("secrets/big")[..1000]);
+    alice.try_seal("doctor").exits(1).says("interrupted");
+    alice.seal("unlock");
+    assert_nothing_lost(&alice);
+}
+
+#[test]
+fn git_failing_to_write_changes_nothing() {
+    let alice = prepared();
+    alice.try_sh("trap '' XFSZ; ulimit -f 40; git-seal rotate").exits(1).says("File too large");
+    assert_nothing_lost(&alice);
+    alice.seal("rotate && git commit -m rotate && git seal check");
+    assert_nothing_lost(&alice);
+}
+
+#[test]
+fn commands_at_the_same_time_take_turns() {
+    let alice = prepared();
+    alice.git("commit -am edit");
+    let commands = [
+        "rotate",
+        "rotate --lazy",
+        "unlock",
+        "group create a",
+        "group create b",
+        "reseal",
+        "status",
+        "member remove bob@example.com",
+    ];
+    let children = commands.map(|command| {
+        alice.command(&format!("git seal {command} >/dev/null")).stderr(std::process::Stdio::piped()).spawn().unwrap()
+    });
+    for (command, child) in commands.iter().zip(children) {
+        Run::new(command, child.wait_with_output().unwrap()).exits(0);
+    }
+    alice.publish();
+    let fresh = alice.clone_into("fresh", "");
+    fresh.seal("unlock && git seal verify --history");
+    assert_eq!(fresh.seal("log --json").json()["records"].as_array().unwrap().len(), 7);
+    assert_eq!(fresh.current_key(), alice.current_key());
+    alice.assert_clean();
+}
+
+#[test]
+fn gits_own_index_lock_is_respected() {
+    let alice = prepared();
+    let key = alice.current_key();
+    alice.write(".git/index.lock", "");
+    alice.try_seal("rotate").exits(1).says("index.lock");
+    assert!(alice.path(".git/index.lock").exists() && alice.current_key() == key);
+}

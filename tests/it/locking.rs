@@ -1,0 +1,150 @@
+use std::os::unix::fs::PermissionsExt;
+
+use crate::harness::*;
+
+fn mode(person: &Person, path: &str) -> u32 {
+    person.path(path).metadata().unwrap().permissions().mode() & 0o777
+}
+
+#[test]
+fn lock_and_unlock_touch_only_sealed_files_and_keep_modes() {
+    let alice = Team::new().founder();
+    alice.write("secrets/run.sh", secret("script"));
+    alice.sh("chmod 755 secrets/run.sh && chmod 400 .env && git add -A && git commit -m script");
+    alice.write("README", "edited\n");
+    alice.write("staged", "staged\n");
+    alice.git("add staged && git update-index --assume-unchanged .env");
+    let (status, readme_time) = (alice.status(), alice.path("README").metadata().unwrap().modified().unwrap());
+
+    for command in ["lock", "lock", "unlock", "unlock"] {
+        alice.seal(command);
+        if command == "lock" {
+            assert_eq!(alice.read(".env"), alice.blob(":.env"));
+            assert!(!alice.path(".git/seal/keys").exists());
+        } else {
+            assert_eq!(alice.text("secrets/run.sh"), secret("script"));
+            assert_eq!(mode(&alice, ".git/seal/keys"), 0o600);
+        }
+        assert_eq!(
+            (mode(&alice, "secrets/run.sh"), mode(&alice, ".env"), alice.status()),
+            (0o755, 0o400, status.clone())
+        );
+    }
+    assert_eq!(alice.path("README").metadata().unwrap().modified().unwrap(), readme_time);
+    assert_eq!(alice.git("ls-files -v .env").stdout, "h .env\n");
+}
+
+#[test]
+fn lock_never_loses_an_edit() {
+    let alice = Team::new().founder();
+    alice.commit("secrets/a", secret("a"));
+    alice.write(".env", secret("fresh"));
+    alice.try_seal("lock").exits(1).says(".env").says("--force");
+    assert_eq!((alice.text(".env"), alice.text("secrets/a")), (secret("fresh"), secret("a")));
+
+    alice.write("secrets/untracked", secret("untracked"));
+    alice.seal("lock --force").says("secrets/untracked");
+    assert_sealed(alice.read(".env"));
+    alice.seal("unlock");
+    assert_eq!((alice.text(".env"), alice.status()), (secret("fresh"), " M .env\n?? secrets/untracked\n".into()));
+
+    alice.git("add -A && git seal lock && git seal unlock");
+    assert_eq!((alice.text(".env"), alice.status()), (secret("fresh"), "M  .env\nA  secrets/untracked\n".into()));
+}
+
+#[test]
+fn unlock_never_overwrites_an_edit() {
+    let alice = Team::new().founder();
+    alice.commit("secrets/a", secret("a"));
+    alice.commit("secrets/deleted", secret("deleted"));
+    alice.seal("lock");
+    alice.write(".env", "typed while locked\n");
+    alice.append("secrets/a", "appended while locked\n");
+    alice.sh("rm secrets/deleted");
+    alice.try_seal("unlock").exits(4).says("secrets/a");
+    assert_eq!(alice.text(".env"), "typed while locked\n");
+    assert!(alice.read("secrets/a").ends_with(b"appended while locked\n") && !alice.path("secrets/deleted").exists());
+}
+
+#[test]
+fn a_wrong_key_changes_nothing_and_exits_3() {
+    let team = Team::new();
+    team.founder();
+    let bob = team.clone_as("bob");
+    let config = bob.text(".git/config");
+    bob.try_seal("unlock").exits(3).says("git seal join");
+    bob.new_cert();
+    bob.try_seal("unlock").exits(3);
+    bob.write("../wrong", "ab".repeat(32));
+    bob.try_seal("unlock --recovery-key ../wrong").exits(3).never_says("abab");
+    bob.try_seal(&format!("unlock --recovery-key {}", "ab".repeat(32))).exits(2).never_says("abab");
+    assert_eq!(bob.text(".git/config"), config);
+    assert!(!bob.path(".git/seal/state.json").exists() && !bob.path(".git/hooks/pre-commit").exists());
+    assert_sealed(bob.read(".env"));
+    bob.assert_clean();
+}
+
+#[test]
+fn the_recovery_key_unlocks_all_history_however_it_was_saved() {
+    let team = Team::new();
+    let alice = team.founder();
+    alice.seal("rotate");
+    alice.commit_and_push(".env", secret("second"));
+    let key = alice.seal("recovery-key").stdout;
+    assert!(key.len() == 65 && hex::decode(key.trim()).is_ok(), "{key}");
+
+    let spaced = key
+        .as_bytes()
+        .chunks(8)
+        .map(|chunk| String::from_utf8_lossy(chunk).to_uppercase())
+        .collect::<Vec<_>>()
+        .join(" ");
+    let stranger = team.clone_as("stranger");
+    for saved in [key.clone().into_bytes(), format!("\u{feff}{}\r\n", key.trim()).into(), utf16(&key), spaced.into()] {
+        stranger.write("../key", &saved);
+        stranger.seal("unlock --recovery-key ../key");
+        stranger.git("log -p").says(&secret("first")).says(&secret("second"));
+        stranger.seal("lock");
+    }
+    stranger.pipe(&key, "git seal unlock --recovery-key -").exits(0);
+    stranger.commit(".env", secret("third"));
+    stranger.seal("key list").says("No keys yet");
+    stranger.try_seal("rotate").exits(3).says("none of your personal keys");
+}
+
+#[test]
+fn install_can_be_repeated_and_uninstall_needs_a_locked_clone() {
+    let alice = Team::new().founder();
+    let config = alice.text(".git/config");
+    alice.seal("install");
+    assert_eq!(alice.text(".git/config"), config);
+    alice.try_seal("uninstall").exits(1).says("git seal lock");
+    alice.seal("lock && git seal uninstall && git seal uninstall");
+    assert!(!alice.text(".git/config").contains("git-seal") && !alice.path(".git/hooks/pre-push").exists());
+    alice.assert_clean();
+
+    let global = alice.text(alice.home.join(".gitconfig"));
+    alice.seal("install --global");
+    alice.write(".env", secret("second"));
+    alice.try_git("add .env").fails().says("locked");
+    alice.seal("uninstall --global");
+    assert_eq!(alice.text(alice.home.join(".gitconfig")), global);
+}
+
+#[test]
+fn the_binary_may_live_at_an_awkward_path_off_path() {
+    let team = Team::new();
+    let alice = team.clone_as("alice");
+    let program = team.path("it's 100%f \"odd\"/git-seal");
+    std::fs::create_dir(program.parent().unwrap()).unwrap();
+    alice
+        .with("PROGRAM", program.to_str().unwrap())
+        .sh("cp -L \"$(command -v git-seal)\" \"$PROGRAM\" && rm \"$(command -v git-seal)\" && \"$PROGRAM\" init .env");
+    alice.commit(".env", format!("{}1\n2\n3\n", secret("a")));
+    alice.git("switch -c topic");
+    alice.commit(".env", format!("{}1\n2\n3\n", secret("b")));
+    alice.git("switch main && git config --unset filter.seal.process");
+    alice.commit(".env", format!("{}1\n2\n4\n", secret("a")));
+    alice.git("merge topic && git diff HEAD~").says(&secret("b"));
+    alice.assert_no_leak();
+}

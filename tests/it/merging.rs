@@ -1,0 +1,174 @@
+use crate::harness::*;
+
+fn lines(first: &str, last: &str) -> String {
+    format!("A={MARKER}-{first}\n1\n2\n3\n4\nZ={MARKER}-{last}\n")
+}
+
+/// `main` and `topic` each change `.env` from `lines("a", "z")`.
+fn diverged(ours: impl AsRef<[u8]>, theirs: impl AsRef<[u8]>) -> Person {
+    let alice = Team::new().founder();
+    alice.commit(".env", lines("a", "z"));
+    alice.git("switch -c topic");
+    alice.commit(".env", theirs);
+    alice.git("switch main");
+    alice.commit(".env", ours);
+    alice
+}
+
+#[test]
+fn edits_to_different_lines_merge() {
+    for command in [
+        "merge topic",
+        "rebase topic",
+        "rebase --apply topic",
+        "cherry-pick topic",
+        "merge --squash topic && git commit -m x",
+    ] {
+        let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+        alice.git(command).quietly();
+        assert_eq!(alice.text(".env"), lines("ours", "theirs"), "{command}");
+        alice.assert_clean();
+        alice.assert_no_leak();
+    }
+}
+
+#[test]
+fn revert_undoes_one_edit_of_two() {
+    let alice = diverged(lines("ours", "z"), "unused");
+    alice.commit(".env", lines("ours", "later"));
+    alice.git("revert --no-edit HEAD~");
+    assert_eq!(alice.text(".env"), lines("a", "later"));
+    alice.assert_clean();
+    alice.assert_no_leak();
+}
+
+#[test]
+fn a_conflict_has_readable_markers_in_the_configured_style() {
+    let alice = diverged(lines("ours", "z"), lines("theirs", "z"));
+    let (ours, theirs) = if git_is_at_least(44) { ("HEAD", "topic") } else { ("ours", "theirs") };
+    alice.try_git("merge topic").exits(1).says("CONFLICT (content)");
+    assert!(
+        alice.text(".env").starts_with(&format!(
+            "<<<<<<< {ours}\nA={MARKER}-ours\n=======\nA={MARKER}-theirs\n>>>>>>> {theirs}\n1\n"
+        ))
+    );
+    assert_eq!(alice.status(), "UU .env\n");
+    alice.git("merge --abort");
+
+    alice.write(".git/info/attributes", ".env conflict-marker-size=9\n");
+    alice.try_git("-c merge.conflictStyle=diff3 merge topic").exits(1);
+    let text = alice.text(".env");
+    assert!(text.contains("\n||||||||| ") && text.contains(&format!("\nA={MARKER}-a\n=========\n")), "{text}");
+    alice.write(".env", lines("both", "z"));
+    alice.git("commit -am resolved");
+    alice.assert_clean();
+    alice.assert_no_leak();
+}
+
+#[test]
+fn a_binary_conflict_keeps_ours_and_loses_neither_side() {
+    let (ours, theirs) = (format!("\0{MARKER} ours"), format!("\0{MARKER} theirs"));
+    let alice = diverged(&ours, &theirs);
+    alice.try_git("merge topic").exits(1).says("it is binary");
+    assert_eq!(alice.text(".env"), ours);
+    alice.git("checkout --theirs .env");
+    assert_eq!(alice.text(".env"), theirs);
+    alice.git("commit -am theirs");
+    assert_eq!(alice.blob("HEAD:.env"), alice.blob("topic:.env"));
+    alice.assert_no_leak();
+}
+
+#[test]
+fn a_locked_clone_reports_a_conflict_and_keeps_ours() {
+    let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+    alice.seal("lock");
+    alice.try_git("merge topic").exits(1).says("cannot merge .env: this clone is locked");
+    assert_eq!(alice.read(".env"), alice.blob("HEAD:.env"));
+    alice.seal("unlock");
+    alice.git("checkout --merge .env");
+    assert_eq!(alice.text(".env"), lines("ours", "theirs"));
+    alice.assert_no_leak();
+}
+
+#[test]
+fn criss_cross_and_add_add_merges_stay_sealed() {
+    let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+    alice.git("branch before && git merge topic && git switch topic && git merge before");
+    alice.commit("secrets/both", secret("topic"));
+    alice.commit(".env", lines("ours", "again"));
+    alice.git("switch main");
+    alice.commit("secrets/both", secret("main"));
+    alice.commit(".env", lines("more", "theirs"));
+    alice.try_git("merge topic").exits(1).says("CONFLICT (add/add)");
+    assert_eq!(alice.text(".env"), lines("more", "again"));
+    assert!(alice.text("secrets/both").contains(&format!("{}=======\n{}", secret("main"), secret("topic"))));
+    alice.assert_no_leak();
+}
+
+#[test]
+fn gits_own_files_merge_as_plaintext_inside_a_sealed_directory() {
+    let alice = Team::new().founder();
+    alice.commit("secrets/.gitignore", "a\n1\n2\n3\nz\n");
+    alice.git("switch -c topic");
+    alice.commit("secrets/.gitignore", "a\n1\n2\n3\nZ\n");
+    alice.git("switch main");
+    alice.commit("secrets/.gitignore", "A\n1\n2\n3\nz\n");
+    alice.git("merge topic");
+    assert_eq!(alice.blob("HEAD:secrets/.gitignore"), b"A\n1\n2\n3\nZ\n");
+}
+
+/// Every file exists twice, sealed and plain, and git's own merge of the plain one is the right answer.
+#[test]
+fn results_equal_gits_own_on_random_edits() {
+    let cases = std::env::var("GIT_SEAL_TEST_MERGES").map_or(120, |cases| cases.parse().unwrap());
+    let mut random = fastrand::Rng::with_seed(7);
+    let mut versions: Vec<[String; 3]> = Vec::new();
+    for _ in 0..cases {
+        // Few distinct lines give the repeats that make diffs ambiguous.
+        let (variety, length) = ([2, 4, 12, 200][random.usize(..4)], [6, 15, 40, 120][random.usize(..4)]);
+        let base: Vec<usize> = (0..random.usize(..length)).map(|_| random.usize(..variety)).collect();
+        let line_end = if random.usize(..6) == 0 { "\r\n" } else { "\n" };
+        versions.push([0, 1, 1].map(|edited| {
+            let mut lines = base.clone();
+            for _ in 0..edited * random.usize(1..5) {
+                let at = random.usize(..=lines.len());
+                let end = (at + random.usize(..3)).min(lines.len());
+                lines.splice(at..end, (0..random.usize(..4)).map(|_| random.usize(..variety + 2)).collect::<Vec<_>>());
+            }
+            let text: String = lines.iter().map(|line| format!("line {line}{line_end}")).collect();
+            if random.usize(..10) == 0 { text.trim_end().to_owned() } else { text }
+        }));
+    }
+
+    let alice = Team::new().founder();
+    for (side, switch) in ["switch -c base", "switch -c theirs base", "switch -c ours base"].iter().enumerate() {
+        alice.git(switch);
+        for (case, version) in versions.iter().enumerate() {
+            ["secrets", "plain"]
+                .iter()
+                .for_each(|directory| alice.write(format!("{directory}/{case}"), &version[side]));
+        }
+        alice.git("add -A && git commit -m side");
+    }
+    // Git before 2.44 gives a driver no labels.
+    let has_labels = git_is_at_least(44);
+    let unlabelled = |text: String| -> String {
+        let is_marker = |line: &str| !has_labels && ["<<<", ">>>", "|||"].iter().any(|mark| line.starts_with(mark));
+        text.split_inclusive('\n').map(|line| if is_marker(line) { &line[..7] } else { line }).collect()
+    };
+    for style in ["merge", "diff3", "zdiff3"] {
+        alice.try_git(&format!("-c merge.conflictStyle={style} merge theirs")).exits(1);
+        let status = alice.status();
+        assert!((cases / 10..cases * 9 / 10).contains(&status.matches("UU plain/").count()), "{status}");
+        for (case, version) in versions.iter().enumerate() {
+            let [sealed, plain] = ["secrets", "plain"].map(|directory| {
+                (
+                    unlabelled(alice.text(format!("{directory}/{case}"))),
+                    status.contains(&format!("UU {directory}/{case}\n")),
+                )
+            });
+            assert_eq!(sealed, plain, "{style} of {version:?}");
+        }
+        alice.git("merge --abort");
+    }
+}

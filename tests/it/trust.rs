@@ -1,0 +1,315 @@
+//! Push access is not membership.
+
+use std::time::SystemTime;
+
+use crate::harness::{forge::*, *};
+
+/// Seals something new, and returns the id of the key that was used.
+fn seal_new(person: &Person) -> String {
+    person.write("secrets/new", secret("new"));
+    person.git("add secrets/new");
+    key_of(person.blob(":secrets/new"))
+}
+
+fn cannot_seal(person: &Person) -> Run {
+    person.write("secrets/new", secret("new"));
+    person.try_git("add secrets/new").fails()
+}
+
+fn record_of(person: &Person, action: &str) -> String {
+    let log = person.seal("log --json").json();
+    log["records"].as_array().unwrap().iter().find(|record| record["action"] == action).unwrap()["id"]
+        .as_str()
+        .unwrap()
+        .to_owned()
+}
+
+const NEW_KEY: &str = "\n[key]\nid = \"00112233445566778899aabb\"\n";
+
+#[test]
+fn a_record_from_a_non_member_grants_nothing() {
+    let team = Team::new();
+    let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
+    let key = alice.current_key();
+    mallory.new_cert();
+    mallory.forge("add", &member(&mallory.secret_key()));
+    mallory.forge("rotate", NEW_KEY);
+    mallory.force_publish();
+
+    alice.git("pull");
+    alice.write("secrets/new", secret("told"));
+    alice.git("add secrets/new").says("not signed by a member");
+    assert_eq!(seal_new(&alice), key);
+    alice.seal("rotate").says("1 member");
+    alice.try_seal("check").exits(1).says("not signed by a member");
+    alice.clone_into("fresh", "").seal("unlock").says("not signed by a member");
+    alice.git("rm $(git diff --name-only HEAD~ HEAD) && git commit -m clean && git push");
+    alice.seal("check");
+}
+
+#[test]
+fn a_record_in_a_members_name_without_their_signature_stops_sealing() {
+    let team = Team::new();
+    let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
+    mallory.new_cert();
+    mallory.forge_at(&mallory.secret_key(), SystemTime::now(), &alice.fingerprint(), "rotate", NEW_KEY);
+    mallory.force_publish();
+    alice.git("pull");
+    alice.assert_clean();
+    cannot_seal(&alice).says("signature does not verify");
+}
+
+#[test]
+fn a_log_with_another_root_is_refused() {
+    let team = Team::new();
+    let alice = team.founder();
+    let (root, key) = (alice.root(), alice.current_key());
+    let mallory = team.person("mallory");
+    mallory.write(".env", "TOKEN=planted\n");
+    mallory.write("../alice.asc", alice.seal("key export").bytes);
+    mallory.git(&format!(
+        "init && git seal init .env secrets/ && git seal member add ../alice.asc --yes && git remote add origin {}",
+        team.origin().display()
+    ));
+    mallory.git("fetch && git reset --soft origin/main");
+    mallory.force_publish();
+
+    alice.git("pull").says("not in the log");
+    cannot_seal(&alice).says("another log");
+    alice.try_seal("unlock").exits(4).says("another log");
+    alice.try_seal("check").exits(1).says("was deleted from the log");
+    assert_eq!((alice.root(), alice.current_key()), (root.clone(), key));
+    let fresh = alice.clone_into("fresh", "");
+    fresh.try_seal("unlock").exits(4).says("different roots");
+    fresh.try_seal(&format!("unlock --trust {root}")).exits(4);
+
+    mallory
+        .git("checkout --orphan rewritten && git commit -m rewritten && git push --no-verify --force origin HEAD:main");
+    let fresh = alice.clone_into("fresher", "");
+    fresh.try_seal(&format!("unlock --trust {root}")).exits(4).says("replaced the log");
+    fresh.try_seal(&format!("unlock --trust {}", &root[..8])).exits(2);
+    assert_sealed(fresh.read(".env"));
+}
+
+#[test]
+fn an_edited_record_is_found_whether_or_not_history_has_the_original() {
+    for amend in [false, true] {
+        let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+        alice.seal("member remove bob@example.com");
+        alice.publish();
+        let path = format!(".git-seal/log/{}.toml", record_of(&alice, "remove"));
+        bob.git("pull");
+        bob.write(&path, bob.text(&path).replace(&bob.fingerprint(), &"0".repeat(40)));
+        bob.git(if amend { "commit -a --amend --no-verify -m edit" } else { "add -u" });
+        bob.force_publish();
+
+        carol.git("pull");
+        carol.try_seal("status").exits(1).says("was edited after it was signed");
+        carol.clone_into("fresh", "").try_seal("unlock").exits(4).says("was edited");
+        if amend {
+            cannot_seal(&carol).says("was edited");
+        } else {
+            assert_eq!(seal_new(&carol), alice.current_key());
+        }
+    }
+}
+
+#[test]
+fn a_removed_members_records_from_a_stale_clone_are_void() {
+    let team = Team::new();
+    let [alice, bob, carol] = team.with_members(["alice", "bob", "carol"]);
+    bob.seal(&format!(
+        "member add --yes {} && git seal rotate --lazy && git seal group create shadow",
+        team.person("eve").new_cert()
+    ));
+    bob.commit("secrets/bobs", secret("bobs"));
+    bob.git("push origin HEAD:stale");
+    // Carol believes them until she hears of the removal, and builds on them.
+    carol.git("pull origin stale && git seal rotate --lazy && git commit -m rotate");
+    carol.seal("member list").says("eve");
+    alice.git("remote set-branches origin main && git seal member remove bob@example.com");
+    alice.publish();
+
+    carol.git("pull").says("is void");
+    carol.seal("member list").never_says("eve").never_says("shadow");
+    assert_eq!(seal_new(&carol), alice.current_key());
+    carol.seal("status").says("is void");
+    carol.git("commit -m new");
+    carol.assert_clean();
+    carol.git("push");
+    let fresh = alice.clone_into("fresh", "");
+    fresh.seal("unlock");
+    assert_eq!((fresh.text("secrets/bobs"), fresh.current_key()), (secret("bobs"), alice.current_key()));
+}
+
+#[test]
+fn a_removed_member_cannot_sign_after_the_removal_or_spoil_the_new_key() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.seal("member remove bob@example.com");
+    alice.publish();
+    let key = alice.current_key();
+    bob.git("pull");
+    let wrap = format!("\n[[wrap]]\nkey = \"{key}\"\nmember = \"{}\"\nmessage = \"\"\n", bob.fingerprint());
+    bob.forge("add", &(member(&bob.secret_key()) + &wrap));
+    bob.forge("rotate", &format!("\n[key]\nid = \"{key}\"\n{wrap}"));
+    bob.forge("remove", &format!("removes = [\"{}\"]\n", alice.fingerprint()));
+    bob.force_publish();
+    alice.git("pull");
+    assert_eq!(seal_new(&alice), key);
+    let fresh = alice.clone_into("fresh", "");
+    fresh.seal("unlock && git seal member list").never_says("bob <");
+    assert_eq!(seal_new(&fresh), key);
+}
+
+#[test]
+fn a_reverted_or_force_pushed_removal_still_holds() {
+    for undo in ["revert --no-edit HEAD", "reset --hard HEAD~"] {
+        let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+        alice.seal("member remove bob@example.com");
+        alice.publish();
+        let key = alice.current_key();
+        bob.git("pull");
+        // Only a clone that saw a removal can know that it was force-pushed away.
+        if undo.starts_with("reset") {
+            carol.git("pull");
+        }
+        bob.git(undo);
+        bob.force_publish();
+
+        carol.git("fetch && git reset --hard origin/main");
+        carol.assert_clean();
+        carol.seal("status").says("lacks records").says("removed bob");
+        assert_eq!(seal_new(&carol), key, "{undo}");
+        carol.git("commit -m new").says("Staged 1 file in .git-seal");
+        carol.git("push");
+        let fresh = alice.clone_into("fresh", "--depth 1");
+        fresh.seal("unlock");
+        assert_eq!(fresh.current_key(), key);
+    }
+}
+
+#[test]
+fn a_removal_that_was_fetched_and_then_force_pushed_away_still_holds() {
+    let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+    alice.seal("member remove bob@example.com");
+    alice.publish();
+    carol.git("fetch");
+    bob.force_publish();
+    carol.git("pull");
+    assert_eq!(seal_new(&carol), alice.current_key());
+}
+
+#[test]
+fn concurrent_adds_and_a_rotation_merge_without_conflict() {
+    let team = Team::new();
+    let [alice, bob, carol] = team.with_members(["alice", "bob", "carol"]);
+    alice.seal(&format!("member add --yes {}", team.person("dave").new_cert()));
+    bob.seal(&format!("member add --yes {}", team.person("erin").new_cert()));
+    carol.seal("rotate");
+    for person in [&alice, &bob, &carol] {
+        person.git("commit -m concurrent && git pull && git push");
+    }
+    let key = carol.current_key();
+    alice.git("pull");
+    assert_eq!(alice.current_key(), key);
+    alice.seal("status").says("5 members").says("dave <dave@example.com>").says("lacks the current key");
+
+    let dave = team.clone_as("dave");
+    dave.try_seal("unlock").exits(3).says("git seal member update");
+    cannot_seal(&dave).says("git seal member update");
+    alice.seal("member update dave@example.com");
+    alice.publish();
+    dave.git("pull && git seal unlock");
+    assert_eq!((dave.text(".env"), seal_new(&dave)), (secret("first"), key));
+}
+
+#[test]
+fn after_two_concurrent_removals_sealing_waits_for_a_rotation() {
+    let [alice, bob, carol, dave] = Team::new().with_members(["alice", "bob", "carol", "dave"]);
+    alice.seal("member remove carol@example.com");
+    bob.seal("member remove dave@example.com && git commit -m remove");
+    alice.publish();
+    bob.git("pull");
+    assert_eq!(bob.text(".env"), secret("first"));
+    bob.assert_clean();
+    cannot_seal(&bob).says("no key that only its members hold").says("carol").says("dave").says("git seal rotate");
+    bob.seal("rotate").says("2 members");
+    seal_new(&bob);
+    bob.publish();
+    for (person, can_read) in [(alice, true), (carol, false), (dave, false)] {
+        person.git("pull");
+        assert_eq!(person.text("secrets/new") == secret("new"), can_read);
+    }
+}
+
+#[test]
+fn a_merge_that_makes_new_content_waits_for_the_rotation_too() {
+    let [alice, bob, _, _] = Team::new().with_members(["alice", "bob", "carol", "dave"]);
+    alice.commit_and_push(".env", "a\n1\n2\n3\nz\n");
+    bob.git("pull");
+    alice.seal("member remove carol@example.com");
+    bob.seal("member remove dave@example.com");
+    bob.commit(".env", "a\n1\n2\n3\nZ\n");
+    alice.commit_and_push(".env", "A\n1\n2\n3\nz\n");
+    bob.try_git("pull").exits(1).says("git seal rotate --lazy");
+    bob.try_seal("rotate").exits(1).says("merge conflict");
+    bob.seal("rotate --lazy && git checkout --merge .env && git commit -am merged");
+    assert_eq!((bob.text(".env"), key_of(bob.blob(":.env"))), ("A\n1\n2\n3\nZ\n".into(), bob.current_key()));
+}
+
+#[test]
+fn when_two_members_remove_each_other_a_new_clone_must_choose() {
+    let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+    alice.seal("member remove bob@example.com");
+    alice.publish();
+    let (removal, key) = (record_of(&alice, "remove"), alice.current_key());
+    carol.git("pull");
+    bob.seal("member remove alice@example.com && git commit -m coup && git push origin HEAD:coup");
+
+    carol.git("fetch");
+    assert_eq!(seal_new(&carol), key);
+    let fresh = carol.clone_into("fresh", "");
+    fresh.seal("unlock").says("contradict each other").says(&removal);
+    assert_eq!(fresh.text(".env"), secret("first"));
+    cannot_seal(&fresh).says("git seal unlock --trust RECORD");
+    fresh.try_seal("rotate").exits(4);
+    fresh.seal(&format!("unlock --trust {removal}"));
+    assert_eq!(seal_new(&fresh), key);
+    fresh.seal("member list").says("alice").never_says("bob");
+}
+
+#[test]
+fn a_rival_group_of_the_same_name_does_not_get_its_secrets() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.write("prod.env", secret("prod"));
+    alice.seal("group create prod && git seal track --group prod prod.env");
+    alice.publish();
+    bob.seal("group create prod && git seal member add --group prod alice@example.com --yes && git commit -m rival && git pull && git push");
+    alice.git("pull");
+    alice.commit("prod.env", secret("later"));
+    assert_eq!(key_of(alice.blob("HEAD:prod.env")), key_of(alice.blob("HEAD~:prod.env")));
+    alice.seal("member list --group prod").never_says("bob");
+}
+
+#[test]
+fn records_past_the_limits_are_refused() {
+    let alice = Team::new().founder();
+    alice.write(format!(".git-seal/log/{}.toml", "a".repeat(64)), vec![b'#'; (4 << 20) + 1]);
+    cannot_seal(&alice).says("limit of 4 MiB");
+    alice.git("clean -f .git-seal");
+    let blob = alice.git("rev-parse :README").line();
+    let entries: String = (0..10_000).map(|n| format!("100644 {blob}\t.git-seal/log/{n:064x}.toml\n")).collect();
+    alice.pipe(entries, "git update-index --index-info").exits(0);
+    cannot_seal(&alice).says("limit of 10000 records");
+    alice.try_seal("check --staged").exits(1).says("limit of 10000 records");
+}
+
+#[test]
+fn a_link_in_place_of_our_directory_is_not_written_through() {
+    let team = Team::new();
+    team.founder();
+    let bob = team.clone_as("bob");
+    bob.sh("mkdir ../elsewhere && ln -s ../../elsewhere .git-seal/requests");
+    bob.try_seal("join").exits(1).says("symbolic link");
+    assert!(files_below(&bob.path("../elsewhere")).is_empty());
+}
