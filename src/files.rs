@@ -50,6 +50,13 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
     builder.recursive(true).create(path).on_file("create", path)
 }
 
+pub fn is_executable(path: &Path) -> bool {
+    #[cfg(unix)]
+    return fs::metadata(path).is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o100 != 0);
+    #[cfg(not(unix))]
+    path.is_file()
+}
+
 pub fn is_open_to_others(path: &Path) -> bool {
     #[cfg(unix)]
     return fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0);

@@ -48,12 +48,8 @@ impl Hook {
             let blocked = path.is_symlink() || (repo.hooks_dir.exists() && !repo.hooks_dir.is_dir());
             return Ok(if blocked { State::Foreign } else { State::Missing });
         };
-        #[cfg(unix)]
-        let executable = fs::metadata(&path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o100 != 0);
-        #[cfg(not(unix))]
-        let executable = true;
         Ok(if script.contains_str(MARK) {
-            if executable && script == self.script.as_bytes() { State::Installed } else { State::Missing }
+            if files::is_executable(&path) && script == self.script.as_bytes() { State::Installed } else { State::Missing }
         } else if script.contains_str(format!("seal hook {}", self.name)) {
             State::Delegating
         } else {

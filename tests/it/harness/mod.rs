@@ -62,6 +62,7 @@ impl Team {
         fs::create_dir(team.path("bin")).unwrap();
         symlink(real_git(), team.path("bin/git")).unwrap();
         symlink(env!("CARGO_BIN_EXE_git-seal"), team.path("bin/git-seal")).unwrap();
+        symlink(env!("CARGO_BIN_EXE_git-seal-textconv"), team.path("bin/git-seal-textconv")).unwrap();
         team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
         team
     }
