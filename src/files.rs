@@ -52,7 +52,8 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
 
 pub fn is_executable(path: &Path) -> bool {
     #[cfg(unix)]
-    return fs::metadata(path).is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o100 != 0);
+    return fs::metadata(path)
+        .is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o100 != 0);
     #[cfg(not(unix))]
     path.is_file()
 }

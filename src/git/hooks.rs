@@ -49,7 +49,11 @@ impl Hook {
             return Ok(if blocked { State::Foreign } else { State::Missing });
         };
         Ok(if script.contains_str(MARK) {
-            if files::is_executable(&path) && script == self.script.as_bytes() { State::Installed } else { State::Missing }
+            if files::is_executable(&path) && script == self.script.as_bytes() {
+                State::Installed
+            } else {
+                State::Missing
+            }
         } else if script.contains_str(format!("seal hook {}", self.name)) {
             State::Delegating
         } else {

@@ -50,9 +50,14 @@ pub fn program() -> Result<String> {
 pub fn settings(program: &str, git_crypt_drivers: &[String]) -> Vec<(String, String)> {
     let run = text::shell_word(program);
     let template = run.replace('%', "%%");
-    let front = format!("{}-textconv{}", program.strip_suffix(env::consts::EXE_SUFFIX).unwrap_or(program), env::consts::EXE_SUFFIX);
+    let front = format!(
+        "{}-textconv{}",
+        program.strip_suffix(env::consts::EXE_SUFFIX).unwrap_or(program),
+        env::consts::EXE_SUFFIX
+    );
     // A bare path also spares git a shell for each file.
-    let textconv = if files::is_executable(front.as_ref()) { text::shell_word(&front) } else { format!("{run} textconv --") };
+    let textconv =
+        if files::is_executable(front.as_ref()) { text::shell_word(&front) } else { format!("{run} textconv --") };
     let mut settings = Vec::new();
     for driver in std::iter::once(DRIVER).chain(git_crypt_drivers.iter().map(String::as_str)) {
         settings.extend([
