@@ -13,12 +13,14 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[serde(rename_all = "snake_case")]
 pub enum Code {
     Failed,
+    NotFound,
     NotARepository,
     NotInitialised,
     ConfirmationNeeded,
     NewerFormat,
     Usage,
     NoKey,
+    UnknownRecipient,
     Locked,
     PassphraseNeeded,
     WrongPassphrase,
@@ -69,10 +71,18 @@ impl Error {
 
     /// For a failed write to standard output.
     pub fn output(cause: io::Error) -> Self {
+        if let Some(error) = Self::inside(&cause) {
+            return error;
+        }
         match cause.kind() {
             io::ErrorKind::BrokenPipe => Self::new(Code::ClosedPipe, "the output was closed"),
             _ => Self::failed(format!("cannot write the output: {cause}")),
         }
+    }
+
+    /// The error of ours that a reader or a writer wrapped with `io::Error::other`.
+    pub fn inside(cause: &io::Error) -> Option<Self> {
+        cause.get_ref()?.downcast_ref().cloned()
     }
 }
 

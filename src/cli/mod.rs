@@ -1,12 +1,19 @@
 //! The command line: arguments in, text or JSON out. One file for each command.
 
+mod add;
+mod cat;
 mod check;
 mod context;
+mod data;
+mod decrypt;
+mod diff;
 mod doctor;
 mod drivers;
+mod encrypt;
 mod group;
 mod hook;
 mod init;
+mod inspect;
 mod install;
 mod join;
 mod key;
@@ -15,10 +22,13 @@ mod log;
 mod member;
 mod migrate;
 mod output;
+mod pager;
+mod patch;
 mod recovery_key;
 mod reseal;
 mod rotate;
 mod status;
+mod summary;
 mod track;
 mod unlock;
 mod untrack;
@@ -30,7 +40,7 @@ use clap::{Parser, Subcommand};
 
 use crate::error::Result;
 use context::Context;
-use output::Exit;
+use output::{Exit, Stdout};
 
 /// Ciphertext in git, plaintext in your work tree
 #[derive(Parser)]
@@ -64,6 +74,12 @@ enum Command {
     RecoveryKey(recovery_key::Args),
     #[command(subcommand)]
     Key(key::Command),
+    Cat(cat::Args),
+    Diff(diff::Args),
+    Add(add::Args),
+    Encrypt(encrypt::Args),
+    Decrypt(decrypt::Args),
+    Inspect(inspect::Args),
     Check(check::Args),
     Verify(verify::Args),
     Doctor(doctor::Args),
@@ -95,6 +111,12 @@ impl Command {
             Self::Log(args) => args.run(context),
             Self::RecoveryKey(args) => args.run(context),
             Self::Key(command) => command.run(context),
+            Self::Cat(args) => args.run(context),
+            Self::Diff(args) => args.run(context),
+            Self::Add(args) => args.run(context),
+            Self::Encrypt(args) => args.run(context),
+            Self::Decrypt(args) => args.run(context),
+            Self::Inspect(args) => args.run(context),
             Self::Check(args) => args.run(context),
             Self::Verify(args) => args.run(context),
             Self::Doctor(args) => args.run(context),
@@ -104,6 +126,15 @@ impl Command {
             Self::Hook(args) => args.run(context),
             Self::Habit(command) => command.run(context),
             Self::Driver(command) => command.run(context),
+        }
+    }
+
+    fn stdout(&self) -> Stdout {
+        match self {
+            Self::Cat(_) => Stdout::Data,
+            Self::Encrypt(args) => args.destination.stdout(),
+            Self::Decrypt(args) => args.destination.stdout(),
+            _ => Stdout::Report,
         }
     }
 
@@ -118,10 +149,11 @@ pub fn run() -> ExitCode {
         Err(error) => return output::usage_error(&error).into(),
     };
     let inside_git = cli.command.runs_inside_git();
+    let stdout = cli.command.stdout();
     let context = Context::new(cli.options, inside_git);
     let outcome = cli.command.run(&context);
     if outcome.is_ok() && !inside_git {
         context.offer_to_remember_passphrases();
     }
-    outcome.unwrap_or_else(|error| context.fail(&error)).into()
+    outcome.unwrap_or_else(|error| context.fail(&error, stdout)).into()
 }

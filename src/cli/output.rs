@@ -1,6 +1,7 @@
 //! Printing reports and errors, and the one place that gives exit codes.
 
 use std::{
+    ffi::OsString,
     io::{self, Write},
     process::ExitCode,
 };
@@ -35,12 +36,15 @@ impl From<Code> for Exit {
         match code {
             Code::ClosedPipe => Self::Done,
             Code::Failed
+            | Code::NotFound
             | Code::NotARepository
             | Code::NotInitialised
             | Code::ConfirmationNeeded
             | Code::NewerFormat => Self::Failed,
             Code::Usage => Self::Usage,
-            Code::NoKey | Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase => Self::NoKey,
+            Code::NoKey | Code::UnknownRecipient | Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase => {
+                Self::NoKey
+            }
             Code::Damaged | Code::Untrusted => Self::Untrusted,
         }
     }
@@ -98,16 +102,39 @@ impl Context {
         exit
     }
 
-    pub fn fail(&self, error: &Error) -> Exit {
-        if error.code != Code::ClosedPipe && !(self.json && print_json_error(error)) {
+    pub fn fail(&self, error: &Error, stdout: Stdout) -> Exit {
+        if error.code != Code::ClosedPipe && !(self.json && print_json_error(error, stdout)) {
             self.console.error(error);
         }
         error.code.into()
     }
 }
 
-fn print_json_error(error: &Error) -> bool {
-    json_line(&Failure { error }).and_then(|line| write(&line)).is_ok()
+/// What a command's standard output carries. An error must never pass for data.
+#[derive(Clone, Copy)]
+pub enum Stdout {
+    Report,
+    Data,
+}
+
+impl Stdout {
+    /// For a command line that does not parse.
+    fn guess(arguments: &[OsString]) -> Self {
+        let words = || arguments.iter().map(|argument| argument.to_string_lossy());
+        let to_file = words().any(|word| word.starts_with("-o") || word.starts_with("--output"));
+        match words().find(|word| word.starts_with(char::is_alphabetic)).as_deref() {
+            Some("cat") => Self::Data,
+            Some("encrypt" | "decrypt") if !to_file => Self::Data,
+            _ => Self::Report,
+        }
+    }
+}
+
+fn print_json_error(error: &Error, stdout: Stdout) -> bool {
+    json_line(&Failure { error }).is_ok_and(|line| match stdout {
+        Stdout::Report => write(&line).is_ok(),
+        Stdout::Data => io::stderr().write_all(&line).is_ok(),
+    })
 }
 
 /// Help and the version arrive here too.
@@ -117,10 +144,12 @@ pub fn usage_error(error: &clap::Error) -> Exit {
         let _ = error.print();
         return Exit::Done;
     }
-    let wants_json = std::env::args_os().take_while(|argument| argument != "--").any(|argument| argument == "--json");
+    let arguments: Vec<OsString> = std::env::args_os().skip(1).take_while(|argument| argument != "--").collect();
+    let wants_json = arguments.iter().any(|argument| argument == "--json");
     let rendered = error.render().to_string();
     let summary = rendered.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
-    if !(wants_json && print_json_error(&Error::new(Code::Usage, summary).hint("run `git seal help`"))) {
+    let ours = Error::new(Code::Usage, summary).hint("run `git seal help`");
+    if !(wants_json && print_json_error(&ours, Stdout::guess(&arguments))) {
         let _ = error.print();
     }
     Exit::Usage

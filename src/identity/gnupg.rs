@@ -157,6 +157,17 @@ impl GnuPG {
         self.certs(&fingerprints)
     }
 
+    /// The ids of the keys and subkeys that GnuPG can use, including those that we cannot parse.
+    pub fn secret_key_ids(&self) -> Result<Vec<String>> {
+        let listing = self.query(&["--with-colons", "--list-secret-keys"])?;
+        let id = |line: &str| {
+            let fields: Vec<&str> = line.split(':').collect();
+            let is_stub = fields.get(14) == Some(&"#");
+            fields.get(4).filter(|_| matches!(fields[0], "sec" | "ssb") && !is_stub).map(|id| id.to_uppercase())
+        };
+        Ok(listing.to_str_lossy().lines().filter_map(id).collect())
+    }
+
     /// For inputs and outputs of a few kilobytes.
     fn transform(
         &self,

@@ -6,6 +6,7 @@ mod generate;
 mod gnupg;
 mod home;
 mod keychain;
+pub mod message;
 pub mod os_keyring;
 pub mod passphrase;
 pub mod signature;

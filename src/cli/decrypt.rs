@@ -1,0 +1,35 @@
+use std::path::PathBuf;
+
+use super::{Context, Exit, data};
+use crate::{error::Result, files::Access, ops::standalone::decrypt, text};
+
+/// Decrypt an ordinary OpenPGP message, or a sealed blob
+///
+/// Needs no repository, and GnuPG only for keys that live there. Only you can read the file that -o
+/// writes, and a damaged message leaves none. Signatures are not checked.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git seal decrypt -o notes.txt notes.asc\n  \
+                        git seal decrypt --recovery-key recovery.txt .env")]
+pub struct Args {
+    /// Binary or armored; `-` is standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// Open a sealed blob with the recovery key in this file
+    #[arg(long, value_name = "FILE")]
+    recovery_key: Option<PathBuf>,
+    #[command(flatten)]
+    pub destination: data::Destination,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let recovery_key = self.recovery_key.as_deref();
+        data::require_one_reader_of_stdin(recovery_key.into_iter().chain([&*self.file]))?;
+        let keys = context.personal_keys()?;
+        let mut sink = self.destination.open(Access::Private)?;
+        let report = decrypt::run(&keys, &self.file, recovery_key, || context.session().ok(), &mut sink)?;
+        sink.finish()?;
+        let Some(written) = self.destination.file() else { return Ok(Exit::Done) };
+        context.report(&report, |_| vec![format!("Wrote {}.", text::os_path(written))])
+    }
+}

@@ -1,0 +1,63 @@
+use std::{
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+};
+
+use super::{Context, Exit, data};
+use crate::{
+    error::{Code, Error, Result},
+    files::Access,
+    ops::standalone::encrypt::{Plan, Request},
+    text,
+};
+
+/// Encrypt a file as an ordinary OpenPGP message
+///
+/// Needs neither a repository nor GnuPG. With no -r and no --like, it encrypts to your default key.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  git seal encrypt -a -r bob@example.com -o notes.asc notes.txt\n  \
+                        git seal encrypt --like notes.asc -o notes.asc --force notes.txt")]
+pub struct Args {
+    /// The plaintext; `-` is standard input
+    #[arg(default_value = "-")]
+    file: PathBuf,
+    /// A certificate file, an e-mail address or a fingerprint; repeat it for each reader, yourself included
+    #[arg(short, long = "recipient", value_name = "WHO")]
+    recipients: Vec<String>,
+    /// Keep this message's recipients, passphrase and armor
+    #[arg(long, value_name = "OLD")]
+    like: Option<PathBuf>,
+    /// Write text in place of binary
+    #[arg(short, long)]
+    armor: bool,
+    #[command(flatten)]
+    pub destination: data::Destination,
+}
+
+impl Args {
+    pub fn run(mut self, context: &Context) -> Result<Exit> {
+        let like = self.like.as_deref();
+        data::require_one_reader_of_stdin(self.recipients.iter().map(Path::new).chain(like).chain([&*self.file]))?;
+        // An edit belongs in the message that was read, wherever a link to it stands.
+        if like.is_some() && like == self.destination.file() {
+            self.destination.follow_link();
+        }
+        let keys = context.personal_keys()?;
+        let mut sink = self.destination.open(Access::Shared)?;
+        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor: self.armor })?;
+        if !plan.report.armored && self.destination.file().is_none() && io::stdout().is_terminal() {
+            return Err(Error::new(Code::Usage, "a binary message would be written to the terminal")
+                .hint("add -a for text, or -o FILE"));
+        }
+        let report = plan.write(&keys, &self.file, &mut sink)?;
+        sink.finish()?;
+
+        let Some(written) = self.destination.file() else { return Ok(Exit::Done) };
+        context.report(&report, |report| {
+            let people = report.recipients.iter().map(|person| format!("{} ({})", person.name, person.fingerprint));
+            let readers: Vec<String> =
+                people.chain(report.passphrase.then(|| "whoever knows its passphrase".into())).collect();
+            vec![format!("Wrote {}, for:{}", text::os_path(written), text::listing(&readers))]
+        })
+    }
+}

@@ -1,0 +1,181 @@
+//! What the unencrypted packets at the start of a file say.
+
+use sequoia_openpgp::{
+    KeyHandle, KeyID, Packet,
+    packet::{PKESK, SEIP, SKESK, Tag},
+    parse::{Dearmor, PacketParser, PacketParserBuilder, PacketParserResult, Parse},
+};
+use serde::Serialize;
+
+use super::damaged;
+use crate::error::{Code, Error, Result};
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Message,
+    Certificate,
+    SecretKey,
+    Signature,
+    SealedBlob,
+    Other,
+}
+
+/// The key that one copy of the session key is for, unless the sender hid it.
+#[derive(Clone)]
+pub struct Addressee(pub Option<KeyHandle>);
+
+impl Addressee {
+    /// Sixteen hexadecimal digits, all zero if hidden.
+    pub fn key_id(&self) -> String {
+        self.0.as_ref().map_or_else(KeyID::wildcard, KeyID::from).to_hex()
+    }
+}
+
+/// The packet that holds the ciphertext.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Container {
+    Missing,
+    Unprotected,
+    Standard,
+    /// GnuPG's OCB packet, or a cipher that this build lacks.
+    Foreign,
+}
+
+pub(super) struct Envelope {
+    pub kind: Kind,
+    pub addressees: Vec<Addressee>,
+    pub passphrases: usize,
+    pub for_keys: Vec<PKESK>,
+    pub for_passphrases: Vec<SKESK>,
+    pub container: Container,
+}
+
+/// Passes the key packets to `visit`, and stops at the first packet of another type.
+pub(super) fn first_content<'a>(head: &'a [u8], mut visit: impl FnMut(Packet)) -> Option<PacketParser<'a>> {
+    let mut next = PacketParserBuilder::from_bytes(head).ok()?.dearmor(Dearmor::Disabled).build().ok()?;
+    while let PacketParserResult::Some(parser) = next {
+        if !matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::Marker | Tag::Padding) {
+            return Some(parser);
+        }
+        visit(parser.packet.clone());
+        next = parser.next().ok()?.1;
+    }
+    None
+}
+
+fn is_signed_inside(parser: PacketParser) -> bool {
+    matches!(parser.packet, Packet::CompressedData(_))
+        && matches!(parser.recurse(), Ok((_, PacketParserResult::Some(inner)))
+            if matches!(inner.packet, Packet::OnePassSig(_) | Packet::Signature(_)))
+}
+
+impl Envelope {
+    pub fn of_kind(kind: Kind) -> Self {
+        Self {
+            kind,
+            addressees: Vec::new(),
+            passphrases: 0,
+            for_keys: Vec::new(),
+            for_passphrases: Vec::new(),
+            container: Container::Missing,
+        }
+    }
+
+    /// `label` is that of the armor, if there was any.
+    pub fn parse(head: &[u8], label: Option<&str>) -> Self {
+        match label {
+            Some("PUBLIC KEY BLOCK") => return Self::of_kind(Kind::Certificate),
+            Some("PRIVATE KEY BLOCK" | "SECRET KEY BLOCK") => return Self::of_kind(Kind::SecretKey),
+            Some("SIGNATURE" | "SIGNED MESSAGE") => return Self::of_kind(Kind::Signature),
+            _ => {}
+        }
+        let mut envelope = Self::of_kind(Kind::Message);
+        let content = first_content(head, |packet| envelope.add(packet));
+        envelope.container = match content.as_ref().map(|parser| (&parser.packet, parser.packet.tag())) {
+            Some((Packet::SEIP(SEIP::V2(v2)), _))
+                if !(v2.symmetric_algo().is_supported() && v2.aead().is_supported()) =>
+            {
+                Container::Foreign
+            }
+            Some((Packet::SEIP(_), _)) => Container::Standard,
+            Some((_, Tag::AED)) => Container::Foreign,
+            Some((_, Tag::SED)) => Container::Unprotected,
+            _ => Container::Missing,
+        };
+
+        // Any byte above 127 reads as the start of some packet, so one that does not parse proves nothing.
+        let has_key_packets = !envelope.addressees.is_empty() || envelope.passphrases > 0;
+        let some_parsed = !envelope.for_keys.is_empty() || !envelope.for_passphrases.is_empty();
+        if some_parsed || has_key_packets && envelope.container != Container::Missing {
+            return envelope;
+        }
+        let is_plain = |parser: &PacketParser| matches!(parser.packet, Packet::Literal(_) | Packet::CompressedData(_));
+        if label == Some("MESSAGE")
+            && !content.as_ref().is_some_and(|parser| {
+                is_plain(parser) || matches!(parser.packet, Packet::OnePassSig(_) | Packet::Signature(_))
+            })
+        {
+            return envelope;
+        }
+        Self::of_kind(content.map_or(Kind::Other, |parser| match parser.packet {
+            Packet::PublicKey(_) => Kind::Certificate,
+            Packet::SecretKey(_) => Kind::SecretKey,
+            Packet::Signature(_) | Packet::OnePassSig(_) => Kind::Signature,
+            _ => {
+                if is_signed_inside(parser) {
+                    Kind::Signature
+                } else {
+                    Kind::Other
+                }
+            }
+        }))
+    }
+
+    fn add(&mut self, packet: Packet) {
+        match packet {
+            Packet::PKESK(packet) => {
+                self.addressees.push(Addressee(packet.recipient()));
+                self.for_keys.push(packet);
+            }
+            Packet::SKESK(packet) => {
+                self.passphrases += 1;
+                self.for_passphrases.push(packet);
+            }
+            // A reader whom we cannot name is still a reader.
+            _ if packet.tag() == Tag::PKESK => self.addressees.push(Addressee(None)),
+            _ if packet.tag() == Tag::SKESK => self.passphrases += 1,
+            _ => {}
+        }
+    }
+
+    pub fn require_message_kind(&self, head: &[u8]) -> Result<()> {
+        let (what, hint) = match self.kind {
+            Kind::Message => return Ok(()),
+            Kind::Certificate => ("a certificate (a public key)", "store it with `git seal key import FILE`"),
+            Kind::SecretKey => ("a secret key", "store it with `git seal key import FILE`"),
+            Kind::Signature => ("a signature, or signed text", "check it with `gpg --verify FILE`"),
+            Kind::SealedBlob => ("a sealed blob", "edit the file in an unlocked clone of its repository"),
+            Kind::Other if head.is_empty() => ("empty", "check the path; `> FILE` empties a file before we read it"),
+            Kind::Other if head.starts_with(b"\xff\xfe") => {
+                ("UTF-16 text", "if it was binary, PowerShell's `>` has ruined it; write it again with `-o FILE`")
+            }
+            Kind::Other => {
+                return Err(Error::failed("it is not an encrypted OpenPGP message").hint("check the path"));
+            }
+        };
+        Err(Error::failed(format!("it is {what}, not an encrypted message")).hint(hint))
+    }
+
+    pub fn require_protection(&self) -> Result<()> {
+        match self.container {
+            Container::Standard | Container::Foreign => Ok(()),
+            Container::Missing => Err(damaged("it is cut short, or its start was altered")),
+            Container::Unprotected => Err(Error::new(
+                Code::Damaged,
+                "the message has no integrity protection, so anyone could have altered it unnoticed",
+            )
+            .hint("ask for a new copy; if you trust this one, `gpg --ignore-mdc-error --decrypt FILE` opens it")),
+        }
+    }
+}

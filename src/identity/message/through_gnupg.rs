@@ -1,0 +1,59 @@
+//! Messages for keys that live in GnuPG, and messages that only GnuPG can read.
+
+use std::io::{self, Read, Write};
+
+use super::{Input, damaged};
+use crate::{
+    error::{Code, Error, Result},
+    identity::{Keychain, gnupg::Outcome, passphrase::Password},
+};
+
+/// With an explicit output, `use-embedded-filename` in gpg.conf cannot send plaintext to a file.
+const DECRYPT: [&str; 4] = ["--no-symkey-cache", "--output", "-", "--decrypt"];
+
+fn run(
+    keychain: &Keychain,
+    own_passphrase: Option<Password>,
+    message: &mut (dyn Read + Send),
+    out: &mut dyn Write,
+) -> Result<Outcome> {
+    // Without a keyring, only the message's own passphrase can open it.
+    let args: Vec<&str> = own_passphrase.iter().map(|_| "--no-keyring").chain(DECRYPT).collect();
+    let passphrase = own_passphrase.or_else(|| keychain.passphrases.given());
+    keychain.gnupg.run(&args, passphrase, message, out)?.ok_or_else(|| {
+        Error::failed("only GnuPG reads this kind of message, and it is not installed").hint("install GnuPG")
+    })
+}
+
+/// Whether a passphrase opens the message that starts with `head`.
+pub fn accepts(keychain: &Keychain, passphrase: &Password, mut head: &[u8]) -> Result<bool> {
+    let outcome = run(keychain, Some(passphrase.clone()), &mut head, &mut io::sink())?;
+    let said = |keyword| outcome.status(keyword).next().is_some();
+    // A version 5 key packet authenticates the passphrase, so there getting to the data is proof.
+    let is_ocb = outcome.status("DECRYPTION_INFO").any(|words| words.get(2).is_some_and(|mode| *mode != b"0"));
+    Ok((said("PLAINTEXT") || is_ocb) && !said("DECRYPTION_KEY"))
+}
+
+/// Returns whether the message is signed.
+pub fn decrypt(
+    keychain: &Keychain,
+    own_passphrase: Option<Password>,
+    input: Input,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    let has_session_key = own_passphrase.is_some();
+    let outcome = run(keychain, own_passphrase, &mut input.into_stream(), out)?;
+    let count = |keyword| outcome.status(keyword).count();
+    // The exit code will not do: a signer whom gpg does not know makes it 2, and gpg.conf can make
+    // it 0 for a message that fails its integrity check.
+    let once = ["BEGIN_DECRYPTION", "PLAINTEXT", "DECRYPTION_OKAY", "GOODMDC", "END_DECRYPTION"];
+    let never = ["DECRYPTION_FAILED", "BADMDC", "NODATA", "UNEXPECTED"];
+    if once.into_iter().all(|keyword| count(keyword) == 1) && never.into_iter().all(|keyword| count(keyword) == 0) {
+        return Ok(count("NEWSIG") + count("ERRSIG") > 0);
+    }
+    if has_session_key || count("DECRYPTION_KEY") + count("PLAINTEXT") + count("NODATA") > 0 {
+        return Err(damaged("GnuPG finds that it was altered or cut short"));
+    }
+    let error = outcome.into_error("decrypt it");
+    Err(if error.code == Code::Failed { error.hint("try `gpg --decrypt FILE` to see more") } else { error })
+}

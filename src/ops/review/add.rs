@@ -1,0 +1,177 @@
+//! Staging part of a sealed file's changes.
+
+use std::{ffi::OsString, io};
+
+use gix::bstr::ByteSlice;
+use serde::Serialize;
+use zeroize::Zeroizing;
+
+use super::{
+    Body, Change, Edit, Selection,
+    change::Loaded,
+    content::Reader,
+    encoding::Text,
+    listing::{self, Pair},
+};
+use crate::{
+    blob::Shape,
+    driver::Filter,
+    error::{Error, Result},
+    git::{BlobWriter, Entry, Git, Mode},
+    ops::Session,
+    text::PathName,
+};
+
+/// What to stage of one file.
+#[derive(Default)]
+pub struct Choice {
+    pub mode: bool,
+    /// All of the content, or the deletion.
+    pub whole: bool,
+    pub edits: Vec<Edit>,
+}
+
+pub trait Chooser {
+    fn choose(&mut self, change: &Change, body: &Body) -> Result<Choice>;
+    fn has_quit(&self) -> bool;
+}
+
+#[derive(Default)]
+pub struct Chosen {
+    files: Vec<Chose>,
+    failed: Vec<Error>,
+}
+
+struct Chose {
+    /// What the index had when the questions were asked.
+    before: Entry,
+    /// `None` for a deletion.
+    after: Option<(Mode, Zeroizing<Vec<u8>>)>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Staged {
+    pub files: Vec<PathName>,
+    pub failed: Vec<Error>,
+}
+
+fn refusal(path: &PathName, error: Error) -> Error {
+    error.during(format_args!("cannot stage {path}"))
+}
+
+/// Asks about each sealed file with unstaged changes. Changes nothing.
+pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Chooser) -> Result<Chosen> {
+    session.repo.work_tree()?;
+    if !paths.is_empty() {
+        let known = Git::here(["ls-files", "--error-unmatch", "--"]).args(paths).run();
+        known
+            .map_err(|error| error.hint("check the path; for a new file, run `git add --intent-to-add PATH` first"))?;
+    }
+    let listing = listing::list(session, &Selection { staged: false, revisions: &[], paths })?;
+    let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
+    let mut reader = Reader::new(session, &listing.pairs)?;
+    let mut chosen = Chosen::default();
+    for pair in listing.pairs.iter().filter(|pair| !listing.conflicted.contains(&pair.path().0)) {
+        let path = pair.path();
+        let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
+        let session = &reader.session;
+        let is_sealed = session.checkout.attributes(path.0.as_bstr())?.is_sealed()
+            && pair.old.iter().chain(&pair.new).all(|side| side.mode.is_file());
+        let Some(before) = session.checkout.entries_at(path.0.as_bstr())?.pop().filter(|_| is_sealed) else {
+            session.console.warn("files that are not sealed have changes too; `git add -p` stages those");
+            continue;
+        };
+        // Nobody should answer questions about a file that will be refused.
+        let fitness = match loaded.obstacle() {
+            _ if pair.new.is_none() => Ok(()),
+            Some(error) => Err(refusal(&path, error.clone())),
+            None => filter.clean(path.0.as_bstr(), loaded.bytes()[1], &mut io::sink()),
+        };
+        if let Err(error) = fitness {
+            chosen.failed.push(error);
+            continue;
+        }
+
+        let texts = loaded.texts();
+        let (change, body) = loaded.compare(texts.as_ref());
+        let choice = chooser.choose(&change, &body)?;
+        if choice.mode || choice.whole || !choice.edits.is_empty() {
+            match outcome(pair, &loaded, texts.as_ref(), &body, &choice) {
+                Ok(after) => chosen.files.push(Chose { before, after }),
+                Err(error) => chosen.failed.push(refusal(&path, error)),
+            }
+        }
+        if chooser.has_quit() {
+            break;
+        }
+    }
+    Ok(chosen)
+}
+
+fn outcome(
+    pair: &Pair,
+    loaded: &Loaded,
+    texts: Option<&[Text; 2]>,
+    body: &Body,
+    choice: &Choice,
+) -> Result<Option<(Mode, Zeroizing<Vec<u8>>)>> {
+    let Some(new_side) = &pair.new else { return Ok(None) };
+    let mode = pair.old.as_ref().filter(|_| !choice.mode).unwrap_or(new_side).mode;
+    let [old, new] = loaded.bytes();
+    let content = match (body, texts) {
+        _ if choice.whole => new.to_vec(),
+        (Body::Text(lines), Some([_, new_text])) if !choice.edits.is_empty() => {
+            new_text.encoding.encode(lines.apply(&choice.edits)).ok_or_else(|| {
+                Error::failed("it is now UTF-16, and lines that you left out are not Unicode")
+                    .hint("stage all of it with `git add`")
+            })?
+        }
+        _ => old.to_vec(),
+    };
+    Ok(Some((mode, content.into())))
+}
+
+/// Seals what was chosen, by the rules of `git add`, and puts it in the index in one step.
+pub fn stage(session: &mut Session, chosen: Chosen) -> Result<Staged> {
+    let mut report = Staged { files: Vec::new(), failed: chosen.failed };
+    if chosen.files.is_empty() {
+        return Ok(report);
+    }
+    let staging = session.staging()?;
+    let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
+    let mut writer = BlobWriter::new(session.repo);
+    let (mut entries, mut deletions) = (Vec::new(), Vec::new());
+    for Chose { before, after } in chosen.files {
+        let path = PathName(before.path.clone());
+        let now = session.checkout.entries_at(path.0.as_bstr())?;
+        if !matches!(&now[..], [entry] if (entry.id, entry.mode, entry.stage) == (before.id, before.mode, 0)) {
+            let error = Error::failed("something else staged it meanwhile").hint("run the command again");
+            report.failed.push(refusal(&path, error));
+            continue;
+        }
+        match after.map(|(mode, plaintext)| Ok((mode, seal(&mut filter, &path, &plaintext)?))).transpose() {
+            Ok(Some((mode, blob))) => entries.push(Entry::new(before.path, writer.put(&blob)?, mode)),
+            Ok(None) => deletions.push(before.path),
+            Err(error) => {
+                report.failed.push(error);
+                continue;
+            }
+        }
+        report.files.push(path);
+    }
+    writer.finish()?;
+    staging.set(&entries)?;
+    staging.remove(&deletions)?;
+    staging.commit()?;
+    Ok(report)
+}
+
+fn seal(filter: &mut Filter, path: &PathName, plaintext: &[u8]) -> Result<Vec<u8>> {
+    let mut blob = Vec::new();
+    filter.clean(path.0.as_bstr(), plaintext, &mut blob)?;
+    // The filter lets through plaintext that the index has already; we write no such object.
+    if Shape::of(&blob) == Shape::Plain {
+        return Err(refusal(path, Error::failed("there is no key to seal it with").hint("run `git seal unlock`")));
+    }
+    Ok(blob)
+}

@@ -1,0 +1,74 @@
+//! What a file is, and who can read it.
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::source;
+use crate::{
+    blob::{self, KeyId, Shape},
+    error::Result,
+    identity::{
+        Keychain, cert,
+        message::{Holdings, Input, Kind},
+    },
+};
+
+#[derive(Serialize)]
+pub struct Inspected {
+    pub kind: Kind,
+    pub armored: bool,
+    pub passphrase: bool,
+    pub recipients: Vec<Recipient>,
+    pub have_key: bool,
+    /// The key that a sealed blob is under.
+    pub group_key: Option<KeyId>,
+    /// Why a message will not be decrypted, if its start shows a reason.
+    pub problem: Option<String>,
+}
+
+#[derive(Serialize)]
+pub struct Recipient {
+    pub key_id: String,
+    pub name: Option<String>,
+    pub fingerprint: Option<String>,
+    pub have_key: bool,
+    pub hidden: bool,
+}
+
+/// The key of a blob whose size is unknown, which `Shape` can tell once it is given the right one.
+fn group_key(start: &[u8]) -> Option<KeyId> {
+    const LENGTH_FIELD: std::ops::Range<usize> = 80..84;
+    let declared = u32::from_be_bytes(start.get(..blob::HEAD_LEN)?[LENGTH_FIELD].try_into().ok()?);
+    Shape::of_start(start, LENGTH_FIELD.end as u64 + u64::from(declared)).key()
+}
+
+/// `holds` says whether the clone we are in, if any, has a group key.
+pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) -> Result<Inspected> {
+    let input = Input::read(source::open(file)?)?;
+    let mut recipients = Vec::new();
+    if !input.addressees().is_empty() {
+        let holdings = Holdings::of(keychain)?;
+        for (addressee, owners) in input.addressees().iter().zip(holdings.certs(input.addressees(), &[])?) {
+            // Anyone can list another's subkey in their certificate, so with two claims we name nobody.
+            let owner = owners.first().filter(|_| owners.len() == 1);
+            recipients.push(Recipient {
+                key_id: addressee.key_id(),
+                name: owner.map(cert::name),
+                fingerprint: owner.map(cert::fingerprint),
+                have_key: holdings.has(addressee)?,
+                hidden: addressee.0.is_none(),
+            });
+        }
+    }
+    let group_key = group_key(input.start());
+    Ok(Inspected {
+        kind: input.kind(),
+        armored: input.armored,
+        passphrase: input.passphrases() > 0,
+        have_key: recipients.iter().any(|recipient| recipient.have_key) || group_key.is_some_and(holds),
+        recipients,
+        group_key,
+        problem: input.require_message().err().filter(|_| input.kind() == Kind::Message).map(|error| error.message),
+    })
+}

@@ -1,0 +1,41 @@
+//! A FILE argument, where `-` is standard input.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use crate::{
+    error::{Error, OnFile, Result},
+    identity::message::Source,
+    text,
+};
+
+pub fn is_stdin(file: &Path) -> bool {
+    file == Path::new("-")
+}
+
+pub fn name_of(file: &Path) -> String {
+    if is_stdin(file) { "standard input".into() } else { text::os_path(file) }
+}
+
+pub fn open(file: &Path) -> Result<Source> {
+    Ok(if is_stdin(file) {
+        Box::new(Named(io::stdin(), name_of(file).into()))
+    } else {
+        Box::new(Named(File::open(file).on_file("read", file)?, file.to_owned()))
+    })
+}
+
+/// A reader whose errors name it.
+struct Named<R>(R, PathBuf);
+
+impl<R: Read> Read for Named<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|cause| match cause.kind() {
+            io::ErrorKind::Interrupted => cause,
+            _ => io::Error::other(Error::file("read", &self.1, &cause)),
+        })
+    }
+}
