@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, visible_alias = "cached")]
     staged: bool,
     /// Count the lines added and removed in each file
-    #[arg(long, conflicts_with = "redact")]
+    #[arg(long)]
     stat: bool,
     /// Name the settings that changed and show no value, for a pull request
     #[arg(long)]

@@ -82,7 +82,7 @@ pub fn redacted(page: &mut Page, changes: &[Change]) {
         match change.settings.as_deref() {
             _ if !has_lines => {}
             None => page.line(Style::Plain, "  (not read as settings: line counts only)"),
-            Some([]) => page.line(Style::Plain, "  (no setting changed: only comments, order or layout)"),
+            Some([]) => page.line(Style::Plain, "  (no change to a setting was found)"),
             Some(settings) => {
                 for setting in settings {
                     let (style, verb) = match setting.status {

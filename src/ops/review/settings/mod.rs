@@ -84,6 +84,8 @@ fn parser_for(path: &[u8]) -> Option<Parser> {
             _ => return None,
         })
     };
+    // AWS's file has no extension.
+    let name = if name == "credentials" { "ini" } else { &name };
     // The last part that names a format: `.env.production`, `config.yml.dist`, `.env.json`.
     name.rsplit('.').find_map(by_part)
 }
