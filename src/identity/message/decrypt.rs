@@ -235,8 +235,8 @@ impl VerificationHelper for Helper {
     fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
         self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
         anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
-        let is_key_packet = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK);
-        anyhow::ensure!(!is_key_packet || parser.recursion_depth() == 0, "a message inside the message");
+        let is_outer = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::SEIP);
+        anyhow::ensure!(!is_outer || parser.recursion_depth() == 0, "a message inside the message");
         Ok(())
     }
 

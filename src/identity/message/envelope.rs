@@ -3,12 +3,15 @@
 use sequoia_openpgp::{
     KeyHandle, KeyID, Packet,
     packet::{PKESK, SEIP, SKESK, Tag},
-    parse::{Dearmor, PacketParser, PacketParserBuilder, PacketParserResult, Parse},
+    parse::{Dearmor, PacketParser, PacketParserBuilder, PacketParserResult, Parse, buffered_reader::BufferedReader},
 };
 use serde::Serialize;
 
 use super::damaged;
 use crate::error::{Code, Error, Result};
+
+/// No message has less, and Sequoia panics on decrypting one that was cut to less.
+const SHORTEST_CIPHERTEXT: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -64,6 +67,17 @@ pub(super) fn first_content<'a>(head: &'a [u8], mut visit: impl FnMut(Packet)) -
     None
 }
 
+/// A packet type, a length and a version: enough to tell a message that was cut short from another file.
+fn starts_like_key_packet(head: &[u8]) -> bool {
+    matches!(
+        head,
+        [0x84 | 0xc1, _, 3 | 6, ..]
+            | [0x85, _, _, 3, ..]
+            | [0xc1, 0xc0..=0xdf, _, 3 | 6, ..]
+            | [0x8c | 0xc3, _, 4..=6, ..]
+    )
+}
+
 fn is_signed_inside(parser: PacketParser) -> bool {
     matches!(parser.packet, Packet::CompressedData(_))
         && matches!(parser.recurse(), Ok((_, PacketParserResult::Some(inner)))
@@ -91,14 +105,15 @@ impl Envelope {
             _ => {}
         }
         let mut envelope = Self::of_kind(Kind::Message);
-        let content = first_content(head, |packet| envelope.add(packet));
+        let mut content = first_content(head, |packet| envelope.add(packet));
+        let is_whole = content.as_mut().is_some_and(|parser| parser.data_hard(SHORTEST_CIPHERTEXT).is_ok());
         envelope.container = match content.as_ref().map(|parser| (&parser.packet, parser.packet.tag())) {
             Some((Packet::SEIP(SEIP::V2(v2)), _))
                 if !(v2.symmetric_algo().is_supported() && v2.aead().is_supported()) =>
             {
                 Container::Foreign
             }
-            Some((Packet::SEIP(_), _)) => Container::Standard,
+            Some((Packet::SEIP(_), _)) if is_whole => Container::Standard,
             Some((_, Tag::AED)) => Container::Foreign,
             Some((_, Tag::SED)) => Container::Unprotected,
             _ => Container::Missing,
@@ -107,7 +122,7 @@ impl Envelope {
         // Any byte above 127 reads as the start of some packet, so one that does not parse proves nothing.
         let has_key_packets = !envelope.addressees.is_empty() || envelope.passphrases > 0;
         let some_parsed = !envelope.for_keys.is_empty() || !envelope.for_passphrases.is_empty();
-        if some_parsed || has_key_packets && envelope.container != Container::Missing {
+        if some_parsed || starts_like_key_packet(head) || has_key_packets && envelope.container != Container::Missing {
             return envelope;
         }
         let is_plain = |parser: &PacketParser| matches!(parser.packet, Packet::Literal(_) | Packet::CompressedData(_));

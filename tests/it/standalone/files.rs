@@ -73,6 +73,16 @@ fn a_damaged_message_gives_no_output() {
 }
 
 #[test]
+fn a_message_cut_at_any_byte_is_damaged() {
+    let (alice, _) = with_key(&Team::new(), "alice");
+    let message = alice.pipe("note", "git seal encrypt").bytes;
+    // Fewer than three bytes could be any file.
+    for length in 3..message.len() {
+        assert_eq!(alice.pipe(&message[..length], "git-seal decrypt").exits(4).stdout, "");
+    }
+}
+
+#[test]
 fn a_kill_leaves_no_plaintext_behind() {
     let (alice, _) = with_key(&Team::new(), "alice");
     let message = alice.pipe(plaintext().repeat(100), "git seal encrypt").bytes;
