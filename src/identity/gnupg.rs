@@ -37,6 +37,11 @@ impl Outcome {
         })
     }
 
+    /// For what has no status line.
+    pub fn mentions(&self, words: &str) -> bool {
+        self.report.contains_str(words)
+    }
+
     pub fn into_error(self, action: &str) -> Error {
         // The low 16 bits of a libgpg-error number are the cause.
         let causes: Vec<u32> = (self.status("ERROR").chain(self.status("FAILURE")))
@@ -90,6 +95,8 @@ impl GnuPG {
         let mut command = Command::new(self.program.as_deref().unwrap_or("gpg".as_ref()));
         // A key server must never learn what a repository holds.
         command.args(["--batch", "--no-tty", "--no-auto-key-retrieve", "--status-fd", "2"]);
+        // Its messages are quoted among ours, and one of them is searched for.
+        command.env("LANGUAGE", "C");
         if passphrase.is_some() {
             command.args(["--pinentry-mode", "loopback", "--passphrase-fd", "0"]);
         }

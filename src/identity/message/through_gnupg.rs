@@ -2,14 +2,15 @@
 
 use std::io::{self, Read, Write};
 
-use super::{Input, damaged};
+use super::{Input, damaged, envelope::Container};
 use crate::{
     error::{Code, Error, Result},
     identity::{Keychain, gnupg::Outcome, passphrase::Password},
 };
 
 /// With an explicit output, `use-embedded-filename` in gpg.conf cannot send plaintext to a file.
-const DECRYPT: [&str; 4] = ["--no-symkey-cache", "--output", "-", "--decrypt"];
+/// Without `--skip-verify`, a signer whom gpg does not know would spoil the exit code.
+const DECRYPT: [&str; 5] = ["--no-symkey-cache", "--skip-verify", "--output", "-", "--decrypt"];
 
 fn run(
     keychain: &Keychain,
@@ -29,9 +30,7 @@ fn run(
 pub fn accepts(keychain: &Keychain, passphrase: &Password, mut head: &[u8]) -> Result<bool> {
     let outcome = run(keychain, Some(passphrase.clone()), &mut head, &mut io::sink())?;
     let said = |keyword| outcome.status(keyword).next().is_some();
-    // A version 5 key packet authenticates the passphrase, so there getting to the data is proof.
-    let is_ocb = outcome.status("DECRYPTION_INFO").any(|words| words.get(2).is_some_and(|mode| *mode != b"0"));
-    Ok((said("PLAINTEXT") || is_ocb) && !said("DECRYPTION_KEY"))
+    Ok(said("PLAINTEXT") && !said("DECRYPTION_KEY"))
 }
 
 /// Returns whether the message is signed.
@@ -42,14 +41,20 @@ pub fn decrypt(
     out: &mut dyn Write,
 ) -> Result<bool> {
     let has_session_key = own_passphrase.is_some();
+    // A key that is tried in vain on a hidden recipient's packet spoils the exit code too.
+    let has_guesses =
+        input.envelope.container == Container::Standard && input.addressees().iter().any(|to| to.0.is_none());
     let outcome = run(keychain, own_passphrase, &mut input.into_stream(), out)?;
     let count = |keyword| outcome.status(keyword).count();
-    // The exit code will not do: a signer whom gpg does not know makes it 2, and gpg.conf can make
-    // it 0 for a message that fails its integrity check.
+    // Neither sign is enough alone. With `ignore-mdc-error` in gpg.conf the exit code forgives an altered
+    // message, and GnuPG 2.2 reports DECRYPTION_OKAY and GOODMDC after a wrong final OCB tag.
     let once = ["BEGIN_DECRYPTION", "PLAINTEXT", "DECRYPTION_OKAY", "GOODMDC", "END_DECRYPTION"];
     let never = ["DECRYPTION_FAILED", "BADMDC", "NODATA", "UNEXPECTED"];
-    if once.into_iter().all(|keyword| count(keyword) == 1) && never.into_iter().all(|keyword| count(keyword) == 0) {
-        return Ok(count("NEWSIG") + count("ERRSIG") > 0);
+    if (outcome.succeeded || has_guesses)
+        && once.into_iter().all(|keyword| count(keyword) == 1)
+        && never.into_iter().all(|keyword| count(keyword) == 0)
+    {
+        return Ok(outcome.mentions("signature verification suppressed"));
     }
     if has_session_key || count("DECRYPTION_KEY") + count("PLAINTEXT") + count("NODATA") > 0 {
         return Err(damaged("GnuPG finds that it was altered or cut short"));

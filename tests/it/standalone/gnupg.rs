@@ -65,6 +65,10 @@ fn failures_in_gnupg_have_the_same_codes() {
     for file in ["twice", "short", "altered"] {
         assert_eq!(decrypt_fails(&gus, file, 4), "damaged", "{file}");
     }
+    let mut hidden = stranger.gpg(&format!("--throw-keyids -z 0 -f {cert} -o - --encrypt plain")).bytes;
+    hidden[50_000] ^= 1;
+    gus.write("hidden", hidden);
+    assert_eq!(decrypt_fails(&gus, "hidden", 4), "damaged");
     for options in ["", "--throw-keyids"] {
         stranger.gpg(&format!("{options} -f {cert} -o m --encrypt plain"));
         assert_eq!(decrypt_fails(&stranger, "m", 3), "no_key");

@@ -59,5 +59,14 @@ fn gnupgs_own_packets_go_to_gnupg() {
     alice.seal("key import key.asc");
     alice.try_seal("decrypt m").exits(3).says("only GnuPG reads");
     alice.gpg("--import key.asc");
-    assert_opens(&alice, "m");
+    assert_opens(&alice, "m").never_says("is signed");
+
+    js(&alice, "generate --v5 --aead --type curve25519 > stranger.asc");
+    js(&alice, "encrypt --v5 --aead --to key.asc --key stranger.asc < plain > m");
+    assert_opens(&alice, "m").says("is signed");
+    let message = alice.read("m");
+    for damaged in [&message[..message.len() - 16], &[&message[..message.len() - 16], &[0; 16]].concat()] {
+        alice.write("m", damaged);
+        assert_eq!(decrypt_fails(&alice, "m", 4), "damaged");
+    }
 }
