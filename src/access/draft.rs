@@ -74,7 +74,8 @@ impl<'a> Draft<'a> {
     }
 
     pub fn wrap(&mut self, key: &GroupKey, fingerprint: &str, recipient: &cert::Recipient) -> Result<()> {
-        let message = wrap::wrap(recipient, key.recovery_key().as_bytes())?;
+        let secret = Zeroizing::new([key.recovery_key().as_str(), &self.body.wrap_context()].concat());
+        let message = wrap::wrap(recipient, secret.as_bytes())?;
         self.body.wraps.push(Wrap { key: key.id(), member: fingerprint.to_owned(), message });
         Ok(())
     }

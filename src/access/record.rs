@@ -203,6 +203,13 @@ impl Body {
         if self.action == Action::CreateGroup { DEFAULT_GROUP } else { &self.group }
     }
 
+    /// What follows the key inside each of this record's wraps. Without it, a member could copy a wrap
+    /// from another group or repository into a record of their own, and wait for its addressee to
+    /// open it and pass that key on with the next rotation.
+    pub(super) fn wrap_context(&self) -> String {
+        format!("\ngroup {}\nauthor {}\n", self.group, self.author)
+    }
+
     /// The people whom this record makes members of its group.
     pub(super) fn grants(&self) -> impl Iterator<Item = &Member> {
         self.members.iter().filter(|_| self.action != Action::Update)

@@ -87,7 +87,7 @@ impl World {
         for actor in &mut self.actors {
             for wrapped in record.body.wraps.iter().filter(|wrapped| wrapped.member == actor.me.fingerprint()) {
                 let secret = wrap::unwrap(&self.keychain, &actor.me, wrapped.message.as_bytes()).unwrap();
-                actor.keys.add(GroupKey::from_hex(&secret).unwrap());
+                actor.keys.add(GroupKey::from_hex(&secret[..64]).unwrap());
             }
         }
         self.records.push(record);

@@ -65,14 +65,16 @@ impl Ledger {
     }
 
     fn unwrap_key(&self, group: &str, id: KeyId, keychain: &Keychain) -> Result<Option<GroupKey>> {
-        let wraps: Vec<_> = self.bodies(group).flat_map(|body| &body.wraps).filter(|wrap| wrap.key == id).collect();
+        let wraps = self.bodies(group).flat_map(|body| body.wraps.iter().map(move |wrap| (body, wrap)));
+        let wraps: Vec<_> = wraps.filter(|(_, wrap)| wrap.key == id).collect();
         let mut failure = None;
-        for identity in keychain.among(|fingerprint| wraps.iter().any(|wrap| wrap.member == fingerprint))? {
+        for identity in keychain.among(|fingerprint| wraps.iter().any(|(_, wrap)| wrap.member == fingerprint))? {
             let fingerprint = identity.fingerprint();
-            for wrapped in wraps.iter().filter(|wrap| wrap.member == fingerprint) {
+            for (body, wrapped) in wraps.iter().filter(|(_, wrap)| wrap.member == fingerprint) {
                 let key = wrap::unwrap(keychain, &identity, wrapped.message.as_bytes()).and_then(|secret| {
-                    GroupKey::from_hex(&secret).filter(|key| key.id() == id).ok_or_else(|| {
-                        Error::new(Code::Damaged, "the wrapped key is not the one that its record names")
+                    let digits = secret.strip_suffix(body.wrap_context().as_bytes());
+                    digits.and_then(GroupKey::from_hex).filter(|key| key.id() == id).ok_or_else(|| {
+                        Error::new(Code::Damaged, "the wrapped key does not belong to its record")
                             .hint("ask a member to run `git seal rotate`")
                     })
                 });

@@ -17,7 +17,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     recovery_key: Vec<PathBuf>,
     /// Unlock this group only
-    #[arg(long, conflicts_with = "recovery_key")]
+    #[arg(long)]
     group: Option<String>,
 }
 

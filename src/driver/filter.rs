@@ -181,7 +181,16 @@ impl<'a> Filter<'a> {
         if keys.iter().any(|&key| self.vault.belongs_to(key, group)) {
             return Ok(());
         }
-        match keys.iter().find_map(|&key| self.vault.group_of(key)) {
+        let mut old_blobs = Vec::new();
+        if shapes.iter().any(|shape| matches!(shape, Shape::GitCrypt(_))) {
+            for entry in self.checkout.entries_at(path)?.iter().filter(|entry| entry.stage != 1) {
+                old_blobs.push(self.checkout.repo.objects.read(entry.id)?);
+            }
+        }
+        let listed = keys.iter().find_map(|&key| self.vault.group_of(key));
+        match listed
+            .or_else(|| old_blobs.iter().filter_map(|blob| self.vault.owner(blob)).find(|owner| *owner != group))
+        {
             None => Ok(()),
             Some(sealed_for) => {
                 let (group, path) = (crate::text::printable(group), PathName::of(path).argument());

@@ -3,9 +3,9 @@
 use std::time::{Duration, SystemTime};
 
 use sequoia_openpgp::{
-    Cert, Packet, PacketPile, armor,
+    Cert, Packet, armor,
     packet::{Signature, signature::SignatureBuilder},
-    parse::Parse,
+    parse::{PacketParser, PacketParserResult, Parse},
     policy::{HashAlgoSecurity, Policy, StandardPolicy},
     serialize::Serialize,
     types::{HashAlgorithm, SignatureType},
@@ -57,12 +57,17 @@ fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
 /// Whether `armored` holds a signature over `data` by a key of `cert` that was valid on the
 /// signature's own date. Later expiry does not undo it.
 pub fn verify(cert: &Cert, armored: &str, data: &[u8]) -> bool {
-    let Ok(packets) = PacketPile::from_bytes(armored) else { return false };
-    // gpg.conf can name a second signer.
-    packets
-        .children()
-        .take(4)
-        .any(|packet| matches!(packet, Packet::Signature(signature) if made_by(cert, signature, data)))
+    let mut next = PacketParser::from_bytes(armored);
+    // gpg.conf can name a second signer. Any other packet ends the search, so that nothing is decompressed.
+    for _ in 0..4 {
+        let Ok(PacketParserResult::Some(parser)) = next else { break };
+        match &parser.packet {
+            Packet::Signature(signature) if made_by(cert, signature, data) => return true,
+            Packet::Signature(_) => next = parser.next().map(|(_, rest)| rest),
+            _ => break,
+        }
+    }
+    false
 }
 
 fn made_by(cert: &Cert, signature: &Signature, data: &[u8]) -> bool {

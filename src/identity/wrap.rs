@@ -1,6 +1,6 @@
 //! Encrypting a short secret to one person.
 
-use std::io::{Read, Write};
+use std::io::{Cursor, Read, Write};
 
 use sequoia_openpgp::{
     self as openpgp, Cert, KeyHandle,
@@ -15,7 +15,7 @@ use sequoia_openpgp::{
 };
 use zeroize::Zeroizing;
 
-use super::{Identity, Keychain, Source, cert, keychain::has_usable_secret};
+use super::{Identity, Keychain, Source, cert, keychain::has_usable_secret, message::Input};
 use crate::error::{Code, Context, Error, Result};
 
 /// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
@@ -43,6 +43,11 @@ pub fn unwrap(keychain: &Keychain, identity: &Identity, message: &[u8]) -> Resul
     if identity.source == Source::GnuPG {
         return keychain.gnupg.decrypt_small(keychain.passphrases.given(), message);
     }
+    let damaged = || Error::new(Code::Damaged, "the wrapped key is damaged");
+    // Sequoia panics on some messages that are cut short.
+    Input::read(Box::new(Cursor::new(message.to_vec())))
+        .and_then(|input| input.require_message())
+        .map_err(|_| damaged())?;
     let decrypt = || -> anyhow::Result<Zeroizing<Vec<u8>>> {
         let helper = Helper { keychain, cert: &identity.cert };
         let builder = DecryptorBuilder::from_bytes(message)?.buffer_size(2 * LONGEST_SECRET);
@@ -50,9 +55,7 @@ pub fn unwrap(keychain: &Keychain, identity: &Identity, message: &[u8]) -> Resul
         builder.with_policy(&cert::POLICY, None, helper)?.take(LONGEST_SECRET as u64).read_to_end(&mut secret)?;
         Ok(secret)
     };
-    decrypt().map_err(|cause| {
-        cause.downcast::<Error>().unwrap_or_else(|_| Error::new(Code::Damaged, "the wrapped key is damaged"))
-    })
+    decrypt().map_err(|cause| cause.downcast::<Error>().unwrap_or_else(|_| damaged()))
 }
 
 /// Tries the secret keys of `cert` on the packets addressed to them. Returns whether one fitted.

@@ -83,12 +83,15 @@ fn reseal(
         progress.step();
         let name = PathName(entry.path.clone());
         let mut content = session.repo.objects.read(entry.id)?;
-        let old_key = Shape::of(&content).key();
-        if old_key == Some(key.id()) {
+        let shape = Shape::of(&content);
+        if shape.key() == Some(key.id()) {
             continue;
         }
-        let foreign = old_key.filter(|&old| !may_move && !session.vault.belongs_to(old, group));
-        let plaintext = match foreign.and_then(|old| session.vault.group_of(old)) {
+        if let Some(old) = shape.key() {
+            // If the key is out of reach, opening says why.
+            let _ = session.vault.obtain(&session.checkout, old, None);
+        }
+        let plaintext = match session.vault.owner(&content).filter(|owner| !may_move && *owner != group) {
             Some(other) => {
                 Err(Error::new(Code::Untrusted, format!("it is sealed for group {other}, but its rule says {group}"))
                     .hint(format!(

@@ -106,13 +106,19 @@ fn by_recovery_key(session: &Session, request: &Request) -> Result<Vec<(String, 
     let mut found = Vec::new();
     for file in &request.recovery_keys {
         let key = read_recovery_key(file)?;
-        let Some((name, _)) = ledger.groups.iter().find(|(_, group)| group.keys.contains(&key.id())) else {
+        let wanted = |name: &String| request.group.as_ref().is_none_or(|only| only == name);
+        let mut listing = ledger.groups.iter().filter(|(name, group)| wanted(name) && group.keys.contains(&key.id()));
+        let Some((name, _)) = listing.next() else {
             return Err(Error::new(
                 Code::NoKey,
                 format!("the recovery key in {} is not one of this repository's", text::os_path(file)),
             )
             .hint("check that it is the right file, and run `git fetch` in case the key is newer than this clone"));
         };
+        if let Some((other, _)) = listing.next() {
+            return Err(Error::new(Code::Untrusted, format!("the log lists this key for both {name} and {other}"))
+                .hint("say which group it is for with --group, and find who listed it twice with `git seal log`"));
+        }
         let mut keys = GroupKeys { keys: vec![key], ..GroupKeys::default() };
         ledger.open_carried(name, &mut keys);
         found.push((name.clone(), keys));

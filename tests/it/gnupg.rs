@@ -120,5 +120,6 @@ fn gnupg_alone_verifies_a_record_and_unwraps_its_key() {
     alice.write("../signature", fields["signature"]["openpgp"].as_str().unwrap());
     alice.write("../wrap", fields["wrap"][0]["message"].as_str().unwrap());
     alice.gpg("--verify ../signature ../signed").says("Good signature");
-    assert_eq!(alice.gpg("--decrypt ../wrap").line(), alice.seal("recovery-key").line());
+    let expected = format!("{}group default\nauthor {}\n", alice.seal("recovery-key").stdout, alice.fingerprint());
+    assert_eq!(alice.gpg("--decrypt ../wrap").stdout, expected);
 }

@@ -52,7 +52,8 @@ fn certificate_files_work_as_people_send_them() {
     let alice = Team::new().founder();
     let indent =
         |text: &str, by: &str| text.lines().map(|line| format!("{by}{line}\n")).collect::<String>().into_bytes();
-    let forms: [&dyn Fn(&sequoia_openpgp::Cert) -> Vec<u8>; 10] = [
+    type Form<'a> = &'a dyn Fn(&sequoia_openpgp::Cert) -> Vec<u8>;
+    let forms: [Form; 10] = [
         &|cert| cert.to_vec().unwrap(),
         &|cert| armored(cert).replace('\n', "\r\n").into(),
         &|cert| format!("\u{feff}{}", armored(cert)).into(),

@@ -106,6 +106,21 @@ fn criss_cross_and_add_add_merges_stay_sealed() {
 }
 
 #[test]
+fn a_sealed_base_is_not_quoted_in_a_plaintext_conflict() {
+    let alice = Team::new().founder();
+    alice.write(".gitattributes", ".env merge=seal\n");
+    alice.git("add .gitattributes && git commit --no-verify -m 'no filter' && git branch topic");
+    for branch in ["topic", "main"] {
+        alice.git(&format!("switch -f {branch}"));
+        alice.write(".env", branch);
+        alice.git("commit --no-verify -am plain");
+    }
+    alice.try_git("-c merge.conflictStyle=diff3 merge topic").exits(1);
+    assert!(alice.text(".env").contains("main\n=======\ntopic"));
+    alice.assert_no_leak();
+}
+
+#[test]
 fn gits_own_files_merge_as_plaintext_inside_a_sealed_directory() {
     let alice = Team::new().founder();
     alice.commit("secrets/.gitignore", "a\n1\n2\n3\nz\n");

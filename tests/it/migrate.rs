@@ -181,6 +181,14 @@ fn named_keys_become_groups() {
     bob.git("log -p").never_says(&secret("prod")).says(&secret("oldest"));
     bob.git("checkout HEAD~").says("locked for group prod");
     bob.assert_clean();
+
+    bob.git("switch main");
+    bob.stage_raw("secrets/copied", bob.blob("HEAD~:prod/db"));
+    bob.force_publish();
+    clone.git("pull");
+    clone.try_seal("reseal").exits(4).says("sealed for group prod");
+    clone.append("secrets/copied", "edited\n");
+    clone.try_git("add secrets/copied").fails().says("sealed for group prod");
 }
 
 #[test]

@@ -292,6 +292,67 @@ fn a_rival_group_of_the_same_name_does_not_get_its_secrets() {
 }
 
 #[test]
+fn a_wrap_copied_from_another_group_does_not_bring_its_key_or_its_files() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.write("prod.env", secret("prod"));
+    alice.seal("group create prod && git seal track --group prod prod.env");
+    alice.publish();
+    bob.git("pull");
+    let created: toml::Table =
+        bob.text(format!(".git-seal/log/{}.toml", record_of(&bob, "create-group"))).parse().unwrap();
+    let (id, message) = (&created["key"]["id"], &created["wrap"][0]["message"]);
+    bob.forge(
+        "rotate",
+        &format!(
+            "\n[key]\nid = {id}\n\n[[wrap]]\nkey = {id}\nmember = \"{}\"\nmessage = {message}\n",
+            alice.fingerprint()
+        ),
+    );
+    bob.stage_raw("secrets/copied", bob.blob(":prod.env"));
+    bob.force_publish();
+
+    alice.git("pull");
+    cannot_seal(&alice).says("belongs to another group");
+    alice.try_seal("rotate").exits(4).says("does not belong to its record").says("sealed for group prod");
+    alice.git("commit -m rotate && git push");
+    bob.git("reset --hard && git pull");
+    bob.try_seal("unlock");
+    assert_eq!(bob.text(".env"), secret("first"));
+    ["prod.env", "secrets/copied"].iter().for_each(|name| assert_sealed(bob.read(name)));
+
+    alice.write("../key", alice.seal("recovery-key --group prod").bytes);
+    alice.seal("lock");
+    alice.try_seal("unlock --recovery-key ../key").exits(4).says("both default and prod");
+    alice.seal("unlock --recovery-key ../key --group prod");
+}
+
+#[test]
+fn a_wrap_that_is_cut_short_is_damage() {
+    use sequoia_openpgp::armor;
+    use std::io::{Read, Write};
+    let alice = Team::new().founder();
+    let root: toml::Table = alice.text(format!(".git-seal/log/{}.toml", alice.root())).parse().unwrap();
+    let mut whole = Vec::new();
+    armor::Reader::from_bytes(root["wrap"][0]["message"].as_str().unwrap().as_bytes(), None)
+        .read_to_end(&mut whole)
+        .unwrap();
+    let mut wraps = NEW_KEY.to_owned();
+    for length in 0..whole.len() {
+        let mut writer = armor::Writer::new(Vec::new(), armor::Kind::Message).unwrap();
+        writer.write_all(&whole[..length]).unwrap();
+        let message = String::from_utf8(writer.finalize().unwrap()).unwrap();
+        wraps += &format!(
+            "\n[[wrap]]\nkey = \"00112233445566778899aabb\"\nmember = {}\nmessage = {message:?}\n",
+            root["author"]
+        );
+    }
+    alice.forge("rotate", &wraps);
+    cannot_seal(&alice).says("the wrapped key is damaged");
+    alice.seal("rotate");
+    assert_eq!(seal_new(&alice), alice.current_key());
+}
+
+#[test]
 fn records_past_the_limits_are_refused() {
     let alice = Team::new().founder();
     alice.write(format!(".git-seal/log/{}.toml", "a".repeat(64)), vec![b'#'; (4 << 20) + 1]);

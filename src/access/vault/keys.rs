@@ -95,9 +95,31 @@ impl Vault<'_> {
         held.or_else(listed).map(String::as_str)
     }
 
-    /// Whether the log lists a key for a group.
+    /// Whether a key is this group's. Any record can list any key id, so for a key that is held,
+    /// what counts is the group that it was wrapped for.
     pub fn belongs_to(&self, key: KeyId, group: &str) -> bool {
-        self.state.as_ref().and_then(|state| state.groups.get(group)).is_some_and(|group| group.keys.contains_key(&key))
+        match self.held.key(key) {
+            Some(_) => self.held.groups.get(group).is_some_and(|keys| keys.get(key).is_some()),
+            None => self
+                .state
+                .as_ref()
+                .and_then(|state| state.groups.get(group))
+                .is_some_and(|group| group.keys.contains_key(&key)),
+        }
+    }
+
+    /// The group whose secret a blob holds, if this clone can open it. Whoever opens a blob in order to
+    /// seal it again must ask, since anyone who can push can copy it to another group's path.
+    pub fn owner(&self, blob: &[u8]) -> Option<&str> {
+        let shape = Shape::of(blob);
+        let opens = |keys: &GroupKeys| match shape {
+            Shape::Sealed(head) => keys.get(head.key).is_some(),
+            Shape::GitCrypt(_) => {
+                !keys.git_crypt.is_empty() && git_crypt::open(&keys.git_crypt, &mut blob.to_vec()).is_some()
+            }
+            _ => false,
+        };
+        self.held.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.as_str())
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
@@ -193,9 +215,11 @@ impl Vault<'_> {
         if !self.is_unlocked(group) {
             return Err(self.locked(Some(group)));
         }
-        match known.current {
-            Some(current) => self.obtain(checkout, current, None),
-            None => Err(self.ledger()?.why_no_current_key(group)),
-        }
+        let Some(current) = known.current else { return Err(self.ledger()?.why_no_current_key(group)) };
+        self.obtain(checkout, current, None)?;
+        self.held.groups.get(group).and_then(|keys| keys.get(current)).ok_or_else(|| {
+            Error::new(Code::Untrusted, format!("the log gives group {group} a key that belongs to another group"))
+                .hint(format!("find who did that with `git seal log`, and run `git seal rotate --group {group}`"))
+        })
     }
 }

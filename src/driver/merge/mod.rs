@@ -28,6 +28,21 @@ pub struct Sides<'a> {
     pub theirs: &'a Path,
 }
 
+struct Version {
+    stored: Vec<u8>,
+    plaintext: Vec<u8>,
+    /// `None` if it was not sealed.
+    group: Option<String>,
+}
+
+impl Version {
+    fn open(file: &Path, vault: &mut Vault, checkout: &Checkout) -> Result<Self> {
+        let stored = fs::read(file).on_file("read", file)?;
+        let plaintext = vault.open_blob(checkout, &mut stored.clone(), None)?.to_vec();
+        Ok(Self { group: vault.owner(&stored).map(str::to_owned), stored, plaintext })
+    }
+}
+
 /// Returns whether the merge was clean. On any error `ours` is untouched, and git reports a conflict.
 pub fn run(
     repo: &Repo,
@@ -37,63 +52,55 @@ pub fn run(
     sides: &Sides,
     markers: &Markers,
 ) -> Result<bool> {
-    let checkout = Checkout::new(repo);
+    let (checkout, name) = (Checkout::new(repo), PathName::of(path).argument());
     let mut vault = Vault::open(repo, console, keychain)?;
-    let read = |file: &Path| fs::read(file).on_file("read", file);
-    let (mut base, mut ours, mut theirs) = (read(sides.base)?, read(sides.ours)?, read(sides.theirs)?);
-    let shapes = [Shape::of(&ours), Shape::of(&theirs)];
-    let base = vault.open_blob(&checkout, &mut base, None)?;
-    let ours = vault.open_blob(&checkout, &mut ours, None)?;
-    let theirs = vault.open_blob(&checkout, &mut theirs, None)?;
+    let mut open = |file: &Path| Version::open(file, &mut vault, &checkout);
+    let (base, ours, theirs) = (open(sides.base)?, open(sides.ours)?, open(sides.theirs)?);
+
+    // The blobs decide the group, since the rules in the work tree are those of one side only.
+    if let Some((ours, theirs)) = ours.group.as_ref().zip(theirs.group.as_ref()).filter(|(ours, theirs)| ours != theirs)
+    {
+        return Err(Error::new(
+            Code::Untrusted,
+            format!("one side sealed it for group {ours} and the other for {theirs}"),
+        )
+        .hint("merge it by hand, so that no edit reaches the wrong readers"));
+    }
+    let attributes = checkout.attributes(path)?;
+    let group =
+        ours.group.as_deref().or(theirs.group.as_deref()).or(attributes.is_encrypted().then(|| attributes.group()));
 
     let merged;
-    let (result, clean) = if ours == theirs || base == theirs {
-        (ours, true)
-    } else if base == ours {
-        (theirs, true)
-    } else if [base, ours, theirs].into_iter().any(text::is_binary) {
-        let name = PathName::of(path).argument();
+    let (result, clean) = if ours.plaintext == theirs.plaintext || base.plaintext == theirs.plaintext {
+        (&ours.plaintext, true)
+    } else if base.plaintext == ours.plaintext {
+        (&theirs.plaintext, true)
+    } else if [&base, &ours, &theirs].iter().any(|version| text::is_binary(&version.plaintext)) {
         return Err(Error::failed("it is binary, and both sides changed it")
             .hint(format!("ours is kept; `git checkout --theirs {name}` takes the other side")));
     } else {
-        let style = three_way::Style::named(repo.config.get("merge.conflictStyle"));
-        merged = three_way::merge(base, ours, theirs, style, markers);
-        (&merged.text[..], merged.conflicts == 0)
+        // The other styles quote the base, which must not reach readers that it did not have.
+        let may_quote_base = base.group.is_none() || base.group.as_deref() == group;
+        let style = three_way::Style::named(repo.config.get("merge.conflictStyle").filter(|_| may_quote_base));
+        merged = three_way::merge(&base.plaintext, &ours.plaintext, &theirs.plaintext, style, markers);
+        (&merged.text, merged.conflicts == 0)
     };
 
-    let attributes = checkout.attributes(path)?;
-    let any_sealed = shapes.iter().any(|shape| shape.is_ciphertext());
-    if !any_sealed && !attributes.is_encrypted() {
-        files::replace(sides.ours, result, Access::Private)?;
-        return Ok(clean);
-    }
-    let group = result_group(&vault, shapes[0], shapes[1])?.unwrap_or(attributes.group()).to_owned();
-    let sealed = match vault.sealing_key(&checkout, &group) {
-        Ok(key) => blob::seal(key, result)?.to_vec(),
+    let whole_side =
+        [&ours, &theirs].into_iter().find(|side| side.plaintext == *result && Shape::of(&side.stored) != Shape::Plain);
+    let stored = match (group.map(|group| vault.sealing_key(&checkout, group)), whole_side) {
+        (None, _) => result.clone(),
+        (Some(Ok(key)), _) => blob::seal(key, result)?.to_vec(),
         // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
-        Err(_) if result == ours && shapes[0] != Shape::Plain => read(sides.ours)?,
-        Err(_) if result == theirs && shapes[1] != Shape::Plain => read(sides.theirs)?,
-        Err(error) if error.code == Code::NoKey => {
-            let name = PathName::of(path).argument();
+        (Some(Err(_)), Some(side)) => side.stored.clone(),
+        (Some(Err(error)), None) if error.code == Code::NoKey => {
             return Err(
                 error.hint(format!("during a merge, use `git seal rotate --lazy`, then `git checkout --merge {name}`"))
             );
         }
-        Err(error) => return Err(error),
+        (Some(Err(error)), None) => return Err(error),
     };
-    files::replace(sides.ours, &sealed, Access::Private)?;
+    files::replace(sides.ours, &stored, Access::Private)?;
     vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
     Ok(clean)
-}
-
-/// The blobs decide, since the rules in the work tree are those of one side only.
-fn result_group<'v>(vault: &'v Vault, ours: Shape, theirs: Shape) -> Result<Option<&'v str>> {
-    let group = |shape: Shape| vault.group_of(shape.key()?);
-    match (group(ours), group(theirs)) {
-        (Some(ours), Some(theirs)) if ours != theirs => {
-            Err(Error::new(Code::Untrusted, format!("one side sealed it for group {ours} and the other for {theirs}"))
-                .hint("merge it by hand, so that no edit reaches the wrong readers"))
-        }
-        (ours, theirs) => Ok(ours.or(theirs)),
-    }
 }

@@ -16,25 +16,22 @@ use crate::{
     text,
 };
 
-/// One of the files `.git-crypt/keys/NAME/VERSION/FINGERPRINT.gpg`.
+/// One of the files `.git-crypt/keys/NAME/0/FINGERPRINT.gpg`.
 pub struct GpgUser {
     pub key_name: String,
     pub fingerprint: String,
-    blobs: Vec<ObjectId>,
+    blob: ObjectId,
 }
 
 pub fn gpg_users(session: &Session) -> Result<Vec<GpgUser>> {
     let mut users: Vec<GpgUser> = Vec::new();
     for entry in session.checkout.entries_below(".git-crypt/keys/")? {
         let path = entry.path.to_str_lossy();
-        let [_, _, name, _, file] = path.split('/').collect::<Vec<_>>()[..] else { continue };
+        let [_, _, name, "0", file] = path.split('/').collect::<Vec<_>>()[..] else { continue };
         let digits =
             file.strip_suffix(".gpg").filter(|digits| matches!(digits.len(), 40 | 64) && hex::decode(digits).is_ok());
         let Some(fingerprint) = digits.map(str::to_uppercase).filter(|_| is_group_name(name)) else { continue };
-        match users.iter_mut().find(|user| user.key_name == name && user.fingerprint == fingerprint) {
-            Some(user) => user.blobs.push(entry.id),
-            None => users.push(GpgUser { key_name: name.to_owned(), fingerprint, blobs: vec![entry.id] }),
-        }
+        users.push(GpgUser { key_name: name.to_owned(), fingerprint, blob: entry.id });
     }
     Ok(users)
 }
@@ -96,17 +93,17 @@ pub fn collect(session: &Session, key_files: &[PathBuf], users: &[GpgUser], file
         keys.entry(name.clone()).or_insert_with(|| held.git_crypt.clone());
     }
     for user in users {
-        if keys.contains_key(&user.key_name) {
+        // These files are unsigned. One that was planted here must not bring another repository's key into the log.
+        if keys.contains_key(&user.key_name) || files.iter().all(|file| file.group != user.key_name) {
             continue;
         }
         let Some(me) = session.keychain.among(|key| key == user.fingerprint)?.pop() else { continue };
-        for &blob in &user.blobs {
-            let action = format!("cannot open git-crypt's key {} for {}", user.key_name, user.fingerprint);
-            let content = wrap::unwrap(session.keychain, &me, &session.repo.objects.read(blob)?)
-                .map_err(|error| error.during(&action))?;
-            let file = KeyFile::parse(&content).map_err(|cause| Error::new(Code::Damaged, cause).during(&action))?;
-            keys.entry(user.key_name.clone()).or_default().extend(file.keys);
-        }
+
+        let action = format!("cannot open git-crypt's key {} for {}", user.key_name, user.fingerprint);
+        let content = wrap::unwrap(session.keychain, &me, &session.repo.objects.read(user.blob)?)
+            .map_err(|error| error.during(&action))?;
+        let file = KeyFile::parse(&content).map_err(|cause| Error::new(Code::Damaged, cause).during(&action))?;
+        keys.insert(user.key_name.clone(), file.keys);
     }
     match files.iter().find(|file| !keys.contains_key(&file.group)) {
         None => Ok(keys),

@@ -240,9 +240,15 @@ pub fn seal_matches(
         let Some(group) = group_of(&entry.path)? else { continue };
         tracked.files.push(PathName(entry.path.clone()));
         let shape = stored_shape(&session.repo.objects, entry.id)?;
-        let moves = shape
-            .key()
-            .is_some_and(|key| !session.vault.belongs_to(key, &group) && session.vault.group_of(key).is_some());
+        let moves = match shape {
+            Shape::Sealed(head) => {
+                !session.vault.belongs_to(head.key, &group) && session.vault.group_of(head.key).is_some()
+            }
+            Shape::GitCrypt(_) => {
+                session.vault.owner(&session.repo.objects.read(entry.id)?).is_some_and(|owner| owner != group)
+            }
+            _ => false,
+        };
         if moves {
             tracked.moved.push(PathName(entry.path.clone()));
             if confirmed_group != Some(&group) {
