@@ -52,6 +52,12 @@ package() {
         dnf:gpg) echo gnupg2 ;;
         *:gpg) echo gnupg ;;
         *:gnome-keyring-daemon) echo gnome-keyring ;;
+        apt-get:script) echo bsdutils ;;
+        dnf:script) echo util-linux-script ;;
+        dnf:dbus-send) echo dbus-tools ;;
+        *:dbus-send) echo dbus-bin ;;
+        apt-get:c++) echo g++ ;;
+        dnf:c++) echo gcc-c++ ;;
         *:dbus-run-session) echo dbus-daemon ;;
         brew:gnu-time) echo gnu-time ;;
         *:gnu-time) echo time ;;

@@ -3,6 +3,10 @@
 //! The supported interface is the command line. This library exists to build the binary.
 #![forbid(unsafe_code)]
 
+#[cfg(any(test, feature = "fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
+
 // Each module imports only from those below it.
 mod cli;
 

@@ -19,6 +19,7 @@ mod join;
 mod key;
 mod lock;
 mod log;
+mod manual;
 mod member;
 mod migrate;
 mod output;
@@ -88,6 +89,8 @@ enum Command {
     #[command(subcommand)]
     Migrate(migrate::Command),
     Hook(hook::Args),
+    Completions(manual::Completions),
+    Man(manual::Man),
     #[command(flatten)]
     Habit(migrate::Habit),
     #[command(flatten)]
@@ -124,6 +127,8 @@ impl Command {
             Self::Uninstall(args) => args.run(context),
             Self::Migrate(command) => command.run(context),
             Self::Hook(args) => args.run(context),
+            Self::Completions(args) => args.run(),
+            Self::Man(args) => args.run(context),
             Self::Habit(command) => command.run(context),
             Self::Driver(command) => command.run(context),
         }

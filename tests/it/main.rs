@@ -18,6 +18,7 @@ mod interruption;
 mod keys;
 mod layouts;
 mod locking;
+mod manual;
 mod members;
 mod merging;
 mod migrate;

@@ -1,0 +1,104 @@
+//! What the targets in `fuzz/` run. Each function panics if a parser breaks one of its promises.
+//! This is no part of the supported interface.
+
+use crate::{
+    access::{GroupKeys, Ledger, Log, Record},
+    blob::{self, GroupKey, Shape, git_crypt},
+    driver::protocol::Requests,
+};
+
+/// The key of the test vectors, so that those blobs are good seeds.
+fn key() -> GroupKey {
+    GroupKey::from_hex(hex::encode((0..32).collect::<Vec<u8>>()).as_bytes()).expect("64 digits")
+}
+
+/// Only the one valid encoding opens, what does not open is untouched, and anything can be sealed.
+pub fn blob(input: &[u8]) {
+    let key = key();
+    assert_eq!(Shape::of(input), Shape::of_start(&input[..input.len().min(blob::HEAD_LEN)], input.len() as u64));
+    let mut copy = input.to_vec();
+    match blob::open(&key, &mut copy) {
+        Ok(plaintext) => assert!(blob::seal(&key, plaintext).is_ok_and(|sealed| sealed.to_vec() == input)),
+        Err(_) => assert!(copy == input && blob::authenticate(&key, input).is_err()),
+    }
+    if !input.is_empty() {
+        let mut sealed = blob::seal(&key, input).expect("a small input").to_vec();
+        assert!(blob::open(&key, &mut sealed) == Ok(input));
+    }
+
+    let old_key = git_crypt::KeyFile::parse(input)
+        .map_or_else(|_| git_crypt::Key::from_hex(&[b'7'; 192]), |mut file| file.keys.pop());
+    let mut copy = input.to_vec();
+    assert!(git_crypt::open(&old_key, &mut copy).is_some() || copy == input);
+}
+
+/// The input is records, with a NUL between them. They are judged both with their signatures
+/// checked and without, since a fuzzer cannot sign.
+pub fn record(input: &[u8]) {
+    let records: Vec<Record> = input.split(|&byte| byte == 0).filter_map(|file| Record::parse(file).ok()).collect();
+    let Some(root) = records.first() else { return };
+    assert!(Record::parse(root.text.as_bytes()).is_ok_and(|again| again.id == root.id));
+    for unchecked in [false, true] {
+        let mut log = Log::new(root.id);
+        log.extend(records.clone(), |_| unchecked);
+        let ledger = Ledger::new(log, Vec::new());
+        for (name, group) in &ledger.groups {
+            assert!(group.current.is_none_or(|key| group.outsiders(key).next().is_none()));
+            ledger.open_carried(name, &mut GroupKeys { keys: vec![key()], ..GroupKeys::default() });
+            group.members.keys().for_each(|member| drop(ledger.recipient(name, member)));
+        }
+        assert!(ledger.judged().all(|(record, _)| !ledger.describe(record).contains(char::is_control)));
+    }
+}
+
+/// The input is all that git sends to the filter process.
+pub fn requests(input: &[u8]) {
+    let mut requests = Requests::new(input);
+    let mut content = Vec::new();
+    if requests.handshake(&mut Vec::new()).is_ok() {
+        while let Ok(Some(request)) = requests.next() {
+            while let Ok(true) = requests.packet(&mut content) {}
+            assert!(request.path.len() + content.len() < input.len());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    /// Runs a target on seeded mutations of its files in `fuzz/seeds`, findings of the fuzzer included.
+    fn mutate(name: &str, target: fn(&[u8])) {
+        let seeds = std::fs::read_dir(format!("{}/fuzz/seeds/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let seeds: Vec<Vec<u8>> = seeds.map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
+        assert!(!seeds.is_empty());
+        for seed in seeds {
+            target(&seed);
+            let mut random = fastrand::Rng::with_seed(5);
+            for _ in 0..150 {
+                let mut input = seed.clone();
+                let at = random.usize(..input.len());
+                match random.usize(..4) {
+                    0 => input.truncate(at),
+                    1 => input[at] = random.u8(..),
+                    2 => input.insert(at, random.u8(..)),
+                    _ => drop(input.drain(at..random.usize(at..=input.len().min(at + 80)))),
+                }
+                target(&input);
+            }
+        }
+    }
+
+    #[test]
+    fn mutated_blobs() {
+        mutate("blob", super::blob);
+    }
+
+    #[test]
+    fn mutated_records() {
+        mutate("record", super::record);
+    }
+
+    #[test]
+    fn mutated_requests() {
+        mutate("requests", super::requests);
+    }
+}
