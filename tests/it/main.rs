@@ -22,6 +22,7 @@ mod manual;
 mod members;
 mod merging;
 mod migrate;
+mod released;
 mod review;
 mod rotation;
 mod standalone;
