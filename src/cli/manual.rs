@@ -4,6 +4,7 @@ use std::{fs, path::PathBuf};
 
 use clap::CommandFactory;
 use clap_complete::Shell;
+use gix::bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{Cli, Context, Exit, output};
@@ -17,7 +18,7 @@ const BASH_BRIDGE: &str = r#"
 _git_seal() {
     local skipped=${__git_cmd_idx:-1}
     local COMP_WORDS=(git-seal "${COMP_WORDS[@]:skipped+1}") COMP_CWORD=$((COMP_CWORD - skipped))
-    FUNCTION git-seal "${COMP_WORDS[COMP_CWORD]}" "${COMP_WORDS[COMP_CWORD-1]}"
+    _gitseal git-seal "${COMP_WORDS[COMP_CWORD]}" "${COMP_WORDS[COMP_CWORD-1]}"
 }
 "#;
 
@@ -49,10 +50,11 @@ struct Written {
 impl Completions {
     pub fn run(self) -> Result<Exit> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "git-seal", &mut script);
+        // clap_complete's script for bash loses track of subcommands if the program's name has a hyphen.
+        let name = if self.shell == Shell::Bash { "gitseal" } else { "git-seal" };
+        clap_complete::generate(self.shell, &mut Cli::command(), name, &mut script);
         if self.shell == Shell::Bash {
-            let generated = String::from_utf8_lossy(&script).into_owned();
-            script.extend(BASH_BRIDGE.replace("FUNCTION", generated.split('(').next().unwrap_or_default()).bytes());
+            script = [&script.replace(" gitseal\n", " git-seal\n")[..], BASH_BRIDGE.as_bytes()].concat();
         }
         output::write(&script).map(|()| Exit::Done)
     }

@@ -96,7 +96,7 @@ impl<'a> Filter<'a> {
 
         let group = attributes.group();
         // With one key in the whole log, sealing gives the index's blob if anything does.
-        if !self.has_only_one_key() {
+        if !self.has_only_one_key(group) {
             let in_index = self.shapes_in_index(path)?;
             for shape in self.smudged.get(path).into_iter().chain(&in_index).copied() {
                 if let Some(key) = shape.key() {
@@ -157,15 +157,14 @@ impl<'a> Filter<'a> {
         })
     }
 
-    fn has_only_one_key(&mut self) -> bool {
+    /// Whether the whole log has one key, which is this group's and ready to seal with.
+    fn has_only_one_key(&mut self, group: &str) -> bool {
         let only_one = |vault: &Vault| {
-            let groups = || vault.state().into_iter().flat_map(|state| state.groups.values());
-            groups().map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
-                && groups().all(|group| group.current.is_some_and(|key| vault.held().key(key).is_some()))
+            let groups = vault.state().into_iter().flat_map(|state| state.groups.values());
+            groups.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
         };
-        only_one(&self.vault)
-            && self.vault.search_once(&self.checkout).and_then(|()| self.vault.require_sound()).is_ok()
-            && only_one(&self.vault)
+        // Looking for the key may bring new records to light.
+        only_one(&self.vault) && self.vault.sealing_key(&self.checkout, group).is_ok() && only_one(&self.vault)
     }
 
     /// The index's blob for a path; in a conflict, ours and theirs.

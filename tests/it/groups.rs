@@ -88,6 +88,14 @@ fn an_edited_rule_does_not_move_a_file_to_other_readers() {
 }
 
 #[test]
+fn a_rule_that_names_no_group_leaves_untouched_files_unmodified() {
+    let alice = Team::new().founder();
+    alice.append(".gitattributes", ".env seal-group=typo\n");
+    alice.git("commit --no-verify -am typo");
+    alice.assert_clean();
+}
+
+#[test]
 fn a_wider_rule_leaves_files_in_their_group() {
     let [alice, _] = with_prod();
     alice.seal("track '*.env'");

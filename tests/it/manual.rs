@@ -40,6 +40,7 @@ fn bash_completes_after_git_seal() {
     };
     assert_eq!(complete("git seal rot", 2), "rotate");
     assert_eq!(complete("git seal member remove --sk", 4), "--skip-unusable");
+    reader.sh("bash -c '. ./script; complete -p git-seal'").says("_gitseal");
     reader.seal("completions zsh").says("#compdef git-seal");
 }
 

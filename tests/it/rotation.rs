@@ -78,6 +78,17 @@ fn teammates_only_pull() {
 }
 
 #[test]
+fn an_uncommitted_edit_survives_a_pull_with_autostash() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    bob.write(".env", secret("uncommitted"));
+    alice.seal("rotate");
+    alice.publish();
+    bob.try_git("pull").fails().says("would be overwritten");
+    bob.git("pull --autostash");
+    assert_eq!((bob.text(".env"), bob.status()), (secret("uncommitted"), " M .env\n".into()));
+}
+
+#[test]
 fn history_stays_whole_for_a_member_who_came_later() {
     let team = Team::new();
     let alice = team.founder();

@@ -83,6 +83,8 @@ fn a_log_with_another_root_is_refused() {
     fresh.try_seal("unlock").exits(4).says("different roots");
     fresh.try_seal(&format!("unlock --trust {root}")).exits(4);
 
+    team.clone_as("newcomer").seal("join").says("different roots").says("Staged a request");
+
     mallory
         .git("checkout --orphan rewritten && git commit -m rewritten && git push --no-verify --force origin HEAD:main");
     let fresh = alice.clone_into("fresher", "");

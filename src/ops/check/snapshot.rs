@@ -130,6 +130,10 @@ impl Checker<'_> {
 
     fn file(&mut self, snapshot: &Snapshot, path: &BStr, blob: ObjectId) -> Result<()> {
         let attributes = self.rules.attributes(snapshot.tree, path)?;
+        // Before a repository had a log, there is no reason to read the files that no rule covers.
+        if !attributes.is_encrypted() && snapshot.commit.is_some() && self.logs.directory(snapshot.tree)?.is_none() {
+            return Ok(());
+        }
         let mut is_new = true;
         for &parent in &snapshot.parents {
             if self.session.repo.objects.lookup(parent, path)?.is_some_and(|(_, id)| id == blob) {
@@ -202,8 +206,8 @@ impl Checker<'_> {
             let was_sealed = if self.rules.attributes(parent, path)?.is_encrypted() {
                 self.blob(old)?.0.is_ciphertext()
             } else {
-                let key = self.shape_if_present(old)?.key();
-                key.is_some_and(|key| self.logs.keys(parent).is_ok_and(|keys| keys.contains_key(&key)))
+                let keys = self.logs.keys(parent)?;
+                !keys.is_empty() && self.shape_if_present(old)?.key().is_some_and(|key| keys.contains_key(&key))
             };
             match change.new.filter(|_| was_sealed) {
                 Some(new) if self.blob(new)?.0 == Shape::Plain => {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Person;
 use crate::{
     access::record::LARGEST_CERTIFICATE,
-    error::{Error, Result},
+    error::{Code, Error, Result},
     files,
     git::{Staging, attributes::DEFAULT_GROUP, work_tree},
     identity::{Cert, cert, cert_file},
@@ -35,12 +35,17 @@ pub struct Joined {
 }
 
 pub fn join(session: &mut Session, key: Option<&str>) -> Result<Joined> {
-    session.load_log()?;
+    match session.load_log() {
+        // Asking gives nothing away, and a newcomer has no way yet to say which log is the right one.
+        Err(error) if error.code == Code::Untrusted => session.console.warn(error),
+        loaded => loaded?,
+    }
     session.warn_of_flaws();
     let keys = Keys { keychain: session.keychain, console: session.console, config: &session.repo.config };
     let (me, generated) = keys.find_or_make(key)?;
     let person = Person::of(&me.cert);
-    if session.vault.ledger()?.group(DEFAULT_GROUP)?.members.contains_key(&person.fingerprint) {
+    let members = session.vault.ledger().and_then(|ledger| ledger.group(DEFAULT_GROUP)).map(|group| &group.members);
+    if members.is_ok_and(|members| members.contains_key(&person.fingerprint)) {
         return Ok(Joined { person, generated, request: None });
     }
     cert::recipient(&me.cert, None)?;
