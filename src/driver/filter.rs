@@ -58,12 +58,11 @@ impl<'a> Filter<'a> {
         }
     }
 
-    /// Refuses input that is, or is about to be, too large. Returns the size to expect.
-    pub fn admit(&self, path: &BStr, received: usize) -> Result<usize> {
+    /// Refuses input that is, or is about to be, too large.
+    pub fn admit(&self, path: &BStr, received: usize) -> Result<()> {
         let on_disk = work_tree::find(self.checkout.repo, path).ok().flatten().map_or(0, |(_, file)| file.len());
         let expected = on_disk.max(received as u64);
-        self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| refusal(path, error))?;
-        Ok(expected as usize)
+        self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| refusal(path, error))
     }
 
     /// Writes what git should store for `content`. Nothing is written before a refusal.

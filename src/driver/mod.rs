@@ -2,6 +2,7 @@
 
 mod blame;
 mod filter;
+mod incoming;
 pub mod merge;
 pub mod process;
 pub mod protocol;

@@ -6,6 +6,7 @@ use gix::bstr::{BStr, ByteSlice};
 
 use super::{
     Filter,
+    incoming::Incoming,
     protocol::{Command, Reply, Requests},
 };
 use crate::{
@@ -14,9 +15,6 @@ use crate::{
     git::Repo,
     identity::Keychain,
 };
-
-/// The size limit is checked each time this much more has arrived, and not at all for small files.
-const CHECK_EVERY: usize = 4 << 20;
 
 /// Standard output without the standard library's search for line ends.
 pub fn raw_stdout() -> Result<Box<dyn Write>> {
@@ -39,26 +37,6 @@ fn widen_pipes() {
     }
 }
 
-/// Collects one file. `more` appends to the buffer and says whether anything is left.
-fn receive(
-    content: &mut Vec<u8>,
-    mut more: impl FnMut(&mut Vec<u8>) -> Result<bool>,
-    admit: impl Fn(usize) -> Result<usize>,
-) -> Result<()> {
-    content.clear();
-    let mut next_check = CHECK_EVERY;
-    while more(content)? {
-        if content.len() >= next_check {
-            next_check += CHECK_EVERY;
-            let room = admit(content.len())? + CHECK_EVERY;
-            content
-                .try_reserve(room.saturating_sub(content.len()).max(CHECK_EVERY))
-                .context("the file does not fit in memory")?;
-        }
-    }
-    Ok(())
-}
-
 /// Answers git's requests until it closes our input.
 pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> {
     widen_pipes();
@@ -67,19 +45,16 @@ pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> 
     requests.handshake(&mut out)?;
 
     let mut filter = Filter::new(repo, console, keychain);
-    let mut content = Vec::new();
+    let mut incoming = Incoming::default();
     while let Some(request) = requests.next()? {
         let path = request.path.as_bstr();
         // Git sends a whole file before it listens, so the quick way to refuse one is to exit.
-        receive(
-            &mut content,
-            |content| requests.packet(content),
-            |received| admit(&filter, request.command, path, received),
-        )?;
+        let content = incoming
+            .receive(|content| requests.packet(content), |received| admit(&filter, request.command, path, received))?;
         let mut reply = Reply::new(&mut out);
         let outcome = match request.command {
-            Command::Clean => clean(&mut filter, path, &content, &mut reply),
-            Command::Smudge => smudge(&mut filter, console, path, &mut content, request.treeish, &mut reply),
+            Command::Clean => clean(&mut filter, path, content, &mut reply),
+            Command::Smudge => smudge(&mut filter, console, path, content, request.treeish, &mut reply),
         };
         if let Err(error) = &outcome {
             console.error(error);
@@ -92,23 +67,23 @@ pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> 
 /// Filters standard input to standard output.
 pub fn serve_one(repo: &Repo, console: &Console, keychain: &Keychain, command: Command, path: &BStr) -> Result<()> {
     let mut filter = Filter::new(repo, console, keychain);
-    let mut content = Vec::new();
+    let mut incoming = Incoming::default();
     let more = |content: &mut Vec<u8>| {
         Ok(io::stdin().take(1 << 20).read_to_end(content).context("cannot read the input")? > 0)
     };
-    receive(&mut content, more, |received| admit(&filter, command, path, received))?;
+    let content = incoming.receive(more, |received| admit(&filter, command, path, received))?;
     let mut out = raw_stdout()?;
     match command {
-        Command::Clean => clean(&mut filter, path, &content, &mut out)?,
-        Command::Smudge => smudge(&mut filter, console, path, &mut content, None, &mut out)?,
+        Command::Clean => clean(&mut filter, path, content, &mut out)?,
+        Command::Smudge => smudge(&mut filter, console, path, content, None, &mut out)?,
     }
     out.flush().map_err(Error::output)
 }
 
-fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize) -> Result<usize> {
+fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize) -> Result<()> {
     match (filter, command) {
         (Ok(filter), Command::Clean) => filter.admit(path, received),
-        _ => Ok(received),
+        _ => Ok(()),
     }
 }
 

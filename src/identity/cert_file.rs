@@ -72,7 +72,7 @@ pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {
 /// The armored blocks whose label ends in `kind`, freed of encoding, indentation, mail quoting and
 /// the text around them.
 pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
-    let decoded = Zeroizing::new(String::from_utf8_lossy(&text::to_utf8(file)).into_owned());
+    let decoded = Zeroizing::new(String::from_utf8_lossy(&text::to_utf8(file)).replace('\u{a0}', " "));
     let mut blocks: Vec<Zeroizing<String>> = Vec::new();
     let mut inside = false;
     let mut in_headers = false;

@@ -66,6 +66,8 @@ fn a_large_file_is_unmodified_across_keys() {
     alice.commit("secrets/large", &large);
     alice.seal("rotate --lazy && git commit -m lazy && git gc -q");
     alice.assert_clean();
+    alice.sh("rm secrets/large .env && git checkout .");
+    assert_eq!(alice.text(".env"), secret("first"));
     alice.seal("lock && git seal unlock");
     assert!(alice.text("secrets/large") == large);
 }

@@ -53,7 +53,8 @@ fn certificate_files_work_as_people_send_them() {
     let indent =
         |text: &str, by: &str| text.lines().map(|line| format!("{by}{line}\n")).collect::<String>().into_bytes();
     type Form<'a> = &'a dyn Fn(&sequoia_openpgp::Cert) -> Vec<u8>;
-    let forms: [Form; 10] = [
+    let forms: [Form; 11] = [
+        &|cert| armored(cert).replace(' ', "\u{a0}").into(),
         &|cert| cert.to_vec().unwrap(),
         &|cert| armored(cert).replace('\n', "\r\n").into(),
         &|cert| format!("\u{feff}{}", armored(cert)).into(),
@@ -70,7 +71,7 @@ fn certificate_files_work_as_people_send_them() {
         alice.write("../cert", form(&cert));
         alice.seal("member add ../cert --yes").says(&cert.fingerprint().to_hex());
     }
-    alice.seal("group list").says("12 members");
+    alice.seal("group list").says("13 members");
 
     let text = armored(&old_key("cut", 900));
     for (content, cause) in

@@ -90,6 +90,8 @@ fn an_existing_attributes_file_keeps_its_bytes() {
         alice.seal("track a.env && git seal track a.env");
         assert_eq!(alice.text(".gitattributes"), format!("{before}{added}"));
     }
+    alice.write(".gitattributes", "# old Mac\r*.txt text\r");
+    alice.try_seal("track a.env").exits(1).says("CR alone");
     alice.write(".gitattributes", utf16("*.txt text\r\n"));
     alice.try_seal("track a.env").exits(1).says("UTF-16");
     assert_eq!(alice.read(".gitattributes"), utf16("*.txt text\r\n"));

@@ -95,6 +95,10 @@ impl RulesFile {
         if self.original.contains(&0) {
             return Err(Error::failed(format!("{name} is in UTF-16, which git cannot read")).hint("save it as UTF-8"));
         }
+        if self.original.contains(&b'\r') && !self.original.contains(&b'\n') {
+            return Err(Error::failed(format!("the lines of {name} end in CR alone, so git reads them as one"))
+                .hint("save it with LF or CRLF line ends"));
+        }
         if work_tree::locate(checkout.repo, self.path.as_bstr())?.is_none() {
             return Err(
                 Error::failed(format!("{name} is a symbolic link, which git ignores")).hint("make it a real file")

@@ -1,0 +1,69 @@
+//! The memory that a file is collected in.
+
+use memmap2::{MmapMut, MmapOptions};
+
+use crate::error::{Context, Result};
+
+/// The size limit is checked each time this much more has arrived, and not at all for small files.
+const LARGE: usize = 4 << 20;
+/// Address space only: a page takes memory when it is first written.
+const RESERVED: u64 = 5 << 30;
+
+/// Small files reuse one vector. Large ones go into huge pages where the system has them, since
+/// faulting in ordinary pages takes longer than the cryptography.
+#[derive(Default)]
+pub struct Incoming {
+    vector: Vec<u8>,
+    /// And how much of it is filled.
+    huge: Option<(MmapMut, usize)>,
+}
+
+fn huge_pages() -> Option<MmapMut> {
+    let length = usize::try_from(RESERVED).ok().filter(|_| cfg!(target_os = "linux"))?;
+    let pages = MmapOptions::new().len(length).no_reserve_swap().map_anon().ok()?;
+    #[cfg(target_os = "linux")]
+    pages.advise(memmap2::Advice::HugePage).ok()?;
+    Some(pages)
+}
+
+impl Incoming {
+    /// Collects one file. `more` appends to a buffer and says whether there was anything; `admit`
+    /// may refuse a file by its size so far.
+    pub fn receive(
+        &mut self,
+        mut more: impl FnMut(&mut Vec<u8>) -> Result<bool>,
+        admit: impl Fn(usize) -> Result<()>,
+    ) -> Result<&mut [u8]> {
+        self.vector.clear();
+        self.huge = None;
+        let mut next_check = LARGE;
+        while more(&mut self.vector)? {
+            let received = self.vector.len() + self.huge.as_ref().map_or(0, |(_, filled)| *filled);
+            if received >= next_check {
+                admit(received)?;
+                if next_check == LARGE {
+                    self.huge = huge_pages().map(|pages| (pages, 0));
+                }
+                self.vector.try_reserve(2 * LARGE).context("the file does not fit in memory")?;
+                next_check += LARGE;
+            }
+            match &mut self.huge {
+                Some((pages, filled)) if received <= pages.len() => {
+                    pages[*filled..received].copy_from_slice(&self.vector);
+                    *filled = received;
+                    self.vector.clear();
+                }
+                // No blob is this large, but a checkout has to get through whatever was committed.
+                Some((pages, filled)) => {
+                    self.vector = [&pages[..*filled], &self.vector].concat();
+                    self.huge = None;
+                }
+                None => {}
+            }
+        }
+        Ok(match &mut self.huge {
+            Some((pages, filled)) => &mut pages[..*filled],
+            None => &mut self.vector,
+        })
+    }
+}
