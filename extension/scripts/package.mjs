@@ -1,0 +1,45 @@
+// Makes a .vsix. With --target it is for one platform and includes the binary's directory.
+
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import { createVSIX } from '@vscode/vsce';
+
+const project = fileURLToPath(new URL('..', import.meta.url));
+const read = (name) => fs.readFileSync(path.join(project, name), 'utf8');
+
+const { values } = parseArgs({
+  options: {
+    target: { type: 'string' },
+    out: { type: 'string' },
+    bin: { type: 'string', default: path.join(project, 'bin') },
+  },
+});
+const { target, bin } = values;
+const program = path.join(bin, target?.startsWith('win32') ? 'git-seal.exe' : 'git-seal');
+if (target && !fs.existsSync(program)) {
+  console.error(`error: ${program} is missing\nhint: put the binary for ${target} there, or leave out --target`);
+  process.exit(1);
+}
+const { version } = JSON.parse(read('package.json'));
+const out = path.resolve(values.out ?? path.join(project, `git-seal-${target ? `${target}-` : ''}${version}.vsix`));
+
+await import('./build.mjs');
+
+// Only what is copied here is shipped.
+const stage = fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-vsix-'));
+try {
+  for (const name of ['package.json', 'README.md', 'dist']) {
+    fs.cpSync(path.join(project, name), path.join(stage, name), { recursive: true });
+  }
+  if (target) fs.cpSync(bin, path.join(stage, 'bin'), { recursive: true, dereference: true });
+  const licences = ['git-seal is under either of these licences, at your option.\n', read('../LICENSE-MIT')];
+  fs.writeFileSync(path.join(stage, 'LICENSE.txt'), [...licences, read('../LICENSE-APACHE')].join('\n'));
+  fs.writeFileSync(path.join(stage, '.vscodeignore'), '');
+  fs.mkdirSync(path.dirname(out), { recursive: true });
+  await createVSIX({ cwd: stage, packagePath: out, target, dependencies: false, allowMissingRepository: true });
+} finally {
+  fs.rmSync(stage, { recursive: true, force: true });
+}

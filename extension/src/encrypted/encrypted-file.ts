@@ -1,0 +1,117 @@
+// One encrypted file, and what it takes to never overwrite a version of it that the editor has not seen.
+
+import * as fs from 'node:fs/promises';
+import pLimit from 'p-limit';
+import * as vscode from 'vscode';
+import { SealError } from '../errors';
+import type { Keys } from '../keys/keys';
+import { baseName } from '../uris';
+import { changedOnDisk, readStored, replace, type Stored } from './disk';
+import type { Messages } from './messages';
+
+export interface WriteOptions {
+  readonly create: boolean;
+  readonly overwrite: boolean;
+}
+
+export class EncryptedFile {
+  private readonly inTurn = pLimit(1);
+  /** What VS Code was last told. A `version` of undefined means that the file was absent. */
+  private told: { version: string | undefined; mtime: number } | undefined;
+  /** The last message that was read or written. It supplies the recipients if the file is deleted or emptied. */
+  private model: Buffer | undefined;
+  /** The version that could not be decrypted. */
+  private unreadable: string | undefined;
+
+  constructor(
+    private readonly uri: vscode.Uri,
+    private readonly messages: Messages,
+    private readonly keys: Keys,
+  ) {}
+
+  /**
+   * VS Code sees a conflict only if the time has advanced and the size differs too, which would miss a password
+   * replaced by another of the same length. So the time always advances with the content, and the size has a
+   * fraction that depends on it.
+   */
+  stat(): Promise<Omit<vscode.FileStat, 'type'>> {
+    return this.inTurn(async () => {
+      const stored = await readStored(this.uri.fsPath);
+      const mtime = this.tell(stored);
+      if (!stored) throw vscode.FileSystemError.FileNotFound(this.uri);
+      const size = stored.content.length + parseInt(stored.version.slice(0, 8), 16) / 2 ** 32;
+      return { ctime: Math.floor(stored.stats.birthtimeMs), mtime, size };
+    });
+  }
+
+  async read(): Promise<Uint8Array> {
+    const stored = await this.inTurn(async () => {
+      const found = await readStored(this.uri.fsPath);
+      this.tell(found);
+      return found;
+    });
+    if (!stored) throw vscode.FileSystemError.FileNotFound(this.uri);
+    try {
+      const plaintext = await this.messages.decrypt(this.uri, stored.content);
+      this.unreadable = undefined;
+      if (stored.content.length > 0) this.model = stored.content;
+      return plaintext;
+    } catch (error) {
+      this.unreadable = stored.version;
+      throw SealError.during(`cannot decrypt ${baseName(this.uri)}`, error);
+    }
+  }
+
+  write(plaintext: Uint8Array, { create, overwrite }: WriteOptions): Promise<vscode.FileChangeType> {
+    return this.inTurn(async () => {
+      const stored = await readStored(this.uri.fsPath);
+      if (!stored && !create) throw vscode.FileSystemError.FileNotFound(this.uri);
+      if (stored && create && !overwrite) throw vscode.FileSystemError.FileExists(this.uri);
+      if (stored) this.requireReplaceable(stored);
+      const written = await replace(this.uri.fsPath, stored, (draft) => this.encrypt(plaintext, stored, draft));
+      this.model = written?.content;
+      this.tell(written);
+      return stored ? vscode.FileChangeType.Changed : vscode.FileChangeType.Created;
+    });
+  }
+
+  /** Once the last editor has closed, a new file by this name has nothing to do with the old one. */
+  forgetRecipients(): void {
+    this.model = undefined;
+  }
+
+  private requireReplaceable({ version, stats }: Stored): void {
+    const name = baseName(this.uri);
+    if (this.told && this.told.version !== version) throw changedOnDisk(this.uri.fsPath);
+    if (version === this.unreadable) {
+      throw SealError.failed(`${name} could not be decrypted, so it is not overwritten`, 'save under another name');
+    }
+    if ((stats.mode & 0o200) === 0) throw vscode.FileSystemError.NoPermissions('The file is read-only on disk.');
+  }
+
+  private async encrypt(plaintext: Uint8Array, stored: Stored | undefined, draft: string): Promise<void> {
+    const { uri, messages, model } = this;
+    try {
+      if (stored?.content.length) {
+        await messages.encrypt(uri, plaintext, { like: uri.fsPath }, draft);
+      } else if (model) {
+        await fs.writeFile(draft, model, { flag: 'wx' });
+        await messages.encrypt(uri, plaintext, { like: draft }, draft);
+      } else {
+        await messages.encrypt(uri, plaintext, { recipients: [await this.keys.defaultRecipient()] }, draft);
+      }
+    } catch (error) {
+      throw SealError.during(`cannot encrypt ${baseName(uri)}`, error);
+    }
+  }
+
+  /** Notes a version as seen, and gives its time. */
+  private tell(stored: Stored | undefined): number {
+    if (!this.told || this.told.version !== stored?.version) {
+      const { mtimeMs = 0, ctimeMs = 0 } = stored?.stats ?? {};
+      const mtime = Math.max(Math.floor(mtimeMs), Math.floor(ctimeMs), (this.told?.mtime ?? 0) + 1);
+      this.told = { version: stored?.version, mtime };
+    }
+    return this.told.mtime;
+  }
+}

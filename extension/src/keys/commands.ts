@@ -1,0 +1,72 @@
+import * as vscode from 'vscode';
+import type { Key } from '../binary/reports';
+import { SealError } from '../errors';
+import type { Commands, Services } from '../services';
+import { settings } from '../settings';
+import { choose, notify, pick } from '../ui/dialogs';
+import { isDefaultRecipient, keyChoice } from './keys';
+
+export function keyCommands({ binary, keys, passphrases }: Services): Commands {
+  /** The key with this fingerprint, or else the one that the user picks. */
+  async function select(title: string, fingerprint: unknown, suits: (key: Key) => boolean = () => true): Promise<Key> {
+    if ((await keys.list()).length === 0) await keys.requirePersonal();
+    const candidates = (await keys.list()).filter(suits);
+    if (candidates.length === 0) throw SealError.failed('there is no key for this', 'see git-seal: List Keys');
+    return candidates.find((key) => key.fingerprint === fingerprint) ?? pick(title, candidates.map(keyChoice));
+  }
+
+  async function exportPublicKey(fingerprint: unknown): Promise<void> {
+    const key = await select('Export which public key?', fingerprint);
+    const { armored } = await binary.report('key export', ['--', key.fingerprint]);
+    await vscode.window.showTextDocument(await vscode.workspace.openTextDocument({ content: armored }));
+    notify('info', `This is the public key of ${key.name}. It is safe to share.`, {
+      Copy: () => vscode.env.clipboard.writeText(armored),
+    });
+  }
+
+  async function removeKey(fingerprint: unknown): Promise<void> {
+    const key = await select("Remove which key from git-seal's store?", fingerprint, ({ source }) => source === 'home');
+    const cost = key.secret ? 'Without a backup, what only this key can open is lost for good.' : '';
+    const question = `Remove the ${key.secret ? 'secret' : 'public'} key of ${key.name}?`;
+    await choose(question, `${key.fingerprint}\n${cost}`, 'Remove');
+    await binary.report('key remove', ['--yes', '--', key.fingerprint]);
+    await passphrases.forgetKey(key.fingerprint);
+    if (settings.defaultRecipient() !== '' && isDefaultRecipient(key)) await settings.setDefaultRecipient(undefined);
+    notify('info', `Removed the key of ${key.name}.`);
+  }
+
+  async function setDefaultRecipient(fingerprint: unknown): Promise<void> {
+    const key = await select('Encrypt new files to whom?', fingerprint, ({ problem }) => problem === null);
+    if (!key.secret) {
+      const detail = 'You do not have this secret key, so you will not be able to open those files again.';
+      await choose(`Encrypt new files to ${key.name} only?`, detail, 'Set Default Recipient');
+    }
+    await settings.setDefaultRecipient(key.fingerprint);
+    notify('info', `New encrypted files will be for ${key.name}.`);
+  }
+
+  async function listKeys(): Promise<void> {
+    const key = await select('git-seal: Keys', undefined);
+    const action = await pick<(fingerprint: string) => Thenable<void>>(key.name, [
+      { label: 'Copy Fingerprint', value: (fingerprint) => vscode.env.clipboard.writeText(fingerprint) },
+      { label: 'Export Public Key', value: exportPublicKey },
+      ...(key.problem === null ? [{ label: 'Set Default Recipient', value: setDefaultRecipient }] : []),
+      ...(key.source === 'home' ? [{ label: 'Remove Key', value: removeKey }] : []),
+    ]);
+    await action(key.fingerprint);
+  }
+
+  return {
+    generateKey: () => keys.generate(),
+    importKey: () => keys.importFile(),
+    importKeyFromClipboard: () => keys.importClipboard(),
+    exportPublicKey,
+    listKeys,
+    removeKey,
+    setDefaultRecipient,
+    forgetPassphrases: async () => {
+      await passphrases.forget();
+      notify('info', 'The extension has forgotten all passphrases.');
+    },
+  };
+}

@@ -1,0 +1,108 @@
+// Personal keys and stored certificates: getting one, and choosing among them.
+
+import * as vscode from 'vscode';
+import type { Binary } from '../binary/binary';
+import type { Key } from '../binary/reports';
+import { SealError } from '../errors';
+import { gitIdentity } from '../git/history';
+import { settings } from '../settings';
+import { type Choice, choose, command, input, notify, pickFile, pickUnlessSole } from '../ui/dialogs';
+import { day } from '../ui/text';
+import type { Passphrases } from './passphrases';
+
+export class Keys {
+  constructor(
+    private readonly binary: Binary,
+    private readonly passphrases: Passphrases,
+  ) {}
+
+  async list(): Promise<Key[]> {
+    return (await this.binary.report('key list')).keys;
+  }
+
+  /** The user's own usable keys. With none, offers to generate or import one. */
+  async requirePersonal(): Promise<Key[]> {
+    for (;;) {
+      const own = (await this.list()).filter((key) => key.secret && key.problem === null);
+      if (own.length > 0) return own;
+      const detail = 'git-seal needs an OpenPGP key of yours. Keys in GnuPG are found without importing them.';
+      const way = await choose('You have no usable personal key yet.', detail, 'Generate Key', 'Import Key');
+      await (way === 'Generate Key' ? this.generate() : this.importFile());
+    }
+  }
+
+  /** The key to act as. */
+  async personal(): Promise<Key> {
+    const own = await this.requirePersonal();
+    return own.find((key) => key.default) ?? pickUnlessSole('Which of your keys?', own.map(keyChoice));
+  }
+
+  /** Whom a new file is encrypted to. */
+  async defaultRecipient(): Promise<string> {
+    return settings.defaultRecipient() || (await this.personal()).fingerprint;
+  }
+
+  async generate(): Promise<void> {
+    const title = 'git-seal: Generate Key';
+    const known = await gitIdentity();
+    const name = await input({
+      title,
+      prompt: 'Your name.',
+      value: known.name,
+      validateInput: (value) => (value.trim() === '' ? 'Enter a name.' : undefined),
+    });
+    const email = await input({
+      title,
+      prompt: 'Your e-mail address.',
+      value: known.email,
+      validateInput: (value) => (/^[^\s@<>]+@[^\s@<>]+$/.test(value.trim()) ? undefined : 'Enter an e-mail address.'),
+    });
+    const passphrase = await input({ title, prompt: 'A passphrase for the key, or empty for none.', password: true });
+    if (passphrase !== '') {
+      const validateInput = (value: string): string | undefined =>
+        value === passphrase ? undefined : 'The two passphrases differ.';
+      await input({ title, prompt: 'The same passphrase again.', password: true, validateInput });
+    }
+    const key = await this.binary.report('key generate', [`--name=${name}`, `--email=${email}`], { passphrase });
+    const protection = passphrase === '' ? ', without a passphrase' : '';
+    notify('info', `Generated a key for ${key.name}${protection}. Back it up with \`git seal key export --secret\`.`, {
+      'Export Public Key': command('exportPublicKey', key.fingerprint),
+    });
+    if (passphrase !== '') this.passphrases.keep(key.fingerprint, `the key of ${key.name}`, passphrase);
+  }
+
+  async importFile(): Promise<void> {
+    const file = await pickFile('Import an OpenPGP key or certificate');
+    announce((await this.binary.report('key import', ['--', file.fsPath])).keys);
+  }
+
+  async importClipboard(): Promise<void> {
+    const text = await vscode.env.clipboard.readText();
+    if (!text.includes('-----BEGIN PGP')) {
+      throw SealError.failed('the clipboard holds no OpenPGP key', 'copy the whole block, from BEGIN PGP to END PGP');
+    }
+    announce((await this.binary.report('key import', ['-'], { input: Buffer.from(text) })).keys);
+  }
+}
+
+function announce(keys: Key[]): void {
+  const names = keys.map((key) => `the ${key.secret ? 'secret' : 'public'} key of ${key.name}`);
+  notify('info', `Imported ${names.join(', ')}.`);
+}
+
+export function isDefaultRecipient(key: Key): boolean {
+  const who = settings.defaultRecipient().toLowerCase();
+  if (who === '') return key.default;
+  return key.fingerprint.toLowerCase() === who.replaceAll(' ', '') || key.name.toLowerCase().endsWith(`<${who}>`);
+}
+
+export function keyChoice(key: Key): Choice<Key> {
+  const notes = [
+    key.secret ? 'your key' : 'public key',
+    key.source === 'gnupg' && 'in GnuPG',
+    isDefaultRecipient(key) && 'default recipient',
+    key.expires !== null && `expires ${day(key.expires)}`,
+    key.problem,
+  ];
+  return { label: key.name, description: notes.filter(Boolean).join(' · '), detail: key.fingerprint, value: key };
+}

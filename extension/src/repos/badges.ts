@@ -1,0 +1,23 @@
+import * as vscode from 'vscode';
+import { Owner } from '../disposables';
+import type { Repositories } from './repositories';
+import { faultOf, noteOn } from './summary';
+
+export class Badges extends Owner implements vscode.FileDecorationProvider {
+  private readonly changed = this.own(new vscode.EventEmitter<undefined>());
+  readonly onDidChangeFileDecorations = this.changed.event;
+
+  constructor(private readonly repositories: Repositories) {
+    super();
+    this.own(vscode.window.registerFileDecorationProvider(this));
+    this.own(repositories.onDidChange(() => this.changed.fire(undefined)));
+  }
+
+  provideFileDecoration(uri: vscode.Uri): vscode.FileDecoration | undefined {
+    const file = uri.scheme === 'file' ? this.repositories.around(uri)?.sealedFile(uri) : undefined;
+    if (!file) return undefined;
+    const tooltip = [`Sealed for group ${file.group}`, noteOn(file)].filter(Boolean).join(', ');
+    if (faultOf(file)) return new vscode.FileDecoration('!', tooltip, new vscode.ThemeColor('list.errorForeground'));
+    return new vscode.FileDecoration(file.work_tree === 'ciphertext' ? 'L' : 'S', tooltip);
+  }
+}

@@ -1,0 +1,17 @@
+import type { Group, Member, Person, SealedFile } from '../binary/reports';
+import { Repository } from './repository';
+
+/** A row of the view. Inline actions receive it as their argument. */
+export type Node = { repository: Repository } & (
+  | { kind: 'repository' }
+  | { kind: 'group'; group: Group }
+  | { kind: 'member'; group: Group; member: Member }
+  | { kind: 'requests' }
+  | { kind: 'request'; person: Person }
+  | { kind: 'files' }
+  | { kind: 'file'; file: SealedFile }
+);
+
+export function isNode(value: unknown): value is Node {
+  return typeof value === 'object' && value !== null && 'repository' in value && value.repository instanceof Repository;
+}

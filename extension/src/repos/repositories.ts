@@ -1,0 +1,93 @@
+// The work trees in this window: those that the Git extension finds, and any that a command is used in.
+
+import { existsSync } from 'node:fs';
+import * as path from 'node:path';
+import * as vscode from 'vscode';
+import { type Binary, requireTrust } from '../binary/binary';
+import { Owner } from '../disposables';
+import { SealError } from '../errors';
+import { type GitApi, gitApi, type GitRepository } from '../git/api';
+import { inBackground } from '../ui/dialogs';
+import { Repository } from './repository';
+
+export class Repositories extends Owner {
+  private readonly byRoot = new Map<string, Repository>();
+  private api: GitApi | undefined;
+  private readonly changed = this.own(new vscode.EventEmitter<Repository>());
+  /** The repository was refreshed, or closed. */
+  readonly onDidChange = this.changed.event;
+
+  constructor(private readonly binary: Binary) {
+    super();
+    inBackground(() => this.connect());
+    // The Git extension appears when the workspace becomes trusted.
+    this.own(vscode.extensions.onDidChange(() => this.connect()));
+    this.own(vscode.workspace.onDidGrantWorkspaceTrust(() => this.connect()));
+    this.own(
+      vscode.workspace.onDidChangeConfiguration((event) => {
+        if (event.affectsConfiguration('gitSeal.path')) for (const repository of this.all) repository.schedule();
+      }),
+    );
+  }
+
+  get all(): Repository[] {
+    return [...this.byRoot.values()].sort((a, b) => a.root.localeCompare(b.root));
+  }
+
+  get sealed(): Repository[] {
+    return this.all.filter((repository) => repository.usesSeal);
+  }
+
+  /** The innermost known work tree around a file. */
+  around(file: vscode.Uri): Repository | undefined {
+    return this.all.findLast((repository) => repository.contains(file));
+  }
+
+  /** Looks on disk, since the Git extension does not open deeply nested repositories by itself. */
+  discover(file: vscode.Uri): Repository {
+    requireTrust();
+    for (let directory = file.fsPath; ; directory = path.dirname(directory)) {
+      if (existsSync(path.join(directory, '.git'))) return this.open(directory);
+      if (directory === path.dirname(directory)) {
+        throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
+      }
+    }
+  }
+
+  private open(root: string): Repository {
+    let repository = this.byRoot.get(root);
+    if (!repository) {
+      const opened = new Repository(root, this.binary);
+      opened.onDidRefresh(() => this.changed.fire(opened));
+      this.byRoot.set(root, (repository = opened));
+    }
+    return repository;
+  }
+
+  private async connect(): Promise<void> {
+    const api = vscode.workspace.isTrusted ? await gitApi() : undefined;
+    if (!api || this.api) return;
+    this.api = api;
+    const follow = (found: GitRepository): void => {
+      if (found.rootUri.scheme !== 'file') return;
+      const root = this.open(found.rootUri.fsPath).root;
+      this.own(found.state.onDidChange(() => this.byRoot.get(root)?.schedule()));
+    };
+    api.repositories.forEach(follow);
+    this.own(api.onDidOpenRepository(follow));
+    this.own(api.onDidCloseRepository((closed) => this.close(closed.rootUri.fsPath)));
+  }
+
+  private close(root: string): void {
+    const repository = this.byRoot.get(root);
+    if (!repository) return;
+    this.byRoot.delete(root);
+    repository.dispose();
+    this.changed.fire(repository);
+  }
+
+  override dispose(): void {
+    for (const repository of this.all) repository.dispose();
+    super.dispose();
+  }
+}

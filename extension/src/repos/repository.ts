@@ -1,0 +1,119 @@
+// One work tree, and the latest that the binary said about it.
+
+import { existsSync } from 'node:fs';
+import * as path from 'node:path';
+import pLimit from 'p-limit';
+import * as vscode from 'vscode';
+import type { Binary } from '../binary/binary';
+import type { SealedFile, Status } from '../binary/reports';
+import { Debouncer, Owner } from '../disposables';
+import { hasCode } from '../errors';
+import { gitDirectories } from '../git/history';
+
+const QUIET_MILLISECONDS = 400;
+
+export class Repository extends Owner {
+  /** Undefined in a repository that does not use git-seal, and after a failure. */
+  status: Status | undefined;
+  /** Why the last refresh failed. */
+  failure: unknown;
+
+  private files = new Map<string, SealedFile>();
+  private stateDirectory: string | undefined;
+  private waiting: Promise<void> | undefined;
+  private readonly oneAtATime = pLimit(1);
+  private readonly watching: Promise<void>;
+  private readonly debouncer = this.own(new Debouncer(QUIET_MILLISECONDS, () => void this.refresh()));
+  private readonly refreshed = this.own(new vscode.EventEmitter<void>());
+  /** The index, HEAD, the keys or the work tree may have changed. */
+  readonly onDidRefresh = this.refreshed.event;
+
+  constructor(
+    readonly root: string,
+    private readonly binary: Binary,
+  ) {
+    super();
+    this.watching = this.watch();
+    this.schedule();
+  }
+
+  get name(): string {
+    return path.basename(this.root);
+  }
+
+  get usesSeal(): boolean {
+    return this.status !== undefined || this.failure !== undefined;
+  }
+
+  uriOf(relative: string): vscode.Uri {
+    return vscode.Uri.file(path.join(this.root, relative));
+  }
+
+  /** With forward slashes, as git writes it. */
+  pathOf(file: vscode.Uri): string {
+    return path.relative(this.root, file.fsPath).split(path.sep).join('/');
+  }
+
+  contains(file: vscode.Uri): boolean {
+    const relative = this.pathOf(file);
+    return relative.split('/')[0] !== '..' && !path.isAbsolute(relative);
+  }
+
+  sealedFile(file: vscode.Uri): SealedFile | undefined {
+    return this.files.get(this.pathOf(file));
+  }
+
+  isLocked(file: SealedFile): boolean {
+    return !this.status?.groups.some((group) => group.name === file.group && group.unlocked);
+  }
+
+  schedule(): void {
+    this.debouncer.trigger();
+  }
+
+  /** One run of the binary, shared by all who ask before it starts. Never rejects. */
+  refresh(): Promise<void> {
+    this.waiting ??= this.oneAtATime(async () => {
+      await this.watching;
+      this.waiting = undefined;
+      try {
+        this.status = await this.read();
+        this.failure = undefined;
+      } catch (error) {
+        this.status = undefined;
+        this.failure = hasCode(error, 'not_initialised') ? undefined : error;
+      }
+      this.files = new Map(this.status?.files.map((file) => [file.path, file]));
+      this.refreshed.fire();
+    });
+    return this.waiting;
+  }
+
+  private async read(): Promise<Status | undefined> {
+    // Other repositories cost nothing, and work without the binary.
+    const signs = [path.join(this.root, '.git-seal'), this.stateDirectory];
+    if (!signs.some((sign) => sign !== undefined && existsSync(sign))) return undefined;
+    return this.binary.report('status', ['--all-checks'], { cwd: this.root });
+  }
+
+  /** The Git extension's events come seconds late, and not at all while the window has no focus. */
+  private async watch(): Promise<void> {
+    const directories = await gitDirectories(this.root).catch(() => undefined);
+    if (!directories) return;
+    this.stateDirectory = path.join(directories.common, 'seal');
+    const watched = [
+      [directories.own, '{HEAD,index}'],
+      [path.join(directories.own, 'logs'), 'HEAD'],
+      [directories.common, 'config'],
+      [this.stateDirectory, 'keys'],
+      [this.root, '.gitattributes'],
+    ] as const;
+    for (const [directory, names] of watched) {
+      const pattern = new vscode.RelativePattern(vscode.Uri.file(directory), names);
+      const watcher = this.own(vscode.workspace.createFileSystemWatcher(pattern));
+      for (const event of [watcher.onDidChange, watcher.onDidCreate, watcher.onDidDelete]) {
+        this.own(event(() => this.schedule()));
+      }
+    }
+  }
+}

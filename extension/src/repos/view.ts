@@ -1,0 +1,114 @@
+// The view under Source Control: groups, members, join requests and sealed files.
+
+import * as vscode from 'vscode';
+import type { Member } from '../binary/reports';
+import { Owner } from '../disposables';
+import { count, day } from '../ui/text';
+import type { Node } from './nodes';
+import type { Repositories } from './repositories';
+import { noteOn, summarise } from './summary';
+
+const { Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
+const MOST_FILES_EXPANDED = 50;
+
+export class View extends Owner implements vscode.TreeDataProvider<Node> {
+  private readonly changed = this.own(new vscode.EventEmitter<undefined>());
+  readonly onDidChangeTreeData = this.changed.event;
+  private shown = '';
+
+  constructor(private readonly repositories: Repositories) {
+    super();
+    this.own(vscode.window.registerTreeDataProvider('gitSeal.view', this));
+    this.own(repositories.onDidChange(() => this.update()));
+  }
+
+  /** Most refreshes change nothing, and redrawing would cancel a click in progress. */
+  private update(): void {
+    const { sealed } = this.repositories;
+    const content = JSON.stringify(sealed.map((each) => [each.root, each.status, String(each.failure)]));
+    if (content === this.shown) return;
+    this.shown = content;
+    void vscode.commands.executeCommand('setContext', 'gitSeal.hasSealedRepository', sealed.length > 0);
+    this.changed.fire(undefined);
+  }
+
+  getChildren(node?: Node): Node[] {
+    if (!node) return this.repositories.sealed.map((repository) => ({ kind: 'repository', repository }));
+    const { repository } = node;
+    const { status } = repository;
+    if (!status) return [];
+    switch (node.kind) {
+      case 'repository':
+        return [
+          ...status.groups.map((group): Node => ({ kind: 'group', repository, group })),
+          ...(status.requests.length > 0 ? [{ kind: 'requests', repository } as const] : []),
+          { kind: 'files', repository },
+        ];
+      case 'group':
+        return node.group.members.map((member) => ({ kind: 'member', repository, group: node.group, member }));
+      case 'requests':
+        return status.requests.map((person) => ({ kind: 'request', repository, person }));
+      case 'files':
+        return status.files.map((file) => ({ kind: 'file', repository, file }));
+      default:
+        return [];
+    }
+  }
+
+  /** Labels and tooltips are plain strings, in which VS Code reads no markup. */
+  getTreeItem(node: Node): vscode.TreeItem {
+    const { repository } = node;
+    const item = (key: string[], fields: Partial<vscode.TreeItem>, icon?: string): vscode.TreeItem => {
+      const iconPath = icon === undefined ? vscode.ThemeIcon.File : new vscode.ThemeIcon(icon);
+      const id = JSON.stringify([repository.root, node.kind, ...key]);
+      return Object.assign(new vscode.TreeItem(''), { id, iconPath, contextValue: node.kind }, fields);
+    };
+    switch (node.kind) {
+      case 'repository': {
+        const { state, icon, detail } = summarise(repository);
+        const contextValue = `repository.${repository.status?.state ?? 'failed'}`;
+        const tooltip = `${repository.root}\n${detail}`;
+        const fields = { label: repository.name, description: state, tooltip, contextValue };
+        return item([], { ...fields, collapsibleState: Expanded }, icon);
+      }
+      case 'group': {
+        const { name, members, unlocked, current_key } = node.group;
+        const notes = [count(members.length, 'member'), !unlocked && 'locked', !current_key && 'needs a new key'];
+        const fields = { label: name, description: joined(notes), collapsibleState: Expanded };
+        return item([name], { ...fields, contextValue: `group.${unlocked ? 'unlocked' : 'locked'}` }, 'organization');
+      }
+      case 'member': {
+        const { name, fingerprint, you, problem, expires_soon } = node.member;
+        const description = joined([you && 'you', expiry(node.member)]);
+        const fields = { label: name, description, tooltip: `${name}\n${fingerprint}\n${description}` };
+        return item([node.group.name, fingerprint], fields, problem !== null || expires_soon ? 'warning' : 'person');
+      }
+      case 'requests':
+        return item([], { label: 'Join requests', collapsibleState: Expanded }, 'inbox');
+      case 'request': {
+        const { name, fingerprint } = node.person;
+        return item([fingerprint], { label: name, description: fingerprint }, 'person');
+      }
+      case 'files': {
+        const total = repository.status?.files.length ?? 0;
+        const collapsibleState = total > MOST_FILES_EXPANDED ? Collapsed : Expanded;
+        return item([], { label: 'Sealed files', description: String(total), collapsibleState }, 'files');
+      }
+      case 'file': {
+        const { path, group } = node.file;
+        const resourceUri = repository.uriOf(path);
+        const description = joined([group !== 'default' && group, noteOn(node.file)]);
+        const command = { command: 'vscode.open', title: 'Open', arguments: [resourceUri] };
+        return item([path], { label: path, description, resourceUri, command });
+      }
+    }
+  }
+}
+
+function expiry({ problem, expires }: Member): string {
+  return problem ?? (expires === null ? 'never expires' : `expires ${day(expires)}`);
+}
+
+function joined(notes: (string | false | undefined)[]): string {
+  return notes.filter(Boolean).join(' · ');
+}

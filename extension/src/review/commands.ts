@@ -1,0 +1,131 @@
+// Commands that show differences and history.
+
+import { existsSync } from 'node:fs';
+import * as vscode from 'vscode';
+import type { Change } from '../binary/reports';
+import type { Opener } from '../encrypted/opener';
+import { hasCode, SealError } from '../errors';
+import { commitsOfFile } from '../git/history';
+import type { Repository } from '../repos/repository';
+import { targetFile, targetRepository } from '../repos/targets';
+import type { Commands, Services } from '../services';
+import { hasEncryptedName } from '../settings';
+import { command, notify, pick } from '../ui/dialogs';
+import { count } from '../ui/text';
+import { baseName, INDEX, plaintextOf, type Resource, toUri } from '../uris';
+import type { RevisionFiles } from './revision-files';
+import { commitChoice, pickRevision, type Revision, shortId } from './revision-picker';
+
+const HEAD: Revision = { id: 'HEAD', label: 'HEAD' };
+const STAGED: Revision = { id: INDEX, label: 'Staged' };
+
+export function reviewCommands({ binary, repositories }: Services, files: RevisionFiles, opener: Opener): Commands {
+  /** A path that the revision lacks is an empty file, as in any diff. */
+  function version({ root }: Repository, path: string, revision: string): vscode.Uri {
+    const uri = toUri({ kind: 'revision', root, path, revision, orEmpty: true });
+    return hasEncryptedName(uri) ? plaintextOf(uri) : uri;
+  }
+
+  function offerUnlock(repository: Repository, message: string, retry: () => Promise<void>): void {
+    notify('warning', message, {
+      Unlock: async () => {
+        await command('unlock', repository.uriOf(''))();
+        if (repository.status?.state !== 'locked') await retry();
+      },
+    });
+  }
+
+  /** Reads first, so that a locked file gets an offer in place of an editor with an error in it. */
+  async function showDiff(repository: Repository, left: vscode.Uri, right: vscode.Uri, title: string): Promise<void> {
+    try {
+      for (const side of [left, right].filter(({ query }) => query !== '')) await files.content(side);
+    } catch (error) {
+      if (!hasCode(error, 'locked')) throw SealError.during(`cannot show ${baseName(right)}`, error);
+      offerUnlock(repository, `${baseName(right)} is locked.`, () => showDiff(repository, left, right, title));
+      return;
+    }
+    await vscode.commands.executeCommand('vscode.diff', left, right, `${baseName(right)} (${title})`);
+  }
+
+  async function compare(target: unknown, given?: Revision): Promise<void> {
+    const file = targetFile(target);
+    const repository = repositories.discover(file);
+    const revision = given ?? (await pickRevision(repository.root, `Compare ${baseName(file)} with which revision?`));
+    const left = version(repository, repository.pathOf(file), revision.id);
+    if (existsSync(file.fsPath)) {
+      return showDiff(repository, left, await opener.readable(file), `${revision.label} ↔ Working Tree`);
+    }
+    await vscode.commands.executeCommand('vscode.open', left, {}, `${baseName(file)} (${revision.label}, now deleted)`);
+  }
+
+  async function fileHistory(target: unknown): Promise<void> {
+    const file = targetFile(target);
+    const repository = repositories.discover(file);
+    const commits = await commitsOfFile(repository.root, repository.pathOf(file));
+    if (commits.length === 0) throw SealError.failed(`${baseName(file)} is in no commit yet`);
+    const choices = commits.map((commit) => commitChoice(commit, commit));
+    const { id, parent, path, oldPath } = await pick(`History of ${baseName(file)}`, choices);
+    const right = version(repository, path, id);
+    if (parent !== undefined) {
+      return showDiff(repository, version(repository, oldPath, parent), right, `${shortId(parent)} ↔ ${shortId(id)}`);
+    }
+    // Git has no file by this name, so that side is empty.
+    return showDiff(repository, version(repository, `${path}/none`, id), right, `added in ${shortId(id)}`);
+  }
+
+  async function pickRange({ root }: Repository): Promise<[Revision, Revision]> {
+    const from = await pickRevision(root, 'Changes since which revision?');
+    return [from, await pickRevision(root, `From ${from.label} up to which revision?`)];
+  }
+
+  async function showChanges(repository: Repository, from: Revision, to: Revision): Promise<void> {
+    const { changes } = await binary.report('diff', [from.id, to.id, '--'], { cwd: repository.root });
+    const real = changes.filter((change) => change.status !== 'resealed');
+    const readable = real.filter((change) => !change.locked);
+    if (readable.length < real.length) {
+      const message = `The review leaves out ${count(real.length - readable.length, 'locked file')}.`;
+      offerUnlock(repository, message, () => showChanges(repository, from, to));
+    }
+    if (real.length === 0) {
+      const resealed = changes.length === 0 ? '' : `, apart from ${count(changes.length, 'file')} sealed again`;
+      notify('info', `Nothing changed from ${from.label} to ${to.label}${resealed}.`);
+    }
+    if (readable.length === 0) return;
+    const sides = ({ status, path, old_path }: Change): (vscode.Uri | undefined)[] => [
+      repository.uriOf(path),
+      status === 'added' ? undefined : version(repository, old_path ?? path, from.id),
+      status === 'deleted' ? undefined : version(repository, path, to.id),
+    ];
+    await vscode.commands.executeCommand('vscode.changes', `${from.label} ↔ ${to.label}`, readable.map(sides));
+  }
+
+  async function reviewChanges(target: unknown): Promise<void> {
+    const repository = await targetRepository(repositories, target);
+    await showChanges(repository, ...(await pickRange(repository)));
+  }
+
+  async function showRedactedDiff(target: unknown): Promise<void> {
+    const repository = await targetRepository(repositories, target);
+    const range = await pick<() => Promise<string[]> | string[]>('Show which changes, without their secrets?', [
+      { label: 'Uncommitted changes', value: () => ['HEAD'] },
+      { label: 'Staged changes', value: () => ['--staged'] },
+      { label: 'Between two revisions...', value: async () => (await pickRange(repository)).map(({ id }) => id) },
+    ]);
+    await showReport({ kind: 'redacted', root: repository.root, range: await range() });
+  }
+
+  return {
+    compareWithHead: (target) => compare(target, HEAD),
+    compareWithStaged: (target) => compare(target, STAGED),
+    compareWithRevision: (target) => compare(target),
+    fileHistory,
+    reviewChanges,
+    showRedactedDiff,
+    showAccessLog: async (target) =>
+      showReport({ kind: 'log', root: (await targetRepository(repositories, target)).root }),
+  };
+}
+
+async function showReport(resource: Resource): Promise<void> {
+  await vscode.window.showTextDocument(toUri(resource), { preview: false });
+}

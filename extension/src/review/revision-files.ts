@@ -1,0 +1,108 @@
+// Serves files as git has them, decrypted, as bytes and from memory.
+
+import pLimit from 'p-limit';
+import * as vscode from 'vscode';
+import type { Binary } from '../binary/binary';
+import { Owner } from '../disposables';
+import type { Messages } from '../encrypted/messages';
+import { hasCode, SealError } from '../errors';
+import { toFileError } from '../file-errors';
+import type { Repositories } from '../repos/repositories';
+import type { Repository } from '../repos/repository';
+import { allTabs, openDocuments, urisOf } from '../ui/tabs';
+import { fileOf, isCommitId, parseUri, type Resource, SCHEMES } from '../uris';
+
+/** Long enough for VS Code's `stat` and `readFile` to share one run of the binary. */
+const KEPT_MILLISECONDS = 5000;
+
+export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
+  private readonly changed = this.own(new vscode.EventEmitter<vscode.FileChangeEvent[]>());
+  readonly onDidChangeFile = this.changed.event;
+  private readonly recent = new Map<string, Promise<Uint8Array>>();
+  /** A multi-file diff asks for all its files at once. */
+  private readonly fewAtATime = pLimit(4);
+  private changedAt = Date.now();
+
+  constructor(
+    private readonly binary: Binary,
+    private readonly messages: Messages,
+    repositories: Repositories,
+  ) {
+    super();
+    for (const scheme of [SCHEMES.revision, SCHEMES.snapshot]) {
+      this.own(vscode.workspace.registerFileSystemProvider(scheme, this, { isReadonly: true, isCaseSensitive: true }));
+    }
+    this.own(repositories.onDidChange((repository) => this.refresh(repository)));
+  }
+
+  /** Like `readFile`, with the binary's own errors. */
+  content(uri: vscode.Uri): Promise<Uint8Array> {
+    const key = uri.toString();
+    let content = this.recent.get(key);
+    if (!content) {
+      this.recent.set(key, (content = this.load(uri)));
+      const drop = (): void => void this.recent.delete(key);
+      content.then(() => setTimeout(drop, KEPT_MILLISECONDS), drop);
+    }
+    return content;
+  }
+
+  async readFile(uri: vscode.Uri): Promise<Uint8Array> {
+    return this.content(uri).catch((error: unknown) => {
+      throw toFileError(error, uri);
+    });
+  }
+
+  async stat(uri: vscode.Uri): Promise<vscode.FileStat> {
+    const mtime = this.changedAt;
+    return { type: vscode.FileType.File, ctime: 0, mtime, size: (await this.readFile(uri)).byteLength };
+  }
+
+  private async load(uri: vscode.Uri): Promise<Uint8Array> {
+    const resource = parseUri(uri);
+    if (resource?.kind === 'snapshot') {
+      const isOurs = resource.source.scheme === SCHEMES.revision;
+      const stored = await (isOurs ? this.content(resource.source) : vscode.workspace.fs.readFile(resource.source));
+      return (await this.messages.kindOf(stored)) === 'message' ? this.messages.decrypt(uri, stored) : stored;
+    }
+    if (resource?.kind !== 'revision') throw vscode.FileSystemError.FileNotFound(uri);
+    const { root, revision, path, orEmpty } = resource;
+    // The stage is spelt out, or a path such as `1:notes` would be read as one.
+    const name = `${revision || ':0'}:${path}`;
+    return this.fewAtATime(() => this.binary.bytes('cat', ['--', name], { cwd: root })).catch((error: unknown) => {
+      if (orEmpty && hasCode(error, 'not_found')) return new Uint8Array();
+      throw hasCode(error, 'locked') ? new SealError('locked', `${path} is locked`, ['run git-seal: Unlock']) : error;
+    });
+  }
+
+  private refresh(repository: Repository): void {
+    this.recent.clear();
+    this.changedAt = Math.max(Date.now(), this.changedAt + 1);
+    const open = [...openDocuments().map(({ uri }) => uri), ...allTabs().flatMap(urisOf)];
+    const stale = open.filter((uri) => canChange(parseUri(uri)) && repository.contains(fileOf(uri) ?? uri));
+    if (stale.length > 0) this.changed.fire(stale.map((uri) => ({ type: vscode.FileChangeType.Changed, uri })));
+  }
+
+  watch(): vscode.Disposable {
+    // Everything that is open is refreshed with its repository.
+    return new vscode.Disposable(() => undefined);
+  }
+
+  readDirectory(uri: vscode.Uri): never {
+    throw vscode.FileSystemError.FileNotADirectory(uri);
+  }
+
+  createDirectory = refuse;
+  writeFile = refuse;
+  delete = refuse;
+  rename = refuse;
+}
+
+function refuse(uri: vscode.Uri): never {
+  throw vscode.FileSystemError.NoPermissions(uri);
+}
+
+function canChange(resource: Resource | undefined): boolean {
+  if (resource?.kind === 'snapshot') return resource.source.scheme === 'git' || canChange(parseUri(resource.source));
+  return resource?.kind === 'revision' && !isCommitId(resource.revision);
+}

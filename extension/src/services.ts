@@ -1,0 +1,17 @@
+import type { Binary } from './binary/binary';
+import type { Keys } from './keys/keys';
+import type { Passphrases } from './keys/passphrases';
+import type { Operations } from './operations';
+import type { Repositories } from './repos/repositories';
+
+/** What commands work with. */
+export interface Services {
+  binary: Binary;
+  operations: Operations;
+  passphrases: Passphrases;
+  keys: Keys;
+  repositories: Repositories;
+}
+
+/** Handlers by name, without the `gitSeal.` prefix. The argument is whatever was clicked, if anything. */
+export type Commands = Record<string, (target: unknown) => unknown>;

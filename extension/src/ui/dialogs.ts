@@ -1,0 +1,75 @@
+// Every message and question goes through here, so that text stays text. Dismissing one throws `Cancelled`.
+
+import * as vscode from 'vscode';
+import { answered, Cancelled, explain, hasCode } from '../errors';
+import { withoutIcons, withoutLinks } from './text';
+
+/** Buttons, by their labels. */
+export type Actions = Record<string, () => unknown>;
+
+export function command(name: string, ...args: unknown[]): () => Thenable<unknown> {
+  return () => vscode.commands.executeCommand(`gitSeal.${name}`, ...args);
+}
+
+const SHOW = { info: 'showInformationMessage', warning: 'showWarningMessage', error: 'showErrorMessage' } as const;
+
+/** Returns at once: a notification may never be answered. */
+export function notify(severity: keyof typeof SHOW, message: string, actions: Actions = {}): void {
+  inBackground(async () => {
+    const choice = await vscode.window[SHOW[severity]](withoutLinks(message), ...Object.keys(actions));
+    if (choice !== undefined) await actions[choice]?.();
+  });
+}
+
+export function showFailure(error: unknown, actions: Actions = {}): void {
+  if (error instanceof Cancelled) return;
+  const openSettings = (): unknown => vscode.commands.executeCommand('workbench.action.openSettings', 'gitSeal.path');
+  notify('error', explain(error), hasCode(error, 'no_program') ? { 'Open Settings': openSettings } : actions);
+}
+
+export function inBackground(task: () => unknown): void {
+  Promise.resolve().then(task).catch(showFailure);
+}
+
+export async function choose<T extends string>(question: string, detail: string, ...buttons: T[]): Promise<T> {
+  return answered(await vscode.window.showWarningMessage(question, { modal: true, detail }, ...buttons));
+}
+
+export interface Choice<T> extends vscode.QuickPickItem {
+  value: T;
+}
+
+export function asText<T>(choice: Choice<T>): Choice<T> {
+  const { label, description, detail } = choice;
+  return {
+    ...choice,
+    label: withoutIcons(label),
+    description: description && withoutIcons(description),
+    detail: detail && withoutIcons(detail),
+  };
+}
+
+const SEARCHABLE = { matchOnDescription: true, matchOnDetail: true, ignoreFocusOut: true };
+
+export async function pick<T>(title: string, choices: Choice<T>[]): Promise<T> {
+  return answered(await vscode.window.showQuickPick(choices.map(asText), { title, ...SEARCHABLE })).value;
+}
+
+/** Asks only if there is a choice. */
+export async function pickUnlessSole<T>(title: string, choices: Choice<T>[]): Promise<T> {
+  return choices.length === 1 && choices[0] ? choices[0].value : pick(title, choices);
+}
+
+export async function pickMany<T>(title: string, choices: Choice<T>[]): Promise<T[]> {
+  const options = { title, canPickMany: true, ...SEARCHABLE } as const;
+  return answered(await vscode.window.showQuickPick(choices.map(asText), options)).map((choice) => choice.value);
+}
+
+export async function input(options: vscode.InputBoxOptions & { title: string; prompt: string }): Promise<string> {
+  const prompt = withoutLinks(options.prompt);
+  return answered(await vscode.window.showInputBox({ ignoreFocusOut: true, ...options, prompt }));
+}
+
+export async function pickFile(title: string): Promise<vscode.Uri> {
+  return answered((await vscode.window.showOpenDialog({ title }))?.[0]);
+}

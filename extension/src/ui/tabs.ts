@@ -1,0 +1,37 @@
+import * as vscode from 'vscode';
+
+export function allTabs(): vscode.Tab[] {
+  return vscode.window.tabGroups.all.flatMap((group) => group.tabs);
+}
+
+/** What a tab shows, the modified side of a diff first. */
+export function urisOf(tab: vscode.Tab | undefined): vscode.Uri[] {
+  // The multi-file diff's input has no class in the stable API, so all inputs are read by shape.
+  interface Input {
+    uri?: vscode.Uri;
+    modified?: vscode.Uri;
+    original?: vscode.Uri;
+    textDiffs?: Input[];
+  }
+  const within = (input: Input | undefined): (vscode.Uri | undefined)[] =>
+    input ? [input.uri, input.modified, input.original, ...(input.textDiffs ?? []).flatMap(within)] : [];
+  return within(tab?.input as Input | undefined).filter((uri) => uri !== undefined);
+}
+
+export function activeUri(): vscode.Uri | undefined {
+  return urisOf(vscode.window.tabGroups.activeTabGroup.activeTab ?? undefined)[0];
+}
+
+export function sameUri(a: vscode.Uri | undefined, b: vscode.Uri): boolean {
+  return a?.toString() === b.toString();
+}
+
+/** Closes the tabs that match and have no unsaved edits. */
+export async function closeTabs(matches: (tab: vscode.Tab) => boolean): Promise<void> {
+  const tabs = allTabs().filter((tab) => !tab.isDirty && matches(tab));
+  if (tabs.length > 0) await vscode.window.tabGroups.close(tabs, true);
+}
+
+export function openDocuments(): (vscode.TextDocument | vscode.NotebookDocument)[] {
+  return [...vscode.workspace.textDocuments, ...vscode.workspace.notebookDocuments];
+}

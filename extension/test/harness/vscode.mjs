@@ -1,0 +1,121 @@
+// Starts a real VS Code with the packaged extension, and a browser to look at it.
+
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
+import { chromium } from 'playwright-core';
+import { Person } from './people.mjs';
+import { installation, onPath, project } from './places.mjs';
+import { eventually, PATIENCE } from './wait.mjs';
+import { Window } from './window.mjs';
+
+const SETTINGS = {
+  // The desktop's default. The web's would hide what unsaved text leaves behind.
+  'files.autoSave': 'off',
+  'workbench.startupEditor': 'none',
+  'workbench.secondarySideBar.defaultVisibility': 'hidden',
+  'workbench.reduceMotion': 'on',
+  'chat.disableAIFeatures': true,
+  'editor.minimap.enabled': false,
+  'editor.quickSuggestions': { other: 'off', comments: 'off', strings: 'off' },
+  'diffEditor.useInlineViewWhenSpaceIsLimited': false,
+  'git.openRepositoryInParentFolders': 'never',
+  'security.workspace.trust.startupPrompt': 'never',
+};
+
+/** Runs `npm run package`'s script. */
+export function packageExtension(out, ...args) {
+  execFileSync(process.execPath, [path.join(project, 'scripts/package.mjs'), '--out', out, ...args], { stdio: 'pipe' });
+  return out;
+}
+
+export class VSCode {
+  constructor() {
+    this.sandbox = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-')));
+    this.user = this.person('Alice');
+    this.data = path.join(this.user.home, 'data');
+    this.extensions = path.join(this.user.home, 'extensions');
+    this.socket = path.join(this.sandbox, 'runner');
+    fs.cpSync(path.join(project, 'test/runner'), path.join(this.extensions, 'runner'), { recursive: true });
+    fs.mkdirSync(path.join(this.data, 'User'), { recursive: true });
+    fs.writeFileSync(path.join(this.data, 'User/settings.json'), JSON.stringify(SETTINGS));
+  }
+
+  person(name) {
+    return new Person(this.sandbox, name);
+  }
+
+  arguments(...more) {
+    return [installation.server, '--user-data-dir', this.data, '--extensions-dir', this.extensions, ...more];
+  }
+
+  install(vsix) {
+    this.user.run(installation.node, this.arguments('--install-extension', vsix), {
+      env: { EXTENSIONS_GALLERY: '{}' },
+    });
+  }
+
+  async start({ askForTrust = false } = {}) {
+    this.runners = net.createServer().listen(this.socket);
+    const args = this.arguments(
+      '--bind-addr=127.0.0.1:0',
+      '--auth=none',
+      '--disable-telemetry',
+      '--disable-update-check',
+    );
+    args.push('--disable-proxy', ...(askForTrust ? [] : ['--disable-workspace-trust']));
+    const env = { ...this.user.env, EXTENSIONS_GALLERY: '{}', GIT_SEAL_TEST_SOCKET: this.socket };
+    this.server = spawn(installation.node, args, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+    process.once('exit', () => this.kill());
+    let output = '';
+    for (const stream of [this.server.stdout, this.server.stderr]) stream.on('data', (chunk) => (output += chunk));
+
+    this.browser = await chromium.launch({
+      executablePath: process.env.GIT_SEAL_TEST_CHROMIUM ?? onPath('chromium') ?? onPath('chromium-browser'),
+      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1', '--disable-quic', '--disable-gpu'],
+      env: this.person('Browser').env,
+    });
+    const permissions = ['clipboard-read', 'clipboard-write'];
+    this.profile = await this.browser.newContext({ viewport: { width: 1280, height: 800 }, permissions });
+    this.profile.setDefaultTimeout(PATIENCE);
+    this.address = await eventually(() => {
+      const match = /listening on (http:\S+)/.exec(output);
+      if (!match) throw new Error(`code-server did not start:\n${output}`);
+      return match[1];
+    });
+  }
+
+  /** Opens a folder, or a .code-workspace file, in a new window. */
+  async open(location) {
+    const connection = once(this.runners, 'connection', { signal: AbortSignal.timeout(2 * PATIENCE) });
+    const page = await this.profile.newPage();
+    const kind = location.endsWith('.code-workspace') ? 'workspace' : 'folder';
+    const [[socket]] = await Promise.all([
+      connection,
+      page.goto(`${this.address}?${kind}=${encodeURIComponent(location)}`),
+    ]);
+    const window = new Window(page, socket);
+    await window.api((vscode) => vscode.extensions.getExtension('git-seal.git-seal').activate());
+    return window;
+  }
+
+  /** What the extension's output channels hold. */
+  log() {
+    const logs = fs.globSync(path.join(this.data, 'logs/*/*/git-seal.git-seal/*.log'));
+    return logs.map((file) => fs.readFileSync(file, 'utf8')).join('');
+  }
+
+  kill() {
+    if (this.server?.exitCode === null && this.server.signalCode === null) process.kill(-this.server.pid, 'SIGKILL');
+  }
+
+  async stop() {
+    await this.browser?.close();
+    this.runners?.close();
+    if (this.server) await Promise.all([once(this.server, 'exit'), this.kill()]);
+    fs.rmSync(this.sandbox, { recursive: true, force: true, maxRetries: 5 });
+  }
+}

@@ -1,0 +1,268 @@
+// One VS Code window, driven through its UI and its API.
+
+import assert from 'node:assert/strict';
+import readline from 'node:readline';
+import { eventually, PATIENCE } from './wait.mjs';
+
+export class Window {
+  #calls = new Map();
+  #nextId = 0;
+
+  constructor(page, socket) {
+    this.page = page;
+    this.socket = socket;
+    socket.on('error', () => {});
+    readline.createInterface({ input: socket }).on('line', (line) => {
+      const { id, value, error } = JSON.parse(line);
+      this.#calls.get(id)(value, error);
+    });
+  }
+
+  /** Runs `action(vscode, ...args)` in the extension host. It cannot use the test's variables. */
+  api(action, ...args) {
+    return new Promise((resolve, reject) => {
+      const id = this.#nextId++;
+      const timer = setTimeout(() => reject(new Error(`no answer from ${action} with ${args}`)), PATIENCE);
+      this.#calls.set(id, (value, error) => {
+        clearTimeout(timer);
+        if (error === undefined) resolve(value);
+        else reject(new Error(error));
+      });
+      this.socket.write(`${JSON.stringify({ id, source: String(action), args })}\n`);
+    });
+  }
+
+  /** Runs a command to its end. A `file` is passed as the Explorer would pass it. */
+  run(command, file) {
+    return this.api(
+      async (vscode, command, file) => {
+        await vscode.commands.executeCommand(command, ...(file ? [vscode.Uri.file(file)] : []));
+      },
+      command,
+      file,
+    );
+  }
+
+  /** Starts a command that is going to ask something. */
+  start(command, file) {
+    return this.api(
+      (vscode, command, file) => {
+        vscode.commands.executeCommand(command, ...(file ? [vscode.Uri.file(file)] : []));
+      },
+      command,
+      file,
+    );
+  }
+
+  async palette(title) {
+    await this.run('workbench.action.showCommands');
+    await this.page.locator('.quick-input-box input').fill(`>${title}`);
+    await this.option(title).click();
+  }
+
+  /** Sets a user setting, or removes it. */
+  set(name, value) {
+    return this.api((vscode, { name, value }) => vscode.workspace.getConfiguration().update(name, value, true), {
+      name,
+      value,
+    });
+  }
+
+  quickInput(text) {
+    return this.page.locator('.quick-input-widget:visible', { hasText: text });
+  }
+
+  option(label) {
+    return this.page.locator('.quick-input-widget:visible .monaco-list-row', { hasText: label }).first();
+  }
+
+  async pick(title, label) {
+    await this.quickInput(title).waitFor();
+    await this.option(label).click();
+  }
+
+  async answer(prompt, text) {
+    const box = this.quickInput(prompt).locator('.quick-input-box input');
+    await box.fill(text);
+    await box.press('Enter');
+  }
+
+  /** Answers the file dialog, which lists its folder and checks each path in the background. */
+  async chooseFile(title, file) {
+    const dialog = this.quickInput(title);
+    await dialog.locator('.monaco-list-row').first().waitFor();
+    await eventually(async () => {
+      if (!(await dialog.isVisible())) return;
+      const box = dialog.locator('.quick-input-box input');
+      if ((await box.inputValue({ timeout: 1000 })) === file) await box.press('Enter', { timeout: 1000 });
+      else await box.fill(file, { timeout: 1000 });
+      assert.fail(`the dialog did not accept ${file}`);
+    });
+  }
+
+  /** Clicks a button of a modal dialog, and gives the dialog's text. */
+  async dialog(text, button) {
+    const dialog = this.page.locator('.monaco-dialog-box', { hasText: text });
+    const content = await dialog.innerText();
+    await dialog.getByRole('button', { name: button, exact: true }).click();
+    return content;
+  }
+
+  /** Waits for a notification, clicks its button if one is named, and gives its text and links. */
+  async notification(text, button) {
+    // Toasts vanish by themselves, so this reads the notification centre.
+    const row = this.page.locator('.notifications-center.visible .notification-list-item', { hasText: text }).first();
+    await eventually(async () => {
+      if (!(await this.page.locator('.notifications-center.visible').isVisible()))
+        await this.run('notifications.showList');
+      assert.ok(await row.isVisible(), `no notification with ${text} among: ${await this.notifications()}`);
+    });
+    const message = row.locator('.notification-list-item-message');
+    const seen = { text: await message.textContent(), links: await message.locator('a').count() };
+    if (button) await row.getByRole('button', { name: button, exact: true }).click();
+    await this.run('notifications.hideList');
+    return seen;
+  }
+
+  notifications() {
+    return this.page.locator('.notification-list-item-message').allTextContents();
+  }
+
+  statusBar(state) {
+    return this.page.locator('.statusbar-item', { hasText: `git-seal: ${state}` });
+  }
+
+  async explorer(name) {
+    await this.run('workbench.files.action.focusFilesExplorer');
+    await this.run('workbench.files.action.refreshFilesExplorer');
+    return this.page.locator('.explorer-folders-view .monaco-list-row', {
+      has: this.page.getByText(name, { exact: true }),
+    });
+  }
+
+  /** A row of the extension's view. */
+  row(text) {
+    return this.page
+      .locator('.pane', { has: this.page.locator('.pane-header', { hasText: 'git-seal' }) })
+      .locator('.monaco-list-row', { hasText: text });
+  }
+
+  async inlineAction(text, action) {
+    await this.run('gitSeal.view.focus');
+    await eventually(async () => {
+      await this.row(text).first().hover({ timeout: 2000 });
+      await this.row(text).first().getByRole('button', { name: action }).click({ timeout: 2000 });
+    });
+  }
+
+  tabs() {
+    return this.api((vscode) =>
+      vscode.window.tabGroups.all.flatMap((group) =>
+        group.tabs.map(({ label, isDirty, isPreview, input }) => ({
+          label,
+          isDirty,
+          isPreview,
+          scheme: (input?.uri ?? input?.modified)?.scheme,
+          type: input?.notebookType ?? input?.viewType,
+        })),
+      ),
+    );
+  }
+
+  editor() {
+    return this.api((vscode) => {
+      const document = vscode.window.activeTextEditor?.document;
+      const { uri, languageId, isDirty } = document ?? {};
+      return { text: document?.getText(), scheme: uri?.scheme, languageId, isDirty };
+    });
+  }
+
+  /** Waits until the active editor holds exactly this. */
+  async shows(text) {
+    await eventually(async () => assert.equal((await this.editor()).text, text));
+  }
+
+  /** Waits until the active diff has these two sides. */
+  async showsDiff(left, right) {
+    const sides = (vscode) => {
+      const { original, modified } = vscode.window.tabGroups.activeTabGroup.activeTab.input;
+      const find = (uri) => vscode.workspace.textDocuments.find((each) => String(each.uri) === String(uri));
+      return [original, modified].map((uri) => find(uri)?.getText());
+    };
+    await eventually(async () => assert.deepEqual(await this.api(sides), [left, right]));
+  }
+
+  /** Waits until this text is drawn in the editor area. */
+  async draws(text, within = '.part.editor') {
+    await eventually(async () => {
+      const drawn = (await this.page.locator(within).allInnerTexts()).join('\n').replaceAll('\u00a0', ' ');
+      assert.ok(drawn.includes(text), `${text} is not in: ${drawn}`);
+    });
+  }
+
+  /** Opens a file as a click would, and waits for its text. */
+  async open(file, text) {
+    await this.start('vscode.open', file);
+    await this.settlesOn(text);
+  }
+
+  /** Waits for the text, and for the placeholder that redirected to it to close. */
+  async settlesOn(text) {
+    await this.shows(text);
+    await eventually(async () => assert.ok((await this.tabs()).every(({ type }) => type !== 'gitSeal.decrypt')));
+  }
+
+  /** Types at the end of the active editor. */
+  async type(text) {
+    await this.run('workbench.action.focusActiveEditorGroup');
+    await this.run('cursorBottom');
+    await this.page.keyboard.type(text);
+  }
+
+  async saved() {
+    await eventually(async () => assert.ok((await this.tabs()).every(({ isDirty }) => !isDirty)));
+  }
+
+  problems() {
+    return this.api((vscode) =>
+      vscode.languages
+        .getDiagnostics()
+        .flatMap(([uri, all]) =>
+          all
+            .filter(({ source }) => source === 'git-seal')
+            .map(({ code, message, range }) => ({ file: uri.fsPath, line: range.start.line + 1, code, message })),
+        ),
+    );
+  }
+
+  /** Waits until VS Code's Git extension lists a file as changed in the work tree, or in conflict. */
+  async gitSees(file) {
+    const changes = async (vscode, file) => {
+      const repository = vscode.extensions
+        .getExtension('vscode.git')
+        .exports.getAPI(1)
+        .getRepository(vscode.Uri.file(file));
+      await repository.status();
+      return [...repository.state.workingTreeChanges, ...repository.state.mergeChanges].map(({ uri }) => uri.fsPath);
+    };
+    await eventually(async () => assert.ok((await this.api(changes, file)).includes(file)));
+  }
+
+  /** Leaves the window as a new test expects it. */
+  async tidy() {
+    if (await this.page.locator('.monaco-dialog-box').isVisible()) await this.page.keyboard.press('Escape');
+    await this.run('workbench.action.closeQuickOpen');
+    await eventually(async () => {
+      if ((await this.tabs()).length > 0) await this.run('workbench.action.revertAndCloseActiveEditor');
+      assert.deepEqual(await this.tabs(), []);
+    });
+    await this.run('notifications.clearAll');
+  }
+
+  async close() {
+    // Leaving the page, unlike closing it, lets VS Code end the window's extension host.
+    await this.page.goto('about:blank');
+    await this.page.close();
+    this.socket.destroy();
+  }
+}

@@ -1,0 +1,41 @@
+// Installs code-server, which is VS Code behind a web page, into .cache from the npm registry alone.
+
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { CODE_SERVER, NODE, installation } from './harness/places.mjs';
+
+const { directory, node, nodeHome, server } = installation;
+const finished = path.join(directory, 'finished');
+
+function npm(cwd, ...args) {
+  const env = {
+    ...process.env,
+    PATH: `${path.dirname(node)}${path.delimiter}${process.env.PATH}`,
+    // The Node.js package has the headers, which node-gyp would otherwise download.
+    npm_config_nodedir: nodeHome,
+    JOBS: 'max',
+  };
+  const options = { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] };
+  return execFileSync('npm', [...args, '--loglevel=error', '--no-audit', '--no-fund'], options);
+}
+
+function unpack(specification, destination) {
+  const archive = path.join(directory, npm(directory, 'pack', specification).trim().split('\n').at(-1));
+  fs.mkdirSync(destination);
+  execFileSync('tar', ['-xzf', archive, '-C', destination, '--strip-components=1']);
+  fs.rmSync(archive);
+}
+
+if (!fs.existsSync(finished)) {
+  fs.rmSync(directory, { recursive: true, force: true });
+  fs.mkdirSync(directory, { recursive: true });
+  const platform = `${process.platform}-${process.arch}`;
+  unpack(`node-${platform === 'darwin-arm64' ? 'bin-' : ''}${platform}@${NODE}`, nodeHome);
+  unpack(`code-server@${CODE_SERVER}`, server);
+  for (const part of ['.', 'lib/vscode', 'lib/vscode/extensions']) {
+    npm(path.join(server, part), 'install', '--omit=dev', '--ignore-scripts');
+  }
+  npm(path.join(server, 'lib/vscode'), 'rebuild', '@vscode/spdlog', '@vscode/native-watchdog');
+  fs.writeFileSync(finished, '');
+}
