@@ -5,6 +5,7 @@ export const CODES = [
   'not_found',
   'confirmation_needed',
   'no_key',
+  'unknown_recipient',
   'locked',
   'passphrase_needed',
   'wrong_passphrase',

@@ -40,7 +40,7 @@ export function toUri(resource: Resource): Uri {
         query: JSON.stringify({ kind: 'snapshot', scheme: resource.source.scheme, query: resource.source.query }),
       });
     case 'redacted':
-      return withQuery(path.join(resource.root, 'Redacted.diff'), SCHEMES.report);
+      return withQuery(path.join(resource.root, 'Redacted Diff'), SCHEMES.report);
     case 'log':
       return withQuery(path.join(resource.root, 'Access Log'), SCHEMES.report);
     case 'probe':

@@ -96,7 +96,7 @@ export interface Reports {
   doctor: { findings: Finding[] };
   install: { program: string };
   diff: { changes: Change[] };
-  inspect: { kind: string; passphrase: boolean };
+  inspect: { kind: string; recipients: { key_id: string; fingerprint: string | null }[] };
   encrypt: object;
   decrypt: object;
   'key list': { keys: Key[] };

@@ -6,6 +6,7 @@ import * as vscode from 'vscode';
 import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
 import { baseName } from '../uris';
+import { hasTextAroundMessage } from './armor';
 import { changedOnDisk, readStored, replace, type Stored } from './disk';
 import type { Messages } from './messages';
 
@@ -80,11 +81,17 @@ export class EncryptedFile {
     this.model = undefined;
   }
 
-  private requireReplaceable({ version, stats }: Stored): void {
+  private requireReplaceable({ content, version, stats }: Stored): void {
     const name = baseName(this.uri);
     if (this.told && this.told.version !== version) throw changedOnDisk(this.uri.fsPath);
     if (version === this.unreadable) {
       throw SealError.failed(`${name} could not be decrypted, so it is not overwritten`, 'save under another name');
+    }
+    if (hasTextAroundMessage(content)) {
+      throw SealError.failed(
+        `${name} has other text around its message, which saving would drop`,
+        'save under another name',
+      );
     }
     if ((stats.mode & 0o200) === 0) throw vscode.FileSystemError.NoPermissions('The file is read-only on disk.');
   }

@@ -1,9 +1,10 @@
 // Decrypting and encrypting standalone OpenPGP messages, through the binary.
 
-import * as path from 'node:path';
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
+import type { Reports } from '../binary/reports';
 import { Owner } from '../disposables';
+import { SealError } from '../errors';
 import type { Holder, Passphrases } from '../keys/passphrases';
 import { showWarnings } from '../operations';
 import { allTabs, urisOf } from '../ui/tabs';
@@ -35,9 +36,11 @@ export class Messages extends Owner {
     );
   }
 
-  /** `empty`, or the binary's name for what this is. */
-  async kindOf(content: Uint8Array): Promise<string> {
-    return content.length === 0 ? 'empty' : (await this.binary.report('inspect', ['-'], { input: content })).kind;
+  /** The `kind` of an empty file is `empty`. */
+  async inspect(content: Uint8Array): Promise<Reports['inspect']> {
+    return content.length === 0
+      ? { kind: 'empty', recipients: [] }
+      : this.binary.report('inspect', ['-'], { input: content });
   }
 
   /** An empty file is a new one. */
@@ -45,10 +48,9 @@ export class Messages extends Owner {
     if (ciphertext.length === 0) return ciphertext;
     const { latest } = this;
     if (latest?.file === uri.path && Buffer.compare(latest.ciphertext, ciphertext) === 0) return latest.plaintext;
-    const plaintext = await this.passphrases.supply(
-      (passphrase) => this.binary.bytes('decrypt', [], { input: ciphertext, passphrase }),
-      this.holder(uri),
-    );
+    const plaintext = await this.passphrases
+      .supply((passphrase) => this.binary.bytes('decrypt', [], { input: ciphertext, passphrase }), this.holder(uri))
+      .catch(reword);
     this.latest = { file: uri.path, ciphertext, plaintext };
     clearTimeout(this.expiry);
     this.expiry = setTimeout(() => (this.latest = undefined), KEPT_MILLISECONDS);
@@ -58,13 +60,13 @@ export class Messages extends Owner {
   /** Writes the message for `uri` to the file `output`. */
   async encrypt(uri: vscode.Uri, plaintext: Uint8Array, audience: Audience, output: string): Promise<void> {
     const args = 'like' in audience ? [`--like=${audience.like}`] : recipientArguments(audience.recipients, uri);
-    // In a repository, its members' certificates count as known.
-    const cwd = 'like' in audience && vscode.workspace.isTrusted ? path.dirname(output) : undefined;
-    const report = await this.passphrases.supply(
-      (passphrase) =>
-        this.binary.report('encrypt', [...args, '--force', '-o', output], { cwd, input: plaintext, passphrase }),
-      'like' in audience ? this.holder(uri) : {},
-    );
+    const report = await this.passphrases
+      .supply(
+        (passphrase) =>
+          this.binary.report('encrypt', [...args, '--force', '-o', output], { input: plaintext, passphrase }),
+        'like' in audience ? this.holder(uri) : {},
+      )
+      .catch(reword);
     showWarnings(report);
   }
 
@@ -83,6 +85,13 @@ export class Messages extends Owner {
       if (this.latest?.file === file) this.latest = undefined;
     }
   }
+}
+
+/** The binary speaks of its arguments, which an editor's user never saw. The callers name the file. */
+function reword(error: unknown): never {
+  if (!(error instanceof SealError)) throw error;
+  const hints = error.code === 'unknown_recipient' ? ['import their public keys, then save again'] : error.hints;
+  throw new SealError(error.code, error.message.replace(/^cannot (decrypt|encrypt like) .*?: /, ''), hints);
 }
 
 export function recipientArguments(recipients: string[], output: vscode.Uri): string[] {

@@ -8,6 +8,7 @@ import { hasEncryptedName, innerName } from '../settings';
 import { type Actions, command, inBackground, notify, showFailure } from '../ui/dialogs';
 import { allTabs, closeTabs, sameUri, urisOf } from '../ui/tabs';
 import { baseName, plaintextOf } from '../uris';
+import { hasTextAroundMessage } from './armor';
 import type { Messages } from './messages';
 
 const VIEW_TYPE = 'gitSeal.decrypt';
@@ -61,17 +62,43 @@ export class Opener extends Owner implements vscode.CustomReadonlyEditorProvider
     const plaintext = plaintextOf(uri);
     if (allTabs().some((tab) => urisOf(tab).some((shown) => sameUri(shown, plaintext)))) return plaintext;
     try {
-      const content = await vscode.workspace.fs.readFile(uri);
-      const kind = await this.messages.kindOf(content);
-      if (kind === 'message') await this.messages.decrypt(uri, content);
-      if (kind === 'empty' && uri.scheme === 'file') await this.keys.defaultRecipient();
-      if (kind === 'other' && uri.scheme === 'file' && !/\.asc$/i.test(uri.path)) {
-        notify('warning', `${baseName(uri)} is not an encrypted message. What you save in it is not encrypted.`);
-      }
-      return kind === 'message' || kind === 'empty' ? plaintext : uri;
+      return (await this.prepare(uri)) ? plaintext : uri;
     } catch (error) {
       throw SealError.during(`cannot decrypt ${baseName(uri)}`, error);
     }
+  }
+
+  /** False for a file that is to be shown as it is. */
+  private async prepare(uri: vscode.Uri): Promise<boolean> {
+    const name = baseName(uri);
+    const warn = (message: string, actions?: Actions): void => {
+      if (uri.scheme === 'file') notify('warning', message, actions);
+    };
+    const content = await vscode.workspace.fs.readFile(uri);
+    const { kind, recipients } = await this.messages.inspect(content);
+    if (kind === 'empty') {
+      if (uri.scheme === 'file') await this.keys.defaultRecipient();
+      return true;
+    }
+    if (kind !== 'message') {
+      if (kind === 'other' && !/\.asc$/i.test(name))
+        warn(`${name} is not an encrypted message. What you save in it is not encrypted.`);
+      return false;
+    }
+    if (hasTextAroundMessage(content)) {
+      warn(`${name} has other text around its message, so it is shown as it is.`, {
+        'Decrypt File': command('decryptFile', uri),
+      });
+      return false;
+    }
+    await this.messages.decrypt(uri, content);
+    const strangers = recipients.filter(({ fingerprint }) => fingerprint === null).map(({ key_id }) => key_id);
+    if (strangers.length > 0) {
+      warn(`${name} cannot be saved until you import the public keys of its other readers: ${strangers.join(', ')}.`, {
+        'Import Key': command('importKey'),
+      });
+    }
+    return true;
   }
 
   private async redirect(tab: vscode.Tab): Promise<void> {

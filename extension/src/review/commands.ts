@@ -81,7 +81,9 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
   async function showChanges(repository: Repository, from: Revision, to: Revision): Promise<void> {
     const { changes } = await binary.report('diff', [from.id, to.id, '--'], { cwd: repository.root });
     const real = changes.filter((change) => change.status !== 'resealed');
-    const readable = real.filter((change) => !change.locked);
+    // The log's records are long, and would push the files themselves out of sight.
+    const isRecord = ({ path }: Change): number => Number(path.startsWith('.git-seal/'));
+    const readable = real.filter((change) => !change.locked).sort((a, b) => isRecord(a) - isRecord(b));
     if (readable.length < real.length) {
       const message = `The review leaves out ${count(real.length - readable.length, 'locked file')}.`;
       offerUnlock(repository, message, () => showChanges(repository, from, to));

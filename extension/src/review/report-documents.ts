@@ -37,7 +37,7 @@ export class ReportDocuments extends Owner implements vscode.TextDocumentContent
         case 'log':
           return await this.binary.text('log', [], { cwd: resource.root });
         case 'redacted': {
-          const args = ['--redact', ...resource.range, '--'];
+          const args = ['--redact', '--no-color', ...resource.range, '--'];
           return (await this.binary.text('diff', args, { cwd: resource.root })) || 'No changes.\n';
         }
         default:

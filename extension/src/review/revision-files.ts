@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
 import { Owner } from '../disposables';
+import { hasTextAroundMessage } from '../encrypted/armor';
 import type { Messages } from '../encrypted/messages';
 import { hasCode, SealError } from '../errors';
 import { toFileError } from '../file-errors';
@@ -63,7 +64,8 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
     if (resource?.kind === 'snapshot') {
       const isOurs = resource.source.scheme === SCHEMES.revision;
       const stored = await (isOurs ? this.content(resource.source) : vscode.workspace.fs.readFile(resource.source));
-      return (await this.messages.kindOf(stored)) === 'message' ? this.messages.decrypt(uri, stored) : stored;
+      const isMessage = (await this.messages.inspect(stored)).kind === 'message' && !hasTextAroundMessage(stored);
+      return isMessage ? this.messages.decrypt(uri, stored) : stored;
     }
     if (resource?.kind !== 'revision') throw vscode.FileSystemError.FileNotFound(uri);
     const { root, revision, path, orEmpty } = resource;

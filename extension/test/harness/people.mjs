@@ -29,6 +29,8 @@ export class Person {
     fs.symlinkSync(binary, this.program);
     const config = `[user]\nname = ${name}\nemail = ${this.email}\n[init]\ndefaultBranch = main\n`;
     fs.writeFileSync(path.join(this.home, '.gitconfig'), config);
+    // VS Code takes its environment from a login shell.
+    fs.writeFileSync(path.join(this.home, '.profile'), `export PATH='${this.env.PATH}'\n`);
   }
 
   run(program, args, { cwd = this.home, input = '', env } = {}) {

@@ -23,7 +23,7 @@ after(async () => (await shared)?.stop());
  */
 export function suite(name, prepare, define, start) {
   describe(name, () => {
-    const state = {};
+    const state = { failures: 0 };
     before(async () => {
       state.code = await (start ? start() : (shared ??= startShared()));
       state.location = await prepare(state.code);
@@ -40,9 +40,12 @@ export function suite(name, prepare, define, start) {
     };
     define((title, body) =>
       it(title, async (context) => {
+        // Tests build on each other, and each would wait out its patience.
+        if (state.failures > 1) return context.skip('earlier tests failed');
         try {
           await body(state.window, { code: state.code, reopen, context });
         } catch (error) {
+          state.failures += 1;
           fs.mkdirSync(path.join(cache, 'failures'), { recursive: true });
           await state.window.page.screenshot({
             path: path.join(cache, 'failures', `${title.replace(/\W+/g, '-')}.png`),

@@ -1,0 +1,132 @@
+// Personal keys and their passphrases.
+
+import assert from 'node:assert/strict';
+import { filesHolding } from '../harness/people.mjs';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+const PASSPHRASE = 'corréct horse 7431';
+let folder, user, bob, carol;
+
+function prepare(code) {
+  ({ user } = code);
+  user.forgetKeys();
+  bob = code.person('Bob').withKey();
+  carol = code.person('Carol').withKey();
+  folder = user.folder('keys', { 'bob.asc': bob.certificate() });
+  return folder.root;
+}
+
+const names = () =>
+  user
+    .keys()
+    .map(({ name }) => name.split(' ')[0])
+    .sort();
+const secret = (name) => folder.write({ [name]: user.encrypt(`${name}\n`) }).path(name);
+
+suite('personal keys', prepare, (test) => {
+  test('Generate Key asks for the passphrase twice, in a password box', async (window) => {
+    await window.start('gitSeal.generateKey');
+    await window.answer('Your name', '--Alice');
+    await window.answer('Your e-mail address', 'alice@example.com');
+    await window.quickInput('A passphrase for the key').locator('input[type=password]').waitFor();
+    await window.answer('A passphrase for the key', PASSPHRASE);
+    await window.answer('The same passphrase again', 'something else');
+    await window.answer('The two passphrases differ', PASSPHRASE);
+    await window.notification('Generated a key for --Alice');
+    const [key] = user.keys();
+    assert.deepEqual([key.name, key.protected], ['--Alice <alice@example.com>', true]);
+    Object.assign(user, { fingerprint: key.fingerprint, passphrase: PASSPHRASE });
+  });
+
+  test('keys are imported from a file and from the clipboard, and other text is refused', async (window) => {
+    const copy = (text) => window.api((vscode, text) => vscode.env.clipboard.writeText(text), text);
+    await window.start('gitSeal.importKey');
+    await window.chooseFile('Import an OpenPGP key', folder.path('bob.asc'));
+    await window.notification('Imported the public key of Bob');
+    await copy('my bank password');
+    await window.run('gitSeal.importKeyFromClipboard');
+    assert.doesNotMatch((await window.notification('holds no OpenPGP key')).text, /bank/);
+    await copy(`Here it is:\r\n${carol.certificate().toString().replaceAll('\n', '\r\n')}`);
+    await window.run('gitSeal.importKeyFromClipboard');
+    assert.deepEqual(names(), ['--Alice', 'Bob', 'Carol']);
+  });
+
+  test('List Keys leads to Export Public Key', async (window) => {
+    await window.start('gitSeal.listKeys');
+    await window.pick('git-seal: Keys', user.fingerprint);
+    await window.pick('Copy Fingerprint', 'Export Public Key');
+    await window.shows(user.certificate().toString());
+  });
+
+  test('Set Default Recipient decides who reads a new file, and Remove Key clears it', async (window) => {
+    const setting = () => window.api((vscode) => vscode.workspace.getConfiguration('gitSeal').get('defaultRecipient'));
+    await window.start('gitSeal.setDefaultRecipient');
+    await window.pick('Encrypt new files to whom', 'Bob');
+    await window.dialog('you will not be able to open', 'Set Default Recipient');
+    await eventually(async () => assert.equal(await setting(), bob.fingerprint));
+    await window.api(
+      (vscode, file) =>
+        vscode.workspace.fs.writeFile(
+          vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' }),
+          Buffer.from('for Bob'),
+        ),
+      folder.path('new.gpg'),
+    );
+    assert.equal(bob.decrypt(folder.bytes('new.gpg')), 'for Bob');
+
+    await window.start('gitSeal.removeKey');
+    await window.pick('Remove which key', 'Bob');
+    await window.dialog(bob.fingerprint, 'Remove');
+    await window.notification('Removed the key of Bob');
+    assert.deepEqual(names(), ['--Alice', 'Carol']);
+    assert.equal(await setting(), '');
+  });
+
+  test('a dismissed passphrase opens no editor', async (window) => {
+    await window.run('gitSeal.forgetPassphrases');
+    await window.start('vscode.open', secret('dismissed.gpg'));
+    await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
+    await eventually(async () => assert.deepEqual(await window.tabs(), []));
+  });
+
+  test('a wrong passphrase says so and asks again, and the right one is remembered on request', async (window, {
+    reopen,
+  }) => {
+    await window.start('vscode.open', secret('first.gpg'));
+    await window.answer('Enter the passphrase for the key of --Alice', 'incorrect horse');
+    await window.answer('Wrong passphrase', PASSPHRASE);
+    await window.settlesOn('first.gpg\n');
+    await window.notification('Remember the passphrase', 'Remember');
+    await window.open(secret('second.gpg'), 'second.gpg\n');
+    await window.tidy();
+    await (await reopen()).open(secret('third.gpg'), 'third.gpg\n');
+  });
+
+  test('askForPassphrase asks for each file in spite of that, but not to save', async (window) => {
+    await window.set('gitSeal.askForPassphrase', true);
+    for (const name of ['fourth.gpg', 'fifth.gpg']) {
+      await window.start('vscode.open', secret(name));
+      await window.answer('Enter the passphrase', PASSPHRASE);
+      await window.settlesOn(`${name}\n`);
+    }
+    await window.type('more');
+    await eventually(() => assert.equal(folder.decrypt('fifth.gpg'), 'fifth.gpg\nmore'));
+    await window.set('gitSeal.askForPassphrase', undefined);
+  });
+
+  test('Forget Passphrases makes the next command ask, once', async (window) => {
+    const repo = user.sealedRepository('keys/repo', ['.env'], { '.env': 'A=1\n' });
+    await window.run('gitSeal.forgetPassphrases');
+    await window.start('gitSeal.rotate', repo.root);
+    await window.dialog('Rotate the key', 'Rotate');
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.notification('has a new key');
+  });
+
+  test('the output channel logs operations, and no file of VS Code holds the passphrase', async (_, { code }) => {
+    await eventually(() => assert.match(code.log(), /rotate --passphrase-fd=0 .*exit 0/));
+    assert.match(code.log(), /decrypt stopped with wrong_passphrase/);
+    assert.deepEqual(filesHolding(user.home, 'horse'), []);
+  });
+});

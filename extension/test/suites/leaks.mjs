@@ -1,0 +1,77 @@
+// Where plaintext ends up. Each search is first shown to find what VS Code writes when left to itself.
+
+import assert from 'node:assert/strict';
+import path from 'node:path';
+import { filesHolding } from '../harness/people.mjs';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+const MARKER = 'zebra7431';
+let repo, user;
+
+function prepare(code) {
+  user = code.user.withKey();
+  repo = user.sealedRepository('leaks [1]', ['*.env', 'my secrets/'], {
+    'early.env': '',
+    'deep/prod.env': `TOKEN=${MARKER}\n`,
+    'my secrets/key.txt': '',
+    'open.txt': '',
+    'notes.gpg': user.encrypt(`${MARKER}\n`),
+    'unsaved.gpg': user.encrypt(''),
+  });
+  return repo.root;
+}
+
+async function edit(window, name, text) {
+  const before = repo.read(name);
+  await window.open(repo.path(name), before);
+  await window.type(text);
+  await window.shows(before + text);
+  await window.run('workbench.action.files.save');
+}
+
+/** Everything that VS Code, the extension and the binary may write to, apart from the work trees. */
+function leaks(text) {
+  const outside = filesHolding(user.home, text).map((file) => path.relative(user.home, file));
+  return outside.filter((file) => !file.startsWith('work/') || file.includes('/.git/'));
+}
+
+const isIn = (place, text) => eventually(() => assert.ok(leaks(text).some((file) => file.includes(place))));
+
+suite('leaks', prepare, (test) => {
+  test('left alone, VS Code copies plaintext to Local History and to its backups', async (window) => {
+    await edit(window, 'early.env', 'control1');
+    await isIn('/History/', 'control1');
+    await window.set('gitSeal.autoSave', false);
+    await window.open(repo.path('unsaved.gpg'), '');
+    await window.type('control2');
+    await isIn('/Backups/', 'control2');
+    await window.set('gitSeal.autoSave', undefined);
+  });
+
+  test('after editing and diffing, no file outside the work tree holds the secret', async (_, { reopen }) => {
+    const window = await reopen();
+    await window.notification('Local History keeps plaintext copies', 'Keep Them Out');
+    await window.notification('now stay out of Local History');
+    await edit(window, 'deep/prod.env', `MORE=${MARKER}`);
+    await edit(window, 'my secrets/key.txt', MARKER);
+    repo.write({ 'later.env': '' });
+    await edit(window, 'later.env', MARKER);
+
+    await window.open(repo.path('notes.gpg'), `${MARKER}\n`);
+    await window.type(MARKER);
+    await eventually(() => assert.equal(repo.decrypt('notes.gpg'), `${MARKER}\n${MARKER}`));
+    await window.run('gitSeal.compareWithHead', repo.path('notes.gpg'));
+    await window.showsDiff(`${MARKER}\n`, `${MARKER}\n${MARKER}`);
+    for (const command of ['gitSeal.compareWithHead', 'git.openChange']) {
+      await window.gitSees(repo.path('deep/prod.env'));
+      await window.run(command, repo.path('deep/prod.env'));
+      await window.showsDiff(`TOKEN=${MARKER}\n`, `TOKEN=${MARKER}\nMORE=${MARKER}`);
+    }
+
+    // Local History has caught up once it has this, and so it still covers other files.
+    await edit(window, 'open.txt', 'control3');
+    await isIn('/History/', 'control3');
+    await eventually(() => assert.deepEqual(leaks(MARKER), []));
+  });
+});

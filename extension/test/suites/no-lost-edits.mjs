@@ -1,0 +1,196 @@
+// The writable file system: its contract, and each way in which an edit could be lost.
+
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+let folder, user, bob;
+
+function prepare(code) {
+  user = code.user.withKey();
+  bob = code.person('Bob').withKey();
+  user.learn(bob);
+  folder = user.folder('safety');
+  return folder.root;
+}
+
+const secret = (name, text, ...args) => folder.write({ [name]: user.encrypt(text, ...args) }).path(name);
+const isDirty = async (window) => (await window.editor()).isDirty;
+
+/** Calls `workspace.fs` with names as URIs. Gives the result, or the code of the error. */
+function call(window, method, ...args) {
+  const action = async (vscode, root, method, args) => {
+    const convert = (argument) => {
+      if (typeof argument !== 'string') return argument.text === undefined ? argument : Buffer.from(argument.text);
+      return vscode.Uri.file(`${root}/${argument}`).with({ scheme: 'git-seal-decrypted' });
+    };
+    try {
+      const result = await vscode.workspace.fs[method](...args.map(convert));
+      return result instanceof Uint8Array ? Buffer.from(result).toString() : (result ?? 'done');
+    } catch (error) {
+      return error.code;
+    }
+  };
+  return window.api(action, folder.root, method, args);
+}
+
+suite('no lost edits', prepare, (test) => {
+  test('the file system keeps its contract', async (window) => {
+    folder.write({ 'fs/plain.txt': 'plain' });
+    const steps = [
+      ['FileNotFound', 'stat', 'fs/a.gpg'],
+      ['FileNotFound', 'readFile', 'fs/a.gpg'],
+      ['FileNotFound', 'delete', 'fs/a.gpg'],
+      ['FileNotFound', 'readDirectory', 'fs/none'],
+      ['FileNotFound', 'rename', 'fs/a.gpg', 'fs/b.gpg'],
+      ['done', 'writeFile', 'fs/a.gpg', { text: 'A' }],
+      ['A', 'readFile', 'fs/a.gpg'],
+      ['FileNotADirectory', 'readDirectory', 'fs/a.gpg'],
+      ['done', 'createDirectory', 'fs/d.gpg'],
+      ['FileIsADirectory', 'readFile', 'fs/d.gpg'],
+      ['FileIsADirectory', 'writeFile', 'fs/d.gpg', { text: 'D' }],
+      ['done', 'copy', 'fs/a.gpg', 'fs/d.gpg/b.gpg'],
+      ['done', 'writeFile', 'fs/a.gpg', { text: 'A2' }],
+      ['FileExists', 'copy', 'fs/a.gpg', 'fs/d.gpg/b.gpg'],
+      ['FileExists', 'rename', 'fs/a.gpg', 'fs/d.gpg/b.gpg'],
+      ['A', 'readFile', 'fs/d.gpg/b.gpg'],
+      ['done', 'rename', 'fs/a.gpg', 'fs/d.gpg/b.gpg', { overwrite: true }],
+      ['A2', 'readFile', 'fs/d.gpg/b.gpg'],
+      [
+        [
+          ['d.gpg', 2],
+          ['plain.txt', 1],
+        ],
+        'readDirectory',
+        'fs',
+      ],
+      ['Unavailable', 'delete', 'fs/d.gpg'],
+      ['done', 'delete', 'fs/d.gpg', { recursive: true }],
+      ['plain', 'readFile', 'fs/plain.txt'],
+      ['Unavailable', 'writeFile', 'fs/leak.txt', { text: 'secret' }],
+      [[['plain.txt', 1]], 'readDirectory', 'fs'],
+    ];
+    for (const [expected, ...step] of steps)
+      assert.deepEqual(await call(window, ...step), expected, JSON.stringify(step));
+  });
+
+  test('writes to one file happen in order, and a reader never finds half of one', async (window) => {
+    const file = secret('busy.gpg', '0');
+    let writing = true;
+    const writes = window
+      .api((vscode, file) => {
+        const uri = vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' });
+        return Promise.all(
+          [1, 2, 3, 4, 5].map((number) => vscode.workspace.fs.writeFile(uri, Buffer.from(String(number)))),
+        );
+      }, file)
+      .finally(() => (writing = false));
+    const seen = [];
+    while (writing) {
+      seen.push(Number(folder.decrypt('busy.gpg')));
+      await new Promise(setImmediate);
+    }
+    await writes;
+    assert.deepEqual(seen, seen.toSorted());
+    assert.equal(folder.decrypt('busy.gpg'), '5');
+    assert.deepEqual(
+      fs.readdirSync(folder.root).filter((name) => name.endsWith('.tmp')),
+      [],
+    );
+  });
+
+  test('a clean editor reloads, and a deleted file shows as deleted and keeps its recipients', async (window) => {
+    const both = ['-r', user.email, '-r', bob.email];
+    await window.open(secret('clean.gpg', 'one', ...both), 'one');
+    secret('clean.gpg', 'two', ...both);
+    await window.shows('two');
+    fs.rmSync(folder.path('clean.gpg'));
+    await window.page.locator('.tab .monaco-icon-label.strikethrough', { hasText: 'clean.gpg' }).waitFor();
+    await window.type('!');
+    await eventually(() => assert.equal(bob.decrypt(folder.bytes('clean.gpg')), 'two!'));
+  });
+
+  test('a change on disk is a conflict, even one of the same size with an older date', async (window) => {
+    await window.set('gitSeal.autoSave', false);
+    await window.open(secret('both.gpg', 'PIN=1111'), 'PIN=1111');
+    await window.type('!');
+    await window.shows('PIN=1111!');
+    const { size } = fs.statSync(folder.path('both.gpg'));
+    await eventually(() => assert.equal(fs.statSync(secret('both.gpg', 'PIN=2222')).size, size));
+    fs.utimesSync(folder.path('both.gpg'), 1000, 1000);
+    await window.run('workbench.action.files.save');
+    await window.notification('The content of the file is newer');
+    assert.equal(folder.decrypt('both.gpg'), 'PIN=2222');
+    assert.ok(await isDirty(window));
+    await window.notification('The content of the file is newer', 'Overwrite');
+    await eventually(() => assert.equal(folder.decrypt('both.gpg'), 'PIN=1111!'));
+  });
+
+  test('a save from a second window is a conflict', async (window, { code }) => {
+    await window.open(secret('twice.gpg', 'start '), 'start ');
+    await window.type('first');
+    await window.shows('start first');
+    const second = await code.open(user.folder('elsewhere').root);
+    try {
+      await second.open(folder.path('twice.gpg'), 'start ');
+      await second.type('other');
+      await second.shows('start other');
+      await second.run('workbench.action.files.save');
+      await second.saved();
+    } finally {
+      await second.close();
+    }
+    await window.run('workbench.action.files.save');
+    await window.notification('The content of the file is newer', 'Compare');
+    await window.showsDiff('start other', 'start first');
+    assert.equal(folder.decrypt('twice.gpg'), 'start other');
+    await window.set('gitSeal.autoSave', undefined);
+  });
+
+  test('a change that lands during the encryption is not overwritten', async (window) => {
+    const file = secret('race.gpg', 'start');
+    const script = `#!/bin/sh\n[ "$1" != encrypt ] || cp '${secret('rival.gpg', 'rival')}' '${file}'\nexec '${user.program}' "$@"\n`;
+    fs.chmodSync(folder.write({ racing: script }).path('racing'), 0o755);
+    await window.set('gitSeal.path', folder.path('racing'));
+    try {
+      await window.open(file, 'start');
+      await window.type('!');
+      await window.notification('race.gpg was not saved');
+      assert.equal(folder.decrypt('race.gpg'), 'rival');
+      assert.ok(await isDirty(window));
+    } finally {
+      await window.set('gitSeal.path', undefined);
+    }
+  });
+
+  test('a failed encryption leaves the old file and a dirty editor, and warns', async (window, { code }) => {
+    const carol = code.person('Carol').withKey();
+    carol.learn(user);
+    const before = carol.encrypt('text', '-r', carol.email, '-r', user.email);
+    await window.open(folder.write({ 'stranger.gpg': before }).path('stranger.gpg'), 'text');
+    await window.notification('stranger.gpg cannot be saved until you import');
+    await window.type('!');
+    await window.notification('stranger.gpg was not saved');
+    assert.deepEqual(folder.bytes('stranger.gpg'), before);
+    assert.ok(await isDirty(window));
+    user.learn(carol);
+    await window.notification('would be locked out', 'Retry');
+    await eventually(() => assert.equal(carol.decrypt(folder.bytes('stranger.gpg')), 'text!'));
+    await window.saved();
+    await window.type('?');
+    await eventually(() => assert.equal(folder.decrypt('stranger.gpg'), 'text!?'));
+  });
+
+  test('a failed decryption opens no editor, and the file cannot be saved over', async (window) => {
+    const files = { 'bobs.gpg': bob.encrypt('his'), 'cut.gpg': user.encrypt('x'.repeat(500)).subarray(0, -30) };
+    for (const [name, content] of Object.entries(files)) {
+      await window.start('vscode.open', folder.write({ [name]: content }).path(name));
+      await window.notification(`Cannot decrypt ${name}`);
+      await eventually(async () => assert.deepEqual(await window.tabs(), []));
+      assert.match(await call(window, 'readFile', name), /^(NoPermissions|Unavailable)$/);
+      assert.equal(await call(window, 'writeFile', name, { text: '' }), 'Unavailable');
+      assert.deepEqual(folder.bytes(name), content);
+    }
+  });
+});

@@ -1,0 +1,158 @@
+// The extension's own comparisons and reports.
+
+import assert from 'node:assert/strict';
+import { crc32, deflateSync } from 'node:zlib';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+const ODD = 'secrets/a #1?%20 é.txt';
+const settings = (last) =>
+  `${Array.from({ length: 8 }, (_, number) => `OPTION_${number}=on\n`).join('')}LAST=${last}\n`;
+const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
+let repo;
+
+function notebook(source) {
+  const cell = { cell_type: 'code', execution_count: null, metadata: {}, outputs: [], source: [source] };
+  return JSON.stringify({ cells: [cell], metadata: {}, nbformat: 4, nbformat_minor: 2 });
+}
+
+/** A black image, one pixel high. */
+function png(width) {
+  const number = (value) => Buffer.from(value.toString(16).padStart(8, '0'), 'hex');
+  const chunk = (type, data) => {
+    const body = Buffer.concat([Buffer.from(type), data]);
+    return [number(data.length), body, number(crc32(body))];
+  };
+  return Buffer.concat([
+    Buffer.from('89504e470d0a1a0a', 'hex'),
+    ...chunk('IHDR', Buffer.concat([number(width), number(1), Buffer.from([8, 0, 0, 0, 0])])),
+    ...chunk('IDAT', deflateSync(Buffer.alloc(width + 1))),
+    ...chunk('IEND', Buffer.alloc(0)),
+  ]);
+}
+
+function prepare({ user }) {
+  repo = user.withKey().sealedRepository('review', ['secrets/'], {
+    'secrets/prod.env': 'TOKEN=first\n',
+    'secrets/old.env': settings('before'),
+    'secrets/same.env': 'SAME=1\n',
+    'secrets/gone.env': 'GONE=1\n',
+    'secrets/moving.env': 'MOVING=1\n',
+    'secrets/wide.txt': utf16('größe=1\r\n'),
+    'secrets/logo.png': png(3),
+    'secrets/book.ipynb': notebook('old_cell = 1'),
+    [ODD]: 'odd one\n',
+    'README.md': 'Before\n',
+  });
+  repo.git('tag', 'v1');
+  repo.commit('Change the token', { 'secrets/prod.env': 'TOKEN=second\n', 'secrets/old.env': settings('after') });
+  repo.git('mv', 'secrets/old.env', 'secrets/new.env');
+  repo.git('rm', 'secrets/gone.env');
+  repo.commit('Rename', { 'README.md': 'After\n', 'secrets/added.env': 'ADDED=yes\n' });
+  repo.seal('rotate');
+  return repo.commit('Rotate').root;
+}
+
+suite('reviewing', prepare, (test) => {
+  test('Compare with HEAD and with Staged follow the index and HEAD', async (window) => {
+    const file = repo.path('secrets/moving.env');
+    repo.write({ 'secrets/moving.env': 'MOVING=2\n' });
+    await window.run('gitSeal.compareWithStaged', file);
+    await window.showsDiff('MOVING=1\n', 'MOVING=2\n');
+    repo.git('add', file);
+    await window.showsDiff('MOVING=2\n', 'MOVING=2\n');
+    await window.run('gitSeal.compareWithHead', file);
+    await window.showsDiff('MOVING=1\n', 'MOVING=2\n');
+    repo.git('commit', '--message', 'Move on');
+    await window.showsDiff('MOVING=2\n', 'MOVING=2\n');
+  });
+
+  test('Compare with Revision takes a listed or a typed revision, and refuses an unknown one', async (window) => {
+    const file = repo.path('secrets/prod.env');
+    await window.start('gitSeal.compareWithRevision', file);
+    await window.pick('with which revision', 'v1');
+    await window.showsDiff('TOKEN=first\n', 'TOKEN=second\n');
+    await window.start('gitSeal.compareWithRevision', repo.path('secrets/added.env'));
+    await window.answer('with which revision', 'v1^{commit}');
+    await window.showsDiff('', 'ADDED=yes\n');
+    await window.start('gitSeal.compareWithRevision', file);
+    await window.answer('with which revision', '--output=oops');
+    await window.notification('--output=oops is not a commit');
+  });
+
+  test('File History follows a rename, back to the first commit', async (window) => {
+    repo.git('switch', '--detach', 'HEAD^{/Rename}');
+    try {
+      await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
+      await window.pick('History of new.env', 'Change the token');
+      await window.showsDiff(settings('before'), settings('after'));
+      await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
+      await window.pick('History of new.env', 'Start');
+      await window.showsDiff('', settings('before'));
+    } finally {
+      repo.git('switch', 'main');
+    }
+  });
+
+  test('Review Changes follows renames, and leaves out files that were only sealed again', async (window) => {
+    await window.start('gitSeal.reviewChanges');
+    await window.pick('since which revision', 'v1');
+    await window.pick('up to which revision', 'Rotate');
+    const pairs = (vscode) =>
+      vscode.window.tabGroups.activeTabGroup.activeTab.input.textDiffs.map(({ original, modified }) =>
+        [original, modified].map((uri) => uri.path.split('/').at(-1)).join(' > '),
+      );
+    await eventually(async () =>
+      assert.deepEqual((await window.api(pairs)).sort(), [
+        'README.md > README.md',
+        'old.env > new.env',
+        'prod.env > prod.env',
+      ]),
+    );
+    await window.draws('Before');
+    assert.match((await window.tabs())[0].label, /\(6 files\)/);
+  });
+
+  test('odd names and UTF-16 are compared like any others', async (window) => {
+    repo.write({ [ODD]: 'odd two\n', 'secrets/wide.txt': utf16('größe=2\r\n') });
+    await window.run('gitSeal.compareWithHead', repo.path(ODD));
+    await window.showsDiff('odd one\n', 'odd two\n');
+    await window.run('gitSeal.compareWithHead', repo.path('secrets/wide.txt'));
+    await window.showsDiff('größe=1\r\n', 'größe=2\r\n');
+  });
+
+  test('a revision is read-only', async (window) => {
+    await window.run('gitSeal.compareWithHead', repo.path(ODD));
+    const write = (vscode) =>
+      vscode.workspace.fs
+        .writeFile(vscode.window.tabGroups.activeTabGroup.activeTab.input.original, Buffer.from('x'))
+        .catch(({ code }) => code);
+    await window.showsDiff('odd one\n', 'odd two\n');
+    assert.equal(await window.api(write), 'NoPermissions');
+  });
+
+  test('notebooks and images are compared in their own editors', async (window) => {
+    repo.write({ 'secrets/book.ipynb': notebook('new_cell = 2'), 'secrets/logo.png': png(5) });
+    await window.run('gitSeal.compareWithHead', repo.path('secrets/book.ipynb'));
+    await window.draws('old_cell = 1', '.notebook-text-diff-editor');
+    await window.draws('new_cell = 2', '.notebook-text-diff-editor');
+
+    await window.run('gitSeal.compareWithHead', repo.path('secrets/logo.png'));
+    const widths = (frame) =>
+      frame.locator('body.image img').evaluateAll((images) => images.map((image) => image.naturalWidth));
+    await eventually(async () =>
+      assert.deepEqual((await Promise.all(window.page.frames().map(widths))).flat().sort(), [3, 5]),
+    );
+  });
+
+  test('the redacted diff hides values and follows the index', async (window) => {
+    await window.start('gitSeal.showRedactedDiff');
+    await window.pick('without their secrets', 'Staged changes');
+    await window.shows('No changes.\n');
+    repo.write({ 'secrets/prod.env': 'TOKEN=hunter2\n' }).git('add', 'secrets/prod.env');
+    await window.shows(repo.seal('diff', '--redact', '--staged'));
+    const { text } = await window.editor();
+    assert.match(text, /prod\.env[^]*changed TOKEN/);
+    assert.doesNotMatch(text, /hunter2|second/);
+  });
+});

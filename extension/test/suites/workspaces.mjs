@@ -1,0 +1,146 @@
+// Several repositories in one window: fresh clones, a worktree, a nested one and a large one.
+
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+let mine, foreign, worktree, nested, large, plain;
+
+function prepare(code) {
+  const user = code.user.withKey();
+  const origin = user.sealedRepository('origin', ['.env'], { '.env': 'TOKEN=origin\n' });
+  mine = user.clone(origin, 'mine');
+  origin.git('worktree', 'add', '../tree');
+  worktree = user.folder('tree');
+  foreign = user.clone(code.person('Bob').withKey().sealedRepository('bobs', ['.env'], { '.env': 'B=1\n' }), 'foreign');
+  plain = user.repository('plain').commit('Start', { '.gitignore': 'deep\n' });
+  nested = user.sealedRepository('plain/deep/er/nested', ['.env'], { '.env': 'TOKEN=nested\n' });
+  const files = Array.from({ length: 5000 }, (_, number) => [`secrets/${number % 50}/${number}.txt`, `${number}\n`]);
+  large = user.repository('large', Object.fromEntries(files));
+  const folders = [mine, foreign, worktree, plain].map(({ root }) => ({ path: root }));
+  return user.folder('', { 'all.code-workspace': JSON.stringify({ folders }) }).path('all.code-workspace');
+}
+
+const refreshes = (code, { root }) =>
+  code
+    .log()
+    .split('\n')
+    .filter((line) => line.includes(' status ') && line.includes(`in ${root}:`));
+
+suite('a workspace of several repositories', prepare, (test) => {
+  test('a locked clone offers to unlock, and so does a locked file', async (window) => {
+    await window.notification('mine has sealed files and is locked');
+    await window.run('gitSeal.compareWithHead', mine.path('.env'));
+    await window.notification('.env is locked');
+    assert.deepEqual(await window.tabs(), []);
+    await window.run('notifications.clearAll');
+
+    await window.run('vscode.open', mine.path('.env'));
+    await window.statusBar('locked').waitFor();
+    await window.notification('.env is locked', 'Unlock');
+    await window.notification('This clone now trusts the root');
+    await window.shows('TOKEN=origin\n');
+    await window.statusBar('unlocked').waitFor();
+  });
+
+  test('locking in a terminal closes the revisions on show, and Unlock brings a comparison back', async (window) => {
+    await window.run('gitSeal.compareWithHead', mine.path('.env'));
+    await window.showsDiff('TOKEN=origin\n', 'TOKEN=origin\n');
+    mine.seal('lock');
+    await eventually(async () => assert.deepEqual(await window.tabs(), []));
+    await window.run('notifications.clearAll');
+    await window.run('gitSeal.compareWithHead', mine.path('.env'));
+    await window.notification('.env is locked', 'Unlock');
+    await window.showsDiff('TOKEN=origin\n', 'TOKEN=origin\n');
+  });
+
+  test('someone who is no member is led to Request Access', async (window, { code }) => {
+    await window.start('gitSeal.unlock');
+    await window.pick('Which repository', 'foreign');
+    await window.notification('Cannot unlock', 'Request Access');
+    await window.notification('Staged a request for Alice');
+    assert.match(foreign.git('diff', '--staged', '--name-only'), new RegExp(code.user.fingerprint, 'i'));
+  });
+
+  test('a worktree follows its own index', async (window) => {
+    worktree.write({ '.env': 'TOKEN=tree\n' });
+    await window.run('gitSeal.compareWithStaged', worktree.path('.env'));
+    await window.showsDiff('TOKEN=origin\n', 'TOKEN=tree\n');
+    worktree.git('add', '.env');
+    await window.showsDiff('TOKEN=tree\n', 'TOKEN=tree\n');
+  });
+
+  test('a deeply nested repository is told from the one around it, which costs no run', async (window, { code }) => {
+    nested.write({ '.env': 'TOKEN=edited\n' });
+    await window.run('gitSeal.compareWithHead', nested.path('.env'));
+    await window.showsDiff('TOKEN=nested\n', 'TOKEN=edited\n');
+    await eventually(() => assert.notDeepEqual(refreshes(code, nested), []));
+    assert.deepEqual(refreshes(code, plain), []);
+  });
+
+  test('a missing, old or foreign program gets a clear message', async (window, { code }) => {
+    const impostors = code.user.folder('programs', {
+      old: '#!/bin/sh\necho git-seal 0.0.9\n',
+      other: '#!/bin/sh\necho hi\n',
+    });
+    for (const name of ['old', 'other']) fs.chmodSync(impostors.path(name), 0o755);
+    const cases = [
+      [impostors.path('old'), 'is version 0.0.9, which is too old'],
+      [impostors.path('other'), 'is not git-seal'],
+      ['bin/git-seal', 'which is not the absolute path of a file'],
+      [undefined, 'git-seal program was not found'],
+    ];
+    fs.renameSync(code.user.program, impostors.path('real'));
+    try {
+      for (const [setting, message] of cases) {
+        await window.set('gitSeal.path', setting);
+        await window.run('gitSeal.listKeys');
+        await window.notification(message);
+      }
+      await window.statusBar('needs attention').waitFor();
+    } finally {
+      fs.renameSync(impostors.path('real'), code.user.program);
+    }
+    await window.run('gitSeal.refresh');
+    await window.statusBar('needs attention').waitFor({ state: 'detached' });
+  });
+
+  test('with 5,000 sealed files, a burst of refreshes is one run of the binary', async (_, {
+    code,
+    reopen,
+    context,
+  }) => {
+    large.seal('init', 'secrets/');
+    large.git('commit', '--quiet', '--message', 'Start');
+    const window = await reopen(large.root);
+    await window.statusBar('unlocked').waitFor();
+    await window.run('gitSeal.view.focus');
+    await eventually(async () => assert.match(await window.row('Sealed files').innerText(), /5000/));
+
+    // The Git extension may ask for a refresh of its own at any moment, so one quiet attempt is the proof.
+    await eventually(async () => {
+      const before = refreshes(code, large).length;
+      await window.api((vscode) =>
+        Promise.all(Array.from({ length: 20 }, () => vscode.commands.executeCommand('gitSeal.refresh'))),
+      );
+      await eventually(() => assert.ok(refreshes(code, large).length > before));
+      assert.equal(refreshes(code, large).length, before + 1);
+    });
+    const runs = code
+      .log()
+      .split('\n')
+      .filter((line) => line.includes(`in ${large.root}:`));
+    assert.deepEqual(runs, refreshes(code, large));
+    context.diagnostic(`one refresh: ${runs.at(-1).split(', ').at(-1)}`);
+
+    await window.run('notifications.showList');
+    await window.start('gitSeal.rotate');
+    await window.dialog('5000 files will be sealed again', 'Rotate');
+    await window.page
+      .getByText(/Rotate the key of group default: .* \d+ of 5000/)
+      .first()
+      .waitFor();
+    await window.notification('with 5000 files under it');
+  });
+});
