@@ -2,8 +2,17 @@ import * as vscode from 'vscode';
 import { explain, hasCode, systemCode } from './errors';
 import { withoutLinks } from './ui/text';
 
+/** Gives an action's errors the types that VS Code documents for a file system. */
+export async function withFileErrors<T>(uri: vscode.Uri, action: () => Promise<T>): Promise<T> {
+  try {
+    return await action();
+  } catch (error) {
+    throw toFileError(error, uri);
+  }
+}
+
 /** Only a file that is really absent may be "not found": VS Code opens those as empty, editable documents. */
-export function toFileError(error: unknown, uri: vscode.Uri): vscode.FileSystemError {
+function toFileError(error: unknown, uri: vscode.Uri): vscode.FileSystemError {
   if (error instanceof vscode.FileSystemError) return error;
   if (hasCode(error, 'not_found')) return vscode.FileSystemError.FileNotFound(uri);
   const message = withoutLinks(explain(error));

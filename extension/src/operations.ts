@@ -31,7 +31,7 @@ export class Operations {
       await choose(title, error.message.slice(error.message.indexOf('\n') + 1), agree);
       return attempt(['--yes', ...args]);
     });
-    showWarnings(report);
+    showWarnings(report.warnings);
     const failed = report.failed ?? [];
     if (failed.length > 0) {
       const causes = failed.slice(0, 3).map((failure) => explain(toError(failure)));
@@ -59,6 +59,6 @@ export class Operations {
   }
 }
 
-export function showWarnings(report: Report): void {
-  for (const warning of report.warnings) notify('warning', warning.split('\nhint: ').map(sentence).join(' '));
+export function showWarnings(warnings: string[]): void {
+  for (const warning of warnings) notify('warning', warning.split('\nhint: ').map(sentence).join(' '));
 }

@@ -36,6 +36,12 @@ if (!fs.existsSync(finished)) {
   for (const part of ['.', 'lib/vscode', 'lib/vscode/extensions']) {
     npm(path.join(server, part), 'install', '--omit=dev', '--ignore-scripts');
   }
-  npm(path.join(server, 'lib/vscode'), 'rebuild', '@vscode/spdlog', '@vscode/native-watchdog');
+  npm(
+    path.join(server, 'lib/vscode'),
+    'rebuild',
+    '--ignore-scripts=false',
+    '@vscode/spdlog',
+    '@vscode/native-watchdog',
+  );
   fs.writeFileSync(finished, '');
 }

@@ -81,7 +81,10 @@ export class Locator extends Owner {
         await fs.rename(fresh, copy);
       } catch (error) {
         await fs.rm(fresh, { force: true });
-        throw SealError.during('cannot install the bundled git-seal', error);
+        const failure = SealError.during('cannot install the bundled git-seal', error);
+        if (!present) throw failure;
+        // Windows does not replace a program while it runs. The next start tries again.
+        this.log.warn(failure.message);
       }
     }
     await fs.chmod(copy, 0o755);

@@ -68,6 +68,6 @@ class Saver {
     if (isSettled() || (await document.save().then(undefined, () => false)) || isSettled()) return;
     this.paused = true;
     const risk = 'Until you save or revert it, VS Code keeps your edits in its backup folder, in plaintext.';
-    notify('warning', `${baseName(document.uri)} was not saved. ${risk}`);
+    notify('warning', `${baseName(document.uri)} was not saved. ${risk}`, { 'Save Again': () => document.save() });
   }
 }

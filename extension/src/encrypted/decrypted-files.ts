@@ -5,7 +5,7 @@ import * as fs from 'node:fs/promises';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
-import { toFileError } from '../file-errors';
+import { withFileErrors } from '../file-errors';
 import type { Keys } from '../keys/keys';
 import { hasEncryptedName } from '../settings';
 import { allTabs, sameUri, urisOf } from '../ui/tabs';
@@ -156,15 +156,11 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   }
 }
 
-/** Runs an action on the real path, and gives its errors the types that VS Code documents. */
+/** Runs an action on the real path. */
 async function onDisk<T>(uri: vscode.Uri, action: (file: string) => Promise<T>): Promise<T> {
   const resource = parseUri(uri);
   if (resource?.kind !== 'decrypted') throw vscode.FileSystemError.FileNotFound(uri);
-  try {
-    return await action(resource.file.fsPath);
-  } catch (error) {
-    throw toFileError(error, uri);
-  }
+  return withFileErrors(uri, () => action(resource.file.fsPath));
 }
 
 function requireParent(uri: vscode.Uri, file: string): void {

@@ -13,6 +13,10 @@ export interface Stored {
   stats: Stats;
 }
 
+export function versionOf(content: Uint8Array): string {
+  return createHash('sha256').update(content).digest('hex');
+}
+
 export async function unlessAbsent<T>(operation: Promise<T>): Promise<T | undefined> {
   return operation.catch((error: unknown) => {
     if (systemCode(error) === 'ENOENT') return undefined;
@@ -25,7 +29,7 @@ export async function readStored(file: string): Promise<Stored | undefined> {
   if (!handle) return undefined;
   try {
     const content = await handle.readFile();
-    return { content, version: createHash('sha256').update(content).digest('hex'), stats: await handle.stat() };
+    return { content, version: versionOf(content), stats: await handle.stat() };
   } finally {
     await handle.close();
   }

@@ -5,6 +5,7 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
+import { showWarnings } from '../operations';
 import { baseName } from '../uris';
 import { hasTextAroundMessage } from './armor';
 import { changedOnDisk, readStored, replace, type Stored } from './disk';
@@ -23,6 +24,7 @@ export class EncryptedFile {
   private model: Buffer | undefined;
   /** The version that could not be decrypted. */
   private unreadable: string | undefined;
+  private lastWritten: string | undefined;
 
   constructor(
     private readonly uri: vscode.Uri,
@@ -69,7 +71,13 @@ export class EncryptedFile {
       if (!stored && !create) throw vscode.FileSystemError.FileNotFound(this.uri);
       if (stored && create && !overwrite) throw vscode.FileSystemError.FileExists(this.uri);
       if (stored) this.requireReplaceable(stored);
-      const written = await replace(this.uri.fsPath, stored, (draft) => this.encrypt(plaintext, stored, draft));
+      let warnings: string[] = [];
+      const written = await replace(this.uri.fsPath, stored, async (draft) => {
+        warnings = await this.encrypt(plaintext, stored, draft);
+      });
+      // They tell what the old message had and the new one lacks, so one of our own has nothing to lose.
+      if (stored?.version !== this.lastWritten) showWarnings(warnings);
+      this.lastWritten = written?.version;
       this.model = written?.content;
       this.tell(written);
       return stored ? vscode.FileChangeType.Changed : vscode.FileChangeType.Created;
@@ -96,17 +104,15 @@ export class EncryptedFile {
     if ((stats.mode & 0o200) === 0) throw vscode.FileSystemError.NoPermissions('The file is read-only on disk.');
   }
 
-  private async encrypt(plaintext: Uint8Array, stored: Stored | undefined, draft: string): Promise<void> {
+  private async encrypt(plaintext: Uint8Array, stored: Stored | undefined, draft: string): Promise<string[]> {
     const { uri, messages, model } = this;
     try {
-      if (stored?.content.length) {
-        await messages.encrypt(uri, plaintext, { like: uri.fsPath }, draft);
-      } else if (model) {
+      if (stored?.content.length) return await messages.encrypt(uri, plaintext, { like: uri.fsPath }, draft);
+      if (model) {
         await fs.writeFile(draft, model, { flag: 'wx' });
-        await messages.encrypt(uri, plaintext, { like: draft }, draft);
-      } else {
-        await messages.encrypt(uri, plaintext, { recipients: [await this.keys.defaultRecipient()] }, draft);
+        return await messages.encrypt(uri, plaintext, { like: draft }, draft);
       }
+      return await messages.encrypt(uri, plaintext, { recipients: [await this.keys.defaultRecipient()] }, draft);
     } catch (error) {
       throw SealError.during(`cannot encrypt ${baseName(uri)}`, error);
     }

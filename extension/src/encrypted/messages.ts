@@ -6,7 +6,6 @@ import type { Reports } from '../binary/reports';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import type { Holder, Passphrases } from '../keys/passphrases';
-import { showWarnings } from '../operations';
 import { allTabs, urisOf } from '../ui/tabs';
 import { baseName, parseUri } from '../uris';
 
@@ -57,8 +56,8 @@ export class Messages extends Owner {
     return plaintext;
   }
 
-  /** Writes the message for `uri` to the file `output`. */
-  async encrypt(uri: vscode.Uri, plaintext: Uint8Array, audience: Audience, output: string): Promise<void> {
+  /** Writes the message for `uri` to the file `output`, and gives the warnings. */
+  async encrypt(uri: vscode.Uri, plaintext: Uint8Array, audience: Audience, output: string): Promise<string[]> {
     const args = 'like' in audience ? [`--like=${audience.like}`] : recipientArguments(audience.recipients, uri);
     const report = await this.passphrases
       .supply(
@@ -67,7 +66,7 @@ export class Messages extends Owner {
         'like' in audience ? this.holder(uri) : {},
       )
       .catch(reword);
-    showWarnings(report);
+    return report.warnings;
   }
 
   private holder(uri: vscode.Uri): Holder {

@@ -2,12 +2,12 @@
 
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
-import { hasCode, SealError } from '../errors';
+import { hasCode, SealError, systemCode } from '../errors';
 import type { Keys } from '../keys/keys';
 import { hasEncryptedName, innerName } from '../settings';
 import { type Actions, command, inBackground, notify, showFailure } from '../ui/dialogs';
 import { allTabs, closeTabs, sameUri, urisOf } from '../ui/tabs';
-import { baseName, plaintextOf } from '../uris';
+import { baseName, plaintextOf, SCHEMES } from '../uris';
 import { hasTextAroundMessage } from './armor';
 import type { Messages } from './messages';
 
@@ -29,6 +29,11 @@ export class Opener extends Owner implements vscode.CustomReadonlyEditorProvider
     this.own(
       vscode.window.tabGroups.onDidChangeTabs(({ opened }) => {
         for (const tab of opened) inBackground(() => this.redirect(tab));
+      }),
+    );
+    this.own(
+      vscode.workspace.onDidRenameFiles(({ files }) => {
+        for (const { oldUri, newUri } of files) inBackground(() => this.follow(oldUri, newUri));
       }),
     );
   }
@@ -64,6 +69,7 @@ export class Opener extends Owner implements vscode.CustomReadonlyEditorProvider
     try {
       return (await this.prepare(uri)) ? plaintext : uri;
     } catch (error) {
+      if (systemCode(error) === 'FileNotFound') return uri;
       throw SealError.during(`cannot decrypt ${baseName(uri)}`, error);
     }
   }
@@ -99,6 +105,18 @@ export class Opener extends Owner implements vscode.CustomReadonlyEditorProvider
       });
     }
     return true;
+  }
+
+  /** An editor left on the old name would bring that file back at its next save. */
+  private async follow(from: vscode.Uri, to: vscode.Uri): Promise<void> {
+    for (const tab of allTabs()) {
+      const [uri, ...others] = urisOf(tab);
+      if (uri?.scheme !== SCHEMES.decrypted || others.length > 0 || tab.isDirty) continue;
+      if (!`${uri.path}/`.startsWith(`${from.path}/`)) continue;
+      const moved = to.with({ path: to.path + uri.path.slice(from.path.length) });
+      await show(await this.readable(moved), { viewColumn: tab.group.viewColumn, preview: false });
+      await closeTabs((other) => sameUri(urisOf(other)[0], uri));
+    }
   }
 
   private async redirect(tab: vscode.Tab): Promise<void> {

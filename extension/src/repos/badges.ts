@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
+import { hasEncryptedName } from '../settings';
+import { SCHEMES } from '../uris';
 import type { Repositories } from './repositories';
 import { faultOf, noteOn } from './summary';
 
@@ -14,6 +16,9 @@ export class Badges extends Owner implements vscode.FileDecorationProvider {
   }
 
   provideFileDecoration(uri: vscode.Uri): vscode.FileDecoration | undefined {
+    // Nothing else tells such a tab from that of an ordinary file.
+    if (uri.scheme === SCHEMES.decrypted && hasEncryptedName(uri))
+      return new vscode.FileDecoration('E', 'Encrypted on disk');
     const file = uri.scheme === 'file' ? this.repositories.around(uri)?.sealedFile(uri) : undefined;
     if (!file) return undefined;
     const tooltip = [`Sealed for group ${file.group}`, noteOn(file)].filter(Boolean).join(', ');

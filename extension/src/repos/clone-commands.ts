@@ -45,7 +45,8 @@ export function cloneCommands(services: Services): Commands {
         report.trusted_on_first_use &&
           `This clone now trusts the root ${report.root}. Compare it with a teammate's \`git seal status\`.`,
       ];
-      notify('info', notes.filter(Boolean).join(' '));
+      const copyRoot = (): unknown => vscode.env.clipboard.writeText(report.root);
+      notify('info', notes.filter(Boolean).join(' '), report.trusted_on_first_use ? { 'Copy Root': copyRoot } : {});
     } catch (error) {
       if (!hasCode(error, 'no_key')) throw error;
       showFailure(error, {

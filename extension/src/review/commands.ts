@@ -2,6 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import * as vscode from 'vscode';
+import { toError } from '../binary/binary';
 import type { Change } from '../binary/reports';
 import type { Opener } from '../encrypted/opener';
 import { hasCode, SealError } from '../errors';
@@ -10,7 +11,7 @@ import type { Repository } from '../repos/repository';
 import { targetFile, targetRepository } from '../repos/targets';
 import type { Commands, Services } from '../services';
 import { hasEncryptedName } from '../settings';
-import { command, notify, pick } from '../ui/dialogs';
+import { command, notify, pick, showFailure } from '../ui/dialogs';
 import { count } from '../ui/text';
 import { baseName, INDEX, plaintextOf, type Resource, toUri } from '../uris';
 import type { RevisionFiles } from './revision-files';
@@ -35,16 +36,27 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     });
   }
 
-  /** Reads first, so that a locked file gets an offer in place of an editor with an error in it. */
-  async function showDiff(repository: Repository, left: vscode.Uri, right: vscode.Uri, title: string): Promise<void> {
+  /** Shows a diff, or one version alone. Reads first, so that a locked file gets an offer in place of an error. */
+  async function show(
+    repository: Repository,
+    sides: [vscode.Uri] | [vscode.Uri, vscode.Uri],
+    note: string,
+  ): Promise<void> {
+    const name = baseName(sides[1] ?? sides[0]);
     try {
-      for (const side of [left, right].filter(({ query }) => query !== '')) await files.content(side);
+      for (const side of sides.filter(({ query }) => query !== '')) await files.content(side);
     } catch (error) {
-      if (!hasCode(error, 'locked')) throw SealError.during(`cannot show ${baseName(right)}`, error);
-      offerUnlock(repository, `${baseName(right)} is locked.`, () => showDiff(repository, left, right, title));
+      if (!hasCode(error, 'locked')) throw SealError.during(`cannot show ${name}`, error);
+      offerUnlock(repository, `${name} is locked.`, () => show(repository, sides, note));
       return;
     }
-    await vscode.commands.executeCommand('vscode.diff', left, right, `${baseName(right)} (${title})`);
+    const [first, second] = sides;
+    await vscode.commands.executeCommand(
+      second ? 'vscode.diff' : 'vscode.open',
+      first,
+      second ?? {},
+      `${name} (${note})`,
+    );
   }
 
   async function compare(target: unknown, given?: Revision): Promise<void> {
@@ -52,10 +64,8 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     const repository = repositories.discover(file);
     const revision = given ?? (await pickRevision(repository.root, `Compare ${baseName(file)} with which revision?`));
     const left = version(repository, repository.pathOf(file), revision.id);
-    if (existsSync(file.fsPath)) {
-      return showDiff(repository, left, await opener.readable(file), `${revision.label} ↔ Working Tree`);
-    }
-    await vscode.commands.executeCommand('vscode.open', left, {}, `${baseName(file)} (${revision.label}, now deleted)`);
+    if (!existsSync(file.fsPath)) return show(repository, [left], `${revision.label}, now deleted`);
+    return show(repository, [left, await opener.readable(file)], `${revision.label} ↔ Working Tree`);
   }
 
   async function fileHistory(target: unknown): Promise<void> {
@@ -66,11 +76,8 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     const choices = commits.map((commit) => commitChoice(commit, commit));
     const { id, parent, path, oldPath } = await pick(`History of ${baseName(file)}`, choices);
     const right = version(repository, path, id);
-    if (parent !== undefined) {
-      return showDiff(repository, version(repository, oldPath, parent), right, `${shortId(parent)} ↔ ${shortId(id)}`);
-    }
-    // Git has no file by this name, so that side is empty.
-    return showDiff(repository, version(repository, `${path}/none`, id), right, `added in ${shortId(id)}`);
+    if (parent === undefined) return show(repository, [right], `added in ${shortId(id)}`);
+    return show(repository, [version(repository, oldPath, parent), right], `${shortId(parent)} ↔ ${shortId(id)}`);
   }
 
   async function pickRange({ root }: Repository): Promise<[Revision, Revision]> {
@@ -79,7 +86,8 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
   }
 
   async function showChanges(repository: Repository, from: Revision, to: Revision): Promise<void> {
-    const { changes } = await binary.report('diff', [from.id, to.id, '--'], { cwd: repository.root });
+    const { changes, failed = [] } = await binary.report('diff', [from.id, to.id, '--'], { cwd: repository.root });
+    for (const failure of failed.filter(({ code }) => code !== 'locked').slice(0, 3)) showFailure(toError(failure));
     const real = changes.filter((change) => change.status !== 'resealed');
     // The log's records are long, and would push the files themselves out of sight.
     const isRecord = ({ path }: Change): number => Number(path.startsWith('.git-seal/'));

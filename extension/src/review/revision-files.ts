@@ -5,9 +5,10 @@ import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
 import { Owner } from '../disposables';
 import { hasTextAroundMessage } from '../encrypted/armor';
+import { versionOf } from '../encrypted/disk';
 import type { Messages } from '../encrypted/messages';
 import { hasCode, SealError } from '../errors';
-import { toFileError } from '../file-errors';
+import { withFileErrors } from '../file-errors';
 import type { Repositories } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
 import { allTabs, openDocuments, urisOf } from '../ui/tabs';
@@ -22,7 +23,7 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
   private readonly recent = new Map<string, Promise<Uint8Array>>();
   /** A multi-file diff asks for all its files at once. */
   private readonly fewAtATime = pLimit(4);
-  private changedAt = Date.now();
+  private readonly versions = new Map<string, { version: string; mtime: number }>();
 
   constructor(
     private readonly binary: Binary,
@@ -37,7 +38,29 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
   }
 
   /** Like `readFile`, with the binary's own errors. */
-  content(uri: vscode.Uri): Promise<Uint8Array> {
+  async content(uri: vscode.Uri): Promise<Uint8Array> {
+    const stored = await this.stored(uri);
+    if (uri.scheme !== SCHEMES.snapshot) return stored;
+    const isMessage = (await this.messages.inspect(stored)).kind === 'message' && !hasTextAroundMessage(stored);
+    return isMessage ? this.messages.decrypt(uri, stored) : stored;
+  }
+
+  readFile(uri: vscode.Uri): Promise<Uint8Array> {
+    return withFileErrors(uri, () => this.content(uri));
+  }
+
+  /** The time changes only with the content, so that a refresh does not decrypt the same message again. */
+  async stat(uri: vscode.Uri): Promise<vscode.FileStat> {
+    const stored = await withFileErrors(uri, () => this.stored(uri));
+    const version = versionOf(stored);
+    const known = this.versions.get(uri.toString());
+    const mtime = known?.version === version ? known.mtime : Math.max(Date.now(), (known?.mtime ?? 0) + 1);
+    this.versions.set(uri.toString(), { version, mtime });
+    return { type: vscode.FileType.File, ctime: 0, mtime, size: stored.byteLength };
+  }
+
+  /** A revision's bytes, or a snapshot's ciphertext. */
+  private stored(uri: vscode.Uri): Promise<Uint8Array> {
     const key = uri.toString();
     let content = this.recent.get(key);
     if (!content) {
@@ -48,24 +71,11 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
     return content;
   }
 
-  async readFile(uri: vscode.Uri): Promise<Uint8Array> {
-    return this.content(uri).catch((error: unknown) => {
-      throw toFileError(error, uri);
-    });
-  }
-
-  async stat(uri: vscode.Uri): Promise<vscode.FileStat> {
-    const mtime = this.changedAt;
-    return { type: vscode.FileType.File, ctime: 0, mtime, size: (await this.readFile(uri)).byteLength };
-  }
-
   private async load(uri: vscode.Uri): Promise<Uint8Array> {
     const resource = parseUri(uri);
     if (resource?.kind === 'snapshot') {
-      const isOurs = resource.source.scheme === SCHEMES.revision;
-      const stored = await (isOurs ? this.content(resource.source) : vscode.workspace.fs.readFile(resource.source));
-      const isMessage = (await this.messages.inspect(stored)).kind === 'message' && !hasTextAroundMessage(stored);
-      return isMessage ? this.messages.decrypt(uri, stored) : stored;
+      const { source } = resource;
+      return source.scheme === SCHEMES.revision ? this.load(source) : vscode.workspace.fs.readFile(source);
     }
     if (resource?.kind !== 'revision') throw vscode.FileSystemError.FileNotFound(uri);
     const { root, revision, path, orEmpty } = resource;
@@ -79,7 +89,6 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
 
   private refresh(repository: Repository): void {
     this.recent.clear();
-    this.changedAt = Math.max(Date.now(), this.changedAt + 1);
     const open = [...openDocuments().map(({ uri }) => uri), ...allTabs().flatMap(urisOf)];
     const stale = open.filter((uri) => canChange(parseUri(uri)) && repository.contains(fileOf(uri) ?? uri));
     if (stale.length > 0) this.changed.fire(stale.map((uri) => ({ type: vscode.FileChangeType.Changed, uri })));

@@ -21,10 +21,12 @@ export function notify(severity: keyof typeof SHOW, message: string, actions: Ac
   });
 }
 
-export function showFailure(error: unknown, actions: Actions = {}): void {
+export function showFailure(error: unknown, actions: Actions = { 'Show Output': command('showOutput') }): void {
   if (error instanceof Cancelled) return;
   const openSettings = (): unknown => vscode.commands.executeCommand('workbench.action.openSettings', 'gitSeal.path');
-  notify('error', explain(error), hasCode(error, 'no_program') ? { 'Open Settings': openSettings } : actions);
+  // Without a button, VS Code shows only the first line, and the next step is at the end.
+  const buttons = hasCode(error, 'no_program') ? { 'Open Settings': openSettings } : actions;
+  notify('error', explain(error), buttons);
 }
 
 export function inBackground(task: () => unknown): void {

@@ -167,7 +167,12 @@ export function filesHolding(directory, text) {
     .filter((entry) => entry.isFile())
     .map((entry) => path.join(entry.parentPath, entry.name))
     .filter((file) => {
-      const content = fs.readFileSync(file);
-      return forms.some((form) => content.includes(form));
+      try {
+        const content = fs.readFileSync(file);
+        return forms.some((form) => content.includes(form));
+      } catch (error) {
+        if (error.code === 'ENOENT') return false;
+        throw error;
+      }
     });
 }

@@ -209,6 +209,10 @@ export class Window {
   /** Waits for the text, and for the placeholder that redirected to it to close. */
   async settlesOn(text) {
     await this.shows(text);
+    await this.settled();
+  }
+
+  async settled() {
     await eventually(async () => assert.ok((await this.tabs()).every(({ type }) => type !== 'gitSeal.decrypt')));
   }
 
@@ -216,6 +220,14 @@ export class Window {
   async type(text) {
     await this.run('workbench.action.focusActiveEditorGroup');
     await this.run('cursorBottom');
+    await this.page.keyboard.type(text);
+  }
+
+  /** Types at the end of a notebook's first line, once the placeholder that redirected to it has closed. */
+  async typeInCell(text) {
+    await this.settled();
+    await this.page.locator('.notebook-editor .view-line:visible').first().click();
+    await this.page.keyboard.press('End');
     await this.page.keyboard.type(text);
   }
 

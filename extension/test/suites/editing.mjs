@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { notebook } from '../harness/samples.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -27,6 +28,7 @@ suite('encrypted files', prepare, (test) => {
     const tab = { label: 'notes.md.gpg', isDirty: false, isPreview: true, scheme: 'git-seal-decrypted' };
     assert.deepEqual(await window.tabs(), [tab]);
     await hasLanguage(window, 'markdown');
+    await window.page.locator('.tab [aria-label*="Encrypted on disk"]').waitFor();
     await window.type('more');
     await holds('notes.md.gpg', '# Notes\nmore');
     assert.equal(bob.decrypt(folder.bytes('notes.md.gpg')), '# Notes\nmore');
@@ -43,6 +45,25 @@ suite('encrypted files', prepare, (test) => {
         [false],
       ),
     );
+  });
+
+  test('an editor follows its file when that is renamed', async (window) => {
+    await window.open(secret('drafts/a.gpg', 'draft'), 'draft');
+    const rename = (vscode, from, to) => {
+      const edit = new vscode.WorkspaceEdit();
+      edit.renameFile(vscode.Uri.file(from), vscode.Uri.file(to));
+      return vscode.workspace.applyEdit(edit);
+    };
+    await window.api(rename, folder.path('drafts/a.gpg'), folder.path('drafts/b.gpg'));
+    await eventually(async () =>
+      assert.deepEqual(
+        (await window.tabs()).map(({ label }) => label),
+        ['b.gpg'],
+      ),
+    );
+    await window.type('!');
+    await holds('drafts/b.gpg', 'draft!');
+    assert.ok(!folder.has('drafts/a.gpg'));
   });
 
   test('upper case, a BOM and CRLF work, outside any repository and through a link', async (window) => {
@@ -101,9 +122,7 @@ suite('encrypted files', prepare, (test) => {
   });
 
   test('a notebook opens in the notebook editor, and is saved after an edit', async (window) => {
-    const cell = { cell_type: 'code', execution_count: null, metadata: {}, outputs: [], source: ['answer = 4'] };
-    const content = JSON.stringify({ cells: [cell], metadata: {}, nbformat: 4, nbformat_minor: 2 });
-    await window.start('vscode.open', secret('analysis.ipynb.gpg', content));
+    await window.start('vscode.open', secret('analysis.ipynb.gpg', notebook('answer = 4')));
     await window.draws('answer = 4', '.notebook-editor');
     await eventually(async () =>
       assert.deepEqual(
@@ -111,9 +130,7 @@ suite('encrypted files', prepare, (test) => {
         ['jupyter-notebook'],
       ),
     );
-    await window.page.locator('.notebook-editor .view-line', { hasText: 'answer' }).click();
-    await window.page.keyboard.press('End');
-    await window.page.keyboard.type('2');
+    await window.typeInCell('2');
     await eventually(() =>
       assert.deepEqual(JSON.parse(folder.decrypt('analysis.ipynb.gpg')).cells[0].source, ['answer = 42']),
     );

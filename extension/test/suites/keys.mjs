@@ -122,6 +122,13 @@ suite('personal keys', prepare, (test) => {
     await window.dialog('Rotate the key', 'Rotate');
     await window.answer('Enter the passphrase', PASSPHRASE);
     await window.notification('has a new key');
+
+    repo.seal('lock');
+    await window.run('gitSeal.forgetPassphrases');
+    await window.start('gitSeal.unlock', repo.root);
+    await window.answer('Enter the passphrase for the key of --Alice', PASSPHRASE);
+    await window.notification('Unlocked repo');
+    assert.equal(repo.read('.env'), 'A=1\n');
   });
 
   test('the output channel logs operations, and no file of VS Code holds the passphrase', async (_, { code }) => {

@@ -30,16 +30,14 @@ async function edit(window, name, text) {
   await window.run('workbench.action.files.save');
 }
 
-/** Everything that VS Code, the extension and the binary may write to, apart from the work trees. */
-function leaks(text) {
-  const outside = filesHolding(user.home, text).map((file) => path.relative(user.home, file));
-  return outside.filter((file) => !file.startsWith('work/') || file.includes('/.git/'));
-}
+/** The home holds VS Code's user data and logs, the temporary directory and the repository. */
+const holders = (text) => filesHolding(user.home, text).sort();
 
-const isIn = (place, text) => eventually(() => assert.ok(leaks(text).some((file) => file.includes(place))));
+const isIn = (place, text) => eventually(() => assert.ok(holders(text).some((file) => file.includes(place))));
 
 suite('leaks', prepare, (test) => {
-  test('left alone, VS Code copies plaintext to Local History and to its backups', async (window) => {
+  test('after editing and diffing, only the sealed files in the work tree hold the secret', async (window) => {
+    // Left alone, VS Code copies plaintext to Local History and to its backups.
     await edit(window, 'early.env', 'control1');
     await isIn('/History/', 'control1');
     await window.set('gitSeal.autoSave', false);
@@ -47,10 +45,7 @@ suite('leaks', prepare, (test) => {
     await window.type('control2');
     await isIn('/Backups/', 'control2');
     await window.set('gitSeal.autoSave', undefined);
-  });
 
-  test('after editing and diffing, no file outside the work tree holds the secret', async (_, { reopen }) => {
-    const window = await reopen();
     await window.notification('Local History keeps plaintext copies', 'Keep Them Out');
     await window.notification('now stay out of Local History');
     await edit(window, 'deep/prod.env', `MORE=${MARKER}`);
@@ -72,6 +67,7 @@ suite('leaks', prepare, (test) => {
     // Local History has caught up once it has this, and so it still covers other files.
     await edit(window, 'open.txt', 'control3');
     await isIn('/History/', 'control3');
-    await eventually(() => assert.deepEqual(leaks(MARKER), []));
+    const sealed = ['deep/prod.env', 'later.env', 'my secrets/key.txt'].map((name) => repo.path(name));
+    await eventually(() => assert.deepEqual(holders(MARKER), sealed));
   });
 });

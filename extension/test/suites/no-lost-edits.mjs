@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import { notebook } from '../harness/samples.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -125,6 +126,22 @@ suite('no lost edits', prepare, (test) => {
     assert.ok(await isDirty(window));
     await window.notification('The content of the file is newer', 'Overwrite');
     await eventually(() => assert.equal(folder.decrypt('both.gpg'), 'PIN=1111!'));
+  });
+
+  test('a notebook that changed on disk is a conflict too', async (window) => {
+    await window.start('vscode.open', secret('book.ipynb.gpg', notebook('pin = 1')));
+    await window.draws('pin = 1', '.notebook-editor');
+    await window.typeInCell('0');
+    await eventually(async () =>
+      assert.deepEqual(
+        (await window.tabs()).map(({ isDirty }) => isDirty),
+        [true],
+      ),
+    );
+    secret('book.ipynb.gpg', notebook('pin = 2'));
+    await window.run('workbench.action.files.save');
+    await window.notification('The content of the file is newer');
+    assert.equal(folder.decrypt('book.ipynb.gpg'), notebook('pin = 2'));
   });
 
   test('a save from a second window is a conflict', async (window, { code }) => {

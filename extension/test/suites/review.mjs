@@ -1,7 +1,7 @@
 // The extension's own comparisons and reports.
 
 import assert from 'node:assert/strict';
-import { crc32, deflateSync } from 'node:zlib';
+import { notebook, png } from '../harness/samples.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -10,26 +10,6 @@ const settings = (last) =>
   `${Array.from({ length: 8 }, (_, number) => `OPTION_${number}=on\n`).join('')}LAST=${last}\n`;
 const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
 let repo;
-
-function notebook(source) {
-  const cell = { cell_type: 'code', execution_count: null, metadata: {}, outputs: [], source: [source] };
-  return JSON.stringify({ cells: [cell], metadata: {}, nbformat: 4, nbformat_minor: 2 });
-}
-
-/** A black image, one pixel high. */
-function png(width) {
-  const number = (value) => Buffer.from(value.toString(16).padStart(8, '0'), 'hex');
-  const chunk = (type, data) => {
-    const body = Buffer.concat([Buffer.from(type), data]);
-    return [number(data.length), body, number(crc32(body))];
-  };
-  return Buffer.concat([
-    Buffer.from('89504e470d0a1a0a', 'hex'),
-    ...chunk('IHDR', Buffer.concat([number(width), number(1), Buffer.from([8, 0, 0, 0, 0])])),
-    ...chunk('IDAT', deflateSync(Buffer.alloc(width + 1))),
-    ...chunk('IEND', Buffer.alloc(0)),
-  ]);
-}
 
 function prepare({ user }) {
   repo = user.withKey().sealedRepository('review', ['secrets/'], {
@@ -88,7 +68,7 @@ suite('reviewing', prepare, (test) => {
       await window.showsDiff(settings('before'), settings('after'));
       await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
       await window.pick('History of new.env', 'Start');
-      await window.showsDiff('', settings('before'));
+      await window.shows(settings('before'));
     } finally {
       repo.git('switch', 'main');
     }

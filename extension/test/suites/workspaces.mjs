@@ -106,41 +106,51 @@ suite('a workspace of several repositories', prepare, (test) => {
     await window.statusBar('needs attention').waitFor({ state: 'detached' });
   });
 
-  test('with 5,000 sealed files, a burst of refreshes is one run of the binary', async (_, {
+  test('with 5,000 sealed files, activation does not wait and a refresh is one run', async (first, {
     code,
     reopen,
     context,
   }) => {
     large.seal('init', 'secrets/');
-    large.git('commit', '--quiet', '--message', 'Start');
+    // The real binary, with its runs counted, and its exit held back while a file named after the command exists.
+    const spy = code.user.folder('spy', { status: '', rotate: '' });
+    const script = `#!/bin/sh
+echo "$1" >> '${spy.path('runs')}'
+'${code.user.program}' "$@"
+outcome=$?
+case $* in *--dry-run*) exit $outcome; esac
+while [ -e '${spy.root}'/"$1" ]; do sleep 0.1; done
+exit $outcome
+`;
+    fs.chmodSync(spy.write({ program: script }).path('program'), 0o755);
+    await first.set('gitSeal.path', spy.path('program'));
+    const runs = () => spy.read('runs').split('\n').filter(Boolean);
+
     const window = await reopen(large.root);
-    await window.statusBar('unlocked').waitFor();
-    await window.run('gitSeal.view.focus');
-    await eventually(async () => assert.match(await window.row('Sealed files').innerText(), /5000/));
+    try {
+      assert.equal(await window.statusBar('').count(), 0);
+      fs.rmSync(spy.path('status'));
+      await window.statusBar('unlocked').waitFor();
+      await window.run('gitSeal.view.focus');
+      await eventually(async () => assert.match(await window.row('Sealed files').innerText(), /5000/));
 
-    // The Git extension may ask for a refresh of its own at any moment, so one quiet attempt is the proof.
-    await eventually(async () => {
-      const before = refreshes(code, large).length;
-      await window.api((vscode) =>
-        Promise.all(Array.from({ length: 20 }, () => vscode.commands.executeCommand('gitSeal.refresh'))),
-      );
-      await eventually(() => assert.ok(refreshes(code, large).length > before));
-      assert.equal(refreshes(code, large).length, before + 1);
-    });
-    const runs = code
-      .log()
-      .split('\n')
-      .filter((line) => line.includes(`in ${large.root}:`));
-    assert.deepEqual(runs, refreshes(code, large));
-    context.diagnostic(`one refresh: ${runs.at(-1).split(', ').at(-1)}`);
+      // The Git extension may ask for a refresh of its own at any moment, so one quiet attempt is the proof.
+      await eventually(async () => {
+        spy.write({ runs: '' });
+        await window.api((vscode) =>
+          Promise.all(Array.from({ length: 20 }, () => vscode.commands.executeCommand('gitSeal.refresh'))),
+        );
+        assert.deepEqual(runs(), ['status']);
+      });
+      await eventually(() => context.diagnostic(`one refresh: ${refreshes(code, large).at(-1).split(', ').at(-1)}`));
 
-    await window.run('notifications.showList');
-    await window.start('gitSeal.rotate');
-    await window.dialog('5000 files will be sealed again', 'Rotate');
-    await window.page
-      .getByText(/Rotate the key of group default: .* \d+ of 5000/)
-      .first()
-      .waitFor();
-    await window.notification('with 5000 files under it');
+      await window.start('gitSeal.rotate');
+      await window.dialog('5000 files will be sealed again', 'Rotate');
+      await window.notification(/Rotate the key of group default: .* 5000 of 5000/);
+      fs.rmSync(spy.path('rotate'));
+      await window.notification('with 5000 files under it');
+    } finally {
+      await window.set('gitSeal.path', undefined);
+    }
   });
 });
