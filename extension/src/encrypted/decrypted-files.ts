@@ -173,6 +173,5 @@ function typeOf(entry: Stats | Dirent | undefined): vscode.FileType {
 }
 
 function linkTo(target: Stats | undefined): vscode.FileType {
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-enum-assignment -- FileType is a set of flags.
   return vscode.FileType.SymbolicLink | typeOf(target);
 }

@@ -1,7 +1,6 @@
 // Where plaintext ends up. Each search is first shown to find what VS Code writes when left to itself.
 
 import assert from 'node:assert/strict';
-import path from 'node:path';
 import { filesHolding } from '../harness/people.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
