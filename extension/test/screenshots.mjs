@@ -32,6 +32,7 @@ try {
   const window = await code.open(repo.root);
   const { page } = window;
   const shoot = async (name) => {
+    await page.getByText('Activating Extensions').waitFor({ state: 'detached' });
     await window.run('notifications.clearAll');
     await page.screenshot({ path: path.join(project, '../docs/images', name) });
   };

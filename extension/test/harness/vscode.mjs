@@ -89,7 +89,7 @@ export class VSCode {
   }
 
   /** Opens a folder, or a .code-workspace file, in a new window. */
-  async open(location) {
+  async open(location, attempts = 4) {
     const connection = once(this.runners, 'connection', { signal: AbortSignal.timeout(2 * PATIENCE) });
     const page = await this.profile.newPage();
     const kind = location.endsWith('.code-workspace') ? 'workspace' : 'folder';
@@ -98,6 +98,13 @@ export class VSCode {
       page.goto(`${this.address}?${kind}=${encodeURIComponent(location)}`),
     ]);
     const window = new Window(page, socket);
+    // VS Code for the web sometimes starts before it has read a workspace file, and then stays without folders.
+    if (!(await window.api((vscode) => vscode.workspace.workspaceFolders?.length))) {
+      await window.close();
+      console.log('RETRY');
+      if (attempts === 1) throw new Error(`VS Code found no folder in ${location}`);
+      return this.open(location, attempts - 1);
+    }
     await window.api((vscode) => vscode.extensions.getExtension('git-seal.git-seal').activate());
     return window;
   }

@@ -110,16 +110,22 @@ export class Window {
 
   /** Waits for a notification, clicks its button if one is named, and gives its text and links. */
   async notification(text, button) {
-    // Toasts vanish by themselves, so this reads the notification centre.
-    const row = this.page.locator('.notifications-center.visible .notification-list-item', { hasText: text }).first();
-    await eventually(async () => {
-      if (!(await this.page.locator('.notifications-center.visible').isVisible()))
-        await this.run('notifications.showList');
-      assert.ok(await row.isVisible(), `no notification with ${text} among: ${await this.notifications()}`);
+    // Toasts vanish by themselves, so this uses the notification centre, and in one step since that redraws.
+    const rows = this.page.locator('.notifications-center.visible .notification-list-item', { hasText: text });
+    const use = ([row], button) => {
+      const target = [...(row?.querySelectorAll('.monaco-button') ?? [])].find((each) => each.textContent === button);
+      if (!row || (button && !target)) return undefined;
+      const message = row.querySelector('.notification-list-item-message');
+      const found = { text: message.textContent, links: message.querySelectorAll('a').length };
+      target?.click();
+      return found;
+    };
+    const seen = await eventually(async () => {
+      await this.run('notifications.showList');
+      const found = await rows.evaluateAll(use, button);
+      assert.ok(found, `no notification with ${text} among: ${await this.notifications()}`);
+      return found;
     });
-    const message = row.locator('.notification-list-item-message');
-    const seen = { text: await message.textContent(), links: await message.locator('a').count() };
-    if (button) await row.getByRole('button', { name: button, exact: true }).click();
     await this.run('notifications.hideList');
     return seen;
   }
@@ -150,8 +156,13 @@ export class Window {
   async inlineAction(text, action) {
     await this.run('gitSeal.view.focus');
     await eventually(async () => {
-      await this.row(text).first().hover({ timeout: 2000 });
-      await this.row(text).first().getByRole('button', { name: action }).click({ timeout: 2000 });
+      await this.row(text)
+        .first()
+        .hover({ timeout: PATIENCE / 4 });
+      await this.row(text)
+        .first()
+        .getByRole('button', { name: action })
+        .click({ timeout: PATIENCE / 4 });
     });
   }
 

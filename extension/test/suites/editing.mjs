@@ -28,7 +28,8 @@ suite('encrypted files', prepare, (test) => {
     const tab = { label: 'notes.md.gpg', isDirty: false, isPreview: true, scheme: 'git-seal-decrypted' };
     assert.deepEqual(await window.tabs(), [tab]);
     await hasLanguage(window, 'markdown');
-    await window.page.locator('.tab [aria-label*="Encrypted on disk"]').waitFor();
+    const badge = (label) => label.ownerDocument.defaultView.getComputedStyle(label, '::after').content;
+    await eventually(async () => assert.match(await window.page.locator('.tab .tab-label').evaluate(badge), /E/));
     await window.type('more');
     await holds('notes.md.gpg', '# Notes\nmore');
     assert.equal(bob.decrypt(folder.bytes('notes.md.gpg')), '# Notes\nmore');

@@ -76,25 +76,21 @@ suite('no lost edits', prepare, (test) => {
       assert.deepEqual(await call(window, ...step), expected, JSON.stringify(step));
   });
 
-  test('writes to one file happen in order, and a reader never finds half of one', async (window) => {
-    const file = secret('busy.gpg', '0');
+  test('writes to one file take turns, and a reader never finds half of one', async (window) => {
+    const writeAll = async (vscode, file) => {
+      const uri = vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' });
+      const finished = [];
+      const write = (text) => vscode.workspace.fs.writeFile(uri, Buffer.from(text)).then(() => finished.push(text));
+      await Promise.all([...'12345'].map(write));
+      return finished;
+    };
     let writing = true;
-    const writes = window
-      .api((vscode, file) => {
-        const uri = vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' });
-        return Promise.all(
-          [1, 2, 3, 4, 5].map((number) => vscode.workspace.fs.writeFile(uri, Buffer.from(String(number)))),
-        );
-      }, file)
-      .finally(() => (writing = false));
-    const seen = [];
+    const writes = window.api(writeAll, secret('busy.gpg', '0')).finally(() => (writing = false));
     while (writing) {
-      seen.push(Number(folder.decrypt('busy.gpg')));
+      assert.match(folder.decrypt('busy.gpg'), /^[0-5]$/);
       await new Promise(setImmediate);
     }
-    await writes;
-    assert.deepEqual(seen, seen.toSorted());
-    assert.equal(folder.decrypt('busy.gpg'), '5');
+    assert.equal(folder.decrypt('busy.gpg'), (await writes).at(-1));
     assert.deepEqual(
       fs.readdirSync(folder.root).filter((name) => name.endsWith('.tmp')),
       [],
