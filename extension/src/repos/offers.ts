@@ -60,9 +60,9 @@ export class Offers extends Owner {
     if (uri?.toString() === this.lastActive) return;
     this.lastActive = uri?.toString();
     const file = uri && ['file', 'git'].includes(uri.scheme) ? fileOf(uri) : undefined;
-    const repository = file && this.repositories.around(file);
-    const sealed = file && repository?.sealedFile(file);
-    if (sealed?.work_tree === 'ciphertext' && repository?.isLocked(sealed)) {
+    const sealed = file && this.repositories.around(file)?.sealedFile(file);
+    // Also in an unlocked clone, if a pull brought a key that git could not open without a passphrase.
+    if (sealed?.work_tree === 'ciphertext') {
       notify('warning', `${sealed.path} is locked.`, { Unlock: command('unlock', file) });
     }
   }

@@ -101,7 +101,6 @@ export class VSCode {
     // VS Code for the web sometimes starts before it has read a workspace file, and then stays without folders.
     if (!(await window.api((vscode) => vscode.workspace.workspaceFolders?.length))) {
       await window.close();
-      console.log('RETRY');
       if (attempts === 1) throw new Error(`VS Code found no folder in ${location}`);
       return this.open(location, attempts - 1);
     }

@@ -122,6 +122,21 @@ suite('encrypted files', prepare, (test) => {
     await eventually(() => assert.equal(gpg(folder.bytes('shared.gpg'), '--decrypt').toString(), 'one\ntwo'));
   });
 
+  test('saving a signed message says that the signature is dropped', async (window) => {
+    const gpg = (...args) => bob.run('gpg', ['--batch', '--passphrase=', ...args], { input: 'signed' });
+    const certificate = bob.folder('in', { 'alice.asc': user.certificate() }).path('alice.asc');
+    try {
+      gpg('--quick-generate-key', 'Signer', 'ed25519');
+      folder.write({ 'signed.gpg': gpg('--sign', '--encrypt', '--recipient-file', certificate) });
+    } finally {
+      bob.run('gpgconf', ['--kill', 'gpg-agent']);
+    }
+    await window.open(folder.path('signed.gpg'), 'signed');
+    await window.type('!');
+    await window.notification('Signature dropped');
+    await holds('signed.gpg', 'signed!');
+  });
+
   test('a notebook opens in the notebook editor, and is saved after an edit', async (window) => {
     await window.start('vscode.open', secret('analysis.ipynb.gpg', notebook('answer = 4')));
     await window.draws('answer = 4', '.notebook-editor');

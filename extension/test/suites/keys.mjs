@@ -131,6 +131,20 @@ suite('personal keys', prepare, (test) => {
     assert.equal(repo.read('.env'), 'A=1\n');
   });
 
+  test('a file that a pull left locked, for want of the passphrase, offers Unlock', async (window) => {
+    const repo = user.folder('keys/repo');
+    repo.seal('member', 'add', carol.email);
+    const theirs = carol.clone(repo.commit('Add Carol'), 'repo');
+    theirs.seal('unlock');
+    theirs.seal('rotate');
+    repo.git('pull', theirs.commit('Rotate', { '.env': 'A=2\n' }).root, 'main');
+    assert.notEqual(repo.read('.env'), 'A=2\n');
+    await window.run('gitSeal.refresh');
+    await window.run('vscode.open', repo.path('.env'));
+    await window.notification('.env is locked', 'Unlock');
+    await window.shows('A=2\n');
+  });
+
   test('the output channel logs operations, and no file of VS Code holds the passphrase', async (_, { code }) => {
     await eventually(() => assert.match(code.log(), /rotate --passphrase-fd=0 .*exit 0/));
     assert.match(code.log(), /decrypt stopped with wrong_passphrase/);
