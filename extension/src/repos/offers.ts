@@ -12,7 +12,7 @@ import type { Repository } from './repository';
 
 export class Offers extends Owner {
   private readonly done = new Set<string>();
-  private readonly unlockedGroups = new WeakMap<Repository, number>();
+  private readonly counts = new WeakMap<Repository, { unlockedGroups: number; lockedFiles: number }>();
   private lastActive: string | undefined;
 
   constructor(
@@ -34,17 +34,18 @@ export class Offers extends Owner {
     if (hasCode(failure, 'no_program') && this.once(failure.message)) showFailure(failure);
     if (!status) return;
 
-    const before = this.unlockedGroups.get(repository);
-    const now = status.groups.filter((group) => group.unlocked).length;
-    this.unlockedGroups.set(repository, now);
-    if (before === undefined && status.state === 'locked') {
+    const before = this.counts.get(repository);
+    const unlockedGroups = status.groups.filter((group) => group.unlocked).length;
+    const lockedFiles = status.files.filter((file) => file.work_tree === 'ciphertext').length;
+    this.counts.set(repository, { unlockedGroups, lockedFiles });
+    if (!before && status.state === 'locked') {
       notify('info', `${name} has sealed files and is locked.`, {
         Unlock: command('unlock', repository.uriOf('')),
         'Request Access': command('join', repository.uriOf('')),
       });
     }
-    if (before !== undefined && now < before) await closeLockedRevisions(repository);
-    if (before !== undefined && now > before) await this.reopenActiveFile(repository);
+    if (before && unlockedGroups < before.unlockedGroups) await closeLockedRevisions(repository);
+    if (before && lockedFiles < before.lockedFiles) await this.reopenActiveFile(repository);
 
     // Git refuses all work on sealed files while the program in its config is gone.
     const lost = status.findings.find((finding) => finding.kind === 'program' && finding.severity === 'error');
