@@ -7,6 +7,7 @@ import { DecryptedFiles } from './encrypted/decrypted-files';
 import { Languages } from './encrypted/languages';
 import { Messages } from './encrypted/messages';
 import { Opener } from './encrypted/opener';
+import { Router } from './encrypted/router';
 import { keyCommands } from './keys/commands';
 import { Keys } from './keys/keys';
 import { Passphrases } from './keys/passphrases';
@@ -49,12 +50,13 @@ export function activate(context: vscode.ExtensionContext): void {
   };
 
   const messages = own(new Messages(binary, passphrases));
-  const opener = own(new Opener(messages, keys));
+  const opener = new Opener(messages, keys);
   const revisionFiles = own(new RevisionFiles(binary, messages, repositories));
   const statusBar = own(new StatusBar(repositories));
   const localHistory = own(new LocalHistory(repositories, context.globalState));
   context.subscriptions.push(
     new DecryptedFiles(messages, keys),
+    new Router(opener),
     new Languages(),
     new AutoSave(),
     new ReportDocuments(binary, repositories),

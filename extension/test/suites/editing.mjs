@@ -168,6 +168,31 @@ suite('encrypted files', prepare, (test) => {
     await window.showsDiff('Monday\n', 'Monday\nTuesday\n');
   });
 
+  test('any two files can be compared, be they messages, text or neither', async (window) => {
+    const compare = (...names) =>
+      window.api(
+        (vscode, files) =>
+          void vscode.commands.executeCommand('vscode.diff', ...files.map((file) => vscode.Uri.file(file))),
+        names.map((name) => folder.path(name)),
+      );
+    folder.write({
+      'l.gpg': user.encrypt('left'),
+      'r.gpg': user.encrypt('right'),
+      'l.asc': '= Left',
+      'r.asc': '= Right',
+    });
+    await compare('l.gpg', 'r.gpg');
+    await window.showsDiff('left', 'right');
+    await compare('l.asc', 'r.asc');
+    await window.showsDiff('= Left', '= Right');
+    folder.write({ 'l.gpg': '\0left', 'r.gpg': '\0right' });
+    await window.tidy();
+    await compare('l.gpg', 'r.gpg');
+    const notices = () =>
+      Promise.all(window.page.frames().map((frame) => frame.getByText('cannot be compared').count()));
+    await eventually(async () => assert.ok((await notices()).includes(1)));
+  });
+
   test('Encrypt File deletes the plaintext on request, unless it has changed', async (window) => {
     const encrypt = async () => {
       await window.start('gitSeal.encryptFile', folder.path('plan.txt'));

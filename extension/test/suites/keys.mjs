@@ -131,6 +131,25 @@ suite('personal keys', prepare, (test) => {
     assert.equal(repo.read('.env'), 'A=1\n');
   });
 
+  test("both sides of git's diff share one question", async (window) => {
+    const repo = user.folder('keys/repo').commit('Add a diary', { 'diary.gpg': user.encrypt('old') });
+    repo.write({ 'diary.gpg': user.encrypt('new') });
+    await window.run('gitSeal.forgetPassphrases');
+    await window.api((vscode, root) => vscode.commands.executeCommand('git.openRepository', root), repo.root);
+    await window.gitSees(repo.path('diary.gpg'));
+    await window.start('git.openChange', repo.path('diary.gpg'));
+    // Meanwhile VS Code finds that the diff is binary, and hands it to the custom editor.
+    await eventually(async () =>
+      assert.deepEqual(
+        (await window.tabs()).map(({ scheme }) => scheme),
+        [undefined],
+      ),
+    );
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.showsDiff('old', 'new');
+    await eventually(async () => assert.equal((await window.tabs()).length, 1));
+  });
+
   test('a file that a pull left locked, for want of the passphrase, offers Unlock', async (window) => {
     const repo = user.folder('keys/repo');
     repo.seal('member', 'add', carol.email);
