@@ -22,20 +22,24 @@ pub enum Who {
 }
 
 impl Who {
+    /// What reads as an address or a fingerprint is never taken for a file: anyone who can push could
+    /// put a file of that name, with a key of their own, in the work tree.
     pub fn parse(argument: &str) -> Result<Self> {
-        let path = Path::new(argument);
-        if argument == "-" || (path.exists() && !path.is_dir()) {
-            return Ok(Self::File(cert_file::read(path)?));
-        }
         let trimmed = argument.trim();
         let bare = trimmed.trim_end_matches('!').to_uppercase().replace(char::is_whitespace, "");
         let digits = bare.strip_prefix("0X").unwrap_or(&bare);
         if matches!(digits.len(), 16 | 40 | 64) && digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
             return Ok(Self::Fingerprint { digits: digits.to_owned(), exact: trimmed.ends_with('!') });
         }
-        let address = trimmed.rsplit_once('<').map_or(trimmed, |(_, rest)| rest.trim_end_matches('>'));
-        if address.contains('@') && !address.contains(['/', '\\']) {
-            return Ok(Self::Email(address.trim_start_matches("mailto:").to_lowercase()));
+        let address = trimmed.rsplit_once('<').map_or(trimmed, |(_, rest)| rest.trim_end_matches('>')).to_lowercase();
+        // No domain ends in one of these.
+        let is_file_name = [".asc", ".gpg", ".pgp", ".key", ".txt"].iter().any(|ending| address.ends_with(ending));
+        if address.contains('@') && !is_file_name && !argument.contains(['/', '\\']) {
+            return Ok(Self::Email(address.trim_start_matches("mailto:").to_owned()));
+        }
+        let path = Path::new(argument);
+        if argument == "-" || (path.exists() && !path.is_dir()) {
+            return Ok(Self::File(cert_file::read(path)?));
         }
         Err(Error::failed(format!("`{}` is not a file, an e-mail address or a fingerprint", text::printable(argument)))
             .hint("check the path, or give the whole address or fingerprint"))
@@ -98,7 +102,7 @@ impl Who {
         let known: Vec<Cert> = known.filter(|cert| self.matches(cert)).collect();
         if known.is_empty() {
             return Err(Error::new(Code::Failed, format!("no certificate for {self} is at hand")).hint(
-                "give a certificate file, or import one with `git seal key import FILE` or `gpg --import FILE`",
+                "give a certificate file, as `./NAME` if its name looks like an address; or import one with `git seal key import FILE` or `gpg --import FILE`",
             ));
         }
         Ok(vec![self.pick(known, "at hand")?])

@@ -48,6 +48,23 @@ fn an_ambiguous_address_lists_the_candidates() {
 }
 
 #[test]
+fn a_planted_file_does_not_stand_in_for_an_address_or_a_fingerprint() {
+    let team = Team::new();
+    let (alice, bob) = (team.founder(), team.person("bob"));
+    alice.seal(&format!("key import {}", bob.new_cert()));
+    let planted = old_key("bob <bob@example.com>", 900);
+    for name in [bob.email(), bob.fingerprint()] {
+        alice.write(&name, armored(&planted));
+        for command in ["member add --yes", "key export", "encrypt README --force -o ../out -r"] {
+            let run = alice.seal(&format!("{command} {name}")).never_says(&planted.fingerprint().to_hex());
+            assert!(run.stdout.contains(&bob.fingerprint()) || run.stdout == bob.seal("key export").stdout, "{run}");
+        }
+    }
+    alice.write("bob@example.com.asc", armored(&planted));
+    alice.seal("member add --yes ./bob@example.com bob@example.com.asc").says(&planted.fingerprint().to_hex());
+}
+
+#[test]
 fn certificate_files_work_as_people_send_them() {
     let alice = Team::new().founder();
     let indent =

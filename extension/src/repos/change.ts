@@ -1,6 +1,4 @@
-import { existsSync } from 'node:fs';
 import type { Report, Reports } from '../binary/reports';
-import { SealError } from '../errors';
 import type { Operation } from '../operations';
 import type { Services } from '../services';
 import type { Repository } from './repository';
@@ -20,11 +18,4 @@ export async function change<C extends keyof Reports>(
   } finally {
     await repository.refresh();
   }
-}
-
-/** The binary takes a WHO for a certificate file if there is one by that name, and anyone can push such a file. */
-export function unshadowed(repository: Repository, who: string): string {
-  if (!existsSync(repository.uriOf(who).fsPath)) return who;
-  const cause = `${repository.name} has a file named ${who}, which would be taken for that key`;
-  throw SealError.failed(cause, 'find out who added the file, then remove it');
 }

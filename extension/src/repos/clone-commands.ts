@@ -6,7 +6,7 @@ import type { Commands, Services } from '../services';
 import { choose, command, input, notify, showFailure } from '../ui/dialogs';
 import { openDocuments } from '../ui/tabs';
 import { count, listing } from '../ui/text';
-import { change, COMMIT_NEXT, unshadowed } from './change';
+import { change, COMMIT_NEXT } from './change';
 import type { Repository } from './repository';
 import { freshStatus, targetFile, targetGroup, targetRepository } from './targets';
 
@@ -15,7 +15,7 @@ export function cloneCommands(services: Services): Commands {
 
   async function initialise(repository: Repository, patterns: string[]): Promise<void> {
     const key = await keys.personal();
-    const args = [`--key=${unshadowed(repository, key.fingerprint)}`, '--', ...patterns];
+    const args = [`--key=${key.fingerprint}`, '--', ...patterns];
     const report = await change(services, repository, 'init', args, { title: `Initialise ${repository.name}` });
     notify(
       'info',

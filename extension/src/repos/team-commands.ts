@@ -5,9 +5,8 @@ import type { Person, Status } from '../binary/reports';
 import type { Commands, Services } from '../services';
 import { type Choice, choose, input, notify, pick, pickFile } from '../ui/dialogs';
 import { count, listing } from '../ui/text';
-import { change, COMMIT_NEXT, unshadowed } from './change';
+import { change, COMMIT_NEXT } from './change';
 import { isNode } from './nodes';
-import type { Repository } from './repository';
 import { freshStatus, targetGroup, targetRepository } from './targets';
 
 export function teamCommands(services: Services): Commands {
@@ -15,7 +14,7 @@ export function teamCommands(services: Services): Commands {
 
   async function join(target: unknown): Promise<void> {
     const repository = await targetRepository(repositories, target);
-    const args = [`--key=${unshadowed(repository, (await keys.personal()).fingerprint)}`];
+    const args = [`--key=${(await keys.personal()).fingerprint}`];
     const { request, name, fingerprint } = await change(services, repository, 'join', args, {
       title: 'Request access',
     });
@@ -29,7 +28,7 @@ export function teamCommands(services: Services): Commands {
     });
   }
 
-  async function pickNewcomer(repository: Repository, status: Status, group: string): Promise<string> {
+  async function pickNewcomer(status: Status, group: string): Promise<string> {
     const inGroup = status.groups.find(({ name }) => name === group)?.members ?? [];
     const known = [...status.groups.flatMap(({ members }) => members), ...(await keys.list())];
     const others = distinct([...status.requests, ...known]).filter(
@@ -38,13 +37,12 @@ export function teamCommands(services: Services): Commands {
     const title = `Add whom to group ${group}?`;
     const prompt = 'An e-mail address or a fingerprint.';
     const validateInput = (value: string): string | undefined => (value.trim() === '' ? prompt : undefined);
-    const typed = async (): Promise<string> =>
-      unshadowed(repository, (await input({ title, prompt, validateInput })).trim());
+    const typed = async (): Promise<string> => (await input({ title, prompt, validateInput })).trim();
     const way = await pick<() => Promise<string> | string>(title, [
       ...others.map((person) => ({
         ...personChoice(person),
         description: status.requests.includes(person) ? 'asked to join' : undefined,
-        value: () => unshadowed(repository, person.fingerprint),
+        value: () => person.fingerprint,
       })),
       { label: 'From a certificate file...', value: async () => (await pickFile('Choose a certificate')).fsPath },
       { label: 'By e-mail address or fingerprint...', value: typed },
@@ -58,8 +56,8 @@ export function teamCommands(services: Services): Commands {
     const group = await targetGroup(status, target, 'Add a member to which group?');
     const who =
       isNode(target) && target.kind === 'request'
-        ? unshadowed(repository, target.person.fingerprint)
-        : await pickNewcomer(repository, status, group);
+        ? target.person.fingerprint
+        : await pickNewcomer(status, group);
     const operation = { title: `Add a member to group ${group}`, agree: 'Add Member' };
     const report = await change(services, repository, 'member add', [`--group=${group}`, '--', who], operation);
     const added = `Added ${names(report.added)} to group ${group}. ${COMMIT_NEXT}`;
@@ -83,7 +81,7 @@ export function teamCommands(services: Services): Commands {
     ];
     const answer = await choose(`Remove ${person.name}?`, detail.join('\n\n'), all, ...only);
     const scope = row && answer !== all ? [`--group=${row.group.name}`] : [];
-    const args = [...scope, '--', unshadowed(repository, person.fingerprint)];
+    const args = [...scope, '--', person.fingerprint];
     const operation = { title: `Remove ${person.name}`, agree: 'Remove' };
     const report = await change(services, repository, 'member remove', args, operation);
     const notes = [

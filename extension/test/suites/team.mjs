@@ -74,7 +74,8 @@ suite('a team', prepare, (test) => {
     repo.git('pull', clone.root, 'main');
     repo.write({ [bob.fingerprint]: carol.certificate() });
     await window.inlineAction('Bob [click]', 'Add Member');
-    await window.notification(`has a file named ${bob.fingerprint}`);
+    const question = await window.dialog('Check each fingerprint', 'Cancel');
+    assert.ok(question.includes(bob.fingerprint) && !question.includes(carol.fingerprint));
     fs.rmSync(repo.path(bob.fingerprint));
     assert.equal(members().length, 1);
   });
