@@ -78,7 +78,7 @@ fn on_terminal(person: &Person, command: &str, dialogue: &[(&str, &str)]) -> Str
         process::Stdio,
     };
     let mut child = person
-        .command(&format!("exec script -qec '{command}' /dev/null"))
+        .command(&format!("exec timeout 300 script -qec '{command}' /dev/null"))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()

@@ -55,9 +55,7 @@ export function teamCommands(services: Services): Commands {
     const status = await freshStatus(repository);
     const group = await targetGroup(status, target, 'Add a member to which group?');
     const who =
-      isNode(target) && target.kind === 'request'
-        ? target.person.fingerprint
-        : await pickNewcomer(status, group);
+      isNode(target) && target.kind === 'request' ? target.person.fingerprint : await pickNewcomer(status, group);
     const operation = { title: `Add a member to group ${group}`, agree: 'Add Member' };
     const report = await change(services, repository, 'member add', [`--group=${group}`, '--', who], operation);
     const added = `Added ${names(report.added)} to group ${group}. ${COMMIT_NEXT}`;
