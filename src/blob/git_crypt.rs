@@ -40,7 +40,7 @@ impl Key {
     }
 
     pub fn to_hex(&self) -> Zeroizing<String> {
-        Zeroizing::new(hex::encode(self.0.as_ref()))
+        Zeroizing::new(hex::encode(self.0.as_slice()))
     }
 
     fn apply_keystream(&self, head: &Head, data: &mut [u8]) {

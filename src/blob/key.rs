@@ -75,7 +75,7 @@ impl GroupKey {
     }
 
     pub fn recovery_key(&self) -> Zeroizing<String> {
-        Zeroizing::new(hex::encode(self.secret.as_ref()))
+        Zeroizing::new(hex::encode(self.secret.as_slice()))
     }
 
     pub(super) fn derived(&self) -> &Derived {
