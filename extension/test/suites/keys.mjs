@@ -132,8 +132,13 @@ suite('personal keys', prepare, (test) => {
   });
 
   test("both sides of git's diff share one question", async (window) => {
-    const repo = user.folder('keys/repo').commit('Add a diary', { 'diary.gpg': user.encrypt('old') });
-    repo.write({ 'diary.gpg': user.encrypt('new') });
+    // VS Code takes a file for binary only if it has a NUL, which a short message may lack by chance.
+    const binary = (text) => {
+      const message = user.encrypt(text);
+      return Buffer.from(message).includes(0) ? message : binary(text);
+    };
+    const repo = user.folder('keys/repo').commit('Add a diary', { 'diary.gpg': binary('old') });
+    repo.write({ 'diary.gpg': binary('new') });
     await window.run('gitSeal.forgetPassphrases');
     await window.api((vscode, root) => vscode.commands.executeCommand('git.openRepository', root), repo.root);
     await window.gitSees(repo.path('diary.gpg'));
