@@ -37,8 +37,13 @@ const isIn = (place, text) => eventually(() => assert.ok(holders(text).some((fil
 suite('leaks', prepare, (test) => {
   test('after editing and diffing, only the sealed files in the work tree hold the secret', async (window) => {
     // Left alone, VS Code copies plaintext to Local History and to its backups.
-    await edit(window, 'early.env', 'control1');
-    await isIn('/History/', 'control1');
+    // Local History can miss a save made just after start-up, so this saves until it has one.
+    await eventually(async () => {
+      await edit(window, 'early.env', 'control1');
+      const isRecorded = () => holders('control1').some((file) => file.includes('/History/'));
+      for (let look = 0; look < 30 && !isRecorded(); look++) await new Promise((done) => setTimeout(done, 100));
+      assert.ok(isRecorded());
+    });
     await window.set('gitSeal.autoSave', false);
     await window.open(repo.path('unsaved.gpg'), '');
     await window.type('control2');
