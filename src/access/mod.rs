@@ -1,24 +1,11 @@
 //! The signed log, and who may read and write with which key. `docs/format.md` states the rules.
 
 pub mod discover;
-mod draft;
-mod held;
-mod ledger;
 mod log;
-pub mod record;
 mod store;
-mod team;
-#[cfg(test)]
-mod tests;
-mod unwrap;
+mod unlocked;
 mod vault;
-mod verdict;
 
-pub use draft::Draft;
-pub use held::GroupKeys;
-pub use ledger::Ledger;
-pub use log::{Flaw, Log};
-pub use record::{Action, Record, RecordId};
-pub use team::Group;
+pub use log::{Action, Draft, Flaw, Ledger, Log, Record, RecordId, Verdict, record};
+pub use unlocked::GroupKeys;
 pub use vault::{Search, Vault};
-pub use verdict::Verdict;

@@ -10,7 +10,7 @@ use gix::bstr::ByteSlice;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
-use super::{GroupKeys, Ledger, Log, Record, RecordId, held::Held};
+use super::{GroupKeys, Ledger, Log, Record, RecordId, unlocked::UnlockedKeys};
 use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Context, Error, Result},
@@ -88,7 +88,7 @@ pub(super) struct Store<'r> {
     directory: PathBuf,
 }
 
-/// Held while the files change. Filters take it too, so it is never held while git runs.
+/// UnlockedKeys while the files change. Filters take it too, so it is never held while git runs.
 pub(super) struct StoreLock {
     _file: File,
 }
@@ -193,16 +193,18 @@ impl<'r> Store<'r> {
         self.directory.join("keys")
     }
 
-    pub fn keys(&self) -> Result<Held> {
+    pub fn keys(&self) -> Result<UnlockedKeys> {
         let path = self.keys_file();
-        let Some(mut content) = files::read_if_present(&path)?.map(Zeroizing::new) else { return Ok(Held::default()) };
+        let Some(mut content) = files::read_if_present(&path)?.map(Zeroizing::new) else {
+            return Ok(UnlockedKeys::default());
+        };
         let json = match Shape::of(&content) {
             Shape::Sealed(head) => {
                 blob::open(&keyring_key(head.key)?, &mut content).map_err(|_| self.damaged(&path))?
             }
             _ => &content,
         };
-        let mut held = Held::default();
+        let mut held = UnlockedKeys::default();
         for (name, stored) in self.parse(&path, json, |file: &KeysFile| file.format)?.groups {
             let keys: Option<_> = stored.keys.iter().map(|key| GroupKey::from_hex(key.as_bytes())).collect();
             let git_crypt: Option<_> =
@@ -221,7 +223,7 @@ impl<'r> Store<'r> {
 
     /// With `seal.keyStore=keyring` the file is sealed under a random key that only the OS keyring
     /// has. Some keyrings cap an entry at 2.5 kB, which the keys themselves would outgrow.
-    pub fn save_keys(&self, _lock: &StoreLock, held: &Held) -> Result<()> {
+    pub fn save_keys(&self, _lock: &StoreLock, held: &UnlockedKeys) -> Result<()> {
         let groups = held.groups.iter().map(|(name, group)| {
             let keys = group.keys.iter().map(GroupKey::recovery_key).collect();
             (

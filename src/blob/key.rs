@@ -1,39 +1,17 @@
 //! Group keys and what is derived from them.
 
-use std::{cell::OnceCell, fmt};
+use std::cell::OnceCell;
 
 use ring::{aead, digest, hkdf, rand::SecureRandom};
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use zeroize::Zeroizing;
 
-use super::layout::{MAGIC, S2K_SALT, SKESK_LEN};
+use super::{
+    key_id::KeyId,
+    layout::{MAGIC, S2K_SALT, SKESK_LEN},
+};
 use crate::error::{Context, Result};
 
 type Secret = Zeroizing<[u8; 32]>;
-
-/// The public name of a group key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct KeyId(pub [u8; 12]);
-
-impl fmt::Display for KeyId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&hex::encode(self.0))
-    }
-}
-
-impl Serialize for KeyId {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-impl<'de> Deserialize<'de> for KeyId {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut id = [0; 12];
-        hex::decode_to_slice(String::deserialize(deserializer)?, &mut id).map_err(de::Error::custom)?;
-        Ok(Self(id))
-    }
-}
 
 #[derive(Clone)]
 pub struct GroupKey {

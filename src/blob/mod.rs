@@ -3,10 +3,12 @@
 mod cipher;
 pub mod git_crypt;
 mod key;
+mod key_id;
 mod layout;
 #[cfg(test)]
 mod tests;
 
 pub use cipher::{Sealed, authenticate, open, seal};
-pub use key::{GroupKey, KeyId};
+pub use key::GroupKey;
+pub use key_id::KeyId;
 pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, sealed_len};

@@ -12,7 +12,7 @@ use crate::{
     error::{Code, Context as _, Error, Result},
     ops::review::{
         Body, Change, Edit, Lines, Status,
-        add::{self, Choice, Chooser},
+        add::{self, Answers, Chooser},
     },
 };
 
@@ -128,33 +128,33 @@ impl Dialogue {
 }
 
 impl Chooser for Dialogue {
-    fn choose(&mut self, change: &Change, body: &Body) -> Result<Choice> {
+    fn choose(&mut self, change: &Change, body: &Body) -> Result<Answers> {
         change.notes.iter().for_each(|note| self.page.line(Style::Range, format!("{}: {note}", change.path)));
         self.page.header(change);
-        let mut choice = Choice::default();
+        let mut answers = Answers::default();
         if change.modes.0.zip(change.modes.1).is_some_and(|(old, new)| old != new) {
             match self.ask("Stage the change of mode", false)? {
-                'a' => return Ok(Choice { mode: true, whole: true, ..choice }),
-                'y' => choice.mode = true,
+                'a' => return Ok(Answers { mode: true, whole: true, ..answers }),
+                'y' => answers.mode = true,
                 'n' => {}
-                _ => return Ok(choice),
+                _ => return Ok(answers),
             }
         }
         let question = match body {
             _ if change.status == Status::Deleted => "Stage the deletion",
             Body::Text(lines) if !lines.edits.is_empty() => {
-                choice.edits = self.choose_edits(lines)?;
-                return Ok(choice);
+                answers.edits = self.choose_edits(lines)?;
+                return Ok(answers);
             }
             Body::Binary(sizes) => {
                 self.page.line(Style::Plain, format!("Binary file {}: {sizes}", change.path));
                 "Stage the whole file"
             }
-            Body::Same if change.notes.is_empty() => return Ok(choice),
+            Body::Same if change.notes.is_empty() => return Ok(answers),
             _ => "Stage the whole file",
         };
-        choice.whole = matches!(self.ask(question, false)?, 'y' | 'a');
-        Ok(choice)
+        answers.whole = matches!(self.ask(question, false)?, 'y' | 'a');
+        Ok(answers)
     }
 
     fn has_quit(&self) -> bool {

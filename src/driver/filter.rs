@@ -102,8 +102,8 @@ impl<'a> Filter<'a> {
                     // Without that key the file counts as changed, and sealing explains what is wrong.
                     let _ = self.vault.obtain(&self.checkout, key, None);
                 }
-                if let Some(twin) = self.vault.held().twin(shape, content)? {
-                    return twin.write_to(out).map_err(Error::output);
+                if let Some(rebuilt) = self.vault.keys().rebuild(shape, content)? {
+                    return rebuilt.write_to(out).map_err(Error::output);
                 }
             }
             if content.is_empty() {
@@ -137,7 +137,7 @@ impl<'a> Filter<'a> {
         };
         match Shape::of(content) {
             Shape::Sealed(head) => {
-                let checked = self.vault.held().key(head.key).map_or(Ok(()), |key| blob::authenticate(key, content));
+                let checked = self.vault.keys().key(head.key).map_or(Ok(()), |key| blob::authenticate(key, content));
                 Some(checked.map_err(|damage| edited(damage.into())))
             }
             Shape::Malformed(damage) => Some(Err(edited(damage.into()))),

@@ -14,7 +14,7 @@ const RESERVED: u64 = 5 << 30;
 #[derive(Default)]
 pub struct Incoming {
     vector: Vec<u8>,
-    /// And how much of it is filled.
+    /// The huge pages that hold a large file, and how many of their bytes are filled.
     huge: Option<(MmapMut, usize)>,
 }
 

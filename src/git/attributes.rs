@@ -161,7 +161,7 @@ pub fn is_exempt(path: &BStr) -> bool {
 }
 
 /// The attribute files that lie outside the tree.
-pub struct Surroundings {
+pub struct OuterAttributes {
     /// Outranks the tree's files.
     info: Option<Rc<File>>,
     /// Outranked by them, strongest first.
@@ -169,7 +169,7 @@ pub struct Surroundings {
     pub case: Case,
 }
 
-impl Surroundings {
+impl OuterAttributes {
     /// Only what git has built in, so that a commit is judged alike on every machine.
     pub fn none() -> Self {
         let builtin = File::parse("built-in attributes".into(), b"[attr]binary -diff -merge -text");
@@ -225,17 +225,17 @@ pub fn file_path(directory: &BStr) -> BString {
 /// Attributes as the files in a commit's own tree give them.
 pub struct TreeRules<'r> {
     repo: &'r Repo,
-    surroundings: Surroundings,
+    outer: OuterAttributes,
     parsed: RefCell<HashMap<(BString, ObjectId), Rc<File>>>,
 }
 
 impl<'r> TreeRules<'r> {
     pub fn new(repo: &'r Repo) -> Self {
-        Self { repo, surroundings: Surroundings::none(), parsed: RefCell::default() }
+        Self { repo, outer: OuterAttributes::none(), parsed: RefCell::default() }
     }
 
     pub fn attributes(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
-        self.surroundings.resolve(path, |directory| {
+        self.outer.resolve(path, |directory| {
             let name = file_path(directory);
             let Some((_, id)) = self.repo.objects.lookup(tree, name.as_bstr())?.filter(|found| found.0.is_file())
             else {

@@ -10,7 +10,7 @@ use gix::bstr::{BStr, BString, ByteSlice};
 
 use super::{
     Entry, Repo,
-    attributes::{self, Attributes, File, Surroundings},
+    attributes::{self, Attributes, File, OuterAttributes},
     index::{Index, Stamp},
     work_tree,
 };
@@ -18,7 +18,7 @@ use crate::error::Result;
 
 pub struct Checkout<'r> {
     pub repo: &'r Repo,
-    pub surroundings: Surroundings,
+    pub outer: OuterAttributes,
     stamp: Stamp,
     index: OnceCell<Index>,
     attribute_files: RefCell<HashMap<BString, Option<Rc<File>>>>,
@@ -28,7 +28,7 @@ impl<'r> Checkout<'r> {
     pub fn new(repo: &'r Repo) -> Self {
         Self {
             repo,
-            surroundings: Surroundings::of(repo),
+            outer: OuterAttributes::of(repo),
             stamp: Stamp::of(&repo.index_file),
             index: OnceCell::new(),
             attribute_files: RefCell::default(),
@@ -77,7 +77,7 @@ impl<'r> Checkout<'r> {
 
     /// The attributes that `git add` would use.
     pub fn attributes(&self, path: &BStr) -> Result<Attributes> {
-        self.surroundings.resolve(path, |directory| self.attribute_file(directory))
+        self.outer.resolve(path, |directory| self.attribute_file(directory))
     }
 
     /// The attributes file of a directory: the work tree's, or else the index's.

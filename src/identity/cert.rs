@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 use sequoia_openpgp::{
     Cert, Packet,
     cert::prelude::*,
+    crypto::S2K,
     packet::{Key, key},
     policy::StandardPolicy,
     serialize::SerializeInto,
@@ -22,6 +23,16 @@ pub const EXPIRY_WARNING: Duration = Duration::from_secs(30 * 24 * 3600);
 const LONGEST_NAME: usize = 200;
 
 pub type PublicKey = Key<key::PublicParts, key::UnspecifiedRole>;
+
+pub type SecretKey = Key<key::SecretParts, key::UnspecifiedRole>;
+
+/// False for the stubs that GnuPG exports in place of offline and smartcard keys.
+pub fn has_usable_secret(key: &SecretKey) -> bool {
+    match key.secret() {
+        key::SecretKeyMaterial::Unencrypted(_) => true,
+        key::SecretKeyMaterial::Encrypted(secret) => !matches!(secret.s2k(), S2K::Private { .. } | S2K::Unknown { .. }),
+    }
+}
 
 /// Upper-case hexadecimal without spaces.
 pub fn fingerprint(cert: &Cert) -> String {

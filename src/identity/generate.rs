@@ -7,7 +7,7 @@ use sequoia_openpgp::{
     types::{Features, KeyFlags},
 };
 
-use super::{Identity, Keychain, keychain::has_usable_secret};
+use super::{Identity, Keychain, cert::has_usable_secret};
 use crate::error::{Context, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -48,7 +48,7 @@ impl Home {
         if file.exists() {
             for stored in cert_file::read(&file)? {
                 // The argument's secrets win, so an export with a stub for a key cannot erase ours.
-                let real = stored.keys().secret().all(|key| super::keychain::has_usable_secret(key.key()));
+                let real = stored.keys().secret().all(|key| cert::has_usable_secret(key.key()));
                 let (weaker, stronger) = if real { (merged, stored) } else { (stored, merged) };
                 merged = weaker.merge_public_and_secret(stronger).context(text::os_path(&file))?;
             }

@@ -6,20 +6,17 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sequoia_openpgp::{
-    Cert,
-    crypto::S2K,
-    packet::{
-        Key,
-        key::{SecretKeyMaterial, SecretParts, UnspecifiedRole},
-    },
-};
+use sequoia_openpgp::Cert;
 use serde::Serialize;
 
-use super::{cert, cert_file, gnupg::GnuPG, home::Home, passphrase::Passphrases};
+use super::{
+    cert::{self, SecretKey},
+    cert_file,
+    gnupg::GnuPG,
+    home::Home,
+    passphrase::Passphrases,
+};
 use crate::error::{Code, Error, Result};
-
-pub type SecretKey = Key<SecretParts, UnspecifiedRole>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -50,14 +47,6 @@ pub struct Keychain {
     in_gnupg: OnceCell<Vec<Identity>>,
     /// Deriving a key from a passphrase is slow on purpose, so each key is unlocked once.
     unlocked: RefCell<Vec<SecretKey>>,
-}
-
-/// False for the stubs that GnuPG exports in place of offline and smartcard keys.
-pub fn has_usable_secret(key: &SecretKey) -> bool {
-    match key.secret() {
-        SecretKeyMaterial::Unencrypted(_) => true,
-        SecretKeyMaterial::Encrypted(secret) => !matches!(secret.s2k(), S2K::Private { .. } | S2K::Unknown { .. }),
-    }
 }
 
 fn environment_key() -> Option<std::ffi::OsString> {

@@ -13,6 +13,7 @@ pub mod signature;
 pub mod who;
 pub mod wrap;
 
+pub use cert::has_usable_secret;
 pub use generate::{Version, generate, with_passphrase};
-pub use keychain::{Identity, Keychain, Source, has_usable_secret};
+pub use keychain::{Identity, Keychain, Source};
 pub use sequoia_openpgp::Cert;

@@ -11,7 +11,10 @@ use sequoia_openpgp::{
     types::{HashAlgorithm, SignatureType},
 };
 
-use super::{Identity, Keychain, Source, cert, keychain::has_usable_secret};
+use super::{
+    Identity, Keychain, Source,
+    cert::{self, has_usable_secret},
+};
 use crate::error::{Code, Context, Error, Result};
 
 /// 2026-01-01. A signer cannot bring back a broken algorithm by claiming an earlier date.

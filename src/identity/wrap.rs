@@ -1,21 +1,17 @@
 //! Encrypting a short secret to one person.
 
-use std::io::{Cursor, Read, Write};
+use std::io::{Cursor, Write};
 
 use sequoia_openpgp::{
-    self as openpgp, Cert, KeyHandle,
-    crypto::SessionKey,
-    packet::{PKESK, SKESK},
-    parse::{
-        Parse,
-        stream::{DecryptionHelper, DecryptorBuilder, MessageStructure, VerificationHelper},
-    },
     serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient},
-    types::{Features, SymmetricAlgorithm},
+    types::Features,
 };
 use zeroize::Zeroizing;
 
-use super::{Identity, Keychain, Source, cert, keychain::has_usable_secret, message::Input};
+use super::{
+    Identity, Keychain, Source, cert,
+    message::{self, Input},
+};
 use crate::error::{Code, Context, Error, Result};
 
 /// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
@@ -44,72 +40,19 @@ pub fn unwrap(keychain: &Keychain, identity: &Identity, message: &[u8]) -> Resul
         return keychain.gnupg.decrypt_small(keychain.passphrases.given(), message);
     }
     let damaged = || Error::new(Code::Damaged, "the wrapped key is damaged");
+    let input = Input::read(Box::new(Cursor::new(message.to_vec()))).map_err(|_| damaged())?;
     // Sequoia panics on some messages that are cut short.
-    Input::read(Box::new(Cursor::new(message.to_vec())))
-        .and_then(|input| input.require_message())
-        .map_err(|_| damaged())?;
-    let decrypt = || -> anyhow::Result<Zeroizing<Vec<u8>>> {
-        let helper = Helper { keychain, cert: &identity.cert };
-        let builder = DecryptorBuilder::from_bytes(message)?.buffer_size(2 * LONGEST_SECRET);
-        let mut secret = Zeroizing::new(Vec::with_capacity(2 * LONGEST_SECRET));
-        builder.with_policy(&cert::POLICY, None, helper)?.take(LONGEST_SECRET as u64).read_to_end(&mut secret)?;
-        Ok(secret)
+    input.require_message().map_err(|_| damaged())?;
+    let Some(session_key) = input.session_key(keychain, &identity.cert)? else {
+        let message =
+            format!("your copy of the key of {} lacks the subkey that is needed", cert::label(&identity.cert));
+        return Err(Error::new(Code::NoKey, message).hint("import the whole secret key with `git seal key import`"));
     };
-    decrypt().map_err(|cause| cause.downcast::<Error>().unwrap_or_else(|_| damaged()))
-}
-
-/// Tries the secret keys of `cert` on the packets addressed to them. Returns whether one fitted.
-pub fn try_secret_keys(
-    keychain: &Keychain,
-    cert: &Cert,
-    packets: &[PKESK],
-    algorithm: Option<SymmetricAlgorithm>,
-    decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
-) -> Result<bool> {
-    // No policy applies: an expired or revoked key must still read what was sent to it.
-    for key in cert.keys().secret().map(|key| key.key()).filter(|key| has_usable_secret(key)) {
-        let addressed = |packet: &&PKESK| match packet.recipient() {
-            Some(handle) => handle.aliases(key.key_handle()),
-            None => packet.pk_algo() == key.pk_algo(),
-        };
-        for packet in packets.iter().filter(addressed) {
-            let mut pair = keychain.unlock_secret(cert, key)?.into_keypair().context("cannot use the key")?;
-            if packet.decrypt(&mut pair, algorithm).is_some_and(|(algorithm, key)| decrypt(algorithm, &key)) {
-                return Ok(true);
-            }
-        }
-    }
-    Ok(false)
-}
-
-struct Helper<'a> {
-    keychain: &'a Keychain,
-    cert: &'a Cert,
-}
-
-impl DecryptionHelper for Helper<'_> {
-    fn decrypt(
-        &mut self,
-        packets: &[PKESK],
-        _: &[SKESK],
-        algorithm: Option<SymmetricAlgorithm>,
-        decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
-    ) -> openpgp::Result<Option<Cert>> {
-        if try_secret_keys(self.keychain, self.cert, packets, algorithm, decrypt)? {
-            return Ok(None);
-        }
-        let message = format!("your copy of the key of {} lacks the subkey that is needed", cert::label(self.cert));
-        Err(Error::new(Code::NoKey, message).hint("import the whole secret key with `git seal key import`").into())
-    }
-}
-
-/// Wraps are unsigned: the record around them is signed, and the key inside must match its id.
-impl VerificationHelper for Helper<'_> {
-    fn get_certs(&mut self, _: &[KeyHandle]) -> openpgp::Result<Vec<Cert>> {
-        Ok(Vec::new())
-    }
-
-    fn check(&mut self, _: MessageStructure) -> openpgp::Result<()> {
-        Ok(())
-    }
+    // Wraps are unsigned: the record around them is signed, and the key inside must match its id.
+    let mut secret = Zeroizing::new(vec![0; LONGEST_SECRET]);
+    let mut out = Cursor::new(&mut secret[..]);
+    message::decrypt_with(session_key, input, &mut out).map_err(|_| damaged())?;
+    let length = out.position() as usize;
+    secret.truncate(length);
+    Ok(secret)
 }

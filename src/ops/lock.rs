@@ -125,7 +125,7 @@ fn survey(
             // Without that key the file counts as edited.
             let _ = session.vault.obtain(&checkout, key, None);
         }
-        if entry.stage == 0 && session.vault.held().twin(stored, &content)?.is_some() {
+        if entry.stage == 0 && session.vault.keys().rebuild(stored, &content)?.is_some() {
             open.push(Open { entry, stored, edit_key: None });
         } else if content.is_empty() {
             continue;
@@ -167,9 +167,9 @@ fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
         let sealed = blob::seal(key, &content)?;
         return rewrite::put_ciphertext(&location, &metadata, true, |out| sealed.write_to(out));
     }
-    let twin = session.vault.held().twin(file.stored, &content)?.ok_or_else(|| {
+    let rebuilt = session.vault.keys().rebuild(file.stored, &content)?.ok_or_else(|| {
         Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
             .hint("run `git seal lock` again")
     })?;
-    rewrite::put_ciphertext(&location, &metadata, false, |out| twin.write_to(out))
+    rewrite::put_ciphertext(&location, &metadata, false, |out| rebuilt.write_to(out))
 }

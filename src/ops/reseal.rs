@@ -43,7 +43,7 @@ pub fn entries_of(session: &Session, group: &str) -> Result<Vec<Entry>> {
 pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     session.load_log_to_write()?;
     let groups: Vec<String> =
-        only.map_or_else(|| session.vault.held().groups.keys().cloned().collect(), |group| vec![group.to_owned()]);
+        only.map_or_else(|| session.vault.keys().groups.keys().cloned().collect(), |group| vec![group.to_owned()]);
     if groups.is_empty() {
         return Err(session.vault.locked(None));
     }

@@ -131,7 +131,7 @@ impl<'a> Session<'a> {
             Err(error) if error.code == Code::Damaged => self.console.warn(error),
             outcome => outcome?,
         }
-        self.vault.held().groups.get(group).cloned().ok_or_else(|| self.vault.locked(Some(group)))
+        self.vault.keys().groups.get(group).cloned().ok_or_else(|| self.vault.locked(Some(group)))
     }
 
     /// Signs a record and adds it to this clone's log.

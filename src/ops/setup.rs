@@ -164,7 +164,7 @@ fn replace_merge_rules(session: &Session, lines: &[u8]) -> Result<()> {
 }
 
 pub fn uninstall(session: &Session) -> Result<()> {
-    if !session.vault.held().groups.is_empty() || session.vault.require_readable_keys().is_err() {
+    if !session.vault.keys().groups.is_empty() || session.vault.require_readable_keys().is_err() {
         return Err(Error::failed(
             "this clone is unlocked, and without the filter git would commit its secrets in plaintext",
         )

@@ -195,7 +195,7 @@ fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<
         let name = &group.name;
         match group.current_key {
             None => findings.push(Finding::from_error(Kind::NoCurrentKey, ledger.why_no_current_key(name))),
-            Some(key) if group.unlocked && session.vault.held().key(key).is_none() => {
+            Some(key) if group.unlocked && session.vault.keys().key(key).is_none() => {
                 if !group.members.iter().any(|member| member.you && member.has_current_key) {
                     findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
                 }

@@ -74,7 +74,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
 }
 
 fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
-    let (ledger, held) = (session.vault.ledger()?, session.vault.held());
+    let (ledger, held) = (session.vault.ledger()?, session.vault.keys());
     if let Some(name) = &request.group {
         ledger.group(name)?;
     }

@@ -2,7 +2,7 @@
 
 use super::Vault;
 use crate::{
-    access::{GroupKeys, Search, ledger::no_such_group},
+    access::{GroupKeys, Search, log::no_such_group},
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
     git::{Checkout, ObjectId},
@@ -17,20 +17,20 @@ impl Vault<'_> {
     fn store_keys(&mut self, group: &str, keys: GroupKeys, may_unlock: bool) -> Result<()> {
         let lock = self.store.lock()?;
         // Keys that cannot be read are being unwrapped again.
-        let mut held = if self.keys_unreadable.is_some() { self.held.clone() } else { self.store.keys()? };
+        let mut held = if self.keys_unreadable.is_some() { self.keys.clone() } else { self.store.keys()? };
         // A filter must not undo a `lock` that ran meanwhile.
         if may_unlock || held.groups.contains_key(group) {
             held.groups.entry(group.to_owned()).or_default().absorb(keys);
             self.store.save_keys(&lock, &held)?;
         }
-        (self.held, self.keys_unreadable) = (held, None);
+        (self.keys, self.keys_unreadable) = (held, None);
         Ok(())
     }
 
     /// Forgets keys, never records.
     pub fn forget_keys(&mut self) -> Result<()> {
         self.store.forget_keys(&self.store.lock()?)?;
-        self.held = Default::default();
+        self.keys = Default::default();
         Ok(())
     }
 
@@ -38,7 +38,7 @@ impl Vault<'_> {
         if let Err(error) = self.require_readable_keys() {
             return error;
         }
-        let message = match group.filter(|_| !self.held.groups.is_empty()) {
+        let message = match group.filter(|_| !self.keys.groups.is_empty()) {
             Some(group) => format!("this clone is locked for group {group}"),
             None => "this clone is locked".to_owned(),
         };
@@ -47,7 +47,7 @@ impl Vault<'_> {
 
     /// Unwraps the keys that have arrived for a group that is unlocked.
     pub fn catch_up(&mut self, group: &str) -> Result<()> {
-        let mut keys = self.held.groups.get(group).cloned().ok_or_else(|| self.locked(Some(group)))?;
+        let mut keys = self.keys.groups.get(group).cloned().ok_or_else(|| self.locked(Some(group)))?;
         if let Some(outcome) = self.unwrapped.get(group) {
             return outcome.clone();
         }
@@ -88,7 +88,7 @@ impl Vault<'_> {
     }
 
     pub fn group_of(&self, key: KeyId) -> Option<&str> {
-        let held = self.held.groups.iter().find(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
+        let held = self.keys.groups.iter().find(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
         let listed = || {
             self.state.as_ref()?.groups.iter().find(|(_, group)| group.keys.contains_key(&key)).map(|(name, _)| name)
         };
@@ -98,8 +98,8 @@ impl Vault<'_> {
     /// Whether a key is this group's. Any record can list any key id, so for a key that is held,
     /// what counts is the group that it was wrapped for.
     pub fn belongs_to(&self, key: KeyId, group: &str) -> bool {
-        match self.held.key(key) {
-            Some(_) => self.held.groups.get(group).is_some_and(|keys| keys.get(key).is_some()),
+        match self.keys.key(key) {
+            Some(_) => self.keys.groups.get(group).is_some_and(|keys| keys.get(key).is_some()),
             None => self
                 .state
                 .as_ref()
@@ -119,7 +119,7 @@ impl Vault<'_> {
             }
             _ => false,
         };
-        self.held.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.as_str())
+        self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.as_str())
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
@@ -136,8 +136,8 @@ impl Vault<'_> {
 
     /// Makes sure that a key is held. `commit` is one more place to look for its record.
     pub fn obtain(&mut self, checkout: &Checkout, key: KeyId, commit: Option<ObjectId>) -> Result<&GroupKey> {
-        if self.held.key(key).is_none() {
-            if self.held.groups.is_empty() {
+        if self.keys.key(key).is_none() {
+            if self.keys.groups.is_empty() {
                 return Err(self.locked(None));
             }
             if self.group_of(key).is_none() && (!self.searched || commit.is_some()) {
@@ -149,13 +149,13 @@ impl Vault<'_> {
                     .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
             })?;
             self.catch_up(&group)?;
-            if self.held.key(key).is_none() {
+            if self.keys.key(key).is_none() {
                 let error = self.why_no_access(&group)?;
                 self.unwrapped.insert(group, Err(error.clone()));
                 return Err(error);
             }
         }
-        self.held.key(key).ok_or_else(|| self.locked(None))
+        self.keys.key(key).ok_or_else(|| self.locked(None))
     }
 
     /// The plaintext of stored content, decrypted in place. What is not sealed is its own
@@ -171,18 +171,18 @@ impl Vault<'_> {
             Shape::Malformed(damage) => Err(damage.into()),
             Shape::Sealed(head) => Ok(blob::open(self.obtain(checkout, head.key, commit)?, content)?),
             Shape::GitCrypt(_) => {
-                if self.held.groups.is_empty() {
+                if self.keys.groups.is_empty() {
                     return Err(self.locked(None));
                 }
                 let imported =
                     self.state.iter().flat_map(|state| &state.groups).filter(|(_, group)| !group.git_crypt.is_empty());
                 let imported: Vec<String> = imported.map(|(name, _)| name.clone()).collect();
                 for group in &imported {
-                    if self.held.groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty()) {
+                    if self.keys.groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty()) {
                         self.catch_up(group)?;
                     }
                 }
-                if let Some(plaintext) = git_crypt::open(self.held.git_crypt_keys(), content) {
+                if let Some(plaintext) = git_crypt::open(self.keys.git_crypt_keys(), content) {
                     return Ok(plaintext);
                 }
                 // Such a blob does not name its key, so it is known to be damaged only if all keys are here.
@@ -217,7 +217,7 @@ impl Vault<'_> {
         }
         let Some(current) = known.current else { return Err(self.ledger()?.why_no_current_key(group)) };
         self.obtain(checkout, current, None)?;
-        self.held.groups.get(group).and_then(|keys| keys.get(current)).ok_or_else(|| {
+        self.keys.groups.get(group).and_then(|keys| keys.get(current)).ok_or_else(|| {
             Error::new(Code::Untrusted, format!("the log gives group {group} a key that belongs to another group"))
                 .hint(format!("find who did that with `git seal log`, and run `git seal rotate --group {group}`"))
         })

@@ -7,8 +7,8 @@ pub use learn::Search;
 
 use super::{
     Flaw, Ledger,
-    held::Held,
     store::{State, Store},
+    unlocked::UnlockedKeys,
 };
 use crate::{
     console::Console,
@@ -27,7 +27,7 @@ pub struct Vault<'a> {
     pinned: bool,
     /// Read from the stored records when `state` is not enough.
     ledger: std::cell::OnceCell<Ledger>,
-    held: Held,
+    keys: UnlockedKeys,
     /// Why the stored keys could not be read.
     keys_unreadable: Option<Error>,
     searched: bool,
@@ -48,9 +48,9 @@ impl<'a> Vault<'a> {
     pub fn open(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
         let store = Store::new(repo);
         let state = store.state()?;
-        let (held, keys_unreadable) = match store.keys() {
-            Ok(held) => (held, None),
-            Err(error) => (Held::default(), Some(error)),
+        let (keys, keys_unreadable) = match store.keys() {
+            Ok(keys) => (keys, None),
+            Err(error) => (UnlockedKeys::default(), Some(error)),
         };
         Ok(Self {
             repo,
@@ -60,7 +60,7 @@ impl<'a> Vault<'a> {
             pinned: state.is_some(),
             state,
             ledger: Default::default(),
-            held,
+            keys,
             keys_unreadable,
             searched: false,
             flaws: Vec::new(),
@@ -86,12 +86,12 @@ impl<'a> Vault<'a> {
         Ok(self.ledger.get_or_init(|| ledger))
     }
 
-    pub fn held(&self) -> &Held {
-        &self.held
+    pub fn keys(&self) -> &UnlockedKeys {
+        &self.keys
     }
 
     pub fn is_unlocked(&self, group: &str) -> bool {
-        self.held.groups.contains_key(group)
+        self.keys.groups.contains_key(group)
     }
 
     /// Refuses if the checked-out log may be hiding a change.

@@ -25,8 +25,8 @@ use super::{
     through_gnupg,
 };
 use crate::{
-    error::{Code, Error, Result},
-    identity::{cert, passphrase::Password, wrap},
+    error::{Code, Context, Error, Result},
+    identity::{Keychain, cert, passphrase::Password},
     text,
 };
 
@@ -70,7 +70,7 @@ pub fn decrypt(
     let meter = input.meter.clone();
     let mut out = Bounded { out, meter: meter.clone(), written: 0, most_growth };
     let signed = match way {
-        Way::Ourselves(secret) => stream(secret, input, &mut out),
+        Way::Ourselves(secret) => decrypt_with(secret, input, &mut out),
         Way::GnuPG => through_gnupg::decrypt(holdings.keychain, passphrase.clone(), input, &mut out),
     };
     meter.check()?;
@@ -78,7 +78,7 @@ pub fn decrypt(
 }
 
 fn find_way(holdings: &Holdings, input: &Input, unlock: Unlock) -> Result<(Way, Option<Password>)> {
-    let mut obstacle = None;
+    let mut key_error = None;
     if unlock == Unlock::AnyWay {
         if input.passphrases() > 0
             && let Some(given) = holdings.keychain.passphrases.given()
@@ -89,37 +89,30 @@ fn find_way(holdings: &Holdings, input: &Input, unlock: Unlock) -> Result<(Way, 
         match by_key(holdings, input) {
             Ok(way) => return Ok((way, None)),
             Err(error) if input.passphrases() == 0 => return Err(error),
-            Err(error) => obstacle = Some(error).filter(|error| error.code != Code::NoKey),
+            Err(error) => key_error = Some(error).filter(|error| error.code != Code::NoKey),
         }
     }
     let attempt = |passphrase: &Password| {
         let way = try_passphrase(holdings, input, passphrase).transpose()?;
         Some(way.map(|way| (way, Some(passphrase.clone()))))
     };
-    holdings.keychain.passphrases.unlock("the message", None, attempt).map_err(|error| obstacle.unwrap_or(error))?
+    holdings.keychain.passphrases.unlock("the message", None, attempt).map_err(|error| key_error.unwrap_or(error))?
 }
 
 fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
     let (envelope, addressees) = (&input.envelope, input.addressees());
     let mut needs_gnupg = envelope.container == Container::Foreign;
-    let mut obstacle = None;
+    let mut key_error = None;
     if !needs_gnupg {
         // Named packets go first, so that no key is unlocked on a guess when another is known to fit.
         let (named, hidden): (Vec<PKESK>, _) = envelope.for_keys.iter().cloned().partition(|p| p.recipient().is_some());
         for (packets, own) in [named, hidden].iter().flat_map(|packets| holdings.own.iter().map(move |o| (packets, o)))
         {
-            let mut found = None;
-            let mut keep = |algorithm, key: &SessionKey| {
-                found = Some((algorithm, key.clone()));
-                true
-            };
-            if let Err(error) = wrap::try_secret_keys(holdings.keychain, &own.cert, packets, None, &mut keep) {
-                obstacle.get_or_insert(error);
-            }
-            match found {
-                Some(secret) if is_supported(secret.0) => return Ok(Way::Ourselves(secret)),
-                Some(_) => needs_gnupg = true,
-                None => {}
+            match session_key(holdings.keychain, &own.cert, packets) {
+                Ok(Some(secret)) if is_supported(secret.0) => return Ok(Way::Ourselves(secret)),
+                Ok(Some(_)) => needs_gnupg = true,
+                Ok(None) => {}
+                Err(error) => drop(key_error.get_or_insert(error)),
             }
         }
         needs_gnupg |= envelope.for_keys.iter().any(|packet| {
@@ -128,12 +121,12 @@ fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
     }
 
     for addressee in addressees {
-        let worth_a_guess = addressee.0.is_none() && input.passphrases() == 0 && obstacle.is_none();
+        let worth_a_guess = addressee.0.is_none() && input.passphrases() == 0 && key_error.is_none();
         if holdings.in_gnupg(addressee)? || worth_a_guess && !holdings.gnupg_key_ids()?.is_empty() {
             return Ok(Way::GnuPG);
         }
     }
-    if let Some(error) = obstacle {
+    if let Some(error) = key_error {
         return Err(error);
     }
     if addressees.iter().any(|addressee| holdings.in_our_store(addressee)) {
@@ -147,6 +140,31 @@ fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
     let readers = text::listing(&holdings.describe(addressees)?);
     Err(Error::new(Code::NoKey, format!("you have no key for it; it is encrypted to:{readers}"))
         .hint("import the secret key with `git seal key import FILE`, or ask for a copy encrypted to your key"))
+}
+
+/// Tries the secret keys of `cert` on the packets addressed to them.
+fn session_key(keychain: &Keychain, cert: &Cert, packets: &[PKESK]) -> Result<Option<Secret>> {
+    // No policy applies: an expired or revoked key must still read what was sent to it.
+    for key in cert.keys().secret().map(|key| key.key()).filter(|key| cert::has_usable_secret(key)) {
+        let addressed = |packet: &&PKESK| match packet.recipient() {
+            Some(handle) => handle.aliases(key.key_handle()),
+            None => packet.pk_algo() == key.pk_algo(),
+        };
+        for packet in packets.iter().filter(addressed) {
+            let mut pair = keychain.unlock_secret(cert, key)?.into_keypair().context("cannot use the key")?;
+            if let Some(secret) = packet.decrypt(&mut pair, None) {
+                return Ok(Some(secret));
+            }
+        }
+    }
+    Ok(None)
+}
+
+impl Input {
+    /// The session key, if a secret key of `cert` opens it.
+    pub fn session_key(&self, keychain: &Keychain, cert: &Cert) -> Result<Option<Secret>> {
+        session_key(keychain, cert, &self.envelope.for_keys)
+    }
 }
 
 fn is_supported(algorithm: Option<SymmetricAlgorithm>) -> bool {
@@ -191,7 +209,7 @@ fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {
 }
 
 /// Returns whether the message is signed.
-fn stream(secret: Secret, input: Input, out: &mut dyn Write) -> Result<bool> {
+pub fn decrypt_with(secret: Secret, input: Input, out: &mut dyn Write) -> Result<bool> {
     // These judge what may be sent today. What was sent long ago must still open.
     let mut policy = StandardPolicy::new();
     policy.accept_packet_tag(Tag::Signature);

@@ -8,7 +8,7 @@ mod input;
 mod keys;
 mod through_gnupg;
 
-pub use decrypt::{Unlock, decrypt};
+pub use decrypt::{Unlock, decrypt, decrypt_with};
 pub use encrypt::{Readers, encrypt};
 pub use envelope::{Addressee, Kind};
 pub use input::{Input, Source};

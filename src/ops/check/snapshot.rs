@@ -267,7 +267,7 @@ impl Checker<'_> {
             _ => 0,
         };
         let mut lines = None;
-        if let Some(key) = shape.key().and_then(|key| self.session.vault.held().key(key)) {
+        if let Some(key) = shape.key().and_then(|key| self.session.vault.keys().key(key)) {
             lines = blob::open(key, &mut self.session.repo.objects.read(id)?).ok().map(line_hashes);
         }
         Ok(Trace { path, length, lines })

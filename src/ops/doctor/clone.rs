@@ -121,7 +121,7 @@ fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
 /// Files that are still ciphertext although this clone can open them.
 fn ciphertext(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
-    let held = session.vault.held();
+    let held = session.vault.keys();
     if rewrite::was_interrupted(session.repo) && !held.groups.is_empty() {
         findings.push(
             Finding::error(Kind::Ciphertext, "an unlock was interrupted, and one file may be half written").fixable(),

@@ -72,7 +72,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
     let staging = session.staging()?;
     examination.repaired.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     session.reread_rules();
-    if session.vault.held().groups.is_empty() {
+    if session.vault.keys().groups.is_empty() {
         if !examination.widened.is_empty() {
             session
                 .console
@@ -97,8 +97,7 @@ struct Subject<'a> {
 
 impl Subject<'_> {
     fn matching<'p>(&self, pattern: &BStr, paths: &'p [BString]) -> Vec<&'p BString> {
-        let matches =
-            Pattern::matcher(&[Pattern::nested(self.directory, pattern)], self.session.checkout.surroundings.case);
+        let matches = Pattern::matcher(&[Pattern::nested(self.directory, pattern)], self.session.checkout.outer.case);
         paths.iter().filter(|path| matches(path.as_bstr())).collect()
     }
 

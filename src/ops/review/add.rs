@@ -24,7 +24,7 @@ use crate::{
 
 /// What to stage of one file.
 #[derive(Default)]
-pub struct Choice {
+pub struct Answers {
     pub mode: bool,
     /// All of the content, or the deletion.
     pub whole: bool,
@@ -32,17 +32,17 @@ pub struct Choice {
 }
 
 pub trait Chooser {
-    fn choose(&mut self, change: &Change, body: &Body) -> Result<Choice>;
+    fn choose(&mut self, change: &Change, body: &Body) -> Result<Answers>;
     fn has_quit(&self) -> bool;
 }
 
 #[derive(Default)]
-pub struct Chosen {
-    files: Vec<Chose>,
+pub struct StagingPlan {
+    files: Vec<FileToStage>,
     failed: Vec<Error>,
 }
 
-struct Chose {
+struct FileToStage {
     /// What the index had when the questions were asked.
     before: Entry,
     /// `None` for a deletion.
@@ -60,7 +60,7 @@ fn refusal(path: &PathName, error: Error) -> Error {
 }
 
 /// Asks about each sealed file with unstaged changes. Changes nothing.
-pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Chooser) -> Result<Chosen> {
+pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Chooser) -> Result<StagingPlan> {
     session.repo.work_tree()?;
     if !paths.is_empty() {
         let known = Git::here(["ls-files", "--error-unmatch", "--"]).args(paths).run();
@@ -70,7 +70,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
     let listing = listing::list(session, &Selection { staged: false, revisions: &[], paths })?;
     let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
     let mut reader = Reader::new(session, &listing.pairs)?;
-    let mut chosen = Chosen::default();
+    let mut plan = StagingPlan::default();
     for pair in listing.pairs.iter().filter(|pair| !listing.conflicted.contains(&pair.path().0)) {
         let path = pair.path();
         let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
@@ -82,30 +82,30 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
             continue;
         };
         // Nobody should answer questions about a file that will be refused.
-        let fitness = match loaded.obstacle() {
+        let fitness = match loaded.open_error() {
             _ if pair.new.is_none() => Ok(()),
             Some(error) => Err(refusal(&path, error.clone())),
             None => filter.clean(path.0.as_bstr(), loaded.bytes()[1], &mut io::sink()),
         };
         if let Err(error) = fitness {
-            chosen.failed.push(error);
+            plan.failed.push(error);
             continue;
         }
 
         let texts = loaded.texts();
         let (change, body) = loaded.compare(texts.as_ref());
-        let choice = chooser.choose(&change, &body)?;
-        if choice.mode || choice.whole || !choice.edits.is_empty() {
-            match outcome(pair, &loaded, texts.as_ref(), &body, &choice) {
-                Ok(after) => chosen.files.push(Chose { before, after }),
-                Err(error) => chosen.failed.push(refusal(&path, error)),
+        let answers = chooser.choose(&change, &body)?;
+        if answers.mode || answers.whole || !answers.edits.is_empty() {
+            match outcome(pair, &loaded, texts.as_ref(), &body, &answers) {
+                Ok(after) => plan.files.push(FileToStage { before, after }),
+                Err(error) => plan.failed.push(refusal(&path, error)),
             }
         }
         if chooser.has_quit() {
             break;
         }
     }
-    Ok(chosen)
+    Ok(plan)
 }
 
 fn outcome(
@@ -113,15 +113,15 @@ fn outcome(
     loaded: &Loaded,
     texts: Option<&[Text; 2]>,
     body: &Body,
-    choice: &Choice,
+    answers: &Answers,
 ) -> Result<Option<(Mode, Zeroizing<Vec<u8>>)>> {
     let Some(new_side) = &pair.new else { return Ok(None) };
-    let mode = pair.old.as_ref().filter(|_| !choice.mode).unwrap_or(new_side).mode;
+    let mode = pair.old.as_ref().filter(|_| !answers.mode).unwrap_or(new_side).mode;
     let [old, new] = loaded.bytes();
     let content = match (body, texts) {
-        _ if choice.whole => new.to_vec(),
-        (Body::Text(lines), Some([_, new_text])) if !choice.edits.is_empty() => {
-            new_text.encoding.encode(lines.apply(&choice.edits)).ok_or_else(|| {
+        _ if answers.whole => new.to_vec(),
+        (Body::Text(lines), Some([_, new_text])) if !answers.edits.is_empty() => {
+            new_text.encoding.encode(lines.apply(&answers.edits)).ok_or_else(|| {
                 Error::failed("it is now UTF-16, and lines that you left out are not Unicode")
                     .hint("stage all of it with `git add`")
             })?
@@ -132,16 +132,16 @@ fn outcome(
 }
 
 /// Seals what was chosen, by the rules of `git add`, and puts it in the index in one step.
-pub fn stage(session: &mut Session, chosen: Chosen) -> Result<Staged> {
-    let mut report = Staged { files: Vec::new(), failed: chosen.failed };
-    if chosen.files.is_empty() {
+pub fn stage(session: &mut Session, plan: StagingPlan) -> Result<Staged> {
+    let mut report = Staged { files: Vec::new(), failed: plan.failed };
+    if plan.files.is_empty() {
         return Ok(report);
     }
     let staging = session.staging()?;
     let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
     let mut writer = BlobWriter::new(session.repo);
     let (mut entries, mut deletions) = (Vec::new(), Vec::new());
-    for Chose { before, after } in chosen.files {
+    for FileToStage { before, after } in plan.files {
         let path = PathName(before.path.clone());
         let now = session.checkout.entries_at(path.0.as_bstr())?;
         if !matches!(&now[..], [entry] if (entry.id, entry.mode, entry.stage) == (before.id, before.mode, 0)) {

@@ -110,13 +110,13 @@ impl<'p> Loaded<'p> {
     /// `None` if either side is binary or cannot be opened.
     pub fn texts(&self) -> Option<[Text<'_>; 2]> {
         let [old, new] = self.bytes();
-        self.obstacle().is_none().then(|| Some([Text::of(old)?, Text::of(new)?]))?
+        self.open_error().is_none().then(|| Some([Text::of(old)?, Text::of(new)?]))?
     }
 
     /// The gravest reason why a side cannot be opened.
-    pub fn obstacle(&self) -> Option<&Error> {
-        let obstacles = self.old.iter().chain(&self.new).filter_map(|content| content.obstacle.as_ref());
-        obstacles.max_by_key(|error| error.code == crate::error::Code::Damaged)
+    pub fn open_error(&self) -> Option<&Error> {
+        let errors = self.old.iter().chain(&self.new).filter_map(|content| content.open_error.as_ref());
+        errors.max_by_key(|error| error.code == crate::error::Code::Damaged)
     }
 
     /// `texts` is what [`Self::texts`] gave.
@@ -126,7 +126,7 @@ impl<'p> Loaded<'p> {
         let both = self.old.as_ref().zip(self.new.as_ref());
         let body = match texts {
             _ if both.is_some() && old == new => Body::Same,
-            _ if self.obstacle().is_some() => Body::Locked,
+            _ if self.open_error().is_some() => Body::Locked,
             Some([old, new]) => Body::Text(Lines::compare(&old.bytes, &new.bytes)),
             None => Body::Binary(Sizes(old.len(), new.len())),
         };
@@ -139,7 +139,7 @@ impl<'p> Loaded<'p> {
             Some(_) => Status::Modified,
         };
         let edits = if let Body::Text(lines) = &body { &lines.edits[..] } else { &[] };
-        let locked = self.obstacle().is_some();
+        let locked = self.open_error().is_some();
         let change = Change {
             status,
             path: pair.path(),

@@ -16,9 +16,9 @@ use crate::{
 const SUBMODULE: Mode = Mode(0o160000);
 
 pub struct Content {
-    /// The plaintext, or with an `obstacle` the ciphertext.
+    /// The plaintext, or with an `open_error` the ciphertext.
     pub bytes: Zeroizing<Vec<u8>>,
-    pub obstacle: Option<Error>,
+    pub open_error: Option<Error>,
     /// Whether git stores, or would store, ciphertext.
     pub sealed: bool,
     pub group: Option<String>,
@@ -82,14 +82,14 @@ impl<'s, 'a> Reader<'s, 'a> {
             None => self.link(path)?,
         });
         if !side.mode.is_file() {
-            return Ok(Content { bytes, obstacle: None, sealed: false, group: None });
+            return Ok(Content { bytes, open_error: None, sealed: false, group: None });
         }
         let shape = Shape::of(&bytes);
         let by_rule = side.id.is_none() || shape == Shape::Empty;
         let sealed = shape.is_ciphertext() || by_rule && self.session.checkout.attributes(path)?.is_encrypted();
-        let obstacle = open_in_place(self.session, &mut bytes, None).err();
+        let open_error = open_in_place(self.session, &mut bytes, None).err();
         let group = shape.key().and_then(|key| self.session.vault.group_of(key)).map(str::to_owned);
-        Ok(Content { bytes, obstacle, sealed, group })
+        Ok(Content { bytes, open_error, sealed, group })
     }
 
     fn work_tree_file(&self, path: &BStr) -> Result<Vec<u8>> {

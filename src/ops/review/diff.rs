@@ -40,7 +40,7 @@ pub fn diff(
         let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
         let texts = loaded.texts();
         let (mut change, body) = loaded.compare(texts.as_ref());
-        match loaded.obstacle().cloned() {
+        match loaded.open_error().cloned() {
             Some(error) if error.code == Code::Damaged => {
                 diff.failed.push(error.during(format_args!("cannot open {}", change.path)));
             }

@@ -36,7 +36,7 @@ impl Sketch {
     fn of(reader: &mut Reader, pair: usize, side: &Side) -> Result<Self> {
         let content = reader.read(side)?;
         let mut pieces = HashMap::new();
-        if content.obstacle.is_none() && side.mode.is_file() {
+        if content.open_error.is_none() && side.mode.is_file() {
             let text = Text::of(&content.bytes);
             let bytes = text.as_ref().map_or(&content.bytes[..], |text| &text.bytes);
             for piece in bytes.lines().flat_map(|line| line.chunks(PIECE)) {

@@ -54,7 +54,7 @@ pub struct Matches {
 
 impl Matches {
     pub fn of(session: &Session, patterns: &[Pattern]) -> Result<Self> {
-        let matches = Pattern::matcher(patterns, session.checkout.surroundings.case);
+        let matches = Pattern::matcher(patterns, session.checkout.outer.case);
         let wanted = |path: &BString| matches(path.as_bstr()) && !crate::git::attributes::is_exempt(path.as_bstr());
         let pathspecs: Vec<BString> = patterns.iter().map(Pattern::pathspec).collect();
         let others = |which: Untracked| -> Result<Vec<BString>> {
@@ -87,7 +87,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.vault.sealing_key(&session.checkout, request.group.as_deref().unwrap_or(DEFAULT_GROUP)).map(drop).or_else(
         |error| {
             // Without `--group`, a member of other groups only may still track their files.
-            if request.group.is_none() && !session.vault.held().groups.is_empty() { Ok(()) } else { Err(error) }
+            if request.group.is_none() && !session.vault.keys().groups.is_empty() { Ok(()) } else { Err(error) }
         },
     )?;
     setup::install(session)?;
@@ -140,7 +140,7 @@ pub fn plan(session: &Session, request: &Request) -> Result<Plan> {
     }
 
     for pattern in &request.patterns {
-        let matched = Pattern::matcher(std::slice::from_ref(pattern), session.checkout.surroundings.case);
+        let matched = Pattern::matcher(std::slice::from_ref(pattern), session.checkout.outer.case);
         let own: Vec<&BString> = matches.paths().filter(|path| matched(path.as_bstr())).collect();
         let all_binary = !own.is_empty() && own.iter().all(|path| binary.contains(path));
         // Text files may yet appear under `dir/**`, and they should get diffs.

@@ -111,7 +111,7 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
 
     let preview = crate::git::Checkout::new(session.repo);
     for pattern in patterns {
-        let matches = Pattern::matcher(std::slice::from_ref(pattern), checkout.surroundings.case);
+        let matches = Pattern::matcher(std::slice::from_ref(pattern), checkout.outer.case);
         for (entry, _) in sealed.iter().filter(|(entry, _)| matches(entry.path.as_bstr())) {
             let attributes = |files: &[RulesFile]| {
                 files

@@ -72,7 +72,7 @@ fn open_blob<'a>(
             ));
         }
         None => {
-            let Some(mut session) = clone().filter(|session| session.vault.held().key(key).is_some()) else {
+            let Some(mut session) = clone().filter(|session| session.vault.keys().key(key).is_some()) else {
                 return Err(Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
                     .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository"));
             };

@@ -108,7 +108,7 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
             Ok(recipient) => {
                 let fingerprint = cert::fingerprint(&cert);
                 ledger
-                    .outermost(group, &held)
+                    .uncarried_keys(group, &held)
                     .into_iter()
                     .try_for_each(|key| draft.wrap(key, &fingerprint, &recipient))?;
             }

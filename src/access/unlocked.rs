@@ -45,17 +45,17 @@ impl GroupKeys {
 
 /// A group is unlocked if it is here.
 #[derive(Clone, Default)]
-pub struct Held {
+pub struct UnlockedKeys {
     pub groups: BTreeMap<String, GroupKeys>,
 }
 
 /// An existing blob, made again from its plaintext.
-pub enum Twin<'a> {
+pub enum RebuiltBlob<'a> {
     Sealed(blob::Sealed<'a>),
     GitCrypt(Vec<u8>),
 }
 
-impl Twin<'_> {
+impl RebuiltBlob<'_> {
     pub fn write_to(&self, out: &mut dyn Write) -> io::Result<()> {
         match self {
             Self::Sealed(sealed) => sealed.write_to(out),
@@ -64,7 +64,7 @@ impl Twin<'_> {
     }
 }
 
-impl Held {
+impl UnlockedKeys {
     pub fn key(&self, id: KeyId) -> Option<&GroupKey> {
         self.groups.values().find_map(|group| group.get(id))
     }
@@ -75,15 +75,15 @@ impl Held {
 
     /// The blob of this shape, if `plaintext` is what it holds. Only the blob's head is needed,
     /// because sealing is deterministic.
-    pub fn twin<'a>(&'a self, shape: Shape, plaintext: &'a [u8]) -> Result<Option<Twin<'a>>> {
+    pub fn rebuild<'a>(&'a self, shape: Shape, plaintext: &'a [u8]) -> Result<Option<RebuiltBlob<'a>>> {
         Ok(match shape {
             Shape::Sealed(head) if head.plaintext_len == plaintext.len() as u64 => {
                 let sealed = self.key(head.key).map(|key| blob::seal(key, plaintext)).transpose()?;
-                sealed.filter(|sealed| sealed.head() == head).map(Twin::Sealed)
+                sealed.filter(|sealed| sealed.head() == head).map(RebuiltBlob::Sealed)
             }
             Shape::GitCrypt(head) => {
                 let key = self.git_crypt_keys().find(|key| key.made(&head, plaintext));
-                key.map(|key| Twin::GitCrypt(key.rebuild(&head, plaintext)))
+                key.map(|key| RebuiltBlob::GitCrypt(key.rebuild(&head, plaintext)))
             }
             _ => None,
         })

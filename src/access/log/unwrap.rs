@@ -4,8 +4,9 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use gix::bstr::ByteSlice;
 use zeroize::Zeroizing;
 
-use super::{GroupKeys, Ledger, record::Body};
+use super::{Ledger, record::Body};
 use crate::{
+    access::GroupKeys,
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
     identity::{Keychain, wrap},
@@ -93,7 +94,7 @@ impl Ledger {
     }
 
     /// The keys to wrap for a newcomer: those in `held` that no other one there carries.
-    pub fn outermost<'a>(&self, group: &str, held: &'a GroupKeys) -> Vec<&'a GroupKey> {
+    pub fn uncarried_keys<'a>(&self, group: &str, held: &'a GroupKeys) -> Vec<&'a GroupKey> {
         let valid =
             self.judged().filter(|(record, verdict)| *verdict == super::Verdict::Valid && record.body.group == group);
         let carriers =

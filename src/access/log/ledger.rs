@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fixedbitset::FixedBitSet;
 
-use super::{Action, Group, Log, Record, RecordId, Verdict, log::merged_cert, team, verdict};
+use super::{Action, Group, Log, Record, RecordId, Verdict, graph::merged_cert, groups, verdict};
 use crate::{
     error::{Code, Error, Result},
     identity::{Cert, cert},
@@ -17,7 +17,7 @@ pub struct Ledger {
     pub verdicts: Vec<Verdict>,
     pub groups: BTreeMap<String, Group>,
     /// The removals and group creations that this clone has accepted. They win any later dispute.
-    pub(super) preferred: Vec<RecordId>,
+    pub(in crate::access) preferred: Vec<RecordId>,
 }
 
 impl Ledger {
@@ -28,9 +28,9 @@ impl Ledger {
     }
 
     /// To be called after the log has grown.
-    pub(super) fn judge(&mut self) {
+    pub(in crate::access) fn judge(&mut self) {
         self.verdicts = verdict::judge(&self.log, &self.preferred);
-        self.groups = team::groups(&self.log, &self.verdicts);
+        self.groups = groups::groups(&self.log, &self.verdicts);
         let mut preferred = std::mem::take(&mut self.preferred);
         preferred.retain(|id| self.log.position(*id).is_some_and(|at| self.verdicts[at] == Verdict::Valid));
         for (record, verdict) in self.judged() {
@@ -43,7 +43,7 @@ impl Ledger {
     }
 
     /// Settles disputes in favour of a record and the removals that it follows.
-    pub(super) fn prefer(&mut self, at: usize) {
+    pub(in crate::access) fn prefer(&mut self, at: usize) {
         let contestable =
             |at: &usize| matches!(self.log.records[*at].body.action, Action::Remove | Action::CreateGroup);
         let chosen = self.log.ancestors(at).ones().chain([at]).rev().filter(contestable);
@@ -173,7 +173,7 @@ impl Ledger {
     }
 }
 
-pub(super) fn no_such_group(name: &str) -> Error {
+pub fn no_such_group(name: &str) -> Error {
     let name = text::printable(name);
     Error::failed(format!("there is no group `{name}`"))
         .hint(format!("see `git seal group list`, or run `git seal group create {}`", text::shell_word(&name)))

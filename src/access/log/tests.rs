@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::*;
 use crate::{
+    access::GroupKeys,
     blob::{GroupKey, KeyId},
     git::attributes::DEFAULT_GROUP as GROUP,
     identity::{self, Identity, Keychain, Source, Version, cert, passphrase::Passphrases, wrap},
@@ -76,7 +77,7 @@ impl World {
                 .for_each(|other| wrap(&mut draft, key, &other.me));
         } else if action == Action::Add {
             draft.member(&target.cert, None).unwrap();
-            actor.ledger.outermost(GROUP, &actor.keys).into_iter().for_each(|key| wrap(&mut draft, key, target));
+            actor.ledger.uncarried_keys(GROUP, &actor.keys).into_iter().for_each(|key| wrap(&mut draft, key, target));
         }
         let record = draft.sign(&self.keychain).unwrap();
 
