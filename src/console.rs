@@ -16,14 +16,16 @@ pub struct Console {
     yes: bool,
     /// Progress is printed as lines, for a program to read.
     progress_lines: bool,
+    for_program: bool,
     /// Inside git our lines stand among git's own, so they carry our name.
     prefix: &'static str,
     warnings: RefCell<Vec<String>>,
+    notes: RefCell<Vec<String>>,
 }
 
 impl Console {
-    pub fn new(yes: bool, progress_lines: bool) -> Self {
-        Self { yes, progress_lines, ..Self::default() }
+    pub fn new(yes: bool, progress_lines: bool, for_program: bool) -> Self {
+        Self { yes, progress_lines, for_program, ..Self::default() }
     }
 
     pub fn inside_git() -> Self {
@@ -33,6 +35,11 @@ impl Console {
     pub fn note(&self, message: impl fmt::Display) {
         // With standard error gone there is nobody left to tell.
         let _ = io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes());
+    }
+
+    /// Whether a person is likely to read what we say.
+    pub fn is_watched(&self) -> bool {
+        !self.for_program
     }
 
     pub fn error(&self, error: &Error) {
@@ -45,6 +52,13 @@ impl Console {
         if !self.warnings.borrow().contains(&message) {
             self.note(format_args!("warning: {message}"));
             self.warnings.borrow_mut().push(message);
+        }
+    }
+
+    pub fn note_once(&self, message: String) {
+        if !self.notes.borrow().contains(&message) {
+            self.note(&message);
+            self.notes.borrow_mut().push(message);
         }
     }
 

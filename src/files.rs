@@ -47,7 +47,19 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path).on_file("create", path)
+    let missing: Vec<&Path> = path.ancestors().take_while(|directory| !directory.exists()).collect();
+    builder.recursive(true).create(path).on_file("create", path)?;
+    missing.into_iter().try_for_each(sync_name).on_file("create", path)
+}
+
+/// Makes a new or renamed file's name survive a power cut, by syncing its directory.
+pub fn sync_name(path: &Path) -> io::Result<()> {
+    // Windows cannot open a directory, and some file systems cannot sync one.
+    let Some(Ok(directory)) = path.parent().filter(|_| cfg!(unix)).map(File::open) else { return Ok(()) };
+    match directory.sync_all() {
+        Err(cause) if matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
+        outcome => outcome,
+    }
 }
 
 pub fn is_executable(path: &Path) -> bool {
@@ -96,7 +108,7 @@ pub fn replace(path: &Path, content: &[u8], access: Access) -> Result<()> {
         file.as_file_mut().write_all(content)?;
         file.as_file().sync_data()?;
         file.persist(path)?;
-        Ok(())
+        sync_name(path)
     };
     write().on_file("write", path)
 }

@@ -40,7 +40,7 @@ pub fn record(input: &[u8]) {
     assert!(Record::parse(root.text.as_bytes()).is_ok_and(|again| again.id == root.id));
     for unchecked in [false, true] {
         let mut log = Log::new(root.id);
-        log.extend(records.clone(), |_| unchecked);
+        log.extend(&records, |_| unchecked);
         let ledger = Ledger::new(log, Vec::new());
         for (name, group) in &ledger.groups {
             assert!(group.current.is_none_or(|key| group.outsiders(key).next().is_none()));

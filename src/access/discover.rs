@@ -6,17 +6,17 @@ use gix::bstr::ByteSlice;
 
 use super::{
     Flaw, Record, RecordId,
-    record::{LARGEST_RECORD, LOG_DIR, MOST_RECORDS},
+    record::{LARGEST_RECORD, LOG_DIR},
     store::State,
 };
 use crate::{
-    error::{Code, Error, Result},
+    error::Result,
     files,
     git::{Checkout, ObjectId, Objects, Repo, history, work_tree},
 };
 
-/// Bounds the memory that one search can be made to use.
-const MOST_BYTES: usize = 512 << 20;
+/// Records past this are read again when their turn comes, so that no amount of junk fills the memory.
+const MOST_KEPT_BYTES: usize = 32 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Place {
@@ -31,10 +31,32 @@ pub(super) struct Found {
     /// The id that the file's name claims.
     pub name: RecordId,
     pub place: Place,
-    pub record: Result<Record, Flaw>,
+    pub blob: ObjectId,
+    in_work_tree: bool,
+    kept: Option<Result<Record, Flaw>>,
 }
 
 impl Found {
+    pub fn stored(name: RecordId, blob: ObjectId, place: Place) -> Self {
+        Self { name, place, blob, in_work_tree: false, kept: None }
+    }
+
+    pub fn content(&self, repo: &Repo) -> Result<Vec<u8>> {
+        if self.in_work_tree {
+            Ok(work_tree::read(repo, self.name.path().as_bstr())?.unwrap_or_default())
+        } else {
+            repo.objects.read(self.blob)
+        }
+    }
+
+    pub fn record(&self, repo: &Repo) -> Result<Result<Record, Flaw>> {
+        match &self.kept {
+            Some(kept) => Ok(kept.clone()),
+            None if self.in_work_tree => Ok(parse_named(self.name, &self.content(repo)?)),
+            None => read_record(&repo.objects, self.name, self.blob),
+        }
+    }
+
     pub fn subject(&self) -> String {
         match self.place {
             Place::Commit(commit) => format!("{} in commit {}", self.name.path(), commit.to_hex_with_len(12)),
@@ -75,90 +97,115 @@ pub fn in_work_tree(repo: &Repo) -> Result<Vec<RecordId>> {
     Ok(names.iter().filter_map(|name| RecordId::from_file_name(name.as_bytes())).collect())
 }
 
+/// The record files in the index or the work tree.
+pub fn in_checkout(checkout: &Checkout) -> Result<HashSet<RecordId>> {
+    Ok(in_index(checkout)?.into_iter().map(|(name, _)| name).chain(in_work_tree(checkout.repo)?).collect())
+}
+
+/// The commits that `tips` reach and `searched` do not, and that change the log, oldest first.
+/// Looking at the tips alone would miss a record that a later commit deleted.
+fn commits<'i>(
+    repo: &Repo,
+    searched: impl IntoIterator<Item = &'i ObjectId>,
+    tips: impl IntoIterator<Item = &'i ObjectId>,
+) -> Result<Vec<ObjectId>> {
+    // In a clone without trees, each commit looked at costs a fetch.
+    let treeless =
+        repo.config.all().any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"));
+    let args: &[&str] =
+        if treeless { &["--no-walk"] } else { &["--full-history", "--topo-order", "--reverse", "--", LOG_DIR] };
+    history::commits_between(repo, searched.into_iter().filter(|_| !treeless), tips, args)
+}
+
+/// The record files in the history of `tips` beyond `searched`, in the order in which they came.
+pub fn in_history(repo: &Repo, searched: Option<ObjectId>, tips: &[ObjectId]) -> Result<Vec<RecordId>> {
+    let (mut names, mut seen) = (Vec::new(), HashSet::new());
+    for commit in commits(repo, &searched, tips)? {
+        let files = in_tree(&repo.objects, repo.objects.commit(commit)?.tree)?;
+        names.extend(files.into_iter().map(|(name, _)| name).filter(|name| seen.insert(*name)));
+    }
+    Ok(names)
+}
+
 pub(super) struct Finder<'a> {
     repo: &'a Repo,
     known: Option<&'a State>,
     seen: HashSet<(RecordId, ObjectId)>,
-    bytes: usize,
     pub found: Vec<Found>,
 }
 
 impl<'a> Finder<'a> {
     pub fn new(repo: &'a Repo, known: Option<&'a State>) -> Self {
-        Self { repo, known, seen: HashSet::new(), bytes: 0, found: Vec::new() }
+        Self { repo, known, seen: HashSet::new(), found: Vec::new() }
     }
 
-    fn is_new(&mut self, name: RecordId, blob: ObjectId) -> bool {
-        !self.known.is_some_and(|state| state.has(name, blob)) && self.seen.insert((name, blob))
-    }
-
-    fn push(&mut self, name: RecordId, place: Place, record: Result<Record, Flaw>) -> Result<()> {
-        self.bytes += record.as_ref().map_or(0, |record| record.text.len());
-        if self.bytes > MOST_BYTES {
-            return Err(Error::new(Code::Untrusted, "the repository holds over 512 MiB of new records")
-                .hint("find them with `git log --all --stat -- .git-seal`, and delete the branch that has them"));
+    fn push(&mut self, file: Found) {
+        if !self.known.is_some_and(|state| state.has(file.name, file.blob)) && self.seen.insert((file.name, file.blob))
+        {
+            self.found.push(file);
         }
-        self.found.push(Found { name, place, record });
-        Ok(())
     }
 
-    fn blobs(&mut self, files: Vec<(RecordId, ObjectId)>, place: Place) -> Result<()> {
-        if let Some(&(name, _)) = files.get(MOST_RECORDS) {
-            return self.push(name, place, Err(Flaw::TooMany));
-        }
-        for (name, blob) in files {
-            if self.is_new(name, blob) {
-                self.push(name, place, read_record(&self.repo.objects, name, blob)?)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Searches the index and the work tree. Work-tree copies of accepted records are read only
-    /// if `reread` is set.
+    /// Searches the index and the work tree. Work-tree copies of the records that are accepted or
+    /// staged are read only if `reread` is set.
     pub fn checkout(&mut self, checkout: &Checkout, reread: bool) -> Result<()> {
-        self.blobs(in_index(checkout)?, Place::Checkout)?;
-        let names = in_work_tree(self.repo)?;
-        if let Some(&name) = names.get(MOST_RECORDS) {
-            return self.push(name, Place::Checkout, Err(Flaw::TooMany));
-        }
-        for name in names {
-            if !reread && self.known.is_some_and(|state| state.records.contains_key(&name)) {
+        let staged = in_index(checkout)?;
+        staged.iter().for_each(|&(name, blob)| self.push(Found::stored(name, blob, Place::Checkout)));
+        let staged: HashSet<RecordId> = staged.into_iter().map(|(name, _)| name).collect();
+        for name in in_work_tree(self.repo)? {
+            if !reread && (staged.contains(&name) || self.known.is_some_and(|state| state.records.contains_key(&name)))
+            {
                 continue;
             }
             let Some((content, size)) = work_tree::start(self.repo, name.path().as_bstr(), LARGEST_RECORD as usize)?
             else {
                 continue;
             };
-            if size > LARGEST_RECORD {
-                self.push(name, Place::Checkout, Err(Flaw::TooLarge))?;
-            } else if self.is_new(name, self.repo.objects.id_of(&content)?) {
-                self.push(name, Place::Checkout, parse_named(name, &content))?;
-            }
+            let kept = (size > LARGEST_RECORD).then_some(Err(Flaw::TooLarge));
+            let blob = self.repo.objects.id_of(&content)?;
+            self.push(Found { name, place: Place::Checkout, blob, in_work_tree: true, kept });
         }
         Ok(())
     }
 
-    /// Searches every commit that `tips` reach and `searched` do not. Looking at the tips alone
-    /// would miss a removal that a later commit reverted.
+    /// Searches every commit that `tips` reach and `searched` do not.
     pub fn history(
         &mut self,
         searched: &BTreeSet<ObjectId>,
         tips: &BTreeSet<ObjectId>,
         place: fn(ObjectId) -> Place,
     ) -> Result<()> {
-        // In a clone without trees, each commit looked at costs a fetch.
-        let treeless = self
-            .repo
-            .config
-            .all()
-            .any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"));
-        let args: &[&str] = if treeless { &["--no-walk"] } else { &["--full-history", "--reverse", "--", LOG_DIR] };
-        let excluded = searched.iter().filter(|_| !treeless);
-        for commit in history::commits_between(self.repo, excluded, tips.difference(searched), args)? {
-            let tree = self.repo.objects.commit(commit)?.tree;
-            self.blobs(in_tree(&self.repo.objects, tree)?, place(commit))?;
+        for commit in commits(self.repo, searched, tips.difference(searched))? {
+            for (name, blob) in in_tree(&self.repo.objects, self.repo.objects.commit(commit)?.tree)? {
+                self.push(Found::stored(name, blob, place(commit)));
+            }
         }
         Ok(())
     }
+}
+
+/// Reads as many of the files as fit in the memory that a search may use.
+pub(super) fn read_ahead(repo: &Repo, found: &mut [Found]) -> Result<()> {
+    let mut bytes = 0;
+    for file in found.iter_mut().filter(|file| file.kept.is_none()) {
+        let record = file.record(repo)?;
+        bytes += record.as_ref().map_or(0, |record| record.text.len());
+        file.kept = Some(record);
+        if bytes > MOST_KEPT_BYTES {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Every file of the checkout and of history that has the form of a record, whoever wrote it.
+pub fn unverified(checkout: &Checkout, wanted: impl Fn(&Record) -> bool) -> Result<Vec<Record>> {
+    let mut finder = Finder::new(checkout.repo, None);
+    finder.checkout(checkout, true)?;
+    finder.history(&BTreeSet::new(), &history::tips(checkout.repo)?.all, Place::Commit)?;
+    let mut records = Vec::new();
+    for file in &finder.found {
+        records.extend(file.record(checkout.repo)?.ok().filter(&wanted));
+    }
+    Ok(records)
 }

@@ -1,11 +1,23 @@
 //! The signed log, and who may read and write with which key. `docs/format.md` states the rules.
 
 pub mod discover;
+mod gate;
+mod key_stores;
 mod log;
+mod memory;
+pub mod policy;
 mod store;
+mod sync;
 mod unlocked;
 mod vault;
+pub mod written;
 
-pub use log::{Action, Draft, Flaw, Ledger, Log, Record, RecordId, Verdict, record};
+pub use gate::Gate;
+pub use key_stores::KeyStores;
+pub use log::{
+    Action, Branch, Draft, Flaw, Group, Ledger, Log, Record, RecordId, Verdict, open_carried, record,
+    rules::{Rule, Rules, Withdrawal},
+};
+pub use sync::{Opened, Search};
 pub use unlocked::GroupKeys;
-pub use vault::{Search, Vault};
+pub use vault::{Vault, shapes_in_index, stored_shape};

@@ -10,7 +10,9 @@ use gix::bstr::ByteSlice;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
-use super::{GroupKeys, Ledger, Log, Record, RecordId, unlocked::UnlockedKeys};
+use super::{
+    GroupKeys, Ledger, Log, Record, RecordId, Rule, Withdrawal, memory::Memory, record, unlocked::UnlockedKeys,
+};
 use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Context, Error, Result},
@@ -20,10 +22,8 @@ use crate::{
     text,
 };
 
-const FORMAT: u32 = 1;
-/// Another version may understand records that this one skipped, so each has its own list of tips.
-const TIPS_HEADER: &str = concat!("git-seal ", env!("CARGO_PKG_VERSION"), "\n");
-
+/// Of the keys and of the memory. The state has the format of the log's newest record.
+pub(super) const FORMAT: u32 = 1;
 /// The outcome of verifying the log: all that the filter needs, and quick to read.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct State {
@@ -33,14 +33,22 @@ pub struct State {
     /// Each accepted record, and the id of the git blob that holds it.
     pub records: BTreeMap<RecordId, String>,
     pub groups: BTreeMap<String, GroupState>,
+    /// The signed rules and withdrawals of every branch.
+    #[serde(default)]
+    pub rules: Vec<Rule>,
+    #[serde(default)]
+    pub withdrawals: Vec<Withdrawal>,
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct GroupState {
     /// Each key, and the record that made it.
     pub keys: BTreeMap<KeyId, RecordId>,
     pub current: Option<KeyId>,
     pub git_crypt: BTreeSet<String>,
+    /// Those among the keys that a rival group of the same name made.
+    #[serde(default)]
+    pub rival_keys: BTreeSet<KeyId>,
 }
 
 impl State {
@@ -49,7 +57,12 @@ impl State {
             .map(|(name, group)| {
                 (
                     name.clone(),
-                    GroupState { keys: BTreeMap::new(), current: group.current, git_crypt: group.git_crypt.clone() },
+                    GroupState {
+                        keys: BTreeMap::new(),
+                        current: group.current,
+                        git_crypt: group.git_crypt.clone(),
+                        rival_keys: group.rival_keys.clone(),
+                    },
                 )
             })
             .collect();
@@ -60,7 +73,15 @@ impl State {
                 group.keys.entry(key.id).or_insert(record.id);
             }
         }
-        Ok(Self { format: FORMAT, root: ledger.log.root, preferred: ledger.preferred.clone(), records, groups })
+        Ok(Self {
+            format: ledger.log.records.iter().map(|record| record.body.format).max().unwrap_or(1),
+            root: ledger.log.root,
+            preferred: ledger.preferred.clone(),
+            records,
+            groups,
+            rules: ledger.rules(),
+            withdrawals: ledger.withdrawals(),
+        })
     }
 
     /// Whether this git blob is the accepted text of this record.
@@ -88,7 +109,7 @@ pub(super) struct Store<'r> {
     directory: PathBuf,
 }
 
-/// UnlockedKeys while the files change. Filters take it too, so it is never held while git runs.
+/// Held while the files change. Filters take it too, so it is never held while git runs.
 pub(super) struct StoreLock {
     _file: File,
 }
@@ -115,14 +136,20 @@ impl<'r> Store<'r> {
     }
 
     /// The parser's own message is dropped, since it may quote a key.
-    fn parse<T: DeserializeOwned>(&self, path: &Path, content: &[u8], format: impl Fn(&T) -> u32) -> Result<T> {
+    fn parse<T: DeserializeOwned>(
+        &self,
+        path: &Path,
+        content: &[u8],
+        newest: u32,
+        format: impl Fn(&T) -> u32,
+    ) -> Result<T> {
         #[derive(Deserialize)]
         struct Versioned {
             format: u32,
         }
         match serde_json::from_slice::<T>(content) {
-            Ok(parsed) if format(&parsed) == FORMAT => Ok(parsed),
-            _ if serde_json::from_slice::<Versioned>(content).is_ok_and(|file| file.format > FORMAT) => {
+            Ok(parsed) if (1..=newest).contains(&format(&parsed)) => Ok(parsed),
+            _ if serde_json::from_slice::<Versioned>(content).is_ok_and(|file| file.format > newest) => {
                 Err(Error::new(Code::NewerFormat, format!("{} was written by a newer git-seal", text::os_path(path)))
                     .hint("upgrade git-seal"))
             }
@@ -134,8 +161,19 @@ impl<'r> Store<'r> {
     pub fn state(&self) -> Result<Option<State>> {
         let path = self.directory.join("state.json");
         files::read_if_present(&path)?
-            .map(|content| self.parse(&path, &content, |state: &State| state.format))
+            .map(|content| self.parse(&path, &content, record::FORMAT, |state: &State| state.format))
             .transpose()
+    }
+
+    pub fn memory(&self) -> Result<Memory> {
+        let path = self.directory.join("memory.json");
+        let parse = |content: Vec<u8>| self.parse(&path, &content, FORMAT, |memory: &Memory| memory.format);
+        files::read_if_present(&path)?.map_or_else(|| Ok(Memory::default()), parse)
+    }
+
+    pub fn save_memory(&self, _lock: &StoreLock, memory: &Memory) -> Result<()> {
+        let content = serde_json::to_vec(memory).context("cannot save this clone's rules")?;
+        files::replace(&self.directory.join("memory.json"), &content, Access::Private)
     }
 
     fn record_file(&self, id: RecordId) -> PathBuf {
@@ -151,28 +189,56 @@ impl<'r> Store<'r> {
             records.push(record.filter(|record| record.id == id).ok_or_else(|| self.damaged(&path))?);
         }
         let mut log = Log::new(state.root);
-        if !log.extend(records, |_| true).is_empty() {
+        if !log.extend(&records, |_| true).is_empty() {
             return Err(self.damaged(&self.directory.join("records")));
         }
         Ok(Ledger::new(log, state.preferred.clone()))
     }
 
     /// Records first: the state names only files that exist.
-    pub fn save(&self, _lock: &StoreLock, ledger: &Ledger, state: &State, before: Option<&State>) -> Result<()> {
-        for record in
-            ledger.log.records.iter().filter(|record| before.is_none_or(|old| !old.records.contains_key(&record.id)))
-        {
+    pub fn save(&self, lock: &StoreLock, ledger: &Ledger, state: &State, before: Option<&State>) -> Result<()> {
+        let is_saved = |id: &RecordId| before.is_some_and(|old| old.records.get(id) == state.records.get(id));
+        for record in ledger.log.records.iter().filter(|record| !is_saved(&record.id)) {
             files::replace(&self.record_file(record.id), record.text.as_bytes(), Access::Private)?;
         }
-        let content = serde_json::to_vec(state).context("cannot save this clone's state")?;
-        files::replace(&self.directory.join("state.json"), &content, Access::Private)
+        self.put_state(lock, Some(state))
+    }
+
+    /// For a state whose records are stored. With `None` the clone is no longer pinned.
+    pub fn put_state(&self, _lock: &StoreLock, state: Option<&State>) -> Result<()> {
+        let path = self.directory.join("state.json");
+        let Some(state) = state else { return files::remove_if_present(&path).map(drop) };
+        files::replace(&path, &serde_json::to_vec(state).context("cannot save this clone's state")?, Access::Private)
+    }
+
+    /// The tips stand for less than it seems if a shallow clone has been deepened since, or if they
+    /// were searched for another log, or by a version that reads fewer formats.
+    fn tips_header(&self, root: RecordId) -> String {
+        let shallow = blake3::hash(&std::fs::read(self.repo.common_dir.join("shallow")).unwrap_or_default());
+        format!("git-seal {} format {} root {root} shallow {shallow}\n", env!("CARGO_PKG_VERSION"), record::FORMAT)
     }
 
     /// The commits whose history has been searched for records.
-    pub fn searched_tips(&self) -> BTreeSet<ObjectId> {
+    pub fn searched_tips(&self, root: RecordId) -> BTreeSet<ObjectId> {
         let content = std::fs::read(self.directory.join("tips")).unwrap_or_default();
-        let lines = content.strip_prefix(TIPS_HEADER.as_bytes()).unwrap_or_default().lines();
+        let lines = content.strip_prefix(self.tips_header(root).as_bytes()).unwrap_or_default().lines();
         lines.filter_map(|line| ObjectId::from_hex(line).ok()).collect()
+    }
+
+    /// The void records that were verified and not kept, each with its blob.
+    pub fn set_aside(&self) -> BTreeSet<(RecordId, ObjectId)> {
+        let content = std::fs::read(self.directory.join("void")).unwrap_or_default();
+        let parse = |line: &[u8]| {
+            let (name, blob) = line.split_once_str(" ")?;
+            Some((RecordId::from_file_name(name)?, ObjectId::from_hex(blob).ok()?))
+        };
+        content.lines().filter_map(parse).collect()
+    }
+
+    /// Only a cache, which spares verifying them again.
+    pub fn save_set_aside(&self, records: &BTreeSet<(RecordId, ObjectId)>) {
+        let lines: String = records.iter().map(|(name, blob)| format!("{name}.toml {blob}\n")).collect();
+        let _ = std::fs::write(self.directory.join("void"), lines);
     }
 
     /// Whether git may have fetched since the tips were saved.
@@ -184,9 +250,9 @@ impl<'r> Store<'r> {
     }
 
     /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again.
-    pub fn save_searched_tips(&self, tips: &BTreeSet<ObjectId>) {
+    pub fn save_searched_tips(&self, root: RecordId, tips: &BTreeSet<ObjectId>) {
         let lines: String = tips.iter().map(|tip| format!("{tip}\n")).collect();
-        let _ = std::fs::write(self.directory.join("tips"), format!("{TIPS_HEADER}{lines}"));
+        let _ = std::fs::write(self.directory.join("tips"), self.tips_header(root) + &lines);
     }
 
     fn keys_file(&self) -> PathBuf {
@@ -205,7 +271,7 @@ impl<'r> Store<'r> {
             _ => &content,
         };
         let mut held = UnlockedKeys::default();
-        for (name, stored) in self.parse(&path, json, |file: &KeysFile| file.format)?.groups {
+        for (name, stored) in self.parse(&path, json, FORMAT, |file: &KeysFile| file.format)?.groups {
             let keys: Option<_> = stored.keys.iter().map(|key| GroupKey::from_hex(key.as_bytes())).collect();
             let git_crypt: Option<_> =
                 stored.git_crypt.iter().map(|key| git_crypt::Key::from_hex(key.as_bytes())).collect();

@@ -5,6 +5,7 @@ use std::{
     io::{self, Write},
 };
 
+use super::store::State;
 use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::Result,
@@ -43,7 +44,7 @@ impl GroupKeys {
     }
 }
 
-/// A group is unlocked if it is here.
+/// The keys of each group. Those of a record that was taken back stay, for reading.
 #[derive(Clone, Default)]
 pub struct UnlockedKeys {
     pub groups: BTreeMap<String, GroupKeys>,
@@ -67,6 +68,13 @@ impl RebuiltBlob<'_> {
 impl UnlockedKeys {
     pub fn key(&self, id: KeyId) -> Option<&GroupKey> {
         self.groups.values().find_map(|group| group.get(id))
+    }
+
+    /// Whether they unlock a group of this log, as opposed to one of the same name that was taken back.
+    pub fn unlock(&self, log: Option<&State>, group: &str) -> bool {
+        let listed = log.and_then(|log| log.groups.get(group));
+        let is_listed = |key: &GroupKey| listed.is_none_or(|listed| listed.keys.contains_key(&key.id()));
+        self.groups.get(group).is_some_and(|held| held.keys.iter().any(is_listed))
     }
 
     pub fn git_crypt_keys(&self) -> impl Iterator<Item = &git_crypt::Key> {

@@ -7,8 +7,8 @@ use crate::{
 
 /// Look for plaintext at sealed paths, damaged blobs and a broken log
 ///
-/// It needs no key and works in bare repositories. Each commit is judged by its own attributes. With
-/// no argument it checks HEAD's tree. Exits 1 if it finds anything.
+/// It needs no key and works in bare repositories. Each commit is judged by its own attributes and by
+/// the signed rules in its history. With no argument it checks HEAD's tree. Exits 1 if it finds anything.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal check --staged\n  git seal check origin/main..HEAD")]
 pub struct Args {
@@ -31,7 +31,7 @@ impl Args {
             Self { range, .. } if range.is_empty() => Scope::Head,
             Self { range, .. } => Scope::Range(range),
         };
-        let report = check::run(&context.session()?, &scope)?;
+        let report = check::run(&mut context.session()?, &scope)?;
         context.report(&report, |report| {
             let checked = if matches!(scope, Scope::Staged) {
                 "the staged changes".to_owned()

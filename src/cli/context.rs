@@ -39,7 +39,11 @@ pub struct Context {
 impl Context {
     pub fn new(options: Options, inside_git: bool) -> Self {
         Self {
-            console: if inside_git { Console::inside_git() } else { Console::new(options.yes, options.progress) },
+            console: if inside_git {
+                Console::inside_git()
+            } else {
+                Console::new(options.yes, options.progress, options.json)
+            },
             json: options.json,
             passphrase_fd: options.passphrase_fd,
             repo: OnceCell::new(),

@@ -41,7 +41,7 @@ impl Args {
             Name::Push => {
                 (hook::pre_push(&mut session, self.arguments.first().map_or("", String::as_str), &input()?)?, "push")
             }
-            Name::Receive => (hook::pre_receive(&session, &input()?)?, "push"),
+            Name::Receive => (hook::pre_receive(&mut session, &input()?)?, "push"),
         };
         output::describe_findings(&report.findings).iter().for_each(|line| context.console.note(line));
         let exit = output::exit_for(&report.findings);

@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 
-use super::{Context, Exit, track};
+use super::{Context, Exit, output, track};
 use crate::{error::Result, ops::init};
 
 /// Start sealing files in this repository
@@ -16,14 +16,21 @@ pub struct Args {
     /// The personal key to be a member with, in git-seal's store or in GnuPG
     #[arg(long, value_name = "WHO")]
     key: Option<String>,
+    /// Replace the log that came with a copied repository, such as a template, with one of its own
+    #[arg(long)]
+    fresh: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let report = init::run(&mut context.exclusive_session()?, &self.patterns, self.key.as_deref())?;
+        let report = init::run(&mut context.exclusive_session()?, &self.patterns, self.key.as_deref(), self.fresh)?;
         context.report(&report, |report| {
             let mut lines = describe_founder(&report.member, report.root);
-            if self.patterns.is_empty() {
+            if !report.replaces.is_empty() {
+                lines.push(format!("Teammates unlock with: git seal unlock --trust {}", report.root));
+                lines.extend((!report.deleted.is_empty()).then(|| output::counted("Deleted", &report.deleted)));
+                lines.extend([output::counted("Sealed", &report.tracked.files), output::COMMIT_NEXT.into()]);
+            } else if self.patterns.is_empty() {
                 lines.push("Next, name the files to seal: git seal track PATTERN...".into());
             } else {
                 lines.extend(track::describe(&report.tracked));

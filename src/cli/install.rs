@@ -34,7 +34,7 @@ fn scope(global: bool) -> &'static str {
 
 impl Install {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let report = if self.global { setup::install_globally()? } else { setup::install(&context.session()?)? };
+        let report = if self.global { setup::install_globally()? } else { setup::install(&mut context.session()?)? };
         context.report(&report, |report| vec![format!("Set up {} to run {}.", scope(report.global), report.program)])
     }
 }

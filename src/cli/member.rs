@@ -1,4 +1,4 @@
-use super::{Context, Exit, group::Groups, output};
+use super::{Context, Exit, group::Groups, output, rotate};
 use crate::{
     error::Result,
     git::attributes::DEFAULT_GROUP,
@@ -38,7 +38,7 @@ pub enum Command {
         #[arg(long)]
         skip_unusable: bool,
     },
-    /// Record a member's renewed certificate, and give them the current key if they lack it
+    /// Record a member's renewed certificate, and give them the keys that they lack
     #[command(after_help = "Example:\n  git seal member update bob-renewed.asc")]
     Update {
         /// A certificate file, an e-mail address or a fingerprint
@@ -100,6 +100,10 @@ fn describe_added(report: &add::Added) -> Vec<String> {
 
 fn describe_removed(report: &remove::Removed) -> Vec<String> {
     let mut lines = vec![format!("Removed {} from {}.", report.person, report.groups.join(", "))];
+    for key in &report.new_keys {
+        lines.push(format!("The new key of {} is wrapped for:{}", key.group, rotate::everyone(&key.members)));
+        lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
+    }
     if report.awaiting_rotation.len() < report.groups.len() {
         lines.push(format!("Sealed {} under a new key.", text::count(report.resealed.files.len(), "file")));
     }
@@ -108,10 +112,21 @@ fn describe_removed(report: &remove::Removed) -> Vec<String> {
             "Nothing new can be sealed for {group} until a remaining member runs `git seal rotate --group {group}`."
         ));
     }
-    lines.push("They keep all that they could read, history included. Change the secrets in these files:".into());
+    lines.push(String::from(match report.taken_back {
+        true => {
+            "Their addition was never committed, so it was deleted. Only if you passed it on, change these secrets:"
+        }
+        false => "They keep all that they could read, history included. Change the secrets in these files:",
+    }));
     lines.extend(report.could_read.iter().map(|path| format!("  {path}")));
     if !report.added_by_them.is_empty() {
-        lines.push(format!("They added these members, who stay:{}", text::listing(&report.added_by_them)));
+        lines.push("They added these members, who stay:".into());
+        lines.extend(report.added_by_them.iter().map(|added| {
+            match added.added_by.fingerprint == report.person.fingerprint {
+                true => format!("  {}", added.person),
+                false => format!("  {}, through {}", added.person, added.added_by.name),
+            }
+        }));
     }
     lines.push(output::COMMIT_NEXT.into());
     lines

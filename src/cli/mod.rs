@@ -33,6 +33,7 @@ mod summary;
 mod track;
 mod unlock;
 mod untrack;
+mod upgrade;
 mod verify;
 
 use std::process::ExitCode;
@@ -84,6 +85,7 @@ enum Command {
     Check(check::Args),
     Verify(verify::Args),
     Doctor(doctor::Args),
+    Upgrade(upgrade::Args),
     Install(install::Install),
     Uninstall(install::Uninstall),
     #[command(subcommand)]
@@ -123,6 +125,7 @@ impl Command {
             Self::Check(args) => args.run(context),
             Self::Verify(args) => args.run(context),
             Self::Doctor(args) => args.run(context),
+            Self::Upgrade(args) => args.run(context),
             Self::Install(args) => args.run(context),
             Self::Uninstall(args) => args.run(context),
             Self::Migrate(command) => command.run(context),

@@ -1,11 +1,17 @@
 use serde::Serialize;
 
 use super::{Context, Exit};
-use crate::{blob::KeyId, error::Result, git::attributes::DEFAULT_GROUP};
+use crate::{
+    blob::{GroupKey, KeyId},
+    error::Result,
+    git::attributes::DEFAULT_GROUP,
+    ops::recovery,
+};
 
 /// Print a group's current key, to keep somewhere safe
 ///
 /// It opens all of the group's history without a personal key. Print it again after each rotation.
+/// After two rotations at once it prints two lines; keep both in one file.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  (umask 077 && git seal recovery-key > ~/recovery.txt)")]
 pub struct Args {
@@ -19,13 +25,16 @@ struct RecoveryKey<'a> {
     group: &'a str,
     key: KeyId,
     recovery_key: &'a str,
+    /// That key, and any others that the group's history needs.
+    recovery_keys: Vec<&'a str>,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let mut session = context.session()?;
-        let key = session.vault.sealing_key(&session.checkout, &self.group)?;
-        let report = RecoveryKey { group: &self.group, key: key.id(), recovery_key: &key.recovery_key() };
-        context.report(&report, |report| vec![report.recovery_key.to_owned()])
+        let keys = recovery::keys(&mut context.session()?, &self.group)?;
+        let digits: Vec<_> = keys.iter().map(GroupKey::recovery_key).collect();
+        let recovery_keys = digits.iter().map(|key| key.as_str()).collect();
+        let report = RecoveryKey { group: &self.group, key: keys[0].id(), recovery_key: &digits[0], recovery_keys };
+        context.report(&report, |report| report.recovery_keys.iter().map(|&key| key.to_owned()).collect())
     }
 }

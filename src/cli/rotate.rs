@@ -1,5 +1,10 @@
 use super::{Context, Exit, output};
-use crate::{error::Result, git::attributes::DEFAULT_GROUP, ops::team::rotate, text};
+use crate::{
+    error::Result,
+    git::attributes::DEFAULT_GROUP,
+    ops::team::{Person, rotate},
+    text,
+};
 
 /// Give a group a new key and seal its files again
 ///
@@ -33,25 +38,41 @@ impl Args {
         let report = rotate::run(&mut context.exclusive_session()?, &request)?;
         context.report(&report, |report| {
             let (group, files) = (&report.group, &report.resealed.files);
+            let (members, left_out) = (everyone(&report.members), describe_left_out(group, &report.left_out));
             let Some(key) = report.key else {
-                let members = format!(
-                    "Would make a new key for group {group} and wrap it for:{}",
-                    text::listing(&report.members)
-                );
-                return vec![members, output::counted("Would seal again", files)];
+                let plan = format!("Would make a new key for group {group} and wrap it for:{members}");
+                return [plan]
+                    .into_iter()
+                    .chain(left_out)
+                    .chain([output::counted("Would seal again", files)])
+                    .collect();
             };
-            let sealed = if report.lazy {
+            let count = text::count(report.members.len(), "member");
+            let mut lines = vec![format!("Group {group} has the new key {key}, wrapped for {count}:{members}")];
+            lines.extend(left_out);
+            lines.push(if report.lazy {
                 "Files stay under their old keys until they are edited or you run `git seal reseal`.".to_owned()
             } else {
                 format!("Sealed {} under it.", text::count(files.len(), "file"))
-            };
-            let members = text::count(report.members.len(), "member");
-            vec![
-                format!("Group {group} has the new key {key}, wrapped for {members}."),
-                sealed,
-                output::COMMIT_NEXT.into(),
-            ]
+            });
+            lines.push(output::COMMIT_NEXT.into());
+            lines
         })?;
         Ok(context.partial_failures(&report.resealed.failed))
     }
+}
+
+/// Never cut short, since the one who should not be there may come last.
+pub fn everyone(people: &[Person]) -> String {
+    people.iter().map(|person| format!("\n  {person}")).collect()
+}
+
+pub fn describe_left_out(group: &str, people: &[Person]) -> Option<String> {
+    let first = people.first()?;
+    Some(format!(
+        "Left out, because they were added to {group} on another branch only:{}\n\
+         Once that is merged, `git seal member update {}` gives them the key; `member remove` keeps them out for good.",
+        everyone(people),
+        first.fingerprint
+    ))
 }

@@ -54,7 +54,7 @@ impl Args {
         }
         if self.all_checks {
             let mut more = doctor::findings(&session)?;
-            match check::run(&session, &check::Scope::Staged) {
+            match check::run(&mut session, &check::Scope::Staged) {
                 Ok(checked) => more.extend(checked.findings),
                 Err(error) => context.console.warn(error.during("the index was not checked")),
             }

@@ -9,8 +9,8 @@ use crate::{
 
 /// Seal more files
 ///
-/// Adds rules to the .gitattributes at the top of the work tree and stages the files that they
-/// cover. A directory covers everything below it. Paths are relative to the current directory.
+/// Adds rules to the .gitattributes at the top of the work tree, signs them and stages the files that
+/// they cover. A directory covers everything below it. Paths are relative to the current directory.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal track secrets/ '*.pem'\n  git seal track --group prod deploy/prod.env")]
 pub struct Args {

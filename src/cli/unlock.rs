@@ -26,7 +26,7 @@ impl Args {
         let request = unlock::Request { trust: self.trust, recovery_keys: self.recovery_key, group: self.group };
         let report = unlock::run(&mut context.exclusive_session()?, &request)?;
         context.report(&report, |report| {
-            let mut lines = vec![format!("Root: {}", report.root)];
+            let mut lines: Vec<String> = report.root.iter().map(|root| format!("Root: {root}")).collect();
             if report.trusted_on_first_use {
                 lines.push(
                     "This clone now trusts that root only. Compare it with a teammate's `git seal status`.".into(),

@@ -8,8 +8,9 @@ use crate::{
 
 /// Stop sealing files, and stage them in plaintext
 ///
-/// Removes the rule, or adds an exception if a wider rule covers the files. It also stages a note in
-/// .git-seal, by which `git seal check` knows that this was meant; commit the two together.
+/// Removes the rule, or adds an exception if a wider rule covers the files. It also stages a signed
+/// record, which takes an admin of the files' group; commit the two together. In a format 1 log it
+/// stages a note, which each teammate confirms by running the same command.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  git seal untrack secrets/README.md")]
 pub struct Args {

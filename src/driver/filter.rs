@@ -1,4 +1,4 @@
-//! Clean and smudge.
+//! Clean and smudge. What clean may return is decided in `access/policy.rs`.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -9,53 +9,86 @@ use gix::bstr::{BStr, BString, ByteSlice};
 
 use super::{SizeLimit, blame};
 use crate::{
-    access::Vault,
+    access::{
+        Gate, Opened, Search, Vault,
+        policy::{self, Decision, Plaintext, Previous, Refusal, Subject},
+        stored_shape,
+    },
     blob::{self, Shape, git_crypt},
     console::Console,
     error::{Code, Error, Result},
-    git::{Checkout, ObjectId, Objects, Repo, attributes, work_tree},
+    git::{Checkout, ObjectId, Repo, attributes, work_tree},
     identity::Keychain,
     text::PathName,
 };
-
-/// What a blob in the repository is, judged from its start.
-pub fn stored_shape(objects: &Objects, id: ObjectId) -> Result<Shape> {
-    if id.is_empty_blob() {
-        return Ok(Shape::Empty);
-    }
-    let (start, size) = objects.start(id, blob::HEAD_LEN)?;
-    Ok(Shape::of_start(&start, size))
-}
 
 /// Serves all the files of one git command.
 pub struct Filter<'a> {
     checkout: Checkout<'a>,
     vault: Vault<'a>,
+    gate: Gate,
+    /// How the search for records went. `None` until there has been one for this index.
+    refreshed: Option<Result<()>>,
     console: &'a Console,
     limit: Result<SizeLimit>,
-    /// The blobs checked out since git last wrote the index. Git's own copy already lists them.
-    smudged: HashMap<BString, Shape>,
+    /// The blobs checked out since git last wrote the index, with a digest of those that are
+    /// plaintext. Git's own copy of the index already lists them.
+    smudged: HashMap<BString, (Shape, Option<blake3::Hash>)>,
+    opened: Vec<Opened>,
+    has_smudged: bool,
     explained: HashSet<String>,
     for_blame: bool,
 }
 
 impl<'a> Filter<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
+        let (checkout, vault) = (Checkout::new(repo), Vault::open(repo, console, keychain)?);
         Ok(Self {
-            checkout: Checkout::new(repo),
-            vault: Vault::open(repo, console, keychain)?,
+            gate: Gate::new(&vault, &checkout)?,
+            checkout,
+            vault,
+            refreshed: None,
             console,
             limit: SizeLimit::of(&repo.config),
             smudged: HashMap::new(),
+            opened: Vec::new(),
+            has_smudged: false,
             explained: HashSet::new(),
             for_blame: blame::is_our_caller(),
         })
     }
 
-    fn notice_new_index(&mut self) {
+    fn notice_new_index(&mut self) -> Result<()> {
         if self.checkout.notice_new_index() {
             self.smudged.clear();
+            self.refreshed = None;
+            // A rebase may go on to stage what its last step opened.
+            self.vault.remember_opened(&self.checkout, &std::mem::take(&mut self.opened), false)?;
+            self.gate.update(&self.vault, &self.checkout)?;
         }
+        Ok(())
+    }
+
+    fn refresh(&mut self, commit: Option<ObjectId>) -> Result<()> {
+        self.vault.refresh_with(&self.checkout, Search::Quick, commit.as_slice(), &[])?;
+        self.gate.update(&self.vault, &self.checkout)
+    }
+
+    fn refresh_once(&mut self) -> Result<()> {
+        let outcome = self.refreshed.take().unwrap_or_else(|| self.refresh(None));
+        self.refreshed.insert(outcome).clone()
+    }
+
+    /// Learns the rules of what was checked out. `is_certain` says that all of it reached the work tree.
+    pub fn finish(&mut self, is_certain: bool) -> Result<()> {
+        if self.has_smudged {
+            self.checkout = Checkout::new(self.checkout.repo);
+            // Even if the search fails, the clone must know whose plaintext lies in its work tree.
+            let refreshed = self.vault.refresh(&self.checkout, Search::Quick);
+            self.vault.remember_opened(&self.checkout, &self.opened, is_certain)?;
+            refreshed?;
+        }
+        Ok(())
     }
 
     /// Refuses input that is, or is about to be, too large.
@@ -71,61 +104,112 @@ impl<'a> Filter<'a> {
     }
 
     fn clean_unnamed(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
-        let mut unchanged = || out.write_all(content).map_err(Error::output);
-        if self.for_blame || content.is_empty() && !self.vault.has_git_crypt_keys() || attributes::is_exempt(path) {
-            return unchanged();
+        let had_git_crypt = self.vault.has_git_crypt_keys();
+        if policy::plain_at_sight(content, self.for_blame, attributes::is_exempt(path), had_git_crypt).is_some() {
+            return out.write_all(content).map_err(Error::output);
         }
-        self.notice_new_index();
-        let attributes = self.checkout.attributes(path)?;
-        if let Some((name, fix)) = attributes.alterations().next() {
-            let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
-            return Err(Error::failed(format!(
-                "the attribute `{name}` from {origin} would make git alter the ciphertext"
-            ))
-            .hint(format!("add `{fix}` to the file's rule, and put that rule after that line")));
-        }
-
+        self.notice_new_index()?;
         if let Some(fitness) = self.judge_ciphertext(content) {
+            self.require_unaltered(path)?;
             return match fitness {
                 Err(error) if !self.is_in_index(path, content)? => Err(error),
-                _ => unchanged(),
+                _ => out.write_all(content).map_err(Error::output),
             };
         }
-        self.limit.clone()?.allow_plaintext(content.len() as u64)?;
 
-        let group = attributes.group();
-        // With one key in the whole log, sealing gives the index's blob if anything does.
-        if !self.has_only_one_key(group) {
-            let in_index = self.shapes_in_index(path)?;
-            for shape in self.smudged.get(path).into_iter().chain(&in_index).copied() {
-                if let Some(key) = shape.key() {
-                    // Without that key the file counts as changed, and sealing explains what is wrong.
-                    let _ = self.vault.obtain(&self.checkout, key, None);
-                }
-                if let Some(rebuilt) = self.vault.keys().rebuild(shape, content)? {
-                    return rebuilt.write_to(out).map_err(Error::output);
-                }
+        if self.refreshed.is_none() && !self.has_only_one_key() {
+            // Most calls come from `git status`, for files that turn out to be unchanged.
+            let previous = self.previous(path, content)?;
+            if let Some(blob) = policy::reuse(self.vault.knowledge(), &previous, content)? {
+                self.require_unaltered(path)?;
+                return blob.write_to(out).map_err(Error::output);
             }
-            if content.is_empty() {
-                return Ok(());
-            }
-            self.require_same_group(path, &in_index, group)?;
         }
-
-        let key = match self.vault.sealing_key(&self.checkout, group) {
-            Ok(key) => key,
-            Err(error) => {
-                // Plaintext that was committed by mistake must not make `git status` fail in a locked clone.
-                return if self.is_in_index(path, content)? {
+        let refreshed = self.refresh_once();
+        let (subject, previous) = self.facts(path, content)?;
+        let mut may_unwrap = true;
+        loop {
+            return match policy::clean(self.vault.knowledge(), &subject, &previous, content)? {
+                // An unchanged file needs no log, so a log that cannot be read does not stop `git status`.
+                Decision::Reuse(blob) => {
+                    self.require_unaltered(path)?;
+                    blob.write_to(out).map_err(Error::output)
+                }
+                Decision::Plain(Plaintext::Empty | Plaintext::AlreadyStored) => {
                     out.write_all(content).map_err(Error::output)
-                } else {
-                    Err(error)
-                };
+                }
+                _ if refreshed.is_err() => refreshed,
+                Decision::Plain(_) => out.write_all(content).map_err(Error::output),
+                Decision::Seal(key) => {
+                    self.require_unaltered(path)?;
+                    self.limit.clone()?.allow_plaintext(content.len() as u64)?;
+                    self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
+                    key.seal(content)?.write_to(out).map_err(Error::output)
+                }
+                Decision::Refuse(Refusal::NeedKey(group)) if std::mem::take(&mut may_unwrap) => {
+                    self.vault.catch_up(&group)?;
+                    continue;
+                }
+                Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),
+            };
+        }
+    }
+
+    /// What the policy needs to know of a file.
+    fn facts(&mut self, path: &BStr, content: &[u8]) -> Result<(Subject, Vec<Previous>)> {
+        if self.has_only_one_key() {
+            // Then sealing gives the index's blob if anything does, and that blob need not be read.
+            let subject = self.gate.subject(&self.checkout, path, Vec::new())?;
+            if subject.protection.written.is_some() && policy::sealing_key(self.vault.knowledge(), &subject).is_ok() {
+                return Ok((subject, Vec::new()));
             }
-        };
-        blob::seal(key, content)?.write_to(out).map_err(Error::output)?;
-        self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
-        Ok(())
+        }
+        let previous = self.previous(path, content)?;
+        let shapes = previous.iter().map(|version| version.shape);
+        Ok((self.gate.work_tree_subject(&self.vault, &self.checkout, path, content, shapes)?, previous))
+    }
+
+    /// The versions of a file that git has, with their keys unwrapped.
+    fn previous(&mut self, path: &BStr, content: &[u8]) -> Result<Vec<Previous>> {
+        let mut previous = Vec::new();
+        if let Some(&(shape, digest)) = self.smudged.get(path) {
+            previous.push(Previous {
+                shape,
+                is_same_plaintext: digest.is_some_and(|digest| digest == blake3::hash(content)),
+            });
+        }
+        for entry in self.checkout.entries_at(path)?.iter().filter(|entry| entry.stage != 1) {
+            let objects = &self.checkout.repo.objects;
+            let shape = stored_shape(objects, entry.id)?;
+            // Git converts line ends after the filter has run.
+            let is_same_plaintext = shape == Shape::Plain
+                && (objects.id_of(content)? == entry.id || objects.id_of(&content.replace("\r\n", "\n"))? == entry.id);
+            previous.push(Previous { shape, is_same_plaintext });
+        }
+        for key in previous.iter().filter_map(|version| version.shape.key()) {
+            // Without that key the file counts as changed, and sealing explains what is wrong.
+            let _ = self.vault.obtain(&self.checkout, key, None);
+        }
+        Ok(previous)
+    }
+
+    fn has_only_one_key(&self) -> bool {
+        let logged = self.vault.state().into_iter().flat_map(|state| state.groups.values());
+        let held = self.vault.keys().groups.values();
+        logged.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
+            && held.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
+    }
+
+    fn require_unaltered(&self, path: &BStr) -> Result<()> {
+        let attributes = self.checkout.attributes(path)?;
+        let Some((name, fix)) = attributes.alterations().next() else { return Ok(()) };
+        let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
+        let error = Error::failed(format!("the attribute `{name}` from {origin} would make git alter the ciphertext"));
+        Err(error.hint(if attributes.is_encrypted() {
+            format!("add `{fix}` to the file's rule, and put that rule after that line")
+        } else {
+            format!("give the file its rule back with `git seal track {}`", PathName::of(path).argument())
+        }))
     }
 
     /// `None` for plaintext; otherwise whether the content is fit to be stored as it is.
@@ -156,52 +240,6 @@ impl<'a> Filter<'a> {
         })
     }
 
-    /// Whether the whole log has one key, which is this group's and ready to seal with.
-    fn has_only_one_key(&mut self, group: &str) -> bool {
-        let only_one = |vault: &Vault| {
-            let groups = vault.state().into_iter().flat_map(|state| state.groups.values());
-            groups.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
-        };
-        // Looking for the key may bring new records to light.
-        only_one(&self.vault) && self.vault.sealing_key(&self.checkout, group).is_ok() && only_one(&self.vault)
-    }
-
-    /// The index's blob for a path; in a conflict, ours and theirs.
-    fn shapes_in_index(&self, path: &BStr) -> Result<Vec<Shape>> {
-        let entries = self.checkout.entries_at(path)?.into_iter().filter(|entry| entry.stage != 1);
-        entries.map(|entry| stored_shape(&self.checkout.repo.objects, entry.id)).collect()
-    }
-
-    /// Anyone who can push can edit a rule, so a rule alone never moves a file to other readers.
-    fn require_same_group(&mut self, path: &BStr, shapes: &[Shape], group: &str) -> Result<()> {
-        let keys: Vec<_> = shapes.iter().filter_map(|shape| shape.key()).collect();
-        self.vault.search_once(&self.checkout)?;
-        if keys.iter().any(|&key| self.vault.belongs_to(key, group)) {
-            return Ok(());
-        }
-        let mut old_blobs = Vec::new();
-        if shapes.iter().any(|shape| matches!(shape, Shape::GitCrypt(_))) {
-            for entry in self.checkout.entries_at(path)?.iter().filter(|entry| entry.stage != 1) {
-                old_blobs.push(self.checkout.repo.objects.read(entry.id)?);
-            }
-        }
-        let listed = keys.iter().find_map(|&key| self.vault.group_of(key));
-        match listed
-            .or_else(|| old_blobs.iter().filter_map(|blob| self.vault.owner(blob)).find(|owner| *owner != group))
-        {
-            None => Ok(()),
-            Some(sealed_for) => {
-                let (group, path) = (crate::text::printable(group), PathName::of(path).argument());
-                Err(Error::new(
-                    Code::Untrusted,
-                    format!("it is sealed for group {sealed_for}, but its rule now says {group}"),
-                )
-                .hint(format!("if that group should read it, run `git seal track --group {group} {path}`"))
-                .hint("if not, find who changed the rule with `git log -p .gitattributes`"))
-            }
-        }
-    }
-
     /// The content for the work tree. Never fails, since git would leave the file deleted and the
     /// checkout half done; what cannot be opened is handed back as it is.
     pub fn smudge(
@@ -211,23 +249,31 @@ impl<'a> Filter<'a> {
         commit: Option<ObjectId>,
         out: &mut dyn Write,
     ) -> std::io::Result<()> {
-        let shape = Shape::of(content);
-        if attributes::is_exempt(path) || shape == Shape::Empty {
+        let (shape, name) = (Shape::of(content), PathName::of(path));
+        if attributes::is_exempt(path) {
             return out.write_all(content);
         }
-        let name = PathName::of(path);
-        if shape == Shape::Plain {
+        self.has_smudged = true;
+        let noticed = self.notice_new_index();
+        if shape == Shape::Plain && self.checkout.attributes_at(commit, path).is_ok_and(|rule| rule.is_encrypted()) {
             self.console.warn(format_args!("{name} is stored in plaintext; run `git seal check`"));
+        }
+        if matches!(shape, Shape::Empty | Shape::Plain) {
+            self.smudged.insert(name.0, (shape, Some(blake3::hash(content))));
             return out.write_all(content);
         }
-        self.notice_new_index();
-        match self.vault.open_blob(&self.checkout, content, commit) {
-            Ok(plaintext) => {
-                self.smudged.insert(name.0, shape);
+        let outcome = match noticed.and_then(|()| self.group_that_may_open(path, content, commit)) {
+            Ok(group) => self.vault.open_blob(&self.checkout, content, commit).map(|plaintext| (group, plaintext)),
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Ok((group, plaintext)) => {
+                self.opened.extend(group.map(|group| Opened { path: name.0.clone(), shape, group }));
+                self.smudged.insert(name.0, (shape, None));
                 out.write_all(plaintext)
             }
             Err(error) => {
-                if error.code == Code::Damaged {
+                if matches!(error.code, Code::Damaged | Code::Untrusted) {
                     self.console.warn(error.during(format_args!("cannot open {name}")));
                 } else if self.explained.insert(error.message.clone()) {
                     self.console.warn(error.during(format_args!("{name} and any files like it stay sealed")));
@@ -235,6 +281,18 @@ impl<'a> Filter<'a> {
                 out.write_all(content)
             }
         }
+    }
+
+    /// The blob's group, unless the path is another's. `None` for a blob that no key here opens.
+    fn group_that_may_open(&mut self, path: &BStr, blob: &[u8], commit: Option<ObjectId>) -> Result<Option<String>> {
+        self.vault.obtain_for(&self.checkout, Shape::of(blob), commit)?;
+        let Some(group) = self.vault.group_of(blob)? else { return Ok(None) };
+        if self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit).is_err() {
+            // The record that moves the path may have come with this very commit.
+            self.refresh(commit)?;
+            self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit)?;
+        }
+        Ok(Some(group))
     }
 }
 

@@ -9,5 +9,5 @@ pub mod protocol;
 mod size_limit;
 pub mod textconv;
 
-pub use filter::{Filter, stored_shape};
+pub use filter::Filter;
 pub use size_limit::SizeLimit;

@@ -61,6 +61,8 @@ pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> 
         }
         reply.finish(outcome.is_ok()).map_err(Error::output)?;
     }
+    // Git has written the index and moved HEAD by now, and waits for us.
+    finish(&mut filter, console, false);
     Ok(())
 }
 
@@ -77,7 +79,15 @@ pub fn serve_one(repo: &Repo, console: &Console, keychain: &Keychain, command: C
         Command::Clean => clean(&mut filter, path, content, &mut out)?,
         Command::Smudge => smudge(&mut filter, console, path, content, None, &mut out)?,
     }
+    finish(&mut filter, console, true);
     out.flush().map_err(Error::output)
+}
+
+/// The checkout is done, so a failure here must not fail it.
+fn finish(filter: &mut Result<Filter>, console: &Console, is_certain: bool) {
+    if let Ok(Err(error)) = filter.as_mut().map(|filter| filter.finish(is_certain)) {
+        console.warn(error.during("cannot remember the rules of this checkout"));
+    }
 }
 
 fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize) -> Result<()> {

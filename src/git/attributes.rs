@@ -8,10 +8,14 @@ use std::{cell::RefCell, collections::HashMap, env, path::PathBuf, rc::Rc};
 use gix::{
     attrs::{State, parse::Kind},
     bstr::{BStr, BString, ByteSlice},
-    glob::{Pattern, pattern::Case, wildmatch},
+    glob::{self, pattern::Case},
 };
 
-use super::{ObjectId, Repo, SEAL_DIR};
+use super::{
+    ObjectId, Pattern, Repo, SEAL_DIR,
+    info_attributes::{self, MIRROR},
+    pattern,
+};
 use crate::{error::Result, text};
 
 pub const FILE_NAME: &str = ".gitattributes";
@@ -20,17 +24,15 @@ pub const DRIVER: &str = "seal";
 pub const DEFAULT_GROUP: &str = "default";
 
 pub struct Line {
-    pub pattern: Pattern,
+    pub pattern: glob::Pattern,
     pub number: usize,
     assignments: Vec<(String, State)>,
 }
 
 impl Line {
     /// `path` is relative to the directory of the line's file.
-    pub fn matches(&self, path: &BStr, is_directory: bool, case: Case) -> bool {
-        let name_at = path.rfind_byte(b'/').map(|slash| slash + 1);
-        let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
-        self.pattern.matches_repo_relative_path(path, name_at, Some(is_directory), case, mode)
+    pub fn matches(&self, path: &BStr, case: Case) -> bool {
+        pattern::matches(&self.pattern, path, case)
     }
 }
 
@@ -56,6 +58,38 @@ impl File {
         }
         file
     }
+
+    /// Empty, or ending in a slash. Only for a file of the tree.
+    fn directory(&self) -> &BStr {
+        directory_of(self.name.as_bstr()).unwrap_or_default()
+    }
+
+    /// The pattern of each line, as seen from the top.
+    pub fn patterns(&self) -> impl Iterator<Item = Pattern> {
+        self.lines.iter().map(|line| Pattern::of_line(self.directory(), &line.pattern))
+    }
+}
+
+/// What each line of a tree's attributes files sets, weakest line first.
+pub fn each_line(files: &[Rc<File>]) -> Vec<(Pattern, Attributes)> {
+    let mut files: Vec<&Rc<File>> = files.iter().collect();
+    files.sort_by_key(|file| file.name.len());
+    let macros: Vec<&Rc<File>> = files.iter().copied().filter(|file| file.directory().is_empty()).collect();
+    let mut lines = Vec::new();
+    for file in files {
+        for (line, pattern) in file.lines.iter().zip(file.patterns()) {
+            let mut attributes = Attributes::default();
+            attributes.assign(&line.assignments, (file, line.number), &macros);
+            lines.push((pattern, attributes));
+        }
+    }
+    lines
+}
+
+/// The directory that a path is the attributes file of.
+pub fn directory_of(path: &BStr) -> Option<&BStr> {
+    let directory = path.strip_suffix(FILE_NAME.as_bytes())?;
+    (directory.is_empty() || directory.ends_with(b"/")).then(|| directory.as_bstr())
 }
 
 #[derive(Clone)]
@@ -118,6 +152,11 @@ impl Attributes {
         self.value("seal-group").or_else(|| self.git_crypt_key()).unwrap_or(DEFAULT_GROUP)
     }
 
+    /// The group, if the file is encrypted.
+    pub fn rule(&self) -> Option<&str> {
+        self.is_encrypted().then(|| self.group())
+    }
+
     /// Each attribute that would make git rewrite a blob, and the attribute that cancels it.
     pub fn alterations(&self) -> impl Iterator<Item = (&'static str, &'static str)> + use<> {
         let line_ends = match ["text", "crlf"].into_iter().find(|name| *self.state(name) != State::Unspecified) {
@@ -164,6 +203,8 @@ pub fn is_exempt(path: &BStr) -> bool {
 pub struct OuterAttributes {
     /// Outranks the tree's files.
     info: Option<Rc<File>>,
+    /// Our own block of `info`. It only makes git call the filter, so it is kept out of the answers.
+    pub mirror: Rc<File>,
     /// Outranked by them, strongest first.
     defaults: Vec<Rc<File>>,
     pub case: Case,
@@ -173,7 +214,8 @@ impl OuterAttributes {
     /// Only what git has built in, so that a commit is judged alike on every machine.
     pub fn none() -> Self {
         let builtin = File::parse("built-in attributes".into(), b"[attr]binary -diff -merge -text");
-        Self { info: None, defaults: vec![Rc::new(builtin)], case: Case::Sensitive }
+        let mirror = Rc::new(File::parse(BString::default(), b""));
+        Self { info: None, mirror, defaults: vec![Rc::new(builtin)], case: Case::Sensitive }
     }
 
     pub fn of(repo: &Repo) -> Self {
@@ -187,8 +229,15 @@ impl OuterAttributes {
             Some(base.or_else(|| Some(dirs::home_dir()?.join(".config")))?.join("git/attributes"))
         });
         let system = (cfg!(unix) && env::var_os("GIT_ATTR_NOSYSTEM").is_none()).then(|| "/etc/gitattributes".into());
+        let info_path = info_attributes::path(repo);
+        let mut info = std::fs::read(&info_path).unwrap_or_default();
+        let block = MIRROR.find(&info).unwrap_or_default();
+        let mirror = Rc::new(File::parse(BString::default(), &info[block.clone()]));
+        // Blanked and not cut, so that messages give true line numbers.
+        info[block].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
         Self {
-            info: load(repo.common_dir.join("info/attributes")),
+            info: Some(Rc::new(File::parse(info_path.as_os_str().as_encoded_bytes().into(), &info))),
+            mirror,
             defaults: [user, system].into_iter().flatten().filter_map(load).chain(Self::none().defaults).collect(),
             case: if repo.config.flag("core.ignoreCase") == Some(true) { Case::Fold } else { Case::Sensitive },
         }
@@ -209,7 +258,7 @@ impl OuterAttributes {
 
         let mut attributes = Attributes { settings: Vec::new(), exempt: is_exempt(path) };
         for (file, depth) in strongest_first {
-            for line in file.lines.iter().rev().filter(|line| line.matches(&path[depth..], false, self.case)) {
+            for line in file.lines.iter().rev().filter(|line| line.matches(&path[depth..], self.case)) {
                 attributes.assign(&line.assignments, (file, line.number), &macros);
             }
         }
@@ -235,19 +284,21 @@ impl<'r> TreeRules<'r> {
     }
 
     pub fn attributes(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
-        self.outer.resolve(path, |directory| {
-            let name = file_path(directory);
-            let Some((_, id)) = self.repo.objects.lookup(tree, name.as_bstr())?.filter(|found| found.0.is_file())
-            else {
-                return Ok(None);
-            };
-            let key = (name, id);
-            if let Some(file) = self.parsed.borrow().get(&key) {
-                return Ok(Some(file.clone()));
-            }
-            let file = Rc::new(File::parse(key.0.clone(), &self.repo.objects.read(id)?));
-            self.parsed.borrow_mut().insert(key, file.clone());
-            Ok(Some(file))
-        })
+        self.outer.resolve(path, |directory| self.file(tree, directory))
+    }
+
+    /// The attributes file of a directory, which is empty or ends in a slash.
+    pub fn file(&self, tree: ObjectId, directory: &BStr) -> Result<Option<Rc<File>>> {
+        let name = file_path(directory);
+        let Some((_, id)) = self.repo.objects.lookup(tree, name.as_bstr())?.filter(|found| found.0.is_file()) else {
+            return Ok(None);
+        };
+        let key = (name, id);
+        if let Some(file) = self.parsed.borrow().get(&key) {
+            return Ok(Some(file.clone()));
+        }
+        let file = Rc::new(File::parse(key.0.clone(), &self.repo.objects.read(id)?));
+        self.parsed.borrow_mut().insert(key, file.clone());
+        Ok(Some(file))
     }
 }

@@ -3,14 +3,16 @@
 use std::{
     cell::{OnceCell, RefCell},
     collections::HashMap,
+    path::{Path, PathBuf},
     rc::Rc,
 };
 
 use gix::bstr::{BStr, BString, ByteSlice};
 
 use super::{
-    Entry, Repo,
-    attributes::{self, Attributes, File, OuterAttributes},
+    Entry, ObjectId, Repo,
+    attributes::{self, Attributes, File, OuterAttributes, TreeRules},
+    history,
     index::{Index, Stamp},
     work_tree,
 };
@@ -19,18 +21,27 @@ use crate::error::Result;
 pub struct Checkout<'r> {
     pub repo: &'r Repo,
     pub outer: OuterAttributes,
+    index_file: PathBuf,
     stamp: Stamp,
     index: OnceCell<Index>,
+    trees: TreeRules<'r>,
     attribute_files: RefCell<HashMap<BString, Option<Rc<File>>>>,
 }
 
 impl<'r> Checkout<'r> {
     pub fn new(repo: &'r Repo) -> Self {
+        Self::of_index(repo, &repo.index_file)
+    }
+
+    /// The same work tree with another index.
+    pub fn of_index(repo: &'r Repo, index_file: &Path) -> Self {
         Self {
             repo,
+            index_file: index_file.to_owned(),
             outer: OuterAttributes::of(repo),
-            stamp: Stamp::of(&repo.index_file),
+            stamp: Stamp::of(index_file),
             index: OnceCell::new(),
+            trees: TreeRules::new(repo),
             attribute_files: RefCell::default(),
         }
     }
@@ -38,9 +49,9 @@ impl<'r> Checkout<'r> {
     /// Forgets what it has read if git wrote the index meanwhile, as it does at each step of a
     /// rebase. Returns whether it did.
     pub fn notice_new_index(&mut self) -> bool {
-        let changed = Stamp::of(&self.repo.index_file) != self.stamp;
+        let changed = Stamp::of(&self.index_file) != self.stamp;
         if changed {
-            *self = Self::new(self.repo);
+            *self = Self::of_index(self.repo, &self.index_file);
         }
         changed
     }
@@ -49,7 +60,7 @@ impl<'r> Checkout<'r> {
         if let Some(index) = self.index.get() {
             return Ok(index);
         }
-        let index = Index::load(self.repo)?;
+        let index = Index::load(self.repo, &self.index_file)?;
         Ok(self.index.get_or_init(|| index))
     }
 
@@ -80,6 +91,14 @@ impl<'r> Checkout<'r> {
         self.outer.resolve(path, |directory| self.attribute_file(directory))
     }
 
+    /// The attributes while a commit is being checked out, when the work tree has half of each side's.
+    pub fn attributes_at(&self, commit: Option<ObjectId>, path: &BStr) -> Result<Attributes> {
+        match commit.and_then(|commit| history::tree_of(self.repo, commit)) {
+            Some(tree) => self.outer.resolve(path, |directory| self.trees.file(tree, directory)),
+            None => self.attributes(path),
+        }
+    }
+
     /// The attributes file of a directory: the work tree's, or else the index's.
     pub fn attribute_file(&self, directory: &BStr) -> Result<Option<Rc<File>>> {
         if let Some(known) = self.attribute_files.borrow().get(directory) {
@@ -99,15 +118,25 @@ impl<'r> Checkout<'r> {
             .insert(directory.into(), Some(Rc::new(File::parse(path.to_owned(), content))));
     }
 
+    /// The index's attributes files.
+    pub fn attribute_entries(&self) -> Result<Vec<Entry>> {
+        self.index()?.matching(self.repo, |path| attributes::directory_of(path).is_some())
+    }
+
     /// The directories that have an attributes file in the index, and the top.
     pub fn attribute_directories(&self) -> Result<Vec<BString>> {
+        let entries = self.attribute_entries()?;
+        let nested = entries.iter().filter_map(|entry| attributes::directory_of(entry.path.as_bstr()));
         let mut directories = vec![BString::default()];
-        for entry in self.entries_below("")? {
-            let directory = entry.path.strip_suffix(attributes::FILE_NAME.as_bytes());
-            directories.extend(directory.filter(|directory| directory.ends_with(b"/")).map(BString::from));
-        }
+        directories.extend(nested.filter(|directory| !directory.is_empty()).map(BString::from));
         directories.dedup();
         Ok(directories)
+    }
+
+    /// The attributes files of those directories.
+    pub fn attribute_files(&self) -> Result<Vec<Rc<File>>> {
+        let directories = self.attribute_directories()?;
+        directories.iter().filter_map(|directory| self.attribute_file(directory.as_bstr()).transpose()).collect()
     }
 
     /// An unfiltered file from the work tree, or else from the index.

@@ -38,12 +38,17 @@ impl Config {
     }
 
     pub fn get(&self, wanted: &str) -> Option<&str> {
+        self.each(wanted).pop()
+    }
+
+    /// Every value of a setting that can be given more than once.
+    pub fn each(&self, wanted: &str) -> Vec<&str> {
         // Only the subsection, between the first dot and the last, is case-sensitive.
         let subsection = wanted.find('.').unwrap_or(0)..wanted.rfind('.').unwrap_or(0);
         let matches = |name: &str| {
             name.eq_ignore_ascii_case(wanted) && name.get(subsection.clone()) == wanted.get(subsection.clone())
         };
-        self.all().rfind(|(name, _)| matches(name)).map(|(_, value)| value)
+        self.all().filter(|(name, _)| matches(name)).map(|(_, value)| value).collect()
     }
 
     pub fn flag(&self, name: &str) -> Option<bool> {

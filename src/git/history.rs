@@ -4,23 +4,39 @@ use std::{cmp::Ordering, collections::BTreeSet, ffi::OsStr};
 
 use gix::bstr::{BString, ByteSlice};
 
-use super::{ObjectId, Objects, Repo, TreeEntry};
+use super::{ObjectId, Objects, Repo, TreeEntry, nul_separated};
 use crate::{error::Result, files};
 
 fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
     lines.lines().filter_map(|line| ObjectId::from_hex(line.fields().next()?).ok())
 }
 
-/// What every ref points at, with HEAD and whatever was last fetched or is being merged.
-pub fn tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
-    let mut output = repo.git(["show-ref", "--head", "--hash"]).attempt()?;
+/// Where history ends.
+#[derive(Default)]
+pub struct Tips {
+    /// What every ref points at, with HEAD and whatever was last fetched or is being merged.
+    pub all: BTreeSet<ObjectId>,
+    /// Those that a remote is known to have.
+    pub remote: BTreeSet<ObjectId>,
+    pub head: Option<ObjectId>,
+}
+
+pub fn tips(repo: &Repo) -> Result<Tips> {
+    let mut tips = Tips::default();
+    let mut output = repo.git(["show-ref", "--head"]).attempt()?;
     if !matches!(output.status.code(), Some(0 | 1)) {
         // One broken ref stops show-ref. This is slower, and skips it.
-        output.stdout = repo.git(["for-each-ref", "--format=%(objectname)"]).run()?;
+        output.stdout = repo.git(["for-each-ref", "--format=%(objectname) %(refname)"]).run()?;
+        tips.head = repo.head()?;
     }
-    let mut tips: BTreeSet<ObjectId> = leading_ids(&output.stdout).collect();
-    tips.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?);
-    tips.extend(merging(repo)?);
+    for (id, name) in output.stdout.lines().filter_map(|line| line.split_once_str(" ")) {
+        let Ok(id) = ObjectId::from_hex(id) else { continue };
+        tips.all.insert(id);
+        tips.remote.extend(name.starts_with(b"refs/remotes/").then_some(id));
+        tips.head = tips.head.or((name == b"HEAD").then_some(id));
+    }
+    tips.remote.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?);
+    tips.all.extend(tips.remote.iter().copied().chain(tips.head).chain(merging(repo)?));
     Ok(tips)
 }
 
@@ -28,6 +44,17 @@ pub fn tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
 pub fn former_remote_tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
     // A damaged reflog costs only this extra place to look.
     Ok(leading_ids(&repo.git(["rev-list", "--walk-reflogs", "--remotes"]).attempt()?.stdout).collect())
+}
+
+/// Every stash, and the edits that a merge or a rebase has set aside.
+pub fn stashes(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    // This fails when there is no stash.
+    let listing = repo.git(["rev-list", "--walk-reflogs", "refs/stash", "--"]).attempt()?.stdout;
+    let mut stashes: BTreeSet<ObjectId> = leading_ids(&listing).chain(repo.resolve("MERGE_AUTOSTASH")?).collect();
+    for name in ["rebase-merge/autostash", "rebase-apply/autostash"] {
+        stashes.extend(ids_in(&repo.git_dir.join(name))?);
+    }
+    Ok(stashes)
 }
 
 fn ids_in(file: &std::path::Path) -> Result<BTreeSet<ObjectId>> {
@@ -65,11 +92,37 @@ pub fn shallow_boundary(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
     ids_in(&repo.common_dir.join("shallow"))
 }
 
+/// The tree of a commit, or of the commit that a tag names. `None` for any other object.
+pub fn tree_of(repo: &Repo, tip: ObjectId) -> Option<ObjectId> {
+    let peeled = || repo.resolve(&format!("{tip}^{{tree}}")).ok()?;
+    repo.objects.commit(tip).ok().map(|commit| commit.tree).or_else(peeled)
+}
+
 /// A regular file that two trees do not share.
 pub struct Change {
     pub path: BString,
     pub old: Option<ObjectId>,
     pub new: Option<ObjectId>,
+}
+
+/// What the commits that `revisions` select did to the files that `pathspecs` select.
+pub fn changes_to(repo: &Repo, revisions: &[&str], pathspecs: &[BString]) -> Result<Vec<Change>> {
+    if pathspecs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let log = (repo.git(["-c", "log.showSignature=false", "-c", "log.follow=false", "log", "--full-history"]))
+        .args(["--format=", "--raw", "-z", "--root", "--no-renames", "--no-abbrev", "--no-relative"])
+        .args(revisions)
+        .args(["--"])
+        .args(pathspecs.iter().map(|pathspec| pathspec.to_os_str_lossy()))
+        .run()?;
+    let (mut fields, mut found) = (nul_separated(&log), Vec::new());
+    while let (Some(change), Some(path)) = (fields.next(), fields.next()) {
+        let [old_mode, new_mode, old, new, ..] = change.fields().collect::<Vec<_>>()[..] else { continue };
+        let file = |mode: &[u8], id: &[u8]| ObjectId::from_hex(id).ok().filter(|_| mode.contains_str("100"));
+        found.push(Change { path: path.to_owned(), old: file(old_mode, old), new: file(new_mode, new) });
+    }
+    Ok(found)
 }
 
 /// Compares trees, skipping the subtrees they share. `None` is the empty tree.

@@ -67,12 +67,12 @@ impl Stamp {
 pub(super) struct Index(gix::index::File);
 
 impl Index {
-    pub(super) fn load(repo: &Repo) -> Result<Self> {
+    pub(super) fn load(repo: &Repo, file: &Path) -> Result<Self> {
         // Like git, we do not verify the checksum on every read.
         let skip_checksum = true;
-        gix::index::File::at_or_default(&repo.index_file, repo.objects.hash, skip_checksum, Default::default())
+        gix::index::File::at_or_default(file, repo.objects.hash, skip_checksum, Default::default())
             .map(Self)
-            .context(format_args!("cannot read the index {}", text::os_path(&repo.index_file)))
+            .context(format_args!("cannot read the index {}", text::os_path(file)))
     }
 
     fn convert(&self, entry: &gix::index::Entry) -> Entry {
@@ -116,6 +116,21 @@ impl Index {
             entries.extend(hidden.map(|(mode, id)| Entry::sparse(TreeEntry { name: path.to_owned(), mode, id })));
         }
         entries.retain(|entry| entry.mode.is_file());
+        Ok(entries)
+    }
+
+    pub(super) fn matching(&self, repo: &Repo, wanted: impl Fn(&BStr) -> bool) -> Result<Vec<Entry>> {
+        let mut entries = if self.0.is_sparse() {
+            self.below(repo, "")?
+        } else {
+            self.0
+                .entries()
+                .iter()
+                .filter(|entry| wanted(entry.path(&self.0)))
+                .map(|entry| self.convert(entry))
+                .collect()
+        };
+        entries.retain(|entry| entry.mode.is_file() && wanted(entry.path.as_bstr()));
         Ok(entries)
     }
 

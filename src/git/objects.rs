@@ -12,7 +12,7 @@ use std::{
 
 use gix::{
     bstr::{BStr, BString, ByteSlice},
-    objs::{CommitRefIter, Find, FindHeader, Kind, TreeRefIter},
+    objs::{CommitRefIter, Find, Kind, TreeRefIter},
 };
 
 use super::{ObjectId, repo::Launcher};
@@ -52,10 +52,11 @@ pub struct Commit {
 }
 
 pub struct Objects {
-    directory: PathBuf,
+    /// The repository's own, then those that only the environment names.
+    directories: Vec<PathBuf>,
     pub hash: gix::hash::Kind,
     launcher: Launcher,
-    database: OnceCell<Option<gix::odb::Handle>>,
+    databases: OnceCell<Vec<gix::odb::Handle>>,
     fallback: RefCell<Option<Child>>,
     trees: RefCell<TreeCache>,
 }
@@ -69,23 +70,23 @@ struct TreeCache {
 impl Objects {
     pub(super) fn new(directory: PathBuf, hash: gix::hash::Kind, launcher: Launcher) -> Self {
         Self {
-            directory,
+            directories: std::iter::once(directory).chain(alternates_in_environment()).collect(),
             hash,
             launcher,
-            database: OnceCell::new(),
+            databases: OnceCell::new(),
             fallback: RefCell::default(),
             trees: RefCell::default(),
         }
     }
 
-    fn database(&self) -> Option<&gix::odb::Handle> {
-        let open = || {
-            let mut database = gix::odb::at(&self.directory, self.hash).ok()?;
+    fn databases(&self) -> &[gix::odb::Handle] {
+        let open = |directory: &PathBuf| {
+            let mut database = gix::odb::at(directory, self.hash).ok()?;
             // Without it, every read of a tree replays its whole chain of deltas.
             database.set_pack_cache(|| Box::new(gix::odb::pack::cache::lru::StaticLinkedList::<64>::new(16 << 20)));
             Some(database)
         };
-        self.database.get_or_init(open).as_ref()
+        self.databases.get_or_init(|| self.directories.iter().filter_map(open).collect())
     }
 
     /// The id that this content has as a blob.
@@ -95,8 +96,8 @@ impl Objects {
 
     pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
         let mut buffer = Vec::new();
-        let found = self.database().and_then(|database| database.try_find(&id, &mut buffer).ok()?);
-        match found.map(|object| object.data.len()) {
+        let length = |database: &gix::odb::Handle| Some(database.try_find(&id, &mut buffer).ok()??.data.len());
+        match self.databases().iter().find_map(length) {
             Some(length) if length == buffer.len() => Ok(buffer),
             _ => self.read_through_git(id),
         }
@@ -139,7 +140,16 @@ impl Objects {
 
     /// The size of an object, if it is known without fetching or reading it.
     pub fn size(&self, id: ObjectId) -> Option<u64> {
-        Some(self.database()?.try_header(&id).ok()??.size)
+        self.header(id).map(|header| header.size())
+    }
+
+    /// Whether a pack stores it as a change to a similar object.
+    pub fn is_delta(&self, id: ObjectId) -> bool {
+        self.header(id).and_then(|header| header.num_deltas()).is_some_and(|deltas| deltas > 0)
+    }
+
+    fn header(&self, id: ObjectId) -> Option<gix::odb::find::Header> {
+        self.databases().iter().find_map(|database| gix::odb::Header::try_header(database, &id).ok()?)
     }
 
     /// At least the first `wanted` bytes of a blob, and its size.
@@ -231,6 +241,21 @@ impl Objects {
         files.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(files)
     }
+}
+
+/// While a push is in quarantine, this is the only way to the objects that the server has already.
+fn alternates_in_environment() -> Vec<PathBuf> {
+    let list = std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").unwrap_or_default();
+    let separator = if cfg!(windows) { b';' } else { b':' };
+    let (mut rest, mut directories) = (list.as_encoded_bytes(), Vec::new());
+    while !rest.is_empty() {
+        let unquoted = rest.starts_with(b"\"").then(|| gix::quote::ansi_c::undo(rest.as_bstr()).ok()).flatten();
+        let end = rest.find_byte(separator).unwrap_or(rest.len());
+        let (directory, length) = unquoted.unwrap_or((rest[..end].as_bstr().into(), end));
+        directories.push(directory.to_path_lossy().into_owned());
+        rest = rest.get(length + 1..).unwrap_or_default();
+    }
+    directories
 }
 
 fn unreadable(id: ObjectId) -> Error {

@@ -14,7 +14,7 @@ use std::{
 
 use gix::bstr::BString;
 
-use super::{CommandLock, Entry, Git, Repo};
+use super::{Checkout, CommandLock, Entry, Git, Repo};
 use crate::{
     error::{Error, OnFile, Result},
     files, text,
@@ -70,6 +70,11 @@ impl<'r> Staging<'r> {
                 .on_file("write", &staging.copy)?;
         }
         Ok(staging)
+    }
+
+    /// The index as it stands with the changes so far.
+    pub fn checkout(&self) -> Checkout<'r> {
+        Checkout::of_index(self.repo, &self.copy)
     }
 
     /// Puts entries in the index as they are. Git forgets their sizes and times, and so compares content.

@@ -76,12 +76,15 @@ impl GnuPG {
         Self { program }
     }
 
+    pub fn home() -> Option<PathBuf> {
+        env::var_os("GNUPGHOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
+            if cfg!(windows) { Some(dirs::data_dir()?.join("gnupg")) } else { Some(dirs::home_dir()?.join(".gnupg")) }
+        })
+    }
+
     /// Merely listing keys makes gpg create its home directory, so leave it alone if it has none.
     pub fn is_set_up(&self) -> bool {
-        let home = env::var_os("GNUPGHOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
-            if cfg!(windows) { Some(dirs::data_dir()?.join("gnupg")) } else { Some(dirs::home_dir()?.join(".gnupg")) }
-        });
-        self.program.is_some() || home.is_some_and(|home| home.is_dir())
+        self.program.is_some() || Self::home().is_some_and(|home| home.is_dir())
     }
 
     /// Streams `input` through gpg into `output`. `None` if gpg is not installed.

@@ -53,6 +53,18 @@ fn environment_key() -> Option<std::ffi::OsString> {
     env::var_os("GIT_SEAL_KEY").filter(|value| !value.is_empty())
 }
 
+/// Our own store of personal keys.
+pub fn own_store() -> Option<PathBuf> {
+    Home::locate().ok().map(|home| home.directory)
+}
+
+/// The other files and directories without which a personal key cannot be used.
+pub fn other_stores() -> Vec<PathBuf> {
+    let names = ["private-keys-v1.d", "public-keys.d", "pubring.kbx", "pubring.gpg"];
+    let in_gnupg = GnuPG::home().into_iter().flat_map(|home| names.map(|name| home.join(name)));
+    in_gnupg.chain(environment_key().map(PathBuf::from).filter(|file| file.is_file())).collect()
+}
+
 impl Keychain {
     pub fn new(gpg_program: Option<PathBuf>, passphrases: Passphrases) -> Self {
         Self { gnupg: GnuPG::new(gpg_program), passphrases, in_gnupg: OnceCell::new(), unlocked: RefCell::default() }

@@ -17,6 +17,8 @@ pub enum Kind {
     UnknownKey,
     WrongGroup,
     ExposedKey,
+    Copied,
+    KeyStore,
     // In the log.
     BadRecord,
     LostRecords,
@@ -37,6 +39,8 @@ pub enum Kind {
     RuleIncomplete,
     RuleOverridden,
     FilterClash,
+    RuleWeakened,
+    RuleUnsigned,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

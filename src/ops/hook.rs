@@ -2,16 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use gix::bstr::ByteSlice;
+use gix::bstr::{BString, ByteSlice};
 
 use super::{
     Session,
-    check::{Checked, Checker},
+    check::{Beyond, Checked, Checker},
     finding::{Finding, Kind},
 };
 use crate::{
+    access::Search,
+    blob::KeyId,
     error::Result,
-    git::{Entry, ObjectId, Repo, Staging, history},
+    git::{ObjectId, Repo, Staging, history},
     text,
 };
 
@@ -22,22 +24,27 @@ pub fn pre_commit(session: &mut Session) -> Result<Checked> {
         checker.staged()?;
         Ok((checker.findings, checker.new_blobs))
     };
+    session.vault.refresh(&session.checkout, Search::Guard(session.repo.head()?))?;
+    session.announce_members()?;
     let (mut findings, mut new_blobs) = check(session)?;
-    if session.vault.is_pinned() && !(findings.is_empty() && new_blobs.is_empty()) {
-        session.vault.search_once(&session.checkout)?;
-        if findings.iter().any(|finding| finding.kind == Kind::UnknownKey) && stage_records(session)? {
+    if session.vault.is_pinned() {
+        let keys: Vec<KeyId> = new_blobs.iter().map(|(key, ..)| *key).collect();
+        if findings.iter().any(|finding| finding.kind == Kind::UnknownKey) && stage_records(session, &keys)? {
             session.checkout.notice_new_index();
             (findings, new_blobs) = check(session)?;
         }
         findings.extend(exposed(session, &new_blobs)?);
+        if !findings.iter().any(Finding::is_error) {
+            session.vault.remember_staged_rules(&session.checkout)?;
+        }
     }
     Ok(Checked { commits: 0, findings })
 }
 
 /// Git holds the index's lock during some kinds of commit, so this cannot be a [`Staging`].
-fn stage_records(session: &Session) -> Result<bool> {
+fn stage_records(session: &Session, keys: &[KeyId]) -> Result<bool> {
     let repo = session.repo;
-    let entries: Vec<Entry> = session.missing_records()?;
+    let (entries, names) = session.missing_records(&session.checkout, keys)?;
     if entries.is_empty() {
         return Ok(false);
     }
@@ -50,17 +57,15 @@ fn stage_records(session: &Session) -> Result<bool> {
         Staging::set_in(repo, &lasting, &entries)?;
     }
     session.console.note(format_args!(
-        "Staged {} in .git-seal that this branch lacked and this commit needs.",
-        text::count(entries.len(), "file")
+        "Staged {} in .git-seal that this branch lacked and this commit needs.{}",
+        text::count(entries.len(), "file"),
+        names.iter().map(|name| format!("\n  {name}")).collect::<String>()
     ));
     Ok(true)
 }
 
 /// Warnings for new blobs under keys that someone outside their group holds.
-fn exposed(
-    session: &Session,
-    blobs: &[(crate::blob::KeyId, gix::bstr::BString, Option<ObjectId>)],
-) -> Result<Vec<Finding>> {
+fn exposed(session: &Session, blobs: &[(KeyId, BString, Option<ObjectId>)]) -> Result<Vec<Finding>> {
     let is_current =
         |key| session.vault.state().is_none_or(|state| state.groups.values().any(|group| group.current == Some(key)));
     let mut findings = Vec::new();
@@ -84,11 +89,9 @@ fn exposed(
     Ok(findings)
 }
 
-/// A ref that a push moves. `None` stands for a ref that does not exist, or an object that is not here.
-struct Update {
-    old: Option<ObjectId>,
-    new: ObjectId,
-}
+/// A ref that a push moves, from its old commit to its new one. `None` stands for a ref that does
+/// not exist, or an object that is not here.
+type Update = (Option<ObjectId>, ObjectId);
 
 /// Reads git's lines about a push; `columns` are those of the old and the new id. Deletions bring nothing.
 fn updates(repo: &Repo, input: &[u8], columns: [usize; 2]) -> Result<Vec<Update>> {
@@ -101,43 +104,50 @@ fn updates(repo: &Repo, input: &[u8], columns: [usize; 2]) -> Result<Vec<Update>
             _ => Ok(None),
         };
         if let Some(new) = commit(columns[1])? {
-            updates.push(Update { old: commit(columns[0])?, new });
+            updates.push((commit(columns[0])?, new));
         }
     }
     Ok(updates)
 }
 
-/// Checks the commits that `updates` bring, beyond those that `already_there` selects for `git rev-list`.
-fn check_push<'s>(
-    session: &'s Session<'s>,
-    updates: &[Update],
-    already_there: Option<&str>,
-) -> Result<(Checker<'s>, usize)> {
-    let mut checker = Checker::new(session)?;
-    if let Some(head) = session.repo.head()?.filter(|_| !session.vault.is_pinned()) {
-        checker.trust_root_of(head)?;
-    }
-    updates.iter().try_for_each(|update| checker.ref_update(update.old, update.new))?;
+/// The commits that `updates` bring, beyond those that `already_there` selects for `git rev-list`.
+fn pushed(repo: &Repo, updates: &[Update], already_there: Option<&str>) -> Result<Vec<ObjectId>> {
     let args: Vec<&str> = ["--topo-order", "--reverse", "--not"].into_iter().chain(already_there).collect();
-    let (old, new) = (updates.iter().flat_map(|update| &update.old), updates.iter().map(|update| &update.new));
-    let commits = history::commits_between(session.repo, old, new, &args)?;
-    checker.commits(&commits)?;
-    Ok((checker, commits.len()))
+    history::commits_between(repo, updates.iter().flat_map(|(old, _)| old), updates.iter().map(|(_, new)| new), &args)
 }
 
 /// Checks every commit that `remote` lacks. A leak that a later commit covers up is still a leak.
 pub fn pre_push(session: &mut Session, remote: &str, input: &[u8]) -> Result<Checked> {
-    session.vault.search_once(&session.checkout)?;
-    let updates = updates(session.repo, input, [0, 2])?;
+    let (repo, updates) = (session.repo, updates(session.repo, input, [0, 2])?);
+    let tips: Vec<ObjectId> = updates.iter().map(|(_, new)| *new).collect();
+    session.vault.refresh_with(&session.checkout, Search::Guard(repo.head()?), &tips, &[])?;
     // A push to a URL has no tracking refs to go by.
-    let tracking = session.repo.config.get(&format!("remote.{remote}.url")).map(|_| format!("--remotes={remote}"));
-    let (checker, commits) = check_push(session, &updates, tracking.as_deref())?;
-    let mut findings = exposed(session, &checker.new_blobs)?;
+    let tracking = repo.config.get(&format!("remote.{remote}.url")).map(|_| format!("--remotes={remote}"));
+    let commits = pushed(repo, &updates, tracking.as_deref())?;
+
+    let mut checker = Checker::new(session)?;
+    if session.vault.is_pinned() {
+        checker.beyond = Beyond::Memory(pushed(repo, &updates, Some("--remotes"))?.into_iter().collect());
+    }
+    checker.ref_updates(&updates)?;
+    checker.commits(&commits)?;
+    let mut findings = if session.vault.is_pinned() { exposed(session, &checker.new_blobs)? } else { Vec::new() };
     findings.splice(..0, checker.findings);
-    Ok(Checked { commits, findings })
+    if !findings.iter().any(Finding::is_error) {
+        session.vault.note_push(&commits)?;
+    }
+    Ok(Checked { commits: commits.len(), findings })
 }
 
-pub fn pre_receive(session: &Session, input: &[u8]) -> Result<Checked> {
-    let (checker, commits) = check_push(session, &updates(session.repo, input, [2, 1])?, Some("--all"))?;
-    Ok(Checked { commits, findings: checker.findings })
+pub fn pre_receive(session: &mut Session, input: &[u8]) -> Result<Checked> {
+    let (repo, updates) = (session.repo, updates(session.repo, input, [2, 1])?);
+    let (head, tips): (_, Vec<ObjectId>) = (repo.head()?, updates.iter().map(|(_, new)| *new).collect());
+    session.vault.refresh_with(&session.checkout, Search::Guard(head.or(tips.first().copied())), &tips, &[])?;
+    let commits = pushed(repo, &updates, Some("--all"))?;
+
+    let mut checker = Checker::new(session)?;
+    checker.beyond = head.map_or(Beyond::Nothing, Beyond::DefaultBranch);
+    checker.ref_updates(&updates)?;
+    checker.commits(&commits)?;
+    Ok(Checked { commits: commits.len(), findings: checker.findings })
 }

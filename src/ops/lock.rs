@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::ByteSlice;
+use gix::bstr::{BStr, ByteSlice};
 use serde::Serialize;
 
 use super::{
@@ -10,13 +10,12 @@ use super::{
     rewrite::{self, Rewritten},
 };
 use crate::{
-    blob::{self, GroupKey, Shape},
-    driver::stored_shape,
+    access::{Gate, policy::SealingKey, shapes_in_index, stored_shape},
+    blob::{self, Shape},
     error::{Error, OnFile, Result},
     files,
     git::{
         Checkout, Entry, Repo,
-        attributes::Attributes,
         work_tree::{self, Untracked},
     },
     text::{self, PathName},
@@ -34,12 +33,16 @@ struct Open {
     entry: Entry,
     stored: Shape,
     /// The key for a file that differs from the index.
-    edit_key: Option<GroupKey>,
+    edit_key: Option<SealingKey>,
 }
 
 pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
-    if !session.vault.is_pinned() {
+    if !session.vault.is_pinned() && session.vault.keys().groups.is_empty() {
         session.load_log()?;
+    }
+    // A log that cannot be searched must not keep a clone open. Sealing an edit searches again.
+    if let Err(error) = session.vault.refresh_once(&session.checkout) {
+        session.console.warn(error);
     }
     if !force {
         session
@@ -100,9 +103,14 @@ fn survey(
     let (mut open, mut outcome) = (Vec::<Open>::new(), Rewritten::default());
     let mut left_open = Vec::new();
     let mut swept = HashSet::new();
-    let mut entries = checkout.entries_where(Attributes::is_encrypted)?;
+    let gate = Gate::new(&session.vault, &checkout)?;
+    let mut entries = gate.entries(&checkout)?;
     entries.dedup_by(|a, b| a.0.path == b.0.path);
-    for (entry, attributes) in entries {
+    for (entry, protection) in entries {
+        if protection.holds_keys {
+            left_open.push(name(&entry.path)?);
+            continue;
+        }
         let Some((location, _)) = work_tree::find(repo, entry.path.as_bstr())? else { continue };
         if swept.insert(rewrite::staging_name(&location)) {
             files::remove_if_present(&rewrite::staging_name(&location))?;
@@ -129,23 +137,22 @@ fn survey(
             open.push(Open { entry, stored, edit_key: None });
         } else if content.is_empty() {
             continue;
-        } else if repo.objects.id_of(&content)? == entry.id || !session.vault.is_unlocked(attributes.group()) {
+        } else if repo.objects.id_of(&content)? == entry.id
+            || !protection.group().is_some_and(|group| session.vault.is_unlocked(group))
+        {
             left_open.push(name(&entry.path)?);
         } else {
             edited.push(name(&entry.path)?);
             if force {
-                let group =
-                    stored.key().and_then(|key| session.vault.group_of(key)).unwrap_or(attributes.group()).to_owned();
-                let key = session.vault.sealing_key(&checkout, &group);
-                let key = key.map_err(|error| {
+                let key = key_for_edit(session, &gate, &checkout, entry.path.as_bstr(), &content).map_err(|error| {
                     error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
                 })?;
-                open.push(Open { entry, stored, edit_key: Some(key.clone()) });
+                open.push(Open { entry, stored, edit_key: Some(key) });
             }
         }
     }
     for path in work_tree::untracked(repo, Untracked::Visible, &[])? {
-        if checkout.attributes(path.as_bstr())?.is_sealed() {
+        if gate.protection(&checkout, path.as_bstr())?.group().is_some() {
             left_open.push(name(&path)?);
         }
     }
@@ -158,13 +165,25 @@ fn survey(
     Ok((open, outcome))
 }
 
+fn key_for_edit(
+    session: &mut Session,
+    gate: &Gate,
+    checkout: &Checkout,
+    path: &BStr,
+    content: &[u8],
+) -> Result<SealingKey> {
+    session.vault.refresh_once(checkout)?;
+    let subject = gate.work_tree_subject(&session.vault, checkout, path, content, shapes_in_index(checkout, path)?)?;
+    session.vault.sealing_key(path, &subject)
+}
+
 /// Reads the file again, so that what is sealed is what is replaced.
 fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
     let path = file.entry.path.as_bstr();
     let Some((location, metadata)) = work_tree::find(repo, path)? else { return Ok(()) };
     let content = std::fs::read(&location).on_file("read", &location)?;
     if let Some(key) = &file.edit_key {
-        let sealed = blob::seal(key, &content)?;
+        let sealed = key.seal(&content)?;
         return rewrite::put_ciphertext(&location, &metadata, true, |out| sealed.write_to(out));
     }
     let rebuilt = session.vault.keys().rebuild(file.stored, &content)?.ok_or_else(|| {

@@ -1,13 +1,15 @@
 //! Sealing the index's blobs again under the current key. The work tree is not touched, so unstaged
 //! edits stay unstaged and files outside a sparse checkout are covered.
 
+use gix::bstr::ByteSlice;
 use serde::Serialize;
 
 use super::Session;
 use crate::{
+    access::{Gate, policy::SealingKey, stored_shape},
     blob::{self, Shape},
-    error::{Code, Error, Result},
-    git::{BlobWriter, Entry, Staging},
+    error::{Error, Result},
+    git::{BlobWriter, Checkout, Entry, ObjectId, Staging},
     text::{self, PathName},
 };
 
@@ -33,49 +35,60 @@ pub fn require_no_conflicts(entries: &[Entry]) -> Result<()> {
     }
 }
 
-/// The index's entries whose rules put them in a group.
+/// The index's entries that belong to a group. Plaintext on a branch from before their rule is left out.
 pub fn entries_of(session: &Session, group: &str) -> Result<Vec<Entry>> {
-    let found = session.checkout.entries_where(|attributes| attributes.is_sealed() && attributes.group() == group)?;
-    Ok(found.into_iter().map(|(entry, _)| entry).filter(|entry| !entry.id.is_empty_blob()).collect())
+    let mut found = Vec::new();
+    for (entry, protection) in session.gate()?.entries(&session.checkout)? {
+        if protection.group() == Some(group)
+            && !entry.id.is_empty_blob()
+            && (session.checkout.attributes(entry.path.as_bstr())?.is_sealed()
+                || protection.written.is_none() && stored_shape(&session.repo.objects, entry.id)?.key().is_some())
+        {
+            found.push(entry);
+        }
+    }
+    Ok(found)
 }
 
 /// Brings every file of the group, or of all unlocked groups, under the current key.
 pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     session.load_log_to_write()?;
-    let groups: Vec<String> =
-        only.map_or_else(|| session.vault.keys().groups.keys().cloned().collect(), |group| vec![group.to_owned()]);
+    let unlocked = session.vault.keys().groups.keys().filter(|group| session.vault.is_unlocked(group));
+    let mut groups: Vec<String> = only.map_or_else(|| unlocked.cloned().collect(), |group| vec![group.to_owned()]);
+    // The keys of a group that was taken back are kept, for reading.
+    groups
+        .retain(|group| only.is_some() || session.vault.state().is_some_and(|state| state.groups.contains_key(group)));
     if groups.is_empty() {
         return Err(session.vault.locked(None));
     }
     let staging = session.staging()?;
-    let mut resealed = Resealed::default();
-    for name in &groups {
-        resealed.absorb(group(session, &staging, name)?);
+    let (mut resealed, mut in_use) = (Resealed::default(), Vec::new());
+    for name in groups {
+        resealed.absorb(group(session, &staging, &name)?);
+        in_use.extend((!entries_of(session, &name)?.is_empty()).then_some(name));
     }
-    staging.set(&session.missing_records()?)?;
+    session.stage_records(&staging, &in_use)?;
     staging.commit()?;
     Ok(resealed)
 }
 
 pub fn group(session: &mut Session, staging: &Staging, group: &str) -> Result<Resealed> {
-    let entries = entries_of(session, group)?;
-    reseal(session, staging, group, entries, false)
+    let found = entries_of(session, group)?;
+    require_no_conflicts(&found)?;
+    session.vault.current_key(group)?;
+    entries(session, staging, found, None)
 }
 
-/// Seals these entries for a group, whichever they were sealed for before.
-pub fn entries(session: &mut Session, staging: &Staging, group: &str, entries: Vec<Entry>) -> Result<Resealed> {
-    reseal(session, staging, group, entries, true)
-}
-
-fn reseal(
+/// Seals these entries for the groups of their paths. `consent` is a group that may get them,
+/// whichever they were sealed for before.
+pub fn entries(
     session: &mut Session,
     staging: &Staging,
-    group: &str,
     entries: Vec<Entry>,
-    may_move: bool,
+    consent: Option<&str>,
 ) -> Result<Resealed> {
-    require_no_conflicts(&entries)?;
-    let key = session.vault.sealing_key(&session.checkout, group)?.clone();
+    let checkout = staging.checkout();
+    let gate = Gate::new(&session.vault, &checkout)?;
     let mut progress = session.console.progress("Sealing", entries.len());
     let mut writer = BlobWriter::new(session.repo);
     let (mut outcome, mut changed) = (Resealed::default(), Vec::new());
@@ -83,28 +96,10 @@ fn reseal(
         progress.step();
         let name = PathName(entry.path.clone());
         let mut content = session.repo.objects.read(entry.id)?;
-        let shape = Shape::of(&content);
-        if shape.key() == Some(key.id()) {
-            continue;
-        }
-        if let Some(old) = shape.key() {
-            // If the key is out of reach, opening says why.
-            let _ = session.vault.obtain(&session.checkout, old, None);
-        }
-        let plaintext = match session.vault.owner(&content).filter(|owner| !may_move && *owner != group) {
-            Some(other) => {
-                Err(Error::new(Code::Untrusted, format!("it is sealed for group {other}, but its rule says {group}"))
-                    .hint(format!(
-                        "run `git seal track --group GROUP {}` with the group that should read it",
-                        name.argument()
-                    )))
-            }
-            None => session.vault.open_blob(&session.checkout, &mut content, None),
-        };
-        match plaintext.and_then(|plaintext| Ok((blob::seal(&key, plaintext)?, plaintext.len()))) {
-            Ok((sealed, length)) => {
-                let id = writer.put_with(blob::sealed_len(length as u64), |out| sealed.write_to(out))?;
-                changed.push(Entry { id, ..entry });
+        match open_to_seal(session, &gate, &checkout, &entry, &mut content, consent) {
+            Ok(None) => {}
+            Ok(Some((key, plaintext))) => {
+                changed.push(Entry { id: write(&mut writer, &key, plaintext)?, ..entry });
                 outcome.files.push(name);
             }
             Err(error) => outcome.failed.push(error.during(format_args!("cannot seal {name} again"))),
@@ -113,4 +108,31 @@ fn reseal(
     writer.finish()?;
     staging.set(&changed)?;
     Ok(outcome)
+}
+
+/// A blob's plaintext and the key for it. `None` if the blob is under that key already.
+fn open_to_seal<'c>(
+    session: &mut Session,
+    gate: &Gate,
+    checkout: &Checkout,
+    entry: &Entry,
+    content: &'c mut [u8],
+    consent: Option<&str>,
+) -> Result<Option<(SealingKey, &'c [u8])>> {
+    let (path, shape) = (entry.path.as_bstr(), Shape::of(content));
+    let obtained = session.vault.obtain_for(checkout, shape, None);
+    let mut subject = gate.subject(checkout, path, session.vault.group_of(content)?.into_iter().collect())?;
+    subject.consent = consent.map(str::to_owned);
+    let key = session.vault.sealing_key(path, &subject)?;
+    obtained?;
+    if shape.key() == Some(key.id()) {
+        return Ok(None);
+    }
+    Ok(Some((key, session.vault.open_blob(checkout, content, None)?)))
+}
+
+/// Seals plaintext into the object store.
+pub fn write(writer: &mut BlobWriter, key: &SealingKey, plaintext: &[u8]) -> Result<ObjectId> {
+    let sealed = key.seal(plaintext)?;
+    writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(out))
 }

@@ -1,19 +1,20 @@
 //! Swapping a work-tree file between ciphertext and plaintext, so that a kill loses neither.
 //!
 //! Ciphertext is written beside the file and renamed over it. Plaintext must not reach a temporary
-//! file, so it is written in place, after the ciphertext has been saved in a journal.
+//! file, so it is written in place, after the ciphertext has reached the disk in a journal.
 
 use std::{
     fs::{self, File, Metadata},
-    io::{self, Seek, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
 };
 
-use gix::bstr::{BStr, ByteSlice};
+use gix::bstr::ByteSlice;
 
+use super::journal;
 use crate::{
-    access::Vault,
-    blob::{self, git_crypt},
+    access::{Gate, Opened, Vault},
+    blob::{self, Shape, git_crypt},
     error::{Code, Error, OnFile, Result},
     files,
     git::{Checkout, Entry, Repo, work_tree},
@@ -34,6 +35,12 @@ impl Rewritten {
             self.stale.push(entry.clone());
         }
     }
+
+    fn note_failure(&mut self, entry: &Entry, error: Error) {
+        if error.code != Code::Locked {
+            self.failed.push(error.during(format_args!("cannot open {}", text::bytes(&entry.path))));
+        }
+    }
 }
 
 /// Whether git last saw a file with the size that this plaintext has as ciphertext.
@@ -44,45 +51,102 @@ fn remembered_as_ciphertext(entry: &Entry, plaintext_len: u64) -> bool {
         .any(|&size| size != 0 && size as u32 == entry.size_on_disk)
 }
 
+/// Each journal costs a wait for the disk, so it takes files until they fill this much memory.
+const BATCH_BYTES: usize = 16 << 20;
+
+/// A work-tree file that is about to be opened.
+struct Pending<'e> {
+    entry: &'e Entry,
+    location: PathBuf,
+    mode: u32,
+    ciphertext: Vec<u8>,
+    group: Option<String>,
+}
+
 /// Turns these files into plaintext where they are ciphertext. Opening loses nothing, so it does not
 /// matter whether they match the index. Files of locked groups are passed over.
 pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: &[Entry]) -> Result<Rewritten> {
     recover(repo, vault, checkout)?;
-    let mut journal = Journal { path: journal_path(repo), file: None };
-    let mut outcome = Rewritten::default();
+    let gate = Gate::new(vault, checkout)?;
+    let (mut outcome, mut batch, mut bytes) = (Rewritten::default(), Vec::new(), 0);
     for (index, entry) in entries.iter().enumerate() {
         let path = entry.path.as_bstr();
         if index > 0 && entries[index - 1].path == path {
             continue;
         }
         let Some((location, metadata)) = work_tree::find(repo, path)? else { continue };
-        let mut content = read_if_ciphertext(vault, &location, &metadata)?;
-        if content.is_empty() {
+        let ciphertext = read_if_ciphertext(vault, &location, &metadata)?;
+        if ciphertext.is_empty() {
             if remembered_as_ciphertext(entry, metadata.len()) {
                 outcome.note_stale(entry);
             }
             continue;
         }
-        journal.save(path, &metadata, &content)?;
-        match vault.open_blob(checkout, &mut content, None) {
+        let allowed = vault.obtain_for(checkout, Shape::of(&ciphertext), None).and_then(|()| {
+            let group = vault.group_of(&ciphertext)?;
+            group.iter().try_for_each(|group| gate.allow_opening(vault, checkout, path, group, None))?;
+            Ok(group)
+        });
+        match allowed {
+            Ok(group) => {
+                bytes += ciphertext.len();
+                batch.push(Pending { entry, location, mode: mode_of(&metadata), ciphertext, group });
+            }
+            Err(error) => outcome.note_failure(entry, error),
+        }
+        if bytes >= BATCH_BYTES {
+            open_batch(repo, vault, checkout, std::mem::take(&mut batch), &mut outcome)?;
+            bytes = 0;
+        }
+    }
+    open_batch(repo, vault, checkout, batch, &mut outcome)?;
+    Ok(outcome)
+}
+
+fn open_batch(
+    repo: &Repo,
+    vault: &mut Vault,
+    checkout: &Checkout,
+    batch: Vec<Pending>,
+    outcome: &mut Rewritten,
+) -> Result<()> {
+    if batch.is_empty() {
+        return Ok(());
+    }
+    let opened = batch.iter().filter_map(|file| {
+        Some(Opened { path: file.entry.path.clone(), shape: Shape::of(&file.ciphertext), group: file.group.clone()? })
+    });
+    vault.remember_opened(checkout, &opened.collect::<Vec<_>>(), true)?;
+    let saved = batch.iter().map(|file| journal::Saved {
+        mode: file.mode,
+        path: file.entry.path.as_bstr(),
+        ciphertext: &file.ciphertext,
+    });
+    journal::write(repo, saved)?;
+    for Pending { entry, location, mode, mut ciphertext, .. } in batch {
+        // Git can give back what the index has. The edits that `lock --force` sealed are nowhere else.
+        let is_only_copy = repo.objects.id_of(&ciphertext)? != entry.id;
+        match vault.open_blob(checkout, &mut ciphertext, None) {
             Ok(plaintext) => {
-                let written = fs::remove_file(&location)
-                    .and_then(|()| create(&location, mode_of(&metadata))?.write_all(plaintext));
-                if let Err(cause) = written {
+                if let Err(cause) = write_in_place(&location, mode, plaintext, is_only_copy) {
                     // If this fails too, the journal stays for the next run.
                     let _ = recover(repo, vault, checkout);
                     return Err(Error::file("write", &location, &cause));
                 }
-                outcome.files.push(PathName::of(path));
+                outcome.files.push(PathName(entry.path.clone()));
                 outcome.note_stale(entry);
             }
-            Err(error) if error.code == Code::Locked => {}
-            Err(error) => outcome.failed.push(error.during(format_args!("cannot open {}", text::bytes(path)))),
+            Err(error) => outcome.note_failure(entry, error),
         }
     }
-    drop(journal.file);
-    files::remove_if_present(&journal.path)?;
-    Ok(outcome)
+    journal::remove(repo)
+}
+
+fn write_in_place(location: &Path, mode: u32, plaintext: &[u8], durable: bool) -> io::Result<()> {
+    fs::remove_file(location)?;
+    let mut file = create(location, mode)?;
+    file.write_all(plaintext)?;
+    if durable { file.sync_data().and_then(|()| files::sync_name(location)) } else { Ok(()) }
 }
 
 /// Empty if the file is plaintext.
@@ -151,68 +215,26 @@ fn put(location: &Path, mode: u32, durable: bool, write: impl FnOnce(&mut dyn Wr
             file.sync_data()?;
         }
         drop(file);
-        fs::rename(&beside, location)
+        fs::rename(&beside, location)?;
+        if durable { files::sync_name(location) } else { Ok(()) }
     };
     replace().inspect_err(|_| drop(fs::remove_file(&beside))).on_file("write", location)
 }
 
-fn journal_path(repo: &Repo) -> PathBuf {
-    repo.git_dir.join("seal-journal")
-}
-
-/// Holds the one file that is being opened: a checksum, the length of the rest, then the file's
-/// mode, its path, a NUL and its ciphertext.
-struct Journal {
-    path: PathBuf,
-    file: Option<File>,
-}
-
-impl Journal {
-    fn save(&mut self, path: &BStr, metadata: &Metadata, ciphertext: &[u8]) -> Result<()> {
-        let label = [&mode_of(metadata).to_be_bytes()[..], path, b"\0"].concat();
-        let checksum = blake3::Hasher::new().update(&label).update(ciphertext).finalize();
-        let length = (label.len() + ciphertext.len()) as u64;
-        let mut write = || -> io::Result<()> {
-            let file = match &mut self.file {
-                Some(file) => file,
-                None => self.file.insert(File::create(&self.path)?),
-            };
-            file.rewind()?;
-            file.write_all(&[checksum.as_bytes(), &length.to_be_bytes()[..], &label].concat())?;
-            file.write_all(ciphertext)
-        };
-        write().on_file("write", &self.path)
-    }
-
-    /// `None` if it was not written whole, in which case its file was not touched.
-    fn parse(journal: &[u8]) -> Option<(u32, &BStr, &[u8])> {
-        let (checksum, rest) = journal.split_first_chunk::<32>()?;
-        let (length, rest) = rest.split_first_chunk()?;
-        let saved = rest
-            .get(..usize::try_from(u64::from_be_bytes(*length)).ok()?)
-            .filter(|saved| blake3::hash(saved) == *checksum)?;
-        let (mode, rest) = saved.split_first_chunk()?;
-        let (path, ciphertext) = rest.split_once_str("\0")?;
-        Some((u32::from_be_bytes(*mode), path.as_bstr(), ciphertext))
-    }
-}
-
-/// Whether an interrupted run left a file that may be half written.
-pub fn was_interrupted(repo: &Repo) -> bool {
-    journal_path(repo).exists()
-}
-
-/// Puts back the ciphertext of a file that an interrupted run left missing or half written.
+/// Puts back the ciphertext of the files that an interrupted run left missing or half written.
 pub fn recover(repo: &Repo, vault: &mut Vault, checkout: &Checkout) -> Result<()> {
-    let Some(journal) = files::read_if_present(&journal_path(repo))? else { return Ok(()) };
-    if let Some((mode, path, ciphertext)) = Journal::parse(&journal)
-        && let Some(location) =
-            work_tree::locate(repo, path)?.filter(|location| location.parent().is_some_and(Path::is_dir))
-    {
+    let Some(content) = journal::read(repo)? else { return Ok(()) };
+    for journal::Saved { mode, path, ciphertext } in journal::parse(&content) {
+        let location = work_tree::locate(repo, path)?.filter(|location| location.parent().is_some_and(Path::is_dir));
+        let Some(location) = location else { continue };
         let mut copy = ciphertext.to_vec();
         let unfinished = match (work_tree::read(repo, path)?, vault.open_blob(checkout, &mut copy, None)) {
             (None, _) => !location.exists(),
-            (Some(present), Ok(plaintext)) => present.len() < plaintext.len() && plaintext.starts_with(&present),
+            (Some(present), Ok(plaintext)) => {
+                // After a power cut, what had not reached the disk may read as zeros.
+                let written = &present[..present.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
+                present != plaintext && present.len() <= plaintext.len() && plaintext.starts_with(written)
+            }
             (Some(_), Err(_)) => false,
         };
         if unfinished {
@@ -221,5 +243,5 @@ pub fn recover(repo: &Repo, vault: &mut Vault, checkout: &Checkout) -> Result<()
             put(&location, mode, true, |out| out.write_all(ciphertext))?;
         }
     }
-    files::remove_if_present(&journal_path(repo)).map(drop)
+    journal::remove(repo)
 }

@@ -2,14 +2,17 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::{BStr, ByteSlice};
+use gix::bstr::{BStr, BString, ByteSlice};
 
 use crate::{
-    access::{Draft, GroupKeys, Search, Vault, discover},
+    access::{Branch, Draft, Gate, GroupKeys, Record, RecordId, Search, Vault, discover},
+    blob::KeyId,
     console::Console,
     error::{Code, Error, Result},
+    files,
     git::{BlobWriter, Checkout, CommandLock, Entry, Mode, Repo, Staging, work_tree},
     identity::{Identity, Keychain},
+    text,
 };
 
 /// Keeps git from converting or filtering records, whatever the repository's other rules say.
@@ -24,29 +27,67 @@ pub struct Session<'a> {
     pub checkout: Checkout<'a>,
     pub vault: Vault<'a>,
     lock: Option<CommandLock>,
+    /// The records that this command has written.
+    written: Vec<RecordId>,
+}
+
+/// A command that fails takes back the records that it did not get to stage.
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        let index = Checkout::new(self.repo);
+        for path in self.written.iter().map(|record| record.path()) {
+            // What cannot be removed here is staged, and named, by the next command.
+            if index.entries_at(path.as_bstr()).is_ok_and(|entries| entries.is_empty())
+                && let Ok(Some((location, _))) = work_tree::find(self.repo, path.as_bstr())
+            {
+                let _ = files::remove_if_present(&location);
+            }
+        }
+    }
 }
 
 impl<'a> Session<'a> {
     /// For a command that only reads.
     pub fn new(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
         let vault = Vault::open(repo, console, keychain)?;
-        Ok(Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None })
+        Ok(Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None, written: Vec::new() })
     }
 
     /// For a command that changes the clone. Waits for any other to finish.
     pub fn exclusive(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
         repo.work_tree()?;
         let lock = Some(repo.lock_commands(console)?);
-        Ok(Self { lock, ..Self::new(repo, console, keychain)? })
+        let mut session = Self::new(repo, console, keychain)?;
+        session.lock = lock;
+        Ok(session)
     }
 
     /// Brings the log up to date, and fails if there is none.
     pub fn load_log(&mut self) -> Result<()> {
-        self.vault.search(&self.checkout, Search::Careful, None, &[])?;
+        self.vault.refresh(&self.checkout, Search::Careful)?;
         if self.vault.state().is_none() {
             self.vault.ledger()?;
         }
-        Ok(())
+        self.announce_members()
+    }
+
+    pub fn announce_members(&mut self) -> Result<()> {
+        if self.vault.is_pinned() { self.vault.announce_members(self.console.is_watched()) } else { Ok(()) }
+    }
+
+    /// The rules in force, as of now.
+    pub fn gate(&self) -> Result<Gate> {
+        Gate::new(&self.vault, &self.checkout)
+    }
+
+    /// The log as the checkout and its history have it.
+    pub fn branch(&self) -> Result<Branch<'_>> {
+        let ledger = self.vault.ledger()?;
+        let mut records = discover::in_checkout(&self.checkout)?;
+        if ledger.log.records.iter().any(|record| !records.contains(&record.id)) {
+            records.extend(discover::in_history(self.repo, None, self.repo.head()?.as_slice())?);
+        }
+        Ok(Branch::new(ledger, records))
     }
 
     pub fn warn_of_flaws(&mut self) {
@@ -56,7 +97,7 @@ impl<'a> Session<'a> {
     /// [`Self::load_log`] for a command that is going to seal or sign.
     pub fn load_log_to_write(&mut self) -> Result<()> {
         self.load_log()?;
-        self.vault.require_sound()?;
+        self.vault.require_usable_records()?;
         self.warn_of_flaws();
         if self.vault.is_pinned() { Ok(()) } else { Err(self.vault.locked(None)) }
     }
@@ -91,36 +132,68 @@ impl<'a> Session<'a> {
         Ok(entries)
     }
 
-    /// Writes out the accepted records that the index lacks, and returns their entries.
-    pub fn missing_records(&self) -> Result<Vec<Entry>> {
-        let state = self.vault.state();
-        let present = discover::in_index(&self.checkout)?.into_iter();
-        let present: HashSet<_> =
-            present.filter(|(id, blob)| state.is_some_and(|state| state.has(*id, *blob))).map(|(id, _)| id).collect();
-        let missing = self.vault.ledger()?.essential().filter(|record| !present.contains(&record.id));
-        let missing: Vec<_> = missing.map(|record| (record.id.path(), record.text.as_bytes())).collect();
-
-        let mut files: Vec<(&BStr, &[u8])> = missing.iter().map(|(path, text)| (path.as_bstr(), *text)).collect();
-        if self.checkout.entries_at(OWN_ATTRIBUTES.0.into())?.is_empty() {
-            files.push((OWN_ATTRIBUTES.0.into(), OWN_ATTRIBUTES.1.as_bytes()));
+    /// Deletes files from the index and the work tree.
+    pub fn delete_public(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
+        for path in paths {
+            if let Some((location, _)) = work_tree::find(self.repo, path.as_bstr())? {
+                files::remove_if_present(&location)?;
+            }
         }
-        self.write_public(&files)
+        staging.remove(paths)
     }
 
-    /// The personal key with which this person acts as a member of a group; not `avoid` if there is a choice.
+    /// Writes out the records that this branch needs and its index lacks, with those that made `keys`.
+    /// Returns their entries, and a line that names each.
+    pub fn missing_records(&self, index: &Checkout, keys: &[KeyId]) -> Result<(Vec<Entry>, Vec<String>)> {
+        let (branch, state) = (self.branch()?, self.vault.state());
+        let present = discover::in_index(index)?.into_iter();
+        let present: HashSet<_> =
+            present.filter(|(id, blob)| state.is_some_and(|state| state.has(*id, *blob))).map(|(id, _)| id).collect();
+        let groups = state.into_iter().flat_map(|state| state.groups.values());
+        let makers = groups.flat_map(|group| keys.iter().filter_map(|key| group.keys.get(key).copied()));
+        let also: Vec<RecordId> = makers.chain([branch.ledger.log.root]).collect();
+        let missing: Vec<_> = branch.needed(&also).filter(|record| !present.contains(&record.id)).collect();
+
+        let paths: Vec<_> = missing.iter().map(|record| record.id.path()).collect();
+        let mut files: Vec<(&BStr, &[u8])> =
+            paths.iter().zip(&missing).map(|(path, record)| (path.as_bstr(), record.text.as_bytes())).collect();
+        if index.entries_at(OWN_ATTRIBUTES.0.into())?.is_empty() {
+            files.push((OWN_ATTRIBUTES.0.into(), OWN_ATTRIBUTES.1.as_bytes()));
+        }
+        let names = missing.iter().map(|record| format!("{}  {}", record.id.short(), branch.ledger.describe(record)));
+        Ok((self.write_public(&files)?, names.collect()))
+    }
+
+    /// Stages and names the missing records, with those of the current keys of `groups`.
+    pub fn stage_records(&self, staging: &Staging, groups: &[String]) -> Result<()> {
+        let current = |group: &String| self.vault.state()?.groups.get(group)?.current;
+        let keys: Vec<KeyId> = groups.iter().filter_map(current).collect();
+        let (entries, names) = self.missing_records(&staging.checkout(), &keys)?;
+        staging.set(&entries)?;
+        if !names.is_empty() {
+            self.console.note(format_args!("Staged {}:\n  {}", text::count(names.len(), "record"), names.join("\n  ")));
+        }
+        Ok(())
+    }
+
+    /// The personal key with which this person acts as an admin of a group; not `avoid` if there is a choice.
     pub fn author(&self, name: &str, avoid: Option<&str>) -> Result<Identity> {
         let ledger = self.vault.ledger()?;
         let group = ledger.group(name)?;
         ledger.require_undisputed(name)?;
-        let mut mine = self.keychain.among(|key| group.members.contains_key(key) && Some(key) != avoid)?;
+        let mut mine = self.keychain.among(|key| group.admins.contains(key) && Some(key) != avoid)?;
         if mine.is_empty() {
-            mine = self.keychain.among(|key| group.members.contains_key(key))?;
+            mine = self.keychain.among(|key| group.admins.contains(key))?;
         }
         let default = self.keychain.home()?.default()?;
         let unusable = |me: &Identity| crate::identity::cert::recipient(&me.cert, None).is_err();
         match mine.into_iter().min_by_key(|me| (unusable(me), Some(me.fingerprint()) != default)) {
             Some(me) => Ok(me),
-            None => Err(self.vault.why_no_access(name)?),
+            None if self.keychain.among(|key| group.members.contains_key(key))?.is_empty() => {
+                Err(self.vault.why_no_access(name)?)
+            }
+            None => Err(Error::new(Code::NoKey, format!("you are a user of group {name}, and this takes an admin"))
+                .hint("ask one of its admins to do it")),
         }
     }
 
@@ -136,6 +209,11 @@ impl<'a> Session<'a> {
 
     /// Signs a record and adds it to this clone's log.
     pub fn record(&mut self, draft: Draft) -> Result<()> {
-        self.vault.accept(draft.sign(self.keychain)?)
+        self.accept(draft.sign(self.keychain)?)
+    }
+
+    pub fn accept(&mut self, record: Record) -> Result<()> {
+        self.written.push(record.id);
+        self.vault.accept(record)
     }
 }

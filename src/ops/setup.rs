@@ -2,23 +2,21 @@
 
 use std::{env, fs, path::PathBuf};
 
-use gix::bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{Session, rules};
 use crate::{
-    error::{Context, Error, OnFile, Result},
-    files::{self, Access},
+    access::KeyStores,
+    error::{Context, Error, Result},
+    files,
     git::{
         Config, Git,
         attributes::{DEFAULT_GROUP, DRIVER},
         hooks::{self, CLIENT_HOOKS},
+        info_attributes::{GIT_CRYPT_MERGES, MIRROR},
     },
     text,
 };
-
-const BLOCK_START: &str = "# git-seal: lets branches from before the move from git-crypt merge\n";
-const BLOCK_END: &str = "# git-seal: end\n";
 
 #[derive(Serialize)]
 pub struct Installed {
@@ -110,15 +108,18 @@ pub fn caching_settings(session: &Session) -> Vec<String> {
 
 /// Configures this clone. The settings are local even where global ones exist, so that removing
 /// those cannot leave a work tree of plaintext without a filter.
-pub fn install(session: &Session) -> Result<Installed> {
+pub fn install(session: &mut Session) -> Result<Installed> {
     let (repo, program) = (session.repo, program()?);
     let drivers = git_crypt_drivers(session);
     let mut settings = settings(&program, &drivers);
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
+    session.vault.has_filter = true;
 
     if repo.has_work_tree() {
         write_merge_rules(session)?;
+        session.vault.write_mirror(&session.checkout)?;
+        KeyStores::of(repo).hide_from_git(repo)?;
         for hook in &CLIENT_HOOKS {
             match hook.install(repo) {
                 Ok(hooks::State::Foreign) => session.console.warn(format_args!(
@@ -139,28 +140,7 @@ pub fn install(session: &Session) -> Result<Installed> {
 /// git-crypt's rules name no merge driver, and a merge uses the rules of the branch it is made on.
 fn write_merge_rules(session: &Session) -> Result<()> {
     let lines = if session.vault.has_git_crypt_keys() { rules::merge_rules(&session.checkout)? } else { Vec::new() };
-    if lines.is_empty() { Ok(()) } else { replace_merge_rules(session, &lines) }
-}
-
-fn replace_merge_rules(session: &Session, lines: &[u8]) -> Result<()> {
-    let directory = session.repo.common_dir.join("info");
-    let path = directory.join("attributes");
-    let before = files::read_if_present(&path)?.unwrap_or_default();
-    let mut content = before.clone();
-    if let (Some(start), Some(end)) = (content.find(BLOCK_START), content.rfind(BLOCK_END)) {
-        content.drain(start..(end + BLOCK_END.len()).max(start));
-    }
-    if !lines.is_empty() {
-        if !content.is_empty() && !content.ends_with(b"\n") {
-            content.push(b'\n');
-        }
-        content.extend([BLOCK_START.as_bytes(), lines, BLOCK_END.as_bytes()].concat());
-    }
-    if content == before {
-        return Ok(());
-    }
-    fs::create_dir_all(&directory).on_file("create", &directory)?;
-    files::replace(&path, &content, Access::Shared)
+    if lines.is_empty() { Ok(()) } else { GIT_CRYPT_MERGES.replace(session.repo, &lines) }
 }
 
 pub fn uninstall(session: &Session) -> Result<()> {
@@ -171,7 +151,7 @@ pub fn uninstall(session: &Session) -> Result<()> {
         .hint("run `git seal lock` first"));
     }
     remove_settings(|| session.repo.git(["config", "--local"]), &settings("", &git_crypt_drivers(session)))?;
-    replace_merge_rules(session, b"")?;
+    [GIT_CRYPT_MERGES, MIRROR].iter().try_for_each(|block| block.replace(session.repo, b""))?;
     CLIENT_HOOKS.iter().try_for_each(|hook| hook.uninstall(session.repo))
 }
 

@@ -8,15 +8,15 @@ use serde::Serialize;
 use super::{
     Session,
     finding::{Finding, Kind},
+    rules::standing,
     team::{Person, groups, requests},
 };
 use crate::{
-    access::{Flaw, RecordId, Verdict, discover},
+    access::{Flaw, Gate, RecordId, Verdict, discover, stored_shape},
     blob::{self, Shape},
-    driver::stored_shape,
     error::Result,
     git::{
-        attributes::Attributes,
+        attributes::is_exempt,
         work_tree::{self, Untracked},
     },
     text::{self, PathName},
@@ -80,10 +80,17 @@ pub fn run(session: &mut Session) -> Result<Status> {
         unlocked if unlocked == groups.len() => Access::Unlocked,
         _ => Access::PartlyUnlocked,
     };
-    let files = if session.repo.has_work_tree() { files(session)? } else { Vec::new() };
+    let gate = session.gate()?;
+    let files = if session.repo.has_work_tree() { files(session, &gate)? } else { Vec::new() };
     let mut findings = log_findings(session)?;
     findings.extend(team_findings(session, &groups)?);
-    findings.extend(files.iter().filter_map(file_finding));
+    for file in &files {
+        findings.extend(file_finding(file, session.checkout.attributes(file.path.0.as_bstr())?.is_encrypted()));
+    }
+    if session.repo.has_work_tree() {
+        findings.extend(standing::weak_findings(session, &gate)?);
+        findings.extend(standing::unsigned_finding(session, &gate)?);
+    }
     let requests = requests::pending(session)?.iter().map(|request| Person::of(&request.cert)).collect();
     Ok(Status { state, root: session.vault.ledger()?.log.root, groups, requests, files, findings })
 }
@@ -91,7 +98,9 @@ pub fn run(session: &mut Session) -> Result<Status> {
 /// The tracked files that no rule seals.
 pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
     session.repo.work_tree()?;
-    let entries = session.checkout.entries_where(|attributes| !attributes.is_encrypted())?;
+    let mut entries = session.checkout.entries_where(|attributes| !attributes.is_encrypted())?;
+    let rules = session.vault.rules(&session.checkout)?;
+    entries.retain(|(entry, _)| is_exempt(entry.path.as_bstr()) || rules.groups(entry.path.as_bstr()).is_empty());
     Ok(entries.into_iter().map(|(entry, _)| PathName(entry.path)).collect())
 }
 
@@ -103,30 +112,45 @@ pub(super) fn on_disk(session: &Session, path: &gix::bstr::BStr) -> Result<OnDis
     })
 }
 
-fn files(session: &Session) -> Result<Vec<FileStatus>> {
+fn files(session: &Session, gate: &Gate) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
     let mut files = Vec::new();
-    for (entry, attributes) in session.checkout.entries_where(Attributes::is_encrypted)? {
-        let group = attributes.group();
+    for (entry, protection) in gate.entries(&session.checkout)? {
+        let shape = stored_shape(&session.repo.objects, entry.id)?;
+        let sealed_for = shape.key().map(|_| vault.group_of_blob(shape, || Ok(Vec::new()))).transpose()?.flatten();
+        // A move that this person cannot confirm, being outside the new group, is shown as it stands.
+        let moved_away = protection
+            .written
+            .as_ref()
+            .filter(|group| Some(*group) == sealed_for.as_ref() && !vault.is_unlocked(group));
+        let group = moved_away.map(String::as_str).or(protection.group()).unwrap_or_default();
         let current = vault.state().and_then(|state| state.groups.get(group)?.current);
-        let stored = match stored_shape(&session.repo.objects, entry.id)? {
+        let is_as_written = protection.written.is_none() || protection.written == sealed_for;
+        let stored = match shape {
             _ if entry.stage != 0 => Stored::Conflicted,
             Shape::Empty => Stored::Empty,
             Shape::Plain => Stored::Plaintext,
             Shape::Malformed(_) => Stored::Damaged,
             Shape::GitCrypt(_) => Stored::GitCrypt,
+            Shape::Sealed(_) if sealed_for.as_ref().is_some_and(|other| other != group || !is_as_written) => {
+                Stored::OtherGroup
+            }
             Shape::Sealed(head) if Some(head.key) == current => Stored::CurrentKey,
-            Shape::Sealed(head) if vault.belongs_to(head.key, group) => Stored::OldKey,
-            Shape::Sealed(head) if vault.group_of(head.key).is_some() => Stored::OtherGroup,
+            Shape::Sealed(head)
+                if vault
+                    .state()
+                    .is_some_and(|state| state.groups.values().any(|group| group.keys.contains_key(&head.key))) =>
+            {
+                Stored::OldKey
+            }
             Shape::Sealed(_) => Stored::UnknownKey,
         };
         let work_tree = on_disk(session, entry.path.as_bstr())?;
         files.push(FileStatus { path: PathName(entry.path), group: text::printable(group), stored, work_tree });
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
-        let attributes = session.checkout.attributes(path.as_bstr())?;
-        if attributes.is_sealed() {
-            let (group, work_tree) = (text::printable(attributes.group()), on_disk(session, path.as_bstr())?);
+        if let Some(group) = gate.protection(&session.checkout, path.as_bstr())?.group() {
+            let (group, work_tree) = (text::printable(group), on_disk(session, path.as_bstr())?);
             files.extend((work_tree != OnDisk::Absent).then_some(FileStatus {
                 path: PathName(path),
                 group,
@@ -140,15 +164,18 @@ fn files(session: &Session) -> Result<Vec<FileStatus>> {
     Ok(files)
 }
 
-fn file_finding(file: &FileStatus) -> Option<Finding> {
+fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
     let finding = match file.stored {
+        // The finding about its rule says what to do.
+        Stored::Plaintext if !has_written_rule => return None,
         Stored::Plaintext => Finding::error(Kind::Plaintext, "is in the index in plaintext")
             .hint("run `git seal reseal`; if it was committed, see `git seal check --history`"),
         Stored::Damaged => Finding::error(Kind::Malformed, "is damaged in the index").hint("run `git seal verify`"),
         Stored::UnknownKey => Finding::error(Kind::UnknownKey, "is sealed under a key that is not in the log")
             .hint("run `git fetch`, or ask its author to commit the records in .git-seal"),
-        Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for another group than its rule says")
-            .hint("run `git seal track --group GROUP PATH` with the group that should read it"),
+        Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for another group than its rule says").hint(
+            format!("run `git seal track --group GROUP {}` with the group that should read it", file.path.argument()),
+        ),
         _ => return None,
     };
     Some(finding.at(file.path.0.as_bstr()))
@@ -176,7 +203,8 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
         );
         findings.push(Finding::warning(Kind::VoidRecord, message));
     }
-    let missing = ledger.essential().filter(|record| !staged.contains(&record.id));
+    let branch = session.branch()?;
+    let missing = branch.needed(&[ledger.log.root]).filter(|record| !staged.contains(&record.id));
     let missing: Vec<String> = missing.map(|record| ledger.describe(record)).collect();
     if !missing.is_empty() && session.repo.has_work_tree() {
         let message =

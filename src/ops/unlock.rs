@@ -2,21 +2,15 @@
 
 use std::path::PathBuf;
 
-use gix::bstr::ByteSlice;
 use serde::Serialize;
-use zeroize::Zeroizing;
 
-use super::{Session, rewrite, setup};
+use super::{Session, recovery, rewrite, setup};
 use crate::{
-    access::{Flaw, GroupKeys, RecordId, Search},
-    blob::GroupKey,
-    error::{Code, Error, Result},
-    git::{
-        Checkout, Entry,
-        attributes::{Attributes, DEFAULT_GROUP},
-    },
-    identity::{Source, cert_file},
-    text::{self, PathName},
+    access::{Gate, GroupKeys, RecordId, Search},
+    error::{Error, Result},
+    git::{Checkout, Entry, attributes::DEFAULT_GROUP},
+    identity::Source,
+    text::PathName,
 };
 
 pub struct Request {
@@ -27,7 +21,8 @@ pub struct Request {
 
 #[derive(Serialize)]
 pub struct Unlocked {
-    pub root: RecordId,
+    /// `None` if a recovery key opened the files of a repository that has no sound log.
+    pub root: Option<RecordId>,
     /// Whether the root was believed on sight, with nothing to check it against.
     pub trusted_on_first_use: bool,
     pub unlocked_groups: Vec<String>,
@@ -44,33 +39,49 @@ pub struct Opened {
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
     let trusted_on_first_use = !session.vault.is_pinned() && request.trust.is_empty();
-    session.vault.search(&session.checkout, Search::Everything, None, &request.trust)?;
-    session.vault.ledger()?;
-    if let Some((_, error)) = session.vault.flaws.iter().find(|(flaw, _)| *flaw != Flaw::Outsider) {
-        return Err(error.clone());
-    }
+    let recovery_keys = recovery::read_all(&request.recovery_keys)?;
+    let searched = session.vault.refresh_with(&session.checkout, Search::Everything, &[], &request.trust);
+    let searched = searched.and_then(|()| session.vault.ledger().map(drop));
     session.warn_of_flaws();
 
-    let keys = if request.recovery_keys.is_empty() {
-        by_membership(session, request)?
-    } else {
-        by_recovery_key(session, request)?
+    let keys = match searched {
+        Err(error) if recovery_keys.is_empty() || !request.trust.is_empty() => return Err(error),
+        Err(error) => return read_only(session, &recovery_keys, request, error),
+        Ok(()) if recovery_keys.is_empty() => by_membership(session, request)?,
+        Ok(()) => recovery::unlock(session, &recovery_keys, request.group.as_deref())?,
     };
     // The filter has to be in place before any plaintext is.
-    setup::install(session)?;
     session.vault.pin()?;
+    setup::install(session)?;
+    session.announce_members()?;
     for (group, keys) in keys {
         session.vault.keep(&group, keys)?;
     }
     let opened = open_work_trees(session)?;
 
+    if let Err(error) = session.vault.require_usable_records() {
+        session.console.warn(error.during("nothing new can be sealed"));
+    }
     let ledger = session.vault.ledger()?;
     let (unlocked_groups, locked_groups): (Vec<String>, _) =
         ledger.live_groups().map(|(name, _)| name.clone()).partition(|name| session.vault.is_unlocked(name));
     for name in unlocked_groups.iter().filter(|name| ledger.groups[*name].current.is_none()) {
         session.console.warn(ledger.why_no_current_key(name).during("nothing new can be sealed"));
     }
-    Ok(Unlocked { root: ledger.log.root, trusted_on_first_use, unlocked_groups, locked_groups, opened })
+    Ok(Unlocked { root: Some(ledger.log.root), trusted_on_first_use, unlocked_groups, locked_groups, opened })
+}
+
+/// Opens the files and commits to no log, so that nothing new can be sealed.
+fn read_only(session: &mut Session, given: &[recovery::Given], request: &Request, cause: Error) -> Result<Unlocked> {
+    let keys = recovery::unlock(session, given, request.group.as_deref())?;
+    session.console.warn(cause.during("the files can be read, but nothing new can be sealed"));
+    setup::install(session)?;
+    for (group, keys) in keys {
+        session.vault.keep(&group, keys)?;
+    }
+    let unlocked_groups = session.vault.keys().groups.keys().cloned().collect();
+    let opened = open_work_trees(session)?;
+    Ok(Unlocked { root: None, trusted_on_first_use: false, unlocked_groups, locked_groups: Vec::new(), opened })
 }
 
 fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
@@ -89,63 +100,17 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
         if !session.keychain.among(is_member)?.is_empty() {
             let mut keys = held.groups.get(name).cloned().unwrap_or_default();
             ledger.unwrap_keys(name, &mut keys, session.keychain)?;
-            found.extend((!keys.keys.is_empty()).then(|| (name.clone(), keys)));
+            found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
         }
     }
     let given_a_key = session.keychain.own()?.iter().any(|key| key.source == Source::Environment);
-    let has_keys = request.group.as_ref().map_or(!held.groups.is_empty(), |name| held.groups.contains_key(name));
+    let wanted = |name: &&String| request.group.as_ref().is_none_or(|only| only == *name);
+    let has_keys = ledger.groups.keys().filter(wanted).any(|name| session.vault.is_unlocked(name));
     if found.is_empty() && (given_a_key || !has_keys) {
         let error = session.vault.why_no_access(request.group.as_deref().unwrap_or(DEFAULT_GROUP))?;
         return Err(error.during(if given_a_key { "cannot unlock with GIT_SEAL_KEY" } else { "cannot unlock" }));
     }
     Ok(found)
-}
-
-fn by_recovery_key(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
-    let ledger = session.vault.ledger()?;
-    let mut found = Vec::new();
-    for file in &request.recovery_keys {
-        let key = read_recovery_key(file)?;
-        let wanted = |name: &String| request.group.as_ref().is_none_or(|only| only == name);
-        let mut listing = ledger.groups.iter().filter(|(name, group)| wanted(name) && group.keys.contains(&key.id()));
-        let Some((name, _)) = listing.next() else {
-            return Err(Error::new(
-                Code::NoKey,
-                format!("the recovery key in {} is not one of this repository's", text::os_path(file)),
-            )
-            .hint("check that it is the right file, and run `git fetch` in case the key is newer than this clone"));
-        };
-        if let Some((other, _)) = listing.next() {
-            return Err(Error::new(Code::Untrusted, format!("the log lists this key for both {name} and {other}"))
-                .hint("say which group it is for with --group, and find who listed it twice with `git seal log`"));
-        }
-        let mut keys = GroupKeys { keys: vec![key], ..GroupKeys::default() };
-        ledger.open_carried(name, &mut keys);
-        found.push((name.clone(), keys));
-    }
-    Ok(found)
-}
-
-/// Accepts the key in any case and encoding, with spaces, dashes and line breaks anywhere.
-pub fn read_recovery_key(file: &std::path::Path) -> Result<GroupKey> {
-    // Someone who passes the key itself must not find it in a log.
-    if GroupKey::from_hex(file.as_os_str().as_encoded_bytes().trim()).is_some() && !file.exists() {
-        return Err(Error::new(
-            Code::Usage,
-            "--recovery-key takes a file, not the key, which other programs could see in the arguments",
-        )
-        .hint("use `--recovery-key -` and give the key on standard input"));
-    }
-    let saved = cert_file::read_bytes(file)?;
-    let decoded = Zeroizing::new(text::to_utf8(&saved).to_str_lossy().into_owned());
-    let digits = Zeroizing::new(decoded.replace(|c: char| c.is_whitespace() || c == '-', ""));
-    GroupKey::from_hex(digits.as_bytes()).ok_or_else(|| {
-        Error::new(
-            Code::NoKey,
-            format!("{} does not hold a recovery key, which is 64 hexadecimal digits", text::os_path(file)),
-        )
-        .hint("a member can print it with `git seal recovery-key`")
-    })
 }
 
 /// Opens every sealed file that is still ciphertext, in all work trees, since they share the keys.
@@ -156,7 +121,7 @@ pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
         let staging = session.staging_in(repo)?;
         let checkout = Checkout::new(repo);
         let entries: Vec<Entry> =
-            checkout.entries_where(Attributes::is_encrypted)?.into_iter().map(|(entry, _)| entry).collect();
+            Gate::new(&session.vault, &checkout)?.entries(&checkout)?.into_iter().map(|(entry, _)| entry).collect();
         let outcome = rewrite::open_files(repo, &mut session.vault, &checkout, &entries)?;
         if !outcome.stale.is_empty() {
             staging.set(&outcome.stale)?;

@@ -101,12 +101,22 @@ fn newer_formats_ask_for_an_upgrade() {
     alice.sh("rm .env && git checkout .env").says("upgrade git-seal");
     alice.git("reset --hard");
 
-    alice.write(format!(".git-seal/log/{}.toml", "a".repeat(64)), "# git-seal record\nformat = 2\n");
+    // What an admin signed may be a removal, so it stops sealing. Anyone else's is junk.
+    let signed = format!(
+        "# git-seal record\nformat = 3\nroot = \"{}\"\ngroup = \"default\"\nauthor = \"{}\"\nnovelty = 1\n",
+        alice.root(),
+        alice.fingerprint()
+    );
     alice.write(".env", secret("second"));
+    alice.write_record(&forge::old_key("mallory", 900), std::time::SystemTime::now(), &signed);
+    alice.git("add .env").says("upgrade git-seal");
+    alice.write(".env", secret("third"));
+    alice.write_record(&alice.secret_key(), std::time::SystemTime::now(), &signed);
     alice.try_git("add .env").fails().says("upgrade git-seal");
-    assert_eq!(alice.try_seal("unlock --json").exits(1).json()["error"]["code"], "newer_format");
+    assert_eq!(alice.try_seal("rotate --json").exits(1).json()["error"]["code"], "newer_format");
+    alice.seal("unlock").says("nothing new can be sealed");
 
-    alice.write(".git/seal/state.json", r#"{"format":2}"#);
+    alice.write(".git/seal/state.json", r#"{"format":3}"#);
     alice.try_seal("status").exits(1).says("upgrade git-seal");
     alice.git("checkout .env");
     assert_sealed(alice.read(".env"));

@@ -99,18 +99,22 @@ fn a_log_that_lost_or_changed_a_record() {
 
 #[test]
 fn a_rule_that_was_removed() {
-    for stage in ["add --renormalize .", "add .gitattributes"] {
-        let team = Team::new();
+    for (team, is_unsealed) in
+        [false, true].into_iter().flat_map(|is| Team::in_each_format().map(move |team| (team, is)))
+    {
         let alice = team.founder();
         alice.write(".gitattributes", "");
-        alice.git(stage);
-        if stage.contains("renormalize") {
-            is_caught(&team, &alice, &["unsealed .env"]);
-        } else {
-            is_caught(&team, &alice, &["uncovered .env"]);
-            alice.git("add --renormalize .");
-            assert_eq!(findings(&alice.try_seal("check --staged --json")), ["unsealed .env"]);
+        alice.git("add --renormalize .");
+        if is_unsealed {
+            alice.stage_raw(".env", secret("first"));
         }
+        let expected = match (team.format, is_unsealed) {
+            (1, true) => &["unsealed .env"][..],
+            (1, false) => &["uncovered .env"],
+            (_, true) => &["unsealed .env", "rule_weakened .gitattributes"],
+            (_, false) => &["rule_weakened .gitattributes", "uncovered .env"],
+        };
+        is_caught(&team, &alice, expected);
     }
 }
 
@@ -143,14 +147,16 @@ fn with_the_key_a_move_is_judged_by_content() {
 
 #[test]
 fn an_old_untrack_excuses_no_later_leak() {
-    let team = Team::new();
-    let alice = team.founder();
-    alice.seal("untrack .env --yes && git commit -m plain && git seal track .env");
-    alice.publish();
-    team.server().seal("check --history");
-    alice.write(".gitattributes", "");
-    alice.git("add --renormalize .");
-    is_caught(&team, &alice, &["unsealed .env"]);
+    for team in Team::in_each_format() {
+        let alice = team.founder();
+        alice.seal("untrack .env --yes && git commit -m plain && git seal track .env");
+        alice.publish();
+        team.server().seal("check --history");
+        alice.write(".gitattributes", "");
+        alice.git("add .gitattributes");
+        alice.stage_raw(".env", secret("first"));
+        is_caught(&team, &alice, &["unsealed .env", "rule_weakened .gitattributes"][..team.format as usize]);
+    }
 }
 
 #[test]
@@ -158,7 +164,8 @@ fn each_commit_is_judged_by_its_own_rules() {
     let alice = Team::new().clone_as("alice");
     alice.commit("early", "plaintext before any rule\n");
     alice.git("branch topic && git seal init early '*.key' && git commit -m seal && git switch topic");
-    alice.commit("added.key", "plaintext on a branch without the rule\n");
+    alice.stage_raw("added.key", "plaintext on a branch without the rule\n");
+    alice.git("commit --no-verify -m added && git checkout added.key");
     alice.write(".git/info/attributes", "early filter=seal\n");
     alice.seal("check --history");
     alice.sh("rm .git/info/attributes && git switch main && git merge --no-edit topic");

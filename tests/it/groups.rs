@@ -76,7 +76,8 @@ fn an_edited_rule_does_not_move_a_file_to_other_readers() {
     alice.git("pull");
     alice.assert_clean();
     alice.try_seal("check").exits(1).says("sealed for group prod, but its rule says default");
-    alice.try_seal("rotate").exits(4).says("prod.env");
+    alice.seal("rotate");
+    alice.try_seal("rotate --group prod").exits(4).says("prod.env");
     assert_ne!(key_of(alice.blob(":prod.env")), alice.current_key());
     alice.try_seal("track prod.env").exits(1).says("--yes");
     alice.write("prod.env", secret("newer"));
@@ -106,10 +107,13 @@ fn a_wider_rule_leaves_files_in_their_group() {
 #[test]
 fn a_merge_does_not_choose_between_groups() {
     let [alice, _] = with_prod();
-    alice.git("switch -c topic && git seal track --group prod ./.env");
+    alice.commit(".env", secret("main"));
+    alice.git("switch -c topic HEAD~ && git seal track --group prod ./.env");
     alice.commit(".env", secret("for prod only"));
     alice.git("switch main");
-    alice.commit(".env", secret("main"));
+    alice.write(".env", secret("for which group?"));
+    alice.try_git("add .env").fails().says("merge that branch");
+    alice.git("checkout .env");
     alice.try_git("merge topic").exits(1).says("one side sealed it for group default and the other for prod");
     assert_eq!(alice.text(".env"), secret("main"));
 }

@@ -1,13 +1,16 @@
 //! End-to-end tests: the real binary, real git and real GnuPG, in throwaway homes.
 //!
-//! `GIT_SEAL_TEST_GIT` names the git to use; the default is the one on PATH.
+//! `GIT_SEAL_TEST_GIT` names the git to use; the default is the one on PATH. `GIT_SEAL_TEST_PROGRAM`
+//! names another build of git-seal, such as an earlier release.
 #![cfg(unix)]
 
 mod harness;
 
+mod adversary;
 mod bad_input;
 mod check;
 mod content;
+mod copies;
 mod doctor;
 mod everyday;
 mod gnupg;
@@ -15,6 +18,7 @@ mod groups;
 mod hooks;
 mod init;
 mod interruption;
+mod junk;
 mod keys;
 mod layouts;
 mod locking;
@@ -22,10 +26,13 @@ mod manual;
 mod members;
 mod merging;
 mod migrate;
+mod readers;
 mod released;
 mod review;
 mod rotation;
+mod rules;
 mod standalone;
 mod track;
 mod trust;
 mod twin;
+mod undo;

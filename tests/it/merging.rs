@@ -112,8 +112,8 @@ fn a_sealed_base_is_not_quoted_in_a_plaintext_conflict() {
     alice.git("add .gitattributes && git commit --no-verify -m 'no filter' && git branch topic");
     for branch in ["topic", "main"] {
         alice.git(&format!("switch -f {branch}"));
-        alice.write(".env", branch);
-        alice.git("commit --no-verify -am plain");
+        alice.stage_raw(".env", branch);
+        alice.git("commit --no-verify -m plain && git checkout .env");
     }
     alice.try_git("-c merge.conflictStyle=diff3 merge topic").exits(1);
     assert!(alice.text(".env").contains("main\n=======\ntopic"));
@@ -163,7 +163,7 @@ fn results_equal_gits_own_on_random_edits() {
                 .iter()
                 .for_each(|directory| alice.write(format!("{directory}/{case}"), &version[side]));
         }
-        alice.git("add -A && git commit -m side");
+        alice.git("add -A && git -c 'seal.allowCopy=plain/**' commit -m side");
     }
     // Git before 2.44 gives a driver no labels.
     let has_labels = git_is_at_least(44);

@@ -185,9 +185,10 @@ fn named_keys_become_groups() {
     bob.git("switch main");
     bob.stage_raw("secrets/copied", bob.blob("HEAD~:prod/db"));
     bob.force_publish();
-    clone.git("pull");
+    clone.git("pull").says("sealed for group prod");
+    assert_eq!(clone.read("secrets/copied"), clone.blob(":secrets/copied"));
     clone.try_seal("reseal").exits(4).says("sealed for group prod");
-    clone.append("secrets/copied", "edited\n");
+    clone.write("secrets/copied", "edited\n");
     clone.try_git("add secrets/copied").fails().says("sealed for group prod");
 }
 

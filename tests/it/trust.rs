@@ -48,7 +48,7 @@ fn a_record_from_a_non_member_grants_nothing() {
 }
 
 #[test]
-fn a_record_in_a_members_name_without_their_signature_stops_sealing() {
+fn a_record_in_a_members_name_without_their_signature_counts_for_nothing() {
     let team = Team::new();
     let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
     mallory.new_cert();
@@ -56,7 +56,8 @@ fn a_record_in_a_members_name_without_their_signature_stops_sealing() {
     mallory.force_publish();
     alice.git("pull");
     alice.assert_clean();
-    cannot_seal(&alice).says("signature does not verify");
+    alice.try_seal("status").exits(1).says("signature does not verify");
+    assert_eq!(seal_new(&alice), key_of(alice.blob(":.env")));
 }
 
 #[test]
@@ -75,13 +76,14 @@ fn a_log_with_another_root_is_refused() {
     mallory.force_publish();
 
     alice.git("pull").says("not in the log");
-    cannot_seal(&alice).says("another log");
-    alice.try_seal("unlock").exits(4).says("another log");
+    assert_eq!(seal_new(&alice), key);
+    alice.try_seal("unlock").exits(3).says("another log");
     alice.try_seal("check").exits(1).says("was deleted from the log");
     assert_eq!((alice.root(), alice.current_key()), (root.clone(), key));
     let fresh = alice.clone_into("fresh", "");
     fresh.try_seal("unlock").exits(4).says("different roots");
-    fresh.try_seal(&format!("unlock --trust {root}")).exits(4);
+    fresh.try_seal(&format!("unlock --trust {root}")).exits(3).says("another log");
+    assert_eq!(seal_new(&fresh), key_of(alice.blob(":secrets/new")));
 
     team.clone_as("newcomer").seal("join").says("different roots").says("Staged a request");
 
@@ -107,12 +109,9 @@ fn an_edited_record_is_found_whether_or_not_history_has_the_original() {
 
         carol.git("pull");
         carol.try_seal("status").exits(1).says("was edited after it was signed");
-        carol.clone_into("fresh", "").try_seal("unlock").exits(4).says("was edited");
-        if amend {
-            cannot_seal(&carol).says("was edited");
-        } else {
-            assert_eq!(seal_new(&carol), alice.current_key());
-        }
+        carol.clone_into("fresh", "").seal("unlock").says("was edited");
+        // To amend it is to force-push it away before Carol has seen it.
+        assert_eq!(seal_new(&carol) == alice.current_key(), !amend);
     }
 }
 
@@ -133,7 +132,9 @@ fn a_removed_members_records_from_a_stale_clone_are_void() {
     alice.publish();
 
     carol.git("pull").says("is void");
-    carol.seal("member list").never_says("eve").never_says("shadow");
+    carol.seal("member list --group default").never_says("eve").never_says("bob");
+    // Nobody outside a group can void its creation, and it has no say in any other.
+    carol.seal("member list --group shadow").says("bob");
     assert_eq!(seal_new(&carol), alice.current_key());
     carol.seal("status").says("is void");
     carol.git("commit -m new");
@@ -325,7 +326,8 @@ fn a_wrap_copied_from_another_group_does_not_bring_its_key_or_its_files() {
     alice.write("../key", alice.seal("recovery-key --group prod").bytes);
     alice.seal("lock");
     alice.try_seal("unlock --recovery-key ../key").exits(4).says("both default and prod");
-    alice.seal("unlock --recovery-key ../key --group prod");
+    alice.try_seal("unlock --recovery-key ../key --group prod").exits(4).says("cannot open secrets/copied");
+    assert_eq!(alice.text("prod.env"), secret("prod"));
 }
 
 #[test]
@@ -355,16 +357,12 @@ fn a_wrap_that_is_cut_short_is_damage() {
 }
 
 #[test]
-fn records_past_the_limits_are_refused() {
+fn a_record_past_the_limit_is_reported() {
     let alice = Team::new().founder();
     alice.write(format!(".git-seal/log/{}.toml", "a".repeat(64)), vec![b'#'; (4 << 20) + 1]);
-    cannot_seal(&alice).says("limit of 4 MiB");
-    alice.git("clean -f .git-seal");
-    let blob = alice.git("rev-parse :README").line();
-    let entries: String = (0..10_000).map(|n| format!("100644 {blob}\t.git-seal/log/{n:064x}.toml\n")).collect();
-    alice.pipe(entries, "git update-index --index-info").exits(0);
-    cannot_seal(&alice).says("limit of 10000 records");
-    alice.try_seal("check --staged").exits(1).says("limit of 10000 records");
+    alice.try_seal("status").exits(1).says("limit of 4 MiB");
+    alice.git("add -A");
+    alice.try_seal("check --staged").exits(1).says("limit of 4 MiB");
 }
 
 #[test]

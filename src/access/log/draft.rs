@@ -6,19 +6,20 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use zeroize::Zeroizing;
 
 use super::record::{
-    Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, OPENPGP, Record, RecordId,
-    SIGNATURE_END, SIGNATURE_START, Wrap,
+    Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, OPENPGP, Paths, Record,
+    RecordId, Role, SIGNATURE_END, SIGNATURE_START, Withdrawn, Wrap,
 };
 use crate::{
     blob::{self, GroupKey, git_crypt},
     error::{Context, Error, Result},
+    git::attributes::DEFAULT_GROUP,
     identity::{Cert, Identity, Keychain, cert, signature, wrap},
     text,
 };
 
 pub struct Draft<'a> {
     author: &'a Identity,
-    body: Body,
+    pub(super) body: Body,
 }
 
 /// Secrets, one a line, as a blob in base64.
@@ -29,15 +30,34 @@ fn seal_lines(key: &GroupKey, secrets: Vec<Zeroizing<String>>) -> Result<String>
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(action: Action, group: &str, author: &'a Identity, follows: Vec<RecordId>) -> Self {
+    /// The first record of a log.
+    pub fn root(author: &'a Identity, replaces: Vec<RecordId>) -> Self {
+        let mut draft = Self::new(Action::Init, DEFAULT_GROUP, author, FORMAT, None, Vec::new());
+        draft.body.replaces = replaces;
+        draft
+    }
+
+    pub(super) fn new(
+        action: Action,
+        group: &str,
+        author: &'a Identity,
+        format: u32,
+        root: Option<RecordId>,
+        follows: Vec<RecordId>,
+    ) -> Self {
         let body = Body {
-            format: FORMAT,
+            format,
+            root,
             action,
             group: group.to_owned(),
             author: author.fingerprint(),
             time: text::timestamp(SystemTime::now()),
             follows,
             removes: Vec::new(),
+            demotes: Vec::new(),
+            replaces: Vec::new(),
+            rules: Vec::new(),
+            withdrawals: Vec::new(),
             key: None,
             members: Vec::new(),
             wraps: Vec::new(),
@@ -57,12 +77,21 @@ impl<'a> Draft<'a> {
             .hint("export it with `gpg --export-options export-minimal --export`"));
         }
         let (name, fingerprint) = (cert::name(cert), cert::fingerprint(cert));
-        self.body.members.push(Member { kind: OPENPGP.into(), name, fingerprint, encrypt_to, certificate });
+        let role = (self.body.format == FORMAT && self.body.action != Action::Update).then_some(Role::Admin);
+        self.body.members.push(Member { kind: OPENPGP.into(), role, name, fingerprint, encrypt_to, certificate });
         Ok(())
     }
 
     pub fn remove(&mut self, fingerprint: &str) {
         self.body.removes.push(fingerprint.to_owned());
+    }
+
+    pub fn rules(&mut self, rules: Vec<Paths>) {
+        self.body.rules = rules;
+    }
+
+    pub fn withdrawals(&mut self, withdrawals: Vec<Withdrawn>) {
+        self.body.withdrawals = withdrawals;
     }
 
     pub fn new_key(&mut self, key: &GroupKey, earlier: &[GroupKey]) -> Result<()> {

@@ -5,7 +5,7 @@ use std::{collections::HashMap, fmt};
 use fixedbitset::FixedBitSet;
 use sequoia_openpgp::parse::Parse;
 
-use super::record::{Action, MOST_RECORDS, Member, Record, RecordId};
+use super::record::{Action, Member, Record, RecordId};
 use crate::{
     error::{Code, Error},
     identity::{Cert, cert, signature},
@@ -19,7 +19,6 @@ pub enum Flaw {
     Edited,
     Newer,
     TooLarge,
-    TooMany,
     /// A record that it follows is missing.
     Orphan,
     Outsider,
@@ -33,7 +32,6 @@ impl fmt::Display for Flaw {
             Self::Edited => f.write_str("was edited after it was signed"),
             Self::Newer => f.write_str("is in a newer format than this git-seal reads"),
             Self::TooLarge => f.write_str("is over the limit of 4 MiB for a record"),
-            Self::TooMany => write!(f, "is past the limit of {MOST_RECORDS} records"),
             Self::Orphan => f.write_str("follows a record that is missing"),
             Self::Outsider => f.write_str("is not signed by a member, or follows a record that is not"),
             Self::ForeignRoot => f.write_str("belongs to another log, with a different root"),
@@ -47,11 +45,10 @@ impl Flaw {
         let message = format!("{subject} {self}");
         match self {
             Self::Newer => Error::new(Code::NewerFormat, message).hint("upgrade git-seal"),
-            Self::Outsider => Error::new(Code::Untrusted, message)
+            Self::Outsider | Self::ForeignRoot => Error::new(Code::Untrusted, message)
                 .hint("it grants nothing; find who added it with `git log -- .git-seal`, and `git rm` it"),
-            _ => Error::new(Code::Untrusted, message).hint(
-                "find the commit that did this with `git log --stat -- .git-seal`, and restore the directory from before it",
-            ),
+            _ => Error::new(Code::Untrusted, message)
+                .hint("find the commit that did this with `git log --stat -- .git-seal`; restore what it changed, and `git rm` what it added"),
         }
     }
 }
@@ -80,7 +77,7 @@ impl Log {
     }
 
     /// Whether one record follows another, directly or not.
-    pub(super) fn follows(&self, later: usize, earlier: usize) -> bool {
+    pub fn follows(&self, later: usize, earlier: usize) -> bool {
         self.ancestors[later].contains(earlier)
     }
 
@@ -110,29 +107,51 @@ impl Log {
 
     /// Takes in records, in any order, and returns the position in `records` and the flaw of each
     /// that it refuses. Signatures are not checked again for those that are `verified` already.
-    pub fn extend(&mut self, records: Vec<Record>, verified: impl Fn(&Record) -> bool) -> Vec<(usize, Flaw)> {
+    pub fn extend(&mut self, records: &[Record], verified: impl Fn(&Record) -> bool) -> Vec<(usize, Flaw)> {
+        self.extend_with(records.len(), |index| Ok(records[index].clone()), verified)
+    }
+
+    /// [`Self::extend`] for records that are read when they are needed, so that junk takes no memory.
+    pub fn extend_with(
+        &mut self,
+        count: usize,
+        mut read: impl FnMut(usize) -> Result<Record, Flaw>,
+        verified: impl Fn(&Record) -> bool,
+    ) -> Vec<(usize, Flaw)> {
         let mut refused = Vec::new();
-        let mut ready: Vec<(usize, Record)> = records.into_iter().enumerate().rev().collect();
-        let mut waiting: HashMap<RecordId, Vec<(usize, Record)>> = HashMap::new();
+        let mut ready: Vec<usize> = (0..count).rev().collect();
+        let mut waiting: HashMap<RecordId, Vec<(usize, RecordId)>> = HashMap::new();
         let mut flawed: Vec<(RecordId, Flaw)> = Vec::new();
-        while let Some((index, record)) = ready.pop() {
+        while let Some(index) = ready.pop() {
+            let record = match read(index) {
+                Ok(record) => record,
+                Err(flaw) => {
+                    refused.push((index, flaw));
+                    continue;
+                }
+            };
             let id = record.id;
-            if let Some(known) = self.get(id) {
-                refused.extend((known.text != record.text).then_some((index, Flaw::Edited)));
+            if let Some(at) = self.position(id) {
+                // Anyone can re-encode a signature. Such a copy is the same record.
+                if self.records[at].text != record.text && !verified(&record) {
+                    refused.extend(self.verify(&record, &self.ancestors[at]).err().map(|flaw| (index, flaw)));
+                }
+            } else if record.body.root.is_some_and(|root| root != self.root) {
+                refused.push((index, Flaw::ForeignRoot));
             } else if let Some(&missing) = record.body.follows.iter().find(|parent| self.position(**parent).is_none()) {
-                waiting.entry(missing).or_default().push((index, record));
+                waiting.entry(missing).or_default().push((index, id));
             } else if let Err(flaw) = self.admit(verified(&record), record) {
                 refused.push((index, flaw));
                 flawed.push((id, flaw));
             } else {
-                ready.extend(waiting.remove(&id).unwrap_or_default());
+                ready.extend(waiting.remove(&id).into_iter().flatten().map(|(index, _)| index));
             }
         }
         while let Some((id, flaw)) = flawed.pop() {
             let inherited = if matches!(flaw, Flaw::Outsider | Flaw::ForeignRoot) { flaw } else { Flaw::Orphan };
-            for (index, record) in waiting.remove(&id).unwrap_or_default() {
+            for (index, id) in waiting.remove(&id).unwrap_or_default() {
                 refused.push((index, inherited));
-                flawed.push((record.id, inherited));
+                flawed.push((id, inherited));
             }
         }
         refused.extend(waiting.into_values().flatten().map(|(index, _)| (index, Flaw::Orphan)));
@@ -140,16 +159,39 @@ impl Log {
         refused
     }
 
+    /// Keeps this copy of a record, whose signature has been checked, in place of another.
+    pub fn adopt(&mut self, copy: Record) {
+        if let Some(at) = self.position(copy.id) {
+            self.records[at] = copy;
+        }
+    }
+
+    /// These positions, and those of all that their records follow.
+    pub fn with_ancestors(&self, positions: impl IntoIterator<Item = usize>) -> FixedBitSet {
+        let mut all = FixedBitSet::with_capacity(self.records.len());
+        for at in positions {
+            all.union_with(&self.ancestors[at]);
+            all.insert(at);
+        }
+        all
+    }
+
+    /// Drops the records at other positions, except those that a kept one follows.
+    pub fn retain(&mut self, positions: impl IntoIterator<Item = usize>) {
+        let kept: Vec<Record> = self.with_ancestors(positions).ones().map(|at| self.records[at].clone()).collect();
+        if kept.len() < self.records.len() {
+            *self = Self::new(self.root);
+            self.extend(&kept, |_| true);
+        }
+    }
+
     fn admit(&mut self, verified: bool, record: Record) -> Result<(), Flaw> {
         let at = self.records.len();
-        if at == MOST_RECORDS {
-            return Err(Flaw::TooMany);
-        }
         let body = &record.body;
-        let mut ancestors = FixedBitSet::with_capacity(at);
+        let mut ancestors = FixedBitSet::new();
         for parent in body.follows.iter().filter_map(|parent| self.position(*parent)) {
             ancestors.union_with(&self.ancestors[parent]);
-            ancestors.insert(parent);
+            ancestors.grow_and_insert(parent);
         }
         if body.action == Action::Init {
             if record.id != self.root {

@@ -2,17 +2,21 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Action, Log, RecordId, Verdict, verdict};
+use super::{Action, Log, Record, RecordId, Verdict, verdict};
 use crate::blob::KeyId;
 
 #[derive(Default)]
 pub struct Group {
-    /// Each member's fingerprint, and that of whoever added them.
-    pub members: BTreeMap<String, String>,
+    /// Each member's fingerprint, and the grants that make them one, oldest first.
+    pub members: BTreeMap<String, Vec<RecordId>>,
+    /// The members whose records count.
+    pub admins: BTreeSet<String>,
     /// Former members, and the record that removed each.
     pub removed: BTreeMap<String, RecordId>,
     /// Oldest first. Void keys are here too, since they still open old blobs.
     pub keys: Vec<KeyId>,
+    /// Those among them that come from a creation of this name that lost. They are another group's.
+    pub rival_keys: BTreeSet<KeyId>,
     /// Who can open each key.
     pub holders: HashMap<KeyId, BTreeSet<String>>,
     /// The key that new content is sealed under.
@@ -39,27 +43,42 @@ pub(super) fn groups(log: &Log, verdicts: &[Verdict]) -> BTreeMap<String, Group>
     for (at, record) in log.records.iter().enumerate() {
         by_group.entry(&record.body.group).or_default().push(at);
     }
-    let removals = verdict::removals(log);
+    let revocations = verdict::revocations(log);
     let describe = |name: &str, mut records: Vec<usize>| {
         records.sort_by_cached_key(|&at| log.age(at));
         let mut group = Group::default();
+        let is_lost_creation =
+            |at: &usize| verdicts[*at] == Verdict::Void && log.records[*at].body.action == Action::CreateGroup;
+        let lost: Vec<usize> = records.iter().copied().filter(is_lost_creation).collect();
+        let (mut listed, mut own_keys) = (BTreeSet::new(), BTreeSet::new());
         for &at in &records {
             let (id, body) = (log.records[at].id, &log.records[at].body);
-            group.keys.extend(body.key.as_ref().map(|key| key.id).filter(|key| !group.keys.contains(key)));
+            if let Some(key) = &body.key {
+                group.keys.extend(listed.insert(key.id).then_some(key.id));
+                let is_rival =
+                    verdicts[at] == Verdict::Void && lost.iter().any(|&lost| at == lost || log.follows(at, lost));
+                own_keys.extend((!is_rival).then_some(key.id));
+            }
             group.git_crypt.extend(body.git_crypt.as_ref().map(|keys| keys.name.clone()));
-            if verdicts[at] == Verdict::Disputed && matches!(body.action, Action::Remove | Action::CreateGroup) {
+            if verdicts[at] == Verdict::Disputed && body.action.can_be_disputed() {
                 group.disputes.push(id);
             }
-            for member in body.grants().filter(|_| verdicts[at] == Verdict::Valid) {
-                let against = removals.get(&(name, &member.fingerprint)).into_iter().flatten();
-                let mut cancelling =
-                    against.filter(|&&removal| verdicts[removal] == Verdict::Valid && !log.follows(at, removal));
-                match cancelling.next_back() {
-                    Some(&removal) => drop(group.removed.insert(member.fingerprint.clone(), log.records[removal].id)),
-                    None => drop(group.members.insert(member.fingerprint.clone(), body.author.clone())),
+            for person in body.grants().filter(|_| verdicts[at] == Verdict::Valid).map(|member| &member.fingerprint) {
+                let against = revocations.get(&(name, person)).into_iter().flatten();
+                let cancelling: Vec<&Record> = against
+                    .filter(|&&other| verdicts[other] == Verdict::Valid && !log.follows(at, other))
+                    .map(|&other| &log.records[other])
+                    .collect();
+                match cancelling.iter().rfind(|record| record.body.action == Action::Remove) {
+                    Some(removal) => drop(group.removed.insert(person.clone(), removal.id)),
+                    None => group.members.entry(person.clone()).or_default().push(id),
+                }
+                if cancelling.is_empty() && body.empowers(person) {
+                    group.admins.insert(person.clone());
                 }
             }
         }
+        group.rival_keys = &listed - &own_keys;
         group.removed.retain(|person, _| !group.members.contains_key(person));
         group.holders = holders(log, verdicts, &records);
         if records.iter().all(|&at| verdicts[at] != Verdict::Disputed) {

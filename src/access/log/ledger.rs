@@ -2,12 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use fixedbitset::FixedBitSet;
-
-use super::{Action, Group, Log, Record, RecordId, Verdict, graph::merged_cert, groups, verdict};
+use super::{
+    Action, Group, Log, Record, RecordId, Verdict,
+    graph::merged_cert,
+    groups,
+    record::{Envelope, Withdrawn},
+    verdict,
+};
 use crate::{
     error::{Code, Error, Result},
-    identity::{Cert, cert},
+    identity::{Cert, cert, signature},
     text,
 };
 
@@ -22,9 +26,14 @@ pub struct Ledger {
 
 impl Ledger {
     pub fn new(log: Log, preferred: Vec<RecordId>) -> Self {
-        let mut ledger = Self { log, verdicts: Vec::new(), groups: BTreeMap::new(), preferred };
+        let mut ledger = Self::preferring(log, preferred);
         ledger.judge();
         ledger
+    }
+
+    /// For a log that has yet to grow and be judged.
+    pub fn preferring(log: Log, preferred: Vec<RecordId>) -> Self {
+        Self { log, verdicts: Vec::new(), groups: BTreeMap::new(), preferred }
     }
 
     /// To be called after the log has grown.
@@ -34,8 +43,7 @@ impl Ledger {
         let mut preferred = std::mem::take(&mut self.preferred);
         preferred.retain(|id| self.log.position(*id).is_some_and(|at| self.verdicts[at] == Verdict::Valid));
         for (record, verdict) in self.judged() {
-            let can_be_disputed = matches!(record.body.action, Action::Remove | Action::CreateGroup);
-            if verdict == Verdict::Valid && can_be_disputed && !preferred.contains(&record.id) {
+            if verdict == Verdict::Valid && record.body.action.can_be_disputed() && !preferred.contains(&record.id) {
                 preferred.push(record.id);
             }
         }
@@ -44,8 +52,7 @@ impl Ledger {
 
     /// Settles disputes in favour of a record and the removals that it follows.
     pub(in crate::access) fn prefer(&mut self, at: usize) {
-        let contestable =
-            |at: &usize| matches!(self.log.records[*at].body.action, Action::Remove | Action::CreateGroup);
+        let contestable = |at: &usize| self.log.records[*at].body.action.can_be_disputed();
         let chosen = self.log.ancestors(at).ones().chain([at]).rev().filter(contestable);
         let chosen: Vec<RecordId> = chosen.map(|at| self.log.records[at].id).collect();
         self.preferred.retain(|id| !chosen.contains(id));
@@ -57,28 +64,46 @@ impl Ledger {
         self.log.records.iter().zip(self.verdicts.iter().copied())
     }
 
-    /// The valid records, and those that any valid record follows.
-    fn valid_and_followed(&self) -> (Vec<usize>, FixedBitSet) {
-        let valid: Vec<usize> = (0..self.verdicts.len()).filter(|&at| self.verdicts[at] == Verdict::Valid).collect();
-        let mut followed = FixedBitSet::with_capacity(self.verdicts.len());
-        valid.iter().for_each(|&at| followed.union_with(self.log.ancestors(at)));
-        (valid, followed)
+    pub fn verdict(&self, id: RecordId) -> Option<Verdict> {
+        self.log.position(id).map(|at| self.verdicts[at])
     }
 
-    /// What a new record follows: the valid records that no other valid one does.
-    pub fn heads(&self) -> Vec<RecordId> {
-        let (valid, followed) = self.valid_and_followed();
-        let mut heads: Vec<RecordId> =
-            valid.into_iter().filter(|&at| !followed.contains(at)).map(|at| self.log.records[at].id).collect();
-        heads.sort();
-        heads
+    /// The roots of the logs that this one took the place of.
+    pub fn replaced_roots(&self) -> &[RecordId] {
+        self.log.get(self.log.root).map_or(&[], |root| &root.body.replaces)
     }
 
-    /// The records that a commit needs for a fresh clone to reach this state.
-    pub fn essential(&self) -> impl Iterator<Item = &Record> {
-        let (valid, mut needed) = self.valid_and_followed();
-        needed.extend(valid);
-        needed.into_ones().map(|at| &self.log.records[at])
+    /// The group that a file concerns, if one of its present admins signed the file for this log.
+    pub fn vouches_for(&self, file: &[u8]) -> Option<String> {
+        let envelope = Envelope::parse(file).filter(|envelope| envelope.root == self.log.root)?;
+        let is_admin = self.groups.get(&envelope.group)?.admins.contains(&envelope.author);
+        let cert = self.cert(&envelope.author).ok().filter(|_| is_admin)?;
+        signature::verify(&cert, &envelope.signature, envelope.signed.as_bytes()).then_some(envelope.group)
+    }
+
+    /// The members whom a person added, directly or through go-betweens, each with who added them.
+    pub fn added_through(&self, group: &str, person: &str) -> Vec<(String, String)> {
+        let mut chain: Vec<(usize, &String, &String)> = Vec::new();
+        for (at, (record, verdict)) in self.judged().enumerate() {
+            let body = &record.body;
+            let is_go_between =
+                |&(grant, added, _): &(usize, &String, &String)| *added == body.author && self.log.follows(at, grant);
+            if verdict == Verdict::Valid
+                && body.group == group
+                && (body.author == person || chain.iter().any(is_go_between))
+            {
+                chain.extend(body.grants().map(|member| (at, &member.fingerprint, &body.author)));
+            }
+        }
+        let stands = |at: usize, added: &String| {
+            let grants = self.groups.get(group).and_then(|group| group.members.get(added));
+            added != person && grants.is_some_and(|grants| grants.contains(&self.log.records[at].id))
+        };
+        chain
+            .into_iter()
+            .filter(|(at, added, _)| stands(*at, added))
+            .map(|(_, added, by)| (added.clone(), by.clone()))
+            .collect()
     }
 
     /// The groups that exist, as opposed to those whose creation is void.
@@ -119,9 +144,16 @@ impl Ledger {
     /// What a record does, as a sentence without its full stop.
     pub fn describe(&self, record: &Record) -> String {
         let body = &record.body;
-        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes);
+        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes).chain(&body.demotes);
         let people = people.map(|person| self.name(person)).collect::<Vec<_>>().join(", ");
         let group = &body.group;
+        let patterns =
+            body.rules.iter().map(|rule| &rule.pattern).chain(body.withdrawals.iter().map(Withdrawn::pattern));
+        let patterns: Vec<String> = patterns.map(|pattern| format!("`{pattern}`")).collect();
+        let patterns = match patterns.split_at_checked(5) {
+            Some((first, rest)) if !rest.is_empty() => format!("{} and {} more", first.join(", "), rest.len()),
+            _ => patterns.join(", "),
+        };
         let deed = match body.action {
             Action::Init => "started the log".to_owned(),
             Action::CreateGroup => format!("created group {group}"),
@@ -131,6 +163,10 @@ impl Ledger {
             Action::Remove => format!("removed {people} from {group}"),
             Action::Rotate => format!("rotated the key of {group}"),
             Action::ImportGitCrypt => format!("imported a git-crypt key into {group}"),
+            Action::Demote => format!("made {people} a user of {group}"),
+            Action::Track => format!("sealed {patterns} for {group}"),
+            Action::Untrack => format!("withdrew {patterns} from {group}"),
+            Action::Upgrade => "moved the log to format 2".to_owned(),
         };
         format!("{} {deed}", self.name(&body.author))
     }
@@ -140,13 +176,9 @@ impl Ledger {
         if !self.judged().any(|(record, verdict)| verdict == Verdict::Disputed && record.body.group == name) {
             return Ok(());
         }
-        // A group can also be in doubt because its creator's membership of `default` is.
-        let own = self.groups.get(name).into_iter().flat_map(|group| &group.disputes);
-        let mut ids: Vec<&RecordId> = own.chain(self.groups.values().flat_map(|group| &group.disputes)).collect();
-        ids.sort();
-        ids.dedup();
+        let ids = self.groups.get(name).into_iter().flat_map(|group| &group.disputes);
         let choices: Vec<String> =
-            ids.iter().filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(**id)?)))).collect();
+            ids.filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(*id)?)))).collect();
         Err(Error::new(
             Code::Untrusted,
             format!("records of group {name} contradict each other:{}", text::listing(&choices)),

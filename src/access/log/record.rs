@@ -6,17 +6,21 @@ use gix::bstr::{BString, ByteSlice};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Flaw;
-use crate::{blob::KeyId, git::attributes::DEFAULT_GROUP};
+use crate::{
+    blob::KeyId,
+    git::{Pattern, attributes::DEFAULT_GROUP},
+};
 
-pub const FORMAT: u32 = 1;
+/// The newest format, and the first that has rules and roles.
+pub const FORMAT: u32 = 2;
 pub const LOG_DIR: &str = ".git-seal/log";
 pub const LARGEST_RECORD: u64 = 4 << 20;
-pub const MOST_RECORDS: usize = 10_000;
 pub const LARGEST_CERTIFICATE: usize = 256 << 10;
 pub const OPENPGP: &str = "openpgp";
 
 /// Keeps a signature made for another purpose from passing as a record's.
 pub(super) const FIRST_LINE: &str = "# git-seal record\n";
+const SIGNATURE_TABLE: &str = "\n[signature]\n";
 pub(super) const SIGNATURE_START: &str = "\n[signature]\nopenpgp = '''\n";
 pub(super) const SIGNATURE_END: &str = "'''\n";
 
@@ -81,12 +85,70 @@ pub enum Action {
     Remove,
     Rotate,
     ImportGitCrypt,
+    Demote,
+    Track,
+    Untrack,
+    Upgrade,
+}
+
+impl Action {
+    /// Whether it takes something away from someone, and so counts from any ref.
+    pub fn revokes(self) -> bool {
+        matches!(self, Self::Remove | Self::Rotate | Self::Demote)
+    }
+
+    pub fn is_about_rules(self) -> bool {
+        matches!(self, Self::Track | Self::Untrack)
+    }
+
+    /// Whether two such records can contradict each other.
+    pub fn can_be_disputed(self) -> bool {
+        matches!(self, Self::Remove | Self::Demote | Self::CreateGroup)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    /// Signs records.
+    Admin,
+    /// Only opens and seals files.
+    User,
+}
+
+/// The paths that match a pattern and none of its exceptions.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Paths {
+    pub pattern: Pattern,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub except: Vec<Pattern>,
+}
+
+/// What a group gives up.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Withdrawn {
+    /// The rules with this pattern. Other rules keep their hold on the same files.
+    Rule(Pattern),
+    /// These paths, from every rule.
+    Paths(Paths),
+}
+
+impl Withdrawn {
+    pub fn pattern(&self) -> &Pattern {
+        match self {
+            Self::Rule(pattern) | Self::Paths(Paths { pattern, .. }) => pattern,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Body {
     pub format: u32,
+    /// From format 2 on, in every record but the root itself.
+    pub root: Option<RecordId>,
     pub action: Action,
     pub group: String,
     pub author: String,
@@ -94,6 +156,15 @@ pub struct Body {
     pub follows: Vec<RecordId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub removes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub demotes: Vec<String>,
+    /// The roots of the logs that this repository had before it was copied.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub replaces: Vec<RecordId>,
+    #[serde(default, rename = "rule", skip_serializing_if = "Vec::is_empty")]
+    pub rules: Vec<Paths>,
+    #[serde(default, rename = "withdraw", skip_serializing_if = "Vec::is_empty")]
+    pub withdrawals: Vec<Withdrawn>,
     pub key: Option<NewKey>,
     #[serde(default, rename = "member", skip_serializing_if = "Vec::is_empty")]
     pub members: Vec<Member>,
@@ -116,6 +187,8 @@ pub struct NewKey {
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Member {
     pub kind: String,
+    /// In the grants of format 2. Every member of format 1 is an admin.
+    pub role: Option<Role>,
     pub name: String,
     pub fingerprint: String,
     /// The one subkey to wrap for, in place of all valid ones.
@@ -158,25 +231,57 @@ fn is_fingerprint(text: &str) -> bool {
     matches!(text.len(), 40 | 64) && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'A'..=b'F'))
 }
 
+fn decode(file: &[u8]) -> Option<String> {
+    Some(std::str::from_utf8(file.strip_prefix(b"\xef\xbb\xbf").unwrap_or(file)).ok()?.replace("\r\n", "\n"))
+}
+
+/// The length of the signed part, and the signature.
+fn split(text: &str) -> Result<(usize, &str), Flaw> {
+    let signed_len = text.rfind(SIGNATURE_TABLE).ok_or(Flaw::Damaged("it has no signature"))?;
+    let table = &text[signed_len..];
+    if table[SIGNATURE_TABLE.len()..].starts_with("ssh = ") {
+        return Err(Flaw::Newer);
+    }
+    let block = table.strip_prefix(SIGNATURE_START).ok_or(Flaw::Damaged("it has no signature"))?;
+    let signature = block.strip_suffix(SIGNATURE_END).filter(|signature| !signature.contains('\''));
+    Ok((signed_len, signature.ok_or(Flaw::Damaged("there is text after its signature"))?))
+}
+
+/// What every format from 2 on has in common. It tells a record that we cannot use from junk.
+#[derive(Deserialize)]
+pub struct Envelope {
+    pub root: RecordId,
+    pub group: String,
+    pub author: String,
+    #[serde(skip)]
+    pub(super) signed: String,
+    #[serde(skip)]
+    pub(super) signature: String,
+}
+
+impl Envelope {
+    pub fn parse(file: &[u8]) -> Option<Self> {
+        let text = decode(file).filter(|text| text.starts_with(FIRST_LINE))?;
+        let (signed_len, signature) = split(&text).ok()?;
+        let signed = &text[..signed_len];
+        Some(Self { signed: signed.to_owned(), signature: signature.to_owned(), ..toml::from_str(signed).ok()? })
+    }
+}
+
 impl Record {
     /// Checks the record's form. Whether it counts is for [`super::Log`] to say.
     pub fn parse(file: &[u8]) -> Result<Self, Flaw> {
         if file.len() as u64 > LARGEST_RECORD {
             return Err(Flaw::TooLarge);
         }
-        let file = file.strip_prefix(b"\xef\xbb\xbf").unwrap_or(file);
-        let text = std::str::from_utf8(file).map_err(|_| Flaw::Damaged("it is not UTF-8"))?.replace("\r\n", "\n");
+        let text = decode(file).ok_or(Flaw::Damaged("it is not UTF-8"))?;
         let fields = text.strip_prefix(FIRST_LINE).ok_or(Flaw::Damaged("its first line is wrong"))?;
         let format = fields.lines().next().and_then(|line| line.strip_prefix("format = ")?.parse::<u64>().ok());
         if format.ok_or(Flaw::Damaged("it has no format version"))? > u64::from(FORMAT) {
             return Err(Flaw::Newer);
         }
 
-        let signed_len = text.rfind(SIGNATURE_START).ok_or(Flaw::Damaged("it has no signature"))?;
-        let signature = text[signed_len + SIGNATURE_START.len()..].strip_suffix(SIGNATURE_END);
-        if signature.is_none_or(|signature| signature.contains('\'')) {
-            return Err(Flaw::Damaged("there is text after its signature"));
-        }
+        let (signed_len, _) = split(&text)?;
         let signed = &text[..signed_len];
         let body: Body = toml::from_str(signed).map_err(|_| Flaw::Damaged("its fields are not those of a record"))?;
         if body.members.iter().any(|member| member.kind != OPENPGP) {
@@ -215,23 +320,47 @@ impl Body {
         self.members.iter().filter(|_| self.action != Action::Update)
     }
 
+    /// Whether it makes a person an admin of its group.
+    pub(super) fn empowers(&self, fingerprint: &str) -> bool {
+        self.grants().any(|member| member.fingerprint == fingerprint && member.role != Some(Role::User))
+    }
+
+    fn fits_its_format(&self) -> bool {
+        let has_roles = self.format == FORMAT && self.action != Action::Update;
+        let names_root = self.format == FORMAT && self.action != Action::Init;
+        let is_of_format_1 = self.rules.is_empty()
+            && self.replaces.is_empty()
+            && !matches!(self.action, Action::Demote | Action::Untrack | Action::Upgrade);
+        (self.format == FORMAT || self.format == 1 && is_of_format_1)
+            && self.root.is_some() == names_root
+            && self.members.iter().all(|member| member.role.is_some() == has_roles)
+    }
+
     fn is_well_formed(&self) -> bool {
-        let founds = matches!(&self.members[..], [only] if only.fingerprint == self.author) && self.key.is_some();
+        let founds = self.members.len() == 1 && self.empowers(&self.author) && self.key.is_some();
+        let is_bare = self.members.is_empty() && self.key.is_none() && self.wraps.is_empty();
         let fits = match self.action {
             Action::Init => founds && self.group == DEFAULT_GROUP,
             Action::CreateGroup => founds && self.group != DEFAULT_GROUP,
             Action::Add | Action::Update => !self.members.is_empty() && self.key.is_none(),
             Action::Remove => self.members.is_empty(),
             Action::Rotate => self.members.is_empty() && self.key.is_some(),
-            Action::ImportGitCrypt => self.members.is_empty() && self.key.is_none() && self.wraps.is_empty(),
+            Action::ImportGitCrypt | Action::Demote | Action::Untrack => is_bare,
+            Action::Track => is_bare && !self.rules.is_empty(),
+            Action::Upgrade => is_bare && self.group == DEFAULT_GROUP,
         };
         let mut fingerprints = std::iter::once(&self.author)
             .chain(&self.removes)
+            .chain(&self.demotes)
             .chain(
                 self.members.iter().flat_map(|member| std::iter::once(&member.fingerprint).chain(&member.encrypt_to)),
             )
             .chain(self.wraps.iter().map(|wrap| &wrap.member));
-        fits && self.format == FORMAT
+        fits && self.fits_its_format()
+            && self.demotes.is_empty() != (self.action == Action::Demote)
+            && self.withdrawals.is_empty() != (self.action == Action::Untrack)
+            && (self.rules.is_empty() || matches!(self.action, Action::Init | Action::Track | Action::Upgrade))
+            && (self.replaces.is_empty() || self.action == Action::Init)
             && self.follows.is_empty() == (self.action == Action::Init)
             && self.removes.is_empty() != (self.action == Action::Remove)
             && self.git_crypt.is_some() == (self.action == Action::ImportGitCrypt)

@@ -8,9 +8,11 @@ use super::*;
 use crate::{
     access::GroupKeys,
     blob::{GroupKey, KeyId},
-    git::attributes::DEFAULT_GROUP as GROUP,
+    git::attributes::DEFAULT_GROUP,
     identity::{self, Identity, Keychain, Source, Version, cert, passphrase::Passphrases, wrap},
 };
+
+const GROUPS: [&str; 3] = [DEFAULT_GROUP, "prod", "dev"];
 
 struct Actor {
     me: Identity,
@@ -25,23 +27,26 @@ struct World {
     records: Vec<Record>,
 }
 
-fn learn(ledger: &mut Ledger, mut records: Vec<Record>) {
-    records.retain(|record| ledger.log.get(record.id).is_none());
+fn learn(ledger: &mut Ledger, records: &[Record]) {
     assert_eq!(ledger.log.extend(records, |_| true), []);
     ledger.judge();
+}
+
+fn wrap_for(draft: &mut Draft, key: &GroupKey, person: &Identity) {
+    draft.wrap(key, &person.fingerprint(), &cert::recipient(&person.cert, None).unwrap()).unwrap();
 }
 
 impl World {
     fn new(people: &[Identity]) -> Self {
         let keychain = Keychain::new(None, Passphrases::new(None).unwrap());
         let (founder, key) = (&people[0], GroupKey::generate().unwrap());
-        let mut draft = Draft::new(Action::Init, GROUP, founder, Vec::new());
+        let mut draft = Draft::root(founder, Vec::new());
         draft.member(&founder.cert, None).unwrap();
         draft.new_key(&key, &[]).unwrap();
         let root = draft.sign(&keychain).unwrap();
         let actor = |me: &Identity| {
             let mut ledger = Ledger::new(Log::new(root.id), Vec::new());
-            learn(&mut ledger, vec![root.clone()]);
+            learn(&mut ledger, std::slice::from_ref(&root));
             Actor { me: me.clone(), ledger, keys: GroupKeys::default() }
         };
         let mut actors: Vec<Actor> = people.iter().map(actor).collect();
@@ -49,40 +54,52 @@ impl World {
         Self { keychain, actors, records: vec![root] }
     }
 
-    /// `author` does what their own, perhaps stale, clone allows.
-    fn act(&mut self, author: usize, action: Action, target: usize) {
+    /// `author` does what their own, perhaps stale, clone allows. Returns whether that is anything.
+    fn act(&mut self, author: usize, action: Action, name: &str, target: usize) -> bool {
         let (actor, target) = (&self.actors[author], &self.actors[target].me);
-        let group = &actor.ledger.groups[GROUP];
-        let target_is_member = group.members.contains_key(&target.fingerprint());
-        if !group.members.contains_key(&actor.me.fingerprint())
-            || !group.disputes.is_empty()
-            || action != Action::Rotate && target_is_member == (action == Action::Add)
-        {
-            return;
-        }
-        let mut draft = Draft::new(action, GROUP, &actor.me, actor.ledger.heads());
-        let wrap = |draft: &mut Draft, key: &GroupKey, person: &Identity| {
-            draft.wrap(key, &person.fingerprint(), &cert::recipient(&person.cert, None).unwrap()).unwrap();
+        let (ledger, me, them) = (&actor.ledger, actor.me.fingerprint(), target.fingerprint());
+        let creates = action == Action::CreateGroup;
+        let Ok(group) = ledger.group(if creates { DEFAULT_GROUP } else { name }) else { return false };
+        let fits = match action {
+            Action::CreateGroup => ledger.group(name).is_err(),
+            Action::Add => !group.members.contains_key(&them),
+            Action::Rotate => true,
+            _ => group.members.contains_key(&them),
         };
-        let removed = (action == Action::Remove).then(|| target.fingerprint());
-        removed.iter().for_each(|person| draft.remove(person));
-        let key =
-            (action != Action::Add && removed != Some(actor.me.fingerprint())).then(|| GroupKey::generate().unwrap());
-        if let Some(key) = &key {
-            draft.new_key(key, &actor.ledger.logged(GROUP, &actor.keys).cloned().collect::<Vec<_>>()).unwrap();
-            let stays = |person: &String| group.members.contains_key(person) && Some(person) != removed.as_ref();
+        if !fits || !group.admins.contains(&me) || !group.disputes.is_empty() {
+            return false;
+        }
+
+        let branch = Branch::new(ledger, ledger.log.records.iter().map(|record| record.id).collect());
+        let mut draft = branch.draft(action, name, &actor.me, &[]);
+        let rotates = action == Action::Rotate || action == Action::Remove && them != me;
+        let key = (creates || rotates).then(|| GroupKey::generate().unwrap());
+        match (action, &key) {
+            (Action::Remove, _) => draft.remove(&them),
+            (Action::Demote, _) => draft.body.demotes.push(them.clone()),
+            (Action::Add | Action::Update, _) => {
+                draft.member(&target.cert, None).unwrap();
+                ledger.uncarried_keys(name, &actor.keys).into_iter().for_each(|key| wrap_for(&mut draft, key, target));
+            }
+            (Action::CreateGroup, Some(key)) => {
+                draft.member(&actor.me.cert, None).unwrap();
+                draft.new_key(key, &[]).unwrap();
+            }
+            _ => {}
+        }
+        if let Some(key) = key.as_ref().filter(|_| rotates) {
+            draft.new_key(key, &ledger.logged(name, &actor.keys).cloned().collect::<Vec<_>>()).unwrap();
+            let stays =
+                |person: &String| group.members.contains_key(person) && (action == Action::Rotate || *person != them);
             self.actors
                 .iter()
                 .filter(|other| stays(&other.me.fingerprint()))
-                .for_each(|other| wrap(&mut draft, key, &other.me));
-        } else if action == Action::Add {
-            draft.member(&target.cert, None).unwrap();
-            actor.ledger.uncarried_keys(GROUP, &actor.keys).into_iter().for_each(|key| wrap(&mut draft, key, target));
+                .for_each(|other| wrap_for(&mut draft, key, &other.me));
         }
         let record = draft.sign(&self.keychain).unwrap();
 
         let actor = &mut self.actors[author];
-        assert_eq!(actor.ledger.log.extend(vec![record.clone()], |_| false), []);
+        assert_eq!(actor.ledger.log.extend(std::slice::from_ref(&record), |_| false), []);
         actor.ledger.judge();
         key.into_iter().for_each(|key| actor.keys.add(key));
         for actor in &mut self.actors {
@@ -92,11 +109,24 @@ impl World {
             }
         }
         self.records.push(record);
-        let everything = self.fresh_clone(self.records.clone());
-        self.actors.iter_mut().for_each(|actor| everything.open_carried(GROUP, &mut actor.keys));
+        let bodies: Vec<_> = self.records.iter().map(|record| &*record.body).collect();
+        self.actors.iter_mut().for_each(|actor| open_carried(&bodies, &mut actor.keys));
+        true
     }
 
-    fn fresh_clone(&self, records: Vec<Record>) -> Ledger {
+    /// One clone gets another's records. A group that it knew keeps its creation, whatever comes.
+    fn fetch(&mut self, actor: usize, records: &[Record], seed: u64) {
+        let ledger = &mut self.actors[actor].ledger;
+        let creations = |ledger: &Ledger| -> BTreeSet<RecordId> {
+            let valid = ledger.judged().filter(|(_, verdict)| *verdict == Verdict::Valid).map(|(record, _)| record);
+            valid.filter(|record| record.body.action == Action::CreateGroup).map(|record| record.id).collect()
+        };
+        let known = creations(ledger);
+        learn(ledger, records);
+        assert!(known.is_subset(&creations(ledger)), "seed {seed}");
+    }
+
+    fn fresh_clone(&self, records: &[Record]) -> Ledger {
         let mut ledger = Ledger::new(Log::new(self.records[0].id), Vec::new());
         learn(&mut ledger, records);
         ledger
@@ -108,67 +138,77 @@ impl World {
 
     /// For a ledger that has every record.
     fn assert_safe(&self, ledger: &Ledger, seed: u64) {
-        let group = &ledger.groups[GROUP];
-        let members: BTreeSet<String> = group.members.keys().cloned().collect();
-        assert!(group.current.is_none_or(|key| self.holders(key).is_subset(&members)), "seed {seed}");
-        // A removal that counts holds until a record that follows it adds the person again.
-        for (at, (removal, _)) in ledger.judged().enumerate().filter(|(_, (_, verdict))| *verdict == Verdict::Valid) {
-            for person in removal.body.removes.iter().filter(|person| members.contains(*person)) {
-                assert!(ledger.log.grants(GROUP, person).any(|grant| ledger.log.follows(grant, at)), "seed {seed}");
+        for (name, group) in &ledger.groups {
+            let members: BTreeSet<String> = group.members.keys().cloned().collect();
+            assert!(group.current.is_none_or(|key| self.holders(key).is_subset(&members)), "seed {seed}");
+            assert!(group.admins.is_subset(&members), "seed {seed}");
+            // What a valid record takes away stays away until a record that follows it adds the person again.
+            let valid = ledger
+                .judged()
+                .enumerate()
+                .filter(|(_, (record, verdict))| *verdict == Verdict::Valid && record.body.group == *name);
+            for (at, (record, _)) in valid {
+                let removed = record.body.removes.iter().filter(|person| members.contains(*person));
+                for person in removed.chain(record.body.demotes.iter().filter(|person| group.admins.contains(*person)))
+                {
+                    assert!(ledger.log.grants(name, person).any(|grant| ledger.log.follows(grant, at)), "seed {seed}");
+                }
             }
         }
     }
 }
 
-fn outcome(ledger: &Ledger) -> (HashMap<RecordId, Verdict>, BTreeMap<String, String>, Option<KeyId>) {
-    let group = &ledger.groups[GROUP];
-    (ledger.judged().map(|(record, verdict)| (record.id, verdict)).collect(), group.members.clone(), group.current)
+type Standing = (BTreeMap<String, Vec<RecordId>>, Option<KeyId>);
+
+fn outcome(ledger: &Ledger) -> (HashMap<RecordId, Verdict>, Vec<Standing>) {
+    let groups = ledger.groups.values().map(|group| (group.members.clone(), group.current));
+    (ledger.judged().map(|(record, verdict)| (record.id, verdict)).collect(), groups.collect())
 }
 
 #[test]
 fn no_history_makes_a_key_current_that_an_outsider_can_open() {
+    use Action::*;
+    const ACTIONS: [Action; 9] = [Add, Add, Add, Remove, Remove, Rotate, Update, CreateGroup, Demote];
     let person = |n: usize| Identity {
         cert: identity::generate(&n.to_string(), Version::V4, None).unwrap(),
         source: Source::Home,
     };
     let people: Vec<Identity> = (0..6).map(person).collect();
-    let mut seen: HashMap<&str, usize> = HashMap::new();
+    let mut seen = BTreeSet::new();
     for seed in 0..std::env::var("GIT_SEAL_TEST_SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut world = World::new(&people);
-        (1..4).for_each(|newcomer| world.act(0, Action::Add, newcomer));
-        for step in 0..36 {
+        assert!((1..4).all(|newcomer| world.act(0, Add, DEFAULT_GROUP, newcomer)));
+        assert!(world.act(0, CreateGroup, "prod", 0) && (3..5).all(|newcomer| world.act(0, Add, "prod", newcomer)));
+        for step in 0..72 {
             let (actor, other) = (random.usize(..people.len()), random.usize(..people.len()));
-            if step < 6 || random.bool() {
+            if step < 6 || random.usize(..3) == 0 {
                 let (actor, other) = if step < 6 { (step, 0) } else { (actor, other) };
-                let theirs = world.actors[other].ledger.log.records.clone();
-                learn(&mut world.actors[actor].ledger, theirs);
+                world.fetch(actor, &world.actors[other].ledger.log.records.clone(), seed);
                 continue;
             }
-            world.act(actor, [Action::Add, Action::Add, Action::Remove, Action::Rotate][random.usize(..4)], other);
-
+            let (action, name) = (ACTIONS[random.usize(..ACTIONS.len())], GROUPS[random.usize(..GROUPS.len())]);
+            if !world.act(actor, action, name, other) {
+                continue;
+            }
             let mut shuffled = world.records.clone();
             random.shuffle(&mut shuffled);
-            let fresh = world.fresh_clone(shuffled);
+            let fresh = world.fresh_clone(&shuffled);
             world.assert_safe(&fresh, seed);
-            assert!(
-                outcome(&fresh) == outcome(&world.fresh_clone(world.records.clone())),
-                "order matters with seed {seed}"
-            );
-            let group = &fresh.groups[GROUP];
-            let state = if !group.disputes.is_empty() {
-                "disputed"
-            } else if group.current.is_none() {
-                "exposed"
-            } else {
-                "sound"
+            assert!(outcome(&fresh) == outcome(&world.fresh_clone(&world.records)), "order matters with seed {seed}");
+
+            let group = &fresh.groups[name];
+            let state = match group.disputes.first() {
+                Some(record) => format!("disputed {:?}", fresh.log.get(*record).unwrap().body.action),
+                None => if group.current.is_none() { "exposed" } else { "sound" }.to_owned(),
             };
-            *seen.entry(state).or_default() += 1;
-            *seen.entry("void").or_default() += usize::from(fresh.verdicts.contains(&Verdict::Void));
+            seen.extend([state, format!("{action:?}")]);
+            seen.extend(fresh.verdicts.contains(&Verdict::Void).then(|| "void".to_owned()));
         }
         let records = world.records.clone();
-        world.actors.iter_mut().for_each(|actor| learn(&mut actor.ledger, records.clone()));
+        (0..people.len()).for_each(|actor| world.fetch(actor, &records, seed));
         world.actors.iter().for_each(|actor| world.assert_safe(&actor.ledger, seed));
     }
-    assert!(seen.len() == 4 && seen.values().all(|&count| count > 0), "the histories were too tame: {seen:?}");
+    let wanted = ["sound", "exposed", "void", "disputed Remove", "disputed CreateGroup", "Update", "Demote"];
+    assert!(wanted.iter().all(|state| seen.contains(*state)), "the histories were too tame: {seen:?}");
 }

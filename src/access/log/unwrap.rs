@@ -19,26 +19,7 @@ impl Ledger {
 
     /// Adds the keys that are sealed under those in `held`. Needs no personal key.
     pub fn open_carried(&self, group: &str, held: &mut GroupKeys) {
-        loop {
-            let before = held.count();
-            for body in self.bodies(group).rev() {
-                if let Some(key) = body.key.as_ref().filter(|key| key.carries.iter().any(|id| held.get(*id).is_none()))
-                {
-                    let carried = key.carried.iter().flat_map(|sealed| open_lines(sealed, held, GroupKey::from_hex));
-                    let carried: Vec<GroupKey> =
-                        carried.filter(|carried| key.carries.contains(&carried.id())).collect();
-                    carried.into_iter().for_each(|carried| held.add(carried));
-                }
-                if let Some(imported) = &body.git_crypt {
-                    open_lines(&imported.sealed, held, git_crypt::Key::from_hex)
-                        .into_iter()
-                        .for_each(|key| held.add_git_crypt(key));
-                }
-            }
-            if held.count() == before {
-                return;
-            }
-        }
+        open_carried(&self.bodies(group).collect::<Vec<_>>(), held);
     }
 
     /// Adds every key of the group that a personal key can reach. Newest first, so that one
@@ -90,7 +71,9 @@ impl Ledger {
 
     /// The keys in `held` that the log knows. An interrupted rotation can leave one that it does not.
     pub fn logged<'a>(&self, group: &str, held: &'a GroupKeys) -> impl Iterator<Item = &'a GroupKey> {
-        self.groups.get(group).into_iter().flat_map(|group| &group.keys).filter_map(|id| held.get(*id))
+        let own = self.groups.get(group).into_iter();
+        own.flat_map(|group| group.keys.iter().filter(|id| !group.rival_keys.contains(id)))
+            .filter_map(|id| held.get(*id))
     }
 
     /// The keys to wrap for a newcomer: those in `held` that no other one there carries.
@@ -101,6 +84,29 @@ impl Ledger {
             valid.filter_map(|(record, _)| record.body.key.as_ref()).filter(|key| held.get(key.id).is_some());
         let carried: std::collections::HashSet<KeyId> = carriers.flat_map(|key| key.carries.iter().copied()).collect();
         self.logged(group, held).filter(|key| !carried.contains(&key.id())).collect()
+    }
+}
+
+/// Adds the keys that these records seal under those in `held`. A record need not be authentic for
+/// this, since only someone who holds a key can seal under it.
+pub fn open_carried(bodies: &[&Body], held: &mut GroupKeys) {
+    loop {
+        let before = held.count();
+        for body in bodies.iter().rev() {
+            if let Some(key) = body.key.as_ref().filter(|key| key.carries.iter().any(|id| held.get(*id).is_none())) {
+                let carried = key.carried.iter().flat_map(|sealed| open_lines(sealed, held, GroupKey::from_hex));
+                let carried: Vec<GroupKey> = carried.filter(|carried| key.carries.contains(&carried.id())).collect();
+                carried.into_iter().for_each(|carried| held.add(carried));
+            }
+            if let Some(imported) = &body.git_crypt {
+                open_lines(&imported.sealed, held, git_crypt::Key::from_hex)
+                    .into_iter()
+                    .for_each(|key| held.add_git_crypt(key));
+            }
+        }
+        if held.count() == before {
+            return;
+        }
     }
 }
 

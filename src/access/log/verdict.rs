@@ -1,9 +1,12 @@
 //! Which records count.
 //!
-//! A record is valid if a valid record among its ancestors made its author a member, and no valid
-//! removal cancels that membership for it. A removal spares only the records that it follows, and
-//! the memberships granted after it. Validity is thus defined in terms of itself. We settle all that
-//! can be settled without a choice; what remains is a dispute, as when two members remove each other.
+//! A record is valid if a valid record among its ancestors made its author an admin, and no valid
+//! removal or demotion cancels that grant for it. A removal spares only the records that it follows,
+//! and the grants made after it. Validity is thus defined in terms of itself. We settle all that can
+//! be settled without a choice; what remains is a dispute, as when two members remove each other.
+//!
+//! The creation of a group is judged by its own past alone. Anyone can make a removal look concurrent
+//! by following old records, and a member of `default` could otherwise void any group.
 
 use std::collections::HashMap;
 
@@ -32,45 +35,46 @@ impl Verdict {
 
 /// What one record's validity rests on.
 struct Conditions {
-    /// Any one will do: a grant to the author, and the removals that would cancel it.
-    memberships: Vec<(usize, Vec<usize>)>,
+    /// Any one will do: a grant to the author, if that has to be valid, and the records that would cancel it.
+    memberships: Vec<(Option<usize>, Vec<usize>)>,
     /// Other records that create a group of the same name.
     rivals: Vec<usize>,
 }
 
-/// The removals of each person from each group.
-pub(super) fn removals(log: &Log) -> HashMap<(&str, &str), Vec<usize>> {
-    let mut removals: HashMap<(&str, &str), Vec<usize>> = HashMap::new();
+/// The removals and demotions of each person in each group.
+pub(super) fn revocations(log: &Log) -> HashMap<(&str, &str), Vec<usize>> {
+    let mut revocations: HashMap<(&str, &str), Vec<usize>> = HashMap::new();
     for (at, record) in log.records.iter().enumerate() {
-        for person in &record.body.removes {
-            removals.entry((&record.body.group, person)).or_default().push(at);
+        for person in record.body.removes.iter().chain(&record.body.demotes) {
+            revocations.entry((&record.body.group, person)).or_default().push(at);
         }
     }
-    removals
+    revocations
 }
 
 fn conditions(log: &Log) -> Vec<Conditions> {
-    let removals = removals(log);
-    let creations: Vec<usize> =
-        (0..log.records.len()).filter(|&at| log.records[at].body.action == Action::CreateGroup).collect();
+    let revocations = revocations(log);
+    let mut creations: HashMap<&str, Vec<usize>> = HashMap::new();
+    for (at, record) in log.records.iter().enumerate().filter(|(_, record)| record.body.action == Action::CreateGroup) {
+        creations.entry(&record.body.group).or_default().push(at);
+    }
     let of_record = |at: usize| {
         let body = &log.records[at].body;
-        let concurrent_or_earlier = |other: usize| other != at && !log.follows(other, at);
-        let against = removals.get(&(body.authority(), &body.author)).map_or(&[][..], Vec::as_slice);
-        let cancelling = |grant: usize| {
-            against
-                .iter()
-                .copied()
-                .filter(|&removal| concurrent_or_earlier(removal) && !log.follows(grant, removal))
-                .collect()
+        let creates = body.action == Action::CreateGroup;
+        let reaches =
+            |other: usize| if creates { log.follows(at, other) } else { other != at && !log.follows(other, at) };
+        let against = revocations.get(&(body.authority(), &body.author)).map_or(&[][..], Vec::as_slice);
+        let membership = |grant: usize| {
+            let cancelling = against.iter().copied().filter(|&other| reaches(other) && !log.follows(grant, other));
+            ((!creates).then_some(grant), cancelling.collect())
         };
-        let grants = log.grants(body.authority(), &body.author).filter(|&grant| log.follows(at, grant));
-        let rivals = creations.iter().copied().filter(|&other| {
-            body.action == Action::CreateGroup
-                && log.records[other].body.group == body.group
-                && concurrent_or_earlier(other)
-        });
-        Conditions { memberships: grants.map(|grant| (grant, cancelling(grant))).collect(), rivals: rivals.collect() }
+        let grants = (log.grants(body.authority(), &body.author))
+            .filter(|&grant| log.follows(at, grant) && log.records[grant].body.empowers(&body.author));
+        let rivals = creations.get(body.group.as_str()).filter(|_| creates).into_iter().flatten().copied();
+        Conditions {
+            memberships: grants.map(membership).collect(),
+            rivals: rivals.filter(|&other| other != at).collect(),
+        }
     };
     (0..log.records.len()).map(of_record).collect()
 }
@@ -80,8 +84,18 @@ pub(super) fn judge(log: &Log, preferred: &[RecordId]) -> Vec<Verdict> {
     let conditions = conditions(log);
     let is_root = |action: Action| if action == Action::Init { Verdict::Valid } else { Verdict::Disputed };
     let mut verdicts: Vec<Verdict> = log.records.iter().map(|record| is_root(record.body.action)).collect();
+    let preferred = || {
+        preferred.iter().filter_map(|id| log.position(*id)).filter(|&at| log.records[at].body.action.can_be_disputed())
+    };
+    // A group that this clone has known stays, whatever it learns later.
+    for at in preferred().filter(|&at| log.records[at].body.action == Action::CreateGroup) {
+        if verdicts[at] == Verdict::Disputed {
+            verdicts[at] = Verdict::Valid;
+            conditions[at].rivals.iter().for_each(|&rival| verdicts[rival] = Verdict::Void);
+        }
+    }
     settle(&conditions, &mut verdicts);
-    for at in preferred.iter().filter_map(|id| log.position(*id)) {
+    for at in preferred() {
         if verdicts[at] == Verdict::Disputed {
             verdicts[at] = Verdict::Valid;
             settle(&conditions, &mut verdicts);
@@ -98,8 +112,10 @@ fn settle(conditions: &[Conditions], verdicts: &mut [Verdict]) {
                 let none_of = |records: &[usize]| {
                     records.iter().map(|&other| verdicts[other].opposite()).min().unwrap_or(Verdict::Valid)
                 };
-                let member =
-                    condition.memberships.iter().map(|(grant, removals)| verdicts[*grant].min(none_of(removals))).max();
+                let holds = |(grant, cancelling): &(Option<usize>, Vec<usize>)| {
+                    grant.map_or(Verdict::Valid, |grant| verdicts[grant]).min(none_of(cancelling))
+                };
+                let member = condition.memberships.iter().map(holds).max();
                 verdicts[at] = member.unwrap_or(Verdict::Void).min(none_of(&condition.rivals));
                 progressed |= verdicts[at] != Verdict::Disputed;
             }

@@ -1,12 +1,30 @@
-//! Which key opens a blob, and which key seals a new one.
+//! Which key opens a blob, and whose blob it is.
+
+use gix::bstr::BStr;
+use zeroize::Zeroizing;
 
 use super::Vault;
 use crate::{
     access::{GroupKeys, Search, log::no_such_group},
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
-    git::{Checkout, ObjectId},
+    git::{Checkout, ObjectId, Objects},
 };
+
+/// What a blob in the repository is, judged from its start.
+pub fn stored_shape(objects: &Objects, id: ObjectId) -> Result<Shape> {
+    if id.is_empty_blob() {
+        return Ok(Shape::Empty);
+    }
+    let (start, size) = objects.start(id, blob::HEAD_LEN)?;
+    Ok(Shape::of_start(&start, size))
+}
+
+/// The index's blob for a path; in a conflict, ours and theirs.
+pub fn shapes_in_index(checkout: &Checkout, path: &BStr) -> Result<Vec<Shape>> {
+    let entries = checkout.entries_at(path)?.into_iter().filter(|entry| entry.stage != 1);
+    entries.map(|entry| stored_shape(&checkout.repo.objects, entry.id)).collect()
+}
 
 impl Vault<'_> {
     /// Stores keys, which unlocks their group.
@@ -38,7 +56,7 @@ impl Vault<'_> {
         if let Err(error) = self.require_readable_keys() {
             return error;
         }
-        let message = match group.filter(|_| !self.keys.groups.is_empty()) {
+        let message = match group.filter(|_| self.keys.groups.keys().any(|name| self.is_unlocked(name))) {
             Some(group) => format!("this clone is locked for group {group}"),
             None => "this clone is locked".to_owned(),
         };
@@ -47,7 +65,13 @@ impl Vault<'_> {
 
     /// Unwraps the keys that have arrived for a group that is unlocked.
     pub fn catch_up(&mut self, group: &str) -> Result<()> {
-        let mut keys = self.keys.groups.get(group).cloned().ok_or_else(|| self.locked(Some(group)))?;
+        let mut keys = self
+            .keys
+            .groups
+            .get(group)
+            .filter(|_| self.is_unlocked(group))
+            .cloned()
+            .ok_or_else(|| self.locked(Some(group)))?;
         if let Some(outcome) = self.unwrapped.get(group) {
             return outcome.clone();
         }
@@ -87,43 +111,51 @@ impl Vault<'_> {
             .hint("run `git seal join` to ask for access, or `git seal key import FILE` if your key is elsewhere"))
     }
 
-    pub fn group_of(&self, key: KeyId) -> Option<&str> {
-        let held = self.keys.groups.iter().find(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
-        let listed = || {
-            self.state.as_ref()?.groups.iter().find(|(_, group)| group.keys.contains_key(&key)).map(|(name, _)| name)
-        };
-        held.or_else(listed).map(String::as_str)
+    /// Any record can list any key id, so for a key that is held, what counts is the group that it
+    /// was wrapped for.
+    fn name_for_key(&self, key: KeyId) -> Option<&String> {
+        let listing =
+            || self.state.iter().flat_map(|state| &state.groups).filter(|(_, group)| group.keys.contains_key(&key));
+        let holding = || self.keys.groups.iter().filter(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
+        let listed_and_held = holding().find(|name| listing().any(|(listed, _)| listed == *name));
+        listed_and_held.or_else(|| holding().next()).or_else(|| Some(listing().next()?.0))
     }
 
-    /// Whether a key is this group's. Any record can list any key id, so for a key that is held,
-    /// what counts is the group that it was wrapped for.
-    pub fn belongs_to(&self, key: KeyId, group: &str) -> bool {
-        match self.keys.key(key) {
-            Some(_) => self.keys.groups.get(group).is_some_and(|keys| keys.get(key).is_some()),
-            None => self
-                .state
-                .as_ref()
-                .and_then(|state| state.groups.get(group))
-                .is_some_and(|group| group.keys.contains_key(&key)),
-        }
+    pub(in crate::access) fn group_of_key(&self, key: KeyId) -> Option<String> {
+        let name = self.name_for_key(key)?;
+        let known = self.state.as_ref().and_then(|state| state.groups.get(name));
+        let is_rival = known.is_some_and(|group| group.rival_keys.contains(&key));
+        Some(if is_rival { format!("{name} (a rival of the same name)") } else { name.clone() })
     }
 
-    /// The group whose secret a blob holds, if this clone can open it. Whoever opens a blob in order to
-    /// seal it again must ask, since anyone who can push can copy it to another group's path.
-    pub fn owner(&self, blob: &[u8]) -> Option<&str> {
-        let shape = Shape::of(blob);
-        let opens = |keys: &GroupKeys| match shape {
-            Shape::Sealed(head) => keys.get(head.key).is_some(),
-            Shape::GitCrypt(_) => {
-                !keys.git_crypt.is_empty() && git_crypt::open(&keys.git_crypt, &mut blob.to_vec()).is_some()
+    /// The group whose secret a blob holds. Whoever opens a blob in order to seal it again must ask,
+    /// since anyone who can push can copy it to another group's path. `content` is called only for
+    /// git-crypt's blobs, which do not name their key.
+    pub fn group_of_blob(&self, shape: Shape, content: impl FnOnce() -> Result<Vec<u8>>) -> Result<Option<String>> {
+        Ok(match shape {
+            Shape::Sealed(head) => self.group_of_key(head.key),
+            Shape::GitCrypt(_) if self.keys.git_crypt_keys().next().is_some() => {
+                let blob = Zeroizing::new(content()?);
+                let opens = |keys: &GroupKeys| git_crypt::open(&keys.git_crypt, &mut blob.clone()).is_some();
+                self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.clone())
             }
-            _ => false,
-        };
-        self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.as_str())
+            _ => None,
+        })
+    }
+
+    /// [`Self::group_of_blob`] for a blob in the repository.
+    pub fn group_of_stored(&self, id: ObjectId) -> Result<Option<String>> {
+        self.group_of_blob(stored_shape(&self.repo.objects, id)?, || self.repo.objects.read(id))
+    }
+
+    /// [`Self::group_of_blob`] for a blob in memory.
+    pub fn group_of(&self, blob: &[u8]) -> Result<Option<String>> {
+        self.group_of_blob(Shape::of(blob), || Ok(blob.to_vec()))
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
         self.state.iter().flat_map(|state| state.groups.values()).any(|group| !group.git_crypt.is_empty())
+            || self.keys.git_crypt_keys().next().is_some()
     }
 
     /// What a file in the work tree is. Where git-crypt was never used, its blobs are ordinary content.
@@ -140,11 +172,10 @@ impl Vault<'_> {
             if self.keys.groups.is_empty() {
                 return Err(self.locked(None));
             }
-            if self.group_of(key).is_none() && (!self.searched || commit.is_some()) {
-                self.search(checkout, Search::Quick, commit, &[])?;
-                self.unwrapped.clear();
+            if self.name_for_key(key).is_none() && (!self.refreshed || commit.is_some()) {
+                self.refresh_with(checkout, Search::Quick, commit.as_slice(), &[])?;
             }
-            let group = self.group_of(key).map(str::to_owned).ok_or_else(|| {
+            let group = self.name_for_key(key).cloned().ok_or_else(|| {
                 Error::new(Code::NoKey, format!("it is sealed under key {key}, which is not in the log"))
                     .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
             })?;
@@ -158,6 +189,24 @@ impl Vault<'_> {
         self.keys.key(key).ok_or_else(|| self.locked(None))
     }
 
+    fn groups_with_git_crypt_keys(&self) -> Vec<String> {
+        let groups = self.state.iter().flat_map(|state| &state.groups);
+        groups.filter(|(_, group)| !group.git_crypt.is_empty()).map(|(name, _)| name.clone()).collect()
+    }
+
+    /// Unwraps what a blob may need. Only then can [`Self::group_of_blob`] be relied on.
+    pub fn obtain_for(&mut self, checkout: &Checkout, shape: Shape, commit: Option<ObjectId>) -> Result<()> {
+        match shape {
+            Shape::Sealed(head) => self.obtain(checkout, head.key, commit).map(drop),
+            Shape::GitCrypt(_) if self.keys.groups.is_empty() => Err(self.locked(None)),
+            Shape::GitCrypt(_) => self.groups_with_git_crypt_keys().iter().try_for_each(|group| {
+                let lacks_them = self.keys.groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty());
+                if lacks_them { self.catch_up(group) } else { Ok(()) }
+            }),
+            Shape::Empty | Shape::Plain | Shape::Malformed(_) => Ok(()),
+        }
+    }
+
     /// The plaintext of stored content, decrypted in place. What is not sealed is its own
     /// plaintext. On failure `content` is as it came.
     pub fn open_blob<'c>(
@@ -166,22 +215,14 @@ impl Vault<'_> {
         content: &'c mut [u8],
         commit: Option<ObjectId>,
     ) -> Result<&'c [u8]> {
-        match Shape::of(content) {
+        let shape = Shape::of(content);
+        match shape {
             Shape::Empty | Shape::Plain => Ok(content),
             Shape::Malformed(damage) => Err(damage.into()),
             Shape::Sealed(head) => Ok(blob::open(self.obtain(checkout, head.key, commit)?, content)?),
             Shape::GitCrypt(_) => {
-                if self.keys.groups.is_empty() {
-                    return Err(self.locked(None));
-                }
-                let imported =
-                    self.state.iter().flat_map(|state| &state.groups).filter(|(_, group)| !group.git_crypt.is_empty());
-                let imported: Vec<String> = imported.map(|(name, _)| name.clone()).collect();
-                for group in &imported {
-                    if self.keys.groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty()) {
-                        self.catch_up(group)?;
-                    }
-                }
+                self.obtain_for(checkout, shape, commit)?;
+                let imported = self.groups_with_git_crypt_keys();
                 if let Some(plaintext) = git_crypt::open(self.keys.git_crypt_keys(), content) {
                     return Ok(plaintext);
                 }
@@ -198,28 +239,5 @@ impl Vault<'_> {
                 })
             }
         }
-    }
-
-    /// The group's current key, as of every record that this clone has fetched.
-    pub fn sealing_key(&mut self, checkout: &Checkout, group: &str) -> Result<&GroupKey> {
-        if !self.pinned {
-            // Only to tell a locked clone from a repository that has no log.
-            self.search(checkout, Search::Careful, None, &[])?;
-            self.ledger()?;
-            return Err(self.locked(None));
-        }
-        self.search_once(checkout)?;
-        self.require_sound()?;
-        let known =
-            self.state.as_ref().and_then(|state| state.groups.get(group)).ok_or_else(|| no_such_group(group))?;
-        if !self.is_unlocked(group) {
-            return Err(self.locked(Some(group)));
-        }
-        let Some(current) = known.current else { return Err(self.ledger()?.why_no_current_key(group)) };
-        self.obtain(checkout, current, None)?;
-        self.keys.groups.get(group).and_then(|keys| keys.get(current)).ok_or_else(|| {
-            Error::new(Code::Untrusted, format!("the log gives group {group} a key that belongs to another group"))
-                .hint(format!("find who did that with `git seal log`, and run `git seal rotate --group {group}`"))
-        })
     }
 }

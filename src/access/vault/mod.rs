@@ -1,45 +1,54 @@
 //! A clone's access: what it knows of the log and which keys it holds.
 
 mod keys;
-mod learn;
 
-pub use learn::Search;
+use std::{cell::OnceCell, collections::HashMap};
+
+use gix::bstr::BStr;
+
+pub use keys::{shapes_in_index, stored_shape};
 
 use super::{
-    Flaw, Ledger,
+    Flaw, Ledger, Rules, Withdrawal,
+    memory::Memory,
+    policy::Knowledge,
     store::{State, Store},
     unlocked::UnlockedKeys,
 };
 use crate::{
     console::Console,
     error::{Code, Error, Result},
-    git::Repo,
+    git::{Checkout, ObjectId, Pattern, Repo, history},
     identity::Keychain,
 };
 
+/// Its questions change nothing. `sync` brings it up to date.
 pub struct Vault<'a> {
-    repo: &'a Repo,
-    console: &'a Console,
-    keychain: &'a Keychain,
-    store: Store<'a>,
-    state: Option<State>,
+    pub(super) repo: &'a Repo,
+    pub(super) console: &'a Console,
+    pub(super) keychain: &'a Keychain,
+    pub(super) store: Store<'a>,
+    pub(super) state: Option<State>,
     /// Whether `state` is on disk. Before its first unlock a clone commits to nothing.
-    pinned: bool,
+    pub(super) pinned: bool,
     /// Read from the stored records when `state` is not enough.
-    ledger: std::cell::OnceCell<Ledger>,
+    pub(super) ledger: OnceCell<Ledger>,
+    pub(super) memory: Memory,
     keys: UnlockedKeys,
     /// Why the stored keys could not be read.
     keys_unreadable: Option<Error>,
-    searched: bool,
+    pub(super) refreshed: bool,
+    /// Whether git knows our filter. A mirror that names an unknown one would switch off git-crypt's.
+    pub has_filter: bool,
     /// What is wrong with the record files that are checked out.
     pub flaws: Vec<(Flaw, Error)>,
-    /// The flaw, if any, that makes it unsafe to seal anything new.
-    obstacle: Option<Error>,
+    /// The groups for which an admin signed one of those files, and what is wrong with the first.
+    pub(super) unusable_records: (Vec<String>, Option<Error>),
     /// How unwrapping went for each group, so that nobody is asked twice.
-    unwrapped: std::collections::HashMap<String, Result<()>>,
+    pub(super) unwrapped: HashMap<String, Result<()>>,
 }
 
-fn not_initialised() -> Error {
+pub(super) fn not_initialised() -> Error {
     Error::new(Code::NotInitialised, "this repository has no git-seal log")
         .hint("run `git seal init PATTERN...` to start one, or fetch the branch that has it")
 }
@@ -47,7 +56,7 @@ fn not_initialised() -> Error {
 impl<'a> Vault<'a> {
     pub fn open(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
         let store = Store::new(repo);
-        let state = store.state()?;
+        let (state, memory) = (store.state()?, store.memory()?);
         let (keys, keys_unreadable) = match store.keys() {
             Ok(keys) => (keys, None),
             Err(error) => (UnlockedKeys::default(), Some(error)),
@@ -62,9 +71,11 @@ impl<'a> Vault<'a> {
             ledger: Default::default(),
             keys,
             keys_unreadable,
-            searched: false,
+            memory,
+            refreshed: false,
+            has_filter: repo.config.get("filter.seal.required").is_some(),
             flaws: Vec::new(),
-            obstacle: None,
+            unusable_records: Default::default(),
             unwrapped: Default::default(),
         })
     }
@@ -91,12 +102,49 @@ impl<'a> Vault<'a> {
     }
 
     pub fn is_unlocked(&self, group: &str) -> bool {
-        self.keys.groups.contains_key(group)
+        self.keys.unlock(self.state.as_ref(), group)
     }
 
-    /// Refuses if the checked-out log may be hiding a change.
-    pub fn require_sound(&self) -> Result<()> {
-        self.obstacle.clone().map_or(Ok(()), Err)
+    pub fn knowledge(&self) -> Knowledge<'_> {
+        let log = self.state.as_ref().filter(|_| self.pinned);
+        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records.0 }
+    }
+
+    /// Whether the clone has a memory that its mirror could have been written from.
+    pub fn remembers(&self) -> bool {
+        self.memory.format != 0
+    }
+
+    /// The signed and remembered rules, less what this checkout withdraws.
+    pub fn rules(&self, checkout: &Checkout) -> Result<Rules> {
+        self.memory.rules_in(self.state.as_ref(), checkout)
+    }
+
+    /// The same for a commit that is being checked out.
+    pub fn rules_at(&self, checkout: &Checkout, commit: ObjectId) -> Result<Option<Rules>> {
+        let Some(tree) = history::tree_of(self.repo, commit) else { return Ok(None) };
+        let has = |file: &BStr| Ok(self.repo.objects.lookup(tree, file)?.is_some());
+        self.memory.rules_with(self.state.as_ref(), has, checkout.outer.case).map(Some)
+    }
+
+    /// Whether a record of this clone's own is still unknown to every remote.
+    pub fn is_unpublished_record(&self, id: super::RecordId) -> bool {
+        self.memory.unpublished.contains(&id)
+    }
+
+    /// The withdrawals that this clone's user made or confirmed without signing them.
+    pub fn confirmed_withdrawals(&self) -> &[Withdrawal] {
+        &self.memory.withdrawals
+    }
+
+    /// The group whose plaintext was put at a path that is not wholly its own.
+    pub(super) fn opened_at(&self, checkout: &Checkout, path: &BStr) -> Option<String> {
+        self.memory.origin(checkout, &Pattern::exactly(path)).map(|at| self.memory.opened[at].group.clone())
+    }
+
+    /// Refuses if an admin signed a checked-out record that cannot be used, since it may be a removal.
+    pub fn require_usable_records(&self) -> Result<()> {
+        self.unusable_records.1.clone().map_or(Ok(()), Err)
     }
 
     /// Refuses if there are keys that cannot be read now, as when the OS keyring is closed.

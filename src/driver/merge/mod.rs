@@ -11,8 +11,11 @@ use gix::bstr::BStr;
 pub use three_way::Markers;
 
 use crate::{
-    access::Vault,
-    blob::{self, Shape},
+    access::{
+        Gate, Vault,
+        policy::{self, Refusal},
+    },
+    blob::Shape,
     console::Console,
     error::{Code, Error, OnFile, Result},
     files::{self, Access},
@@ -39,7 +42,7 @@ impl Version {
     fn open(file: &Path, vault: &mut Vault, checkout: &Checkout) -> Result<Self> {
         let stored = fs::read(file).on_file("read", file)?;
         let plaintext = vault.open_blob(checkout, &mut stored.clone(), None)?.to_vec();
-        Ok(Self { group: vault.owner(&stored).map(str::to_owned), stored, plaintext })
+        Ok(Self { group: vault.group_of(&stored)?, stored, plaintext })
     }
 }
 
@@ -54,10 +57,10 @@ pub fn run(
 ) -> Result<bool> {
     let (checkout, name) = (Checkout::new(repo), PathName::of(path).argument());
     let mut vault = Vault::open(repo, console, keychain)?;
+    vault.refresh_once(&checkout)?;
     let mut open = |file: &Path| Version::open(file, &mut vault, &checkout);
     let (base, ours, theirs) = (open(sides.base)?, open(sides.ours)?, open(sides.theirs)?);
 
-    // The blobs decide the group, since the rules in the work tree are those of one side only.
     if let Some((ours, theirs)) = ours.group.as_ref().zip(theirs.group.as_ref()).filter(|(ours, theirs)| ours != theirs)
     {
         return Err(Error::new(
@@ -66,9 +69,10 @@ pub fn run(
         )
         .hint("merge it by hand, so that no edit reaches the wrong readers"));
     }
-    let attributes = checkout.attributes(path)?;
-    let group =
-        ours.group.as_deref().or(theirs.group.as_deref()).or(attributes.is_encrypted().then(|| attributes.group()));
+    let origins: Vec<String> = ours.group.iter().chain(&theirs.group).cloned().collect();
+    let subject = Gate::new(&vault, &checkout)?.subject(&checkout, path, origins)?;
+    let is_sealed = policy::merge_is_sealed(&subject, !subject.origins.is_empty());
+    let group = subject.origins.first().map(String::as_str).or(subject.protection.group()).filter(|_| is_sealed);
 
     let merged;
     let (result, clean) = if ours.plaintext == theirs.plaintext || base.plaintext == theirs.plaintext {
@@ -88,9 +92,14 @@ pub fn run(
 
     let whole_side =
         [&ours, &theirs].into_iter().find(|side| side.plaintext == *result && Shape::of(&side.stored) != Shape::Plain);
-    let stored = match (group.map(|group| vault.sealing_key(&checkout, group)), whole_side) {
+    let is_about_readers = matches!(
+        policy::sealing_key(vault.knowledge(), &subject),
+        Err(Refusal::OtherOrigin { .. } | Refusal::RuleMoved { .. } | Refusal::DisputedPath(_))
+    );
+    let stored = match (is_sealed.then(|| vault.sealing_key(path, &subject)), whole_side.filter(|_| !is_about_readers))
+    {
         (None, _) => result.clone(),
-        (Some(Ok(key)), _) => blob::seal(key, result)?.to_vec(),
+        (Some(Ok(key)), _) => key.seal(result)?.to_vec(),
         // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
         (Some(Err(_)), Some(side)) => side.stored.clone(),
         (Some(Err(error)), None) if error.code == Code::NoKey => {

@@ -6,12 +6,9 @@ use std::{
 };
 
 use crate::{
-    access::{
-        Action, Flaw, Ledger, Log, Record, RecordId, discover,
-        record::{LOG_DIR, MOST_RECORDS},
-    },
+    access::{Action, Flaw, Ledger, Log, Record, RecordId, discover, record::LOG_DIR},
     blob::KeyId,
-    error::Result,
+    error::{Error, Result},
     git::ObjectId,
     ops::Session,
 };
@@ -28,7 +25,7 @@ pub struct Verified {
 
 pub struct Logs<'s> {
     session: &'s Session<'s>,
-    /// The clone's pinned root, or else the first that was seen.
+    /// The root that the refresh settled on, or else the first that was seen.
     root: Option<RecordId>,
     parsed: HashMap<(RecordId, ObjectId), Result<Record, Flaw>>,
     /// A record's id fixes all that it follows, so what verified in one tree does in all.
@@ -95,10 +92,6 @@ impl<'s> Logs<'s> {
         let objects = &self.session.repo.objects;
         let files = discover::in_tree(objects, tree)?;
         let mut outcome = Verified::default();
-        if let Some(&(name, blob)) = files.get(MOST_RECORDS) {
-            outcome.flaws.push((name, blob, Flaw::TooMany));
-            return Ok(outcome);
-        }
         let (mut records, mut sources) = (Vec::new(), Vec::new());
         for (name, blob) in files {
             let parsed = match self.parsed.entry((name, blob)) {
@@ -122,8 +115,11 @@ impl<'s> Logs<'s> {
             self.root.or_else(|| records.iter().find(|record| record.body.action == Action::Init).map(|root| root.id));
         let Some(root) = self.root.or_else(|| records.first().map(|record| record.id)) else { return Ok(outcome) };
 
-        let mut log = Log::new(root);
-        let refused = log.extend(records, |record| self.authentic.contains(&record.text));
+        // The history of a copy has the original's log, and is judged by that.
+        let is_here = |id: &RecordId| records.iter().any(|record| record.id == *id);
+        let replaced = self.replaced_roots()?.iter().copied().find(is_here).filter(|_| !is_here(&root));
+        let mut log = Log::new(replaced.unwrap_or(root));
+        let refused = log.extend(&records, |record| self.authentic.contains(&record.text));
         outcome.flaws.extend(refused.into_iter().map(|(index, flaw)| (sources[index].0, sources[index].1, flaw)));
         let mut keys = Keys::new();
         for record in log.records {
@@ -137,6 +133,29 @@ impl<'s> Logs<'s> {
         Ok(outcome)
     }
 
+    fn replaced_roots(&self) -> Result<&'s [RecordId]> {
+        Ok(if self.session.vault.state().is_some() { self.session.vault.ledger()?.replaced_roots() } else { &[] })
+    }
+
+    /// The root of one tree, if the next has our log in its place.
+    pub fn replaced(&self, before: ObjectId, after: ObjectId) -> Result<Option<RecordId>> {
+        let has = |tree: ObjectId, root: RecordId| {
+            Ok::<_, Error>(self.session.repo.objects.lookup(tree, root.path().as_ref())?.is_some())
+        };
+        let Some(ours) = self.root.filter(|_| self.directory(before).ok() != self.directory(after).ok()) else {
+            return Ok(None);
+        };
+        if has(before, ours)? || !has(after, ours)? {
+            return Ok(None);
+        }
+        for &root in self.replaced_roots()? {
+            if has(before, root)? {
+                return Ok(Some(root));
+            }
+        }
+        Ok(None)
+    }
+
     /// The authentic records of one tree that another lacks, and what each did.
     pub fn lost(&mut self, before: ObjectId, after: ObjectId) -> Result<Vec<(RecordId, String)>> {
         if self.directory(before)? == self.directory(after)? {
@@ -146,10 +165,11 @@ impl<'s> Logs<'s> {
         let present: HashSet<RecordId> =
             discover::in_tree(&self.session.repo.objects, after)?.into_iter().map(|(id, _)| id).collect();
         let mut lost: Vec<&Record> = earlier.records.values().filter(|record| !present.contains(&record.id)).collect();
-        let Some(root) = self.root.filter(|_| !lost.is_empty()) else { return Ok(Vec::new()) };
+        let root = earlier.records.values().find(|record| record.body.action == Action::Init).map(|root| root.id);
+        let Some(root) = root.filter(|_| !lost.is_empty()) else { return Ok(Vec::new()) };
         lost.sort_by_key(|record| (&record.body.time, record.id));
         let mut log = Log::new(root);
-        log.extend(earlier.records.values().cloned().collect(), |_| true);
+        log.extend(&earlier.records.values().cloned().collect::<Vec<_>>(), |_| true);
         let ledger = Ledger::new(log, Vec::new());
         Ok(lost.into_iter().map(|record| (record.id, ledger.describe(record))).collect())
     }

@@ -1,18 +1,26 @@
 //! Looking for plaintext and broken logs in the objects themselves. No key is needed.
 
+mod ancestry;
+mod beyond;
+mod copies;
 mod logs;
+mod resemblance;
 mod snapshot;
+mod unsealed;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use gix::bstr::{BString, ByteSlice};
 use serde::Serialize;
 
+pub use beyond::Beyond;
+
 use super::{
     Session,
     finding::{Finding, Kind},
 };
 use crate::{
+    access::{KeyStores, Search},
     blob::{KeyId, Shape},
     error::{Code, Error, Result},
     git::{ObjectId, attributes::TreeRules, history},
@@ -38,6 +46,13 @@ pub struct Checker<'s> {
     session: &'s Session<'s>,
     rules: TreeRules<'s>,
     logs: logs::Logs<'s>,
+    ancestry: ancestry::Ancestry<'s>,
+    pub beyond: Beyond,
+    is_partial: bool,
+    /// The trees that the pushed branches end in.
+    tips: Vec<ObjectId>,
+    /// The staged plaintext that no rule covers.
+    new_plaintext: Vec<(BString, ObjectId)>,
     /// The shape and size of blobs.
     blobs: HashMap<ObjectId, (Shape, u64)>,
     trees: HashMap<ObjectId, ObjectId>,
@@ -50,21 +65,11 @@ pub struct Checker<'s> {
     pub findings: Vec<Finding>,
 }
 
-pub fn run(session: &Session, scope: &Scope) -> Result<Checked> {
-    let repo = session.repo;
-    let mut checker = Checker::new(session)?;
+pub fn run(session: &mut Session, scope: &Scope) -> Result<Checked> {
+    let (repo, head) = (session.repo, session.repo.head()?);
     let commits = match scope {
-        Scope::Staged => {
-            checker.staged()?;
-            return Ok(Checked { commits: 0, findings: checker.findings });
-        }
-        Scope::Head => {
-            let head = repo.head()?;
-            if let Some(head) = head {
-                checker.commit(head, true)?;
-            }
-            return Ok(Checked { commits: head.into_iter().count(), findings: checker.findings });
-        }
+        Scope::Staged => Vec::new(),
+        Scope::Head => head.into_iter().collect(),
         Scope::History => history::commits(repo, ["--topo-order", "--reverse", "--all"])?,
         Scope::Range(range) => {
             let args =
@@ -78,16 +83,43 @@ pub fn run(session: &Session, scope: &Scope) -> Result<Checked> {
             })?
         }
     };
-    checker.commits(&commits)?;
+    // A range is held to the log of the commit that it starts from, which it cannot have chosen.
+    let first = commits.first().filter(|_| matches!(scope, Scope::Range(_)));
+    let base =
+        first.map(|first| repo.objects.commit(*first)).transpose()?.and_then(|first| first.parents.first().copied());
+    let base = base.filter(|base| repo.objects.commit(*base).is_ok());
+    session.vault.refresh_with(
+        &session.checkout,
+        Search::Guard(base.or(head)),
+        commits.last().map_or(&[], std::slice::from_ref),
+        &[],
+    )?;
+
+    let mut checker = Checker::new(session)?;
+    match scope {
+        Scope::Staged => checker.staged()?,
+        Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
+        Scope::History | Scope::Range(_) => checker.commits(&commits)?,
+    }
     Ok(Checked { commits: commits.len(), findings: checker.findings })
 }
 
 impl<'s> Checker<'s> {
+    /// For a session that has been refreshed.
     pub fn new(session: &'s Session<'s>) -> Result<Self> {
         Ok(Self {
             session,
             rules: TreeRules::new(session.repo),
             logs: logs::Logs::new(session),
+            ancestry: ancestry::Ancestry::new(session),
+            beyond: Beyond::Nothing,
+            is_partial: session
+                .repo
+                .config
+                .all()
+                .any(|(name, _)| name.ends_with(".promisor") || name == "extensions.partialclone"),
+            tips: Vec::new(),
+            new_plaintext: Vec::new(),
             blobs: HashMap::new(),
             trees: HashMap::new(),
             shallow: history::shallow_boundary(session.repo)?,
@@ -115,8 +147,25 @@ impl<'s> Checker<'s> {
         let commit = self.session.repo.objects.commit(id)?;
         self.trees.insert(id, commit.tree);
         let parents = if self.shallow.contains(&id) { Vec::new() } else { commit.parents };
-        let parents = parents.into_iter().map(|parent| self.tree_of(parent)).collect::<Result<_>>()?;
-        self.snapshot(&snapshot::Snapshot { tree: commit.tree, parents, commit: Some(id), whole })
+        self.tree(commit.tree, &parents, Some(id), whole)
+    }
+
+    fn tree(
+        &mut self,
+        tree: ObjectId,
+        parent_commits: &[ObjectId],
+        commit: Option<ObjectId>,
+        whole: bool,
+    ) -> Result<()> {
+        let (mut parents, mut inherited) = (Vec::new(), Vec::new());
+        for &parent in parent_commits {
+            let tree = self.tree_of(parent)?;
+            parents.push(tree);
+            inherited.push(self.ancestry.of_commit(parent, tree)?);
+        }
+        let records = self.ancestry.with_tree(commit, tree, &inherited)?;
+        let signed = self.ancestry.rules(&records, &[tree])?;
+        self.snapshot(&snapshot::Snapshot { tree, parents, inherited, signed, commit, whole })
     }
 
     /// Checks the commit that the index would make.
@@ -126,28 +175,43 @@ impl<'s> Checker<'s> {
         let written =
             repo.git(["write-tree"]).run().map_err(|error| error.hint("resolve any merge conflicts first"))?;
         let tree = ObjectId::from_hex(written.trim()).map_err(|_| Error::failed("`git write-tree` gave no tree"))?;
-        let mut parents = Vec::new();
-        for commit in repo.head()?.into_iter().chain(history::merging(repo)?) {
-            parents.push(self.tree_of(commit)?);
-        }
-        self.snapshot(&snapshot::Snapshot { tree, parents, commit: None, whole: false })
-    }
+        let parents: Vec<ObjectId> = repo.head()?.into_iter().chain(history::merging(repo)?).collect();
+        self.beyond = Beyond::Checkout(self.session.gate()?.into());
+        self.tree(tree, &parents, None, false)?;
 
-    /// For a ref that a push moves from `old` to `new`; to be called before the pushed commits are checked.
-    pub fn ref_update(&mut self, old: Option<ObjectId>, new: ObjectId) -> Result<()> {
-        let tree = self.tree_of(new)?;
-        if let Some(old) = old {
-            let before = self.tree_of(old)?;
-            self.lost_records(before, tree, Some(new))?;
+        let (key_stores, mut candidates) = (KeyStores::of(repo), Vec::new());
+        for (path, blob) in std::mem::take(&mut self.new_plaintext) {
+            let mut is_new_file = true;
+            for &parent in &parents {
+                is_new_file &= repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?.is_none();
+            }
+            if key_stores.own(path.as_bstr()) {
+                let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
+                    .hint(format!("run `git rm --cached {}`", text::PathName(path.clone()).argument()));
+                self.report(finding.at(path.as_bstr()), Some(blob), None);
+            } else if is_new_file && !self.reported.contains(&(Kind::Unsealed, path.clone(), Some(blob))) {
+                candidates.push((path, blob));
+            }
         }
-        self.forgiven.extend(self.logs.keys(tree)?.keys());
+        self.findings.extend(copies::find(self.session, candidates)?);
         Ok(())
     }
 
-    /// Makes the log of this commit the one that all others must continue.
-    pub fn trust_root_of(&mut self, commit: ObjectId) -> Result<()> {
-        let tree = self.tree_of(commit)?;
-        self.logs.verified(tree).map(drop)
+    /// For the refs that a push moves, each from an old commit to a new one; to be called before the
+    /// pushed commits are checked.
+    pub fn ref_updates(&mut self, updates: &[(Option<ObjectId>, ObjectId)]) -> Result<()> {
+        let mut tips = Vec::new();
+        for &(old, new) in updates {
+            let tree = self.tree_of(new)?;
+            if let Some(old) = old {
+                let before = self.tree_of(old)?;
+                self.lost_records(before, tree, Some(new))?;
+            }
+            self.forgiven.extend(self.logs.keys(tree)?.keys());
+            tips.push(tree);
+        }
+        self.tips = tips;
+        Ok(())
     }
 
     /// Each problem is reported for the first commit that has it.
@@ -159,9 +223,23 @@ impl<'s> Checker<'s> {
     }
 
     fn lost_records(&mut self, before: ObjectId, after: ObjectId, commit: Option<ObjectId>) -> Result<()> {
+        if let Some(root) = self.logs.replaced(before, after)? {
+            let finding =
+                Finding::warning(Kind::LostRecords, "was replaced, with its whole log, by `git seal init --fresh`")
+                    .hint("that is right for a copy of another repository; anywhere else, do not trust the new root");
+            self.report(finding.at(root.path().as_bstr()), None, commit);
+            return Ok(());
+        }
         for (record, deed) in self.logs.lost(before, after)? {
+            let mut is_restored = !self.tips.is_empty();
+            for &tip in &self.tips {
+                is_restored &= self.session.repo.objects.lookup(tip, record.path().as_bstr())?.is_some();
+            }
+            if is_restored {
+                continue;
+            }
             let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({deed})")).hint(
-                "records are never deleted, even to undo them: restore the file from an earlier commit, and amend",
+                "a record that has been pushed is never deleted, even to undo it: `git seal reseal` stages it again",
             );
             self.report(finding.at(record.path().as_bstr()), None, commit);
         }

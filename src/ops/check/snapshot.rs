@@ -1,30 +1,40 @@
-//! Judging one commit, by its own attributes and its own log.
+//! Judging one commit, by its own attributes, its own log and the signed rules of its ancestry.
 
-use std::collections::{BTreeMap, HashSet};
+use std::{
+    collections::{BTreeMap, HashSet},
+    rc::Rc,
+};
 
 use gix::bstr::{BStr, BString, ByteSlice};
 
-use super::Checker;
+use super::{Checker, ancestry::Records, beyond::Beyond};
 use crate::{
-    blob::{self, Shape},
+    access::{RecordId, Rules},
+    blob::{self, Head, Shape},
     error::{Error, Result},
     git::{
         ObjectId,
         attributes::{self, Attributes},
-        history::{self, Change},
+        history,
     },
     ops::{
-        finding::{Finding, Kind},
-        rules::untrack,
+        finding::{Finding, Kind, Severity},
+        rules::standing,
     },
     text::{self, PathName},
 };
+
+/// Marks blobs that belong to another repository, such as test data.
+const FOREIGN: &str = "seal-foreign";
 
 /// A commit, or the one that the index would make.
 pub struct Snapshot {
     pub tree: ObjectId,
     /// The trees of its parents.
     pub parents: Vec<ObjectId>,
+    /// The rule records in the ancestry of each parent.
+    pub inherited: Vec<Records>,
+    pub signed: Rc<Rules>,
     /// `None` for the index.
     pub commit: Option<ObjectId>,
     /// Also report what it inherited.
@@ -32,7 +42,12 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    fn leak(&self, kind: Kind, message: impl Into<String>, cure: &str) -> Finding {
+    /// For each parent, whether its ancestry has a record.
+    fn inherits(&self, record: Option<RecordId>) -> impl Iterator<Item = bool> {
+        self.inherited.iter().map(move |records| record.is_some_and(|record| records.contains(&record)))
+    }
+
+    pub fn leak(&self, kind: Kind, message: impl Into<String>, cure: &str) -> Finding {
         let finding = Finding::error(kind, message);
         match self.commit {
             None => finding.hint(cure),
@@ -41,11 +56,6 @@ impl Snapshot {
             )),
         }
     }
-}
-
-/// All that matters about a file's rule.
-fn rule(attributes: &Attributes) -> Option<&str> {
-    attributes.is_encrypted().then(|| attributes.group())
 }
 
 impl Checker<'_> {
@@ -62,12 +72,13 @@ impl Checker<'_> {
             let changes = history::changes(objects, Some(parent), Some(snapshot.tree))?;
             self.unsealed(snapshot, parent, &changes)?;
             for change in changes {
-                let directory = change.path.strip_suffix(attributes::FILE_NAME.as_bytes());
-                reruled.extend(
-                    directory.filter(|directory| directory.is_empty() || directory.ends_with(b"/")).map(BString::from),
-                );
+                reruled.extend(attributes::directory_of(change.path.as_bstr()).map(BString::from));
                 candidates.extend(change.new.map(|blob| (change.path, blob)));
             }
+        }
+        let has_new_rules = snapshot.signed.each().any(|rule| !snapshot.inherits(rule.record).any(|inherits| inherits));
+        if has_new_rules || !reruled.is_empty() {
+            self.weakened(snapshot)?;
         }
         reruled.sort();
         reruled.dedup_by(|inner, outer| inner.starts_with(outer));
@@ -113,7 +124,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn blob(&mut self, id: ObjectId) -> Result<(Shape, u64)> {
+    pub(super) fn blob(&mut self, id: ObjectId) -> Result<(Shape, u64)> {
         if let Some(known) = self.blobs.get(&id) {
             return Ok(*known);
         }
@@ -123,179 +134,161 @@ impl Checker<'_> {
     }
 
     /// For a blob that no rule covers: not worth a fetch in a partial clone.
-    fn shape_if_present(&mut self, id: ObjectId) -> Result<Shape> {
-        let present = self.blobs.contains_key(&id) || self.session.repo.objects.size(id).is_some();
+    pub(super) fn shape_if_present(&mut self, id: ObjectId) -> Result<Shape> {
+        let present = !self.is_partial || self.blobs.contains_key(&id) || self.session.repo.objects.size(id).is_some();
         Ok(if present { self.blob(id)?.0 } else { Shape::Plain })
     }
 
+    fn written(&self, tree: ObjectId, path: &BStr) -> Result<Option<String>> {
+        Ok(self.rules.attributes(tree, path)?.rule().map(str::to_owned))
+    }
+
+    /// Whether every branch that is being pushed ends with a rule for a path, of this group if one is given.
+    fn is_ruled_at_tips(&self, path: &BStr, group: Option<&str>) -> Result<bool> {
+        let mut all = !self.tips.is_empty();
+        for &tip in &self.tips {
+            all &= self.written(tip, path)?.is_some_and(|written| group.is_none_or(|group| group == written));
+        }
+        Ok(all)
+    }
+
+    /// Reports the signed rules that this commit's attributes are the first to drop or change.
+    fn weakened(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut lost = Vec::new();
+        for weak in standing::weakened(&snapshot.signed, &[], |path| self.written(snapshot.tree, path))? {
+            let (path, group) = (weak.path.as_bstr(), weak.rule.group.as_str());
+            let mut is_excused = self.is_ruled_at_tips(path, Some(group))?;
+            for (&parent, had_the_rule) in snapshot.parents.iter().zip(snapshot.inherits(weak.rule.record)) {
+                is_excused |= !snapshot.whole && had_the_rule && self.written(parent, path)?.as_deref() != Some(group);
+            }
+            lost.extend((!is_excused).then_some(weak.rule));
+        }
+        if let Some(first) = lost.first() {
+            let rules: Vec<String> =
+                lost.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
+            let finding = Finding::error(
+                Kind::RuleWeakened,
+                format!("is weaker than these signed rules, which win:{}", text::listing(&rules)),
+            )
+            .hint("stage .gitattributes if their lines are there, or else run `git seal doctor --fix`")
+            .hint(format!("to stop sealing those files, run `git seal untrack {}`", first.paths.pattern.argument()));
+            let blob = self.session.repo.objects.lookup(snapshot.tree, attributes::FILE_NAME.into())?.map(|(_, id)| id);
+            self.report(finding.at(attributes::FILE_NAME.into()), blob, snapshot.commit);
+        }
+        Ok(())
+    }
+
     fn file(&mut self, snapshot: &Snapshot, path: &BStr, blob: ObjectId) -> Result<()> {
-        let attributes = self.rules.attributes(snapshot.tree, path)?;
-        // Before a repository had a log, there is no reason to read the files that no rule covers.
-        if !attributes.is_encrypted() && snapshot.commit.is_some() && self.logs.directory(snapshot.tree)?.is_none() {
+        if attributes::is_exempt(path) {
             return Ok(());
         }
+        let attributes = self.rules.attributes(snapshot.tree, path)?;
         let mut is_new = true;
         for &parent in &snapshot.parents {
             if self.session.repo.objects.lookup(parent, path)?.is_some_and(|(_, id)| id == blob) {
                 is_new = false;
-                if !snapshot.whole && rule(&self.rules.attributes(parent, path)?) == rule(&attributes) {
+                if !snapshot.whole && self.rules.attributes(parent, path)?.rule() == attributes.rule() {
                     return Ok(());
                 }
             }
         }
-        // A rule that is written but not staged yet shows what the person wants.
-        let wanted = attributes.is_encrypted()
-            || snapshot.commit.is_none() && is_new && self.session.checkout.attributes(path)?.is_sealed();
-        let name = PathName::of(path).argument();
-
-        let finding = match if wanted { self.blob(blob)?.0 } else { self.shape_if_present(blob)? } {
-            Shape::Plain if wanted => snapshot.leak(
-                Kind::Plaintext,
-                "is plaintext, and a rule says that it is sealed",
-                &format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
-            ),
-            Shape::Malformed(damage) if wanted => {
-                Finding::from_error(Kind::Malformed, Error::from(damage).during("is not a well-formed blob"))
+        let signed = snapshot.signed.groups(path);
+        let (reason, is_own_rule) = match attributes.rule() {
+            Some(_) => (Some("a rule says that it is sealed"), true),
+            None if !signed.is_empty() && (is_new || snapshot.whole) => {
+                (Some("a signed rule says that it is sealed"), true)
             }
-            Shape::Sealed(head) => {
-                if is_new {
-                    self.new_blobs.push((head.key, path.to_owned(), snapshot.commit));
-                }
-                match (self.logs.keys(snapshot.tree)?.get(&head.key), rule(&attributes)) {
-                    (None, None) => return Ok(()),
-                    (None, Some(_)) if self.forgiven.contains(&head.key) => return Ok(()),
-                    (None, Some(_)) => Finding::error(Kind::UnknownKey, format!("is sealed under key {}, which is not in this commit's log", head.key))
-                        .hint("a fresh clone could not open it; in the clone that sealed it, run `git seal reseal` and commit"),
-                    (Some(_), None) => Finding::error(Kind::Uncovered, "is sealed, but no rule covers it, so its next version would be plaintext")
-                        .hint(format!("stage .gitattributes if the rule is there, or else run `git seal track {name}`"))
-                        .hint("to stop sealing it, follow that with `git seal untrack`"),
-                    (Some(groups), Some(group)) if groups.iter().any(|listed| listed == group) => return Ok(()),
-                    (Some(groups), Some(group)) => {
-                        let message = format!("is sealed for group {}, but its rule says {}", groups.join(", "), text::printable(group));
-                        Finding::error(Kind::WrongGroup, message)
-                            .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
-                    }
-                }
-            }
-            _ => return Ok(()),
+            None if is_new => (self.sealed_beyond(snapshot, path)?, false),
+            None => (None, false),
         };
-        self.report(finding.at(path), Some(blob), snapshot.commit);
-        Ok(())
-    }
-
-    /// Finds files that were sealed in a parent and are plaintext outside any rule now.
-    fn unsealed(&mut self, snapshot: &Snapshot, parent: ObjectId, changes: &[Change]) -> Result<()> {
-        let objects = &self.session.repo.objects;
-        let mut deliberate: HashSet<BString> = HashSet::new();
-        // Only a note that comes with the change counts, so an old one excuses nothing.
-        for note in changes
-            .iter()
-            .filter(|change| change.old.is_none() && change.path.starts_with(untrack::NOTES_DIR.as_bytes()))
+        // Ciphertext resembles nothing, so git stores hardly any as a delta. That spares reading
+        // most of the history from before a repository had a log.
+        if reason.is_none() && self.logs.directory(snapshot.tree)?.is_none() && self.session.repo.objects.is_delta(blob)
         {
-            deliberate
-                .extend(untrack::paths_in_note(&note.new.map(|id| objects.read(id)).transpose()?.unwrap_or_default()));
+            return Ok(());
         }
-        let arrived: HashSet<ObjectId> = changes.iter().filter_map(|change| change.new).collect();
 
-        let mut vanished = Vec::new();
-        for change in changes.iter().filter(|change| !deliberate.contains(&change.path)) {
-            let (path, Some(old)) = (change.path.as_bstr(), change.old) else { continue };
-            if change.new.is_some() && self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
-                continue;
+        let name = PathName::of(path).argument();
+        let finding = match (if reason.is_some() { self.blob(blob)?.0 } else { self.shape_if_present(blob)? }, reason) {
+            (Shape::Plain, Some(_)) if self.reported.contains(&(Kind::Unsealed, path.to_owned(), Some(blob))) => None,
+            (Shape::Plain, Some(reason)) => {
+                let cure = match attributes.is_encrypted() || reason.starts_with("a rule") {
+                    true => format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
+                    false => format!(
+                        "`git seal track {name}` stages it sealed, and `git seal untrack {name}` lets it be plaintext"
+                    ),
+                };
+                let finding = snapshot.leak(Kind::Plaintext, format!("is plaintext, and {reason}"), &cure);
+                // `track` has warned of the history that came before its rule.
+                let is_history =
+                    !is_own_rule && matches!(self.beyond, Beyond::Memory(_)) && self.is_ruled_at_tips(path, None)?;
+                Some(if is_history { Finding { severity: Severity::Warning, ..finding } } else { finding })
             }
-            let was_sealed = if self.rules.attributes(parent, path)?.is_encrypted() {
-                self.blob(old)?.0.is_ciphertext()
-            } else {
-                let keys = self.logs.keys(parent)?;
-                !keys.is_empty() && self.shape_if_present(old)?.key().is_some_and(|key| keys.contains_key(&key))
-            };
-            match change.new.filter(|_| was_sealed) {
-                Some(new) if self.blob(new)?.0 == Shape::Plain => {
-                    let cure =
-                        "restore its rule and stage it again, or use `git seal untrack` if it should be plaintext";
-                    let finding = snapshot.leak(
-                        Kind::Unsealed,
-                        "was sealed and is now plaintext, because no rule covers it any more",
-                        cure,
-                    );
-                    self.report(finding.at(path), Some(new), snapshot.commit);
-                }
-                None if was_sealed && !arrived.contains(&old) => vanished.push((path, old)),
-                _ => {}
+            (Shape::Plain, None) => {
+                self.new_plaintext.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
+                None
             }
-        }
-        if vanished.is_empty() { Ok(()) } else { self.moved(snapshot, changes, &vanished) }
-    }
-
-    /// Looks for deleted sealed files among the new plaintext ones.
-    fn moved(&mut self, snapshot: &Snapshot, changes: &[Change], vanished: &[(&BStr, ObjectId)]) -> Result<()> {
-        let mut traces = Vec::new();
-        for &(path, blob) in vanished {
-            traces.push(self.trace(path, blob)?);
-        }
-        for change in changes.iter().filter(|change| !attributes::is_exempt(change.path.as_bstr())) {
-            let (path, Some(new)) = (change.path.as_bstr(), change.new) else { continue };
-            let (shape, size) = self.blob(new)?;
-            if shape != Shape::Plain || self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
-                continue;
+            (Shape::Malformed(damage), Some(_)) => {
+                Some(Finding::from_error(Kind::Malformed, Error::from(damage).during("is not a well-formed blob")))
             }
-            let needs_lines =
-                traces.iter().any(|trace| trace.lines.is_some() && size <= trace.length.saturating_mul(4) + 4096);
-            let lines = needs_lines
-                .then(|| self.session.repo.objects.read(new))
-                .transpose()?
-                .map(|content| line_hashes(&content));
-            if let Some(trace) =
-                traces.iter().find(|trace| trace.resembles(path, size, change.old.is_none(), lines.as_ref()))
-            {
-                let message = format!(
-                    "looks like the plaintext of {}, moved to where no rule covers it",
-                    text::bytes(trace.path)
-                );
-                let cure = "cover the new path with `git seal track`; if the two files are unrelated, delete the old one in a commit of its own";
-                self.report(snapshot.leak(Kind::Unsealed, message, cure).at(path), Some(new), snapshot.commit);
+            (Shape::Sealed(head), _) => {
+                self.new_blobs.extend(is_new.then(|| (head.key, path.to_owned(), snapshot.commit)));
+                self.sealed_file(snapshot, path, head, &attributes, &signed)?
             }
-        }
+            _ => None,
+        };
+        finding.into_iter().for_each(|finding| self.report(finding.at(path), Some(blob), snapshot.commit));
         Ok(())
     }
 
-    fn trace<'p>(&mut self, path: &'p BStr, id: ObjectId) -> Result<Trace<'p>> {
-        let shape = self.blob(id)?.0;
-        let length = match shape {
-            Shape::Sealed(head) => head.plaintext_len,
-            Shape::GitCrypt(head) => head.plaintext_len,
-            _ => 0,
+    /// What leaks nothing is forgiven in a push that goes on to repair it.
+    fn sealed_file(
+        &mut self,
+        snapshot: &Snapshot,
+        path: &BStr,
+        head: Head,
+        attributes: &Attributes,
+        signed: &[String],
+    ) -> Result<Option<Finding>> {
+        let (name, keys) = (PathName::of(path).argument(), self.logs.keys(snapshot.tree)?);
+        let wrong_group = |groups: &[String], rule: &str, group: &str| {
+            let message =
+                format!("is sealed for group {}, but {rule} says {}", groups.join(", "), text::printable(group));
+            Finding::error(Kind::WrongGroup, message)
+                .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
         };
-        let mut lines = None;
-        if let Some(key) = shape.key().and_then(|key| self.session.vault.keys().key(key)) {
-            lines = blob::open(key, &mut self.session.repo.objects.read(id)?).ok().map(line_hashes);
-        }
-        Ok(Trace { path, length, lines })
-    }
-}
-
-/// What is known of a sealed file that was deleted.
-struct Trace<'p> {
-    path: &'p BStr,
-    length: u64,
-    /// Only if this clone holds its key.
-    lines: Option<HashSet<blake3::Hash>>,
-}
-
-fn line_hashes(content: &[u8]) -> HashSet<blake3::Hash> {
-    content.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()).map(blake3::hash).collect()
-}
-
-impl Trace<'_> {
-    /// With the key, most of its lines have to be there. Without, its length or name is all there is to go by.
-    fn resembles(&self, path: &BStr, size: u64, is_new_file: bool, lines: Option<&HashSet<blake3::Hash>>) -> bool {
-        match &self.lines {
-            Some(ours) => {
-                lines.is_some_and(|theirs| !ours.is_empty() && 2 * ours.intersection(theirs).count() >= ours.len())
+        let is_foreign = attributes.setting(FOREIGN).is_some() && !attributes.is_unset(FOREIGN);
+        Ok(match (keys.get(&head.key), attributes.rule()) {
+            (None, None) if is_foreign && signed.is_empty() => None,
+            (_, None) if self.is_ruled_at_tips(path, None)? => None,
+            (groups, None) => {
+                let finding = Finding::error(
+                    Kind::Uncovered,
+                    "is sealed, but no rule covers it, so its next version would be plaintext",
+                )
+                .hint(format!("stage .gitattributes if the rule is there, or else run `git seal track {name}`"));
+                Some(match groups {
+                    Some(_) => finding.hint("to stop sealing it, follow that with `git seal untrack`"),
+                    None => finding.hint(format!("its key is not in this commit's log either: commit .git-seal too, or give a blob from another repository the attribute `{FOREIGN}`")),
+                })
             }
-            None => {
-                size == self.length || is_new_file && path.rsplit_str("/").next() == self.path.rsplit_str("/").next()
+            (None, Some(_)) if self.forgiven.contains(&head.key) => None,
+            (None, Some(_)) => Some(
+                Finding::error(
+                    Kind::UnknownKey,
+                    format!("is sealed under key {}, which is not in this commit's log", head.key),
+                )
+                .hint("a fresh clone could not open it; in the clone that sealed it, run `git seal reseal` and commit"),
+            ),
+            (Some(groups), Some(group)) if !groups.iter().any(|listed| listed == group) => {
+                let is_repaired =
+                    groups.len() == 1 && signed == groups && self.is_ruled_at_tips(path, Some(&groups[0]))?;
+                (!is_repaired).then(|| wrong_group(groups, "its rule", group))
             }
-        }
+            (Some(groups), Some(group)) => signed
+                .first()
+                .filter(|_| !signed.iter().any(|own| own == group))
+                .map(|own| wrong_group(groups, "a signed rule", own)),
+        })
     }
 }

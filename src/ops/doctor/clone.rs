@@ -9,14 +9,13 @@ use crate::{
     error::Result,
     files,
     git::{
-        attributes::Attributes,
         hooks::{CLIENT_HOOKS, State},
         nul_separated, work_tree,
     },
     ops::{
         Session,
         finding::{Finding, Kind},
-        rewrite, setup, unlock,
+        journal, setup, unlock,
     },
     text,
 };
@@ -112,7 +111,11 @@ fn cache_refs(session: &Session) -> Result<Vec<String>> {
 /// The key files and their directories that anyone but their owner can use.
 fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
     let (state, personal) = (session.repo.state_dir(), session.keychain.home()?.keys_dir());
-    let mut paths: Vec<PathBuf> = files::names_in(&personal)?.iter().map(|name| personal.join(name)).collect();
+    let mut paths: Vec<PathBuf> = files::names_in(&personal)?
+        .iter()
+        .filter(|name| *name != ".gitignore")
+        .map(|name| personal.join(name))
+        .collect();
     paths.extend([state.join("keys"), state, personal]);
     paths.retain(|path| files::is_open_to_others(path));
     Ok(paths)
@@ -122,20 +125,24 @@ fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
 fn ciphertext(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     let held = session.vault.keys();
-    if rewrite::was_interrupted(session.repo) && !held.groups.is_empty() {
+    if journal::exists(session.repo) && !held.groups.is_empty() {
         findings.push(
-            Finding::error(Kind::Ciphertext, "an unlock was interrupted, and one file may be half written").fixable(),
+            Finding::error(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written").fixable(),
         );
     }
-    for (entry, attributes) in session.checkout.entries_where(Attributes::is_encrypted)? {
+    for (entry, protection) in session.gate()?.entries(&session.checkout)? {
         let Some((start, size)) = work_tree::start(session.repo, entry.path.as_bstr(), blob::HEAD_LEN)? else {
             continue;
         };
         let can_open = match Shape::of_start(&start, size) {
-            Shape::Sealed(head) => {
-                session.vault.group_of(head.key).is_some_and(|group| session.vault.is_unlocked(group))
+            shape @ Shape::Sealed(_) => {
+                let group = session.vault.group_of_blob(shape, || Ok(Vec::new()))?;
+                group.is_some_and(|group| session.vault.is_unlocked(&group) && protection.may_open(&group, false))
             }
-            Shape::GitCrypt(_) => held.groups.get(attributes.group()).is_some_and(|keys| !keys.git_crypt.is_empty()),
+            Shape::GitCrypt(_) => protection
+                .group()
+                .and_then(|group| held.groups.get(group))
+                .is_some_and(|keys| !keys.git_crypt.is_empty()),
             _ => false,
         };
         if can_open {

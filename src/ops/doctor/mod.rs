@@ -5,8 +5,8 @@ mod rules;
 
 use serde::Serialize;
 
-use super::{Session, finding::Finding};
-use crate::{access::Search, error::Result};
+use super::{Session, finding::Finding, rules::standing};
+use crate::error::Result;
 
 #[derive(Serialize)]
 pub struct Diagnosis {
@@ -23,12 +23,24 @@ pub fn findings(session: &Session) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
+/// Those, and the ones about rules that `status` has too. Rules work unsigned, so that is a fault
+/// only when it is about to be repaired.
+fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
+    let (mut all, gate) = (findings(session)?, session.gate()?);
+    let weakened = standing::weak_findings(session, &gate)?;
+    let is_new = |weak: &Finding| {
+        weak.line.is_none() || all.iter().all(|known| (&known.path, known.line) != (&weak.path, weak.line))
+    };
+    all.extend(weakened.into_iter().filter(is_new).collect::<Vec<_>>());
+    all.extend(standing::unsigned_finding(session, &gate)?.filter(|finding| fix && finding.fixable));
+    Ok(all)
+}
+
 pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
     session.repo.work_tree()?;
-    session.vault.search(&session.checkout, Search::Careful, None, &[])?;
-    session.vault.ledger()?;
+    session.load_log()?;
     session.warn_of_flaws();
-    let before = findings(session)?;
+    let before = all_findings(session, fix)?;
     if !fix || !before.iter().any(|finding| finding.fixable) {
         return Ok(Diagnosis { fixed: Vec::new(), findings: before });
     }
@@ -37,11 +49,14 @@ pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
 
     // Git's config and the rules have changed, so look again with fresh eyes.
     let repo = crate::git::Repo::discover()?;
-    let after = findings(&{
-        let mut again = Session::new(&repo, session.console, session.keychain)?;
-        again.load_log()?;
-        again
-    })?;
+    let after = all_findings(
+        &{
+            let mut again = Session::new(&repo, session.console, session.keychain)?;
+            again.load_log()?;
+            again
+        },
+        fix,
+    )?;
     let remains = |old: &Finding| {
         after.iter().any(|new| (new.kind, &new.path, &new.message) == (old.kind, &old.path, &old.message))
     };

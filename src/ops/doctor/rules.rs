@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use gix::bstr::{BStr, BString, ByteSlice};
 
 use crate::{
+    access::Gate,
     error::Result,
     git::{
         attributes::{self, Attributes, DRIVER},
@@ -13,7 +14,7 @@ use crate::{
     ops::{
         Session,
         finding::{Finding, Kind},
-        rules::{Pattern, Rule, RulesFile, track},
+        rules::{Line, Matches, Pattern, RulesFile, signing, standing, track},
     },
     text,
 };
@@ -47,7 +48,7 @@ pub fn examine(session: &Session) -> Result<Examination> {
             examination.findings.push(Finding::from_error(Kind::RuleMatchesNothing, error));
             continue;
         }
-        let rules: Vec<Rule> =
+        let rules: Vec<Line> =
             file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
         for mut rule in rules {
             let mut subject =
@@ -65,23 +66,43 @@ pub fn examine(session: &Session) -> Result<Examination> {
 }
 
 pub fn repair(session: &mut Session) -> Result<()> {
-    let examination = examine(session)?;
-    if examination.repaired.is_empty() {
-        return Ok(());
-    }
+    let Examination { mut repaired, widened, .. } = examine(session)?;
     let staging = session.staging()?;
-    examination.repaired.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
-    session.reread_rules();
-    if session.vault.keys().groups.is_empty() {
-        if !examination.widened.is_empty() {
+    let at = repaired.iter().position(|file| file.path == attributes::FILE_NAME);
+    let mut top = at.map_or_else(|| RulesFile::read(&session.checkout, "".into()), |at| Ok(repaired.remove(at)))?;
+    if top.require_readable_by_git(&session.checkout).is_ok() {
+        if standing::weak_findings(session, &session.gate()?)?.iter().any(|finding| finding.fixable) {
+            // Whoever deleted the lines may have deleted a withdrawal with them.
+            session.stage_records(&staging, &[])?;
+        }
+        standing::restore(session, &Gate::new(&session.vault, &staging.checkout())?, &mut top)?;
+        repaired.extend(top.is_edited().then_some(top));
+    }
+    if session.vault.keys().groups.is_empty() || widened.is_empty() {
+        repaired.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+        if !widened.is_empty() {
             session
                 .console
                 .warn("the repaired rules cover more files\nhint: unlock, then run `git seal reseal` to seal them");
         }
     } else {
-        let matches = track::Matches::of(session, &examination.widened)?;
-        track::seal_matches(session, &staging, matches, None)?;
-        track::plaintext_in_history(session, &examination.widened)?;
+        let matches = Matches::of(session, &widened)?;
+        let request = track::Request { patterns: widened, group: None, binary: false };
+        let plan = track::plan_with(session, &request, repaired, matches)?;
+        track::apply(session, &staging, &request, plan)?;
+    }
+    session.reread_rules();
+    let mut unsigned = standing::unsigned_rules(session, &Gate::new(&session.vault, &staging.checkout())?)?;
+    unsigned.retain(|rule| session.vault.is_pinned() && session.author(&rule.group, None).is_ok());
+    if !unsigned.is_empty() && session.branch()?.signs_rules() {
+        signing::sign(session, &staging, &unsigned)?;
+        // A commit with the record and without the line would weaken the rule.
+        for directory in session.checkout.attribute_directories()? {
+            let file = RulesFile::read(&session.checkout, directory.as_bstr())?;
+            if file.rules().any(|line| line.has("filter=seal")) {
+                file.save(&session.checkout, &staging)?;
+            }
+        }
     }
     staging.commit()
 }
@@ -91,7 +112,7 @@ struct Subject<'a> {
     session: &'a Session<'a>,
     file: &'a RulesFile,
     directory: &'a BStr,
-    rule: &'a mut Rule,
+    rule: &'a mut Line,
     findings: Vec<Finding>,
 }
 

@@ -6,21 +6,22 @@ mod rules;
 
 use std::{collections::BTreeMap, path::PathBuf};
 
+use gix::bstr::ByteSlice;
 use serde::Serialize;
 
 pub(super) use keys::forget_unlocked_keys;
 
 use super::{
-    Session, init,
-    personal_keys::Keys,
-    rewrite, setup,
+    Session, init, reseal, rewrite,
+    rules::signing,
+    setup,
     team::{Person, add},
 };
 use crate::{
-    access::{Action, Draft, GroupKeys, RecordId, Search},
-    blob::{self, GroupKey, git_crypt},
+    access::{Action, GroupKeys, RecordId, Search, written},
+    blob::git_crypt,
     error::{Error, Result},
-    git::{BlobWriter, Entry, attributes::DEFAULT_GROUP},
+    git::{BlobWriter, Checkout, Entry, attributes::DEFAULT_GROUP},
     identity::{Cert, cert, who::Who},
     text::PathName,
 };
@@ -64,7 +65,7 @@ pub struct NotAdded {
 type OldKeys = BTreeMap<String, Vec<git_crypt::Key>>;
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
-    session.vault.search(&session.checkout, Search::Everything, None, &[])?;
+    session.vault.refresh(&session.checkout, Search::Everything)?;
     if session.vault.state().is_some() {
         session.load_log_to_write()?;
     }
@@ -79,14 +80,12 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let users = keys::gpg_users(session)?;
     let old_keys = keys::collect(session, &request.key_files, &users, &files)?;
 
-    let mut new_keys = BTreeMap::new();
     for name in old_keys.keys().map(String::as_str).chain([DEFAULT_GROUP]) {
-        let exists = session.vault.ledger().is_ok_and(|ledger| ledger.group(name).is_ok());
-        let key =
-            if exists { session.vault.sealing_key(&session.checkout, name)?.clone() } else { GroupKey::generate()? };
-        new_keys.entry(name.to_owned()).or_insert(key);
+        if session.vault.ledger().is_ok_and(|ledger| ledger.group(name).is_ok()) {
+            session.vault.current_key(name)?;
+        }
     }
-    proof::prove(session, &files, &old_keys, &new_keys)?;
+    proof::prove(session, &files, &old_keys)?;
 
     let founder = session.keychain.among(|key| users.iter().any(|user| user.fingerprint == key))?;
     let founder = founder.into_iter().find(|me| cert::recipient(&me.cert, None).is_ok()).map(|me| me.fingerprint());
@@ -104,20 +103,31 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     let Some(staging) = staging else { return Ok(report) };
 
-    let personal = Keys { keychain: session.keychain, console: session.console, config: &session.repo.config };
-    report.member = Some(init::start_log(session, &personal, founder.as_deref(), new_keys[DEFAULT_GROUP].clone())?);
+    let preview = Checkout::new(session.repo);
+    rules.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let written = written::in_work_tree(&preview, &[])?;
+    report.member = Some(match session.vault.state() {
+        Some(_) => init::founder(session)?,
+        None => {
+            init::start_log(session, founder.as_deref(), init::Root { rules: written.clone(), replaces: Vec::new() })?
+        }
+    });
     for plan in &report.groups {
-        record_group(session, plan, &old_keys[&plan.name], &new_keys[&plan.name])?;
+        record_group(session, plan, &old_keys[&plan.name])?;
     }
     report.root = Some(session.vault.ledger()?.log.root);
 
+    let gate = session.gate()?;
     let mut writer = BlobWriter::new(session.repo);
     let mut entries = Vec::new();
     for file in &files {
+        let path = file.entry.path.as_bstr();
         let mut stored = session.repo.objects.read(file.entry.id)?;
-        let plaintext = proof::open(file, &mut stored, &old_keys)?;
-        let sealed = blob::seal(&new_keys[&file.group], plaintext)?;
-        let id = writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(out))?;
+        // The proof has shown that this group's git-crypt key is the one that opens it.
+        let subject = gate.subject(&session.checkout, path, vec![file.group.clone()])?;
+        let key = session.vault.sealing_key(path, &subject);
+        let key = key.map_err(|error| error.during(format_args!("cannot seal {}", PathName::of(path))))?;
+        let id = reseal::write(&mut writer, &key, proof::open(file, &mut stored, &old_keys)?)?;
         entries.push(Entry { id, ..file.entry.clone() });
     }
     writer.finish()?;
@@ -131,8 +141,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     entries.retain(|entry| !entry.intent_to_add);
     staging.set(&entries)?;
-    staging.set(&session.missing_records()?)?;
     rules.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+    let undisputed = signing::undisputed(session, &gate, written)?;
+    signing::sign(session, &staging, &undisputed)?;
     staging.commit()?;
     Ok(report)
 }
@@ -174,17 +185,18 @@ fn offer<'a>(
 }
 
 /// Writes the records that the log lacks, so that a second run finishes an interrupted one.
-fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::Key], key: &GroupKey) -> Result<()> {
+fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::Key]) -> Result<()> {
     let name = &plan.name;
     if session.vault.ledger()?.group(name).is_err() {
         let me = session.author(DEFAULT_GROUP, None)?;
-        init::found_group(session, &me, name, None, key.clone())?;
+        init::found_group(session, &me, name, None)?;
     }
     let held = session.group_keys(name)?;
     if !old_keys.iter().all(|old| held.git_crypt.contains(old)) {
         let me = session.author(name, None)?;
-        let mut draft = Draft::new(Action::ImportGitCrypt, name, &me, session.vault.ledger()?.heads());
-        draft.git_crypt_keys(name, old_keys, key)?;
+        let key = session.vault.current_key(name)?;
+        let mut draft = session.branch()?.draft(Action::ImportGitCrypt, name, &me, &[]);
+        draft.git_crypt_keys(name, old_keys, &key)?;
         session.record(draft)?;
         session.vault.keep(name, GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() })?;
     }

@@ -1,16 +1,16 @@
 //! Showing, before anything is changed, that every file will come through as it is.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
 use gix::bstr::ByteSlice;
 
 use super::OldKeys;
 use crate::{
+    access::stored_shape,
     blob::{self, GroupKey, Shape, git_crypt},
-    driver::stored_shape,
     error::{Code, Error, Result},
     git::{Entry, attributes::Attributes, work_tree},
-    ops::{Session, reseal},
+    ops::{Session, journal, reseal},
     text,
 };
 
@@ -53,12 +53,9 @@ pub fn open<'b>(file: &File, blob: &'b mut [u8], keys: &OldKeys) -> Result<&'b [
     })
 }
 
-pub fn prove(
-    session: &Session,
-    files: &[File],
-    old_keys: &OldKeys,
-    new_keys: &BTreeMap<String, GroupKey>,
-) -> Result<()> {
+pub fn prove(session: &Session, files: &[File], old_keys: &OldKeys) -> Result<()> {
+    // What it seals never leaves this function.
+    let key = &GroupKey::generate()?;
     let objects = &session.repo.objects;
     let head = session.repo.head()?.map(|head| objects.commit(head)).transpose()?;
     let mut progress = session.console.progress("Checking", files.len());
@@ -81,7 +78,6 @@ pub fn prove(
             leaked.push(name.clone());
         }
 
-        let key = &new_keys[&file.group];
         let mut sealed =
             blob::seal(key, plaintext).map_err(|error| error.during(format_args!("cannot seal {name}")))?.to_vec();
         if !plaintext.is_empty() && blob::open(key, &mut sealed) != Ok(plaintext) {
@@ -93,7 +89,7 @@ pub fn prove(
         let committed = head.as_ref().map(|head| objects.lookup(head.tree, path)).transpose()?.flatten();
         let on_disk_matches = match work_tree::read(session.repo, path)? {
             Some(content) => content == plaintext || content == stored,
-            None => file.entry.skip_work_tree || crate::ops::rewrite::was_interrupted(session.repo),
+            None => file.entry.skip_work_tree || journal::exists(session.repo),
         };
         if !on_disk_matches || committed.is_none_or(|(_, id)| id != file.entry.id) {
             edited.push(name);

@@ -11,13 +11,13 @@ use crate::{
     },
     ops::{
         Session,
-        rules::{Rule, RulesFile},
+        rules::{Line, RulesFile},
     },
     text,
 };
 
 /// The git-crypt key that a line's `filter` or `diff` selects.
-fn key_in(rule: &Rule, attribute: &str) -> Option<String> {
+fn key_in(rule: &Line, attribute: &str) -> Option<String> {
     let (_, driver) = rule.mention(attribute)?.to_str().ok()?.split_once('=')?;
     attributes::git_crypt_key(driver).map(str::to_owned)
 }

@@ -7,6 +7,7 @@ use zeroize::Zeroizing;
 
 use super::listing::{Pair, Side};
 use crate::{
+    access::Gate,
     blob::Shape,
     error::{Error, OnFile, Result},
     git::{Mode, ObjectId, work_tree},
@@ -39,6 +40,7 @@ pub fn open_in_place(session: &mut Session, content: &mut Vec<u8>, commit: Optio
 
 pub struct Reader<'s, 'a> {
     pub session: &'s mut Session<'a>,
+    gate: Gate,
     /// The ids that git gives to work-tree files that it converts on the way in.
     converted: HashMap<BString, ObjectId>,
 }
@@ -64,7 +66,7 @@ impl<'s, 'a> Reader<'s, 'a> {
             let ids = session.repo.git(["hash-object", "--stdin-paths"]).input(input.into()).run()?;
             converted.extend(paths.into_iter().zip(ids.lines().flat_map(ObjectId::from_hex)));
         }
-        Ok(Self { session, converted })
+        Ok(Self { gate: session.gate()?, session, converted })
     }
 
     /// The id that a side has, or would have if it were staged, where that is known.
@@ -86,9 +88,11 @@ impl<'s, 'a> Reader<'s, 'a> {
         }
         let shape = Shape::of(&bytes);
         let by_rule = side.id.is_none() || shape == Shape::Empty;
-        let sealed = shape.is_ciphertext() || by_rule && self.session.checkout.attributes(path)?.is_encrypted();
+        let sealed =
+            shape.is_ciphertext() || by_rule && self.gate.protection(&self.session.checkout, path)?.group().is_some();
         let open_error = open_in_place(self.session, &mut bytes, None).err();
-        let group = shape.key().and_then(|key| self.session.vault.group_of(key)).map(str::to_owned);
+        let group =
+            if shape.key().is_some() { self.session.vault.group_of_blob(shape, || Ok(Vec::new()))? } else { None };
         Ok(Content { bytes, open_error, sealed, group })
     }
 

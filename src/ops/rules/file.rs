@@ -5,13 +5,11 @@ use gix::bstr::{BStr, BString, ByteSlice};
 use super::Pattern;
 use crate::{
     error::{Error, Result},
-    git::{Checkout, Entry, Mode, Repo, Staging, attributes, work_tree},
+    git::{Checkout, Entry, Mode, Repo, Staging, attributes, pattern::LONGEST_LINE, work_tree},
     text,
 };
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-/// Git ignores longer lines.
-const LONGEST_LINE: usize = 2047;
 
 pub struct RulesFile {
     pub path: BString,
@@ -22,7 +20,7 @@ pub struct RulesFile {
 }
 
 /// One line that has a pattern.
-pub struct Rule {
+pub struct Line {
     /// From 1.
     pub number: usize,
     pub pattern: BString,
@@ -35,7 +33,7 @@ fn name_of(attribute: &[u8]) -> &[u8] {
     attribute.split_str("=").next().unwrap_or(attribute)
 }
 
-impl Rule {
+impl Line {
     pub fn new(pattern: &Pattern) -> Self {
         Self { number: 0, pattern: pattern.0.clone(), written: pattern.written(), attributes: Vec::new() }
     }
@@ -110,7 +108,7 @@ impl RulesFile {
         Ok(())
     }
 
-    pub fn rules(&self) -> impl DoubleEndedIterator<Item = Rule> {
+    pub fn rules(&self) -> impl DoubleEndedIterator<Item = Line> {
         self.lines.iter().enumerate().filter_map(|(index, line)| {
             let line = line.trim_ascii();
             if line.is_empty() || line.starts_with(b"#") {
@@ -122,12 +120,12 @@ impl RulesFile {
                 (line[..length].as_bstr().into(), length)
             });
             let attributes = line[length..].fields().map(BString::from).collect();
-            Some(Rule { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
+            Some(Line { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
         })
     }
 
     /// Replaces the line that `rule` came from, or appends a new rule. One without attributes is deleted.
-    pub fn put(&mut self, rule: &Rule) -> Result<()> {
+    pub fn put(&mut self, rule: &Line) -> Result<()> {
         if rule.number > 0
             && self.rules().any(|old| {
                 (old.number, &old.written, &old.attributes) == (rule.number, &rule.written, &rule.attributes)
@@ -153,6 +151,13 @@ impl RulesFile {
                 self.lines.push(line);
             }
         }
+        Ok(())
+    }
+
+    /// Adds lines at the top, where every line that is there outranks them.
+    pub fn put_first(&mut self, rules: &[Line]) -> Result<()> {
+        rules.iter().try_for_each(|rule| self.put(rule))?;
+        self.lines.rotate_right(rules.len());
         Ok(())
     }
 

@@ -1,12 +1,22 @@
-//! The lines of `.gitattributes` that say which files are sealed.
+//! Which files are sealed: the lines of `.gitattributes`, and the rules that the log has for them.
 
 mod file;
+mod history;
+mod lines;
+mod matches;
+mod moves;
+pub mod notes;
 mod pattern;
+pub mod signing;
+mod stage;
+pub mod standing;
 pub mod track;
 pub mod untrack;
+pub mod upgrade;
 
-pub use file::{Rule, RulesFile};
-pub use pattern::Pattern;
+pub use crate::git::Pattern;
+pub use file::{Line, RulesFile};
+pub use matches::Matches;
 
 use gix::bstr::ByteSlice;
 

@@ -2,43 +2,18 @@
 
 use std::{ffi::OsString, fs, path::Path};
 
-use gix::{
-    bstr::{BStr, BString, ByteSlice},
-    glob::pattern::Case,
-};
+use gix::bstr::{BString, ByteSlice};
 
 use crate::{
     error::{Code, Error, Result},
-    git::{Repo, attributes},
+    git::{
+        Repo, attributes,
+        pattern::{Pattern, escaped},
+    },
     text,
 };
 
-/// A pattern for the attributes file at the top of the work tree.
-#[derive(Clone, PartialEq, Eq)]
-pub struct Pattern(pub BString);
-
-const WILDCARDS: &[u8] = b"*?[\\";
-
-fn escaped(literal: &[u8]) -> Vec<u8> {
-    literal.iter().flat_map(|byte| WILDCARDS.contains(byte).then_some(b'\\').into_iter().chain([*byte])).collect()
-}
-
 impl Pattern {
-    /// Matches this one path.
-    pub fn exactly(path: &BStr) -> Self {
-        let anchor: &[u8] = if path.contains(&b'/') { b"" } else { b"/" };
-        Self([anchor, &escaped(path)].concat().into())
-    }
-
-    /// What a pattern in a directory's own attributes file means from the top.
-    pub fn nested(directory: &BStr, pattern: &BStr) -> Self {
-        if directory.is_empty() {
-            return Self(pattern.to_owned());
-        }
-        let any_depth: &[u8] = if pattern.trim_end_with(|c| c == '/').contains(&b'/') { b"" } else { b"**/" };
-        Self([&escaped(directory), any_depth, pattern.strip_prefix(b"/").unwrap_or(pattern)].concat().into())
-    }
-
     pub fn from_arguments(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Self>> {
         let mut patterns = Vec::new();
         for argument in arguments {
@@ -126,43 +101,5 @@ impl Pattern {
         let may_be_directory =
             on_disk.is_none() && !wild && names.last().is_some_and(|(name, _)| !name.contains(&b'.'));
         Ok(if may_be_directory { vec![file, below] } else { vec![file] })
-    }
-
-    /// As it stands at the start of a line.
-    pub fn written(&self) -> BString {
-        let guard: &[u8] = if self.0.starts_with(b"!") || self.0.starts_with(b"#") || self.0.starts_with(b"[attr]") {
-            b"**/"
-        } else {
-            b""
-        };
-        let guard = if !guard.is_empty() && self.0.contains(&b'/') { b"/" } else { guard };
-        let pattern = [guard, &self.0].concat();
-        if !pattern.iter().any(|byte| *byte <= b' ' || *byte == b'"') {
-            return pattern.into();
-        }
-        let mut quoted = BString::from("\"");
-        for byte in pattern {
-            match byte {
-                b'"' | b'\\' => quoted.extend([b'\\', byte]),
-                ..b' ' => quoted.extend(format!("\\{byte:03o}").bytes()),
-                _ => quoted.push(byte),
-            }
-        }
-        quoted.push(b'"');
-        quoted
-    }
-
-    /// Selects at least the files that the pattern matches, for git's commands.
-    pub fn pathspec(&self) -> BString {
-        let any_depth: &[u8] = if self.0.contains(&b'/') { b"" } else { b"**/" };
-        [b":(top,glob,icase)", any_depth, self.0.strip_prefix(b"/").unwrap_or(&self.0)].concat().into()
-    }
-
-    /// A test of paths against any of these patterns.
-    pub fn matcher(patterns: &[Self], case: Case) -> impl Fn(&BStr) -> bool + use<> {
-        let lines: Vec<u8> =
-            patterns.iter().flat_map(|pattern| [&pattern.written()[..], b" matched\n"].concat()).collect();
-        let file = attributes::File::parse(BString::default(), &lines);
-        move |path| file.lines.iter().any(|line| line.matches(path, false, case))
     }
 }

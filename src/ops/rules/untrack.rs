@@ -1,20 +1,28 @@
 //! The deliberate way to stop sealing files.
 
+use std::collections::BTreeMap;
+
 use gix::bstr::{BString, ByteSlice};
 use serde::Serialize;
 
-use super::{Pattern, RulesFile, file::Rule};
+use super::{
+    Line, Pattern, RulesFile,
+    lines::RULE_ATTRIBUTES,
+    notes::{Deed, Note},
+    signing::{self, Release},
+};
 use crate::{
+    access::{
+        Gate, Rule, Rules,
+        record::{Paths, Withdrawn},
+        written,
+    },
+    blob::Shape,
     error::{Error, Result},
-    git::{BlobWriter, Entry, attributes::Attributes},
+    git::{BlobWriter, Checkout, Entry, attributes::Attributes},
     ops::{Session, reseal, rewrite},
     text::{self, PathName},
 };
-
-/// Each run leaves a file here that lists the paths it unsealed. That is how `check` tells its
-/// commit from one in which a rule was lost.
-pub const NOTES_DIR: &str = ".git-seal/unsealed";
-pub(super) const RULE_ATTRIBUTES: [&str; 5] = ["filter", "diff", "merge", "text", "seal-group"];
 
 #[derive(Serialize)]
 pub struct Untracked {
@@ -22,28 +30,28 @@ pub struct Untracked {
     pub files: Vec<PathName>,
 }
 
-/// The paths in one of those files.
-pub fn paths_in_note(note: &[u8]) -> impl Iterator<Item = BString> {
-    let lines = note.lines().filter(|line| !line.starts_with(b"# "));
-    lines.filter_map(|line| {
-        Some(gix::quote::ansi_c::undo(line.strip_prefix(b"unsealed ")?.as_bstr()).ok()?.0.into_owned())
-    })
-}
-
 pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     session.load_log_to_write()?;
     let staging = session.staging()?;
-    let sealed = session.checkout.entries_where(Attributes::is_sealed)?;
-    let files = edited_rules(session, patterns, &sealed)?;
+    let gate = session.gate()?;
+    let files = edited_rules(session, patterns, &session.checkout.entries_where(Attributes::is_sealed)?)?;
 
     // Ask and open everything while the work tree is still untouched.
-    let preview = crate::git::Checkout::new(session.repo);
+    let preview = Checkout::new(session.repo);
     files.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let protected: Vec<Entry> = gate.entries(&session.checkout)?.into_iter().map(|(entry, _)| entry).collect();
+    let (releases, remaining) = releases(session, &gate, &preview, patterns, &protected)?;
+    if files.is_empty() && releases.is_empty() {
+        let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();
+        return Err(Error::failed(format!("no rule and no sealed file matches {}", patterns.join(", ")))
+            .hint("`git seal status` lists the sealed files, and .gitattributes has the rules"));
+    }
+    releases.iter().try_for_each(|release| release.author(session).map(drop))?;
     let mut leaving = Vec::new();
-    for (entry, _) in sealed {
-        if !preview.attributes(entry.path.as_bstr())?.is_sealed() {
-            leaving.push(entry);
-        }
+    for entry in protected {
+        let path = entry.path.as_bstr();
+        let is_free = !preview.attributes(path)?.is_encrypted() && remaining.groups(path).is_empty();
+        leaving.extend(is_free.then_some(entry));
     }
     reseal::require_no_conflicts(&leaving)?;
     let names: Vec<PathName> = leaving.iter().map(|entry| PathName(entry.path.clone())).collect();
@@ -53,39 +61,91 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
             text::listing(&names)
         ))?;
     }
-    let open = |session: &mut Session, entry: &Entry, then: &mut dyn FnMut(&[u8]) -> Result<()>| {
-        let mut blob = session.repo.objects.read(entry.id)?;
-        let opened = session.vault.open_blob(&session.checkout, &mut blob, None);
-        then(opened.map_err(|error| error.during(format_args!("cannot open {}", text::bytes(&entry.path))))?)
-    };
-    leaving.iter().try_for_each(|entry| open(session, entry, &mut |_| Ok(())))?;
+    leaving.iter().try_for_each(|entry| with_plaintext(session, &gate, entry, |_| Ok(())))?;
     if let Some(failure) =
         rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &leaving)?.failed.pop()
     {
         return Err(failure);
     }
 
-    let mut note = b"# `git seal untrack` stopped sealing these files on purpose.\n".to_vec();
-    let mut name = blake3::Hasher::new();
+    let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
+    signing::release(session, &staging, &releases, &Note { deed: Deed::Unsealed, paths: paths.clone() })?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {
-        note.extend([&b"unsealed "[..], gix::quote::ansi_c::quote(entry.path.as_bstr()).as_bytes(), b"\n"].concat());
-        name.update(&entry.path);
-        let mut id = entry.id;
-        open(session, entry, &mut |plaintext| writer.put(plaintext).map(|written| id = written))?;
-        entry.id = id;
+        entry.id = with_plaintext(session, &gate, entry, |plaintext| writer.put(plaintext))?;
     }
     writer.finish()?;
-    if !leaving.is_empty() {
-        name.update(format!("{:?}", std::time::SystemTime::now()).as_bytes());
-        let path = format!("{NOTES_DIR}/{}.txt", &name.finalize().to_hex()[..16]);
-        staging.set(&session.write_public(&[(path.as_str().into(), &note)])?)?;
-    }
     leaving.retain(|entry| !entry.intent_to_add);
     staging.set(&leaving)?;
     files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+    session.stage_records(&staging, &[])?;
+    session.vault.forget_origins(&session.checkout, &paths)?;
     staging.commit()?;
+    session.reread_rules();
+    session.vault.write_mirror(&session.checkout)?;
     Ok(Untracked { files: names })
+}
+
+/// Refuses a blob that someone has put at another group's path.
+fn with_plaintext<T>(
+    session: &mut Session,
+    gate: &Gate,
+    entry: &Entry,
+    then: impl FnOnce(&[u8]) -> Result<T>,
+) -> Result<T> {
+    let (checkout, vault, path) = (&session.checkout, &mut session.vault, entry.path.as_bstr());
+    let mut blob = session.repo.objects.read(entry.id)?;
+    let opened = vault.obtain_for(checkout, Shape::of(&blob), None).and_then(|()| {
+        vault.group_of(&blob)?.iter().try_for_each(|group| gate.allow_opening(vault, checkout, path, group, None))?;
+        vault.open_blob(checkout, &mut blob, None)
+    });
+    then(opened.map_err(|error| error.during(format_args!("cannot open {}", text::bytes(path))))?)
+}
+
+/// What each group has to give up, and the rules that remain after that.
+fn releases(
+    session: &Session,
+    gate: &Gate,
+    preview: &Checkout,
+    patterns: &[Pattern],
+    protected: &[Entry],
+) -> Result<(Vec<Release>, Rules)> {
+    // A teammate's clone may remember a written rule that this one has yet to.
+    let mut rules = gate.rules.clone();
+    for rule in signing::undisputed(session, gate, written::in_work_tree(&session.checkout, &[])?)? {
+        if rules.including(&rule).next().is_none() {
+            rules.add(Rule { outlives: rules.withdrawals.iter().map(|other| other.file.clone()).collect(), ..rule });
+        }
+    }
+    let mut by_group: BTreeMap<&str, Release> = BTreeMap::new();
+    for pattern in patterns {
+        let mut freed = Vec::new();
+        for path in protected.iter().map(|entry| entry.path.clone()).chain(pattern.sample()) {
+            let is_freed =
+                pattern.matches(path.as_bstr(), rules.case) && !preview.attributes(path.as_bstr())?.is_encrypted();
+            freed.extend(is_freed.then_some(path));
+        }
+        for rule in rules.each() {
+            let withdrawn = if is_same(pattern, &rule.paths.pattern) {
+                Withdrawn::Rule(rule.paths.pattern.clone())
+            } else if freed.iter().any(|path| rules.covering(path.as_bstr()).any(|covering| covering == rule)) {
+                Withdrawn::Paths(Paths::all(pattern.clone()))
+            } else {
+                continue;
+            };
+            by_group.entry(&rule.group).or_insert_with(|| Release::new(&rule.group)).add(withdrawn, rule);
+        }
+    }
+    let releases: Vec<Release> = by_group.into_values().collect();
+    let withdrawals =
+        rules.withdrawals.iter().cloned().chain(releases.iter().flat_map(|release| release.withdrawals("")));
+    let remaining = Rules::new(rules.each().cloned(), withdrawals.collect(), rules.case);
+    Ok((releases, remaining))
+}
+
+/// Nobody should have to remember whether they anchored a pattern.
+fn is_same(a: &Pattern, b: &Pattern) -> bool {
+    a.written().trim_start_with(|c| c == '/') == b.written().trim_start_with(|c| c == '/') || a == b
 }
 
 /// Deletes the rules for these patterns. Files that a wider rule covers get an exception.
@@ -94,22 +154,19 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
     let directories = checkout.attribute_directories()?;
     let mut files: Vec<RulesFile> =
         directories.iter().map(|directory| RulesFile::read(checkout, directory.as_bstr())).collect::<Result<_>>()?;
-    let same = |a: &Pattern, b: &Pattern| {
-        a.written().trim_start_with(|c| c == '/') == b.written().trim_start_with(|c| c == '/') || a == b
-    };
     for (directory, file) in directories.iter().zip(&mut files) {
-        let named = |rule: &Rule| {
+        let named = |rule: &Line| {
             let from_top = Pattern::nested(directory.as_bstr(), rule.pattern.as_bstr());
-            patterns.iter().any(|pattern| same(pattern, &from_top) || directory.is_empty() && rule.is_for(pattern))
+            patterns.iter().any(|pattern| is_same(pattern, &from_top) || directory.is_empty() && rule.is_for(pattern))
         };
-        let doomed: Vec<Rule> = file.rules().filter(|rule| rule.has("filter=seal") && named(rule)).collect();
+        let doomed: Vec<Line> = file.rules().filter(|rule| rule.has("filter=seal") && named(rule)).collect();
         for mut rule in doomed {
             rule.forget(&RULE_ATTRIBUTES);
             file.put(&rule)?;
         }
     }
 
-    let preview = crate::git::Checkout::new(session.repo);
+    let preview = Checkout::new(session.repo);
     for pattern in patterns {
         let matches = Pattern::matcher(std::slice::from_ref(pattern), checkout.outer.case);
         for (entry, _) in sealed.iter().filter(|(entry, _)| matches(entry.path.as_bstr())) {
@@ -127,7 +184,7 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
                     .hint("edit that line"));
             };
             let relative = entry.path[directories[at].len()..].as_bstr();
-            let mut exception = Rule::new(&if at == 0 { pattern.clone() } else { Pattern::exactly(relative) });
+            let mut exception = Line::new(&if at == 0 { pattern.clone() } else { Pattern::exactly(relative) });
             ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| exception.set(attribute));
             files[at].put(&exception)?;
         }
@@ -135,10 +192,5 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
 
     files.retain(RulesFile::is_edited);
     files.iter().try_for_each(|file| file.require_readable_by_git(checkout))?;
-    if files.is_empty() {
-        let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();
-        return Err(Error::failed(format!("no rule and no sealed file matches {}", patterns.join(", ")))
-            .hint("`git seal status` lists the sealed files, and .gitattributes has the rules"));
-    }
     Ok(files)
 }

@@ -13,7 +13,7 @@ use crate::{
     blob::{self, GroupKey, Shape},
     error::{Code, Error, Result},
     identity::message::{self, Holdings, Input, Kind, Unlock},
-    ops::{Session, personal_keys::Keys, unlock::read_recovery_key},
+    ops::{Session, personal_keys::Keys, recovery},
 };
 
 #[derive(Serialize)]
@@ -30,12 +30,12 @@ pub fn run<'a>(
     clone: impl FnOnce() -> Option<Session<'a>>,
     out: &mut dyn Write,
 ) -> Result<Decrypted> {
-    let recovery_key = recovery_key.map(read_recovery_key).transpose()?;
+    let recovery_key = recovery_key.map(recovery::read).transpose()?;
     let input = Input::read(source::open(file)?)?;
     let name = source::name_of(file);
     // The blob of an empty file is empty.
     let outcome = if input.kind() == Kind::SealedBlob || recovery_key.is_some() && input.start().is_empty() {
-        open_blob(input, recovery_key.as_ref(), clone, out).map(|()| false)
+        open_blob(input, recovery_key.as_deref(), clone, out).map(|()| false)
     } else {
         let (holdings, limit) = (Holdings::of(keys.keychain)?, most_growth(keys.config)?);
         message::decrypt(&holdings, input, Unlock::AnyWay, limit, out).map(|opened| opened.signed)
@@ -51,7 +51,7 @@ pub fn run<'a>(
 /// The format releases nothing before it has checked everything, so a blob is read whole.
 fn open_blob<'a>(
     input: Input,
-    recovery_key: Option<&GroupKey>,
+    recovery_keys: Option<&[GroupKey]>,
     clone: impl FnOnce() -> Option<Session<'a>>,
     out: &mut dyn Write,
 ) -> Result<()> {
@@ -63,7 +63,8 @@ fn open_blob<'a>(
         Shape::Malformed(damage) => return Err(damage.into()),
         _ => return Ok(()),
     };
-    let plaintext = match recovery_key {
+    let fitting = |given: &&GroupKey| given.id() == key;
+    let plaintext = match recovery_keys.and_then(|given| given.iter().find(fitting).or(given.first())) {
         Some(given) if given.id() == key => blob::open(given, &mut content)?,
         Some(given) => {
             let message = format!("it is sealed under key {key}, and the recovery key is that of key {}", given.id());

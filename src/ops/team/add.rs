@@ -4,7 +4,8 @@ use serde::Serialize;
 
 use super::{Person, certs_of, requests};
 use crate::{
-    access::{Action, Draft},
+    access::{Action, Group, GroupKeys, Ledger, Verdict},
+    blob::GroupKey,
     error::{Error, Result},
     identity::{Cert, cert, who::Who},
     ops::Session,
@@ -65,10 +66,12 @@ pub fn add(session: &mut Session, arguments: &[String], group: &str) -> Result<A
     }
 
     let certs: Vec<Cert> = candidates.iter().map(|(cert, _)| cert.clone()).collect();
-    let known = ledger.group(group)?;
+    let held = session.group_keys(group).unwrap_or_default();
+    let branch = session.branch()?;
+    let known = branch.ledger.group(group)?;
     let is_served = |cert: &Cert| {
         let fingerprint = cert::fingerprint(cert);
-        known.members.contains_key(&fingerprint) && known.current.is_none_or(|key| known.holds(&fingerprint, key))
+        branch.has_member(group, &fingerprint) && !lacks_a_key(branch.ledger, (group, known), &held, &fingerprint)
     };
     let (served, new): (Vec<Candidate>, Vec<Candidate>) = candidates.into_iter().partition(|(cert, _)| is_served(cert));
     let people =
@@ -88,10 +91,16 @@ pub fn add(session: &mut Session, arguments: &[String], group: &str) -> Result<A
     if !new.is_empty() {
         record_members(session, Action::Add, group, new)?;
     }
-    staging.set(&session.missing_records()?)?;
+    session.stage_records(&staging, &[group.to_owned()])?;
     requests::clear(session, &staging, &pending, &certs)?;
     staging.commit()?;
     Ok(report)
+}
+
+/// Whether the current key, or another that we hold and no key carries, is out of a member's reach.
+fn lacks_a_key(ledger: &Ledger, (name, group): (&str, &Group), held: &GroupKeys, member: &str) -> bool {
+    let uncarried = ledger.uncarried_keys(name, held).into_iter().map(|key| key.id());
+    uncarried.chain(group.current).any(|key| !group.holds(member, key))
 }
 
 /// Records certificates, and wraps the group's keys for those that can be encrypted to.
@@ -102,15 +111,16 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
     if ledger.group(group)?.current.is_some_and(|current| held.get(current).is_none()) {
         return Err(session.vault.why_no_access(group)?);
     }
-    let mut draft = Draft::new(action, group, &me, ledger.heads());
+    // A clone that gets this record must also get those of the keys that it wraps.
+    let keys = ledger.uncarried_keys(group, &held);
+    let made_by = |key: &&GroupKey| session.vault.state()?.groups.get(group)?.keys.get(&key.id()).copied();
+    let valid = keys.iter().filter_map(made_by).filter(|record| ledger.verdict(*record) == Some(Verdict::Valid));
+    let mut draft = session.branch()?.draft(action, group, &me, &valid.collect::<Vec<_>>());
     for (cert, subkey) in candidates {
         match cert::recipient(&cert, subkey.as_deref()) {
             Ok(recipient) => {
                 let fingerprint = cert::fingerprint(&cert);
-                ledger
-                    .uncarried_keys(group, &held)
-                    .into_iter()
-                    .try_for_each(|key| draft.wrap(key, &fingerprint, &recipient))?;
+                keys.iter().try_for_each(|key| draft.wrap(key, &fingerprint, &recipient))?;
             }
             // A revocation is worth recording.
             Err(error) if action == Action::Update => session.console.warn(error),
@@ -121,11 +131,17 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
     session.record(draft)
 }
 
-/// Records a member's newer certificate, and gives them the current key if they lack it.
+/// Records a member's newer certificate, and gives them the keys that they lack.
 pub fn update(session: &mut Session, argument: &str, only: Option<&str>) -> Result<Updated> {
     session.load_log_to_write()?;
     let who = Who::parse(argument)?;
-    let ledger = session.vault.ledger()?;
+    let mut held = session.vault.keys().groups.clone();
+    for (name, keys) in held.iter_mut().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
+        // A group whose keys are out of reach says so when its record is written.
+        *keys = session.group_keys(name).unwrap_or_default();
+    }
+    let branch = session.branch()?;
+    let ledger = branch.ledger;
     only.map(|name| ledger.group(name)).transpose()?;
     let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
     let known = who
@@ -143,17 +159,32 @@ pub fn update(session: &mut Session, argument: &str, only: Option<&str>) -> Resu
     let newest = cert::minimal(&exact.pick(exact.certs(session.keychain, versions)?, "at hand")?)?;
     let is_newer = cert::armored(&newest)? != cert::armored(&cert::minimal(&known)?)?;
 
-    let mut changes = Vec::new();
+    let (mut changes, mut elsewhere) = (Vec::new(), Vec::new());
     for (name, group) in groups.into_iter().filter(|(_, group)| group.members.contains_key(&fingerprint)) {
+        if !branch.has_member(name, &fingerprint) {
+            elsewhere.push(name.clone());
+            continue;
+        }
         let before = ledger.encrypt_to(name, &fingerprint);
         let kept = before.filter(|subkey| cert::recipient(&newest, Some(subkey)).is_ok());
         let subkey = who.subkey(&newest).or_else(|| kept.map(str::to_owned));
         if !is_newer || subkey.is_some() {
             cert::recipient(&newest, subkey.as_deref())?;
         }
-        if is_newer || subkey.as_deref() != before || group.current.is_some_and(|key| !group.holds(&fingerprint, key)) {
+        if is_newer
+            || subkey.as_deref() != before
+            || lacks_a_key(ledger, (name, group), &held.remove(name).unwrap_or_default(), &fingerprint)
+        {
             changes.push((name.clone(), subkey));
         }
+    }
+    if let Some(name) = elsewhere.first() {
+        let error = Error::failed(format!("{} was added to group {name} on another branch only", Person::of(&known)))
+            .hint(format!("merge that branch first, or run `git seal member add --group {name} {fingerprint}`"));
+        if changes.is_empty() {
+            return Err(error);
+        }
+        session.console.warn(error);
     }
     let (mine, theirs): (Vec<_>, Vec<_>) =
         changes.into_iter().partition(|(name, _)| session.author(name, None).is_ok());
@@ -168,7 +199,7 @@ pub fn update(session: &mut Session, argument: &str, only: Option<&str>) -> Resu
             .map_err(|error: Error| error.during(format_args!("cannot update group {name}")))?;
         report.groups.push(name);
     }
-    staging.set(&session.missing_records()?)?;
+    session.stage_records(&staging, &report.groups)?;
     staging.commit()?;
     Ok(report)
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Person;
 use crate::{
     access::record::is_group_name,
-    blob::{GroupKey, KeyId},
+    blob::KeyId,
     error::{Code, Error, Result},
     git::attributes::DEFAULT_GROUP,
     identity::cert::EXPIRY_WARNING,
@@ -51,8 +51,8 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
     let me = session.author(DEFAULT_GROUP, None)?;
     let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.fingerprint()).map(str::to_owned);
     let staging = session.staging()?;
-    init::found_group(session, &me, name, subkey, GroupKey::generate()?)?;
-    staging.set(&session.missing_records()?)?;
+    init::found_group(session, &me, name, subkey)?;
+    session.stage_records(&staging, &[])?;
     staging.commit()?;
     describe(session, Some(name))?.pop().ok_or_else(|| Error::failed("the new group is not in the log"))
 }

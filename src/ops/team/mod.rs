@@ -5,6 +5,7 @@ pub mod groups;
 pub mod remove;
 pub mod requests;
 pub mod rotate;
+mod unpublished;
 
 use serde::Serialize;
 

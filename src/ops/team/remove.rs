@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::{Person, certs_of, rotate::Plan};
+use super::{Person, certs_of, rotate::Plan, unpublished};
 use crate::{
-    access::{Action, Draft},
+    access::Action,
     error::{Error, Result},
     identity::{cert, who::Who},
     ops::{Session, reseal},
@@ -20,10 +20,29 @@ pub struct Removed {
     pub awaiting_rotation: Vec<String>,
     /// The files whose secrets need changing.
     pub could_read: Vec<PathName>,
-    /// Members whom this person added.
-    pub added_by_them: Vec<Person>,
+    /// Members whom this person added, directly or through go-betweens.
+    pub added_by_them: Vec<Added>,
+    pub new_keys: Vec<NewKey>,
+    /// Whether they had been added by uncommitted records, which were deleted and not followed.
+    pub taken_back: bool,
     #[serde(flatten)]
     pub resealed: reseal::Resealed,
+}
+
+#[derive(Serialize)]
+pub struct Added {
+    #[serde(flatten)]
+    pub person: Person,
+    pub added_by: Person,
+}
+
+#[derive(Serialize)]
+pub struct NewKey {
+    pub group: String,
+    /// Those who get it.
+    pub members: Vec<Person>,
+    /// Those who were added on another branch only.
+    pub left_out: Vec<Person>,
 }
 
 enum Step {
@@ -53,6 +72,8 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
         awaiting_rotation: Vec::new(),
         could_read: Vec::new(),
         added_by_them: Vec::new(),
+        new_keys: Vec::new(),
+        taken_back: false,
         resealed: reseal::Resealed::default(),
     };
 
@@ -60,7 +81,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     let mut concerned = Vec::new();
     for (name, group) in groups {
         let is_member = group.members.contains_key(&target);
-        if is_member && group.members.len() == 1 {
+        if is_member && group.admins.iter().all(|admin| *admin == target) {
             return Err(Error::failed(format!(
                 "{} is the last member of group {name}, and nobody could read it after them",
                 report.person
@@ -69,13 +90,17 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
         }
         if is_member || group.removed.contains_key(&target) {
             concerned.push((name.clone(), is_member));
-            for (member, _) in group.members.iter().filter(|(member, adder)| **adder == target && **member != target) {
-                if report.added_by_them.iter().all(|known| known.fingerprint != *member) {
-                    report.added_by_them.push(Person::in_log(ledger, member));
+            for (member, by) in ledger.added_through(name, &target) {
+                if report.added_by_them.iter().all(|known| known.person.fingerprint != member) {
+                    let (person, added_by) = (Person::in_log(ledger, &member), Person::in_log(ledger, &by));
+                    report.added_by_them.push(Added { person, added_by });
                 }
             }
         }
     }
+    let current: Vec<String> =
+        concerned.iter().filter(|(_, is_member)| *is_member).map(|(name, _)| name.clone()).collect();
+    report.taken_back = unpublished::take_back(session, &current, &report.person)?;
 
     let mut steps = Vec::new();
     for (name, is_member) in concerned {
@@ -89,7 +114,10 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             Err(_) => continue,
             Ok(_) if !is_member => Step::Finish,
             Ok(me) if me.fingerprint() == target => Step::Leave,
-            Ok(_) => Step::Rotate(Box::new(Plan::new(session, &name, Some(&target), skip_unusable)?)),
+            Ok(_) => {
+                let removing = Some(target.as_str()).filter(|_| !report.taken_back);
+                Step::Rotate(Box::new(Plan::new(session, &name, removing, skip_unusable)?))
+            }
         };
         reseal::require_no_conflicts(&reseal::entries_of(session, &name)?)?;
         steps.push((name, step));
@@ -109,10 +137,14 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     let staging = session.staging()?;
     for (name, step) in steps {
         match step {
-            Step::Rotate(plan) => drop(plan.carry_out(session)?),
+            Step::Rotate(plan) => {
+                plan.carry_out(session)?;
+                report.new_keys.push(NewKey { group: name.clone(), members: plan.members(), left_out: plan.left_out });
+            }
             Step::Leave => {
                 let me = session.author(&name, None)?;
-                let mut draft = Draft::new(Action::Remove, &name, &me, session.vault.ledger()?.heads());
+                let branch = session.branch()?;
+                let mut draft = branch.draft(Action::Remove, &name, &me, &branch.rule_records_by(&name, &target));
                 draft.remove(&target);
                 session.record(draft)?;
             }
@@ -126,7 +158,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
         }
         report.groups.push(name);
     }
-    staging.set(&session.missing_records()?)?;
+    session.stage_records(&staging, &report.groups)?;
     staging.commit()?;
     Ok(report)
 }

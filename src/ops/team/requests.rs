@@ -9,8 +9,7 @@ use super::Person;
 use crate::{
     access::record::LARGEST_CERTIFICATE,
     error::{Code, Error, Result},
-    files,
-    git::{Staging, attributes::DEFAULT_GROUP, work_tree},
+    git::{Staging, attributes::DEFAULT_GROUP},
     identity::{Cert, cert, cert_file},
     ops::{Session, personal_keys::Keys, setup},
     text::{self, PathName},
@@ -93,10 +92,5 @@ pub(super) fn clear(session: &Session, staging: &Staging, requests: &[Request], 
     let answered =
         requests.iter().filter(|request| added.iter().any(|cert| cert.fingerprint() == request.cert.fingerprint()));
     let paths: Vec<BString> = answered.map(|request| request.path.clone()).collect();
-    for path in &paths {
-        if let Some((location, _)) = work_tree::find(session.repo, path.as_bstr())? {
-            files::remove_if_present(&location)?;
-        }
-    }
-    staging.remove(&paths)
+    session.delete_public(staging, &paths)
 }

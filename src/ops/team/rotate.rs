@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Person;
 use crate::{
-    access::{Action, Draft, GroupKeys},
+    access::{Action, GroupKeys},
     blob::{GroupKey, KeyId},
     error::{Error, Result},
     identity::{Identity, cert::Recipient},
@@ -30,6 +30,8 @@ pub struct Rotated {
     pub members: Vec<Person>,
     /// Members whose keys cannot be encrypted to.
     pub skipped: Vec<Person>,
+    /// Those who were added on another branch only, and so do not get it.
+    pub left_out: Vec<Person>,
     #[serde(flatten)]
     pub resealed: reseal::Resealed,
 }
@@ -41,18 +43,21 @@ pub(super) struct Plan {
     held: GroupKeys,
     removing: Option<String>,
     recipients: Vec<(Person, Recipient)>,
-    pub skipped: Vec<Person>,
+    skipped: Vec<Person>,
+    pub left_out: Vec<Person>,
 }
 
 impl Plan {
     pub fn new(session: &mut Session, group: &str, removing: Option<&str>, skip_unusable: bool) -> Result<Self> {
         let author = session.author(group, removing)?;
         let held = session.group_keys(group)?;
-        let ledger = session.vault.ledger()?;
-        let (mut recipients, mut skipped, mut causes) = (Vec::new(), Vec::new(), Vec::new());
+        let branch = session.branch()?;
+        let ledger = branch.ledger;
+        let (mut recipients, mut skipped, mut left_out, mut causes) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for member in ledger.group(group)?.members.keys().filter(|member| Some(member.as_str()) != removing) {
             let person = Person::in_log(ledger, member);
             match ledger.recipient(group, member) {
+                _ if !branch.has_member(group, member) && *member != author.fingerprint() => left_out.push(person),
                 Ok(recipient) => recipients.push((person, recipient)),
                 Err(error) if *member == author.fingerprint() => {
                     return Err(error.hint(format!("then run `git seal member update {member}`")));
@@ -73,14 +78,28 @@ impl Plan {
             }
             session.console.warn(message);
         }
-        Ok(Self { group: group.to_owned(), author, held, removing: removing.map(str::to_owned), recipients, skipped })
+        Ok(Self {
+            group: group.to_owned(),
+            author,
+            held,
+            removing: removing.map(str::to_owned),
+            recipients,
+            skipped,
+            left_out,
+        })
+    }
+
+    pub fn members(&self) -> Vec<Person> {
+        self.recipients.iter().map(|(person, _)| person.clone()).collect()
     }
 
     /// Makes the key and its record.
     pub fn carry_out(&self, session: &mut Session) -> Result<KeyId> {
-        let ledger = session.vault.ledger()?;
+        let branch = session.branch()?;
+        let ledger = branch.ledger;
         let action = if self.removing.is_some() { Action::Remove } else { Action::Rotate };
-        let mut draft = Draft::new(action, &self.group, &self.author, ledger.heads());
+        let their_rules = self.removing.as_ref().map(|person| branch.rule_records_by(&self.group, person));
+        let mut draft = branch.draft(action, &self.group, &self.author, &their_rules.unwrap_or_default());
         self.removing.iter().for_each(|person| draft.remove(person));
         let key = GroupKey::generate()?;
         draft.new_key(&key, &ledger.logged(&self.group, &self.held).cloned().collect::<Vec<_>>())?;
@@ -89,7 +108,7 @@ impl Plan {
         }
         let (record, id) = (draft.sign(session.keychain)?, key.id());
         session.vault.keep(&self.group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
-        session.vault.accept(record)?;
+        session.accept(record)?;
         Ok(id)
     }
 }
@@ -106,7 +125,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
         dry_run: request.dry_run,
         lazy: request.lazy,
         key: None,
-        members: plan.recipients.iter().map(|(person, _)| person.clone()).collect(),
+        members: plan.members(),
+        left_out: plan.left_out.clone(),
         skipped: plan.skipped.clone(),
         resealed: reseal::Resealed::default(),
     };
@@ -121,7 +141,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
     if !request.lazy {
         report.resealed = reseal::group(session, &staging, &request.group)?;
     }
-    staging.set(&session.missing_records()?)?;
+    session.stage_records(&staging, &[])?;
     staging.commit()?;
     Ok(report)
 }

@@ -63,11 +63,18 @@ impl Person {
              time = \"2026-01-02T03:04:05Z\"\nfollows = {:?}\n{rest}",
             self.record_ids()
         );
+        let id = self.write_record(signer, time, &signed);
+        self.git("add .git-seal");
+        id
+    }
+
+    /// Signs a record's text and writes it to the work tree. Returns its id.
+    pub fn write_record(&self, signer: &Cert, time: SystemTime, signed: &str) -> String {
         let policy = StandardPolicy::new();
         let key = signer.keys().with_policy(&policy, None).for_signing().secret().next().unwrap().key().clone();
         let builder = SignatureBuilder::new(SignatureType::Binary).set_signature_creation_time(time).unwrap();
         let mut writer = armor::Writer::new(Vec::new(), armor::Kind::Signature).unwrap();
-        Packet::from(builder.sign_message(&mut key.into_keypair().unwrap(), &signed).unwrap())
+        Packet::from(builder.sign_message(&mut key.into_keypair().unwrap(), signed).unwrap())
             .serialize(&mut writer)
             .unwrap();
         let signature = String::from_utf8(writer.finalize().unwrap()).unwrap();
@@ -77,8 +84,24 @@ impl Person {
             format!(".git-seal/log/{id}.toml"),
             format!("{signed}\n[signature]\nopenpgp = '''\n{signature}'''\n"),
         );
-        self.git("add .git-seal");
         id
+    }
+
+    /// Starts a log with no rules in format 1, as the first release did, and unlocks.
+    pub fn start_format_1_log(&self) {
+        self.seal("init");
+        let path = format!(".git-seal/log/{}.toml", self.root());
+        let root = self.text(&path).replace("format = 2", "format = 1").replace("role = \"admin\"\n", "");
+        self.git(&format!("rm -f {path} && rm -r .git/seal"));
+        self.write_record(&self.secret_key(), SystemTime::now(), root.rsplit_once("\n[signature]").unwrap().0);
+        self.git("add .git-seal && git seal unlock");
+    }
+
+    /// The id of the newest record that this clone knows.
+    pub fn last_record(&self) -> String {
+        let log = self.seal("log --json").json();
+        let mut valid = log["records"].as_array().unwrap().iter().filter(|record| record["verdict"] == "valid");
+        valid.next().unwrap()["id"].as_str().unwrap().to_owned()
     }
 
     pub fn forge(&self, action: &str, rest: &str) -> String {

@@ -24,6 +24,8 @@ pub const MAGIC: &[u8] = b"\xc3\x4c\x06\x1a\x09\x03\x0b\x03\x08\0gitseal\0";
 #[derive(Clone)]
 pub struct Team {
     root: Rc<Root>,
+    /// Of the log that [`Self::founder`] starts.
+    pub format: u32,
 }
 
 struct Root(TempDir);
@@ -56,13 +58,23 @@ impl Team {
         Self::with_init_options("")
     }
 
+    /// A team for each log format.
+    pub fn in_each_format() -> impl Iterator<Item = Self> {
+        [1, 2].into_iter().map(Self::in_format)
+    }
+
+    pub fn in_format(format: u32) -> Self {
+        Self { format, ..Self::new() }
+    }
+
     /// `options` go to the `git init` of the origin.
     pub fn with_init_options(options: &str) -> Self {
-        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())) };
+        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())), format: 2 };
         fs::create_dir(team.path("bin")).unwrap();
         symlink(real_git(), team.path("bin/git")).unwrap();
-        symlink(env!("CARGO_BIN_EXE_git-seal"), team.path("bin/git-seal")).unwrap();
-        symlink(env!("CARGO_BIN_EXE_git-seal-textconv"), team.path("bin/git-seal-textconv")).unwrap();
+        let program = env::var("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into());
+        symlink(&program, team.path("bin/git-seal")).unwrap();
+        symlink(format!("{program}-textconv"), team.path("bin/git-seal-textconv")).unwrap();
         team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
         team
     }
@@ -93,9 +105,12 @@ impl Team {
     /// Alice, who has sealed `.env` and `secrets/**` and pushed a first `.env`.
     pub fn founder(&self) -> Person {
         let alice = self.clone_as("alice");
+        if self.format == 1 {
+            alice.start_format_1_log();
+        }
         alice.write("README", "public\n");
         alice.write(".env", secret("first"));
-        alice.seal("init .env 'secrets/**'");
+        alice.seal(&format!("{} .env 'secrets/**'", if self.format == 1 { "track" } else { "init" }));
         alice.git("add -A");
         alice.git("commit -m start");
         alice.git("push -u origin main");

@@ -1,0 +1,164 @@
+//! Verifying the record files that a search has found. Junk among them costs only a warning.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::{Search, root::find_trusted, warn_of_some};
+use crate::{
+    access::{
+        Flaw, Ledger, RecordId, Vault, Verdict,
+        discover::{Found, Place},
+    },
+    console::Console,
+    error::Result,
+    git::{ObjectId, Repo},
+};
+
+/// A void record is kept for the audit trail and for the blobs under its key. A removed member can
+/// sign any number of them, so only this many are.
+const MOST_VOID_RECORDS: usize = 100;
+const MOST_VOID_BYTES: usize = 8 << 20;
+/// Of the flawed files in the checkout, this many are named.
+const MOST_FLAWS: usize = 20;
+
+type SetAside = BTreeSet<(RecordId, ObjectId)>;
+
+pub(super) fn void_records(ledger: &Ledger) -> HashSet<RecordId> {
+    ledger.judged().filter(|(_, verdict)| *verdict == Verdict::Void).map(|(record, _)| record.id).collect()
+}
+
+pub(super) fn warn_of_new_void_records(console: &Console, ledger: &Ledger, before: &HashSet<RecordId>) {
+    let new: Vec<_> =
+        ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && !before.contains(&record.id)).collect();
+    let warnings = new.iter().map(|(record, _)| {
+        format!(
+            "record {} is void, because its author has lost the right to make it: {}",
+            record.id.short(),
+            ledger.describe(record)
+        )
+    });
+    warn_of_some(console, warnings);
+}
+
+/// Adds the records that were set aside and that a new one follows.
+fn add_followed(repo: &Repo, found: &mut Vec<Found>, set_aside: &mut SetAside) -> Result<()> {
+    let mut next = 0;
+    while next < found.len() && !set_aside.is_empty() {
+        for &parent in found[next].record(repo)?.iter().flat_map(|record| &record.body.follows) {
+            let from = (parent, ObjectId::null(gix::hash::Kind::Sha1));
+            let copies: Vec<_> = set_aside.range(from..).take_while(|(name, _)| *name == parent).copied().collect();
+            for (name, blob) in copies {
+                set_aside.remove(&(name, blob));
+                found.extend(repo.objects.size(blob).map(|_| Found::stored(name, blob, Place::Abandoned)));
+            }
+        }
+        next += 1;
+    }
+    Ok(())
+}
+
+/// Drops the new void records past the limit. Those of the checkout came first, so they stay.
+fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
+    let (mut count, mut bytes) = (0, 0);
+    let mut kept = Vec::new();
+    for (at, (record, verdict)) in ledger.judged().enumerate() {
+        if verdict == Verdict::Void {
+            (count, bytes) = (count + 1, bytes + record.text.len());
+        }
+        if at < known || verdict != Verdict::Void || count <= MOST_VOID_RECORDS && bytes <= MOST_VOID_BYTES {
+            kept.push(at);
+        }
+    }
+    if kept.len() < ledger.verdicts.len() {
+        ledger.log.retain(kept);
+        ledger.judge();
+    }
+}
+
+impl Vault<'_> {
+    pub(super) fn take_in(
+        &mut self,
+        mut found: Vec<Found>,
+        mut set_aside: SetAside,
+        trust: &[String],
+        search: Search,
+    ) -> Result<()> {
+        let (repo, console, pinned) = (self.repo, self.console, self.pinned);
+        add_followed(repo, &mut found, &mut set_aside)?;
+        let (mut refused, mut learned_of_members) = (Vec::new(), false);
+        self.change(|ledger, memory| {
+            let (known, void) = (ledger.log.records.len(), void_records(ledger));
+            let grants = |ledger: &Ledger| -> BTreeSet<RecordId> {
+                ledger.groups.values().flat_map(|group| group.members.values()).flatten().copied().collect()
+            };
+            let known_grants = grants(ledger);
+            let mut failure = Ok(());
+            let read = |index: usize| {
+                found[index].record(repo).unwrap_or_else(|error| {
+                    failure = Err(error);
+                    Err(Flaw::Damaged("it cannot be read"))
+                })
+            };
+            refused = ledger.log.extend_with(found.len(), read, |_| false);
+            failure?;
+            let flawed: HashSet<usize> = refused.iter().map(|(index, _)| *index).collect();
+            let authentic =
+                || found.iter().enumerate().filter(|(index, _)| !flawed.contains(index)).map(|(_, file)| file);
+            // The copy that is checked out is the one that merges without a conflict.
+            for file in authentic().filter(|file| file.place == Place::Checkout) {
+                file.record(repo)?.into_iter().for_each(|copy| ledger.log.adopt(copy));
+            }
+            ledger.judge();
+            for wanted in trust {
+                let id = find_trusted(ledger.log.records.iter().map(|record| record.id), wanted)?;
+                ledger.log.position(id).into_iter().for_each(|at| ledger.prefer(at));
+            }
+            if pinned {
+                warn_of_new_void_records(console, ledger, &void);
+            }
+            drop_excess_void_records(ledger, known);
+            set_aside.extend(
+                authentic().filter(|file| ledger.log.get(file.name).is_none()).map(|file| (file.name, file.blob)),
+            );
+            let new = &(&grants(ledger) - &known_grants) - &memory.unpublished;
+            learned_of_members = !new.is_empty();
+            memory.unannounced.extend(new);
+            Ok(())
+        })?;
+        if pinned && !set_aside.is_empty() {
+            self.store.save_set_aside(&set_aside);
+        }
+        if pinned && learned_of_members {
+            self.announce_members(false)?;
+        }
+        self.report_flaws(refused.into_iter().map(|(index, flaw)| (&found[index], flaw)), search)
+    }
+
+    fn report_flaws<'f>(&mut self, refused: impl Iterator<Item = (&'f Found, Flaw)>, search: Search) -> Result<()> {
+        let (mut elsewhere, mut foreign_logs) = (Vec::new(), HashSet::new());
+        let has_replaced_a_log = !self.ledger()?.replaced_roots().is_empty();
+        for (file, flaw) in refused.filter(|(file, _)| file.place != Place::Abandoned) {
+            let (error, is_here) = (flaw.error(file.subject()), file.place == Place::Checkout);
+            // One line is enough for a whole foreign log, and the history of a copy has one by right.
+            if flaw == Flaw::ForeignRoot && (!foreign_logs.insert(is_here) || has_replaced_a_log && !is_here) {
+                continue;
+            }
+            if !is_here {
+                elsewhere.push(format!("{}; it is ignored", error.message));
+                continue;
+            }
+            if matches!(flaw, Flaw::Newer | Flaw::Orphan)
+                && let Some(group) = self.ledger()?.vouches_for(&file.content(self.repo)?)
+            {
+                self.unusable_records.0.push(group);
+                self.unusable_records.1.get_or_insert_with(|| error.clone());
+            }
+            if self.flaws.len() < MOST_FLAWS {
+                self.flaws.push((flaw, error));
+            }
+        }
+        if self.pinned || !matches!(search, Search::Guard(_) | Search::Quick) {
+            warn_of_some(self.console, elsewhere.into_iter());
+        }
+        Ok(())
+    }
+}

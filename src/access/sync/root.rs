@@ -1,0 +1,163 @@
+//! Which log a clone believes before it has pinned one.
+
+use std::collections::{HashMap, HashSet};
+
+use super::Search;
+use crate::{
+    access::{
+        Action, Flaw, Ledger, Log, Record, RecordId, Vault,
+        discover::{self, Found},
+    },
+    error::{Code, Error, Result},
+    git::{ObjectId, history},
+    text,
+};
+
+/// 128 bits: nobody can make a record whose id starts the same way.
+const SHORTEST_TRUSTED_PREFIX: usize = 32;
+
+pub(super) fn find_trusted(mut records: impl Iterator<Item = RecordId>, wanted: &str) -> Result<RecordId> {
+    let prefix = wanted.trim().trim_end_matches(".toml").rsplit('/').next().unwrap_or_default().to_lowercase();
+    if prefix.len() < SHORTEST_TRUSTED_PREFIX || !prefix.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Err(Error::new(Code::Usage, format!("`{}` is not a record id", text::printable(wanted)))
+            .hint("give at least its first 32 digits; `git seal status` in a trusted clone shows the root's"));
+    }
+    records.find(|id| id.to_string().starts_with(&prefix)).ok_or_else(|| {
+        Error::new(Code::Untrusted, format!("the log here does not hold the trusted record {prefix}"))
+            .hint("check the id and run `git fetch`; if both are right, someone has replaced the log")
+    })
+}
+
+/// What the found files say of themselves.
+#[derive(Default)]
+struct Survey {
+    /// Those that their founder signed.
+    roots: Vec<Record>,
+    /// One record that each follows.
+    parents: HashMap<RecordId, Option<RecordId>>,
+    /// Each record, with each person whose certificate it holds.
+    mentions: Vec<(RecordId, String)>,
+    first_flaw: Option<Error>,
+}
+
+impl Survey {
+    /// Ids are hashes of the records that they follow, so the walk cannot loop or be diverted.
+    fn root_of(&self, mut id: RecordId) -> Option<RecordId> {
+        while let Some(parent) = self.parents.get(&id)? {
+            id = *parent;
+        }
+        self.roots.iter().any(|root| root.id == id).then_some(id)
+    }
+}
+
+impl Vault<'_> {
+    /// An empty ledger with the root to go by. `None` if there is no log.
+    pub(super) fn first_ledger(
+        &self,
+        found: &[Found],
+        search: Search,
+        head: Option<ObjectId>,
+        trust: &[String],
+    ) -> Result<Option<Ledger>> {
+        let Some(first) = found.first() else { return Ok(None) };
+        let survey = self.survey(found)?;
+        let lost = || survey.first_flaw.clone().unwrap_or_else(|| Flaw::Orphan.error(first.subject()));
+        let own = survey.roots.iter().map(|root| root.id).find(|root| self.memory.unpublished.contains(root));
+        let mut preferred = Vec::new();
+        let root = match (trust.first(), search) {
+            (Some(wanted), _) => {
+                Some(survey.root_of(find_trusted(survey.parents.keys().copied(), wanted)?).ok_or_else(lost)?)
+            }
+            _ if own.is_some() => own,
+            (None, Search::Quick) => None,
+            (None, Search::Guard(commit)) => {
+                // What reached that branch first wins a dispute, as what a clone knew first does.
+                preferred = discover::in_history(self.repo, None, commit.as_slice())?;
+                self.oldest_root(&survey, &preferred, commit)?
+            }
+            (None, _) => Some(self.only_root(&survey, head)?.ok_or_else(lost)?),
+        };
+        Ok(root.map(|root| Ledger::preferring(Log::new(root), preferred)))
+    }
+
+    fn survey(&self, found: &[Found]) -> Result<Survey> {
+        let mut survey = Survey::default();
+        for file in found {
+            let outcome = file.record(self.repo)?.and_then(|record| {
+                survey.parents.insert(record.id, record.body.follows.first().copied());
+                survey
+                    .mentions
+                    .extend(record.body.members.iter().map(|member| (record.id, member.fingerprint.clone())));
+                if record.body.action == Action::Init && survey.roots.iter().all(|root| root.id != record.id) {
+                    let refused = Log::new(record.id).extend(std::slice::from_ref(&record), |_| false).pop();
+                    refused.map_or(Ok(()), |(_, flaw)| Err(flaw))?;
+                    survey.roots.push(record);
+                }
+                Ok(())
+            });
+            if let Err(flaw) = outcome {
+                survey.first_flaw.get_or_insert_with(|| flaw.error(file.subject()));
+            }
+        }
+        Ok(survey)
+    }
+
+    /// The first root in a commit's history that the commit's own log has not replaced.
+    fn oldest_root(
+        &self,
+        survey: &Survey,
+        in_history: &[RecordId],
+        commit: Option<ObjectId>,
+    ) -> Result<Option<RecordId>> {
+        let tree = commit.and_then(|commit| history::tree_of(self.repo, commit));
+        let in_tree = tree.map(|tree| discover::in_tree(&self.repo.objects, tree)).transpose()?.unwrap_or_default();
+        let present =
+            survey.roots.iter().filter(|root| in_tree.is_empty() || in_tree.iter().any(|(name, _)| *name == root.id));
+        let replaced: Vec<RecordId> = present.flat_map(|root| root.body.replaces.iter().copied()).collect();
+        let standing = survey.roots.iter().map(|root| root.id).filter(|root| !replaced.contains(root));
+        Ok(standing.min_by_key(|root| in_history.iter().position(|name| name == root).unwrap_or(usize::MAX)))
+    }
+
+    /// The root that a person may believe on sight.
+    fn only_root(&self, survey: &Survey, head: Option<ObjectId>) -> Result<Option<RecordId>> {
+        let mut roots: Vec<&Record> = survey.roots.iter().collect();
+        if roots.len() > 1 {
+            let is_mine = |wanted: &dyn Fn(&str) -> bool| Ok::<_, Error>(!self.keychain.among(wanted)?.is_empty());
+            let in_history: HashSet<RecordId> =
+                discover::in_history(self.repo, None, head.as_slice())?.into_iter().collect();
+            // Anyone can claim to replace a log, so only one's own signature is taken for that.
+            let mut replaced = Vec::new();
+            for root in &roots {
+                if is_mine(&|key| key == root.body.author)? {
+                    replaced.extend_from_slice(&root.body.replaces);
+                }
+            }
+            roots.retain(|root| !replaced.contains(&root.id));
+            // A log on another branch that does not concern this person is no reason to doubt this one.
+            let mut relevant = Vec::new();
+            for &root in &roots {
+                let names = |key: &str| {
+                    survey.mentions.iter().any(|(id, person)| person == key && survey.root_of(*id) == Some(root.id))
+                };
+                relevant.extend((in_history.contains(&root.id) || is_mine(&names)?).then_some(root));
+            }
+            if relevant.iter().any(|root| in_history.contains(&root.id)) {
+                roots = relevant;
+            }
+        }
+        if roots.len() < 2 {
+            return Ok(roots.first().map(|root| root.id));
+        }
+        let describe = |root: &&Record| {
+            let founder: String = root.body.members.iter().map(|member| text::printable(&member.name)).collect();
+            let claim = if root.body.replaces.is_empty() { "" } else { ", with `init --fresh`" };
+            format!("{}, started in the name of {founder:.200}{claim}", root.id)
+        };
+        let roots: Vec<String> = roots.iter().map(describe).collect();
+        Err(Error::new(
+            Code::Untrusted,
+            format!("this repository's history holds logs with different roots:{}", text::listing(&roots)),
+        )
+        .hint("ask a member which root `git seal status` shows them, then run `git seal unlock --trust RECORD`"))
+    }
+}

@@ -1,0 +1,207 @@
+//! A clone does not forget: it remembers each rule that it has had checked out, and has git call the
+//! filter for those paths on every branch.
+
+use std::collections::{BTreeSet, HashSet};
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use crate::{
+    access::{
+        RecordId, Rule, Rules, Vault, Withdrawal, discover,
+        memory::{Memory, Origin},
+        record::Paths,
+        store::State,
+        written,
+    },
+    blob::Shape,
+    error::Result,
+    git::{Checkout, ObjectId, Pattern, history, info_attributes::MIRROR, pattern::LONGEST_LINE, work_tree},
+};
+
+/// A blob whose plaintext went to git for a path.
+pub struct Opened {
+    pub path: BString,
+    pub shape: Shape,
+    pub group: String,
+}
+
+/// Adds a rule that no withdrawal in this checkout frees, and returns it as it was added.
+fn add(memory: &mut Memory, rules: &mut Rules, rule: &Rule) -> Rule {
+    let rule =
+        Rule { outlives: rules.withdrawals.iter().map(|withdrawal| withdrawal.file.clone()).collect(), ..rule.clone() };
+    memory.rules.push(rule.clone());
+    rules.add(rule.clone());
+    rule
+}
+
+/// Adds the unsigned rules that say something new. Nothing can be sealed for a group that does not
+/// exist, so a mistyped name is not held against its paths.
+fn add_unsigned(
+    state: Option<&State>,
+    memory: &mut Memory,
+    checkout: &Checkout,
+    written: &[Rule],
+) -> Result<Vec<Rule>> {
+    let mut rules = memory.rules_in(state, checkout)?;
+    let mut added = Vec::new();
+    for rule in written.iter().filter(|rule| state.is_some_and(|state| state.groups.contains_key(&rule.group))) {
+        let has_its_file = |path: BString| rules.groups(path.as_bstr()).contains(&rule.group);
+        if rules.including(rule).next().is_none() && !rule.paths.pattern.only_path().is_some_and(has_its_file) {
+            added.push(add(memory, &mut rules, rule));
+        }
+    }
+    Ok(added)
+}
+
+impl Vault<'_> {
+    /// Remembers the signed rules of the checkout and its history, and the written ones once they
+    /// are committed.
+    pub(super) fn remember_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
+        self.remember_signed_rules(checkout, head)?;
+        if let Some(tree) = head.and_then(|head| history::tree_of(self.repo, head)) {
+            let mut are_committed = true;
+            for entry in checkout.attribute_entries()? {
+                are_committed &=
+                    self.repo.objects.lookup(tree, entry.path.as_bstr())?.is_some_and(|(_, id)| id == entry.id);
+            }
+            if are_committed {
+                return self.remember_staged_rules(checkout);
+            }
+        }
+        self.write_mirror(checkout)
+    }
+
+    /// For a command that has staged a record of its own.
+    pub fn remember_signed_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
+        let known: HashSet<RecordId> = self.memory.rules.iter().filter_map(|rule| rule.record).collect();
+        let signed = self.state.iter().flat_map(|state| &state.rules);
+        let new: Vec<Rule> =
+            signed.filter(|rule| rule.record.is_some_and(|id| !known.contains(&id))).cloned().collect();
+        if new.is_empty() {
+            return Ok(());
+        }
+        let mut here = discover::in_checkout(checkout)?;
+        let searched = self.memory.searched_head.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
+        let is_elsewhere = new.iter().filter_map(|rule| rule.record).any(|id| !here.contains(&id));
+        let unsearched = head.filter(|_| is_elsewhere && head != searched);
+        here.extend(discover::in_history(self.repo, searched, unsearched.as_slice())?);
+        self.change_memory(|state, memory| {
+            let mut rules = memory.rules_in(state, checkout)?;
+            let known: HashSet<RecordId> = memory.rules.iter().filter_map(|rule| rule.record).collect();
+            for rule in
+                new.iter().filter(|rule| rule.record.is_some_and(|id| here.contains(&id) && !known.contains(&id)))
+            {
+                add(memory, &mut rules, rule);
+            }
+            if let Some(head) = unsearched {
+                memory.searched_head = Some(head.to_string());
+            }
+            Ok(())
+        })
+    }
+
+    /// Remembers the rules that the index's attributes files give.
+    pub fn remember_staged_rules(&mut self, checkout: &Checkout) -> Result<()> {
+        let mut sources = blake3::Hasher::new();
+        for entry in checkout.attribute_entries()? {
+            sources.update(&entry.path).update(entry.id.as_bytes());
+        }
+        let rules = self.rules(checkout)?;
+        let groups = self.state.iter().flat_map(|state| state.groups.keys());
+        for name in groups.chain(rules.withdrawals.iter().map(|withdrawal| &withdrawal.file)) {
+            sources.update(name.as_bytes()).update(b"\0");
+        }
+        let digest = sources.finalize().to_string();
+        if digest != self.memory.learned_from {
+            let written = written::in_index(checkout)?;
+            self.change_memory(|state, memory| {
+                memory.learned_from.clone_from(&digest);
+                add_unsigned(state, memory, checkout, &written).map(drop)
+            })?;
+        }
+        self.write_mirror(checkout)
+    }
+
+    /// For rules that `track` has written and could not sign.
+    pub fn remember_own_rules(&mut self, checkout: &Checkout, rules: &[Rule]) -> Result<()> {
+        self.change_memory(|state, memory| {
+            let added = add_unsigned(state, memory, checkout, rules)?;
+            memory.unpublished_rules.extend(added);
+            Ok(())
+        })?;
+        self.write_mirror(checkout)
+    }
+
+    /// For withdrawals that this clone's user has decided on and cannot sign.
+    pub fn confirm_withdrawals(&mut self, withdrawals: &[Withdrawal]) -> Result<()> {
+        self.change_memory(|_, memory| {
+            memory.withdrawals.extend_from_slice(withdrawals);
+            Ok(())
+        })
+    }
+
+    /// For files whose owner has said which group they are for.
+    pub fn forget_origins(&mut self, checkout: &Checkout, paths: &[BString]) -> Result<()> {
+        self.change_memory(|_, memory| {
+            for path in paths {
+                memory.origin(checkout, &Pattern::exactly(path.as_bstr())).map(|at| memory.opened.remove(at));
+            }
+            Ok(())
+        })
+    }
+
+    /// Remembers whose plaintext is where, if the rules do not say it already. Git also opens blobs
+    /// to show them, so unless `is_certain` only what has reached the work tree counts.
+    pub fn remember_opened(&mut self, checkout: &Checkout, opened: &[Opened], is_certain: bool) -> Result<()> {
+        let rules = self.rules(checkout)?;
+        let mut notable: Vec<(&BStr, &String)> = Vec::new();
+        for Opened { path, shape, group } in opened.iter().filter(|_| self.pinned) {
+            let path = path.as_bstr();
+            if rules.groups(path) != [group.as_str()] || self.opened_at(checkout, path).is_some() {
+                let on_disk = if self.repo.has_work_tree() { work_tree::read(self.repo, path)? } else { None };
+                let has_landed =
+                    on_disk.is_some_and(|content| matches!(self.keys().rebuild(*shape, &content), Ok(Some(_))));
+                notable.extend((is_certain || has_landed).then_some((path, group)));
+            }
+        }
+        if notable.is_empty() {
+            return Ok(());
+        }
+        if notable.iter().any(|(path, _)| rules.groups(path).is_empty()) {
+            self.remember_staged_rules(checkout)?;
+        }
+        self.change_memory(|state, memory| {
+            let mut rules = memory.rules_in(state, checkout)?;
+            for &(path, group) in &notable {
+                let pattern = Pattern::exactly(path);
+                memory.origin(checkout, &pattern).map(|at| memory.opened.remove(at));
+                match &rules.groups(path)[..] {
+                    [] => drop(add(memory, &mut rules, &Rule::unsigned(group, Paths::all(pattern)))),
+                    [only] if only == group => {}
+                    _ => memory.opened.push(Origin {
+                        work_tree: Origin::work_tree_of(checkout),
+                        path: pattern,
+                        group: group.clone(),
+                    }),
+                }
+            }
+            Ok(())
+        })?;
+        self.write_mirror(checkout)
+    }
+
+    /// The mirror has no exceptions and names no groups. It outranks the tree, so such a line, once
+    /// out of date, would switch off a rule that a later pull brings. The filter applies them instead.
+    pub fn write_mirror(&self, checkout: &Checkout) -> Result<()> {
+        // A clone that was never unlocked may have lost its state, and then the mirror is all that guards it.
+        if !self.has_filter || !self.remembers() || !self.pinned && self.state.is_some() {
+            return Ok(());
+        }
+        let rules = self.rules(checkout)?;
+        let patterns = rules.each().map(|rule| &rule.paths.pattern).filter(|pattern| !pattern.0.contains(&0));
+        let lines: BTreeSet<Vec<u8>> =
+            patterns.map(|pattern| [&pattern.written()[..], b" filter=seal merge=seal\n"].concat()).collect();
+        let lines: Vec<u8> = lines.into_iter().filter(|line| line.len() <= LONGEST_LINE).flatten().collect();
+        MIRROR.replace(self.repo, &lines)
+    }
+}

@@ -1,0 +1,33 @@
+use super::{Context, Exit, output};
+use crate::{error::Result, ops::rules::upgrade, text};
+
+/// Move the log to format 2, and sign the present rules
+///
+/// Signed rules cannot be weakened by a push. Every teammate and CI job needs a git-seal that reads
+/// format 2 first. Sealed files do not change.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git seal upgrade")]
+pub struct Args {}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let report = upgrade::run(&mut context.exclusive_session()?)?;
+        context.report(&report, |report| {
+            let mut lines = vec![match report.changed {
+                true => format!(
+                    "The log is now in format {}. Every teammate and CI job must upgrade git-seal.",
+                    report.format
+                ),
+                false => format!("The log is in format {} already.", report.format),
+            }];
+            if !report.signed.is_empty() {
+                lines.push(format!("Signed these rules:{}", text::listing(&report.signed)));
+            }
+            if !report.unsigned.is_empty() {
+                lines.push(format!("These stay unsigned; see `git seal status`:{}", text::listing(&report.unsigned)));
+            }
+            lines.extend((report.changed || !report.signed.is_empty()).then(|| output::COMMIT_NEXT.into()));
+            lines
+        })
+    }
+}

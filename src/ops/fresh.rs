@@ -1,0 +1,122 @@
+//! Giving a copied repository a log of its own. A copy otherwise has the original's members.
+
+use std::collections::BTreeSet;
+
+use gix::bstr::{BString, ByteSlice};
+
+use super::{
+    Session,
+    init::{self, Initialised, Root},
+    reseal,
+    rules::{signing, track},
+    setup, status,
+};
+use crate::{
+    access::{Action, RecordId, Search, discover, record::is_group_name, stored_shape, written},
+    error::{Code, Result},
+    git::{Entry, SEAL_DIR, attributes::DEFAULT_GROUP},
+    text::{self, PathName},
+};
+
+/// What becomes of the files that the old log sealed.
+#[derive(Default)]
+struct Inheritance {
+    groups: BTreeSet<String>,
+    /// Those whose blob opens here.
+    readable: Vec<Entry>,
+    /// Those whose blob does not, and that have new content in the work tree.
+    replaced: Vec<BString>,
+    unreadable: Vec<BString>,
+}
+
+/// `None` if there is no log to replace.
+pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -> Result<Option<Initialised>> {
+    let roots = discover::unverified(&session.checkout, |record| record.body.action == Action::Init)?;
+    let mut replaces: BTreeSet<RecordId> = roots.iter().map(|root| root.id).collect();
+    match session.vault.refresh(&session.checkout, Search::Everything) {
+        // It does not matter which of several old logs is the right one.
+        Err(error) if error.code == Code::Untrusted => {}
+        outcome => outcome?,
+    }
+    replaces.extend(session.vault.state().map(|state| state.root));
+    if replaces.is_empty() {
+        return Ok(None);
+    }
+    let staging = session.staging()?;
+    let files = inheritance(session)?;
+    let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();
+    let loss = match deleted.is_empty() {
+        true => String::new(),
+        false => format!("\nThis clone cannot open these files, so they will be deleted:{}", text::listing(&deleted)),
+    };
+    session.console.confirm(&format!(
+        "This replaces the log with a new one, whose only member is you. The old members can still read the history.{loss}\n\
+         Start a fresh log?"
+    ))?;
+
+    let rules = written::in_work_tree(&session.checkout, &[])?;
+    let replaces: Vec<RecordId> = replaces.into_iter().collect();
+    let own_files = session.checkout.entries_below(&format!("{SEAL_DIR}/"))?.into_iter().map(|entry| entry.path);
+    let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
+    old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
+    let member = init::start_log(session, who, Root { rules: rules.clone(), replaces: replaces.clone() })?;
+    session.delete_public(&staging, &[old_files, files.unreadable].concat())?;
+    staging.remove(&files.replaced)?;
+    let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
+    for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
+    {
+        let me = session.author(DEFAULT_GROUP, None)?;
+        init::found_group(session, &me, group, None)?;
+    }
+    setup::install(session)?;
+    signing::sign(session, &staging, &rules)?;
+    let resealed = reseal::entries(session, &staging, files.readable, None)?;
+    if let Some(failure) = resealed.failed.into_iter().next() {
+        return Err(failure);
+    }
+    staging.add(&files.replaced)?;
+    staging.commit()?;
+
+    let staging = session.staging()?;
+    let plan = track::plan(session, request)?;
+    let mut tracked = track::apply(session, &staging, request, plan)?;
+    staging.commit()?;
+    tracked.files.extend(resealed.files.into_iter().chain(files.replaced.into_iter().map(PathName)));
+    tracked.files.sort();
+    tracked.files.dedup();
+    Ok(Some(Initialised { root: session.vault.ledger()?.log.root, member, tracked, replaces, deleted }))
+}
+
+fn inheritance(session: &mut Session) -> Result<Inheritance> {
+    let mut files = Inheritance::default();
+    let gate = session.gate()?;
+    for (entry, protection) in gate.entries(&session.checkout)? {
+        reseal::require_no_conflicts(std::slice::from_ref(&entry))?;
+        let (path, shape) = (entry.path.as_bstr(), stored_shape(&session.repo.objects, entry.id)?);
+        files.groups.extend(protection.written);
+        if !shape.is_ciphertext() {
+            continue;
+        }
+        let mut blob = session.repo.objects.read(entry.id)?;
+        let group = session.vault.group_of(&blob)?;
+        if session.vault.open_blob(&session.checkout, &mut blob, None).is_ok() {
+            let allowed = group
+                .iter()
+                .try_for_each(|group| gate.allow_opening(&session.vault, &session.checkout, path, group, None));
+            allowed.map_err(|error| error.during(format_args!("cannot seal {} again", text::bytes(path))))?;
+            files.readable.push(entry);
+        } else if status::on_disk(session, path)? == status::OnDisk::Plaintext {
+            files.replaced.push(entry.path);
+        } else {
+            let known = group.as_ref().and_then(|group| session.vault.ledger().ok()?.groups.get(group));
+            if !session.keychain.among(|key| known.is_some_and(|group| group.members.contains_key(key)))?.is_empty() {
+                return Err(session
+                    .vault
+                    .locked(group.as_deref())
+                    .during("a fresh log would lose files that you can open"));
+            }
+            files.unreadable.push(entry.path);
+        }
+    }
+    Ok(files)
+}

@@ -1,0 +1,138 @@
+//! The lines that `track` writes.
+
+use std::collections::BTreeSet;
+
+use gix::bstr::{BString, ByteSlice};
+
+use super::{Line, Matches, Pattern, RulesFile, track::Request};
+use crate::{
+    access::Gate,
+    blob::Shape,
+    driver::SizeLimit,
+    error::{Error, Result},
+    git::{
+        attributes::{DEFAULT_GROUP, DRIVER},
+        work_tree,
+    },
+    ops::Session,
+    text,
+};
+
+pub const RULE_ATTRIBUTES: [&str; 5] = ["filter", "diff", "merge", "text", "seal-group"];
+/// Git tries every line on every file, so a line for each binary file does not scale.
+const MOST_BINARY_LINES: usize = 20;
+/// How much of a file git reads to decide whether it is binary.
+const SNIFFED: usize = 8000;
+
+/// The top attributes file with the rules that were asked for. Nothing is written yet.
+pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &Matches) -> Result<RulesFile> {
+    let mut rules = RulesFile::read(&session.checkout, "".into())?;
+    rules.require_readable_by_git(&session.checkout)?;
+
+    let limit = SizeLimit::of(&session.repo.config)?;
+    let mut binary = BTreeSet::new();
+    let mut claimed = Vec::new();
+    let mut cancellations = BTreeSet::new();
+    for path in matches.paths() {
+        let attributes = session.checkout.attributes(path.as_bstr())?;
+        if let Some(filter) = attributes.value("filter").filter(|filter| *filter != DRIVER) {
+            if attributes.git_crypt_key().is_some() {
+                return Err(Error::failed(format!("{} is encrypted by git-crypt", text::bytes(path)))
+                    .hint("run `git seal migrate git-crypt`"));
+            }
+            claimed.push(format!("{} (filter={})", text::bytes(path), text::printable(filter)));
+        }
+        cancellations.extend(attributes.alterations().map(|(_, cancellation)| cancellation));
+        if let Some((start, size)) = work_tree::start(session.repo, path.as_bstr(), SNIFFED)? {
+            if !matches.ignored.contains(path) {
+                limit
+                    .allow_input(size)
+                    .map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
+            }
+            if text::is_binary(&start) && !Shape::of_start(&start, size).is_ciphertext() && !attributes.is_unset("diff")
+            {
+                binary.insert(path);
+            }
+        }
+    }
+    if !claimed.is_empty() {
+        session.console.warn(format_args!(
+            "another filter, such as Git LFS, claims these files, and a file can have only one:{}",
+            text::listing(&claimed)
+        ));
+    }
+
+    for pattern in &request.patterns {
+        let matched = Pattern::matcher(std::slice::from_ref(pattern), session.checkout.outer.case);
+        let own: Vec<&BString> = matches.paths().filter(|path| matched(path.as_bstr())).collect();
+        let all_binary = !own.is_empty() && own.iter().all(|path| binary.contains(path));
+        // Text files may yet appear under `dir/**`, and they should get diffs.
+        let no_diff = request.binary || all_binary && (!pattern.0.ends_with(b"*") || own.len() > MOST_BINARY_LINES);
+        if no_diff {
+            binary.retain(|path| !matched(path.as_bstr()));
+        }
+        let group = match &request.group {
+            Some(group) => Some(group.clone()),
+            None => lost_group(session, gate, pattern, &own)?,
+        };
+        put_rule(&mut rules, pattern, group.as_deref(), no_diff, &cancellations)?;
+    }
+    if binary.len() > MOST_BINARY_LINES {
+        session.console.warn(format_args!(
+            "{} are binary, and `git diff` will print them as text\nhint: name them with `git seal track --binary PATTERN`",
+            text::count(binary.len(), "file")
+        ));
+        binary.clear();
+    }
+    for path in binary {
+        let mut rule = Line::new(&Pattern::exactly(path.as_bstr()));
+        rule.set("-diff");
+        rules.put(&rule)?;
+    }
+    Ok(rules)
+}
+
+/// The group that a pattern's files still belong to, if their line is gone.
+fn lost_group(session: &Session, gate: &Gate, pattern: &Pattern, files: &[&BString]) -> Result<Option<String>> {
+    let mut groups = BTreeSet::new();
+    let sample = pattern.sample().filter(|_| files.is_empty());
+    for path in files.iter().copied().chain(&sample) {
+        let protection = gate.protection(&session.checkout, path.as_bstr())?;
+        if protection.written.is_some() {
+            return Ok(None);
+        }
+        groups.insert(protection.group().unwrap_or(DEFAULT_GROUP).to_owned());
+    }
+    Ok(groups.pop_first().filter(|group| groups.is_empty() && group != DEFAULT_GROUP))
+}
+
+/// An existing rule is completed where it stands, so that the exceptions after it keep working.
+pub fn put_rule(
+    rules: &mut RulesFile,
+    pattern: &Pattern,
+    group: Option<&str>,
+    no_diff: bool,
+    cancellations: &BTreeSet<&str>,
+) -> Result<()> {
+    let exceptions: Vec<Line> = rules.rules().filter(|rule| rule.is_for(pattern) && rule.has("!filter")).collect();
+    for mut exception in exceptions {
+        exception.forget(&RULE_ATTRIBUTES);
+        rules.put(&exception)?;
+    }
+    let existing = rules.rules().rfind(|rule| rule.is_for(pattern) && rule.has("filter=seal"));
+    let mut rule = existing.unwrap_or_else(|| Line::new(pattern));
+    rule.set("filter=seal");
+    rule.set(if no_diff || rule.has("-diff") { "-diff" } else { "diff=seal" });
+    ["merge=seal", "-text"].iter().chain(cancellations).for_each(|attribute| rule.set(attribute));
+    match group {
+        None => {}
+        Some(DEFAULT_GROUP)
+            if rules.rules().any(|other| other.number != rule.number && other.mention("seal-group").is_some()) =>
+        {
+            rule.set("!seal-group");
+        }
+        Some(DEFAULT_GROUP) => rule.forget(&["seal-group"]),
+        Some(group) => rule.set(&format!("seal-group={group}")),
+    }
+    rules.put(&rule)
+}

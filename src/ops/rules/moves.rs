@@ -1,0 +1,104 @@
+//! Giving paths to another group: who has to give them up, and what the person is asked.
+
+use std::collections::BTreeMap;
+
+use gix::bstr::ByteSlice;
+
+use super::{
+    Pattern,
+    signing::Release,
+    stage::{File, Files, Source},
+    track::Request,
+};
+use crate::{
+    access::{Gate, Rule, record::Withdrawn},
+    error::Result,
+    ops::Session,
+    text,
+};
+
+/// A plain name matches at any depth, but whoever types one is thinking of a single file.
+fn is_plain_name(pattern: &Pattern) -> bool {
+    pattern.0.find_byteset(b"/*?[").is_none()
+}
+
+/// What other groups must give up for `rules` to hold. Rules that would contradict them, with no
+/// file to ask about, are dropped unless their group was named.
+pub fn releases(
+    session: &Session,
+    gate: &Gate,
+    request: &Request,
+    rules: &mut Vec<Rule>,
+    files: &Files,
+) -> Result<Vec<Release>> {
+    let case = gate.rules.case;
+    // Each release, and whether a file or a rule of the same pattern depends on it.
+    let mut by_group: BTreeMap<&str, (Release, bool)> = BTreeMap::new();
+    let mut contradicting = Vec::new();
+    for rule in rules.iter() {
+        let own: Vec<&File> = files
+            .files
+            .iter()
+            .filter(|file| file.group == rule.group && rule.paths.cover(file.path.as_bstr(), case))
+            .collect();
+        for (other, paths) in gate.rules.remaining().filter(|(other, _)| other.group != rule.group) {
+            let shared =
+                own.iter().find(|file| gate.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
+            let is_needed = shared.is_some() || paths.pattern.is(&rule.paths.pattern) && paths.may_overlap(&rule.paths);
+            if request.group.is_none() && shared.is_none() {
+                contradicting.extend(is_needed.then(|| rule.clone()));
+            } else if is_needed || !is_plain_name(&rule.paths.pattern) && paths.may_overlap(&rule.paths) {
+                let (release, needed) =
+                    by_group.entry(&other.group).or_insert_with(|| (Release::new(&other.group), false));
+                release.add(Withdrawn::Paths(rule.paths.clone()), other);
+                release.settles_dispute |=
+                    shared.is_some_and(|file| gate.rules.groups(file.path.as_bstr()).contains(&rule.group));
+                *needed |= is_needed;
+            }
+        }
+    }
+    rules.retain(|rule| !contradicting.contains(rule));
+
+    let mut releases = Vec::new();
+    for (release, is_needed) in by_group.into_values() {
+        match release.author(session) {
+            Err(error) if is_needed => return Err(error),
+            // Should a file ever match both rules, sealing it is refused with the reason.
+            Err(_) => {}
+            Ok(_) => releases.push(release),
+        }
+    }
+    Ok(releases)
+}
+
+/// Asks about the files that get new readers, unless `--group` was plainly meant for them. Anyone
+/// who can push can edit a rule, and can put one group's blob at another's path.
+pub fn confirm(session: &Session, request: &Request, files: &Files) -> Result<()> {
+    let case = session.checkout.outer.case;
+    let is_meant = |file: &File| {
+        let path = file.path.as_bstr();
+        let names_it = |pattern: &Pattern| {
+            pattern.0.find_byteset(b"*?[").is_none() && pattern.sample().is_some_and(|named| named == path)
+        };
+        let is_named = request.patterns.iter().any(names_it) || request.patterns.contains(&Pattern::exactly(path));
+        let is_swept = request.patterns.iter().any(|pattern| !is_plain_name(pattern) && pattern.matches(path, case));
+        request.group.as_ref() == Some(&file.group)
+            && if file.is_stray { is_named && file.source == Source::Direct } else { is_named || is_swept }
+    };
+    let unconfirmed = files.files.iter().filter(|file| !file.former_groups.is_empty() && !is_meant(file));
+    let describe = |file: &File| {
+        format!(
+            "{} to group {}, from {}",
+            text::bytes(&file.path),
+            text::printable(&file.group),
+            file.former_groups.join(" and ")
+        )
+    };
+    let unconfirmed: Vec<String> = unconfirmed.map(describe).collect();
+    if unconfirmed.is_empty() {
+        return Ok(());
+    }
+    session
+        .console
+        .confirm(&format!("Their rules move these files:{}\nLet that group read them?", text::listing(&unconfirmed)))
+}

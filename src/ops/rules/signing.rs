@@ -1,0 +1,159 @@
+//! Putting rules, and their withdrawal, into the log.
+
+use std::collections::BTreeMap;
+
+use gix::bstr::ByteSlice;
+
+use super::notes;
+use crate::{
+    access::{
+        Action, Gate, RecordId, Rule, Rules, Withdrawal,
+        record::{Paths, Withdrawn},
+    },
+    error::Result,
+    git::Staging,
+    identity::Identity,
+    ops::Session,
+};
+
+/// What one group is to give up.
+pub struct Release {
+    pub group: String,
+    pub withdrawn: Vec<Withdrawn>,
+    /// The records of the rules that this frees.
+    pub records: Vec<RecordId>,
+    /// Whether another group's signed rule has the same paths, so that this only settles a dispute.
+    pub settles_dispute: bool,
+}
+
+impl Release {
+    pub fn new(group: &str) -> Self {
+        Self { group: group.to_owned(), withdrawn: Vec::new(), records: Vec::new(), settles_dispute: false }
+    }
+
+    pub fn add(&mut self, withdrawn: Withdrawn, from: &Rule) {
+        self.withdrawn.extend((!self.withdrawn.contains(&withdrawn)).then_some(withdrawn));
+        self.records.extend(from.record);
+    }
+
+    /// As it would count once it is staged as `file`.
+    pub fn withdrawals(&self, file: &str) -> impl Iterator<Item = Withdrawal> {
+        self.withdrawn.iter().map(move |withdrawn| Withdrawal {
+            file: file.to_owned(),
+            group: self.group.clone(),
+            withdrawn: withdrawn.clone(),
+            frees: self.records.iter().copied().collect(),
+        })
+    }
+
+    /// The admin who signs it. `None` if it can only be this clone's own decision.
+    pub fn author(&self, session: &Session) -> Result<Option<Identity>> {
+        if self.records.is_empty() && !session.branch()?.signs_rules() {
+            return Ok(None);
+        }
+        match session.author(&self.group, None) {
+            Ok(me) => Ok(Some(me)),
+            Err(_) if self.records.is_empty() || self.settles_dispute => Ok(None),
+            Err(error) => {
+                let group = &self.group;
+                Err(error.during(format_args!("only an admin of group {group} can take paths out of it")))
+            }
+        }
+    }
+}
+
+/// Signs each release, or else stages `note` and makes the release this clone's own.
+pub fn release(session: &mut Session, staging: &Staging, releases: &[Release], note: &notes::Note) -> Result<()> {
+    let mut own = Vec::new();
+    for release in releases {
+        match release.author(session)? {
+            Some(me) => {
+                let mut draft = session.branch()?.draft(Action::Untrack, &release.group, &me, &release.records);
+                draft.withdrawals(release.withdrawn.clone());
+                session.record(draft)?;
+            }
+            None => own.push(release),
+        }
+    }
+    if !own.is_empty() || releases.is_empty() && !note.paths.is_empty() {
+        let file = note.stage(session, staging)?;
+        session
+            .vault
+            .confirm_withdrawals(&own.iter().flat_map(|release| release.withdrawals(&file)).collect::<Vec<_>>())?;
+    }
+    Ok(())
+}
+
+/// Whether a record on this branch has this rule, and no withdrawal from elsewhere could free it.
+fn is_signed(session: &Session, in_force: &Rules, on_branch: impl Fn(RecordId) -> bool, wanted: &Rule) -> bool {
+    let withdrawals = session.vault.state().map_or(&[][..], |state| &state.withdrawals);
+    let may_be_freed = |rule: &Rule| {
+        let elsewhere = withdrawals.iter().filter(|withdrawal| !in_force.withdrawals.contains(withdrawal));
+        elsewhere
+            .filter(|other| other.applies_to(rule))
+            .any(|other| other.withdrawn.pattern().may_overlap(&wanted.paths.pattern))
+    };
+    let has_its_file = |rule: &&Rule| rule.group == wanted.group;
+    let only_path = wanted.paths.pattern.only_path();
+    let covering = only_path.iter().flat_map(|path| in_force.covering(path.as_bstr())).filter(has_its_file);
+    in_force.including(wanted).chain(covering).any(|rule| rule.record.is_some_and(&on_branch) && !may_be_freed(rule))
+}
+
+/// Those among these rules that have yet to be signed.
+pub fn unsigned(session: &Session, gate: &Gate, rules: &[Rule]) -> Result<Vec<Rule>> {
+    let branch = session.branch()?;
+    let mut unsigned = rules.to_vec();
+    unsigned.retain(|rule| !is_signed(session, &gate.rules, |record| branch.has(record), rule));
+    Ok(unsigned)
+}
+
+/// Signs these rules where that can be done, and stages the records. The clone remembers all of them.
+/// Returns those that stay unsigned.
+pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<Vec<Rule>> {
+    let groups: Vec<String> = rules.iter().map(|rule| rule.group.clone()).collect();
+    // First, so that the withdrawals count and the branch has its root.
+    stage(session, staging, &groups)?;
+    let gate = Gate::new(&session.vault, &staging.checkout())?;
+    let mut by_group: BTreeMap<String, Vec<Rule>> = BTreeMap::new();
+    for rule in unsigned(session, &gate, rules)? {
+        by_group.entry(rule.group.clone()).or_default().push(rule);
+    }
+    let mut left = Vec::new();
+    for (group, rules) in by_group {
+        let branch = session.branch()?;
+        match session.author(&group, None).ok().filter(|_| branch.signs_rules()) {
+            Some(me) => {
+                let mut draft = branch.draft(Action::Track, &group, &me, &[]);
+                draft.rules(paths_of(&rules, &group));
+                session.record(draft)?;
+            }
+            None => left.extend(rules),
+        }
+    }
+    stage(session, staging, &groups)?;
+    session.vault.remember_own_rules(&staging.checkout(), &left)?;
+    Ok(left)
+}
+
+fn stage(session: &mut Session, staging: &Staging, groups: &[String]) -> Result<()> {
+    session.stage_records(staging, groups)?;
+    session.vault.remember_signed_rules(&staging.checkout(), session.repo.head()?)
+}
+
+pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
+    rules.iter().filter(|rule| rule.group == group).map(|rule| rule.paths.clone()).collect()
+}
+
+/// The written rules that are fit to sign: their group exists, and no rule in force gives their
+/// files to another. Anyone who can push may have written them.
+pub fn undisputed(session: &Session, gate: &Gate, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
+    let ledger = session.vault.ledger()?;
+    let paths: Vec<_> = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
+    written.retain(|rule| {
+        let sample = rule.paths.pattern.sample();
+        let mut covered = paths.iter().chain(&sample).filter(|path| rule.paths.cover(path.as_bstr(), gate.rules.case));
+        ledger.group(&rule.group).is_ok()
+            && covered.all(|path| gate.rules.groups(path.as_bstr()).iter().all(|group| *group == rule.group))
+    });
+    Ok(written)
+}

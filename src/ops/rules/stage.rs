@@ -1,0 +1,244 @@
+//! Staging the files of new rules, sealed.
+
+use std::collections::BTreeMap;
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use super::{
+    Matches,
+    track::{Request, Tracked},
+};
+use crate::{
+    access::{Gate, shapes_in_index, stored_shape},
+    blob::Shape,
+    error::{Error, Result},
+    files,
+    git::{BlobWriter, Checkout, Entry, Mode, Staging, attributes::DRIVER, work_tree},
+    ops::{Session, reseal, rewrite},
+    text::{self, PathName},
+};
+
+/// Where a file's new blob comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Unchanged,
+    /// The index's blob, sealed again.
+    Index,
+    /// The work tree, through git's filter. That keeps the file clean where git had converted its line ends.
+    Filter,
+    /// The work tree, sealed here, since the filter lets nothing change groups.
+    Direct,
+}
+
+pub struct File {
+    pub path: BString,
+    entry: Option<Entry>,
+    pub group: String,
+    /// The other groups that its path or its content has belonged to.
+    pub former_groups: Vec<String>,
+    /// Whether its content is of a group that its path never belonged to.
+    pub is_stray: bool,
+    pub source: Source,
+}
+
+#[derive(Default)]
+pub struct Files {
+    pub files: Vec<File>,
+    ignored: Vec<PathName>,
+    /// Those that a stronger line takes from the new rule, each with that line.
+    escaping: Vec<String>,
+}
+
+/// Decides what to do with each matched file under the attributes of `preview`.
+pub fn survey(
+    session: &mut Session,
+    gate: &Gate,
+    preview: &Checkout,
+    request: &Request,
+    mut matches: Matches,
+) -> Result<Files> {
+    if request.group.is_none() {
+        reseal::require_no_conflicts(&matches.indexed)?;
+    }
+    matches.indexed.dedup_by(|a, b| a.path == b.path);
+    let indexed = matches.indexed.into_iter().map(|entry| (entry.path.clone(), Some(entry)));
+    let others = matches.untracked.into_iter().chain(matches.ignored.iter().cloned()).map(|path| (path, None));
+    let mut found = Files::default();
+    for (path, entry) in indexed.chain(others) {
+        let attributes = preview.attributes(path.as_bstr())?;
+        let is_as_asked = request.group.as_deref().is_none_or(|group| group == attributes.group());
+        if !attributes.is_sealed() || !is_as_asked {
+            let name = if attributes.is_sealed() { "seal-group" } else { "filter" };
+            let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
+            found.escaping.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
+        }
+        if attributes.is_sealed() && matches.ignored.contains(&path) {
+            found.ignored.push(PathName(path));
+        } else if attributes.is_sealed() {
+            let file = File::of(session, gate, path, entry, attributes.group())?;
+            found.files.extend((is_as_asked || file.former_groups.is_empty()).then_some(file));
+        }
+    }
+    Ok(found)
+}
+
+impl File {
+    fn of(session: &mut Session, gate: &Gate, path: BString, entry: Option<Entry>, group: &str) -> Result<Self> {
+        let (checkout, name) = (&session.checkout, path.as_bstr());
+        let shapes = shapes_in_index(checkout, name)?;
+        let is_visible = entry.as_ref().is_none_or(|entry| !entry.skip_work_tree && !entry.assume_unchanged);
+        let start = work_tree::start(session.repo, name, crate::blob::HEAD_LEN)?.filter(|_| is_visible);
+        let is_open =
+            start.as_ref().is_some_and(|(start, size)| !session.vault.shape_on_disk(start, *size).is_ciphertext());
+        // Only a new file can be a copy of another group's, and only then is its content needed.
+        let may_be_a_copy =
+            is_open && shapes.iter().all(|shape| *shape == Shape::Empty) && session.vault.keys().groups.len() > 1;
+        let content = if may_be_a_copy { work_tree::read(session.repo, name)?.unwrap_or_default() } else { Vec::new() };
+        let subject = gate.work_tree_subject(&session.vault, checkout, name, &content, shapes.iter().copied())?;
+
+        let trusted = &subject.protection.trusted;
+        let is_foreign = subject.origins.iter().any(|origin| origin != group);
+        let is_stray =
+            subject.origins.iter().any(|origin| origin != group && !trusted.is_empty() && !trusted.contains(origin));
+        let mut former_groups: Vec<String> =
+            subject.origins.iter().chain(trusted).filter(|other| *other != group).cloned().collect();
+        former_groups.sort();
+        former_groups.dedup();
+
+        let is_conflicted = entry.as_ref().is_some_and(|entry| entry.stage != 0);
+        if is_conflicted && (former_groups.is_empty() || !is_open) {
+            reseal::require_no_conflicts(entry.as_slice())?;
+        }
+        let is_sealed = shapes.iter().any(|shape| shape.is_ciphertext());
+        let source = match is_open {
+            true if is_conflicted || is_stray || is_foreign && !is_sealed => Source::Direct,
+            _ if is_sealed && is_foreign => Source::Index,
+            _ if is_sealed => Source::Unchanged,
+            _ if start.is_some() => Source::Filter,
+            _ if shapes.contains(&Shape::Plain) => Source::Index,
+            _ => Source::Unchanged,
+        };
+        Ok(Self { path, entry, group: group.to_owned(), former_groups, is_stray, source })
+    }
+}
+
+/// For an index that has the new rules and records.
+pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
+    let Files { files, ignored, escaping } = found;
+    let paths_where = |wanted: &dyn Fn(&File) -> bool| -> Vec<BString> {
+        files.iter().filter(|file| wanted(file)).map(|file| file.path.clone()).collect()
+    };
+    let moved = paths_where(&|file| !file.former_groups.is_empty());
+    let filtered = paths_where(&|file| file.source == Source::Filter);
+    require_filter(session, &filtered)?;
+
+    let mut from_index: BTreeMap<&str, Vec<Entry>> = BTreeMap::new();
+    for file in files.iter().filter(|file| matches!(file.source, Source::Index | Source::Filter)) {
+        // Otherwise git would see an unchanged file, and not run the filter.
+        let entry = file.entry.iter().filter(|entry| !entry.id.is_empty_blob());
+        from_index.entry(&file.group).or_default().extend(entry.cloned());
+    }
+    for (group, entries) in from_index {
+        if let Some(failure) = reseal::entries(session, staging, entries, Some(group))?.failed.into_iter().next() {
+            return Err(failure);
+        }
+    }
+    seal_directly(session, staging, files.iter().filter(|file| file.source == Source::Direct))?;
+    staging.add(&filtered)?;
+    let staged = staging.checkout();
+    files.iter().try_for_each(|file| require_sealed(&staged, file.path.as_bstr()))?;
+    session.vault.forget_origins(&staged, &moved)?;
+    open_moved(session, staging, &moved)?;
+
+    if !escaping.is_empty() {
+        session.console.warn(format_args!(
+            "a stronger line overrides the new rule, so these files are NOT sealed as you asked:{}\nhint: edit that line, then run `git seal track` again",
+            text::listing(&escaping)
+        ));
+    }
+    if let Some(first) = ignored.first() {
+        session.console.warn(format_args!(
+            "git ignores these files, so they were not staged:{}\nhint: to commit one sealed, take it out of .gitignore or run `git add -f {}`",
+            text::listing(&ignored),
+            first.argument()
+        ));
+    }
+    let mut sealed: Vec<PathName> = files.iter().map(|file| PathName(file.path.clone())).collect();
+    sealed.sort();
+    Ok(Tracked { files: sealed, ignored, moved: moved.into_iter().map(PathName).collect(), ..Tracked::default() })
+}
+
+/// Asks git itself, which may read its attributes from elsewhere, before it can write any plaintext.
+fn require_filter(session: &Session, paths: &[BString]) -> Result<()> {
+    if paths.is_empty() {
+        return Ok(());
+    }
+    let input = paths.iter().flat_map(|path| path.iter().copied().chain([0])).collect();
+    let answers = session.repo.git(["check-attr", "-z", "--stdin", "filter"]).input(input).run()?;
+    match answers.split_str("\0").collect::<Vec<_>>().chunks_exact(3).find(|answer| answer[2] != DRIVER.as_bytes()) {
+        None => Ok(()),
+        Some(answer) => Err(unfiltered(answer[0].as_bstr())),
+    }
+}
+
+fn require_sealed(staged: &Checkout, path: &BStr) -> Result<()> {
+    for entry in staged.entries_at(path)? {
+        if stored_shape(&staged.repo.objects, entry.id)? == Shape::Plain {
+            return Err(unfiltered(path));
+        }
+    }
+    Ok(())
+}
+
+fn unfiltered(path: &BStr) -> Error {
+    let name = PathName::of(path);
+    Error::failed(format!("git does not run the seal filter on {name}, so nothing was staged")).hint(format!(
+        "see `git check-attr filter {}` and `git seal doctor`; unset attr.tree and GIT_ATTR_SOURCE",
+        name.argument()
+    ))
+}
+
+fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Iterator<Item = &'f File>) -> Result<()> {
+    let checkout = staging.checkout();
+    let gate = Gate::new(&session.vault, &checkout)?;
+    let (mut writer, mut entries) = (BlobWriter::new(session.repo), Vec::new());
+    for file in files {
+        let path = file.path.as_bstr();
+        let mut subject = gate.subject(&checkout, path, file.former_groups.clone())?;
+        subject.consent = Some(file.group.clone());
+        let key = session.vault.sealing_key(path, &subject);
+        let key = key.map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
+        let (Some((location, _)), Some(content)) =
+            (work_tree::find(session.repo, path)?, work_tree::read(session.repo, path)?)
+        else {
+            continue;
+        };
+        let on_disk = if cfg!(unix) && files::is_executable(&location) { Mode(0o100755) } else { Mode::FILE };
+        let mode = file.entry.as_ref().map_or(on_disk, |entry| entry.mode);
+        entries.push(Entry::new(file.path.clone(), reseal::write(&mut writer, &key, &content)?, mode));
+    }
+    writer.finish()?;
+    staging.set(&entries)
+}
+
+/// A blob that lay at another group's path was checked out sealed.
+fn open_moved(session: &mut Session, staging: &Staging, moved: &[BString]) -> Result<()> {
+    let (staged, mut entries) = (staging.checkout(), Vec::new());
+    for path in moved.iter().map(|path| path.as_bstr()) {
+        let (Some(entry), Some((location, metadata))) =
+            (staged.entries_at(path)?.pop(), work_tree::find(session.repo, path)?)
+        else {
+            continue;
+        };
+        let on_disk =
+            work_tree::read(session.repo, path)?.map(|content| session.repo.objects.id_of(&content)).transpose()?;
+        if session.checkout.entries_at(path)?.iter().any(|before| Some(before.id) == on_disk && before.id != entry.id) {
+            let blob = session.repo.objects.read(entry.id)?;
+            rewrite::put_ciphertext(&location, &metadata, false, |out| out.write_all(&blob))?;
+        }
+        entries.push(entry);
+    }
+    let outcome = rewrite::open_files(session.repo, &mut session.vault, &staged, &entries)?;
+    outcome.failed.into_iter().for_each(|failure| session.console.warn(failure));
+    staging.set(&outcome.stale)
+}

@@ -1,0 +1,163 @@
+//! Where the attributes files and the rules in force differ.
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use super::{
+    Line, RulesFile, lines,
+    notes::{self, Deed},
+    signing,
+};
+use crate::{
+    access::{Gate, Rule, Rules, record::Paths, written},
+    error::Result,
+    git::attributes::{self, DEFAULT_GROUP},
+    ops::{
+        Session,
+        finding::{Finding, Kind},
+    },
+    text::{self, PathName},
+};
+
+/// A rule that the attributes files do not honour.
+pub struct Weakened<'r> {
+    pub rule: &'r Rule,
+    paths: Paths,
+    /// A path that shows it, which need not exist.
+    pub path: BString,
+}
+
+/// Tries each rule on a path of its own pattern, and on `files`. `written` gives a path's group by
+/// the attributes files.
+pub fn weakened<'r>(
+    rules: &'r Rules,
+    files: &[BString],
+    written: impl Fn(&BStr) -> Result<Option<String>>,
+) -> Result<Vec<Weakened<'r>>> {
+    let mut found = Vec::new();
+    for (rule, paths) in rules.remaining() {
+        let sample = paths.pattern.sample();
+        for path in files.iter().chain(&sample).filter(|path| paths.cover(path.as_bstr(), rules.case)) {
+            let groups = rules.groups(path.as_bstr());
+            if groups.contains(&rule.group)
+                && !attributes::is_exempt(path.as_bstr())
+                && written(path.as_bstr())?.is_none_or(|group| !groups.contains(&group))
+            {
+                found.push(Weakened { rule, paths: paths.clone(), path: path.clone() });
+                break;
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'g>>> {
+    let entries = gate.entries(&session.checkout)?.into_iter();
+    let differing = entries.filter(|(_, protection)| protection.written.as_deref() != protection.group());
+    let files: Vec<BString> = differing.map(|(entry, _)| entry.path).collect();
+    weakened(&gate.rules, &files, |path| Ok(session.checkout.attributes(path)?.rule().map(str::to_owned)))
+}
+
+/// The signed rules of this branch whose line is gone or changed, and the remembered ones.
+pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
+    let (branch, requests) = (session.branch()?, notes::requests(session, Deed::Unsealed)?);
+    let mut findings: Vec<Finding> = Vec::new();
+    for Weakened { rule, path, .. } in weakened_here(session, gate)? {
+        let (pattern, group, name) = (&rule.paths.pattern, &rule.group, PathName(path.clone()).argument());
+        let attributes = session.checkout.attributes(path.as_bstr())?;
+        let overriding = attributes.setting(if attributes.is_encrypted() { "seal-group" } else { "filter" });
+        let target = if overriding.is_some() && !attributes.is_encrypted() { name } else { pattern.argument() };
+        let finding = if rule.record.is_some_and(|record| branch.has(record)) {
+            let message = format!(
+                "a signed rule seals `{pattern}` for group {group}, and the attributes do not; the signed rule wins"
+            );
+            let finding = Finding::error(Kind::RuleWeakened, message);
+            match overriding.filter(|setting| !is_own_line(setting, rule)) {
+                Some(setting) => finding
+                    .on_line(setting.file.name.as_bstr(), setting.line)
+                    .hint("delete this line, which overrides it"),
+                None => finding.fixable().hint("`git seal doctor --fix` puts its line back"),
+            }
+        } else if attributes.rule().is_some_and(|written| !session.vault.is_unlocked(written)) {
+            // The file went to a group that this person is not in, so there is nothing here to seal.
+            continue;
+        } else {
+            let is_requested = requests.iter().any(|(_, listed)| listed.contains(&path));
+            let cause =
+                if is_requested { "an unsigned note asks to stop that" } else { "this checkout has no such rule" };
+            Finding::warning(
+                Kind::RuleWeakened,
+                format!("this clone keeps `{pattern}` sealed for group {group}, though {cause}"),
+            )
+            .hint(format!("to write the rule here, run `git seal track --group {group} {target}`"))
+        };
+        let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
+        findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+    }
+    Ok(findings)
+}
+
+/// Whether a setting comes from the top file's line for this very rule.
+fn is_own_line(setting: &attributes::Setting, rule: &Rule) -> bool {
+    let mut lines = setting.file.lines.iter().zip(setting.file.patterns());
+    setting.file.name == attributes::FILE_NAME
+        && lines.any(|(line, pattern)| line.number == setting.line && pattern.is(&rule.paths.pattern))
+}
+
+/// Puts back the lines of this branch's signed rules.
+pub fn restore(session: &Session, gate: &Gate, file: &mut RulesFile) -> Result<()> {
+    let (branch, mut restored) = (session.branch()?, Vec::<Line>::new());
+    for Weakened { rule, paths, .. } in weakened_here(session, gate)? {
+        let pattern = &paths.pattern;
+        if !rule.record.is_some_and(|record| branch.has(record)) || restored.iter().any(|line| line.is_for(pattern)) {
+            continue;
+        }
+        if file.rules().any(|line| line.is_for(pattern) && line.mention("filter").is_some()) {
+            lines::put_rule(file, pattern, Some(&rule.group), false, &Default::default())?;
+            continue;
+        }
+        let mut line = Line::new(pattern);
+        ["filter=seal", "diff=seal", "merge=seal", "-text"].iter().for_each(|attribute| line.set(attribute));
+        if rule.group != DEFAULT_GROUP {
+            line.set(&format!("seal-group={}", rule.group));
+        } else if restored.iter().any(|line| line.mention("seal-group").is_some()) {
+            line.set("!seal-group");
+        }
+        restored.push(line);
+        for exception in &paths.except {
+            let is_free = exception.sample().is_some_and(|path| gate.rules.groups(path.as_bstr()).is_empty());
+            if is_free && !file.rules().any(|line| line.is_for(exception)) {
+                let mut line = Line::new(exception);
+                ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| line.set(attribute));
+                restored.push(line);
+            }
+        }
+    }
+    file.put_first(&restored)
+}
+
+/// The written rules that could be signed, and are not.
+pub fn unsigned_rules(session: &Session, gate: &Gate) -> Result<Vec<Rule>> {
+    let unsigned = signing::unsigned(session, gate, &written::in_work_tree(&session.checkout, &[])?)?;
+    if unsigned.is_empty() { Ok(unsigned) } else { signing::undisputed(session, gate, unsigned) }
+}
+
+pub fn unsigned_finding(session: &Session, gate: &Gate) -> Result<Option<Finding>> {
+    let (rules, signs_rules) = (unsigned_rules(session, gate)?, session.branch()?.signs_rules());
+    let patterns: Vec<String> =
+        rules.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
+    let message = format!(
+        "these rules are not signed, so they bind only the clones that have checked them out:{}",
+        text::listing(&patterns)
+    );
+    let finding = Finding::warning(Kind::RuleUnsigned, message);
+    let finding = match signs_rules {
+        true if rules.iter().any(|rule| session.author(&rule.group, None).is_ok()) => finding.fixable(),
+        _ => finding,
+    };
+    Ok((!rules.is_empty()).then(|| {
+        finding.hint(match signs_rules {
+            true => "an admin of their group signs them with `git seal doctor --fix`",
+            false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
+        })
+    }))
+}

@@ -1,0 +1,68 @@
+//! Moving a log to format 2, in which rules are signed.
+
+use serde::Serialize;
+
+use super::signing;
+use crate::{
+    access::{Action, Rule, record::FORMAT, written},
+    error::Result,
+    git::attributes::DEFAULT_GROUP,
+    ops::{Session, setup},
+    text::PathName,
+};
+
+#[derive(Serialize)]
+pub struct Upgraded {
+    pub format: u32,
+    /// False if the log was in that format already.
+    pub changed: bool,
+    pub signed: Vec<RuleInfo>,
+    /// Rules that only an admin of their group can sign, or that contradict what this clone knows.
+    pub unsigned: Vec<RuleInfo>,
+}
+
+#[derive(Serialize)]
+pub struct RuleInfo {
+    pub pattern: PathName,
+    pub group: String,
+}
+
+impl std::fmt::Display for RuleInfo {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} (group {})", self.pattern, self.group)
+    }
+}
+
+fn describe(rules: &[Rule]) -> Vec<RuleInfo> {
+    rules
+        .iter()
+        .map(|rule| RuleInfo { pattern: PathName(rule.paths.pattern.0.clone()), group: rule.group.clone() })
+        .collect()
+}
+
+pub fn run(session: &mut Session) -> Result<Upgraded> {
+    session.load_log_to_write()?;
+    let staging = session.staging()?;
+    let gate = session.gate()?;
+    let mut all = signing::unsigned(session, &gate, &written::in_work_tree(&session.checkout, &[])?)?;
+    let mut wanted = signing::undisputed(session, &gate, all.clone())?;
+
+    let changed = !session.branch()?.signs_rules();
+    if changed {
+        let me = session.author(DEFAULT_GROUP, None)?;
+        session.console.confirm(&format!(
+            "Once this is pushed, a git-seal that reads only format 1 can no longer unlock or seal here:\n\
+             every teammate and CI job must upgrade it first. These rules will be signed:{}\nMove the log to format {FORMAT}?",
+            crate::text::listing(&describe(&wanted))
+        ))?;
+        setup::install(session)?;
+        let mut draft = session.branch()?.draft(Action::Upgrade, DEFAULT_GROUP, &me, &[]);
+        draft.rules(signing::paths_of(&wanted, DEFAULT_GROUP));
+        session.record(draft)?;
+    }
+    let left = signing::sign(session, &staging, &wanted)?;
+    staging.commit()?;
+    wanted.retain(|rule| !left.contains(rule));
+    all.retain(|rule| !wanted.contains(rule));
+    Ok(Upgraded { format: FORMAT, changed, signed: describe(&wanted), unsigned: describe(&all) })
+}

@@ -1,0 +1,47 @@
+//! Removing someone whose addition never left the clone. A removal would follow the addition, and
+//! pushing that is what hands them the key.
+
+use std::collections::BTreeSet;
+
+use gix::bstr::BString;
+
+use super::Person;
+use crate::{
+    access::{RecordId, Search, discover},
+    error::Result,
+    git::history,
+    ops::Session,
+};
+
+/// Deletes the records that add a person to these groups, if no commit and no other record depends
+/// on them. Returns whether that has made them a stranger again.
+pub fn take_back(session: &mut Session, groups: &[String], person: &Person) -> Result<bool> {
+    let ledger = session.vault.ledger()?;
+    let grants_in = |group: &String| ledger.groups.get(group)?.members.get(&person.fingerprint);
+    let grants: BTreeSet<RecordId> = groups.iter().filter_map(grants_in).flatten().copied().collect();
+    if grants.is_empty() || !grants.iter().all(|grant| session.vault.is_unpublished_record(*grant)) {
+        return Ok(false);
+    }
+    let stands_alone = ledger.log.records.iter().all(|record| match grants.contains(&record.id) {
+        true => record.body.members.len() == 1 && record.body.key.is_none(),
+        false => !record.body.follows.iter().any(|parent| grants.contains(parent)),
+    });
+    let tips: Vec<_> = history::tips(session.repo)?.all.into_iter().chain(history::stashes(session.repo)?).collect();
+    if stands_alone && !discover::in_history(session.repo, None, &tips)?.iter().any(|record| grants.contains(record)) {
+        let paths: Vec<BString> = grants.iter().map(|grant| grant.path()).collect();
+        let staging = session.staging()?;
+        session.delete_public(&staging, &paths)?;
+        staging.commit()?;
+        session.checkout.notice_new_index();
+        session.vault.refresh(&session.checkout, Search::Careful)?;
+        let ledger = session.vault.ledger()?;
+        if grants.iter().all(|grant| ledger.log.get(*grant).is_none()) {
+            return Ok(true);
+        }
+    }
+    session.console.warn(format_args!(
+        "the record that added {person} was never pushed, and pushing this removal gives them the old key with it\n\
+         hint: to keep that from them, drop both changes with `git reset --hard` to a commit from before they were added"
+    ));
+    Ok(false)
+}

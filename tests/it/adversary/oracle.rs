@@ -1,0 +1,138 @@
+//! What each dishonest person can read of all that was ever pushed. This uses Sequoia and
+//! `docs/format.md`, and none of git-seal.
+
+use std::{collections::HashMap, io::Read};
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use sequoia_openpgp::{
+    Cert, KeyHandle,
+    crypto::SessionKey,
+    packet::{PKESK, SKESK},
+    parse::{Parse, stream::*},
+    policy::StandardPolicy,
+    types::SymmetricAlgorithm,
+};
+
+use super::{History, Outcome};
+use crate::harness::*;
+
+enum Secret<'a> {
+    Personal(&'a Cert),
+    Recovery(&'a str),
+}
+
+impl VerificationHelper for Secret<'_> {
+    fn get_certs(&mut self, _: &[KeyHandle]) -> sequoia_openpgp::Result<Vec<Cert>> {
+        Ok(Vec::new())
+    }
+
+    fn check(&mut self, _: MessageStructure) -> sequoia_openpgp::Result<()> {
+        Ok(())
+    }
+}
+
+impl DecryptionHelper for Secret<'_> {
+    fn decrypt(
+        &mut self,
+        for_keys: &[PKESK],
+        for_passwords: &[SKESK],
+        algorithm: Option<SymmetricAlgorithm>,
+        decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
+    ) -> sequoia_openpgp::Result<Option<Cert>> {
+        let session_key = match self {
+            Self::Recovery(key) => for_passwords.iter().find_map(|packet| packet.decrypt(&(*key).into()).ok()),
+            Self::Personal(cert) => cert.keys().secret().find_map(|key| {
+                let mut pair = key.key().clone().into_keypair().ok()?;
+                for_keys.iter().find_map(|packet| packet.decrypt(&mut pair, algorithm))
+            }),
+        };
+        anyhow::ensure!(session_key.is_some_and(|(algorithm, key)| decrypt(algorithm, &key)), "not ours");
+        Ok(None)
+    }
+}
+
+fn open(message: &[u8], secret: Secret) -> Option<String> {
+    let (policy, mut plaintext) = (StandardPolicy::new(), String::new());
+    let mut reader = DecryptorBuilder::from_bytes(message).ok()?.with_policy(&policy, None, secret).ok()?;
+    reader.read_to_string(&mut plaintext).ok().map(|_| plaintext)
+}
+
+/// Every blob, whether or not anything refers to it.
+fn blobs(repository: &Person) -> Vec<Vec<u8>> {
+    let batch = repository.git("cat-file --batch-all-objects --unordered --batch").bytes;
+    let (mut rest, mut blobs) = (&batch[..], Vec::new());
+    while let Some(end) = rest.iter().position(|byte| *byte == b'\n') {
+        let header: Vec<&str> = std::str::from_utf8(&rest[..end]).unwrap().split(' ').collect();
+        let (content, after) = rest[end + 1..].split_at(header[2].parse().unwrap());
+        blobs.extend((header[1] == "blob").then(|| content.to_vec()));
+        rest = &after[1..];
+    }
+    blobs
+}
+
+/// The plaintext of every sealed blob that a personal key leads to.
+fn readable(blobs: &[Vec<u8>], personal: &Cert) -> String {
+    let texts = blobs
+        .iter()
+        .filter(|blob| blob.starts_with(b"# git-seal record"))
+        .filter_map(|blob| std::str::from_utf8(blob).ok());
+    let records: Vec<toml::Table> = texts.filter_map(|text| text.parse().ok()).collect();
+    let wraps = records.iter().filter_map(|record| record.get("wrap")?.as_array()).flatten();
+    let mut found: Vec<String> = (wraps
+        .filter(|wrap| wrap["member"].as_str() == Some(&personal.fingerprint().to_hex())))
+    .filter_map(|wrap| Some(open(wrap["message"].as_str()?.as_bytes(), Secret::Personal(personal))?[..64].to_owned()))
+    .collect();
+    let carried: Vec<Vec<u8>> = records
+        .iter()
+        .filter_map(|record| BASE64_STANDARD.decode(record.get("key")?.get("carried")?.as_str()?).ok())
+        .collect();
+
+    let mut keys = HashMap::new();
+    while let Some(key) = found.pop() {
+        let id = hex::encode(&blake3::derive_key("git-seal format 1 key id", &hex::decode(&key).unwrap())[..12]);
+        if !keys.contains_key(&id) {
+            for earlier in
+                carried.iter().filter(|blob| key_of(blob) == id).filter_map(|blob| open(blob, Secret::Recovery(&key)))
+            {
+                found.extend(earlier.lines().map(str::to_owned));
+            }
+            keys.insert(id, key);
+        }
+    }
+    let sealed = blobs.iter().filter(|blob| blob.starts_with(MAGIC));
+    sealed.filter_map(|blob| open(blob, Secret::Recovery(keys.get(&key_of(blob))?))).collect()
+}
+
+impl History<'_> {
+    pub fn readable_by(&self, name: &str) -> String {
+        readable(&blobs(&self.stage.team.server()), self.stage.secret_key(name))
+    }
+
+    pub fn assert_nothing_leaked(&self) -> Outcome {
+        let pushed = blobs(&self.stage.team.server());
+        for (place, blobs) in [
+            ("the server", &pushed),
+            ("alice", &blobs(&self.stage.honest[0])),
+            ("carol", &blobs(&self.stage.honest[1])),
+        ] {
+            let promised = self.markers.iter().filter(|marker| marker.group == "prod" || !self.default_is_lost);
+            for marker in promised {
+                if blobs.iter().any(|blob| contains(blob, &marker.text)) {
+                    return Err(format!("plaintext: {} is in an object of {place}", marker.text));
+                }
+            }
+        }
+        for name in ["bob", "dave", "mallory"] {
+            let text = readable(&pushed, self.stage.secret_key(name));
+            // Both were members from the start, so an oracle that reads nothing is broken.
+            assert!(name == "mallory" || text.contains("TOKEN=first"));
+            let mut forbidden = self.markers.iter().filter(|marker| marker.outsiders.contains(&name));
+            if let Some(marker) = forbidden
+                .find(|marker| (marker.group == "prod" || !self.default_is_lost) && text.contains(&marker.text))
+            {
+                return Err(format!("wrong reader: {name} can read {} of {}", marker.text, marker.group));
+            }
+        }
+        Ok(())
+    }
+}

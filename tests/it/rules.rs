@@ -1,0 +1,342 @@
+//! A push cannot weaken a rule, and a clone does not forget one.
+
+use std::time::SystemTime;
+
+use crate::harness::*;
+
+const RULE: &str = "filter=seal diff=seal merge=seal -text";
+
+fn guard_the_server(team: &Team) {
+    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+}
+
+fn kinds(run: Run) -> Vec<String> {
+    run.json()["findings"].as_array().unwrap().iter().map(|found| found["kind"].as_str().unwrap().to_owned()).collect()
+}
+
+#[test]
+fn whatever_is_done_to_a_rule_its_files_stay_sealed() {
+    for tampering in [
+        "git rm -r .git-seal .gitattributes",
+        "git rm .gitattributes",
+        "echo '.env -filter' >> .gitattributes",
+        "echo '* filter=other' >> .gitattributes",
+        ": > .gitattributes; echo TOKEN=old > .env; mkdir .git-seal/unsealed; echo 'unsealed .env' > .git-seal/unsealed/a.txt",
+    ] {
+        for team in Team::in_each_format() {
+            let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
+            mallory.sh(&format!("{tampering}; git add -A"));
+            mallory.force_publish();
+            alice.git("pull");
+            alice.assert_clean();
+            assert!(kinds(alice.try_seal("status --json")).contains(&"rule_weakened".into()), "{tampering}");
+
+            alice.write(".env", secret("second"));
+            alice.git("stash && git stash pop");
+            alice.seal("lock --force");
+            assert_sealed(alice.read(".env"));
+            alice.seal("unlock");
+            alice.try_git("commit -am work").fails().says("git seal track .env");
+            alice.assert_no_leak();
+        }
+    }
+}
+
+#[test]
+fn doctor_puts_back_the_lines_of_signed_rules() {
+    let team = Team::new();
+    let alice = team.founder();
+    ["prod.env", "secrets/open.txt"].iter().for_each(|path| alice.write(path, "A=1\n"));
+    alice.seal("group create prod && git seal track --group prod prod.env && git add -A && git commit -m prod");
+    alice.seal("untrack --yes secrets/open.txt");
+    alice.publish();
+    let (mallory, attributes) = (team.clone_as("mallory"), "check-attr -a .env prod.env secrets/a secrets/open.txt");
+    let before = mallory.git(attributes).stdout;
+    for tampering in ["git rm -r .git-seal .gitattributes", "sed -i 's/ seal-group=prod//' .gitattributes; git add -u"]
+    {
+        mallory.sh(tampering);
+        mallory.force_publish();
+        team.server().try_seal("check").exits(1).says("weaker than these signed rules");
+        // A new clone has no memory to go by, only the history.
+        let fresh = alice.clone_into(&format!("fresh{}", tampering.len()), "");
+        fresh.seal("unlock");
+        fresh.try_seal("doctor").exits(1).says("git seal doctor --fix");
+        fresh.seal("doctor --fix");
+        fresh.publish();
+        fresh.seal("check && git seal status");
+        mallory.git("pull");
+        assert_eq!(mallory.git(attributes).stdout, before);
+    }
+}
+
+#[test]
+fn a_branch_from_before_sealing_takes_no_new_plaintext() {
+    for team in Team::in_each_format() {
+        let alice = team.clone_as("alice");
+        alice.commit(".env", "TOKEN=public\r\n");
+        alice.git("branch old");
+        if team.format == 1 {
+            alice.start_format_1_log();
+        }
+        alice.seal(if team.format == 1 { "track .env secrets/" } else { "init .env secrets/" });
+        alice.commit(".env", secret("first"));
+
+        alice.git("switch old").quietly();
+        alice.assert_clean();
+        alice.commit("README", "other work\n");
+        alice.write(".env", secret("on-old"));
+        alice.write("secrets/new", secret("new"));
+        alice.git("add -A");
+        alice.try_git("commit -m work").fails().says("git seal track .env");
+        alice.seal("track .env secrets/new").says("started the log");
+        alice.git("commit -m work && git push origin old && git seal check");
+        alice.assert_no_leak();
+    }
+}
+
+#[test]
+fn the_hooks_hold_a_client_that_skips_filters_to_the_remembered_rules() {
+    let team = Team::new();
+    let alice = team.founder();
+    alice.git("switch --orphan pages");
+    alice.stage_raw(".env", secret("raw"));
+    alice.try_git("commit -m raw").fails().says("this clone knows that path as sealed");
+    alice.git("commit --no-verify -m raw");
+    alice.try_git("push origin pages").fails().says("this clone knows that path as sealed");
+    guard_the_server(&team);
+    alice.try_git("push --no-verify origin pages").fails().says("the default branch seals that path");
+}
+
+#[test]
+fn the_server_takes_no_note_for_a_signed_rule_and_sees_its_own_objects() {
+    for team in Team::in_each_format() {
+        let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
+        guard_the_server(&team);
+        mallory.sh(": > .gitattributes; git commit -am 'the rule is lost'");
+        mallory.try_git("push").fails().says("no rule covers it");
+
+        mallory.sh("echo TOKEN=old > .env; mkdir .git-seal/unsealed; echo 'unsealed .env' > .git-seal/unsealed/a.txt");
+        mallory.git("add -A && git commit --amend -m note");
+        assert_eq!(mallory.try_git("push").code == 0, team.format == 1);
+        if team.format == 2 {
+            alice.write(".env", "TOKEN=harmless\n");
+            alice.git("commit -am harmless && git seal untrack --yes .env");
+            alice.publish();
+            alice.commit_and_push(".env", "TOKEN=still-harmless\n");
+        }
+    }
+}
+
+#[test]
+fn a_signed_withdrawal_frees_every_clone_and_a_note_only_those_that_confirm_it() {
+    for team in Team::in_each_format() {
+        let [alice, bob] = team.with_members(["alice", "bob"]);
+        alice.commit_and_push("secrets/open.txt", "open\n");
+        bob.git("pull");
+        alice.seal("untrack --yes secrets/open.txt");
+        alice.publish();
+        bob.git("pull");
+        bob.assert_clean();
+        if team.format == 1 {
+            bob.seal("status").says("an unsigned note asks").says("git seal untrack secrets/open.txt");
+            bob.write("secrets/open.txt", "edited\n");
+            bob.git("add -u");
+            assert_sealed(bob.blob(":secrets/open.txt"));
+            bob.git("reset --hard && git seal untrack --yes secrets/open.txt");
+            assert_eq!(bob.status(), "");
+        }
+        bob.commit_and_push("secrets/open.txt", "edited\n");
+        assert_eq!(bob.blob("HEAD:secrets/open.txt"), b"edited\n");
+        bob.seal("status").never_says("open.txt");
+    }
+}
+
+#[test]
+fn replaying_an_old_withdrawal_does_not_undo_a_later_rule() {
+    for team in Team::in_each_format() {
+        let alice = team.founder();
+        alice.commit(".env", "TOKEN=harmless\n");
+        alice.seal("untrack --yes .env && git commit -m unseal && git seal track .env");
+        alice.publish();
+        let mallory = team.clone_as("mallory");
+        mallory.git("revert --no-edit HEAD && git push");
+        alice.git("pull");
+        alice.write(".env", secret("later"));
+        alice.git("add .env");
+        alice.assert_no_leak();
+    }
+}
+
+#[test]
+fn a_rule_on_an_unmerged_branch_binds_only_the_clones_that_have_checked_it_out() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    bob.write("notes.txt", "sealed on the branch\n");
+    bob.git("switch -c seal-notes && git seal track notes.txt && git commit -m notes && git push origin seal-notes");
+    alice.git("fetch && git seal rotate && git commit -m rotate");
+    alice.commit("notes.txt", "plain on main\n");
+    assert_eq!(alice.blob("HEAD:notes.txt"), b"plain on main\n");
+    alice.git("switch seal-notes && git switch main");
+    alice.write("notes.txt", secret("now"));
+    alice.git("add notes.txt");
+    alice.assert_no_leak();
+}
+
+#[test]
+fn only_an_admin_of_its_group_can_free_a_path() {
+    let team = Team::new();
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    alice.write("prod.env", secret("prod"));
+    alice.seal("group create prod && git seal track --group prod prod.env");
+    alice.publish();
+    bob.git("pull");
+    for command in ["untrack --yes prod.env", "track --yes --group default prod.env"] {
+        bob.try_seal(command).exits(3).says("only an admin of group prod");
+        assert_eq!(bob.status(), "");
+    }
+
+    // He signs both for the group that he is an admin of.
+    for (action, table) in [("untrack", "[[withdraw]]\nrule"), ("track", "[[rule]]\npattern")] {
+        let signed = format!(
+            "# git-seal record\nformat = 2\nroot = \"{}\"\naction = \"{action}\"\ngroup = \"default\"\nauthor = \"{}\"\n\
+             time = \"2026-01-02T03:04:05Z\"\nfollows = {:?}\n\n{table} = \"prod.env\"\n",
+            bob.root(),
+            bob.fingerprint(),
+            bob.record_ids(),
+        );
+        bob.write_record(&bob.secret_key(), SystemTime::now(), &signed);
+    }
+    bob.sh("sed -i 's/ seal-group=prod//' .gitattributes; git add -A");
+    bob.force_publish();
+    alice.git("pull");
+    alice.write("prod.env", secret("later"));
+    alice.try_git("add prod.env").fails().says("prod and to default").says("git seal track --group GROUP prod.env");
+    alice.seal("track --group prod prod.env && git commit -am later && git push");
+    bob.git("pull");
+    assert_sealed(bob.read("prod.env"));
+}
+
+#[test]
+fn a_rule_written_by_hand_is_remembered_and_doctor_signs_it() {
+    let team = Team::new();
+    let alice = team.founder();
+    alice.append(".gitattributes", format!("*.pem {RULE}\nca.pem !filter !diff !merge !text\n"));
+    alice.write("ca.pem", "public\n");
+    alice.git("add -A");
+    alice.commit("tls.pem", secret("tls"));
+    assert_eq!(kinds(alice.seal("status --json")), ["rule_unsigned"]);
+    alice.git("switch -c before HEAD~");
+    alice.write("other.pem", secret("other"));
+    alice.write("ca.pem", "still public\n");
+    alice.git("add -A");
+    assert_eq!(alice.blob(":ca.pem"), b"still public\n");
+    alice.assert_no_leak();
+
+    alice.git("reset --hard && git switch main && git seal doctor --fix").says("sealed `*.pem` for default");
+    alice.publish();
+    assert_eq!(kinds(alice.seal("status --json")), [""; 0]);
+}
+
+#[test]
+fn a_clone_with_only_a_recovery_key_tracks_unsigned() {
+    let team = Team::new();
+    let (alice, rescuer) = (team.founder(), team.clone_as("rescuer"));
+    rescuer.pipe(alice.seal("recovery-key").bytes, "git seal unlock --recovery-key -").exits(0);
+    rescuer.write("new.key", secret("new"));
+    rescuer.seal("track new.key");
+    rescuer.publish();
+    assert_eq!(kinds(rescuer.seal("status --json")), ["rule_unsigned"]);
+    rescuer.try_seal("untrack --yes .env").exits(3).says("only an admin");
+    rescuer.assert_no_leak();
+}
+
+#[test]
+fn nothing_writes_format_2_until_an_admin_upgrades() {
+    let team = Team::in_format(1);
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    alice.write("prod.env", secret("prod"));
+    alice.seal("group create prod && git seal track --group prod prod.env && git seal rotate && git seal doctor --fix");
+    alice.publish();
+    alice.try_sh("grep -r '^format = 2' .git-seal").exits(1);
+    alice.seal("status").says("git seal upgrade");
+
+    alice.try_seal("upgrade").exits(1).says("every teammate and CI job must upgrade");
+    assert_eq!(alice.status(), "");
+    let report = alice.seal("upgrade --yes --json").json();
+    let signed: Vec<_> =
+        report["signed"].as_array().unwrap().iter().map(|rule| rule["pattern"].as_str().unwrap()).collect();
+    assert_eq!(signed, [".env", "secrets/**", "prod.env"]);
+    alice.publish();
+    alice.seal("upgrade").says("format 2 already").never_says("Signed");
+
+    bob.git("pull && git seal rotate && git commit -m rotate && git push");
+    assert_eq!(kinds(bob.seal("status --json")), [""; 0]);
+    team.clone_as("mallory").sh("git rm -r .git-seal .gitattributes .env prod.env && git commit -m tidy && git push");
+    let fresh = alice.clone_into("fresh", "");
+    fresh.write("prod.env", secret("later"));
+    fresh.seal("unlock && git add prod.env");
+    fresh.assert_no_leak();
+}
+
+#[test]
+fn sealing_does_not_depend_on_where_git_reads_its_attributes() {
+    let alice = Team::new().person("alice");
+    alice.git("init && git commit --allow-empty -m first && git config attr.tree HEAD");
+    alice.write(".env", secret("first"));
+    alice.seal("init .env");
+    alice.write("more.env", secret("more"));
+    alice.with("GIT_ATTR_SOURCE", "HEAD").seal("track more.env");
+    [".env", "more.env"].iter().for_each(|path| assert_sealed(alice.blob(&format!(":{path}"))));
+    alice.assert_no_leak();
+}
+
+#[test]
+fn track_does_not_report_what_git_did_not_seal() {
+    let alice = Team::new().founder();
+    alice.write("more.env", "A=1\n");
+    let unfiltered = "-c filter.seal.process= -c filter.seal.clean=cat -c filter.seal.required=false";
+    alice
+        .try_git(&format!("{unfiltered} seal track more.env"))
+        .exits(1)
+        .says("nothing was staged")
+        .never_says("Sealed");
+    assert_eq!(alice.git("ls-files more.env").stdout, "");
+}
+
+#[test]
+fn a_blob_with_no_rule_or_no_log_is_a_finding_everywhere() {
+    let team = Team::new();
+    let alice = team.clone_as("alice");
+    alice.write(".env", secret("first"));
+    alice.seal("init .env");
+    alice.try_git("commit -m only .env").fails().says("no rule covers it");
+    alice.git("commit --no-verify -m only .env");
+    alice.try_git("push origin main").fails().says("no rule covers it");
+    assert_eq!(kinds(alice.try_seal("check --history --json").exits(1)), ["uncovered"]);
+    guard_the_server(&team);
+    alice.try_git("push --no-verify origin main").fails().says("seal-foreign");
+
+    let other = team.person("other");
+    other.write("sample.bin", alice.blob("HEAD:.env"));
+    other.git("init && git add -A && git commit -m sample");
+    other.try_seal("check").exits(1);
+    other.commit(".gitattributes", "sample.bin seal-foreign\n");
+    other.seal("check");
+}
+
+#[test]
+fn a_key_store_in_the_work_tree_is_never_staged_or_sealed() {
+    let tess = Team::new().person("tess");
+    let tess = tess.at(&tess.home);
+    let dots = "git --git-dir=$HOME/.dots --work-tree=$HOME";
+    tess.write(".netrc", secret("netrc"));
+    tess.write("backup.asc", secret("backup"));
+    tess.sh(&format!("git init --bare .dots && {dots} seal init .netrc"));
+    tess.sh(&format!("{dots} seal track '*.asc' git-seal/ .dots/seal/")).says("neither sealed nor staged");
+    tess.sh(&format!("{dots} commit -m start && {dots} seal doctor; {dots} seal lock && {dots} seal unlock"));
+    assert_eq!(tess.text("backup.asc"), secret("backup"));
+    tess.sh(&format!("{dots} ls-files")).never_says("git-seal/keys").never_says(".dots/seal");
+    tess.try_sh(&format!("{dots} add -f git-seal/keys")).fails().says("would lock you out");
+
+    tess.sh(&format!("{dots} seal untrack --yes '*.asc' git-seal/ && {dots} add -f git-seal/keys"));
+    tess.try_sh(&format!("{dots} commit -m keys")).fails().says("secret keys");
+}
