@@ -159,8 +159,11 @@ impl Gate {
         }
         let (owner, name) = (text::printable(protection.group().unwrap_or_default()), PathName::of(path).argument());
         Err(Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
-            .hint(format!("find who put it there with `git log -- {name}`"))
-            .hint(name_the_group(&name)))
+            .hint(format!("find who put it there with `git log -- {name}`; restore the right version, or delete it"))
+            .hint(format!(
+                "if a teammate has moved the path, confirm that with `git seal track --group {} {name}`",
+                text::shell_word(group)
+            )))
     }
 }
 
@@ -191,7 +194,10 @@ impl Vault<'_> {
         let track =
             |group: &str| format!("`git seal track --group {} {name}`", text::shell_word(&text::printable(group)));
         match refusal {
-            Refusal::NeedKey(group) => self.why_no_access(&group).unwrap_or_else(|error| error),
+            Refusal::NeedKey(group) | Refusal::NoAccess(group) => match self.unwrapped.get(&group) {
+                Some(Err(error)) => error.clone(),
+                _ => self.why_no_access(&group).unwrap_or_else(|error| error),
+            },
             Refusal::KeyStore => Error::failed("it holds a key that unlocking needs, so sealing it would lock you out")
                 .hint(format!("run `git rm --cached --ignore-unmatch {name}`, and add it to .gitignore")),
             Refusal::DisputedPath(groups) => {

@@ -3,6 +3,8 @@
 //! Everything here is pure. `gate.rs` gathers the facts, fetches a key that is asked for, and words
 //! the refusals. Only this file can make a [`SealingKey`], and no file is sealed without one.
 
+use std::collections::HashMap;
+
 use super::{
     store::State,
     unlocked::{RebuiltBlob, UnlockedKeys},
@@ -24,6 +26,8 @@ pub struct Knowledge<'k> {
     pub keys: &'k UnlockedKeys,
     /// The groups with a checked-out record that an admin signed and we cannot use. It may be a removal.
     pub unusable_records: &'k [String],
+    /// How unwrapping went, for the groups where it has been tried.
+    pub unwrapped: &'k HashMap<String, Result<()>>,
 }
 
 /// What the rules say of one path.
@@ -89,6 +93,8 @@ pub enum Plaintext {
 pub enum Refusal {
     /// The group's current key has yet to be unwrapped. Ask again once it is.
     NeedKey(String),
+    /// It has been tried, and none of the personal keys opens it.
+    NoAccess(String),
     KeyStore,
     DisputedPath(Vec<String>),
     RuleMoved {
@@ -161,7 +167,9 @@ pub fn current_key<'k>(knowledge: Knowledge<'k>, group: &str) -> Result<&'k Grou
         return Err(Refusal::Locked(name()));
     }
     let current = known.current.ok_or_else(|| Refusal::NoCurrentKey(name()))?;
-    let key = knowledge.keys.key(current).ok_or_else(|| Refusal::NeedKey(name()))?;
+    let key = knowledge.keys.key(current).ok_or_else(|| {
+        if knowledge.unwrapped.contains_key(group) { Refusal::NoAccess(name()) } else { Refusal::NeedKey(name()) }
+    })?;
     match knowledge.keys.groups.get(group).and_then(|keys| keys.get(current)) {
         Some(_) => Ok(key),
         None => Err(Refusal::ForeignKey(name())),

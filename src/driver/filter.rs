@@ -147,7 +147,8 @@ impl<'a> Filter<'a> {
                     key.seal(content)?.write_to(out).map_err(Error::output)
                 }
                 Decision::Refuse(Refusal::NeedKey(group)) if std::mem::take(&mut may_unwrap) => {
-                    self.vault.catch_up(&group)?;
+                    // The policy's next answer says how that went.
+                    let _ = self.vault.catch_up(&group);
                     continue;
                 }
                 Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),

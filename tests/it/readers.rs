@@ -48,9 +48,10 @@ fn a_blob_at_another_groups_path_stays_sealed() {
         alice.try_seal("unlock").exits(4).says("fixtures/.env");
         alice.try_seal("reseal").exits(4);
         alice.try_seal("untrack --yes fixtures/.env").exits(4);
-        for pattern in [".env", "fixtures/.env", "'fixtures/**'"] {
-            alice.try_seal(&format!("track --group default {pattern}")).exits(1).says("Let that group read them?");
+        for arguments in ["fixtures/.env", "--group default .env", "--group default 'fixtures/**'"] {
+            alice.seal(&format!("track --yes {arguments}")).says("left as they are");
         }
+        alice.try_seal("track --group default fixtures/.env").exits(1).says("Let that group read them?");
         alice.git("reset main && git add -A");
         assert_eq!([alice.read("fixtures/.env"), alice.blob(":fixtures/.env")], [blob.clone(), blob]);
         alice.try_git("commit -m squashed").fails().says("sealed for group prod");

@@ -11,6 +11,7 @@ struct Clone {
     log: State,
     keys: UnlockedKeys,
     named: Vec<(&'static str, GroupKey)>,
+    unwrapped: HashMap<String, Result<()>>,
 }
 
 impl Clone {
@@ -43,11 +44,16 @@ impl Clone {
         let held = held.map(|(group, names)| {
             (group.to_owned(), GroupKeys { keys: names.iter().map(|name| key(name)).collect(), git_crypt: Vec::new() })
         });
-        Self { log: serde_json::from_value(log).unwrap(), keys: UnlockedKeys { groups: held.into() }, named }
+        Self {
+            log: serde_json::from_value(log).unwrap(),
+            keys: UnlockedKeys { groups: held.into() },
+            named,
+            unwrapped: HashMap::new(),
+        }
     }
 
     fn knowledge(&self) -> Knowledge<'_> {
-        Knowledge { log: Some(&self.log), keys: &self.keys, unusable_records: &[] }
+        Knowledge { log: Some(&self.log), keys: &self.keys, unusable_records: &[], unwrapped: &self.unwrapped }
     }
 
     fn name_of(&self, key: blob::KeyId) -> &str {
@@ -125,6 +131,14 @@ fn what_clean_decides() {
             "trusted [{trusted}], written [{written}], from [{origins}], after [{previous}]"
         );
     }
+}
+
+#[test]
+fn a_key_that_cannot_be_unwrapped_is_asked_for_once() {
+    let clone = Clone { unwrapped: [("late".into(), Ok(()))].into(), ..Clone::new() };
+    let decisions =
+        ["", "same"].map(|previous| clone.decide(clone.knowledge(), &subject("late", "late", ""), previous));
+    assert_eq!(decisions, ["NoAccess", "plain AlreadyStored"]);
 }
 
 #[test]

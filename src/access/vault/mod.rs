@@ -107,7 +107,7 @@ impl<'a> Vault<'a> {
 
     pub fn knowledge(&self) -> Knowledge<'_> {
         let log = self.state.as_ref().filter(|_| self.pinned);
-        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records.0 }
+        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records.0, unwrapped: &self.unwrapped }
     }
 
     /// Whether the clone has a memory that its mirror could have been written from.

@@ -76,8 +76,7 @@ impl Checker<'_> {
                 candidates.extend(change.new.map(|blob| (change.path, blob)));
             }
         }
-        let has_new_rules = snapshot.signed.each().any(|rule| !snapshot.inherits(rule.record).any(|inherits| inherits));
-        if has_new_rules || !reruled.is_empty() {
+        if !reruled.is_empty() {
             self.weakened(snapshot)?;
         }
         reruled.sort();
@@ -157,7 +156,10 @@ impl Checker<'_> {
         let mut lost = Vec::new();
         for weak in standing::weakened(&snapshot.signed, &[], |path| self.written(snapshot.tree, path))? {
             let (path, group) = (weak.path.as_bstr(), weak.rule.group.as_str());
-            let mut is_excused = self.is_ruled_at_tips(path, Some(group))?;
+            // A branch from before a rule may get its record, and is not yet expected to have its line.
+            let is_inherited =
+                snapshot.parents.is_empty() || snapshot.inherits(weak.rule.record).any(|inherits| inherits);
+            let mut is_excused = !snapshot.whole && !is_inherited || self.is_ruled_at_tips(path, Some(group))?;
             for (&parent, had_the_rule) in snapshot.parents.iter().zip(snapshot.inherits(weak.rule.record)) {
                 is_excused |= !snapshot.whole && had_the_rule && self.written(parent, path)?.as_deref() != Some(group);
             }

@@ -94,16 +94,16 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
 
 /// The group that a pattern's files still belong to, if their line is gone.
 fn lost_group(session: &Session, gate: &Gate, pattern: &Pattern, files: &[&BString]) -> Result<Option<String>> {
-    let mut groups = BTreeSet::new();
+    let (mut groups, mut needs_naming) = (BTreeSet::new(), false);
     let sample = pattern.sample().filter(|_| files.is_empty());
-    for path in files.iter().copied().chain(&sample) {
-        let protection = gate.protection(&session.checkout, path.as_bstr())?;
-        if protection.written.is_some() {
-            return Ok(None);
-        }
-        groups.insert(protection.group().unwrap_or(DEFAULT_GROUP).to_owned());
+    for path in files.iter().copied().chain(&sample).map(|path| path.as_bstr()) {
+        let protection = gate.protection(&session.checkout, path)?;
+        let group = protection.group().unwrap_or(DEFAULT_GROUP);
+        let is_lost = protection.written.is_none() && protection.group().is_some();
+        needs_naming |= is_lost && session.checkout.attributes(path)?.group() != group;
+        groups.insert(group.to_owned());
     }
-    Ok(groups.pop_first().filter(|group| groups.is_empty() && group != DEFAULT_GROUP))
+    Ok(groups.pop_first().filter(|_| needs_naming && groups.is_empty()))
 }
 
 /// An existing rule is completed where it stands, so that the exceptions after it keep working.

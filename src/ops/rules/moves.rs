@@ -77,10 +77,7 @@ pub fn confirm(session: &Session, request: &Request, files: &Files) -> Result<()
     let case = session.checkout.outer.case;
     let is_meant = |file: &File| {
         let path = file.path.as_bstr();
-        let names_it = |pattern: &Pattern| {
-            pattern.0.find_byteset(b"*?[").is_none() && pattern.sample().is_some_and(|named| named == path)
-        };
-        let is_named = request.patterns.iter().any(names_it) || request.patterns.contains(&Pattern::exactly(path));
+        let is_named = request.names(path);
         let is_swept = request.patterns.iter().any(|pattern| !is_plain_name(pattern) && pattern.matches(path, case));
         request.group.as_ref() == Some(&file.group)
             && if file.is_stray { is_named && file.source == Source::Direct } else { is_named || is_swept }

@@ -47,6 +47,8 @@ pub struct Files {
     ignored: Vec<PathName>,
     /// Those that a stronger line takes from the new rule, each with that line.
     escaping: Vec<String>,
+    /// Those that are left as they are, because they hold a blob of another group.
+    strays: Vec<String>,
 }
 
 /// Decides what to do with each matched file under the attributes of `preview`.
@@ -76,6 +78,16 @@ pub fn survey(
             found.ignored.push(PathName(path));
         } else if attributes.is_sealed() {
             let file = File::of(session, gate, path, entry, attributes.group())?;
+            // Nobody has seen what it holds, and anyone who can push may have put it there.
+            let is_unseen = file.is_stray && file.source != Source::Direct;
+            if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
+                found.strays.push(format!(
+                    "{} (sealed for {})",
+                    text::bytes(&file.path),
+                    file.former_groups.join(" and ")
+                ));
+                continue;
+            }
             found.files.extend((is_as_asked || file.former_groups.is_empty()).then_some(file));
         }
     }
@@ -98,8 +110,7 @@ impl File {
 
         let trusted = &subject.protection.trusted;
         let is_foreign = subject.origins.iter().any(|origin| origin != group);
-        let is_stray =
-            subject.origins.iter().any(|origin| origin != group && !trusted.is_empty() && !trusted.contains(origin));
+        let is_stray = subject.origins.iter().any(|origin| origin != group && !trusted.contains(origin));
         let mut former_groups: Vec<String> =
             subject.origins.iter().chain(trusted).filter(|other| *other != group).cloned().collect();
         former_groups.sort();
@@ -124,7 +135,7 @@ impl File {
 
 /// For an index that has the new rules and records.
 pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
-    let Files { files, ignored, escaping } = found;
+    let Files { files, ignored, escaping, strays } = found;
     let paths_where = |wanted: &dyn Fn(&File) -> bool| -> Vec<BString> {
         files.iter().filter(|file| wanted(file)).map(|file| file.path.clone()).collect()
     };
@@ -154,6 +165,12 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
         session.console.warn(format_args!(
             "a stronger line overrides the new rule, so these files are NOT sealed as you asked:{}\nhint: edit that line, then run `git seal track` again",
             text::listing(&escaping)
+        ));
+    }
+    if !strays.is_empty() {
+        session.console.warn(format_args!(
+            "these files hold a blob of another group than their path's, and were left as they are:{}\nhint: find who put them there with `git log`; restore the right version, or delete them",
+            text::listing(&strays)
         ));
     }
     if let Some(first) = ignored.first() {

@@ -1,6 +1,6 @@
 //! Adding rules, and sealing the files that they cover.
 
-use gix::bstr::ByteSlice;
+use gix::bstr::{BStr, ByteSlice};
 use serde::Serialize;
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
 use crate::{
     access::{Rule, written},
     error::Result,
-    git::{Checkout, Staging, attributes::DEFAULT_GROUP},
+    git::{Checkout, Staging, attributes::DEFAULT_GROUP, pattern::escaped},
     ops::{Session, setup},
     text::PathName,
 };
@@ -22,6 +22,14 @@ pub struct Request {
     /// `None` leaves each file in the group that its rules give.
     pub group: Option<String>,
     pub binary: bool,
+}
+
+impl Request {
+    /// Whether a pattern is this very path, as opposed to one that sweeps it in.
+    pub(super) fn names(&self, path: &BStr) -> bool {
+        let spells = |pattern: &Pattern| pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0) == escaped(path);
+        self.patterns.iter().any(spells)
+    }
 }
 
 #[derive(Default, Serialize)]

@@ -169,8 +169,9 @@ impl History<'_> {
     pub fn remove_bob(&mut self) -> Outcome {
         let [alice, carol] = self.stage.honest.clone();
         self.run(&alice, START_OVER);
-        self.insist(&alice, "git seal member remove --yes bob@example.com");
-        if alice.try_seal("member list").stdout.contains("bob") {
+        let only = if self.default_is_lost { "--group prod" } else { "" };
+        self.insist(&alice, &format!("git seal member remove --yes {only} bob@example.com"));
+        if alice.try_seal(&format!("member list {only}")).stdout.contains("bob") {
             return Err("stuck: Alice cannot remove Bob".into());
         }
         if self.insist(&alice, "git commit -qm 'remove Bob' && git push -q origin HEAD:main").code != 0 {
