@@ -158,12 +158,20 @@ impl Gate {
             return Ok(());
         }
         let (owner, name) = (text::printable(protection.group().unwrap_or_default()), PathName::of(path).argument());
-        Err(Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
-            .hint(format!("find who put it there with `git log -- {name}`; restore the right version, or delete it"))
-            .hint(format!(
-                "if a teammate has moved the path, confirm that with `git seal track --group {} {name}`",
-                text::shell_word(group)
-            )))
+        let error =
+            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
+                .hint(format!(
+                    "find who put it there with `git log -- {name}`; restore the right version, or delete it"
+                ));
+        // Where rules are signed, a real move comes with its record.
+        let may_be_a_move =
+            protection.written.as_deref() == Some(group) && rules.covering(path).all(|rule| rule.record.is_none());
+        let confirm = format!("git seal track --group {} {name}", text::shell_word(group));
+        Err(if may_be_a_move {
+            error.hint(format!("only if a member of {owner} has moved the path, confirm that with `{confirm}`"))
+        } else {
+            error
+        })
     }
 }
 

@@ -29,6 +29,7 @@ pub struct Memory {
     pub unannounced: BTreeSet<RecordId>,
     /// Work-tree files whose plaintext came from a group that their path does not wholly belong to.
     pub opened: Vec<Origin>,
+    pub consents: Vec<Consent>,
     /// A digest of what the written rules were last learned from.
     pub learned_from: String,
     /// The last commit whose history was searched for signed rules.
@@ -43,6 +44,20 @@ pub struct Origin {
     pub work_tree: String,
     pub path: Pattern,
     pub group: String,
+}
+
+/// A file that `track` was told to give to a group. It holds until HEAD moves.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Consent {
+    pub after: Option<String>,
+    path: Pattern,
+    group: String,
+}
+
+impl Consent {
+    pub fn new(after: Option<String>, path: &BStr, group: &str) -> Self {
+        Self { after, path: Pattern::exactly(path), group: group.to_owned() }
+    }
 }
 
 impl Origin {

@@ -93,6 +93,9 @@ impl<'a> Filter<'a> {
 
     /// Refuses input that is, or is about to be, too large.
     pub fn admit(&self, path: &BStr, received: usize) -> Result<()> {
+        if attributes::is_exempt(path) {
+            return Ok(());
+        }
         let on_disk = work_tree::find(self.checkout.repo, path).ok().flatten().map_or(0, |(_, file)| file.len());
         let expected = on_disk.max(received as u64);
         self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| refusal(path, error))
@@ -117,7 +120,7 @@ impl<'a> Filter<'a> {
             };
         }
 
-        if self.refreshed.is_none() && !self.has_only_one_key() {
+        if self.refreshed.is_none() && self.vault.remembers() && !self.has_only_one_key() {
             // Most calls come from `git status`, for files that turn out to be unchanged.
             let previous = self.previous(path, content)?;
             if let Some(blob) = policy::reuse(self.vault.knowledge(), &previous, content)? {
@@ -251,10 +254,10 @@ impl<'a> Filter<'a> {
         out: &mut dyn Write,
     ) -> std::io::Result<()> {
         let (shape, name) = (Shape::of(content), PathName::of(path));
+        self.has_smudged = true;
         if attributes::is_exempt(path) {
             return out.write_all(content);
         }
-        self.has_smudged = true;
         let noticed = self.notice_new_index();
         if shape == Shape::Plain && self.checkout.attributes_at(commit, path).is_ok_and(|rule| rule.is_encrypted()) {
             self.console.warn(format_args!("{name} is stored in plaintext; run `git seal check`"));

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     console::Console,
     error::{Context, Error, Result},
-    git::Repo,
+    git::{ObjectId, Repo, attributes},
     identity::Keychain,
 };
 
@@ -98,7 +98,11 @@ fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize
 }
 
 fn clean(filter: &mut Result<Filter>, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
-    filter.as_mut().map_err(|error| error.clone())?.clean(path, content, out)
+    match filter {
+        Ok(filter) => filter.clean(path, content, out),
+        Err(_) if attributes::is_exempt(path) => out.write_all(content).map_err(Error::output),
+        Err(error) => Err(error.clone()),
+    }
 }
 
 /// Even a clone whose own state is unreadable must be able to finish a checkout.
@@ -107,7 +111,7 @@ fn smudge(
     console: &Console,
     path: &BStr,
     content: &mut [u8],
-    commit: Option<crate::git::ObjectId>,
+    commit: Option<ObjectId>,
     out: &mut dyn Write,
 ) -> Result<()> {
     match filter {

@@ -74,6 +74,11 @@ impl<'r> Checkout<'r> {
         self.index()?.below(self.repo, directory)
     }
 
+    /// The paths of the symbolic links.
+    pub fn links(&self) -> Result<Vec<BString>> {
+        Ok(self.index()?.links())
+    }
+
     /// The entries whose attributes pass a test.
     pub fn entries_where(&self, wanted: impl Fn(&Attributes) -> bool) -> Result<Vec<(Entry, Attributes)>> {
         let mut found = Vec::new();

@@ -134,6 +134,11 @@ impl Index {
         Ok(entries)
     }
 
+    pub(super) fn links(&self) -> Vec<BString> {
+        let links = self.0.entries().iter().filter(|entry| entry.mode == gix::index::entry::Mode::SYMLINK);
+        links.map(|entry| entry.path(&self.0).to_owned()).collect()
+    }
+
     /// The entries below a directory, which is empty or ends in a slash.
     pub(super) fn below(&self, repo: &Repo, directory: &str) -> Result<Vec<Entry>> {
         let mut entries = Vec::new();

@@ -18,6 +18,7 @@ pub enum Kind {
     WrongGroup,
     ExposedKey,
     Copied,
+    Link,
     KeyStore,
     // In the log.
     BadRecord,
@@ -41,6 +42,7 @@ pub enum Kind {
     FilterClash,
     RuleWeakened,
     RuleUnsigned,
+    RuleDisputed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

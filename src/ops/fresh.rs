@@ -6,14 +6,15 @@ use gix::bstr::{BString, ByteSlice};
 
 use super::{
     Session,
+    finding::Finding,
     init::{self, Initialised, Root},
     reseal,
-    rules::{signing, track},
+    rules::{signing, standing, track},
     setup, status,
 };
 use crate::{
     access::{Action, RecordId, Search, discover, record::is_group_name, stored_shape, written},
-    error::{Code, Result},
+    error::{Code, Error, Result},
     git::{Entry, SEAL_DIR, attributes::DEFAULT_GROUP},
     text::{self, PathName},
 };
@@ -43,6 +44,12 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
         return Ok(None);
     }
     let staging = session.staging()?;
+    // The new log starts from the lines, and must not lose what only the old one or this clone knows.
+    let weakened =
+        if session.vault.state().is_some() { standing::weak_findings(session, &session.gate()?)? } else { Vec::new() };
+    if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
+        return Err(Error { code: Code::Untrusted, message, hints }.during("settle this before starting a fresh log"));
+    }
     let files = inheritance(session)?;
     let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();
     let loss = match deleted.is_empty() {
@@ -60,8 +67,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let member = init::start_log(session, who, Root { rules: rules.clone(), replaces: replaces.clone() })?;
-    session.delete_public(&staging, &[old_files, files.unreadable].concat())?;
-    staging.remove(&files.replaced)?;
+    let doomed = [old_files, files.unreadable].concat();
+    staging.remove(&[&doomed[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
@@ -74,6 +81,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     if let Some(failure) = resealed.failed.into_iter().next() {
         return Err(failure);
     }
+    session.delete_public(&staging, &doomed)?;
     staging.add(&files.replaced)?;
     staging.commit()?;
 

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Session, rules};
 use crate::{
-    access::KeyStores,
+    access::{KeyStores, Search},
     error::{Context, Error, Result},
     files,
     git::{
@@ -75,6 +75,12 @@ pub fn settings(program: &str, git_crypt_drivers: &[String]) -> Vec<(String, Str
     settings
 }
 
+/// The filter under a second name, which the mirror gives to records and attributes files. They are
+/// not sealed, so it is not required, and `git check-attr` does not take them for sealed.
+pub fn watch_setting(program: &str) -> (String, String) {
+    ("filter.seal-watch.process".to_owned(), format!("{} filter-process", text::shell_word(program)))
+}
+
 /// The drivers that commits from before a migration name.
 pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
     let names =
@@ -112,12 +118,16 @@ pub fn install(session: &mut Session) -> Result<Installed> {
     let (repo, program) = (session.repo, program()?);
     let drivers = git_crypt_drivers(session);
     let mut settings = settings(&program, &drivers);
+    settings.push(watch_setting(&program));
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
     session.vault.has_filter = true;
 
     if repo.has_work_tree() {
         write_merge_rules(session)?;
+        if session.vault.is_pinned() && !session.vault.remembers() {
+            session.vault.refresh(&session.checkout, Search::Quick)?;
+        }
         session.vault.write_mirror(&session.checkout)?;
         KeyStores::of(repo).hide_from_git(repo)?;
         for hook in &CLIENT_HOOKS {
@@ -150,7 +160,8 @@ pub fn uninstall(session: &Session) -> Result<()> {
         )
         .hint("run `git seal lock` first"));
     }
-    remove_settings(|| session.repo.git(["config", "--local"]), &settings("", &git_crypt_drivers(session)))?;
+    let all = [settings("", &git_crypt_drivers(session)), vec![watch_setting("")]].concat();
+    remove_settings(|| session.repo.git(["config", "--local"]), &all)?;
     [GIT_CRYPT_MERGES, MIRROR].iter().try_for_each(|block| block.replace(session.repo, b""))?;
     CLIENT_HOOKS.iter().try_for_each(|hook| hook.uninstall(session.repo))
 }

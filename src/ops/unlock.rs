@@ -89,7 +89,7 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
     if let Some(name) = &request.group {
         ledger.group(name)?;
     }
-    let mut found = Vec::new();
+    let (mut found, replaced) = (Vec::new(), session.vault.replaced_ledgers(&session.checkout)?);
     for (name, group) in
         ledger.live_groups().filter(|(name, _)| request.group.as_ref().is_none_or(|only| only == *name))
     {
@@ -100,6 +100,9 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
         if !session.keychain.among(is_member)?.is_empty() {
             let mut keys = held.groups.get(name).cloned().unwrap_or_default();
             ledger.unwrap_keys(name, &mut keys, session.keychain)?;
+            for error in replaced.iter().filter_map(|old| old.unwrap_keys(name, &mut keys, session.keychain).err()) {
+                session.console.warn(error.during("what was sealed before `init --fresh` stays sealed"));
+            }
             found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
         }
     }

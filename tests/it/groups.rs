@@ -113,7 +113,7 @@ fn a_merge_does_not_choose_between_groups() {
     alice.git("switch main");
     alice.write(".env", secret("for which group?"));
     alice.try_git("add .env").fails().says("merge that branch");
-    alice.git("checkout .env");
+    alice.git("checkout .env && git seal doctor").says("default and to prod");
     alice.try_git("merge topic").exits(1).says("one side sealed it for group default and the other for prod");
     assert_eq!(alice.text(".env"), secret("main"));
 }

@@ -154,3 +154,41 @@ fn gits_own_index_lock_is_respected() {
     alice.try_seal("rotate").exits(1).says("index.lock");
     assert!(alice.path(".git/index.lock").exists() && alice.current_key() == key);
 }
+
+/// The calls of one command that sync, replace or remove a file, with the paths that they act on.
+fn disk_calls(alice: &Person, command: &str) -> Vec<String> {
+    alice.sh(&format!("strace -qq -y -o ~/trace -e 'trace=fsync,fdatasync,/^rename,/^unlink' git-seal {command}"));
+    alice.text(alice.home.join("trace")).lines().filter(|call| call.ends_with("= 0")).map(str::to_owned).collect()
+}
+
+/// Each step is the name of a call and the end of its last path.
+#[track_caller]
+fn assert_in_order(calls: &[String], steps: &[(&str, &str)]) {
+    let mut rest = calls.iter();
+    for (name, path) in steps {
+        let is_step = |call: &&String| call.split('(').next().unwrap().contains(name) && call.contains(path);
+        assert!(rest.find(is_step).is_some(), "no {name} of {path} in its place among {calls:#?}");
+    }
+    let (name, path) = steps[steps.len() - 1];
+    assert_eq!(calls.iter().filter(|call| call.contains(name) && call.contains(path)).count(), 1, "{calls:#?}");
+}
+
+#[test]
+fn what_protects_a_file_is_on_the_disk_before_the_file_is_overwritten() {
+    let alice = prepared();
+    let calls = disk_calls(&alice, "lock --force");
+    assert_in_order(
+        &calls,
+        &[("sync", "lock>"), ("rename", "/.env\""), ("sync", "/work>"), ("unlink", "/seal/keys\"")],
+    );
+
+    let calls = disk_calls(&alice, "unlock");
+    let keys = [("sync", "/.git/seal/"), ("rename", "/seal/keys\""), ("sync", "/.git/seal>")];
+    let journal = [("sync", "/seal-journal>"), ("sync", "/.git>"), ("unlink", "/.env\"")];
+    assert_in_order(&calls, &[&keys[..], &journal].concat());
+    // The edit is in no other place, so the journal stays until the plaintext is safe.
+    assert_in_order(&calls, &[("sync", "/.env>"), ("sync", "/work>"), ("unlink", "/seal-journal\"")]);
+
+    let calls = disk_calls(&alice, "rotate");
+    assert_in_order(&calls, &[&keys[..], &[("rename", "/.git/index\"")]].concat());
+}

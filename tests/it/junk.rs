@@ -68,7 +68,7 @@ fn a_copy_of_a_record_with_another_signature_is_the_same_record_or_nothing() {
 fn a_removed_member_cannot_fill_the_log() {
     let team = Team::new();
     let [alice, bob, _] = team.with_members(["alice", "bob", "carol"]);
-    let (grant, key, author) = (alice.last_record(), bob.secret_key(), bob.fingerprint());
+    let (grant, key, author) = (alice.last_record("add"), bob.secret_key(), bob.fingerprint());
     alice.seal("member remove bob@example.com");
     alice.publish();
     for number in 0..300 {

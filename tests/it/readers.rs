@@ -238,3 +238,47 @@ fn a_copy_gets_a_log_of_its_own() {
     stranger.assert_clean();
     stranger.assert_no_leak();
 }
+
+#[test]
+fn content_that_was_moved_without_git_does_not_change_groups_unasked() {
+    let [alice, _] = with_prod(&Team::new());
+    let settings = "HOST=db.example.com\nUSER=billing-app\nREGION=eu-central\nPASSWORD=";
+    alice.commit("prod.env", format!("{settings}hunter2-prod\n"));
+    // Alike but for the secret, which is what two environments are.
+    alice.commit("secrets/dev", format!("{settings}hunter2-dev\n"));
+    let start = alice.git("rev-parse HEAD").line();
+    for (command, path) in
+        [("mv prod.env secrets/dev", "secrets/dev"), ("mv prod.env secrets/b; echo A=1 >> secrets/b", "secrets/b")]
+    {
+        alice.sh(&format!("{command}; git add -A"));
+        alice
+            .try_git("commit -m moved")
+            .fails()
+            .says("would give group default")
+            .says(&format!("--group GROUP {path}"));
+        alice.seal(&format!("track --group default {path} && git commit -m moved && git reset --hard {start}"));
+    }
+}
+
+#[test]
+fn a_fresh_log_loses_no_rule_and_no_old_work_and_teammates_can_follow_it() {
+    let team = Team::new();
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    alice.git("switch -c unpushed");
+    alice.commit(".env", secret("unpushed"));
+    team.clone_as("mallory").git("rm .gitattributes && git commit -m tidy && git push");
+    alice.git("switch main && git pull");
+    alice.try_seal("init --fresh --yes").exits(4).says("git seal doctor --fix");
+    assert_eq!(alice.status(), "");
+    alice.write("../bob.asc", bob.seal("key export").bytes);
+    alice.seal("doctor --fix && git seal init --fresh --yes && git seal member add --yes ../bob.asc");
+    alice.publish();
+    alice.seal("lock && git seal unlock && git switch unpushed");
+    assert_eq!(alice.text(".env"), secret("unpushed"));
+
+    bob.git("pull");
+    bob.try_seal("unlock").exits(3);
+    bob.seal(&format!("unlock --trust {}", alice.root()));
+    bob.commit_and_push(".env", secret("second"));
+    assert_eq!(key_of(bob.blob("HEAD:.env")), alice.current_key());
+}

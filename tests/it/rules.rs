@@ -89,7 +89,7 @@ fn a_branch_from_before_sealing_takes_no_new_plaintext() {
         alice.git("add -A");
         alice.try_git("commit -m work").fails().says("git seal track .env");
         alice.seal("track .env secrets/new").says("started the log");
-        alice.git("commit -m work && git push origin old && git seal check");
+        alice.git("commit -m work && git push origin old && git seal check HEAD~..HEAD");
         alice.assert_no_leak();
     }
 }
@@ -339,4 +339,74 @@ fn a_key_store_in_the_work_tree_is_never_staged_or_sealed() {
 
     tess.sh(&format!("{dots} seal untrack --yes '*.asc' git-seal/ && {dots} add -f git-seal/keys"));
     tess.try_sh(&format!("{dots} commit -m keys")).fails().says("secret keys");
+}
+
+#[test]
+fn a_rule_is_learned_although_it_has_no_files_yet() {
+    for team in Team::in_each_format() {
+        let [alice, bob] = team.with_members(["alice", "bob"]);
+        bob.seal("track 'keys/**'");
+        bob.publish();
+        alice.git("pull");
+        team.clone_as("mallory").git("revert --no-edit HEAD && git push");
+        alice.git("pull");
+        alice.write("keys/db", secret("db"));
+        alice.git("add -A");
+        alice.assert_no_leak();
+    }
+}
+
+#[test]
+fn a_signed_rule_that_came_and_went_in_one_pull_stops_the_commit() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    bob.seal("track db.key && git commit -m track && git revert --no-edit HEAD && git push --no-verify");
+    alice.write("db.key", secret("db"));
+    alice.git("pull && git add db.key");
+    alice.try_git("commit -m db").fails().says("a signed rule says that it is sealed");
+}
+
+#[test]
+fn a_clone_from_before_rules_were_remembered_is_protected_too() {
+    for first_command in ["git seal install", "true"] {
+        let team = Team::in_format(1);
+        let alice = team.founder();
+        alice.sh(&format!("rm .git/seal/memory.json .git/info/attributes && {first_command}"));
+        team.clone_as("mallory").git("rm -r .git-seal .gitattributes && git commit -m tidy && git push");
+        alice.git("pull");
+        alice.write(".env", secret("second"));
+        alice.try_git("commit -am work").fails().says("The commit is refused");
+        if first_command != "true" {
+            alice.assert_no_leak();
+        }
+    }
+}
+
+#[test]
+fn upgrade_does_not_sign_a_rule_that_its_files_contradict() {
+    let alice = Team::in_format(1).founder();
+    alice.write("prod.env", secret("prod"));
+    alice.seal(
+        "group create prod && git seal track --group prod prod.env && sed -i 's/ seal-group=prod//' .gitattributes",
+    );
+    alice.git("commit --no-verify -am edited && git push --no-verify");
+    let fresh = alice.clone_into("fresh", "");
+    let report = fresh.seal("unlock >&2; git seal upgrade --yes --json").json();
+    assert_eq!(report["unsigned"][0]["pattern"], "prod.env");
+}
+
+#[test]
+fn what_is_written_through_a_link_at_a_sealed_path_is_not_committed() {
+    for (link, written, target) in [
+        ("rm .env; ln -s README .env", ".env", "README"),
+        ("mkdir docs; echo a > docs/a; ln -s docs secrets", "secrets/new", "docs/new"),
+    ] {
+        let team = Team::new();
+        let alice = team.founder();
+        team.clone_as("mallory").sh(&format!("{link}; git add -A && git commit -m link && git push"));
+        alice.git("pull");
+        alice.write(written, secret("through"));
+        let hint = format!("git -c 'seal.allowCopy={target}' commit");
+        alice.try_git("add -A && git commit -m work").fails().says("symbolic link").says(&hint);
+        alice.sh(&format!("{hint} -m meant"));
+    }
 }

@@ -16,14 +16,6 @@ fn cannot_seal(person: &Person) -> Run {
     person.try_git("add secrets/new").fails()
 }
 
-fn record_of(person: &Person, action: &str) -> String {
-    let log = person.seal("log --json").json();
-    log["records"].as_array().unwrap().iter().find(|record| record["action"] == action).unwrap()["id"]
-        .as_str()
-        .unwrap()
-        .to_owned()
-}
-
 const NEW_KEY: &str = "\n[key]\nid = \"00112233445566778899aabb\"\n";
 
 #[test]
@@ -101,7 +93,7 @@ fn an_edited_record_is_found_whether_or_not_history_has_the_original() {
         let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
         alice.seal("member remove bob@example.com");
         alice.publish();
-        let path = format!(".git-seal/log/{}.toml", record_of(&alice, "remove"));
+        let path = format!(".git-seal/log/{}.toml", alice.last_record("remove"));
         bob.git("pull");
         bob.write(&path, bob.text(&path).replace(&bob.fingerprint(), &"0".repeat(40)));
         bob.git(if amend { "commit -a --amend --no-verify -m edit" } else { "add -u" });
@@ -109,7 +101,7 @@ fn an_edited_record_is_found_whether_or_not_history_has_the_original() {
 
         carol.git("pull");
         carol.try_seal("status").exits(1).says("was edited after it was signed");
-        carol.clone_into("fresh", "").seal("unlock").says("was edited");
+        carol.clone_into("fresh", "").try_seal("unlock").exits(if amend { 3 } else { 0 }).says("was edited");
         // To amend it is to force-push it away before Carol has seen it.
         assert_eq!(seal_new(&carol) == alice.current_key(), !amend);
     }
@@ -265,7 +257,7 @@ fn when_two_members_remove_each_other_a_new_clone_must_choose() {
     let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
     alice.seal("member remove bob@example.com");
     alice.publish();
-    let (removal, key) = (record_of(&alice, "remove"), alice.current_key());
+    let (removal, key) = (alice.last_record("remove"), alice.current_key());
     carol.git("pull");
     bob.seal("member remove alice@example.com && git commit -m coup && git push origin HEAD:coup");
 
@@ -302,7 +294,7 @@ fn a_wrap_copied_from_another_group_does_not_bring_its_key_or_its_files() {
     alice.publish();
     bob.git("pull");
     let created: toml::Table =
-        bob.text(format!(".git-seal/log/{}.toml", record_of(&bob, "create-group"))).parse().unwrap();
+        bob.text(format!(".git-seal/log/{}.toml", bob.last_record("create-group"))).parse().unwrap();
     let (id, message) = (&created["key"]["id"], &created["wrap"][0]["message"]);
     bob.forge(
         "rotate",

@@ -58,6 +58,30 @@ fn operation(random: &mut fastrand::Rng, step: usize) -> String {
     }
 }
 
+/// `lock` refuses exactly when there are edits to seal.
+fn lock_and_unlock(sealed: &Person) {
+    let status = sealed.git("status --porcelain --no-renames -uno -- .env secrets").stdout;
+    let has_edits =
+        status.lines().any(|line| line[1..].starts_with('M') || line[..2].contains('U') || line.starts_with("AA"));
+    let lock = sealed.try_seal("lock");
+    if lock.code != 0 {
+        assert!(has_edits, "{lock}");
+        lock.says("have edits that git does not have");
+        sealed.seal("lock --force");
+    }
+    sealed.seal("unlock");
+}
+
+/// The twin has no file for a record, so the record is published on a branch of its own, as a
+/// teammate's would be. The sealed files then move to the new key as they are edited.
+fn rotate(sealed: &Person) {
+    let before = sealed.current_key();
+    sealed.sh("git worktree add --detach ../rotation $(git rev-parse -q --verify keys || echo main)");
+    sealed.at("../rotation").seal("rotate && git commit -m rotate && git branch -f keys");
+    sealed.git("worktree remove ../rotation");
+    assert_ne!(sealed.current_key(), before);
+}
+
 fn play(seed: u64) {
     let team = Team::new();
     let twins = [team.person("sealed"), team.person("plain")];
@@ -81,8 +105,11 @@ fn play(seed: u64) {
         history.push(operation(&mut random, step));
         let [sealed, plain] = twins.each_ref().map(|twin| twin.try_sh(&history[step]));
         assert_eq!(sealed.code == 0, plain.code == 0, "seed {seed}, step {step}\n{sealed}\n{plain}");
-        if step % 16 == 15 && twins[0].try_seal("lock").code == 0 {
-            twins[0].seal("unlock");
+        if step % 16 == 15 {
+            lock_and_unlock(&twins[0]);
+        }
+        if step % 12 == 5 {
+            rotate(&twins[0]);
         }
         assert_eq!(view(&twins[0]), view(&twins[1]), "seed {seed} after {history:#?}");
     }

@@ -62,6 +62,7 @@ impl Vault<'_> {
             self.refreshed = true;
             return Ok(());
         }
+        self.follow_replacement(checkout, trust)?;
         let mut tips = history::tips(self.repo)?;
         self.take_back(checkout, &tips)?;
         tips.all.extend(commits);

@@ -5,11 +5,12 @@ use std::collections::{HashMap, HashSet};
 use super::Search;
 use crate::{
     access::{
-        Action, Flaw, Ledger, Log, Record, RecordId, Vault,
+        Action, Flaw, Ledger, Log, Record, RecordId, Rule, Vault,
         discover::{self, Found},
+        memory::Memory,
     },
     error::{Code, Error, Result},
-    git::{ObjectId, history},
+    git::{Checkout, ObjectId, history},
     text,
 };
 
@@ -51,6 +52,33 @@ impl Survey {
 }
 
 impl Vault<'_> {
+    /// Lets go of the pinned root if `--trust` names one that replaces it. The clone keeps its rules.
+    pub(super) fn follow_replacement(&mut self, checkout: &Checkout, trust: &[String]) -> Result<()> {
+        let (Some(wanted), Some(state)) = (trust.first(), self.state.as_ref().filter(|_| self.pinned)) else {
+            return Ok(());
+        };
+        let successors = discover::unverified(checkout, |record| record.body.replaces.contains(&state.root))?;
+        if find_trusted(successors.iter().map(|root| root.id), wanted).is_ok() {
+            let rules = self.rules(checkout)?;
+            let rules = rules.remaining().map(|(rule, paths)| Rule::unsigned(&rule.group, paths)).collect();
+            self.memory = Memory { rules, opened: self.memory.opened.clone(), ..Memory::default() };
+            self.pinned = false;
+        }
+        Ok(())
+    }
+
+    /// The logs that this one has replaced. Their keys still open what was sealed before.
+    pub fn replaced_ledgers(&self, checkout: &Checkout) -> Result<Vec<Ledger>> {
+        let roots = self.ledger()?.replaced_roots();
+        let records = if roots.is_empty() { Vec::new() } else { discover::unverified(checkout, |_| true)? };
+        let ledger = |&root: &RecordId| {
+            let mut log = Log::new(root);
+            log.extend(&records, |_| false);
+            Ledger::new(log, Vec::new())
+        };
+        Ok(roots.iter().map(ledger).collect())
+    }
+
     /// An empty ledger with the root to go by. `None` if there is no log.
     pub(super) fn first_ledger(
         &self,

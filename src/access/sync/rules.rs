@@ -8,7 +8,7 @@ use gix::bstr::{BStr, BString, ByteSlice};
 use crate::{
     access::{
         RecordId, Rule, Rules, Vault, Withdrawal, discover,
-        memory::{Memory, Origin},
+        memory::{Consent, Memory, Origin},
         record::Paths,
         store::State,
         written,
@@ -17,6 +17,10 @@ use crate::{
     error::Result,
     git::{Checkout, ObjectId, Pattern, history, info_attributes::MIRROR, pattern::LONGEST_LINE, work_tree},
 };
+
+/// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule
+/// that has no files yet.
+const WATCHED: &[u8] = b".gitattributes filter=seal-watch\n/.git-seal/log/*.toml filter=seal-watch\n";
 
 /// A blob whose plaintext went to git for a path.
 pub struct Opened {
@@ -150,6 +154,16 @@ impl Vault<'_> {
         })
     }
 
+    /// Lets the commit that follows `head` give these files to these groups, whatever they resemble.
+    pub fn remember_consents(&mut self, head: Option<ObjectId>, files: &[(&BStr, &str)]) -> Result<()> {
+        let head = head.map(|head| head.to_string());
+        self.change_memory(|_, memory| {
+            memory.consents.retain(|consent| consent.after == head);
+            memory.consents.extend(files.iter().map(|(path, group)| Consent::new(head.clone(), path, group)));
+            Ok(())
+        })
+    }
+
     /// Remembers whose plaintext is where, if the rules do not say it already. Git also opens blobs
     /// to show them, so unless `is_certain` only what has reached the work tree counts.
     pub fn remember_opened(&mut self, checkout: &Checkout, opened: &[Opened], is_certain: bool) -> Result<()> {
@@ -202,6 +216,6 @@ impl Vault<'_> {
         let lines: BTreeSet<Vec<u8>> =
             patterns.map(|pattern| [&pattern.written()[..], b" filter=seal merge=seal\n"].concat()).collect();
         let lines: Vec<u8> = lines.into_iter().filter(|line| line.len() <= LONGEST_LINE).flatten().collect();
-        MIRROR.replace(self.repo, &lines)
+        MIRROR.replace(self.repo, &[if self.pinned { WATCHED } else { b"" }, &lines].concat())
     }
 }

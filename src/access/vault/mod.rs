@@ -10,7 +10,7 @@ pub use keys::{shapes_in_index, stored_shape};
 
 use super::{
     Flaw, Ledger, Rules, Withdrawal,
-    memory::Memory,
+    memory::{Consent, Memory},
     policy::Knowledge,
     store::{State, Store},
     unlocked::UnlockedKeys,
@@ -140,6 +140,11 @@ impl<'a> Vault<'a> {
     /// The group whose plaintext was put at a path that is not wholly its own.
     pub(super) fn opened_at(&self, checkout: &Checkout, path: &BStr) -> Option<String> {
         self.memory.origin(checkout, &Pattern::exactly(path)).map(|at| self.memory.opened[at].group.clone())
+    }
+
+    /// Whether the person has named this group for this file since their last commit.
+    pub fn has_consent(&self, head: Option<ObjectId>, path: &BStr, group: &str) -> bool {
+        self.memory.consents.contains(&Consent::new(head.map(|head| head.to_string()), path, group))
     }
 
     /// Refuses if an admin signed a checked-out record that cannot be used, since it may be a removal.

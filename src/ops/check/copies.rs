@@ -1,17 +1,19 @@
-//! New plaintext files that hold what a sealed file holds: a copy, or a move made in two commits.
-//! This takes the key, so only the check of the index does it.
+//! Staged files that hold what a sealed file holds, in plaintext or for another group: a copy, or a
+//! move that git does not see as one. This takes the keys, so only the check of the index does it.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use gix::bstr::{BStr, BString, ByteSlice};
-use zeroize::Zeroizing;
 
-use super::resemblance::{self, Lines};
+use super::{
+    resemblance::{self, Lines},
+    sources::{self, Source},
+};
 use crate::{
-    access::stored_shape,
+    access::Gate,
     blob::{self, Shape, git_crypt},
     error::Result,
-    git::{ObjectId, Pattern, history, work_tree},
+    git::{ObjectId, Pattern, Repo, history},
     ops::{
         Session,
         finding::{Finding, Kind},
@@ -20,31 +22,49 @@ use crate::{
 };
 
 const SETTING: &str = "seal.allowCopy";
-/// Earlier versions and deleted files are taken from this many of the commits that changed sealed files.
-const RECENT_COMMITS: &str = "--max-count=100";
 /// Larger files are compared whole, and not line by line.
 const LARGEST_TEXT: u64 = 1 << 20;
 /// How much sealed text one commit's check may open.
 const MOST_TEXT: u64 = 64 << 20;
 
+/// A blob that the next commit brings.
+pub struct Staged {
+    pub path: BString,
+    pub blob: ObjectId,
+    /// What the parents have at its path.
+    pub before: Vec<ObjectId>,
+}
+
 struct Candidate {
     path: BString,
-    blob: ObjectId,
+    /// `None` for plaintext.
+    group: Option<String>,
+    /// The id that its plaintext has as a blob.
+    id: ObjectId,
     size: u64,
     lines: HashSet<blake3::Hash>,
+    /// The lines that its readers had already.
+    known: HashSet<blake3::Hash>,
 }
 
-/// One version of a sealed file. Without a blob it is the work tree's.
-struct Source {
-    path: BString,
-    blob: Option<ObjectId>,
+/// Whether the person has said that this path may hold what a sealed one does.
+pub fn is_allowed(repo: &Repo, path: &BStr) -> bool {
+    let mut patterns = repo.config.each(SETTING).into_iter().map(|value| Pattern(value.into()));
+    patterns.any(|pattern| pattern.0 == path || pattern.matches(path, Default::default()))
 }
 
-pub fn find(session: &Session, new_files: Vec<(BString, ObjectId)>) -> Result<Vec<Finding>> {
-    if new_files.is_empty() || session.vault.keys().groups.is_empty() {
+pub fn how_to_allow(path: &BStr) -> String {
+    format!("git -c {} commit", text::shell_word(&format!("{SETTING}={}", PathName::of(path))))
+}
+
+pub fn find(session: &Session, gate: &Gate, head: Option<ObjectId>, staged: &[Staged]) -> Result<Vec<Finding>> {
+    let mut candidates = Vec::new();
+    for file in staged.iter().filter(|file| !is_allowed(session.repo, file.path.as_bstr())) {
+        candidates.extend(Candidate::of(session, gate, head, file)?.map(Some));
+    }
+    if candidates.is_empty() {
         return Ok(Vec::new());
     }
-    let mut candidates = candidates(session, new_files)?;
     let (mut findings, mut budget) = (Vec::new(), MOST_TEXT);
     let mut by_line: HashMap<blake3::Hash, Vec<usize>> = HashMap::new();
     let mut by_size: HashMap<u64, Vec<usize>> = HashMap::new();
@@ -54,20 +74,31 @@ pub fn find(session: &Session, new_files: Vec<(BString, ObjectId)>) -> Result<Ve
     }
     let blob_sizes: HashSet<u64> =
         by_size.keys().flat_map(|&size| [size, blob::sealed_len(size), size + git_crypt::HEAD_LEN as u64]).collect();
+    let readers: BTreeSet<Option<String>> =
+        candidates.iter().flatten().map(|candidate| candidate.group.clone()).collect();
+    let new_blobs: HashSet<ObjectId> = staged.iter().map(|file| file.blob).collect();
 
-    for source in if candidates.is_empty() { Vec::new() } else { sources(session)? } {
-        let is_wanted =
-            |size: u64| blob_sizes.contains(&size) || size <= LARGEST_TEXT.min(budget) && !by_line.is_empty();
+    for source in sources::all(session, gate)? {
+        let group = gate.protection(&session.checkout, source.path.as_bstr())?.group().map(str::to_owned);
+        // Two new files that are alike have not moved from one group to the other.
+        let is_committed = source.blob.is_some_and(|blob| !new_blobs.contains(&blob));
+        let is_for = |readers: &Option<String>| *readers != group && (readers.is_none() || is_committed);
+        let is_wanted = |size: u64| {
+            readers.iter().any(is_for)
+                && (blob_sizes.contains(&size) || size <= LARGEST_TEXT.min(budget) && !by_line.is_empty())
+        };
         let Some(plaintext) = source.read(session, is_wanted)? else { continue };
         let size = plaintext.len() as u64;
         budget = budget.saturating_sub(size);
         let lines = if size <= LARGEST_TEXT { Lines::of(&plaintext) } else { Lines::default() };
         let sharing = lines.hashes().filter_map(|line| by_line.get(&line)).chain(by_size.get(&size));
         for at in sharing.flatten().copied().collect::<BTreeSet<usize>>() {
-            let Some(candidate) = &candidates[at] else { continue };
-            let is_equal = candidate.size == size && session.repo.objects.id_of(&plaintext)? == candidate.blob;
-            if is_copy(session, &source, &lines, candidate, is_equal)? {
-                findings.push(finding(candidate.path.as_bstr(), source.path.as_bstr(), is_equal));
+            let Some(candidate) = candidates[at].as_ref().filter(|candidate| is_for(&candidate.group)) else {
+                continue;
+            };
+            let is_equal = candidate.size == size && session.repo.objects.id_of(&plaintext)? == candidate.id;
+            if candidate.is_copy_of(session.repo, &source, &lines, is_equal)? {
+                findings.push(candidate.finding(source.path.as_bstr(), group.as_deref().unwrap_or_default(), is_equal));
                 candidates[at] = None;
             }
         }
@@ -75,142 +106,102 @@ pub fn find(session: &Session, new_files: Vec<(BString, ObjectId)>) -> Result<Ve
     Ok(findings)
 }
 
-fn candidates(session: &Session, new_files: Vec<(BString, ObjectId)>) -> Result<Vec<Option<Candidate>>> {
-    let allowed: Vec<Pattern> =
-        session.repo.config.each(SETTING).into_iter().map(|value| Pattern(value.into())).collect();
-    let is_allowed = |path: &BString| {
-        allowed.iter().any(|pattern| pattern.0 == *path || pattern.matches(path.as_bstr(), Default::default()))
-    };
-    let mut candidates = Vec::new();
-    for (path, blob) in new_files.into_iter().filter(|(path, _)| !is_allowed(path)) {
-        let (start, size) = session.repo.objects.start(blob, blob::HEAD_LEN)?;
-        let is_text = size <= 4 * LARGEST_TEXT && start.len() as u64 == size;
-        let lines = if is_text { resemblance::line_hashes(&start) } else { HashSet::new() };
-        candidates.extend((size >= resemblance::SHORTEST as u64).then_some(Some(Candidate {
-            path,
-            blob,
-            size,
-            lines,
-        })));
+impl Candidate {
+    /// `None` for a file that cannot be telling anyone anything new.
+    fn of(
+        session: &Session,
+        gate: &Gate,
+        head: Option<ObjectId>,
+        Staged { path, blob, before }: &Staged,
+    ) -> Result<Option<Self>> {
+        let (objects, groups_held) = (&session.repo.objects, session.vault.keys().groups.len());
+        let group = gate.protection(&session.checkout, path.as_bstr())?.group().map(str::to_owned);
+        let mut candidate =
+            Self { path: path.clone(), group, id: *blob, size: 0, lines: HashSet::new(), known: HashSet::new() };
+        let mut take = |content: &[u8], size: u64| {
+            let is_text = size <= 4 * LARGEST_TEXT && content.len() as u64 == size;
+            (candidate.size, candidate.lines) =
+                (size, if is_text { resemblance::line_hashes(content) } else { HashSet::new() });
+        };
+        match &candidate.group {
+            None if groups_held > 0 && before.is_empty() => {
+                objects.start(*blob, blob::HEAD_LEN).map(|(start, size)| take(&start, size))?
+            }
+            Some(group) if groups_held > 1 && !session.vault.has_consent(head, path.as_bstr(), group) => {
+                let open = |blob: &ObjectId| Source { path: path.clone(), blob: Some(*blob) }.read(session, |_| true);
+                let Some(plaintext) = open(blob)? else { return Ok(None) };
+                take(&plaintext, plaintext.len() as u64);
+                candidate.id = objects.id_of(&plaintext)?;
+                for blob in before {
+                    let earlier = open(blob)?.unwrap_or_default();
+                    if earlier == plaintext {
+                        return Ok(None);
+                    }
+                    candidate.known.extend(resemblance::line_hashes(&earlier));
+                }
+            }
+            _ => return Ok(None),
+        }
+        Ok((candidate.size >= resemblance::SHORTEST as u64).then_some(candidate))
     }
-    Ok(candidates)
-}
 
-/// The present versions first, since the budget may not last.
-fn sources(session: &Session) -> Result<Vec<Source>> {
-    let (gate, checkout) = (session.gate()?, &session.checkout);
-    let mut sources = Vec::new();
-    for (entry, _) in gate.entries(checkout)? {
-        let is_sealed = session.repo.objects.size(entry.id).is_some()
-            && stored_shape(&session.repo.objects, entry.id)?.is_ciphertext();
-        sources.extend(is_sealed.then(|| Source { path: entry.path.clone(), blob: Some(entry.id) }));
-        sources.push(Source { path: entry.path, blob: None });
-    }
-    let pathspecs: Vec<BString> = gate.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
-    if !pathspecs.is_empty() {
-        for which in [work_tree::Untracked::Visible, work_tree::Untracked::Ignored] {
-            for path in work_tree::untracked(session.repo, which, &pathspecs)? {
-                sources.extend((!gate.rules.groups(path.as_bstr()).is_empty()).then_some(Source { path, blob: None }));
+    /// History is searched only for a file that would be refused otherwise.
+    fn is_copy_of(&self, repo: &Repo, source: &Source, lines: &Lines, is_equal: bool) -> Result<bool> {
+        // The files of two groups are often alike but for their secrets, as a template is.
+        let may_be_template = self.group.is_some() || resemblance::is_named_as_template(self.path.as_bstr());
+        let holds = |known: &HashSet<blake3::Hash>| {
+            if lines.is_empty() { is_equal } else { lines.are_mostly_in(&self.lines, may_be_template, known) }
+        };
+        if !holds(&self.known) || lines.is_trivial() {
+            return Ok(false);
+        }
+        let Some(head) = repo.head()?.map(|head| head.to_string()) else { return Ok(true) };
+        let published = [head.as_str(), "--branches", "--remotes", "--tags"];
+        let log = repo.git(["-c", "log.showSignature=false", "log", "--max-count=1", "--format=%H", "--no-patch"]);
+        if !log.args([format!("--find-object={}", self.id)]).args(published).args(["--"]).run()?.is_empty() {
+            return Ok(false);
+        }
+        if lines.is_empty() {
+            return Ok(true);
+        }
+        // The lines go to git's standard input, and only those that it has in plaintext come back.
+        let grep =
+            repo.git(["grep", "--no-line-number", "--no-column", "--no-color", "--no-textconv", "-IhF", "-f", "-"]);
+        let mut known = resemblance::line_hashes(
+            &grep.args([&head, "--"]).input(lines.joined()).run_or_none()?.unwrap_or_default(),
+        );
+        known.extend(&self.known);
+        let paths = [&source.path, &self.path].map(|path| Pattern::exactly(path.as_bstr()).pathspec());
+        for blob in history::changes_to(repo, &published, &paths)?.into_iter().filter_map(|change| change.new) {
+            let content = repo.objects.size(blob).filter(|size| *size <= LARGEST_TEXT).map(|_| repo.objects.read(blob));
+            if let Some(content) = content.transpose()?.filter(|content| Shape::of(content) == Shape::Plain) {
+                known.extend(resemblance::line_hashes(&content));
             }
         }
+        Ok(holds(&known))
     }
-    if session.repo.head()?.is_some() {
-        let changes = history::changes_to(session.repo, &[RECENT_COMMITS, "HEAD"], &pathspecs)?;
-        for change in changes.into_iter().filter(|change| !gate.rules.groups(change.path.as_bstr()).is_empty()) {
-            sources.extend(
-                [change.new, change.old]
-                    .into_iter()
-                    .flatten()
-                    .map(|blob| Source { path: change.path.clone(), blob: Some(blob) }),
-            );
-        }
-    }
-    let mut seen = HashSet::new();
-    sources.retain(|source| source.blob.is_none_or(|blob| seen.insert(blob)));
-    Ok(sources)
-}
 
-impl Source {
-    /// `None` if its size is not wanted, or it does not open here.
-    fn read(&self, session: &Session, is_wanted: impl Fn(u64) -> bool) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let (repo, keys) = (session.repo, session.vault.keys());
-        let Some(blob) = self.blob else {
-            let file = work_tree::find(repo, self.path.as_bstr())?.filter(|(_, file)| is_wanted(file.len()));
-            let content = file.map(|_| work_tree::read(repo, self.path.as_bstr())).transpose()?.flatten();
-            return Ok(content.filter(|content| Shape::of(content) == Shape::Plain).map(Zeroizing::new));
+    fn finding(&self, source: &BStr, sealed_for: &str, is_equal: bool) -> Finding {
+        let (path, source) = (self.path.as_bstr(), text::bytes(source));
+        let name = PathName::of(path).argument();
+        let finding = match &self.group {
+            None => {
+                let how = if is_equal { "is a plaintext copy" } else { "holds in plaintext most of the lines" };
+                Finding::error(Kind::Copied, format!("{how} of {source}, which is sealed"))
+                    .hint(format!(
+                        "seal it with `git seal track {name}`, or leave it out with `git rm --cached {name}`"
+                    ))
+                    .hint(format!("if it holds no secret, commit with `{}`", how_to_allow(path)))
+            }
+            Some(group) => {
+                let (how, group) = (if is_equal { "the content" } else { "most of the lines" }, text::printable(group));
+                Finding::error(
+                    Kind::Copied,
+                    format!("would give group {group} {how} of {source}, which is sealed for {sealed_for}"),
+                )
+                .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
+            }
         };
-        if !repo.objects.size(blob).is_some_and(is_wanted) {
-            return Ok(None);
-        }
-        let mut content = Zeroizing::new(repo.objects.read(blob)?);
-        let plaintext = match Shape::of(&content) {
-            Shape::Sealed(head) => keys.key(head.key).and_then(|key| blob::open(key, &mut content).ok()),
-            Shape::GitCrypt(_) => git_crypt::open(keys.git_crypt_keys(), &mut content),
-            _ => None,
-        };
-        Ok(plaintext.map(|plaintext| plaintext.to_vec().into()))
+        finding.at(path)
     }
-}
-
-/// History is searched only for a file that would be refused otherwise.
-fn is_copy(session: &Session, source: &Source, lines: &Lines, candidate: &Candidate, is_equal: bool) -> Result<bool> {
-    let holds = |public: &HashSet<blake3::Hash>| {
-        if lines.is_empty() {
-            is_equal
-        } else {
-            lines.are_mostly_in(&candidate.lines, candidate.path.as_bstr(), public)
-        }
-    };
-    if !holds(&HashSet::new()) || lines.is_trivial() {
-        return Ok(false);
-    }
-    let repo = session.repo;
-    let Some(head) = repo.head()?.map(|head| head.to_string()) else { return Ok(true) };
-    let published = [head.as_str(), "--branches", "--remotes", "--tags"];
-    let find = ["log", "--max-count=1", "--format=%H", "--no-patch", &format!("--find-object={}", candidate.blob)]
-        .map(String::from);
-    if !repo.git(["-c", "log.showSignature=false"]).args(find).args(published).args(["--"]).run()?.is_empty() {
-        return Ok(false);
-    }
-    if lines.is_empty() {
-        return Ok(true);
-    }
-    // The lines go to git's standard input, and only those that it has in plaintext come back.
-    let grep = [
-        "-c",
-        "grep.lineNumber=false",
-        "-c",
-        "grep.column=false",
-        "grep",
-        "--no-color",
-        "--no-textconv",
-        "-I",
-        "-h",
-        "-F",
-        "-f",
-        "-",
-        &head,
-        "--",
-    ];
-    let mut public = resemblance::line_hashes(&repo.git(grep).input(lines.joined()).run_or_none()?.unwrap_or_default());
-    let paths = [&source.path, &candidate.path].map(|path| Pattern::exactly(path.as_bstr()).pathspec());
-    for blob in history::changes_to(repo, &published, &paths)?.into_iter().filter_map(|change| change.new) {
-        if repo.objects.size(blob).is_some_and(|size| size <= LARGEST_TEXT) {
-            let content = repo.objects.read(blob)?;
-            public.extend(
-                (Shape::of(&content) == Shape::Plain).then(|| resemblance::line_hashes(&content)).into_iter().flatten(),
-            );
-        }
-    }
-    Ok(holds(&public))
-}
-
-fn finding(path: &BStr, source: &BStr, is_equal: bool) -> Finding {
-    let (name, source) = (PathName::of(path), text::bytes(source));
-    let how = if is_equal { "is a plaintext copy" } else { "holds in plaintext most of the lines" };
-    let setting = text::shell_word(&format!("{SETTING}={name}"));
-    Finding::error(Kind::Copied, format!("{how} of {source}, which is sealed"))
-        .hint(format!("seal it with `git seal track {0}`, or leave it out with `git rm --cached {0}`", name.argument()))
-        .hint(format!("if it holds no secret, commit with `git -c {setting} commit`"))
-        .at(path)
 }

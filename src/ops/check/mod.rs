@@ -3,9 +3,11 @@
 mod ancestry;
 mod beyond;
 mod copies;
+mod links;
 mod logs;
 mod resemblance;
 mod snapshot;
+mod sources;
 mod unsealed;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -20,7 +22,7 @@ use super::{
     finding::{Finding, Kind},
 };
 use crate::{
-    access::{KeyStores, Search},
+    access::Search,
     blob::{KeyId, Shape},
     error::{Code, Error, Result},
     git::{ObjectId, attributes::TreeRules, history},
@@ -51,8 +53,8 @@ pub struct Checker<'s> {
     is_partial: bool,
     /// The trees that the pushed branches end in.
     tips: Vec<ObjectId>,
-    /// The staged plaintext that no rule covers.
-    new_plaintext: Vec<(BString, ObjectId)>,
+    /// The blobs that the index brings, with their paths.
+    staged: Vec<(BString, ObjectId)>,
     /// The shape and size of blobs.
     blobs: HashMap<ObjectId, (Shape, u64)>,
     trees: HashMap<ObjectId, ObjectId>,
@@ -119,7 +121,7 @@ impl<'s> Checker<'s> {
                 .all()
                 .any(|(name, _)| name.ends_with(".promisor") || name == "extensions.partialclone"),
             tips: Vec::new(),
-            new_plaintext: Vec::new(),
+            staged: Vec::new(),
             blobs: HashMap::new(),
             trees: HashMap::new(),
             shallow: history::shallow_boundary(session.repo)?,
@@ -179,21 +181,25 @@ impl<'s> Checker<'s> {
         self.beyond = Beyond::Checkout(self.session.gate()?.into());
         self.tree(tree, &parents, None, false)?;
 
-        let (key_stores, mut candidates) = (KeyStores::of(repo), Vec::new());
-        for (path, blob) in std::mem::take(&mut self.new_plaintext) {
-            let mut is_new_file = true;
+        let (gate, mut files) = (self.session.gate()?, Vec::new());
+        for (path, blob) in std::mem::take(&mut self.staged) {
+            let mut before = Vec::new();
             for &parent in &parents {
-                is_new_file &= repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?.is_none();
+                let found = repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?;
+                before.extend(found.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id));
             }
-            if key_stores.own(path.as_bstr()) {
+            if gate.key_stores.own(path.as_bstr()) {
                 let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
                     .hint(format!("run `git rm --cached {}`", text::PathName(path.clone()).argument()));
                 self.report(finding.at(path.as_bstr()), Some(blob), None);
-            } else if is_new_file && !self.reported.contains(&(Kind::Unsealed, path.clone(), Some(blob))) {
-                candidates.push((path, blob));
             }
+            files.push(copies::Staged { path, blob, before });
         }
-        self.findings.extend(copies::find(self.session, candidates)?);
+        // One reason is enough for a file.
+        let reported: HashSet<&BString> = self.reported.iter().map(|(_, path, _)| path).collect();
+        files.retain(|file| !reported.contains(&file.path));
+        self.findings.extend(links::find(self.session, &gate, files.iter().map(|file| file.path.as_bstr()))?);
+        self.findings.extend(copies::find(self.session, &gate, parents.first().copied(), &files)?);
         Ok(())
     }
 

@@ -47,6 +47,10 @@ fn each_line(content: &[u8], mut visit: impl FnMut(&[u8])) {
     }
 }
 
+pub fn is_named_as_template(path: &BStr) -> bool {
+    has_any(path.rsplit_str("/").next().unwrap_or_default(), &TEMPLATE_WORDS)
+}
+
 pub fn line_hashes(content: &[u8]) -> HashSet<blake3::Hash> {
     let mut hashes = HashSet::new();
     each_line(content, |line| hashes.extend([blake3::hash(line)]));
@@ -92,16 +96,19 @@ impl Lines {
         self.lines.iter().flat_map(|line| line.text.iter().copied().chain([b'\n'])).collect()
     }
 
-    /// Whether the file at `path`, which has the lines `theirs`, gives away most of these.
-    pub fn are_mostly_in(&self, theirs: &HashSet<blake3::Hash>, path: &BStr, public: &HashSet<blake3::Hash>) -> bool {
+    /// Whether a file with the lines `theirs` gives away most of these, beyond those that are `public`.
+    pub fn are_mostly_in(
+        &self,
+        theirs: &HashSet<blake3::Hash>,
+        may_be_template: bool,
+        public: &HashSet<blake3::Hash>,
+    ) -> bool {
         let private = self.lines.iter().filter(|line| !public.contains(&line.hash));
         let counted: Vec<&Line> = private.filter(|line| line.is_telling || line.looks_secret).collect();
         let shared: Vec<&&Line> = counted.iter().filter(|line| theirs.contains(&line.hash)).collect();
-        let name = path.rsplit_str("/").next().unwrap_or_default();
         // A template shares its hosts and names with the real file, and blanks the secrets.
-        let is_template = has_any(name, &TEMPLATE_WORDS)
-            && shared.len() < counted.len()
-            && !shared.iter().any(|line| line.looks_secret);
+        let is_template =
+            may_be_template && shared.len() < counted.len() && !shared.iter().any(|line| line.looks_secret);
         let bytes: usize = shared.iter().map(|line| line.text.len() + 1).sum();
         2 * shared.len() > counted.len() && bytes >= SHORTEST && !is_template
     }
@@ -128,7 +135,11 @@ mod tests {
             (".env.example", blanked.as_bytes(), false),
             ("compose.env", b"# Settings\nHOST=db.example.com\nPORT=5432\n", false),
         ] {
-            let found = Lines::of(REAL.as_bytes()).are_mostly_in(&line_hashes(content), path.into(), &HashSet::new());
+            let found = Lines::of(REAL.as_bytes()).are_mostly_in(
+                &line_hashes(content),
+                is_named_as_template(path.into()),
+                &HashSet::new(),
+            );
             assert_eq!(found, is_copy, "{path}: {}", content.as_bstr());
         }
     }

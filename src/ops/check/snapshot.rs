@@ -194,6 +194,7 @@ impl Checker<'_> {
                 }
             }
         }
+        self.staged.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
         let signed = snapshot.signed.groups(path);
         let (reason, is_own_rule) = match attributes.rule() {
             Some(_) => (Some("a rule says that it is sealed"), true),
@@ -217,7 +218,8 @@ impl Checker<'_> {
                 let cure = match attributes.is_encrypted() || reason.starts_with("a rule") {
                     true => format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
                     false => format!(
-                        "`git seal track {name}` stages it sealed, and `git seal untrack {name}` lets it be plaintext"
+                        "`{}` stages it sealed, and `git seal untrack {name}` lets it be plaintext",
+                        self.how_to_track(path, &attributes, &signed)
                     ),
                 };
                 let finding = snapshot.leak(Kind::Plaintext, format!("is plaintext, and {reason}"), &cure);
@@ -225,10 +227,6 @@ impl Checker<'_> {
                 let is_history =
                     !is_own_rule && matches!(self.beyond, Beyond::Memory(_)) && self.is_ruled_at_tips(path, None)?;
                 Some(if is_history { Finding { severity: Severity::Warning, ..finding } } else { finding })
-            }
-            (Shape::Plain, None) => {
-                self.new_plaintext.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
-                None
             }
             (Shape::Malformed(damage), Some(_)) => {
                 Some(Finding::from_error(Kind::Malformed, Error::from(damage).during("is not a well-formed blob")))
@@ -241,6 +239,17 @@ impl Checker<'_> {
         };
         finding.into_iter().for_each(|finding| self.report(finding.at(path), Some(blob), snapshot.commit));
         Ok(())
+    }
+
+    /// The command that gives a path its rule back. It names the group if the lines would choose another.
+    fn how_to_track(&self, path: &BStr, attributes: &Attributes, signed: &[String]) -> String {
+        let remembered = match &self.beyond {
+            Beyond::Checkout(gate) => gate.rules.groups(path),
+            _ => Vec::new(),
+        };
+        let known = remembered.first().or(signed.first()).filter(|group| *group != attributes.group());
+        let option = known.map(|group| format!("--group {group} ")).unwrap_or_default();
+        format!("git seal track {option}{}", PathName::of(path).argument())
     }
 
     /// What leaks nothing is forgiven in a push that goes on to repair it.
@@ -268,7 +277,10 @@ impl Checker<'_> {
                     Kind::Uncovered,
                     "is sealed, but no rule covers it, so its next version would be plaintext",
                 )
-                .hint(format!("stage .gitattributes if the rule is there, or else run `git seal track {name}`"));
+                .hint(format!(
+                    "stage .gitattributes if the rule is there, or else run `{}`",
+                    self.how_to_track(path, attributes, signed)
+                ));
                 Some(match groups {
                     Some(_) => finding.hint("to stop sealing it, follow that with `git seal untrack`"),
                     None => finding.hint(format!("its key is not in this commit's log either: commit .git-seal too, or give a blob from another repository the attribute `{FOREIGN}`")),

@@ -45,7 +45,10 @@ impl Checker<'_> {
                 self.blob(old)?.0.is_ciphertext()
             } else {
                 let keys = self.logs.keys(parent)?;
-                !keys.is_empty() && self.shape_if_present(old)?.key().is_some_and(|key| keys.contains_key(&key))
+                // Whoever deleted the rule may have deleted the log too.
+                let vault = &self.session.vault;
+                let is_ours = |key| keys.contains_key(&key) || vault.keys().key(key).is_some();
+                (!keys.is_empty() || vault.is_pinned()) && self.shape_if_present(old)?.key().is_some_and(is_ours)
             };
             match change.new.filter(|_| was_sealed) {
                 Some(new) if self.blob(new)?.0 == Shape::Plain => {

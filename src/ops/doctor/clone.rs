@@ -87,6 +87,11 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
         };
         findings.push(Finding::error(Kind::Config, message).fixable());
     }
+    let (name, value) = setup::watch_setting(&program);
+    if session.vault.is_pinned() && findings.is_empty() && config.get(&name) != Some(&value) {
+        let message = format!("{name} is missing or stale, so a rule that has no files yet may go unnoticed");
+        findings.push(Finding::warning(Kind::Config, message).fixable());
+    }
     for name in setup::caching_settings(session) {
         findings.push(
             Finding::error(Kind::TextconvCache, format!("{name} is on, so git stores plaintext in notes")).fixable(),

@@ -97,5 +97,6 @@ pub fn confirm(session: &Session, request: &Request, files: &Files) -> Result<()
     }
     session
         .console
-        .confirm(&format!("Their rules move these files:{}\nLet that group read them?", text::listing(&unconfirmed)))
+        .confirm(&format!(
+            "Their rules move these files:{}\nAnyone who can push may have caused that. To keep a file's readers, name its old group with --group.\nLet that group read them?", text::listing(&unconfirmed)))
 }

@@ -144,16 +144,20 @@ pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
     rules.iter().filter(|rule| rule.group == group).map(|rule| rule.paths.clone()).collect()
 }
 
-/// The written rules that are fit to sign: their group exists, and no rule in force gives their
-/// files to another. Anyone who can push may have written them.
+/// The written rules that are fit to sign: their group exists, and neither a rule in force nor a
+/// blob gives their files to another. Anyone who can push may have written them.
 pub fn undisputed(session: &Session, gate: &Gate, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
     let ledger = session.vault.ledger()?;
-    let paths: Vec<_> = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
+    let mut files = Vec::new();
+    for (entry, _) in gate.entries(&session.checkout)? {
+        let mut groups = gate.rules.groups(entry.path.as_bstr());
+        groups.extend(session.vault.group_of_stored(entry.id)?);
+        files.push((entry.path, groups));
+    }
     written.retain(|rule| {
-        let sample = rule.paths.pattern.sample();
-        let mut covered = paths.iter().chain(&sample).filter(|path| rule.paths.cover(path.as_bstr(), gate.rules.case));
-        ledger.group(&rule.group).is_ok()
-            && covered.all(|path| gate.rules.groups(path.as_bstr()).iter().all(|group| *group == rule.group))
+        let sample = rule.paths.pattern.sample().map(|path| (path.clone(), gate.rules.groups(path.as_bstr())));
+        let covered = files.iter().chain(&sample).filter(|(path, _)| rule.paths.cover(path.as_bstr(), gate.rules.case));
+        ledger.group(&rule.group).is_ok() && covered.flat_map(|(_, groups)| groups).all(|group| *group == rule.group)
     });
     Ok(written)
 }

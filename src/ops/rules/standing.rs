@@ -8,12 +8,12 @@ use super::{
     signing,
 };
 use crate::{
-    access::{Gate, Rule, Rules, record::Paths, written},
+    access::{Gate, Rule, Rules, policy::Refusal, record::Paths, written},
     error::Result,
     git::attributes::{self, DEFAULT_GROUP},
     ops::{
         Session,
-        finding::{Finding, Kind},
+        finding::{Finding, Kind, Severity},
     },
     text::{self, PathName},
 };
@@ -57,7 +57,7 @@ fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'
     weakened(&gate.rules, &files, |path| Ok(session.checkout.attributes(path)?.rule().map(str::to_owned)))
 }
 
-/// The signed rules of this branch whose line is gone or changed, and the remembered ones.
+/// The rules whose line is gone or changed, and the files that two rules claim.
 pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
     let (branch, requests) = (session.branch()?, notes::requests(session, Deed::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
@@ -92,6 +92,13 @@ pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
         };
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
         findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+    }
+    for (entry, protection) in
+        gate.entries(&session.checkout)?.into_iter().filter(|(_, protection)| protection.trusted.len() > 1)
+    {
+        let refusal = session.vault.explain(Refusal::DisputedPath(protection.trusted), entry.path.as_bstr());
+        let finding = Finding::from_error(Kind::RuleDisputed, refusal.during("cannot be changed here"));
+        findings.push(Finding { severity: Severity::Warning, ..finding.at(entry.path.as_bstr()) });
     }
     Ok(findings)
 }

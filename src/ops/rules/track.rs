@@ -123,6 +123,10 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     session.reread_rules();
     signing::sign(session, staging, &plan.rules)?;
 
+    let is_meant = |file: &&stage::File| !file.former_groups.is_empty() || request.group.as_ref() == Some(&file.group);
+    let meant: Vec<_> =
+        plan.files.files.iter().filter(is_meant).map(|file| (file.path.as_bstr(), file.group.as_str())).collect();
+    session.vault.remember_consents(session.repo.head()?, &meant)?;
     let mut tracked = stage::carry_out(session, staging, plan.files)?;
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;

@@ -112,8 +112,10 @@ fn releases(
 ) -> Result<(Vec<Release>, Rules)> {
     // A teammate's clone may remember a written rule that this one has yet to.
     let mut rules = gate.rules.clone();
-    for rule in signing::undisputed(session, gate, written::in_work_tree(&session.checkout, &[])?)? {
-        if rules.including(&rule).next().is_none() {
+    let written = written::in_work_tree(&session.checkout, &[])?;
+    let unknown: Vec<Rule> = written.into_iter().filter(|rule| rules.including(rule).next().is_none()).collect();
+    if !unknown.is_empty() {
+        for rule in signing::undisputed(session, gate, unknown)? {
             rules.add(Rule { outlives: rules.withdrawals.iter().map(|other| other.file.clone()).collect(), ..rule });
         }
     }

@@ -38,7 +38,7 @@ impl History<'_> {
             // They put content of their own in place of the blob that does not belong there.
             for path in run.stderr.lines().filter_map(|line| line.trim().split_once(" to group ")).map(|(path, _)| path)
             {
-                person.write(path, "TOKEN=replaced\n");
+                person.write(path, format!("TOKEN=replaced-{}\n", self.story.len()));
             }
             run = self.run(person, &command);
         }

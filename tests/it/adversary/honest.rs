@@ -178,7 +178,7 @@ impl History<'_> {
             return Err("stuck: Alice cannot publish Bob's removal".into());
         }
         self.run(&carol, "git fetch -q");
-        (self.removal, self.trusted) = (Some(alice.git("rev-parse HEAD").line()), alice.last_record());
+        (self.removal, self.trusted) = (Some(alice.git("rev-parse HEAD").line()), alice.last_record("remove"));
         Ok(())
     }
 

@@ -40,7 +40,9 @@ impl DecryptionHelper for Secret<'_> {
         decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
     ) -> sequoia_openpgp::Result<Option<Cert>> {
         let session_key = match self {
-            Self::Recovery(key) => for_passwords.iter().find_map(|packet| packet.decrypt(&(*key).into()).ok()),
+            Self::Recovery(key) => for_passwords
+                .iter()
+                .find_map(|packet| packet.decrypt_with_policy(&StandardPolicy::new(), &(*key).into()).ok()),
             Self::Personal(cert) => cert.keys().secret().find_map(|key| {
                 let mut pair = key.key().clone().into_keypair().ok()?;
                 for_keys.iter().find_map(|packet| packet.decrypt(&mut pair, algorithm))
@@ -90,13 +92,12 @@ fn readable(blobs: &[Vec<u8>], personal: &Cert) -> String {
     let mut keys = HashMap::new();
     while let Some(key) = found.pop() {
         let id = hex::encode(&blake3::derive_key("git-seal format 1 key id", &hex::decode(&key).unwrap())[..12]);
-        if !keys.contains_key(&id) {
+        if keys.insert(id.clone(), key.clone()).is_none() {
             for earlier in
                 carried.iter().filter(|blob| key_of(blob) == id).filter_map(|blob| open(blob, Secret::Recovery(&key)))
             {
                 found.extend(earlier.lines().map(str::to_owned));
             }
-            keys.insert(id, key);
         }
     }
     let sealed = blobs.iter().filter(|blob| blob.starts_with(MAGIC));

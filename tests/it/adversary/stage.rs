@@ -20,7 +20,7 @@ pub struct Stage {
     /// `takeover` have what Bob and Dave signed in stale clones of their own.
     pub workshop: Person,
     pub secret_keys: Vec<(&'static str, Cert)>,
-    /// The last commit and the last record of the set-up.
+    /// The last commit and the last addition of the set-up.
     pub base: String,
     pub last_record: String,
     pub root: String,
@@ -36,7 +36,7 @@ impl Stage {
             alice.start_format_1_log();
         }
         for path in PATHS {
-            alice.write(path, "TOKEN=first\n");
+            alice.write(path, format!("TOKEN=first-{path}\n"));
         }
         alice.seal(if format == 1 { "track .env conf/" } else { "init .env conf/" });
         let [bob, carol, dave, ..] =
@@ -71,7 +71,7 @@ impl Stage {
         ));
 
         let secret_keys = ["bob", "dave", "mallory", "eve"].map(|name| (name, team.person(name).secret_key())).into();
-        let (base, last_record, root) = (alice.git("rev-parse HEAD").line(), alice.last_record(), alice.root());
+        let (base, last_record, root) = (alice.git("rev-parse HEAD").line(), alice.last_record("add"), alice.root());
         let stage = Self { team, format, honest: [alice, carol], workshop, secret_keys, base, last_record, root };
         stage
             .team

@@ -97,11 +97,11 @@ impl Person {
         self.git("add .git-seal && git seal unlock");
     }
 
-    /// The id of the newest record that this clone knows.
-    pub fn last_record(&self) -> String {
+    /// The id of the newest valid record with this action.
+    pub fn last_record(&self, action: &str) -> String {
         let log = self.seal("log --json").json();
-        let mut valid = log["records"].as_array().unwrap().iter().filter(|record| record["verdict"] == "valid");
-        valid.next().unwrap()["id"].as_str().unwrap().to_owned()
+        let is_wanted = |record: &&serde_json::Value| record["verdict"] == "valid" && record["action"] == action;
+        log["records"].as_array().unwrap().iter().find(is_wanted).unwrap()["id"].as_str().unwrap().to_owned()
     }
 
     pub fn forge(&self, action: &str, rest: &str) -> String {

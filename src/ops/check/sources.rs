@@ -1,0 +1,79 @@
+//! The versions of sealed files that a staged file may have been copied from.
+
+use std::collections::HashSet;
+
+use gix::bstr::{BString, ByteSlice};
+use zeroize::Zeroizing;
+
+use crate::{
+    access::{Gate, stored_shape},
+    blob::{self, Shape, git_crypt},
+    error::Result,
+    git::{ObjectId, history, work_tree},
+    ops::Session,
+};
+
+/// Earlier versions and deleted files are taken from this many of the commits that changed sealed files.
+const RECENT_COMMITS: &str = "--max-count=100";
+
+/// One version of a sealed file. Without a blob it is the work tree's.
+pub struct Source {
+    pub path: BString,
+    pub blob: Option<ObjectId>,
+}
+
+/// The present versions first, since the budget may not last.
+pub fn all(session: &Session, gate: &Gate) -> Result<Vec<Source>> {
+    let checkout = &session.checkout;
+    let mut sources = Vec::new();
+    for (entry, _) in gate.entries(checkout)? {
+        let is_sealed = session.repo.objects.size(entry.id).is_some()
+            && stored_shape(&session.repo.objects, entry.id)?.is_ciphertext();
+        sources.extend(is_sealed.then(|| Source { path: entry.path.clone(), blob: Some(entry.id) }));
+        sources.push(Source { path: entry.path, blob: None });
+    }
+    let pathspecs: Vec<BString> = gate.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
+    if !pathspecs.is_empty() {
+        for which in [work_tree::Untracked::Visible, work_tree::Untracked::Ignored] {
+            for path in work_tree::untracked(session.repo, which, &pathspecs)? {
+                sources.extend((!gate.rules.groups(path.as_bstr()).is_empty()).then_some(Source { path, blob: None }));
+            }
+        }
+    }
+    if session.repo.head()?.is_some() {
+        let changes = history::changes_to(session.repo, &[RECENT_COMMITS, "HEAD"], &pathspecs)?;
+        for change in changes.into_iter().filter(|change| !gate.rules.groups(change.path.as_bstr()).is_empty()) {
+            sources.extend(
+                [change.new, change.old]
+                    .into_iter()
+                    .flatten()
+                    .map(|blob| Source { path: change.path.clone(), blob: Some(blob) }),
+            );
+        }
+    }
+    let mut seen = HashSet::new();
+    sources.retain(|source| source.blob.is_none_or(|blob| seen.insert(blob)));
+    Ok(sources)
+}
+
+impl Source {
+    /// `None` if its size is not wanted, or it does not open here.
+    pub fn read(&self, session: &Session, is_wanted: impl Fn(u64) -> bool) -> Result<Option<Zeroizing<Vec<u8>>>> {
+        let (repo, keys) = (session.repo, session.vault.keys());
+        let Some(blob) = self.blob else {
+            let file = work_tree::find(repo, self.path.as_bstr())?.filter(|(_, file)| is_wanted(file.len()));
+            let content = file.map(|_| work_tree::read(repo, self.path.as_bstr())).transpose()?.flatten();
+            return Ok(content.filter(|content| Shape::of(content) == Shape::Plain).map(Zeroizing::new));
+        };
+        if !repo.objects.size(blob).is_some_and(is_wanted) {
+            return Ok(None);
+        }
+        let mut content = Zeroizing::new(repo.objects.read(blob)?);
+        let plaintext = match Shape::of(&content) {
+            Shape::Sealed(head) => keys.key(head.key).and_then(|key| blob::open(key, &mut content).ok()),
+            Shape::GitCrypt(_) => git_crypt::open(keys.git_crypt_keys(), &mut content),
+            _ => None,
+        };
+        Ok(plaintext.map(|plaintext| plaintext.to_vec().into()))
+    }
+}
