@@ -229,7 +229,9 @@ impl Vault<'_> {
                 Ok(records) if records.is_empty() => not_initialised(),
                 _ => self.locked(None),
             },
-            Refusal::UnusableRecord => self.require_usable_records().err().unwrap_or_else(|| self.locked(None)),
+            Refusal::UnusableRecord(group) => {
+                self.require_usable_records(&group).err().unwrap_or_else(|| self.locked(None))
+            }
             Refusal::NoSuchGroup(group) => no_such_group(&group),
             Refusal::Locked(group) => self.locked(Some(&group)),
             Refusal::NoCurrentKey(group) => {

@@ -3,7 +3,7 @@
 //! Everything here is pure. `gate.rs` gathers the facts, fetches a key that is asked for, and words
 //! the refusals. Only this file can make a [`SealingKey`], and no file is sealed without one.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::{
     store::State,
@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     blob::{self, GroupKey, Shape},
-    error::Result,
+    error::{Error, Result},
     git::attributes::DEFAULT_GROUP,
 };
 
@@ -25,7 +25,7 @@ pub struct Knowledge<'k> {
     pub log: Option<&'k State>,
     pub keys: &'k UnlockedKeys,
     /// The groups with a checked-out record that an admin signed and we cannot use. It may be a removal.
-    pub unusable_records: &'k [String],
+    pub unusable_records: &'k BTreeMap<String, Error>,
     /// How unwrapping went, for the groups where it has been tried.
     pub unwrapped: &'k HashMap<String, Result<()>>,
 }
@@ -106,7 +106,7 @@ pub enum Refusal {
         group: String,
     },
     NoLog,
-    UnusableRecord,
+    UnusableRecord(String),
     NoSuchGroup(String),
     Locked(String),
     NoCurrentKey(String),
@@ -159,8 +159,8 @@ pub fn sealing_key(knowledge: Knowledge, subject: &Subject) -> Result<SealingKey
 pub fn current_key<'k>(knowledge: Knowledge<'k>, group: &str) -> Result<&'k GroupKey, Refusal> {
     let name = || group.to_owned();
     let log = knowledge.log.ok_or(Refusal::NoLog)?;
-    if knowledge.unusable_records.iter().any(|concerned| concerned == group) {
-        return Err(Refusal::UnusableRecord);
+    if knowledge.unusable_records.contains_key(group) {
+        return Err(Refusal::UnusableRecord(name()));
     }
     let known = log.groups.get(group).ok_or_else(|| Refusal::NoSuchGroup(name()))?;
     if !knowledge.keys.unlock(Some(log), group) {

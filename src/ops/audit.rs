@@ -36,7 +36,13 @@ pub fn events(session: &mut Session, only: Option<&str>) -> Result<Vec<Event>> {
         .enumerate()
         .filter(|(_, (record, _))| only.is_none_or(|only| only == record.body.group))
         .collect();
-    records.sort_by_cached_key(|(at, _)| std::cmp::Reverse(ledger.log.age(*at)));
+    // By the clock, but never before a record that it follows.
+    let mut times: Vec<&String> = Vec::new();
+    for record in &ledger.log.records {
+        let earlier = record.body.follows.iter().filter_map(|parent| ledger.log.position(*parent)).map(|at| times[at]);
+        times.push(earlier.fold(&record.body.time, Ord::max));
+    }
+    records.sort_by_cached_key(|(at, _)| std::cmp::Reverse((times[*at], ledger.log.age(*at))));
     let events = records.into_iter().map(|(_, (record, verdict))| {
         let body = &record.body;
         let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes).chain(&body.demotes);

@@ -97,7 +97,6 @@ impl<'a> Session<'a> {
     /// [`Self::load_log`] for a command that is going to seal or sign.
     pub fn load_log_to_write(&mut self) -> Result<()> {
         self.load_log()?;
-        self.vault.require_usable_records()?;
         self.warn_of_flaws();
         if self.vault.is_pinned() { Ok(()) } else { Err(self.vault.locked(None)) }
     }
@@ -181,6 +180,7 @@ impl<'a> Session<'a> {
         let ledger = self.vault.ledger()?;
         let group = ledger.group(name)?;
         ledger.require_undisputed(name)?;
+        self.vault.require_usable_records(name)?;
         let mut mine = self.keychain.among(|key| group.admins.contains(key) && Some(key) != avoid)?;
         if mine.is_empty() {
             mine = self.keychain.among(|key| group.admins.contains(key))?;

@@ -59,8 +59,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
     }
     let opened = open_work_trees(session)?;
 
-    if let Err(error) = session.vault.require_usable_records() {
-        session.console.warn(error.during("nothing new can be sealed"));
+    for error in session.vault.unusable_records.values() {
+        session.console.warn(error.clone().during("nothing new can be sealed"));
     }
     let ledger = session.vault.ledger()?;
     let (unlocked_groups, locked_groups): (Vec<String>, _) =

@@ -36,7 +36,6 @@ pub struct Verified {
 /// Verifies the index and HEAD, and with `whole_history` every commit.
 pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
     session.load_log()?;
-    session.vault.require_usable_records()?;
     session.warn_of_flaws();
     if session.vault.keys().groups.is_empty() {
         return Err(session.vault.locked(None).hint("`git seal check` needs no key"));

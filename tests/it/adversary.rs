@@ -16,8 +16,6 @@ mod stage;
 use crate::harness::*;
 use stage::{Stage, group_of};
 
-const STEPS: usize = 9;
-
 struct Marker {
     text: String,
     /// Those who must never read it.
@@ -69,12 +67,14 @@ impl History<'_> {
     }
 
     fn play(&mut self) -> Outcome {
-        let removal_at = self.random.usize(..STEPS);
-        for step in 0..STEPS {
-            if step == removal_at / 2 {
+        let steps = self.random.usize(2..8);
+        // In one history out of three, Bob stays.
+        let removal_at = self.random.usize(..steps * 3 / 2);
+        for step in 0..steps {
+            if step == removal_at {
                 self.remove_bob()?;
             }
-            if self.random.usize(..5) < 2 { self.attack() } else { self.work()? }
+            if self.random.bool() { self.attack() } else { self.work()? }
         }
         let member = self.member();
         let back_to_work = self.get_back_to_work(&member, &[".env", "prod.env"]);

@@ -107,3 +107,21 @@ fn a_recovery_key_reads_without_a_sound_log() {
         assert_sealed(rescuer.read(".env"));
     }
 }
+
+#[test]
+fn an_admins_record_that_cannot_be_used_stops_only_their_own_group() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    bob.seal("group create side && git seal rotate --group side");
+    let lost = bob.last_record("rotate");
+    bob.seal("rotate --group side");
+    let orphan = format!(".git-seal/log/{}.toml", bob.last_record("rotate"));
+    bob.git(&format!("rm -f .git-seal/log/{lost}.toml"));
+    bob.force_publish();
+
+    alice.git("pull && git seal member remove --group default bob@example.com");
+    alice.commit(".env", secret("later"));
+    let fresh = bob.clone_into("fresh", "");
+    fresh.seal("unlock").says("an admin of group side signed it");
+    fresh.try_seal("rotate --group side").exits(4).says(&format!("git rm -f {orphan}"));
+    fresh.git(&format!("rm -f {orphan} && git seal rotate --group side"));
+}

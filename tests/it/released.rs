@@ -1,5 +1,5 @@
-//! What users stored with a release opens whole in every later one. The files in `tests/data/format-1`
-//! were written by version 0.1.0 and must never be made again.
+//! What users stored with a release opens whole in every later one. The files in `tests/data/format-*`
+//! were written by the first release of each format, and must never be made again.
 
 use crate::harness::*;
 
@@ -54,4 +54,57 @@ fn a_clone_that_was_unlocked_then_is_still_unlocked() {
     let reader = cloned();
     reader.sh("cp -R \"$DATA/clone-state\" .git/seal && git seal install && rm -r .env prod && git checkout .");
     assert_opens_whole(&reader);
+}
+
+#[test]
+fn a_format_1_repository_upgrades_and_keeps_its_history() {
+    let reader = cloned().with("GIT_SEAL_PASSPHRASE", "test");
+    reader.sh("cp -R \"$DATA/home\" \"$GIT_SEAL_HOME\" && git seal unlock");
+    reader.git("switch -c upgraded && git seal upgrade --yes && git commit -m upgrade").says("(group prod)");
+    assert_eq!(reader.seal("status --json").json()["findings"], serde_json::json!([]));
+    assert_opens_whole(&reader);
+}
+
+mod format_2 {
+    use crate::harness::*;
+
+    const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-2");
+
+    /// Each commit's subject, with the plaintext of `.env`, `secrets/notes` and `prod/db.yml` in it.
+    const HISTORY: [(&str, [&str; 3]); 6] = [
+        ("Start", ["TOKEN=0\n", "notes 0\n", ""]),
+        ("Add a member", ["TOKEN=1\n", "notes 0\n", ""]),
+        ("Create a group", ["TOKEN=1\n", "notes 0\n", "password: 2\n"]),
+        ("Unseal a file", ["TOKEN=1\n", "notes 3\n", "password: 2\n"]),
+        ("Move a file", ["TOKEN=4\n", "notes 3\n", "password: 2\n"]),
+        ("Remove a member", ["TOKEN=5\n", "notes 3\n", "password: 2\n"]),
+    ];
+
+    #[test]
+    fn it_opens_whole_and_its_rules_hold_by_every_way_in() {
+        for way_in in [
+            "cp -R \"$DATA/home\" \"$GIT_SEAL_HOME\" && git seal unlock --trust $(cat \"$DATA/root\")",
+            "git seal unlock --recovery-key \"$DATA/recovery-default\" --recovery-key \"$DATA/recovery-prod\"",
+            "cp -R \"$DATA/clone-state\" .git/seal && git seal install && rm -r .env prod && git checkout .",
+        ] {
+            let reader = Team::new().person("reader").with("DATA", DATA).with("GIT_SEAL_PASSPHRASE", "test");
+            reader.git(&format!("clone --branch main \"$DATA/repository.bundle\" . && {way_in}"));
+            let commits = reader.git("rev-list --reverse main").stdout;
+            assert_eq!(commits.lines().count(), HISTORY.len());
+            for (commit, (subject, contents)) in commits.lines().zip(HISTORY) {
+                reader.git(&format!("checkout {commit}")).says(subject).quietly();
+                let read = |path: &str| if reader.path(path).exists() { reader.text(path) } else { String::new() };
+                assert_eq!([".env", "secrets/notes", "prod/db.yml"].map(read), contents);
+                reader.assert_clean();
+            }
+            reader.seal("verify --history && git seal check --history");
+
+            reader.git("rm .gitattributes");
+            [".env", "secrets/notes", "secrets/new"].iter().for_each(|path| reader.write(path, "edited\n"));
+            reader.git("add -A");
+            assert_eq!(key_of(reader.blob(":.env")), key_of(reader.blob(":prod/db.yml")));
+            assert_eq!(key_of(reader.blob(":secrets/new")), reader.current_key());
+            assert_eq!(reader.blob(":secrets/notes"), b"edited\n");
+        }
+    }
 }

@@ -12,6 +12,7 @@ struct Clone {
     keys: UnlockedKeys,
     named: Vec<(&'static str, GroupKey)>,
     unwrapped: HashMap<String, Result<()>>,
+    unusable: BTreeMap<String, Error>,
 }
 
 impl Clone {
@@ -49,11 +50,17 @@ impl Clone {
             keys: UnlockedKeys { groups: held.into() },
             named,
             unwrapped: HashMap::new(),
+            unusable: BTreeMap::new(),
         }
     }
 
     fn knowledge(&self) -> Knowledge<'_> {
-        Knowledge { log: Some(&self.log), keys: &self.keys, unusable_records: &[], unwrapped: &self.unwrapped }
+        Knowledge {
+            log: Some(&self.log),
+            keys: &self.keys,
+            unusable_records: &self.unusable,
+            unwrapped: &self.unwrapped,
+        }
     }
 
     fn name_of(&self, key: blob::KeyId) -> &str {
@@ -155,9 +162,11 @@ fn consent_covers_the_content_and_never_the_path() {
 #[test]
 fn nothing_is_sealed_without_a_usable_log_or_in_a_key_store() {
     let (clone, mut subject) = (Clone::new(), subject("default", "default", ""));
-    let unusable =
-        |group: &[String]| clone.decide(Knowledge { unusable_records: group, ..clone.knowledge() }, &subject, "");
-    assert_eq!([unusable(&["default".into()]), unusable(&["prod".into()])], ["UnusableRecord", "seal default"]);
+    let unusable = |group: &str| {
+        let unusable_records = &[(group.to_owned(), Error::failed("it is newer"))].into();
+        clone.decide(Knowledge { unusable_records, ..clone.knowledge() }, &subject, "")
+    };
+    assert_eq!([unusable("default"), unusable("prod")], ["UnusableRecord", "seal default"]);
     assert_eq!(clone.decide(Knowledge { log: None, ..clone.knowledge() }, &subject, ""), "NoLog");
     subject.protection.holds_keys = true;
     assert_eq!(clone.decide(clone.knowledge(), &subject, ""), "KeyStore");

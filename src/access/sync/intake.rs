@@ -9,7 +9,7 @@ use crate::{
         discover::{Found, Place},
     },
     console::Console,
-    error::Result,
+    error::{Error, Result},
     git::{ObjectId, Repo},
 };
 
@@ -149,8 +149,12 @@ impl Vault<'_> {
             if matches!(flaw, Flaw::Newer | Flaw::Orphan)
                 && let Some(group) = self.ledger()?.vouches_for(&file.content(self.repo)?)
             {
-                self.unusable_records.0.push(group);
-                self.unusable_records.1.get_or_insert_with(|| error.clone());
+                let first_step = if flaw == Flaw::Newer { "upgrade git-seal" } else { "run `git fetch`" };
+                let refusal =
+                    Error::new(error.code, format!("{}, and an admin of group {group} signed it", error.message))
+                        .hint(format!("it may be a removal, so {first_step}"))
+                        .hint(format!("if its author says that it can go, run `git rm -f {}`", file.name.path()));
+                self.unusable_records.entry(group).or_insert(refusal);
             }
             if self.flaws.len() < MOST_FLAWS {
                 self.flaws.push((flaw, error));

@@ -2,7 +2,10 @@
 
 mod keys;
 
-use std::{cell::OnceCell, collections::HashMap};
+use std::{
+    cell::OnceCell,
+    collections::{BTreeMap, HashMap},
+};
 
 use gix::bstr::BStr;
 
@@ -42,8 +45,8 @@ pub struct Vault<'a> {
     pub has_filter: bool,
     /// What is wrong with the record files that are checked out.
     pub flaws: Vec<(Flaw, Error)>,
-    /// The groups for which an admin signed one of those files, and what is wrong with the first.
-    pub(super) unusable_records: (Vec<String>, Option<Error>),
+    /// The groups for which an admin signed one of those files, each with what is wrong with the first.
+    pub unusable_records: BTreeMap<String, Error>,
     /// How unwrapping went for each group, so that nobody is asked twice.
     pub(super) unwrapped: HashMap<String, Result<()>>,
 }
@@ -107,7 +110,7 @@ impl<'a> Vault<'a> {
 
     pub fn knowledge(&self) -> Knowledge<'_> {
         let log = self.state.as_ref().filter(|_| self.pinned);
-        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records.0, unwrapped: &self.unwrapped }
+        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records, unwrapped: &self.unwrapped }
     }
 
     /// Whether the clone has a memory that its mirror could have been written from.
@@ -147,9 +150,9 @@ impl<'a> Vault<'a> {
         self.memory.consents.contains(&Consent::new(head.map(|head| head.to_string()), path, group))
     }
 
-    /// Refuses if an admin signed a checked-out record that cannot be used, since it may be a removal.
-    pub fn require_usable_records(&self) -> Result<()> {
-        self.unusable_records.1.clone().map_or(Ok(()), Err)
+    /// Refuses if an admin of a group signed a checked-out record that cannot be used, since it may be a removal.
+    pub fn require_usable_records(&self, group: &str) -> Result<()> {
+        self.unusable_records.get(group).cloned().map_or(Ok(()), Err)
     }
 
     /// Refuses if there are keys that cannot be read now, as when the OS keyring is closed.

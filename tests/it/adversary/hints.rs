@@ -62,7 +62,7 @@ impl History<'_> {
             }
             ["git", "seal", "unlock", "--trust", "RECORD"] => Some(format!("git seal unlock --trust {}", self.trusted)),
             ["git", "seal", name, ..] if !DECLINED.contains(&name) => Some(command.to_owned()),
-            ["git", "add", "--renormalize", _] | ["git", "rm", "--cached", _] => Some(command.to_owned()),
+            ["git", "add", "--renormalize", _] | ["git", "rm", "--cached" | "-f", _] => Some(command.to_owned()),
             _ => None,
         }
     }

@@ -42,7 +42,7 @@ impl DecryptionHelper for Secret<'_> {
         let session_key = match self {
             Self::Recovery(key) => for_passwords
                 .iter()
-                .find_map(|packet| packet.decrypt_with_policy(&StandardPolicy::new(), &(*key).into()).ok()),
+                .find_map(|packet| packet.decrypt_with_policy(&(*key).into(), &StandardPolicy::new()).ok()),
             Self::Personal(cert) => cert.keys().secret().find_map(|key| {
                 let mut pair = key.key().clone().into_keypair().ok()?;
                 for_keys.iter().find_map(|packet| packet.decrypt(&mut pair, algorithm))
