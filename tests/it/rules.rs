@@ -142,7 +142,9 @@ fn a_signed_withdrawal_frees_every_clone_and_a_note_only_those_that_confirm_it()
             bob.write("secrets/open.txt", "edited\n");
             bob.git("add -u");
             assert_sealed(bob.blob(":secrets/open.txt"));
-            bob.git("reset --hard && git seal untrack --yes secrets/open.txt");
+            bob.seal("untrack --yes secrets/open.txt && git reset --hard && git seal status")
+                .says("an unsigned note asks");
+            bob.seal("untrack --yes secrets/open.txt").says("Confirmed");
             assert_eq!(bob.status(), "");
         }
         bob.commit_and_push("secrets/open.txt", "edited\n");

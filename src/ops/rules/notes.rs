@@ -10,6 +10,7 @@ use crate::{
     error::Result,
     git::{Staging, history},
     ops::Session,
+    text,
 };
 
 pub const DIRECTORY: &str = ".git-seal/unsealed";
@@ -63,8 +64,12 @@ impl Note {
         let lists_ours =
             |listed: &[BString]| !self.paths.is_empty() && self.paths.iter().all(|path| listed.contains(path));
         if let Some((file, _)) = requests(session, self.deed)?.into_iter().find(|(_, listed)| lists_ours(listed))
-            && !self.has_a_commit_to_excuse(session)?
+            && !self.unseals_a_blob(session)?
         {
+            session.console.note(format_args!(
+                "Confirmed {} for this clone. `git reset` does not undo that; `git seal track` does.",
+                text::printable(&file)
+            ));
             return Ok(file);
         }
         let mut note = match self.deed {
@@ -83,19 +88,18 @@ impl Note {
         Ok(file)
     }
 
-    /// Only a note that comes with the change excuses it.
-    fn has_a_commit_to_excuse(&self, session: &Session) -> Result<bool> {
+    /// That takes a note of our own. Only one that comes with the change excuses it, and resetting
+    /// the change must take the note away too.
+    fn unseals_a_blob(&self, session: &Session) -> Result<bool> {
         let objects = &session.repo.objects;
         let tree = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
-        for (tree, path) in tree
-            .filter(|_| self.deed == Deed::Unsealed)
-            .iter()
-            .flat_map(|tree| self.paths.iter().map(|path| (*tree, path)))
-        {
-            if let Some((_, id)) = objects.lookup(tree, path.as_bstr())?.filter(|(mode, _)| mode.is_file())
-                && stored_shape(objects, id)?.is_ciphertext()
-            {
-                return Ok(true);
+        for path in self.paths.iter().filter(|_| self.deed == Deed::Unsealed).map(|path| path.as_bstr()) {
+            let committed = tree.map(|tree| objects.lookup(tree, path)).transpose()?.flatten();
+            let committed = committed.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id);
+            for id in session.checkout.entries_at(path)?.iter().map(|entry| entry.id).chain(committed) {
+                if stored_shape(objects, id)?.is_ciphertext() {
+                    return Ok(true);
+                }
             }
         }
         Ok(false)

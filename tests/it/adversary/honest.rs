@@ -88,7 +88,7 @@ impl History<'_> {
                 self.run(&member, &format!("git seal rotate --group {group}"));
                 self.commit_and_push(&member);
             }
-            11 => self.undo(&member),
+            11 => return self.undo(&member),
             12 => {
                 self.edit(&member);
                 self.run(&member, "git seal lock --force; git seal unlock");
@@ -106,7 +106,7 @@ impl History<'_> {
     }
 
     /// Something is done by mistake and undone, and then work goes on.
-    fn undo(&mut self, member: &Person) {
+    fn undo(&mut self, member: &Person) -> Outcome {
         let mallory = self.stage.cert_file("mallory");
         let add = format!("member add --yes --group prod {mallory}");
         let mistake =
@@ -116,14 +116,19 @@ impl History<'_> {
             if mistake.starts_with("untrack")
                 && self.run(member, &format!("git checkout {} -- prod.env", self.stage.base)).code != 0
             {
-                return;
+                return Ok(());
             }
             let undo = self.pick(&["git reset -q --hard", "git restore --staged --worktree ."]);
+            let before = member.try_seal("group list --json").json()["groups"].clone();
             self.run(member, &format!("git seal {mistake}; {undo} || {{ {START_OVER}; }}"));
+            if member.try_seal("group list --json").json()["groups"] != before {
+                return Err(format!("not undone: {mistake}"));
+            }
             self.run(member, "git seal rotate --group prod");
             self.write_marker(member, "prod.env");
             self.commit_and_push(member);
         }
+        Ok(())
     }
 
     /// A new clone knows what the history of `main` tells it, and unsigned rules only as they stand.
@@ -182,13 +187,33 @@ impl History<'_> {
         Ok(())
     }
 
+    /// After a force push to before they joined, a rotation leaves a member out, and says so.
+    fn ask_for_the_key(&mut self, member: &Person) {
+        let other = self.stage.honest.iter().find(|other| other.name != member.name).unwrap().clone();
+        self.run(&other, START_OVER);
+        for group in ["default", "prod"] {
+            let update = self.run(&other, &format!("git seal member update --group {group} {}", member.fingerprint()));
+            if let Some(add) = update.stderr.split('`').find(|hint| hint.starts_with("git seal member add")) {
+                self.run(&other, &format!("{add} --yes"));
+            }
+        }
+        self.insist(&other, "git commit -qm key && git push -q origin HEAD:main");
+        self.run(member, START_OVER);
+    }
+
     /// From whatever the server has now, a member must be able to publish a new secret in each group.
     pub fn get_back_to_work(&mut self, member: &Person, paths: &[&str]) -> Outcome {
         self.run(member, START_OVER);
         for path in paths.iter().filter(|path| group_of(path) == "prod" || !self.default_is_lost).collect::<Vec<_>>() {
-            let marker = self.write_marker(member, path);
-            let published = self.insist(member, &format!("git add {path} && git commit -qm work")).code == 0
-                && self.insist(member, "git push -q origin HEAD:main").code == 0;
+            let (mut marker, commit) =
+                (self.write_marker(member, path), format!("git add {path} && git commit -qm work"));
+            let mut committed = self.insist(member, &commit);
+            if committed.stderr.contains("ask another member to run `git seal member update") {
+                self.ask_for_the_key(member);
+                marker = self.write_marker(member, path);
+                committed = self.insist(member, &commit);
+            }
+            let published = committed.code == 0 && self.insist(member, "git push -q origin HEAD:main").code == 0;
             // A hint may have replaced the file, which is why it is compared with the work tree.
             if !published || member.try_git(&format!("diff --quiet origin/main -- {path}")).code != 0 {
                 return Err(format!("stuck: {} cannot publish {marker} in {path}", member.name));
