@@ -10,12 +10,22 @@ use super::{
     finding::{Finding, Kind},
 };
 use crate::{
-    access::Search,
+    access::{Search, discover},
     blob::KeyId,
     error::Result,
     git::{ObjectId, Repo, Staging, history},
     text,
 };
+
+/// `core.hooksPath` can share the hooks with repositories that never had a log, and whose history is
+/// not worth searching.
+fn refresh(session: &mut Session, commits: &[ObjectId]) -> Result<()> {
+    let vault = &mut session.vault;
+    if vault.is_pinned() || vault.has_filter || !discover::in_checkout(&session.checkout)?.is_empty() {
+        vault.refresh_with(&session.checkout, Search::Guard(session.repo.head()?), commits, &[])?;
+    }
+    Ok(())
+}
 
 /// Checks the index, after staging any records that its blobs need.
 pub fn pre_commit(session: &mut Session) -> Result<Checked> {
@@ -24,7 +34,7 @@ pub fn pre_commit(session: &mut Session) -> Result<Checked> {
         checker.staged()?;
         Ok((checker.findings, checker.new_blobs))
     };
-    session.vault.refresh(&session.checkout, Search::Guard(session.repo.head()?))?;
+    refresh(session, &[])?;
     session.announce_members()?;
     let (mut findings, mut new_blobs) = check(session)?;
     if session.vault.is_pinned() {
@@ -120,7 +130,7 @@ fn pushed(repo: &Repo, updates: &[Update], already_there: Option<&str>) -> Resul
 pub fn pre_push(session: &mut Session, remote: &str, input: &[u8]) -> Result<Checked> {
     let (repo, updates) = (session.repo, updates(session.repo, input, [0, 2])?);
     let tips: Vec<ObjectId> = updates.iter().map(|(_, new)| *new).collect();
-    session.vault.refresh_with(&session.checkout, Search::Guard(repo.head()?), &tips, &[])?;
+    refresh(session, &tips)?;
     // A push to a URL has no tracking refs to go by.
     let tracking = repo.config.get(&format!("remote.{remote}.url")).map(|_| format!("--remotes={remote}"));
     let commits = pushed(repo, &updates, tracking.as_deref())?;
