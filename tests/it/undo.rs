@@ -126,3 +126,19 @@ fn an_init_that_is_thrown_away_makes_room_for_the_teams() {
     alice.git("pull");
     assert_eq!(alice.text(".env"), secret("second"));
 }
+
+#[test]
+fn a_removal_that_is_refused_leaves_an_uncommitted_addition_in_place() {
+    let team = Team::new();
+    let alice = team.founder();
+    alice.git("branch topic");
+    alice.commit(".env", secret("main"));
+    alice.git("switch topic");
+    alice.commit(".env", secret("topic"));
+    alice.try_git("merge main").exits(1);
+    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
+    let before = alice.status();
+    alice.try_seal("member remove bob@example.com").exits(1).says("merge conflict");
+    assert_eq!(alice.status(), before);
+    alice.seal("member list").says("bob");
+}

@@ -100,28 +100,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
     let current: Vec<String> =
         concerned.iter().filter(|(_, is_member)| *is_member).map(|(name, _)| name.clone()).collect();
-    report.taken_back = unpublished::take_back(session, &current, &report.person)?;
-
-    let mut steps = Vec::new();
-    for (name, is_member) in concerned {
-        let step = match session.author(&name, Some(&target)) {
-            Err(error) if is_member => {
-                report.resealed.failed.push(
-                    error.during(format_args!("they stay in group {name}, where one of its members must remove them")),
-                );
-                continue;
-            }
-            Err(_) => continue,
-            Ok(_) if !is_member => Step::Finish,
-            Ok(me) if me.fingerprint() == target => Step::Leave,
-            Ok(_) => {
-                let removing = Some(target.as_str()).filter(|_| !report.taken_back);
-                Step::Rotate(Box::new(Plan::new(session, &name, removing, skip_unusable)?))
-            }
-        };
-        reseal::require_no_conflicts(&reseal::entries_of(session, &name)?)?;
-        steps.push((name, step));
-    }
+    let mut steps = plan(session, &concerned, &target, skip_unusable, &mut report.resealed.failed)?;
     if let Some(failure) = report.resealed.failed.first().filter(|_| steps.is_empty()) {
         return Err(failure.clone());
     }
@@ -132,6 +111,14 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             "This is your own key. You will not be able to change or read anything new in:{}\nRemove yourself?",
             text::listing(&leaving)
         ))?;
+    }
+
+    // Only now, so that a refusal leaves the addition as it was.
+    report.taken_back = unpublished::take_back(session, &current, &report.person)?;
+    if report.taken_back {
+        for (name, step) in steps.iter_mut().filter(|(_, step)| matches!(step, Step::Rotate(_))) {
+            *step = Step::Rotate(Box::new(Plan::new(session, name, None, skip_unusable)?));
+        }
     }
 
     let staging = session.staging()?;
@@ -161,4 +148,32 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     session.stage_records(&staging, &report.groups)?;
     staging.commit()?;
     Ok(report)
+}
+
+/// What to do in each group, and in `failed` why nothing can be done in the others. Changes nothing.
+fn plan(
+    session: &mut Session,
+    concerned: &[(String, bool)],
+    target: &str,
+    skip_unusable: bool,
+    failed: &mut Vec<Error>,
+) -> Result<Vec<(String, Step)>> {
+    let mut steps = Vec::new();
+    for (name, is_member) in concerned {
+        let step = match session.author(name, Some(target)) {
+            Err(error) if *is_member => {
+                failed.push(
+                    error.during(format_args!("they stay in group {name}, where one of its members must remove them")),
+                );
+                continue;
+            }
+            Err(_) => continue,
+            Ok(_) if !is_member => Step::Finish,
+            Ok(me) if me.fingerprint() == target => Step::Leave,
+            Ok(_) => Step::Rotate(Box::new(Plan::new(session, name, Some(target), skip_unusable)?)),
+        };
+        reseal::require_no_conflicts(&reseal::entries_of(session, name)?)?;
+        steps.push((name.clone(), step));
+    }
+    Ok(steps)
 }
