@@ -30,6 +30,7 @@ is_present() {
     case $1 in
         libclang) has_libclang ;;
         openssl) pkg-config --atleast-version=3 libcrypto 2>/dev/null ;;
+        python-venv) python3 -c 'import ensurepip, venv' 2>/dev/null ;;
         gnu-time) [ -x /usr/bin/time ] ;;
         *) has "$1" ;;
     esac
@@ -61,6 +62,8 @@ package() {
         *:dbus-run-session) echo dbus-daemon ;;
         brew:gnu-time) echo gnu-time ;;
         *:gnu-time) echo time ;;
+        apt-get:python-venv) echo python3-venv ;;
+        *:python-venv) echo python3 ;;
         dnf:shellcheck) echo ShellCheck ;;
         apt-get:node | dnf:node) echo nodejs ;;
         *) echo "$2" ;;

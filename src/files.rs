@@ -1,9 +1,10 @@
 //! File operations that survive a kill and keep secrets private.
 
 use std::{
+    env,
     fs::{self, File},
     io::{self, Write},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use crate::error::{OnFile, Result};
@@ -70,6 +71,17 @@ pub fn is_executable(path: &Path) -> bool {
     path.is_file()
 }
 
+/// The file that a command's name stands for.
+pub fn find_program(name: &Path) -> Option<PathBuf> {
+    let search_path = env::var_os("PATH").unwrap_or_default();
+    let places: Vec<PathBuf> = match name.components().count() {
+        1 => env::split_paths(&search_path).filter(|place| place.is_absolute()).map(|place| place.join(name)).collect(),
+        _ => vec![name.to_owned()],
+    };
+    let spellings = |file: PathBuf| [file.with_added_extension(env::consts::EXE_EXTENSION), file];
+    places.into_iter().flat_map(spellings).find(|file| file.is_file())
+}
+
 pub fn is_open_to_others(path: &Path) -> bool {
     #[cfg(unix)]
     return fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0);
@@ -80,10 +92,19 @@ pub fn is_open_to_others(path: &Path) -> bool {
     }
 }
 
+/// Whether its mode keeps others out. Never, where files have no modes.
+pub fn is_private(path: &Path) -> bool {
+    cfg!(unix) && !is_open_to_others(path)
+}
+
+/// Leaves the owner's own rights as they are.
 pub fn make_private(path: &Path) -> Result<()> {
     #[cfg(unix)]
-    fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(if path.is_dir() { 0o700 } else { 0o600 }))
-        .on_file("protect", path)?;
+    {
+        use std::os::unix::fs::PermissionsExt;
+        let narrowed = |file: fs::Metadata| fs::Permissions::from_mode(file.permissions().mode() & 0o700);
+        fs::metadata(path).and_then(|file| fs::set_permissions(path, narrowed(file))).on_file("protect", path)?;
+    }
     #[cfg(not(unix))]
     let _ = path;
     Ok(())
@@ -94,16 +115,24 @@ pub const UNFINISHED: &str = ".seal-new-";
 
 /// Replaces a file so that a reader, or a crash, sees the old content or the new.
 pub fn replace(path: &Path, content: &[u8], access: Access) -> Result<()> {
+    #[cfg(unix)]
+    let permissions = Some(std::os::unix::fs::PermissionsExt::from_mode(match access {
+        Access::Private => 0o600,
+        Access::Shared => 0o666,
+        Access::Executable => 0o777,
+    }));
+    #[cfg(not(unix))]
+    let (permissions, _) = (None, access);
+    replace_with_permissions(path, content, permissions)
+}
+
+/// [`replace`] with these permissions, less the umask.
+pub fn replace_with_permissions(path: &Path, content: &[u8], permissions: Option<fs::Permissions>) -> Result<()> {
     let write = || -> io::Result<()> {
         let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(match access {
-            Access::Private => 0o600,
-            Access::Shared => 0o666,
-            Access::Executable => 0o777,
-        }));
-        #[cfg(not(unix))]
-        let _ = access;
+        if let Some(permissions) = permissions {
+            builder.permissions(permissions);
+        }
         let mut file = builder.prefix(UNFINISHED).tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
         file.as_file_mut().write_all(content)?;
         file.as_file().sync_data()?;

@@ -9,10 +9,11 @@ use super::{
     KeyStores, Rules, Vault, discover,
     log::no_such_group,
     policy::{self, Protection, Refusal, SealingKey, Subject},
+    subtrees::Subtrees,
     vault::not_initialised,
 };
 use crate::{
-    blob::{GroupKey, Shape},
+    blob::{self, GroupKey, Shape},
     error::{Code, Error, Result},
     git::{
         Checkout, Entry, ObjectId,
@@ -65,12 +66,14 @@ impl Gate {
         })
     }
 
-    /// The index's entries that any rule covers.
-    pub fn entries(&self, checkout: &Checkout) -> Result<Vec<(Entry, Protection)>> {
-        let mut found = Vec::new();
+    /// The index's entries that any rule covers, less those that are sealed for a subtree's own members.
+    pub fn entries(&self, vault: &Vault, checkout: &Checkout) -> Result<Vec<(Entry, Protection)>> {
+        let (subtrees, mut found) = (Subtrees::in_index(checkout)?, Vec::new());
         for entry in checkout.entries_below("")? {
             let protection = self.protection(checkout, entry.path.as_bstr())?;
-            found.extend(protection.group().is_some().then_some((entry, protection)));
+            if protection.group().is_some() && !subtrees.own(vault, &entry)? {
+                found.push((entry, protection));
+            }
         }
         Ok(found)
     }
@@ -118,7 +121,7 @@ impl Gate {
         }
         if self.sealed_in_index.get().is_none() {
             let mut sealed = Vec::new();
-            for (entry, _) in self.entries(checkout)? {
+            for (entry, _) in self.entries(vault, checkout)? {
                 let shape = super::stored_shape(&checkout.repo.objects, entry.id)?;
                 sealed.extend(
                     vault.group_of_blob(shape, || checkout.repo.objects.read(entry.id))?.map(|group| (shape, group)),
@@ -208,6 +211,7 @@ impl Vault<'_> {
             },
             Refusal::KeyStore => Error::failed("it holds a key that unlocking needs, so sealing it would lock you out")
                 .hint(format!("run `git rm --cached --ignore-unmatch {name}`, and add it to .gitignore")),
+            Refusal::Mangled => blob::mangled_error(&name),
             Refusal::DisputedPath(groups) => {
                 untrusted(format!("this clone knows rules that give it to {}", groups.join(" and to ")))
                     .hint("if it was moved on another branch, merge that branch")

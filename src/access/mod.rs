@@ -7,6 +7,7 @@ mod log;
 mod memory;
 pub mod policy;
 mod store;
+pub mod subtrees;
 mod sync;
 mod unlocked;
 mod vault;

@@ -80,6 +80,10 @@ pub enum Decision<'a> {
 pub enum Plaintext {
     /// The caller is `git blame`, which writes no object.
     Blame,
+    /// The caller is `git apply`, which writes only to the work tree, and its patch is for these very bytes.
+    Patch,
+    /// The caller is saving edits as a patch, and the file's rule is about to be set aside with them.
+    SetAside,
     /// Git or git-seal has to read the file in a locked clone.
     Exempt,
     Empty,
@@ -96,6 +100,8 @@ pub enum Refusal {
     /// It has been tried, and none of the personal keys opens it.
     NoAccess(String),
     KeyStore,
+    /// The content is what is left of a blob, and would take the secret's place.
+    Mangled,
     DisputedPath(Vec<String>),
     RuleMoved {
         trusted: String,
@@ -185,13 +191,14 @@ pub struct Previous {
 }
 
 /// The cases that need no look at the log. git-crypt's blob for an empty file is not empty.
-pub fn plain_at_sight(content: &[u8], for_blame: bool, is_exempt: bool, had_git_crypt: bool) -> Option<Plaintext> {
-    let cases = [
-        (for_blame, Plaintext::Blame),
-        (is_exempt, Plaintext::Exempt),
-        (content.is_empty() && !had_git_crypt, Plaintext::Empty),
-    ];
-    cases.into_iter().find_map(|(applies, case)| applies.then_some(case))
+pub fn plain_at_sight(
+    content: &[u8],
+    for_caller: Option<Plaintext>,
+    is_exempt: bool,
+    had_git_crypt: bool,
+) -> Option<Plaintext> {
+    let cases = [(is_exempt, Plaintext::Exempt), (content.is_empty() && !had_git_crypt, Plaintext::Empty)];
+    for_caller.or_else(|| cases.into_iter().find_map(|(applies, case)| applies.then_some(case)))
 }
 
 /// The blob that git has already for this very plaintext. It gains no readers, so no rule matters.
@@ -225,7 +232,8 @@ pub fn clean<'a>(
         // A commit from before the file was sealed has to check out clean.
         Decision::Plain(Plaintext::AlreadyStored)
     } else {
-        match sealing_key(knowledge, subject) {
+        let key = if blob::is_mangled(plaintext) { Err(Refusal::Mangled) } else { sealing_key(knowledge, subject) };
+        match key {
             Ok(key) => Decision::Seal(key),
             // Plaintext that was committed by mistake must not make `git status` fail.
             Err(refusal) if is_stored && !matches!(refusal, Refusal::NeedKey(_)) => {
@@ -240,4 +248,11 @@ pub fn clean<'a>(
 /// that git does not have already.
 pub fn merge_is_sealed(subject: &Subject, a_side_is_sealed: bool) -> bool {
     a_side_is_sealed || subject.protection.written.is_some()
+}
+
+/// An earlier key for a clean merge whose commit will lack the record of the current one. `key` must
+/// open both sides, so its holders could have made the result themselves.
+pub fn key_of_sides(knowledge: Knowledge, subject: &Subject, key: blob::KeyId) -> Option<SealingKey> {
+    sealing_key(knowledge, subject).ok()?;
+    knowledge.keys.groups.get(subject.origins.first()?)?.get(key).cloned().map(SealingKey)
 }

@@ -5,6 +5,7 @@ pub mod git_crypt;
 mod key;
 mod key_id;
 mod layout;
+mod mangled;
 #[cfg(test)]
 mod tests;
 
@@ -12,3 +13,4 @@ pub use cipher::{Sealed, authenticate, open, seal};
 pub use key::GroupKey;
 pub use key_id::KeyId;
 pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, sealed_len};
+pub use mangled::{is_mangled, mangled_error};

@@ -66,7 +66,7 @@ impl Args {
             } else if self.redact {
                 summary::redacted(&mut page, &report.changes);
             }
-            pager::show(session.repo, &page.bytes)
+            pager::show(session.repo, "diff", &page.bytes)
                 .or_else(|error| if error.code == Code::ClosedPipe { Ok(()) } else { Err(error) })?;
         }
         Ok(context.partial_failures(&report.failed))

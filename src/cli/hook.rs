@@ -1,8 +1,14 @@
-use std::io::{self, Read};
+use std::{
+    env,
+    fs::File,
+    io::{self, Read, Write},
+    path::Path,
+};
 
 use super::{Context, Exit, output};
 use crate::{
-    error::{Context as _, Result},
+    error::{Context as _, OnFile, Result},
+    git::{hooks, lfs},
     ops::hook,
 };
 
@@ -14,9 +20,13 @@ enum Name {
     Push,
     #[value(name = "pre-receive")]
     Receive,
+    #[value(name = "pre-applypatch")]
+    ApplyPatch,
 }
 
 /// Run one of the hooks' checks, from a hook of your own
+///
+/// `pre-push` reads git's list of refs from standard input, and passes it on to Git LFS.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  git seal hook pre-push \"$@\" || exit 1")]
 pub struct Args {
@@ -35,18 +45,32 @@ fn input() -> Result<Vec<u8>> {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
+        let input = if matches!(self.name, Name::Push | Name::Receive) { input()? } else { Vec::new() };
+        if let Some(file) = env::var_os(hooks::TRIAL) {
+            let saved = File::create_new(&file).and_then(|mut file| file.write_all(&input));
+            return saved.on_file("write", Path::new(&file)).map(|()| Exit::Failed);
+        }
         let mut session = context.session()?;
+        let receiver = hook::Receiver {
+            name: self.arguments.first().map_or("", String::as_str),
+            url: self.arguments.get(1).map(String::as_str),
+        };
         let (report, what) = match self.name {
-            Name::Commit => (hook::pre_commit(&mut session)?, "commit"),
-            Name::Push => {
-                (hook::pre_push(&mut session, self.arguments.first().map_or("", String::as_str), &input()?)?, "push")
+            // The framework's `run --all-files` is no commit, and git names the index only for one.
+            Name::Commit if env::var_os("PRE_COMMIT").is_some() && env::var_os("GIT_INDEX_FILE").is_none() => {
+                (hook::whole_index(&mut session)?, "content of the index")
             }
-            Name::Receive => (hook::pre_receive(&mut session, &input()?)?, "push"),
+            Name::Commit => (hook::pre_commit(&mut session)?, "commit"),
+            Name::ApplyPatch => (hook::pre_applypatch(&mut session)?, "patch"),
+            Name::Push => (hook::pre_push(&mut session, &receiver, &input)?, "push"),
+            Name::Receive => (hook::pre_receive(&mut session, &input)?, "push"),
         };
         output::describe_findings(&report.findings).iter().for_each(|line| context.console.note(line));
         let exit = output::exit_for(&report.findings);
         if exit != Exit::Done {
             context.console.note(format_args!("The {what} is refused."));
+        } else if matches!(self.name, Name::Push) && env::var_os(hooks::SHARED).is_none() {
+            lfs::pre_push(session.repo, &self.arguments, &input)?;
         }
         Ok(exit)
     }

@@ -1,6 +1,8 @@
 //! The command line: arguments in, text or JSON out. One file for each command.
 
 mod add;
+mod apply;
+mod blame;
 mod cat;
 mod check;
 mod context;
@@ -78,7 +80,9 @@ enum Command {
     Key(key::Command),
     Cat(cat::Args),
     Diff(diff::Args),
+    Blame(blame::Args),
     Add(add::Args),
+    Apply(apply::Args),
     Encrypt(encrypt::Args),
     Decrypt(decrypt::Args),
     Inspect(inspect::Args),
@@ -118,7 +122,9 @@ impl Command {
             Self::Key(command) => command.run(context),
             Self::Cat(args) => args.run(context),
             Self::Diff(args) => args.run(context),
+            Self::Blame(args) => args.run(context),
             Self::Add(args) => args.run(context),
+            Self::Apply(args) => args.run(context),
             Self::Encrypt(args) => args.run(context),
             Self::Decrypt(args) => args.run(context),
             Self::Inspect(args) => args.run(context),
@@ -139,7 +145,7 @@ impl Command {
 
     fn stdout(&self) -> Stdout {
         match self {
-            Self::Cat(_) => Stdout::Data,
+            Self::Cat(_) | Self::Blame(_) => Stdout::Data,
             Self::Encrypt(args) => args.destination.stdout(),
             Self::Decrypt(args) => args.destination.stdout(),
             _ => Stdout::Report,

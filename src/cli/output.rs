@@ -123,7 +123,7 @@ impl Stdout {
         let words = || arguments.iter().map(|argument| argument.to_string_lossy());
         let to_file = words().any(|word| word.starts_with("-o") || word.starts_with("--output"));
         match words().find(|word| word.starts_with(char::is_alphabetic)).as_deref() {
-            Some("cat") => Self::Data,
+            Some("cat" | "blame") => Self::Data,
             Some("encrypt" | "decrypt") if !to_file => Self::Data,
             _ => Self::Report,
         }

@@ -42,9 +42,9 @@ pub fn wants_colour(asked: Option<When>, config: &Config) -> bool {
     }
 }
 
-/// Writes to standard output, through the pager if that is a terminal.
-pub fn show(repo: &Repo, text: &[u8]) -> Result<()> {
-    if text.is_empty() || !io::stdout().is_terminal() || repo.config.flag("pager.diff") == Some(false) {
+/// Writes to standard output, through the pager if that is a terminal and `pager.COMMAND` is not off.
+pub fn show(repo: &Repo, command: &str, text: &[u8]) -> Result<()> {
+    if text.is_empty() || !io::stdout().is_terminal() || repo.config.flag(&format!("pager.{command}")) == Some(false) {
         return output::write(text);
     }
     let named = repo.git(["var", "GIT_PAGER"]).run().unwrap_or_default();

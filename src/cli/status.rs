@@ -53,7 +53,7 @@ impl Args {
             return list(report.files.into_iter().map(|file| file.path).collect());
         }
         if self.all_checks {
-            let mut more = doctor::findings(&session)?;
+            let mut more = doctor::findings(&session, false)?;
             match check::run(&mut session, &check::Scope::Staged) {
                 Ok(checked) => more.extend(checked.findings),
                 Err(error) => context.console.warn(error.during("the index was not checked")),

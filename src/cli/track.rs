@@ -23,13 +23,17 @@ pub struct Args {
     /// Show no diffs for these files
     #[arg(long)]
     binary: bool,
+    /// Keep these files at mode 0600 in every clone [default: those that are private already]
+    #[arg(long)]
+    private: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let mut session = context.exclusive_session()?;
         let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
-        let report = track::run(&mut session, &track::Request { patterns, group: self.group, binary: self.binary })?;
+        let request = track::Request { patterns, group: self.group, binary: self.binary, private: self.private };
+        let report = track::run(&mut session, &request)?;
         context.report(&report, describe)
     }
 }

@@ -1,12 +1,12 @@
 use std::path::PathBuf;
 
-use super::{Context, Exit};
+use super::{Context, Exit, output};
 use crate::{error::Result, ops::unlock, text};
 
 /// Verify the log, get the group keys and open the sealed files
 ///
 /// Also configures git and installs the hooks. It touches sealed files only, and never one that you
-/// have edited.
+/// have edited. A merge of one that failed for want of a key is made again.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal unlock\n  git seal unlock --recovery-key recovery.txt")]
 pub struct Args {
@@ -34,6 +34,11 @@ impl Args {
             }
             let opened = text::count(report.opened.files.len(), "file");
             lines.push(format!("Unlocked {}; opened {opened}.", report.unlocked_groups.join(", ")));
+            for (deed, files) in
+                [("Merged and staged", &report.opened.merged), ("Conflicts to resolve in", &report.opened.conflicted)]
+            {
+                lines.extend((!files.is_empty()).then(|| output::counted(deed, files)));
+            }
             if !report.locked_groups.is_empty() {
                 lines.push(format!("Still locked: {}.", report.locked_groups.join(", ")));
             }

@@ -7,17 +7,22 @@ use std::{
 
 use gix::bstr::{BStr, BString, ByteSlice};
 
-use super::{SizeLimit, blame};
+use super::{
+    SizeLimit,
+    caller::{Caller, Part},
+    merge::Unmerged,
+    other_filter,
+};
 use crate::{
     access::{
         Gate, Opened, Search, Vault,
         policy::{self, Decision, Plaintext, Previous, Refusal, Subject},
-        stored_shape,
+        shapes_in_index, stored_shape,
     },
     blob::{self, Shape, git_crypt},
     console::Console,
     error::{Code, Error, Result},
-    git::{Checkout, ObjectId, Repo, attributes, work_tree},
+    git::{Checkout, ObjectId, Repo, attributes, history, hooks, private, work_tree},
     identity::Keychain,
     text::PathName,
 };
@@ -36,8 +41,11 @@ pub struct Filter<'a> {
     smudged: HashMap<BString, (Shape, Option<blake3::Hash>)>,
     opened: Vec<Opened>,
     has_smudged: bool,
+    /// The paths that git has been given content for, and may have made anew.
+    written: Vec<BString>,
+    has_looked_at_hooks: bool,
     explained: HashSet<String>,
-    for_blame: bool,
+    caller: Caller,
 }
 
 impl<'a> Filter<'a> {
@@ -53,8 +61,10 @@ impl<'a> Filter<'a> {
             smudged: HashMap::new(),
             opened: Vec::new(),
             has_smudged: false,
+            written: Vec::new(),
+            has_looked_at_hooks: false,
             explained: HashSet::new(),
-            for_blame: blame::is_our_caller(),
+            caller: Caller::find(repo),
         })
     }
 
@@ -65,8 +75,20 @@ impl<'a> Filter<'a> {
             // A rebase may go on to stage what its last step opened.
             self.vault.remember_opened(&self.checkout, &std::mem::take(&mut self.opened), false)?;
             self.gate.update(&self.vault, &self.checkout)?;
+            self.protect_written();
         }
         Ok(())
+    }
+
+    /// A new attributes file can make a file private that git has not touched.
+    fn protect_written(&mut self) {
+        let mut paths = std::mem::take(&mut self.written);
+        if paths.iter().any(|path| attributes::directory_of(path.as_bstr()).is_some()) {
+            paths.extend(self.checkout.entries_below("").into_iter().flatten().map(|entry| entry.path));
+        }
+        if let Err(error) = private::protect(&self.checkout, paths.iter().map(|path| path.as_bstr())) {
+            self.console.warn(error);
+        }
     }
 
     fn refresh(&mut self, commit: Option<ObjectId>) -> Result<()> {
@@ -83,6 +105,7 @@ impl<'a> Filter<'a> {
     pub fn finish(&mut self, is_certain: bool) -> Result<()> {
         if self.has_smudged {
             self.checkout = Checkout::new(self.checkout.repo);
+            self.protect_written();
             // Even if the search fails, the clone must know whose plaintext lies in its work tree.
             let refreshed = self.vault.refresh(&self.checkout, Search::Quick);
             self.vault.remember_opened(&self.checkout, &self.opened, is_certain)?;
@@ -98,17 +121,23 @@ impl<'a> Filter<'a> {
         }
         let on_disk = work_tree::find(self.checkout.repo, path).ok().flatten().map_or(0, |(_, file)| file.len());
         let expected = on_disk.max(received as u64);
-        self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| refusal(path, error))
+        self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| self.refusal(path, error))
     }
 
     /// Writes what git should store for `content`. Nothing is written before a refusal.
     pub fn clean(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
-        self.clean_unnamed(path, content, out).map_err(|error| refusal(path, error))
+        self.clean_unnamed(path, content, out).map_err(|error| self.refusal(path, error))
+    }
+
+    fn refusal(&self, path: &BStr, error: Error) -> Error {
+        let verb = if matches!(self.caller, Caller::Apply(_)) { "patch" } else { "stage" };
+        error.during(format_args!("cannot {verb} {}", PathName::of(path)))
     }
 
     fn clean_unnamed(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
-        let had_git_crypt = self.vault.has_git_crypt_keys();
-        if policy::plain_at_sight(content, self.for_blame, attributes::is_exempt(path), had_git_crypt).is_some() {
+        self.require_merged(path, content)?;
+        let (for_caller, had_git_crypt) = (self.plain_for_caller(path, content)?, self.vault.has_git_crypt_keys());
+        if policy::plain_at_sight(content, for_caller, attributes::is_exempt(path), had_git_crypt).is_some() {
             return out.write_all(content).map_err(Error::output);
         }
         self.notice_new_index()?;
@@ -142,11 +171,16 @@ impl<'a> Filter<'a> {
                     out.write_all(content).map_err(Error::output)
                 }
                 _ if refreshed.is_err() => refreshed,
-                Decision::Plain(_) => out.write_all(content).map_err(Error::output),
+                Decision::Plain(_) => {
+                    let attributes = self.checkout.attributes(path)?;
+                    let converted = other_filter::run(self.checkout.repo, &attributes, "clean", path, content)?;
+                    out.write_all(converted.as_deref().unwrap_or(content)).map_err(Error::output)
+                }
                 Decision::Seal(key) => {
                     self.require_unaltered(path)?;
                     self.limit.clone()?.allow_plaintext(content.len() as u64)?;
                     self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
+                    self.warn_of_replaced_hooks();
                     key.seal(content)?.write_to(out).map_err(Error::output)
                 }
                 Decision::Refuse(Refusal::NeedKey(group)) if std::mem::take(&mut may_unwrap) => {
@@ -159,6 +193,62 @@ impl<'a> Filter<'a> {
         }
     }
 
+    fn plain_for_caller(&mut self, path: &BStr, content: &[u8]) -> Result<Option<Plaintext>> {
+        Ok(match &self.caller {
+            Caller::Blame => Some(Plaintext::Blame),
+            Caller::Apply(patch) => match patch.part(path) {
+                Part::Text if self.vault.shape_on_disk(content, content.len() as u64).is_ciphertext() => {
+                    let error = Error::new(Code::Locked, "it is ciphertext, and the patch is text");
+                    return Err(error.hint("run `git seal unlock` first"));
+                }
+                Part::Text | Part::NoLines => Some(Plaintext::Patch),
+                // The patch starts from the index's blob, even one that was committed in plaintext.
+                Part::Blob => self.is_in_index(path, content)?.then_some(Plaintext::Patch),
+            },
+            // The rule may be among the edits, and then no filter would open what the patch restores.
+            Caller::SetAside
+                if self.vault.remembers() && self.gate.protection(&self.checkout, path)?.trusted.is_empty() =>
+            {
+                let Some(shape) =
+                    shapes_in_index(&self.checkout, path)?.into_iter().find(|shape| shape.is_ciphertext())
+                else {
+                    return Ok(Some(Plaintext::SetAside));
+                };
+                let opened = self.vault.group_of_blob(shape, || Ok(Vec::new()))?.map(|group| Opened {
+                    path: path.into(),
+                    shape,
+                    group,
+                });
+                self.vault.remember_opened(&self.checkout, opened.as_slice(), true)?;
+                None
+            }
+            _ => None,
+        })
+    }
+
+    /// Keeps a side that only looks like the result of a merge out of the index.
+    fn require_merged(&self, path: &BStr, content: &[u8]) -> Result<()> {
+        if !matches!(self.caller, Caller::Staging) {
+            return Ok(());
+        }
+        let Some(unmerged) = Unmerged::at(&self.checkout, path)? else { return Ok(()) };
+        if self.checkout.repo.config.flag("seal.keepOurs") == Some(true) {
+            return Ok(());
+        }
+        if unmerged.is_ours(&self.vault, content)? {
+            return Err(unmerged.error());
+        }
+        self.console.warn(unmerged.edited());
+        Ok(())
+    }
+
+    /// Other tools overwrite hooks when they are installed or updated, and say nothing.
+    fn warn_of_replaced_hooks(&mut self) {
+        if matches!(self.caller, Caller::Staging) && !std::mem::replace(&mut self.has_looked_at_hooks, true) {
+            hooks::replaced(self.checkout.repo).into_iter().for_each(|error| self.console.warn(error));
+        }
+    }
+
     /// What the policy needs to know of a file.
     fn facts(&mut self, path: &BStr, content: &[u8]) -> Result<(Subject, Vec<Previous>)> {
         if self.has_only_one_key() {
@@ -168,9 +258,30 @@ impl<'a> Filter<'a> {
                 return Ok((subject, Vec::new()));
             }
         }
-        let previous = self.previous(path, content)?;
+        let mut previous = self.previous(path, content)?;
         let shapes = previous.iter().map(|version| version.shape);
-        Ok((self.gate.work_tree_subject(&self.vault, &self.checkout, path, content, shapes)?, previous))
+        let subject = self.gate.work_tree_subject(&self.vault, &self.checkout, path, content, shapes)?;
+        previous.extend(self.committed(path, &subject)?);
+        Ok((subject, previous))
+    }
+
+    /// HEAD's version, if it is of the group that the file has now. `git reset` compares files with it
+    /// while the index on disk still has another, and `git stash apply --index` fails if they differ.
+    fn committed(&self, path: &BStr, subject: &Subject) -> Result<Option<Previous>> {
+        let repo = self.checkout.repo;
+        let group = subject.protection.group().filter(|group| subject.origins.iter().all(|origin| origin == group));
+        let keys =
+            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.state()?.groups.get(group));
+        let (Some(keys), Some(tree)) = (keys, self.vault.head.and_then(|head| history::tree_of(repo, head))) else {
+            return Ok(None);
+        };
+        let Some((_, blob)) =
+            repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some())
+        else {
+            return Ok(None);
+        };
+        let shape = stored_shape(&repo.objects, blob)?;
+        Ok(shape.key().filter(|key| keys.keys.contains_key(key)).map(|_| Previous { shape, is_same_plaintext: false }))
     }
 
     /// The versions of a file that git has, with their keys unwrapped.
@@ -255,16 +366,16 @@ impl<'a> Filter<'a> {
     ) -> std::io::Result<()> {
         let (shape, name) = (Shape::of(content), PathName::of(path));
         self.has_smudged = true;
-        if attributes::is_exempt(path) {
+        let is_patched = matches!(&self.caller, Caller::Apply(patch) if patch.part(path) != Part::Blob);
+        if attributes::is_exempt(path) || is_patched {
+            self.written.push(path.to_owned());
             return out.write_all(content);
         }
         let noticed = self.notice_new_index();
-        if shape == Shape::Plain && self.checkout.attributes_at(commit, path).is_ok_and(|rule| rule.is_encrypted()) {
-            self.console.warn(format_args!("{name} is stored in plaintext; run `git seal check`"));
-        }
+        self.written.push(path.to_owned());
         if matches!(shape, Shape::Empty | Shape::Plain) {
             self.smudged.insert(name.0, (shape, Some(blake3::hash(content))));
-            return out.write_all(content);
+            return out.write_all(self.smudge_plaintext(path, content, commit).as_deref().unwrap_or(content));
         }
         let outcome = match noticed.and_then(|()| self.group_that_may_open(path, content, commit)) {
             Ok(group) => self.vault.open_blob(&self.checkout, content, commit).map(|plaintext| (group, plaintext)),
@@ -287,6 +398,20 @@ impl<'a> Filter<'a> {
         }
     }
 
+    /// Warns of what should have been a blob. Returns what the file's own filter makes of it, if it has one.
+    fn smudge_plaintext(&self, path: &BStr, content: &[u8], commit: Option<ObjectId>) -> Option<Vec<u8>> {
+        let (name, attributes) = (PathName::of(path), self.checkout.attributes_at(commit, path).ok()?);
+        if blob::is_mangled(content) {
+            self.console.warn(blob::mangled_error(&name.argument()).during(format_args!("cannot open {name}")));
+        } else if !content.is_empty() && attributes.is_encrypted() {
+            self.console.warn(format_args!("{name} is stored in plaintext; run `git seal check`"));
+        }
+        let converted = other_filter::run(self.checkout.repo, &attributes, "smudge", path, content);
+        converted
+            .map_err(|error| self.console.warn(error.during(format_args!("{name} is checked out as it is stored"))))
+            .ok()?
+    }
+
     /// The blob's group, unless the path is another's. `None` for a blob that no key here opens.
     fn group_that_may_open(&mut self, path: &BStr, blob: &[u8], commit: Option<ObjectId>) -> Result<Option<String>> {
         self.vault.obtain_for(&self.checkout, Shape::of(blob), commit)?;
@@ -298,8 +423,4 @@ impl<'a> Filter<'a> {
         }
         Ok(Some(group))
     }
-}
-
-fn refusal(path: &BStr, error: Error) -> Error {
-    error.during(format_args!("cannot stage {}", PathName::of(path.as_bstr())))
 }

@@ -1,9 +1,10 @@
 //! What git calls: the filter process, clean, smudge, textconv and the merge driver.
 
-mod blame;
+mod caller;
 mod filter;
 mod incoming;
 pub mod merge;
+mod other_filter;
 pub mod process;
 pub mod protocol;
 mod size_limit;

@@ -22,6 +22,8 @@ pub const FILE_NAME: &str = ".gitattributes";
 /// The name of our filter, diff and merge drivers.
 pub const DRIVER: &str = "seal";
 pub const DEFAULT_GROUP: &str = "default";
+/// Keeps a sealed file from the other users of the machine.
+pub const PRIVATE: &str = "seal-private";
 
 pub struct Line {
     pub pattern: glob::Pattern,
@@ -130,6 +132,10 @@ impl Attributes {
         }
     }
 
+    pub fn is_set(&self, attribute: &str) -> bool {
+        *self.state(attribute) == State::Set
+    }
+
     pub fn is_unset(&self, attribute: &str) -> bool {
         *self.state(attribute) == State::Unset
     }
@@ -164,7 +170,7 @@ impl Attributes {
             Some(name) => (!self.is_unset(name) && self.value(name) != Some("auto")).then_some(name),
             None => self.value("eol").map(|_| "eol"),
         };
-        let ident = (*self.state("ident") == State::Set).then_some(("ident", "-ident"));
+        let ident = self.is_set("ident").then_some(("ident", "-ident"));
         let encoding = self.value("working-tree-encoding").map(|_| ("working-tree-encoding", "!working-tree-encoding"));
         [line_ends.map(|name| (name, "-text")), ident, encoding].into_iter().flatten()
     }
@@ -285,6 +291,12 @@ impl<'r> TreeRules<'r> {
 
     pub fn attributes(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
         self.outer.resolve(path, |directory| self.file(tree, directory))
+    }
+
+    /// As a clone with `core.ignoreCase` reads them.
+    pub fn attributes_in_any_case(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
+        OuterAttributes { case: Case::Fold, ..OuterAttributes::none() }
+            .resolve(path, |directory| self.file(tree, directory))
     }
 
     /// The attributes file of a directory, which is empty or ends in a slash.

@@ -123,9 +123,14 @@ impl<'r> Checkout<'r> {
             .insert(directory.into(), Some(Rc::new(File::parse(path.to_owned(), content))));
     }
 
+    /// The regular files whose paths pass a test.
+    pub fn entries_matching(&self, wanted: impl Fn(&BStr) -> bool) -> Result<Vec<Entry>> {
+        self.index()?.matching(self.repo, wanted)
+    }
+
     /// The index's attributes files.
     pub fn attribute_entries(&self) -> Result<Vec<Entry>> {
-        self.index()?.matching(self.repo, |path| attributes::directory_of(path).is_some())
+        self.entries_matching(|path| attributes::directory_of(path).is_some())
     }
 
     /// The directories that have an attributes file in the index, and the top.

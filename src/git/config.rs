@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use gix::bstr::ByteSlice;
+use gix::{bstr::ByteSlice, config::Boolean};
 
 use super::{Git, nul_separated};
 use crate::{
@@ -51,8 +51,9 @@ impl Config {
         self.all().filter(|(name, _)| matches(name)).map(|(_, value)| value).collect()
     }
 
+    /// `None` also for a value that is no boolean, so that a typo switches nothing on.
     pub fn flag(&self, name: &str) -> Option<bool> {
-        self.get(name).map(|value| !matches!(value.to_lowercase().as_str(), "false" | "no" | "off" | "0" | ""))
+        Boolean::try_from(self.get(name)?.as_bytes().as_bstr()).ok().map(|flag| flag.0)
     }
 
     pub fn path(&self, name: &str) -> Option<PathBuf> {

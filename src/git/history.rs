@@ -40,6 +40,11 @@ pub fn tips(repo: &Repo) -> Result<Tips> {
     Ok(tips)
 }
 
+/// What the refs of another repository point at. None, if it does not answer.
+pub fn tips_at(repo: &Repo, url: &str) -> Result<Vec<ObjectId>> {
+    Ok(leading_ids(&repo.git(["ls-remote", "--", url]).attempt()?.stdout).collect())
+}
+
 /// Where the remote-tracking branches have pointed, including what was force-pushed away since.
 pub fn former_remote_tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
     // A damaged reflog costs only this extra place to look.
@@ -69,6 +74,18 @@ pub fn merging(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
 /// `git rev-list` with these arguments.
 pub fn commits<S: AsRef<OsStr>>(repo: &Repo, args: impl IntoIterator<Item = S>) -> Result<Vec<ObjectId>> {
     Ok(leading_ids(&repo.git(["rev-list"]).args(args).run()?).collect())
+}
+
+/// The commit that a range of `git rev-list` starts from: the first that it excludes, or else the parent
+/// of its oldest.
+pub fn start_of(repo: &Repo, range: &[String], oldest: Option<ObjectId>) -> Result<Option<ObjectId>> {
+    let parsed =
+        repo.git(["rev-parse", "--revs-only"]).args(range.iter().filter(|word| !word.starts_with('-'))).run()?;
+    let excluded = parsed.lines().find_map(|line| std::str::from_utf8(line.strip_prefix(b"^")?).ok());
+    let Some(start) = excluded.map(str::to_owned).or(oldest.map(|oldest| format!("{oldest}^"))) else {
+        return Ok(None);
+    };
+    repo.resolve(&format!("{start}^{{commit}}"))
 }
 
 /// The commits that `tips` reach and `known` do not, ignoring ids that name nothing.

@@ -64,15 +64,32 @@ impl Stamp {
     }
 }
 
+/// Copies both parts of a split index to one directory. Git looks for the shared part in the git
+/// directory, and gix beside the index, which `GIT_INDEX_FILE` can put anywhere.
+fn beside_its_shared_part(repo: &Repo, file: &Path) -> Option<tempfile::TempDir> {
+    let (content, time) = (fs::read(file).ok()?, SystemTime::now().into());
+    let (state, _) = gix::index::State::from_bytes(&content, time, repo.objects.hash, Default::default()).ok()?;
+    let (directory, shared) =
+        (tempfile::tempdir().ok()?, format!("sharedindex.{}", state.link()?.shared_index_checksum));
+    fs::write(directory.path().join("index"), &content).ok()?;
+    fs::copy(repo.git_dir.join(&shared), directory.path().join(&shared)).ok()?;
+    Some(directory)
+}
+
 pub(super) struct Index(gix::index::File);
 
 impl Index {
     pub(super) fn load(repo: &Repo, file: &Path) -> Result<Self> {
-        // Like git, we do not verify the checksum on every read.
-        let skip_checksum = true;
-        gix::index::File::at_or_default(file, repo.objects.hash, skip_checksum, Default::default())
-            .map(Self)
-            .context(format_args!("cannot read the index {}", text::os_path(file)))
+        let open = |file: &Path| {
+            // Like git, we do not verify the checksum on every read.
+            let skip_checksum = true;
+            gix::index::File::at_or_default(file, repo.objects.hash, skip_checksum, Default::default())
+        };
+        let opened = open(file).or_else(|error| match beside_its_shared_part(repo, file) {
+            Some(directory) => open(&directory.path().join("index")),
+            None => Err(error),
+        });
+        opened.map(Self).context(format_args!("cannot read the index {}", text::os_path(file)))
     }
 
     fn convert(&self, entry: &gix::index::Entry) -> Entry {

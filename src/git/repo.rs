@@ -6,7 +6,7 @@
 use std::{
     env,
     ffi::OsStr,
-    fs::File,
+    fs::{self, File},
     path::{Path, PathBuf},
 };
 
@@ -15,7 +15,7 @@ use gix::bstr::{BString, ByteSlice};
 use super::{Config, Git, ObjectId, Objects, nul_separated};
 use crate::{
     console::Console,
-    error::{Code, Context, Error, Result},
+    error::{Code, Context, Error, OnFile, Result},
     files, text,
 };
 
@@ -24,7 +24,6 @@ pub struct Repo {
     /// What linked work trees share.
     pub common_dir: PathBuf,
     pub index_file: PathBuf,
-    pub hooks_dir: PathBuf,
     /// The current directory within the work tree: empty, or ending in a slash.
     pub prefix: BString,
     pub config: Config,
@@ -65,7 +64,7 @@ impl Launcher {
     }
 }
 
-const LOCATION_VARIABLES: [&str; 3] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
+pub(super) const LOCATION_VARIABLES: [&str; 3] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
 
 impl Repo {
     pub fn discover() -> Result<Self> {
@@ -76,14 +75,14 @@ impl Repo {
         let config = launcher.git(Config::LIST).spawn()?;
         let places = launcher
             .git(["rev-parse", "--path-format=absolute", "--show-object-format", "--git-dir", "--git-common-dir"])
-            .args(["--git-path", "index", "--git-path", "objects", "--git-path", "hooks"])
+            .args(["--git-path", "index", "--git-path", "objects"])
             // Last, because git stops here when there is no work tree.
             .args(["--show-toplevel", "--show-prefix"])
             .attempt()?;
         let config = Config::parse(&config.wait_with_output().context("cannot read git's configuration")?.stdout);
 
-        let lines: Vec<&[u8]> = places.stdout.strip_suffix(b"\n").unwrap_or_default().splitn_str(8, "\n").collect();
-        let [format, git_dir, common_dir, index_file, objects_dir, hooks_dir, checkout @ ..] = &lines[..] else {
+        let lines: Vec<&[u8]> = places.stdout.strip_suffix(b"\n").unwrap_or_default().splitn_str(7, "\n").collect();
+        let [format, git_dir, common_dir, index_file, objects_dir, checkout @ ..] = &lines[..] else {
             let said = places.stderr.lines().next().unwrap_or_default();
             return Err(Error::new(Code::NotARepository, text::bytes(said.strip_prefix(b"fatal: ").unwrap_or(said)))
                 .hint("run this inside a git repository; `git init` makes one"));
@@ -98,16 +97,18 @@ impl Repo {
         if launcher.directory.is_none() {
             // These may be relative to a directory that our children do not start in.
             launcher.variables.push(("GIT_INDEX_FILE", Some(path(index_file))));
-            if LOCATION_VARIABLES[..2].iter().any(|name| env::var_os(name).is_some()) {
-                launcher.variables.extend([("GIT_DIR", Some(path(git_dir))), ("GIT_WORK_TREE", work_tree.clone())]);
-            }
-            launcher.directory.clone_from(&work_tree);
         }
+        // Git may not find its way back from the top of such a work tree.
+        if config.get("core.worktree").is_some()
+            || LOCATION_VARIABLES[..2].iter().any(|name| env::var_os(name).is_some())
+        {
+            launcher.variables.extend([("GIT_DIR", Some(path(git_dir))), ("GIT_WORK_TREE", work_tree.clone())]);
+        }
+        launcher.directory = work_tree.clone().or(launcher.directory);
         Ok(Self {
             git_dir: path(git_dir),
             common_dir: path(common_dir),
             index_file: path(index_file),
-            hooks_dir: path(hooks_dir),
             prefix: checkout.get(1).copied().unwrap_or_default().into(),
             config,
             objects: Objects::new(path(objects_dir), hash, launcher.clone()),
@@ -132,7 +133,7 @@ impl Repo {
         })
     }
 
-    /// The other work trees of this clone that are still on disk.
+    /// The other work trees of this clone that are still on disk, and that git can name.
     pub fn other_work_trees(&self) -> Result<Vec<Repo>> {
         if !self.common_dir.join("worktrees").exists() {
             return Ok(Vec::new());
@@ -141,15 +142,50 @@ impl Repo {
         let mut others = Vec::new();
         for top in nul_separated(&listing).filter_map(|field| field.strip_prefix(b"worktree ")) {
             let top = top.to_path_lossy().into_owned();
-            if top.join(".git").exists() {
+            // For a submodule git lists the git directory, whose `core.worktree` leads on.
+            if top.join(".git").exists() || top == self.common_dir && !self.is_bare() {
                 let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
-                let other = Self::open(Launcher { directory: Some(top), variables })?;
-                if other.git_dir != self.git_dir && other.common_dir == self.common_dir {
-                    others.push(other);
-                }
+                others.push(Self::open(Launcher { directory: Some(top), variables })?);
             }
         }
+        others.retain(|other| {
+            other.has_work_tree() && other.git_dir != self.git_dir && other.common_dir == self.common_dir
+        });
         Ok(others)
+    }
+
+    fn is_bare(&self) -> bool {
+        // With `extensions.worktreeConfig` the setting is the main directory's alone.
+        self.config.flag("core.bare") == Some(true) || !self.common_dir.join("index").exists()
+    }
+
+    /// Whether the main work tree is neither this one nor among `others`. After `--separate-git-dir`,
+    /// git keeps no path to it.
+    pub fn misses_main_work_tree(&self, others: &[Repo]) -> bool {
+        !self.is_bare() && std::iter::once(self).chain(others).all(|repo| repo.git_dir != repo.common_dir)
+    }
+
+    /// Where git looks for hooks. `None` if `core.hooksPath` switches them off.
+    pub fn hooks_dir(&self) -> Result<Option<PathBuf>> {
+        let directory = match self.config.get("core.hooksPath") {
+            None => self.common_dir.join("hooks"),
+            Some("") => return Ok(None),
+            Some(_) => {
+                let path = self.git(["rev-parse", "--path-format=absolute", "--git-path", "hooks"]).run()?;
+                path.strip_suffix(b"\n").unwrap_or(&path).to_path_lossy().into_owned()
+            }
+        };
+        Ok((directory.is_dir() || !directory.exists()).then_some(directory))
+    }
+
+    /// The tree that the index would make. Git works on a copy, since it locks the index to write one.
+    pub fn index_tree(&self) -> Result<ObjectId> {
+        let scratch = tempfile::tempdir().context("cannot make a temporary directory")?;
+        let copy = scratch.path().join("index");
+        files::if_present(fs::copy(&self.index_file, &copy)).on_file("copy", &self.index_file)?;
+        let written = self.git(["-c", "core.splitIndex=false", "write-tree"]).env("GIT_INDEX_FILE", &copy).run();
+        let written = written.map_err(|error| error.hint("resolve any merge conflicts first"))?;
+        ObjectId::from_hex(written.trim()).map_err(|_| Error::failed("`git write-tree` gave no tree"))
     }
 
     /// Where this clone keeps its keys and what it knows of the log.

@@ -77,6 +77,11 @@ impl<'r> Staging<'r> {
         Checkout::of_index(self.repo, &self.copy)
     }
 
+    /// For a git command that changes the index in its own way.
+    pub fn index_file(&self) -> &Path {
+        &self.copy
+    }
+
     /// Puts entries in the index as they are. Git forgets their sizes and times, and so compares content.
     pub fn set(&self, entries: &[Entry]) -> Result<()> {
         Self::set_in(self.repo, &self.copy, entries)

@@ -2,7 +2,7 @@
 
 use std::{
     env,
-    io::{self, Read, Write},
+    io::{self, IsTerminal, Read, Write},
     path::PathBuf,
     process::{Command, Stdio},
 };
@@ -13,12 +13,14 @@ use zeroize::Zeroizing;
 
 use crate::{
     error::{Code, Context, Error, Result},
-    text,
+    files, text,
 };
 
 pub struct GnuPG {
     /// From git's `gpg.program`.
     program: Option<PathBuf>,
+    /// That setting, if it names no program, as when it came with another machine's dotfiles.
+    pub stale_program: Option<PathBuf>,
 }
 
 /// How a run of gpg ended.
@@ -58,7 +60,7 @@ impl Outcome {
             Error::new(Code::WrongPassphrase, message).hint("try again")
         } else if causes.contains(&NO_PINENTRY)
             || causes.contains(&CANCELLED)
-            || self.status("PINENTRY_LAUNCHED").count() > 0
+            || self.status("PINENTRY_LAUNCHED").chain(self.status("INQUIRE_MAXLEN")).count() > 0
         {
             Error::new(Code::PassphraseNeeded, message)
                 .hint("let its agent ask in a terminal (`export GPG_TTY=$(tty)`), or set GIT_SEAL_PASSPHRASE")
@@ -73,7 +75,12 @@ impl Outcome {
 
 impl GnuPG {
     pub fn new(program: Option<PathBuf>) -> Self {
-        Self { program }
+        match program {
+            Some(program) if files::find_program(&program).is_none() => {
+                Self { program: None, stale_program: Some(program) }
+            }
+            program => Self { program, stale_program: None },
+        }
     }
 
     pub fn home() -> Option<PathBuf> {
@@ -97,7 +104,11 @@ impl GnuPG {
     ) -> Result<Option<Outcome>> {
         let mut command = Command::new(self.program.as_deref().unwrap_or("gpg".as_ref()));
         // A key server must never learn what a repository holds.
-        command.args(["--batch", "--no-tty", "--no-auto-key-retrieve", "--status-fd", "2"]);
+        command.args(["--no-auto-key-retrieve", "--status-fd", "2"]);
+        // With `pinentry-mode loopback` in gpg.conf it is gpg itself that asks on the terminal.
+        if passphrase.is_some() || !io::stderr().is_terminal() {
+            command.args(["--batch", "--no-tty"]);
+        }
         // Its messages are quoted among ours, and one of them is searched for.
         command.env("LANGUAGE", "C");
         if passphrase.is_some() {

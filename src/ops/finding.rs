@@ -20,6 +20,7 @@ pub enum Kind {
     Copied,
     Link,
     KeyStore,
+    Subtree,
     // In the log.
     BadRecord,
     LostRecords,
@@ -34,6 +35,7 @@ pub enum Kind {
     Hook,
     Permissions,
     Ciphertext,
+    Unmerged,
     // In the rules.
     RuleMatchesNothing,
     RuleMissesSubdirectories,

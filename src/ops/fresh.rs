@@ -98,7 +98,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
 fn inheritance(session: &mut Session) -> Result<Inheritance> {
     let mut files = Inheritance::default();
     let gate = session.gate()?;
-    for (entry, protection) in gate.entries(&session.checkout)? {
+    for (entry, protection) in gate.entries(&session.vault, &session.checkout)? {
         reseal::require_no_conflicts(std::slice::from_ref(&entry))?;
         let (path, shape) = (entry.path.as_bstr(), stored_shape(&session.repo.objects, entry.id)?);
         files.groups.extend(protection.written);

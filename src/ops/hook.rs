@@ -1,6 +1,6 @@
 //! What the hook scripts run.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use gix::bstr::{BString, ByteSlice};
 
@@ -31,7 +31,7 @@ fn refresh(session: &mut Session, commits: &[ObjectId]) -> Result<()> {
 pub fn pre_commit(session: &mut Session) -> Result<Checked> {
     let check = |session: &Session| -> Result<_> {
         let mut checker = Checker::new(session)?;
-        checker.staged()?;
+        checker.staged(false)?;
         Ok((checker.findings, checker.new_blobs))
     };
     refresh(session, &[])?;
@@ -47,6 +47,28 @@ pub fn pre_commit(session: &mut Session) -> Result<Checked> {
         if !findings.iter().any(Finding::is_error) {
             session.vault.remember_staged_rules(&session.checkout)?;
         }
+    }
+    Ok(Checked { commits: 0, findings })
+}
+
+/// Checks all that the index has, changed or not.
+pub fn whole_index(session: &mut Session) -> Result<Checked> {
+    refresh(session, &[])?;
+    let mut checker = Checker::new(session)?;
+    checker.staged(true)?;
+    Ok(Checked { commits: 0, findings: checker.findings })
+}
+
+/// `git am` stores what a patch gives, without the filter. It commits the index that it has in memory,
+/// so no record can be staged for it; pre-push asks for any that is missing.
+pub fn pre_applypatch(session: &mut Session) -> Result<Checked> {
+    refresh(session, &[])?;
+    let mut checker = Checker::new(session)?;
+    checker.staged(false)?;
+    let mut findings = checker.findings;
+    findings.retain(|finding| finding.kind != Kind::UnknownKey);
+    if let Some(last) = findings.last_mut().filter(|last| last.is_error()) {
+        last.hints.push("then run `git am --continue`, or `git am --abort`".into());
     }
     Ok(Checked { commits: 0, findings })
 }
@@ -120,24 +142,58 @@ fn updates(repo: &Repo, input: &[u8], columns: [usize; 2]) -> Result<Vec<Update>
     Ok(updates)
 }
 
-/// The commits that `updates` bring, beyond those that `already_there` selects for `git rev-list`.
-fn pushed(repo: &Repo, updates: &[Update], already_there: Option<&str>) -> Result<Vec<ObjectId>> {
+/// The commits that `updates` bring, beyond `known` and those that `already_there` selects for `git rev-list`.
+fn pushed(repo: &Repo, updates: &[Update], known: &[ObjectId], already_there: Option<&str>) -> Result<Vec<ObjectId>> {
     let args: Vec<&str> = ["--topo-order", "--reverse", "--not"].into_iter().chain(already_there).collect();
-    history::commits_between(repo, updates.iter().flat_map(|(old, _)| old), updates.iter().map(|(_, new)| new), &args)
+    let known = updates.iter().flat_map(|(old, _)| old).chain(known);
+    history::commits_between(repo, known, updates.iter().map(|(_, new)| new), &args)
 }
 
-/// Checks every commit that `remote` lacks. A leak that a later commit covers up is still a leak.
-pub fn pre_push(session: &mut Session, remote: &str, input: &[u8]) -> Result<Checked> {
+/// Where a push goes, as git tells the hook.
+pub struct Receiver<'a> {
+    /// A remote's name, or a URL.
+    pub name: &'a str,
+    pub url: Option<&'a str>,
+}
+
+/// Up to here, checking commits is quicker than asking the receiver whether it has them.
+const MOST_CHECKED_UNASKED: usize = 500;
+
+/// The commits that a receiver may lack. Tracking refs describe the URL that was fetched from, at that
+/// time, so they excuse only commits that are sound. About any others the receiver is asked.
+fn unknown_to(session: &Session, receiver: &Receiver, updates: &[Update]) -> Result<Vec<ObjectId>> {
+    let (repo, all) = (session.repo, pushed(session.repo, updates, &[], None)?);
+    // A push to a URL has no tracking refs to go by.
+    if repo.config.get(&format!("remote.{}.url", receiver.name)).is_none() {
+        return Ok(all);
+    }
+    let new = pushed(repo, updates, &[], Some(&format!("--remotes={}", receiver.name)))?;
+    let is_new: HashSet<&ObjectId> = new.iter().collect();
+    let tracked: Vec<ObjectId> = all.iter().filter(|commit| !is_new.contains(commit)).copied().collect();
+    // A repository that has never had a log is not worth a second connection.
+    if tracked.is_empty() || session.vault.state().is_none() {
+        return Ok(new);
+    }
+    if tracked.len() <= MOST_CHECKED_UNASKED {
+        let mut checker = Checker::new(session)?;
+        checker.commits(&tracked)?;
+        if !checker.findings.iter().any(Finding::is_error) {
+            return Ok(new);
+        }
+    }
+    pushed(repo, updates, &history::tips_at(repo, receiver.url.unwrap_or(receiver.name))?, None)
+}
+
+/// Checks every commit that the receiver lacks. A leak that a later commit covers up is still a leak.
+pub fn pre_push(session: &mut Session, receiver: &Receiver, input: &[u8]) -> Result<Checked> {
     let (repo, updates) = (session.repo, updates(session.repo, input, [0, 2])?);
     let tips: Vec<ObjectId> = updates.iter().map(|(_, new)| *new).collect();
     refresh(session, &tips)?;
-    // A push to a URL has no tracking refs to go by.
-    let tracking = repo.config.get(&format!("remote.{remote}.url")).map(|_| format!("--remotes={remote}"));
-    let commits = pushed(repo, &updates, tracking.as_deref())?;
+    let commits = unknown_to(session, receiver, &updates)?;
 
     let mut checker = Checker::new(session)?;
     if session.vault.is_pinned() {
-        checker.beyond = Beyond::Memory(pushed(repo, &updates, Some("--remotes"))?.into_iter().collect());
+        checker.beyond = Beyond::Memory(pushed(repo, &updates, &[], Some("--remotes"))?.into_iter().collect());
     }
     checker.ref_updates(&updates)?;
     checker.commits(&commits)?;
@@ -153,7 +209,7 @@ pub fn pre_receive(session: &mut Session, input: &[u8]) -> Result<Checked> {
     let (repo, updates) = (session.repo, updates(session.repo, input, [2, 1])?);
     let (head, tips): (_, Vec<ObjectId>) = (repo.head()?, updates.iter().map(|(_, new)| *new).collect());
     session.vault.refresh_with(&session.checkout, Search::Guard(head.or(tips.first().copied())), &tips, &[])?;
-    let commits = pushed(repo, &updates, Some("--all"))?;
+    let commits = pushed(repo, &updates, &[], Some("--all"))?;
 
     let mut checker = Checker::new(session)?;
     checker.beyond = head.map_or(Beyond::Nothing, Beyond::DefaultBranch);

@@ -50,8 +50,7 @@ pub fn run(
     key: Option<&str>,
     is_fresh: bool,
 ) -> Result<Initialised> {
-    let request =
-        track::Request { patterns: Pattern::from_arguments(session.repo, arguments)?, group: None, binary: false };
+    let request = track::Request { patterns: Pattern::from_arguments(session.repo, arguments)?, ..Default::default() };
     if is_fresh && let Some(report) = fresh::run(session, &request, key)? {
         return Ok(report);
     }

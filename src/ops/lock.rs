@@ -51,6 +51,15 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
             .map_err(|error| error.hint("`git seal lock --force` forgets them all the same"))?;
     }
     let others = session.repo.other_work_trees()?;
+    if session.repo.misses_main_work_tree(&others) {
+        let error =
+            Error::failed("git does not say where this clone's main work tree is, so its files would stay plaintext")
+                .hint("run `git seal lock` in the main work tree, which locks this one too");
+        if !force {
+            return Err(error.hint("if it is gone, run `git seal lock --force`"));
+        }
+        session.console.warn(error.message);
+    }
     let mut plans = Vec::new();
     let mut edited = Vec::new();
     for repo in std::iter::once(session.repo).chain(&others) {
@@ -104,7 +113,7 @@ fn survey(
     let mut left_open = Vec::new();
     let mut swept = HashSet::new();
     let gate = Gate::new(&session.vault, &checkout)?;
-    let mut entries = gate.entries(&checkout)?;
+    let mut entries = gate.entries(&session.vault, &checkout)?;
     entries.dedup_by(|a, b| a.0.path == b.0.path);
     for (entry, protection) in entries {
         if protection.holds_keys {

@@ -115,7 +115,7 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
 
 /// For a key whose record is lost: the group of a file that is sealed under it.
 fn group_by_files(session: &Session, key: &GroupKey) -> Result<Option<String>> {
-    for (entry, protection) in session.gate()?.entries(&session.checkout)? {
+    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
         if stored_shape(&session.repo.objects, entry.id)?.key() == Some(key.id()) {
             return Ok(Some(protection.group().unwrap_or(DEFAULT_GROUP).to_owned()));
         }

@@ -38,7 +38,7 @@ pub fn require_no_conflicts(entries: &[Entry]) -> Result<()> {
 /// The index's entries that belong to a group. Plaintext on a branch from before their rule is left out.
 pub fn entries_of(session: &Session, group: &str) -> Result<Vec<Entry>> {
     let mut found = Vec::new();
-    for (entry, protection) in session.gate()?.entries(&session.checkout)? {
+    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
         if protection.group() == Some(group)
             && !entry.id.is_empty_blob()
             && (session.checkout.attributes(entry.path.as_bstr())?.is_sealed()
@@ -120,6 +120,9 @@ fn open_to_seal<'c>(
     consent: Option<&str>,
 ) -> Result<Option<(SealingKey, &'c [u8])>> {
     let (path, shape) = (entry.path.as_bstr(), Shape::of(content));
+    if blob::is_mangled(content) {
+        return Err(blob::mangled_error(&PathName::of(path).argument()));
+    }
     let obtained = session.vault.obtain_for(checkout, shape, None);
     let mut subject = gate.subject(checkout, path, session.vault.group_of(content)?.into_iter().collect())?;
     subject.consent = consent.map(str::to_owned);

@@ -11,13 +11,13 @@ use std::{
 
 use gix::bstr::ByteSlice;
 
-use super::journal;
+use super::{journal, on_disk};
 use crate::{
     access::{Gate, Opened, Vault},
     blob::{self, Shape, git_crypt},
     error::{Code, Error, OnFile, Result},
     files,
-    git::{Checkout, Entry, Repo, work_tree},
+    git::{Checkout, Entry, Repo, private, work_tree},
     text::{self, PathName},
 };
 
@@ -67,6 +67,8 @@ struct Pending<'e> {
 /// matter whether they match the index. Files of locked groups are passed over.
 pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: &[Entry]) -> Result<Rewritten> {
     recover(repo, vault, checkout)?;
+    // First, since a file is opened with the mode that it has.
+    private::protect(checkout, entries.iter().map(|entry| entry.path.as_bstr()))?;
     let gate = Gate::new(vault, checkout)?;
     let (mut outcome, mut batch, mut bytes) = (Rewritten::default(), Vec::new(), 0);
     for (index, entry) in entries.iter().enumerate() {
@@ -77,7 +79,9 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
         let Some((location, metadata)) = work_tree::find(repo, path)? else { continue };
         let ciphertext = read_if_ciphertext(vault, &location, &metadata)?;
         if ciphertext.is_empty() {
-            if remembered_as_ciphertext(entry, metadata.len()) {
+            if let Some(error) = on_disk::damage(checkout, entry)? {
+                outcome.note_failure(entry, error);
+            } else if remembered_as_ciphertext(entry, metadata.len()) {
                 outcome.note_stale(entry);
             }
             continue;

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::{Session, rules};
 use crate::{
     access::{KeyStores, Search},
+    driver::merge::Unmerged,
     error::{Context, Error, Result},
     files,
     git::{
@@ -26,10 +27,7 @@ pub struct Installed {
 
 /// Where `git-seal` is found on PATH.
 pub fn on_path() -> Option<PathBuf> {
-    let name = format!("git-seal{}", env::consts::EXE_SUFFIX);
-    env::split_paths(&env::var_os("PATH")?)
-        .map(|directory| directory.join(&name))
-        .find(|file| file.is_absolute() && file.is_file())
+    files::find_program("git-seal".as_ref())
 }
 
 /// This binary's absolute path, since editors often run git with a short PATH. A link on PATH is
@@ -44,18 +42,44 @@ pub fn program() -> Result<String> {
     Ok(if cfg!(windows) { path.replace('\\', "/") } else { path.to_owned() })
 }
 
+/// How the settings start git-seal.
+#[derive(Clone, Copy)]
+pub enum Form {
+    /// By its path, or else from PATH, as in a container that shares the clone.
+    Portable,
+    /// By its path alone, as the first release wrote them.
+    Fixed,
+}
+
+const NOT_FOUND: &str = "git-seal: error: this repository has sealed files, and git-seal is not on PATH\\n\
+    hint: install git-seal here, or run \"git seal install\" if it has moved\\n";
+
+/// The shell command that starts git-seal, up to its arguments.
+fn start(program: &str, form: Form) -> String {
+    let path = text::shell_word(program);
+    match form {
+        Form::Portable => format!(
+            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' >&2; exit 127; }}; exec "$seal""#
+        ),
+        Form::Fixed => path,
+    }
+}
+
 /// The settings for our driver and for any of git-crypt's that we stand in for.
-pub fn settings(program: &str, git_crypt_drivers: &[String]) -> Vec<(String, String)> {
-    let run = text::shell_word(program);
+pub fn settings(program: &str, git_crypt_drivers: &[String], form: Form) -> Vec<(String, String)> {
+    let run = start(program, form);
     let template = run.replace('%', "%%");
     let front = format!(
         "{}-textconv{}",
         program.strip_suffix(env::consts::EXE_SUFFIX).unwrap_or(program),
         env::consts::EXE_SUFFIX
     );
-    // A bare path also spares git a shell for each file.
-    let textconv =
-        if files::is_executable(front.as_ref()) { text::shell_word(&front) } else { format!("{run} textconv --") };
+    let word = text::shell_word(&front);
+    let textconv = match form {
+        Form::Portable => format!(r#"test -x {word} && exec {word} "$1"; {run} textconv --"#),
+        Form::Fixed if files::is_executable(front.as_ref()) => word,
+        Form::Fixed => format!("{run} textconv --"),
+    };
     let mut settings = Vec::new();
     for driver in std::iter::once(DRIVER).chain(git_crypt_drivers.iter().map(String::as_str)) {
         settings.extend([
@@ -77,8 +101,23 @@ pub fn settings(program: &str, git_crypt_drivers: &[String]) -> Vec<(String, Str
 
 /// The filter under a second name, which the mirror gives to records and attributes files. They are
 /// not sealed, so it is not required, and `git check-attr` does not take them for sealed.
-pub fn watch_setting(program: &str) -> (String, String) {
-    ("filter.seal-watch.process".to_owned(), format!("{} filter-process", text::shell_word(program)))
+pub fn watch_setting(program: &str, form: Form) -> (String, String) {
+    ("filter.seal-watch.process".to_owned(), format!("{} filter-process", start(program, form)))
+}
+
+fn hook_settings(program: &str) -> impl Iterator<Item = (String, String)> {
+    CLIENT_HOOKS.iter().flat_map(|hook| hook.settings(&start(program, Form::Portable)))
+}
+
+/// Options with which one git command takes the work tree's sealed files as they are. They are
+/// inherited, so that command must write no object and start no pager.
+pub fn without_filters(session: &Session) -> Vec<String> {
+    let drivers = git_crypt_drivers(session).into_iter().chain([DRIVER.to_owned()]);
+    let options = |driver: String| {
+        ["process=", "clean=", "smudge=", "required=false"]
+            .map(|setting| ["-c".to_owned(), format!("filter.{driver}.{setting}")])
+    };
+    drivers.flat_map(options).flatten().collect()
 }
 
 /// The drivers that commits from before a migration name.
@@ -117,8 +156,13 @@ pub fn caching_settings(session: &Session) -> Vec<String> {
 pub fn install(session: &mut Session) -> Result<Installed> {
     let (repo, program) = (session.repo, program()?);
     let drivers = git_crypt_drivers(session);
-    let mut settings = settings(&program, &drivers);
-    settings.push(watch_setting(&program));
+    let mut settings = settings(&program, &drivers, Form::Portable);
+    settings.push(watch_setting(&program, Form::Portable));
+    let has_configured_hooks = repo.has_work_tree() && hooks::are_configurable(repo)?;
+    settings.extend(hook_settings(&program).filter(|_| has_configured_hooks));
+    if repo.has_work_tree() && repo.config.get(&format!("merge.{DRIVER}.driver")).is_none() {
+        Unmerged::note_all(&session.checkout)?;
+    }
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
     session.vault.has_filter = true;
@@ -130,19 +174,7 @@ pub fn install(session: &mut Session) -> Result<Installed> {
         }
         session.vault.write_mirror(&session.checkout)?;
         KeyStores::of(repo).hide_from_git(repo)?;
-        for hook in &CLIENT_HOOKS {
-            match hook.install(repo) {
-                Ok(hooks::State::Foreign) => session.console.warn(format_args!(
-                    "the {} hook is not ours, so it was left alone\nhint: {}",
-                    hook.name,
-                    hook.advice(repo)
-                )),
-                Ok(_) => {}
-                Err(error) => {
-                    session.console.warn(error.during(format_args!("the {} hook is not installed", hook.name)))
-                }
-            }
-        }
+        hooks::install(repo, session.console, has_configured_hooks)?;
     }
     Ok(Installed { global: false, program })
 }
@@ -160,19 +192,20 @@ pub fn uninstall(session: &Session) -> Result<()> {
         )
         .hint("run `git seal lock` first"));
     }
-    let all = [settings("", &git_crypt_drivers(session)), vec![watch_setting("")]].concat();
+    let mut all = settings("", &git_crypt_drivers(session), Form::Portable);
+    all.extend(hook_settings("").chain([watch_setting("", Form::Portable)]));
     remove_settings(|| session.repo.git(["config", "--local"]), &all)?;
     [GIT_CRYPT_MERGES, MIRROR].iter().try_for_each(|block| block.replace(session.repo, b""))?;
-    CLIENT_HOOKS.iter().try_for_each(|hook| hook.uninstall(session.repo))
+    hooks::uninstall(session.repo, session.console)
 }
 
 /// Makes every clone of this user's refuse plaintext at sealed paths, even before it is unlocked.
 pub fn install_globally() -> Result<Installed> {
     let program = program()?;
-    write_settings(|| Git::here(["config", "--global"]), &settings(&program, &[]))?;
+    write_settings(|| Git::here(["config", "--global"]), &settings(&program, &[], Form::Portable))?;
     Ok(Installed { global: true, program })
 }
 
 pub fn uninstall_globally() -> Result<()> {
-    remove_settings(|| Git::here(["config", "--global"]), &settings("", &[]))
+    remove_settings(|| Git::here(["config", "--global"]), &settings("", &[], Form::Portable))
 }

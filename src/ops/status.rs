@@ -8,14 +8,16 @@ use serde::Serialize;
 use super::{
     Session,
     finding::{Finding, Kind},
+    on_disk,
     rules::standing,
     team::{Person, groups, requests},
 };
 use crate::{
-    access::{Flaw, Gate, RecordId, Verdict, discover, stored_shape},
+    access::{Flaw, Gate, RecordId, Verdict, discover, policy::Protection, stored_shape, subtrees::Subtrees},
     blob::{self, Shape},
     error::Result,
     git::{
+        Entry,
         attributes::is_exempt,
         work_tree::{self, Untracked},
     },
@@ -81,13 +83,21 @@ pub fn run(session: &mut Session) -> Result<Status> {
         _ => Access::PartlyUnlocked,
     };
     let gate = session.gate()?;
-    let files = if session.repo.has_work_tree() { files(session, &gate)? } else { Vec::new() };
+    let mut entries =
+        if session.repo.has_work_tree() { gate.entries(&session.vault, &session.checkout)? } else { Vec::new() };
+    entries.dedup_by(|a, b| a.0.path == b.0.path);
+    let files = if session.repo.has_work_tree() { files(session, &gate, &entries)? } else { Vec::new() };
     let mut findings = log_findings(session)?;
     findings.extend(team_findings(session, &groups)?);
     for file in &files {
         findings.extend(file_finding(file, session.checkout.attributes(file.path.0.as_bstr())?.is_encrypted()));
     }
     if session.repo.has_work_tree() {
+        findings.extend(on_disk::unmerged(session)?);
+        for (entry, _) in &entries {
+            findings.extend(on_disk::findings(&session.checkout, entry)?);
+        }
+        findings.extend(subtree_findings(session)?);
         findings.extend(standing::weak_findings(session, &gate)?);
         findings.extend(standing::unsigned_finding(session, &gate)?);
     }
@@ -112,10 +122,10 @@ pub(super) fn on_disk(session: &Session, path: &gix::bstr::BStr) -> Result<OnDis
     })
 }
 
-fn files(session: &Session, gate: &Gate) -> Result<Vec<FileStatus>> {
+fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
     let mut files = Vec::new();
-    for (entry, protection) in gate.entries(&session.checkout)? {
+    for (entry, protection) in entries {
         let shape = stored_shape(&session.repo.objects, entry.id)?;
         let sealed_for = shape.key().map(|_| vault.group_of_blob(shape, || Ok(Vec::new()))).transpose()?.flatten();
         // A move that this person cannot confirm, being outside the new group, is shown as it stands.
@@ -146,7 +156,7 @@ fn files(session: &Session, gate: &Gate) -> Result<Vec<FileStatus>> {
             Shape::Sealed(_) => Stored::UnknownKey,
         };
         let work_tree = on_disk(session, entry.path.as_bstr())?;
-        files.push(FileStatus { path: PathName(entry.path), group: text::printable(group), stored, work_tree });
+        files.push(FileStatus { path: PathName(entry.path.clone()), group: text::printable(group), stored, work_tree });
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
         if let Some(group) = gate.protection(&session.checkout, path.as_bstr())?.group() {
@@ -160,7 +170,6 @@ fn files(session: &Session, gate: &Gate) -> Result<Vec<FileStatus>> {
         }
     }
     files.sort_by(|a, b| a.path.cmp(&b.path));
-    files.dedup_by(|a, b| a.path == b.path);
     Ok(files)
 }
 
@@ -170,7 +179,12 @@ fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
         Stored::Plaintext if !has_written_rule => return None,
         Stored::Plaintext => Finding::error(Kind::Plaintext, "is in the index in plaintext")
             .hint("run `git seal reseal`; if it was committed, see `git seal check --history`"),
-        Stored::Damaged => Finding::error(Kind::Malformed, "is damaged in the index").hint("run `git seal verify`"),
+        Stored::Damaged => {
+            Finding::error(Kind::Malformed, "is damaged in the index").hint("run `git seal verify`").hint(format!(
+                "if that is not committed, `git restore --source=HEAD --staged --worktree {}` undoes it",
+                file.path.argument()
+            ))
+        }
         Stored::UnknownKey => Finding::error(Kind::UnknownKey, "is sealed under a key that is not in the log")
             .hint("run `git fetch`, or ask its author to commit the records in .git-seal"),
         Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for another group than its rule says").hint(
@@ -179,6 +193,28 @@ fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
         _ => return None,
     };
     Some(finding.at(file.path.0.as_bstr()))
+}
+
+fn subtree_findings(session: &Session) -> Result<Vec<Finding>> {
+    let (subtrees, mut findings) = (Subtrees::in_index(&session.checkout)?, Vec::new());
+    for directory in subtrees.directories() {
+        let mut files = Vec::new();
+        for entry in session.checkout.entries_below("")?.into_iter().filter(|entry| entry.path.starts_with(directory)) {
+            files.extend(subtrees.own(&session.vault, &entry)?.then_some(PathName(entry.path)));
+        }
+        if !files.is_empty() {
+            let name = PathName::of(directory).argument();
+            let message = format!(
+                "came with a log of its own, and these files are sealed for its members:{}",
+                text::listing(&files)
+            );
+            let finding = Finding::warning(Kind::Subtree, message).hint(format!(
+                "to adopt them, copy their plaintext here from an unlocked clone of that repository, then run `git add {name}`"
+            ));
+            findings.push(finding.at(directory));
+        }
+    }
+    Ok(findings)
 }
 
 fn log_findings(session: &Session) -> Result<Vec<Finding>> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{Session, recovery, rewrite, setup};
+use super::{Session, recovery, remerge, rewrite, setup};
 use crate::{
     access::{Gate, GroupKeys, RecordId, Search},
     error::{Error, Result},
@@ -34,6 +34,10 @@ pub struct Unlocked {
 #[derive(Default, Serialize)]
 pub struct Opened {
     pub files: Vec<PathName>,
+    /// The files whose merge had failed for want of a key, and that are now merged and staged.
+    pub merged: Vec<PathName>,
+    /// Those of such files that now have conflict markers.
+    pub conflicted: Vec<PathName>,
     pub failed: Vec<Error>,
 }
 
@@ -50,8 +54,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
         Ok(()) if recovery_keys.is_empty() => by_membership(session, request)?,
         Ok(()) => recovery::unlock(session, &recovery_keys, request.group.as_deref())?,
     };
-    // The filter has to be in place before any plaintext is.
     session.vault.pin()?;
+    // The filter has to be in place before any plaintext is.
     setup::install(session)?;
     session.announce_members()?;
     for (group, keys) in keys {
@@ -123,13 +127,20 @@ pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
     for repo in std::iter::once(session.repo).chain(&others) {
         let staging = session.staging_in(repo)?;
         let checkout = Checkout::new(repo);
-        let entries: Vec<Entry> =
-            Gate::new(&session.vault, &checkout)?.entries(&checkout)?.into_iter().map(|(entry, _)| entry).collect();
+        let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
+        let entries: Vec<Entry> = Gate::new(&session.vault, &checkout)?
+            .entries(&session.vault, &checkout)?
+            .into_iter()
+            .map(|(entry, _)| entry)
+            .collect();
         let outcome = rewrite::open_files(repo, &mut session.vault, &checkout, &entries)?;
-        if !outcome.stale.is_empty() {
+        if !outcome.stale.is_empty() || !remerged.clean.is_empty() {
             staging.set(&outcome.stale)?;
+            staging.set(&remerged.clean)?;
             staging.commit()?;
         }
+        opened.merged.extend(remerged.clean.into_iter().map(|entry| PathName(entry.path)));
+        opened.conflicted.extend(remerged.conflicted);
         opened.files.extend(outcome.files);
         opened.failed.extend(outcome.failed);
     }

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::Session;
 use crate::{
+    access::subtrees::Subtrees,
     blob::Shape,
     error::{Code, Error, Result},
     git::{
@@ -42,10 +43,17 @@ pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
     }
     let blobs = sealed_blobs(session, whole_history)?;
     let mut progress = session.console.progress("Verifying", blobs.len());
+    let subtrees = Subtrees::in_index(&session.checkout)?;
     let mut report = Verified { blobs: 0, failed: Vec::new() };
     for (blob, path, commit) in blobs {
         progress.step();
         let mut content = session.repo.objects.read(blob)?;
+        // In a subtree's own commits its files are at the top.
+        let is_a_subtrees =
+            |key| subtrees.directories().any(|directory| subtrees.have_key(&session.vault, directory, key));
+        if Shape::of(&content).key().is_some_and(is_a_subtrees) {
+            continue;
+        }
         let outcome = if Shape::of(&content) == Shape::Plain {
             Err(Error::new(Code::Failed, "it is stored in plaintext").hint("see `git seal check --history`"))
         } else {

@@ -17,9 +17,16 @@ fn faults_in_the_clone_are_found_and_repaired() {
         ("git config merge.seal.driver true", "merge.seal.driver is stale"),
         ("git config filter.seal.required false", "required is off"),
         ("git config --global diff.seal.cachetextconv true && git log -p >/dev/null", "cachetextconv is on"),
-        ("sed -i.bak 's,/bin/git-seal,/moved/git-seal,' .git/config", "has moved or is gone"),
-        ("rm .git/hooks/pre-push", "pre-push hook is missing"),
-        ("chmod -x .git/hooks/pre-commit", "pre-commit hook is missing"),
+        // The first release's setting does not look on PATH.
+        (
+            "git config seal.program /moved/git-seal && git config filter.seal.process '/moved/git-seal filter-process'",
+            "has moved or is gone",
+        ),
+        ("rm .git/hooks/pre-push || git config --remove-section hook.seal-pre-push", "pre-push hook is missing"),
+        (
+            "chmod -x .git/hooks/pre-commit || git config --remove-section hook.seal-pre-commit",
+            "pre-commit hook is missing",
+        ),
         ("chmod 644 .git/seal/keys", "seal/keys, which holds keys"),
         ("chmod 640 ~/git-seal/keys/*", ".asc, which holds keys"),
         ("git cat-file blob :.env > .env", ".env is still ciphertext"),

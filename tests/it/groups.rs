@@ -1,17 +1,8 @@
 use crate::harness::*;
 
-/// Alice is in `default` and `prod`; Bob only in `default`.
-fn with_prod() -> [Person; 2] {
-    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
-    alice.write("prod.env", secret("prod"));
-    alice.seal("group create prod && git seal track --group prod prod.env");
-    alice.publish();
-    [alice, bob]
-}
-
 #[test]
 fn a_clone_is_unlocked_for_one_group_and_locked_for_another() {
-    let [alice, bob] = with_prod();
+    let [alice, bob] = Team::new().with_prod();
     bob.git("pull").says("locked for group prod");
     bob.seal("unlock").says("Still locked: prod");
     assert_sealed(bob.read("prod.env"));
@@ -36,7 +27,7 @@ fn a_clone_is_unlocked_for_one_group_and_locked_for_another() {
 
 #[test]
 fn removal_rotates_every_group_or_the_one_named() {
-    let [alice, _] = with_prod();
+    let [alice, _] = Team::new().with_prod();
     let keys = || [key_of(alice.blob(":.env")), key_of(alice.blob(":prod.env"))];
     alice.seal("member add --group prod bob@example.com --yes");
     let first = keys();
@@ -51,7 +42,7 @@ fn removal_rotates_every_group_or_the_one_named() {
 
 #[test]
 fn removing_someone_from_a_group_that_is_not_ours_is_reported() {
-    let [alice, bob] = with_prod();
+    let [alice, bob] = Team::new().with_prod();
     let carol = old_cert(&alice);
     alice.seal(&format!("member add --yes {carol} && git seal member add --yes --group prod {carol}"));
     alice.publish();
@@ -67,7 +58,7 @@ fn old_cert(person: &Person) -> &'static str {
 
 #[test]
 fn an_edited_rule_does_not_move_a_file_to_other_readers() {
-    let [alice, bob] = with_prod();
+    let [alice, bob] = Team::new().with_prod();
     bob.git("pull");
     bob.write(".gitattributes", bob.text(".gitattributes").replace(" seal-group=prod", ""));
     bob.git("add .gitattributes");
@@ -98,7 +89,7 @@ fn a_rule_that_names_no_group_leaves_untouched_files_unmodified() {
 
 #[test]
 fn a_wider_rule_leaves_files_in_their_group() {
-    let [alice, _] = with_prod();
+    let [alice, _] = Team::new().with_prod();
     alice.seal("track '*.env'");
     assert_eq!(alice.blob(":prod.env"), alice.blob("HEAD:prod.env"));
     alice.git("check-attr seal-group prod.env").says("seal-group: prod");
@@ -106,7 +97,7 @@ fn a_wider_rule_leaves_files_in_their_group() {
 
 #[test]
 fn a_merge_does_not_choose_between_groups() {
-    let [alice, _] = with_prod();
+    let [alice, _] = Team::new().with_prod();
     alice.commit(".env", secret("main"));
     alice.git("switch -c topic HEAD~ && git seal track --group prod ./.env");
     alice.commit(".env", secret("for prod only"));
@@ -120,7 +111,7 @@ fn a_merge_does_not_choose_between_groups() {
 
 #[test]
 fn group_names_are_checked() {
-    let [alice, _] = with_prod();
+    let [alice, _] = Team::new().with_prod();
     alice.try_seal("group create 'a b'").exits(2);
     alice.try_seal("group create PROD").exits(1).says("exists already");
     alice.try_seal("rotate --group nope").exits(1).says("no group `nope`");

@@ -92,21 +92,27 @@ fn pre_receive_rejects_what_clients_let_through() {
 }
 
 #[test]
-fn other_peoples_hooks_are_left_alone_and_the_advised_line_works() {
-    let team = Team::new();
-    let alice = team.founder().clone_into("second", "");
-    alice.write("../hooks/pre-commit", "#!/bin/sh\necho theirs\n");
-    alice.sh("chmod +x ../hooks/pre-commit && git config core.hooksPath ../hooks");
-    let advice = alice.seal("unlock").stderr;
-    assert_eq!(alice.text("../hooks/pre-commit"), "#!/bin/sh\necho theirs\n");
-    assert!(alice.path("../hooks/pre-push").exists() && !alice.path(".git/hooks/pre-push").exists());
+fn pre_push_goes_by_what_the_receiver_has_and_not_by_tracking_refs() {
+    for redirect in ["set-url --push origin ../public.git", "set-url origin ../public.git"] {
+        let alice = Team::new().founder();
+        covered_up_leak(&alice);
+        alice.git(&format!("push --no-verify && git init --bare ../public.git && git remote {redirect}"));
+        alice.try_git("push origin main").fails().says("is plaintext");
+        alice.at("../public.git").assert_no_leak();
+    }
+}
 
-    alice.append("../hooks/pre-commit", &advice[advice.find("git seal hook").unwrap()..]);
-    alice.stage_raw(".env", secret("leak"));
-    alice.try_git("commit -m leak").fails().says("theirs").says("is plaintext");
-    alice.seal("install").never_says("not ours");
-    alice.git("reset --hard && git seal lock && git seal uninstall");
-    assert!(alice.path("../hooks/pre-commit").exists() && !alice.path("../hooks/pre-push").exists());
+#[test]
+fn pre_push_asks_the_receiver_only_when_its_answer_matters() {
+    let alice = Team::new().founder();
+    let trace = alice.home.join("trace");
+    let traced = alice.with("GIT_TRACE", trace.to_str().unwrap());
+    traced.git("push origin HEAD:refs/heads/one");
+    assert!(!alice.text(&trace).contains("ls-remote"));
+    covered_up_leak(&alice);
+    alice.git("push --no-verify");
+    traced.git("push origin HEAD:refs/heads/two");
+    assert!(alice.text(&trace).contains("ls-remote"));
 }
 
 #[test]
@@ -118,16 +124,4 @@ fn our_own_hooks_are_upgraded_and_fail_clearly_without_the_binary() {
     assert_eq!(alice.text(".git/hooks/pre-commit"), include_str!("../../hooks/pre-commit"));
     std::fs::remove_file(team.path("bin/git-seal")).unwrap();
     alice.try_sh(".git/hooks/pre-commit").exits(1).says("git-seal is not on PATH");
-}
-
-#[test]
-fn the_entry_for_the_pre_commit_framework_catches_a_leak() {
-    let alice = Team::new().founder();
-    let entry = include_str!("../../.pre-commit-hooks.yaml")
-        .lines()
-        .find_map(|line| line.trim().strip_prefix("entry: "))
-        .unwrap();
-    alice.sh(entry);
-    alice.stage_raw(".env", secret("leak"));
-    alice.try_sh(entry).exits(1).says("is plaintext");
 }

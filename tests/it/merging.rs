@@ -1,11 +1,11 @@
 use crate::harness::*;
 
-fn lines(first: &str, last: &str) -> String {
+pub fn lines(first: &str, last: &str) -> String {
     format!("A={MARKER}-{first}\n1\n2\n3\n4\nZ={MARKER}-{last}\n")
 }
 
 /// `main` and `topic` each change `.env` from `lines("a", "z")`.
-fn diverged(ours: impl AsRef<[u8]>, theirs: impl AsRef<[u8]>) -> Person {
+pub fn diverged(ours: impl AsRef<[u8]>, theirs: impl AsRef<[u8]>) -> Person {
     let alice = Team::new().founder();
     alice.commit(".env", lines("a", "z"));
     alice.git("switch -c topic");
@@ -78,16 +78,91 @@ fn a_binary_conflict_keeps_ours_and_loses_neither_side() {
     alice.assert_no_leak();
 }
 
+/// `main` and `topic` have each merged the other's first change, and settled on these contents.
+pub fn criss_cross(first: [&str; 2], settled: [&str; 2]) -> Person {
+    let alice = diverged(first[0], first[1]);
+    alice.git("tag main-before && git tag topic-before topic");
+    for (branch, other, content) in [("topic", "main", settled[1]), ("main", "topic", settled[0])] {
+        alice.git(&format!("switch {branch}"));
+        alice.try_git(&format!("merge --no-commit {other}-before"));
+        alice.commit(".env", content);
+    }
+    assert_eq!(alice.git("merge-base --all main topic").stdout.lines().count(), 2);
+    alice
+}
+
 #[test]
-fn a_locked_clone_reports_a_conflict_and_keeps_ours() {
-    let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
-    alice.seal("lock");
-    alice.try_git("merge topic").exits(1).says("cannot merge .env: this clone is locked");
-    assert_eq!(alice.read(".env"), alice.blob("HEAD:.env"));
-    alice.seal("unlock");
-    alice.git("checkout --merge .env");
-    assert_eq!(alice.text(".env"), lines("ours", "theirs"));
+fn a_criss_cross_merge_of_a_binary_file_conflicts() {
+    let sides = [format!("\0{MARKER} main"), format!("\0{MARKER} topic")];
+    let alice = criss_cross([&sides[0], &sides[1]], [&sides[0], &sides[1]]);
+    for (branch, other, kept) in [("main", "topic", &sides[0]), ("topic", "main", &sides[1])] {
+        alice.git(&format!("switch {branch}"));
+        alice.try_git(&format!("merge {other}")).exits(1).says("it is binary");
+        assert_eq!((alice.status().as_str(), &alice.text(".env")), ("UU .env\n", kept));
+        alice.git("add .env && git merge --abort");
+    }
     alice.assert_no_leak();
+}
+
+#[test]
+fn rerere_replays_a_resolution_in_plaintext_and_can_forget_it() {
+    for auto_update in [false, true] {
+        let alice = diverged(lines("ours", "z"), lines("theirs", "z"));
+        alice.git(&format!("config rerere.enabled true && git config rerere.autoUpdate {auto_update}"));
+        alice.try_git("merge topic").exits(1);
+        alice.commit(".env", lines("resolved", "z"));
+        alice.git("reset --hard HEAD^");
+        alice.commit(".env", lines("ours", "later"));
+        alice.try_git("merge topic").exits(1).says("using previous resolution");
+        assert_eq!(alice.text(".env"), lines("resolved", "later"));
+        alice.git("rerere forget .env").says("Forgot resolution");
+        alice.git("commit -am again");
+        alice.assert_clean();
+        alice.assert_no_leak();
+    }
+}
+
+/// `release` and `fix` are from before `main` removed Bob.
+fn rotated_elsewhere(team: &Team) -> Person {
+    let [alice, _] = team.with_members(["alice", "bob"]);
+    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+    alice.commit(".env", lines("a", "z"));
+    for (branch, content) in [("release", lines("release", "z")), ("fix", lines("a", "fix"))] {
+        alice.git(&format!("switch -c {branch} main"));
+        alice.commit(".env", content);
+    }
+    alice.git("push --all && git switch main && git seal member remove bob@example.com && git commit -m remove");
+    alice
+}
+
+#[test]
+fn a_clean_merge_can_be_pushed_although_the_current_key_is_on_another_branch() {
+    for command in ["merge fix", "rebase fix", "rebase --apply fix", "cherry-pick fix"] {
+        let team = Team::new();
+        let alice = rotated_elsewhere(&team);
+        alice.git(&format!("switch release && git {command} && git push --force origin release"));
+        let fresh = alice.clone_into("fresh", "--single-branch --branch release");
+        fresh.seal("unlock && git seal check --history");
+        assert_eq!(fresh.text(".env"), lines("release", "fix"), "{command}");
+    }
+}
+
+#[test]
+fn a_change_from_after_a_removal_keeps_its_key_when_it_is_picked() {
+    let team = Team::new();
+    let alice = rotated_elsewhere(&team);
+    alice.commit(".env", lines("a", "after"));
+    alice.git("switch release && git cherry-pick main");
+    assert_eq!(key_of(alice.blob("HEAD:.env")), alice.current_key());
+    // Nobody else could open it yet.
+    alice.try_git("push origin release").fails().says("not in this commit's log");
+    alice.git("push origin main");
+    let pushed = alice.git("push origin release").says("only on another branch");
+    let fresh = alice.clone_into("fresh", "--branch release");
+    fresh.seal("check && git seal unlock");
+    assert_eq!(fresh.text(".env"), lines("release", "after"));
+    alice.sh(&format!("{} && git commit -m records && git push origin release", pushed.hint("reseal")));
+    alice.seal("check").never_says("warning");
 }
 
 #[test]
@@ -186,4 +261,17 @@ fn results_equal_gits_own_on_random_edits() {
         }
         alice.git("merge --abort");
     }
+}
+
+/// Git sets staged edits aside for a merge, and puts them back with `stash apply --index`.
+#[test]
+fn a_refused_merge_keeps_what_was_staged_under_a_newer_key() {
+    let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+    alice.seal("rotate --lazy && git commit -m rotate");
+    alice.write(".env", lines("staged", "z"));
+    alice.git("add .env");
+    alice.try_git("merge topic").fails();
+    assert_eq!((alice.text(".env"), alice.status()), (lines("staged", "z"), "M  .env\n".into()));
+    alice.git("stash && git stash pop --index");
+    assert_eq!((alice.text(".env"), alice.status()), (lines("staged", "z"), "M  .env\n".into()));
 }

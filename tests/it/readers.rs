@@ -2,15 +2,6 @@
 
 use crate::harness::*;
 
-/// Alice is in `prod`, and Bob is not. Bob's clone has yet to pull it.
-fn with_prod(team: &Team) -> [Person; 2] {
-    let [alice, bob] = team.with_members(["alice", "bob"]);
-    alice.write("prod.env", secret("prod"));
-    alice.seal("group create prod && git seal track --group prod prod.env");
-    alice.publish();
-    [alice, bob]
-}
-
 fn prod_key(person: &Person) -> String {
     person.seal("member list --group prod --json").json()["groups"][0]["current_key"].as_str().unwrap().to_owned()
 }
@@ -18,7 +9,7 @@ fn prod_key(person: &Person) -> String {
 #[test]
 fn a_conflict_with_another_groups_blob_is_resolved_for_the_paths_own_group() {
     for team in Team::in_each_format() {
-        let [alice, bob] = with_prod(&team);
+        let [alice, bob] = team.with_prod();
         bob.git("pull && sed -i 's/ seal-group=prod//' .gitattributes && git add .gitattributes");
         bob.stage_raw("prod.env", bob.pipe("LOG=debug\n", "git seal clean -- .env").bytes);
         bob.force_publish();
@@ -37,7 +28,7 @@ fn a_conflict_with_another_groups_blob_is_resolved_for_the_paths_own_group() {
 #[test]
 fn a_blob_at_another_groups_path_stays_sealed() {
     for team in Team::in_each_format() {
-        let [alice, bob] = with_prod(&team);
+        let [alice, bob] = team.with_prod();
         bob.git("pull && git switch -c feature");
         let blob = bob.blob("HEAD:prod.env");
         bob.stage_raw("fixtures/.env", &blob);
@@ -60,7 +51,7 @@ fn a_blob_at_another_groups_path_stays_sealed() {
 
 #[test]
 fn a_file_that_is_copied_or_moved_keeps_its_readers_until_its_owner_says() {
-    let [alice, _] = with_prod(&Team::new());
+    let [alice, _] = Team::new().with_prod();
     for command in [
         "mkdir -p secrets && cp prod.env secrets/db",
         "mkdir -p secrets && git mv prod.env secrets/db && echo A=1 >> secrets/db",
@@ -75,7 +66,7 @@ fn a_file_that_is_copied_or_moved_keeps_its_readers_until_its_owner_says() {
 
 #[test]
 fn a_plain_name_does_not_take_a_deeper_file_of_another_group_unasked() {
-    let [alice, _] = with_prod(&Team::new());
+    let [alice, _] = Team::new().with_prod();
     alice.write("deploy/app.yml", secret("deploy"));
     alice.write("app.yml", secret("top"));
     alice.seal("track --group prod deploy/ && git commit -m deploy");
@@ -102,7 +93,7 @@ fn lock_seals_no_edit_for_another_group_than_its_git_crypt_blob_had() {
 #[test]
 fn an_admin_of_default_cannot_take_over_another_group() {
     for team in Team::in_each_format() {
-        let [alice, bob] = with_prod(&team);
+        let [alice, bob] = team.with_prod();
         let key = prod_key(&alice);
         bob.seal("member remove --yes alice@example.com && git seal member add --yes alice@example.com");
         bob.seal("group create prod && git seal member add --yes --group prod alice@example.com");
@@ -198,7 +189,7 @@ fn a_removal_counts_as_soon_as_a_shallow_clone_is_deepened() {
 #[test]
 fn a_copy_gets_a_log_of_its_own() {
     let team = Team::new();
-    let [alice, bob] = with_prod(&team);
+    let [alice, bob] = team.with_prod();
     let copy = team.path("copy.git").display().to_string();
     let publish = format!(
         "git init --bare {copy} && cp {}/hooks/pre-receive {copy}/hooks && git commit -m fresh && git push {copy} main",
@@ -241,7 +232,7 @@ fn a_copy_gets_a_log_of_its_own() {
 
 #[test]
 fn content_that_was_moved_without_git_does_not_change_groups_unasked() {
-    let [alice, _] = with_prod(&Team::new());
+    let [alice, _] = Team::new().with_prod();
     let settings = "HOST=db.example.com\nUSER=billing-app\nREGION=eu-central\nPASSWORD=";
     alice.commit("prod.env", format!("{settings}hunter2-prod\n"));
     // Alike but for the secret, which is what two environments are.

@@ -64,6 +64,7 @@ impl Vault<'_> {
         }
         self.follow_replacement(checkout, trust)?;
         let mut tips = history::tips(self.repo)?;
+        self.head = tips.head;
         self.take_back(checkout, &tips)?;
         tips.all.extend(commits);
 

@@ -8,6 +8,7 @@ use crate::{
         Action, Flaw, Ledger, Log, Record, RecordId, Rule, Vault,
         discover::{self, Found},
         memory::Memory,
+        subtrees,
     },
     error::{Code, Error, Result},
     git::{Checkout, ObjectId, history},
@@ -88,7 +89,10 @@ impl Vault<'_> {
         trust: &[String],
     ) -> Result<Option<Ledger>> {
         let Some(first) = found.first() else { return Ok(None) };
-        let survey = self.survey(found)?;
+        let mut survey = self.survey(found)?;
+        if trust.is_empty() && survey.roots.len() > 1 {
+            self.drop_subtrees(&mut survey, search, head)?;
+        }
         let lost = || survey.first_flaw.clone().unwrap_or_else(|| Flaw::Orphan.error(first.subject()));
         let own = survey.roots.iter().map(|root| root.id).find(|root| self.memory.unpublished.contains(root));
         let mut preferred = Vec::new();
@@ -128,6 +132,31 @@ impl Vault<'_> {
             }
         }
         Ok(survey)
+    }
+
+    /// Leaves out the roots that came with subtrees. Anyone who can push can make the real log look like
+    /// one, so a person who is named in it has to choose, unless they founded the other.
+    fn drop_subtrees(&self, survey: &mut Survey, search: Search, head: Option<ObjectId>) -> Result<()> {
+        let (objects, tip) = (&self.repo.objects, if let Search::Guard(commit) = search { commit } else { head });
+        let Some(tree) = tip.and_then(|tip| history::tree_of(self.repo, tip)) else { return Ok(()) };
+        let here = discover::in_tree(objects, tree)?;
+        let Some(top) = survey.roots.iter().find(|root| here.iter().any(|(name, _)| *name == root.id)) else {
+            return Ok(());
+        };
+        let mut brought = HashSet::new();
+        for merge in history::commits_between(self.repo, None, tip.as_slice(), &["--merges"])? {
+            let merge = objects.commit(merge)?;
+            let merged = subtrees::merged_in(objects, top.id, merge.tree, &merge.parents)?;
+            brought.extend(merged.into_iter().flat_map(|(_, records)| records));
+        }
+        let names = |key: &str| survey.mentions.iter().any(|(id, person)| person == key && brought.contains(id));
+        if matches!(search, Search::Guard(_))
+            || self.keychain.among(names)?.is_empty()
+            || !self.keychain.among(|key| key == top.body.author)?.is_empty()
+        {
+            survey.roots.retain(|root| !brought.contains(&root.id));
+        }
+        Ok(())
     }
 
     /// The first root in a commit's history that the commit's own log has not replaced.

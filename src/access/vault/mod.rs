@@ -41,6 +41,8 @@ pub struct Vault<'a> {
     /// Why the stored keys could not be read.
     keys_unreadable: Option<Error>,
     pub(super) refreshed: bool,
+    /// HEAD, as of the last refresh.
+    pub head: Option<ObjectId>,
     /// Whether git knows our filter. A mirror that names an unknown one would switch off git-crypt's.
     pub has_filter: bool,
     /// What is wrong with the record files that are checked out.
@@ -76,6 +78,7 @@ impl<'a> Vault<'a> {
             keys_unreadable,
             memory,
             refreshed: false,
+            head: None,
             has_filter: repo.config.get("filter.seal.required").is_some(),
             flaws: Vec::new(),
             unusable_records: Default::default(),

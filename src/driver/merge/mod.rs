@@ -2,26 +2,28 @@
 //! not, so the result is sealed here.
 
 mod diff;
+mod merger;
 mod three_way;
+mod unmerged;
+mod version;
 
 use std::{fs, path::Path};
 
-use gix::bstr::BStr;
+use gix::bstr::{BStr, ByteSlice};
 
+pub use merger::{Merger, Outcome};
 pub use three_way::Markers;
+pub use unmerged::Unmerged;
 
+use super::caller::Caller;
 use crate::{
-    access::{
-        Gate, Vault,
-        policy::{self, Refusal},
-    },
+    access::Vault,
     blob::Shape,
     console::Console,
-    error::{Code, Error, OnFile, Result},
+    error::{Code, OnFile, Result},
     files::{self, Access},
     git::{Checkout, Repo},
     identity::Keychain,
-    text::{self, PathName},
 };
 
 /// The files that git passes. The result replaces `ours`.
@@ -29,21 +31,6 @@ pub struct Sides<'a> {
     pub base: &'a Path,
     pub ours: &'a Path,
     pub theirs: &'a Path,
-}
-
-struct Version {
-    stored: Vec<u8>,
-    plaintext: Vec<u8>,
-    /// `None` if it was not sealed.
-    group: Option<String>,
-}
-
-impl Version {
-    fn open(file: &Path, vault: &mut Vault, checkout: &Checkout) -> Result<Self> {
-        let stored = fs::read(file).on_file("read", file)?;
-        let plaintext = vault.open_blob(checkout, &mut stored.clone(), None)?.to_vec();
-        Ok(Self { group: vault.group_of(&stored)?, stored, plaintext })
-    }
 }
 
 /// Returns whether the merge was clean. On any error `ours` is untouched, and git reports a conflict.
@@ -55,61 +42,67 @@ pub fn run(
     sides: &Sides,
     markers: &Markers,
 ) -> Result<bool> {
-    let (checkout, name) = (Checkout::new(repo), PathName::of(path).argument());
-    let mut vault = Vault::open(repo, console, keychain)?;
-    vault.refresh_once(&checkout)?;
-    let mut open = |file: &Path| Version::open(file, &mut vault, &checkout);
-    let (base, ours, theirs) = (open(sides.base)?, open(sides.ours)?, open(sides.theirs)?);
-
-    if let Some((ours, theirs)) = ours.group.as_ref().zip(theirs.group.as_ref()).filter(|(ours, theirs)| ours != theirs)
-    {
-        return Err(Error::new(
-            Code::Untrusted,
-            format!("one side sealed it for group {ours} and the other for {theirs}"),
-        )
-        .hint("merge it by hand, so that no edit reaches the wrong readers"));
+    let (checkout, caller) = (Checkout::new(repo), Caller::find(repo));
+    let read = |file: &Path| fs::read(file).on_file("read", file);
+    let stored = [read(sides.base)?, read(sides.ours)?, read(sides.theirs)?];
+    let [base, ours, theirs] = stored.each_ref().map(Vec::as_slice);
+    // In place, since no plaintext may reach a file of ours.
+    let give_plaintext = |text: &[u8]| fs::write(sides.ours, text).on_file("write", sides.ours);
+    if is_replay(repo, &stored)? {
+        let merged = three_way::merge(base, ours, theirs, three_way::Style::Merge, markers);
+        return give_plaintext(&merged.text).map(|()| merged.conflicts == 0);
     }
-    let origins: Vec<String> = ours.group.iter().chain(&theirs.group).cloned().collect();
-    let subject = Gate::new(&vault, &checkout)?.subject(&checkout, path, origins)?;
-    let is_sealed = policy::merge_is_sealed(&subject, !subject.origins.is_empty());
-    let group = subject.origins.first().map(String::as_str).or(subject.protection.group()).filter(|_| is_sealed);
 
-    let merged;
-    let (result, clean) = if ours.plaintext == theirs.plaintext || base.plaintext == theirs.plaintext {
-        (&ours.plaintext, true)
-    } else if base.plaintext == ours.plaintext {
-        (&theirs.plaintext, true)
-    } else if [&base, &ours, &theirs].iter().any(|version| text::is_binary(&version.plaintext)) {
-        return Err(Error::failed("it is binary, and both sides changed it")
-            .hint(format!("ours is kept; `git checkout --theirs {name}` takes the other side")));
-    } else {
-        // The other styles quote the base, which must not reach readers that it did not have.
-        let may_quote_base = base.group.is_none() || base.group.as_deref() == group;
-        let style = three_way::Style::named(repo.config.get("merge.conflictStyle").filter(|_| may_quote_base));
-        merged = three_way::merge(&base.plaintext, &ours.plaintext, &theirs.plaintext, style, markers);
-        (&merged.text, merged.conflicts == 0)
-    };
-
-    let whole_side =
-        [&ours, &theirs].into_iter().find(|side| side.plaintext == *result && Shape::of(&side.stored) != Shape::Plain);
-    let is_about_readers = matches!(
-        policy::sealing_key(vault.knowledge(), &subject),
-        Err(Refusal::OtherOrigin { .. } | Refusal::RuleMoved { .. } | Refusal::DisputedPath(_))
-    );
-    let stored = match (is_sealed.then(|| vault.sealing_key(path, &subject)), whole_side.filter(|_| !is_about_readers))
-    {
-        (None, _) => result.clone(),
-        (Some(Ok(key)), _) => key.seal(result)?.to_vec(),
-        // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
-        (Some(Err(_)), Some(side)) => side.stored.clone(),
-        (Some(Err(error)), None) if error.code == Code::NoKey => {
-            return Err(
-                error.hint(format!("during a merge, use `git seal rotate --lazy`, then `git checkout --merge {name}`"))
-            );
+    let is_inner = is_inner(&checkout, path, markers)?;
+    let outcome = Vault::open(repo, console, keychain).and_then(|mut vault| {
+        vault.refresh_once(&checkout)?;
+        let mut merger = Merger { vault: &mut vault, checkout: &checkout, path, is_inner };
+        let outcome = match caller {
+            Caller::Rerere => merger.in_plaintext([base, ours, theirs], markers),
+            _ => merger.sealed([base, ours, theirs], markers),
+        };
+        vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
+        outcome
+    });
+    if !is_inner && !matches!(caller, Caller::Rerere | Caller::Preview) {
+        match &outcome {
+            Ok(_) => Unmerged::forget(repo, path)?,
+            Err(_) => Unmerged::note(repo, path, [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?], markers)?,
         }
-        (Some(Err(error)), None) => return Err(error),
+    }
+    let (result, is_clean) = match outcome {
+        Ok(Outcome::Clean(result)) => (result, true),
+        Ok(Outcome::Conflict(result)) => (result, false),
+        // Git takes whatever an inner merge leaves for the base, so it must not be left with ours.
+        Ok(Outcome::Binary) if is_inner => (base.to_vec(), false),
+        Err(_) if is_inner => (version::put_off(&repo.objects, [base, ours, theirs])?, false),
+        Ok(Outcome::Binary) => return Err(Outcome::binary_error(path)),
+        Err(error) if matches!(error.code, Code::Untrusted | Code::Damaged) => return Err(error),
+        Err(error) => return Err(error.hint("the file has only our side for now; `git seal unlock` merges it again")),
     };
-    files::replace(sides.ours, &stored, Access::Private)?;
-    vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
-    Ok(clean)
+    match Shape::of(&result) {
+        Shape::Plain => give_plaintext(&result)?,
+        _ => files::replace(sides.ours, &result, Access::Private)?,
+    }
+    Ok(is_clean)
+}
+
+/// Whether rerere is applying a recorded resolution. It passes text from the work tree, which is no
+/// object, and puts the result there without smudging it.
+fn is_replay(repo: &Repo, stored: &[Vec<u8>; 3]) -> Result<bool> {
+    let ours = &stored[1];
+    Ok(!stored.iter().any(|content| Shape::of(content).is_ciphertext())
+        && ours.lines().any(|line| !line.is_empty() && line.iter().all(|byte| *byte == b'<'))
+        && repo.objects.size(repo.objects.id_of(ours)?).is_none())
+}
+
+/// Whether git is merging several merge bases into one. It then makes the markers longer by two at
+/// each level, which is all that git before 2.44 tells.
+fn is_inner(checkout: &Checkout, path: &BStr, markers: &Markers) -> Result<bool> {
+    if markers.theirs != Markers::UNLABELLED.theirs {
+        return Ok(markers.theirs.starts_with(Markers::INNER.theirs));
+    }
+    let attributes = checkout.attributes(path)?;
+    let usual = attributes.value("conflict-marker-size").and_then(|size| size.parse().ok()).filter(|size| *size > 0);
+    Ok(markers.size >= usual.unwrap_or(Markers::UNLABELLED.size) + 2)
 }

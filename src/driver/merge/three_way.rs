@@ -34,6 +34,14 @@ pub struct Markers<'a> {
     pub theirs: &'a [u8],
 }
 
+impl Markers<'static> {
+    /// For when git gives no labels.
+    pub const UNLABELLED: Self = Self { size: 7, base: b"base", ours: b"ours", theirs: b"theirs" };
+    /// Git's own for a merge of merge bases.
+    pub const INNER: Self =
+        Self { size: 9, base: b"base", ours: b"Temporary merge branch 1", theirs: b"Temporary merge branch 2" };
+}
+
 pub struct Merged {
     pub text: Vec<u8>,
     pub conflicts: usize,

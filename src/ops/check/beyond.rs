@@ -1,6 +1,6 @@
 //! Rules that a commit does not have, and that the hooks hold its new plaintext to all the same.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, rc::Rc};
 
 use gix::bstr::BStr;
 
@@ -17,7 +17,7 @@ pub enum Beyond {
     #[default]
     Nothing,
     /// For the index: what the clone remembers, and the rules that are written but not staged yet.
-    Checkout(Box<Gate>),
+    Checkout(Rc<Gate>),
     /// What the clone remembers, for these commits, which no remote has.
     Memory(HashSet<ObjectId>),
     /// On the server: what this commit of the default branch seals.

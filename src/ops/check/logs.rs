@@ -6,7 +6,7 @@ use std::{
 };
 
 use crate::{
-    access::{Action, Flaw, Ledger, Log, Record, RecordId, discover, record::LOG_DIR},
+    access::{Action, Flaw, Ledger, Log, Record, RecordId, discover, record::LOG_DIR, subtrees},
     blob::KeyId,
     error::{Error, Result},
     git::ObjectId,
@@ -27,6 +27,8 @@ pub struct Logs<'s> {
     session: &'s Session<'s>,
     /// The root that the refresh settled on, or else the first that was seen.
     root: Option<RecordId>,
+    /// The roots of the logs that came with subtrees.
+    subtrees: Vec<RecordId>,
     parsed: HashMap<(RecordId, ObjectId), Result<Record, Flaw>>,
     /// A record's id fixes all that it follows, so what verified in one tree does in all.
     authentic: HashSet<Rc<str>>,
@@ -41,6 +43,7 @@ impl<'s> Logs<'s> {
         Self {
             session,
             root,
+            subtrees: Vec::new(),
             parsed: HashMap::new(),
             authentic: HashSet::new(),
             verified: HashMap::new(),
@@ -51,6 +54,17 @@ impl<'s> Logs<'s> {
     /// Equal for trees with equal logs.
     pub fn directory(&self, tree: ObjectId) -> Result<Option<ObjectId>> {
         Ok(self.session.repo.objects.lookup(tree, LOG_DIR.into())?.map(|(_, id)| id))
+    }
+
+    /// Learns of the logs that a merge into ours puts in subdirectories, and returns the parents that have them.
+    pub fn note_subtrees(&mut self, tree: ObjectId, parents: &[ObjectId]) -> Result<Vec<ObjectId>> {
+        let (objects, mut found) = (&self.session.repo.objects, Vec::new());
+        let Some(root) = self.root.filter(|_| parents.len() > 1) else { return Ok(found) };
+        for (parent, records) in subtrees::merged_in(objects, root, tree, parents)? {
+            self.subtrees.extend(records);
+            found.push(parent);
+        }
+        Ok(found)
     }
 
     pub fn keys(&mut self, tree: ObjectId) -> Result<Rc<Keys>> {
@@ -115,9 +129,12 @@ impl<'s> Logs<'s> {
             self.root.or_else(|| records.iter().find(|record| record.body.action == Action::Init).map(|root| root.id));
         let Some(root) = self.root.or_else(|| records.first().map(|record| record.id)) else { return Ok(outcome) };
 
-        // The history of a copy has the original's log, and is judged by that.
+        // The history of a copy has the original's log, and is judged by that. So is a subtree's.
         let is_here = |id: &RecordId| records.iter().any(|record| record.id == *id);
-        let replaced = self.replaced_roots()?.iter().copied().find(is_here).filter(|_| !is_here(&root));
+        let is_root =
+            |id: &&RecordId| records.iter().any(|record| record.id == **id && record.body.action == Action::Init);
+        let others = self.replaced_roots()?.iter().chain(self.subtrees.iter().filter(is_root));
+        let replaced = others.copied().find(is_here).filter(|_| !is_here(&root));
         let mut log = Log::new(replaced.unwrap_or(root));
         let refused = log.extend(&records, |record| self.authentic.contains(&record.text));
         outcome.flaws.extend(refused.into_iter().map(|(index, flaw)| (sources[index].0, sources[index].1, flaw)));

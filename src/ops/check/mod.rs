@@ -10,7 +10,11 @@ mod snapshot;
 mod sources;
 mod unsealed;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::{
+    cell::OnceCell,
+    collections::{BTreeSet, HashMap, HashSet},
+    rc::Rc,
+};
 
 use gix::bstr::{BString, ByteSlice};
 use serde::Serialize;
@@ -62,6 +66,8 @@ pub struct Checker<'s> {
     reported: HashSet<(Kind, BString, Option<ObjectId>)>,
     /// Keys whose records a later commit of the same push supplies.
     forgiven: HashSet<KeyId>,
+    /// The trees of the branches that everyone can fetch.
+    published: OnceCell<Vec<ObjectId>>,
     /// The blobs that the checked commits bring, with a commit and a path for each.
     pub new_blobs: Vec<(KeyId, BString, Option<ObjectId>)>,
     pub findings: Vec<Finding>,
@@ -86,10 +92,10 @@ pub fn run(session: &mut Session, scope: &Scope) -> Result<Checked> {
         }
     };
     // A range is held to the log of the commit that it starts from, which it cannot have chosen.
-    let first = commits.first().filter(|_| matches!(scope, Scope::Range(_)));
-    let base =
-        first.map(|first| repo.objects.commit(*first)).transpose()?.and_then(|first| first.parents.first().copied());
-    let base = base.filter(|base| repo.objects.commit(*base).is_ok());
+    let base = match scope {
+        Scope::Range(range) => history::start_of(repo, range, commits.first().copied())?,
+        _ => None,
+    };
     session.vault.refresh_with(
         &session.checkout,
         Search::Guard(base.or(head)),
@@ -99,7 +105,7 @@ pub fn run(session: &mut Session, scope: &Scope) -> Result<Checked> {
 
     let mut checker = Checker::new(session)?;
     match scope {
-        Scope::Staged => checker.staged()?,
+        Scope::Staged => checker.staged(false)?,
         Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
         Scope::History | Scope::Range(_) => checker.commits(&commits)?,
     }
@@ -127,6 +133,7 @@ impl<'s> Checker<'s> {
             shallow: history::shallow_boundary(session.repo)?,
             reported: HashSet::new(),
             forgiven: HashSet::new(),
+            published: OnceCell::new(),
             new_blobs: Vec::new(),
             findings: Vec::new(),
         })
@@ -141,6 +148,10 @@ impl<'s> Checker<'s> {
 
     /// Checks what each commit changes. Parents come before their children.
     pub fn commits(&mut self, commits: &[ObjectId]) -> Result<()> {
+        for &commit in commits.iter().filter(|commit| !self.shallow.contains(*commit)) {
+            let commit = self.session.repo.objects.commit(commit)?;
+            self.logs.note_subtrees(commit.tree, &commit.parents)?;
+        }
         let mut progress = self.session.console.progress("Checking commits", commits.len());
         commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))
     }
@@ -160,7 +171,9 @@ impl<'s> Checker<'s> {
         whole: bool,
     ) -> Result<()> {
         let (mut parents, mut inherited) = (Vec::new(), Vec::new());
-        for &parent in parent_commits {
+        // The paths of a subtree's own commit mean other files than ours do.
+        let subtrees = self.logs.note_subtrees(tree, parent_commits)?;
+        for &parent in parent_commits.iter().filter(|parent| !subtrees.contains(parent)) {
             let tree = self.tree_of(parent)?;
             parents.push(tree);
             inherited.push(self.ancestry.of_commit(parent, tree)?);
@@ -170,18 +183,16 @@ impl<'s> Checker<'s> {
         self.snapshot(&snapshot::Snapshot { tree, parents, inherited, signed, commit, whole })
     }
 
-    /// Checks the commit that the index would make.
-    pub fn staged(&mut self) -> Result<()> {
+    /// Checks the commit that the index would make: what it changes, or with `whole` all of it.
+    pub fn staged(&mut self, whole: bool) -> Result<()> {
         let repo = self.session.repo;
         repo.work_tree()?;
-        let written =
-            repo.git(["write-tree"]).run().map_err(|error| error.hint("resolve any merge conflicts first"))?;
-        let tree = ObjectId::from_hex(written.trim()).map_err(|_| Error::failed("`git write-tree` gave no tree"))?;
+        let tree = repo.index_tree()?;
         let parents: Vec<ObjectId> = repo.head()?.into_iter().chain(history::merging(repo)?).collect();
-        self.beyond = Beyond::Checkout(self.session.gate()?.into());
-        self.tree(tree, &parents, None, false)?;
+        let (gate, mut files) = (Rc::new(self.session.gate()?), Vec::new());
+        self.beyond = Beyond::Checkout(gate.clone());
+        self.tree(tree, &parents, None, whole)?;
 
-        let (gate, mut files) = (self.session.gate()?, Vec::new());
         for (path, blob) in std::mem::take(&mut self.staged) {
             let mut before = Vec::new();
             for &parent in &parents {
@@ -218,6 +229,26 @@ impl<'s> Checker<'s> {
         }
         self.tips = tips;
         Ok(())
+    }
+
+    /// The group of a key whose record is on a published branch, where any full clone finds it.
+    fn published_group(&self, key: KeyId) -> Result<Option<String>> {
+        let repo = self.session.repo;
+        let mut groups = self.session.vault.state().into_iter().flat_map(|state| &state.groups);
+        let Some((group, record)) = groups.find_map(|(name, group)| Some((name, group.keys.get(&key)?))) else {
+            return Ok(None);
+        };
+        if self.published.get().is_none() {
+            let tips = history::tips(repo)?;
+            let tips = if repo.has_work_tree() { tips.remote } else { tips.all };
+            self.published.get_or_init(|| tips.into_iter().filter_map(|tip| history::tree_of(repo, tip)).collect());
+        }
+        for tree in self.published.get().into_iter().flatten() {
+            if repo.objects.lookup(*tree, record.path().as_bstr())?.is_some() {
+                return Ok(Some(group.clone()));
+            }
+        }
+        Ok(None)
     }
 
     /// Each problem is reported for the first commit that has it.

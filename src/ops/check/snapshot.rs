@@ -9,7 +9,7 @@ use gix::bstr::{BStr, BString, ByteSlice};
 
 use super::{Checker, ancestry::Records, beyond::Beyond};
 use crate::{
-    access::{RecordId, Rules},
+    access::{RecordId, Rules, subtrees::Subtrees},
     blob::{self, Head, Shape},
     error::{Error, Result},
     git::{
@@ -268,10 +268,29 @@ impl Checker<'_> {
             Finding::error(Kind::WrongGroup, message)
                 .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
         };
+        let objects = &self.session.repo.objects;
         let is_foreign = attributes.setting(FOREIGN).is_some() && !attributes.is_unset(FOREIGN);
         Ok(match (keys.get(&head.key), attributes.rule()) {
             (None, None) if is_foreign && signed.is_empty() => None,
+            (None, _)
+                if Subtrees::above(objects, snapshot.tree, path)?.have_key(&self.session.vault, path, head.key) =>
+            {
+                None
+            }
             (_, None) if self.is_ruled_at_tips(path, None)? => None,
+            (Some(groups), None)
+                if self
+                    .rules
+                    .attributes_in_any_case(snapshot.tree, path)?
+                    .rule()
+                    .is_some_and(|group| groups == &[group]) =>
+            {
+                let message = "matches its rule only where case is ignored, so it stays ciphertext in other clones";
+                Some(
+                    Finding::warning(Kind::Uncovered, message)
+                        .hint(format!("run `git seal track --group {} {name}`", groups[0])),
+                )
+            }
             (groups, None) => {
                 let finding = Finding::error(
                     Kind::Uncovered,
@@ -287,6 +306,16 @@ impl Checker<'_> {
                 })
             }
             (None, Some(_)) if self.forgiven.contains(&head.key) => None,
+            // Git runs no hook that could add the record to a clean merge, rebase or cherry-pick.
+            (None, Some(group))
+                if snapshot.commit.is_some()
+                    && signed.iter().all(|own| own == group)
+                    && self.published_group(head.key)?.is_some_and(|listed| listed == group) =>
+            {
+                let message = format!("is sealed under key {}, whose record is only on another branch", head.key);
+                let hint = "a clone of this branch alone could not open it; `git seal reseal` stages the record";
+                Some(Finding::warning(Kind::UnknownKey, message).hint(hint))
+            }
             (None, Some(_)) => Some(
                 Finding::error(
                     Kind::UnknownKey,

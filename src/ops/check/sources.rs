@@ -26,7 +26,7 @@ pub struct Source {
 pub fn all(session: &Session, gate: &Gate) -> Result<Vec<Source>> {
     let checkout = &session.checkout;
     let mut sources = Vec::new();
-    for (entry, _) in gate.entries(checkout)? {
+    for (entry, _) in gate.entries(&session.vault, checkout)? {
         let is_sealed = session.repo.objects.size(entry.id).is_some()
             && stored_shape(&session.repo.objects, entry.id)?.is_ciphertext();
         sources.extend(is_sealed.then(|| Source { path: entry.path.clone(), blob: Some(entry.id) }));

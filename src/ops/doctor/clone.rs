@@ -9,34 +9,23 @@ use crate::{
     error::Result,
     files,
     git::{
-        hooks::{CLIENT_HOOKS, State},
-        nul_separated, work_tree,
+        hooks::{self, CLIENT_HOOKS, Health},
+        nul_separated, private, work_tree,
     },
     ops::{
         Session,
-        finding::{Finding, Kind},
-        journal, setup, unlock,
+        finding::{Finding, Kind, Severity},
+        journal, on_disk,
+        setup::{self, Form},
+        unlock,
     },
     text,
 };
 
-pub fn findings(session: &Session) -> Result<Vec<Finding>> {
+/// `try_hooks` runs each hook up to its guard.
+pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
     let mut findings = config(session)?;
-    for hook in &CLIENT_HOOKS {
-        match hook.state(session.repo)? {
-            State::Missing => findings.push(
-                Finding::error(Kind::Hook, format!("the {} hook is missing or out of date", hook.name)).fixable(),
-            ),
-            State::Foreign => findings.push(
-                Finding::warning(
-                    Kind::Hook,
-                    format!("the {} hook is someone else's and does not call git-seal", hook.name),
-                )
-                .hint(hook.advice(session.repo)),
-            ),
-            State::Installed | State::Delegating => {}
-        }
-    }
+    findings.extend(hooks(session, try_hooks)?);
     for path in loose_paths(session)? {
         findings.push(
             Finding::error(
@@ -49,7 +38,27 @@ pub fn findings(session: &Session) -> Result<Vec<Finding>> {
     if let Err(error) = session.vault.require_readable_keys() {
         findings.push(Finding::from_error(Kind::NoAccess, error));
     }
-    findings.extend(ciphertext(session)?);
+    findings.extend(sealed_files(session)?);
+    Ok(findings)
+}
+
+fn hooks(session: &Session, try_them: bool) -> Result<Vec<Finding>> {
+    let mut findings: Vec<Finding> = Vec::new();
+    for hook in &CLIENT_HOOKS {
+        let about = |fault: &str| Finding::warning(Kind::Hook, format!("the {} hook {fault}", hook.name)).fixable();
+        let finding = match hook.health(session.repo, try_them)? {
+            Health::Runs => continue,
+            Health::Outdated => about("is from another version of git-seal"),
+            // The first release had no such hook.
+            Health::Missing if hook.name == "pre-applypatch" => about("is missing, so `git am` can commit plaintext"),
+            Health::Missing => Finding { severity: Severity::Error, ..about("is missing") },
+            Health::Bypassed => about("does not run git-seal's guard, or does not obey it").hint(hook.advice()),
+            Health::SwitchedOff => {
+                Finding { severity: Severity::Warning, ..Finding::from_error(Kind::Hook, hooks::switched_off()) }
+            }
+        };
+        findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+    }
     Ok(findings)
 }
 
@@ -58,7 +67,13 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     // Another installation of git-seal, such as an editor's, is as good as this one.
     let program = config.get("seal.program").map_or_else(setup::program, |program| Ok(program.to_owned()))?;
-    if !Path::new(&program).is_file() {
+    let drivers = setup::git_crypt_drivers(session);
+    let (expected, former) =
+        (setup::settings(&program, &drivers, Form::Portable), setup::settings(&program, &drivers, Form::Fixed));
+    let is_former =
+        |name: &str| former.iter().any(|(setting, value)| setting == name && config.get(name) == Some(value));
+    let is_fixed = is_former("filter.seal.process");
+    if !Path::new(&program).is_file() && (is_fixed || setup::on_path().is_none()) {
         let message = format!("git is set up to run {}, which has moved or is gone", text::printable(&program));
         findings.push(Finding::error(Kind::Program, message).fixable());
     }
@@ -69,7 +84,11 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
         );
     }
 
-    let expected = setup::settings(&program, &setup::git_crypt_drivers(session));
+    if let Some(stale) = &session.keychain.gnupg.stale_program {
+        let message = format!("gpg.program is {}, which is not here, so `gpg` is used", text::os_path(stale));
+        findings.push(Finding::warning(Kind::Config, message).hint("correct it, or unset it"));
+    }
+
     if expected.iter().all(|(name, _)| config.get(name).is_none()) {
         let message = "git has no config for the seal filter, so it would commit sealed files in plaintext";
         findings.push(Finding::error(Kind::Config, message).fixable());
@@ -81,13 +100,13 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
             _ if name.ends_with(".required") => {
                 format!("{name} is off, so git would commit plaintext whenever the filter fails")
             }
-            Some(present) if present == value => continue,
+            Some(present) if present == value || is_former(name) => continue,
             Some(present) => format!("{name} is stale: it is `{}`", text::printable(present)),
             None => format!("{name} is missing from git's config"),
         };
         findings.push(Finding::error(Kind::Config, message).fixable());
     }
-    let (name, value) = setup::watch_setting(&program);
+    let (name, value) = setup::watch_setting(&program, if is_fixed { Form::Fixed } else { Form::Portable });
     if session.vault.is_pinned() && findings.is_empty() && config.get(&name) != Some(&value) {
         let message = format!("{name} is missing or stale, so a rule that has no files yet may go unnoticed");
         findings.push(Finding::warning(Kind::Config, message).fixable());
@@ -126,8 +145,8 @@ fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// Files that are still ciphertext although this clone can open them.
-fn ciphertext(session: &Session) -> Result<Vec<Finding>> {
+/// Files that are damaged or open to others, or still ciphertext although this clone can open them.
+fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     let held = session.vault.keys();
     if journal::exists(session.repo) && !held.groups.is_empty() {
@@ -135,7 +154,8 @@ fn ciphertext(session: &Session) -> Result<Vec<Finding>> {
             Finding::error(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written").fixable(),
         );
     }
-    for (entry, protection) in session.gate()?.entries(&session.checkout)? {
+    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+        findings.extend(on_disk::findings(&session.checkout, &entry)?);
         let Some((start, size)) = work_tree::start(session.repo, entry.path.as_bstr(), blob::HEAD_LEN)? else {
             continue;
         };
@@ -167,6 +187,9 @@ pub fn repair(session: &mut Session, findings: &[Finding]) -> Result<()> {
         session.repo.git(["update-ref", "-d", &name]).run()?;
     }
     loose_paths(session)?.iter().try_for_each(|path| files::make_private(path))?;
+    let exposed =
+        findings.iter().filter(|finding| finding.kind == Kind::Permissions).filter_map(|finding| finding.path.as_ref());
+    private::protect(&session.checkout, exposed.map(|path| path.0.as_bstr()))?;
     if findings.iter().any(|finding| finding.kind == Kind::Ciphertext) {
         unlock::open_work_trees(session)?.failed.into_iter().for_each(|failure| session.console.warn(failure));
     }

@@ -16,9 +16,9 @@ pub struct Diagnosis {
     pub findings: Vec<Finding>,
 }
 
-/// For a session whose log is loaded.
-pub fn findings(session: &Session) -> Result<Vec<Finding>> {
-    let mut findings = clone::findings(session)?;
+/// For a session whose log is loaded. `try_hooks` runs each hook up to its guard.
+pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
+    let mut findings = clone::findings(session, try_hooks)?;
     findings.extend(rules::examine(session)?.findings);
     Ok(findings)
 }
@@ -26,7 +26,7 @@ pub fn findings(session: &Session) -> Result<Vec<Finding>> {
 /// Those, and the ones about rules that `status` has too. Rules work unsigned, so that is a fault
 /// only when it is about to be repaired.
 fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
-    let (mut all, gate) = (findings(session)?, session.gate()?);
+    let (mut all, gate) = (findings(session, true)?, session.gate()?);
     let weakened = standing::weak_findings(session, &gate)?;
     let is_new = |weak: &Finding| {
         weak.line.is_none() || all.iter().all(|known| (&known.path, known.line) != (&weak.path, weak.line))

@@ -48,6 +48,11 @@ pub fn examine(session: &Session) -> Result<Examination> {
             examination.findings.push(Finding::from_error(Kind::RuleMatchesNothing, error));
             continue;
         }
+        if file.mark_hides_a_rule() {
+            let message = "a byte-order mark stands before this rule, so git overlooks it in a checkout";
+            let finding = Finding::error(Kind::RuleMatchesNothing, message).hint("put an empty line above the rule");
+            examination.findings.push(finding.on_line(file.path.as_bstr(), 1).fixable());
+        }
         let rules: Vec<Line> =
             file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
         for mut rule in rules {
@@ -87,7 +92,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
         }
     } else {
         let matches = Matches::of(session, &widened)?;
-        let request = track::Request { patterns: widened, group: None, binary: false };
+        let request = track::Request { patterns: widened, ..Default::default() };
         let plan = track::plan_with(session, &request, repaired, matches)?;
         track::apply(session, &staging, &request, plan)?;
     }

@@ -166,7 +166,7 @@ pub fn stage(session: &mut Session, plan: StagingPlan) -> Result<Staged> {
     Ok(report)
 }
 
-fn seal(filter: &mut Filter, path: &PathName, plaintext: &[u8]) -> Result<Vec<u8>> {
+pub(super) fn seal(filter: &mut Filter, path: &PathName, plaintext: &[u8]) -> Result<Vec<u8>> {
     let mut blob = Vec::new();
     filter.clean(path.0.as_bstr(), plaintext, &mut blob)?;
     // The filter lets through plaintext that the index has already; we write no such object.

@@ -1,16 +1,21 @@
-//! `cat`, `diff` and `add -p`: reading sealed changes as plaintext, in memory only.
+//! `cat`, `diff`, `blame`, `add -p` and `apply`: handling sealed changes as plaintext, in memory only.
 
 pub mod add;
+pub mod apply;
+mod blame;
 mod cat;
 mod change;
 mod content;
 mod diff;
 mod encoding;
+mod hunks;
 mod lines;
 mod listing;
+mod patch_file;
 mod renames;
 pub mod settings;
 
+pub use blame::blame;
 pub use cat::cat;
 pub use change::{Body, Change, Status};
 pub use diff::diff;

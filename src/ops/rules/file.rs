@@ -133,8 +133,7 @@ impl RulesFile {
         {
             return Ok(());
         }
-        let line_end: &[u8] = if self.lines.iter().any(|line| line.ends_with(b"\r\n")) { b"\r\n" } else { b"\n" };
-        let mut line = Vec::new();
+        let (line_end, mut line) = (self.line_end(), Vec::new());
         if !rule.attributes.is_empty() {
             line = [&rule.written[..], b" ", &gix::bstr::join(" ", &rule.attributes), line_end].concat();
         }
@@ -162,7 +161,18 @@ impl RulesFile {
     }
 
     pub fn content(&self) -> Vec<u8> {
-        [self.mark, &self.lines.concat()].concat()
+        let gap = if self.mark_hides_a_rule() { self.line_end() } else { b"" };
+        [self.mark, gap, &self.lines.concat()].concat()
+    }
+
+    /// Git skips a byte-order mark in the work tree's file, but not in the index's, which a checkout reads.
+    pub fn mark_hides_a_rule(&self) -> bool {
+        let is_first = |rule: &Line| self.lines[..rule.number - 1].iter().all(Vec::is_empty);
+        !self.mark.is_empty() && self.rules().next().is_some_and(|rule| is_first(&rule) && rule.is_encrypting())
+    }
+
+    fn line_end(&self) -> &'static [u8] {
+        if self.lines.iter().any(|line| line.ends_with(b"\r\n")) { b"\r\n" } else { b"\n" }
     }
 
     pub fn is_edited(&self) -> bool {

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use gix::bstr::{BString, ByteSlice};
+use gix::{
+    bstr::{BString, ByteSlice},
+    glob::pattern::Case,
+};
 
 use super::{Line, Matches, Pattern, RulesFile, track::Request};
 use crate::{
@@ -10,17 +13,18 @@ use crate::{
     blob::Shape,
     driver::SizeLimit,
     error::{Error, Result},
+    files,
     git::{
-        attributes::{DEFAULT_GROUP, DRIVER},
+        attributes::{DEFAULT_GROUP, DRIVER, PRIVATE},
         work_tree,
     },
     ops::Session,
     text,
 };
 
-pub const RULE_ATTRIBUTES: [&str; 5] = ["filter", "diff", "merge", "text", "seal-group"];
-/// Git tries every line on every file, so a line for each binary file does not scale.
-const MOST_BINARY_LINES: usize = 20;
+pub const RULE_ATTRIBUTES: [&str; 6] = ["filter", "diff", "merge", "text", "seal-group", PRIVATE];
+/// Git tries every line on every file, so a line for each binary or private file does not scale.
+const MOST_SINGLE_LINES: usize = 20;
 /// How much of a file git reads to decide whether it is binary.
 const SNIFFED: usize = 8000;
 
@@ -30,7 +34,7 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
     rules.require_readable_by_git(&session.checkout)?;
 
     let limit = SizeLimit::of(&session.repo.config)?;
-    let mut binary = BTreeSet::new();
+    let (mut binary, mut private) = (BTreeSet::new(), BTreeSet::new());
     let mut claimed = Vec::new();
     let mut cancellations = BTreeSet::new();
     for path in matches.paths() {
@@ -43,6 +47,11 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
             claimed.push(format!("{} (filter={})", text::bytes(path), text::printable(filter)));
         }
         cancellations.extend(attributes.alterations().map(|(_, cancellation)| cancellation));
+        if attributes.setting(PRIVATE).is_none()
+            && work_tree::find(session.repo, path.as_bstr())?.is_some_and(|(location, _)| files::is_private(&location))
+        {
+            private.insert(path);
+        }
         if let Some((start, size)) = work_tree::start(session.repo, path.as_bstr(), SNIFFED)? {
             if !matches.ignored.contains(path) {
                 limit
@@ -67,7 +76,7 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
         let own: Vec<&BString> = matches.paths().filter(|path| matched(path.as_bstr())).collect();
         let all_binary = !own.is_empty() && own.iter().all(|path| binary.contains(path));
         // Text files may yet appear under `dir/**`, and they should get diffs.
-        let no_diff = request.binary || all_binary && (!pattern.0.ends_with(b"*") || own.len() > MOST_BINARY_LINES);
+        let no_diff = request.binary || all_binary && (!pattern.0.ends_with(b"*") || own.len() > MOST_SINGLE_LINES);
         if no_diff {
             binary.retain(|path| !matched(path.as_bstr()));
         }
@@ -75,18 +84,32 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
             Some(group) => Some(group.clone()),
             None => lost_group(session, gate, pattern, &own)?,
         };
-        put_rule(&mut rules, pattern, group.as_deref(), no_diff, &cancellations)?;
+        let all_private = !own.is_empty() && own.iter().all(|path| private.contains(path));
+        let mut extras = cancellations.clone();
+        if request.private || all_private && (!pattern.0.contains(&b'*') || own.len() > MOST_SINGLE_LINES) {
+            private.retain(|path| !matched(path.as_bstr()));
+            extras.insert(PRIVATE);
+        }
+        put_rule(&mut rules, pattern, group.as_deref(), no_diff, &extras)?;
+        // Where case counts, as on most servers, the pattern would miss these files.
+        for path in own.iter().filter(|path| !pattern.matches(path.as_bstr(), Case::Sensitive)) {
+            put_rule(&mut rules, &Pattern::exactly(path.as_bstr()), group.as_deref(), no_diff, &extras)?;
+        }
     }
-    if binary.len() > MOST_BINARY_LINES {
+    if binary.len() > MOST_SINGLE_LINES {
         session.console.warn(format_args!(
             "{} are binary, and `git diff` will print them as text\nhint: name them with `git seal track --binary PATTERN`",
             text::count(binary.len(), "file")
         ));
         binary.clear();
     }
-    for path in binary {
+    for path in binary.union(&private) {
         let mut rule = Line::new(&Pattern::exactly(path.as_bstr()));
-        rule.set("-diff");
+        for (paths, attribute) in [(&binary, "-diff"), (&private, PRIVATE)] {
+            if paths.contains(path) {
+                rule.set(attribute);
+            }
+        }
         rules.put(&rule)?;
     }
     Ok(rules)
@@ -112,7 +135,7 @@ pub fn put_rule(
     pattern: &Pattern,
     group: Option<&str>,
     no_diff: bool,
-    cancellations: &BTreeSet<&str>,
+    extras: &BTreeSet<&str>,
 ) -> Result<()> {
     let exceptions: Vec<Line> = rules.rules().filter(|rule| rule.is_for(pattern) && rule.has("!filter")).collect();
     for mut exception in exceptions {
@@ -123,7 +146,7 @@ pub fn put_rule(
     let mut rule = existing.unwrap_or_else(|| Line::new(pattern));
     rule.set("filter=seal");
     rule.set(if no_diff || rule.has("-diff") { "-diff" } else { "diff=seal" });
-    ["merge=seal", "-text"].iter().chain(cancellations).for_each(|attribute| rule.set(attribute));
+    ["merge=seal", "-text"].iter().chain(extras).for_each(|attribute| rule.set(attribute));
     match group {
         None => {}
         Some(DEFAULT_GROUP)

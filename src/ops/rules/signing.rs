@@ -149,7 +149,7 @@ pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
 pub fn undisputed(session: &Session, gate: &Gate, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
     let ledger = session.vault.ledger()?;
     let mut files = Vec::new();
-    for (entry, _) in gate.entries(&session.checkout)? {
+    for (entry, _) in gate.entries(&session.vault, &session.checkout)? {
         let mut groups = gate.rules.groups(entry.path.as_bstr());
         groups.extend(session.vault.group_of_stored(entry.id)?);
         files.push((entry.path, groups));

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     access::{Gate, shapes_in_index, stored_shape},
-    blob::Shape,
+    blob::{self, Shape},
     error::{Error, Result},
     files,
     git::{BlobWriter, Checkout, Entry, Mode, Staging, attributes::DRIVER, work_tree},
@@ -99,7 +99,7 @@ impl File {
         let (checkout, name) = (&session.checkout, path.as_bstr());
         let shapes = shapes_in_index(checkout, name)?;
         let is_visible = entry.as_ref().is_none_or(|entry| !entry.skip_work_tree && !entry.assume_unchanged);
-        let start = work_tree::start(session.repo, name, crate::blob::HEAD_LEN)?.filter(|_| is_visible);
+        let start = work_tree::start(session.repo, name, blob::HEAD_LEN)?.filter(|_| is_visible);
         let is_open =
             start.as_ref().is_some_and(|(start, size)| !session.vault.shape_on_disk(start, *size).is_ciphertext());
         // Only a new file can be a copy of another group's, and only then is its content needed.
@@ -230,6 +230,10 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
         else {
             continue;
         };
+        if blob::is_mangled(&content) {
+            let error = blob::mangled_error(&PathName::of(path).argument());
+            return Err(error.during(format_args!("cannot seal {}", text::bytes(path))));
+        }
         let on_disk = if cfg!(unix) && files::is_executable(&location) { Mode(0o100755) } else { Mode::FILE };
         let mode = file.entry.as_ref().map_or(on_disk, |entry| entry.mode);
         entries.push(Entry::new(file.path.clone(), reseal::write(&mut writer, &key, &content)?, mode));

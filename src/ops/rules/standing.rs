@@ -51,7 +51,7 @@ pub fn weakened<'r>(
 }
 
 fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'g>>> {
-    let entries = gate.entries(&session.checkout)?.into_iter();
+    let entries = gate.entries(&session.vault, &session.checkout)?.into_iter();
     let differing = entries.filter(|(_, protection)| protection.written.as_deref() != protection.group());
     let files: Vec<BString> = differing.map(|(entry, _)| entry.path).collect();
     weakened(&gate.rules, &files, |path| Ok(session.checkout.attributes(path)?.rule().map(str::to_owned)))
@@ -93,8 +93,10 @@ pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
         findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
     }
-    for (entry, protection) in
-        gate.entries(&session.checkout)?.into_iter().filter(|(_, protection)| protection.trusted.len() > 1)
+    for (entry, protection) in gate
+        .entries(&session.vault, &session.checkout)?
+        .into_iter()
+        .filter(|(_, protection)| protection.trusted.len() > 1)
     {
         let refusal = session.vault.explain(Refusal::DisputedPath(protection.trusted), entry.path.as_bstr());
         let finding = Finding::from_error(Kind::RuleDisputed, refusal.during("cannot be changed here"));

@@ -12,16 +12,18 @@ use super::{
 use crate::{
     access::{Rule, written},
     error::Result,
-    git::{Checkout, Staging, attributes::DEFAULT_GROUP, pattern::escaped},
+    git::{Checkout, Staging, attributes::DEFAULT_GROUP, pattern::escaped, private},
     ops::{Session, setup},
     text::PathName,
 };
 
+#[derive(Default)]
 pub struct Request {
     pub patterns: Vec<Pattern>,
     /// `None` leaves each file in the group that its rules give.
     pub group: Option<String>,
     pub binary: bool,
+    pub private: bool,
 }
 
 impl Request {
@@ -128,6 +130,7 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
         plan.files.files.iter().filter(is_meant).map(|file| (file.path.as_bstr(), file.group.as_str())).collect();
     session.vault.remember_consents(session.repo.head()?, &meant)?;
     let mut tracked = stage::carry_out(session, staging, plan.files)?;
+    private::protect(&session.checkout, tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr()))?;
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;
     Ok(tracked)

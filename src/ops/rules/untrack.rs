@@ -39,7 +39,8 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     // Ask and open everything while the work tree is still untouched.
     let preview = Checkout::new(session.repo);
     files.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-    let protected: Vec<Entry> = gate.entries(&session.checkout)?.into_iter().map(|(entry, _)| entry).collect();
+    let protected: Vec<Entry> =
+        gate.entries(&session.vault, &session.checkout)?.into_iter().map(|(entry, _)| entry).collect();
     let (releases, remaining) = releases(session, &gate, &preview, patterns, &protected)?;
     if files.is_empty() && releases.is_empty() {
         let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();

@@ -135,6 +135,15 @@ impl Team {
             member
         })
     }
+
+    /// Alice and Bob. She has pushed `prod.env`, in a group that he is not in.
+    pub fn with_prod(&self) -> [Person; 2] {
+        let [alice, bob] = self.with_members(["alice", "bob"]);
+        alice.write("prod.env", secret("prod"));
+        alice.seal("group create prod && git seal track --group prod prod.env");
+        alice.publish();
+        [alice, bob]
+    }
 }
 
 /// One line of a secret file.

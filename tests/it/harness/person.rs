@@ -48,6 +48,24 @@ impl Person {
         person
     }
 
+    /// The same person with husky, lefthook, lint-staged and the pre-commit framework on PATH.
+    pub fn with_tools(&self) -> Self {
+        let tools = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/tools");
+        for tool in [
+            "node_modules/.bin/husky",
+            "node_modules/.bin/lefthook",
+            "node_modules/.bin/lint-staged",
+            "venv/bin/pre-commit",
+        ] {
+            let (target, link) = (tools.join(tool), self.team.path("bin").join(Path::new(tool).file_name().unwrap()));
+            assert!(target.exists(), "scripts/test installs {tool}");
+            if !link.exists() {
+                std::os::unix::fs::symlink(target, link).unwrap();
+            }
+        }
+        self.clone()
+    }
+
     /// The same person in a new clone of the origin.
     pub fn clone_into(&self, name: &str, options: &str) -> Self {
         let dir = self.team.path(&self.name).join(name);
@@ -231,6 +249,15 @@ impl Person {
     pub fn gpg_import_from(&self, other: &Person) {
         self.write(self.home.join("imported"), other.gpg(&format!("--export {}", other.email())).bytes);
         self.gpg("--import ~/imported");
+    }
+
+    pub fn mode(&self, path: &str) -> u32 {
+        std::os::unix::fs::MetadataExt::mode(&self.path(path).metadata().unwrap()) & 0o777
+    }
+
+    pub fn write_script(&self, path: impl AsRef<Path>, script: &str) {
+        self.write(&path, script);
+        fs::set_permissions(self.path(path), std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
     }
 
     pub fn status(&self) -> String {

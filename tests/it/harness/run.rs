@@ -57,6 +57,14 @@ impl Run {
         serde_json::from_slice(&self.bytes).unwrap_or_else(|error| panic!("{error} in {self}"))
     }
 
+    /// The command that a hint gives, found by some of its words.
+    #[track_caller]
+    pub fn hint(&self, words: &str) -> String {
+        let hints = self.stderr.lines().chain(self.stdout.lines()).filter(|line| line.contains("hint: "));
+        let command = hints.flat_map(|line| line.split('`').skip(1).step_by(2)).find(|command| command.contains(words));
+        command.unwrap_or_else(|| panic!("no hint has {words:?} in {self}")).to_owned()
+    }
+
     pub fn line(&self) -> String {
         self.stdout.trim().to_owned()
     }

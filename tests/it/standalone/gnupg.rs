@@ -1,5 +1,12 @@
 use super::*;
 
+/// GnuPG 2.4 still reads this cipher, and writes it only when told twice.
+fn cast5(person: &Person) -> String {
+    let permission = "--allow-old-cipher-algos";
+    let is_needed = person.gpg("--dump-options").stdout.contains(permission);
+    format!("--cipher-algo CAST5 {}", if is_needed { permission } else { "" })
+}
+
 #[test]
 fn messages_pass_both_ways() {
     let team = Team::new();
@@ -34,7 +41,7 @@ fn a_passphrase_alone_opens_a_message() {
     let alice = Team::new().person("alice");
     alice.write("plain", plaintext());
     // Twofish is one that only GnuPG has.
-    for options in ["", "--armor", "--cipher-algo CAST5", "--cipher-algo TWOFISH"] {
+    for options in ["", "--armor", &cast5(&alice), "--cipher-algo TWOFISH"] {
         alice.gpg(&format!("{SYMMETRIC} {options} -o m plain"));
         assert_opens(&alice.with("GIT_SEAL_PASSPHRASE", "sesame"), "m");
         assert_eq!(decrypt_fails(&alice, "m", 3), "passphrase_needed");
@@ -79,7 +86,7 @@ fn failures_in_gnupg_have_the_same_codes() {
 fn a_message_without_integrity_protection_is_refused() {
     let (gus, cert) = with_gnupg_key(&Team::new(), "gus", "cv25519", "");
     for options in [SYMMETRIC.to_owned(), format!("-f {cert} --encrypt")] {
-        gus.gpg(&format!("--rfc2440 --cipher-algo CAST5 {options} -o m plain"));
+        gus.gpg(&format!("--rfc2440 {} {options} -o m plain", cast5(&gus)));
         let gus = gus.with("GIT_SEAL_PASSPHRASE", "sesame");
         gus.try_seal("decrypt m").exits(4).says("no integrity protection").never_says(MARKER);
         gus.seal("inspect m").says("no integrity protection");
@@ -98,4 +105,23 @@ fn decompression_stops_at_the_limit() {
         assert!(!reader.path("out").exists());
         assert_eq!(reader.seal("decrypt bomb").bytes.len(), 3 << 20);
     }
+}
+
+/// GnuPG 2.4 keeps the keys of a new home there, and then ignores `--no-keyring`.
+#[test]
+fn with_keyboxd_a_wrong_passphrase_is_not_taken_for_the_messages_own() {
+    let gus = Team::new().person("gus");
+    gus.gpg("--version");
+    if gus.gpg("--dump-options").stdout.contains("--use-keyboxd") {
+        gus.write(gus.home.join(".gnupg/common.conf"), "use-keyboxd\n");
+    }
+    gus.gpg_key(CURVE, "");
+    gus.write("plain", plaintext());
+    gus.gpg(&format!("{SYMMETRIC} --cipher-algo TWOFISH -o alone plain"));
+    gus.gpg(&format!("--encrypt -r {} {SYMMETRIC} --cipher-algo TWOFISH -o both plain", gus.email()));
+    assert_opens(&gus.with("GIT_SEAL_PASSPHRASE", "sesame"), "alone");
+    assert_eq!(decrypt_fails(&gus.with("GIT_SEAL_PASSPHRASE", "nope"), "alone", 3), "wrong_passphrase");
+    assert_opens(&gus, "both");
+    assert_opens(&gus.with("GIT_SEAL_PASSPHRASE", "sesame"), "both");
+    gus.pipe(plaintext(), "git seal encrypt | gpg --decrypt > /dev/null").exits(0);
 }

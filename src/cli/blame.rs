@@ -1,0 +1,25 @@
+use std::ffi::OsString;
+
+use super::{Context, Exit, pager, patch};
+use crate::{error::Result, ops::review};
+
+/// Show who last changed each line of a sealed file
+///
+/// This is `git blame` with all its options, and it shows the work tree's plaintext on every platform.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  git seal blame -L 1,20 .env")]
+pub struct Args {
+    /// Options, a revision and the file, as for `git blame`
+    #[arg(value_name = "ARGUMENT", required = true, trailing_var_arg = true, allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let session = context.session()?;
+        let lines = review::blame(&session, &self.arguments)?;
+        let harmless = pager::is_watched().then(|| patch::harmless(&lines));
+        pager::show(session.repo, "blame", harmless.as_ref().map_or(&lines, |text| text.as_bytes()))?;
+        Ok(Exit::Done)
+    }
+}

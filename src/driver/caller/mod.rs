@@ -1,0 +1,63 @@
+//! Which git command is running us, for the few that need something else than the rest.
+//!
+//! Some of them get plaintext, because they write no object. A wrong guess would be a leak, so
+//! anything unfamiliar counts as a command that stages files.
+
+mod apply;
+mod process;
+
+use gix::bstr::{BString, ByteSlice};
+
+pub use apply::{Part, Patch};
+
+use crate::git::Repo;
+
+pub enum Caller {
+    /// Runs textconv and then the clean filter on the work tree's file, and shows the result.
+    Blame,
+    /// `git apply` to the work tree alone: it cleans a file, patches that in memory and smudges the result.
+    Apply(Patch),
+    /// The pre-commit framework saving unstaged edits, for a `git apply` after it has checked out the index.
+    SetAside,
+    /// `git rerere`, which merges a conflict again only to read its markers.
+    Rerere,
+    /// Merges without changing the index or the work tree.
+    Preview,
+    /// May put what the filter gives it in the index.
+    Staging,
+    /// Compares files, or overwrites them.
+    Other,
+}
+
+impl Caller {
+    pub fn find(repo: &Repo) -> Self {
+        let Some(git) = process::parent() else { return Self::Staging };
+        let Some((command, arguments)) = subcommand(&git.arguments) else { return Self::Staging };
+        let has = |option: &str| arguments.iter().any(|argument| argument == option);
+        match command {
+            b"blame" | b"annotate" => Self::Blame,
+            b"apply" => Patch::of(repo, arguments, &git.input).map_or(Self::Other, Self::Apply),
+            // `git stash -p` and its like stage hunks of `diff-index`, and give neither option.
+            b"diff-index" if has("--binary") && has("--exit-code") => Self::SetAside,
+            b"rerere" => Self::Rerere,
+            b"merge-tree" | b"replay" | b"log" | b"show" | b"diff-tree" => Self::Preview,
+            b"add" | b"stage" | b"commit" | b"update-index" | b"hash-object" | b"seal" => Self::Staging,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// The command's name and its arguments, past git's own options.
+fn subcommand(arguments: &[BString]) -> Option<(&[u8], &[BString])> {
+    let mut words = arguments.iter();
+    words.next().filter(|program| program.rsplit_str("/").next() == Some(b"git"))?;
+    loop {
+        let word = words.next()?.as_bytes();
+        match word {
+            b"-c" | b"-C" | b"--git-dir" | b"--work-tree" => drop(words.next()),
+            b"-p" | b"-P" | b"--paginate" | b"--no-pager" | b"--no-optional-locks" | b"--literal-pathspecs" => {}
+            _ if word.starts_with(b"--git-dir=") || word.starts_with(b"--work-tree=") => {}
+            _ => return (!word.starts_with(b"-")).then_some((word, words.as_slice())),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Making the merges that failed for want of a key.
+
+use super::rewrite;
+use crate::{
+    access::Vault,
+    blob::Shape,
+    console::Console,
+    driver::merge::{Merger, Outcome, Unmerged},
+    error::{Error, Result},
+    git::{BlobWriter, Checkout, Entry, Mode, work_tree},
+    text::PathName,
+};
+
+#[derive(Default)]
+pub struct Remerged {
+    /// The entries of the files that merged cleanly, for the index.
+    pub clean: Vec<Entry>,
+    /// The files that have markers now.
+    pub conflicted: Vec<PathName>,
+}
+
+/// Puts each result in the work tree as ciphertext, to be opened with the other files. One that has
+/// been edited is left alone.
+pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<Remerged> {
+    let (repo, mut remerged) = (checkout.repo, Remerged::default());
+    for unmerged in Unmerged::all(checkout)? {
+        let (path, name) = (unmerged.path(), PathName::of(unmerged.path()));
+        let (Some((location, metadata)), Some(content)) = (work_tree::find(repo, path)?, work_tree::read(repo, path)?)
+        else {
+            continue;
+        };
+        if !unmerged.is_ours(vault, &content)? {
+            console.warn(unmerged.edited());
+            continue;
+        }
+        let read = |entry: Option<&Entry>| match entry.filter(|entry| !entry.id.is_empty_blob()) {
+            Some(entry) => repo.objects.read(entry.id),
+            None => Ok(Vec::new()),
+        };
+        let stored = [read(unmerged.base.as_ref())?, read(Some(&unmerged.ours))?, read(Some(&unmerged.theirs))?];
+        let mut merger = Merger { vault, checkout, path, is_inner: false };
+        let failed = |error: Error| console.warn(error.during(format_args!("cannot merge {name}")));
+        let (result, is_clean) = match merger.sealed(stored.each_ref().map(Vec::as_slice), &unmerged.markers()) {
+            Ok(Outcome::Clean(result) | Outcome::Conflict(result)) if Shape::of(&result) == Shape::Plain => {
+                let hint = format!("run `git checkout --merge {}`", name.argument());
+                failed(Error::failed("neither side is sealed").hint(hint));
+                continue;
+            }
+            Ok(Outcome::Clean(result)) => (result, true),
+            Ok(Outcome::Conflict(result)) => (result, false),
+            Ok(Outcome::Binary) => {
+                failed(Outcome::binary_error(path));
+                Unmerged::forget(repo, path)?;
+                continue;
+            }
+            Err(error) => {
+                failed(error);
+                continue;
+            }
+        };
+        rewrite::put_ciphertext(&location, &metadata, false, |out| out.write_all(&result))?;
+        Unmerged::forget(repo, path)?;
+        match merged_mode(&unmerged).filter(|_| is_clean) {
+            Some(mode) => {
+                let mut writer = BlobWriter::new(repo);
+                remerged.clean.push(Entry::new(name.0, writer.put(&result)?, mode));
+                writer.finish()?;
+            }
+            None => remerged.conflicted.push(name),
+        }
+    }
+    Ok(remerged)
+}
+
+/// `None` if the modes are a conflict of their own.
+fn merged_mode(Unmerged { base, ours, theirs, .. }: &Unmerged) -> Option<Mode> {
+    match base {
+        _ if ours.mode == theirs.mode => Some(ours.mode),
+        Some(base) => Some(if base.mode == ours.mode { theirs.mode } else { ours.mode }),
+        None => None,
+    }
+}

@@ -1,0 +1,240 @@
+//! Applying a plaintext patch. Git does all of it but the index's sealed files, whose plaintext would
+//! have to be in an object for that.
+
+use std::{collections::BTreeMap, ffi::OsStr, path::Path};
+
+use gix::bstr::{BStr, BString, ByteSlice};
+use serde::Serialize;
+use zeroize::Zeroizing;
+
+use super::{
+    add,
+    content::open_in_place,
+    hunks,
+    patch_file::{self, FileChange},
+};
+use crate::{
+    access::Gate,
+    blob::Shape,
+    driver::Filter,
+    error::{Code, Error, Result},
+    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private},
+    ops::{
+        Session, reseal, setup,
+        status::{self, OnDisk},
+    },
+    text::{self, PathName},
+};
+
+pub struct Request {
+    pub cached: bool,
+    pub reverse: bool,
+    pub unidiff_zero: bool,
+}
+
+#[derive(Serialize)]
+pub struct Applied {
+    pub files: Vec<PathName>,
+}
+
+/// Changes all the files, or none.
+pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<Applied> {
+    let patch = patch_file::as_git_wrote_it(saved);
+    let changes = patch_file::parse(&patch, session.repo.prefix.as_bstr(), request.reverse)?;
+    require_same_reading(session, &patch, request, &changes)?;
+    session.vault.refresh_once(&session.checkout)?;
+    let gate = session.gate()?;
+    let mut sealed = Vec::new();
+    for change in &changes {
+        let is_sealed = is_sealed(session, &gate, change).map_err(|error| error.during(PathName::of(change.path())))?;
+        sealed.extend(is_sealed.then_some(change));
+    }
+    if request.cached {
+        require_settled_rules(session, &changes, &sealed)?;
+        to_index(session, &patch, request, &sealed, sealed.len() < changes.len())?;
+    } else {
+        for path in sealed.iter().flat_map(|change| change.paths()) {
+            if status::on_disk(session, path)? == OnDisk::Ciphertext {
+                let error = Error::new(Code::Locked, format!("{} is ciphertext in the work tree", PathName::of(path)));
+                return Err(error.hint("run `git seal unlock` first"));
+            }
+        }
+        git_apply(session, &patch, request, &[] as &[&str], None)?;
+        private::protect(&Checkout::new(session.repo), changes.iter().map(FileChange::path))?;
+    }
+    let mut files: Vec<PathName> = changes.iter().map(|change| PathName::of(change.path())).collect();
+    files.sort();
+    files.dedup();
+    Ok(Applied { files })
+}
+
+/// A file that git finds in the patch and we do not would reach the index unsealed.
+fn require_same_reading(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
+    let listing = git_apply(session, patch, request, &["--numstat", "-z"], None)?;
+    let theirs = nul_separated(&listing).filter_map(|line| line.splitn_str(3, "\t").nth(2));
+    if theirs.eq(changes.iter().map(|change| change.path().as_bytes())) {
+        return Ok(());
+    }
+    Err(Error::failed("it is not clear which files it changes").hint("make it with `git diff` or `git seal diff`"))
+}
+
+/// Refuses a change that cannot be made to plaintext, or that would give a file other readers.
+fn is_sealed(session: &Session, gate: &Gate, change: &FileChange) -> Result<bool> {
+    let group_of = |path: &BStr| Ok(gate.protection(&session.checkout, path)?.group().map(str::to_owned));
+    let groups = change.paths().map(group_of).collect::<Result<Vec<_>>>()?;
+    if groups.iter().all(Option::is_none) {
+        return Ok(false);
+    }
+    if groups.iter().any(|group| *group != groups[0]) {
+        return Err(Error::new(Code::Untrusted, "the patch moves it between paths that have different readers")
+            .hint("move it with `git mv` and `git seal track`, and apply only the rest"));
+    }
+    if change.hunks.is_none() || change.mode.is_some_and(|mode| !mode.is_file()) {
+        return Err(
+            Error::failed("its part of the patch is not text").hint("`git apply` takes a patch of the ciphertext")
+        );
+    }
+    Ok(true)
+}
+
+/// A rule that comes with the patch is not in force while its files are being staged.
+fn require_settled_rules(session: &Session, changes: &[FileChange], sealed: &[&FileChange]) -> Result<()> {
+    let is_rules = |change: &&FileChange| change.paths().any(|path| attributes::directory_of(path).is_some());
+    let is_plain = |change: &&FileChange| {
+        !attributes::is_exempt(change.path()) && sealed.iter().all(|known| known.path() != change.path())
+    };
+    match changes.iter().find(is_rules) {
+        Some(rules) if changes.iter().any(|change| is_plain(&change)) && !is_applied(session, rules)? => Err(
+            Error::failed(format!("it changes {}, which may seal some of its other files", PathName::of(rules.path())))
+                .hint("apply it without --cached, then `git add` the files"),
+        ),
+        _ => Ok(()),
+    }
+}
+
+/// Whether the work tree's attributes file has every line that the patch leaves in it.
+fn is_applied(session: &Session, rules: &FileChange) -> Result<bool> {
+    let present = session.checkout.read(rules.path())?.unwrap_or_default();
+    let has = |line: &Vec<u8>| present.lines().any(|have| have.trim() == line.trim());
+    Ok(rules.old.as_ref().is_none_or(|old| old == rules.path())
+        && rules.hunks.as_ref().is_some_and(|hunks| hunks.iter().flat_map(|hunk| &hunk.new).all(has)))
+}
+
+/// Runs `git apply` with no filter, on the work tree or on an index.
+fn git_apply(
+    session: &Session,
+    patch: &[u8],
+    request: &Request,
+    options: &[impl AsRef<OsStr>],
+    index: Option<&Path>,
+) -> Result<Vec<u8>> {
+    let prefix = &session.repo.prefix;
+    let mut git: Git = (session.repo.git(setup::without_filters(session)))
+        // Its complaints about white space quote the lines.
+        .args(["apply", "--whitespace=nowarn"])
+        .args(request.reverse.then_some("--reverse"))
+        .args(request.unidiff_zero.then_some("--unidiff-zero"))
+        .args(
+            (!patch_file::is_gits(patch) && !prefix.is_empty())
+                .then(|| [b"--directory=", prefix.as_bytes()].concat().to_os_str_lossy().into_owned()),
+        )
+        .args(options)
+        .input(patch.to_vec());
+    if let Some(index) = index {
+        git = git.args(["--cached"]).env("GIT_INDEX_FILE", index);
+    }
+    let mut output = git.attempt()?;
+    if output.status.success() {
+        return Ok(output.stdout);
+    }
+    // A hunk's heading ends with a line of the file.
+    output.stderr = gix::bstr::join("\n", output.stderr.lines().filter_map(|line| line.split_str("@@").next()));
+    Err(git.failure(&output).hint("nothing was changed; make the patch again, against the files as they are now"))
+}
+
+/// A file's mode and plaintext, or `None` where there is no file.
+type Content = Option<(Mode, Zeroizing<Vec<u8>>)>;
+
+fn to_index(
+    session: &mut Session,
+    patch: &[u8],
+    request: &Request,
+    sealed: &[&FileChange],
+    has_others: bool,
+) -> Result<()> {
+    let staging = session.staging()?;
+    let mut files: BTreeMap<BString, Content> = BTreeMap::new();
+    for change in sealed {
+        for path in change.paths() {
+            if !files.contains_key(path) {
+                files.insert(path.to_owned(), staged(session, path).map_err(|error| error.during(PathName::of(path)))?);
+            }
+        }
+        patch_in_memory(&mut files, change, request).map_err(|error| error.during(PathName::of(change.path())))?;
+    }
+    let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
+    let (mut writer, mut entries, mut deletions) = (BlobWriter::new(session.repo), Vec::new(), Vec::new());
+    for (path, content) in files {
+        match content {
+            Some((mode, plaintext)) => {
+                let blob = add::seal(&mut filter, &PathName(path.clone()), &plaintext)?;
+                entries.push(Entry::new(path, writer.put(&blob)?, mode));
+            }
+            None => deletions.push(path),
+        }
+    }
+    writer.finish()?;
+    if has_others {
+        let exclusion =
+            |change: &&FileChange| [b"--exclude=", &escaped(change.path())[..]].concat().to_os_str_lossy().into_owned();
+        git_apply(
+            session,
+            patch,
+            request,
+            &sealed.iter().map(exclusion).collect::<Vec<_>>(),
+            Some(staging.index_file()),
+        )?;
+    }
+    staging.remove(&deletions)?;
+    staging.set(&entries)?;
+    staging.commit()
+}
+
+fn staged(session: &mut Session, path: &BStr) -> Result<Content> {
+    let entries = session.checkout.entries_at(path)?;
+    reseal::require_no_conflicts(&entries)?;
+    let Some(entry) = entries.into_iter().find(|entry| !entry.intent_to_add) else { return Ok(None) };
+    let mut content =
+        Zeroizing::new(if entry.id.is_empty_blob() { Vec::new() } else { session.repo.objects.read(entry.id)? });
+    session.vault.obtain_for(&session.checkout, Shape::of(&content), None)?;
+    if let Some(group) = session.vault.group_of(&content)? {
+        session.gate()?.allow_opening(&session.vault, &session.checkout, path, &group, None)?;
+    }
+    open_in_place(session, &mut content, None)?;
+    Ok(Some((entry.mode, content)))
+}
+
+fn patch_in_memory(files: &mut BTreeMap<BString, Content>, change: &FileChange, request: &Request) -> Result<()> {
+    let misfit = |cause: String| {
+        Error::failed(cause).hint("nothing was changed; make the patch again, against the index as it is now")
+    };
+    let (mode, before) = match &change.old {
+        Some(old) => files
+            .get(old)
+            .cloned()
+            .flatten()
+            .ok_or_else(|| misfit(format!("{} is not in the index", text::bytes(old))))?,
+        None => (Mode::FILE, Zeroizing::default()),
+    };
+    if change.new != change.old && change.new.as_ref().is_some_and(|new| files.get(new).is_some_and(Option::is_some)) {
+        return Err(misfit("it is in the index already".into()));
+    }
+    let after = hunks::apply(&before, change.hunks.as_deref().unwrap_or_default(), !request.unidiff_zero)
+        .map_err(|line| misfit(format!("the hunk at line {line} does not fit")))?;
+    if change.new.is_none() && !after.is_empty() {
+        return Err(misfit("it has lines that the patch does not delete".into()));
+    }
+    files.extend(change.old.clone().filter(|_| !change.is_copy).map(|old| (old, None)));
+    files.extend(change.new.clone().map(|new| (new, Some((change.mode.unwrap_or(mode), after)))));
+    Ok(())
+}
