@@ -107,7 +107,7 @@ fn a_rule_for_files_that_do_not_exist_yet_is_only_a_warning() {
 #[test]
 fn status_can_run_every_check_at_once() {
     let alice = healthy();
-    alice.sh("rm .git/hooks/pre-push");
+    alice.sh("rm .git/hooks/pre-push || git config --remove-section hook.seal-pre-push");
     alice.stage_raw("secrets/raw", secret("raw"));
     assert_eq!(findings(&alice.try_seal("status --json --all-checks").exits(1)), ["plaintext secrets/raw", "hook -"]);
 }

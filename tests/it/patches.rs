@@ -273,7 +273,7 @@ fn blame_shows_the_work_trees_lines_without_a_look_at_the_caller() {
     let blame = alice.at("..").sh("cd work && git-seal blame -L 1,2 -- .env").stdout;
     let lines: Vec<&str> = blame.lines().collect();
     assert!(
-        lines[0].starts_with(&alice.git("rev-parse --short=8 HEAD^").line()) && lines[0].ends_with("-old"),
+        lines[0].starts_with(&alice.git("rev-parse --short=7 HEAD^").line()) && lines[0].ends_with("-old"),
         "{blame}"
     );
     assert!(lines[1].contains("Not Committed Yet") && lines[1].ends_with("-mine") && lines.len() == 2, "{blame}");

@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use super::{Input, damaged, envelope::Container};
 use crate::{
-    error::{Code, Error, Result},
+    error::{Code, Context, Error, Result},
     identity::{Keychain, gnupg::Outcome, passphrase::Password},
 };
 
@@ -18,8 +18,16 @@ fn run(
     message: &mut (dyn Read + Send),
     out: &mut dyn Write,
 ) -> Result<Outcome> {
-    // Without a keyring, only the message's own passphrase can open it.
-    let args: Vec<&str> = own_passphrase.iter().map(|_| "--no-keyring").chain(DECRYPT).collect();
+    // In an empty home only the message's own passphrase can open it, and no key or smartcard is offered that
+    // passphrase. `--no-keyring` alone does not keep keyboxd out.
+    let home = own_passphrase
+        .as_ref()
+        .map(|_| tempfile::tempdir())
+        .transpose()
+        .context("cannot make a temporary directory")?;
+    let home_name = home.as_ref().map(|home| home.path().to_string_lossy());
+    let apart = home_name.iter().flat_map(|home| ["--no-keyring", "--no-autostart", "--homedir", home]);
+    let args: Vec<&str> = apart.chain(DECRYPT).collect();
     let passphrase = own_passphrase.or_else(|| keychain.passphrases.given());
     keychain.gnupg.run(&args, passphrase, message, out)?.ok_or_else(|| {
         Error::failed("only GnuPG reads this kind of message, and it is not installed").hint("install GnuPG")
@@ -41,9 +49,9 @@ pub fn decrypt(
     out: &mut dyn Write,
 ) -> Result<bool> {
     let has_session_key = own_passphrase.is_some();
-    // A key that is tried in vain on a hidden recipient's packet spoils the exit code too.
-    let has_guesses =
-        input.envelope.container == Container::Standard && input.addressees().iter().any(|to| to.0.is_none());
+    // A key that is tried in vain on a hidden recipient's packet spoils the exit code, as does a declined passphrase.
+    let has_guesses = input.envelope.container == Container::Standard
+        && (input.addressees().iter().any(|to| to.0.is_none()) || !has_session_key && input.passphrases() > 0);
     let outcome = run(keychain, own_passphrase, &mut input.into_stream(), out)?;
     let count = |keyword| outcome.status(keyword).count();
     // Neither sign is enough alone. With `ignore-mdc-error` in gpg.conf the exit code forgives an altered
@@ -56,7 +64,9 @@ pub fn decrypt(
     {
         return Ok(outcome.mentions("signature verification suppressed"));
     }
-    if has_session_key || count("DECRYPTION_KEY") + count("PLAINTEXT") + count("NODATA") > 0 {
+    // GnuPG 2.4 reads ahead, and has no status line for a message that ends there.
+    let is_cut_short = outcome.mentions("block_filter");
+    if has_session_key || is_cut_short || count("DECRYPTION_KEY") + count("PLAINTEXT") + count("NODATA") > 0 {
         return Err(damaged("GnuPG finds that it was altered or cut short"));
     }
     let error = outcome.into_error("decrypt it");

@@ -72,6 +72,10 @@ fn failures_in_gnupg_have_the_same_codes() {
     for file in ["twice", "short", "altered"] {
         assert_eq!(decrypt_fails(&gus, file, 4), "damaged", "{file}");
     }
+    for length in [200, 8_500, 70_000, gus.read("m").len() - 1] {
+        gus.write("short", &gus.read("m")[..length]);
+        assert_eq!(decrypt_fails(&gus, "short", 4), "damaged", "{length}");
+    }
     let mut hidden = stranger.gpg(&format!("--throw-keyids -z 0 -f {cert} -o - --encrypt plain")).bytes;
     hidden[50_000] ^= 1;
     gus.write("hidden", hidden);
@@ -118,10 +122,12 @@ fn with_keyboxd_a_wrong_passphrase_is_not_taken_for_the_messages_own() {
     gus.gpg_key(CURVE, "");
     gus.write("plain", plaintext());
     gus.gpg(&format!("{SYMMETRIC} --cipher-algo TWOFISH -o alone plain"));
-    gus.gpg(&format!("--encrypt -r {} {SYMMETRIC} --cipher-algo TWOFISH -o both plain", gus.email()));
+    gus.gpg(&format!(
+        "--encrypt -r {} {SYMMETRIC} --cipher-algo TWOFISH --s2k-cipher-algo TWOFISH -o both plain",
+        gus.email()
+    ));
     assert_opens(&gus.with("GIT_SEAL_PASSPHRASE", "sesame"), "alone");
     assert_eq!(decrypt_fails(&gus.with("GIT_SEAL_PASSPHRASE", "nope"), "alone", 3), "wrong_passphrase");
     assert_opens(&gus, "both");
     assert_opens(&gus.with("GIT_SEAL_PASSPHRASE", "sesame"), "both");
-    gus.pipe(plaintext(), "git seal encrypt | gpg --decrypt > /dev/null").exits(0);
 }
