@@ -101,7 +101,7 @@ impl Gate {
                     origins.extend(vault.group_of_stored(entry.id)?);
                 }
             }
-            origins.extend(shape.key().and_then(|key| vault.group_of_key(key)));
+            origins.extend(vault.group_of_shape(shape));
         }
         let mut subject = self.subject(checkout, path, origins)?;
         if entries.iter().all(|entry| entry.intent_to_add) && subject.protection.group().is_some() {

@@ -12,6 +12,7 @@ use super::{
 use crate::{
     access::{Gate, policy::SealingKey, shapes_in_index, stored_shape},
     blob::{self, Shape},
+    driver::merge::Unmerged,
     error::{Error, OnFile, Result},
     files,
     git::{
@@ -137,12 +138,15 @@ fn survey(
             // git-crypt's blob for an empty file is not empty.
             Shape::Empty | Shape::Plain => {}
         }
+        // A side that was never merged is no edit, and has to stay recognisable.
+        let unmerged = Unmerged::at(&checkout, entry.path.as_bstr())?;
+        let entry = unmerged.as_ref().map_or(entry, |unmerged| unmerged.ours.clone());
         let stored = stored_shape(&repo.objects, entry.id)?;
         if let Some(key) = stored.key() {
             // Without that key the file counts as edited.
             let _ = session.vault.obtain(&checkout, key, None);
         }
-        if entry.stage == 0 && session.vault.keys().rebuild(stored, &content)?.is_some() {
+        if (entry.stage == 0 || unmerged.is_some()) && session.vault.keys().rebuild(stored, &content)?.is_some() {
             open.push(Open { entry, stored, edit_key: None });
         } else if content.is_empty() {
             continue;

@@ -127,7 +127,7 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
     let mut files = Vec::new();
     for (entry, protection) in entries {
         let shape = stored_shape(&session.repo.objects, entry.id)?;
-        let sealed_for = shape.key().map(|_| vault.group_of_blob(shape, || Ok(Vec::new()))).transpose()?.flatten();
+        let sealed_for = vault.group_of_shape(shape);
         // A move that this person cannot confirm, being outside the new group, is shown as it stands.
         let moved_away = protection
             .written

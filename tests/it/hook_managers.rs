@@ -110,6 +110,9 @@ fn git_lfs_gets_the_exceptions_to_a_rule_and_none_of_its_files() {
     bob.git("pull");
     assert_eq!(bob.text("secrets/open/model.bin"), "large\n");
     bob.assert_clean();
+    bob.write("secrets/open/model.bin", "larger\n");
+    bob.git("diff > ../patch && git checkout . && git apply ../patch");
+    assert_eq!(bob.text("secrets/open/model.bin"), "larger\n");
 
     alice.write("secrets/key.bin", secret("key"));
     alice.git("lfs track '*.bin' && git add -A");

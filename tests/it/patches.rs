@@ -333,6 +333,23 @@ fn ciphertext_that_was_treated_as_text_is_reported_and_never_sealed() {
 }
 
 #[test]
+fn such_content_that_was_sealed_before_keeps_working() {
+    let alice = Team::new().founder();
+    let mangled = String::from_utf8_lossy(&alice.blob(":.env")).into_owned();
+    // The merge driver seals whatever a side holds.
+    [("../base", ""), ("../ours", ""), ("../theirs", &mangled)]
+        .iter()
+        .for_each(|(name, content)| alice.write(name, content));
+    alice.seal("merge-driver ../base ../ours ../theirs 7 .env");
+    alice.stage_raw(".env", alice.read("../ours"));
+    alice.git("commit -m sealed && git checkout .env");
+    assert_sealed(alice.blob("HEAD:.env"));
+    assert_eq!(alice.text(".env"), mangled);
+    alice.assert_clean();
+    alice.seal("lock && git seal unlock && git seal status");
+}
+
+#[test]
 fn a_patch_that_was_applied_to_the_blob_is_reported_and_not_committed() {
     for at in ["-0,0 +1", "-900,0 +901"] {
         let alice = with_twelve_lines();

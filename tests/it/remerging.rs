@@ -80,6 +80,8 @@ fn a_key_that_a_pull_could_not_unwrap_does_not_undo_a_teammates_change() {
     let bob_typing = bob.with("GIT_SEAL_PASSPHRASE", "sesame");
     bob_typing.git("merge-tree --write-tree HEAD MERGE_HEAD");
     bob.try_git("add .env").fails().says("it was not merged");
+    bob.seal("lock");
+    bob.try_git("add .env").fails().says("it was not merged");
     bob_typing.seal("unlock && git commit --no-edit && git push");
     assert_eq!(bob.text(".env"), lines("alice", "bob"));
     bob.assert_no_leak();

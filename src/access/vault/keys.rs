@@ -143,6 +143,11 @@ impl Vault<'_> {
         })
     }
 
+    /// [`Self::group_of_blob`] for one of ours. git-crypt's have none here.
+    pub fn group_of_shape(&self, shape: Shape) -> Option<String> {
+        self.group_of_key(shape.key()?)
+    }
+
     /// [`Self::group_of_blob`] for a blob in the repository.
     pub fn group_of_stored(&self, id: ObjectId) -> Result<Option<String>> {
         self.group_of_blob(stored_shape(&self.repo.objects, id)?, || self.repo.objects.read(id))

@@ -3,14 +3,16 @@
 
 use gix::bstr::ByteSlice;
 
+use super::{SHARED, TRIAL};
+
 const BEGIN: &str = "# git-seal: begin";
 const END: &str = "# git-seal: end";
 const SHELLS: [&str; 6] = ["sh", "bash", "dash", "ash", "ksh", "zsh"];
 
 /// The script may be a teammate's too, or another repository's, so without git-seal it stops only
-/// in a clone that has been set up.
+/// in a clone that has been set up. A trial never gets past these lines.
 pub fn lines(hook: &str) -> String {
-    let guard = format!(r#"{}=shared "$git_seal" hook {hook} "$@" || exit 1"#, super::SHARED);
+    let guard = format!(r#"{SHARED}=shared "$git_seal" hook {hook} "$@" || exit 1"#);
     let call = match hook {
         "pre-push" => format!(
             r#"git_seal_refs=$(cat)
@@ -31,6 +33,7 @@ elif [ -d "$(git rev-parse --git-common-dir)/seal" ]; then
     echo "{hook}: git-seal is not on PATH, so nothing can be checked for plaintext secrets" >&2
     exit 1
 fi
+[ -z "${{{TRIAL}-}}" ] || exit 1
 {END}
 "#
     )

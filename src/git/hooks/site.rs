@@ -80,7 +80,7 @@ impl<'h> Site<'h> {
             false if !self.is_run() => State::Foreign,
             false if script::starts_with_guard(&script, self.hook.name) => State::Guarded,
             false if lefthook::runs_guard(&script, self.directory) => State::Guarded,
-            false if script.contains_str("seal") => State::ByHand,
+            false if script.fields_with(|c| !c.is_alphanumeric()).any(|word| word == b"seal") => State::ByHand,
             false => State::Foreign,
         })
     }
@@ -109,7 +109,7 @@ impl<'h> Site<'h> {
             Some(script) if !is_link && self.is_run() && script::is_shell(&script) => {
                 self.rewrite(&script::with_guard(&script, self.hook.name))?;
             }
-            _ if may_move && self.moved().symlink_metadata().is_err() => return self.wrap().map(Change::Moved),
+            _ if may_move => return self.wrap().map(Change::Moved),
             _ => return Ok(Change::Impossible),
         }
         Ok(Change::Edited)
@@ -150,6 +150,8 @@ impl<'h> Site<'h> {
     fn wrap(&self) -> Result<PathBuf> {
         let (moved, directory) = (self.moved(), self.directory.with_file_name(MOVED));
         fs::create_dir_all(&directory).on_file("create", &directory)?;
+        // Whatever replaced our script has replaced the hook that it ran.
+        files::if_present(fs::rename(&moved, moved.with_extension("old"))).on_file("move", &moved)?;
         fs::rename(&self.file, &moved).on_file("move", &self.file)?;
         files::replace(&self.file, self.wrapper().as_bytes(), Access::Executable)?;
         // The hook may look for files beside itself, such as `pre-commit.d`.

@@ -4,7 +4,10 @@ use std::{collections::HashSet, rc::Rc};
 
 use gix::bstr::BStr;
 
-use super::{Checker, snapshot::Snapshot};
+use super::{
+    Checker,
+    snapshot::{Snapshot, WRITTEN},
+};
 use crate::{
     access::Gate,
     error::Result,
@@ -32,7 +35,7 @@ impl Checker<'_> {
         Ok(match &self.beyond {
             Beyond::Nothing => None,
             Beyond::Checkout(gate) => match gate.protection(&session.checkout, path)? {
-                protection if protection.written.is_some() => Some("a rule says that it is sealed"),
+                protection if protection.written.is_some() => Some(WRITTEN),
                 protection => protection.group().map(|_| REMEMBERED),
             },
             Beyond::Memory(own) => {

@@ -27,6 +27,8 @@ use crate::{
 /// Marks blobs that belong to another repository, such as test data.
 const FOREIGN: &str = "seal-foreign";
 
+pub const WRITTEN: &str = "a rule says that it is sealed";
+
 /// A commit, or the one that the index would make.
 pub struct Snapshot {
     pub tree: ObjectId,
@@ -197,7 +199,7 @@ impl Checker<'_> {
         self.staged.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
         let signed = snapshot.signed.groups(path);
         let (reason, is_own_rule) = match attributes.rule() {
-            Some(_) => (Some("a rule says that it is sealed"), true),
+            Some(_) => (Some(WRITTEN), true),
             None if !signed.is_empty() && (is_new || snapshot.whole) => {
                 (Some("a signed rule says that it is sealed"), true)
             }
@@ -215,7 +217,7 @@ impl Checker<'_> {
         let finding = match (if reason.is_some() { self.blob(blob)?.0 } else { self.shape_if_present(blob)? }, reason) {
             (Shape::Plain, Some(_)) if self.reported.contains(&(Kind::Unsealed, path.to_owned(), Some(blob))) => None,
             (Shape::Plain, Some(reason)) => {
-                let cure = match attributes.is_encrypted() || reason.starts_with("a rule") {
+                let cure = match attributes.is_encrypted() || reason == WRITTEN {
                     true => format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
                     false => format!(
                         "`{}` stages it sealed, and `git seal untrack {name}` lets it be plaintext",

@@ -161,7 +161,7 @@ fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
         };
         let can_open = match Shape::of_start(&start, size) {
             shape @ Shape::Sealed(_) => {
-                let group = session.vault.group_of_blob(shape, || Ok(Vec::new()))?;
+                let group = session.vault.group_of_shape(shape);
                 group.is_some_and(|group| session.vault.is_unlocked(&group) && protection.may_open(&group, false))
             }
             Shape::GitCrypt(_) => protection

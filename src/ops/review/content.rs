@@ -91,8 +91,7 @@ impl<'s, 'a> Reader<'s, 'a> {
         let sealed =
             shape.is_ciphertext() || by_rule && self.gate.protection(&self.session.checkout, path)?.group().is_some();
         let open_error = open_in_place(self.session, &mut bytes, None).err();
-        let group =
-            if shape.key().is_some() { self.session.vault.group_of_blob(shape, || Ok(Vec::new()))? } else { None };
+        let group = self.session.vault.group_of_shape(shape);
         Ok(Content { bytes, open_error, sealed, group })
     }
 
