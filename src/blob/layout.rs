@@ -107,6 +107,16 @@ fn resembles_magic(start: &[u8]) -> bool {
     MAGIC.iter().zip(start).filter(|(ours, theirs)| ours != theirs).count() <= 2
 }
 
+/// The size that a blob gives itself, whatever follows it.
+pub fn declared_len(start: &[u8]) -> Option<usize> {
+    let head: &[u8; HEAD_LEN] = start.first_chunk().filter(|head| head.starts_with(&MAGIC))?;
+    usize::try_from(declared(head)).ok()
+}
+
+fn declared(head: &[u8; HEAD_LEN]) -> u64 {
+    BODY_START as u64 + u64::from(u32::from_be_bytes(field(head, 80)))
+}
+
 fn parse(start: &[u8], size: u64) -> Result<Head, Damage> {
     if start.starts_with(&MAGIC) && start.get(MAGIC.len()).is_some_and(|&version| version != 0) {
         return Err(Damage::NewerFormat);
@@ -115,7 +125,7 @@ fn parse(start: &[u8], size: u64) -> Result<Head, Damage> {
     if !head.starts_with(&MAGIC) || head[78..80] != [0xd2, 0xff] || head[84..88] != SEIPD_PARAMETERS {
         return Err(Damage::Header);
     }
-    let declared = BODY_START as u64 + u64::from(u32::from_be_bytes(field(head, 80)));
+    let declared = declared(head);
     if size != declared {
         return Err(if size < declared { Damage::Truncated } else { Damage::Extended });
     }

@@ -118,8 +118,7 @@ fn smudge(
         Ok(filter) => filter.smudge(path, content, commit, out),
         Err(error) => {
             console.warn(error.clone().during("files stay sealed"));
-            out.write_all(content)
+            out.write_all(content).map_err(Error::output)
         }
     }
-    .map_err(Error::output)
 }

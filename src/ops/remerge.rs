@@ -2,11 +2,11 @@
 
 use super::rewrite;
 use crate::{
-    access::Vault,
+    access::{Gate, Vault},
     blob::Shape,
     console::Console,
-    driver::merge::{Merger, Outcome, Unmerged},
-    error::{Error, Result},
+    driver::merge::{Attempt, Merger, Outcome, Unmerged},
+    error::{Code, Error, Result},
     git::{BlobWriter, Checkout, Entry, Mode, work_tree},
     text::PathName,
 };
@@ -29,6 +29,12 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
         else {
             continue;
         };
+        if Gate::new(vault, checkout)?.protection(checkout, path)?.group().is_none() {
+            let cause = format!("it is not sealed here; `git seal cat :3:{}` shows the other side", name.argument());
+            unmerged.note_again(Attempt::Failed(cause))?;
+            console.warn(unmerged.error().during(&name));
+            continue;
+        }
         if !unmerged.is_ours(vault, &content)? {
             console.warn(unmerged.edited());
             continue;
@@ -50,16 +56,19 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
             Ok(Outcome::Conflict(result)) => (result, false),
             Ok(Outcome::Binary) => {
                 failed(Outcome::binary_error(path));
-                Unmerged::forget(repo, path)?;
+                unmerged.note_again(Attempt::Merged)?;
                 continue;
             }
             Err(error) => {
+                if !matches!(error.code, Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase) {
+                    unmerged.note_again(Attempt::Failed(error.message.clone()))?;
+                }
                 failed(error);
                 continue;
             }
         };
         rewrite::put_ciphertext(&location, &metadata, false, |out| out.write_all(&result))?;
-        Unmerged::forget(repo, path)?;
+        unmerged.note_again(Attempt::Merged)?;
         match merged_mode(&unmerged).filter(|_| is_clean) {
             Some(mode) => {
                 let mut writer = BlobWriter::new(repo);

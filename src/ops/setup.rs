@@ -7,7 +7,6 @@ use serde::Serialize;
 use super::{Session, rules};
 use crate::{
     access::{KeyStores, Search},
-    driver::merge::Unmerged,
     error::{Context, Error, Result},
     files,
     git::{
@@ -160,9 +159,6 @@ pub fn install(session: &mut Session) -> Result<Installed> {
     settings.push(watch_setting(&program, Form::Portable));
     let has_configured_hooks = repo.has_work_tree() && hooks::are_configurable(repo)?;
     settings.extend(hook_settings(&program).filter(|_| has_configured_hooks));
-    if repo.has_work_tree() && repo.config.get(&format!("merge.{DRIVER}.driver")).is_none() {
-        Unmerged::note_all(&session.checkout)?;
-    }
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
     session.vault.has_filter = true;

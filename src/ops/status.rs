@@ -202,6 +202,7 @@ fn subtree_findings(session: &Session) -> Result<Vec<Finding>> {
         for entry in session.checkout.entries_below("")?.into_iter().filter(|entry| entry.path.starts_with(directory)) {
             files.extend(subtrees.own(&session.vault, &entry)?.then_some(PathName(entry.path)));
         }
+        files.dedup();
         if !files.is_empty() {
             let name = PathName::of(directory).argument();
             let message = format!(

@@ -73,6 +73,22 @@ fn hooks_that_were_written_by_hand_keep_running_and_come_back_whole() {
 }
 
 #[test]
+fn lines_that_are_added_to_our_hooks_run_and_are_kept() {
+    let alice = newcomer();
+    for (name, ours) in [
+        ("pre-commit", include_str!("../../hooks/pre-commit")),
+        ("pre-push", "#!/bin/sh\n# Managed by git-seal\nexec \"$program\" hook pre-push\n"),
+    ] {
+        alice.write_script(format!(".git/hooks/{name}"), &format!("{ours}../spy {name}\n"));
+    }
+    alice.seal("unlock");
+    assert_guarded(&alice);
+    assert_theirs_run(&alice, true);
+    alice.seal("lock && git seal uninstall");
+    assert_eq!(alice.text(".git/hooks/pre-push"), "#!/bin/sh\n../spy pre-push\n");
+}
+
+#[test]
 fn a_hook_that_was_switched_off_stays_off() {
     let alice = newcomer();
     alice.write(".git/hooks/pre-commit", "#!/bin/sh\nexit 1\n");
@@ -130,6 +146,12 @@ fn husky_keeps_the_guards_when_it_is_installed_again_and_for_teammates() {
     later.seal("unlock && husky");
     assert_guarded(&later);
     later.assert_clean();
+    later.git("worktree add ../linked");
+    later.write("../linked/.env", secret("linked"));
+    assert_eq!(
+        later.at("../linked").git("add .env").stderr.contains("does not run git-seal's guard"),
+        !git_is_at_least(54)
+    );
     // Someone who has never had git-seal can still commit.
     let stranger = alice.clone_into("stranger", "");
     stranger.sh("husky && rm $(command -v git-seal) && git commit --allow-empty -m plain");

@@ -114,7 +114,7 @@ fn git_apply_takes_what_git_diff_printed() {
         "-C . apply -p 1 --whitespace nowarn -- ../text",
         "apply ../binary",
         "status && cat ../binary | git apply",
-        "status && cat ../bare | git apply --unidiff-zero",
+        "apply --unidiff-zero ../bare",
     ] {
         alice.git(&format!("checkout .env && git {apply}")).quietly();
         assert_eq!(alice.text(".env"), edited, "{apply}");
@@ -127,6 +127,59 @@ fn git_apply_takes_what_git_diff_printed() {
     alice.at("secrets").git("diff > ../../inner && git checkout a && git apply ../../inner");
     assert_eq!(alice.text("secrets/a"), edited);
     alice.assert_no_leak();
+}
+
+#[test]
+fn a_patch_from_a_pipe_never_damages_a_file() {
+    let (alice, edited) = (with_twelve_lines(), twelve(&[(3, "uncommitted")]));
+    let append = "--- a/.env\n+++ b/.env\n@@ -12,0 +13 @@\n+K13=new\n";
+    alice.write(".env", &edited);
+    let refused = alice.pipe(append, "git apply --unidiff-zero").fails();
+    assert_eq!(alice.text(".env"), edited);
+    alice.pipe(append, &refused.hint("seal apply")).exits(0);
+    alice.pipe(append, "git apply").exits(0);
+    assert_eq!(alice.text(".env"), edited + "K13=new\nK13=new\n");
+}
+
+#[test]
+fn rejected_hunks_are_not_committed() {
+    let alice = with_twelve_lines();
+    alice.write(".env", twelve(&[(1, "patch")]));
+    alice.git("diff > ../patch");
+    alice.commit(".env", twelve(&[(1, "other")]));
+    alice.try_git("apply --reject ../patch").exits(1);
+    let refused = alice.try_git("add -A && git commit -m rest").fails().says(".env.rej holds the rejected hunks");
+    alice.sh(&refused.hint("git rm"));
+    alice.git("commit --allow-empty -m rest");
+}
+
+#[test]
+fn lint_staged_gets_back_to_where_it_started_when_it_fails() {
+    // A task that fails, and one after which lint-staged resorts to `git apply --3way`.
+    for task in ["exit 1", "sed -i s/one/ONE/ README"] {
+        let alice = under("lint-staged", with_twelve_lines());
+        alice.commit("README", "one\n2\n3\n4\n");
+        alice.write_script("../look", &format!("#!/bin/sh\n{task}\n"));
+        alice.sh("echo 5 >> README && git add README && git seal rotate && sed -i s/one/ONE/ README");
+        alice.append(".env", "K13=unstaged\n");
+        let state = || (alice.text(".env"), alice.text("README"), alice.git("write-tree && git rev-parse HEAD").stdout);
+        let before = state();
+        alice.try_git("commit -m part").fails();
+        assert_eq!(state(), before, "{task}");
+    }
+}
+
+#[test]
+fn a_stash_comes_back_with_its_index_whatever_is_staged() {
+    for staged in ["rotate", "group create prod && git seal track --yes --group prod .env", "track README"] {
+        let alice = with_twelve_lines();
+        alice.seal(&format!("rotate && git commit -m rotate && git seal {staged}"));
+        [".env", "README"].iter().for_each(|name| alice.append(name, "K13=unstaged\n"));
+        let state = || (alice.text(".env"), alice.text("README"), alice.git("write-tree").stdout);
+        let before = state();
+        alice.git("stash && git stash pop --index");
+        assert_eq!(state(), before, "{staged}");
+    }
 }
 
 #[test]
@@ -354,7 +407,13 @@ fn a_patch_that_was_applied_to_the_blob_is_reported_and_not_committed() {
     for at in ["-0,0 +1", "-900,0 +901"] {
         let alice = with_twelve_lines();
         alice.write("../patch", format!("--- a/.env\n+++ b/.env\n@@ {at} @@\n+K0=new\n"));
-        alice.git("update-index --refresh && git apply --index --unidiff-zero ../patch").says("cannot open .env");
+        alice
+            .try_git("update-index --refresh && git apply --index --unidiff-zero ../patch")
+            .fails()
+            .says("cannot patch .env");
+        alice
+            .git("restore .env && git apply --cached --unidiff-zero ../patch && git checkout .env")
+            .says("cannot open .env");
         alice.try_git("commit -m patched").fails();
         let refused = alice.try_seal("status").exits(1).says("is damaged");
         alice.try_seal("reseal").exits(4);

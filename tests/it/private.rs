@@ -20,14 +20,12 @@ fn a_private_file_stays_so_whatever_git_makes_anew() {
         (&bob, "git apply -R ../p"),
         (&bob, "git seal apply ../p"),
         (&bob, "rm secrets/id run.key && git restore ."),
-        (&bob.at("../linked"), ""),
     ] {
-        if command.is_empty() {
-            bob.sh("umask 022 && git worktree add ../linked");
-        }
         person.sh(&format!("umask 022; {command}"));
         assert_eq!(modes(person), [0o600, 0o700, 0o644], "{command}");
     }
+    bob.sh("umask 022 && git worktree add ../linked");
+    assert_eq!(modes(&bob.at("../linked")), [0o600, 0o700, 0o644]);
     bob.assert_clean();
 }
 
@@ -41,6 +39,8 @@ fn a_file_becomes_private_in_every_clone_and_doctor_keeps_it_so() {
     assert_eq!([alice.mode(".env"), bob.mode(".env")], [0o600; 2]);
     bob.sh("chmod 640 .env && git seal status").says(".env should be private");
     bob.seal("doctor --fix").says("fixed: .env should be private");
+    assert_eq!(bob.mode(".env"), 0o600);
+    bob.sh("sed -i /^.env/d .gitattributes && git commit -nam dropped && git seal doctor --fix && rm .env && git restore .env");
     assert_eq!(bob.mode(".env"), 0o600);
     alice.seal("untrack --yes .env");
     assert!(!alice.text(".gitattributes").contains("private"));

@@ -110,6 +110,39 @@ fn a_merge_from_before_the_clone_was_set_up_is_made_by_its_first_unlock() {
 }
 
 #[test]
+fn a_merge_that_never_reached_the_driver_is_no_different() {
+    for merge in ["merge -s resolve topic", "-c merge.seal.driver=git-seal-is-missing merge topic"] {
+        let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+        alice.try_git(merge).fails();
+        alice.sh(&alice.try_git("add .env").fails().hint("unlock"));
+        assert_eq!((alice.text(".env"), alice.status()), (lines("ours", "theirs"), "M  .env\n".into()));
+    }
+}
+
+#[test]
+fn where_unlocking_cannot_help_the_hint_says_what_can() {
+    let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
+    alice.seal("untrack --yes .env && git commit -m open");
+    alice.try_git("merge topic").exits(1);
+    alice.sh(&alice.try_seal("status").exits(1).hint("unlock"));
+    let status = alice.try_seal("status").exits(1).says(".env was not merged").never_says("git seal unlock");
+    assert_eq!(alice.sh(&status.hint("cat")).stdout, lines("a", "theirs"));
+}
+
+#[test]
+fn an_uncommitted_edit_stops_a_merge_that_lacks_a_key_as_it_stops_any_other() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    bob.with("GIT_SEAL_NEW_PASSPHRASE", "sesame").seal("key passphrase");
+    bob.commit(".env", secret("bob"));
+    alice.seal("rotate && git commit -m rotate");
+    alice.commit_and_push(".env", secret("alice"));
+    bob.write(".env", secret("uncommitted"));
+    bob.try_git("fetch && git cherry-pick origin/main").fails();
+    bob.try_git("cherry-pick --abort");
+    assert_eq!((bob.text(".env"), bob.git("ls-files --unmerged").stdout), (secret("uncommitted"), String::new()));
+}
+
+#[test]
 fn a_locked_criss_cross_merge_ends_as_an_unlocked_one_would() {
     let [base, main, topic, both] =
         [("a", "z"), ("main", "z"), ("a", "topic"), ("main", "topic")].map(|(a, z)| lines(a, z));

@@ -30,6 +30,8 @@ pub enum Part {
     Text,
     /// Also a rename or a copy, which could take plaintext to a path of other readers.
     Blob,
+    /// The patch cannot be read, and has hunks without context, which would fit ciphertext too.
+    Unknown,
 }
 
 pub struct Patch {
@@ -60,7 +62,6 @@ impl Patch {
                 return None;
             }
         }
-        // Hunks without context would fit ciphertext too, and only a text patch has a use for them.
         let needs_no_context = options.iter().any(|option| option == "--unidiff-zero" || option.starts_with(b"-C"));
         options.retain(|option| FOR_PARSING.iter().any(|name| option.starts_with_str(name)));
 
@@ -76,7 +77,7 @@ impl Patch {
         if !files.iter().all(is_readable) {
             return Some(Self {
                 parts: HashMap::new(),
-                unseen: if needs_no_context { Part::Text } else { Part::Blob },
+                unseen: if needs_no_context { Part::Unknown } else { Part::Blob },
             });
         }
 

@@ -17,6 +17,10 @@ pub enum Caller {
     Blame,
     /// `git apply` to the work tree alone: it cleans a file, patches that in memory and smudges the result.
     Apply(Patch),
+    /// `git apply` to the index too: it patches the blob itself, and only files that have no unstaged edits.
+    ApplyToIndex,
+    /// A plain `git reset`, which compares files with HEAD's blobs while the index on disk has others.
+    Reset,
     /// The pre-commit framework saving unstaged edits, for a `git apply` after it has checked out the index.
     SetAside,
     /// `git rerere`, which merges a conflict again only to read its markers.
@@ -36,6 +40,12 @@ impl Caller {
         let has = |option: &str| arguments.iter().any(|argument| argument == option);
         match command {
             b"blame" | b"annotate" => Self::Blame,
+            b"apply" if has("--index") || has("--3way") || has("-3") => Self::ApplyToIndex,
+            b"reset"
+                if arguments.iter().all(|word| ["--quiet", "-q", "--refresh"].iter().any(|option| word == option)) =>
+            {
+                Self::Reset
+            }
             b"apply" => Patch::of(repo, arguments, &git.input).map_or(Self::Other, Self::Apply),
             // `git stash -p` and its like stage hunks of `diff-index`, and give neither option.
             b"diff-index" if has("--binary") && has("--exit-code") => Self::SetAside,

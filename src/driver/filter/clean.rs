@@ -50,6 +50,17 @@ impl Filter<'_> {
             };
         }
 
+        // `git stash apply --index` fails, and with it a merge's way back, if that reset finds a change.
+        if matches!(self.caller, Caller::Reset)
+            && self.refresh_once().is_ok()
+            && let Some((id, shape)) = self.in_head(path)?
+        {
+            if let Some(blob) = self.vault.keys().rebuild(shape, content)? {
+                return blob.write_to(out).map_err(Error::output);
+            } else if shape == Shape::Plain && self.checkout.repo.objects.id_of(content)? == id {
+                return out.write_all(content).map_err(Error::output);
+            }
+        }
         if self.refreshed.is_none() && self.vault.remembers() && !self.has_only_one_key() {
             // Most calls come from `git status`, for files that turn out to be unchanged.
             let previous = self.previous(path, content)?;

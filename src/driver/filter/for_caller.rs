@@ -5,12 +5,14 @@ use gix::bstr::BStr;
 use super::Filter;
 use crate::{
     access::{Opened, policy::Plaintext, shapes_in_index},
+    blob::{self, Shape},
     driver::{
         caller::{Caller, Part},
         merge::Unmerged,
     },
     error::{Code, Error, Result},
     git::hooks,
+    text::PathName,
 };
 
 impl Filter<'_> {
@@ -29,6 +31,10 @@ impl Filter<'_> {
             (_, Some(Part::Text)) if self.vault.shape_on_disk(content, content.len() as u64).is_ciphertext() => {
                 let error = Error::new(Code::Locked, "it is ciphertext, and the patch is text");
                 return Err(error.hint("run `git seal unlock` first"));
+            }
+            (_, Some(Part::Unknown)) => {
+                let error = Error::failed("a patch without context that comes through a pipe could damage it");
+                return Err(error.hint("give git the patch as a file, or use `git seal apply --unidiff-zero`"));
             }
             (_, Some(Part::Text | Part::NoLines)) => Some(Plaintext::Patch),
             // The patch starts from the index's blob, even one that was committed in plaintext.
@@ -49,6 +55,20 @@ impl Filter<'_> {
         };
         let opened = self.vault.group_of_shape(shape).map(|group| Opened { path: path.into(), shape, group });
         self.vault.remember_opened(&self.checkout, opened.as_slice(), true).map(|()| false)
+    }
+
+    /// Stops a `git apply` that has put text into a blob, before it writes the index. lint-staged then
+    /// restores its backup, where it would have committed that blob.
+    pub(super) fn require_unpatched(&self, path: &BStr, content: &[u8]) -> Result<()> {
+        let is_damaged = || matches!(Shape::of(content), Shape::Malformed(_)) || blob::is_mangled(content);
+        if !matches!(self.caller, Caller::ApplyToIndex) || !is_damaged() || self.is_in_index(path, content)? {
+            return Ok(());
+        }
+        Err(Error::new(
+            Code::Damaged,
+            format!("cannot patch {}: git has put the patch's text into its ciphertext", PathName::of(path)),
+        )
+        .hint("the index is unchanged: `git restore` the files that the patch names, then use `git seal apply`"))
     }
 
     /// Keeps a side that only looks like the result of a merge out of the index.

@@ -10,7 +10,7 @@ use crate::{
     },
     blob::Shape,
     error::Result,
-    git::history,
+    git::{ObjectId, history},
 };
 
 impl Filter<'_> {
@@ -30,23 +30,27 @@ impl Filter<'_> {
         Ok((subject, previous))
     }
 
-    /// HEAD's version, if it is of the group that the file has now. `git reset` compares files with it
-    /// while the index on disk still has another, and `git stash apply --index` fails if they differ.
+    /// HEAD's version, if it is of the group that the file has now. An edit that was undone is then no
+    /// change, as in any other file.
     fn committed(&self, path: &BStr, subject: &Subject) -> Result<Option<Previous>> {
-        let repo = self.checkout.repo;
         let group = subject.protection.group().filter(|group| subject.origins.iter().all(|origin| origin == group));
-        let keys =
-            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.state()?.groups.get(group));
-        let (Some(keys), Some(tree)) = (keys, self.vault.head.and_then(|head| history::tree_of(repo, head))) else {
-            return Ok(None);
-        };
-        let Some((_, blob)) =
-            repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some())
+        let Some(group) =
+            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.state()?.groups.get(group))
         else {
             return Ok(None);
         };
-        let shape = stored_shape(&repo.objects, blob)?;
-        Ok(shape.key().filter(|key| keys.keys.contains_key(key)).map(|_| Previous { shape, is_same_plaintext: false }))
+        let shape = self.in_head(path)?.map(|(_, shape)| shape);
+        let is_its_own = |shape: &Shape| shape.key().is_some_and(|key| group.keys.contains_key(&key));
+        Ok(shape.filter(is_its_own).map(|shape| Previous { shape, is_same_plaintext: false }))
+    }
+
+    /// HEAD's blob for a path as of the last refresh, unless it would have to be fetched.
+    pub(super) fn in_head(&self, path: &BStr) -> Result<Option<(ObjectId, Shape)>> {
+        let repo = self.checkout.repo;
+        let Some(tree) = self.vault.head.and_then(|head| history::tree_of(repo, head)) else { return Ok(None) };
+        let found =
+            repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some());
+        found.map(|(_, id)| Ok((id, stored_shape(&repo.objects, id)?))).transpose()
     }
 
     /// The versions of a file that git has, with their keys unwrapped.

@@ -8,16 +8,34 @@ use super::Filter;
 use crate::{
     access::Opened,
     blob::{self, Shape},
-    driver::{caller::Part, other_filter},
-    error::{Code, Result},
+    driver::{
+        caller::{Caller, Part},
+        other_filter,
+    },
+    error::{Code, Error, Result},
     git::{ObjectId, attributes},
     text::PathName,
 };
 
 impl Filter<'_> {
-    /// The content for the work tree. Never fails, since git would leave the file deleted and the
-    /// checkout half done; what cannot be opened is handed back as it is.
+    /// The content for the work tree. A checkout never fails, since git would leave the file deleted and
+    /// the rest half done; what cannot be opened is handed back as it is.
     pub fn smudge(
+        &mut self,
+        path: &BStr,
+        content: &mut [u8],
+        commit: Option<ObjectId>,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        self.require_unpatched(path, content)?;
+        // A hunk without context, from a pipe, lands at the end of the blob that clean gave. It belongs
+        // at the end of the plaintext.
+        let end = blob::declared_len(content).filter(|_| matches!(self.caller, Caller::Apply(_)));
+        let (content, appended) = content.split_at_mut(end.unwrap_or(content.len()).min(content.len()));
+        self.open(path, content, commit, out).and_then(|()| out.write_all(appended)).map_err(Error::output)
+    }
+
+    fn open(
         &mut self,
         path: &BStr,
         content: &mut [u8],

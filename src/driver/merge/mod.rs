@@ -13,7 +13,7 @@ use gix::bstr::{BStr, ByteSlice};
 
 pub use merger::{Merger, Outcome};
 pub use three_way::Markers;
-pub use unmerged::Unmerged;
+pub use unmerged::{Attempt, Unmerged};
 
 use super::caller::Caller;
 use crate::{
@@ -33,7 +33,7 @@ pub struct Sides<'a> {
     pub theirs: &'a Path,
 }
 
-/// Returns whether the merge was clean. On any error `ours` is untouched, and git reports a conflict.
+/// Returns whether the merge was clean. On any error git reports a conflict.
 pub fn run(
     repo: &Repo,
     console: &Console,
@@ -64,11 +64,20 @@ pub fn run(
         vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
         outcome
     });
-    if !is_inner && !matches!(caller, Caller::Rerere | Caller::Preview) {
-        match &outcome {
-            Ok(_) => Unmerged::forget(repo, path)?,
-            Err(_) => Unmerged::note(repo, path, [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?], markers)?,
-        }
+    let attempt = match &outcome {
+        Ok(_) => Attempt::Merged,
+        Err(error) if matches!(error.code, Code::Untrusted | Code::Damaged) => Attempt::Failed(error.message.clone()),
+        Err(_) => Attempt::LackedKey,
+    };
+    let is_for_work_tree = !is_inner && !matches!(caller, Caller::Rerere | Caller::Preview);
+    if is_for_work_tree {
+        let sides = [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?];
+        Unmerged::note(repo, path, sides, attempt.clone(), markers)?;
+    }
+    // Git protects an uncommitted edit only from a result that differs from ours. Without this it would
+    // go on, and `--abort` would discard the edit.
+    if is_for_work_tree && attempt != Attempt::Merged && is_edited(&checkout, path, ours)? {
+        give_plaintext(&version::put_off(&repo.objects, [base, ours, theirs])?)?;
     }
     let (result, is_clean) = match outcome {
         Ok(Outcome::Clean(result)) => (result, true),
@@ -77,7 +86,7 @@ pub fn run(
         Ok(Outcome::Binary) if is_inner => (base.to_vec(), false),
         Err(_) if is_inner => (version::put_off(&repo.objects, [base, ours, theirs])?, false),
         Ok(Outcome::Binary) => return Err(Outcome::binary_error(path)),
-        Err(error) if matches!(error.code, Code::Untrusted | Code::Damaged) => return Err(error),
+        Err(error) if attempt != Attempt::LackedKey => return Err(error),
         Err(error) => return Err(error.hint("the file has only our side for now; `git seal unlock` merges it again")),
     };
     match Shape::of(&result) {
@@ -85,6 +94,18 @@ pub fn run(
         _ => files::replace(sides.ours, &result, Access::Private)?,
     }
     Ok(is_clean)
+}
+
+/// Whether the work tree has an edit on top of `ours`, as far as git can tell without writing anything.
+fn is_edited(checkout: &Checkout, path: &BStr, ours: &[u8]) -> Result<bool> {
+    let (repo, id) = (checkout.repo, checkout.repo.objects.id_of(ours)?);
+    if !repo.has_work_tree() || !checkout.entries_at(path)?.iter().any(|entry| (entry.stage, entry.id) == (0, id)) {
+        return Ok(false);
+    }
+    let modified =
+        repo.git(["--literal-pathspecs", "ls-files", "--modified", "--"]).args([path.to_os_str_lossy()]).attempt()?;
+    // It fails if the filter refuses the edit.
+    Ok(!modified.status.success() || !modified.stdout.is_empty())
 }
 
 /// Whether rerere is applying a recorded resolution. It passes text from the work tree, which is no

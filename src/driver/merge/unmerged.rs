@@ -1,28 +1,46 @@
 //! Conflicts in which no merge took place. Git leaves our side in the work tree, with no markers, so
 //! it looks finished while the other side's changes are missing.
 //!
-//! A note for each path says which two blobs met. It counts only while the index has that conflict.
+//! The driver keeps a note for each path, of the two blobs that last met there and how that went. A
+//! conflict between others never reached it: git-seal was not there, or the strategy runs no drivers.
 
 use std::{fs, path::PathBuf};
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use gix::bstr::{BStr, ByteSlice};
 use serde::{Deserialize, Serialize};
 
-use super::Markers;
+use super::{Markers, version};
 use crate::{
     access::{Vault, stored_shape},
     error::{Context, Error, OnFile, Result},
-    files::{self, Access},
+    files,
     git::{Checkout, Entry, ObjectId, Repo},
-    text::PathName,
+    text::{self, PathName},
 };
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub enum Attempt {
+    /// Also for a conflict, which then shows as git would show it.
+    Merged,
+    LackedKey,
+    /// For this reason, which unlocking does not cure.
+    Failed(String),
+}
 
 #[derive(Serialize, Deserialize)]
 struct Note {
     sides: [String; 2],
+    attempt: Attempt,
     marker_size: usize,
     /// Of the base, ours and theirs.
     labels: [String; 3],
+}
+
+impl Note {
+    fn new(sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Self {
+        let labels = [markers.base, markers.ours, markers.theirs].map(|label| label.to_str_lossy().into_owned());
+        Self { sides: sides.map(|id| id.to_string()), attempt, marker_size: markers.size, labels }
+    }
 }
 
 pub struct Unmerged<'r> {
@@ -33,53 +51,50 @@ pub struct Unmerged<'r> {
     note: Note,
 }
 
-fn directory(repo: &Repo) -> PathBuf {
-    repo.git_dir.join("seal-unmerged")
-}
-
 fn location(repo: &Repo, path: &BStr) -> PathBuf {
-    directory(repo).join(blake3::hash(path).to_string())
+    repo.git_dir.join("seal-merges").join(blake3::hash(path).to_string())
 }
 
 impl<'r> Unmerged<'r> {
-    pub fn note(repo: &Repo, path: &BStr, sides: [ObjectId; 2], markers: &Markers) -> Result<()> {
-        let labels = [markers.base, markers.ours, markers.theirs].map(|label| label.to_str_lossy().into_owned());
-        let note = Note { sides: sides.map(|id| id.to_string()), marker_size: markers.size, labels };
-        fs::create_dir_all(directory(repo)).on_file("create", &directory(repo))?;
-        files::replace(&location(repo, path), &serde_json::to_vec(&note).context("cannot write JSON")?, Access::Shared)
+    /// A note that is lost or torn counts as a merge that did not take place, so none is synced.
+    pub fn note(repo: &Repo, path: &BStr, sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Result<()> {
+        let (file, note) = (location(repo, path), Note::new(sides, attempt, markers));
+        let note = serde_json::to_vec(&note).context("cannot write JSON")?;
+        file.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&file, note)).on_file("write", &file)
     }
 
-    /// Notes every conflict of a clone in which git has had no merge driver to run.
-    pub fn note_all(checkout: &Checkout) -> Result<()> {
-        for path in conflicts(checkout)? {
-            if let [.., ours, theirs] = &checkout.entries_at(path.as_bstr())?[..]
-                && ours.stage == 2
-                && stored_shape(&checkout.repo.objects, theirs.id)?.key().is_some()
-            {
-                Self::note(checkout.repo, path.as_bstr(), [ours.id, theirs.id], &Markers::UNLABELLED)?;
-            }
-        }
-        Ok(())
-    }
-
-    pub fn forget(repo: &Repo, path: &BStr) -> Result<()> {
-        files::remove_if_present(&location(repo, path)).map(drop)
+    pub fn note_again(&self, attempt: Attempt) -> Result<()> {
+        Self::note(self.repo, self.path(), [self.ours.id, self.theirs.id], attempt, &self.markers())
     }
 
     pub fn at(checkout: &Checkout<'r>, path: &BStr) -> Result<Option<Self>> {
-        let Some(note) = files::read_if_present(&location(checkout.repo, path))? else { return Ok(None) };
-        let entries = checkout.entries_at(path)?;
+        let (repo, entries) = (checkout.repo, checkout.entries_at(path)?);
         let [base, ours, theirs] = [1, 2, 3].map(|stage| entries.iter().find(|entry| entry.stage == stage).cloned());
-        let (Ok(note), Some(ours), Some(theirs)) = (serde_json::from_slice::<Note>(&note), ours, theirs) else {
-            return Ok(None);
+        let (Some(ours), Some(theirs)) = (ours, theirs) else { return Ok(None) };
+        let sides = [ours.id, theirs.id];
+        let noted =
+            files::read_if_present(&location(repo, path))?.and_then(|note| serde_json::from_slice::<Note>(&note).ok());
+        let note = match noted.filter(|note| note.sides == sides.map(|id| id.to_string())) {
+            Some(note) => note,
+            // Git needs no driver for these.
+            None if ours.id == theirs.id || base.as_ref().is_some_and(|base| sides.contains(&base.id)) => {
+                return Ok(None);
+            }
+            None if stored_shape(&repo.objects, ours.id)?
+                .key()
+                .or(stored_shape(&repo.objects, theirs.id)?.key())
+                .is_none() =>
+            {
+                return Ok(None);
+            }
+            None => Note::new(sides, Attempt::LackedKey, &Markers::UNLABELLED),
         };
-        let is_current = note.sides == [ours.id, theirs.id].map(|id| id.to_string());
-        Ok(is_current.then_some(Self { repo: checkout.repo, base, ours, theirs, note }))
+        Ok((note.attempt != Attempt::Merged).then_some(Self { repo, base, ours, theirs, note }))
     }
 
     pub fn all(checkout: &Checkout<'r>) -> Result<Vec<Self>> {
-        let paths = if directory(checkout.repo).exists() { conflicts(checkout)? } else { Vec::new() };
-        paths.iter().filter_map(|path| Self::at(checkout, path.as_bstr()).transpose()).collect()
+        let conflicts = checkout.entries_below("")?.into_iter().filter(|entry| entry.stage == 3);
+        conflicts.filter_map(|entry| Self::at(checkout, entry.path.as_bstr()).transpose()).collect()
     }
 
     pub fn path(&self) -> &BStr {
@@ -91,18 +106,23 @@ impl<'r> Unmerged<'r> {
         Markers { size: self.note.marker_size, base, ours, theirs }
     }
 
-    /// Whether content is our side as git left it, sealed or open.
+    /// Whether content is our side as git left it, sealed or open, or the driver's stand-in for it.
     pub fn is_ours(&self, vault: &Vault, content: &[u8]) -> Result<bool> {
         let objects = &self.repo.objects;
         Ok(objects.id_of(content)? == self.ours.id
+            || version::parts_of(content).is_some()
             || vault.keys().rebuild(stored_shape(objects, self.ours.id)?, content)?.is_some())
     }
 
     /// For a file that is still our side.
     pub fn error(&self) -> Error {
         let name = PathName::of(self.path()).argument();
+        let cure = match &self.note.attempt {
+            Attempt::Failed(cause) => format!("merge it by hand, since {}", text::printable(cause)),
+            _ => "run `git seal unlock`, which merges it again".to_owned(),
+        };
         Error::failed("it was not merged: it has only our side, and the other side's changes would be lost")
-            .hint("run `git seal unlock`, which merges it again")
+            .hint(cure)
             .hint(format!("to drop their changes, run `git -c seal.keepOurs=true add {name}`"))
     }
 
@@ -112,8 +132,4 @@ impl<'r> Unmerged<'r> {
         Error::failed(format!("the other side's changes were never merged into {name}, so check that it has them"))
             .hint(format!("`git checkout --merge {}` drops your edits and merges it again", name.argument()))
     }
-}
-
-fn conflicts(checkout: &Checkout) -> Result<Vec<BString>> {
-    Ok(checkout.entries_below("")?.into_iter().filter(|entry| entry.stage == 3).map(|entry| entry.path).collect())
 }

@@ -187,8 +187,12 @@ pub fn replaced(repo: &Repo) -> Option<Error> {
         return None;
     }
     let directory = repo.hooks_dir().ok()??;
+    // A new work tree lacks the directory that husky generates.
+    let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
     let is_replaced = |hook: &&Hook| {
-        Site::of(hook, &directory).and_then(|site| site.state()).is_ok_and(|state| state == State::Foreign)
+        Site::of(hook, &directory)
+            .and_then(|site| site.state())
+            .is_ok_and(|state| state == State::Foreign || is_elsewhere)
     };
     let hook = CLIENT_HOOKS.iter().find(is_replaced)?;
     Some(Error::failed(format!("the {} hook does not run git-seal's guard", hook.name)).hint("run `git seal install`"))

@@ -85,3 +85,9 @@ pub fn with_guard(script: &[u8], hook: &str) -> Vec<u8> {
     let rest: Vec<&[u8]> = rest.lines_with_terminator().filter(|line| line.trim_end() != advised.as_bytes()).collect();
     [first, gap, lines(hook).as_bytes(), &rest.concat()].concat()
 }
+
+/// What someone has added at the end of a script of ours. The first release's ended in `exec`.
+pub fn added_to_ours(script: &[u8]) -> &[u8] {
+    let last = script.find(END).or_else(|| script.find(r#"exec "$program" hook"#));
+    last.and_then(|last| script[last..].split_once_str("\n")).map_or(b"", |(_, added)| added)
+}

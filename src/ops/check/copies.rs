@@ -57,15 +57,30 @@ pub fn how_to_allow(path: &BStr) -> String {
     format!("git -c {} commit", text::shell_word(&format!("{SETTING}={}", PathName::of(path))))
 }
 
+/// The hunks that a patch could not apply hold too few of a file's lines to resemble it.
+fn leftover(session: &Session, gate: &Gate, file: &Staged) -> Result<Option<Finding>> {
+    let (path, Some(source)) = (file.path.as_bstr(), file.path.strip_suffix(b".rej")) else { return Ok(None) };
+    let (theirs, ours) =
+        (gate.protection(&session.checkout, source.as_bstr())?, gate.protection(&session.checkout, path)?);
+    Ok(theirs.group().filter(|group| Some(*group) != ours.group()).map(|_| {
+        Finding::error(Kind::Copied, format!("holds the rejected hunks of {}, which is sealed", text::bytes(source)))
+            .hint(format!("run `git rm --cached {}`", PathName::of(path).argument()))
+            .hint(format!("if they hold no secret, commit with `{}`", how_to_allow(path)))
+            .at(path)
+    }))
+}
+
 pub fn find(session: &Session, gate: &Gate, head: Option<ObjectId>, staged: &[Staged]) -> Result<Vec<Finding>> {
-    let mut candidates = Vec::new();
+    let (mut candidates, mut findings, mut budget) = (Vec::new(), Vec::new(), MOST_TEXT);
     for file in staged.iter().filter(|file| !is_allowed(session.repo, file.path.as_bstr())) {
-        candidates.extend(Candidate::of(session, gate, head, file)?.map(Some));
+        match leftover(session, gate, file)? {
+            Some(finding) => findings.push(finding),
+            None => candidates.extend(Candidate::of(session, gate, head, file)?.map(Some)),
+        }
     }
     if candidates.is_empty() {
-        return Ok(Vec::new());
+        return Ok(findings);
     }
-    let (mut findings, mut budget) = (Vec::new(), MOST_TEXT);
     let mut by_line: HashMap<blake3::Hash, Vec<usize>> = HashMap::new();
     let mut by_size: HashMap<u64, Vec<usize>> = HashMap::new();
     for (at, candidate) in candidates.iter().flatten().enumerate() {

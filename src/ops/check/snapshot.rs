@@ -231,7 +231,9 @@ impl Checker<'_> {
                 Some(if is_history { Finding { severity: Severity::Warning, ..finding } } else { finding })
             }
             (Shape::Malformed(damage), Some(_)) => {
-                Some(Finding::from_error(Kind::Malformed, Error::from(damage).during("is not a well-formed blob")))
+                let error = Error::from(damage).during("is not a well-formed blob");
+                let finding = Finding::from_error(Kind::Malformed, error);
+                Some(finding.hint("if a patch was applied to it, those lines are in it in plaintext"))
             }
             (Shape::Sealed(head), _) => {
                 self.new_blobs.extend(is_new.then(|| (head.key, path.to_owned(), snapshot.commit)));

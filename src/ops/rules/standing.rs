@@ -10,7 +10,12 @@ use super::{
 use crate::{
     access::{Gate, Rule, Rules, policy::Refusal, record::Paths, written},
     error::Result,
-    git::attributes::{self, DEFAULT_GROUP},
+    files,
+    git::{
+        Pattern,
+        attributes::{self, DEFAULT_GROUP, PRIVATE},
+        work_tree,
+    },
     ops::{
         Session,
         finding::{Finding, Kind, Severity},
@@ -126,6 +131,9 @@ pub fn restore(session: &Session, gate: &Gate, file: &mut RulesFile) -> Result<(
         }
         let mut line = Line::new(pattern);
         ["filter=seal", "diff=seal", "merge=seal", "-text"].iter().for_each(|attribute| line.set(attribute));
+        if are_private(session, pattern)? {
+            line.set(PRIVATE);
+        }
         if rule.group != DEFAULT_GROUP {
             line.set(&format!("seal-group={}", rule.group));
         } else if restored.iter().any(|line| line.mention("seal-group").is_some()) {
@@ -142,6 +150,15 @@ pub fn restore(session: &Session, gate: &Gate, file: &mut RulesFile) -> Result<(
         }
     }
     file.put_first(&restored)
+}
+
+/// Whether a pattern has files, and all are private. A record does not say what else the lost line had.
+fn are_private(session: &Session, pattern: &Pattern) -> Result<bool> {
+    let mut modes = Vec::new();
+    for entry in session.checkout.entries_matching(|path| pattern.matches(path, session.checkout.outer.case))? {
+        modes.extend(work_tree::find(session.repo, entry.path.as_bstr())?.map(|(file, _)| files::is_private(&file)));
+    }
+    Ok(!modes.is_empty() && !modes.contains(&false))
 }
 
 /// The written rules that could be signed, and are not.
