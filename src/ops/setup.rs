@@ -58,7 +58,7 @@ fn start(program: &str, form: Form) -> String {
     let path = text::shell_word(program);
     match form {
         Form::Portable => format!(
-            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' >&2; exit 127; }}; exec "$seal""#
+            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' >&2; exit 129; }}; exec "$seal""#
         ),
         Form::Fixed => path,
     }
@@ -79,6 +79,14 @@ pub fn settings(program: &str, git_crypt_drivers: &[String], form: Form) -> Vec<
         Form::Fixed if files::is_executable(front.as_ref()) => word,
         Form::Fixed => format!("{run} textconv --"),
     };
+    // Exit code 129 ends a merge, but an older git goes on, and would take our side for a merge base.
+    let spoil = match form {
+        Form::Portable => format!(
+            "test -x {} || command -v git-seal >/dev/null || echo not merged >%A; ",
+            text::shell_word(program).replace('%', "%%")
+        ),
+        Form::Fixed => String::new(),
+    };
     let mut settings = Vec::new();
     for driver in std::iter::once(DRIVER).chain(git_crypt_drivers.iter().map(String::as_str)) {
         settings.extend([
@@ -91,7 +99,7 @@ pub fn settings(program: &str, git_crypt_drivers: &[String], form: Form) -> Vec<
         ]);
     }
     settings.extend([
-        (format!("merge.{DRIVER}.driver"), format!("{template} merge-driver -- %O %A %B %L %P %S %X %Y")),
+        (format!("merge.{DRIVER}.driver"), format!("{spoil}{template} merge-driver -- %O %A %B %L %P %S %X %Y")),
         (format!("merge.{DRIVER}.name"), "git-seal".to_owned()),
         ("seal.program".to_owned(), program.to_owned()),
     ]);

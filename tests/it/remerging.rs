@@ -111,11 +111,28 @@ fn a_merge_from_before_the_clone_was_set_up_is_made_by_its_first_unlock() {
 
 #[test]
 fn a_merge_that_never_reached_the_driver_is_no_different() {
-    for merge in ["merge -s resolve topic", "-c merge.seal.driver=git-seal-is-missing merge topic"] {
+    for merge in ["merge -s resolve topic", "-c merge.seal.driver=false merge topic"] {
         let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
         alice.try_git(merge).fails();
         alice.sh(&alice.try_git("add .env").fails().hint("unlock"));
         assert_eq!((alice.text(".env"), alice.status()), (lines("ours", "theirs"), "M  .env\n".into()));
+    }
+}
+
+#[test]
+fn a_criss_cross_merge_without_the_binary_does_not_pass() {
+    let sides = [lines("main", "z"), lines("topic", "z")];
+    let alice = criss_cross([&sides[0], &sides[1]], [&sides[0], &sides[1]]);
+    for (branch, other) in [("main", "topic"), ("topic", "main")] {
+        // With the file times settled, git needs no filter for a result that is ours.
+        alice.git(&format!(
+            "reset --hard && git switch {branch} && git ls-files | xargs touch -t 202001010000 && git status"
+        ));
+        let hidden = "program=$(command -v git-seal); mv $program $program.hidden";
+        let merged =
+            alice.try_sh(&format!("{hidden}; git merge {other}; code=$?; mv $program.hidden $program; exit $code"));
+        merged.fails().says("install git-seal here");
+        assert!(alice.git("log -1 --format=%s").stdout.starts_with("change"));
     }
 }
 

@@ -22,7 +22,7 @@ use crate::{
     console::Console,
     error::{Code, OnFile, Result},
     files::{self, Access},
-    git::{Checkout, Repo},
+    git::{Checkout, ObjectId, Repo},
     identity::Keychain,
 };
 
@@ -64,42 +64,52 @@ pub fn run(
         vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
         outcome
     });
-    let attempt = match &outcome {
+    let give = |result: &[u8]| match Shape::of(result) {
+        Shape::Plain => give_plaintext(result),
+        _ => files::replace(sides.ours, result, Access::Private),
+    };
+    // `None` for a binary file, which stays as it is.
+    let is_clean = outcome.and_then(|outcome| match outcome {
+        Outcome::Clean(result) => give(&result).map(|()| Some(true)),
+        Outcome::Conflict(result) => give(&result).map(|()| Some(false)),
+        Outcome::Binary => Ok(None),
+    });
+    let put_off = || give(&version::put_off(&repo.objects, [base, ours, theirs])?);
+    if is_inner {
+        // Git takes whatever an inner merge leaves for the base, so it must not be left with ours.
+        return match is_clean {
+            Ok(Some(is_clean)) => Ok(is_clean),
+            Ok(None) => give(base).map(|()| false),
+            Err(_) => put_off().map(|()| false),
+        };
+    }
+
+    let attempt = match &is_clean {
         Ok(_) => Attempt::Merged,
         Err(error) if matches!(error.code, Code::Untrusted | Code::Damaged) => Attempt::Failed(error.message.clone()),
         Err(_) => Attempt::LackedKey,
     };
-    let is_for_work_tree = !is_inner && !matches!(caller, Caller::Rerere | Caller::Preview);
-    if is_for_work_tree {
+    if !matches!(caller, Caller::Rerere | Caller::Preview) {
         let sides = [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?];
         Unmerged::note(repo, path, sides, attempt.clone(), markers)?;
+        // Git protects an uncommitted edit only from a result that differs from ours. Without this it
+        // would go on, and `--abort` would discard the edit.
+        if attempt != Attempt::Merged && is_edited(&checkout, path, sides[0])? {
+            put_off()?;
+        }
     }
-    // Git protects an uncommitted edit only from a result that differs from ours. Without this it would
-    // go on, and `--abort` would discard the edit.
-    if is_for_work_tree && attempt != Attempt::Merged && is_edited(&checkout, path, ours)? {
-        give_plaintext(&version::put_off(&repo.objects, [base, ours, theirs])?)?;
+    match is_clean {
+        Err(error) if attempt == Attempt::LackedKey => {
+            Err(error.hint("the file has only our side for now; `git seal unlock` merges it again"))
+        }
+        is_clean => is_clean?.ok_or_else(|| Outcome::binary_error(path)),
     }
-    let (result, is_clean) = match outcome {
-        Ok(Outcome::Clean(result)) => (result, true),
-        Ok(Outcome::Conflict(result)) => (result, false),
-        // Git takes whatever an inner merge leaves for the base, so it must not be left with ours.
-        Ok(Outcome::Binary) if is_inner => (base.to_vec(), false),
-        Err(_) if is_inner => (version::put_off(&repo.objects, [base, ours, theirs])?, false),
-        Ok(Outcome::Binary) => return Err(Outcome::binary_error(path)),
-        Err(error) if attempt != Attempt::LackedKey => return Err(error),
-        Err(error) => return Err(error.hint("the file has only our side for now; `git seal unlock` merges it again")),
-    };
-    match Shape::of(&result) {
-        Shape::Plain => give_plaintext(&result)?,
-        _ => files::replace(sides.ours, &result, Access::Private)?,
-    }
-    Ok(is_clean)
 }
 
 /// Whether the work tree has an edit on top of `ours`, as far as git can tell without writing anything.
-fn is_edited(checkout: &Checkout, path: &BStr, ours: &[u8]) -> Result<bool> {
-    let (repo, id) = (checkout.repo, checkout.repo.objects.id_of(ours)?);
-    if !repo.has_work_tree() || !checkout.entries_at(path)?.iter().any(|entry| (entry.stage, entry.id) == (0, id)) {
+fn is_edited(checkout: &Checkout, path: &BStr, ours: ObjectId) -> Result<bool> {
+    let repo = checkout.repo;
+    if !repo.has_work_tree() || !checkout.entries_at(path)?.iter().any(|entry| (entry.stage, entry.id) == (0, ours)) {
         return Ok(false);
     }
     let modified =

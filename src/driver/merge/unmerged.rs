@@ -74,20 +74,14 @@ impl<'r> Unmerged<'r> {
         let sides = [ours.id, theirs.id];
         let noted =
             files::read_if_present(&location(repo, path))?.and_then(|note| serde_json::from_slice::<Note>(&note).ok());
+        let is_sealed = |id: ObjectId| Ok::<_, Error>(stored_shape(&repo.objects, id)?.key().is_some());
+        let needs_driver = ours.id != theirs.id && base.as_ref().is_none_or(|base| !sides.contains(&base.id));
         let note = match noted.filter(|note| note.sides == sides.map(|id| id.to_string())) {
             Some(note) => note,
-            // Git needs no driver for these.
-            None if ours.id == theirs.id || base.as_ref().is_some_and(|base| sides.contains(&base.id)) => {
-                return Ok(None);
+            None if needs_driver && (is_sealed(ours.id)? || is_sealed(theirs.id)?) => {
+                Note::new(sides, Attempt::LackedKey, &Markers::UNLABELLED)
             }
-            None if stored_shape(&repo.objects, ours.id)?
-                .key()
-                .or(stored_shape(&repo.objects, theirs.id)?.key())
-                .is_none() =>
-            {
-                return Ok(None);
-            }
-            None => Note::new(sides, Attempt::LackedKey, &Markers::UNLABELLED),
+            None => return Ok(None),
         };
         Ok((note.attempt != Attempt::Merged).then_some(Self { repo, base, ours, theirs, note }))
     }

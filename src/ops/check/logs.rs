@@ -27,7 +27,7 @@ pub struct Logs<'s> {
     session: &'s Session<'s>,
     /// The root that the refresh settled on, or else the first that was seen.
     root: Option<RecordId>,
-    /// The roots of the logs that came with subtrees.
+    /// The records of the logs that came with subtrees.
     subtrees: Vec<RecordId>,
     parsed: HashMap<(RecordId, ObjectId), Result<Record, Flaw>>,
     /// A record's id fixes all that it follows, so what verified in one tree does in all.
