@@ -185,6 +185,7 @@ fn the_example_attributes_do_what_their_comments_say() {
         "secrets/a/b/c",
         "api keys.txt",
         "a.p12",
+        "id_deploy",
         "secrets/prod/db",
     ];
     let plain = ["app/credentials.json", "secrets/README.md", "secrets/.gitignore", "main.c"];
@@ -197,6 +198,8 @@ fn the_example_attributes_do_what_their_comments_say() {
         assert_eq!(key_of(alice.blob(&format!(":{name}"))) == alice.current_key(), !name.contains("prod"), "{name}");
         assert_eq!(alice.git(&format!("show -- '{name}'")).stdout.contains("crlf\r\n"), name != "a.p12", "{name}");
     }
+    alice.sh("rm id_deploy && git restore id_deploy");
+    assert_eq!(alice.mode("id_deploy"), 0o600);
     alice.seal("doctor").says("No problems");
     alice.assert_no_leak();
 }
