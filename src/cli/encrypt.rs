@@ -7,13 +7,17 @@ use super::{Context, Exit, data};
 use crate::{
     error::{Code, Error, Result},
     files::Access,
-    ops::standalone::encrypt::{Plan, Request},
+    ops::{
+        standalone::encrypt::{Plan, Request},
+        team,
+    },
     text,
 };
 
 /// Encrypt a file as an ordinary OpenPGP message
 ///
 /// Needs neither a repository nor GnuPG. With no -r and no --like, it encrypts to your default key.
+/// In a clone that has been unlocked, -r also finds the members.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal encrypt -a -r bob@example.com -o notes.asc notes.txt\n  \
                         git seal encrypt --like notes.asc -o notes.asc --force notes.txt")]
@@ -44,7 +48,11 @@ impl Args {
         }
         let keys = context.personal_keys()?;
         let mut sink = self.destination.open(Access::Shared)?;
-        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor: self.armor })?;
+        let members = || match context.repo() {
+            Ok(_) => team::member_certs(&mut context.session()?),
+            Err(_) => Ok(Vec::new()),
+        };
+        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor: self.armor }, members)?;
         if !plan.report.armored && self.destination.file().is_none() && io::stdout().is_terminal() {
             return Err(Error::new(Code::Usage, "a binary message would be written to the terminal")
                 .hint("add -a for text, or -o FILE"));

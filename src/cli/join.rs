@@ -18,7 +18,8 @@ impl Args {
         context.report(&requests::join(&mut context.exclusive_session()?, self.key.as_deref())?, |report| {
             let person = &report.person;
             if report.request.is_none() {
-                return vec![format!("{person} is a member already; run `git seal unlock`.")];
+                let first = format!("{person} is a member already; run `git seal unlock`.");
+                return [first].into_iter().chain(report.other_groups.clone()).collect();
             }
             vec![
                 format!(

@@ -99,12 +99,18 @@ fn describe_added(report: &add::Added) -> Vec<String> {
 }
 
 fn describe_removed(report: &remove::Removed) -> Vec<String> {
-    let mut lines = vec![format!("Removed {} from {}.", report.person, report.groups.join(", "))];
+    let (person, groups) = (&report.person, report.groups.join(", "));
+    let mut lines = vec![match report.already_removed {
+        true => format!("{person} had been removed already."),
+        false => format!("Removed {person} from {groups}."),
+    }];
+    let has_changes = !report.already_removed || !report.resealed.files.is_empty();
     for key in &report.new_keys {
         lines.push(format!("The new key of {} is wrapped for:{}", key.group, rotate::everyone(&key.members)));
         lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
+        lines.push(rotate::describe_stale_recovery_key(&key.group));
     }
-    if report.awaiting_rotation.len() < report.groups.len() {
+    if has_changes && report.awaiting_rotation.len() < report.groups.len() {
         lines.push(format!("Sealed {} under a new key.", text::count(report.resealed.files.len(), "file")));
     }
     for group in &report.awaiting_rotation {
@@ -128,7 +134,13 @@ fn describe_removed(report: &remove::Removed) -> Vec<String> {
             }
         }));
     }
-    lines.push(output::COMMIT_NEXT.into());
+    for other in &report.other_keys {
+        lines.push(format!(
+            "{} is still a member with another key; `git seal member remove {}` removes that one.",
+            other.name, other.fingerprint
+        ));
+    }
+    lines.extend(has_changes.then(|| output::COMMIT_NEXT.into()));
     lines
 }
 

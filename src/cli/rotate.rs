@@ -55,7 +55,7 @@ impl Args {
             } else {
                 format!("Sealed {} under it.", text::count(files.len(), "file"))
             });
-            lines.push(output::COMMIT_NEXT.into());
+            lines.extend([describe_stale_recovery_key(group), output::COMMIT_NEXT.into()]);
             lines
         })?;
         Ok(context.partial_failures(&report.resealed.failed))
@@ -75,4 +75,10 @@ pub fn describe_left_out(group: &str, people: &[Person]) -> Option<String> {
         everyone(people),
         first.fingerprint
     ))
+}
+
+pub fn describe_stale_recovery_key(group: &str) -> String {
+    format!(
+        "A saved recovery key does not open the new key's files; `git seal recovery-key --group {group}` prints one that does."
+    )
 }

@@ -73,6 +73,7 @@ pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {
 /// the text around them.
 pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
     let decoded = Zeroizing::new(String::from_utf8_lossy(&text::to_utf8(file)).replace('\u{a0}', " "));
+    let decoded = unflattened(&decoded).unwrap_or(decoded);
     let mut blocks: Vec<Zeroizing<String>> = Vec::new();
     let mut inside = false;
     let mut in_headers = false;
@@ -95,4 +96,22 @@ pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
         }
     }
     blocks
+}
+
+/// Gives a block its lines back if a form has turned their breaks into spaces. Its headers are dropped:
+/// they end where the first line of base64 starts, and no word of a header is that long.
+fn unflattened(text: &str) -> Option<Zeroizing<String>> {
+    const SHORTEST_FULL_LINE: usize = 60;
+    let [_, begin, body, end, ..] =
+        text.lines().find(|line| line.matches("-----").count() >= 4)?.split("-----").collect::<Vec<_>>()[..]
+    else {
+        return None;
+    };
+    let is_base64 = |word: &&str| word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte));
+    let is_first_line = |word: &&str| {
+        word.len() >= SHORTEST_FULL_LINE && is_base64(word) && !word.bytes().all(|byte| byte.is_ascii_hexdigit())
+    };
+    let lines: Vec<&str> = body.split_whitespace().skip_while(|word| !is_first_line(word)).collect();
+    (begin.starts_with("BEGIN PGP ") && !lines.is_empty())
+        .then(|| Zeroizing::new(format!("-----{begin}-----\n\n{}\n-----{end}-----\n", lines.join("\n"))))
 }

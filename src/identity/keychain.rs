@@ -53,6 +53,11 @@ fn environment_key() -> Option<std::ffi::OsString> {
     env::var_os("GIT_SEAL_KEY").filter(|value| !value.is_empty())
 }
 
+/// As when a CI system has no value for the secret, or withholds it from a fork's job.
+pub fn is_environment_key_empty() -> bool {
+    env::var_os("GIT_SEAL_KEY").is_some_and(|value| value.is_empty())
+}
+
 /// Our own store of personal keys.
 pub fn own_store() -> Option<PathBuf> {
     Home::locate().ok().map(|home| home.directory)

@@ -15,5 +15,5 @@ pub mod wrap;
 
 pub use cert::has_usable_secret;
 pub use generate::{Version, generate, with_passphrase};
-pub use keychain::{Identity, Keychain, Source, other_stores, own_store};
+pub use keychain::{Identity, Keychain, Source, is_environment_key_empty, other_stores, own_store};
 pub use sequoia_openpgp::Cert;

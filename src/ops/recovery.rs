@@ -103,6 +103,15 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
             }
         }
     }
+    for (file, name, _) in &found {
+        let current = session.vault.state().and_then(|state| state.groups.get(name)?.current);
+        if current.is_some_and(|current| found.iter().all(|(.., keys)| keys.get(current).is_none())) {
+            session.console.warn(format_args!(
+                "the recovery key in {file} is from before a rotation, and opens only what was sealed until then\n\
+                 hint: a member prints the newest with `git seal recovery-key --group {name}`"
+            ));
+        }
+    }
     // A file may also hold the key of a rotation that never reached this clone.
     match strangers.into_iter().find(|file| found.iter().all(|(used, ..)| used != file)) {
         Some(file) => {

@@ -11,6 +11,7 @@ mod bad_input;
 mod check;
 mod content;
 mod copies;
+mod dead_ends;
 mod doctor;
 mod everyday;
 mod gnupg;

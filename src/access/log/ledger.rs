@@ -141,6 +141,13 @@ impl Ledger {
         }
     }
 
+    /// Who can add a person to a group, and with which command.
+    pub fn how_to_be_added(&self, group: &str, fingerprint: &str) -> String {
+        let admins: Vec<String> =
+            self.groups.get(group).iter().flat_map(|group| &group.admins).map(|admin| self.name(admin)).collect();
+        format!("ask {} to run `git seal member add --group {group} {fingerprint}`", admins.join(" or "))
+    }
+
     /// What a record does, as a sentence without its full stop.
     pub fn describe(&self, record: &Record) -> String {
         let body = &record.body;

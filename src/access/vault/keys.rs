@@ -9,6 +9,7 @@ use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
     git::{Checkout, ObjectId, Objects},
+    identity,
 };
 
 /// What a blob in the repository is, judged from its start.
@@ -107,8 +108,18 @@ impl Vault<'_> {
             }
             None => format!("none of your personal keys is a member of group {name}"),
         };
-        Ok(Error::new(Code::NoKey, message)
-            .hint("run `git seal join` to ask for access, or `git seal key import FILE` if your key is elsewhere"))
+        let error = Error::new(Code::NoKey, message);
+        if identity::is_environment_key_empty() {
+            return Ok(error.hint("GIT_SEAL_KEY is set and empty: check that this job is given that secret"));
+        }
+        // The log has the certificate of a member of another group, so they have nothing to send.
+        let is_a_member = |key: &str| ledger.live_groups().any(|(_, other)| other.members.contains_key(key));
+        Ok(error.hint(match self.keychain.among(is_a_member)?.first() {
+            Some(me) => ledger.how_to_be_added(name, &me.fingerprint()),
+            None => {
+                "run `git seal join` to ask for access, or `git seal key import FILE` if your key is elsewhere".into()
+            }
+        }))
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it

@@ -5,6 +5,7 @@ mod history;
 mod lines;
 mod matches;
 mod moves;
+mod near;
 pub mod notes;
 mod pattern;
 pub mod signing;

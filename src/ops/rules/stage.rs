@@ -175,7 +175,8 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
     }
     if let Some(first) = ignored.first() {
         session.console.warn(format_args!(
-            "git ignores these files, so they were not staged:{}\nhint: to commit one sealed, take it out of .gitignore or run `git add -f {}`",
+            "git ignores these files, so they were not staged:{}\nhint: to commit one sealed, take it out of .gitignore or run `git add -f {}`\n\
+             hint: a pull then overwrites a teammate's own ignored file of that name, so have them move it away first",
             text::listing(&ignored),
             first.argument()
         ));

@@ -4,7 +4,7 @@ use gix::bstr::{BStr, ByteSlice};
 use serde::Serialize;
 
 use super::{
-    Matches, Pattern, RulesFile, history, lines, moves,
+    Matches, Pattern, RulesFile, history, lines, moves, near,
     notes::{Deed, Note},
     signing::{self, Release},
     stage::{self, Files},
@@ -74,6 +74,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
 /// Works out the new rules. Nothing is changed yet.
 pub fn plan(session: &mut Session, request: &Request) -> Result<Plan> {
     let matches = Matches::of(session, &request.patterns)?;
+    near::warn_of_unmatched(session, &request.patterns, &matches)?;
     let attributes = lines::with_rules(session, &session.gate()?, request, &matches)?;
     plan_with(session, request, vec![attributes], matches)
 }

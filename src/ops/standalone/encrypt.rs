@@ -48,13 +48,14 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(keys: &Keys, request: &Request) -> Result<Self> {
+    /// `members` gives the certificates in the repository's log, for a name that none at hand has.
+    pub fn new(keys: &Keys, request: &Request, members: impl Fn() -> Result<Vec<Cert>>) -> Result<Self> {
         let mut plan = Self::default();
         plan.report.armored = request.armor;
         let mut named = Vec::new();
         for argument in request.recipients {
             let who = Who::parse(argument)?;
-            for cert in who.certs(keys.keychain, Vec::new())? {
+            for cert in who.certs(keys.keychain, Vec::new()).or_else(|_| who.certs(keys.keychain, members()?))? {
                 plan.add(&cert, cert::recipient(&cert, who.subkey(&cert).as_deref())?);
                 named.push(cert);
             }

@@ -45,7 +45,14 @@ pub fn add(session: &mut Session, arguments: &[String], group: &str) -> Result<A
         let found = who.certs(session.keychain, nearby).or_else(|error| {
             // Former members come last, so that a new key is not confused with the one it replaces.
             let former = certs_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
-            if former.iter().any(|cert| who.matches(cert)) { who.certs(session.keychain, former) } else { Err(error) }
+            if former.iter().any(|cert| who.matches(cert)) {
+                return who.certs(session.keychain, former);
+            }
+            Err(if pending.iter().any(|request| who.matches(&request.cert)) {
+                error
+            } else {
+                with_requests(error, &pending)
+            })
         })?;
         for cert in found {
             if cert.is_tsk() && matches!(who, Who::File(_)) {
@@ -95,6 +102,15 @@ pub fn add(session: &mut Session, arguments: &[String], group: &str) -> Result<A
     requests::clear(session, &staging, &pending, &certs)?;
     staging.commit()?;
     Ok(report)
+}
+
+/// For someone whose request is not here: it has yet to be pulled, or their name was mistyped.
+fn with_requests(mut error: Error, pending: &[requests::Request]) -> Error {
+    let waiting: Vec<Person> = pending.iter().map(|request| Person::of(&request.cert)).collect();
+    let mut hints = vec!["if they have asked to join, run `git pull` first".to_owned()];
+    hints.extend((!waiting.is_empty()).then(|| format!("these people are waiting:{}", text::listing(&waiting))));
+    error.hints.splice(..0, hints);
+    error
 }
 
 /// Whether the current key, or another that we hold and no key carries, is out of a member's reach.

@@ -9,6 +9,7 @@ mod unpublished;
 
 use serde::Serialize;
 
+use super::Session;
 use crate::{
     access::Ledger,
     error::Result,
@@ -35,6 +36,16 @@ impl std::fmt::Display for Person {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{} ({})", self.name, self.fingerprint)
     }
+}
+
+/// Those of every group. None in a clone that was never unlocked, where a pusher could have made the log.
+pub fn member_certs(session: &mut Session) -> Result<Vec<Cert>> {
+    if !session.vault.is_pinned() {
+        return Ok(Vec::new());
+    }
+    session.load_log()?;
+    let ledger = session.vault.ledger()?;
+    certs_of(ledger, ledger.live_groups().flat_map(|(_, group)| group.members.keys()))
 }
 
 /// The certificates of these people, each once.

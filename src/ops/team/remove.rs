@@ -6,7 +6,7 @@ use super::{Person, certs_of, rotate::Plan, unpublished};
 use crate::{
     access::Action,
     error::{Error, Result},
-    identity::{cert, who::Who},
+    identity::{Cert, cert, who::Who},
     ops::{Session, reseal},
     text::{self, PathName},
 };
@@ -23,6 +23,10 @@ pub struct Removed {
     /// Members whom this person added, directly or through go-betweens.
     pub added_by_them: Vec<Added>,
     pub new_keys: Vec<NewKey>,
+    /// The members with one of this person's addresses, who stay.
+    pub other_keys: Vec<Person>,
+    /// Whether an earlier command had removed them from all these groups.
+    pub already_removed: bool,
     /// Whether they had been added by uncommitted records, which were deleted and not followed.
     pub taken_back: bool,
     #[serde(flatten)]
@@ -59,14 +63,21 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     let ledger = session.vault.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
-    let mut certs = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    let members = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    let mut certs = members.clone();
     if !certs.iter().any(|cert| who.matches(cert)) {
         certs = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
     }
     let target = cert::fingerprint(
         &who.pick(certs, "among the members").map_err(|error| error.hint("see `git seal member list`"))?,
     );
+    let addresses = cert::emails(&ledger.cert(&target)?);
+    let is_theirs = |other: &&Cert| {
+        cert::fingerprint(other) != target && cert::emails(other).iter().any(|address| addresses.contains(address))
+    };
     let mut report = Removed {
+        other_keys: members.iter().filter(is_theirs).map(Person::of).collect(),
+        already_removed: false,
         person: Person::in_log(ledger, &target),
         groups: Vec::new(),
         awaiting_rotation: Vec::new(),
@@ -100,6 +111,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
     let current: Vec<String> =
         concerned.iter().filter(|(_, is_member)| *is_member).map(|(name, _)| name.clone()).collect();
+    report.already_removed = current.is_empty();
     let mut steps = plan(session, &concerned, &target, skip_unusable, &mut report.resealed.failed)?;
     if let Some(failure) = report.resealed.failed.first().filter(|_| steps.is_empty()) {
         return Err(failure.clone());

@@ -31,6 +31,9 @@ pub struct Joined {
     pub generated: bool,
     /// `None` for someone who is a member already.
     pub request: Option<PathName>,
+    /// For a member: how to get into each group that they are not in.
+    #[serde(skip)]
+    pub other_groups: Vec<String>,
 }
 
 pub fn join(session: &mut Session, key: Option<&str>) -> Result<Joined> {
@@ -45,7 +48,12 @@ pub fn join(session: &mut Session, key: Option<&str>) -> Result<Joined> {
     let person = Person::of(&me.cert);
     let members = session.vault.ledger().and_then(|ledger| ledger.group(DEFAULT_GROUP)).map(|group| &group.members);
     if members.is_ok_and(|members| members.contains_key(&person.fingerprint)) {
-        return Ok(Joined { person, generated, request: None });
+        let ledger = session.vault.ledger()?;
+        let others = ledger.live_groups().filter(|(_, group)| !group.members.contains_key(&person.fingerprint));
+        let other_groups = others
+            .map(|(name, _)| format!("For group {name}, {}.", ledger.how_to_be_added(name, &person.fingerprint)))
+            .collect();
+        return Ok(Joined { person, generated, request: None, other_groups });
     }
     cert::recipient(&me.cert, None)?;
     // From here on this clone refuses plaintext at sealed paths.
@@ -55,7 +63,7 @@ pub fn join(session: &mut Session, key: Option<&str>) -> Result<Joined> {
     let staging = session.staging()?;
     staging.set(&session.write_public(&[(path.as_bstr(), cert::armored(&cert::minimal(&me.cert)?)?.as_bytes())])?)?;
     staging.commit()?;
-    Ok(Joined { person, generated, request: Some(PathName(path)) })
+    Ok(Joined { person, generated, request: Some(PathName(path)), other_groups: Vec::new() })
 }
 
 /// The requests that are checked out. Files that are not requests get a warning.

@@ -1,0 +1,47 @@
+//! A mistyped name seals nothing, and leaves the file that was meant to be committed in plaintext.
+
+use gix::bstr::{BStr, BString, ByteSlice};
+
+use super::{Matches, Pattern};
+use crate::{
+    error::Result,
+    files,
+    git::{attributes, work_tree},
+    ops::Session,
+    text::PathName,
+};
+
+/// How many slips of the hand a name may be away from the one that was meant.
+const MOST_SLIPS: usize = 2;
+
+/// Warns of each name that matches no file. A pattern with wildcards is often written for files to come.
+pub fn warn_of_unmatched(session: &Session, patterns: &[Pattern], matches: &Matches) -> Result<()> {
+    let case = session.checkout.outer.case;
+    let has_files = |pattern: &Pattern| matches.paths().any(|path| pattern.matches(path.as_bstr(), case));
+    for pattern in patterns.iter().filter(|pattern| pattern.0.find_byteset(b"*?[").is_none() && !has_files(pattern)) {
+        let name = pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0).as_bstr();
+        // A file that holds keys is there, and has had its own warning.
+        if work_tree::find(session.repo, name)?.is_some() {
+            continue;
+        }
+        let hint = nearest(session, name)?
+            .map(|meant| format!("\nhint: if you meant {meant}, run `git seal track {}`", meant.argument()));
+        session.console.warn(format_args!("{pattern} matches no file yet{}", hint.unwrap_or_default()));
+    }
+    Ok(())
+}
+
+/// The most similar name in the directory of `name`, whether or not git ignores it.
+fn nearest(session: &Session, name: &BStr) -> Result<Option<PathName>> {
+    let (directory, typed) = name.split_at(name.rfind_byte(b'/').map_or(0, |slash| slash + 1));
+    let Some(place) = work_tree::locate(session.repo, name)? else { return Ok(None) };
+    let present = place.parent().map(files::names_in).transpose()?.unwrap_or_default();
+    let typed = typed.to_str_lossy().to_lowercase();
+    let slips = |present: &String| strsim::damerau_levenshtein(&typed, &present.to_lowercase());
+    let candidates =
+        present.into_iter().filter(|present| present != ".git" && !attributes::is_exempt(present.as_str().into()));
+    let meant = candidates.filter(|present| slips(present) <= MOST_SLIPS.min(typed.len() / 3)).min_by_key(slips);
+    // A hint's path starts in the current directory.
+    let directory = directory.strip_prefix(session.repo.prefix.as_bytes()).unwrap_or(directory);
+    Ok(meant.map(|meant| PathName(BString::from([directory, meant.as_bytes()].concat()))))
+}

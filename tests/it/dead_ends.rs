@@ -1,0 +1,104 @@
+//! Where a newcomer, a member of another group or a CI job gets stuck, the hint moves them on.
+
+use crate::harness::*;
+
+#[test]
+fn a_member_of_one_group_is_told_who_can_add_them_to_another() {
+    let [alice, bob] = Team::new().with_prod();
+    bob.git("pull");
+    let command = bob.try_seal("unlock --group prod").exits(3).says("ask alice").hint("member add");
+    bob.seal("join").says(&format!("For group prod, ask alice <alice@example.com> to run `{command}`"));
+    alice.sh(&format!("{command} --yes"));
+    alice.publish();
+    bob.git("pull && git seal unlock");
+    assert_eq!(bob.text("prod.env"), secret("prod"));
+}
+
+#[test]
+fn member_add_speaks_of_pulling_and_names_those_who_wait() {
+    let team = Team::new();
+    let (alice, bob) = (team.founder(), team.clone_as("bob"));
+    bob.seal("join");
+    bob.publish();
+    alice.sh(&alice.try_seal("member add --yes bob@example.com").exits(1).never_says("waiting").hint("pull"));
+    alice.try_seal("member add --yes bob@exmaple.com").exits(1).says("are waiting").says(&bob.fingerprint());
+    alice.seal("member add --yes bob@example.com");
+}
+
+#[test]
+fn a_removal_names_the_persons_other_key_and_is_claimed_once() {
+    let team = Team::new();
+    let ([alice, bob], laptop) = (team.with_members(["alice", "bob"]), team.person("laptop"));
+    laptop.seal("key generate --name Bob --email BOB@example.com && git seal key export > cert");
+    alice.seal(&format!("member add --yes {} && git commit -m laptop && git push", laptop.path("cert").display()));
+    let remove = format!("member remove {}", bob.fingerprint());
+    alice.seal(&remove).says(&format!("another key; `git seal member remove {}`", laptop.fingerprint()));
+    alice.publish();
+    alice.seal(&remove).says("had been removed already").never_says("new key").never_says("staged");
+    alice.assert_clean();
+    assert_eq!(alice.seal("member remove --json bob@example.com").json()["other_keys"], serde_json::json!([]));
+}
+
+#[test]
+fn a_rotation_outdates_a_recovery_key_and_both_ends_say_so() {
+    for rotation in ["rotate", "member remove bob@example.com"] {
+        let team = Team::new();
+        let [alice, _] = team.with_members(["alice", "bob"]);
+        let old = alice.seal("recovery-key").bytes;
+        alice.seal(rotation).says("`git seal recovery-key --group default` prints one");
+        alice.publish();
+        let (rescuer, unlock) = (team.clone_as("rescuer"), "git seal unlock --recovery-key -");
+        let new = alice.sh(&rescuer.pipe(old, unlock).says("from before a rotation").hint("recovery-key")).bytes;
+        rescuer.pipe(new, unlock).exits(0).never_says("before a rotation");
+        assert_eq!(rescuer.text(".env"), secret("first"));
+    }
+}
+
+#[test]
+fn a_name_that_matches_no_file_gets_a_warning_and_the_near_one() {
+    let alice = Team::new().clone_as("alice");
+    [".env", "conf/secrets.yml"].iter().for_each(|name| alice.write(name, secret(name)));
+    alice.sh(&alice.seal("init .evn").says(".evn matches no file").hint("track")).never_says("matches no file");
+    let inside = alice.at("conf");
+    inside.sh(&inside.seal("track Secret.yml").hint("track"));
+    alice.seal("track unlike.txt").says("matches no file").never_says("if you meant");
+    alice.seal("track '*.pem' 'later/**'").never_says("matches no file");
+    alice.git("add -A");
+    alice.assert_no_leak();
+}
+
+#[test]
+fn sealing_an_ignored_file_comes_with_a_warning_about_teammates_copies() {
+    let alice = Team::new().clone_as("alice");
+    alice.commit(".gitignore", ".env\n");
+    alice.write(".env", secret("first"));
+    alice.sh(&alice.seal("init .env").says("overwrites a teammate's own ignored file").hint("git add"));
+    assert_sealed(alice.blob(":.env"));
+}
+
+#[test]
+fn encrypt_finds_a_member_but_not_in_a_log_that_was_never_trusted() {
+    let team = Team::new();
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    let command = "git seal encrypt -a -r bob@example.com";
+    let message = alice.pipe("note", command).exits(0).bytes;
+    assert_eq!(bob.pipe(message, "git seal decrypt").exits(0).stdout, "note");
+    team.clone_as("stranger").pipe("note", command).exits(1).says("no certificate");
+}
+
+#[test]
+fn a_key_from_the_environment_may_be_flattened_and_an_empty_one_is_named() {
+    let team = Team::new();
+    let key = team.founder().seal("key export --secret").stdout;
+    let job = team.clone_as("job");
+    job.with("GIT_SEAL_KEY", "").try_seal("unlock").exits(3).says("GIT_SEAL_KEY is set and empty");
+    for flat in [
+        key.replace('\n', " "),
+        key.split_whitespace().collect::<Vec<_>>().join(" "),
+        format!("\"{}\"", key.replace('\n', "\t")),
+    ] {
+        job.with("GIT_SEAL_KEY", &flat).seal("unlock");
+        assert_eq!(job.text(".env"), secret("first"));
+        job.seal("lock");
+    }
+}
