@@ -73,11 +73,12 @@ pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {
 /// the text around them.
 pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
     let decoded = Zeroizing::new(String::from_utf8_lossy(&text::to_utf8(file)).replace('\u{a0}', " "));
-    let decoded = unflattened(&decoded).unwrap_or(decoded);
+    let lines: Vec<&str> =
+        decoded.split(['\n', '\r']).flat_map(|line| unflattened(line).unwrap_or(vec![line])).collect();
     let mut blocks: Vec<Zeroizing<String>> = Vec::new();
     let mut inside = false;
     let mut in_headers = false;
-    for line in decoded.split(['\n', '\r']) {
+    for line in lines {
         let line = line.trim_start_matches(|c: char| c.is_whitespace() || matches!(c, '>' | '\u{feff}')).trim_end();
         // A signed mail escapes lines that start with a dash.
         let line = line.strip_prefix("- ").unwrap_or(line);
@@ -98,20 +99,18 @@ pub fn armored_blocks(file: &[u8], kind: &str) -> Vec<Zeroizing<String>> {
     blocks
 }
 
-/// Gives a block its lines back if a form has turned their breaks into spaces. Its headers are dropped:
-/// they end where the first line of base64 starts, and no word of a header is that long.
-fn unflattened(text: &str) -> Option<Zeroizing<String>> {
+/// The lines of a block whose line breaks a form has turned into spaces. Its headers are dropped: they
+/// end at the first long word of base64 that is no fingerprint.
+fn unflattened(line: &str) -> Option<Vec<&str>> {
+    const DASHES: &str = "-----";
     const SHORTEST_FULL_LINE: usize = 60;
-    let [_, begin, body, end, ..] =
-        text.lines().find(|line| line.matches("-----").count() >= 4)?.split("-----").collect::<Vec<_>>()[..]
-    else {
-        return None;
-    };
-    let is_base64 = |word: &&str| word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte));
+    let (begin, end) = (line.find("-----BEGIN PGP ")?, line.find("-----END PGP ")?);
+    let past_label = |start: usize| Some(start + 2 * DASHES.len() + line[start + DASHES.len()..].find(DASHES)?);
     let is_first_line = |word: &&str| {
-        word.len() >= SHORTEST_FULL_LINE && is_base64(word) && !word.bytes().all(|byte| byte.is_ascii_hexdigit())
+        word.len() >= SHORTEST_FULL_LINE
+            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte))
+            && !word.bytes().all(|byte| byte.is_ascii_hexdigit())
     };
-    let lines: Vec<&str> = body.split_whitespace().skip_while(|word| !is_first_line(word)).collect();
-    (begin.starts_with("BEGIN PGP ") && !lines.is_empty())
-        .then(|| Zeroizing::new(format!("-----{begin}-----\n\n{}\n-----{end}-----\n", lines.join("\n"))))
+    let body = line.get(past_label(begin)?..end)?.split_whitespace().skip_while(|word| !is_first_line(word));
+    Some([&line[begin..past_label(begin)?]].into_iter().chain(body).chain([&line[end..past_label(end)?]]).collect())
 }
