@@ -3,12 +3,12 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { CODE_SERVER, NODE, installation } from './harness/places.mjs';
+import { CODE_SERVER, NODE, NODE_GYP, installation } from './harness/places.mjs';
 
 const { directory, node, nodeHome, server } = installation;
 const finished = path.join(directory, 'finished');
 
-function npm(cwd, ...args) {
+function run(cwd, program, args) {
   const env = {
     ...process.env,
     PATH: `${path.dirname(node)}${path.delimiter}${process.env.PATH}`,
@@ -16,8 +16,11 @@ function npm(cwd, ...args) {
     npm_config_nodedir: nodeHome,
     JOBS: 'max',
   };
-  const options = { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] };
-  return execFileSync('npm', [...args, '--loglevel=error', '--no-audit', '--no-fund'], options);
+  return execFileSync(program, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+}
+
+function npm(cwd, ...args) {
+  return run(cwd, 'npm', [...args, '--loglevel=error', '--no-audit', '--no-fund']);
 }
 
 function unpack(specification, destination) {
@@ -36,12 +39,11 @@ if (!fs.existsSync(finished)) {
   for (const part of ['.', 'lib/vscode', 'lib/vscode/extensions']) {
     npm(path.join(server, part), 'install', '--omit=dev', '--ignore-scripts');
   }
-  npm(
-    path.join(server, 'lib/vscode'),
-    'rebuild',
-    '--ignore-scripts=false',
-    '@vscode/spdlog',
-    '@vscode/native-watchdog',
-  );
+  // Debian's own node-gyp links a module to the system's Node.js, which crashes in any other.
+  npm(directory, 'install', '--prefix', 'tools', '--ignore-scripts', `node-gyp@${NODE_GYP}`);
+  const nodeGyp = path.join(directory, 'tools/node_modules/node-gyp/bin/node-gyp.js');
+  for (const name of ['@vscode/spdlog', '@vscode/native-watchdog']) {
+    run(path.join(server, 'lib/vscode/node_modules', name), node, [nodeGyp, 'rebuild', '--loglevel=error']);
+  }
   fs.writeFileSync(finished, '');
 }

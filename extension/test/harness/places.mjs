@@ -6,6 +6,7 @@ import { fileURLToPath } from 'node:url';
 
 export const CODE_SERVER = '4.139.1';
 export const NODE = '24.24.0';
+export const NODE_GYP = '11.5.0';
 
 export const project = fileURLToPath(new URL('../..', import.meta.url));
 export const cache = path.join(project, '.cache');
