@@ -50,7 +50,7 @@ pub enum Form {
     Fixed,
 }
 
-const NOT_FOUND: &str = "git-seal: error: this repository has sealed files, and git-seal is not on PATH\\n\
+const NOT_FOUND: &str = "git-seal: error: this repository has sealed files, and git-seal is not on PATH or at %s\\n\
     hint: install git-seal here, or run \"git seal install\" if it has moved\\n";
 
 /// The shell command that starts git-seal, up to its arguments.
@@ -58,7 +58,7 @@ fn start(program: &str, form: Form) -> String {
     let path = text::shell_word(program);
     match form {
         Form::Portable => format!(
-            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' >&2; exit 129; }}; exec "$seal""#
+            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' {path} >&2; exit 129; }}; exec "$seal""#
         ),
         Form::Fixed => path,
     }

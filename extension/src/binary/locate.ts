@@ -61,7 +61,8 @@ export class Locator extends Owner {
     const addition = path.delimiter + path.dirname(file);
     terminals.description = 'Makes `git seal` available';
     terminals.append('PATH', addition);
-    return { file, env: { ...process.env, PATH: (process.env.PATH ?? '') + addition } };
+    // The built-in git does not get the addition, so `doctor` must not count on it.
+    return { file, env: { ...process.env, PATH: (process.env.PATH ?? '') + addition, GIT_SEAL_PATH_ADDED: '1' } };
   }
 
   /**

@@ -1,6 +1,9 @@
 //! Faults in what a clone keeps outside the tree: config, hooks, key files and the work tree's state.
 
-use std::path::{Path, PathBuf};
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
 
 use gix::bstr::ByteSlice;
 
@@ -73,7 +76,9 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
     let is_former =
         |name: &str| former.iter().any(|(setting, value)| setting == name && config.get(name) == Some(value));
     let is_fixed = is_former("filter.seal.process");
-    if !Path::new(&program).is_file() && (is_fixed || setup::on_path().is_none()) {
+    // An editor that has added to our PATH says so, since the git that it runs will not find us there.
+    let has_fallback = !is_fixed && setup::on_path().is_some() && env::var_os("GIT_SEAL_PATH_ADDED").is_none();
+    if !Path::new(&program).is_file() && !has_fallback {
         let message = format!("git is set up to run {}, which has moved or is gone", text::printable(&program));
         findings.push(Finding::error(Kind::Program, message).fixable());
     }
