@@ -285,6 +285,26 @@ fn apply_refuses_as_a_whole_and_quotes_no_line() {
     alice.assert_no_leak();
 }
 
+#[test]
+fn apply_stages_no_file_that_the_patchs_own_rules_would_seal() {
+    let alice = Team::new().founder();
+    alice.commit("b/.gitattributes", "key filter=seal\nkey !filter\n");
+    let new = |name: &str, line: &str| {
+        format!(
+            "diff --git a/{name} b/{name}\nnew file mode 100644\n--- /dev/null\n+++ b/{name}\n@@ -0,0 +1 @@\n+{line}\n"
+        )
+    };
+    alice.write("a/.gitattributes", "*.txt text\n");
+    let settled = new("a/.gitattributes", "*.txt text");
+    let second_file = format!("{settled}{}{}", new("c/.gitattributes", "key filter=seal"), new("c/key", MARKER));
+    let no_exception = "diff --git a/b/.gitattributes b/b/.gitattributes\n--- a/b/.gitattributes\n+++ b/b/.gitattributes\n@@ -1,2 +1 @@\n key filter=seal\n-key !filter\n";
+    for patch in [second_file, no_exception.to_owned() + &new("b/key", MARKER)] {
+        alice.pipe(patch, "git seal apply --cached").fails().says("may seal some of its other files");
+    }
+    alice.pipe(settled + &new("a/notes.txt", "plain"), "git seal apply --cached").exits(0);
+    alice.assert_no_leak();
+}
+
 /// `git apply` on a plain copy is the right answer.
 #[test]
 fn hunks_land_in_the_index_where_git_would_put_them() {

@@ -18,7 +18,7 @@ use crate::{
     blob::Shape,
     driver::Filter,
     error::{Code, Error, Result},
-    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private},
+    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private, work_tree},
     ops::{
         Session, reseal, setup,
         status::{self, OnDisk},
@@ -50,7 +50,7 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
         sealed.extend(is_sealed.then_some(change));
     }
     if request.cached {
-        require_settled_rules(session, &changes, &sealed)?;
+        require_settled_rules(session, &changes, &sealed, request)?;
         to_index(session, &patch, request, &sealed, sealed.len() < changes.len())?;
     } else {
         for path in sealed.iter().flat_map(|change| change.paths()) {
@@ -98,26 +98,37 @@ fn is_sealed(session: &Session, gate: &Gate, change: &FileChange) -> Result<bool
 }
 
 /// A rule that comes with the patch is not in force while its files are being staged.
-fn require_settled_rules(session: &Session, changes: &[FileChange], sealed: &[&FileChange]) -> Result<()> {
-    let is_rules = |change: &&FileChange| change.paths().any(|path| attributes::directory_of(path).is_some());
-    let is_plain = |change: &&FileChange| {
+fn require_settled_rules(
+    session: &Session,
+    changes: &[FileChange],
+    sealed: &[&FileChange],
+    request: &Request,
+) -> Result<()> {
+    let is_plain = |change: &FileChange| {
         !attributes::is_exempt(change.path()) && sealed.iter().all(|known| known.path() != change.path())
     };
-    match changes.iter().find(is_rules) {
-        Some(rules) if changes.iter().any(|change| is_plain(&change)) && !is_applied(session, rules)? => Err(
-            Error::failed(format!("it changes {}, which may seal some of its other files", PathName::of(rules.path())))
-                .hint("apply it without --cached, then `git add` the files"),
-        ),
-        _ => Ok(()),
+    if !changes.iter().any(is_plain) {
+        return Ok(());
     }
+    for rules in changes.iter().filter(|change| change.paths().any(|path| attributes::directory_of(path).is_some())) {
+        if !is_applied(session, rules, request)? {
+            let name = PathName::of(rules.path());
+            return Err(Error::failed(format!("it changes {name}, which may seal some of its other files"))
+                .hint("apply it without --cached, then `git add` the files"));
+        }
+    }
+    Ok(())
 }
 
-/// Whether the work tree's attributes file has every line that the patch leaves in it.
-fn is_applied(session: &Session, rules: &FileChange) -> Result<bool> {
-    let present = session.checkout.read(rules.path())?.unwrap_or_default();
-    let has = |line: &Vec<u8>| present.lines().any(|have| have.trim() == line.trim());
-    Ok(rules.old.as_ref().is_none_or(|old| old == rules.path())
-        && rules.hunks.as_ref().is_some_and(|hunks| hunks.iter().flat_map(|hunk| &hunk.new).all(has)))
+/// Whether the work tree's attributes file is already what the patch makes of the index's.
+fn is_applied(session: &Session, rules: &FileChange, request: &Request) -> Result<bool> {
+    let Some(hunks) = rules.hunks.as_ref().filter(|_| rules.paths().all(|path| path == rules.path())) else {
+        return Ok(false);
+    };
+    let staged = session.checkout.entries_at(rules.path())?.pop().filter(|entry| !entry.id.is_empty_blob());
+    let before = staged.map(|entry| session.repo.objects.read(entry.id)).transpose()?.unwrap_or_default();
+    let present = work_tree::read(session.repo, rules.path())?;
+    Ok(hunks::apply(&before, hunks, !request.unidiff_zero).is_ok_and(|after| present.as_ref() == Some(&*after)))
 }
 
 /// Runs `git apply` with no filter, on the work tree or on an index.

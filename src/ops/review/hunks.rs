@@ -8,7 +8,7 @@ pub struct Hunk {
     /// The number of its first old line, or with none, of the line before it.
     start: usize,
     old: Vec<Vec<u8>>,
-    pub new: Vec<Vec<u8>>,
+    new: Vec<Vec<u8>>,
     ends_in_context: bool,
 }
 
