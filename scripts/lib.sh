@@ -52,6 +52,11 @@ package() {
         brew:pkg-config) echo pkgconf ;;
         dnf:gpg) echo gnupg2 ;;
         *:gpg) echo gnupg ;;
+        apt-get:ssh-keygen) echo openssh-client ;;
+        dnf:ssh-keygen) echo openssh-clients ;;
+        *:ssh-keygen) echo openssh ;;
+        apt-get:puttygen) echo putty-tools ;;
+        *:puttygen) echo putty ;;
         *:gnome-keyring-daemon) echo gnome-keyring ;;
         apt-get:script) echo bsdutils ;;
         dnf:script) echo util-linux-script ;;

@@ -1,9 +1,10 @@
 //! The person at the other end: warnings, questions and progress, all on standard error.
 
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
     fmt,
-    io::{self, IsTerminal, Write},
+    fs::File,
+    io::{self, BufRead, BufReader, IsTerminal, Write},
 };
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -19,6 +20,7 @@ pub struct Console {
     for_program: bool,
     /// Inside git our lines stand among git's own, so they carry our name.
     prefix: &'static str,
+    input_is_data: Cell<bool>,
     warnings: RefCell<Vec<String>>,
     notes: RefCell<Vec<String>>,
 }
@@ -66,15 +68,35 @@ impl Console {
         self.warnings.borrow().clone()
     }
 
+    /// For a command whose standard input was its argument `-`. Answers then come from the terminal itself.
+    pub fn note_that_input_is_data(&self) {
+        self.input_is_data.set(true);
+    }
+
+    /// `None` if there is no terminal to ask on.
+    pub fn read_answer(&self, question: &str) -> Result<Option<String>> {
+        let terminal = || File::open(if cfg!(windows) { "CONIN$" } else { "/dev/tty" }).ok();
+        let mut keyboard: Box<dyn BufRead> = match self.input_is_data.get().then(terminal).flatten() {
+            _ if !io::stderr().is_terminal() => return Ok(None),
+            Some(terminal) => Box::new(BufReader::new(terminal)),
+            None if io::stdin().is_terminal() => Box::new(io::stdin().lock()),
+            None => return Ok(None),
+        };
+        write!(io::stderr(), "{question} ").context("cannot ask")?;
+        let mut answer = String::new();
+        keyboard.read_line(&mut answer).context("cannot read the answer")?;
+        Ok(Some(answer.trim().to_owned()))
+    }
+
     /// Asks a question whose default is no. `None` if there is no terminal to ask on.
     pub fn ask(&self, question: &str) -> Result<Option<bool>> {
-        if !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
-            return Ok(None);
-        }
-        write!(io::stderr(), "{question} [y/N] ").context("cannot ask")?;
-        let mut answer = String::new();
-        io::stdin().read_line(&mut answer).context("cannot read the answer")?;
-        Ok(Some(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes")))
+        let answer = self.read_answer(&format!("{question} [y/N]"))?;
+        Ok(answer.map(|answer| matches!(answer.to_lowercase().as_str(), "y" | "yes")))
+    }
+
+    /// Offers more than was asked for. Only a person can accept: with `--yes` or `--json` nothing is offered.
+    pub fn offer(&self, question: &str) -> Result<bool> {
+        Ok(!self.yes && !self.for_program && self.ask(question)? == Some(true))
     }
 
     /// Like [`Self::ask`], but `--yes` answers, and no answer is an error.

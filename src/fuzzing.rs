@@ -5,6 +5,7 @@ use crate::{
     access::{GroupKeys, Ledger, Log, Record},
     blob::{self, GroupKey, Shape, git_crypt},
     driver::protocol::Requests,
+    identity::{MemberKey, key_file::PublicKeys},
 };
 
 /// The key of the test vectors, so that those blobs are good seeds.
@@ -51,6 +52,15 @@ pub fn record(input: &[u8]) {
     }
 }
 
+/// The input is a file that someone sends in order to be added. What it gives must survive a record.
+pub fn keys(input: &[u8]) {
+    for key in PublicKeys::parse(input).map(|found| found.keys).unwrap_or_default() {
+        let again = key.stored().ok().map(|stored| MemberKey::from_stored(key.kind(), &stored, &key.name()));
+        assert!(again.is_none_or(|again| again.is_some_and(|again| again.id() == key.id())));
+        assert!(!key.label().contains(char::is_control));
+    }
+}
+
 /// The input is all that git sends to the filter process.
 pub fn requests(input: &[u8]) {
     let mut requests = Requests::new(input);
@@ -90,6 +100,11 @@ mod tests {
     #[test]
     fn mutated_blobs() {
         mutate("blob", super::blob);
+    }
+
+    #[test]
+    fn mutated_keys() {
+        mutate("keys", super::keys);
     }
 
     #[test]

@@ -65,7 +65,7 @@ impl Found {
     }
 }
 
-fn parse_named(name: RecordId, content: &[u8]) -> Result<Record, Flaw> {
+pub(super) fn parse_named(name: RecordId, content: &[u8]) -> Result<Record, Flaw> {
     Record::parse(content).and_then(|record| if record.id == name { Ok(record) } else { Err(Flaw::Edited) })
 }
 
@@ -109,9 +109,7 @@ fn commits<'i>(
     searched: impl IntoIterator<Item = &'i ObjectId>,
     tips: impl IntoIterator<Item = &'i ObjectId>,
 ) -> Result<Vec<ObjectId>> {
-    // In a clone without trees, each commit looked at costs a fetch.
-    let treeless =
-        repo.config.all().any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"));
+    let treeless = repo.is_treeless();
     let args: &[&str] =
         if treeless { &["--no-walk"] } else { &["--full-history", "--topo-order", "--reverse", "--", LOG_DIR] };
     history::commits_between(repo, searched.into_iter().filter(|_| !treeless), tips, args)

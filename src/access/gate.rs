@@ -38,7 +38,7 @@ impl Gate {
     pub fn new(vault: &Vault, checkout: &Checkout) -> Result<Self> {
         Ok(Self {
             rules: vault.rules(checkout)?,
-            key_stores: KeyStores::of(checkout.repo),
+            key_stores: KeyStores::of(checkout.repo, vault.keychain),
             // Without the memory that it was written from, the mirror can only be obeyed.
             mirrors: vault.remembers().then(|| checkout.outer.mirror.clone()).into_iter().collect(),
             sealed_in_index: OnceCell::new(),

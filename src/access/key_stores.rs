@@ -8,7 +8,7 @@ use gix::bstr::{BStr, BString, ByteSlice};
 use crate::{
     error::Result,
     git::{Repo, work_tree},
-    identity,
+    identity::{self, Keychain},
 };
 
 /// Those that lie in the work tree, as paths from its top.
@@ -19,7 +19,7 @@ pub struct KeyStores {
 }
 
 impl KeyStores {
-    pub fn of(repo: &Repo) -> Self {
+    pub fn of(repo: &Repo, keychain: &Keychain) -> Self {
         let Some(top) = repo.work_tree().ok().and_then(|top| fs::canonicalize(top).ok()) else {
             return Self::default();
         };
@@ -30,7 +30,11 @@ impl KeyStores {
             (!names.is_empty() && !names.contains(&&b".git"[..])).then(|| BString::from(names.join(&b'/')))
         };
         let ours = identity::own_store().map(|home| home.join("keys")).into_iter().chain([repo.state_dir()]);
-        let others = identity::own_store().map(|home| home.join("default")).into_iter().chain(identity::other_stores());
+        let others = identity::own_store()
+            .map(|home| home.join("default"))
+            .into_iter()
+            .chain(identity::other_stores())
+            .chain(keychain.named_files());
         Self { ours: ours.filter_map(inside).collect(), others: others.filter_map(inside).collect() }
     }
 

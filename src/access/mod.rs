@@ -10,13 +10,14 @@ mod store;
 pub mod subtrees;
 mod sync;
 mod unlocked;
+pub mod unpacked;
 mod vault;
 pub mod written;
 
 pub use gate::Gate;
 pub use key_stores::KeyStores;
 pub use log::{
-    Action, Branch, Draft, Flaw, Group, Ledger, Log, Record, RecordId, Verdict, open_carried, record,
+    Action, Branch, Draft, Flaw, Group, Ledger, Log, Record, RecordId, Verdict, not_a_member, open_carried, record,
     rules::{Rule, Rules, Withdrawal},
 };
 pub use sync::{Opened, Search};

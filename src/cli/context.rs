@@ -6,7 +6,7 @@ use crate::{
     console::Console,
     error::Result,
     git::{Config, Repo},
-    identity::{Keychain, passphrase::Passphrases},
+    identity::{Keychain, Settings, passphrase::Passphrases},
     ops::{Session, personal_keys},
 };
 
@@ -60,6 +60,11 @@ impl Context {
         Ok(self.repo.get_or_init(|| repo))
     }
 
+    /// Makes this the repository of the command, in place of the current directory's.
+    pub fn enter(&self, repo: Repo) {
+        self.repo.get_or_init(|| repo);
+    }
+
     /// Git's config, in or out of a repository.
     pub fn config(&self) -> &Config {
         self.repo.get().map_or_else(|| self.ambient_config.get_or_init(Config::ambient), |repo| &repo.config)
@@ -70,8 +75,14 @@ impl Context {
             return Ok(keychain);
         }
         let passphrases = Passphrases::new(self.passphrase_fd)?;
-        let program = self.config().path("gpg.openpgp.program").or_else(|| self.config().path("gpg.program"));
-        Ok(self.keychain.get_or_init(|| Keychain::new(program, passphrases)))
+        let config = self.config();
+        let settings = Settings {
+            gpg_program: config.path("gpg.openpgp.program").or_else(|| config.path("gpg.program")),
+            signing_key: config.path("user.signingKey"),
+            key_files: config.paths("seal.keyFile"),
+            plugins: config.each("seal.agePlugin").into_iter().map(str::to_owned).collect(),
+        };
+        Ok(self.keychain.get_or_init(|| Keychain::new(settings, passphrases)))
     }
 
     pub fn personal_keys(&self) -> Result<personal_keys::Keys<'_>> {

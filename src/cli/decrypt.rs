@@ -6,7 +6,8 @@ use crate::{error::Result, files::Access, ops::standalone::decrypt, text};
 /// Decrypt an ordinary OpenPGP message, or a sealed blob
 ///
 /// Needs no repository, and GnuPG only for keys that live there. Only you can read the file that -o
-/// writes, and a damaged message leaves none. Signatures are not checked.
+/// writes, and a damaged message leaves none. Signatures are not checked. A sealed blob opens in an
+/// unlocked clone, or with a member's key where there is a .git-seal and no .git.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal decrypt -o notes.txt notes.asc\n  \
                         git seal decrypt --recovery-key recovery.txt .env")]

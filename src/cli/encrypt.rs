@@ -49,7 +49,7 @@ impl Args {
         let keys = context.personal_keys()?;
         let mut sink = self.destination.open(Access::Shared)?;
         let members = || match context.repo() {
-            Ok(_) => team::member_certs(&mut context.session()?),
+            Ok(_) => team::member_keys(&mut context.session()?),
             Err(_) => Ok(Vec::new()),
         };
         let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor: self.armor }, members)?;
@@ -62,7 +62,7 @@ impl Args {
 
         let Some(written) = self.destination.file() else { return Ok(Exit::Done) };
         context.report(&report, |report| {
-            let people = report.recipients.iter().map(|person| format!("{} ({})", person.name, person.fingerprint));
+            let people = report.recipients.iter().map(ToString::to_string);
             let readers: Vec<String> =
                 people.chain(report.passphrase.then(|| "whoever knows its passphrase".into())).collect();
             vec![format!("Wrote {}, for:{}", text::os_path(written), text::listing(&readers))]

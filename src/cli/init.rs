@@ -1,36 +1,47 @@
 use std::ffi::OsString;
 
 use super::{Context, Exit, output, track};
-use crate::{error::Result, ops::init};
+use crate::{error::Result, ops::init, text};
 
 /// Start sealing files in this repository
 ///
 /// Makes a personal key if you have none, writes the first signed record, configures git, writes
-/// the rules to .gitattributes and stages everything.
+/// the rules to .gitattributes and stages everything. With no PATTERN, on a terminal, it offers the
+/// files that look like secrets.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  git seal init .env 'secrets/**'")]
+#[command(
+    after_help = "Examples:\n  git seal init .env 'secrets/**'\n  git seal init --key ~/.ssh/id_ed25519 --ignored .env"
+)]
 pub struct Args {
     /// Files, directories or patterns to seal
     #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
-    /// The personal key to be a member with, in git-seal's store or in GnuPG
+    /// The personal key to be a member with: an SSH key's file, or a key in git-seal's store or in GnuPG
     #[arg(long, value_name = "WHO")]
     key: Option<String>,
     /// Replace the log that came with a copied repository, such as a template, with one of its own
     #[arg(long)]
     fresh: bool,
+    /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
+    #[arg(long)]
+    ignored: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let report = init::run(&mut context.exclusive_session()?, &self.patterns, self.key.as_deref(), self.fresh)?;
+        let Self { patterns, key, fresh, ignored } = self;
+        let report = init::run(&mut context.exclusive_session()?, &init::Request { patterns, key, fresh, ignored })?;
         context.report(&report, |report| {
             let mut lines = describe_founder(&report.member, report.root);
             if !report.replaces.is_empty() {
                 lines.push(format!("Teammates unlock with: git seal unlock --trust {}", report.root));
                 lines.extend((!report.deleted.is_empty()).then(|| output::counted("Deleted", &report.deleted)));
                 lines.extend([output::counted("Sealed", &report.tracked.files), output::COMMIT_NEXT.into()]);
-            } else if self.patterns.is_empty() {
+            } else if report.tracked.patterns.is_empty() {
+                let likely: Vec<_> = report.likely_secrets.iter().map(|likely| &likely.path).collect();
+                lines.extend(
+                    (!likely.is_empty()).then(|| format!("These look like secrets:{}", text::listing(&likely))),
+                );
                 lines.push("Next, name the files to seal: git seal track PATTERN...".into());
             } else {
                 lines.extend(track::describe(&report.tracked));

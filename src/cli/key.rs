@@ -5,13 +5,13 @@ use serde::Serialize;
 use super::{Context, Exit};
 use crate::{
     error::Result,
-    identity::Source,
+    identity::{KeyKind, Source},
     ops::personal_keys::{KeyInfo, NewKey},
 };
 
 /// Manage personal keys and other people's certificates
 ///
-/// They live in $GIT_SEAL_HOME, by default in your data directory. Keys in GnuPG need no import.
+/// They live in $GIT_SEAL_HOME, by default in your data directory. Keys in GnuPG and in ~/.ssh need no import.
 #[derive(clap::Subcommand)]
 #[command(after_help = "Example:\n  git seal key list")]
 pub enum Command {
@@ -64,7 +64,7 @@ pub enum Command {
     /// line of --passphrase-fd.
     #[command(after_help = "Examples:\n  git seal key passphrase\n  git seal key passphrase --remember")]
     Passphrase {
-        /// An e-mail address or a fingerprint [default: your default key]
+        /// An e-mail address, a fingerprint or an SSH key's file [default: your default key]
         who: Option<String>,
         /// Keep the passphrase, and store it in the OS keyring
         #[arg(long, conflicts_with = "forget")]
@@ -78,6 +78,13 @@ pub enum Command {
 #[derive(Serialize)]
 struct KeyList {
     keys: Vec<KeyInfo>,
+}
+
+#[derive(Serialize)]
+struct AllKeys {
+    /// The OpenPGP keys, which are those that messages can be encrypted to.
+    keys: Vec<KeyInfo>,
+    other_keys: Vec<KeyInfo>,
 }
 
 #[derive(Serialize)]
@@ -103,10 +110,17 @@ impl Command {
                     vec![key.armored.trim_end().to_owned()]
                 })
             }
-            Self::List => context.report(&KeyList { keys: keys.list()? }, |list| match &list.keys[..] {
-                [] => vec!["No keys yet; `git seal key generate` makes one.".into()],
-                keys => keys.iter().map(describe).collect(),
-            }),
+            Self::List => {
+                let (keys, other_keys) = keys.list()?.into_iter().partition(|key| key.kind == KeyKind::OpenPgp);
+                context.report(&AllKeys { keys, other_keys }, |all| {
+                    let lines: Vec<String> = all.keys.iter().chain(&all.other_keys).map(describe).collect();
+                    if lines.is_empty() {
+                        vec!["No keys yet; `git seal key generate` makes one.".into()]
+                    } else {
+                        lines
+                    }
+                })
+            }
             Self::Remove { who } => one("Removed:", keys.remove(&who)?),
             Self::Default { who } => one("The default key:", keys.default(who.as_deref())?),
             Self::Passphrase { who, remember: true, .. } => {
@@ -124,6 +138,7 @@ fn describe(key: &KeyInfo) -> String {
     let kind = match key.source {
         Source::GnuPG => "in GnuPG",
         Source::Environment => "from GIT_SEAL_KEY",
+        Source::File => &format!("in {}", key.file.as_deref().unwrap_or("a file")),
         Source::Home if !key.secret => "certificate only",
         Source::Home if key.protected == Some(true) => "secret key with a passphrase",
         Source::Home => "secret key without a passphrase",

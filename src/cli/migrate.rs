@@ -67,7 +67,7 @@ impl Habit {
         match self {
             Self::AddGpgUser { who, key_name, .. } => {
                 context.console.note("In git-seal this is `git seal member add`.");
-                member::Command::Add { who: vec![who], group: key_name }.run(context)
+                member::Command::Add { who: vec![who], group: key_name, name: None, role: None }.run(context)
             }
             Self::ExportKey { .. } => {
                 Err(Error::new(Code::Usage, "git-seal has `git seal recovery-key` in place of `export-key`")

@@ -5,6 +5,7 @@ mod apply;
 mod blame;
 mod cat;
 mod check;
+mod clone;
 mod context;
 mod data;
 mod decrypt;
@@ -62,6 +63,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Init(init::Args),
+    Clone(clone::Args),
     Track(track::Args),
     Untrack(untrack::Args),
     Unlock(unlock::Args),
@@ -107,6 +109,7 @@ impl Command {
     fn run(self, context: &Context) -> Result<Exit> {
         match self {
             Self::Init(args) => args.run(context),
+            Self::Clone(args) => args.run(context),
             Self::Track(args) => args.run(context),
             Self::Untrack(args) => args.run(context),
             Self::Unlock(args) => args.run(context),

@@ -10,7 +10,9 @@ use serde::Serialize;
 
 use super::Context;
 use crate::{
+    console::Console,
     error::{Code, Context as _, Error, Result},
+    identity::key_file,
     ops::finding::Finding,
     text,
 };
@@ -146,6 +148,15 @@ pub fn usage_error(error: &clap::Error) -> Exit {
     }
     let arguments: Vec<OsString> = std::env::args_os().skip(1).take_while(|argument| argument != "--").collect();
     let wants_json = arguments.iter().any(|argument| argument == "--json");
+    // The parser's message would quote it.
+    if let Some(secret) =
+        arguments.iter().find_map(|word| key_file::refuse_secret_argument(&word.to_string_lossy()).err())
+    {
+        if !(wants_json && print_json_error(&secret, Stdout::guess(&arguments))) {
+            Console::default().error(&secret);
+        }
+        return Exit::Usage;
+    }
     let rendered = error.render().to_string();
     let summary = rendered.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
     let ours = Error::new(Code::Usage, summary).hint("run `git seal help`");

@@ -22,7 +22,7 @@ pub struct Args {
     /// Show the plan and change nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
-    /// Go on without members whose keys have expired or are revoked
+    /// Go on without members whose keys have expired, are revoked or need an age plugin that cannot run
     #[arg(long)]
     skip_unusable: bool,
 }

@@ -99,7 +99,7 @@ fn describe(status: &Status) -> Vec<String> {
     }
     if !status.requests.is_empty() {
         lines.push(format!(
-            "\nAsking to join (`git seal member add EMAIL` approves):{}",
+            "\nAsking to join (`git seal member add FINGERPRINT` approves, `member decline` refuses):{}",
             text::listing(&status.requests)
         ));
     }

@@ -26,13 +26,17 @@ pub struct Args {
     /// Keep these files at mode 0600 in every clone [default: those that are private already]
     #[arg(long)]
     private: bool,
+    /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
+    #[arg(long)]
+    ignored: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let mut session = context.exclusive_session()?;
         let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
-        let request = track::Request { patterns, group: self.group, binary: self.binary, private: self.private };
+        let Self { group, binary, private, ignored, .. } = self;
+        let request = track::Request { patterns, group, binary, private, ignored };
         let report = track::run(&mut session, &request)?;
         context.report(&report, describe)
     }

@@ -1,14 +1,21 @@
 use std::path::PathBuf;
 
 use super::{Context, Exit, output};
-use crate::{error::Result, ops::unlock, text};
+use crate::{
+    error::Result,
+    ops::{unlock, unpacked::Unpacked},
+    text,
+};
 
 /// Verify the log, get the group keys and open the sealed files
 ///
 /// Also configures git and installs the hooks. It touches sealed files only, and never one that you
-/// have edited. A merge of one that failed for want of a key is made again.
+/// have edited. A merge of one that failed for want of a key is made again. Where there is a
+/// .git-seal and no .git, as in a deploy, it opens the files in place and keeps nothing.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  git seal unlock\n  git seal unlock --recovery-key recovery.txt")]
+#[command(
+    after_help = "Examples:\n  git seal unlock\n  git seal unlock --key ~/keys/age.txt\n  git seal unlock --recovery-key recovery.txt"
+)]
 pub struct Args {
     /// Accept only a log that holds this record, and settle disputes in its favour
     #[arg(long, value_name = "RECORD")]
@@ -16,6 +23,9 @@ pub struct Args {
     /// Use the recovery key in this file, or on standard input for `-`, in place of a personal key
     #[arg(long, value_name = "FILE")]
     recovery_key: Vec<PathBuf>,
+    /// Use only the SSH, age or OpenPGP key in this file, and remember where it is
+    #[arg(long, value_name = "FILE", conflicts_with = "recovery_key")]
+    key: Option<String>,
     /// Unlock this group only
     #[arg(long)]
     group: Option<String>,
@@ -23,27 +33,39 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let request = unlock::Request { trust: self.trust, recovery_keys: self.recovery_key, group: self.group };
+        let Self { trust, recovery_key, key, group } = self;
+        let request = unlock::Request { trust, recovery_keys: recovery_key, key, group };
+        let unpacked = || Unpacked::around(".".as_ref()).filter(|tree| !tree.is_inside_a_work_tree());
+        if let Some(tree) = context.repo().err().and_then(|_| unpacked()) {
+            let report = tree.unlock(&context.personal_keys()?, &request)?;
+            let caution = "There is no .git here, so nothing will seal these files again. Do not commit them.";
+            context.report(&report, |report| describe(report, Some(caution)))?;
+            return Ok(context.partial_failures(&report.opened.failed));
+        }
         let report = unlock::run(&mut context.exclusive_session()?, &request)?;
-        context.report(&report, |report| {
-            let mut lines: Vec<String> = report.root.iter().map(|root| format!("Root: {root}")).collect();
-            if report.trusted_on_first_use {
-                lines.push(
-                    "This clone now trusts that root only. Compare it with a teammate's `git seal status`.".into(),
-                );
-            }
-            let opened = text::count(report.opened.files.len(), "file");
-            lines.push(format!("Unlocked {}; opened {opened}.", report.unlocked_groups.join(", ")));
-            for (deed, files) in
-                [("Merged and staged", &report.opened.merged), ("Conflicts to resolve in", &report.opened.conflicted)]
-            {
-                lines.extend((!files.is_empty()).then(|| output::counted(deed, files)));
-            }
-            if !report.locked_groups.is_empty() {
-                lines.push(format!("Still locked: {}.", report.locked_groups.join(", ")));
-            }
-            lines
-        })?;
+        context.report(&report, describe_clone)?;
         Ok(context.partial_failures(&report.opened.failed))
     }
+}
+
+pub fn describe_clone(report: &unlock::Unlocked) -> Vec<String> {
+    let caution = "This clone now trusts that root only. Compare it with a teammate's `git seal status`.";
+    describe(report, report.trusted_on_first_use.then_some(caution))
+}
+
+fn describe(report: &unlock::Unlocked, caution: Option<&str>) -> Vec<String> {
+    let mut lines: Vec<String> = report.root.iter().map(|root| format!("Root: {root}")).collect();
+    lines.extend(caution.map(str::to_owned));
+    let opened = text::count(report.opened.files.len(), "file");
+    lines.push(format!("Unlocked {}; opened {opened}.", report.unlocked_groups.join(", ")));
+    for (deed, files) in
+        [("Merged and staged", &report.opened.merged), ("Conflicts to resolve in", &report.opened.conflicted)]
+    {
+        lines.extend((!files.is_empty()).then(|| output::counted(deed, files)));
+    }
+    if let Some(first) = report.locked_groups.first() {
+        lines.push(format!("Still locked: {}.", report.locked_groups.join(", ")));
+        lines.push(format!("hint: `git seal unlock --group {first}` opens one, or says how to get access"));
+    }
+    lines
 }

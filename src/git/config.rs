@@ -57,11 +57,16 @@ impl Config {
     }
 
     pub fn path(&self, name: &str) -> Option<PathBuf> {
-        let value = self.get(name)?;
-        match value.strip_prefix("~/") {
+        self.paths(name).pop()
+    }
+
+    /// Every value of a setting that names files.
+    pub fn paths(&self, name: &str) -> Vec<PathBuf> {
+        let expanded = |value: &str| match value.strip_prefix("~/") {
             Some(rest) => Some(dirs::home_dir()?.join(rest)),
             None => Some(value.into()),
-        }
+        };
+        self.each(name).into_iter().filter_map(expanded).collect()
     }
 
     /// A number of bytes, with git's suffixes `k`, `m` and `g`, also written `MiB` or `MB`.

@@ -71,6 +71,12 @@ impl Repo {
         Self::open(Launcher::default())
     }
 
+    /// The repository of a directory, whatever the environment says.
+    pub fn at(directory: &Path) -> Result<Self> {
+        let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
+        Self::open(Launcher { directory: Some(directory.to_owned()), variables })
+    }
+
     fn open(mut launcher: Launcher) -> Result<Self> {
         let config = launcher.git(Config::LIST).spawn()?;
         let places = launcher
@@ -122,6 +128,11 @@ impl Repo {
         self.launcher.git(args)
     }
 
+    /// Whether this is a clone without trees, where each commit looked at costs a fetch.
+    pub fn is_treeless(&self) -> bool {
+        self.config.all().any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"))
+    }
+
     pub fn has_work_tree(&self) -> bool {
         self.work_tree.is_some()
     }
@@ -144,8 +155,7 @@ impl Repo {
             let top = top.to_path_lossy().into_owned();
             // For a submodule git lists the git directory, whose `core.worktree` leads on.
             if top.join(".git").exists() || top == self.common_dir && !self.is_bare() {
-                let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
-                others.push(Self::open(Launcher { directory: Some(top), variables })?);
+                others.push(Self::at(&top)?);
             }
         }
         others.retain(|other| {

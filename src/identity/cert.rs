@@ -20,7 +20,7 @@ use crate::{
 
 pub static POLICY: StandardPolicy<'static> = StandardPolicy::new();
 pub const EXPIRY_WARNING: Duration = Duration::from_secs(30 * 24 * 3600);
-const LONGEST_NAME: usize = 200;
+pub const LONGEST_NAME: usize = 200;
 
 pub type PublicKey = Key<key::PublicParts, key::UnspecifiedRole>;
 
@@ -32,6 +32,11 @@ pub fn has_usable_secret(key: &SecretKey) -> bool {
         key::SecretKeyMaterial::Unencrypted(_) => true,
         key::SecretKeyMaterial::Encrypted(secret) => !matches!(secret.s2k(), S2K::Private { .. } | S2K::Unknown { .. }),
     }
+}
+
+/// One of its secret keys that is under a passphrase.
+pub fn protected_key(cert: &Cert) -> Option<&SecretKey> {
+    cert.keys().secret().map(|key| key.key()).find(|key| has_usable_secret(key) && key.secret().is_encrypted())
 }
 
 /// Upper-case hexadecimal without spaces.
@@ -57,12 +62,13 @@ pub fn label(cert: &Cert) -> String {
 pub fn emails(cert: &Cert) -> Vec<String> {
     let vouched =
         cert.userids().filter(|id| id.self_signatures().next().is_some() && id.self_revocations().next().is_none());
-    let address = |id: &[u8]| {
-        let id = String::from_utf8_lossy(id);
-        let address = id.rsplit_once('<').and_then(|(_, rest)| rest.split_once('>')).map_or(&*id, |(inside, _)| inside);
-        address.contains('@').then(|| address.trim().to_lowercase())
-    };
-    vouched.filter_map(|id| address(id.userid().value())).collect()
+    vouched.filter_map(|id| address_in(&String::from_utf8_lossy(id.userid().value()))).collect()
+}
+
+/// The e-mail address in a name, in lower case.
+pub fn address_in(name: &str) -> Option<String> {
+    let address = name.rsplit_once('<').and_then(|(_, rest)| rest.split_once('>')).map_or(name, |(inside, _)| inside);
+    address.contains('@').then(|| address.trim().to_lowercase())
 }
 
 pub fn armored(cert: &Cert) -> Result<String> {

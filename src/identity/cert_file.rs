@@ -1,41 +1,17 @@
-//! Certificate and key files as people send them.
-
-use std::{fs::File, io::Read, path::Path};
+//! OpenPGP certificate and key files as people send them.
 
 use sequoia_openpgp::{Cert, cert::CertParser, parse::Parse};
 use zeroize::Zeroizing;
 
 use crate::{
-    error::{Error, OnFile, Result},
+    error::{Error, Result},
     text,
 };
 
-const LARGEST_FILE: u64 = 16 << 20;
-
-/// Reads a small file that may hold a secret. `-` is standard input.
-pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
-    let source: Box<dyn Read> = if path == Path::new("-") {
-        Box::new(std::io::stdin())
-    } else {
-        Box::new(File::open(path).on_file("read", path)?)
-    };
-    let mut content = Zeroizing::new(Vec::with_capacity(64 << 10));
-    source.take(LARGEST_FILE + 1).read_to_end(&mut content).on_file("read", path)?;
-    if content.len() as u64 > LARGEST_FILE {
-        return Err(Error::failed(format!("{} is over 16 MiB, too large to be a key", text::os_path(path)))
-            .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));
-    }
-    Ok(content)
-}
-
-pub fn read(path: &Path) -> Result<Vec<Cert>> {
-    parse(&read_bytes(path)?).map_err(|error| error.during(format_args!("cannot use {}", text::os_path(path))))
-}
-
-/// Every certificate or secret key in a file; at least one.
+/// Every certificate or secret key in a file. `None` if it is no OpenPGP file.
 ///
 /// Errors never quote the parser, since the file may hold a secret key.
-pub fn parse(file: &[u8]) -> Result<Vec<Cert>> {
+pub fn parse(file: &[u8]) -> Result<Option<Vec<Cert>>> {
     let export = "export it again with `git seal key export` or `gpg --armor --export`";
     let blocks = armored_blocks(file, "KEY BLOCK");
     let binary = blocks.is_empty();
@@ -54,10 +30,7 @@ pub fn parse(file: &[u8]) -> Result<Vec<Cert>> {
             }
         }
     }
-    if certs.is_empty() {
-        return Err(Error::failed("it holds no OpenPGP certificate").hint(export));
-    }
-    Ok(certs)
+    Ok((!certs.is_empty()).then_some(certs))
 }
 
 pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {

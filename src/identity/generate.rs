@@ -1,13 +1,13 @@
 //! Making personal keys and changing their passphrases.
 
 use sequoia_openpgp::{
-    Cert, Packet, Profile,
+    Packet, Profile,
     cert::{CertBuilder, CipherSuite},
     crypto::Password,
     types::{Features, KeyFlags},
 };
 
-use super::{Identity, Keychain, cert::has_usable_secret};
+use super::{Keychain, MemberKey, cert::has_usable_secret};
 use crate::error::{Context, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub enum Version {
 }
 
 /// A Curve25519 key that does not expire: an expiry that nobody chose would only lock people out.
-pub fn generate(user_id: &str, version: Version, passphrase: Option<Password>) -> Result<Cert> {
+pub fn generate(user_id: &str, version: Version, passphrase: Option<Password>) -> Result<MemberKey> {
     let (profile, features) = match version {
         // Advertising SEIPDv2 would make others send messages that GnuPG cannot read.
         Version::V4 => (Profile::RFC4880, Features::empty().set_seipdv1()),
@@ -36,26 +36,26 @@ pub fn generate(user_id: &str, version: Version, passphrase: Option<Password>) -
             .set_password(passphrase)
             .generate()
     };
-    Ok(build().context("cannot generate a key")?.0)
+    Ok(MemberKey::of_cert(build().context("cannot generate a key")?.0))
 }
 
 /// The same key under the passphrase that `choose` gives, or under none.
 pub fn with_passphrase(
     keychain: &Keychain,
-    identity: &Identity,
+    personal: &MemberKey,
     choose: impl FnOnce() -> Result<Option<Password>>,
-) -> Result<Cert> {
-    let secrets = identity.cert.keys().secret().filter(|key| has_usable_secret(key.key()));
-    let unlocked: Vec<_> =
-        secrets.map(|key| keychain.unlock_secret(&identity.cert, key.key())).collect::<Result<_>>()?;
+) -> Result<MemberKey> {
+    let cert = personal.require_cert()?;
+    let secrets = cert.keys().secret().filter(|key| has_usable_secret(key.key()));
+    let unlocked: Vec<_> = secrets.map(|key| keychain.unlock_secret(cert, key.key())).collect::<Result<_>>()?;
     let passphrase = choose()?;
     let mut packets: Vec<Packet> = Vec::new();
     for mut key in unlocked {
         if let Some(passphrase) = &passphrase {
             key = key.encrypt_secret(passphrase).context("cannot protect the key")?;
         }
-        let is_primary = key.fingerprint() == identity.cert.fingerprint();
+        let is_primary = key.fingerprint() == cert.fingerprint();
         packets.push(if is_primary { key.role_into_primary().into() } else { key.role_into_subordinate().into() });
     }
-    Ok(identity.cert.clone().insert_packets(packets).context("cannot update the key")?.0)
+    Ok(MemberKey::of_cert(cert.clone().insert_packets(packets).context("cannot update the key")?.0))
 }

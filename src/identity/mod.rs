@@ -1,19 +1,30 @@
-//! A person's OpenPGP keys: our own store, GnuPG and the OS keyring.
+//! People's keys, of every kind: OpenPGP, SSH and age. The libraries behind them are named only here.
 
-pub mod cert;
-pub mod cert_file;
+mod age;
+mod cert;
+mod cert_file;
 mod generate;
 mod gnupg;
 mod home;
+pub mod key_file;
 mod keychain;
+mod member;
 pub mod message;
 pub mod os_keyring;
 pub mod passphrase;
+mod personal;
+#[cfg(test)]
+pub mod samples;
 pub mod signature;
+mod ssh;
+#[cfg(test)]
+mod tests;
 pub mod who;
 pub mod wrap;
 
-pub use cert::has_usable_secret;
+pub use self::age::plugin_program;
+pub use cert::EXPIRY_WARNING;
 pub use generate::{Version, generate, with_passphrase};
-pub use keychain::{Identity, Keychain, Source, is_environment_key_empty, other_stores, own_store};
-pub use sequoia_openpgp::Cert;
+pub use keychain::{Keychain, Settings, is_environment_key_empty, other_stores, own_store};
+pub use member::{KeyKind, MemberId, MemberKey, Recipient};
+pub use personal::{Identity, Source};

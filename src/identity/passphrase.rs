@@ -6,10 +6,10 @@ use std::{
     io::{self, IsTerminal, Read},
 };
 
-pub use sequoia_openpgp::crypto::Password;
+pub(super) use sequoia_openpgp::crypto::Password;
 use zeroize::Zeroizing;
 
-use super::os_keyring;
+use super::{MemberId, os_keyring};
 use crate::error::{Code, Context, Error, Result};
 
 const ATTEMPTS: usize = 3;
@@ -19,20 +19,20 @@ pub struct Passphrases {
     /// From `--passphrase-fd` or `GIT_SEAL_PASSPHRASE`. With one given, nothing is ever asked.
     given: Option<Password>,
     descriptor: Option<RefCell<Box<dyn Read>>>,
-    /// What has opened something during this command, and the fingerprint it was typed for.
-    typed: RefCell<Vec<(Option<String>, Password)>>,
+    /// What has opened something during this command, and the key it was typed for.
+    typed: RefCell<Vec<(Option<MemberId>, Password)>>,
 }
 
-fn keyring_name(fingerprint: &str) -> String {
-    format!("passphrase {fingerprint}")
+fn keyring_name(key: &MemberId) -> String {
+    format!("passphrase {}", key.digits())
 }
 
-pub fn remember(fingerprint: &str, passphrase: &Password) -> Result<()> {
-    passphrase.map(|bytes| os_keyring::set(&keyring_name(fingerprint), bytes))
+pub fn remember(key: &MemberId, passphrase: &Password) -> Result<()> {
+    passphrase.map(|bytes| os_keyring::set(&keyring_name(key), bytes))
 }
 
-pub fn forget(fingerprint: &str) -> Result<()> {
-    os_keyring::forget(&keyring_name(fingerprint))
+pub fn forget(key: &MemberId) -> Result<()> {
+    os_keyring::forget(&keyring_name(key))
 }
 
 fn from_variable(name: &str) -> Option<Password> {
@@ -44,7 +44,7 @@ fn non_empty(passphrase: Password) -> Option<Password> {
 }
 
 /// `None` without a terminal. Standard input is not consulted: in a filter it carries git's data.
-fn prompt(question: &str) -> Option<Password> {
+pub(super) fn prompt(question: &str) -> Option<Password> {
     io::stderr().is_terminal().then(|| rpassword::prompt_password(question).ok().map(Password::from))?
 }
 
@@ -63,15 +63,15 @@ impl Passphrases {
         self.given.clone().and_then(non_empty)
     }
 
-    /// The passphrases that were typed for personal keys, by fingerprint.
-    pub fn typed(&self) -> Vec<(String, Password)> {
+    /// The passphrases that were typed for personal keys, each with its key.
+    pub fn typed(&self) -> Vec<(MemberId, Password)> {
         self.typed.borrow().iter().filter_map(|(key, passphrase)| Some((key.clone()?, passphrase.clone()))).collect()
     }
 
     /// Notes the passphrase of a key that was just made, so that it is not asked for again.
-    pub fn chosen_for(&self, fingerprint: &str, passphrase: Password) {
+    pub fn chosen_for(&self, key: &MemberId, passphrase: Password) {
         if self.given.is_none() {
-            self.typed.borrow_mut().push((Some(fingerprint.to_owned()), passphrase));
+            self.typed.borrow_mut().push((Some(key.clone()), passphrase));
         }
     }
 
@@ -80,11 +80,11 @@ impl Passphrases {
     }
 
     /// Finds a passphrase with which `attempt` succeeds. `what` names the thing for people, and
-    /// `fingerprint` names a personal key in the OS keyring.
+    /// `key` names a personal key in the OS keyring.
     pub fn unlock<T>(
         &self,
         what: &str,
-        fingerprint: Option<&str>,
+        key: Option<&MemberId>,
         mut attempt: impl FnMut(&Password) -> Option<T>,
     ) -> Result<T> {
         let wrong = || Error::new(Code::WrongPassphrase, format!("wrong passphrase for {what}")).hint("try again");
@@ -95,7 +95,7 @@ impl Passphrases {
             return Ok(opened);
         }
         // A keyring that is absent, locked or out of date only means that we ask.
-        let stored = fingerprint.and_then(|fingerprint| os_keyring::get(&keyring_name(fingerprint)).ok()?);
+        let stored = key.and_then(|key| os_keyring::get(&keyring_name(key)).ok()?);
         if let Some(opened) = stored.and_then(|stored| attempt(&Password::from(&stored[..]))) {
             return Ok(opened);
         }
@@ -108,7 +108,7 @@ impl Passphrases {
                     .hint("run this in a terminal, or set GIT_SEAL_PASSPHRASE"));
             };
             if let Some(opened) = attempt(&typed) {
-                self.typed.borrow_mut().push((fingerprint.map(str::to_owned), typed));
+                self.typed.borrow_mut().push((key.cloned(), typed));
                 return Ok(opened);
             }
         }

@@ -12,19 +12,28 @@ use sequoia_openpgp::{
 };
 
 use super::{
-    Identity, Keychain, Source,
+    Identity, Keychain, MemberKey, Source,
     cert::{self, has_usable_secret},
+    member::Public,
+    personal::Secret,
 };
 use crate::error::{Code, Context, Error, Result};
 
 /// 2026-01-01. A signer cannot bring back a broken algorithm by claiming an earlier date.
 const EARLIEST_POLICY: Duration = Duration::from_secs(1_767_225_600);
 
-/// An armored signature over `data`.
+/// An armored signature over `data`, of the key's own kind.
 pub fn sign(keychain: &Keychain, identity: &Identity, data: &[u8]) -> Result<String> {
-    let binary = match identity.source {
-        Source::GnuPG => keychain.gnupg.sign(&identity.fingerprint(), keychain.passphrases.given(), data)?,
-        Source::Home | Source::Environment => sign_here(keychain, &identity.cert, data)?,
+    let binary = match &identity.secret {
+        Secret::Ssh(secret) => return keychain.open(identity, secret).and_then(|()| secret.sign(data)),
+        Secret::Age(_) => {
+            return Err(Error::new(Code::NoKey, format!("{} is an age key, which cannot sign", identity.key.label()))
+                .hint("use an SSH or an OpenPGP key"));
+        }
+        Secret::OpenPgp if identity.source == Source::GnuPG => {
+            keychain.gnupg.sign(identity.id().digits(), keychain.passphrases.given(), data)?
+        }
+        Secret::OpenPgp => sign_here(keychain, identity.key.require_cert()?, data)?,
     };
     let armored = || -> anyhow::Result<String> {
         let mut writer = armor::Writer::new(Vec::new(), armor::Kind::Signature)?;
@@ -57,9 +66,17 @@ fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
     signed().context("cannot sign")
 }
 
-/// Whether `armored` holds a signature over `data` by a key of `cert` that was valid on the
-/// signature's own date. Later expiry does not undo it.
-pub fn verify(cert: &Cert, armored: &str, data: &[u8]) -> bool {
+/// Whether `armored` holds this key's signature over `data`.
+pub fn verify(key: &MemberKey, armored: &str, data: &[u8]) -> bool {
+    match &key.public {
+        Public::OpenPgp(cert) => verify_openpgp(cert, armored, data),
+        Public::Ssh(key) => key.verify(armored, data),
+        Public::Age(_) => false,
+    }
+}
+
+/// The signing key has to be valid on the signature's own date. Later expiry does not undo it.
+fn verify_openpgp(cert: &Cert, armored: &str, data: &[u8]) -> bool {
     let mut next = PacketParser::from_bytes(armored);
     // gpg.conf can name a second signer. Any other packet ends the search, so that nothing is decompressed.
     for _ in 0..4 {

@@ -45,7 +45,7 @@ pub fn events(session: &mut Session, only: Option<&str>) -> Result<Vec<Event>> {
     records.sort_by_cached_key(|(at, _)| std::cmp::Reverse((times[*at], ledger.log.age(*at))));
     let events = records.into_iter().map(|(_, (record, verdict))| {
         let body = &record.body;
-        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes).chain(&body.demotes);
+        let people = body.people();
         Event {
             id: record.id,
             time: body.time.clone(),

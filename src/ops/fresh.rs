@@ -66,13 +66,14 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let own_files = session.checkout.entries_below(&format!("{SEAL_DIR}/"))?.into_iter().map(|entry| entry.path);
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
-    let member = init::start_log(session, who, Root { rules: rules.clone(), replaces: replaces.clone() })?;
+    let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
+    let member = init::start_log(session, chosen, Root { rules: rules.clone(), replaces: replaces.clone() })?;
     let doomed = [old_files, files.unreadable].concat();
     staging.remove(&[&doomed[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
-        let me = session.author(DEFAULT_GROUP, None)?;
+        let me = session.author(DEFAULT_GROUP, &[])?;
         init::found_group(session, &me, group, None)?;
     }
     setup::install(session)?;
@@ -92,7 +93,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     tracked.files.extend(resealed.files.into_iter().chain(files.replaced.into_iter().map(PathName)));
     tracked.files.sort();
     tracked.files.dedup();
-    Ok(Some(Initialised { root: session.vault.ledger()?.log.root, member, tracked, replaces, deleted }))
+    let root = session.vault.ledger()?.log.root;
+    Ok(Some(Initialised { root, member, tracked, replaces, deleted, likely_secrets: Vec::new() }))
 }
 
 fn inheritance(session: &mut Session) -> Result<Inheritance> {

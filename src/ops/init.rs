@@ -1,19 +1,29 @@
 //! Starting a log.
 
+use std::ffi::OsString;
+
 use serde::Serialize;
 
 use super::{
     Session, fresh,
-    personal_keys::Keys,
-    rules::{Pattern, signing, track},
+    personal_keys::Chosen,
+    rules::{
+        Pattern,
+        likely::{self, Likely},
+        signing, track,
+    },
     setup,
 };
 use crate::{
-    access::{Action, Draft, GroupKeys, RecordId, Rule, Search, discover, record::LOG_DIR, written},
+    access::{
+        Action, Draft, GroupKeys, RecordId, Rule, Search, discover,
+        record::{LOG_DIR, Role},
+        written,
+    },
     blob::GroupKey,
     error::{Error, Result},
     git::{attributes::DEFAULT_GROUP, history},
-    identity::{Identity, cert, who::Who},
+    identity::Identity,
     text::PathName,
 };
 
@@ -35,6 +45,15 @@ pub struct Initialised {
     pub replaces: Vec<RecordId>,
     /// With `--fresh`: the sealed files that this clone could not open, and deleted.
     pub deleted: Vec<PathName>,
+    /// Where no pattern was given or chosen: the files that look like secrets.
+    pub likely_secrets: Vec<Likely>,
+}
+
+pub struct Request {
+    pub patterns: Vec<OsString>,
+    pub key: Option<String>,
+    pub fresh: bool,
+    pub ignored: bool,
 }
 
 /// What goes into a root record, beside its founder.
@@ -44,14 +63,12 @@ pub(super) struct Root {
     pub replaces: Vec<RecordId>,
 }
 
-pub fn run(
-    session: &mut Session,
-    arguments: &[std::ffi::OsString],
-    key: Option<&str>,
-    is_fresh: bool,
-) -> Result<Initialised> {
-    let request = track::Request { patterns: Pattern::from_arguments(session.repo, arguments)?, ..Default::default() };
-    if is_fresh && let Some(report) = fresh::run(session, &request, key)? {
+pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
+    let patterns = Pattern::from_arguments(session.repo, &asked.patterns)?;
+    let mut request = track::Request { patterns, ignored: asked.ignored, ..Default::default() };
+    if asked.fresh
+        && let Some(report) = fresh::run(session, &request, asked.key.as_deref())?
+    {
         return Ok(report);
     }
     session.vault.refresh(&session.checkout, Search::Everything)?;
@@ -62,6 +79,11 @@ pub fn run(
                 "if it is a copy of another, such as a template, `git seal init --fresh` gives it a log of its own",
             ));
     }
+    // Before the plan, which must leave the key's own file out.
+    let key = asked.key.as_deref().map(|who| session.personal_keys().choose(who)).transpose()?;
+    let mut likely_secrets = if request.patterns.is_empty() { likely::find(session)? } else { Vec::new() };
+    request.patterns.extend(offer(session, &likely_secrets)?);
+    likely_secrets.retain(|_| request.patterns.is_empty());
     let plan = track::plan(session, &request)?;
     let mut rules = plan.rules.clone();
     // Lines that were written by hand are signed too, if they are going into the same commit.
@@ -87,7 +109,20 @@ pub fn run(
         tracked,
         replaces: Vec::new(),
         deleted: Vec::new(),
+        likely_secrets,
     })
+}
+
+/// The patterns of the likely secrets that the person wants sealed.
+fn offer(session: &Session, likely_secrets: &[Likely]) -> Result<Vec<Pattern>> {
+    let mut chosen = Vec::new();
+    for likely in likely_secrets {
+        let remark = if likely.ignored { ", which git ignores," } else { "" };
+        if session.console.offer(&format!("{}{remark} looks like a secret. Seal it?", likely.path))? {
+            chosen.push(likely.argument());
+        }
+    }
+    Pattern::from_arguments(session.repo, &chosen)
 }
 
 /// Whether this clone started a log that never reached the index or a commit.
@@ -99,31 +134,38 @@ fn is_unfinished(session: &Session) -> Result<bool> {
 
 /// For a log that an earlier run started.
 pub(super) fn founder(session: &Session) -> Result<Founder> {
-    let me = session.author(DEFAULT_GROUP, None)?;
-    Ok(Founder { name: cert::name(&me.cert), fingerprint: me.fingerprint(), generated: false })
+    let me = session.author(DEFAULT_GROUP, &[])?;
+    Ok(Founder { name: session.vault.ledger()?.name(&me.id()), fingerprint: me.key.fingerprint(), generated: false })
 }
 
-/// Writes a root record, which makes `who` the only member of `default`.
-pub(super) fn start_log(session: &mut Session, who: Option<&str>, root: Root) -> Result<Founder> {
-    let keys = Keys { keychain: session.keychain, console: session.console, config: &session.repo.config };
-    let (me, generated) = keys.find_or_make(who)?;
-    let subkey = who.map(Who::parse).transpose()?.and_then(|who| who.subkey(&me.cert));
+/// Writes a root record, which makes the chosen key, or the usual one, the only member of `default`.
+pub(super) fn start_log(session: &mut Session, chosen: Option<Chosen>, root: Root) -> Result<Founder> {
+    let keys = session.personal_keys();
+    let ((mut me, generated), subkey) = match chosen {
+        Some(chosen) => ((chosen.identity, false), chosen.subkey),
+        None => (keys.find_or_make()?, None),
+    };
+    me.key = keys.as_member(&me);
     let mut draft = Draft::root(&me, root.replaces);
     draft.rules(signing::paths_of(&root.rules, DEFAULT_GROUP));
     found(session, draft, &me, DEFAULT_GROUP, subkey)?;
-    Ok(Founder { name: cert::name(&me.cert), fingerprint: me.fingerprint(), generated })
+    Ok(Founder { name: me.key.name(), fingerprint: me.key.fingerprint(), generated })
 }
 
 /// Makes another group, whose only member is `me`.
 pub(super) fn found_group(session: &mut Session, me: &Identity, name: &str, subkey: Option<String>) -> Result<()> {
-    let draft = session.branch()?.draft(Action::CreateGroup, name, me, &[]);
-    found(session, draft, me, name, subkey)
+    // A key file may call its owner something else than the log does.
+    let mut me = me.clone();
+    me.key = me.key.clone().named(&session.vault.ledger()?.name(&me.id()));
+    let draft = session.branch()?.draft(Action::CreateGroup, name, &me, &[]);
+    found(session, draft, &me, name, subkey)
 }
 
 fn found(session: &mut Session, mut draft: Draft, me: &Identity, name: &str, subkey: Option<String>) -> Result<()> {
     let key = GroupKey::generate()?;
-    draft.wrap(&key, &me.fingerprint(), &cert::recipient(&me.cert, subkey.as_deref())?)?;
-    draft.member(&me.cert, subkey)?;
+    let recipient = me.key.recipient(subkey.as_deref())?;
+    draft.member(&me.key, Role::Admin, subkey)?;
+    draft.wrap(session.keychain, &key, &me.id(), &recipient)?;
     draft.new_key(&key, &[])?;
     let record = draft.sign(session.keychain)?;
     session.vault.keep(name, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;

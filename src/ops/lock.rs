@@ -1,6 +1,6 @@
 //! Sealing the work tree and forgetting the keys.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, fs, path::PathBuf};
 
 use gix::bstr::{BStr, ByteSlice};
 use serde::Serialize;
@@ -19,6 +19,7 @@ use crate::{
         Checkout, Entry, Repo,
         work_tree::{self, Untracked},
     },
+    identity::Identity,
     text::{self, PathName},
 };
 
@@ -77,6 +78,9 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
         .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"));
     }
 
+    let doomed = plans.iter().flat_map(|(repo, _, open, _)| open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
+    require_a_key_left(session, doomed)?;
+
     let mut files = Vec::new();
     for (repo, staging, open, mut outcome) in plans {
         for file in open {
@@ -93,6 +97,34 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     super::migrate::forget_unlocked_keys(session)?;
     session.vault.forget_keys()?;
     Ok(Locked { files, edited })
+}
+
+/// Refuses to seal the last key that could unlock again, as when the work tree is a home directory with `.ssh` in it.
+fn require_a_key_left<'f>(session: &Session, doomed: impl Iterator<Item = (&'f Repo, &'f BStr)>) -> Result<()> {
+    let in_files = session.keychain.in_files();
+    let real = |me: &Identity| fs::canonicalize(me.file()?).ok();
+    let key_files: Vec<PathBuf> = in_files.iter().filter_map(real).collect();
+    let Some(ledger) = session.vault.ledger().ok().filter(|_| !key_files.is_empty()) else { return Ok(()) };
+    let mut lost = Vec::new();
+    for (repo, path) in doomed {
+        let location = fs::canonicalize(repo.work_tree()?.join(path.to_path_lossy())).ok();
+        lost.extend(location.filter(|location| key_files.contains(location)));
+    }
+    let all = if lost.is_empty() { Vec::new() } else { session.keychain.all()? };
+    for (name, group) in ledger.live_groups() {
+        let mine = all.iter().filter(|me| group.members.contains_key(&me.id()));
+        let files: Option<Vec<PathBuf>> = mine.map(|me| real(me).filter(|file| lost.contains(file))).collect();
+        if let Some(file) = files.unwrap_or_default().first() {
+            let file = text::os_path(file);
+            return Err(Error::failed(format!(
+                "{file} is your only key for group {name}, so sealing it would lock you out"
+            ))
+            .hint(
+                "copy it out of the work tree, and run `git config --add seal.keyFile COPY` with the copy's whole path",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// Finds the files to seal, and those that an interrupted run sealed already.

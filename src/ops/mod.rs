@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod check;
+pub mod clone;
 pub mod doctor;
 pub mod finding;
 mod fresh;
@@ -24,6 +25,7 @@ pub mod standalone;
 pub mod status;
 pub mod team;
 pub mod unlock;
+pub mod unpacked;
 pub mod verify;
 
 pub use session::Session;

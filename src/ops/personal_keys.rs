@@ -9,7 +9,10 @@ use crate::{
     console::Console,
     error::{Code, Error, Result},
     git::Config,
-    identity::{self, Cert, Identity, Keychain, Source, Version, cert, cert_file, os_keyring, passphrase, who::Who},
+    identity::{
+        self, Identity, KeyKind, Keychain, MemberKey, Source, Version, key_file::PublicKeys, os_keyring, passphrase,
+        who::Who,
+    },
     text,
 };
 
@@ -17,13 +20,17 @@ use crate::{
 pub struct KeyInfo {
     pub fingerprint: String,
     pub name: String,
+    pub kind: KeyKind,
     pub source: Source,
+    /// Where an SSH or age key is.
+    pub file: Option<String>,
     /// False for someone else's certificate.
     pub secret: bool,
     /// Whether it has a passphrase. Unknown for keys in GnuPG.
     pub protected: Option<bool>,
     pub default: bool,
-    pub version: u8,
+    /// Of an OpenPGP key.
+    pub version: Option<u8>,
     pub expires: Option<String>,
     /// Why nothing can be encrypted to it.
     pub problem: Option<String>,
@@ -42,39 +49,45 @@ pub struct NewKey {
     pub v6: bool,
 }
 
-fn is_protected(cert: &Cert) -> bool {
-    cert.keys().secret().any(|key| identity::has_usable_secret(key.key()) && key.key().secret().is_encrypted())
+/// The personal key that `--key` names.
+pub struct Chosen {
+    pub identity: Identity,
+    /// The one subkey that `FINGERPRINT!` picks.
+    pub subkey: Option<String>,
 }
 
 impl Keys<'_> {
-    fn describe(&self, certs: impl IntoIterator<Item = (Cert, Source)>) -> Result<Vec<KeyInfo>> {
-        let default = self.keychain.default()?.map(|identity| identity.fingerprint());
-        let describe = |(cert, source): (Cert, Source)| {
-            let (fingerprint, usable) = (cert::fingerprint(&cert), cert::recipient(&cert, None));
+    /// A certificate without secret parts passes for an identity here.
+    fn describe(&self, keys: impl IntoIterator<Item = Identity>) -> Result<Vec<KeyInfo>> {
+        let default = self.keychain.default()?.map(|identity| identity.id());
+        let describe = |identity: Identity| {
+            let (key, source, usable) = (&identity.key, identity.source, identity.key.recipient(None));
             KeyInfo {
-                default: default.as_ref() == Some(&fingerprint),
-                fingerprint,
-                name: cert::name(&cert),
+                default: default == Some(key.id()),
+                fingerprint: key.fingerprint(),
+                name: key.name(),
+                kind: key.kind(),
                 source,
-                secret: source == Source::GnuPG || cert.is_tsk(),
-                protected: (source != Source::GnuPG).then(|| is_protected(&cert)),
-                version: cert.primary_key().key().version(),
+                file: identity.file().map(text::os_path),
+                secret: source != Source::Home || key.has_secret(),
+                protected: (source != Source::GnuPG).then(|| identity.is_protected()),
+                version: key.openpgp_version(),
                 expires: usable.as_ref().ok().and_then(|usable| usable.expires).map(text::timestamp),
                 problem: usable.err().map(|error| error.message),
             }
         };
-        Ok(certs.into_iter().map(describe).collect())
+        Ok(keys.into_iter().map(describe).collect())
     }
 
-    fn describe_one(&self, cert: Cert, source: Source) -> Result<KeyInfo> {
-        self.describe([(cert, source)])?.pop().ok_or_else(no_key)
+    fn describe_one(&self, identity: Identity) -> Result<KeyInfo> {
+        self.describe([identity])?.pop().ok_or_else(no_key)
     }
 
     pub fn list(&self) -> Result<Vec<KeyInfo>> {
-        let mut all: Vec<(Cert, Source)> = self.keychain.all()?.into_iter().map(|own| (own.cert, own.source)).collect();
-        for cert in self.keychain.home()?.all()? {
-            if all.iter().all(|(known, _)| known.fingerprint() != cert.fingerprint()) {
-                all.push((cert, Source::Home));
+        let mut all = self.keychain.all()?;
+        for key in self.keychain.home()?.all()? {
+            if all.iter().all(|known| known.id() != key.id()) {
+                all.push(stored(key));
             }
         }
         self.describe(all)
@@ -85,58 +98,89 @@ impl Keys<'_> {
         value.filter(|value| !value.trim().is_empty())
     }
 
-    fn make(&self, new: NewKey) -> Result<Cert> {
-        let name = new.name.or_else(|| self.setting("user.name", "GIT_AUTHOR_NAME"));
-        let email = new.email.or_else(|| self.setting("user.email", "GIT_AUTHOR_EMAIL"));
-        let user_id = match (name, email) {
-            (Some(name), Some(email)) => format!("{} <{}>", name.trim(), email.trim()),
-            (None, Some(email)) => format!("<{}>", email.trim()),
-            (Some(name), None) => name,
-            (None, None) => {
-                env::var("USER").or_else(|_| env::var("USERNAME")).unwrap_or_else(|_| "git-seal user".into())
-            }
-        };
+    /// `NAME <ADDRESS>`, from what is given or else from git's settings.
+    fn user_id(&self, name: Option<String>, email: Option<String>) -> Option<String> {
+        let name = name.or_else(|| self.setting("user.name", "GIT_AUTHOR_NAME"));
+        match (name, email.or_else(|| self.setting("user.email", "GIT_AUTHOR_EMAIL"))) {
+            (Some(name), Some(email)) => Some(format!("{} <{}>", name.trim(), email.trim())),
+            (None, Some(email)) => Some(format!("<{}>", email.trim())),
+            (name, None) => name,
+        }
+    }
+
+    /// A personal key as teammates should see it. The comment of an SSH key often names only a machine.
+    pub fn as_member(&self, me: &Identity) -> MemberKey {
+        me.key.clone().named(&self.user_id(None, None).unwrap_or_else(|| me.key.name()))
+    }
+
+    fn make(&self, new: NewKey) -> Result<MemberKey> {
+        let login = || env::var("USER").or_else(|_| env::var("USERNAME")).unwrap_or_else(|_| "git-seal user".into());
+        let user_id = self.user_id(new.name, new.email).unwrap_or_else(login);
         let passphrase = self.keychain.passphrases.choose("your new personal key")?;
-        let cert = identity::generate(&user_id, if new.v6 { Version::V6 } else { Version::V4 }, passphrase.clone())?;
+        let key = identity::generate(&user_id, if new.v6 { Version::V6 } else { Version::V4 }, passphrase.clone())?;
         match passphrase {
-            Some(passphrase) => self.keychain.passphrases.chosen_for(&cert::fingerprint(&cert), passphrase),
+            Some(passphrase) => self.keychain.passphrases.chosen_for(&key.id(), passphrase),
             None => self.console.warn("the new key has no passphrase; `git seal key passphrase` adds one"),
         }
-        self.store(cert)
+        self.store(&key)
     }
 
     /// The first personal key stays the default when others are added.
-    fn store(&self, cert: Cert) -> Result<Cert> {
+    fn store(&self, key: &MemberKey) -> Result<MemberKey> {
         let home = self.keychain.home()?;
-        let first = cert.is_tsk() && home.default()?.is_none() && !home.all()?.iter().any(Cert::is_tsk);
-        let stored = home.import(cert)?;
+        let first = key.has_secret() && home.default()?.is_none() && !home.all()?.iter().any(MemberKey::has_secret);
+        let stored = home.import(key)?;
         if first {
-            home.set_default(&cert::fingerprint(&stored))?;
+            home.set_default(&stored)?;
         }
         Ok(stored)
     }
 
     pub fn generate(&self, new: NewKey) -> Result<KeyInfo> {
-        self.describe_one(self.make(new)?, Source::Home)
+        self.describe_one(stored(self.make(new)?))
     }
 
-    /// The key for `init` and `join`: the one named, the default one, GnuPG's key for git's user,
+    /// The key for `init` and `join` when none is named: the default one, GnuPG's key for git's user,
     /// or a new one. Also says whether it is new.
-    pub fn find_or_make(&self, who: Option<&str>) -> Result<(Identity, bool)> {
-        if who.is_some() {
-            return Ok((self.personal(who)?, false));
-        }
+    pub fn find_or_make(&self) -> Result<(Identity, bool)> {
         if let Some(identity) = self.keychain.default()? {
             return Ok((identity, false));
         }
         for name in ["user.signingKey", "user.email"] {
             let Some(who) = self.config.get(name).and_then(|value| Who::parse(value).ok()) else { continue };
-            let usable = |own: &&Identity| who.matches(&own.cert) && cert::recipient(&own.cert, None).is_ok();
+            let usable = |own: &&Identity| who.matches(&own.key) && own.key.recipient(None).is_ok();
             if let [only] = self.keychain.in_gnupg()?.iter().filter(usable).collect::<Vec<_>>()[..] {
                 return Ok((only.clone(), false));
             }
         }
-        Ok((Identity { cert: self.make(NewKey::default())?, source: Source::Home }, true))
+        Ok((stored(self.make(NewKey::default())?), true))
+    }
+
+    /// Makes the key that `--key` names the only one that this command uses.
+    pub fn use_only(&self, who: &str) -> Result<()> {
+        if Who::is_path(who) {
+            return self.keychain.use_only_file(Path::new(who));
+        }
+        self.keychain.use_only(self.choose(who)?.identity);
+        Ok(())
+    }
+
+    /// The personal key in a file, or the one with an address or a fingerprint.
+    pub fn choose(&self, who: &str) -> Result<Chosen> {
+        if !Who::is_path(who) {
+            let (all, who) = (self.keychain.all()?, Who::parse(who)?);
+            let key = who.pick(all.iter().map(|own| own.key.clone()), "among your personal keys")?;
+            let identity = all.into_iter().find(|own| own.id() == key.id()).ok_or_else(no_key)?;
+            return Ok(Chosen { identity, subkey: who.subkey(&key) });
+        }
+        self.keychain.use_only_file(Path::new(who))?;
+        match <[Identity; 1]>::try_from(self.keychain.own()?) {
+            Ok([identity]) => Ok(Chosen { identity, subkey: None }),
+            Err(found) => {
+                Err(Error::failed(format!("{} has to give one key, and gives {}", text::printable(who), found.len()))
+                    .hint("name a file with one key; that of an age plugin needs its recipient in a comment before it"))
+            }
+        }
     }
 
     /// The personal key named, or the default one.
@@ -152,56 +196,49 @@ impl Keys<'_> {
                     .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
             };
         };
-        let all = self.keychain.all()?;
-        let cert = Who::parse(who)?.pick(all.iter().map(|own| own.cert.clone()), "among your personal keys")?;
-        all.into_iter().find(|own| own.cert.fingerprint() == cert.fingerprint()).ok_or_else(no_key)
+        Ok(self.choose(who)?.identity)
     }
 
     pub fn import(&self, file: &Path) -> Result<Vec<KeyInfo>> {
-        let stored: Vec<Cert> =
-            cert_file::read(file)?.into_iter().map(|cert| self.store(cert)).collect::<Result<_>>()?;
-        self.describe(stored.into_iter().map(|cert| (cert, Source::Home)))
+        let keys = PublicKeys::read(file)?.keys;
+        self.describe(keys.iter().map(|key| self.store(key).map(stored)).collect::<Result<Vec<_>>>()?)
     }
 
     /// Armored. A secret key stays under its passphrase.
     pub fn export(&self, who: Option<&str>, secret: bool) -> Result<Zeroizing<Vec<u8>>> {
         if secret {
-            return cert::armored_secret(
-                &self.in_our_store(who, "run `gpg --armor --export-secret-keys FINGERPRINT`")?.cert,
-            );
+            return self.outside_gnupg(who, "run `gpg --armor --export-secret-keys FINGERPRINT`")?.key.armored_secret();
         }
-        let certs = match who {
-            Some(who) => Who::parse(who)?.certs(self.keychain, Vec::new())?,
-            None => vec![self.personal(None)?.cert],
+        let keys = match who {
+            Some(who) => Who::parse(who)?.keys(self.keychain, Vec::new())?,
+            None => vec![self.personal(None)?.key],
         };
-        Ok(certs.iter().map(cert::armored).collect::<Result<String>>()?.into_bytes().into())
+        Ok(keys.iter().map(MemberKey::exported).collect::<Result<String>>()?.into_bytes().into())
     }
 
-    fn in_our_store(&self, who: Option<&str>, instead: &str) -> Result<Identity> {
+    fn outside_gnupg(&self, who: Option<&str>, instead: &str) -> Result<Identity> {
         let identity = self.personal(who)?;
         if identity.source == Source::GnuPG {
-            return Err(
-                Error::failed(format!("the key of {} lives in GnuPG", cert::label(&identity.cert))).hint(instead)
-            );
+            return Err(Error::failed(format!("the key of {} lives in GnuPG", identity.key.label())).hint(instead));
         }
         Ok(identity)
     }
 
     pub fn remove(&self, who: &str) -> Result<KeyInfo> {
         let home = self.keychain.home()?;
-        let cert = Who::parse(who)?
+        let key = Who::parse(who)?
             .pick(home.all()?, "in git-seal's own store")
             .map_err(|error| error.hint("see `git seal key list`"))?;
-        if cert.is_tsk() {
+        if key.has_secret() {
             self.console.confirm(&format!(
                 "Delete the secret key of {}? Without a backup, what only it can open is lost for good.",
-                cert::label(&cert)
+                key.label()
             ))?;
         }
-        let info = self.describe_one(cert, Source::Home)?;
-        home.remove(&info.fingerprint)?;
+        let (id, info) = (key.id(), self.describe_one(stored(key))?);
+        home.remove(&id)?;
         if info.protected == Some(true) {
-            passphrase::forget(&info.fingerprint)?;
+            passphrase::forget(&id)?;
         }
         Ok(info)
     }
@@ -210,53 +247,64 @@ impl Keys<'_> {
     pub fn default(&self, who: Option<&str>) -> Result<KeyInfo> {
         let identity = self.personal(who)?;
         if who.is_some() {
-            self.keychain.home()?.set_default(&identity.fingerprint())?;
+            require_kept_here(&identity)?;
+            self.keychain.home()?.set_default(&identity.key)?;
         }
-        self.describe_one(identity.cert, identity.source)
+        self.describe_one(identity)
     }
 
     pub fn change_passphrase(&self, who: Option<&str>) -> Result<KeyInfo> {
-        let identity = self.in_our_store(who, "run `gpg --change-passphrase FINGERPRINT`")?;
+        let identity = self.outside_gnupg(who, "run `gpg --change-passphrase FINGERPRINT`")?;
         if identity.source == Source::Environment {
             return Err(
                 Error::failed("the key comes from GIT_SEAL_KEY").hint("unset it, and run `git seal key import FILE`")
             );
         }
+        require_kept_here(&identity)?;
         let passphrases = &self.keychain.passphrases;
-        let replacement = || passphrases.choose_replacement(&cert::name(&identity.cert), is_protected(&identity.cert));
-        let cert = identity::with_passphrase(self.keychain, &identity, replacement)?;
-        self.keychain.home()?.replace(&cert)?;
+        let replacement = || passphrases.choose_replacement(&identity.key.name(), identity.is_protected());
+        let key = identity::with_passphrase(self.keychain, &identity.key, replacement)?;
+        self.keychain.home()?.replace(&key)?;
         passphrases.discard_typed();
-        passphrase::forget(&identity.fingerprint())?;
-        self.describe_one(cert, Source::Home)
+        passphrase::forget(&key.id())?;
+        self.describe_one(stored(key))
     }
 
     /// Checks the passphrase, then puts it in the OS keyring.
     pub fn remember_passphrase(&self, who: Option<&str>) -> Result<KeyInfo> {
-        let identity = self.in_our_store(who, "its agent remembers passphrases; see gpg-agent(1)")?;
-        let label = cert::label(&identity.cert);
-        let protected = identity.cert.keys().secret().map(|key| key.key());
-        let key = protected.filter(|key| identity::has_usable_secret(key)).find(|key| key.secret().is_encrypted());
-        let key = key.ok_or_else(|| Error::failed(format!("the key of {label} has no passphrase")))?;
-        let attempt =
-            |passphrase: &passphrase::Password| key.clone().decrypt_secret(passphrase).ok().map(|_| passphrase.clone());
-        let checked = self.keychain.passphrases.unlock(&format!("the key of {label}"), None, attempt)?;
-        passphrase::remember(&identity.fingerprint(), &checked)?;
-        self.describe_one(identity.cert, identity.source)
+        let identity = self.outside_gnupg(who, "its agent remembers passphrases; see gpg-agent(1)")?;
+        passphrase::remember(&identity.id(), &self.keychain.ask_for_passphrase(&identity)?)?;
+        self.describe_one(identity)
     }
 
     pub fn forget_passphrase(&self, who: Option<&str>) -> Result<KeyInfo> {
         let identity = self.personal(who)?;
-        passphrase::forget(&identity.fingerprint())?;
-        self.describe_one(identity.cert, identity.source)
+        passphrase::forget(&identity.id())?;
+        self.describe_one(identity)
     }
+}
+
+fn stored(key: MemberKey) -> Identity {
+    Identity::new(key, Source::Home)
+}
+
+/// Refuses a key that only a file of its own has.
+fn require_kept_here(identity: &Identity) -> Result<()> {
+    let hint = match identity.key.kind() {
+        _ if identity.source != Source::File => return Ok(()),
+        KeyKind::OpenPgp => "store it first, with `git seal key import FILE`",
+        KeyKind::Ssh | KeyKind::Age => {
+            "name it with --key where a command needs it; `ssh-keygen -p` changes an SSH key's passphrase"
+        }
+    };
+    Err(Error::failed(format!("the key of {} is not in git-seal's own store", identity.key.label())).hint(hint))
 }
 
 /// Asks whether to keep the passphrases that were typed. `--yes` is no consent to that.
 pub fn offer_to_remember(keychain: &Keychain, console: &Console) -> Result<()> {
-    for (fingerprint, typed) in keychain.passphrases.typed() {
+    for (key, typed) in keychain.passphrases.typed() {
         if os_keyring::is_available() && console.ask("Remember the passphrase in the OS keyring?")? == Some(true) {
-            passphrase::remember(&fingerprint, &typed)?;
+            passphrase::remember(&key, &typed)?;
         }
     }
     Ok(())

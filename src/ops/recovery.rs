@@ -11,7 +11,7 @@ use crate::{
     blob::GroupKey,
     error::{Code, Error, Result},
     git::attributes::DEFAULT_GROUP,
-    identity::cert_file,
+    identity::key_file,
     text,
 };
 
@@ -19,7 +19,7 @@ const DIGITS: usize = 64;
 
 /// A key, and the file that it came from.
 pub struct Given {
-    key: GroupKey,
+    pub key: GroupKey,
     file: String,
 }
 
@@ -50,7 +50,7 @@ pub fn read(file: &Path) -> Result<Vec<GroupKey>> {
         )
         .hint("use `--recovery-key -` and give the key on standard input"));
     }
-    let saved = cert_file::read_bytes(file)?;
+    let saved = key_file::read_bytes(file)?;
     parse(&Zeroizing::new(text::to_utf8(&saved).to_str_lossy().into_owned())).ok_or_else(|| {
         Error::new(
             Code::NoKey,

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use gix::bstr::{BStr, BString, ByteSlice};
 
+use super::personal_keys::Keys;
 use crate::{
     access::{Branch, Draft, Gate, GroupKeys, Record, RecordId, Search, Vault, discover},
     blob::KeyId,
@@ -11,7 +12,7 @@ use crate::{
     error::{Code, Error, Result},
     files,
     git::{BlobWriter, Checkout, CommandLock, Entry, Mode, Repo, Staging, work_tree},
-    identity::{Identity, Keychain},
+    identity::{Identity, Keychain, MemberId},
     text,
 };
 
@@ -175,25 +176,27 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// The personal key with which this person acts as an admin of a group; not `avoid` if there is a choice.
-    pub fn author(&self, name: &str, avoid: Option<&str>) -> Result<Identity> {
+    pub fn personal_keys(&self) -> Keys<'a> {
+        Keys { keychain: self.keychain, console: self.console, config: &self.repo.config }
+    }
+
+    /// The personal key with which this person acts as an admin of a group; none of `avoid` if there is a choice.
+    pub fn author(&self, name: &str, avoid: &[MemberId]) -> Result<Identity> {
         let ledger = self.vault.ledger()?;
         let group = ledger.group(name)?;
         ledger.require_undisputed(name)?;
         self.vault.require_usable_records(name)?;
-        let mut mine = self.keychain.among(|key| group.admins.contains(key) && Some(key) != avoid)?;
+        let mut mine = self.keychain.among(|key| group.admins.contains(key) && !avoid.contains(key))?;
         if mine.is_empty() {
             mine = self.keychain.among(|key| group.admins.contains(key))?;
         }
         let default = self.keychain.home()?.default()?;
-        let unusable = |me: &Identity| crate::identity::cert::recipient(&me.cert, None).is_err();
-        match mine.into_iter().min_by_key(|me| (unusable(me), Some(me.fingerprint()) != default)) {
+        let rank = |me: &Identity| (me.key.recipient(None).is_err(), Some(me.id().digits()) != default.as_deref());
+        match mine.into_iter().min_by_key(rank) {
             Some(me) => Ok(me),
-            None if self.keychain.among(|key| group.members.contains_key(key))?.is_empty() => {
-                Err(self.vault.why_no_access(name)?)
-            }
+            None if !ledger.may_read(group, self.keychain)? => Err(self.vault.why_no_access(name)?),
             None => Err(Error::new(Code::NoKey, format!("you are a user of group {name}, and this takes an admin"))
-                .hint("ask one of its admins to do it")),
+                .hint(format!("ask {} to do it", ledger.admin_names(name)))),
         }
     }
 

@@ -170,6 +170,7 @@ pub fn install(session: &mut Session) -> Result<Installed> {
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
     session.vault.has_filter = true;
+    remember_key_files(session)?;
 
     if repo.has_work_tree() {
         write_merge_rules(session)?;
@@ -177,10 +178,23 @@ pub fn install(session: &mut Session) -> Result<Installed> {
             session.vault.refresh(&session.checkout, Search::Quick)?;
         }
         session.vault.write_mirror(&session.checkout)?;
-        KeyStores::of(repo).hide_from_git(repo)?;
+        KeyStores::of(repo, session.keychain).hide_from_git(repo)?;
         hooks::install(repo, session.console, has_configured_hooks)?;
     }
     Ok(Installed { global: false, program })
+}
+
+/// The key of `--key FILE` is needed again after each rotation, and to sign.
+fn remember_key_files(session: &Session) -> Result<()> {
+    let config = || session.repo.git(["config", "--local"]);
+    let mut known = session.repo.config.paths("seal.keyFile");
+    for file in session.keychain.named_files() {
+        if !known.contains(&file) {
+            config().args(["--replace-all", "--fixed-value", "seal.keyFile"]).args([&file, &file]).run()?;
+            known.push(file);
+        }
+    }
+    Ok(())
 }
 
 /// git-crypt's rules name no merge driver, and a merge uses the rules of the branch it is made on.

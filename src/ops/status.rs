@@ -10,7 +10,7 @@ use super::{
     finding::{Finding, Kind},
     on_disk,
     rules::standing,
-    team::{Person, groups, requests},
+    team::{groups, requests},
 };
 use crate::{
     access::{Flaw, Gate, RecordId, Verdict, discover, policy::Protection, stored_shape, subtrees::Subtrees},
@@ -69,7 +69,7 @@ pub struct Status {
     pub state: Access,
     pub root: RecordId,
     pub groups: Vec<groups::GroupInfo>,
-    pub requests: Vec<Person>,
+    pub requests: Vec<requests::Waiting>,
     pub files: Vec<FileStatus>,
     pub findings: Vec<Finding>,
 }
@@ -101,7 +101,7 @@ pub fn run(session: &mut Session) -> Result<Status> {
         findings.extend(standing::weak_findings(session, &gate)?);
         findings.extend(standing::unsigned_finding(session, &gate)?);
     }
-    let requests = requests::pending(session)?.iter().map(|request| Person::of(&request.cert)).collect();
+    let requests = requests::waiting(session)?;
     Ok(Status { state, root: session.vault.ledger()?.log.root, groups, requests, files, findings })
 }
 
@@ -233,12 +233,7 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
     for (record, _) in
         ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && staged.contains(&record.id))
     {
-        let message = format!(
-            "record {} is void, because its author had lost the right to make it: {}",
-            record.id.short(),
-            ledger.describe(record)
-        );
-        findings.push(Finding::warning(Kind::VoidRecord, message));
+        findings.push(Finding::warning(Kind::VoidRecord, ledger.why_void(record)));
     }
     let branch = session.branch()?;
     let missing = branch.needed(&[ledger.log.root]).filter(|record| !staged.contains(&record.id));

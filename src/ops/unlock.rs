@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{Session, recovery, remerge, rewrite, setup};
+use super::{Session, recovery, remerge, rewrite, setup, team::newcomer};
 use crate::{
     access::{Gate, GroupKeys, RecordId, Search},
     error::{Error, Result},
     git::{Checkout, Entry, attributes::DEFAULT_GROUP},
-    identity::Source,
     text::PathName,
 };
 
@@ -17,6 +16,8 @@ pub struct Request {
     pub trust: Vec<String>,
     pub recovery_keys: Vec<PathBuf>,
     pub group: Option<String>,
+    /// The one personal key to use.
+    pub key: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -43,6 +44,7 @@ pub struct Opened {
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
     let trusted_on_first_use = !session.vault.is_pinned() && request.trust.is_empty();
+    request.key.as_deref().map(|who| session.personal_keys().use_only(who)).transpose()?;
     let recovery_keys = recovery::read_all(&request.recovery_keys)?;
     let searched = session.vault.refresh_with(&session.checkout, Search::Everything, &[], &request.trust);
     let searched = searched.and_then(|()| session.vault.ledger().map(drop));
@@ -97,11 +99,7 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
     for (name, group) in
         ledger.live_groups().filter(|(name, _)| request.group.as_ref().is_none_or(|only| only == *name))
     {
-        // While two records dispute who is a member, everyone may still read what was wrapped for them.
-        let is_member = |key: &str| {
-            group.members.contains_key(key) || !group.disputes.is_empty() && !group.removed.contains_key(key)
-        };
-        if !session.keychain.among(is_member)?.is_empty() {
+        if ledger.may_read(group, session.keychain)? {
             let mut keys = held.groups.get(name).cloned().unwrap_or_default();
             ledger.unwrap_keys(name, &mut keys, session.keychain)?;
             for error in replaced.iter().filter_map(|old| old.unwrap_keys(name, &mut keys, session.keychain).err()) {
@@ -110,12 +108,13 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
             found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
         }
     }
-    let given_a_key = session.keychain.own()?.iter().any(|key| key.source == Source::Environment);
+    let given_a_key = session.keychain.is_given_a_key();
     let wanted = |name: &&String| request.group.as_ref().is_none_or(|only| only == *name);
     let has_keys = ledger.groups.keys().filter(wanted).any(|name| session.vault.is_unlocked(name));
     if found.is_empty() && (given_a_key || !has_keys) {
-        let error = session.vault.why_no_access(request.group.as_deref().unwrap_or(DEFAULT_GROUP))?;
-        return Err(error.during(if given_a_key { "cannot unlock with GIT_SEAL_KEY" } else { "cannot unlock" }));
+        let error = newcomer::why_no_access(session, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?;
+        let from_environment = given_a_key && request.key.is_none();
+        return Err(error.during(if from_environment { "cannot unlock with GIT_SEAL_KEY" } else { "cannot unlock" }));
     }
     Ok(found)
 }

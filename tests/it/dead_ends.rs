@@ -102,3 +102,92 @@ fn a_key_from_the_environment_may_be_flattened_and_an_empty_one_is_named() {
         job.seal("lock");
     }
 }
+
+#[test]
+fn an_address_or_a_name_offers_all_of_a_persons_keys_for_one_rotation() {
+    for who in ["bob@example.com", "BOB"] {
+        let team = Team::new();
+        let ([alice, bob], laptop) = (team.with_members(["alice", "bob"]), team.person("laptop"));
+        let public = laptop.ssh_key("id_ed25519", "-t ed25519 -C 'Bob <bob@example.com>'");
+        alice.seal(&format!("member add --yes {public} && git commit -m laptop && git push"));
+        let asked = alice.try_seal(&format!("member remove {who}")).exits(1).says("Remove them all?");
+        asked.says(&bob.fingerprint()).says(&laptop.ssh_fingerprint(&public));
+        let report = alice.seal(&format!("member remove --yes --json {who}")).says("Staged 1 record").json();
+        assert_eq!((report["keys"].as_array().unwrap().len(), alice.wraps("remove").len()), (2, 1));
+        assert_eq!(alice.members(), ["alice <alice@example.com>: admin"]);
+    }
+}
+
+#[test]
+fn a_request_on_a_fetched_branch_is_found_and_answered_once() {
+    let team = Team::new();
+    let (alice, bob) = (team.founder(), team.clone_as("bob"));
+    bob.git("switch -c ask");
+    bob.sh(&bob.seal("join").hint("push"));
+    alice.git("fetch");
+    alice.seal("status").says("bob <bob@example.com>").says("on another branch");
+    alice.try_seal("member add").exits(2).says(&bob.fingerprint());
+    alice.seal("member add --yes bob@example.com && git commit -m bob && git seal status").never_says("Asking");
+    alice.git("merge --no-edit origin/ask && git seal status").never_says("Asking");
+}
+
+#[test]
+fn a_declined_request_no_longer_stands_in_for_an_address() {
+    let team = Team::new();
+    let (alice, bob, impostor) = (team.founder(), team.clone_as("bob"), team.clone_as("impostor"));
+    impostor.seal("key generate --email bob@example.com && git switch -c trick");
+    [&impostor, &bob].iter().for_each(|person| drop(person.sh(&person.seal("join").hint("push"))));
+    alice.git("pull");
+    alice.try_seal("member decline bob@example.com").exits(1).says("several keys");
+    alice.seal(&format!("member decline {} && git commit -m no", impostor.fingerprint()));
+    alice.git("merge --no-edit origin/trick");
+    alice.seal("member add --yes bob@example.com").says(&bob.fingerprint()).never_says(&impostor.fingerprint());
+    alice.seal("status").never_says("Asking");
+    alice.try_seal("member decline bob@example.com").exits(1).says("matches no key");
+}
+
+fn with_likely_secrets() -> Person {
+    let alice = Team::new().clone_as("alice");
+    alice.commit(".gitignore", ".env\nnode_modules/\n");
+    for name in [".env", "conf/tls [1].key", "secrets/a", "secrets/b", "prod.tfvars"] {
+        alice.write(name, secret(name));
+    }
+    for name in [".env.example", "src/secrets.py", "node_modules/x/test.pem", "id_rsa.pub"] {
+        alice.write(name, "harmless\n");
+    }
+    alice
+}
+
+#[test]
+fn without_a_terminal_init_only_names_the_likely_secrets() {
+    let alice = with_likely_secrets();
+    let report = alice.seal("init --yes --json").json();
+    let likely = |path: &str, ignored: bool| serde_json::json!({"path": path, "ignored": ignored});
+    let expected = [
+        likely(".env", true),
+        likely("prod.tfvars", false),
+        likely("secrets/", false),
+        likely("conf/tls [1].key", false),
+    ];
+    assert_eq!((&report["likely_secrets"], &report["files"]), (&serde_json::json!(expected), &serde_json::json!([])));
+    alice.seal("track --ignored .env").says("overwrites a teammate's own");
+    assert_sealed(alice.blob(":.env"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn on_a_terminal_init_offers_the_likely_secrets_and_the_ignored_one() {
+    let alice = with_likely_secrets();
+    alice.new_cert();
+    let dialogue = [
+        (".env, which git ignores, looks", "y"),
+        ("prod.tfvars looks", ""),
+        ("secrets/ looks", "y"),
+        ("tls [1].key looks", "y"),
+        ("have each teammate move theirs away", "y"),
+    ];
+    assert!(on_terminal(&alice.at("src"), "git seal init", &dialogue).contains("Sealed 4 files"));
+    [".env", "secrets/b", "conf/tls [1].key"].iter().for_each(|name| assert_sealed(alice.blob(&format!(":{name}"))));
+    assert!(alice.status().contains("?? prod.tfvars"));
+    alice.assert_no_leak();
+}

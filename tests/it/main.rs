@@ -7,8 +7,10 @@
 mod harness;
 
 mod adversary;
+mod age;
 mod bad_input;
 mod check;
+mod cloning;
 mod content;
 mod copies;
 mod dead_ends;
@@ -34,8 +36,11 @@ mod readers;
 mod released;
 mod remerging;
 mod review;
+mod roles;
 mod rotation;
 mod rules;
+mod ssh;
+mod ssh_files;
 mod standalone;
 mod subtrees;
 mod surroundings;
@@ -43,3 +48,5 @@ mod track;
 mod trust;
 mod twin;
 mod undo;
+mod unpacked;
+mod walks;

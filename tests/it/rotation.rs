@@ -53,8 +53,11 @@ fn a_lazy_rotation_moves_files_as_they_are_edited_or_resealed() {
 
 #[test]
 fn teammates_only_pull() {
-    for (pull, has_own_commit) in [("pull --ff-only", false), ("pull --no-rebase", true), ("pull --rebase", true)] {
-        let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    let pulls = [("pull --ff-only", false), ("pull --no-rebase", true), ("pull --rebase", true)];
+    for (team, (pull, has_own_commit)) in
+        pulls.into_iter().flat_map(|pull| Team::of_each_mix().map(move |team| (team, pull)))
+    {
+        let [alice, bob] = team.with_members(["alice", "bob"]);
         alice.commit_and_push(".env", lines("a", "z"));
         alice.commit_and_push("secrets/binary", format!("\0{MARKER}"));
         bob.git("pull");
@@ -90,29 +93,30 @@ fn an_uncommitted_edit_survives_a_pull_with_autostash() {
 
 #[test]
 fn history_stays_whole_for_a_member_who_came_later() {
-    let team = Team::new();
-    let alice = team.founder();
-    for round in 0..4 {
-        alice.seal(if round % 2 == 0 { "rotate" } else { "rotate --lazy" });
-        alice.git("commit -m rotate");
-        alice.commit(".env", secret(&round.to_string()));
-    }
-    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
-    alice.publish();
+    for team in Team::of_each_mix() {
+        let alice = team.founder();
+        for round in 0..4 {
+            alice.seal(if round % 2 == 0 { "rotate" } else { "rotate --lazy" });
+            alice.git("commit -m rotate");
+            alice.commit(".env", secret(&round.to_string()));
+        }
+        alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
+        alice.publish();
 
-    let bob = team.clone_as("bob");
-    bob.seal("unlock");
-    bob.git("log -p").says(&format!("-{}+{}", secret("first"), secret("0"))).says(&format!(
-        "-{}+{}",
-        secret("2"),
-        secret("3")
-    ));
-    for commit in bob.git("rev-list HEAD").stdout.lines() {
-        bob.git(&format!("checkout {commit}")).quietly();
-        assert!(bob.text(".env").starts_with("TOKEN="));
-        bob.assert_clean();
+        let bob = team.clone_as("bob");
+        bob.seal("unlock");
+        bob.git("log -p").says(&format!("-{}+{}", secret("first"), secret("0"))).says(&format!(
+            "-{}+{}",
+            secret("2"),
+            secret("3")
+        ));
+        for commit in bob.git("rev-list HEAD").stdout.lines() {
+            bob.git(&format!("checkout {commit}")).quietly();
+            assert!(bob.text(".env").starts_with("TOKEN="));
+            bob.assert_clean();
+        }
+        bob.seal("verify --history && git seal check --history");
     }
-    bob.seal("verify --history && git seal check --history");
 }
 
 #[test]
@@ -160,43 +164,46 @@ fn rebasing_many_commits_across_keys_never_sees_a_change_that_is_not_there() {
 
 #[test]
 fn a_removed_member_pulls_ciphertext_and_is_told_why() {
-    let team = Team::new();
-    let [alice, bob, carol] = team.with_members(["alice", "bob", "carol"]);
-    alice.commit_and_push("secrets/a", secret("a"));
-    bob.git("pull");
-    alice.seal("member remove BOB@example.com").says("Change the secrets").says("  .env\n  secrets/a\n");
-    alice.git("commit -m remove");
-    alice.commit_and_push(".env", secret("new"));
+    for team in Team::of_each_mix() {
+        let [alice, bob, carol] = team.with_members(["alice", "bob", "carol"]);
+        alice.commit_and_push("secrets/a", secret("a"));
+        bob.git("pull");
+        alice.seal("member remove BOB@example.com").says("Change the secrets").says("  .env\n  secrets/a\n");
+        alice.git("commit -m remove");
+        alice.commit_and_push(".env", secret("new"));
 
-    let pulled = bob.git("pull");
-    assert_eq!(pulled.stderr.matches("you were removed from group default by alice").count(), 1, "{pulled}");
-    assert_sealed(bob.read(".env"));
-    bob.assert_clean();
-    bob.git("log -p").never_says(&secret("new")).says(&secret("first"));
-    bob.try_seal("status").exits(1).says("you were removed");
-    bob.try_seal("unlock").exits(3).says("you were removed");
-    bob.try_seal("rotate").exits(3);
-    bob.write("secrets/mine", secret("mine"));
-    bob.try_git("add secrets/mine").fails().says("you were removed");
-    bob.clone_into("fresh", "").try_seal("unlock").exits(3).says("you were removed");
+        let pulled = bob.git("pull");
+        assert_eq!(pulled.stderr.matches("you were removed from group default by alice").count(), 1, "{pulled}");
+        assert_sealed(bob.read(".env"));
+        bob.assert_clean();
+        bob.git("log -p").never_says(&secret("new")).says(&secret("first"));
+        bob.try_seal("status").exits(1).says("you were removed");
+        bob.try_seal("unlock").exits(3).says("you were removed");
+        bob.try_seal("rotate").exits(3);
+        bob.write("secrets/mine", secret("mine"));
+        bob.try_git("add secrets/mine").fails().says("you were removed");
+        bob.clone_into("fresh", "").try_seal("unlock").exits(3).says("you were removed");
 
-    carol.git("pull").quietly();
-    assert_eq!(carol.text(".env"), secret("new"));
+        carol.git("pull").quietly();
+        assert_eq!(carol.text(".env"), secret("new"));
 
-    alice.seal("member add bob@example.com --yes");
-    alice.publish();
-    bob.git("pull && git seal unlock");
-    assert_eq!(bob.text(".env"), secret("new"));
+        alice.seal("member add bob@example.com --yes");
+        alice.publish();
+        bob.git("pull && git seal unlock");
+        assert_eq!(bob.text(".env"), secret("new"));
+    }
 }
 
 #[test]
 fn a_fetched_removal_counts_before_it_is_merged() {
-    let [alice, _, carol] = Team::new().with_members(["alice", "bob", "carol"]);
-    alice.seal("member remove bob@example.com");
-    alice.publish();
-    carol.git("fetch");
-    carol.commit(".env", secret("after"));
-    assert_eq!(key_of(carol.blob("HEAD:.env")), alice.current_key());
+    for team in Team::of_each_mix() {
+        let [alice, _, carol] = team.with_members(["alice", "bob", "carol"]);
+        alice.seal("member remove bob@example.com");
+        alice.publish();
+        carol.git("fetch");
+        carol.commit(".env", secret("after"));
+        assert_eq!(key_of(carol.blob("HEAD:.env")), alice.current_key());
+    }
 }
 
 #[test]
@@ -204,7 +211,7 @@ fn the_last_member_stays_and_leaving_needs_a_confirmation_and_a_rotation() {
     let [alice, bob] = Team::new().with_members(["alice", "bob"]);
     bob.try_seal("member remove bob@example.com").exits(1).says("your own key").says("--yes");
     assert_eq!(bob.status(), "");
-    bob.seal("member remove bob@example.com --yes").says("a remaining member runs");
+    bob.seal("member remove bob@example.com --yes").says("a remaining admin runs");
     bob.publish();
 
     alice.git("pull");

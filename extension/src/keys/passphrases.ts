@@ -145,7 +145,7 @@ async function tryPassphrase<T>(
 
 function subjectOf(error: SealError, holder: Holder): Subject {
   // Greedy, since a name can imitate a fingerprint but the real one comes last.
-  const match = /^.*the key of (.*) \(([0-9A-F]{40,64})\)/s.exec(error.message);
+  const match = /^.*the key of (.*) \(([0-9A-F]{40,64}|SHA256:[\w+/]{43})\)/s.exec(error.message);
   const [, name, fingerprint] = match ?? [];
   if (fingerprint !== undefined) return { label: `the key of ${name ?? ''} (${fingerprint.slice(-16)})`, fingerprint };
   const isMessage = error.message.includes('the message');

@@ -85,7 +85,7 @@ export function teamCommands(services: Services): Commands {
     const notes = [
       `Removed ${report.name} from ${report.groups.join(', ')}. ${COMMIT_NEXT}`,
       `Change the secrets in the ${count(report.could_read.length, 'file')} that they could read.`,
-      ...report.awaiting_rotation.map((group) => `A remaining member must rotate the key of ${group}.`),
+      ...report.awaiting_rotation.map((group) => `A remaining admin must rotate the key of ${group}.`),
       ...(report.added_by_them.length > 0 ? [`They added ${names(report.added_by_them)}, who can still read.`] : []),
     ];
     const content = report.could_read.map((file) => `${file}\n`).join('');

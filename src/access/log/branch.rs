@@ -4,7 +4,10 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::{Action, Draft, Ledger, Record, RecordId, Verdict, record::FORMAT};
-use crate::{git::attributes::DEFAULT_GROUP, identity::Identity};
+use crate::{
+    git::attributes::DEFAULT_GROUP,
+    identity::{Identity, MemberId},
+};
 
 pub struct Branch<'l> {
     pub ledger: &'l Ledger,
@@ -22,17 +25,18 @@ impl<'l> Branch<'l> {
     }
 
     /// Whether a person is a member by a grant on this branch.
-    pub fn has_member(&self, group: &str, fingerprint: &str) -> bool {
-        self.grants(group, fingerprint).iter().any(|grant| self.has(*grant))
+    pub fn has_member(&self, group: &str, person: &MemberId) -> bool {
+        self.grants(group, person).iter().any(|grant| self.has(*grant))
     }
 
-    fn grants(&self, group: &str, fingerprint: &str) -> &'l [RecordId] {
-        self.ledger.groups.get(group).and_then(|group| group.members.get(fingerprint)).map_or(&[], Vec::as_slice)
+    fn grants(&self, group: &str, person: &MemberId) -> &'l [RecordId] {
+        self.ledger.groups.get(group).and_then(|group| group.members.get(person)).map_or(&[], Vec::as_slice)
     }
 
     /// The valid records of the branch, and the revocations from anywhere in its groups and in `group`.
     fn obeyed(&self, group: Option<&str>) -> Vec<usize> {
-        let valid = || self.ledger.judged().enumerate().filter(|(_, (_, verdict))| *verdict == Verdict::Valid);
+        let matters = |record: &Record, verdict: Verdict| verdict == Verdict::Valid || self.ledger.is_withheld(record);
+        let valid = || self.ledger.judged().enumerate().filter(|(_, (record, verdict))| matters(record, *verdict));
         let here = valid().map(|(_, (record, _))| record).filter(|record| self.has(record.id));
         let groups: BTreeSet<&str> = here.map(|record| record.body.group.as_str()).chain(group).collect();
         let is_obeyed = |record: &Record| {
@@ -53,10 +57,10 @@ impl<'l> Branch<'l> {
         self.needed(&[self.ledger.log.root]).any(|record| record.body.format == FORMAT)
     }
 
-    /// The rule records of a person on this branch. Their removal voids those that it does not follow.
-    pub fn rule_records_by(&self, group: &str, author: &str) -> Vec<RecordId> {
+    /// The rule records of these people on this branch. Their removal or demotion voids those that it does not follow.
+    pub fn rule_records_by(&self, group: &str, authors: &[MemberId]) -> Vec<RecordId> {
         let theirs = |record: &&Record| {
-            record.body.action.is_about_rules() && record.body.group == group && record.body.author == author
+            record.body.action.is_about_rules() && record.body.group == group && authors.contains(&record.body.author)
         };
         self.needed(&[]).filter(theirs).map(|record| record.id).collect()
     }
@@ -68,9 +72,9 @@ impl<'l> Branch<'l> {
         let mut followed = self.obeyed(Some(authority));
         // A rotation is staged on older branches too, where the rules made since would not fit.
         followed.retain(|&at| action.is_about_rules() || !log.records[at].body.action.is_about_rules());
-        let fingerprint = author.fingerprint();
-        let mut grants: Vec<RecordId> = self.grants(authority, &fingerprint).to_vec();
-        grants.retain(|grant| log.get(*grant).is_some_and(|grant| grant.body.empowers(&fingerprint)));
+        let me = author.id();
+        let mut grants: Vec<RecordId> = self.grants(authority, &me).to_vec();
+        grants.retain(|grant| log.get(*grant).is_some_and(|grant| grant.body.empowers(&me)));
         if grants.iter().any(|grant| self.has(*grant)) {
             grants.clear();
         }

@@ -6,14 +6,14 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use zeroize::Zeroizing;
 
 use super::record::{
-    Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, OPENPGP, Paths, Record,
-    RecordId, Role, SIGNATURE_END, SIGNATURE_START, Withdrawn, Wrap,
+    Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, Paths, Record, RecordId, Role,
+    Signed, Withdrawn, Wrap,
 };
 use crate::{
     blob::{self, GroupKey, git_crypt},
     error::{Context, Error, Result},
     git::attributes::DEFAULT_GROUP,
-    identity::{Cert, Identity, Keychain, cert, signature, wrap},
+    identity::{Identity, KeyKind, Keychain, MemberId, MemberKey, Recipient, signature, wrap},
     text,
 };
 
@@ -50,7 +50,7 @@ impl<'a> Draft<'a> {
             root,
             action,
             group: group.to_owned(),
-            author: author.fingerprint(),
+            author: author.id(),
             time: text::timestamp(SystemTime::now()),
             follows,
             removes: Vec::new(),
@@ -66,24 +66,51 @@ impl<'a> Draft<'a> {
         Self { author, body }
     }
 
-    /// Only the public parts of `cert` are written.
-    pub fn member(&mut self, cert: &Cert, encrypt_to: Option<String>) -> Result<()> {
-        let certificate = cert::armored(&cert::minimal(cert)?)?;
-        if certificate.len() > LARGEST_CERTIFICATE {
-            return Err(Error::failed(format!(
-                "the certificate of {} is over the limit of 256 KiB",
-                cert::label(cert)
-            ))
-            .hint("export it with `gpg --export-options export-minimal --export`"));
+    /// Refuses what a format 1 log cannot say.
+    pub fn require_format_2(&self, what: &str) -> Result<()> {
+        if self.body.format == FORMAT {
+            return Ok(());
         }
-        let (name, fingerprint) = (cert::name(cert), cert::fingerprint(cert));
-        let role = (self.body.format == FORMAT && self.body.action != Action::Update).then_some(Role::Admin);
-        self.body.members.push(Member { kind: OPENPGP.into(), role, name, fingerprint, encrypt_to, certificate });
+        Err(Error::failed(format!("the log on this branch is in format 1, which has no {what}"))
+            .hint("run `git seal upgrade`, or merge a branch that has been upgraded"))
+    }
+
+    /// Refuses a member that this record cannot hold.
+    pub fn require_room_for(&self, key: &MemberKey, role: Role) -> Result<()> {
+        if key.kind() != KeyKind::OpenPgp {
+            self.require_format_2("SSH or age members")?;
+        }
+        if role == Role::User {
+            self.require_format_2("roles")?;
+        }
+        if role == Role::Admin && !key.kind().can_sign() {
+            return Err(Error::failed(format!("{} is an age key, which cannot sign as an admin must", key.label()))
+                .hint("use an SSH or an OpenPGP key for an admin"));
+        }
         Ok(())
     }
 
-    pub fn remove(&mut self, fingerprint: &str) {
-        self.body.removes.push(fingerprint.to_owned());
+    /// Only the public parts of `key` are written. An update leaves the role as it is.
+    pub fn member(&mut self, key: &MemberKey, role: Role, encrypt_to: Option<String>) -> Result<()> {
+        self.require_room_for(key, role)?;
+        let certificate = key.stored()?;
+        if certificate.len() > LARGEST_CERTIFICATE {
+            return Err(Error::failed(format!("the certificate of {} is over the limit of 256 KiB", key.label()))
+                .hint("export it with `gpg --export-options export-minimal --export`"));
+        }
+        let role = (self.body.format == FORMAT && self.body.action != Action::Update).then_some(role);
+        let (kind, name, id) = (key.kind().name().to_owned(), key.name(), key.id());
+        self.body.members.push(Member { kind, role, name, id, encrypt_to, certificate });
+        Ok(())
+    }
+
+    pub fn remove(&mut self, person: &MemberId) {
+        self.body.removes.push(person.clone());
+    }
+
+    pub fn demote(&mut self, person: &MemberId) -> Result<()> {
+        self.body.demotes.push(person.clone());
+        self.require_format_2("roles")
     }
 
     pub fn rules(&mut self, rules: Vec<Paths>) {
@@ -102,10 +129,16 @@ impl<'a> Draft<'a> {
         Ok(())
     }
 
-    pub fn wrap(&mut self, key: &GroupKey, fingerprint: &str, recipient: &cert::Recipient) -> Result<()> {
+    pub fn wrap(
+        &mut self,
+        keychain: &Keychain,
+        key: &GroupKey,
+        member: &MemberId,
+        recipient: &Recipient,
+    ) -> Result<()> {
         let secret = Zeroizing::new([key.recovery_key().as_str(), &self.body.wrap_context()].concat());
-        let message = wrap::wrap(recipient, secret.as_bytes())?;
-        self.body.wraps.push(Wrap { key: key.id(), member: fingerprint.to_owned(), message });
+        let message = wrap::wrap(keychain, recipient, secret.as_bytes())?;
+        self.body.wraps.push(Wrap { key: key.id(), member: member.clone(), message });
         Ok(())
     }
 
@@ -118,7 +151,7 @@ impl<'a> Draft<'a> {
     pub fn sign(self, keychain: &Keychain) -> Result<Record> {
         let signed = format!("{FIRST_LINE}{}", toml::to_string(&self.body).context("cannot write the record")?);
         let signature = signature::sign(keychain, self.author, signed.as_bytes())?;
-        Record::parse(format!("{signed}{SIGNATURE_START}{signature}{SIGNATURE_END}").as_bytes())
+        Record::parse(Signed::join(&signed, self.author.key.kind(), &signature).as_bytes())
             .map_err(|flaw| Error::failed(format!("the new record {flaw}")).hint("make the change in smaller steps"))
     }
 }

@@ -3,12 +3,11 @@
 use std::{collections::HashMap, fmt};
 
 use fixedbitset::FixedBitSet;
-use sequoia_openpgp::parse::Parse;
 
 use super::record::{Action, Member, Record, RecordId};
 use crate::{
     error::{Code, Error},
-    identity::{Cert, cert, signature},
+    identity::{MemberId, MemberKey},
 };
 
 /// Why a file in the log's directory is not part of the log.
@@ -59,8 +58,8 @@ pub struct Log {
     pub records: Vec<Record>,
     positions: HashMap<RecordId, usize>,
     ancestors: Vec<FixedBitSet>,
-    /// For each fingerprint, the records that hold its certificate.
-    mentions: HashMap<String, Vec<usize>>,
+    /// For each person, the records that hold their key.
+    mentions: HashMap<MemberId, Vec<usize>>,
 }
 
 impl Log {
@@ -90,16 +89,16 @@ impl Log {
         (self.ancestors[at].count_ones(..), &self.records[at].body.time, self.records[at].id)
     }
 
-    /// Each appearance of a person's certificate, oldest first, with the position of its record.
-    pub(super) fn mentions<'a>(&'a self, fingerprint: &str) -> impl DoubleEndedIterator<Item = (usize, &'a Member)> {
-        self.mentions.get(fingerprint).into_iter().flatten().filter_map(move |&at| {
-            Some((at, self.records[at].body.members.iter().find(|member| member.fingerprint == fingerprint)?))
+    /// Each appearance of a person's key, oldest first, with the position of its record.
+    pub(super) fn mentions<'a>(&'a self, person: &MemberId) -> impl DoubleEndedIterator<Item = (usize, &'a Member)> {
+        self.mentions.get(person).into_iter().flatten().filter_map(move |&at| {
+            Some((at, self.records[at].body.members.iter().find(|member| member.id == *person)?))
         })
     }
 
     /// The records that made a person a member of a group.
-    pub(super) fn grants(&self, group: &str, fingerprint: &str) -> impl Iterator<Item = usize> {
-        self.mentions(fingerprint).map(|(at, _)| at).filter(move |&at| {
+    pub(super) fn grants(&self, group: &str, person: &MemberId) -> impl Iterator<Item = usize> {
+        self.mentions(person).map(|(at, _)| at).filter(move |&at| {
             let body = &self.records[at].body;
             body.group == group && body.action != Action::Update
         })
@@ -205,7 +204,7 @@ impl Log {
         }
 
         for member in &body.members {
-            self.mentions.entry(member.fingerprint.clone()).or_default().push(at);
+            self.mentions.entry(member.id.clone()).or_default().push(at);
         }
         self.positions.insert(record.id, at);
         self.ancestors.push(ancestors);
@@ -215,30 +214,24 @@ impl Log {
 
     fn verify(&self, record: &Record, ancestors: &FixedBitSet) -> Result<(), Flaw> {
         let body = &record.body;
-        if body.members.iter().any(|member| member.cert().is_none()) {
+        if body.members.iter().any(|member| member.key().is_none()) {
             return Err(Flaw::Damaged("a certificate in it does not match its fingerprint"));
         }
         // The record's own copy counts too, so that a member can renew a key that has expired.
         let earlier = self.mentions(&body.author).filter(|(at, _)| ancestors.contains(*at)).map(|(_, member)| member);
-        let own = body.members.iter().filter(|member| member.fingerprint == body.author);
-        match merged_cert(earlier.chain(own)) {
-            Some(cert) if signature::verify(&cert, record.signature(), record.signed().as_bytes()) => Ok(()),
+        let own = body.members.iter().filter(|member| member.id == body.author);
+        match merged_key(earlier.chain(own)) {
+            Some(key) if record.is_signed_by(&key) => Ok(()),
             _ => Err(Flaw::Damaged("its signature does not verify")),
         }
     }
 }
 
-impl Member {
-    fn cert(&self) -> Option<Cert> {
-        Cert::from_bytes(&self.certificate).ok().filter(|cert| cert::fingerprint(cert) == self.fingerprint)
-    }
-}
-
-/// All that these versions of one certificate say. Merging means that an old copy cannot undo a revocation.
-pub(super) fn merged_cert<'a>(versions: impl Iterator<Item = &'a Member>) -> Option<Cert> {
+/// All that these versions of one key say. Merging means that an old copy cannot undo a revocation.
+pub(super) fn merged_key<'a>(versions: impl Iterator<Item = &'a Member>) -> Option<MemberKey> {
     let mut versions: Vec<&Member> = versions.collect();
     versions.dedup_by(|a, b| a.certificate == b.certificate);
-    let mut certs = versions.into_iter().filter_map(Member::cert);
-    let first = certs.next()?;
-    certs.try_fold(first, |known, other| cert::merged(known, other).ok())
+    let mut keys = versions.into_iter().filter_map(Member::key);
+    let first = keys.next()?;
+    keys.try_fold(first, |known, other| known.merged(other).ok())
 }

@@ -2,23 +2,23 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Action, Log, Record, RecordId, Verdict, verdict};
-use crate::blob::KeyId;
+use super::{Action, Log, Record, RecordId, Verdict, record::Role, verdict};
+use crate::{blob::KeyId, identity::MemberId};
 
 #[derive(Default)]
 pub struct Group {
-    /// Each member's fingerprint, and the grants that make them one, oldest first.
-    pub members: BTreeMap<String, Vec<RecordId>>,
+    /// Each member, and the grants that make them one, oldest first.
+    pub members: BTreeMap<MemberId, Vec<RecordId>>,
     /// The members whose records count.
-    pub admins: BTreeSet<String>,
+    pub admins: BTreeSet<MemberId>,
     /// Former members, and the record that removed each.
-    pub removed: BTreeMap<String, RecordId>,
+    pub removed: BTreeMap<MemberId, RecordId>,
     /// Oldest first. Void keys are here too, since they still open old blobs.
     pub keys: Vec<KeyId>,
     /// Those among them that come from a creation of this name that lost. They are another group's.
     pub rival_keys: BTreeSet<KeyId>,
     /// Who can open each key.
-    pub holders: HashMap<KeyId, BTreeSet<String>>,
+    pub holders: HashMap<KeyId, BTreeSet<MemberId>>,
     /// The key that new content is sealed under.
     pub current: Option<KeyId>,
     /// The records to choose between before anything can be sealed.
@@ -28,13 +28,19 @@ pub struct Group {
 }
 
 impl Group {
+    /// `None` for someone who is not a member.
+    pub fn role(&self, person: &MemberId) -> Option<Role> {
+        let role = if self.admins.contains(person) { Role::Admin } else { Role::User };
+        self.members.contains_key(person).then_some(role)
+    }
+
     /// Those who can open a key and are not members.
-    pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &String> {
+    pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &MemberId> {
         self.holders.get(&key).into_iter().flatten().filter(|holder| !self.members.contains_key(*holder))
     }
 
-    pub fn holds(&self, fingerprint: &str, key: KeyId) -> bool {
-        self.holders.get(&key).is_some_and(|holders| holders.contains(fingerprint))
+    pub fn holds(&self, person: &MemberId, key: KeyId) -> bool {
+        self.holders.get(&key).is_some_and(|holders| holders.contains(person))
     }
 }
 
@@ -63,7 +69,7 @@ pub(super) fn groups(log: &Log, verdicts: &[Verdict]) -> BTreeMap<String, Group>
             if verdicts[at] == Verdict::Disputed && body.action.can_be_disputed() {
                 group.disputes.push(id);
             }
-            for person in body.grants().filter(|_| verdicts[at] == Verdict::Valid).map(|member| &member.fingerprint) {
+            for person in body.grants().filter(|_| verdicts[at] == Verdict::Valid).map(|member| &member.id) {
                 let against = revocations.get(&(name, person)).into_iter().flatten();
                 let cancelling: Vec<&Record> = against
                     .filter(|&&other| verdicts[other] == Verdict::Valid && !log.follows(at, other))
@@ -91,12 +97,12 @@ pub(super) fn groups(log: &Log, verdicts: &[Verdict]) -> BTreeMap<String, Group>
 
 /// A void record can hand out keys too, but only those that its author holds. Otherwise a removed
 /// member could stop all sealing by claiming to have leaked every new key.
-fn holders(log: &Log, verdicts: &[Verdict], records: &[usize]) -> HashMap<KeyId, BTreeSet<String>> {
+fn holders(log: &Log, verdicts: &[Verdict], records: &[usize]) -> HashMap<KeyId, BTreeSet<MemberId>> {
     let is_valid = |at: usize| verdicts[at] == Verdict::Valid;
     let made = |at: usize| log.records[at].body.key.as_ref().map(|key| key.id);
     let validly_made: BTreeSet<KeyId> = records.iter().filter(|&&at| is_valid(at)).filter_map(|&at| made(at)).collect();
 
-    let mut holders: HashMap<KeyId, BTreeSet<String>> = HashMap::new();
+    let mut holders: HashMap<KeyId, BTreeSet<MemberId>> = HashMap::new();
     for &at in records {
         if let Some(key) = made(at).filter(|key| is_valid(at) || !validly_made.contains(key)) {
             holders.entry(key).or_default().insert(log.records[at].body.author.clone());
@@ -107,15 +113,16 @@ fn holders(log: &Log, verdicts: &[Verdict], records: &[usize]) -> HashMap<KeyId,
         // Newest first, which is the direction that carried keys pass access in.
         for &at in records.iter().rev() {
             let body = &log.records[at].body;
-            let mut share =
-                |key: KeyId, people: &mut dyn Iterator<Item = &String>, holders: &mut HashMap<_, BTreeSet<String>>| {
-                    let known = holders.entry(key).or_default();
-                    if is_valid(at) || known.contains(&body.author) {
-                        for person in people {
-                            grew |= !known.contains(person) && known.insert(person.clone());
-                        }
+            let mut share = |key: KeyId,
+                             people: &mut dyn Iterator<Item = &MemberId>,
+                             holders: &mut HashMap<_, BTreeSet<MemberId>>| {
+                let known = holders.entry(key).or_default();
+                if is_valid(at) || known.contains(&body.author) {
+                    for person in people {
+                        grew |= !known.contains(person) && known.insert(person.clone());
                     }
-                };
+                }
+            };
             for wrap in &body.wraps {
                 share(wrap.key, &mut std::iter::once(&wrap.member), &mut holders);
             }

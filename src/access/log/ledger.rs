@@ -3,15 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Action, Group, Log, Record, RecordId, Verdict,
-    graph::merged_cert,
-    groups,
-    record::{Envelope, Withdrawn},
+    Action, Group, Log, Record, RecordId, Verdict, groups,
+    record::{Envelope, Role, Withdrawn},
     verdict,
 };
 use crate::{
     error::{Code, Error, Result},
-    identity::{Cert, cert, signature},
+    identity::MemberId,
     text,
 };
 
@@ -77,25 +75,26 @@ impl Ledger {
     pub fn vouches_for(&self, file: &[u8]) -> Option<String> {
         let envelope = Envelope::parse(file).filter(|envelope| envelope.root == self.log.root)?;
         let is_admin = self.groups.get(&envelope.group)?.admins.contains(&envelope.author);
-        let cert = self.cert(&envelope.author).ok().filter(|_| is_admin)?;
-        signature::verify(&cert, &envelope.signature, envelope.signed.as_bytes()).then_some(envelope.group)
+        let key = self.key(&envelope.author).ok().filter(|_| is_admin)?;
+        envelope.is_signed_by(&key).then_some(envelope.group)
     }
 
     /// The members whom a person added, directly or through go-betweens, each with who added them.
-    pub fn added_through(&self, group: &str, person: &str) -> Vec<(String, String)> {
-        let mut chain: Vec<(usize, &String, &String)> = Vec::new();
+    pub fn added_through(&self, group: &str, person: &MemberId) -> Vec<(MemberId, MemberId)> {
+        let mut chain: Vec<(usize, &MemberId, &MemberId)> = Vec::new();
         for (at, (record, verdict)) in self.judged().enumerate() {
             let body = &record.body;
-            let is_go_between =
-                |&(grant, added, _): &(usize, &String, &String)| *added == body.author && self.log.follows(at, grant);
+            let is_go_between = |&(grant, added, _): &(usize, &MemberId, &MemberId)| {
+                *added == body.author && self.log.follows(at, grant)
+            };
             if verdict == Verdict::Valid
                 && body.group == group
-                && (body.author == person || chain.iter().any(is_go_between))
+                && (body.author == *person || chain.iter().any(is_go_between))
             {
-                chain.extend(body.grants().map(|member| (at, &member.fingerprint, &body.author)));
+                chain.extend(body.grants().map(|member| (at, &member.id, &body.author)));
             }
         }
-        let stands = |at: usize, added: &String| {
+        let stands = |at: usize, added: &MemberId| {
             let grants = self.groups.get(group).and_then(|group| group.members.get(added));
             added != person && grants.is_some_and(|grants| grants.contains(&self.log.records[at].id))
         };
@@ -115,44 +114,10 @@ impl Ledger {
         self.live_groups().find(|(known, _)| *known == name).map(|(_, group)| group).ok_or_else(|| no_such_group(name))
     }
 
-    /// A person's certificate, with every update that counts.
-    pub fn cert(&self, fingerprint: &str) -> Result<Cert> {
-        let versions = self.log.mentions(fingerprint).filter(|(at, _)| self.verdicts[*at] != Verdict::Void);
-        merged_cert(versions.map(|(_, member)| member))
-            .ok_or_else(|| Error::new(Code::Damaged, format!("the log has no readable certificate for {fingerprint}")))
-    }
-
-    /// The one subkey that was picked for a member, if any.
-    pub fn encrypt_to(&self, group: &str, fingerprint: &str) -> Option<&str> {
-        let counts = |at: usize| self.verdicts[at] == Verdict::Valid && self.log.records[at].body.group == group;
-        self.log.mentions(fingerprint).rfind(|(at, _)| counts(*at))?.1.encrypt_to.as_deref()
-    }
-
-    /// The keys to wrap for a member, or why there are none.
-    pub fn recipient(&self, group: &str, fingerprint: &str) -> Result<cert::Recipient> {
-        cert::recipient(&self.cert(fingerprint)?, self.encrypt_to(group, fingerprint))
-    }
-
-    /// Safe to print. A void record cannot rename anyone.
-    pub fn name(&self, fingerprint: &str) -> String {
-        match self.log.mentions(fingerprint).max_by_key(|(at, _)| self.verdicts[*at]) {
-            Some((_, member)) => text::printable(&member.name).chars().take(200).collect(),
-            None => "(unknown)".into(),
-        }
-    }
-
-    /// Who can add a person to a group, and with which command.
-    pub fn how_to_be_added(&self, group: &str, fingerprint: &str) -> String {
-        let admins: Vec<String> =
-            self.groups.get(group).iter().flat_map(|group| &group.admins).map(|admin| self.name(admin)).collect();
-        format!("ask {} to run `git seal member add --group {group} {fingerprint}`", admins.join(" or "))
-    }
-
     /// What a record does, as a sentence without its full stop.
     pub fn describe(&self, record: &Record) -> String {
         let body = &record.body;
-        let people = body.members.iter().map(|member| &member.fingerprint).chain(&body.removes).chain(&body.demotes);
-        let people = people.map(|person| self.name(person)).collect::<Vec<_>>().join(", ");
+        let people = body.people().map(|person| self.name(person)).collect::<Vec<_>>().join(", ");
         let group = &body.group;
         let patterns =
             body.rules.iter().map(|rule| &rule.pattern).chain(body.withdrawals.iter().map(Withdrawn::pattern));
@@ -164,6 +129,12 @@ impl Ledger {
         let deed = match body.action {
             Action::Init => "started the log".to_owned(),
             Action::CreateGroup => format!("created group {group}"),
+            Action::Add if body.grants().all(|member| member.role == Some(Role::User)) => {
+                format!("added {people} to {group}, as {}", if body.members.len() == 1 { "a user" } else { "users" })
+            }
+            Action::Add if body.grants().all(|member| self.promotes(record, &member.id)) => {
+                format!("made {people} an admin of {group}")
+            }
             Action::Add => format!("added {people} to {group}"),
             Action::Update => format!("updated {people} in {group}"),
             Action::Remove if body.key.is_some() => format!("removed {people} from {group} and rotated its key"),
@@ -176,6 +147,24 @@ impl Ledger {
             Action::Upgrade => "moved the log to format 2".to_owned(),
         };
         format!("{} {deed}", self.name(&body.author))
+    }
+
+    /// Whether a record is void only so that its group keeps an admin. It is no junk: without it, a
+    /// resignation that was made at the same time would count.
+    pub fn is_withheld(&self, record: &Record) -> bool {
+        let body = &record.body;
+        body.is_resignation()
+            && self.verdict(record.id) == Some(Verdict::Void)
+            && self.groups.get(&body.group).is_some_and(|group| group.admins.contains(&body.author))
+    }
+
+    pub fn why_void(&self, record: &Record) -> String {
+        let cause = match self.groups.get(&record.body.group).and_then(|group| group.role(&record.body.author)) {
+            _ if self.is_withheld(record) => "it would leave the group without an admin",
+            Some(Role::User) => "its author is not an admin",
+            _ => "its author has lost the right to make it",
+        };
+        format!("record {} is void, because {cause}: {}", record.id.short(), self.describe(record))
     }
 
     /// Refuses while a group's records contradict each other.
@@ -208,7 +197,7 @@ impl Ledger {
         outsiders.dedup();
         let message =
             format!("group {name} has no key that only its members hold (no longer members: {})", outsiders.join(", "));
-        Error::new(Code::NoKey, message).hint(format!("a member must run `git seal rotate --group {name}`"))
+        Error::new(Code::NoKey, message).hint(format!("an admin must run `git seal rotate --group {name}`"))
     }
 }
 

@@ -9,6 +9,7 @@ use super::Flaw;
 use crate::{
     blob::KeyId,
     git::{Pattern, attributes::DEFAULT_GROUP},
+    identity::{KeyKind, MemberId, MemberKey, signature},
 };
 
 /// The newest format, and the first that has rules and roles.
@@ -16,13 +17,12 @@ pub const FORMAT: u32 = 2;
 pub const LOG_DIR: &str = ".git-seal/log";
 pub const LARGEST_RECORD: u64 = 4 << 20;
 pub const LARGEST_CERTIFICATE: usize = 256 << 10;
-pub const OPENPGP: &str = "openpgp";
 
 /// Keeps a signature made for another purpose from passing as a record's.
 pub(super) const FIRST_LINE: &str = "# git-seal record\n";
 const SIGNATURE_TABLE: &str = "\n[signature]\n";
-pub(super) const SIGNATURE_START: &str = "\n[signature]\nopenpgp = '''\n";
-pub(super) const SIGNATURE_END: &str = "'''\n";
+const SIGNATURE_START: &str = " = '''\n";
+const SIGNATURE_END: &str = "'''\n";
 
 /// The SHA-256 of a record's signed part. Leaving the signature out means that nobody can mint a
 /// second id for a record by re-encoding its signature.
@@ -116,6 +116,13 @@ pub enum Role {
     User,
 }
 
+impl Role {
+    /// With its article, for messages.
+    pub fn phrase(self) -> &'static str {
+        if self == Self::Admin { "an admin" } else { "a user" }
+    }
+}
+
 /// The paths that match a pattern and none of its exceptions.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -151,13 +158,13 @@ pub struct Body {
     pub root: Option<RecordId>,
     pub action: Action,
     pub group: String,
-    pub author: String,
+    pub author: MemberId,
     pub time: String,
     pub follows: Vec<RecordId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub removes: Vec<String>,
+    pub removes: Vec<MemberId>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub demotes: Vec<String>,
+    pub demotes: Vec<MemberId>,
     /// The roots of the logs that this repository had before it was copied.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub replaces: Vec<RecordId>,
@@ -190,17 +197,30 @@ pub struct Member {
     /// In the grants of format 2. Every member of format 1 is an admin.
     pub role: Option<Role>,
     pub name: String,
-    pub fingerprint: String,
+    #[serde(rename = "fingerprint")]
+    pub id: MemberId,
     /// The one subkey to wrap for, in place of all valid ones.
     pub encrypt_to: Option<String>,
     pub certificate: String,
+}
+
+impl Member {
+    /// `None` if it is not the key that the record says it is.
+    pub(super) fn key(&self) -> Option<MemberKey> {
+        let key = MemberKey::from_stored(KeyKind::from_name(&self.kind)?, &self.certificate, &self.name)?;
+        (key.id() == self.id).then_some(key)
+    }
+
+    pub(super) fn is_openpgp(&self) -> bool {
+        self.kind == KeyKind::OpenPgp.name()
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Wrap {
     pub key: KeyId,
-    pub member: String,
+    pub member: MemberId,
     pub message: String,
 }
 
@@ -219,7 +239,6 @@ pub struct Record {
     pub body: Rc<Body>,
     /// The whole file, with LF line ends.
     pub text: Rc<str>,
-    signed_len: usize,
 }
 
 pub fn is_group_name(name: &str) -> bool {
@@ -227,24 +246,36 @@ pub fn is_group_name(name: &str) -> bool {
     (1..=64).contains(&name.len()) && name.chars().all(allowed) && !name.starts_with('-')
 }
 
-fn is_fingerprint(text: &str) -> bool {
-    matches!(text.len(), 40 | 64) && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'A'..=b'F'))
-}
-
 fn decode(file: &[u8]) -> Option<String> {
     Some(std::str::from_utf8(file.strip_prefix(b"\xef\xbb\xbf").unwrap_or(file)).ok()?.replace("\r\n", "\n"))
 }
 
-/// The length of the signed part, and the signature.
-fn split(text: &str) -> Result<(usize, &str), Flaw> {
-    let signed_len = text.rfind(SIGNATURE_TABLE).ok_or(Flaw::Damaged("it has no signature"))?;
-    let table = &text[signed_len..];
-    if table[SIGNATURE_TABLE.len()..].starts_with("ssh = ") {
-        return Err(Flaw::Newer);
+/// A record's file, taken apart at its signature.
+pub(super) struct Signed<'t> {
+    text: &'t str,
+    kind: KeyKind,
+    signature: &'t str,
+}
+
+impl<'t> Signed<'t> {
+    fn split(file: &'t str) -> Result<Self, Flaw> {
+        let unsigned = Flaw::Damaged("it has no signature");
+        let (text, table) = file.rsplit_once(SIGNATURE_TABLE).ok_or(unsigned)?;
+        let (kind, block) = table.split_once(SIGNATURE_START).ok_or(unsigned)?;
+        let kind = KeyKind::from_name(kind).ok_or(unsigned)?;
+        let signature = block.strip_suffix(SIGNATURE_END).filter(|signature| !signature.contains('\''));
+        Ok(Self { text, kind, signature: signature.ok_or(Flaw::Damaged("there is text after its signature"))? })
     }
-    let block = table.strip_prefix(SIGNATURE_START).ok_or(Flaw::Damaged("it has no signature"))?;
-    let signature = block.strip_suffix(SIGNATURE_END).filter(|signature| !signature.contains('\''));
-    Ok((signed_len, signature.ok_or(Flaw::Damaged("there is text after its signature"))?))
+
+    pub fn join(text: &str, kind: KeyKind, signature: &str) -> String {
+        format!("{text}{SIGNATURE_TABLE}{}{SIGNATURE_START}{signature}{SIGNATURE_END}", kind.name())
+    }
+
+    fn is_by(file: &str, key: &MemberKey) -> bool {
+        Signed::split(file).is_ok_and(|signed| {
+            signed.kind == key.kind() && signature::verify(key, signed.signature, signed.text.as_bytes())
+        })
+    }
 }
 
 /// What every format from 2 on has in common. It tells a record that we cannot use from junk.
@@ -252,19 +283,20 @@ fn split(text: &str) -> Result<(usize, &str), Flaw> {
 pub struct Envelope {
     pub root: RecordId,
     pub group: String,
-    pub author: String,
+    pub author: MemberId,
     #[serde(skip)]
-    pub(super) signed: String,
-    #[serde(skip)]
-    pub(super) signature: String,
+    text: String,
 }
 
 impl Envelope {
     pub fn parse(file: &[u8]) -> Option<Self> {
         let text = decode(file).filter(|text| text.starts_with(FIRST_LINE))?;
-        let (signed_len, signature) = split(&text).ok()?;
-        let signed = &text[..signed_len];
-        Some(Self { signed: signed.to_owned(), signature: signature.to_owned(), ..toml::from_str(signed).ok()? })
+        let fields = toml::from_str(Signed::split(&text).ok()?.text).ok()?;
+        Some(Self { text, ..fields })
+    }
+
+    pub(super) fn is_signed_by(&self, key: &MemberKey) -> bool {
+        Signed::is_by(&self.text, key)
     }
 }
 
@@ -281,24 +313,19 @@ impl Record {
             return Err(Flaw::Newer);
         }
 
-        let (signed_len, _) = split(&text)?;
-        let signed = &text[..signed_len];
+        let signed = Signed::split(&text)?.text;
         let body: Body = toml::from_str(signed).map_err(|_| Flaw::Damaged("its fields are not those of a record"))?;
-        if body.members.iter().any(|member| member.kind != OPENPGP) {
+        if body.members.iter().any(|member| KeyKind::from_name(&member.kind).is_none()) {
             return Err(Flaw::Newer);
         }
         if !body.is_well_formed() {
             return Err(Flaw::Damaged("its fields do not fit its action"));
         }
-        Ok(Self { id: RecordId::of(signed), body: body.into(), text: text.into(), signed_len })
+        Ok(Self { id: RecordId::of(signed), body: body.into(), text: text.into() })
     }
 
-    pub(super) fn signed(&self) -> &str {
-        &self.text[..self.signed_len]
-    }
-
-    pub(super) fn signature(&self) -> &str {
-        &self.text[self.signed_len + SIGNATURE_START.len()..self.text.len() - SIGNATURE_END.len()]
+    pub(super) fn is_signed_by(&self, key: &MemberKey) -> bool {
+        Signed::is_by(&self.text, key)
     }
 }
 
@@ -312,7 +339,7 @@ impl Body {
     /// from another group or repository into a record of their own, and wait for its addressee to
     /// open it and pass that key on with the next rotation.
     pub(super) fn wrap_context(&self) -> String {
-        format!("\ngroup {}\nauthor {}\n", self.group, self.author)
+        format!("\ngroup {}\nauthor {}\n", self.group, self.author.digits())
     }
 
     /// The people whom this record makes members of its group.
@@ -321,8 +348,18 @@ impl Body {
     }
 
     /// Whether it makes a person an admin of its group.
-    pub(super) fn empowers(&self, fingerprint: &str) -> bool {
-        self.grants().any(|member| member.fingerprint == fingerprint && member.role != Some(Role::User))
+    pub fn empowers(&self, person: &MemberId) -> bool {
+        self.grants().any(|member| member.id == *person && member.role != Some(Role::User))
+    }
+
+    /// Everyone whom it adds, updates, removes or demotes.
+    pub fn people(&self) -> impl Iterator<Item = &MemberId> {
+        self.members.iter().map(|member| &member.id).chain(&self.removes).chain(&self.demotes)
+    }
+
+    /// Whether its author gives up being an admin.
+    pub(super) fn is_resignation(&self) -> bool {
+        self.removes.iter().chain(&self.demotes).any(|person| *person == self.author)
     }
 
     fn fits_its_format(&self) -> bool {
@@ -330,6 +367,7 @@ impl Body {
         let names_root = self.format == FORMAT && self.action != Action::Init;
         let is_of_format_1 = self.rules.is_empty()
             && self.replaces.is_empty()
+            && self.members.iter().all(Member::is_openpgp)
             && !matches!(self.action, Action::Demote | Action::Untrack | Action::Upgrade);
         (self.format == FORMAT || self.format == 1 && is_of_format_1)
             && self.root.is_some() == names_root
@@ -349,13 +387,13 @@ impl Body {
             Action::Track => is_bare && !self.rules.is_empty(),
             Action::Upgrade => is_bare && self.group == DEFAULT_GROUP,
         };
-        let mut fingerprints = std::iter::once(&self.author)
-            .chain(&self.removes)
-            .chain(&self.demotes)
-            .chain(
-                self.members.iter().flat_map(|member| std::iter::once(&member.fingerprint).chain(&member.encrypt_to)),
-            )
-            .chain(self.wraps.iter().map(|wrap| &wrap.member));
+        let ids = self.people().chain([&self.author]).chain(self.wraps.iter().map(|wrap| &wrap.member));
+        let mut fingerprints =
+            ids.map(MemberId::digits).chain(self.members.iter().filter_map(|member| member.encrypt_to.as_deref()));
+        let fits_its_kind = |member: &Member| {
+            (member.role != Some(Role::Admin) || KeyKind::from_name(&member.kind).is_some_and(KeyKind::can_sign))
+                && (member.encrypt_to.is_none() || member.is_openpgp())
+        };
         fits && self.fits_its_format()
             && self.demotes.is_empty() != (self.action == Action::Demote)
             && self.withdrawals.is_empty() != (self.action == Action::Untrack)
@@ -369,6 +407,7 @@ impl Body {
             && self.members.iter().all(|member| member.certificate.len() <= LARGEST_CERTIFICATE)
             && is_group_name(&self.group)
             && humantime::parse_rfc3339(&self.time).is_ok()
-            && fingerprints.all(|fingerprint| is_fingerprint(fingerprint))
+            && self.members.iter().all(fits_its_kind)
+            && fingerprints.all(MemberId::is_well_formed)
     }
 }

@@ -4,12 +4,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::*;
+use super::{record::Role, *};
 use crate::{
     access::GroupKeys,
     blob::{GroupKey, KeyId},
     git::attributes::DEFAULT_GROUP,
-    identity::{self, Identity, Keychain, Source, Version, cert, passphrase::Passphrases, wrap},
+    identity::{Identity, KeyKind, Keychain, MemberId, Settings, passphrase::Passphrases, samples, wrap},
 };
 
 const GROUPS: [&str; 3] = [DEFAULT_GROUP, "prod", "dev"];
@@ -32,16 +32,20 @@ fn learn(ledger: &mut Ledger, records: &[Record]) {
     ledger.judge();
 }
 
+fn keychain() -> Keychain {
+    Keychain::new(Settings::default(), Passphrases::new(None).unwrap())
+}
+
 fn wrap_for(draft: &mut Draft, key: &GroupKey, person: &Identity) {
-    draft.wrap(key, &person.fingerprint(), &cert::recipient(&person.cert, None).unwrap()).unwrap();
+    draft.wrap(&keychain(), key, &person.id(), &person.key.recipient(None).unwrap()).unwrap();
 }
 
 impl World {
     fn new(people: &[Identity]) -> Self {
-        let keychain = Keychain::new(None, Passphrases::new(None).unwrap());
+        let keychain = keychain();
         let (founder, key) = (&people[0], GroupKey::generate().unwrap());
         let mut draft = Draft::root(founder, Vec::new());
-        draft.member(&founder.cert, None).unwrap();
+        draft.member(&founder.key, Role::Admin, None).unwrap();
         draft.new_key(&key, &[]).unwrap();
         let root = draft.sign(&keychain).unwrap();
         let actor = |me: &Identity| {
@@ -57,16 +61,18 @@ impl World {
     /// `author` does what their own, perhaps stale, clone allows. Returns whether that is anything.
     fn act(&mut self, author: usize, action: Action, name: &str, target: usize) -> bool {
         let (actor, target) = (&self.actors[author], &self.actors[target].me);
-        let (ledger, me, them) = (&actor.ledger, actor.me.fingerprint(), target.fingerprint());
+        let (ledger, me, them) = (&actor.ledger, actor.me.id(), target.id());
         let creates = action == Action::CreateGroup;
         let Ok(group) = ledger.group(if creates { DEFAULT_GROUP } else { name }) else { return false };
         let fits = match action {
             Action::CreateGroup => ledger.group(name).is_err(),
-            Action::Add => !group.members.contains_key(&them),
+            Action::Add => !group.admins.contains(&them),
             Action::Rotate => true,
             _ => group.members.contains_key(&them),
         };
-        if !fits || !group.admins.contains(&me) || !group.disputes.is_empty() {
+        let takes_the_last_admin =
+            matches!(action, Action::Remove | Action::Demote) && group.admins.iter().all(|admin| *admin == them);
+        if !fits || takes_the_last_admin || !group.admins.contains(&me) || !group.disputes.is_empty() {
             return false;
         }
 
@@ -76,13 +82,14 @@ impl World {
         let key = (creates || rotates).then(|| GroupKey::generate().unwrap());
         match (action, &key) {
             (Action::Remove, _) => draft.remove(&them),
-            (Action::Demote, _) => draft.body.demotes.push(them.clone()),
+            (Action::Demote, _) => draft.demote(&them).unwrap(),
             (Action::Add | Action::Update, _) => {
-                draft.member(&target.cert, None).unwrap();
+                let role = if target.key.kind().can_sign() { Role::Admin } else { Role::User };
+                draft.member(&target.key, role, None).unwrap();
                 ledger.uncarried_keys(name, &actor.keys).into_iter().for_each(|key| wrap_for(&mut draft, key, target));
             }
             (Action::CreateGroup, Some(key)) => {
-                draft.member(&actor.me.cert, None).unwrap();
+                draft.member(&actor.me.key, Role::Admin, None).unwrap();
                 draft.new_key(key, &[]).unwrap();
             }
             _ => {}
@@ -90,10 +97,10 @@ impl World {
         if let Some(key) = key.as_ref().filter(|_| rotates) {
             draft.new_key(key, &ledger.logged(name, &actor.keys).cloned().collect::<Vec<_>>()).unwrap();
             let stays =
-                |person: &String| group.members.contains_key(person) && (action == Action::Rotate || *person != them);
+                |person: &MemberId| group.members.contains_key(person) && (action == Action::Rotate || *person != them);
             self.actors
                 .iter()
-                .filter(|other| stays(&other.me.fingerprint()))
+                .filter(|other| stays(&other.me.id()))
                 .for_each(|other| wrap_for(&mut draft, key, &other.me));
         }
         let record = draft.sign(&self.keychain).unwrap();
@@ -103,7 +110,7 @@ impl World {
         actor.ledger.judge();
         key.into_iter().for_each(|key| actor.keys.add(key));
         for actor in &mut self.actors {
-            for wrapped in record.body.wraps.iter().filter(|wrapped| wrapped.member == actor.me.fingerprint()) {
+            for wrapped in record.body.wraps.iter().filter(|wrapped| wrapped.member == actor.me.id()) {
                 let secret = wrap::unwrap(&self.keychain, &actor.me, wrapped.message.as_bytes()).unwrap();
                 actor.keys.add(GroupKey::from_hex(&secret[..64]).unwrap());
             }
@@ -132,16 +139,19 @@ impl World {
         ledger
     }
 
-    fn holders(&self, key: KeyId) -> BTreeSet<String> {
-        self.actors.iter().filter(|actor| actor.keys.get(key).is_some()).map(|actor| actor.me.fingerprint()).collect()
+    fn holders(&self, key: KeyId) -> BTreeSet<MemberId> {
+        self.actors.iter().filter(|actor| actor.keys.get(key).is_some()).map(|actor| actor.me.id()).collect()
     }
 
     /// For a ledger that has every record.
     fn assert_safe(&self, ledger: &Ledger, seed: u64) {
         for (name, group) in &ledger.groups {
-            let members: BTreeSet<String> = group.members.keys().cloned().collect();
+            let members: BTreeSet<MemberId> = group.members.keys().cloned().collect();
             assert!(group.current.is_none_or(|key| self.holders(key).is_subset(&members)), "seed {seed}");
             assert!(group.admins.is_subset(&members), "seed {seed}");
+            let is_settled =
+                |(record, verdict): (&Record, _)| record.body.group != *name || verdict != Verdict::Disputed;
+            assert!(members.is_empty() || !group.admins.is_empty() || !ledger.judged().all(is_settled), "seed {seed}");
             // What a valid record takes away stays away until a record that follows it adds the person again.
             let valid = ledger
                 .judged()
@@ -158,7 +168,7 @@ impl World {
     }
 }
 
-type Standing = (BTreeMap<String, Vec<RecordId>>, Option<KeyId>);
+type Standing = (BTreeMap<MemberId, Vec<RecordId>>, Option<KeyId>);
 
 fn outcome(ledger: &Ledger) -> (HashMap<RecordId, Verdict>, Vec<Standing>) {
     let groups = ledger.groups.values().map(|group| (group.members.clone(), group.current));
@@ -169,11 +179,8 @@ fn outcome(ledger: &Ledger) -> (HashMap<RecordId, Verdict>, Vec<Standing>) {
 fn no_history_makes_a_key_current_that_an_outsider_can_open() {
     use Action::*;
     const ACTIONS: [Action; 9] = [Add, Add, Add, Remove, Remove, Rotate, Update, CreateGroup, Demote];
-    let person = |n: usize| Identity {
-        cert: identity::generate(&n.to_string(), Version::V4, None).unwrap(),
-        source: Source::Home,
-    };
-    let people: Vec<Identity> = (0..6).map(person).collect();
+    let kinds = [KeyKind::OpenPgp, KeyKind::Ssh, KeyKind::OpenPgp, KeyKind::Ssh, KeyKind::Ssh, KeyKind::Age];
+    let people: Vec<Identity> = kinds.into_iter().map(samples::identity).collect();
     let mut seen = BTreeSet::new();
     for seed in 0..std::env::var("GIT_SEAL_TEST_SEEDS").map_or(40, |seeds| seeds.parse().unwrap()) {
         let mut random = fastrand::Rng::with_seed(seed);
@@ -211,4 +218,29 @@ fn no_history_makes_a_key_current_that_an_outsider_can_open() {
     }
     let wanted = ["sound", "exposed", "void", "disputed Remove", "disputed CreateGroup", "Update", "Demote"];
     assert!(wanted.iter().all(|state| seen.contains(*state)), "the histories were too tame: {seen:?}");
+}
+
+#[test]
+fn the_last_admins_cannot_resign_at_the_same_time() {
+    use Action::*;
+    let people: Vec<Identity> =
+        [KeyKind::OpenPgp, KeyKind::Ssh, KeyKind::Age].into_iter().map(samples::identity).collect();
+    for deeds in [[Demote, Demote], [Demote, Remove], [Remove, Remove]] {
+        let mut world = World::new(&people);
+        assert!((1..3).all(|newcomer| world.act(0, Add, DEFAULT_GROUP, newcomer)));
+        // Twice, since the second pair follows one that is void.
+        for _ in 0..2 {
+            let records = world.records.clone();
+            (0..2).for_each(|actor| world.fetch(actor, &records, 0));
+            assert!((0..2).all(|actor| world.act(actor, deeds[actor], DEFAULT_GROUP, actor)));
+            let ledger = world.fresh_clone(&world.records);
+            assert_eq!(ledger.groups[DEFAULT_GROUP].admins.len(), 2);
+            assert!(!ledger.verdicts.contains(&Verdict::Disputed));
+            assert!(ledger.why_void(world.records.last().unwrap()).contains("without an admin"));
+        }
+        let records = world.records.clone();
+        world.fetch(0, &records, 0);
+        assert!(world.act(0, Demote, DEFAULT_GROUP, 0));
+        assert_eq!(world.fresh_clone(&world.records).groups[DEFAULT_GROUP].admins, [people[1].id()].into());
+    }
 }

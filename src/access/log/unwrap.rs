@@ -1,15 +1,17 @@
 //! Getting group keys out of records.
 
+use std::collections::BTreeSet;
+
 use base64::{Engine, prelude::BASE64_STANDARD};
 use gix::bstr::ByteSlice;
 use zeroize::Zeroizing;
 
-use super::{Ledger, record::Body};
+use super::{Group, Ledger, record::Body};
 use crate::{
     access::GroupKeys,
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
-    identity::{Keychain, wrap},
+    identity::{KeyKind, Keychain, MemberId, wrap},
 };
 
 impl Ledger {
@@ -46,18 +48,42 @@ impl Ledger {
         Ok(())
     }
 
+    /// Whether a personal key is a member. While two records dispute who is, everyone may still read what was
+    /// wrapped for them.
+    pub fn may_read(&self, group: &Group, keychain: &Keychain) -> Result<bool> {
+        self.recognise(keychain)?;
+        let is_member = |key: &MemberId| {
+            group.members.contains_key(key) || !group.disputes.is_empty() && !group.removed.contains_key(key)
+        };
+        Ok(!keychain.among(is_member)?.is_empty())
+    }
+
+    /// Lets the keychain find out which member an age plugin's identity is, where that is not plain.
+    fn recognise(&self, keychain: &Keychain) -> Result<()> {
+        let with_a_wrap = |person: &MemberId| {
+            let valid = self.judged().rev().filter(|(_, verdict)| *verdict == super::Verdict::Valid);
+            let wrap = valid.flat_map(|(record, _)| &record.body.wraps).find(|wrap| wrap.member == *person)?;
+            Some((self.key(person).ok().filter(|key| key.kind() == KeyKind::Age)?, wrap.message.as_str()))
+        };
+        keychain.recognise(|| {
+            let removed = self.groups.values().flat_map(|group| group.removed.keys());
+            self.members().chain(removed).collect::<BTreeSet<_>>().into_iter().filter_map(with_a_wrap).collect()
+        })
+    }
+
     fn unwrap_key(&self, group: &str, id: KeyId, keychain: &Keychain) -> Result<Option<GroupKey>> {
         let wraps = self.bodies(group).flat_map(|body| body.wraps.iter().map(move |wrap| (body, wrap)));
         let wraps: Vec<_> = wraps.filter(|(_, wrap)| wrap.key == id).collect();
         let mut failure = None;
-        for identity in keychain.among(|fingerprint| wraps.iter().any(|(_, wrap)| wrap.member == fingerprint))? {
-            let fingerprint = identity.fingerprint();
-            for (body, wrapped) in wraps.iter().filter(|(_, wrap)| wrap.member == fingerprint) {
+        self.recognise(keychain)?;
+        for identity in keychain.among(|person| wraps.iter().any(|(_, wrap)| wrap.member == *person))? {
+            let me = identity.id();
+            for (body, wrapped) in wraps.iter().filter(|(_, wrap)| wrap.member == me) {
                 let key = wrap::unwrap(keychain, &identity, wrapped.message.as_bytes()).and_then(|secret| {
                     let digits = secret.strip_suffix(body.wrap_context().as_bytes());
                     digits.and_then(GroupKey::from_hex).filter(|key| key.id() == id).ok_or_else(|| {
                         Error::new(Code::Damaged, "the wrapped key does not belong to its record")
-                            .hint("ask a member to run `git seal rotate`")
+                            .hint("ask an admin to run `git seal rotate`")
                     })
                 });
                 match key {

@@ -7,12 +7,15 @@
 //!
 //! The creation of a group is judged by its own past alone. Anyone can make a removal look concurrent
 //! by following old records, and a member of `default` could otherwise void any group.
+//!
+//! A group keeps an admin: where the last ones resign at the same time, none of them does.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde::Serialize;
 
-use super::{Action, Log, RecordId};
+use super::{Action, Log, RecordId, record::FORMAT};
+use crate::identity::MemberId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -42,8 +45,8 @@ struct Conditions {
 }
 
 /// The removals and demotions of each person in each group.
-pub(super) fn revocations(log: &Log) -> HashMap<(&str, &str), Vec<usize>> {
-    let mut revocations: HashMap<(&str, &str), Vec<usize>> = HashMap::new();
+pub(super) fn revocations(log: &Log) -> HashMap<(&str, &MemberId), Vec<usize>> {
+    let mut revocations: HashMap<(&str, &MemberId), Vec<usize>> = HashMap::new();
     for (at, record) in log.records.iter().enumerate() {
         for person in record.body.removes.iter().chain(&record.body.demotes) {
             revocations.entry((&record.body.group, person)).or_default().push(at);
@@ -83,7 +86,51 @@ fn conditions(log: &Log) -> Vec<Conditions> {
 pub(super) fn judge(log: &Log, preferred: &[RecordId]) -> Vec<Verdict> {
     let conditions = conditions(log);
     let is_root = |action: Action| if action == Action::Init { Verdict::Valid } else { Verdict::Disputed };
-    let mut verdicts: Vec<Verdict> = log.records.iter().map(|record| is_root(record.body.action)).collect();
+    let mut given: Vec<Verdict> = log.records.iter().map(|record| is_root(record.body.action)).collect();
+    loop {
+        let verdicts = judge_from(log, &conditions, preferred, given.clone());
+        let resignations = last_resignations(log, &verdicts);
+        if resignations.is_empty() {
+            return verdicts;
+        }
+        resignations.into_iter().for_each(|at| given[at] = Verdict::Void);
+    }
+}
+
+/// In the groups that have no admin left, the valid resignations that no other follows.
+fn last_resignations(log: &Log, verdicts: &[Verdict]) -> Vec<usize> {
+    let body = |at: usize| &log.records[at].body;
+    let valid = || (0..log.records.len()).filter(|&at| verdicts[at] == Verdict::Valid);
+    let resignations: Vec<usize> =
+        valid().filter(|&at| body(at).format == FORMAT && body(at).is_resignation()).collect();
+    if resignations.is_empty() {
+        return resignations;
+    }
+    let revocations = revocations(log);
+    let makes_an_admin = |at: usize| {
+        body(at).grants().filter(|member| body(at).empowers(&member.id)).any(|member| {
+            let mut against = revocations.get(&(&body(at).group, &member.id)).into_iter().flatten();
+            against.all(|&other| verdicts[other] == Verdict::Void || log.follows(at, other))
+        })
+    };
+    let may_have_an_admin = |at: &usize| match verdicts[*at] {
+        Verdict::Valid => makes_an_admin(*at),
+        Verdict::Disputed => true,
+        Verdict::Void => false,
+    };
+    let led: HashSet<&String> = (0..log.records.len()).filter(may_have_an_admin).map(|at| &body(at).group).collect();
+    let is_last =
+        |at: usize| !resignations.iter().any(|&later| body(later).group == body(at).group && log.follows(later, at));
+    resignations.iter().copied().filter(|&at| !led.contains(&body(at).group) && is_last(at)).collect()
+}
+
+/// `verdicts` are those that are given, and `Disputed` for the rest.
+fn judge_from(
+    log: &Log,
+    conditions: &[Conditions],
+    preferred: &[RecordId],
+    mut verdicts: Vec<Verdict>,
+) -> Vec<Verdict> {
     let preferred = || {
         preferred.iter().filter_map(|id| log.position(*id)).filter(|&at| log.records[at].body.action.can_be_disputed())
     };
@@ -94,11 +141,11 @@ pub(super) fn judge(log: &Log, preferred: &[RecordId]) -> Vec<Verdict> {
             conditions[at].rivals.iter().for_each(|&rival| verdicts[rival] = Verdict::Void);
         }
     }
-    settle(&conditions, &mut verdicts);
+    settle(conditions, &mut verdicts);
     for at in preferred() {
         if verdicts[at] == Verdict::Disputed {
             verdicts[at] = Verdict::Valid;
-            settle(&conditions, &mut verdicts);
+            settle(conditions, &mut verdicts);
         }
     }
     verdicts

@@ -29,13 +29,7 @@ pub(super) fn void_records(ledger: &Ledger) -> HashSet<RecordId> {
 pub(super) fn warn_of_new_void_records(console: &Console, ledger: &Ledger, before: &HashSet<RecordId>) {
     let new: Vec<_> =
         ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && !before.contains(&record.id)).collect();
-    let warnings = new.iter().map(|(record, _)| {
-        format!(
-            "record {} is void, because its author has lost the right to make it: {}",
-            record.id.short(),
-            ledger.describe(record)
-        )
-    });
+    let warnings = new.iter().map(|(record, _)| ledger.why_void(record));
     warn_of_some(console, warnings);
 }
 
@@ -61,10 +55,11 @@ fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
     let (mut count, mut bytes) = (0, 0);
     let mut kept = Vec::new();
     for (at, (record, verdict)) in ledger.judged().enumerate() {
-        if verdict == Verdict::Void {
+        let is_junk = verdict == Verdict::Void && !ledger.is_withheld(record);
+        if is_junk {
             (count, bytes) = (count + 1, bytes + record.text.len());
         }
-        if at < known || verdict != Verdict::Void || count <= MOST_VOID_RECORDS && bytes <= MOST_VOID_BYTES {
+        if at < known || !is_junk || count <= MOST_VOID_RECORDS && bytes <= MOST_VOID_BYTES {
             kept.push(at);
         }
     }

@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 
 use gix::bstr::ByteSlice;
 
+pub(super) use root::find_trusted;
 pub use rules::Opened;
 
 use super::{
@@ -218,16 +219,18 @@ impl Vault<'_> {
             for (member, by) in &group.members {
                 for grant in by.iter().filter(|grant| grants.contains(grant)).filter_map(|grant| ledger.log.get(*grant))
                 {
-                    let author = &grant.body.author;
-                    let how = if author == member {
-                        "who created it".into()
-                    } else {
-                        format!("added by {}", ledger.name(author))
+                    let author = ledger.name(&grant.body.author);
+                    let how = match grant.body.empowers(member) {
+                        _ if grant.body.action != Action::Add => "who created it".into(),
+                        true if ledger.promotes(grant, member) => format!("made an admin by {author}"),
+                        true => format!("added by {author}"),
+                        false => format!("added by {author}, as a user"),
                     };
-                    lines.push(format!("{name}: {} ({member}), {how}", ledger.name(member)));
+                    lines.push(format!("{name}: {} ({}), {how}", ledger.name(member), ledger.fingerprint(member)));
                 }
             }
         }
+        lines.sort();
         if !lines.is_empty() {
             self.console.note_once(format!("Members who are new to this clone:\n  {}", lines.join("\n  ")));
         }
@@ -239,7 +242,7 @@ impl Vault<'_> {
 }
 
 /// Says the first few of many warnings, since anyone who can push chooses how many there are.
-fn warn_of_some(console: &crate::console::Console, warnings: impl ExactSizeIterator<Item = String>) {
+pub(super) fn warn_of_some(console: &crate::console::Console, warnings: impl ExactSizeIterator<Item = String>) {
     const MOST: usize = 5;
     let more = warnings.len().saturating_sub(MOST);
     warnings.take(MOST).for_each(|warning| console.warn(warning));

@@ -12,13 +12,14 @@ use crate::{
     },
     error::{Code, Error, Result},
     git::{Checkout, ObjectId, history},
+    identity::MemberId,
     text,
 };
 
 /// 128 bits: nobody can make a record whose id starts the same way.
 const SHORTEST_TRUSTED_PREFIX: usize = 32;
 
-pub(super) fn find_trusted(mut records: impl Iterator<Item = RecordId>, wanted: &str) -> Result<RecordId> {
+pub fn find_trusted(mut records: impl Iterator<Item = RecordId>, wanted: &str) -> Result<RecordId> {
     let prefix = wanted.trim().trim_end_matches(".toml").rsplit('/').next().unwrap_or_default().to_lowercase();
     if prefix.len() < SHORTEST_TRUSTED_PREFIX || !prefix.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         return Err(Error::new(Code::Usage, format!("`{}` is not a record id", text::printable(wanted)))
@@ -37,8 +38,8 @@ struct Survey {
     roots: Vec<Record>,
     /// One record that each follows.
     parents: HashMap<RecordId, Option<RecordId>>,
-    /// Each record, with each person whose certificate it holds.
-    mentions: Vec<(RecordId, String)>,
+    /// Each record, with each person whose key it holds.
+    mentions: Vec<(RecordId, MemberId)>,
     first_flaw: Option<Error>,
 }
 
@@ -117,9 +118,7 @@ impl Vault<'_> {
         for file in found {
             let outcome = file.record(self.repo)?.and_then(|record| {
                 survey.parents.insert(record.id, record.body.follows.first().copied());
-                survey
-                    .mentions
-                    .extend(record.body.members.iter().map(|member| (record.id, member.fingerprint.clone())));
+                survey.mentions.extend(record.body.members.iter().map(|member| (record.id, member.id.clone())));
                 if record.body.action == Action::Init && survey.roots.iter().all(|root| root.id != record.id) {
                     let refused = Log::new(record.id).extend(std::slice::from_ref(&record), |_| false).pop();
                     refused.map_or(Ok(()), |(_, flaw)| Err(flaw))?;
@@ -149,10 +148,10 @@ impl Vault<'_> {
             let merged = subtrees::merged_in(objects, top.id, merge.tree, &merge.parents)?;
             brought.extend(merged.into_iter().flat_map(|(_, records)| records));
         }
-        let names = |key: &str| survey.mentions.iter().any(|(id, person)| person == key && brought.contains(id));
+        let names = |key: &MemberId| survey.mentions.iter().any(|(id, person)| person == key && brought.contains(id));
         if matches!(search, Search::Guard(_))
             || self.keychain.among(names)?.is_empty()
-            || !self.keychain.among(|key| key == top.body.author)?.is_empty()
+            || !self.keychain.among(|key| *key == top.body.author)?.is_empty()
         {
             survey.roots.retain(|root| !brought.contains(&root.id));
         }
@@ -179,13 +178,13 @@ impl Vault<'_> {
     fn only_root(&self, survey: &Survey, head: Option<ObjectId>) -> Result<Option<RecordId>> {
         let mut roots: Vec<&Record> = survey.roots.iter().collect();
         if roots.len() > 1 {
-            let is_mine = |wanted: &dyn Fn(&str) -> bool| Ok::<_, Error>(!self.keychain.among(wanted)?.is_empty());
+            let is_mine = |wanted: &dyn Fn(&MemberId) -> bool| Ok::<_, Error>(!self.keychain.among(wanted)?.is_empty());
             let in_history: HashSet<RecordId> =
                 discover::in_history(self.repo, None, head.as_slice())?.into_iter().collect();
             // Anyone can claim to replace a log, so only one's own signature is taken for that.
             let mut replaced = Vec::new();
             for root in &roots {
-                if is_mine(&|key| key == root.body.author)? {
+                if is_mine(&|key| *key == root.body.author)? {
                     replaced.extend_from_slice(&root.body.replaces);
                 }
             }
@@ -193,7 +192,7 @@ impl Vault<'_> {
             // A log on another branch that does not concern this person is no reason to doubt this one.
             let mut relevant = Vec::new();
             for &root in &roots {
-                let names = |key: &str| {
+                let names = |key: &MemberId| {
                     survey.mentions.iter().any(|(id, person)| person == key && survey.root_of(*id) == Some(root.id))
                 };
                 relevant.extend((in_history.contains(&root.id) || is_mine(&names)?).then_some(root));

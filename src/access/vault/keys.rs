@@ -5,11 +5,11 @@ use zeroize::Zeroizing;
 
 use super::Vault;
 use crate::{
-    access::{GroupKeys, Search, log::no_such_group},
+    access::{GroupKeys, Search},
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Error, Result},
     git::{Checkout, ObjectId, Objects},
-    identity,
+    text,
 };
 
 /// What a blob in the repository is, judged from its start.
@@ -57,11 +57,14 @@ impl Vault<'_> {
         if let Err(error) = self.require_readable_keys() {
             return error;
         }
-        let message = match group.filter(|_| self.keys.groups.keys().any(|name| self.is_unlocked(name))) {
-            Some(group) => format!("this clone is locked for group {group}"),
-            None => "this clone is locked".to_owned(),
-        };
-        Error::new(Code::Locked, message).hint("run `git seal unlock`, or `git seal join` to ask for access")
+        match group.filter(|_| self.keys.groups.keys().any(|name| self.is_unlocked(name))) {
+            Some(group) => Error::new(Code::Locked, format!("this clone is locked for group {group}")).hint(format!(
+                "run `git seal unlock --group {}`, which also says how to get access",
+                text::shell_word(group)
+            )),
+            None => Error::new(Code::Locked, "this clone is locked")
+                .hint("run `git seal unlock`, or `git seal join` to ask for access"),
+        }
     }
 
     /// Unwraps the keys that have arrived for a group that is unlocked.
@@ -87,39 +90,7 @@ impl Vault<'_> {
 
     /// Why a group's key is out of this person's reach.
     pub fn why_no_access(&self, name: &str) -> Result<Error> {
-        let ledger = self.ledger()?;
-        let group = ledger.groups.get(name).ok_or_else(|| no_such_group(name))?;
-        if let Some(me) = self.keychain.among(|key| group.members.contains_key(key))?.first() {
-            return Ok(Error::new(
-                Code::NoKey,
-                format!("a key of group {name} was made without you, while you were being added"),
-            )
-            .hint(format!("ask another member to run `git seal member update {}`", me.fingerprint())));
-        }
-        let removal = self
-            .keychain
-            .among(|key| group.removed.contains_key(key))?
-            .first()
-            .and_then(|me| ledger.log.get(*group.removed.get(&me.fingerprint())?).map(|record| &record.body));
-        let message = match removal {
-            Some(body) => {
-                let date = body.time.get(..10).unwrap_or_default();
-                format!("you were removed from group {name} by {} on {date}", ledger.name(&body.author))
-            }
-            None => format!("none of your personal keys is a member of group {name}"),
-        };
-        let error = Error::new(Code::NoKey, message);
-        if identity::is_environment_key_empty() {
-            return Ok(error.hint("GIT_SEAL_KEY is set and empty: check that this job is given that secret"));
-        }
-        // The log has the certificate of a member of another group, so they have nothing to send.
-        let is_a_member = |key: &str| ledger.live_groups().any(|(_, other)| other.members.contains_key(key));
-        Ok(error.hint(match self.keychain.among(is_a_member)?.first() {
-            Some(me) => ledger.how_to_be_added(name, &me.fingerprint()),
-            None => {
-                "run `git seal join` to ask for access, or `git seal key import FILE` if your key is elsewhere".into()
-            }
-        }))
+        self.ledger()?.why_no_access(name, self.keychain)
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it

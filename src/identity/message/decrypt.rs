@@ -108,7 +108,7 @@ fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
         let (named, hidden): (Vec<PKESK>, _) = envelope.for_keys.iter().cloned().partition(|p| p.recipient().is_some());
         for (packets, own) in [named, hidden].iter().flat_map(|packets| holdings.own.iter().map(move |o| (packets, o)))
         {
-            match session_key(holdings.keychain, &own.cert, packets) {
+            match session_key(holdings.keychain, own, packets) {
                 Ok(Some(secret)) if is_supported(secret.0) => return Ok(Way::Ourselves(secret)),
                 Ok(Some(_)) => needs_gnupg = true,
                 Ok(None) => {}

@@ -9,15 +9,36 @@ use sequoia_openpgp::{
 
 use crate::{
     error::{Error, Result},
-    identity::{cert::PublicKey, passphrase::Password},
+    identity::{
+        MemberKey,
+        cert::{self, PublicKey},
+        passphrase::Password,
+    },
     text,
 };
 
 /// Who will be able to read a message.
 #[derive(Default)]
 pub struct Readers {
-    pub keys: Vec<PublicKey>,
+    keys: Vec<PublicKey>,
     pub passphrase: Option<Password>,
+}
+
+impl Readers {
+    /// `subkey` picks one encryption subkey, in place of all valid ones.
+    pub fn add(&mut self, reader: &MemberKey, subkey: Option<&str>) -> Result<()> {
+        let cert = reader.cert().ok_or_else(|| {
+            let kind = reader.kind().phrase();
+            Error::failed(format!("{} is {kind}, and an OpenPGP message can only be for OpenPGP keys", reader.label()))
+                .hint("encrypt to it with age, or ask its owner for what `git seal key export` prints")
+        })?;
+        for key in cert::recipient(cert, subkey)?.keys {
+            if self.keys.iter().all(|known| known.fingerprint() != key.fingerprint()) {
+                self.keys.push(key);
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Writes SEIPDv1, which GnuPG reads, unless every key is of version 6. Nothing is compressed,

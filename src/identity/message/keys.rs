@@ -7,33 +7,32 @@ use sequoia_openpgp::Cert;
 use super::Addressee;
 use crate::{
     error::Result,
-    identity::{Identity, Keychain, Source, cert, cert_file, has_usable_secret, who::Who},
+    identity::{Keychain, MemberKey, cert::has_usable_secret, cert_file, who::Who},
 };
 
 /// Answers without asking for a passphrase.
 pub struct Holdings<'a> {
     pub(super) keychain: &'a Keychain,
-    pub(super) own: Vec<Identity>,
+    pub(super) own: Vec<Cert>,
     in_gnupg: OnceCell<Vec<String>>,
 }
 
 impl<'a> Holdings<'a> {
     pub fn of(keychain: &'a Keychain) -> Result<Self> {
-        Ok(Self { keychain, own: keychain.own()?, in_gnupg: OnceCell::new() })
+        let own = keychain.own()?.iter().filter_map(|own| own.key.cert().cloned()).collect();
+        Ok(Self { keychain, own, in_gnupg: OnceCell::new() })
     }
 
     pub(super) fn gnupg_key_ids(&self) -> Result<&[String]> {
         if let Some(known) = self.in_gnupg.get() {
             return Ok(known);
         }
-        // `GIT_SEAL_KEY` stands in for all other keys.
-        let given_a_key = self.own.iter().any(|own| own.source == Source::Environment);
-        let ids = if given_a_key { Vec::new() } else { self.keychain.gnupg.secret_key_ids()? };
+        let ids = if self.keychain.is_given_a_key() { Vec::new() } else { self.keychain.gnupg.secret_key_ids()? };
         Ok(self.in_gnupg.get_or_init(|| ids))
     }
 
     pub(super) fn in_our_store(&self, addressee: &Addressee) -> bool {
-        let mut secrets = self.own.iter().flat_map(|own| own.cert.keys().secret()).map(|key| key.key());
+        let mut secrets = self.own.iter().flat_map(|own| own.keys().secret()).map(|key| key.key());
         addressee.0.as_ref().is_some_and(|id| secrets.any(|key| has_usable_secret(key) && id.aliases(key.key_handle())))
     }
 
@@ -46,33 +45,34 @@ impl<'a> Holdings<'a> {
     }
 
     /// For each addressee, the certificates that have its key: `nearby`, ours and GnuPG's.
-    pub fn certs(&self, addressees: &[Addressee], nearby: &[Cert]) -> Result<Vec<Vec<Cert>>> {
+    pub fn certs(&self, addressees: &[Addressee], nearby: &[MemberKey]) -> Result<Vec<Vec<MemberKey>>> {
         let named = addressees.iter().filter(|addressee| addressee.0.is_some());
         let terms: Vec<String> = named.map(|addressee| format!("0x{}", addressee.key_id())).collect();
         let mut known = nearby.to_vec();
-        known.extend(self.own.iter().map(|own| own.cert.clone()));
+        known.extend(self.own.iter().cloned().map(MemberKey::of_cert));
         known.extend(self.keychain.home()?.all()?);
         // A command line has a limit, and a message can name any number of keys.
         for terms in terms.chunks(500) {
-            known.extend(self.keychain.gnupg.certs(&terms.iter().map(String::as_str).collect::<Vec<_>>())?);
+            let certs = self.keychain.gnupg.certs(&terms.iter().map(String::as_str).collect::<Vec<_>>())?;
+            known.extend(certs.into_iter().map(MemberKey::of_cert));
         }
         let owners = |addressee: &Addressee| {
             let mut owners = Vec::new();
             if let Some(id) = &addressee.0 {
                 let who = Who::Fingerprint { digits: id.to_hex(), exact: false };
-                for cert in known.iter().filter(|cert| who.matches(cert)) {
+                for cert in known.iter().filter(|key| who.matches(key)).filter_map(MemberKey::cert) {
                     cert_file::add_or_merge(&mut owners, cert.clone())?;
                 }
             }
-            Ok(owners)
+            Ok(owners.into_iter().map(MemberKey::of_cert).collect())
         };
         addressees.iter().map(owners).collect()
     }
 
     /// Each addressee as a message should call it.
     pub(super) fn describe(&self, addressees: &[Addressee]) -> Result<Vec<String>> {
-        let describe = |(addressee, owners): (&Addressee, Vec<Cert>)| match (&addressee.0, owners.first()) {
-            (_, Some(owner)) => cert::label(owner),
+        let describe = |(addressee, owners): (&Addressee, Vec<MemberKey>)| match (&addressee.0, owners.first()) {
+            (_, Some(owner)) => owner.label(),
             (Some(_), None) => format!("key {}", addressee.key_id()),
             (None, None) => "a hidden recipient".to_owned(),
         };

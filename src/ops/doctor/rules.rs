@@ -98,7 +98,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
     }
     session.reread_rules();
     let mut unsigned = standing::unsigned_rules(session, &Gate::new(&session.vault, &staging.checkout())?)?;
-    unsigned.retain(|rule| session.vault.is_pinned() && session.author(&rule.group, None).is_ok());
+    unsigned.retain(|rule| session.vault.is_pinned() && session.author(&rule.group, &[]).is_ok());
     if !unsigned.is_empty() && session.branch()?.signs_rules() {
         signing::sign(session, &staging, &unsigned)?;
         // A commit with the record and without the line would weaken the rule.

@@ -11,7 +11,7 @@ use crate::{
     error::{Code, Error, Result},
     files,
     git::{ObjectId, attributes::DEFAULT_GROUP},
-    identity::{cert_file, wrap},
+    identity::{key_file, wrap},
     ops::Session,
     text,
 };
@@ -37,7 +37,7 @@ pub fn gpg_users(session: &Session) -> Result<Vec<GpgUser>> {
 }
 
 fn read_key_file(path: &Path) -> Result<KeyFile> {
-    KeyFile::parse(&cert_file::read_bytes(path)?).map_err(|cause| {
+    KeyFile::parse(&key_file::read_bytes(path)?).map_err(|cause| {
         Error::new(Code::NoKey, format!("cannot use {}: {cause}", text::os_path(path)))
             .hint("give a file from `git-crypt export-key FILE`; it is binary, and a text editor or shell redirect can spoil it")
     })
@@ -97,7 +97,7 @@ pub fn collect(session: &Session, key_files: &[PathBuf], users: &[GpgUser], file
         if keys.contains_key(&user.key_name) || files.iter().all(|file| file.group != user.key_name) {
             continue;
         }
-        let Some(me) = session.keychain.among(|key| key == user.fingerprint)?.pop() else { continue };
+        let Some(me) = session.keychain.among(|key| key.digits() == user.fingerprint)?.pop() else { continue };
 
         let action = format!("cannot open git-crypt's key {} for {}", user.key_name, user.fingerprint);
         let content = wrap::unwrap(session.keychain, &me, &session.repo.objects.read(user.blob)?)

@@ -12,17 +12,19 @@ use serde::Serialize;
 pub(super) use keys::forget_unlocked_keys;
 
 use super::{
-    Session, init, reseal, rewrite,
+    Session, init,
+    personal_keys::Chosen,
+    reseal, rewrite,
     rules::signing,
     setup,
-    team::{Person, add},
+    team::{Person, grant},
 };
 use crate::{
-    access::{Action, GroupKeys, RecordId, Search, written},
+    access::{Action, GroupKeys, RecordId, Search, record::Role, written},
     blob::git_crypt,
     error::{Error, Result},
     git::{BlobWriter, Checkout, Entry, attributes::DEFAULT_GROUP},
-    identity::{Cert, cert, who::Who},
+    identity::{MemberKey, who::Who},
     text::PathName,
 };
 
@@ -50,7 +52,7 @@ pub struct GroupPlan {
     pub added: Vec<Person>,
     pub not_added: Vec<NotAdded>,
     #[serde(skip)]
-    certs: Vec<Cert>,
+    certs: Vec<MemberKey>,
 }
 
 #[derive(Serialize)]
@@ -87,8 +89,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     proof::prove(session, &files, &old_keys)?;
 
-    let founder = session.keychain.among(|key| users.iter().any(|user| user.fingerprint == key))?;
-    let founder = founder.into_iter().find(|me| cert::recipient(&me.cert, None).is_ok()).map(|me| me.fingerprint());
+    let founder = session.keychain.among(|key| users.iter().any(|user| user.fingerprint == key.digits()))?;
+    let founder = founder.into_iter().find(|me| me.key.recipient(None).is_ok());
+    let is_founder = |user: &keys::GpgUser| founder.as_ref().is_some_and(|me| me.id().digits() == user.fingerprint);
     let mut report = Migrated {
         dry_run: request.dry_run,
         root: None,
@@ -98,7 +101,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
         files: files.iter().map(|file| PathName(file.entry.path.clone())).collect(),
     };
     for name in old_keys.keys() {
-        let offered = users.iter().filter(|user| user.key_name == *name && Some(&user.fingerprint) != founder.as_ref());
+        let offered = users.iter().filter(|user| user.key_name == *name && !is_founder(user));
         report.groups.push(offer(session, name, offered.map(|user| &user.fingerprint), request.dry_run)?);
     }
     let Some(staging) = staging else { return Ok(report) };
@@ -109,7 +112,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     report.member = Some(match session.vault.state() {
         Some(_) => init::founder(session)?,
         None => {
-            init::start_log(session, founder.as_deref(), init::Root { rules: written.clone(), replaces: Vec::new() })?
+            let chosen = founder.map(|identity| Chosen { identity, subkey: None });
+            init::start_log(session, chosen, init::Root { rules: written.clone(), replaces: Vec::new() })?
         }
     });
     for plan in &report.groups {
@@ -157,17 +161,16 @@ fn offer<'a>(
 ) -> Result<GroupPlan> {
     let mut plan = GroupPlan { name: name.to_owned(), added: Vec::new(), not_added: Vec::new(), certs: Vec::new() };
     let group = session.vault.ledger().ok().and_then(|ledger| ledger.groups.get(name));
-    for fingerprint in users.filter(|user| {
-        group.is_none_or(|group| !group.members.contains_key(*user) && !group.removed.contains_key(*user))
-    }) {
+    let known = || group.into_iter().flat_map(|group| group.members.keys().chain(group.removed.keys()));
+    for fingerprint in users.filter(|user| known().all(|known| known.digits() != *user)) {
         let who = Who::Fingerprint { digits: fingerprint.clone(), exact: false };
-        let found = who.certs(session.keychain, Vec::new()).and_then(|certs| who.pick(certs, "at hand"));
-        let reason = match found.and_then(|cert| cert::recipient(&cert, None).map(|_| cert)) {
+        let found = who.keys(session.keychain, Vec::new()).and_then(|certs| who.pick(certs, "at hand"));
+        let reason = match found.and_then(|cert| cert.recipient(None).map(|_| cert)) {
             Ok(cert) => {
                 let question = format!(
                     "git-crypt lists {} for key {name}, but anyone who could push may have put them there.\n\
                      Is that the right fingerprint of someone who should be a member?",
-                    cert::label(&cert)
+                    cert.label()
                 );
                 if dry_run || session.console.agrees(&question)? {
                     plan.added.push(Person::of(&cert));
@@ -188,12 +191,12 @@ fn offer<'a>(
 fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::Key]) -> Result<()> {
     let name = &plan.name;
     if session.vault.ledger()?.group(name).is_err() {
-        let me = session.author(DEFAULT_GROUP, None)?;
+        let me = session.author(DEFAULT_GROUP, &[])?;
         init::found_group(session, &me, name, None)?;
     }
     let held = session.group_keys(name)?;
     if !old_keys.iter().all(|old| held.git_crypt.contains(old)) {
-        let me = session.author(name, None)?;
+        let me = session.author(name, &[])?;
         let key = session.vault.current_key(name)?;
         let mut draft = session.branch()?.draft(Action::ImportGitCrypt, name, &me, &[]);
         draft.git_crypt_keys(name, old_keys, &key)?;
@@ -201,7 +204,9 @@ fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::
         session.vault.keep(name, GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() })?;
     }
     if !plan.certs.is_empty() {
-        add::record_members(session, Action::Add, name, plan.certs.iter().map(|cert| (cert.clone(), None)).collect())?;
+        let admin =
+            |key: &MemberKey| grant::Candidate { key: key.clone(), subkey: None, role: Role::Admin, is_given: false };
+        grant::record_members(session, Action::Add, name, plan.certs.iter().map(admin).collect())?;
     }
     Ok(())
 }

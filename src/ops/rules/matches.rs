@@ -26,7 +26,7 @@ impl Matches {
     /// Files that hold keys are left out, with a warning.
     pub fn of(session: &Session, patterns: &[Pattern]) -> Result<Self> {
         let matches = Pattern::matcher(patterns, session.checkout.outer.case);
-        let (key_stores, mut holding_keys) = (KeyStores::of(session.repo), Vec::new());
+        let (key_stores, mut holding_keys) = (KeyStores::of(session.repo, session.keychain), Vec::new());
         let mut wanted = |path: &BString| {
             let is_match = matches(path.as_bstr()) && !attributes::is_exempt(path.as_bstr());
             holding_keys.extend((is_match && key_stores.hold(path.as_bstr())).then(|| text::bytes(path)));
@@ -49,6 +49,27 @@ impl Matches {
             ));
         }
         Ok(Self { indexed, untracked, ignored })
+    }
+
+    /// Takes the ignored files for untracked ones, if the person `wants` that or agrees to it.
+    pub fn offer_ignored(&mut self, session: &Session, wants: bool) -> Result<()> {
+        if self.ignored.is_empty() {
+            return Ok(());
+        }
+        let names = text::listing(&self.ignored.iter().map(|path| text::bytes(path)).collect::<Vec<_>>());
+        let risk = "A pull overwrites a teammate's own ignored file of such a name, without a word.";
+        if wants {
+            session.console.warn(format_args!(
+                "git ignores these files, and they are staged all the same:{names}\n{risk}\n\
+                 hint: before you push, have each teammate move theirs away"
+            ));
+        } else if !session.console.offer(&format!(
+            "Git ignores these files:{names}\n{risk}\nSo before you push, have each teammate move theirs away. Stage them, sealed?"
+        ))? {
+            return Ok(());
+        }
+        self.untracked.extend(std::mem::take(&mut self.ignored));
+        Ok(())
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &BString> {

@@ -2,6 +2,7 @@
 
 mod file;
 mod history;
+pub mod likely;
 mod lines;
 mod matches;
 mod moves;

@@ -51,7 +51,7 @@ impl Release {
         if self.records.is_empty() && !session.branch()?.signs_rules() {
             return Ok(None);
         }
-        match session.author(&self.group, None) {
+        match session.author(&self.group, &[]) {
             Ok(me) => Ok(Some(me)),
             Err(_) if self.records.is_empty() || self.settles_dispute => Ok(None),
             Err(error) => {
@@ -121,7 +121,7 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
     let mut left = Vec::new();
     for (group, rules) in by_group {
         let branch = session.branch()?;
-        match session.author(&group, None).ok().filter(|_| branch.signs_rules()) {
+        match session.author(&group, &[]).ok().filter(|_| branch.signs_rules()) {
             Some(me) => {
                 let mut draft = branch.draft(Action::Track, &group, &me, &[]);
                 draft.rules(paths_of(&rules, &group));

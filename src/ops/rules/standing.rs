@@ -177,7 +177,7 @@ pub fn unsigned_finding(session: &Session, gate: &Gate) -> Result<Option<Finding
     );
     let finding = Finding::warning(Kind::RuleUnsigned, message);
     let finding = match signs_rules {
-        true if rules.iter().any(|rule| session.author(&rule.group, None).is_ok()) => finding.fixable(),
+        true if rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok()) => finding.fixable(),
         _ => finding,
     };
     Ok((!rules.is_empty()).then(|| {

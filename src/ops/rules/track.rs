@@ -24,6 +24,8 @@ pub struct Request {
     pub group: Option<String>,
     pub binary: bool,
     pub private: bool,
+    /// Whether to stage the files that git ignores, without asking.
+    pub ignored: bool,
 }
 
 impl Request {
@@ -73,8 +75,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
 
 /// Works out the new rules. Nothing is changed yet.
 pub fn plan(session: &mut Session, request: &Request) -> Result<Plan> {
-    let matches = Matches::of(session, &request.patterns)?;
+    let mut matches = Matches::of(session, &request.patterns)?;
     near::warn_of_unmatched(session, &request.patterns, &matches)?;
+    matches.offer_ignored(session, request.ignored)?;
     let attributes = lines::with_rules(session, &session.gate()?, request, &matches)?;
     plan_with(session, request, vec![attributes], matches)
 }

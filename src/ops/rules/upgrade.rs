@@ -49,7 +49,7 @@ pub fn run(session: &mut Session) -> Result<Upgraded> {
 
     let changed = !session.branch()?.signs_rules();
     if changed {
-        let me = session.author(DEFAULT_GROUP, None)?;
+        let me = session.author(DEFAULT_GROUP, &[])?;
         session.console.confirm(&format!(
             "Once this is pushed, a git-seal that reads only format 1 can no longer unlock or seal here:\n\
              every teammate and CI job must upgrade it first. These rules will be signed:{}\nMove the log to format {FORMAT}?",

@@ -13,7 +13,7 @@ use crate::{
     blob::{self, GroupKey, Shape},
     error::{Code, Error, Result},
     identity::message::{self, Holdings, Input, Kind, Unlock},
-    ops::{Session, personal_keys::Keys, recovery},
+    ops::{Session, personal_keys::Keys, recovery, unpacked::Unpacked},
 };
 
 #[derive(Serialize)]
@@ -35,7 +35,7 @@ pub fn run<'a>(
     let name = source::name_of(file);
     // The blob of an empty file is empty.
     let outcome = if input.kind() == Kind::SealedBlob || recovery_key.is_some() && input.start().is_empty() {
-        open_blob(input, recovery_key.as_deref(), clone, out).map(|()| false)
+        open_blob(keys, (file, input), recovery_key.as_deref(), clone, out).map(|()| false)
     } else {
         let (holdings, limit) = (Holdings::of(keys.keychain)?, most_growth(keys.config)?);
         message::decrypt(&holdings, input, Unlock::AnyWay, limit, out).map(|opened| opened.signed)
@@ -50,7 +50,8 @@ pub fn run<'a>(
 
 /// The format releases nothing before it has checked everything, so a blob is read whole.
 fn open_blob<'a>(
-    input: Input,
+    keys: &Keys,
+    (file, input): (&Path, Input),
     recovery_keys: Option<&[GroupKey]>,
     clone: impl FnOnce() -> Option<Session<'a>>,
     out: &mut dyn Write,
@@ -64,7 +65,13 @@ fn open_blob<'a>(
         _ => return Ok(()),
     };
     let fitting = |given: &&GroupKey| given.id() == key;
-    let plaintext = match recovery_keys.and_then(|given| given.iter().find(fitting).or(given.first())) {
+    let given = recovery_keys.unwrap_or_default();
+    let unpacked =
+        Unpacked::around(file).filter(|_| !source::is_stdin(file)).or_else(|| Unpacked::around(".".as_ref()));
+    let from_log =
+        unpacked.filter(|_| !given.iter().any(|given| fitting(&given))).map(|tree| tree.key(keys, key, given));
+    let from_log = from_log.transpose();
+    let plaintext = match from_log.iter().flatten().flatten().chain(given).find(fitting).or(given.first()) {
         Some(given) if given.id() == key => blob::open(given, &mut content)?,
         Some(given) => {
             let message = format!("it is sealed under key {key}, and the recovery key is that of key {}", given.id());
@@ -74,8 +81,9 @@ fn open_blob<'a>(
         }
         None => {
             let Some(mut session) = clone().filter(|session| session.vault.keys().key(key).is_some()) else {
+                from_log?;
                 return Err(Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
-                    .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository"));
+                    .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal"));
             };
             session.vault.open_blob(&session.checkout, &mut content, None)?
         }

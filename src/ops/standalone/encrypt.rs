@@ -11,11 +11,11 @@ use super::{most_growth, source};
 use crate::{
     error::{Code, Error, Result},
     identity::{
-        Cert, cert,
+        KeyKind, MemberKey,
         message::{self, Addressee, Holdings, Input, Readers, Unlock},
         who::Who,
     },
-    ops::personal_keys::Keys,
+    ops::{personal_keys::Keys, team::Person},
     text,
 };
 
@@ -32,12 +32,6 @@ pub struct Encrypted {
     pub recipients: Vec<Person>,
 }
 
-#[derive(PartialEq, Serialize)]
-pub struct Person {
-    pub name: String,
-    pub fingerprint: String,
-}
-
 /// A message that is ready to be written.
 #[derive(Default)]
 pub struct Plan {
@@ -48,16 +42,18 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// `members` gives the certificates in the repository's log, for a name that none at hand has.
-    pub fn new(keys: &Keys, request: &Request, members: impl Fn() -> Result<Vec<Cert>>) -> Result<Self> {
+    /// `members` gives the keys in the repository's log, for a name that none at hand has.
+    pub fn new(keys: &Keys, request: &Request, members: impl Fn() -> Result<Vec<MemberKey>>) -> Result<Self> {
         let mut plan = Self::default();
         plan.report.armored = request.armor;
         let mut named = Vec::new();
         for argument in request.recipients {
-            let who = Who::parse(argument)?;
-            for cert in who.certs(keys.keychain, Vec::new()).or_else(|_| who.certs(keys.keychain, members()?))? {
-                plan.add(&cert, cert::recipient(&cert, who.subkey(&cert).as_deref())?);
-                named.push(cert);
+            let at_hand = Who::parse(argument).and_then(|who| Ok((who.keys(keys.keychain, Vec::new())?, who)));
+            let (found, who) =
+                at_hand.or_else(|error| among_members(keys, argument, members()?).unwrap_or(Err(error)))?;
+            for key in found {
+                plan.add(&key, who.subkey(&key).as_deref())?;
+                named.push(key);
             }
         }
         if let Some(old) = request.like {
@@ -66,7 +62,7 @@ impl Plan {
                 .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
         } else if named.is_empty() {
             let me = keys.personal(None).map_err(|error| error.hint("or name a recipient with -r"))?;
-            plan.add(&me.cert, cert::recipient(&me.cert, None)?);
+            plan.add(&me.key, None)?;
         }
         Ok(plan)
     }
@@ -77,20 +73,17 @@ impl Plan {
         Ok(self.report)
     }
 
-    fn add(&mut self, cert: &Cert, recipient: cert::Recipient) {
-        for key in recipient.keys {
-            if self.readers.keys.iter().all(|known| known.fingerprint() != key.fingerprint()) {
-                self.readers.keys.push(key);
-            }
-        }
-        let person = Person { name: cert::name(cert), fingerprint: cert::fingerprint(cert) };
+    fn add(&mut self, key: &MemberKey, subkey: Option<&str>) -> Result<()> {
+        self.readers.add(key, subkey)?;
+        let person = Person::of(key);
         if !self.report.recipients.contains(&person) {
             self.report.recipients.push(person);
         }
+        Ok(())
     }
 
     /// Keeps every reader of `old`, or fails.
-    fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[Cert]) -> Result<()> {
+    fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey]) -> Result<()> {
         old.require_message()?;
         let holdings = Holdings::of(keys.keychain)?;
         let mut lost = Vec::new();
@@ -98,7 +91,7 @@ impl Plan {
         for (addressee, mut owners) in old.addressees().iter().zip(holdings.certs(old.addressees(), named)?) {
             let id = addressee.key_id();
             // Anyone can list another's subkey in their certificate. `-r` settles whose it is.
-            let is_named = |owner: &Cert| named.iter().any(|cert| cert.fingerprint() == owner.fingerprint());
+            let is_named = |owner: &MemberKey| named.iter().any(|key| key.id() == owner.id());
             if owners.iter().any(is_named) {
                 owners.retain(is_named);
             }
@@ -146,15 +139,24 @@ impl Plan {
     }
 
     /// The very subkey if it is still valid, since its owner may have no other on this device.
-    fn keep_reader(&mut self, addressee: &Addressee, owner: &Cert) -> Result<()> {
+    fn keep_reader(&mut self, addressee: &Addressee, owner: &MemberKey) -> Result<()> {
         let digits = addressee.0.as_ref().map(|id| id.to_hex()).unwrap_or_default();
-        let subkey = Who::Fingerprint { digits, exact: true }.subkey(owner);
-        let recipient = cert::recipient(owner, subkey.as_deref()).or_else(|_| {
-            let (id, label) = (addressee.key_id(), cert::label(owner));
+        self.add(owner, Who::Fingerprint { digits, exact: true }.subkey(owner).as_deref()).or_else(|_| {
+            let (id, label) = (addressee.key_id(), owner.label());
             self.losses.push(format!("subkey {id} of {label} is no longer valid; their current one is used"));
-            cert::recipient(owner, None)
-        })?;
-        self.add(owner, recipient);
-        Ok(())
+            self.add(owner, None)
+        })
     }
+}
+
+/// `None` if the argument means no member. Of a person's keys, only an OpenPGP one can read a message.
+fn among_members(keys: &Keys, argument: &str, members: Vec<MemberKey>) -> Option<Result<(Vec<MemberKey>, Who)>> {
+    // Standard input has been read already.
+    let who = Who::parse_among(argument, &members).ok().filter(|_| argument != "-")?;
+    let mut meant: Vec<MemberKey> = members.into_iter().filter(|key| who.matches(key)).collect();
+    if meant.iter().any(|key| key.kind() == KeyKind::OpenPgp) {
+        meant.retain(|key| key.kind() == KeyKind::OpenPgp);
+        return Some(who.keys(keys.keychain, meant).map(|found| (found, who)));
+    }
+    (!meant.is_empty()).then_some(Ok((meant, who)))
 }

@@ -9,7 +9,7 @@ use crate::{
     blob::{self, KeyId, Shape},
     error::Result,
     identity::{
-        Keychain, cert,
+        Keychain, MemberKey,
         message::{Holdings, Input, Kind},
     },
 };
@@ -54,8 +54,8 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
             let owner = owners.first().filter(|_| owners.len() == 1);
             recipients.push(Recipient {
                 key_id: addressee.key_id(),
-                name: owner.map(cert::name),
-                fingerprint: owner.map(cert::fingerprint),
+                name: owner.map(MemberKey::name),
+                fingerprint: owner.map(MemberKey::fingerprint),
                 have_key: holdings.has(addressee)?,
                 hidden: addressee.0.is_none(),
             });

@@ -6,11 +6,11 @@ use serde::Serialize;
 
 use super::Person;
 use crate::{
-    access::record::is_group_name,
+    access::record::{Role, is_group_name},
     blob::KeyId,
     error::{Code, Error, Result},
     git::attributes::DEFAULT_GROUP,
-    identity::cert::EXPIRY_WARNING,
+    identity::{EXPIRY_WARNING, KeyKind, MemberId},
     ops::{Session, init},
     text,
 };
@@ -28,6 +28,9 @@ pub struct GroupInfo {
 pub struct MemberInfo {
     #[serde(flatten)]
     pub person: Person,
+    /// `None` if the log has no readable key for them.
+    pub kind: Option<KeyKind>,
+    pub role: Role,
     /// Whether this is one of the user's personal keys.
     pub you: bool,
     pub has_current_key: bool,
@@ -48,8 +51,8 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
     if let Some((taken, _)) = ledger.live_groups().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
         return Err(Error::failed(format!("group {taken} exists already")).hint("see `git seal group list`"));
     }
-    let me = session.author(DEFAULT_GROUP, None)?;
-    let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.fingerprint()).map(str::to_owned);
+    let me = session.author(DEFAULT_GROUP, &[])?;
+    let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.id()).map(str::to_owned);
     let staging = session.staging()?;
     init::found_group(session, &me, name, subkey)?;
     session.stage_records(&staging, &[])?;
@@ -68,15 +71,19 @@ pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
     only.map(|name| ledger.group(name)).transpose()?;
     let mut groups = Vec::new();
     for (name, group) in ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
-        let mine: Vec<String> =
-            session.keychain.among(|key| group.members.contains_key(key))?.iter().map(|me| me.fingerprint()).collect();
-        let member = |fingerprint: &String| {
-            let recipient = ledger.recipient(name, fingerprint);
+        let mine: Vec<MemberId> =
+            session.keychain.among(|key| group.members.contains_key(key))?.iter().map(|me| me.id()).collect();
+        let member = |id: &MemberId| {
+            let key = ledger.key(id);
+            let kind = key.as_ref().ok().map(|key| key.kind());
+            let recipient = key.and_then(|key| key.recipient(ledger.encrypt_to(name, id)));
             let expires = recipient.as_ref().ok().and_then(|recipient| recipient.expires);
             MemberInfo {
-                person: Person::in_log(ledger, fingerprint),
-                you: mine.contains(fingerprint),
-                has_current_key: group.current.is_some_and(|key| group.holds(fingerprint, key)),
+                person: Person::in_log(ledger, id),
+                kind,
+                role: group.role(id).unwrap_or(Role::User),
+                you: mine.contains(id),
+                has_current_key: group.current.is_some_and(|key| group.holds(id, key)),
                 expires: expires.map(text::timestamp),
                 expires_soon: expires.is_some_and(|time| time < SystemTime::now() + EXPIRY_WARNING),
                 problem: recipient.err().map(|error| error.message),

@@ -1,11 +1,16 @@
-//! Changing who can read: requests, members, groups and rotation.
+//! Changing who can read: requests, members, roles, groups and rotation.
 
 pub mod add;
+pub mod grant;
 pub mod groups;
+pub mod join;
+pub mod newcomer;
+mod plugins;
 pub mod remove;
 pub mod requests;
 pub mod rotate;
 mod unpublished;
+pub mod update;
 
 use serde::Serialize;
 
@@ -13,22 +18,24 @@ use super::Session;
 use crate::{
     access::Ledger,
     error::Result,
-    identity::{Cert, cert},
+    identity::{MemberId, MemberKey},
 };
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, PartialEq, Serialize)]
 pub struct Person {
     pub name: String,
     pub fingerprint: String,
+    #[serde(skip)]
+    pub id: MemberId,
 }
 
 impl Person {
-    pub fn of(cert: &Cert) -> Self {
-        Self { name: cert::name(cert), fingerprint: cert::fingerprint(cert) }
+    pub fn of(key: &MemberKey) -> Self {
+        Self { name: key.name(), fingerprint: key.fingerprint(), id: key.id() }
     }
 
-    pub fn in_log(ledger: &Ledger, fingerprint: &str) -> Self {
-        Self { name: ledger.name(fingerprint), fingerprint: fingerprint.to_owned() }
+    pub fn in_log(ledger: &Ledger, id: &MemberId) -> Self {
+        Self { name: ledger.name(id), fingerprint: ledger.fingerprint(id), id: id.clone() }
     }
 }
 
@@ -39,20 +46,11 @@ impl std::fmt::Display for Person {
 }
 
 /// Those of every group. None in a clone that was never unlocked, where a pusher could have made the log.
-pub fn member_certs(session: &mut Session) -> Result<Vec<Cert>> {
+pub fn member_keys(session: &mut Session) -> Result<Vec<MemberKey>> {
     if !session.vault.is_pinned() {
         return Ok(Vec::new());
     }
     session.load_log()?;
     let ledger = session.vault.ledger()?;
-    certs_of(ledger, ledger.live_groups().flat_map(|(_, group)| group.members.keys()))
-}
-
-/// The certificates of these people, each once.
-fn certs_of<'a>(ledger: &Ledger, fingerprints: impl Iterator<Item = &'a String>) -> Result<Vec<Cert>> {
-    fingerprints
-        .collect::<std::collections::BTreeSet<_>>()
-        .into_iter()
-        .map(|fingerprint| ledger.cert(fingerprint))
-        .collect()
+    ledger.keys_of(ledger.members())
 }

@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use super::{Person, certs_of, rotate::Plan, unpublished};
+use super::{Person, rotate::Plan, unpublished};
 use crate::{
-    access::Action,
+    access::{Action, Group},
     error::{Error, Result},
-    identity::{Cert, cert, who::Who},
+    identity::{MemberId, MemberKey, who::Who},
     ops::{Session, reseal},
     text::{self, PathName},
 };
@@ -15,6 +15,8 @@ use crate::{
 pub struct Removed {
     #[serde(flatten)]
     pub person: Person,
+    /// That key, and any others that were meant.
+    pub keys: Vec<Person>,
     pub groups: Vec<String>,
     /// Those among them that another member still has to rotate.
     pub awaiting_rotation: Vec<String>,
@@ -23,7 +25,7 @@ pub struct Removed {
     /// Members whom this person added, directly or through go-betweens.
     pub added_by_them: Vec<Added>,
     pub new_keys: Vec<NewKey>,
-    /// The members with one of this person's addresses, who stay.
+    /// The members with this person's name or one of their addresses, who stay.
     pub other_keys: Vec<Person>,
     /// Whether an earlier command had removed them from all these groups.
     pub already_removed: bool,
@@ -52,33 +54,53 @@ pub struct NewKey {
 enum Step {
     Rotate(Box<Plan>),
     /// Whoever makes a key knows it, so nobody can rotate themselves out.
-    Leave,
+    Leave(Vec<MemberId>),
     /// An interrupted run recorded the removal already.
     Finish,
 }
 
+/// The keys that an argument means, and the other members that seem to be the same person's.
+fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Result<(Vec<MemberKey>, Vec<MemberKey>)> {
+    let ledger = session.vault.ledger()?;
+    let mut members = ledger.keys_of(groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    let former = ledger.keys_of(groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
+    if argument == "-" {
+        session.console.note_that_input_is_data();
+    }
+    let who = Who::parse_among(argument, &[&members[..], &former].concat())?;
+    let is_a_member = members.iter().any(|key| who.matches(key));
+    let candidates = if is_a_member { members.clone() } else { former };
+    let mut meant = who.select(candidates.iter().cloned())?;
+    // Two keys that one key id fits are not one person's.
+    if meant.is_empty() || matches!(who, Who::Fingerprint { .. }) {
+        let only = who.pick(candidates, "among the members");
+        meant = vec![only.map_err(|error| error.hint("see `git seal member list`"))?];
+    }
+    if meant.len() > 1 && is_a_member {
+        let labels: String = meant.iter().map(|key| format!("\n  {}", key.label())).collect();
+        let question =
+            format!("{who} stands for these keys; a fingerprint would name just one:{labels}\nRemove them all?");
+        session.console.confirm(&question)?;
+    }
+    members.retain(|other| {
+        meant.iter().all(|key| key.id() != other.id()) && meant.iter().any(|key| key.shares_an_owner_with(other))
+    });
+    Ok((meant, members))
+}
+
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusable: bool) -> Result<Removed> {
     session.load_log_to_write()?;
-    let who = Who::parse(argument)?;
     let ledger = session.vault.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
-    let members = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
-    let mut certs = members.clone();
-    if !certs.iter().any(|cert| who.matches(cert)) {
-        certs = certs_of(ledger, groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
-    }
-    let target = cert::fingerprint(
-        &who.pick(certs, "among the members").map_err(|error| error.hint("see `git seal member list`"))?,
-    );
-    let addresses = cert::emails(&ledger.cert(&target)?);
-    let is_theirs = |other: &&Cert| {
-        cert::fingerprint(other) != target && cert::emails(other).iter().any(|address| addresses.contains(address))
-    };
+    let (meant, others) = find(session, argument, &groups)?;
+    let targets: Vec<MemberId> = meant.iter().map(MemberKey::id).collect();
+    let keys: Vec<Person> = targets.iter().map(|id| Person::in_log(ledger, id)).collect();
     let mut report = Removed {
-        other_keys: members.iter().filter(is_theirs).map(Person::of).collect(),
+        other_keys: others.iter().map(Person::of).collect(),
         already_removed: false,
-        person: Person::in_log(ledger, &target),
+        person: keys[0].clone(),
+        keys,
         groups: Vec::new(),
         awaiting_rotation: Vec::new(),
         could_read: Vec::new(),
@@ -88,36 +110,35 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
         resealed: reseal::Resealed::default(),
     };
 
-    // Each group, and whether the person is still in it.
-    let mut concerned = Vec::new();
+    // Each group, with those of the keys that are still in it.
+    let mut concerned: Vec<(String, Vec<MemberId>)> = Vec::new();
     for (name, group) in groups {
-        let is_member = group.members.contains_key(&target);
-        if is_member && group.admins.iter().all(|admin| *admin == target) {
-            return Err(Error::failed(format!(
-                "{} is the last member of group {name}, and nobody could read it after them",
-                report.person
-            ))
-            .hint("add another member first, or use --group to remove them from other groups only"));
+        let inside: Vec<MemberId> = targets.iter().filter(|id| group.members.contains_key(id)).cloned().collect();
+        if !inside.is_empty() && group.admins.iter().all(|admin| inside.contains(admin)) {
+            // Making another admin is no step for someone who is not one.
+            session.author(name, &[])?;
+            return Err(last_admin(&report.person, name, group.members.len() == inside.len()));
         }
-        if is_member || group.removed.contains_key(&target) {
-            concerned.push((name.clone(), is_member));
-            for (member, by) in ledger.added_through(name, &target) {
-                if report.added_by_them.iter().all(|known| known.person.fingerprint != member) {
-                    let (person, added_by) = (Person::in_log(ledger, &member), Person::in_log(ledger, &by));
-                    report.added_by_them.push(Added { person, added_by });
-                }
+        if inside.is_empty() && !targets.iter().any(|id| group.removed.contains_key(id)) {
+            continue;
+        }
+        concerned.push((name.clone(), inside));
+        for (member, by) in targets.iter().flat_map(|target| ledger.added_through(name, target)) {
+            if !targets.contains(&member) && report.added_by_them.iter().all(|known| known.person.id != member) {
+                let (person, added_by) = (Person::in_log(ledger, &member), Person::in_log(ledger, &by));
+                report.added_by_them.push(Added { person, added_by });
             }
         }
     }
     let current: Vec<String> =
-        concerned.iter().filter(|(_, is_member)| *is_member).map(|(name, _)| name.clone()).collect();
+        concerned.iter().filter(|(_, inside)| !inside.is_empty()).map(|(name, _)| name.clone()).collect();
     report.already_removed = current.is_empty();
-    let mut steps = plan(session, &concerned, &target, skip_unusable, &mut report.resealed.failed)?;
+    let mut steps = plan(session, &concerned, skip_unusable, &mut report.resealed.failed)?;
     if let Some(failure) = report.resealed.failed.first().filter(|_| steps.is_empty()) {
         return Err(failure.clone());
     }
     let leaving: Vec<&String> =
-        steps.iter().filter(|(_, step)| matches!(step, Step::Leave)).map(|(name, _)| name).collect();
+        steps.iter().filter(|(_, step)| matches!(step, Step::Leave(_))).map(|(name, _)| name).collect();
     if !leaving.is_empty() {
         session.console.confirm(&format!(
             "This is your own key. You will not be able to change or read anything new in:{}\nRemove yourself?",
@@ -126,10 +147,10 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
 
     // Only now, so that a refusal leaves the addition as it was.
-    report.taken_back = unpublished::take_back(session, &current, &report.person)?;
+    report.taken_back = unpublished::take_back(session, &current, &report.keys)?;
     if report.taken_back {
         for (name, step) in steps.iter_mut().filter(|(_, step)| matches!(step, Step::Rotate(_))) {
-            *step = Step::Rotate(Box::new(Plan::new(session, name, None, skip_unusable)?));
+            *step = Step::Rotate(Box::new(Plan::new(session, name, &[], skip_unusable)?));
         }
     }
 
@@ -140,11 +161,11 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
                 plan.carry_out(session)?;
                 report.new_keys.push(NewKey { group: name.clone(), members: plan.members(), left_out: plan.left_out });
             }
-            Step::Leave => {
-                let me = session.author(&name, None)?;
+            Step::Leave(mine) => {
+                let me = session.author(&name, &[])?;
                 let branch = session.branch()?;
-                let mut draft = branch.draft(Action::Remove, &name, &me, &branch.rule_records_by(&name, &target));
-                draft.remove(&target);
+                let mut draft = branch.draft(Action::Remove, &name, &me, &branch.rule_records_by(&name, &mine));
+                mine.iter().for_each(|key| draft.remove(key));
                 session.record(draft)?;
             }
             Step::Finish => {}
@@ -162,27 +183,37 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     Ok(report)
 }
 
+fn last_admin(person: &Person, group: &str, is_last_member: bool) -> Error {
+    if is_last_member {
+        return Error::failed(format!(
+            "{person} is the last member of group {group}, and nobody could read it after them"
+        ))
+        .hint("add another member first, or use --group to remove them from other groups only");
+    }
+    Error::failed(format!("{person} is the last admin of group {group}, and nobody could change it after them"))
+        .hint(format!("first make another member one, with `git seal member role --group {group} WHO admin`"))
+}
+
 /// What to do in each group, and in `failed` why nothing can be done in the others. Changes nothing.
 fn plan(
     session: &mut Session,
-    concerned: &[(String, bool)],
-    target: &str,
+    concerned: &[(String, Vec<MemberId>)],
     skip_unusable: bool,
     failed: &mut Vec<Error>,
 ) -> Result<Vec<(String, Step)>> {
     let mut steps = Vec::new();
-    for (name, is_member) in concerned {
-        let step = match session.author(name, Some(target)) {
-            Err(error) if *is_member => {
+    for (name, inside) in concerned {
+        let step = match session.author(name, inside) {
+            Err(_) if inside.is_empty() => continue,
+            Err(error) => {
                 failed.push(
-                    error.during(format_args!("they stay in group {name}, where one of its members must remove them")),
+                    error.during(format_args!("they stay in group {name}, where one of its admins must remove them")),
                 );
                 continue;
             }
-            Err(_) => continue,
-            Ok(_) if !is_member => Step::Finish,
-            Ok(me) if me.fingerprint() == target => Step::Leave,
-            Ok(_) => Step::Rotate(Box::new(Plan::new(session, name, Some(target), skip_unusable)?)),
+            Ok(_) if inside.is_empty() => Step::Finish,
+            Ok(me) if inside.contains(&me.id()) => Step::Leave(inside.clone()),
+            Ok(_) => Step::Rotate(Box::new(Plan::new(session, name, inside, skip_unusable)?)),
         };
         reseal::require_no_conflicts(&reseal::entries_of(session, name)?)?;
         steps.push((name.clone(), step));

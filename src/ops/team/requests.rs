@@ -1,6 +1,6 @@
-//! Requests to join. A request is only a certificate in a file: it grants nothing.
+//! Requests to join. A request is only a public key in a file: it grants nothing.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use gix::bstr::{BString, ByteSlice};
 use serde::Serialize;
@@ -8,97 +8,136 @@ use serde::Serialize;
 use super::Person;
 use crate::{
     access::record::LARGEST_CERTIFICATE,
-    error::{Code, Error, Result},
-    git::{Staging, attributes::DEFAULT_GROUP},
-    identity::{Cert, cert, cert_file},
-    ops::{Session, personal_keys::Keys, setup},
-    text::{self, PathName},
+    error::{Error, Result},
+    git::{ObjectId, Staging, attributes::DEFAULT_GROUP, history},
+    identity::{KeyKind, MemberId, MemberKey, key_file::PublicKeys, who::Who},
+    ops::Session,
+    text,
 };
 
 const DIRECTORY: &str = ".git-seal/requests";
+const DECLINED: &str = ".git-seal/declined";
 const MOST_REQUESTS: usize = 1000;
 
 pub struct Request {
     pub path: BString,
-    pub cert: Cert,
+    pub key: MemberKey,
+    /// Otherwise it is on a branch that has been fetched and not merged.
+    pub is_checked_out: bool,
+    /// False once it has been granted or declined.
+    pub is_waiting: bool,
 }
 
 #[derive(Serialize)]
-pub struct Joined {
+pub struct Waiting {
     #[serde(flatten)]
     pub person: Person,
-    /// Whether the personal key was made just now.
-    pub generated: bool,
-    /// `None` for someone who is a member already.
-    pub request: Option<PathName>,
-    /// For a member: how to get into each group that they are not in.
-    #[serde(skip)]
-    pub other_groups: Vec<String>,
+    pub on_another_branch: bool,
 }
 
-pub fn join(session: &mut Session, key: Option<&str>) -> Result<Joined> {
-    match session.load_log() {
-        // Asking gives nothing away, and a newcomer has no way yet to say which log is the right one.
-        Err(error) if error.code == Code::Untrusted => session.console.warn(error),
-        loaded => loaded?,
+impl std::fmt::Display for Waiting {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}{}", self.person, if self.on_another_branch { ", on another branch" } else { "" })
     }
-    session.warn_of_flaws();
-    let keys = Keys { keychain: session.keychain, console: session.console, config: &session.repo.config };
-    let (me, generated) = keys.find_or_make(key)?;
-    let person = Person::of(&me.cert);
-    let members = session.vault.ledger().and_then(|ledger| ledger.group(DEFAULT_GROUP)).map(|group| &group.members);
-    if members.is_ok_and(|members| members.contains_key(&person.fingerprint)) {
-        let ledger = session.vault.ledger()?;
-        let others = ledger.live_groups().filter(|(_, group)| !group.members.contains_key(&person.fingerprint));
-        let other_groups = others
-            .map(|(name, _)| format!("For group {name}, {}.", ledger.how_to_be_added(name, &person.fingerprint)))
-            .collect();
-        return Ok(Joined { person, generated, request: None, other_groups });
-    }
-    cert::recipient(&me.cert, None)?;
-    // From here on this clone refuses plaintext at sealed paths.
-    setup::install(session)?;
-
-    let path = BString::from(format!("{DIRECTORY}/{}.asc", person.fingerprint));
-    let staging = session.staging()?;
-    staging.set(&session.write_public(&[(path.as_bstr(), cert::armored(&cert::minimal(&me.cert)?)?.as_bytes())])?)?;
-    staging.commit()?;
-    Ok(Joined { person, generated, request: Some(PathName(path)), other_groups: Vec::new() })
 }
 
-/// The requests that are checked out. Files that are not requests get a warning.
-pub fn pending(session: &Session) -> Result<Vec<Request>> {
-    let entries = session.checkout.entries_below(&format!("{DIRECTORY}/"))?;
-    let mut paths: BTreeSet<BString> = BTreeSet::new();
-    for entry in entries {
-        if session.repo.objects.size(entry.id).is_none_or(|size| size <= LARGEST_CERTIFICATE as u64) {
-            paths.insert(entry.path);
-        } else {
-            session
-                .console
-                .warn(format_args!("ignoring {}: it is over the limit of 256 KiB", text::bytes(&entry.path)));
-        }
-    }
-    if paths.len() > MOST_REQUESTS {
+pub(super) fn path_for(key: &MemberKey) -> BString {
+    format!("{DIRECTORY}/{}.{}", key.id().digits(), if key.kind() == KeyKind::OpenPgp { "asc" } else { "pub" }).into()
+}
+
+/// A request on another branch cannot be deleted from here, so this file says that it was turned down.
+pub(super) fn refusal_path(person: &MemberId) -> BString {
+    format!("{DECLINED}/{}.txt", person.digits()).into()
+}
+
+pub(super) fn is_declined(session: &Session, person: &MemberId) -> Result<bool> {
+    Ok(!session.checkout.entries_at(refusal_path(person).as_bstr())?.is_empty())
+}
+
+/// The requests that are checked out, and those that other branches bring. A checked-out file that is
+/// no request gets a warning.
+pub fn all(session: &Session) -> Result<Vec<Request>> {
+    let checked_out = session.checkout.entries_below(&format!("{DIRECTORY}/"))?;
+    let checked_out: BTreeMap<BString, ObjectId> =
+        checked_out.into_iter().map(|entry| (entry.path, entry.id)).collect();
+    if checked_out.len() > MOST_REQUESTS {
         session.console.warn(format_args!("{DIRECTORY} holds over {MOST_REQUESTS} files, and the rest are ignored"));
     }
-    let mut requests = Vec::new();
-    for path in paths.into_iter().take(MOST_REQUESTS) {
-        let content = session.checkout.read(path.as_bstr())?.unwrap_or_default();
-        let only =
-            |certs: Vec<Cert>| <[Cert; 1]>::try_from(certs).map_err(|_| Error::failed("it holds several certificates"));
-        match cert_file::parse(&content).and_then(only) {
-            Ok([cert]) => requests.push(Request { path, cert: cert.strip_secret_key_material() }),
-            Err(error) => session.console.warn(format_args!("ignoring {}: {}", text::bytes(&path), error.message)),
-        }
+    let here = checked_out.into_iter().take(MOST_REQUESTS).map(|file| (file, true));
+    let elsewhere = on_other_branches(session)?.into_iter().take(MOST_REQUESTS).map(|file| (file, false));
+
+    let (ledger, mut requests) = (session.vault.ledger().ok(), Vec::<Request>::new());
+    for ((path, blob), is_checked_out) in here.chain(elsewhere) {
+        let key = match read(session, blob) {
+            Ok(key) if !is_checked_out && requests.iter().any(|known| known.key.id() == key.id()) => continue,
+            Ok(key) => key,
+            Err(error) if is_checked_out => {
+                session.console.warn(format_args!("ignoring {}: {}", text::bytes(&path), error.message));
+                continue;
+            }
+            Err(_) => continue,
+        };
+        // A branch keeps its request after that has been answered.
+        let is_answered = ledger.is_some_and(|ledger| match is_checked_out {
+            true => ledger.groups.get(DEFAULT_GROUP).is_some_and(|group| group.members.contains_key(&key.id())),
+            false => ledger.key(&key.id()).is_ok(),
+        });
+        let is_waiting = !is_answered && !is_declined(session, &key.id())?;
+        requests.push(Request { path, key, is_checked_out, is_waiting });
     }
     Ok(requests)
 }
 
-/// Deletes the requests of people who have been added.
-pub(super) fn clear(session: &Session, staging: &Staging, requests: &[Request], added: &[Cert]) -> Result<()> {
-    let answered =
-        requests.iter().filter(|request| added.iter().any(|cert| cert.fingerprint() == request.cert.fingerprint()));
-    let paths: Vec<BString> = answered.map(|request| request.path.clone()).collect();
+pub fn waiting(session: &Session) -> Result<Vec<Waiting>> {
+    let describe =
+        |request: Request| Waiting { person: Person::of(&request.key), on_another_branch: !request.is_checked_out };
+    Ok(all(session)?.into_iter().filter(|request| request.is_waiting).map(describe).collect())
+}
+
+fn read(session: &Session, blob: ObjectId) -> Result<MemberKey> {
+    if session.repo.objects.size(blob).is_some_and(|size| size > LARGEST_CERTIFICATE as u64) {
+        return Err(Error::failed("it is over the limit of 256 KiB"));
+    }
+    let keys = PublicKeys::parse(&session.repo.objects.read(blob)?)?.keys;
+    <[MemberKey; 1]>::try_from(keys).map(|[key]| key).map_err(|_| Error::failed("it holds several certificates"))
+}
+
+/// The files that commits outside HEAD's history have added, and not deleted again.
+fn on_other_branches(session: &Session) -> Result<BTreeMap<BString, ObjectId>> {
+    let mut newest = BTreeMap::new();
+    if !session.repo.is_treeless() {
+        let revisions = ["--topo-order", "--ignore-missing", "--remotes", "--branches", "FETCH_HEAD", "--not", "HEAD"];
+        for change in history::changes_to(session.repo, &revisions, &[DIRECTORY.into()])? {
+            newest.entry(change.path).or_insert(change.new);
+        }
+    }
+    Ok(newest.into_iter().filter_map(|(path, blob)| Some((path, blob?))).collect())
+}
+
+/// Deletes the requests of people who have been added, and any refusal of them.
+pub(super) fn clear(session: &Session, staging: &Staging, requests: &[Request], added: &[MemberId]) -> Result<()> {
+    let answered = requests.iter().filter(|request| request.is_checked_out && added.contains(&request.key.id()));
+    let mut paths: Vec<BString> = answered.map(|request| request.path.clone()).collect();
+    for person in added {
+        paths.extend(is_declined(session, person)?.then(|| refusal_path(person)));
+    }
     session.delete_public(staging, &paths)
+}
+
+/// Turns a request down. That is not signed, since a request grants nothing and anyone who can push can delete it.
+pub fn decline(session: &mut Session, argument: &str) -> Result<Person> {
+    session.load_log()?;
+    session.warn_of_flaws();
+    let mut requests = all(session)?;
+    requests.retain(|request| request.is_waiting);
+    let keys: Vec<MemberKey> = requests.iter().map(|request| request.key.clone()).collect();
+    let key = Who::parse_among(argument, &keys).and_then(|who| who.pick(keys, "among those who ask to join"));
+    let person = Person::of(&key.map_err(|error| error.hint("`git seal status` lists them, after `git pull`"))?);
+
+    let staging = session.staging()?;
+    clear(session, &staging, &requests, std::slice::from_ref(&person.id))?;
+    let (path, note) = (refusal_path(&person.id), format!("The request of {person} was declined.\n"));
+    staging.set(&session.write_public(&[(path.as_bstr(), note.as_bytes())])?)?;
+    staging.commit()?;
+    Ok(person)
 }

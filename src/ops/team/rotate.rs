@@ -1,16 +1,20 @@
 //! Giving a group a new key.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
-use super::Person;
+use super::{Person, plugins};
 use crate::{
     access::{Action, GroupKeys},
     blob::{GroupKey, KeyId},
     error::{Error, Result},
-    identity::{Identity, cert::Recipient},
+    identity::{Identity, MemberId, Recipient},
     ops::{Session, reseal},
     text::{self, PathName},
 };
+
+const RENEW: &str = "get their renewed certificate and run `git seal member update FILE`, or remove them";
 
 pub struct Request {
     pub group: String,
@@ -41,52 +45,53 @@ pub(super) struct Plan {
     group: String,
     author: Identity,
     held: GroupKeys,
-    removing: Option<String>,
+    removing: Vec<MemberId>,
     recipients: Vec<(Person, Recipient)>,
     skipped: Vec<Person>,
     pub left_out: Vec<Person>,
 }
 
 impl Plan {
-    pub fn new(session: &mut Session, group: &str, removing: Option<&str>, skip_unusable: bool) -> Result<Self> {
+    pub fn new(session: &mut Session, group: &str, removing: &[MemberId], skip_unusable: bool) -> Result<Self> {
         let author = session.author(group, removing)?;
         let held = session.group_keys(group)?;
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let (mut recipients, mut skipped, mut left_out, mut causes) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for member in ledger.group(group)?.members.keys().filter(|member| Some(member.as_str()) != removing) {
+        let mut remedies = BTreeSet::new();
+        for member in ledger.group(group)?.members.keys().filter(|member| !removing.contains(member)) {
             let person = Person::in_log(ledger, member);
-            match ledger.recipient(group, member) {
-                _ if !branch.has_member(group, member) && *member != author.fingerprint() => left_out.push(person),
-                Ok(recipient) => recipients.push((person, recipient)),
-                Err(error) if *member == author.fingerprint() => {
-                    return Err(error.hint(format!("then run `git seal member update {member}`")));
-                }
-                Err(error) => {
-                    skipped.push(person);
-                    causes.push(error.message);
-                }
+            if !branch.has_member(group, member) && *member != author.id() {
+                left_out.push(person);
+                continue;
             }
+            let error = match ledger.recipient(group, member) {
+                Ok(recipient) => match plugins::require_working(session, &ledger.key(member)?, &recipient) {
+                    Ok(()) => {
+                        recipients.push((person, recipient));
+                        continue;
+                    }
+                    Err(error) => error,
+                },
+                Err(error) if *member == author.id() => {
+                    return Err(error.hint(format!("then run `git seal member update {}`", person.fingerprint)));
+                }
+                Err(error) => Error { hints: vec![RENEW.to_owned()], ..error },
+            };
+            skipped.push(person);
+            causes.push(error.message);
+            remedies.extend(error.hints);
         }
         if !causes.is_empty() {
             let message =
                 format!("a new key for group {group} cannot be wrapped for everyone:{}", text::listing(&causes));
             if !skip_unusable {
-                return Err(Error::failed(message)
-                    .hint("get their renewed certificate and run `git seal member update FILE`, or remove them")
+                return Err(Error { hints: remedies.into_iter().collect(), ..Error::failed(message) }
                     .hint("or add --skip-unusable: they stay members, and `member update` gives them the key later"));
             }
             session.console.warn(message);
         }
-        Ok(Self {
-            group: group.to_owned(),
-            author,
-            held,
-            removing: removing.map(str::to_owned),
-            recipients,
-            skipped,
-            left_out,
-        })
+        Ok(Self { group: group.to_owned(), author, held, removing: removing.to_vec(), recipients, skipped, left_out })
     }
 
     pub fn members(&self) -> Vec<Person> {
@@ -97,14 +102,14 @@ impl Plan {
     pub fn carry_out(&self, session: &mut Session) -> Result<KeyId> {
         let branch = session.branch()?;
         let ledger = branch.ledger;
-        let action = if self.removing.is_some() { Action::Remove } else { Action::Rotate };
-        let their_rules = self.removing.as_ref().map(|person| branch.rule_records_by(&self.group, person));
-        let mut draft = branch.draft(action, &self.group, &self.author, &their_rules.unwrap_or_default());
+        let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
+        let mut draft =
+            branch.draft(action, &self.group, &self.author, &branch.rule_records_by(&self.group, &self.removing));
         self.removing.iter().for_each(|person| draft.remove(person));
         let key = GroupKey::generate()?;
         draft.new_key(&key, &ledger.logged(&self.group, &self.held).cloned().collect::<Vec<_>>())?;
         for (person, recipient) in &self.recipients {
-            draft.wrap(&key, &person.fingerprint, recipient)?;
+            draft.wrap(session.keychain, &key, &person.id, recipient)?;
         }
         let (record, id) = (draft.sign(session.keychain)?, key.id());
         session.vault.keep(&self.group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
@@ -119,7 +124,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
     if !request.lazy {
         reseal::require_no_conflicts(&reseal::entries_of(session, &request.group)?)?;
     }
-    let plan = Plan::new(session, &request.group, None, request.skip_unusable)?;
+    let plan = Plan::new(session, &request.group, &[], request.skip_unusable)?;
     let mut report = Rotated {
         group: request.group.clone(),
         dry_run: request.dry_run,

@@ -10,20 +10,23 @@ use crate::{
     access::{RecordId, Search, discover},
     error::Result,
     git::history,
+    identity::MemberId,
     ops::Session,
 };
 
-/// Deletes the records that add a person to these groups, if no commit and no other record depends
-/// on them. Returns whether that has made them a stranger again.
-pub fn take_back(session: &mut Session, groups: &[String], person: &Person) -> Result<bool> {
+/// Deletes the records that add these keys to these groups, if no commit and no other record depends
+/// on them. Returns whether that has made strangers of them all.
+pub fn take_back(session: &mut Session, groups: &[String], people: &[Person]) -> Result<bool> {
     let ledger = session.vault.ledger()?;
-    let grants_in = |group: &String| ledger.groups.get(group)?.members.get(&person.fingerprint);
-    let grants: BTreeSet<RecordId> = groups.iter().filter_map(grants_in).flatten().copied().collect();
+    let is_meant = |member: &MemberId| people.iter().any(|person| person.id == *member);
+    let members = groups.iter().filter_map(|group| ledger.groups.get(group)).flat_map(|group| &group.members);
+    let grants: BTreeSet<RecordId> =
+        members.filter(|(member, _)| is_meant(member)).flat_map(|(_, grants)| grants).copied().collect();
     if grants.is_empty() || !grants.iter().all(|grant| session.vault.is_unpublished_record(*grant)) {
         return Ok(false);
     }
     let stands_alone = ledger.log.records.iter().all(|record| match grants.contains(&record.id) {
-        true => record.body.members.len() == 1 && record.body.key.is_none(),
+        true => record.body.people().all(is_meant) && record.body.key.is_none(),
         false => !record.body.follows.iter().any(|parent| grants.contains(parent)),
     });
     let tips: Vec<_> = history::tips(session.repo)?.all.into_iter().chain(history::stashes(session.repo)?).collect();
@@ -39,6 +42,7 @@ pub fn take_back(session: &mut Session, groups: &[String], person: &Person) -> R
             return Ok(true);
         }
     }
+    let person = people.iter().map(Person::to_string).collect::<Vec<_>>().join(" and ");
     session.console.warn(format_args!(
         "the record that added {person} was never pushed, and pushing this removal gives them the old key with it\n\
          hint: to keep that from them, drop both changes with `git reset --hard` to a commit from before they were added"

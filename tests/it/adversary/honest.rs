@@ -208,7 +208,7 @@ impl History<'_> {
             let (mut marker, commit) =
                 (self.write_marker(member, path), format!("git add {path} && git commit -qm work"));
             let mut committed = self.insist(member, &commit);
-            if committed.stderr.contains("ask another member to run `git seal member update") {
+            if committed.stderr.contains(" to run `git seal member update") {
                 self.ask_for_the_key(member);
                 marker = self.write_marker(member, path);
                 committed = self.insist(member, &commit);

@@ -28,7 +28,8 @@ pub struct Stage {
 
 impl Stage {
     pub fn new(format: u32) -> Self {
-        let team = Team::new();
+        let team =
+            if format == 1 { Team::new() } else { Team::of_kinds([Kind::Ed25519, Kind::OpenPgp, Kind::OpenPgp]) };
         let alice = team.clone_as("alice");
         alice.commit("README", "public\n");
         alice.git("push -u origin main && git push origin main:old");
@@ -38,10 +39,13 @@ impl Stage {
         for path in PATHS {
             alice.write(path, format!("TOKEN=first-{path}\n"));
         }
-        alice.seal(if format == 1 { "track .env conf/" } else { "init .env conf/" });
+        alice.seal(&format!("{} .env conf/", if format == 1 { "track".into() } else { alice.init_command() }));
         let [bob, carol, dave, ..] =
             ["bob", "carol", "dave", "mallory", "eve"].map(|name| team.person(name).new_cert());
         alice.seal(&format!("member add --yes {bob} {carol} {dave}"));
+        if format == 2 {
+            alice.seal(&format!("member add --yes --name CI {}", alice.age_key("ci.txt")));
+        }
         alice.publish();
 
         let stale_dave = team.clone_as("dave");

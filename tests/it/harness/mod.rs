@@ -1,6 +1,9 @@
 //! People and their clones. Nothing here can reach the real home directory, GnuPG home or keyring.
 
+#[cfg(target_os = "linux")]
+mod desktop;
 pub mod forge;
+mod keys;
 mod person;
 mod run;
 
@@ -12,6 +15,9 @@ use std::{
 };
 
 use assert_fs::TempDir;
+#[cfg(target_os = "linux")]
+pub use desktop::{on_terminal, with_keyring};
+pub use keys::Kind;
 pub use person::Person;
 pub use run::Run;
 
@@ -26,6 +32,8 @@ pub struct Team {
     root: Rc<Root>,
     /// Of the log that [`Self::founder`] starts.
     pub format: u32,
+    /// Of the keys of Alice, Bob and Carol. Everyone else's is an OpenPGP key.
+    kinds: [Kind; 3],
 }
 
 struct Root(TempDir);
@@ -67,9 +75,24 @@ impl Team {
         Self { format, ..Self::new() }
     }
 
+    /// The keys of Alice, Bob and Carol are of these kinds.
+    pub fn of_kinds(kinds: [Kind; 3]) -> Self {
+        Self { kinds, ..Self::new() }
+    }
+
+    /// Teams in which Bob and Carol each have a key of every kind once.
+    pub fn of_each_mix() -> impl Iterator<Item = Self> {
+        use Kind::*;
+        [[OpenPgp; 3], [Ed25519, Age, Rsa], [OpenPgp, Ed25519, Age]].into_iter().map(Self::of_kinds)
+    }
+
+    fn kind_of(&self, name: &str) -> Kind {
+        ["alice", "bob", "carol"].iter().position(|known| *known == name).map_or(Kind::OpenPgp, |at| self.kinds[at])
+    }
+
     /// `options` go to the `git init` of the origin.
     pub fn with_init_options(options: &str) -> Self {
-        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())), format: 2 };
+        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())), format: 2, kinds: [Kind::OpenPgp; 3] };
         fs::create_dir(team.path("bin")).unwrap();
         symlink(real_git(), team.path("bin/git")).unwrap();
         let program = env::var("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into());
@@ -110,7 +133,10 @@ impl Team {
         }
         alice.write("README", "public\n");
         alice.write(".env", secret("first"));
-        alice.seal(&format!("{} .env 'secrets/**'", if self.format == 1 { "track" } else { "init" }));
+        alice.seal(&format!(
+            "{} .env 'secrets/**'",
+            if self.format == 1 { "track".into() } else { alice.init_command() }
+        ));
         alice.git("add -A");
         alice.git("commit -m start");
         alice.git("push -u origin main");

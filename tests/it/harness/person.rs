@@ -13,7 +13,7 @@ pub struct Person {
     pub name: String,
     pub home: PathBuf,
     pub dir: PathBuf,
-    team: Team,
+    pub(super) team: Team,
     variables: Vec<(String, String)>,
 }
 
@@ -48,7 +48,7 @@ impl Person {
         person
     }
 
-    /// The same person with husky, lefthook, lint-staged and the pre-commit framework on PATH.
+    /// The same person with husky, lefthook, lint-staged, the pre-commit framework and an age plugin on PATH.
     pub fn with_tools(&self) -> Self {
         let tools = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/tools");
         for tool in [
@@ -56,6 +56,7 @@ impl Person {
             "node_modules/.bin/lefthook",
             "node_modules/.bin/lint-staged",
             "venv/bin/pre-commit",
+            "cargo/bin/age-plugin-xwing",
         ] {
             let (target, link) = (tools.join(tool), self.team.path("bin").join(Path::new(tool).file_name().unwrap()));
             assert!(target.exists(), "scripts/test installs {tool}");
@@ -186,17 +187,6 @@ impl Person {
     pub fn publish(&self) {
         self.git("commit -m staged");
         self.git("push");
-    }
-
-    /// Makes a personal key, and returns the path of its certificate.
-    pub fn new_cert(&self) -> String {
-        let cert = self.home.join("cert.asc").display().to_string();
-        self.seal(&format!("key generate && git seal key export > {cert}"));
-        cert
-    }
-
-    pub fn fingerprint(&self) -> String {
-        self.seal("key default --json").json()["fingerprint"].as_str().unwrap().to_owned()
     }
 
     pub fn root(&self) -> String {

@@ -1,0 +1,73 @@
+//! Why a person cannot get a group's key, and what moves them on.
+
+use super::{Ledger, no_such_group};
+use crate::{
+    error::{Code, Error, Result},
+    identity::{self, KeyKind, Keychain, MemberId, Source},
+    text,
+};
+
+impl Ledger {
+    pub fn why_no_access(&self, name: &str, keychain: &Keychain) -> Result<Error> {
+        if let Some(error) = self.why_a_known_key_has_no_access(name, keychain)? {
+            return Ok(error);
+        }
+        let (error, admins) = (not_a_member(name), self.admin_names(name));
+        let add = |arguments: &str| format!("ask {admins} to run `git seal member add --group {name} {arguments}`");
+        let own = keychain.own()?;
+        Ok(match own.first().filter(|_| keychain.is_given_a_key()) {
+            None if identity::is_environment_key_empty() => {
+                error.hint("GIT_SEAL_KEY is set and empty: check that this job is given that secret")
+            }
+            None if keychain.is_given_a_key() => {
+                error.hint(add("--name NAME RECIPIENT") + ", with this key's recipient")
+            }
+            None => {
+                let added = (!own.is_empty()).then(|| "if you have been added, run `git pull` first".to_owned());
+                Error { hints: added.into_iter().collect(), ..error }
+                    .hint(format!("run `git seal join` to ask {admins} for access"))
+                    .hint("or, if your key is in a file, run `git seal unlock --key FILE`")
+            }
+            Some(given) if given.source != Source::Environment => {
+                let key = given.file().map_or_else(|| given.key.fingerprint(), text::os_path);
+                error.hint(format!("run `git seal join --key {}` to ask {admins} for access", text::shell_word(&key)))
+            }
+            Some(given) if given.key.kind() == KeyKind::OpenPgp => error
+                .hint("save this key's certificate with `git seal key export > ci.asc`")
+                .hint(add("--role user ci.asc")),
+            Some(given) => {
+                error.hint(add(&format!("--role user --name CI {}", text::shell_word(&given.key.stored()?))))
+            }
+        })
+    }
+
+    /// `None` for a newcomer, none of whose keys the log has.
+    pub fn why_a_known_key_has_no_access(&self, name: &str, keychain: &Keychain) -> Result<Option<Error>> {
+        let group = self.groups.get(name).ok_or_else(|| no_such_group(name))?;
+        let mine =
+            |wanted: &dyn Fn(&MemberId) -> bool| Ok::<_, Error>(keychain.among(wanted)?.first().map(|me| me.id()));
+        if let Some(me) = mine(&|key| group.members.contains_key(key))? {
+            let (admins, me) = (self.admin_names(name), self.fingerprint(&me));
+            let message = format!("a key of group {name} was made without you, while you were being added");
+            let hint = format!("ask {admins} to run `git seal member update --group {name} {me}`");
+            return Ok(Some(Error::new(Code::NoKey, message).hint(hint)));
+        }
+        if let Some(me) = mine(&|key| group.removed.contains_key(key))?
+            && let Some(removal) = self.log.get(group.removed[&me])
+        {
+            let (author, date) = (self.name(&removal.body.author), removal.body.time.get(..10).unwrap_or_default());
+            let error = Error::new(Code::NoKey, format!("you were removed from group {name} by {author} on {date}"));
+            return Ok(Some(error.hint(format!("to come back, {}", self.how_to_be_added(name, &me)))));
+        }
+        // The log has the key of a member of another group, so they have nothing to send.
+        if let Some(me) = mine(&|key| self.is_a_member(key))? {
+            return Ok(Some(not_a_member(name).hint(self.how_to_be_added(name, &me))));
+        }
+        let has_ssh_members = self.keys_of(group.members.keys())?.iter().any(|key| key.kind() == KeyKind::Ssh);
+        Ok(has_ssh_members.then(|| keychain.out_of_reach(|key| group.members.contains_key(key))).flatten())
+    }
+}
+
+pub fn not_a_member(group: &str) -> Error {
+    Error::new(Code::NoKey, format!("none of your personal keys is a member of group {group}"))
+}

@@ -1,0 +1,47 @@
+use std::{ffi::OsString, path::PathBuf};
+
+use super::{Context, Exit};
+use crate::{
+    error::Result,
+    ops::{clone, unlock},
+};
+
+/// Clone a repository and unlock it
+///
+/// If you are not a member, the clone stays locked with its guards set up, the exit code is 3, and on a
+/// terminal it offers to ask for access.
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  git seal clone git@example.com:team/app.git\n  git seal clone --trust \"$ROOT\" \"$URL\" app -- --depth 1"
+)]
+pub struct Args {
+    /// The repository to clone
+    url: OsString,
+    /// Where to put it [default: named after the repository]
+    #[arg(value_name = "DIR")]
+    directory: Option<PathBuf>,
+    /// Accept only a log that holds this record, and settle disputes in its favour
+    #[arg(long, value_name = "RECORD")]
+    trust: Vec<String>,
+    /// Use only the SSH, age or OpenPGP key in this file, and remember where it is
+    #[arg(long, value_name = "FILE")]
+    key: Option<String>,
+    /// Options for `git clone`
+    #[arg(last = true, value_name = "GIT-OPTIONS")]
+    options: Vec<OsString>,
+}
+
+impl Args {
+    pub fn run(self, context: &Context) -> Result<Exit> {
+        let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options, self.key.as_deref())?;
+        context.enter(repo);
+        let request = unlock::Request { trust: self.trust, recovery_keys: Vec::new(), key: self.key, group: None };
+        let report = clone::open(&mut context.exclusive_session()?, &directory, &request)?;
+        context.report(&report, |report| match &report.unlocked {
+            Some(unlocked) => super::unlock::describe_clone(unlocked),
+            None if report.failed.is_empty() => vec!["It has no git-seal log, so there is nothing to unlock.".into()],
+            None => Vec::new(),
+        })?;
+        Ok(context.partial_failures(&report.failed))
+    }
+}

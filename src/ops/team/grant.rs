@@ -1,0 +1,166 @@
+//! Making people members, and giving members a role.
+
+use serde::Serialize;
+
+use super::{
+    Person, plugins,
+    requests::{self, Request},
+};
+use crate::{
+    access::{Action, Group, GroupKeys, Ledger, Verdict, record::Role},
+    blob::GroupKey,
+    error::{Error, Result},
+    identity::{KeyKind, MemberId, MemberKey},
+    ops::Session,
+};
+
+#[derive(Clone)]
+pub struct Candidate {
+    pub key: MemberKey,
+    /// The one subkey that was picked from a certificate, if any.
+    pub subkey: Option<String>,
+    pub role: Role,
+    /// Whether the person at the keyboard gave the key itself, as opposed to a name for one in the repository.
+    pub is_given: bool,
+}
+
+#[derive(Serialize)]
+pub struct Granted {
+    pub group: String,
+    pub added: Vec<Member>,
+    pub already_members: Vec<Member>,
+    /// Members who have another role now.
+    pub changed: Vec<Member>,
+}
+
+#[derive(Serialize)]
+pub struct Member {
+    #[serde(flatten)]
+    pub person: Person,
+    pub kind: KeyKind,
+    pub role: Role,
+}
+
+impl std::fmt::Display for Member {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}, as {}", self.person, self.role.phrase())
+    }
+}
+
+pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>, asked: &[Request]) -> Result<Granted> {
+    let me = session.author(name, &[])?;
+    let held = session.group_keys(name).unwrap_or_default();
+    let branch = session.branch()?;
+    let (ledger, draft) = (branch.ledger, branch.draft(Action::Add, name, &me, &[]));
+    let group = ledger.group(name)?;
+
+    let mut report =
+        Granted { group: name.to_owned(), added: Vec::new(), already_members: Vec::new(), changed: Vec::new() };
+    let (mut grants, mut demotions) = (Vec::new(), Vec::new());
+    for candidate in &candidates {
+        let (id, role) = (candidate.key.id(), candidate.role);
+        draft.require_room_for(&candidate.key, role)?;
+        let is_served = branch.has_member(name, &id) && !lacks_a_key(ledger, (name, group), &held, &id);
+        let person = if is_served { Person::in_log(ledger, &id) } else { Person::of(&candidate.key) };
+        let member = Member { person, kind: candidate.key.kind(), role };
+        match group.role(&id) {
+            _ if !is_served => report.added.push(member),
+            Some(before) if before == role => report.already_members.push(member),
+            _ => report.changed.push(member),
+        }
+        grants.extend((!is_served || role == Role::Admin && !group.admins.contains(&id)).then(|| candidate.clone()));
+        demotions.extend((role == Role::User && group.admins.contains(&id)).then_some(id));
+    }
+    if !demotions.is_empty() && group.admins.iter().all(|admin| demotions.contains(admin)) {
+        return Err(Error::failed(format!("that would leave group {name} without an admin"))
+            .hint(format!("first make another member one, with `git seal member role --group {name} WHO admin`")));
+    }
+    if !grants.is_empty() {
+        grants.iter().try_for_each(|candidate| candidate.key.recipient(candidate.subkey.as_deref()).map(drop))?;
+        session.group_keys(name)?;
+    }
+    confirm(session, &report, &grants)?;
+
+    let staging = session.staging()?;
+    if !grants.is_empty() {
+        record_members(session, Action::Add, name, grants)?;
+    }
+    if !demotions.is_empty() {
+        let (me, branch) = (session.author(name, &demotions)?, session.branch()?);
+        let mut draft = branch.draft(Action::Demote, name, &me, &branch.rule_records_by(name, &demotions));
+        demotions.iter().try_for_each(|person| draft.demote(person))?;
+        session.record(draft)?;
+    }
+    session.stage_records(&staging, &[name.to_owned()])?;
+    let answered: Vec<MemberId> = candidates.iter().map(|candidate| candidate.key.id()).collect();
+    requests::clear(session, &staging, asked, &answered)?;
+    staging.commit()?;
+    Ok(report)
+}
+
+fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<()> {
+    // Never cut short, since the one who should not be there may come last.
+    let everyone = |members: &[Member]| members.iter().map(|member| format!("\n  {member}")).collect::<String>();
+    let (group, mut lines) = (&report.group, Vec::new());
+    if !report.added.is_empty() {
+        let added = everyone(&report.added);
+        lines.push(format!("Check each fingerprint with its owner, by some way other than this repository:{added}"));
+    }
+    if !report.changed.is_empty() {
+        lines.push(format!("These members of group {group} get another role:{}", everyone(&report.changed)));
+    }
+    if lines.is_empty() {
+        return Ok(());
+    }
+    if grants.iter().any(|candidate| candidate.role == Role::Admin) {
+        lines.push("An admin can add and remove members, and unseal files.".to_owned());
+    }
+    let given = grants.iter().filter(|candidate| candidate.is_given).map(|candidate| &candidate.key);
+    let new_plugins: Vec<(&MemberKey, &str)> =
+        given.filter_map(|key| Some((key, plugins::unagreed(session, key)?))).collect();
+    lines.extend(new_plugins.iter().map(|(key, plugin)| plugins::notice(key, plugin)));
+    lines.push(match report.added.is_empty() {
+        true => "Make that change?".to_owned(),
+        false => format!("Let them read every file of group {group}, past and future?"),
+    });
+    session.console.confirm(&lines.join("\n"))?;
+    for (key, _) in new_plugins {
+        plugins::unagreed(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
+    }
+    Ok(())
+}
+
+/// Whether the current key, or another that we hold and no key carries, is out of a member's reach.
+pub(super) fn lacks_a_key(ledger: &Ledger, (name, group): (&str, &Group), held: &GroupKeys, member: &MemberId) -> bool {
+    let uncarried = ledger.uncarried_keys(name, held).into_iter().map(|key| key.id());
+    uncarried.chain(group.current).any(|key| !group.holds(member, key))
+}
+
+/// Records people's keys, and wraps the group's keys for those that can be encrypted to.
+pub fn record_members(session: &mut Session, action: Action, group: &str, candidates: Vec<Candidate>) -> Result<()> {
+    let me = session.author(group, &[])?;
+    let held = session.group_keys(group)?;
+    let ledger = session.vault.ledger()?;
+    if ledger.group(group)?.current.is_some_and(|current| held.get(current).is_none()) {
+        return Err(session.vault.why_no_access(group)?);
+    }
+    // A clone that gets this record must also get those of the keys that it wraps.
+    let keys = ledger.uncarried_keys(group, &held);
+    let made_by = |key: &&GroupKey| session.vault.state()?.groups.get(group)?.keys.get(&key.id()).copied();
+    let mut followed: Vec<_> = keys.iter().filter_map(made_by).collect();
+    followed.retain(|record| ledger.verdict(*record) == Some(Verdict::Valid));
+    let mut draft = session.branch()?.draft(action, group, &me, &followed);
+    for Candidate { key: member, subkey, role, .. } in candidates {
+        match member.recipient(subkey.as_deref()) {
+            Ok(recipient) => {
+                plugins::require_working(session, &member, &recipient)?;
+                keys.iter().try_for_each(|key| draft.wrap(session.keychain, key, &member.id(), &recipient))?;
+            }
+            // A revocation is worth recording.
+            Err(error) if action == Action::Update => session.console.warn(error),
+            Err(error) => return Err(error),
+        }
+        draft.member(&member, role, subkey)?;
+    }
+    session.record(draft)
+}

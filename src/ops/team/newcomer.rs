@@ -1,0 +1,94 @@
+//! The next steps of someone who is not a member, from wherever they stand.
+
+use gix::bstr::ByteSlice;
+
+use super::requests;
+use crate::{
+    access::not_a_member,
+    error::{Code, Error, Result},
+    git::{attributes::DEFAULT_GROUP, history},
+    identity::{self, Identity, KeyKind, MemberKey},
+    ops::Session,
+    text,
+};
+
+const AFTERWARDS: &str = "once they have pushed that, run `git pull && git seal unlock`";
+
+fn group_option(group: &str) -> String {
+    if group == DEFAULT_GROUP { String::new() } else { format!("--group {group} ") }
+}
+
+fn admins(session: &Session, group: &str) -> String {
+    session.vault.ledger().map_or("an admin".to_owned(), |ledger| ledger.admin_names(group))
+}
+
+/// What is left to do for a request that this person has made.
+pub fn steps_after_asking(session: &Session, key: &MemberKey, group: &str) -> Result<Vec<String>> {
+    let paths = [requests::path_for(key), requests::refusal_path(&key.id())];
+    let changes = |revisions: &[&str]| history::changes_to(session.repo, revisions, &paths);
+    let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
+    let mut is_staged = false;
+    for path in &paths {
+        let committed = head.map(|tree| session.repo.objects.lookup(tree, path.as_bstr())).transpose()?.flatten();
+        is_staged |=
+            session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id) != committed.map(|(_, id)| id);
+    }
+    let has_upstream = session.repo.resolve("@{upstream}").is_ok_and(|upstream| upstream.is_some());
+    let (mut steps, push) = (Vec::new(), if has_upstream { "git push" } else { "git push -u origin HEAD" });
+    if is_staged {
+        steps.push(format!("send your request with `git commit -m 'Ask for access' && {push}`"));
+    } else if !changes(&["--ignore-missing", "HEAD", "--not", "--remotes"])?.is_empty() {
+        steps.push(format!("send your request with `{push}`"));
+    }
+    steps.push(format!(
+        "ask {}, by some way other than this repository, to run `git pull && git seal member add {}{}`",
+        admins(session, group),
+        group_option(group),
+        key.fingerprint()
+    ));
+    steps.push(AFTERWARDS.to_owned());
+    Ok(steps)
+}
+
+/// The SSH key that this person could be added with, where the log can hold one.
+pub fn usable_ssh_key(session: &Session) -> Result<Option<Identity>> {
+    let is_usable = |me: &Identity| me.key.kind() == KeyKind::Ssh && me.key.recipient(None).is_ok();
+    let found = session.keychain.in_files().into_iter().find(is_usable);
+    Ok(if found.is_some() && session.branch()?.signs_rules() { found } else { None })
+}
+
+/// Why this person cannot unlock a group.
+pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
+    let (ledger, keychain) = (session.vault.ledger()?, session.keychain);
+    let asked = requests::all(session)?;
+    if let Some(me) =
+        keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?.first()
+    {
+        let hints = steps_after_asking(session, &me.key, group)?;
+        return Ok(Error {
+            code: Code::NoKey,
+            message: "your request to join has not been answered yet".into(),
+            hints,
+        });
+    }
+    if let Some(error) = ledger.why_a_known_key_has_no_access(group, keychain)? {
+        return Ok(error);
+    }
+    if let Some(me) = keychain.among(|key| requests::is_declined(session, key).unwrap_or(false))?.first() {
+        let file = me.file().map(|file| format!(" --key {}", text::shell_word(&text::os_path(file))));
+        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(format!(
+            "ask {} why; `git seal join{}` asks again",
+            admins(session, group),
+            file.unwrap_or_default()
+        )));
+    }
+    let Some(me) = usable_ssh_key(session)?.filter(|_| !identity::is_environment_key_empty()) else {
+        return ledger.why_no_access(group, keychain);
+    };
+    let line = text::shell_word(session.personal_keys().as_member(&me).exported()?.trim_end());
+    let file = text::shell_word(&me.file().map(text::os_path).unwrap_or_default());
+    Ok(not_a_member(group)
+        .hint(format!("ask {} to run `git seal member add {}{line}`", admins(session, group), group_option(group)))
+        .hint(AFTERWARDS)
+        .hint(format!("or ask through the repository, with `git seal join --key {file}`")))
+}

@@ -1,0 +1,35 @@
+//! Consent to the programs that age recipients name.
+
+use crate::{
+    error::Result,
+    identity::{MemberKey, Recipient, plugin_program, wrap},
+    ops::Session,
+};
+
+/// The plugin of a key, if this person has yet to agree to it.
+pub fn unagreed<'k>(session: &Session, key: &'k MemberKey) -> Option<&'k str> {
+    key.plugin().filter(|name| !session.keychain.plugins.is_agreed(name))
+}
+
+pub fn notice(key: &MemberKey, plugin: &str) -> String {
+    format!("Giving {} a key runs the program {}, now and at each rotation.", key.name(), plugin_program(plugin))
+}
+
+/// Lets a plugin run in this clone from now on.
+pub fn agree(session: &Session, plugin: &str) -> Result<()> {
+    session.repo.git(["config", "--local", "--add", "--", "seal.agePlugin", plugin]).run()?;
+    session.keychain.plugins.agree(plugin);
+    Ok(())
+}
+
+/// Makes sure that a key can be wrapped for this recipient. `--yes` is no consent to a program that
+/// the repository names.
+pub fn require_working(session: &Session, key: &MemberKey, recipient: &Recipient) -> Result<()> {
+    if let Some(plugin) = unagreed(session, key)
+        && session.console.offer(&format!("{}\nAllow that?", notice(key, plugin)))?
+    {
+        agree(session, plugin)?;
+    }
+    wrap::try_out(session.keychain, recipient)
+        .map_err(|error| error.during(format_args!("cannot encrypt to {}", key.label())))
+}

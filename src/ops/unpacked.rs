@@ -1,0 +1,210 @@
+//! Opening the files of a commit that came without `.git`, as in a deploy or a Docker build. No key is
+//! kept, and git is not needed.
+
+use std::{
+    fs::{self, File},
+    io::{Read, Write},
+    path::{Path, PathBuf},
+    rc::Rc,
+};
+
+use gix::{
+    bstr::{BStr, BString, ByteSlice},
+    glob::pattern::Case,
+};
+use zeroize::Zeroizing;
+
+use super::{
+    personal_keys::Keys,
+    recovery,
+    standalone::OutputFile,
+    unlock::{Opened, Request, Unlocked},
+};
+use crate::{
+    access::{GroupKeys, Ledger, Rules, policy::Protection, record::LOG_DIR, unpacked},
+    blob::{self, GroupKey, KeyId, Shape},
+    error::{Code, Error, OnFile, Result},
+    files::{self, Access},
+    git::{
+        SEAL_DIR,
+        attributes::{self, Attributes, DEFAULT_GROUP, OuterAttributes},
+    },
+    text::{self, PathName},
+};
+
+pub struct Unpacked {
+    top: PathBuf,
+}
+
+impl Unpacked {
+    /// The nearest directory above a place that has a log and is no clone.
+    pub fn around(place: &Path) -> Option<Self> {
+        let place = fs::canonicalize(place).ok()?;
+        let top =
+            place.ancestors().find(|directory| directory.join(LOG_DIR).is_dir() || directory.join(".git").exists())?;
+        (!top.join(".git").exists()).then(|| Self { top: top.to_owned() })
+    }
+
+    /// Whether some repository could commit what is written here, with no filter.
+    pub fn is_inside_a_work_tree(&self) -> bool {
+        self.top.ancestors().any(|directory| directory.join(".git").exists())
+    }
+
+    /// One group key, through a personal key or through newer recovery keys.
+    pub fn key(&self, keys: &Keys, id: KeyId, recovery_keys: &[GroupKey]) -> Result<Option<GroupKey>> {
+        let ledger = unpacked::ledger(&self.top, &[], keys.console)?;
+        let mut failure = None;
+        for (name, _) in ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)) {
+            match group_keys(&ledger, keys, name, recovery_keys)?.and_then(|held| held.get(id).cloned()) {
+                Some(key) => return Ok(Some(key)),
+                None if recovery_keys.is_empty() => failure = Some(no_access(&ledger, keys, name)?),
+                None => {}
+            }
+        }
+        failure.map_or(Ok(None), Err)
+    }
+
+    /// Replaces each sealed file that this person can open with its plaintext.
+    pub fn unlock(&self, keys: &Keys, request: &Request) -> Result<Unlocked> {
+        request.key.as_deref().map(|who| keys.use_only(who)).transpose()?;
+        let recovery_keys: Vec<GroupKey> =
+            recovery::read_all(&request.recovery_keys)?.into_iter().map(|given| given.key).collect();
+        let ledger = unpacked::ledger(&self.top, &request.trust, keys.console)?;
+        request.group.as_ref().map(|name| ledger.group(name)).transpose()?;
+        let (mut held, mut locked_groups) = (Vec::new(), Vec::new());
+        for (name, _) in ledger.live_groups() {
+            let is_wanted = request.group.as_ref().is_none_or(|only| only == name);
+            match is_wanted.then(|| group_keys(&ledger, keys, name, &recovery_keys)).transpose()?.flatten() {
+                Some(keys) => held.push((name.clone(), keys)),
+                None => locked_groups.push(name.clone()),
+            }
+        }
+        if held.is_empty() && !recovery_keys.is_empty() {
+            return Err(Error::new(Code::NoKey, "the recovery key is not one of this log's")
+                .hint("check that it is the right file"));
+        } else if held.is_empty() {
+            return Err(
+                no_access(&ledger, keys, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?.during("cannot unlock")
+            );
+        }
+
+        let (rules, mut opened) =
+            (Rules::new(ledger.rules(), ledger.withdrawals(), Case::Sensitive), Opened::default());
+        for (path, shape) in self.blobs()? {
+            let attributes = self.attributes(path.as_bstr())?;
+            let (trusted, written) = (rules.groups(path.as_bstr()), attributes.rule().map(str::to_owned));
+            let protection = Protection { trusted, written, ..Protection::default() };
+            let name = PathName::of(path.as_bstr());
+            match protection.group() {
+                None => keys
+                    .console
+                    .warn(format_args!("{name} is a sealed blob at a path that no rule seals, and stays as it is")),
+                Some(group) if locked_groups.iter().any(|locked| locked == group) => {}
+                Some(_) => match key_for(&held, &protection, shape)
+                    .and_then(|key| self.open(path.as_bstr(), key, &attributes))
+                {
+                    Ok(()) => opened.files.push(name),
+                    Err(error) => opened.failed.push(error.during(format_args!("cannot open {name}"))),
+                },
+            }
+        }
+        Ok(Unlocked {
+            root: Some(ledger.log.root),
+            trusted_on_first_use: request.trust.is_empty(),
+            unlocked_groups: held.into_iter().map(|(name, _)| name).collect(),
+            locked_groups,
+            opened,
+        })
+    }
+
+    /// The files that are, or were, sealed blobs. Links are not followed, nor are other trees entered.
+    fn blobs(&self) -> Result<Vec<(BString, Shape)>> {
+        let (mut found, mut pending) = (Vec::new(), vec![(self.top.clone(), BString::default())]);
+        while let Some((directory, prefix)) = pending.pop() {
+            // A directory that we may not read, such as `lost+found`, did not come from the commit.
+            for entry in fs::read_dir(&directory).into_iter().flatten() {
+                let entry = entry.on_file("list", &directory)?;
+                let (location, metadata) = (entry.path(), entry.metadata().on_file("inspect", &entry.path())?);
+                let path = BString::from([prefix.as_bytes(), entry.file_name().as_encoded_bytes()].concat());
+                if metadata.is_dir() && ![SEAL_DIR, ".git"].iter().any(|name| location.join(name).exists()) {
+                    pending.push((location, [path.as_bytes(), b"/"].concat().into()));
+                } else if metadata.is_file() {
+                    let mut start = Vec::new();
+                    let read =
+                        File::open(&location).and_then(|file| file.take(blob::HEAD_LEN as u64).read_to_end(&mut start));
+                    let shape = Shape::of_start(&start, metadata.len());
+                    found.extend(
+                        (read.is_ok() && matches!(shape, Shape::Sealed(_) | Shape::Malformed(_)))
+                            .then_some((path, shape)),
+                    );
+                }
+            }
+        }
+        found.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(found)
+    }
+
+    fn attributes(&self, path: &BStr) -> Result<Attributes> {
+        OuterAttributes::none().resolve(path, |directory| {
+            let name = attributes::file_path(directory);
+            let location = self.top.join(name.to_path_lossy());
+            let is_regular = fs::symlink_metadata(&location).is_ok_and(|file| file.is_file());
+            let content = if is_regular { files::read_if_present(&location)? } else { None };
+            Ok(content.map(|content| Rc::new(attributes::File::parse(name, &content))))
+        })
+    }
+
+    fn open(&self, path: &BStr, key: &GroupKey, attributes: &Attributes) -> Result<()> {
+        let location = self.top.join(path.to_path_lossy());
+        let mut content = Zeroizing::new(fs::read(&location).on_file("read", &location)?);
+        let plaintext = blob::open(key, &mut content)?;
+        if attributes.is_set(attributes::PRIVATE) {
+            files::make_private(&location)?;
+        }
+        // The new file takes the mode of the old.
+        let mut file = OutputFile::create(&location, true, Access::Shared)?;
+        file.write_all(plaintext).map_err(Error::output)?;
+        file.finish()
+    }
+}
+
+/// `None` if neither the recovery keys nor, without any, a personal key belongs to the group.
+fn group_keys(ledger: &Ledger, keys: &Keys, name: &str, recovery_keys: &[GroupKey]) -> Result<Option<GroupKeys>> {
+    let group = ledger.group(name)?;
+    let given = recovery_keys.iter().filter(|key| group.keys.contains(&key.id()));
+    let mut held = GroupKeys { keys: given.cloned().collect(), ..GroupKeys::default() };
+    ledger.open_carried(name, &mut held);
+    if recovery_keys.is_empty() && ledger.may_read(group, keys.keychain)? {
+        ledger.unwrap_keys(name, &mut held, keys.keychain)?;
+    }
+    Ok((!held.keys.is_empty()).then_some(held))
+}
+
+fn no_access(ledger: &Ledger, keys: &Keys, group: &str) -> Result<Error> {
+    let mut error = ledger.why_no_access(group, keys.keychain)?;
+    error.hints.insert(0, "there is no .git here: get access in a clone, then unpack a newer commit".into());
+    Ok(error)
+}
+
+/// Anyone who can push can copy a blob to another group's path, where it must stay sealed.
+fn key_for<'k>(held: &'k [(String, GroupKeys)], protection: &Protection, shape: Shape) -> Result<&'k GroupKey> {
+    let id = match shape {
+        Shape::Malformed(damage) => return Err(damage.into()),
+        shape => shape.key(),
+    };
+    let holding = || held.iter().filter_map(|(group, keys)| Some((group, keys.get(id?)?)));
+    if let Some((_, key)) = holding().find(|(group, _)| protection.may_open(group, false)) {
+        return Ok(key);
+    }
+    let owner = text::printable(protection.group().unwrap_or_default());
+    Err(match holding().next() {
+        Some((group, _)) => {
+            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
+                .hint("find who put it there with `git log` in a clone")
+        }
+        None => Error::new(Code::NoKey, format!("it is sealed under none of the keys of group {owner} that are here"))
+            .hint(
+                "unpack all of .git-seal from the same commit, and use a key that has been given the newest group key",
+            ),
+    })
+}
