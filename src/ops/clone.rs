@@ -25,8 +25,6 @@ pub struct Cloned {
     pub directory: String,
     /// `None` if it stays locked, or has no log.
     pub unlocked: Option<unlock::Unlocked>,
-    /// The request for access that was staged, if any.
-    pub joined: Option<join::Joined>,
     pub failed: Vec<Error>,
 }
 
@@ -66,7 +64,7 @@ pub fn fetch(
 
 /// Unlocks a new clone. If that fails, it is left with its guards, and `failed` says what to do next.
 pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) -> Result<Cloned> {
-    let mut report = Cloned { directory: text::os_path(directory), unlocked: None, joined: None, failed: Vec::new() };
+    let mut report = Cloned { directory: text::os_path(directory), unlocked: None, failed: Vec::new() };
     let mut error = match unlock::run(session, request) {
         Ok(unlocked) => {
             report.failed.clone_from(&unlocked.opened.failed);
@@ -83,12 +81,8 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
             let keys = session.personal_keys();
             let (me, generated) =
                 newcomer::usable_ssh_key(session)?.map_or_else(|| keys.find_or_make(), |me| Ok((me, false)))?;
-            let joined = join::ask(session, &me, generated)?;
-            error = Error {
-                hints: joined.next_steps.clone(),
-                ..Error::new(Code::NoKey, "your request is staged, and not sent yet")
-            };
-            report.joined = Some(joined);
+            let hints = join::ask(session, &me, generated)?.next_steps;
+            error = Error { hints, ..Error::new(Code::NoKey, "your request is staged, and not sent yet") };
         }
     }
     // Cloning again would fail, and an `unlock` without the same options would trust another log.
