@@ -3,13 +3,15 @@
 use std::{
     cell::{Cell, RefCell},
     fmt,
-    fs::File,
     io::{self, BufRead, BufReader, IsTerminal, Write},
 };
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::error::{Code, Context, Error, Result};
+use crate::{
+    error::{Code, Context, Error, Result},
+    terminal,
+};
 
 #[derive(Default)]
 pub struct Console {
@@ -75,13 +77,14 @@ impl Console {
 
     /// `None` if there is no terminal to ask on.
     pub fn read_answer(&self, question: &str) -> Result<Option<String>> {
-        let terminal = || File::open(if cfg!(windows) { "CONIN$" } else { "/dev/tty" }).ok();
-        let mut keyboard: Box<dyn BufRead> = match self.input_is_data.get().then(terminal).flatten() {
-            _ if !io::stderr().is_terminal() => return Ok(None),
-            Some(terminal) => Box::new(BufReader::new(terminal)),
-            None if io::stdin().is_terminal() => Box::new(io::stdin().lock()),
-            None => return Ok(None),
-        };
+        let mut keyboard: Box<dyn BufRead> =
+            match self.input_is_data.get().then(terminal::keyboard).and_then(Result::ok) {
+                _ if !io::stderr().is_terminal() => return Ok(None),
+                Some(terminal) => Box::new(BufReader::new(terminal)),
+                None if io::stdin().is_terminal() => Box::new(io::stdin().lock()),
+                None => return Ok(None),
+            };
+        let _turn = terminal::Turn::take();
         write!(io::stderr(), "{question} ").context("cannot ask")?;
         let mut answer = String::new();
         keyboard.read_line(&mut answer).context("cannot read the answer")?;

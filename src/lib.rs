@@ -25,6 +25,8 @@ mod blob;
 mod console;
 mod error;
 mod files;
+mod interrupt;
+mod terminal;
 mod text;
 
 /// Runs the command named by the process's arguments and returns its exit code.

@@ -105,20 +105,61 @@ pub fn is_binary(content: &[u8]) -> bool {
     content[..content.len().min(8000)].contains(&0)
 }
 
+pub const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+/// UTF-8 without the byte-order mark that Windows programs put before it.
+pub fn without_mark(saved: &[u8]) -> &[u8] {
+    saved.strip_prefix(UTF8_MARK).unwrap_or(saved)
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Encoding {
+    /// UTF-8, or any other encoding in which a line ends with the byte 10.
+    Bytes,
+    Utf16 {
+        little_endian: bool,
+        marked: bool,
+    },
+}
+
+impl Encoding {
+    /// Of text that should be mostly ASCII. UTF-16 is recognised by its mark, or by the zero bytes of
+    /// its first two characters.
+    pub fn of(start: &[u8]) -> Self {
+        let (little_endian, marked) = match start {
+            [0xff, 0xfe, ..] => (true, true),
+            [0xfe, 0xff, ..] => (false, true),
+            [1..=0x7f, 0, 1..=0x7f, 0, ..] => (true, false),
+            [0, 1..=0x7f, 0, 1..=0x7f, ..] => (false, false),
+            _ => return Self::Bytes,
+        };
+        Self::Utf16 { little_endian, marked }
+    }
+
+    /// The characters of UTF-16 text after its mark, with `None` for each that is broken. `None` for other text.
+    pub fn utf16_chars(self, saved: &[u8]) -> Option<impl Iterator<Item = Option<char>>> {
+        let Self::Utf16 { little_endian, marked } = self else { return None };
+        let decode = if little_endian { u16::from_le_bytes } else { u16::from_be_bytes };
+        let units = saved.as_chunks::<2>().0.iter().copied().map(decode).skip(usize::from(marked));
+        Some(char::decode_utf16(units).map(Result::ok))
+    }
+
+    /// `None` if the text is not Unicode and has to be.
+    pub fn encode(self, text: Vec<u8>) -> Option<Vec<u8>> {
+        let Self::Utf16 { little_endian, marked } = self else { return Some(text) };
+        let encode = if little_endian { u16::to_le_bytes } else { u16::to_be_bytes };
+        let units = str::from_utf8(&text).ok()?.encode_utf16();
+        Some(marked.then_some(0xfeff).into_iter().chain(units).flat_map(encode).collect())
+    }
+
+    pub fn name(self) -> String {
+        let Self::Utf16 { little_endian, marked } = self else { return "8-bit text".into() };
+        format!("UTF-16{}{}", if little_endian { "LE" } else { "BE" }, if marked { "" } else { " without a mark" })
+    }
+}
+
 /// Text that should be mostly ASCII, as UTF-8 without a byte-order mark.
-///
-/// UTF-16 is recognised by its mark, or by the zero bytes of its first two characters.
 pub fn to_utf8(saved: &[u8]) -> Cow<'_, [u8]> {
-    let (units, little_endian) = match saved {
-        [0xef, 0xbb, 0xbf, rest @ ..] => return Cow::Borrowed(rest),
-        [0xff, 0xfe, rest @ ..] => (rest, true),
-        [0xfe, 0xff, rest @ ..] => (rest, false),
-        [1..=0x7f, 0, 1..=0x7f, 0, ..] => (saved, true),
-        [0, 1..=0x7f, 0, 1..=0x7f, ..] => (saved, false),
-        _ => return Cow::Borrowed(saved),
-    };
-    let decode = if little_endian { u16::from_le_bytes } else { u16::from_be_bytes };
-    let units = units.as_chunks::<2>().0.iter().copied().map(decode);
-    let text: String = char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect();
-    Cow::Owned(text.into_bytes())
+    let Some(chars) = Encoding::of(saved).utf16_chars(saved) else { return Cow::Borrowed(without_mark(saved)) };
+    Cow::Owned(chars.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect::<String>().into_bytes())
 }

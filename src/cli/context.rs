@@ -6,8 +6,8 @@ use crate::{
     console::Console,
     error::Result,
     git::{Config, Repo},
-    identity::{Keychain, Settings, passphrase::Passphrases},
-    ops::{Session, personal_keys},
+    identity::{Keychain, MemberKey, Settings, passphrase::Passphrases},
+    ops::{Session, personal_keys, team},
 };
 
 #[derive(clap::Args, Default)]
@@ -97,6 +97,11 @@ impl Context {
     /// For a command that changes the clone.
     pub fn exclusive_session(&self) -> Result<Session<'_>> {
         Session::exclusive(self.repo()?, &self.console, self.keychain()?)
+    }
+
+    /// The keys of the members, if we are in a clone that has been unlocked.
+    pub fn member_keys(&self) -> Result<Vec<MemberKey>> {
+        if self.repo().is_ok() { team::member_keys(&mut self.session()?) } else { Ok(Vec::new()) }
     }
 
     pub fn offer_to_remember_passphrases(&self) {

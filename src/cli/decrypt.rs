@@ -6,8 +6,8 @@ use crate::{error::Result, files::Access, ops::standalone::decrypt, text};
 /// Decrypt an ordinary OpenPGP message, or a sealed blob
 ///
 /// Needs no repository, and GnuPG only for keys that live there. Only you can read the file that -o
-/// writes, and a damaged message leaves none. Signatures are not checked. A sealed blob opens in an
-/// unlocked clone, or with a member's key where there is a .git-seal and no .git.
+/// writes, and a damaged message leaves none. A signature is checked if its certificate is at hand.
+/// A sealed blob opens in an unlocked clone, or with a member's key where there is a .git-seal and no .git.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal decrypt -o notes.txt notes.asc\n  \
                         git seal decrypt --recovery-key recovery.txt .env")]
@@ -18,6 +18,9 @@ pub struct Args {
     /// Open a sealed blob with the recovery key in this file
     #[arg(long, value_name = "FILE")]
     recovery_key: Option<PathBuf>,
+    /// Do not check signatures, and so open a message that has a bad one
+    #[arg(long)]
+    no_verify: bool,
     #[command(flatten)]
     pub destination: data::Destination,
 }
@@ -28,7 +31,8 @@ impl Args {
         data::require_one_reader_of_stdin(recovery_key.into_iter().chain([&*self.file]))?;
         let keys = context.personal_keys()?;
         let mut sink = self.destination.open(Access::Private)?;
-        let report = decrypt::run(&keys, &self.file, recovery_key, || context.session().ok(), &mut sink)?;
+        let request = decrypt::Request { file: &self.file, recovery_key, verify: !self.no_verify };
+        let report = decrypt::run(&keys, &request, || context.session().ok(), &mut sink)?;
         sink.finish()?;
         let Some(written) = self.destination.file() else { return Ok(Exit::Done) };
         context.report(&report, |_| vec![format!("Wrote {}.", text::os_path(written))])

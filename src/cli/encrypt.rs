@@ -7,10 +7,7 @@ use super::{Context, Exit, data};
 use crate::{
     error::{Code, Error, Result},
     files::Access,
-    ops::{
-        standalone::encrypt::{Plan, Request},
-        team,
-    },
+    ops::standalone::encrypt::{Plan, Request},
     text,
 };
 
@@ -28,12 +25,18 @@ pub struct Args {
     /// A certificate file, an e-mail address or a fingerprint; repeat it for each reader, yourself included
     #[arg(short, long = "recipient", value_name = "WHO")]
     recipients: Vec<String>,
-    /// Keep this message's recipients, passphrase and armor
+    /// Keep this message's recipients, passphrase and armor, and sign again if you signed it
     #[arg(long, value_name = "OLD")]
     like: Option<PathBuf>,
     /// Write text in place of binary
     #[arg(short, long)]
     armor: bool,
+    /// Sign it with your default key
+    #[arg(short, long)]
+    sign: bool,
+    /// Sign with this personal key
+    #[arg(long, value_name = "WHO", requires = "sign")]
+    key: Option<String>,
     #[command(flatten)]
     pub destination: data::Destination,
 }
@@ -48,11 +51,9 @@ impl Args {
         }
         let keys = context.personal_keys()?;
         let mut sink = self.destination.open(Access::Shared)?;
-        let members = || match context.repo() {
-            Ok(_) => team::member_keys(&mut context.session()?),
-            Err(_) => Ok(Vec::new()),
-        };
-        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor: self.armor }, members)?;
+        let members = || context.member_keys();
+        let (armor, sign, key) = (self.armor, self.sign, self.key.as_deref());
+        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor, sign, key }, members)?;
         if !plan.report.armored && self.destination.file().is_none() && io::stdout().is_terminal() {
             return Err(Error::new(Code::Usage, "a binary message would be written to the terminal")
                 .hint("add -a for text, or -o FILE"));
@@ -65,7 +66,8 @@ impl Args {
             let people = report.recipients.iter().map(ToString::to_string);
             let readers: Vec<String> =
                 people.chain(report.passphrase.then(|| "whoever knows its passphrase".into())).collect();
-            vec![format!("Wrote {}, for:{}", text::os_path(written), text::listing(&readers))]
+            let wrote = format!("Wrote {}, for:{}", text::os_path(written), text::listing(&readers));
+            [wrote].into_iter().chain(report.signed_by.iter().map(|me| format!("Signed by {me}."))).collect()
         })
     }
 }

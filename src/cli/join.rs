@@ -21,8 +21,13 @@ impl Args {
                 let first = format!("{person} is a member already; run `git seal unlock`.");
                 return [first].into_iter().chain(report.next_steps.clone()).collect();
             }
-            let first =
-                format!("Made a request for {person}{}.", if report.generated { ", a new personal key" } else { "" });
+            let first = match report.is_staged {
+                true => format!(
+                    "Staged a request for {person}{}.",
+                    if report.generated { ", a new personal key" } else { "" }
+                ),
+                false => format!("There is a request for {person} already."),
+            };
             [first].into_iter().chain(report.next_steps.iter().map(|step| format!("hint: {step}"))).collect()
         })
     }

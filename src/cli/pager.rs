@@ -12,6 +12,7 @@ use super::output;
 use crate::{
     error::{Context, Result},
     git::{Config, Repo},
+    interrupt,
 };
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -62,8 +63,9 @@ pub fn show(repo: &Repo, command: &str, text: &[u8]) -> Result<()> {
         return output::write(text);
     };
     // Ctrl-C is for the pager. If it ended us, the shell and the pager would share the keyboard.
-    let _ = ctrlc::set_handler(|| {});
-    // The reader may quit before the end.
-    let _ = child.stdin.take().map(|mut input| input.write_all(text));
-    child.wait().map(drop).context("cannot wait for the pager")
+    interrupt::ignore_during(|| {
+        // The reader may quit before the end.
+        let _ = child.stdin.take().map(|mut input| input.write_all(text));
+        child.wait().map(drop).context("cannot wait for the pager")
+    })
 }

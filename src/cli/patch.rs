@@ -151,12 +151,5 @@ fn quoted(prefix: &str, path: &BStr) -> String {
     if !name.contains(['"', '\\']) {
         return name;
     }
-    let escape = |&byte: &u8| match byte {
-        b'"' | b'\\' => format!("\\{}", byte as char),
-        b'\t' => "\\t".to_owned(),
-        b'\n' => "\\n".to_owned(),
-        b' '..=b'~' => (byte as char).to_string(),
-        _ => format!("\\{byte:03o}"),
-    };
-    format!("\"{prefix}{}\"", path.iter().map(escape).collect::<String>())
+    gix::quote::ansi_c::quote([prefix.as_bytes(), path].concat().as_bstr()).to_string()
 }

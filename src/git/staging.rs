@@ -8,7 +8,6 @@ use std::{
     fs::{self, File},
     io::{self, Write},
     path::{Path, PathBuf},
-    sync::{Mutex, Once, PoisonError},
     time::{Duration, Instant},
 };
 
@@ -17,20 +16,19 @@ use gix::bstr::BString;
 use super::{Checkout, CommandLock, Entry, Git, Repo};
 use crate::{
     error::{Error, OnFile, Result},
-    files, text,
+    files,
+    interrupt::Cleanup,
+    text,
 };
 
 const MARK: &[u8] = b"held by git-seal\n";
 /// Editors run `git status`, which holds the lock for a moment.
 const PATIENCE: Duration = Duration::from_secs(3);
 
-/// The locks to remove when the user presses Ctrl-C.
-static HELD: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-
 pub struct Staging<'r> {
     repo: &'r Repo,
-    lock: PathBuf,
     copy: PathBuf,
+    _unlock: Cleanup,
 }
 
 fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
@@ -61,7 +59,10 @@ impl<'r> Staging<'r> {
         let (lock, copy) = (with_suffix(index, ".lock"), with_suffix(index, &format!(".seal-{}", std::process::id())));
         remove_leftovers(index, &lock)?;
         take_lock(&lock, &copy)?;
-        let staging = Self { repo, lock, copy };
+        let leftovers = [copy.clone(), lock];
+        // What cannot be removed here is removed by the next command.
+        let unlock = Cleanup::new(move || leftovers.iter().for_each(|file| drop(fs::remove_file(file))));
+        let staging = Self { repo, copy, _unlock: unlock };
 
         if let Some(metadata) = files::if_present(fs::metadata(index)).on_file("inspect", index)? {
             // Git compares this time with each file's, to catch edits made in the same instant.
@@ -118,16 +119,6 @@ impl<'r> Staging<'r> {
     }
 }
 
-impl Drop for Staging<'_> {
-    fn drop(&mut self) {
-        // What cannot be removed here is removed by the next command.
-        let mut held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
-        held.retain(|lock| *lock != self.lock);
-        let _ = fs::remove_file(&self.copy);
-        let _ = fs::remove_file(&self.lock);
-    }
-}
-
 fn remove_leftovers(index: &Path, lock: &Path) -> Result<()> {
     if fs::metadata(lock).is_ok_and(|file| file.len() == MARK.len() as u64) && fs::read(lock).is_ok_and(|c| c == MARK) {
         files::remove_if_present(lock)?;
@@ -142,18 +133,6 @@ fn remove_leftovers(index: &Path, lock: &Path) -> Result<()> {
 }
 
 fn take_lock(lock: &Path, scratch: &Path) -> Result<()> {
-    static ON_INTERRUPT: Once = Once::new();
-    ON_INTERRUPT.call_once(|| {
-        // Without the handler, an interrupt is a kill like any other.
-        let _ = ctrlc::set_handler(|| {
-            let held = HELD.lock().unwrap_or_else(PoisonError::into_inner);
-            for lock in held.iter() {
-                let _ = fs::remove_file(lock);
-            }
-            std::process::exit(130);
-        });
-    });
-
     fs::write(scratch, MARK).on_file("write", scratch)?;
     let deadline = Instant::now() + PATIENCE;
     let taken = loop {
@@ -172,10 +151,6 @@ fn take_lock(lock: &Path, scratch: &Path) -> Result<()> {
             Err(Error::failed(format!("another git command is using the index: {} exists", text::os_path(lock)))
                 .hint("wait for it to finish; if none is running, remove that file"))
         }
-        taken => {
-            taken.on_file("create", lock)?;
-            HELD.lock().unwrap_or_else(PoisonError::into_inner).push(lock.to_owned());
-            Ok(())
-        }
+        taken => taken.on_file("create", lock),
     }
 }

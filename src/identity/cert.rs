@@ -9,10 +9,11 @@ use sequoia_openpgp::{
     packet::{Key, key},
     policy::StandardPolicy,
     serialize::SerializeInto,
-    types::{HashAlgorithm, RevocationStatus},
+    types::RevocationStatus,
 };
 use zeroize::Zeroizing;
 
+use super::refusal::{ADD_SUBKEY, REPLACE, Refusal, foreign_subkey, unacceptable};
 use crate::{
     error::{Context, Error, Result},
     text,
@@ -114,12 +115,13 @@ pub fn recipient(cert: &Cert, only: Option<&str>) -> Result<Recipient> {
         .map_err(|(cause, remedy)| Error::failed(format!("the key of {} {cause}", label(cert))).hint(remedy))
 }
 
-fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, (String, &'static str)> {
+fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, Refusal> {
     const EXTEND: &str = "its owner can extend it with `gpg --quick-set-expire` and export it again";
-    const REPLACE: &str = "its owner needs a new key, for instance from `git seal key generate`";
     let on = |time: Option<SystemTime>| time.map(|time| format!(" on {}", text::date(time))).unwrap_or_default();
 
-    let valid = cert.with_policy(&POLICY, None).map_err(|cause| unacceptable(cert, &cause))?;
+    let valid = cert
+        .with_policy(&POLICY, None)
+        .map_err(|cause| unacceptable(cert, cert.primary_key().key().role_as_unspecified(), &cause))?;
     if matches!(valid.revocation_status(), RevocationStatus::Revoked(_)) {
         return Err(("is revoked".into(), REPLACE));
     }
@@ -143,16 +145,15 @@ fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, (String, &'
         return Ok(Recipient { keys, expires: primary_expiry.into_iter().chain(last).min() });
     }
     if !alive.is_empty() {
-        return Err(("encrypts with an algorithm that this build does not support".into(), REPLACE));
+        let unsupported = ("encrypts with an algorithm that this build does not support".into(), ADD_SUBKEY);
+        return Err(foreign_subkey(cert).unwrap_or(unsupported));
     }
     if !unrevoked.is_empty() {
         let last = unrevoked.iter().filter_map(|key| key.key_expiration_time()).max();
         return Err((format!("has an encryption subkey that expired{}", on(last)), EXTEND));
     }
-    const ADD: &str =
-        "its owner can add one with `gpg --quick-add-key FINGERPRINT default encr` and export the key again";
     if candidates().next().is_some() {
-        return Err(("has only revoked encryption subkeys".into(), ADD));
+        return Err(("has only revoked encryption subkeys".into(), ADD_SUBKEY));
     }
     for subkey in cert.keys().subkeys().filter(|key| chosen(key.key().role_as_unspecified())) {
         let encrypts = |flags: sequoia_openpgp::types::KeyFlags| {
@@ -161,26 +162,13 @@ fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, (String, &'
         if subkey.self_signatures().any(|binding| binding.key_flags().is_some_and(encrypts))
             && let Err(cause) = subkey.with_policy(&POLICY, None)
         {
-            return Err(unacceptable(cert, &cause));
+            return Err(unacceptable(cert, subkey.key().role_as_unspecified(), &cause));
         }
     }
     match only {
         Some(only) => {
             Err((format!("has no encryption subkey {only}"), "name an encryption subkey, or leave out the `!`"))
         }
-        None => Err(("can only sign: it has no encryption subkey".into(), ADD)),
+        None => Err(foreign_subkey(cert).unwrap_or(("can only sign: it has no encryption subkey".into(), ADD_SUBKEY))),
     }
-}
-
-fn unacceptable(cert: &Cert, cause: &anyhow::Error) -> (String, &'static str) {
-    let bindings = cert
-        .userids()
-        .flat_map(|id| id.self_signatures())
-        .chain(cert.keys().subkeys().flat_map(|key| key.self_signatures()));
-    if bindings.into_iter().any(|binding| binding.hash_algo() == HashAlgorithm::SHA1) {
-        let remedy = "its owner can renew the self-signatures with `sq cert lint --fix`, or make a new key";
-        return ("is bound with SHA-1, which is no longer safe".into(), remedy);
-    }
-    let cause = text::printable(&format!("{cause:#}"));
-    (format!("is not acceptable: {cause}"), "check this machine's clock, or ask its owner for a newer key")
 }

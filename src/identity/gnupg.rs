@@ -16,6 +16,9 @@ use crate::{
     files, text,
 };
 
+/// Whatever gpg.conf says.
+const SIGNATURE: [&str; 4] = ["--no-armor", "--no-textmode", "--digest-algo", "SHA512"];
+
 pub struct GnuPG {
     /// From git's `gpg.program`.
     program: Option<PathBuf>,
@@ -70,6 +73,14 @@ impl Outcome {
         } else {
             Error::failed(message)
         }
+    }
+}
+
+fn require_success(outcome: Option<Outcome>, action: &str) -> Result<()> {
+    match outcome {
+        Some(outcome) if outcome.succeeded => Ok(()),
+        Some(outcome) => Err(outcome.into_error(action)),
+        None => Err(Error::new(Code::NoKey, format!("cannot {action}: GnuPG is not installed")).hint("install GnuPG")),
     }
 }
 
@@ -201,23 +212,28 @@ impl GnuPG {
         let mut output = io::Cursor::new(&mut buffer[..]);
         let outcome = self.run(args, passphrase, &mut input, &mut output)?;
         let length = output.position() as usize;
-        match outcome {
-            Some(outcome) if outcome.succeeded => {
-                buffer.truncate(length);
-                Ok(buffer)
-            }
-            Some(outcome) => Err(outcome.into_error(action)),
-            None => {
-                Err(Error::new(Code::NoKey, format!("cannot {action}: GnuPG is not installed")).hint("install GnuPG"))
-            }
-        }
+        require_success(outcome, action)?;
+        buffer.truncate(length);
+        Ok(buffer)
     }
 
     /// A binary detached signature.
     pub fn sign(&self, fingerprint: &str, passphrase: Option<Password>, data: &[u8]) -> Result<Vec<u8>> {
-        let args =
-            ["--no-armor", "--no-textmode", "--digest-algo", "SHA512", "--local-user", fingerprint, "--detach-sign"];
+        let args = [&SIGNATURE[..], &["--local-user", fingerprint, "--detach-sign"]].concat();
         Ok(self.transform("sign", &args, passphrase, data)?.to_vec())
+    }
+
+    /// Streams `input` into `output` as the packets of a signed message, not compressed.
+    pub fn sign_message(
+        &self,
+        fingerprint: &str,
+        passphrase: Option<Password>,
+        input: &mut (dyn Read + Send),
+        output: &mut dyn Write,
+    ) -> Result<()> {
+        let args =
+            [&SIGNATURE[..], &["--compress-algo", "none", "--output", "-", "--local-user", fingerprint, "--sign"]];
+        require_success(self.run(&args.concat(), passphrase, input, output)?, "sign")
     }
 
     pub fn decrypt_small(&self, passphrase: Option<Password>, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {

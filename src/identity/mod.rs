@@ -13,6 +13,7 @@ pub mod message;
 pub mod os_keyring;
 pub mod passphrase;
 mod personal;
+mod refusal;
 #[cfg(test)]
 pub mod samples;
 pub mod signature;

@@ -10,7 +10,10 @@ pub(super) use sequoia_openpgp::crypto::Password;
 use zeroize::Zeroizing;
 
 use super::{MemberId, os_keyring};
-use crate::error::{Code, Context, Error, Result};
+use crate::{
+    error::{Code, Context, Error, Result},
+    terminal, text,
+};
 
 const ATTEMPTS: usize = 3;
 const LONGEST: usize = 4096;
@@ -45,7 +48,7 @@ fn non_empty(passphrase: Password) -> Option<Password> {
 
 /// `None` without a terminal. Standard input is not consulted: in a filter it carries git's data.
 pub(super) fn prompt(question: &str) -> Option<Password> {
-    io::stderr().is_terminal().then(|| rpassword::prompt_password(question).ok().map(Password::from))?
+    io::stderr().is_terminal().then(|| terminal::read_hidden(question).ok().map(Password::from))?
 }
 
 impl Passphrases {
@@ -173,7 +176,7 @@ fn read_line(source: &mut dyn Read) -> Result<Option<Password>> {
     if line.is_empty() {
         return Ok(None);
     }
-    let line = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line);
+    let line = text::without_mark(&line);
     let line = line.strip_suffix(b"\n").unwrap_or(line);
     Ok(Some(line.strip_suffix(b"\r").unwrap_or(line).into()))
 }

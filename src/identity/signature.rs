@@ -43,7 +43,17 @@ pub fn sign(keychain: &Keychain, identity: &Identity, data: &[u8]) -> Result<Str
     armored().context("cannot write a signature")
 }
 
-fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
+/// Whether a personal key can sign a message now, as far as that shows without GnuPG and a passphrase.
+pub fn can_sign_messages(identity: &Identity) -> bool {
+    identity.key.cert().is_some_and(|cert| {
+        let usable = || cert.keys().with_policy(&cert::POLICY, None).alive().revoked(false).for_signing();
+        identity.source == Source::GnuPG && usable().count() > 0
+            || usable().secret().any(|key| has_usable_secret(key.key()))
+    })
+}
+
+/// The newest part of a certificate that can sign, in the clear.
+pub(super) fn signing_key(keychain: &Keychain, cert: &Cert) -> Result<cert::SecretKey> {
     let candidates = cert.keys().with_policy(&cert::POLICY, None).supported().alive().revoked(false).for_signing();
     let newest =
         candidates.secret().filter(|key| has_usable_secret(key.key())).max_by_key(|key| key.key().creation_time());
@@ -56,7 +66,11 @@ fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
         )
         .hint("import a version with a signing subkey and its secret"));
     };
-    let key = keychain.unlock_secret(cert, key.key())?;
+    keychain.unlock_secret(cert, key.key())
+}
+
+fn sign_here(keychain: &Keychain, cert: &Cert, data: &[u8]) -> Result<Vec<u8>> {
+    let key = signing_key(keychain, cert)?;
     let signed = || -> anyhow::Result<Vec<u8>> {
         let builder = SignatureBuilder::new(SignatureType::Binary).set_hash_algo(HashAlgorithm::SHA512);
         let mut binary = Vec::new();

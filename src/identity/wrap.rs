@@ -83,7 +83,7 @@ fn unwrap_openpgp(keychain: &Keychain, cert: &Cert, message: &[u8]) -> Result<Ze
     // Wraps are unsigned: the record around them is signed, and the key inside must match its id.
     let mut secret = Zeroizing::new(vec![0; LONGEST_SECRET]);
     let mut out = Cursor::new(&mut secret[..]);
-    message::decrypt_with(session_key, input, &mut out).map_err(|_| damaged())?;
+    message::decrypt_with(session_key, input, &|_| Ok(Vec::new()), &mut out).map_err(|_| damaged())?;
     let length = out.position() as usize;
     secret.truncate(length);
     Ok(secret)

@@ -215,3 +215,36 @@ fn version_4_and_6_keys_work_together() {
     alice.git("pull").quietly();
     assert_eq!(alice.text(".env"), secret("six"));
 }
+
+#[test]
+fn a_refused_key_gets_its_true_reason() {
+    use sequoia_openpgp::serialize::SerializeInto;
+    let team = Team::new();
+    let alice = team.founder();
+    let from_gnupg = |name: &str, algorithms: [&str; 2]| {
+        let owner = team.person(name);
+        owner.gpg_key(algorithms, "");
+        owner.gpg("--export").bytes
+    };
+    // A version 5 subkey packet of GnuPG's, with as much as tells its kind.
+    let with_subkey = |algorithm: u8| {
+        let cert = CertBuilder::new().add_userid("Kay").generate().unwrap().0.to_vec().unwrap();
+        [&cert[..], &[0xce, 12, 5, 0x66, 0, 0, 0, algorithm, 0, 0, 0, 2, 0, 0]].concat()
+    };
+    let tomorrow = std::time::SystemTime::now() + DAY;
+    let early = CertBuilder::general_purpose(Some("Fay")).set_creation_time(tomorrow).generate().unwrap().0;
+    for (cert, cause) in [
+        (from_gnupg("small", ["rsa1024", "rsa2048"]), "is a 1024-bit RSA key"),
+        (from_gnupg("half", ["ed25519", "rsa1024"]), "encrypts with a 1024-bit RSA key"),
+        (from_gnupg("old", ["dsa1024", "elg1024"]), "is a 1024-bit DSA key"),
+        (with_subkey(8), "only with GnuPG's Kyber"),
+        (with_subkey(18), "version 5 format"),
+        (early.to_vec().unwrap(), "in the future"),
+    ] {
+        alice.write("../cert", cert);
+        for command in ["member add --yes ../cert", "encrypt -r ../cert README"] {
+            let said = alice.try_seal(command).exits(1).says(cause).stderr;
+            assert_eq!(said.contains("clock"), cause.contains("future"));
+        }
+    }
+}

@@ -5,6 +5,9 @@ mod gnupg;
 mod inspect;
 mod like;
 mod openpgpjs;
+mod signatures;
+#[cfg(target_os = "linux")]
+mod terminal;
 
 use crate::harness::*;
 

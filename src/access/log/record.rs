@@ -10,6 +10,7 @@ use crate::{
     blob::KeyId,
     git::{Pattern, attributes::DEFAULT_GROUP},
     identity::{KeyKind, MemberId, MemberKey, signature},
+    text,
 };
 
 /// The newest format, and the first that has rules and roles.
@@ -247,7 +248,7 @@ pub fn is_group_name(name: &str) -> bool {
 }
 
 fn decode(file: &[u8]) -> Option<String> {
-    Some(std::str::from_utf8(file.strip_prefix(b"\xef\xbb\xbf").unwrap_or(file)).ok()?.replace("\r\n", "\n"))
+    Some(std::str::from_utf8(text::without_mark(file)).ok()?.replace("\r\n", "\n"))
 }
 
 /// A record's file, taken apart at its signature.

@@ -10,7 +10,10 @@ use base64::{
 use gix::bstr::ByteSlice;
 
 use super::Source;
-use crate::{error::Error, text};
+use crate::{
+    error::Error,
+    text::{self, Encoding},
+};
 
 const BEGIN: &[u8] = b"-----BEGIN PGP ";
 const END: &[u8] = b"-----END PGP ";
@@ -54,14 +57,11 @@ pub fn find(start: &[u8]) -> Option<Block> {
 
 /// The packets in an armored file that begins with `start`. RFC 9580 says to ignore the checksum.
 pub fn decode(start: &[u8], file: Source) -> Source {
-    let low_byte = match start {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, 1..=0x7f, 0, ..] => Some(0),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, 1..=0x7f, ..] => Some(1),
-        _ => None,
-    };
-    let file: Source = match low_byte {
-        Some(low_byte) => Box::new(Narrowed { units: BufReader::new(file), low_byte }),
-        None => file,
+    let file: Source = match Encoding::of(start) {
+        Encoding::Utf16 { little_endian, .. } => {
+            Box::new(Narrowed { units: BufReader::new(file), low_byte: usize::from(!little_endian) })
+        }
+        Encoding::Bytes => file,
     };
     let file = BufReader::with_capacity(LONGEST_LINE, file);
     let digits = Digits { file, place: Place::Before, line: Vec::new(), pending: io::Cursor::default() };

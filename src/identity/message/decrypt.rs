@@ -1,28 +1,27 @@
 //! Opening a message. The way in is chosen from its start, since a stream can be read only once.
 
 use std::{
-    io::{self, Read, Write},
+    io::{self, Write},
     sync::Arc,
 };
 
 use sequoia_openpgp::{
     self as openpgp, Cert, KeyHandle,
     crypto::SessionKey,
-    packet::{PKESK, SKESK, Tag},
+    packet::{PKESK, SKESK},
     parse::{
         PacketParser, Parse,
         stream::{DecryptionHelper, DecryptorBuilder, MessageStructure, VerificationHelper},
     },
-    policy::StandardPolicy,
     types::SymmetricAlgorithm,
 };
-use zeroize::Zeroizing;
 
 use super::{
     Holdings, Input, damaged,
     envelope::{self, Container},
     input::Meter,
     through_gnupg,
+    verify::{self, Judge, Signature, Signers},
 };
 use crate::{
     error::{Code, Context, Error, Result},
@@ -32,8 +31,6 @@ use crate::{
 
 /// Each costs a slow key derivation, and the sender chooses how many there are and how slow.
 const MOST_PASSPHRASES: usize = 16;
-/// Compression could hide any number of signatures, and each is kept in memory.
-const MOST_SIGNATURE_PACKETS: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Unlock {
@@ -43,8 +40,7 @@ pub enum Unlock {
 }
 
 pub struct Opened {
-    /// The signature is noticed, not checked.
-    pub signed: bool,
+    pub signatures: Vec<Signature>,
     /// The message's own passphrase, if that is what opened it.
     pub passphrase: Option<Password>,
 }
@@ -57,24 +53,25 @@ enum Way {
 }
 
 /// Streams the plaintext to `out`, where it must not be believed until this returns.
-/// It may outgrow the message by `most_growth` bytes.
+/// It may outgrow the message by `most_growth` bytes. A bad signature is for the caller to refuse.
 pub fn decrypt(
     holdings: &Holdings,
     input: Input,
     unlock: Unlock,
     most_growth: u64,
+    signers: Signers,
     out: &mut dyn Write,
 ) -> Result<Opened> {
     input.require_message()?;
     let (way, passphrase) = find_way(holdings, &input, unlock)?;
     let meter = input.meter.clone();
     let mut out = Bounded { out, meter: meter.clone(), written: 0, most_growth };
-    let signed = match way {
-        Way::Ourselves(secret) => decrypt_with(secret, input, &mut out),
-        Way::GnuPG => through_gnupg::decrypt(holdings.keychain, passphrase.clone(), input, &mut out),
+    let signatures = match way {
+        Way::Ourselves(secret) => decrypt_with(secret, input, signers, &mut out),
+        Way::GnuPG => through_gnupg::decrypt(holdings.keychain, passphrase.clone(), input, signers, &mut out),
     };
     meter.check()?;
-    Ok(Opened { signed: signed?, passphrase })
+    Ok(Opened { signatures: signatures?, passphrase })
 }
 
 fn find_way(holdings: &Holdings, input: &Input, unlock: Unlock) -> Result<(Way, Option<Password>)> {
@@ -208,35 +205,21 @@ fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {
     })
 }
 
-/// Returns whether the message is signed.
-pub fn decrypt_with(secret: Secret, input: Input, out: &mut dyn Write) -> Result<bool> {
-    // These judge what may be sent today. What was sent long ago must still open.
-    let mut policy = StandardPolicy::new();
-    policy.accept_packet_tag(Tag::Signature);
-    SymmetricAlgorithm::variants().for_each(|algorithm| policy.accept_symmetric_algo(algorithm));
-    policy.reject_symmetric_algo(SymmetricAlgorithm::Unencrypted);
-
-    // The parser's words could quote plaintext, and tell a forger how far a guess got.
-    let altered = || damaged("it was altered or cut short");
-    let helper = Helper { secret, signature_packets: 0 };
+pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dyn Write) -> Result<Vec<Signature>> {
+    let (policy, helper) = (verify::policy(), Helper { secret, judge: Judge::new(signers, true) });
     let mut decryptor = DecryptorBuilder::from_reader(input.into_stream())
-        .and_then(|builder| builder.buffer_size(1 << 20).with_policy(&policy, None, helper))
-        .map_err(|_| altered())?;
-    let mut buffer = Zeroizing::new(vec![0; 64 << 10]);
-    loop {
-        match decryptor.read(&mut buffer).map_err(|_| altered())? {
-            0 => return Ok(decryptor.helper_ref().signature_packets > 0),
-            count => out.write_all(&buffer[..count]).map_err(Error::output)?,
-        }
-    }
+        .and_then(|builder| builder.buffer_size(verify::BUFFER).with_policy(&policy, None, helper))
+        .map_err(verify::altered)?;
+    verify::copy_content(&mut decryptor, out)?;
+    decryptor.into_helper().judge.into_signatures()
 }
 
-struct Helper {
+struct Helper<'a> {
     secret: Secret,
-    signature_packets: usize,
+    judge: Judge<'a>,
 }
 
-impl DecryptionHelper for Helper {
+impl DecryptionHelper for Helper<'_> {
     fn decrypt(
         &mut self,
         _: &[PKESK],
@@ -249,21 +232,17 @@ impl DecryptionHelper for Helper {
     }
 }
 
-impl VerificationHelper for Helper {
+impl VerificationHelper for Helper<'_> {
     fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
-        self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
-        anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
-        let is_outer = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::SEIP);
-        anyhow::ensure!(!is_outer || parser.recursion_depth() == 0, "a message inside the message");
-        Ok(())
+        self.judge.inspect(parser)
     }
 
-    fn get_certs(&mut self, _: &[KeyHandle]) -> openpgp::Result<Vec<Cert>> {
-        Ok(Vec::new())
+    fn get_certs(&mut self, keys: &[KeyHandle]) -> openpgp::Result<Vec<Cert>> {
+        self.judge.get_certs(keys)
     }
 
-    fn check(&mut self, _: MessageStructure) -> openpgp::Result<()> {
-        Ok(())
+    fn check(&mut self, structure: MessageStructure) -> openpgp::Result<()> {
+        self.judge.check(structure)
     }
 }
 

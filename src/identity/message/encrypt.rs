@@ -1,18 +1,23 @@
 //! Writing a message.
 
-use std::io::{self, Read, Write};
+use std::{
+    io::{self, Write},
+    sync::Arc,
+};
 
 use sequoia_openpgp::{
-    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient},
+    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient, Signer},
     types::Features,
 };
 
+use super::input::{Meter, Metered, Source};
 use crate::{
     error::{Error, Result},
     identity::{
-        MemberKey,
+        self, Identity, Keychain, MemberKey,
         cert::{self, PublicKey},
         passphrase::Password,
+        signature,
     },
     text,
 };
@@ -42,13 +47,16 @@ impl Readers {
 }
 
 /// Writes SEIPDv1, which GnuPG reads, unless every key is of version 6. Nothing is compressed,
-/// since the size would then tell of the content.
+/// since the size would then tell of the content. Returns the size of the plaintext.
 pub fn encrypt(
     readers: &Readers,
+    signer: Option<(&Keychain, &Identity)>,
     armor: bool,
-    plaintext: &mut dyn Read,
+    plaintext: Source,
     out: &mut (dyn Write + Send + Sync),
-) -> Result<()> {
+) -> Result<u64> {
+    let meter = Arc::<Meter>::default();
+    let mut plaintext = io::BufReader::with_capacity(64 << 10, Metered(plaintext, meter.clone()));
     let mut write = || -> anyhow::Result<()> {
         let recipients = readers.keys.iter().map(|key| {
             let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
@@ -58,13 +66,35 @@ pub fn encrypt(
         if armor {
             message = Armorer::new(message).build()?;
         }
-        let message = Encryptor::for_recipients(message, recipients).add_passwords(readers.passphrase.clone());
-        let mut message = LiteralWriter::new(message.build()?).build()?;
-        io::copy(&mut io::BufReader::with_capacity(64 << 10, &mut *plaintext), &mut message)?;
+        let mut message =
+            Encryptor::for_recipients(message, recipients).add_passwords(readers.passphrase.clone()).build()?;
+        match signer {
+            Some((keychain, me)) if me.source == identity::Source::GnuPG => {
+                keychain.gnupg.sign_message(
+                    me.id().digits(),
+                    keychain.passphrases.given(),
+                    &mut plaintext,
+                    &mut message,
+                )?;
+                // gpg takes a failed read for the end of its input.
+                meter.check()?;
+                return message.finalize();
+            }
+            Some((keychain, me)) => {
+                let key = signature::signing_key(keychain, me.key.require_cert()?)?.into_keypair()?;
+                message = Signer::new(message, key)?.build()?;
+            }
+            None => {}
+        }
+        let mut message = LiteralWriter::new(message).build()?;
+        io::copy(&mut plaintext, &mut message)?;
         message.finalize()
     };
     write().map_err(|cause| {
-        let ours = cause.chain().find_map(|cause| Error::inside(cause.downcast_ref()?));
+        let ours = cause
+            .chain()
+            .find_map(|cause| cause.downcast_ref().cloned().or_else(|| Error::inside(cause.downcast_ref()?)));
         ours.unwrap_or_else(|| Error::failed(text::printable(&format!("{cause:#}"))))
-    })
+    })?;
+    Ok(meter.bytes())
 }

@@ -8,7 +8,10 @@ use sequoia_openpgp::{
 use serde::Serialize;
 
 use super::damaged;
-use crate::error::{Code, Error, Result};
+use crate::{
+    error::{Code, Error, Result},
+    text::Encoding,
+};
 
 /// No message has less, and Sequoia panics on decrypting one that was cut to less.
 const SHORTEST_CIPHERTEXT: usize = 40;
@@ -172,7 +175,7 @@ impl Envelope {
             Kind::Signature => ("a signature, or signed text", "check it with `gpg --verify FILE`"),
             Kind::SealedBlob => ("a sealed blob", "edit the file in an unlocked clone of its repository"),
             Kind::Other if head.is_empty() => ("empty", "check the path; `> FILE` empties a file before we read it"),
-            Kind::Other if head.starts_with(b"\xff\xfe") => {
+            Kind::Other if matches!(Encoding::of(head), Encoding::Utf16 { marked: true, .. }) => {
                 ("UTF-16 text", "if it was binary, PowerShell's `>` has ruined it; write it again with `-o FILE`")
             }
             Kind::Other => {

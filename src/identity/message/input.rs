@@ -49,7 +49,7 @@ impl Meter {
     }
 }
 
-struct Metered(Source, Arc<Meter>);
+pub(super) struct Metered(pub Source, pub Arc<Meter>);
 
 impl Read for Metered {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {

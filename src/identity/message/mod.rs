@@ -7,12 +7,14 @@ mod envelope;
 mod input;
 mod keys;
 mod through_gnupg;
+mod verify;
 
 pub use decrypt::{Unlock, decrypt, decrypt_with};
 pub use encrypt::{Readers, encrypt};
 pub use envelope::{Addressee, Kind};
 pub use input::{Input, Source};
 pub use keys::Holdings;
+pub use verify::Signature;
 
 use crate::error::{Code, Error};
 

@@ -8,14 +8,14 @@ use serde::Serialize;
 use super::{
     Lines,
     content::{Content, Reader},
-    encoding::{Encoding, Text},
+    encoding::Text,
     listing::{Pair, Side},
     settings::Setting,
 };
 use crate::{
     error::{Error, Result},
     git::Mode,
-    text::{self, PathName},
+    text::{self, Encoding, PathName},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]

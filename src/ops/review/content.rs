@@ -59,9 +59,8 @@ impl<'s, 'a> Reader<'s, 'a> {
         }
         let mut converted = HashMap::new();
         if !paths.is_empty() {
-            let quoted =
-                |path: &BString| format!("\"{}\"\n", path.iter().map(|b| format!("\\{b:03o}")).collect::<String>());
-            let input: String = paths.iter().map(quoted).collect();
+            let line = |path: &BString| format!("{}\n", gix::quote::ansi_c::quote(path.as_bstr()));
+            let input: String = paths.iter().map(line).collect();
             // Without `-w`: a diff must never put a file into the object store.
             let ids = session.repo.git(["hash-object", "--stdin-paths"]).input(input.into()).run()?;
             converted.extend(paths.into_iter().zip(ids.lines().flat_map(ObjectId::from_hex)));

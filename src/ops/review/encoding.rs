@@ -2,17 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::text;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Encoding {
-    /// UTF-8, or any other encoding in which a line ends with the byte 10.
-    Bytes,
-    Utf16 {
-        little_endian: bool,
-        marked: bool,
-    },
-}
+use crate::text::{self, Encoding};
 
 pub struct Text<'a> {
     pub encoding: Encoding,
@@ -27,43 +17,12 @@ impl<'a> Text<'a> {
     }
 
     fn utf16(content: &[u8]) -> Option<Self> {
-        let (little_endian, marked) = match content {
-            [0xff, 0xfe, ..] => (true, true),
-            [0xfe, 0xff, ..] => (false, true),
-            [1..=0x7f, 0, 1..=0x7f, 0, ..] => (true, false),
-            [0, 1..=0x7f, 0, 1..=0x7f, ..] => (false, false),
-            _ => return None,
-        };
-        let (units, []) = content.as_chunks::<2>() else { return None };
-        let decode = if little_endian { u16::from_le_bytes } else { u16::from_be_bytes };
-        let units = units.iter().copied().map(decode).skip(usize::from(marked));
-        let decoded: String = char::decode_utf16(units).collect::<Result<_, _>>().ok()?;
+        let encoding = Encoding::of(content);
+        let decoded: String = encoding.utf16_chars(content)?.collect::<Option<_>>()?;
         // A table of small numbers also has every second byte zero.
-        let is_data = |c: char| c == '\0' || !marked && c.is_control() && !c.is_whitespace();
-        let encoding = Encoding::Utf16 { little_endian, marked };
-        (!decoded.contains(is_data)).then(|| Self { encoding, bytes: decoded.into_bytes().into() })
-    }
-}
-
-impl Encoding {
-    /// `None` if the text is not Unicode and has to be.
-    pub fn encode(self, text: Vec<u8>) -> Option<Vec<u8>> {
-        let Self::Utf16 { little_endian, marked } = self else { return Some(text) };
-        let encode = if little_endian { u16::to_le_bytes } else { u16::to_be_bytes };
-        let units = str::from_utf8(&text).ok()?.encode_utf16();
-        Some(marked.then_some(0xfeff).into_iter().chain(units).flat_map(encode).collect())
-    }
-
-    pub fn name(self) -> String {
-        match self {
-            Self::Bytes => "8-bit text".into(),
-            Self::Utf16 { little_endian, marked } => {
-                format!(
-                    "UTF-16{}{}",
-                    if little_endian { "LE" } else { "BE" },
-                    if marked { "" } else { " without a mark" }
-                )
-            }
-        }
+        let is_marked = matches!(encoding, Encoding::Utf16 { marked: true, .. });
+        let is_data = |c: char| c == '\0' || !is_marked && c.is_control() && !c.is_whitespace();
+        let is_text = content.len().is_multiple_of(2) && !decoded.contains(is_data);
+        is_text.then(|| Self { encoding, bytes: decoded.into_bytes().into() })
     }
 }

@@ -9,8 +9,6 @@ use crate::{
     text,
 };
 
-const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
-
 pub struct RulesFile {
     pub path: BString,
     original: Vec<u8>,
@@ -82,7 +80,7 @@ impl RulesFile {
     pub fn read(checkout: &Checkout, directory: &BStr) -> Result<Self> {
         let path = attributes::file_path(directory);
         let original = checkout.read(path.as_bstr())?.unwrap_or_default();
-        let mark = if original.starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK } else { b"" };
+        let mark = if original.starts_with(text::UTF8_MARK) { text::UTF8_MARK } else { b"" };
         let lines = original[mark.len()..].lines_with_terminator().map(<[u8]>::to_vec).collect();
         Ok(Self { path, original, mark, lines })
     }

@@ -12,40 +12,98 @@ use super::{most_growth, source};
 use crate::{
     blob::{self, GroupKey, Shape},
     error::{Code, Error, Result},
-    identity::message::{self, Holdings, Input, Kind, Unlock},
-    ops::{Session, personal_keys::Keys, recovery, unpacked::Unpacked},
+    identity::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock},
+    ops::{
+        Session,
+        personal_keys::Keys,
+        recovery,
+        team::{self, Person},
+        unpacked::Unpacked,
+    },
 };
+
+pub struct Request<'a> {
+    pub file: &'a Path,
+    pub recovery_key: Option<&'a Path>,
+    pub verify: bool,
+}
 
 #[derive(Serialize)]
 pub struct Decrypted {
-    /// The signature is noticed, not checked.
     pub signed: bool,
+    pub signatures: Vec<Verdict>,
 }
 
-/// `clone` gives the repository we are in, and is called only for a sealed blob.
+#[derive(Serialize)]
+#[serde(tag = "status", rename_all = "snake_case")]
+pub enum Verdict {
+    Good(Person),
+    Unreliable {
+        #[serde(flatten)]
+        person: Person,
+        problem: String,
+    },
+    Unchecked {
+        key_id: Option<String>,
+    },
+}
+
+/// `clone` gives the repository we are in, and is called only for a sealed blob or a signature.
 pub fn run<'a>(
     keys: &Keys,
-    file: &Path,
-    recovery_key: Option<&Path>,
-    clone: impl FnOnce() -> Option<Session<'a>>,
+    request: &Request,
+    clone: impl Fn() -> Option<Session<'a>>,
     out: &mut dyn Write,
 ) -> Result<Decrypted> {
-    let recovery_key = recovery_key.map(recovery::read).transpose()?;
+    let (file, name) = (request.file, source::name_of(request.file));
+    let recovery_key = request.recovery_key.map(recovery::read).transpose()?;
     let input = Input::read(source::open(file)?)?;
-    let name = source::name_of(file);
     // The blob of an empty file is empty.
     let outcome = if input.kind() == Kind::SealedBlob || recovery_key.is_some() && input.start().is_empty() {
-        open_blob(keys, (file, input), recovery_key.as_deref(), clone, out).map(|()| false)
+        open_blob(keys, (file, input), recovery_key.as_deref(), clone, out).map(|()| Vec::new())
     } else {
         let (holdings, limit) = (Holdings::of(keys.keychain)?, most_growth(keys.config)?);
-        message::decrypt(&holdings, input, Unlock::AnyWay, limit, out).map(|opened| opened.signed)
+        // A log that cannot be read must not keep a message closed.
+        let members = || clone().and_then(|mut session| team::member_keys(&mut session).ok()).unwrap_or_default();
+        let signers = |signers: &[Addressee]| match request.verify {
+            true => Ok(holdings.certs(signers, &members())?.concat()),
+            false => Ok(Vec::new()),
+        };
+        message::decrypt(&holdings, input, Unlock::AnyWay, limit, &signers, out).map(|opened| opened.signatures)
     };
-    let signed = outcome.map_err(|error| error.during(format_args!("cannot decrypt {name}")))?;
-    if signed {
-        keys.console
-            .warn(format_args!("{name} is signed; git-seal does not check the signature, `gpg --decrypt` does"));
+    let signatures = outcome.and_then(|signatures| signatures.into_iter().map(verdict).collect::<Result<Vec<_>>>());
+    let signatures = signatures.map_err(|error| error.during(format_args!("cannot decrypt {name}")))?;
+    for signature in &signatures {
+        match signature {
+            Verdict::Good(person) => keys.console.note(format_args!("{name} is signed by {person}.")),
+            Verdict::Unreliable { person, problem } => {
+                keys.console
+                    .warn(format_args!("{name} is signed in the name of {person}, which proves nothing: {problem}"));
+            }
+            Verdict::Unchecked { .. } if !request.verify => {
+                keys.console.warn(format_args!("{name} is signed, and that was not checked"))
+            }
+            Verdict::Unchecked { key_id } => keys.console.warn(format_args!(
+                "{name} is signed by {}, whose certificate is not at hand, so that was not checked\n\
+                 hint: get it from its owner, and run `git seal key import FILE`",
+                key_id.as_ref().map_or("a key".to_owned(), |id| format!("key {id}"))
+            )),
+        }
     }
-    Ok(Decrypted { signed })
+    Ok(Decrypted { signed: !signatures.is_empty(), signatures })
+}
+
+fn verdict(signature: Signature) -> Result<Verdict> {
+    match signature {
+        Signature::Good(key) => Ok(Verdict::Good(Person::of(&key))),
+        Signature::Unreliable(key, problem) => Ok(Verdict::Unreliable { person: Person::of(&key), problem }),
+        Signature::Unknown(key_id) => Ok(Verdict::Unchecked { key_id }),
+        Signature::Bad(key) => {
+            Err(Error::new(Code::Damaged, format!("it has a bad signature in the name of {}", key.label())).hint(
+                "they did not sign this content: ask them for it again, or read it all the same with --no-verify",
+            ))
+        }
+    }
 }
 
 /// The format releases nothing before it has checked everything, so a blob is read whole.

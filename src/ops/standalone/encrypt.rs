@@ -1,7 +1,7 @@
 //! Choosing who can read a new message, and writing it.
 
 use std::{
-    io::{self, Write},
+    io::{self, IsTerminal, Write},
     path::Path,
 };
 
@@ -11,8 +11,9 @@ use super::{most_growth, source};
 use crate::{
     error::{Code, Error, Result},
     identity::{
-        KeyKind, MemberKey,
-        message::{self, Addressee, Holdings, Input, Readers, Unlock},
+        Identity, KeyKind, MemberId, MemberKey,
+        message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock},
+        signature,
         who::Who,
     },
     ops::{personal_keys::Keys, team::Person},
@@ -23,6 +24,9 @@ pub struct Request<'a> {
     pub recipients: &'a [String],
     pub like: Option<&'a Path>,
     pub armor: bool,
+    pub sign: bool,
+    /// The personal key to sign with, in place of the default one.
+    pub key: Option<&'a str>,
 }
 
 #[derive(Default, Serialize)]
@@ -30,6 +34,7 @@ pub struct Encrypted {
     pub armored: bool,
     pub passphrase: bool,
     pub recipients: Vec<Person>,
+    pub signed_by: Option<Person>,
 }
 
 /// A message that is ready to be written.
@@ -37,6 +42,9 @@ pub struct Encrypted {
 pub struct Plan {
     pub report: Encrypted,
     readers: Readers,
+    signer: Option<Identity>,
+    /// Whether an empty input is more likely a command that failed than an edit.
+    doubts_empty_input: bool,
     /// What the new message lacks of the old one.
     losses: Vec<String>,
 }
@@ -46,6 +54,7 @@ impl Plan {
     pub fn new(keys: &Keys, request: &Request, members: impl Fn() -> Result<Vec<MemberKey>>) -> Result<Self> {
         let mut plan = Self::default();
         plan.report.armored = request.armor;
+        plan.signer = request.sign.then(|| keys.personal(request.key)).transpose()?;
         let mut named = Vec::new();
         for argument in request.recipients {
             let at_hand = Who::parse(argument).and_then(|who| Ok((who.keys(keys.keychain, Vec::new())?, who)));
@@ -61,14 +70,22 @@ impl Plan {
             plan.imitate(keys, input, &name, &named)
                 .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
         } else if named.is_empty() {
-            let me = keys.personal(None).map_err(|error| error.hint("or name a recipient with -r"))?;
+            let me = keys.personal(request.key).map_err(|error| error.hint("or name a recipient with -r"))?;
             plan.add(&me.key, None)?;
         }
         Ok(plan)
     }
 
-    pub fn write(self, keys: &Keys, file: &Path, out: &mut (dyn Write + Send + Sync)) -> Result<Encrypted> {
-        message::encrypt(&self.readers, self.report.armored, &mut source::open(file)?, out)?;
+    pub fn write(mut self, keys: &Keys, file: &Path, out: &mut (dyn Write + Send + Sync)) -> Result<Encrypted> {
+        let signer = self.signer.as_ref().map(|me| (keys.keychain, me));
+        let size = message::encrypt(&self.readers, signer, self.report.armored, source::open(file)?, out)?;
+        if size == 0 && self.doubts_empty_input && source::is_stdin(file) {
+            return Err(Error::failed(
+                "standard input is empty, as when the command before it has failed; nothing was written",
+            )
+            .hint("to empty a message, give an empty file as FILE"));
+        }
+        self.report.signed_by = self.signer.map(|me| Person::of(&me.key));
         self.losses.iter().for_each(|loss| keys.console.warn(loss));
         Ok(self.report)
     }
@@ -120,20 +137,36 @@ impl Plan {
         }
         // Only decrypting shows a signature, or proves that the passphrase is the one others know.
         let unlock = if self.report.passphrase { Unlock::ByPassphrase } else { Unlock::AnyWay };
-        match message::decrypt(&holdings, old, unlock, most_growth(keys.config)?, &mut io::sink()) {
+        let signers = |signers: &[Addressee]| Ok(holdings.certs(signers, named)?.concat());
+        self.doubts_empty_input = io::stderr().is_terminal();
+        match message::decrypt(&holdings, old, unlock, most_growth(keys.config)?, &signers, &mut io::sink()) {
             Ok(opened) => {
                 self.readers.passphrase = opened.passphrase;
-                if opened.signed {
-                    self.losses.push(format!("signature dropped: {name} was signed, and the new message is not"));
-                }
+                self.keep_signature(keys, &opened.signatures, name)?;
             }
             Err(error)
                 if unlock == Unlock::AnyWay
                     && matches!(error.code, Code::NoKey | Code::PassphraseNeeded | Code::WrongPassphrase) =>
             {
-                self.losses.push(format!("{name} could not be opened to see if it was signed; the new message is not"));
+                self.doubts_empty_input = true;
+                let loss = format!("{name} could not be opened to see if it was signed; the new message is not");
+                self.losses.extend(self.signer.is_none().then_some(loss));
             }
             Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    /// Signs again with a personal key that made a good signature. Any other cannot be kept.
+    fn keep_signature(&mut self, keys: &Keys, signatures: &[Signature], name: &str) -> Result<()> {
+        let is_by = |signature: &Signature, id: &MemberId| matches!(signature, Signature::Good(key) if key.id() == *id);
+        if self.signer.is_none() && !signatures.is_empty() {
+            let mine = keys.keychain.among(|id| signatures.iter().any(|signature| is_by(signature, id)))?;
+            self.signer = mine.into_iter().find(signature::can_sign_messages);
+        }
+        if signatures.iter().any(|signature| self.signer.as_ref().is_none_or(|me| !is_by(signature, &me.id()))) {
+            let now = if self.signer.is_some() { "has only your signature" } else { "is not" };
+            self.losses.push(format!("signature dropped: {name} was signed, and the new message {now}"));
         }
         Ok(())
     }

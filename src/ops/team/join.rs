@@ -20,6 +20,9 @@ pub struct Joined {
     pub generated: bool,
     /// `None` for someone who is a member already.
     pub request: Option<PathName>,
+    /// False for a request that had been committed already.
+    #[serde(skip)]
+    pub is_staged: bool,
     /// What is left to do: for a request, or for each group that a member is not in.
     #[serde(skip)]
     pub next_steps: Vec<String>,
@@ -63,6 +66,7 @@ pub fn ask(session: &mut Session, me: &Identity, generated: bool) -> Result<Join
             person: Person::in_log(ledger, &id),
             generated,
             request: None,
+            is_staged: false,
             next_steps: next_steps.collect(),
         });
     }
@@ -78,5 +82,6 @@ pub fn ask(session: &mut Session, me: &Identity, generated: bool) -> Result<Join
     staging.commit()?;
     session.checkout.notice_new_index();
     let next_steps = newcomer::steps_after_asking(session, &key, DEFAULT_GROUP)?;
-    Ok(Joined { person: Person::of(&key), generated, request: Some(PathName(path)), next_steps })
+    let is_staged = newcomer::is_request_staged(session, &key)?;
+    Ok(Joined { person: Person::of(&key), generated, request: Some(PathName(path)), is_staged, next_steps })
 }

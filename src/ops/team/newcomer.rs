@@ -1,6 +1,6 @@
 //! The next steps of someone who is not a member, from wherever they stand.
 
-use gix::bstr::ByteSlice;
+use gix::bstr::{BString, ByteSlice};
 
 use super::requests;
 use crate::{
@@ -22,20 +22,28 @@ fn admins(session: &Session, group: &str) -> String {
     session.vault.ledger().map_or("an admin".to_owned(), |ledger| ledger.admin_names(group))
 }
 
-/// What is left to do for a request that this person has made.
-pub fn steps_after_asking(session: &Session, key: &MemberKey, group: &str) -> Result<Vec<String>> {
-    let paths = [requests::path_for(key), requests::refusal_path(&key.id())];
-    let changes = |revisions: &[&str]| history::changes_to(session.repo, revisions, &paths);
+fn request_files(key: &MemberKey) -> [BString; 2] {
+    [requests::path_for(key), requests::refusal_path(&key.id())]
+}
+
+/// Whether this person's request has yet to be committed.
+pub fn is_request_staged(session: &Session, key: &MemberKey) -> Result<bool> {
     let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
     let mut is_staged = false;
-    for path in &paths {
+    for path in request_files(key) {
         let committed = head.map(|tree| session.repo.objects.lookup(tree, path.as_bstr())).transpose()?.flatten();
         is_staged |=
             session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id) != committed.map(|(_, id)| id);
     }
+    Ok(is_staged)
+}
+
+/// What is left to do for a request that this person has made.
+pub fn steps_after_asking(session: &Session, key: &MemberKey, group: &str) -> Result<Vec<String>> {
+    let changes = |revisions: &[&str]| history::changes_to(session.repo, revisions, &request_files(key));
     let has_upstream = session.repo.resolve("@{upstream}").is_ok_and(|upstream| upstream.is_some());
     let (mut steps, push) = (Vec::new(), if has_upstream { "git push" } else { "git push -u origin HEAD" });
-    if is_staged {
+    if is_request_staged(session, key)? {
         steps.push(format!("send your request with `git commit -m 'Ask for access' && {push}`"));
     } else if !changes(&["--ignore-missing", "HEAD", "--not", "--remotes"])?.is_empty() {
         steps.push(format!("send your request with `{push}`"));

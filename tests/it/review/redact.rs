@@ -66,3 +66,21 @@ fn a_name_cannot_drive_the_terminal() {
     alice.git("add -A");
     alice.seal("diff --staged --redact").says("added   a\\u{1b}").never_says("\x1b");
 }
+
+#[test]
+fn a_mistyped_password_is_in_neither_the_text_nor_the_json() {
+    let alice = Team::new().founder();
+    let files = [
+        ("secrets/a.yml", "smtp: {user: app, password: V}\n", "x,hunter2"),
+        ("secrets/b.yml", "smtp: {user: app, password:V}\n", "hunter2"),
+        ("secrets/a.cfg", "port=1\npassword V\n", "hunter2="),
+        ("secrets/.npmrc", "//example.com/:_authToken V\n", "hunter2=="),
+        ("secrets/a.properties", "password=\nV\n", "hunter2 horse"),
+    ];
+    files.iter().for_each(|(path, content, _)| alice.write(path, content.replace('V', "old")));
+    alice.git("add -A");
+    files.iter().for_each(|(path, content, typed)| alice.write(path, content.replace('V', typed)));
+    alice.seal("diff --redact").never_says(MARKER).never_says("line counts only").says("changed smtp.password");
+    let report = alice.seal("diff --redact --json").never_says(MARKER).json();
+    assert!(report["changes"].as_array().unwrap().iter().all(|change| change["settings"].to_string().contains("null")));
+}

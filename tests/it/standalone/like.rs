@@ -15,7 +15,9 @@ fn an_edit_keeps_readers_and_armor_and_tells_of_the_signature() {
             gus.gpg(&format!("{options} -f {alices} -f {gus_cert} -o m --encrypt plain"));
             let before = alice.seal("inspect m --json").json();
             let warnings = editor.pipe("edited", SAVE).exits(0).json()["warnings"].to_string();
-            assert!(if options.is_empty() { warnings == "[]" } else { warnings.contains("signature dropped") });
+            let is_dropped = !options.is_empty() && editor.name == "alice";
+            assert!(if is_dropped { warnings.contains("signature dropped") } else { warnings == "[]" });
+            assert_eq!(alice.seal("decrypt m").stderr.contains("is signed by gus"), !options.is_empty() && !is_dropped);
             assert_eq!(alice.seal("inspect m --json").json(), before);
             assert_eq!(gus.gpg("--decrypt m").stdout, "edited");
             assert_eq!(alice.seal("decrypt m").stdout, "edited");

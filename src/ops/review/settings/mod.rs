@@ -1,20 +1,23 @@
-//! The names of the settings in a file, for `diff --redact`.
+//! The names of the settings that differ between two versions of a file, for `diff --redact`.
 //!
-//! Taking part of a value for a name would publish it. So a parser gives up on whatever it is unsure
-//! of, and its error, which may quote the file, is dropped unread.
+//! Taking part of a value for a name would publish it. So a name that could be one is withheld, and a
+//! parser's error, which may quote the file, is dropped unread.
 
-mod assignments;
+mod compare;
+mod formats;
+mod lines;
+mod names;
 #[cfg(test)]
 mod tests;
 mod tree;
 mod yaml;
 
-use std::collections::HashMap;
-
 use gix::bstr::ByteSlice;
 use serde::Serialize;
 
-use assignments::Dialect;
+use crate::text;
+use lines::Dialect;
+use tree::Node;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -31,72 +34,69 @@ pub struct Setting {
     pub name: Option<String>,
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum Name {
-    Shown(String),
-    Withheld(String),
-}
-
-/// Each name with a digest of its values, in the order of the file.
+/// The documents of a file. Only YAML has more than one.
 #[derive(Default)]
-pub struct Settings {
-    order: Vec<Name>,
-    digests: HashMap<Name, blake3::Hash>,
-}
+pub struct Settings(Vec<Node>);
 
 impl Settings {
-    /// A name that is given twice has both values.
-    fn add(&mut self, name: Name, value: &[u8]) {
-        let mut hasher = blake3::Hasher::new();
-        match self.digests.get(&name) {
-            Some(earlier) => drop(hasher.update(earlier.as_bytes())),
-            None => self.order.push(name.clone()),
-        }
-        self.digests.insert(name, hasher.update(value).finalize());
-    }
-
     pub fn changes_to(&self, new: &Self) -> Vec<Setting> {
-        let present = new.order.iter().filter_map(|name| match self.digests.get(name) {
-            None => Some((Status::Added, name)),
-            Some(old) => (Some(old) != new.digests.get(name)).then_some((Status::Changed, name)),
-        });
-        let removed = self.order.iter().filter(|name| !new.digests.contains_key(name));
-        let setting = |(status, name): (Status, &Name)| Setting {
-            status,
-            name: if let Name::Shown(name) = name { Some(name.clone()) } else { None },
-        };
-        present.chain(removed.map(|name| (Status::Removed, name))).map(setting).collect()
+        compare::documents(&self.0, &new.0)
     }
 }
 
-type Parser = fn(&str) -> Option<Settings>;
+#[derive(Clone, Copy)]
+enum Format {
+    Lines(Dialect),
+    Json,
+    Toml,
+    Hcl,
+    Yaml,
+}
 
 /// By name only: guessing from content would find settings in a list of passwords.
-fn parser_for(path: &[u8]) -> Option<Parser> {
-    let name = path.rsplit_str("/").next()?.to_str_lossy().to_lowercase();
-    let by_part = |part: &str| -> Option<Parser> {
+fn format_of(path: &[u8]) -> Option<Format> {
+    let path = path.to_str_lossy().to_lowercase();
+    let mut names = path.rsplit('/');
+    let (name, directory) = (names.next()?, names.next().unwrap_or_default());
+    let by_part = |part: &str| {
         Some(match part {
-            "env" | "envrc" | "flaskenv" => |text| assignments::parse(text, Dialect::Dotenv),
-            "ini" | "cfg" | "cnf" | "pypirc" => |text| assignments::parse(text, Dialect::Ini),
-            "json" => tree::json,
-            "toml" => tree::toml,
-            "yaml" | "yml" => yaml::parse,
+            "env" | "envrc" | "flaskenv" => Format::Lines(Dialect::Dotenv),
+            "ini" | "cfg" | "cnf" | "pypirc" => Format::Lines(Dialect::Ini),
+            "npmrc" => Format::Lines(Dialect::Npm),
+            "properties" => Format::Lines(Dialect::Properties),
+            "json" | "jsonc" => Format::Json,
+            "toml" => Format::Toml,
+            "tfvars" => Format::Hcl,
+            "yaml" | "yml" | "kubeconfig" => Format::Yaml,
             _ => return None,
         })
     };
-    // AWS's file has no extension.
-    let name = if name == "credentials" { "ini" } else { &name };
+    let by_whole_name = || match (directory, name) {
+        (_, "credentials") | (".aws", "config") => by_part("ini"),
+        (".kube", "config") => by_part("yaml"),
+        _ if name.starts_with(".env-") || name.starts_with(".env_") => by_part("env"),
+        _ if name.split(['-', '_']).any(|word| word == "kubeconfig") && !name.contains('.') => by_part("yaml"),
+        _ => None,
+    };
     // The last part that names a format: `.env.production`, `config.yml.dist`, `.env.json`.
-    name.rsplit('.').find_map(by_part)
+    name.rsplit('.').find_map(by_part).or_else(by_whole_name)
 }
 
 /// `None` if the file is in no format that we know, or does not parse.
 pub fn read(path: &[u8], content: &[u8]) -> Option<Settings> {
-    let parse = parser_for(path)?;
-    let content = content.strip_prefix(b"\xef\xbb\xbf").unwrap_or(content);
+    let (format, content) = (format_of(path)?, text::without_mark(content));
     // Any legacy code page reads as Latin-1 well enough to find its ASCII names and tell values apart.
     let text =
         str::from_utf8(content).map_or_else(|_| content.iter().map(|&byte| byte as char).collect(), str::to_owned);
     let text = zeroize::Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n"));
-    if text.trim().is_empty() { Some(Settings::default()) } else { parse(&text) }
+    let documents = match format {
+        _ if text.trim().is_empty() => Vec::new(),
+        Format::Lines(dialect) => vec![lines::parse(&text, dialect)],
+        Format::Json => formats::json(&text)?.into_iter().collect(),
+        Format::Toml => vec![formats::toml(&text)?],
+        Format::Hcl => vec![formats::hcl(&text)?],
+        Format::Yaml => yaml::parse(&text)?,
+    };
+    let has_names = |document: &Node| document.has_names() || matches!(document, Node::Map(_));
+    (documents.is_empty() || documents.iter().any(has_names)).then_some(Settings(documents))
 }

@@ -1,20 +1,58 @@
-//! Nested settings, named by their path: `database.replicas[0].password`.
+//! What a settings file holds, in any format.
 
-use serde_json::Value as Json;
-use toml::Value as Toml;
-
-use super::{Name, Settings};
-
-/// A longer key is more likely a token or a sentence than a name.
-pub const LONGEST_KEY: usize = 80;
+use std::collections::{HashMap, hash_map};
 
 pub enum Node {
+    /// Only ever compared. It is empty if there is no value.
     Value(String),
     List(Vec<Node>),
-    Map(Vec<(String, Node)>),
+    Map(Vec<Entry>),
+}
+
+pub struct Entry {
+    pub key: String,
+    /// How to show the key. `None` if it may be part of a value.
+    pub name: Option<String>,
+    pub value: Node,
+}
+
+impl Entry {
+    /// For a key that is one step of a path such as `database.replicas[0].password`.
+    pub fn step(key: String, is_a_name: bool, value: Node) -> Self {
+        let is_plain = !key.is_empty() && !key.contains(|c: char| ".[]\"".contains(c) || c.is_whitespace());
+        let name = is_a_name.then(|| if is_plain { key.clone() } else { format!("{key:?}") });
+        Self { key, name, value }
+    }
 }
 
 impl Node {
+    /// A key that is given twice has both values.
+    pub fn map(entries: impl IntoIterator<Item = Entry>) -> Self {
+        let (mut merged, mut positions) = (Vec::<Entry>::new(), HashMap::new());
+        for entry in entries {
+            match positions.entry(entry.key.clone()) {
+                hash_map::Entry::Vacant(slot) => {
+                    slot.insert(merged.len());
+                    merged.push(entry);
+                }
+                hash_map::Entry::Occupied(slot) => {
+                    let first = &mut merged[*slot.get()];
+                    first.value = Self::Value(format!("{} {}", first.value.digest(), entry.value.digest()));
+                    first.name = first.name.take().or(entry.name);
+                }
+            }
+        }
+        Self::Map(merged)
+    }
+
+    /// The same content as one value, whose keys are never shown.
+    pub fn into_value(self) -> Self {
+        match self {
+            Self::Value(_) => self,
+            _ => Self::Value(self.digest().to_string()),
+        }
+    }
+
     /// Of everything in it, keys included.
     pub fn digest(&self) -> blake3::Hash {
         let mut hasher = blake3::Hasher::new();
@@ -23,14 +61,14 @@ impl Node {
             Self::List(items) => {
                 items.iter().fold(hasher.update(b"list"), |h, item| h.update(item.digest().as_bytes()))
             }
-            Self::Map(entries) => entries.iter().fold(hasher.update(b"map"), |hasher, (key, value)| {
-                hasher.update(blake3::hash(key.as_bytes()).as_bytes()).update(value.digest().as_bytes())
+            Self::Map(entries) => entries.iter().fold(hasher.update(b"map"), |hasher, entry| {
+                hasher.update(blake3::hash(entry.key.as_bytes()).as_bytes()).update(entry.value.digest().as_bytes())
             }),
         }
         .finalize()
     }
 
-    /// Whether there are names in it. A list of plain values is one value.
+    /// Whether there are keys in it. A list of plain values is one value.
     pub fn has_names(&self) -> bool {
         match self {
             Self::Value(_) => false,
@@ -39,53 +77,23 @@ impl Node {
         }
     }
 
-    pub fn add_to(&self, settings: &mut Settings, path: &str) {
+    pub fn is_empty(&self) -> bool {
         match self {
-            Self::List(items) if self.has_names() => {
-                items.iter().enumerate().for_each(|(at, item)| item.add_to(settings, &format!("{path}[{at}]")));
-            }
-            Self::Map(entries) if self.has_names() || path.is_empty() => {
-                for (key, value) in entries {
-                    let is_plain = !key.is_empty() && !key.contains(|c: char| ".[]\"".contains(c) || c.is_whitespace());
-                    let step = if is_plain { key.clone() } else { format!("{key:?}") };
-                    let path = if path.is_empty() { step } else { format!("{path}.{step}") };
-                    // A URL or `NAME=value` where a key should be is a value that lost its quotes.
-                    if key.len() > LONGEST_KEY || key.contains(['\n', '=']) || key.contains("://") {
-                        settings.add(Name::Withheld(path), value.digest().as_bytes());
-                    } else {
-                        value.add_to(settings, &path);
-                    }
-                }
-            }
-            _ => settings.add(Name::Shown(path.to_owned()), self.digest().as_bytes()),
+            Self::Value(value) => value.is_empty(),
+            Self::List(items) => items.is_empty(),
+            Self::Map(entries) => entries.is_empty(),
         }
     }
 
-    fn into_settings(self) -> Option<Settings> {
-        let mut settings = Settings::default();
-        self.add_to(&mut settings, "");
-        (self.has_names() || matches!(self, Self::Map(_))).then_some(settings)
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        self.entries().iter().find(|entry| entry.key == key).map(|entry| &entry.value)
     }
-}
 
-pub fn json(text: &str) -> Option<Settings> {
-    fn convert(value: Json) -> Node {
-        match value {
-            Json::Object(entries) => Node::Map(entries.into_iter().map(|(key, value)| (key, convert(value))).collect()),
-            Json::Array(items) => Node::List(items.into_iter().map(convert).collect()),
-            value => Node::Value(value.to_string()),
-        }
+    pub fn entries(&self) -> &[Entry] {
+        if let Self::Map(entries) = self { entries } else { &[] }
     }
-    convert(serde_json::from_str(text).ok()?).into_settings()
-}
 
-pub fn toml(text: &str) -> Option<Settings> {
-    fn convert(value: Toml) -> Node {
-        match value {
-            Toml::Table(entries) => Node::Map(entries.into_iter().map(|(key, value)| (key, convert(value))).collect()),
-            Toml::Array(items) => Node::List(items.into_iter().map(convert).collect()),
-            value => Node::Value(value.to_string()),
-        }
+    pub fn items(&self) -> &[Self] {
+        if let Self::List(items) = self { items } else { &[] }
     }
-    convert(Toml::Table(text.parse().ok()?)).into_settings()
 }

@@ -1,0 +1,151 @@
+//! Reading the content of a message, and judging the signatures around it.
+
+use std::io::{Read, Write};
+
+use sequoia_openpgp::{
+    self as openpgp, Cert, KeyHandle,
+    packet::Tag,
+    parse::{
+        PacketParser, Parse,
+        stream::{
+            MessageLayer, MessageStructure, VerificationError, VerificationHelper, VerificationResult, VerifierBuilder,
+        },
+    },
+    policy::StandardPolicy,
+    types::SymmetricAlgorithm,
+};
+use zeroize::Zeroizing;
+
+use super::{Addressee, damaged};
+use crate::{
+    error::{Error, Result},
+    identity::MemberKey,
+    text,
+};
+
+/// Compression could hide any number of signatures, and each is kept in memory.
+const MOST_SIGNATURE_PACKETS: usize = 256;
+pub(super) const BUFFER: usize = 1 << 20;
+
+/// Gives the certificates that are at hand for these keys.
+pub type Signers<'a> = &'a dyn Fn(&[Addressee]) -> Result<Vec<MemberKey>>;
+
+pub enum Signature {
+    Good(MemberKey),
+    /// It does not match the content.
+    Bad(MemberKey),
+    /// With the reason, such as an expired key or a broken algorithm.
+    Unreliable(MemberKey, String),
+    /// No certificate is at hand. It has the key's id, unless even that cannot be read.
+    Unknown(Option<String>),
+}
+
+pub(super) struct Judge<'a> {
+    signers: Signers<'a>,
+    signature_packets: usize,
+    /// Whether the packets of the encryption itself are still around the content.
+    is_encrypted: bool,
+    signatures: Vec<Signature>,
+    failure: Option<Error>,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(signers: Signers<'a>, is_encrypted: bool) -> Self {
+        Self { signers, signature_packets: 0, is_encrypted, signatures: Vec::new(), failure: None }
+    }
+
+    pub fn into_signatures(mut self) -> Result<Vec<Signature>> {
+        if self.signature_packets > 0 && self.signatures.is_empty() {
+            self.signatures.push(Signature::Unknown(None));
+        }
+        self.failure.map_or(Ok(self.signatures), Err)
+    }
+}
+
+fn judge(result: VerificationResult) -> Signature {
+    let key = |cert: &Cert| MemberKey::of_cert(cert.clone());
+    let unreliable =
+        |cert: &Cert, cause: anyhow::Error| Signature::Unreliable(key(cert), text::printable(&format!("{cause:#}")));
+    match result {
+        Ok(good) => Signature::Good(key(good.ka.cert())),
+        Err(VerificationError::BadSignature { ka, error, .. }) => match error.downcast_ref() {
+            Some(openpgp::Error::BadSignature(_) | openpgp::Error::ManipulatedMessage) | None => {
+                Signature::Bad(key(ka.cert()))
+            }
+            Some(_) => unreliable(ka.cert(), error),
+        },
+        Err(VerificationError::BadKey { ka, error, .. }) => unreliable(ka.cert(), error),
+        Err(VerificationError::UnboundKey { cert, error, .. }) => unreliable(cert, error),
+        Err(VerificationError::MissingKey { sig } | VerificationError::MalformedSignature { sig, .. }) => {
+            Signature::Unknown(sig.get_issuers().pop().map(|issuer| Addressee(Some(issuer)).key_id()))
+        }
+        Err(_) => Signature::Unknown(None),
+    }
+}
+
+impl VerificationHelper for Judge<'_> {
+    fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
+        self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
+        anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
+        let is_outer = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::SEIP);
+        anyhow::ensure!(
+            !is_outer || self.is_encrypted && parser.recursion_depth() == 0,
+            "a message inside the message"
+        );
+        Ok(())
+    }
+
+    fn get_certs(&mut self, keys: &[KeyHandle]) -> openpgp::Result<Vec<Cert>> {
+        let keys: Vec<Addressee> = keys.iter().cloned().map(Some).map(Addressee).collect();
+        let found = if keys.is_empty() { Ok(Vec::new()) } else { (self.signers)(&keys) };
+        let found = found.map_err(|error| self.failure = Some(error)).unwrap_or_default();
+        Ok(found.iter().filter_map(MemberKey::cert).cloned().collect())
+    }
+
+    fn check(&mut self, structure: MessageStructure) -> openpgp::Result<()> {
+        for layer in structure {
+            if let MessageLayer::SignatureGroup { results } = layer {
+                self.signatures.extend(results.into_iter().map(judge));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The standard policy judges what may be sent today. What was sent long ago must still open.
+pub(super) fn policy() -> StandardPolicy<'static> {
+    let mut policy = StandardPolicy::new();
+    policy.accept_packet_tag(Tag::Signature);
+    SymmetricAlgorithm::variants().for_each(|algorithm| policy.accept_symmetric_algo(algorithm));
+    policy.reject_symmetric_algo(SymmetricAlgorithm::Unencrypted);
+    policy
+}
+
+/// The parser's words could quote plaintext, and tell a forger how far a guess got.
+pub(super) fn altered<E>(_: E) -> Error {
+    damaged("it was altered or cut short")
+}
+
+pub(super) fn copy_content(content: &mut dyn Read, out: &mut dyn Write) -> Result<()> {
+    let mut buffer = Zeroizing::new(vec![0; 64 << 10]);
+    loop {
+        match content.read(&mut buffer).map_err(altered)? {
+            0 => return Ok(()),
+            count => out.write_all(&buffer[..count]).map_err(Error::output)?,
+        }
+    }
+}
+
+/// For the packets that are left of a message once its encryption has been taken off.
+pub(super) fn read_unwrapped(
+    packets: impl Read + Send + Sync,
+    signers: Signers,
+    out: &mut dyn Write,
+) -> Result<Vec<Signature>> {
+    let policy = policy();
+    let mut verifier = VerifierBuilder::from_reader(packets)
+        .and_then(|builder| builder.buffer_size(BUFFER).with_policy(&policy, None, Judge::new(signers, false)))
+        .map_err(altered)?;
+    copy_content(&mut verifier, out)?;
+    verifier.into_helper().into_signatures()
+}
