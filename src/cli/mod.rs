@@ -168,7 +168,9 @@ pub fn run() -> ExitCode {
     let inside_git = cli.command.runs_inside_git();
     let stdout = cli.command.stdout();
     let context = Context::new(cli.options, inside_git);
-    let outcome = cli.command.run(&context);
+    // What git passes is a path that someone else may have chosen.
+    let arguments = if inside_git { Ok(()) } else { output::refuse_secret_arguments() };
+    let outcome = arguments.and_then(|()| cli.command.run(&context));
     if outcome.is_ok() && !inside_git {
         context.offer_to_remember_passphrases();
     }

@@ -139,6 +139,11 @@ fn print_json_error(error: &Error, stdout: Stdout) -> bool {
     })
 }
 
+/// Any message could quote an argument.
+pub fn refuse_secret_arguments() -> Result<()> {
+    std::env::args_os().skip(1).try_for_each(|word| key_file::refuse_secret_argument(&word.to_string_lossy()))
+}
+
 /// Help and the version arrive here too.
 pub fn usage_error(error: &clap::Error) -> Exit {
     if !error.use_stderr() {
@@ -149,9 +154,7 @@ pub fn usage_error(error: &clap::Error) -> Exit {
     let arguments: Vec<OsString> = std::env::args_os().skip(1).take_while(|argument| argument != "--").collect();
     let wants_json = arguments.iter().any(|argument| argument == "--json");
     // The parser's message would quote it.
-    if let Some(secret) =
-        arguments.iter().find_map(|word| key_file::refuse_secret_argument(&word.to_string_lossy()).err())
-    {
+    if let Err(secret) = refuse_secret_arguments() {
         if !(wants_json && print_json_error(&secret, Stdout::guess(&arguments))) {
             Console::default().error(&secret);
         }

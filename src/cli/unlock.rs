@@ -35,8 +35,11 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let Self { trust, recovery_key, key, group } = self;
         let request = unlock::Request { trust, recovery_keys: recovery_key, key, group };
-        let unpacked = || Unpacked::around(".".as_ref()).filter(|tree| !tree.is_inside_a_work_tree());
-        if let Some(tree) = context.repo().err().and_then(|_| unpacked()) {
+        let unpacked = Unpacked::around(".".as_ref());
+        // With GIT_DIR, a clone's work tree has no .git either.
+        let is_own_work_tree = context.repo().is_ok_and(|repo| repo.prefix.is_empty());
+        unpacked.iter().filter(|_| !is_own_work_tree).try_for_each(Unpacked::require_apart)?;
+        if let Some(tree) = unpacked.filter(|tree| context.repo().is_err() && tree.surrounding_work_tree().is_none()) {
             let report = tree.unlock(&context.personal_keys()?, &request)?;
             let caution = "There is no .git here, so nothing will seal these files again. Do not commit them.";
             context.report(&report, |report| describe(report, Some(caution)))?;

@@ -6,7 +6,7 @@ use sequoia_openpgp::{Cert, parse::Parse};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{age, cert, ssh};
+use super::{age, cert, key_file, ssh};
 use crate::{
     error::{Error, Result},
     text,
@@ -182,7 +182,7 @@ impl MemberKey {
 
     /// A certificate keeps the name that its owner signed.
     pub fn named(mut self, name: &str) -> Self {
-        let name = if name == NO_NAME { "" } else { name.trim() };
+        let name = if name == NO_NAME || key_file::is_no_name(name) { "" } else { name.trim() };
         self.name = text::printable(name).chars().take(cert::LONGEST_NAME).collect();
         self
     }

@@ -30,17 +30,28 @@ pub enum Who {
 }
 
 /// Puts the words of a key that was pasted without quotes together again.
-pub fn rejoin_pasted_keys(arguments: &[String]) -> Vec<String> {
+pub fn rejoin_pasted_keys(arguments: &[String]) -> Result<Vec<String>> {
     let (mut joined, mut is_pasted): (Vec<String>, _) = (Vec::new(), false);
     for word in arguments {
         let starts_key = is_key_type(word) && !Path::new(word).exists();
         match joined.last_mut().filter(|_| is_pasted && !starts_key) {
+            Some(_) if is_another_key(word) => {
+                return Err(Error::new(
+                    Code::Usage,
+                    format!("`{}` could be another key, or part of the pasted key's name", text::printable(word)),
+                )
+                .hint("put the pasted key in quotes"));
+            }
             Some(line) => line.extend([" ", word]),
             None => joined.push(word.clone()),
         }
         is_pasted |= starts_key;
     }
-    joined
+    Ok(joined)
+}
+
+fn is_another_key(word: &str) -> bool {
+    age::resembles_recipient(word) || Path::new(word).is_file() && PublicKeys::read(word.as_ref()).is_ok()
 }
 
 fn is_pasted(argument: &str) -> bool {

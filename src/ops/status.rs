@@ -94,8 +94,9 @@ pub fn run(session: &mut Session) -> Result<Status> {
     }
     if session.repo.has_work_tree() {
         findings.extend(on_disk::unmerged(session)?);
-        for (entry, _) in &entries {
+        for (entry, protection) in &entries {
             findings.extend(on_disk::findings(&session.checkout, entry)?);
+            findings.extend(void_key_finding(session, entry, protection)?);
         }
         findings.extend(subtree_findings(session)?);
         findings.extend(standing::weak_findings(session, &gate)?);
@@ -193,6 +194,16 @@ fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
         _ => return None,
     };
     Some(finding.at(file.path.0.as_bstr()))
+}
+
+fn void_key_finding(session: &Session, entry: &Entry, protection: &Protection) -> Result<Option<Finding>> {
+    let key = stored_shape(&session.repo.objects, entry.id)?.key();
+    let group = protection.group().filter(|group| session.vault.is_unlocked(group));
+    let Some((group, key)) = group.zip(key.filter(|&key| session.vault.keys().key(key).is_none())) else {
+        return Ok(None);
+    };
+    let error = session.vault.ledger()?.why_a_void_key_is_missing(group, key, session.keychain)?;
+    Ok(error.map(|error| Finding::from_error(Kind::NoAccess, error.during("stays sealed")).at(entry.path.as_bstr())))
 }
 
 fn subtree_findings(session: &Session) -> Result<Vec<Finding>> {

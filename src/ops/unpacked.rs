@@ -23,12 +23,10 @@ use super::{
 use crate::{
     access::{GroupKeys, Ledger, Rules, policy::Protection, record::LOG_DIR, unpacked},
     blob::{self, GroupKey, KeyId, Shape},
+    console::Console,
     error::{Code, Error, OnFile, Result},
     files::{self, Access},
-    git::{
-        SEAL_DIR,
-        attributes::{self, Attributes, DEFAULT_GROUP, OuterAttributes},
-    },
+    git::attributes::{self, Attributes, DEFAULT_GROUP, OuterAttributes},
     text::{self, PathName},
 };
 
@@ -45,17 +43,40 @@ impl Unpacked {
         (!top.join(".git").exists()).then(|| Self { top: top.to_owned() })
     }
 
-    /// Whether some repository could commit what is written here, with no filter.
-    pub fn is_inside_a_work_tree(&self) -> bool {
-        self.top.ancestors().any(|directory| directory.join(".git").exists())
+    /// The work tree of a repository that could commit what is written here, with no filter.
+    pub fn surrounding_work_tree(&self) -> Option<&Path> {
+        self.top.ancestors().find(|directory| directory.join(".git").exists())
     }
 
-    /// One group key, through a personal key or through newer recovery keys.
-    pub fn key(&self, keys: &Keys, id: KeyId, recovery_keys: &[GroupKey]) -> Result<Option<GroupKey>> {
+    /// Refuses to unlock below another repository, unless that has a log too and is the one that is meant.
+    pub fn require_apart(&self) -> Result<()> {
+        let Some(outer) = self.surrounding_work_tree().filter(|outer| !outer.join(LOG_DIR).is_dir()) else {
+            return Ok(());
+        };
+        let (top, outer) = (text::os_path(&self.top), text::os_path(outer));
+        Err(Error::failed(format!(
+            "{top} has no .git of its own, and the repository at {outer} could commit its plaintext"
+        ))
+        .hint("move it out of that work tree, or read one file with `git seal decrypt FILE`"))
+    }
+
+    /// What the rules say of a file, if it is in this tree.
+    fn protection_of(&self, ledger: &Ledger, file: &Path) -> Result<Protection> {
+        let location = fs::canonicalize(file).unwrap_or_default();
+        let Ok(path) = location.strip_prefix(&self.top) else { return Ok(Protection::default()) };
+        let path = gix::path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr());
+        Ok(protection(&rules_of(ledger), &self.attributes(&path)?, &path))
+    }
+
+    /// The group key of the blob in `file`, through a personal key or through newer recovery keys.
+    pub fn key(&self, keys: &Keys, file: &Path, id: KeyId, recovery_keys: &[GroupKey]) -> Result<Option<GroupKey>> {
         let ledger = unpacked::ledger(&self.top, &[], keys.console)?;
-        let mut failure = None;
+        let (protection, mut failure) = (self.protection_of(&ledger, file)?, None);
         for (name, _) in ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)) {
             match group_keys(&ledger, keys, name, recovery_keys)?.and_then(|held| held.get(id).cloned()) {
+                Some(_) if protection.group().is_some() && !protection.may_open(name, false) => {
+                    failure = Some(misplaced(name, &protection));
+                }
                 Some(key) => return Ok(Some(key)),
                 None if recovery_keys.is_empty() => failure = Some(no_access(&ledger, keys, name)?),
                 None => {}
@@ -88,19 +109,19 @@ impl Unpacked {
             );
         }
 
-        let (rules, mut opened) =
-            (Rules::new(ledger.rules(), ledger.withdrawals(), Case::Sensitive), Opened::default());
-        for (path, shape) in self.blobs()? {
+        let (rules, mut opened) = (rules_of(&ledger), Opened::default());
+        for (path, shape) in self.blobs(keys.console)? {
             let attributes = self.attributes(path.as_bstr())?;
-            let (trusted, written) = (rules.groups(path.as_bstr()), attributes.rule().map(str::to_owned));
-            let protection = Protection { trusted, written, ..Protection::default() };
+            let protection = protection(&rules, &attributes, path.as_bstr());
             let name = PathName::of(path.as_bstr());
             match protection.group() {
+                None if shape.is_err() => {}
                 None => keys
                     .console
                     .warn(format_args!("{name} is a sealed blob at a path that no rule seals, and stays as it is")),
                 Some(group) if locked_groups.iter().any(|locked| locked == group) => {}
-                Some(_) => match key_for(&held, &protection, shape)
+                Some(_) => match shape
+                    .and_then(|shape| key_for(&held, &protection, shape))
                     .and_then(|key| self.open(path.as_bstr(), key, &attributes))
                 {
                     Ok(()) => opened.files.push(name),
@@ -117,25 +138,34 @@ impl Unpacked {
         })
     }
 
-    /// The files that are, or were, sealed blobs. Links are not followed, nor are other trees entered.
-    fn blobs(&self) -> Result<Vec<(BString, Shape)>> {
+    /// The files that are or were sealed blobs, or cannot be read. Links are not followed, nor are other
+    /// trees entered.
+    fn blobs(&self, console: &Console) -> Result<Vec<(BString, Result<Shape>)>> {
         let (mut found, mut pending) = (Vec::new(), vec![(self.top.clone(), BString::default())]);
         while let Some((directory, prefix)) = pending.pop() {
-            // A directory that we may not read, such as `lost+found`, did not come from the commit.
-            for entry in fs::read_dir(&directory).into_iter().flatten() {
+            let skip = |why: &str| console.warn(format_args!("{} is skipped: {why}", text::os_path(&directory)));
+            if !prefix.is_empty() && [LOG_DIR, ".git"].iter().any(|name| directory.join(name).exists()) {
+                skip("it has a log or a .git of its own, so run `git seal unlock` there");
+                continue;
+            }
+            // Such a directory may be `lost+found`, and not part of the commit.
+            let Ok(entries) = fs::read_dir(&directory) else {
+                skip("it cannot be read");
+                continue;
+            };
+            for entry in entries {
                 let entry = entry.on_file("list", &directory)?;
                 let (location, metadata) = (entry.path(), entry.metadata().on_file("inspect", &entry.path())?);
                 let path = BString::from([prefix.as_bytes(), entry.file_name().as_encoded_bytes()].concat());
-                if metadata.is_dir() && ![SEAL_DIR, ".git"].iter().any(|name| location.join(name).exists()) {
+                if metadata.is_dir() {
                     pending.push((location, [path.as_bytes(), b"/"].concat().into()));
                 } else if metadata.is_file() {
                     let mut start = Vec::new();
                     let read =
                         File::open(&location).and_then(|file| file.take(blob::HEAD_LEN as u64).read_to_end(&mut start));
-                    let shape = Shape::of_start(&start, metadata.len());
+                    let shape = read.on_file("read", &location).map(|_| Shape::of_start(&start, metadata.len()));
                     found.extend(
-                        (read.is_ok() && matches!(shape, Shape::Sealed(_) | Shape::Malformed(_)))
-                            .then_some((path, shape)),
+                        matches!(shape, Ok(Shape::Sealed(_) | Shape::Malformed(_)) | Err(_)).then_some((path, shape)),
                     );
                 }
             }
@@ -168,6 +198,20 @@ impl Unpacked {
     }
 }
 
+fn rules_of(ledger: &Ledger) -> Rules {
+    Rules::new(ledger.rules(), ledger.withdrawals(), Case::Sensitive)
+}
+
+fn protection(rules: &Rules, attributes: &Attributes, path: &BStr) -> Protection {
+    Protection { trusted: rules.groups(path), written: attributes.rule().map(str::to_owned), ..Protection::default() }
+}
+
+fn misplaced(group: &str, protection: &Protection) -> Error {
+    let owner = text::printable(protection.group().unwrap_or_default());
+    Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
+        .hint("find who put it there with `git log` in a clone")
+}
+
 /// `None` if neither the recovery keys nor, without any, a personal key belongs to the group.
 fn group_keys(ledger: &Ledger, keys: &Keys, name: &str, recovery_keys: &[GroupKey]) -> Result<Option<GroupKeys>> {
     let group = ledger.group(name)?;
@@ -198,10 +242,7 @@ fn key_for<'k>(held: &'k [(String, GroupKeys)], protection: &Protection, shape: 
     }
     let owner = text::printable(protection.group().unwrap_or_default());
     Err(match holding().next() {
-        Some((group, _)) => {
-            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
-                .hint("find who put it there with `git log` in a clone")
-        }
+        Some((group, _)) => misplaced(group, protection),
         None => Error::new(Code::NoKey, format!("it is sealed under none of the keys of group {owner} that are here"))
             .hint(
                 "unpack all of .git-seal from the same commit, and use a key that has been given the newest group key",

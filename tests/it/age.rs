@@ -145,3 +145,13 @@ fn consent_to_a_plugin_can_be_given_on_a_terminal_and_lasts() {
     assert!(on_terminal(&bob, "git seal rotate", &[("Allow that?", "y")]).contains("3 members"));
     bob.seal("rotate");
 }
+
+#[test]
+fn a_file_that_was_pushed_is_no_consent_to_its_plugin() {
+    let alice = watched(&Team::new().founder().with_tools());
+    alice.commit("pushed.pub", plugin_key(&alice));
+    alice.sh("rm -f ~/ran");
+    let agree = alice.try_seal("member add --yes --name Token pushed.pub").exits(1).hint("seal.agePlugin");
+    assert!(!alice.home.join("ran").exists());
+    alice.sh(&format!("{agree} && git seal member add --yes --name Token pushed.pub"));
+}

@@ -146,6 +146,32 @@ fn a_declined_request_no_longer_stands_in_for_an_address() {
     alice.try_seal("member decline bob@example.com").exits(1).says("matches no key");
 }
 
+#[test]
+fn someone_who_was_declined_or_removed_can_ask_again_on_a_branch() {
+    let team = Team::new();
+    let (alice, bob) = (team.founder(), team.clone_as("bob"));
+    let ask = || bob.sh(&bob.seal("join").hint("push"));
+    let waiting = || alice.git("fetch -q && git seal status --json").json()["requests"].as_array().unwrap().len();
+    bob.git("switch -c ask");
+    ask();
+    alice.git("fetch && git seal member decline bob@example.com && git commit -m no && git push");
+    assert_eq!(waiting(), 0);
+    bob.git("fetch");
+    bob.try_seal("unlock").exits(3).says("was declined");
+    bob.git("merge --no-edit origin/main");
+    ask();
+    assert_eq!(waiting(), 1);
+    alice.seal("member decline bob@example.com");
+    assert_eq!(waiting(), 0);
+
+    alice.git("reset --hard && git seal member add --yes bob@example.com && git commit -m yes");
+    alice.seal("member remove bob && git commit -m gone && git push");
+    assert_eq!(waiting(), 0);
+    bob.git("fetch && git switch -c again origin/main");
+    ask();
+    assert_eq!(waiting(), 1);
+}
+
 fn with_likely_secrets() -> Person {
     let alice = Team::new().clone_as("alice");
     alice.commit(".gitignore", ".env\nnode_modules/\n");

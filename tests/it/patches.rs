@@ -442,3 +442,24 @@ fn a_patch_that_was_applied_to_the_blob_is_reported_and_not_committed() {
         assert_eq!(alice.text(".env"), twelve(&[]));
     }
 }
+
+#[test]
+fn apply_stages_no_file_that_only_the_staged_rules_seal() {
+    let alice = Team::new().founder();
+    alice.commit("a/.gitattributes", "*.txt text\n");
+    alice.append(".gitattributes", "*.k filter=seal diff=seal merge=seal -text\n");
+    let rule = alice.git("diff .gitattributes").stdout;
+    let file = format!(
+        "diff --git a/a/x.k b/a/x.k\nnew file mode 100644\n--- /dev/null\n+++ b/a/x.k\n@@ -0,0 +1 @@\n+{MARKER}\n"
+    );
+    alice.append("a/.gitattributes", "*.k !filter\n");
+    alice.pipe(format!("{rule}{file}"), "git seal apply --cached").exits(1).says("the staged rules seal a/x.k");
+
+    alice.git("checkout .gitattributes a");
+    alice.pipe(&rule, "git seal apply --cached").exits(0);
+    alice.pipe(&file, "git seal apply --cached").exits(1).says("the staged rules seal a/x.k");
+    alice.git("restore .gitattributes");
+    alice.pipe(&file, "git seal apply --cached").exits(0);
+    assert_sealed(alice.blob(":a/x.k"));
+    alice.assert_no_leak();
+}

@@ -108,3 +108,20 @@ mod format_2 {
         }
     }
 }
+
+#[test]
+fn ssh_and_age_members_open_their_repository_whole_and_keep_their_roles() {
+    let data = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-2-members");
+    for (key, may_rotate) in [("admin-ed25519", true), ("user-rsa", false), ("user-age", false)] {
+        let reader = Team::new().person("reader").with("DATA", data);
+        reader.git("clone --branch main \"$DATA/repository.bundle\" .");
+        reader.seal(&format!("unlock --trust $(cat \"$DATA/root\") --key \"$DATA/{key}\""));
+        let commits = reader.git("rev-list --reverse main").stdout;
+        assert_eq!(commits.lines().count(), 4);
+        for (number, commit) in commits.lines().enumerate() {
+            assert_eq!(reader.seal(&format!("cat {commit}:.env")).stdout, format!("TOKEN={number}\n"));
+        }
+        reader.seal("verify --history && git seal check --history");
+        reader.try_seal("rotate").exits(if may_rotate { 0 } else { 3 });
+    }
+}

@@ -96,3 +96,31 @@ fn a_group_always_keeps_an_admin() {
     alice.git("pull && git seal rotate");
     assert_eq!([roles(&alice), roles(&bob.clone_into("fresh", ""))], [["admin", "admin"]; 2]);
 }
+
+#[test]
+fn a_committed_rule_that_no_admin_has_signed_yet_is_not_a_users_to_withdraw() {
+    let (alice, bob) = with_a_user(&Team::new());
+    bob.write("new.key", secret("new"));
+    bob.write("mistake", "harmless\n");
+    bob.seal("track new.key mistake && git seal untrack --yes mistake");
+    bob.publish();
+    for pattern in ["new.key", "'*.key'"] {
+        bob.try_seal(&format!("untrack --yes {pattern}")).exits(3).says("ask alice");
+    }
+    bob.assert_clean();
+    bob.assert_no_leak();
+    alice.git("pull && git seal untrack --yes new.key && git commit -m unseal && git push");
+    assert_eq!(alice.blob("HEAD:new.key"), secret("new").as_bytes());
+}
+
+#[test]
+fn files_under_the_key_of_a_void_rotation_are_reported_and_can_be_taken_back() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.seal("member role --yes bob user && git commit -m demote && git push");
+    bob.seal("member remove --yes alice && git commit -m remove && git pull --no-rebase --no-edit && git push");
+    alice.git("pull");
+    let restore = alice.try_seal("status").exits(1).says("came with a void record").hint("git restore");
+    alice.sh(&restore.replace("FILE", ".env"));
+    assert_eq!(alice.text(".env"), secret("first"));
+    alice.git("commit -m restore && git seal status && git push");
+}

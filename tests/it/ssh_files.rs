@@ -128,3 +128,48 @@ fn names_stay_text_and_no_file_or_other_group_takes_one_over() {
     assert_eq!(alice.members()[2], "Carol: admin");
     alice.try_seal("member remove --yes Carol").exits(1).says("both a name and a file");
 }
+
+#[test]
+fn a_secret_key_in_another_form_or_another_option_is_not_shown_either() {
+    let alice = Team::new().founder();
+    let (public, _) = new_key(&alice, "bob", "-t ed25519");
+    alice.age_key("ci.txt");
+    let forms =
+        ["puttygen ~/.ssh/bob -o ~/k && cat ~/k", "sed '1d;$d' ~/.ssh/bob", "base64 ~/.ssh/bob", "tail -n 1 ~/ci.txt"];
+    let alice = alice.with("PUBLIC", &public);
+    for key in forms.map(|form| alice.sh(form).line()) {
+        let piece = key.split_whitespace().rfind(|word| word.len() > 40).unwrap();
+        for command in [
+            "unlock --key \"$KEY\"",
+            "member add \"$KEY\"",
+            "member add -y --group \"$KEY\" \"$PUBLIC\"",
+            "member add -y --name \"$KEY\" \"$PUBLIC\"",
+        ] {
+            alice.with("KEY", &key).try_seal(command).exits(2).says("holds a secret key").never_says(piece);
+        }
+    }
+    let recovery = alice.seal("recovery-key").line();
+    alice.try_seal(&format!("member add -y --name '{recovery}' \"$PUBLIC\"")).exits(2).never_says(&recovery);
+    for comment in [recovery, alice.sh("tail -n 1 ~/ci.txt").line()] {
+        assert_eq!(added(&alice, format!("{public} {comment}"), "-")[0][0], "(no name)");
+    }
+}
+
+#[test]
+fn a_folded_line_keeps_its_options_and_a_second_key_is_never_a_name() {
+    let alice = Team::new().founder();
+    let [(old, _), (key, fingerprint)] = ["old", "bob"].map(|name| new_key(&alice, name, "-t ed25519"));
+    let (kind, body) = old.split_once(' ').unwrap();
+    for taken_away in [
+        format!("> #from=\"10.0.0.1\",no-agent-forwarding\n> {old}"),
+        format!("#command=\"a b\nc d\"\n{old}"),
+        format!("#no-pty {kind}\n{body} old"),
+        format!("expiry-time=\"20200101\"\n{old}"),
+        format!("// {old}"),
+    ] {
+        assert_eq!(added(&alice, format!("{taken_away}\n# Bob\n{key} bob"), "-"), json!([["bob", fingerprint]]));
+    }
+    alice.pipe(format!("{key} bob{old} old"), "git seal member add --yes -").exits(1).says("another key on its line");
+    alice.try_seal(&format!("member add --yes {key} bob ~/.ssh/old.pub")).exits(2).says("in quotes");
+    assert_eq!(added(&alice, "", &format!("'{key} bob' ~/.ssh/old.pub")).as_array().unwrap().len(), 2);
+}

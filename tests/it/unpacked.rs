@@ -55,6 +55,7 @@ fn a_blob_outside_its_groups_paths_stays_sealed() {
     deploy.try_seal("unlock").exits(4).says("secrets/stolen").says("no rule seals").says("secrets/cut");
     assert_eq!([deploy.text(".env"), deploy.text("prod.env")], [secret("first"), secret("prod")]);
     ["public/index.html", "secrets/stolen", "secrets/link"].iter().for_each(|path| assert_sealed(deploy.read(path)));
+    deploy.try_seal("decrypt secrets/stolen").exits(4).says("its path belongs to default").never_says(MARKER);
 
     let partial = unpack(&team, &bob, "partial");
     partial.sh("rm -r secrets public && git seal unlock").says("Still locked: prod");
@@ -85,8 +86,23 @@ fn nothing_is_opened_in_place_where_a_repository_could_commit_it() {
     let alice = team.founder();
     alice.git(&format!("init {}", team.path("outer").display()));
     let inner = unpack(&team, &alice, "outer/vendor");
-    inner.try_seal("unlock").fails();
+    inner.try_seal("unlock").exits(1).says("could commit its plaintext").never_says("git seal init");
     inner.try_sh("seal=$(command -v git-seal); PATH=/nowhere $seal unlock").fails();
     assert_sealed(inner.read(".env"));
     assert_eq!(inner.seal("decrypt .env").stdout, secret("first"));
+}
+
+#[test]
+fn what_is_skipped_is_named_and_files_keep_their_owner() {
+    let team = Team::new();
+    let alice = team.founder();
+    ["secrets/a/.git-seal/x", "secrets/a/key", "secrets/b/key"].iter().for_each(|path| alice.write(path, secret("x")));
+    alice.git("add -A");
+    alice.publish();
+    let deploy = unpack(&team, &alice, "deploy");
+    // Only root can give a file away.
+    let owner = deploy.sh("if [ $(id -u) = 0 ]; then chown 1234:1234 .env; fi; stat -c %u:%g .env").stdout;
+    deploy.sh("mkdir -p secrets/b/.git-seal/log && git seal unlock").says("secrets/b is skipped");
+    assert_eq!([deploy.text(".env"), deploy.text("secrets/a/key")], [secret("first"), secret("x")]);
+    assert_eq!(deploy.sh("stat -c %u:%g .env").stdout, owner);
 }

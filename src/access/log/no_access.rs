@@ -1,7 +1,8 @@
 //! Why a person cannot get a group's key, and what moves them on.
 
-use super::{Ledger, no_such_group};
+use super::{Ledger, Verdict, no_such_group, record::Record};
 use crate::{
+    blob::KeyId,
     error::{Code, Error, Result},
     identity::{self, KeyKind, Keychain, MemberId, Source},
     text,
@@ -47,6 +48,9 @@ impl Ledger {
         let mine =
             |wanted: &dyn Fn(&MemberId) -> bool| Ok::<_, Error>(keychain.among(wanted)?.first().map(|me| me.id()));
         if let Some(me) = mine(&|key| group.members.contains_key(key))? {
+            if let Some(record) = self.void_rotation_without(name, &me) {
+                return Ok(Some(self.sealed_under_void_key(record)));
+            }
             let (admins, me) = (self.admin_names(name), self.fingerprint(&me));
             let message = format!("a key of group {name} was made without you, while you were being added");
             let hint = format!("ask {admins} to run `git seal member update --group {name} {me}`");
@@ -65,6 +69,33 @@ impl Ledger {
         }
         let has_ssh_members = self.keys_of(group.members.keys())?.iter().any(|key| key.kind() == KeyKind::Ssh);
         Ok(has_ssh_members.then(|| keychain.out_of_reach(|key| group.members.contains_key(key))).flatten())
+    }
+
+    /// Why a member cannot open what is sealed under this key, if the cause is that its record is void.
+    pub fn why_a_void_key_is_missing(&self, name: &str, key: KeyId, keychain: &Keychain) -> Result<Option<Error>> {
+        let mine = keychain.among(|me| self.groups.get(name).is_some_and(|group| group.members.contains_key(me)))?;
+        let record = mine.first().and_then(|me| self.void_rotation_without(name, &me.id()));
+        let is_its_key = |record: &&Record| record.body.key.as_ref().is_some_and(|new| new.id == key);
+        Ok(record.filter(is_its_key).map(|record| self.sealed_under_void_key(record)))
+    }
+
+    /// A void record whose key was never given to a member who has the current one.
+    fn void_rotation_without(&self, name: &str, me: &MemberId) -> Option<&Record> {
+        let was_given = |key: KeyId| {
+            self.bodies(name).flat_map(|body| &body.wraps).any(|wrap| wrap.key == key && wrap.member == *me)
+        };
+        self.groups.get(name)?.current.filter(|&current| was_given(current))?;
+        let mut void = self.judged().filter(|(record, verdict)| *verdict == Verdict::Void && record.body.group == name);
+        let lacking = void.rfind(|(record, _)| record.body.key.as_ref().is_some_and(|key| !was_given(key.id)));
+        lacking.map(|(record, _)| record)
+    }
+
+    fn sealed_under_void_key(&self, record: &Record) -> Error {
+        let commit = format!("\"$(git log -1 --format=%H --diff-filter=A -- {})^\"", record.id.path());
+        let message = format!("you were not given the key that came with a void record ({})", self.describe(record));
+        Error::new(Code::NoKey, message)
+            .hint(format!("to take a file back to before that record, run `git restore --source={commit} -SW FILE`"))
+            .hint(format!("{} can read any later edits", self.name(&record.body.author)))
     }
 }
 

@@ -15,7 +15,7 @@ use crate::{
 };
 
 impl Ledger {
-    fn bodies<'a>(&'a self, group: &'a str) -> impl DoubleEndedIterator<Item = &'a Body> {
+    pub(super) fn bodies<'a>(&'a self, group: &'a str) -> impl DoubleEndedIterator<Item = &'a Body> {
         self.log.records.iter().map(|record| &*record.body).filter(move |body| body.group == group)
     }
 

@@ -14,7 +14,10 @@ use zeroize::Zeroizing;
 pub use plugins::{Plugins, plugin_program};
 pub use secret::{SecretKey, has_secret};
 
-use super::{passphrase::Password, ssh::lines::unquoted_lines};
+use super::{
+    passphrase::Password,
+    ssh::lines::{is_comment, unquoted_lines},
+};
 use crate::error::{Context, Error, Result};
 
 /// More than any key file that we unwrap.
@@ -93,8 +96,8 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 /// The recipients in a text, each with the rest of its line as a name.
 pub fn recipients_in(text: &str) -> Result<Vec<(PublicKey, &str)>> {
     let mut found = Vec::new();
-    // A key that was commented out has been taken away from its owner. `age-keygen` writes its own in a comment.
-    let counts = |line: &str| !line.starts_with('#') || line.starts_with("# public key:");
+    // `age-keygen` writes its own key in a comment.
+    let counts = |line: &str| !is_comment(line) || line.starts_with("# public key:");
     for (at, line) in unquoted_lines(text).into_iter().enumerate().filter(|(_, line)| counts(line)) {
         // The base64 of an SSH key can hold any word.
         let candidates =

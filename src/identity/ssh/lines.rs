@@ -33,23 +33,47 @@ pub fn unquoted_lines(text: &str) -> Vec<&str> {
     lines.map(|line| line.trim_start_matches(|c: char| c.is_whitespace() || c == '>').trim_end()).collect()
 }
 
+/// A key that was commented out has been taken away from its owner.
+pub fn is_comment(line: &str) -> bool {
+    line.starts_with(['#', ';']) || line.starts_with("//")
+}
+
+/// Whether a line has the options that stand before a key.
+fn has_options(line: &str) -> bool {
+    let line = line.to_lowercase();
+    let marks = ["=\"", "-forwarding", "no-pty", "restrict,", "expiry-time=", "valid-before=", "@revoked"];
+    marks.iter().any(|mark| line.contains(mark))
+}
+
 pub fn entries(text: &str) -> Result<Vec<Entry>> {
     let (lines, mut entries) = (unquoted_lines(text), Vec::new());
-    // A key that was commented out has been taken away from its owner.
-    for (at, line) in lines.iter().enumerate().filter(|(_, line)| !line.starts_with('#')) {
-        let damaged = || {
-            Error::failed(format!("the SSH key at line {} is damaged or cut short", at + 1))
-                .hint("ask for the .pub file itself")
+    // The options of the next key, where a mail program has folded its line before the key.
+    let mut folded = String::new();
+    for (at, &line) in lines.iter().enumerate() {
+        let flawed = |flaw: &str| {
+            Error::failed(format!("the SSH key at line {} {flaw}", at + 1)).hint("ask for the .pub file itself")
         };
-        if line.contains("BEGIN SSH2 PUBLIC KEY") {
+        let damaged = || flawed("is damaged or cut short");
+        let start = std::mem::take(&mut folded);
+        let key = split_at_key(line, lines.get(at + 1).copied());
+        if line.contains("BEGIN SSH2 PUBLIC KEY") && !is_comment(line) {
             entries.push(exported(&lines[at + 1..]).ok_or_else(damaged)?);
-        } else if let Some((before, key_type, after)) = split_at_key(line, lines.get(at + 1).copied()) {
-            if let Some(why) = why_no_member(before, key_type) {
+        } else if let Some((before, key_type, after)) = key.filter(|_| !is_comment(line)) {
+            if let Some(why) = why_no_member(&format!("{start}{before}"), key_type) {
                 entries.push(Entry::Skipped(format!("the key at line {} {why}", at + 1)));
                 continue;
             }
             let (key, comment) = unfolded(after, &lines[at + 1..]).ok_or_else(damaged)?;
+            if comment.contains(" AAAA") {
+                return Err(flawed("has another key on its line").hint("or give each key a line of its own"));
+            }
             entries.push(Entry::Key(key, owner(before, comment).to_owned()));
+        } else if key.is_none()
+            && !line.is_empty()
+            && !line.contains(" AAAA")
+            && (has_options(line) || !start.is_empty())
+        {
+            folded = start + line + " ";
         }
     }
     Ok(entries)
@@ -87,6 +111,8 @@ fn why_no_member(before: &str, key_type: &str) -> Option<&'static str> {
     };
     if key_type.contains("-cert-") {
         Some("is an SSH certificate, and not the key itself")
+    } else if is_comment(before) {
+        Some("follows options that are commented out")
     } else if has("cert-authority") {
         Some("is a certificate authority's, and no person's")
     } else if options.starts_with("@revoked") {

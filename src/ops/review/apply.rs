@@ -1,7 +1,7 @@
 //! Applying a plaintext patch. Git does all of it but the index's sealed files, whose plaintext would
 //! have to be in an object for that.
 
-use std::{collections::BTreeMap, ffi::OsStr, path::Path};
+use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
 
 use gix::bstr::{BStr, BString, ByteSlice};
 use serde::Serialize;
@@ -97,17 +97,16 @@ fn is_sealed(session: &Session, gate: &Gate, change: &FileChange) -> Result<bool
     Ok(true)
 }
 
-/// A rule that comes with the patch is not in force while its files are being staged.
+/// The filter obeys the work tree's rules, so those of the resulting index must seal nothing more.
 fn require_settled_rules(
     session: &Session,
     changes: &[FileChange],
     sealed: &[&FileChange],
     request: &Request,
 ) -> Result<()> {
-    let is_plain = |change: &FileChange| {
-        !attributes::is_exempt(change.path()) && sealed.iter().all(|known| known.path() != change.path())
-    };
-    if !changes.iter().any(is_plain) {
+    let is_plain = |path: &&BStr| !attributes::is_exempt(path) && sealed.iter().all(|known| known.path() != *path);
+    let plain: Vec<&BStr> = changes.iter().map(FileChange::path).filter(is_plain).collect();
+    if plain.is_empty() {
         return Ok(());
     }
     for rules in changes.iter().filter(|change| change.paths().any(|path| attributes::directory_of(path).is_some())) {
@@ -117,7 +116,28 @@ fn require_settled_rules(
                 .hint("apply it without --cached, then `git add` the files"));
         }
     }
+    let resulting_file = |directory: &BStr| {
+        let name = attributes::file_path(directory);
+        if changes.iter().any(|change| change.path() == name) {
+            return session.checkout.attribute_file(directory);
+        }
+        let content = staged_bytes(session, name.as_bstr())?;
+        Ok(Some(Rc::new(attributes::File::parse(name, &content))))
+    };
+    for path in plain {
+        if session.checkout.outer.resolve(path, resulting_file)?.is_encrypted() {
+            let name = PathName::of(path);
+            return Err(Error::failed(format!("the staged rules seal {name}, and those in the work tree do not"))
+                .hint("make the .gitattributes files that `git status` lists the same in both, then apply it again"));
+        }
+    }
     Ok(())
+}
+
+/// Empty where the index has no such file.
+fn staged_bytes(session: &Session, path: &BStr) -> Result<Vec<u8>> {
+    let staged = session.checkout.entries_at(path)?.pop().filter(|entry| !entry.id.is_empty_blob());
+    Ok(staged.map(|entry| session.repo.objects.read(entry.id)).transpose()?.unwrap_or_default())
 }
 
 /// Whether the work tree's attributes file is already what the patch makes of the index's.
@@ -125,8 +145,7 @@ fn is_applied(session: &Session, rules: &FileChange, request: &Request) -> Resul
     let Some(hunks) = rules.hunks.as_ref().filter(|_| rules.paths().all(|path| path == rules.path())) else {
         return Ok(false);
     };
-    let staged = session.checkout.entries_at(rules.path())?.pop().filter(|entry| !entry.id.is_empty_blob());
-    let before = staged.map(|entry| session.repo.objects.read(entry.id)).transpose()?.unwrap_or_default();
+    let before = staged_bytes(session, rules.path())?;
     let present = work_tree::read(session.repo, rules.path())?;
     Ok(hunks::apply(&before, hunks, !request.unidiff_zero).is_ok_and(|after| present.as_ref() == Some(&*after)))
 }

@@ -11,8 +11,8 @@ use crate::{
         record::{Paths, Withdrawn},
     },
     error::Result,
-    git::Staging,
-    identity::Identity,
+    git::{Staging, history},
+    identity::{Identity, MemberId},
     ops::Session,
 };
 
@@ -53,12 +53,34 @@ impl Release {
         }
         match session.author(&self.group, &[]) {
             Ok(me) => Ok(Some(me)),
-            Err(_) if self.records.is_empty() || self.settles_dispute => Ok(None),
+            Err(_) if self.settles_dispute => Ok(None),
+            Err(_) if self.records.is_empty() && !self.is_a_users_unsealing(session)? => Ok(None),
             Err(error) => {
                 let group = &self.group;
                 Err(error.during(format_args!("only an admin of group {group} can take paths out of it")))
             }
         }
+    }
+
+    /// Whether a user of the group would free files that are committed under its key, whose rule no
+    /// admin has signed yet.
+    fn is_a_users_unsealing(&self, session: &Session) -> Result<bool> {
+        let group = session.vault.ledger()?.groups.get(&self.group);
+        let is_member = |key: &MemberId| group.is_some_and(|group| group.members.contains_key(key));
+        let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
+        if head.is_none() || session.keychain.among(is_member)?.is_empty() {
+            return Ok(false);
+        }
+        let withdrawals: Vec<Withdrawal> = self.withdrawals("").collect();
+        for file in history::changes(&session.repo.objects, None, head)? {
+            let is_named = withdrawals.iter().any(|it| it.names(file.path.as_bstr(), session.checkout.outer.case));
+            if let Some(blob) = file.new.filter(|_| is_named)
+                && session.vault.group_of_stored(blob)?.as_ref() == Some(&self.group)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 }
 

@@ -127,7 +127,7 @@ fn open_blob<'a>(
     let unpacked =
         Unpacked::around(file).filter(|_| !source::is_stdin(file)).or_else(|| Unpacked::around(".".as_ref()));
     let from_log =
-        unpacked.filter(|_| !given.iter().any(|given| fitting(&given))).map(|tree| tree.key(keys, key, given));
+        unpacked.filter(|_| !given.iter().any(|given| fitting(&given))).map(|tree| tree.key(keys, file, key, given));
     let from_log = from_log.transpose();
     let plaintext = match from_log.iter().flatten().flatten().chain(given).find(fitting).or(given.first()) {
         Some(given) if given.id() == key => blob::open(given, &mut content)?,

@@ -3,7 +3,7 @@
 //! Until it is finished it has no name, so neither a failure nor a kill leaves plaintext behind.
 
 use std::{
-    fs::{self, File, Permissions},
+    fs::{self, File, Metadata},
     io::{self, BufWriter, Seek, Write},
     path::{Path, PathBuf},
 };
@@ -18,8 +18,8 @@ pub struct OutputFile {
     path: PathBuf,
     replace: bool,
     access: Access,
-    /// Those of the file that is being replaced, unless the new one is private.
-    inherited: Option<Permissions>,
+    /// The file whose owner and mode it takes over. A private one takes none.
+    inherited: Option<Metadata>,
     unnamed: BufWriter<File>,
 }
 
@@ -36,6 +36,16 @@ fn mode(access: Access) -> u32 {
     if matches!(access, Access::Private) { 0o600 } else { 0o666 }
 }
 
+fn take_over(file: &File, old: &Metadata) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root can give a file away, and others only to a group of their own.
+        let _ = fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid())));
+    }
+    file.set_permissions(old.permissions())
+}
+
 impl OutputFile {
     pub fn create(path: &Path, replace: bool, access: Access) -> Result<Self> {
         let present = files::if_present(fs::symlink_metadata(path)).on_file("inspect", path)?;
@@ -48,7 +58,7 @@ impl OutputFile {
             Some(_) if !replace => return Err(exists(path)),
             _ => {}
         }
-        let inherited = present.filter(|_| !matches!(access, Access::Private)).map(|file| file.permissions());
+        let inherited = present.filter(|_| !matches!(access, Access::Private));
         let directory = directory_of(path);
         let unnamed = linkable::create(directory, access).or_else(|_| tempfile::tempfile_in(directory));
         let unnamed = BufWriter::with_capacity(64 << 10, unnamed.on_file("write", path)?);
@@ -66,7 +76,7 @@ impl OutputFile {
         self.unnamed.flush()?;
         let mut file = self.unnamed.get_ref();
         let settle = |file: &File| {
-            self.inherited.clone().map_or(Ok(()), |permissions| file.set_permissions(permissions))?;
+            self.inherited.as_ref().map_or(Ok(()), |old| take_over(file, old))?;
             file.sync_data()
         };
         settle(file)?;

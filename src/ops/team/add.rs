@@ -1,5 +1,7 @@
 //! Whom `member add` and `member role` mean.
 
+use std::fs;
+
 use super::{
     Person,
     grant::{self, Candidate, Granted},
@@ -26,6 +28,7 @@ pub struct Request {
 }
 
 pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
+    key_file::refuse_secret_name(request.name.as_deref())?;
     session.load_log_to_write()?;
     session.author(&request.group, &[])?;
     let asked = requests::all(session)?;
@@ -35,7 +38,7 @@ pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
         return Err(with_requests(error, &asked));
     }
     let mut candidates: Vec<Candidate> = Vec::new();
-    for argument in who::rejoin_pasted_keys(&request.who) {
+    for argument in who::rejoin_pasted_keys(&request.who)? {
         for candidate in find(session, request, &argument, &asked)? {
             if candidates.iter().all(|known| known.key.id() != candidate.key.id()) {
                 candidates.push(candidate);
@@ -111,10 +114,17 @@ fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -
             None => {}
         }
         let usual = if key.kind().can_sign() { ledger.usual_role(&request.group, &key.id()) } else { Role::User };
-        let (subkey, is_given) = (who.subkey(&key), matches!(who, Who::Keys(_)));
+        let (subkey, is_given) = (who.subkey(&key), matches!(who, Who::Keys(_)) && !is_in_work_tree(session, argument));
         candidates.push(Candidate { key, subkey, role: request.role.unwrap_or(usual), is_given });
     }
     Ok(candidates)
+}
+
+/// Anyone who can push may have written such a file.
+fn is_in_work_tree(session: &Session, argument: &str) -> bool {
+    let top = session.repo.work_tree().ok().and_then(|top| fs::canonicalize(top).ok());
+    let file = fs::canonicalize(argument).ok().filter(|_| argument != "-" && Who::is_path(argument));
+    top.zip(file).is_some_and(|(top, file)| file.starts_with(top))
 }
 
 fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys) {

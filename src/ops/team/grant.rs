@@ -20,7 +20,7 @@ pub struct Candidate {
     /// The one subkey that was picked from a certificate, if any.
     pub subkey: Option<String>,
     pub role: Role,
-    /// Whether the person at the keyboard gave the key itself, as opposed to a name for one in the repository.
+    /// Whether the person at the keyboard gave the key itself, as opposed to naming one in the repository.
     pub is_given: bool,
 }
 

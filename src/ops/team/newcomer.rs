@@ -41,8 +41,8 @@ pub fn is_request_staged(session: &Session, key: &MemberKey) -> Result<bool> {
 /// What is left to do for a request that this person has made.
 pub fn steps_after_asking(session: &Session, key: &MemberKey, group: &str) -> Result<Vec<String>> {
     let changes = |revisions: &[&str]| history::changes_to(session.repo, revisions, &request_files(key));
-    let has_upstream = session.repo.resolve("@{upstream}").is_ok_and(|upstream| upstream.is_some());
-    let (mut steps, push) = (Vec::new(), if has_upstream { "git push" } else { "git push -u origin HEAD" });
+    let knows_where = session.repo.resolve("@{push}").is_ok_and(|branch| branch.is_some());
+    let (mut steps, push) = (Vec::new(), if knows_where { "git push" } else { "git push -u origin HEAD" });
     if is_request_staged(session, key)? {
         steps.push(format!("send your request with `git commit -m 'Ask for access' && {push}`"));
     } else if !changes(&["--ignore-missing", "HEAD", "--not", "--remotes"])?.is_empty() {
@@ -81,6 +81,10 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
     }
     if let Some(error) = ledger.why_a_known_key_has_no_access(group, keychain)? {
         return Ok(error);
+    }
+    if !keychain.among(|key| requests::is_declined_elsewhere(session, key).unwrap_or(false))?.is_empty() {
+        let hint = format!("ask {} why; to ask again, first merge the branch that says so", admins(session, group));
+        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint));
     }
     if let Some(me) = keychain.among(|key| requests::is_declined(session, key).unwrap_or(false))?.first() {
         let file = me.file().map(|file| format!(" --key {}", text::shell_word(&text::os_path(file))));

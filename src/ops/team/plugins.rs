@@ -19,6 +19,7 @@ pub fn notice(key: &MemberKey, plugin: &str) -> String {
 pub fn agree(session: &Session, plugin: &str) -> Result<()> {
     session.repo.git(["config", "--local", "--add", "--", "seal.agePlugin", plugin]).run()?;
     session.keychain.plugins.agree(plugin);
+    session.console.note(format_args!("This clone may now run {}.", plugin_program(plugin)));
     Ok(())
 }
 

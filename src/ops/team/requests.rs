@@ -7,9 +7,13 @@ use serde::Serialize;
 
 use super::Person;
 use crate::{
-    access::record::LARGEST_CERTIFICATE,
+    access::{Ledger, record::LARGEST_CERTIFICATE},
     error::{Error, Result},
-    git::{ObjectId, Staging, attributes::DEFAULT_GROUP, history},
+    git::{
+        ObjectId, Staging,
+        attributes::DEFAULT_GROUP,
+        history::{self, Change},
+    },
     identity::{KeyKind, MemberId, MemberKey, key_file::PublicKeys, who::Who},
     ops::Session,
     text,
@@ -18,6 +22,8 @@ use crate::{
 const DIRECTORY: &str = ".git-seal/requests";
 const DECLINED: &str = ".git-seal/declined";
 const MOST_REQUESTS: usize = 1000;
+const OTHER_BRANCHES: [&str; 7] =
+    ["--topo-order", "--ignore-missing", "--remotes", "--branches", "FETCH_HEAD", "--not", "HEAD"];
 
 pub struct Request {
     pub path: BString,
@@ -54,6 +60,11 @@ pub(super) fn is_declined(session: &Session, person: &MemberId) -> Result<bool> 
     Ok(!session.checkout.entries_at(refusal_path(person).as_bstr())?.is_empty())
 }
 
+/// Whether a refusal has been fetched, and not merged.
+pub(super) fn is_declined_elsewhere(session: &Session, person: &MemberId) -> Result<bool> {
+    Ok(!is_declined(session, person)? && stands_declined(session, person, &on_other_branches(session)?)?)
+}
+
 /// The requests that are checked out, and those that other branches bring. A checked-out file that is
 /// no request gets a warning.
 pub fn all(session: &Session) -> Result<Vec<Request>> {
@@ -64,7 +75,9 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
         session.console.warn(format_args!("{DIRECTORY} holds over {MOST_REQUESTS} files, and the rest are ignored"));
     }
     let here = checked_out.into_iter().take(MOST_REQUESTS).map(|file| (file, true));
-    let elsewhere = on_other_branches(session)?.into_iter().take(MOST_REQUESTS).map(|file| (file, false));
+    let changes = on_other_branches(session)?;
+    let brought = changes.values().filter(|change| change.path.starts_with(DIRECTORY.as_bytes()));
+    let elsewhere = brought.filter_map(|change| Some(((change.path.clone(), change.new?), false))).take(MOST_REQUESTS);
 
     let (ledger, mut requests) = (session.vault.ledger().ok(), Vec::<Request>::new());
     for ((path, blob), is_checked_out) in here.chain(elsewhere) {
@@ -77,12 +90,18 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
             }
             Err(_) => continue,
         };
-        // A branch keeps its request after that has been answered.
-        let is_answered = ledger.is_some_and(|ledger| match is_checked_out {
-            true => ledger.groups.get(DEFAULT_GROUP).is_some_and(|group| group.members.contains_key(&key.id())),
-            false => ledger.key(&key.id()).is_ok(),
-        });
-        let is_waiting = !is_answered && !is_declined(session, &key.id())?;
+        let id = key.id();
+        let is_answered = match ledger {
+            None => false,
+            Some(ledger) if is_checked_out => {
+                ledger.groups.get(DEFAULT_GROUP).is_some_and(|group| group.members.contains_key(&id))
+            }
+            // A branch keeps its request after that has been answered.
+            Some(ledger) => {
+                ledger.is_a_member(&id) || ledger.key(&id).is_ok() && !follows_removal(session, ledger, &id, &path)?
+            }
+        };
+        let is_waiting = !is_answered && !stands_declined(session, &id, &changes)?;
         requests.push(Request { path, key, is_checked_out, is_waiting });
     }
     Ok(requests)
@@ -102,16 +121,36 @@ fn read(session: &Session, blob: ObjectId) -> Result<MemberKey> {
     <[MemberKey; 1]>::try_from(keys).map(|[key]| key).map_err(|_| Error::failed("it holds several certificates"))
 }
 
-/// The files that commits outside HEAD's history have added, and not deleted again.
-fn on_other_branches(session: &Session) -> Result<BTreeMap<BString, ObjectId>> {
+/// The last change to each request or refusal in the commits outside HEAD's history.
+fn on_other_branches(session: &Session) -> Result<BTreeMap<BString, Change>> {
     let mut newest = BTreeMap::new();
     if !session.repo.is_treeless() {
-        let revisions = ["--topo-order", "--ignore-missing", "--remotes", "--branches", "FETCH_HEAD", "--not", "HEAD"];
-        for change in history::changes_to(session.repo, &revisions, &[DIRECTORY.into()])? {
-            newest.entry(change.path).or_insert(change.new);
+        for change in history::changes_to(session.repo, &OTHER_BRANCHES, &[DIRECTORY.into(), DECLINED.into()])? {
+            newest.entry(change.path.clone()).or_insert(change);
         }
     }
-    Ok(newest.into_iter().filter_map(|(path, blob)| Some((path, blob?))).collect())
+    Ok(newest)
+}
+
+/// Asking again deletes the refusal. Either may have happened on a branch that has not been merged.
+fn stands_declined(session: &Session, person: &MemberId, elsewhere: &BTreeMap<BString, Change>) -> Result<bool> {
+    let path = refusal_path(person);
+    let here = session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id);
+    Ok(elsewhere.get(&path).filter(|change| change.old == here).map_or(here, |change| change.new).is_some())
+}
+
+/// Whether a former member's request on another branch was made after they had been removed.
+fn follows_removal(session: &Session, ledger: &Ledger, person: &MemberId, request: &BString) -> Result<bool> {
+    let log = session.repo.git(["rev-list", "-1", "--full-history", "--no-merges"]).args(OTHER_BRANCHES);
+    let commit = log.args(["--"]).args([request.to_os_str_lossy()]).run()?;
+    let tree = ObjectId::from_hex(commit.trim()).ok().and_then(|commit| history::tree_of(session.repo, commit));
+    let Some(tree) = tree else { return Ok(false) };
+    for removal in ledger.groups.values().filter_map(|group| group.removed.get(person)) {
+        if session.repo.objects.lookup(tree, removal.path().as_bstr())?.is_none() {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// Deletes the requests of people who have been added, and any refusal of them.
@@ -135,9 +174,12 @@ pub fn decline(session: &mut Session, argument: &str) -> Result<Person> {
     let person = Person::of(&key.map_err(|error| error.hint("`git seal status` lists them, after `git pull`"))?);
 
     let staging = session.staging()?;
+    let path = refusal_path(&person.id);
+    // It differs from an earlier refusal, which their branch has deleted.
+    let mut note = session.checkout.read(path.as_bstr())?.unwrap_or_default();
+    note.extend(format!("The request of {person} was declined.\n").bytes());
     clear(session, &staging, &requests, std::slice::from_ref(&person.id))?;
-    let (path, note) = (refusal_path(&person.id), format!("The request of {person} was declined.\n"));
-    staging.set(&session.write_public(&[(path.as_bstr(), note.as_bytes())])?)?;
+    staging.set(&session.write_public(&[(path.as_bstr(), &note[..])])?)?;
     staging.commit()?;
     Ok(person)
 }

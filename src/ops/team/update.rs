@@ -9,7 +9,7 @@ use super::{
 use crate::{
     access::Action,
     error::{Code, Error, Result},
-    identity::{KeyKind, MemberKey, who::Who},
+    identity::{KeyKind, MemberKey, key_file, who::Who},
     ops::Session,
 };
 
@@ -23,6 +23,7 @@ pub struct Updated {
 
 /// Records a member's newer certificate or name, and gives them the keys that they lack.
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: Option<&str>) -> Result<Updated> {
+    key_file::refuse_secret_name(new_name)?;
     session.load_log_to_write()?;
     let mut held = session.vault.keys().groups.clone();
     for (name, keys) in held.iter_mut().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
