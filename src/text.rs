@@ -163,3 +163,8 @@ pub fn to_utf8(saved: &[u8]) -> Cow<'_, [u8]> {
     let Some(chars) = Encoding::of(saved).utf16_chars(saved) else { return Cow::Borrowed(without_mark(saved)) };
     Cow::Owned(chars.map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect::<String>().into_bytes())
 }
+
+/// Any legacy code page reads as Latin-1 well enough to find its ASCII words and to tell texts apart.
+pub fn utf8_or_latin1(content: &[u8]) -> String {
+    str::from_utf8(content).map_or_else(|_| content.iter().map(|&byte| byte as char).collect(), str::to_owned)
+}

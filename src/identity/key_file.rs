@@ -85,7 +85,7 @@ pub fn refuse_secret_argument(argument: &str) -> Result<()> {
 
 fn decoded(file: &[u8]) -> Zeroizing<String> {
     let utf8 = Zeroizing::new(text::to_utf8(file).into_owned());
-    let text = Zeroizing::new(String::from_utf8_lossy(&utf8).into_owned());
+    let text = Zeroizing::new(text::utf8_or_latin1(&utf8));
     let plain = text.chars().filter(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{ad}'));
     Zeroizing::new(plain.map(|c| if c == '\u{a0}' { ' ' } else { c }).collect())
 }

@@ -169,6 +169,7 @@ fn a_folded_line_keeps_its_options_and_a_second_key_is_never_a_name() {
     ] {
         assert_eq!(added(&alice, format!("{taken_away}\n# Bob\n{key} bob"), "-"), json!([["bob", fingerprint]]));
     }
+    assert_eq!(added(&alice, [key.as_bytes(), b" Jos\xe9"].concat(), "-")[0][0], "José");
     alice.pipe(format!("{key} bob{old} old"), "git seal member add --yes -").exits(1).says("another key on its line");
     alice.try_seal(&format!("member add --yes {key} bob ~/.ssh/old.pub")).exits(2).says("in quotes");
     assert_eq!(added(&alice, "", &format!("'{key} bob' ~/.ssh/old.pub")).as_array().unwrap().len(), 2);

@@ -19,7 +19,7 @@ pub struct OutputFile {
     replace: bool,
     access: Access,
     /// The file whose owner and mode it takes over. A private one takes none.
-    inherited: Option<Metadata>,
+    inherited: Option<Box<Metadata>>,
     unnamed: BufWriter<File>,
 }
 
@@ -58,7 +58,7 @@ impl OutputFile {
             Some(_) if !replace => return Err(exists(path)),
             _ => {}
         }
-        let inherited = present.filter(|_| !matches!(access, Access::Private));
+        let inherited = present.filter(|_| !matches!(access, Access::Private)).map(Box::new);
         let directory = directory_of(path);
         let unnamed = linkable::create(directory, access).or_else(|_| tempfile::tempfile_in(directory));
         let unnamed = BufWriter::with_capacity(64 << 10, unnamed.on_file("write", path)?);

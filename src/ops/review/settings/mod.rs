@@ -85,9 +85,7 @@ fn format_of(path: &[u8]) -> Option<Format> {
 /// `None` if the file is in no format that we know, or does not parse.
 pub fn read(path: &[u8], content: &[u8]) -> Option<Settings> {
     let (format, content) = (format_of(path)?, text::without_mark(content));
-    // Any legacy code page reads as Latin-1 well enough to find its ASCII names and tell values apart.
-    let text =
-        str::from_utf8(content).map_or_else(|_| content.iter().map(|&byte| byte as char).collect(), str::to_owned);
+    let text = text::utf8_or_latin1(content);
     let text = zeroize::Zeroizing::new(text.replace("\r\n", "\n").replace('\r', "\n"));
     let documents = match format {
         _ if text.trim().is_empty() => Vec::new(),
