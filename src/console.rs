@@ -37,6 +37,7 @@ impl Console {
     }
 
     pub fn note(&self, message: impl fmt::Display) {
+        let _turn = self.prefix.is_empty().then(terminal::Turn::to_speak);
         // With standard error gone there is nobody left to tell.
         let _ = io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes());
     }

@@ -2,80 +2,118 @@
 
 use std::{fs::File, io};
 
-/// This process's turn to ask. It ends when it is dropped, or with the process.
-pub struct Turn {
-    _lock: Option<File>,
-}
-
-impl Turn {
-    /// Waits until no other git-seal is asking on this terminal.
-    pub fn take() -> Self {
-        // Where it cannot be locked, asking at once is better than not asking.
-        Self { _lock: own_device().filter(|device| device.lock().is_ok()) }
-    }
-}
+pub use turns::{Turn, read_hidden};
 
 pub fn keyboard() -> io::Result<File> {
     File::open(if cfg!(windows) { "CONIN$" } else { "/dev/tty" })
 }
 
-/// A lock on `/dev/tty` is one on all terminals, so that is only for a device that we may not open, as after `su`.
 #[cfg(unix)]
-fn own_device() -> Option<File> {
-    use rustix::fs::{Mode, OFlags};
-    let name = rustix::termios::ttyname(io::stderr(), Vec::new()).ok();
-    let device = name.and_then(|name| rustix::fs::open(name, OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty()).ok());
-    device.map(File::from).or_else(|| keyboard().ok())
-}
+mod turns {
+    use std::{
+        fs::File,
+        io::{self, Write},
+    };
 
-#[cfg(not(unix))]
-fn own_device() -> Option<File> {
-    None
-}
+    use rustix::{
+        fs::{Mode, OFlags},
+        termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios},
+    };
 
-/// Asks for a line that is not shown. rpassword alone would print the question while the echo is still on,
-/// leave it off after a signal, and keep Ctrl-C from the rest of a pipeline.
-#[cfg(unix)]
-pub fn read_hidden(question: &str) -> io::Result<String> {
-    use std::io::Write;
+    use crate::interrupt::Cleanup;
 
-    use rustix::termios::{InputModes, LocalModes, OptionalActions, SpecialCodeIndex, tcgetattr, tcsetattr};
-    const NO_KEY: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
-
-    let _turn = Turn::take();
-    let mut terminal = File::options().read(true).write(true).open("/dev/tty")?;
-    let (before, restored) = (tcgetattr(&terminal)?, terminal.try_clone()?);
-    let mut hidden = before.clone();
-    hidden.local_modes.remove(LocalModes::ECHO);
-    hidden.local_modes.insert(LocalModes::ECHONL | LocalModes::ICANON | LocalModes::ISIG);
-    hidden.input_modes.insert(InputModes::ICRNL);
-    // Nothing would switch the echo on after these, or off again after `fg`.
-    for key in [SpecialCodeIndex::VSUSP, SpecialCodeIndex::VQUIT] {
-        hidden.special_codes[key] = NO_KEY;
+    /// This process's turn at the terminal. It ends when it is dropped, or with the process.
+    pub struct Turn {
+        _restore: Option<Cleanup>,
+        _lock: Option<File>,
     }
-    let _restore = crate::interrupt::Cleanup::new(move || {
-        // A terminal that is gone needs no restoring.
-        let _ = tcsetattr(&restored, OptionalActions::Now, &before);
-    });
-    tcsetattr(&terminal, OptionalActions::Now, &hidden)?;
-    terminal.write_all(question.as_bytes())?;
-    let line = WholeLine(terminal);
-    rpassword::read_password_with_config(rpassword::ConfigBuilder::new().input_reader(line).output_discard().build())
-}
 
-/// Makes Ctrl-D an error. It would otherwise pass for an empty passphrase.
-#[cfg(unix)]
-struct WholeLine(File);
+    impl Turn {
+        /// Waits until no other git-seal is asking on this terminal.
+        pub fn take() -> Self {
+            // A lock on `/dev/tty` is one on all terminals, so that is only for a device that we may not open, as after `su`.
+            let lock = own_device().or_else(|| super::keyboard().ok()).and_then(locked);
+            // A process that is stopped would keep its turn, and one that quits its settings.
+            let keep_running = |settings: &mut Termios| {
+                const NO_KEY: u8 = if cfg!(target_os = "linux") { 0 } else { 0xff };
+                settings.special_codes[SpecialCodeIndex::VSUSP] = NO_KEY;
+                settings.special_codes[SpecialCodeIndex::VQUIT] = NO_KEY;
+            };
+            Self { _restore: super::keyboard().and_then(|terminal| change(terminal, keep_running)).ok(), _lock: lock }
+        }
 
-#[cfg(unix)]
-impl io::Read for WholeLine {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        Some(self.0.read(buffer)?).filter(|count| *count > 0).ok_or_else(|| io::Error::other("the input ended"))
+        /// For a message, which would bury another's question.
+        pub fn to_speak() -> Self {
+            Self { _restore: None, _lock: own_device().and_then(locked) }
+        }
+    }
+
+    fn own_device() -> Option<File> {
+        let name = termios::ttyname(io::stderr(), Vec::new()).ok()?;
+        rustix::fs::open(name, OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty()).ok().map(File::from)
+    }
+
+    /// A job in the background takes no turn, since it may be stopped. Without one, asking at once is
+    /// better than not asking.
+    fn locked(device: File) -> Option<File> {
+        let is_in_front = termios::tcgetpgrp(&device).is_ok_and(|group| group == rustix::process::getpgrp());
+        (is_in_front && device.lock().is_ok()).then_some(device)
+    }
+
+    /// Until the result is dropped.
+    fn change(terminal: File, edit: impl FnOnce(&mut Termios)) -> io::Result<Cleanup> {
+        let (before, restored) = (termios::tcgetattr(&terminal)?, terminal.try_clone()?);
+        let mut changed = before.clone();
+        edit(&mut changed);
+        let restore = Cleanup::new(move || {
+            // A terminal that is gone needs no restoring.
+            let _ = termios::tcsetattr(&restored, OptionalActions::Now, &before);
+        });
+        termios::tcsetattr(&terminal, OptionalActions::Now, &changed)?;
+        Ok(restore)
+    }
+
+    /// Asks for a line that is not shown. rpassword alone would print the question while the echo is still on,
+    /// leave it off after a signal, and keep Ctrl-C from the rest of a pipeline.
+    pub fn read_hidden(question: &str) -> io::Result<String> {
+        let _turn = Turn::take();
+        let mut terminal = File::options().read(true).write(true).open("/dev/tty")?;
+        let _restore = change(terminal.try_clone()?, |settings| {
+            settings.local_modes.remove(LocalModes::ECHO);
+            settings.local_modes.insert(LocalModes::ECHONL | LocalModes::ICANON | LocalModes::ISIG);
+            settings.input_modes.insert(InputModes::ICRNL);
+        })?;
+        terminal.write_all(question.as_bytes())?;
+        let config = rpassword::ConfigBuilder::new().input_reader(WholeLine(terminal)).output_discard().build();
+        rpassword::read_password_with_config(config)
+    }
+
+    /// Makes Ctrl-D an error. It would otherwise pass for an empty passphrase.
+    struct WholeLine(File);
+
+    impl io::Read for WholeLine {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            Some(self.0.read(buffer)?).filter(|count| *count > 0).ok_or_else(|| io::Error::other("the input ended"))
+        }
     }
 }
 
+/// A console has no lock to take turns by.
 #[cfg(not(unix))]
-pub fn read_hidden(question: &str) -> io::Result<String> {
-    let _turn = Turn::take();
-    rpassword::prompt_password(question)
+mod turns {
+    pub struct Turn;
+
+    impl Turn {
+        pub fn take() -> Self {
+            Self
+        }
+
+        pub fn to_speak() -> Self {
+            Self
+        }
+    }
+
+    pub fn read_hidden(question: &str) -> std::io::Result<String> {
+        rpassword::prompt_password(question)
+    }
 }

@@ -33,7 +33,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options, self.key.as_deref())?;
+        let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options)?;
         context.enter(repo);
         let request = unlock::Request { trust: self.trust, recovery_keys: Vec::new(), key: self.key, group: None };
         let report = clone::open(&mut context.exclusive_session()?, &directory, &request)?;

@@ -46,6 +46,7 @@ impl Args {
         let like = self.like.as_deref();
         data::require_one_reader_of_stdin(self.recipients.iter().map(Path::new).chain(like).chain([&*self.file]))?;
         // An edit belongs in the message that was read, wherever a link to it stands.
+        let replaces = like.zip(self.destination.file()).is_some_and(|(old, new)| is_the_same(old, new));
         if like.is_some() && like == self.destination.file() {
             self.destination.follow_link();
         }
@@ -53,7 +54,8 @@ impl Args {
         let mut sink = self.destination.open(Access::Shared)?;
         let members = || context.member_keys();
         let (armor, sign, key) = (self.armor, self.sign, self.key.as_deref());
-        let plan = Plan::new(&keys, &Request { recipients: &self.recipients, like, armor, sign, key }, members)?;
+        let plan =
+            Plan::new(&keys, &Request { recipients: &self.recipients, like, replaces, armor, sign, key }, members)?;
         if !plan.report.armored && self.destination.file().is_none() && io::stdout().is_terminal() {
             return Err(Error::new(Code::Usage, "a binary message would be written to the terminal")
                 .hint("add -a for text, or -o FILE"));
@@ -70,4 +72,8 @@ impl Args {
             [wrote].into_iter().chain(report.signed_by.iter().map(|me| format!("Signed by {me}."))).collect()
         })
     }
+}
+
+fn is_the_same(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }

@@ -16,8 +16,7 @@ use super::{
 use crate::{
     error::{Code, Context, Error, Result},
     git::{Git, Repo, attributes::DEFAULT_GROUP},
-    identity::{self, key_file},
-    text,
+    identity, text,
 };
 
 #[derive(Serialize)]
@@ -43,16 +42,10 @@ fn directory_for(url: &OsStr) -> Result<PathBuf> {
 }
 
 /// Runs `git clone`, and returns the new repository with its directory.
-pub fn fetch(
-    url: &OsStr,
-    directory: Option<&Path>,
-    options: &[OsString],
-    key: Option<&str>,
-) -> Result<(Repo, PathBuf)> {
+pub fn fetch(url: &OsStr, directory: Option<&Path>, options: &[OsString]) -> Result<(Repo, PathBuf)> {
     if options.iter().any(|option| option == "--bare" || option == "--mirror") {
         return Err(Error::new(Code::Usage, "a bare clone has no files to unlock").hint("use `git clone` for it"));
     }
-    key.map(key_file::refuse_secret_argument).transpose()?;
     let directory = directory.map_or_else(|| directory_for(url), |directory| Ok(directory.to_owned()))?;
     let mut git = Git::here(["clone"]).args(options).args([OsStr::new("--"), url, directory.as_os_str()]);
     // Git talks to the person itself, about progress and credentials. Our standard output is the report's.

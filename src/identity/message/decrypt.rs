@@ -210,7 +210,8 @@ pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dy
     let mut decryptor = DecryptorBuilder::from_reader(input.into_stream())
         .and_then(|builder| builder.buffer_size(verify::BUFFER).with_policy(&policy, None, helper))
         .map_err(verify::altered)?;
-    verify::copy_content(&mut decryptor, out)?;
+    let is_text = decryptor.helper_ref().judge.is_text;
+    verify::copy_content(&mut decryptor, is_text, out)?;
     decryptor.into_helper().judge.into_signatures()
 }
 

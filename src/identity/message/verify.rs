@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 
 use sequoia_openpgp::{
-    self as openpgp, Cert, KeyHandle,
+    self as openpgp, Cert, KeyHandle, Packet,
     packet::Tag,
     parse::{
         PacketParser, Parse,
@@ -45,13 +45,15 @@ pub(super) struct Judge<'a> {
     signature_packets: usize,
     /// Whether the packets of the encryption itself are still around the content.
     is_encrypted: bool,
+    /// Whether the sender gave the content as text, which is stored with CRLF.
+    pub is_text: bool,
     signatures: Vec<Signature>,
     failure: Option<Error>,
 }
 
 impl<'a> Judge<'a> {
     pub fn new(signers: Signers<'a>, is_encrypted: bool) -> Self {
-        Self { signers, signature_packets: 0, is_encrypted, signatures: Vec::new(), failure: None }
+        Self { signers, signature_packets: 0, is_encrypted, is_text: false, signatures: Vec::new(), failure: None }
     }
 
     pub fn into_signatures(mut self) -> Result<Vec<Signature>> {
@@ -87,6 +89,9 @@ impl VerificationHelper for Judge<'_> {
     fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
         self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
         anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
+        if let Packet::Literal(content) = &parser.packet {
+            self.is_text = matches!(u8::from(content.format()), b't' | b'u');
+        }
         let is_outer = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::SEIP);
         anyhow::ensure!(
             !is_outer || self.is_encrypted && parser.recursion_depth() == 0,
@@ -126,13 +131,26 @@ pub(super) fn altered<E>(_: E) -> Error {
     damaged("it was altered or cut short")
 }
 
-pub(super) fn copy_content(content: &mut dyn Read, out: &mut dyn Write) -> Result<()> {
-    let mut buffer = Zeroizing::new(vec![0; 64 << 10]);
+/// Gives text the line ends of this system.
+pub(super) fn copy_content(content: &mut dyn Read, is_text: bool, out: &mut dyn Write) -> Result<()> {
+    let (mut buffer, mut held) = (Zeroizing::new(vec![0; 64 << 10]), 0);
     loop {
-        match content.read(&mut buffer).map_err(altered)? {
-            0 => return Ok(()),
-            count => out.write_all(&buffer[..count]).map_err(Error::output)?,
+        let filled = held + content.read(&mut buffer[held..]).map_err(altered)?;
+        if filled == held {
+            return out.write_all(&buffer[..held]).map_err(Error::output);
         }
+        let mut kept = filled;
+        if is_text && !cfg!(windows) {
+            // The next read may start with this line end's other half.
+            held = usize::from(buffer[filled - 1] == b'\r');
+            kept = 0;
+            for at in 0..filled - held {
+                buffer[kept] = buffer[at];
+                kept += usize::from(!buffer[at..filled].starts_with(b"\r\n"));
+            }
+        }
+        out.write_all(&buffer[..kept]).map_err(Error::output)?;
+        buffer[0] = b'\r';
     }
 }
 
@@ -146,6 +164,7 @@ pub(super) fn read_unwrapped(
     let mut verifier = VerifierBuilder::from_reader(packets)
         .and_then(|builder| builder.buffer_size(BUFFER).with_policy(&policy, None, Judge::new(signers, false)))
         .map_err(altered)?;
-    copy_content(&mut verifier, out)?;
+    let is_text = verifier.helper_ref().is_text;
+    copy_content(&mut verifier, is_text, out)?;
     verifier.into_helper().into_signatures()
 }

@@ -23,6 +23,8 @@ use crate::{
 pub struct Request<'a> {
     pub recipients: &'a [String],
     pub like: Option<&'a Path>,
+    /// Whether the new message takes the place of that one.
+    pub replaces: bool,
     pub armor: bool,
     pub sign: bool,
     /// The personal key to sign with, in place of the default one.
@@ -67,7 +69,7 @@ impl Plan {
         }
         if let Some(old) = request.like {
             let (input, name) = (Input::read(source::open(old)?)?, source::name_of(old));
-            plan.imitate(keys, input, &name, &named)
+            plan.imitate(keys, input, &name, &named, request.replaces)
                 .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
         } else if named.is_empty() {
             let me = keys.personal(request.key).map_err(|error| error.hint("or name a recipient with -r"))?;
@@ -100,7 +102,7 @@ impl Plan {
     }
 
     /// Keeps every reader of `old`, or fails.
-    fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey]) -> Result<()> {
+    fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey], replaces: bool) -> Result<()> {
         old.require_message()?;
         let holdings = Holdings::of(keys.keychain)?;
         let mut lost = Vec::new();
@@ -142,8 +144,11 @@ impl Plan {
         match message::decrypt(&holdings, old, unlock, most_growth(keys.config)?, &signers, &mut io::sink()) {
             Ok(opened) => {
                 self.readers.passphrase = opened.passphrase;
+                self.doubts_empty_input |= opened.signatures.iter().any(|it| matches!(it, Signature::Bad(_)));
                 self.keep_signature(keys, &opened.signatures, name)?;
             }
+            // The command before this one has probably failed in the same way.
+            Err(error) if replaces && error.code == Code::WrongPassphrase => return Err(error),
             Err(error)
                 if unlock == Unlock::AnyWay
                     && matches!(error.code, Code::NoKey | Code::PassphraseNeeded | Code::WrongPassphrase) =>

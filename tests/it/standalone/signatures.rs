@@ -62,6 +62,7 @@ fn a_bad_signature_is_an_error_and_a_weak_one_a_warning() {
     }
     gus.seal(&format!("key import {alices}"));
     // Nobody can have their own words signed by forging a signature of ours.
+    gus.try_sh("git seal decrypt bad | git seal encrypt --like bad -o bad --force").exits(1).says("input is empty");
     gus.pipe("edited", "git seal encrypt --like bad -o new").exits(0).says("signature dropped").never_says("Signed by");
 }
 
@@ -85,4 +86,16 @@ fn plaintext_beside_the_encryption_does_not_pass_through_gnupg() {
     let planted = gus.gpg("-z 0 -o - --store inner").bytes;
     gus.write("m", [encrypted(&gus.read("inner"), &[&cert]), planted].concat());
     assert_eq!(decrypt_fails(&gus, "m", 4), "damaged");
+}
+
+#[test]
+fn text_comes_back_with_the_line_ends_that_gnupg_gives_it() {
+    let team = Team::new();
+    let ((alice, alices), (gus, _)) = (with_key(&team, "alice"), with_gnupg_key(&team, "gus", "rsa", ""));
+    let text = "a\n".repeat(200_000);
+    gus.write("text", &text);
+    gus.gpg(&format!("--textmode --sign -e -r gus@example.com -f {alices} -o m text"));
+    for reader in [&alice.at(&gus.dir), &gus] {
+        assert!(reader.seal("decrypt m").stdout == text);
+    }
 }

@@ -4,7 +4,7 @@ const EDIT: &str = "git seal decrypt m | sed s/old/new/ | git seal encrypt --lik
 
 fn with_a_message() -> Person {
     let alice = Team::new().person("alice");
-    alice.with("GIT_SEAL_PASSPHRASE", "sesame").seal("key generate && echo old | git seal encrypt -a -o m");
+    alice.with("GIT_SEAL_PASSPHRASE", "sesame").seal("key generate && echo old | git seal encrypt -s -a -o m");
     alice
 }
 
@@ -19,10 +19,8 @@ fn screen_of(person: &Person, script: &str, dialogue: &[(&str, &str)]) -> String
 fn the_prompts_of_a_pipeline_take_turns() {
     let alice = with_a_message();
     let screen = screen_of(&alice, EDIT, &[("): ", "sesame"), ("): ", "sesame")]);
-    assert!(
-        !screen.contains("sesame") && screen.lines().all(|line| line.matches("Passphrase").count() < 2),
-        "{screen}"
-    );
+    let is_alone = |line: &str| line.matches("Passphrase").count() + line.matches("is signed by").count() < 2;
+    assert!(!screen.contains("sesame") && screen.lines().all(is_alone), "{screen}");
     assert_eq!(alice.with("GIT_SEAL_PASSPHRASE", "sesame").seal("decrypt m").stdout, "new\n");
 }
 
@@ -37,5 +35,7 @@ fn an_interruption_restores_the_terminal_and_keeps_the_message() {
     let screen = screen_of(&alice, "false | git seal encrypt --like m -o m --force", &[("): ", "sesame")]);
     assert!(screen.contains("standard input is empty"), "{screen}");
     alice.try_sh(EDIT).exits(1).says("standard input is empty");
+    let append = "(git seal decrypt m; echo more) | git seal encrypt --like m -o ./m --force";
+    alice.with("GIT_SEAL_PASSPHRASE", "wrong").try_sh(append).exits(3).says("cannot encrypt like m");
     assert_eq!(alice.read("m"), before);
 }

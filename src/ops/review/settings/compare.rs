@@ -33,7 +33,13 @@ fn compare(sides: Sides, path: &str, found: &mut Vec<Setting>) {
         maps(sides, path, found);
     } else if are_all(|node| matches!(node, Node::List(_)) && node.has_names()) {
         let [old, new] = [old, new].map(|side| side.map_or(&[][..], Node::items));
-        pairs(old, new).into_iter().for_each(|(at, sides)| compare(sides, &format!("{path}[{at}]"), found));
+        let pairs = pairs(old, new);
+        // The order of a list can matter, as that of a container's variables does.
+        if !pairs.iter().filter_map(|(_, [old, new])| new.and(*old)).map(std::ptr::from_ref).is_sorted() {
+            found
+                .push(Setting { status: Status::Changed, name: Some(path.to_owned()).filter(|path| !path.is_empty()) });
+        }
+        pairs.into_iter().for_each(|(at, sides)| compare(sides, &format!("{path}[{at}]"), found));
     } else {
         // Keys where a plain value was, or is, may be a value that lost its quotes.
         whole(sides, Some(path).filter(|path| !path.is_empty()), found);

@@ -1,5 +1,7 @@
 //! JSON with comments, TOML and Terraform's variables, whose grammars say what a key is.
 
+use std::collections::HashSet;
+
 use jsonc_parser::{CollectOptions, ParseOptions, ast};
 
 use super::{
@@ -34,41 +36,70 @@ pub fn json(text: &str) -> Option<Option<Node>> {
     Some(jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &options).ok()?.value.map(convert))
 }
 
+/// The words of a text that stand where a password without its quotes would put a key.
+struct Doubts<'t> {
+    /// Names such as `password`, before `= {` or `= [`.
+    before_braces: HashSet<&'t str>,
+    after_commas: HashSet<&'t str>,
+}
+
+impl<'t> Doubts<'t> {
+    fn in_text(text: &'t str) -> Self {
+        let ends_a_word = |c: char| !c.is_alphanumeric() && !"_-".contains(c);
+        let signs =
+            text.match_indices(['=', ':']).filter(|(at, _)| text[at + 1..].trim_start().starts_with(['{', '[']));
+        let keys =
+            signs.filter_map(|(at, _)| text[..at].trim_end().trim_end_matches(['"', '\'']).rsplit(ends_a_word).next());
+        Self {
+            before_braces: keys.filter(|key| names::is_of_a_secret(key)).collect(),
+            after_commas: text.split(',').skip(1).filter_map(|rest| rest.split(ends_a_word).next()).collect(),
+        }
+    }
+}
+
 /// For formats in which a key needs quotes only if it has other characters than a plain name.
-fn entry(key: String, value: Node) -> Entry {
+fn entry(key: String, value: Node, doubts: &Doubts) -> Entry {
+    let value =
+        if doubts.before_braces.contains(key.as_str()) && value.has_names() { value.into_value() } else { value };
     let may_be_bare = key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
     let is_a_name =
         if may_be_bare && !value.has_names() { names::is_plain_name(&key) } else { names::is_marked_name(&key) };
+    let is_a_name = is_a_name && !doubts.after_commas.contains(key.as_str());
     Entry::step(key, is_a_name, value)
 }
 
 pub fn toml(text: &str) -> Option<Node> {
-    fn convert(value: toml::Value) -> Node {
+    fn convert(value: toml::Value, doubts: &Doubts) -> Node {
         match value {
-            toml::Value::Table(table) => Node::map(table.into_iter().map(|(key, value)| entry(key, convert(value)))),
-            toml::Value::Array(items) => Node::List(items.into_iter().map(convert).collect()),
+            toml::Value::Table(table) => {
+                Node::map(table.into_iter().map(|(key, value)| entry(key, convert(value, doubts), doubts)))
+            }
+            toml::Value::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
             value => Node::Value(value.to_string()),
         }
     }
-    Some(convert(toml::Value::Table(text.parse().ok()?)))
+    Some(convert(toml::Value::Table(text.parse().ok()?), &Doubts::in_text(text)))
 }
 
 pub fn hcl(text: &str) -> Option<Node> {
-    fn convert(expression: hcl::Expression) -> Node {
+    fn convert(expression: hcl::Expression, doubts: &Doubts) -> Node {
         let item = |(key, value): (hcl::ObjectKey, hcl::Expression)| match key {
-            hcl::ObjectKey::Identifier(key) => entry(key.into_inner(), convert(value)),
-            hcl::ObjectKey::Expression(hcl::Expression::String(key)) => entry(key, convert(value)),
-            key => Entry::step(format!("{key:?}"), false, convert(value)),
+            hcl::ObjectKey::Identifier(key) => entry(key.into_inner(), convert(value, doubts), doubts),
+            hcl::ObjectKey::Expression(hcl::Expression::String(key)) => entry(key, convert(value, doubts), doubts),
+            key => Entry::step(format!("{key:?}"), false, convert(value, doubts)),
         };
         match expression {
             hcl::Expression::Object(object) => Node::map(object.into_iter().map(item)),
-            hcl::Expression::Array(items) => Node::List(items.into_iter().map(convert).collect()),
+            hcl::Expression::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
             hcl::Expression::Null => Node::Value(String::new()),
             value => Node::Value(format!("{value:?}")),
         }
     }
+    let doubts = Doubts::in_text(text);
     let structure = |structure: hcl::Structure| match structure {
-        hcl::Structure::Attribute(attribute) => entry(attribute.key.into_inner(), convert(attribute.expr)),
+        hcl::Structure::Attribute(attribute) => {
+            entry(attribute.key.into_inner(), convert(attribute.expr, &doubts), &doubts)
+        }
         // A file of variables has no blocks, so this is text that only happens to read as one.
         hcl::Structure::Block(block) => Entry::step(format!("{block:?}"), false, Node::Value(String::new())),
     };

@@ -39,9 +39,10 @@ fn is_generated(key: &str) -> bool {
         })
 }
 
-/// For a key that the format marks as one, as JSON's quotes do. A URL or `NAME=value` is no name even so.
+/// For a key that the format marks as one, as JSON's quotes do. A URL, `NAME=value` or a comment is no name even so.
 pub fn is_marked_name(key: &str) -> bool {
-    key.len() <= LONGEST_NAME && !key.contains(['\n', '=']) && !key.contains("://") && !is_generated(key)
+    let is_comment = key.split_whitespace().count() > if key.starts_with(['/', '#', '_']) { 1 } else { 4 };
+    !is_comment && key.len() <= LONGEST_NAME && !key.contains(['\n', '=']) && !key.contains("://") && !is_generated(key)
 }
 
 /// For a word that only its position marks as a name, so that a value on a line of its own would pass for one.

@@ -67,6 +67,8 @@ impl Dialect {
                 Some(format!("{host}.{}.{name}", path.replace('/', ".")))
             }
             (Self::Npm, _, Some(scoped)) => Some(scoped.replacen(':', ".", 1)),
+            // A profile, to Quarkus.
+            (Self::Properties, ..) if key.contains('.') => Some(key.strip_prefix('%').unwrap_or(&key).to_owned()),
             _ => Some(key),
         }
     }
@@ -87,7 +89,8 @@ fn before_comment(text: &str) -> &str {
 
 pub fn parse(text: &str, dialect: Dialect) -> Node {
     let lines: Vec<&str> = text.split('\n').collect();
-    let mut parser = Parser { dialect, lines, next: 0, doubtful_until: 0, expects_more: false, searched: 0 };
+    let mut parser =
+        Parser { dialect, lines, next: 0, doubtful_until: 0, expects_more: false, folded_length: None, searched: 0 };
     let (mut entries, mut section) = (Vec::new(), Some(String::new()));
     let mut section_key = "";
     while let Some(&line) = parser.lines.get(parser.next) {
@@ -100,7 +103,8 @@ pub fn parse(text: &str, dialect: Dialect) -> Node {
         } else if let Some(name) = parser.section(line) {
             let words = name.replace([' ', '"', ':', '/', '@'], ".");
             (section_key, parser.expects_more) = (name, false);
-            section = (!is_in_doubt && names::is_plain_name(&words)).then(|| format!("{name}."));
+            let may_hold_a_login = name.contains("://") || name.contains(':') && name.contains('@');
+            section = (!is_in_doubt && !may_hold_a_login && names::is_plain_name(&words)).then(|| format!("{name}."));
         } else {
             let (key, is_a_name, value) = parser.setting(line);
             let name = section.as_ref().filter(|_| is_a_name && !is_in_doubt).map(|section| format!("{section}{key}"));
@@ -118,6 +122,8 @@ struct Parser<'a> {
     doubtful_until: usize,
     /// Whether the last setting looked unfinished, so that the next line may be the rest of it.
     expects_more: bool,
+    /// The length of the last value, if it may be the start of base 64 text.
+    folded_length: Option<usize>,
     /// How many lines have been looked at in search of the ends of values.
     searched: usize,
 }
@@ -132,6 +138,7 @@ impl<'a> Parser<'a> {
     /// A line's key, whether that is a name, and its value.
     fn setting(&mut self, line: &'a str) -> (&'a str, bool, String) {
         let follows_unfinished = std::mem::replace(&mut self.expects_more, true);
+        let folded_length = self.folded_length.take();
         let Some((key, start)) = self.dialect.split(line) else {
             // A flag, or a variable that is passed on, cannot be told from a password on a line of its own.
             let bare = before_comment(line.trim());
@@ -146,17 +153,25 @@ impl<'a> Parser<'a> {
             let may_end_base64 = padding > 0 && before_comment(start).trim_matches(['=', '"', '\'']).is_empty();
             let is_padded = may_end_base64
                 && (start.starts_with('=') || follows_unfinished && key.len() % 4 == 3 || key.len() >= 16);
+            let is_mixed = key.contains(char::is_lowercase) && key.contains(char::is_uppercase);
+            let completes = |length: usize| is_mixed || (length + key.len()) % 4 == 3;
+            let is_padded = is_padded || may_end_base64 && folded_length.is_some_and(completes);
             let has_words = key.contains(['_', '.']) && names::is_conventional_name(&words);
             match follows_unfinished || may_end_base64 {
-                _ if is_padded && !has_words => false,
-                true if self.dialect == Dialect::Npm && key.starts_with(['/', '@', '_']) => {
+                _ if self.dialect == Dialect::Dotenv && exported(line.trim_start()).is_some() => {
                     names::is_plain_name(&words)
                 }
+                _ if is_padded && !has_words => false,
+                _ if self.dialect == Dialect::Npm && key.starts_with("//") => {
+                    words.split('.').all(|word| word.is_empty() || names::is_plain_name(word))
+                }
+                true if self.dialect == Dialect::Npm && key.starts_with(['@', '_']) => names::is_plain_name(&words),
                 true if follows_unfinished => names::is_conventional_name(&words),
                 _ => names::is_plain_name(&words),
             }
         });
         self.expects_more = !is_a_name || spill::looks_unfinished(&value);
+        self.folded_length = spill::may_be_base64(&value).then_some(value.len());
         (key, is_a_name, value)
     }
 
@@ -166,7 +181,12 @@ impl<'a> Parser<'a> {
         }
         self.note_spill(start, false);
         // Many other dialects have no comments after a value, so there a change to one counts.
-        if self.dialect == Dialect::Dotenv { before_comment(start) } else { start.trim_end() }.to_owned()
+        match self.dialect {
+            Dialect::Dotenv => before_comment(start),
+            Dialect::Ini | Dialect::Npm => start.trim_end(),
+            Dialect::Properties => start,
+        }
+        .to_owned()
     }
 
     /// A value that starts with a quote, and ends where the next such quote ends a line.
@@ -196,9 +216,12 @@ impl<'a> Parser<'a> {
         let is_needless =
             names::is_the_same_unquoted(inner) && !inner.contains(['$', '\\', '#']) && inner.trim() == inner;
         Some(match self.dialect {
+            // To a shell, a comment starts only after a space.
+            Dialect::Dotenv if after.starts_with('#') => whole + after,
             Dialect::Dotenv if is_needless => inner.to_owned(),
             Dialect::Dotenv => whole,
-            _ => whole + after.trim_end(),
+            Dialect::Ini | Dialect::Npm => whole + after.trim_end(),
+            Dialect::Properties => whole + after,
         })
     }
 

@@ -62,6 +62,10 @@ pub fn is_pem_line(line: &str) -> bool {
         || ["-----", "Proc-Type:", "DEK-Info:", "Version:", "Comment:"].iter().any(|start| line.starts_with(start))
 }
 
+pub fn may_be_base64(value: &str) -> bool {
+    value.len() >= 8 && value.chars().all(|c| c.is_ascii_alphanumeric() || "+/-_".contains(c))
+}
+
 /// Whether the next line may be the rest of this value: it is empty, only opens something, or is as
 /// long as a line of base 64 text.
 pub fn looks_unfinished(value: &str) -> bool {
@@ -80,7 +84,9 @@ pub fn openers(text: &str) -> Vec<Opener> {
         let triple = quote.to_string().repeat(3);
         if text.matches(&triple).count() % 2 == 1 {
             found.push(Opener::TripleQuote(triple));
-        } else if [code, text].iter().any(|text| count_quotes(text, quote) % 2 == 1) {
+        } else if [code, text].iter().any(|text| count_quotes(text, quote) % 2 == 1)
+            || code.starts_with(quote) && !code.ends_with(quote)
+        {
             found.push(Opener::Quote { quote, is_first: code.starts_with(quote) });
         }
     }

@@ -235,3 +235,33 @@ fn arbitrary_text_never_panics_and_equals_itself() {
     }
     assert!(parsed > 1000);
 }
+
+#[test]
+fn a_secret_that_reads_as_structure_is_withheld() {
+    for (path, text, expected) in [
+        ("a.ini", "[amqp://admin:tiger@mq]\nx=1\n", "+?"),
+        ("a.ini", "[admin:tiger@mq]\nx=1\n", "+?"),
+        ("a.tfvars", "db = {\n password = Xy7,tiger:lily\n}\n", "+db.password +?"),
+        ("a.tfvars", "password = {tiger:2024}\n", "+password"),
+        ("a.toml", "password = {tiger=2024}\n[secret]\nname = 1\n", "+password +secret.name"),
+        (".env", "KEY=/5GSKb6n334SdTKYX/+j/SnguSDNJUva\nqirYWUcgSCU=\n", "+KEY +?"),
+        (".env", "PW='it's a\ntiger=lily'\nDB_HOST=1\n", "+PW +? +DB_HOST"),
+        ("a.json", "{\"// it was tiger\": \"\"}", "+?"),
+    ] {
+        assert_eq!(changes(path, "", text).as_deref(), Some(expected), "{text}");
+    }
+}
+
+#[test]
+fn small_changes_and_unusual_names_are_reported() {
+    let registry = "//my-domain-111122223333.d.codeartifact.us-west-2.amazonaws.com/npm/repo/:_authToken";
+    for (path, old, new, name) in [
+        ("a.properties", "%dev.pw=x \n", "%dev.pw=x\n", "%dev.pw"),
+        (".env", "PW='ab'#c1'\n", "PW='ab'#c2'\n", "PW"),
+        (".envrc", "use flake\nexport A=1\n", "use flake\nexport A=2\n", "A"),
+        (".npmrc", &format!("{registry}=1"), &format!("{registry}=2"), registry),
+        ("a.yml", "env:\n- name: A\n- name: B\n", "env:\n- name: B\n- name: A\n", "env"),
+    ] {
+        assert_eq!(changes(path, old, new), Some(format!("~{name}")));
+    }
+}
