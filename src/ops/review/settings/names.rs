@@ -28,6 +28,10 @@ fn parts(key: &str) -> impl Iterator<Item = &str> {
     key.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty())
 }
 
+pub fn is_of_mixed_case(text: &str) -> bool {
+    text.contains(char::is_lowercase) && text.contains(char::is_uppercase)
+}
+
 /// Generated text changes between letters, capitals and digits at about every second character.
 fn is_generated(key: &str) -> bool {
     let is_hexadecimal = key.len() >= 16 && key.chars().all(|c| c.is_ascii_hexdigit() || c == '-');
@@ -49,11 +53,10 @@ pub fn is_marked_name(key: &str) -> bool {
 pub fn is_plain_name(key: &str) -> bool {
     let is_a_word = |part: &str| {
         let (lengths, resumes_in_lower_case) = pieces(part);
-        let is_mixed = part.contains(char::is_lowercase) && part.contains(char::is_uppercase);
         let has_a_word = lengths.iter().any(|&length| length >= 3)
             && part.contains(|c: char| !c.is_ascii() || "aeiouyAEIOUY".contains(c));
         let is_short = part.chars().count() <= 3 || lengths.len() == 1;
-        is_short || if is_mixed { has_a_word && !resumes_in_lower_case } else { lengths.len() <= 3 }
+        is_short || if is_of_mixed_case(part) { has_a_word && !resumes_in_lower_case } else { lengths.len() <= 3 }
     };
     parts(key).next().is_some()
         && key.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c))
@@ -63,13 +66,12 @@ pub fn is_plain_name(key: &str) -> bool {
 
 /// For a word that stands where the rest of a value would: only the usual spellings of a name.
 pub fn is_conventional_name(key: &str) -> bool {
-    let is_of_one_case = !key.contains(char::is_lowercase) || !key.contains(char::is_uppercase);
     let is_spelled_out =
         |part: &str| pieces(part).0.iter().all(|&length| length >= 2) && !part.contains(char::is_numeric);
     let has_words = parts(key).count() > 1 && parts(key).any(|part| part.len() >= 3 && is_spelled_out(part));
     is_plain_name(key)
         && key.starts_with(char::is_alphabetic)
-        && (is_of_one_case && has_words || parts(key).all(is_spelled_out))
+        && (!is_of_mixed_case(key) && has_words || parts(key).all(is_spelled_out))
 }
 
 /// Whether a name announces one secret, so that what follows it is not a map of further settings.

@@ -150,6 +150,8 @@ impl<'a> Reader<'a> {
             && (has_space || key.is_quoted && !value.is_empty())
             && if is_marked {
                 names::is_marked_name(&key.text)
+            } else if in_flow && names::is_of_mixed_case(&words) {
+                names::is_conventional_name(&words)
             } else {
                 key.text == "<<" || names::is_plain_name(&words)
             }

@@ -89,8 +89,7 @@ fn before_comment(text: &str) -> &str {
 
 pub fn parse(text: &str, dialect: Dialect) -> Node {
     let lines: Vec<&str> = text.split('\n').collect();
-    let mut parser =
-        Parser { dialect, lines, next: 0, doubtful_until: 0, expects_more: false, folded_length: None, searched: 0 };
+    let mut parser = Parser { dialect, lines, next: 0, doubtful_until: 0, expects_more: false, searched: 0 };
     let (mut entries, mut section) = (Vec::new(), Some(String::new()));
     let mut section_key = "";
     while let Some(&line) = parser.lines.get(parser.next) {
@@ -122,8 +121,6 @@ struct Parser<'a> {
     doubtful_until: usize,
     /// Whether the last setting looked unfinished, so that the next line may be the rest of it.
     expects_more: bool,
-    /// The length of the last value, if it may be the start of base 64 text.
-    folded_length: Option<usize>,
     /// How many lines have been looked at in search of the ends of values.
     searched: usize,
 }
@@ -138,7 +135,7 @@ impl<'a> Parser<'a> {
     /// A line's key, whether that is a name, and its value.
     fn setting(&mut self, line: &'a str) -> (&'a str, bool, String) {
         let follows_unfinished = std::mem::replace(&mut self.expects_more, true);
-        let folded_length = self.folded_length.take();
+        let previous = self.lines[..self.next - 1].last().copied().unwrap_or_default();
         let Some((key, start)) = self.dialect.split(line) else {
             // A flag, or a variable that is passed on, cannot be told from a password on a line of its own.
             let bare = before_comment(line.trim());
@@ -153,9 +150,7 @@ impl<'a> Parser<'a> {
             let may_end_base64 = padding > 0 && before_comment(start).trim_matches(['=', '"', '\'']).is_empty();
             let is_padded = may_end_base64
                 && (start.starts_with('=') || follows_unfinished && key.len() % 4 == 3 || key.len() >= 16);
-            let is_mixed = key.contains(char::is_lowercase) && key.contains(char::is_uppercase);
-            let completes = |length: usize| is_mixed || (length + key.len()) % 4 == 3;
-            let is_padded = is_padded || may_end_base64 && folded_length.is_some_and(completes);
+            let is_padded = is_padded || may_end_base64 && spill::completes_base64(previous, key);
             let has_words = key.contains(['_', '.']) && names::is_conventional_name(&words);
             match follows_unfinished || may_end_base64 {
                 _ if self.dialect == Dialect::Dotenv && exported(line.trim_start()).is_some() => {
@@ -171,7 +166,6 @@ impl<'a> Parser<'a> {
             }
         });
         self.expects_more = !is_a_name || spill::looks_unfinished(&value);
-        self.folded_length = spill::may_be_base64(&value).then_some(value.len());
         (key, is_a_name, value)
     }
 

@@ -62,8 +62,12 @@ pub fn is_pem_line(line: &str) -> bool {
         || ["-----", "Proc-Type:", "DEK-Info:", "Version:", "Comment:"].iter().any(|start| line.starts_with(start))
 }
 
-pub fn may_be_base64(value: &str) -> bool {
-    value.len() >= 8 && value.chars().all(|c| c.is_ascii_alphanumeric() || "+/-_".contains(c))
+/// Whether a key with no value may be the rest of base 64 text that ends the line before it.
+pub fn completes_base64(previous: &str, key: &str) -> bool {
+    let is_base64 = |c: char| c.is_ascii_alphanumeric() || "+/-_".contains(c);
+    let start = previous.trim_end().rsplit(|c| !is_base64(c)).next().unwrap_or_default();
+    let is_a_word = key.len() > 3 && (key.chars().all(char::is_uppercase) || key.chars().all(char::is_lowercase));
+    start.len() >= 8 && !is_a_word && (key.len() > 3 || (start.len() + key.len()) % 4 == 3)
 }
 
 /// Whether the next line may be the rest of this value: it is empty, only opens something, or is as

@@ -246,6 +246,8 @@ fn a_secret_that_reads_as_structure_is_withheld() {
         ("a.toml", "password = {tiger=2024}\n[secret]\nname = 1\n", "+password +secret.name"),
         (".env", "KEY=/5GSKb6n334SdTKYX/+j/SnguSDNJUva\nqirYWUcgSCU=\n", "+KEY +?"),
         (".env", "PW='it's a\ntiger=lily'\nDB_HOST=1\n", "+PW +? +DB_HOST"),
+        (".env", "#KEY=xuxfKI5VNNAgK5TV\nQwsyt0c=\n", "+?"),
+        ("a.yml", "hosts: [wOmWbx: 77C2uS]", "+hosts[0]"),
         ("a.json", "{\"// it was tiger\": \"\"}", "+?"),
     ] {
         assert_eq!(changes(path, "", text).as_deref(), Some(expected), "{text}");
