@@ -78,6 +78,8 @@ export class Window {
 
   async pick(title, label) {
     await this.quickInput(title).waitFor();
+    // A pointer that rests on one row brings up a tooltip, which covers the next for as long as it stays.
+    await this.page.mouse.move(0, 0);
     await this.option(label).click();
   }
 
