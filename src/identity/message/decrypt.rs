@@ -19,6 +19,7 @@ use sequoia_openpgp::{
 use super::{
     Holdings, Input, damaged,
     envelope::{self, Container},
+    gnupg_passphrase,
     input::Meter,
     through_gnupg,
     verify::{self, Judge, Signature, Signers},
@@ -194,7 +195,10 @@ fn try_passphrase(holdings: &Holdings, input: &Input, passphrase: &Password) -> 
             _ => {}
         }
     }
-    Ok((needs_gnupg && through_gnupg::accepts(holdings.keychain, passphrase, &input.head)?).then_some(Way::GnuPG))
+    let is_ruled_out = envelope.for_passphrases.is_empty()
+        && envelope.foreign_passphrases.iter().all(|body| gnupg_passphrase::opens(body, passphrase) == Some(false));
+    let fits = needs_gnupg && !is_ruled_out && through_gnupg::accepts(holdings.keychain, passphrase, &input.head)?;
+    Ok(fits.then_some(Way::GnuPG))
 }
 
 fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {

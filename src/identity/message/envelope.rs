@@ -54,15 +54,21 @@ pub(super) struct Envelope {
     pub passphrases: usize,
     pub for_keys: Vec<PKESK>,
     pub for_passphrases: Vec<SKESK>,
+    /// The bodies of the passphrase packets that Sequoia does not know.
+    pub foreign_passphrases: Vec<Vec<u8>>,
     pub container: Container,
 }
 
 /// Passes the key packets to `visit`, and stops at the first packet of another type.
 pub(super) fn first_content<'a>(head: &'a [u8], mut visit: impl FnMut(Packet)) -> Option<PacketParser<'a>> {
     let mut next = PacketParserBuilder::from_bytes(head).ok()?.dearmor(Dearmor::Disabled).build().ok()?;
-    while let PacketParserResult::Some(parser) = next {
+    while let PacketParserResult::Some(mut parser) = next {
         if !matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::Marker | Tag::Padding) {
             return Some(parser);
+        }
+        if matches!(parser.packet, Packet::Unknown(_)) {
+            // If this fails, so does the step to the next packet.
+            let _ = parser.buffer_unread_content();
         }
         visit(parser.packet.clone());
         next = parser.next().ok()?.1;
@@ -95,6 +101,7 @@ impl Envelope {
             passphrases: 0,
             for_keys: Vec::new(),
             for_passphrases: Vec::new(),
+            foreign_passphrases: Vec::new(),
             container: Container::Missing,
         }
     }
@@ -162,7 +169,10 @@ impl Envelope {
             }
             // A reader whom we cannot name is still a reader.
             _ if packet.tag() == Tag::PKESK => self.addressees.push(Addressee(None)),
-            _ if packet.tag() == Tag::SKESK => self.passphrases += 1,
+            Packet::Unknown(packet) if packet.tag() == Tag::SKESK => {
+                self.passphrases += 1;
+                self.foreign_passphrases.push(packet.body().to_vec());
+            }
             _ => {}
         }
     }

@@ -4,6 +4,7 @@ mod armor;
 mod decrypt;
 mod encrypt;
 mod envelope;
+mod gnupg_passphrase;
 mod input;
 mod keys;
 mod through_gnupg;

@@ -50,6 +50,17 @@ fn passphrases_pass_both_ways() {
     alice.try_seal("encrypt --like m plain").exits(3).says("another of its passphrases");
 }
 
+/// GnuPG 2.2 would take about one wrong passphrase in fifty for the right one.
+#[test]
+fn gnupg_is_not_asked_about_a_wrong_passphrase_for_its_own_packet() {
+    let alice = Team::new().person("alice").with("GIT_SEAL_PASSPHRASE", "nope");
+    alice.write("plain", plaintext());
+    js(&alice, "encrypt --v5 --aead --password sesame < plain > m");
+    alice.write("credulous", "#!/bin/sh\necho '[GNUPG:] PLAINTEXT 62 0' >&2\n");
+    alice.sh("chmod +x credulous; git config --global gpg.program \"$PWD/credulous\"");
+    assert_eq!(decrypt_fails(&alice, "m", 3), "wrong_passphrase");
+}
+
 #[test]
 fn gnupgs_own_packets_go_to_gnupg() {
     let alice = Team::new().person("alice");
