@@ -2,7 +2,10 @@
 //!
 //! Arguments select the rows whose titles contain them. `GIT_SEAL_BENCH_ROUNDS` sets the rounds.
 
+mod cases;
+mod everyday;
 mod lab;
+mod old_history;
 mod rows;
 
 use std::{env, time::Duration};
@@ -18,9 +21,9 @@ enum Target {
 
 struct Row {
     title: String,
-    /// git-seal first, then the case that `target` refers to, then any others.
+    /// git-seal first, then the case that each target refers to, then any others.
     cases: Vec<Case>,
-    target: Target,
+    targets: Vec<Target>,
 }
 
 struct Bench {
@@ -53,16 +56,18 @@ impl Bench {
             let spread = format!("({least:.1} to {most:.1})");
             println!("  {:<22}{median:>9.1} ms {spread:<22} largest process {overall:.0} MiB{filter}", case.label);
         }
-        let (ours, theirs, other) = (medians[0], medians[1], &row.cases[1].label);
-        let (found, wanted, met) = match row.target {
-            Target::TimesFaster(n) => (format!("{:.1} times faster than", theirs / ours), n, theirs / ours >= n),
-            Target::AtMostTimes(n) => (format!("{:.2} times as long as", ours / theirs), n, ours / theirs <= n),
-            Target::AtMostLonger(time) => {
-                let limit = time.as_secs_f64() * 1000.0;
-                (format!("{:.1} ms longer than", ours - theirs), limit, ours - theirs <= limit)
-            }
-        };
-        println!("  => {found} {other}; target {wanted}: {}", if met { "met" } else { "MISSED" });
+        for (target, at) in row.targets.iter().zip(1..) {
+            let (ours, theirs, other) = (medians[0], medians[at], &row.cases[at].label);
+            let (found, wanted, met) = match *target {
+                Target::TimesFaster(n) => (format!("{:.1} times faster than", theirs / ours), n, theirs / ours >= n),
+                Target::AtMostTimes(n) => (format!("{:.2} times as long as", ours / theirs), n, ours / theirs <= n),
+                Target::AtMostLonger(time) => {
+                    let limit = time.as_secs_f64() * 1000.0;
+                    (format!("{:.1} ms longer than", ours - theirs), limit, ours - theirs <= limit)
+                }
+            };
+            println!("  => {found} {other}; target {wanted}: {}", if met { "met" } else { "MISSED" });
+        }
     }
 }
 
@@ -73,5 +78,7 @@ fn main() {
         rounds: env::var("GIT_SEAL_BENCH_ROUNDS").ok().and_then(|rounds| rounds.parse().ok()).unwrap_or(7).max(1),
     };
     println!("{}medians of {} rounds", bench.lab.versions(), bench.rounds);
+    everyday::all(&bench);
     rows::all(&bench);
+    old_history::all(&bench);
 }

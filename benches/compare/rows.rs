@@ -1,73 +1,15 @@
-//! What is measured.
+//! Many files, large files and large teams.
 
 use std::{fs, time::Duration};
 
 use crate::{
-    Bench, Row,
-    Target::{self, AtMostLonger, AtMostTimes, TimesFaster},
-    lab::{Case, Repo, Tool},
+    Bench,
+    Target::{AtMostLonger, AtMostTimes, TimesFaster},
+    cases::{
+        CLEAN, EDIT, TOOLS, TOUCH, add, add_one, case, checkout, commit, labelled, row, small_files, status, write_text,
+    },
+    lab::{Repo, Tool},
 };
-
-const TOOLS: [Tool; 3] = [Tool::Seal, Tool::GitCrypt, Tool::Plain];
-const CLEAN: &str = "git diff-files --quiet";
-/// Back to before the files were added, objects and all.
-const UNSTAGE: &str = "rm -rf .git; cp -a ../empty .git";
-/// A time that git has not seen, and far enough back that it will not compare the files twice.
-const TOUCH: &str =
-    "echo >>../touches; find secrets -type f -exec touch -t $((2000 + $(wc -l <../touches) % 20))01010000 {} +";
-
-/// Lines of random letters, the same for every tool.
-fn write_text(repo: &Repo, directory: &str, files: usize, seed: u64) {
-    let mut random = fastrand::Rng::with_seed(seed);
-    for n in 0..files {
-        let mut line =
-            || format!("SECRET={}\n", std::iter::repeat_with(|| random.alphanumeric()).take(56).collect::<String>());
-        let parent = repo.dir.join(format!("{directory}/{}", n / 500));
-        fs::create_dir_all(&parent)
-            .and_then(|()| fs::write(parent.join(n.to_string()), (0..16).map(|_| line()).collect::<String>()))
-            .expect("space");
-    }
-}
-
-/// Commits what is in `secrets/`, keeping the git directory from before for [`UNSTAGE`].
-fn commit(bench: &Bench, repo: &Repo, files: usize) {
-    bench
-        .lab
-        .sh(&repo.dir, &format!("[ -d ../empty ] || cp -a .git ../empty; {TOUCH}; git add -A; git commit -qm files"));
-    bench.lab.assert_stored(repo, files);
-}
-
-fn small_files(bench: &Bench, tool: Tool, files: usize) -> Repo {
-    let repo = bench.lab.repo(tool);
-    write_text(&repo, "secrets", files, 1);
-    commit(bench, &repo, files);
-    repo
-}
-
-fn case(repo: &Repo, before: &str, command: &str, after: &str) -> Case {
-    let label = repo.tool.name().to_owned();
-    Case { label, repo: repo.clone(), before: before.into(), command: command.into(), after: after.into() }
-}
-
-fn labelled(label: &str, case: Case) -> Case {
-    Case { label: label.to_owned(), ..case }
-}
-
-fn add(repo: &Repo) -> Case {
-    case(repo, &format!("{UNSTAGE}; {TOUCH}"), "git add secrets", "git commit -qnm files")
-}
-
-fn checkout(repo: &Repo) -> Case {
-    case(repo, "rm -r secrets", "git checkout -- secrets", "[ -z \"$(grep -raL ^SECRET= secrets)\" ]")
-}
-
-fn status(repo: &Repo) -> Case {
-    case(repo, TOUCH, "git status --porcelain", "[ ! -s ~/output ]")
-}
-
-fn row(bench: &Bench, title: &str, cases: impl IntoIterator<Item = Case>, target: Target) {
-    bench.measure(Row { title: title.to_owned(), cases: cases.into_iter().collect(), target });
-}
 
 pub fn all(bench: &Bench) {
     thousand_files(bench);
@@ -86,10 +28,10 @@ fn thousand_files(bench: &Bench) {
         return;
     }
     let repos = TOOLS.map(|tool| small_files(bench, tool, 1000));
-    row(bench, titles[0], repos.iter().map(add), TimesFaster(20.0));
+    row(bench, titles[0], repos.iter().map(add), [TimesFaster(20.0), AtMostTimes(1.4)]);
     repos.iter().for_each(|repo| bench.lab.assert_stored(repo, 1000));
-    row(bench, titles[1], repos.iter().map(checkout), TimesFaster(35.0));
-    row(bench, titles[2], repos.iter().map(status), TimesFaster(50.0));
+    row(bench, titles[1], repos.iter().map(checkout), [TimesFaster(35.0), AtMostTimes(1.4)]);
+    row(bench, titles[2], repos.iter().map(status), [TimesFaster(50.0), AtMostTimes(3.0)]);
     let unlock = |repo: &Repo, command: &str| {
         let clone = Repo { dir: repo.dir.with_file_name("clone"), ..repo.clone() };
         fs::create_dir_all(&clone.dir).expect("space");
@@ -100,7 +42,7 @@ fn thousand_files(bench: &Bench) {
         bench,
         titles[3],
         [unlock(&repos[0], "git seal unlock"), unlock(&repos[1], "git-crypt unlock ../key")],
-        TimesFaster(25.0),
+        [TimesFaster(25.0)],
     );
 }
 
@@ -114,7 +56,7 @@ fn diffs(bench: &Bench) {
     let shows = |files: usize| format!("[ $(grep -c '^+SECRET=added' ~/output) = {files} ]");
     let title = "100 changed files: git show";
     if bench.wants(&[title]) {
-        row(bench, title, TOOLS.map(|tool| case(&changed(tool, 100), "", "git show", &shows(100))), TimesFaster(2.5));
+        row(bench, title, TOOLS.map(|tool| case(&changed(tool, 100), "", "git show", &shows(100))), [TimesFaster(2.5)]);
     }
     let title = "1,000 changed files: git seal diff against git diff";
     if bench.wants(&[title]) {
@@ -123,7 +65,7 @@ fn diffs(bench: &Bench) {
             bench,
             title,
             TOOLS.map(|tool| case(&changed(tool, 1000), "", command(tool), &shows(1000))),
-            TimesFaster(20.0),
+            [TimesFaster(20.0)],
         );
     }
 }
@@ -142,9 +84,9 @@ fn large_file(bench: &Bench) {
         commit(bench, &repo, 1);
         repo
     });
-    row(bench, titles[0], [&repos[0], &repos[2], &repos[1]].map(add), AtMostTimes(1.25));
-    row(bench, titles[1], repos.iter().map(checkout), TimesFaster(3.0));
-    row(bench, titles[2], repos.iter().map(status), TimesFaster(3.0));
+    row(bench, titles[0], [&repos[0], &repos[2], &repos[1]].map(add), [AtMostTimes(1.25)]);
+    row(bench, titles[1], repos.iter().map(checkout), [TimesFaster(3.0), AtMostTimes(3.0)]);
+    row(bench, titles[2], repos.iter().map(status), [TimesFaster(3.0)]);
 }
 
 fn among_plain_files(bench: &Bench) {
@@ -161,18 +103,15 @@ fn among_plain_files(bench: &Bench) {
         commit(bench, &repo, 1);
         repo
     });
-    let edit =
-        "git commit -qn --allow-empty -m edit; echo SECRET=more >>secrets/0/0; touch -t 202001010000 secrets/0/0";
-    let add_one = |repo: &Repo| case(repo, edit, "git add secrets/0/0", CLEAN);
-    row(bench, titles[0], repos.iter().map(add_one), AtMostTimes(2.0));
+    row(bench, titles[0], repos.iter().map(add_one), [AtMostTimes(2.0), AtMostTimes(1.0)]);
     bench.lab.sh(&repos[0].dir, "git seal rotate");
-    row(bench, titles[1], repos.iter().map(add_one), AtMostTimes(2.0));
-    let staged = format!("{edit}; git add secrets");
+    row(bench, titles[1], repos.iter().map(add_one), [AtMostTimes(2.0), AtMostTimes(1.0)]);
+    let staged = format!("git commit -qn --allow-empty -m edit; {EDIT}; git add secrets");
     let cases = [
         case(&repos[0], &staged, "git seal check --staged", ""),
         labelled("git status", case(&repos[0], &staged, "git status", "")),
     ];
-    row(bench, titles[2], cases, AtMostTimes(2.0));
+    row(bench, titles[2], cases, [AtMostTimes(2.0)]);
 }
 
 fn ten_thousand_files(bench: &Bench) {
@@ -183,14 +122,14 @@ fn ten_thousand_files(bench: &Bench) {
     }
     let (many, few) = (small_files(bench, Tool::Seal, 10_000), small_files(bench, Tool::Seal, 1000));
     for (title, work) in titles.iter().zip([add, checkout, status]) {
-        row(bench, title, [work(&many), labelled("1,000 files", work(&few))], AtMostTimes(11.0));
+        row(bench, title, [work(&many), labelled("1,000 files", work(&few))], [AtMostTimes(11.0)]);
     }
     let rotate = case(&many, TOUCH, "git seal rotate", &format!("grep -q 'Sealed 10000' ~/output; {CLEAN}"));
     row(
         bench,
         titles[3],
         [rotate, labelled("plain git add", add(&small_files(bench, Tool::Plain, 10_000)))],
-        AtMostTimes(2.0),
+        [AtMostTimes(2.0)],
     );
 }
 
@@ -209,14 +148,11 @@ fn large_team(bench: &Bench) {
         for n in $(seq 10); do git seal rotate; done
         git commit -qm team; [ $(ls .git-seal/log | wc -l) = 500 ]";
     bench.lab.sh(&large.dir, grow);
-    let add_one = |repo: &Repo| {
-        case(repo, "echo SECRET=more >>secrets/0/0; touch -t 202001010000 secrets/0/0", "git add secrets", CLEAN)
-    };
     row(
         bench,
         title,
         [add_one(&large), labelled("one member", add_one(&small))],
-        AtMostLonger(Duration::from_millis(10)),
+        [AtMostLonger(Duration::from_millis(10))],
     );
 }
 
@@ -238,5 +174,5 @@ fn long_history(bench: &Bench) {
         bench.lab.sh(&repo.dir, script);
         case(&repo, "", "git seal check --history", &format!("grep -q 'Checked {} commits' ~/output", commits + 2))
     };
-    row(bench, title, [history(10_000), labelled("1,000 commits", history(1000))], AtMostTimes(11.0));
+    row(bench, title, [history(10_000), labelled("1,000 commits", history(1000))], [AtMostTimes(11.0)]);
 }
