@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, fmt, path::Path, time::SystemTime};
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use serde::{Serialize, Serializer};
 
 /// Characters that move the cursor, or reorder or hide the text around them.

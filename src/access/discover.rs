@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{
     Flaw, Record, RecordId,

@@ -3,7 +3,7 @@
 
 use std::{fs, path::PathBuf};
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use crate::{
     error::Result,

@@ -3,7 +3,8 @@
 
 use std::collections::BTreeSet;
 
-use gix::{bstr::BStr, glob::pattern::Case};
+use bstr::BStr;
+use gix_glob::pattern::Case;
 use serde::{Deserialize, Serialize};
 
 use super::{RecordId, Rule, Rules, Withdrawal, store::State};

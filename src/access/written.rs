@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::{
     Rule,

@@ -1,6 +1,6 @@
 //! Blobs that were treated as text.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::Shape;
 use crate::{

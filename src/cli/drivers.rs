@@ -3,7 +3,7 @@ use std::{
     path::PathBuf,
 };
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 use super::{Context, Exit};
 use crate::{

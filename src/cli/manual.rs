@@ -2,9 +2,9 @@
 
 use std::{fs, path::PathBuf};
 
+use bstr::ByteSlice;
 use clap::CommandFactory;
 use clap_complete::Shell;
-use gix::bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{Cli, Context, Exit, output};

@@ -6,7 +6,7 @@ use std::{
     process::Stdio,
 };
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::output;
 use crate::{
@@ -53,7 +53,7 @@ pub fn show(repo: &Repo, command: &str, text: &[u8]) -> Result<()> {
     if named.is_empty() || &*named == "cat" {
         return output::write(text);
     }
-    let mut pager = gix::command::prepare(&*named).command_may_be_shell_script();
+    let mut pager = gix_command::prepare(&*named).command_may_be_shell_script();
     for (name, default) in [("LESS", "FRX"), ("LV", "-c")] {
         if env::var_os(name).is_none() {
             pager = pager.env(name, default);

@@ -1,6 +1,6 @@
 //! Changes as a unified diff.
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 use crate::{
     ops::review::{Body, Change, Edit, Lines, Status},
@@ -151,5 +151,5 @@ fn quoted(prefix: &str, path: &BStr) -> String {
     if !name.contains(['"', '\\']) {
         return name;
     }
-    gix::quote::ansi_c::quote([prefix.as_bytes(), path].concat().as_bstr()).to_string()
+    gix_quote::ansi_c::quote([prefix.as_bytes(), path].concat().as_bstr()).to_string()
 }

@@ -5,7 +5,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 use crate::{
     error::{Context, Error, Result},

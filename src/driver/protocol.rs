@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use gix_packetline::{
     PacketLineRef,
     blocking_io::encode,

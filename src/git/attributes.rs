@@ -5,11 +5,9 @@
 
 use std::{cell::RefCell, collections::HashMap, env, path::PathBuf, rc::Rc};
 
-use gix::{
-    attrs::{State, parse::Kind},
-    bstr::{BStr, BString, ByteSlice},
-    glob::{self, pattern::Case},
-};
+use bstr::{BStr, BString, ByteSlice};
+use gix_attributes::{State, parse::Kind};
+use gix_glob::pattern::Case;
 
 use super::{
     ObjectId, Pattern, Repo, SEAL_DIR,
@@ -26,7 +24,7 @@ pub const DEFAULT_GROUP: &str = "default";
 pub const PRIVATE: &str = "seal-private";
 
 pub struct Line {
-    pub pattern: glob::Pattern,
+    pub pattern: gix_glob::Pattern,
     pub number: usize,
     assignments: Vec<(String, State)>,
 }
@@ -50,7 +48,7 @@ impl File {
     /// Skips the lines that git skips.
     pub fn parse(name: BString, content: &[u8]) -> Self {
         let mut file = Self { name, lines: Vec::new(), macros: HashMap::new() };
-        for (kind, assignments, number) in gix::attrs::parse(content).flatten() {
+        for (kind, assignments, number) in gix_attributes::parse(content).flatten() {
             let owned = assignments.map(|parsed| parsed.map(|a| (a.name.as_str().to_owned(), a.state.to_owned())));
             let Ok(assignments) = owned.collect::<std::result::Result<Vec<_>, _>>() else { continue };
             match kind {

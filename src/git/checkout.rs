@@ -7,7 +7,7 @@ use std::{
     rc::Rc,
 };
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::{
     Entry, ObjectId, Repo,

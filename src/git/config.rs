@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use gix::{bstr::ByteSlice, config::Boolean};
+use bstr::ByteSlice;
+use gix_config::Boolean;
 
 use super::{Git, nul_separated};
 use crate::{

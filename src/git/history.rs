@@ -2,7 +2,7 @@
 
 use std::{cmp::Ordering, collections::BTreeSet, ffi::OsStr};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::{ObjectId, Objects, Repo, TreeEntry, nul_separated};
 use crate::{error::Result, files};

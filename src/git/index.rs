@@ -2,10 +2,8 @@
 
 use std::{fs, path::Path, time::SystemTime};
 
-use gix::{
-    bstr::{BStr, BString, ByteSlice},
-    index::entry::Flags,
-};
+use bstr::{BStr, BString, ByteSlice};
+use gix_index::entry::Flags;
 
 use super::{Mode, ObjectId, Repo, TreeEntry};
 use crate::{
@@ -68,7 +66,7 @@ impl Stamp {
 /// directory, and gix beside the index, which `GIT_INDEX_FILE` can put anywhere.
 fn beside_its_shared_part(repo: &Repo, file: &Path) -> Option<tempfile::TempDir> {
     let (content, time) = (fs::read(file).ok()?, SystemTime::now().into());
-    let (state, _) = gix::index::State::from_bytes(&content, time, repo.objects.hash, Default::default()).ok()?;
+    let (state, _) = gix_index::State::from_bytes(&content, time, repo.objects.hash, Default::default()).ok()?;
     let (directory, shared) =
         (tempfile::tempdir().ok()?, format!("sharedindex.{}", state.link()?.shared_index_checksum));
     fs::write(directory.path().join("index"), &content).ok()?;
@@ -76,14 +74,14 @@ fn beside_its_shared_part(repo: &Repo, file: &Path) -> Option<tempfile::TempDir>
     Some(directory)
 }
 
-pub(super) struct Index(gix::index::File);
+pub(super) struct Index(gix_index::File);
 
 impl Index {
     pub(super) fn load(repo: &Repo, file: &Path) -> Result<Self> {
         let open = |file: &Path| {
             // Like git, we do not verify the checksum on every read.
             let skip_checksum = true;
-            gix::index::File::at_or_default(file, repo.objects.hash, skip_checksum, Default::default())
+            gix_index::File::at_or_default(file, repo.objects.hash, skip_checksum, Default::default())
         };
         let opened = open(file).or_else(|error| match beside_its_shared_part(repo, file) {
             Some(directory) => open(&directory.path().join("index")),
@@ -92,7 +90,7 @@ impl Index {
         opened.map(Self).context(format_args!("cannot read the index {}", text::os_path(file)))
     }
 
-    fn convert(&self, entry: &gix::index::Entry) -> Entry {
+    fn convert(&self, entry: &gix_index::Entry) -> Entry {
         Entry {
             path: entry.path(&self.0).to_owned(),
             id: entry.id,
@@ -105,7 +103,7 @@ impl Index {
         }
     }
 
-    fn starting_with<'a>(&'a self, prefix: &'a [u8]) -> impl Iterator<Item = &'a gix::index::Entry> {
+    fn starting_with<'a>(&'a self, prefix: &'a [u8]) -> impl Iterator<Item = &'a gix_index::Entry> {
         let entries = self.0.entries();
         let first = entries.partition_point(|entry| entry.path(&self.0).as_bytes() < prefix);
         entries[first..].iter().take_while(move |entry| entry.path(&self.0).starts_with(prefix))
@@ -152,7 +150,7 @@ impl Index {
     }
 
     pub(super) fn links(&self) -> Vec<BString> {
-        let links = self.0.entries().iter().filter(|entry| entry.mode == gix::index::entry::Mode::SYMLINK);
+        let links = self.0.entries().iter().filter(|entry| entry.mode == gix_index::entry::Mode::SYMLINK);
         links.map(|entry| entry.path(&self.0).to_owned()).collect()
     }
 

@@ -20,7 +20,7 @@ mod writer;
 pub use checkout::Checkout;
 pub use command::{Git, nul_separated};
 pub use config::Config;
-pub use gix::ObjectId;
+pub use gix_hash::ObjectId;
 pub use index::Entry;
 pub use objects::{Mode, Objects, TreeEntry};
 pub use pattern::Pattern;

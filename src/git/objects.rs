@@ -10,10 +10,8 @@ use std::{
     rc::Rc,
 };
 
-use gix::{
-    bstr::{BStr, BString, ByteSlice},
-    objs::{CommitRefIter, Find, Kind, TreeRefIter},
-};
+use bstr::{BStr, BString, ByteSlice};
+use gix_object::{CommitRefIter, Find, Kind, TreeRefIter};
 
 use super::{ObjectId, repo::Launcher};
 use crate::error::{Context, Error, Result};
@@ -54,9 +52,9 @@ pub struct Commit {
 pub struct Objects {
     /// The repository's own, then those that only the environment names.
     directories: Vec<PathBuf>,
-    pub hash: gix::hash::Kind,
+    pub hash: gix_hash::Kind,
     launcher: Launcher,
-    databases: OnceCell<Vec<gix::odb::Handle>>,
+    databases: OnceCell<Vec<gix_odb::Handle>>,
     fallback: RefCell<Option<Child>>,
     trees: RefCell<TreeCache>,
 }
@@ -68,7 +66,7 @@ struct TreeCache {
 }
 
 impl Objects {
-    pub(super) fn new(directory: PathBuf, hash: gix::hash::Kind, launcher: Launcher) -> Self {
+    pub(super) fn new(directory: PathBuf, hash: gix_hash::Kind, launcher: Launcher) -> Self {
         Self {
             directories: std::iter::once(directory).chain(alternates_in_environment()).collect(),
             hash,
@@ -79,11 +77,11 @@ impl Objects {
         }
     }
 
-    fn databases(&self) -> &[gix::odb::Handle] {
+    fn databases(&self) -> &[gix_odb::Handle] {
         let open = |directory: &PathBuf| {
-            let mut database = gix::odb::at(directory, self.hash).ok()?;
+            let mut database = gix_odb::at(directory, self.hash).ok()?;
             // Without it, every read of a tree replays its whole chain of deltas.
-            database.set_pack_cache(|| Box::new(gix::odb::pack::cache::lru::StaticLinkedList::<64>::new(16 << 20)));
+            database.set_pack_cache(|| Box::new(gix_pack::cache::lru::StaticLinkedList::<64>::new(16 << 20)));
             Some(database)
         };
         self.databases.get_or_init(|| self.directories.iter().filter_map(open).collect())
@@ -91,12 +89,12 @@ impl Objects {
 
     /// The id that this content has as a blob.
     pub fn id_of(&self, content: &[u8]) -> Result<ObjectId> {
-        gix::objs::compute_hash(self.hash, Kind::Blob, content).context("cannot hash an object")
+        gix_object::compute_hash(self.hash, Kind::Blob, content).context("cannot hash an object")
     }
 
     pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
         let mut buffer = Vec::new();
-        let length = |database: &gix::odb::Handle| Some(database.try_find(&id, &mut buffer).ok()??.data.len());
+        let length = |database: &gix_odb::Handle| Some(database.try_find(&id, &mut buffer).ok()??.data.len());
         match self.databases().iter().find_map(length) {
             Some(length) if length == buffer.len() => Ok(buffer),
             _ => self.read_through_git(id),
@@ -148,8 +146,8 @@ impl Objects {
         self.header(id).and_then(|header| header.num_deltas()).is_some_and(|deltas| deltas > 0)
     }
 
-    fn header(&self, id: ObjectId) -> Option<gix::odb::find::Header> {
-        self.databases().iter().find_map(|database| gix::odb::Header::try_header(database, &id).ok()?)
+    fn header(&self, id: ObjectId) -> Option<gix_odb::find::Header> {
+        self.databases().iter().find_map(|database| gix_odb::Header::try_header(database, &id).ok()?)
     }
 
     /// At least the first `wanted` bytes of a blob, and its size.
@@ -249,7 +247,7 @@ fn alternates_in_environment() -> Vec<PathBuf> {
     let separator = if cfg!(windows) { b';' } else { b':' };
     let (mut rest, mut directories) = (list.as_encoded_bytes(), Vec::new());
     while !rest.is_empty() {
-        let unquoted = rest.starts_with(b"\"").then(|| gix::quote::ansi_c::undo(rest.as_bstr()).ok()).flatten();
+        let unquoted = rest.starts_with(b"\"").then(|| gix_quote::ansi_c::undo(rest.as_bstr()).ok()).flatten();
         let end = rest.find_byte(separator).unwrap_or(rest.len());
         let (directory, length) = unquoted.unwrap_or((rest[..end].as_bstr().into(), end));
         directories.push(directory.to_path_lossy().into_owned());

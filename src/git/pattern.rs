@@ -2,13 +2,11 @@
 
 use std::fmt;
 
-use gix::{
-    bstr::{BStr, BString, ByteSlice},
-    glob::{
-        self,
-        pattern::{Case, Mode},
-        wildmatch,
-    },
+use bstr::{BStr, BString, ByteSlice};
+use gix_glob::{
+    self,
+    pattern::{Case, Mode},
+    wildmatch,
 };
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
@@ -44,7 +42,7 @@ impl Pattern {
     }
 
     /// The pattern of a parsed line of a directory's attributes file.
-    pub fn of_line(directory: &BStr, parsed: &glob::Pattern) -> Self {
+    pub fn of_line(directory: &BStr, parsed: &gix_glob::Pattern) -> Self {
         let slash = |mode: Mode| if parsed.mode.contains(mode) { &b"/"[..] } else { b"" };
         Self::nested(directory, [slash(Mode::ABSOLUTE), &parsed.text, slash(Mode::MUST_BE_DIR)].concat().as_bstr())
     }
@@ -85,13 +83,13 @@ impl Pattern {
     }
 
     pub fn matches(&self, path: &BStr, case: Case) -> bool {
-        glob::Pattern::from_bytes_without_negation(&self.0).is_some_and(|parsed| matches(&parsed, path, case))
+        gix_glob::Pattern::from_bytes_without_negation(&self.0).is_some_and(|parsed| matches(&parsed, path, case))
     }
 
     /// A test of paths against any of these patterns.
     pub fn matcher(patterns: &[Self], case: Case) -> impl Fn(&BStr) -> bool + use<> {
-        let parsed: Vec<glob::Pattern> =
-            patterns.iter().filter_map(|pattern| glob::Pattern::from_bytes_without_negation(&pattern.0)).collect();
+        let parsed: Vec<gix_glob::Pattern> =
+            patterns.iter().filter_map(|pattern| gix_glob::Pattern::from_bytes_without_negation(&pattern.0)).collect();
         move |path| parsed.iter().any(|parsed| matches(parsed, path, case))
     }
 
@@ -148,7 +146,7 @@ impl Pattern {
     }
 }
 
-pub(super) fn matches(parsed: &glob::Pattern, path: &BStr, case: Case) -> bool {
+pub(super) fn matches(parsed: &gix_glob::Pattern, path: &BStr, case: Case) -> bool {
     let name_at = path.rfind_byte(b'/').map(|slash| slash + 1);
     parsed.matches_repo_relative_path(path, name_at, Some(false), case, wildmatch::Mode::NO_MATCH_SLASH_LITERAL)
 }
@@ -162,14 +160,14 @@ impl fmt::Display for Pattern {
 /// Quoted as git quotes paths, since a pattern need not be UTF-8.
 impl Serialize for Pattern {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&gix::quote::ansi_c::quote(self.0.as_bstr()).to_str_lossy())
+        serializer.serialize_str(&gix_quote::ansi_c::quote(self.0.as_bstr()).to_str_lossy())
     }
 }
 
 impl<'de> Deserialize<'de> for Pattern {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let quoted = String::deserialize(deserializer)?;
-        match gix::quote::ansi_c::undo(quoted.as_str().into()) {
+        match gix_quote::ansi_c::undo(quoted.as_str().into()) {
             Ok((pattern, length)) if length == quoted.len() && !pattern.is_empty() => Ok(Self(pattern.into_owned())),
             _ => Err(de::Error::custom("not a pattern")),
         }

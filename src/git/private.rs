@@ -3,7 +3,7 @@
 
 use std::path::PathBuf;
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use super::{Checkout, attributes::PRIVATE, work_tree};
 use crate::{error::Result, files};

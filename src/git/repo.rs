@@ -10,7 +10,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::{Config, Git, ObjectId, Objects, nul_separated};
 use crate::{
@@ -97,7 +97,7 @@ impl Repo {
         if !path(common_dir).is_absolute() {
             return Err(Error::failed("the path of this repository contains a line break").hint("move the repository"));
         }
-        let hash = if *format == b"sha256" { gix::hash::Kind::Sha256 } else { gix::hash::Kind::Sha1 };
+        let hash = if *format == b"sha256" { gix_hash::Kind::Sha256 } else { gix_hash::Kind::Sha1 };
         let work_tree = checkout.first().map(|top| path(top));
 
         if launcher.directory.is_none() {

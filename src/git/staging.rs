@@ -11,7 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use gix::bstr::BString;
+use bstr::BString;
 
 use super::{Checkout, CommandLock, Entry, Git, Repo};
 use crate::{

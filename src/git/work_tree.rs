@@ -5,7 +5,7 @@ use std::{
     path::PathBuf,
 };
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::{Repo, nul_separated};
 use crate::{

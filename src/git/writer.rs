@@ -38,7 +38,7 @@ impl Running {
 }
 
 struct Hashing<'a> {
-    hasher: gix::hash::Hasher,
+    hasher: gix_hash::Hasher,
     out: &'a mut dyn Write,
 }
 
@@ -66,7 +66,7 @@ impl<'r> BlobWriter<'r> {
     /// `write` must write exactly `size` bytes.
     pub fn put_with(&mut self, size: u64, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<ObjectId> {
         let mut running = self.running.take().map_or_else(|| Running::start(self.repo), Ok)?;
-        let mut hasher = gix::hash::hasher(self.repo.objects.hash);
+        let mut hasher = gix_hash::hasher(self.repo.objects.hash);
         hasher.update(format!("blob {size}\0").as_bytes());
         let mut hashing = Hashing { hasher, out: &mut running.input };
         let sent = write!(hashing.out, "blob\ndata {size}\n").and_then(|()| write(&mut hashing));

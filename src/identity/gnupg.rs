@@ -7,7 +7,7 @@ use std::{
     process::{Command, Stdio},
 };
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use sequoia_openpgp::{Cert, cert::CertParser, crypto::Password, parse::Parse};
 use zeroize::Zeroizing;
 

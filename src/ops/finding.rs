@@ -1,6 +1,6 @@
 //! Something that `status`, `check` or `doctor` found.
 
-use gix::bstr::BStr;
+use bstr::BStr;
 use serde::Serialize;
 
 use crate::{error::Error, git::ObjectId, text::PathName};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::{
     Session,

@@ -9,7 +9,7 @@ use std::{
     path::PathBuf,
 };
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 use crate::{
     error::{OnFile, Result},

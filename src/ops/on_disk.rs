@@ -1,6 +1,6 @@
 //! What is wrong with the sealed files in the work tree, whatever the index has.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{
     Session,

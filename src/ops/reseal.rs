@@ -1,7 +1,7 @@
 //! Sealing the index's blobs again under the current key. The work tree is not touched, so unstaged
 //! edits stay unstaged and files outside a sparse checkout are covered.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 use super::Session;

@@ -9,7 +9,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{journal, on_disk};
 use crate::{

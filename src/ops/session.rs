@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::personal_keys::Keys;
 use crate::{

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{
@@ -115,7 +115,7 @@ pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
     Ok(entries.into_iter().map(|(entry, _)| PathName(entry.path)).collect())
 }
 
-pub(super) fn on_disk(session: &Session, path: &gix::bstr::BStr) -> Result<OnDisk> {
+pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
     Ok(match work_tree::start(session.repo, path, blob::HEAD_LEN)? {
         None => OnDisk::Absent,
         Some((start, size)) if session.vault.shape_on_disk(&start, size).is_ciphertext() => OnDisk::Ciphertext,

@@ -8,10 +8,8 @@ use std::{
     rc::Rc,
 };
 
-use gix::{
-    bstr::{BStr, BString, ByteSlice},
-    glob::pattern::Case,
-};
+use bstr::{BStr, BString, ByteSlice};
+use gix_glob::pattern::Case;
 use zeroize::Zeroizing;
 
 use super::{
@@ -64,7 +62,7 @@ impl Unpacked {
     fn protection_of(&self, ledger: &Ledger, file: &Path) -> Result<Protection> {
         let location = fs::canonicalize(file).unwrap_or_default();
         let Ok(path) = location.strip_prefix(&self.top) else { return Ok(Protection::default()) };
-        let path = gix::path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr());
+        let path = gix_path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr());
         Ok(protection(&rules_of(ledger), &self.attributes(&path)?, &path))
     }
 

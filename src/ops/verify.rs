@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use serde::Serialize;
 
 use super::Session;

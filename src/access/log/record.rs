@@ -2,7 +2,7 @@
 
 use std::{fmt, rc::Rc};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Flaw;

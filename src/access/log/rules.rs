@@ -5,10 +5,8 @@
 
 use std::collections::BTreeSet;
 
-use gix::{
-    bstr::{BStr, ByteSlice},
-    glob::pattern::Case,
-};
+use bstr::{BStr, ByteSlice};
+use gix_glob::pattern::Case;
 use serde::{Deserialize, Serialize};
 
 use super::{

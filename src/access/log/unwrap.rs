@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use zeroize::Zeroizing;
 
 use super::{Group, Ledger, record::Body};

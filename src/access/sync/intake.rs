@@ -38,7 +38,7 @@ fn add_followed(repo: &Repo, found: &mut Vec<Found>, set_aside: &mut SetAside) -
     let mut next = 0;
     while next < found.len() && !set_aside.is_empty() {
         for &parent in found[next].record(repo)?.iter().flat_map(|record| &record.body.follows) {
-            let from = (parent, ObjectId::null(gix::hash::Kind::Sha1));
+            let from = (parent, ObjectId::null(gix_hash::Kind::Sha1));
             let copies: Vec<_> = set_aside.range(from..).take_while(|(name, _)| *name == parent).copied().collect();
             for (name, blob) in copies {
                 set_aside.remove(&(name, blob));

@@ -8,7 +8,7 @@ mod unpublished;
 
 use std::collections::BTreeSet;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 pub(super) use root::find_trusted;
 pub use rules::Opened;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use crate::{
     access::{RecordId, Rule, Vault, discover, memory::Memory},

@@ -1,6 +1,6 @@
 //! Which key opens a blob, and whose blob it is.
 
-use gix::bstr::BStr;
+use bstr::BStr;
 use zeroize::Zeroizing;
 
 use super::Vault;

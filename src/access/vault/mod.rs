@@ -7,7 +7,7 @@ use std::{
     collections::{BTreeMap, HashMap},
 };
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 pub use keys::{shapes_in_index, stored_shape};
 

@@ -6,7 +6,7 @@
 mod apply;
 mod process;
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 pub use apply::{Part, Patch};
 

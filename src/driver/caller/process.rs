@@ -2,7 +2,7 @@
 
 use std::{fs, path::PathBuf};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 pub struct Process {
     pub arguments: Vec<BString>,

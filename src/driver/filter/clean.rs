@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use super::Filter;
 use crate::{

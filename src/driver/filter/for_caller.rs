@@ -1,6 +1,6 @@
 //! What depends on the git command that is running us.
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use super::Filter;
 use crate::{

@@ -7,7 +7,7 @@ mod smudge;
 
 use std::collections::{HashMap, HashSet};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::{SizeLimit, caller::Caller};
 use crate::{

@@ -1,6 +1,6 @@
 //! The versions of a file that git has already.
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 use super::Filter;
 use crate::{

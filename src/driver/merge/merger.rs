@@ -1,6 +1,6 @@
 //! Three blobs in, one out.
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use super::{
     Markers, three_way,

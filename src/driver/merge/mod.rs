@@ -9,7 +9,7 @@ mod version;
 
 use std::{fs, path::Path};
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 
 pub use merger::{Merger, Outcome};
 pub use three_way::Markers;

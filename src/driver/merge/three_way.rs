@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, ops::Range};
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::diff::{self, Hunk, Line};
 

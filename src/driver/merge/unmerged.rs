@@ -6,7 +6,7 @@
 
 use std::{fs, path::PathBuf};
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 use serde::{Deserialize, Serialize};
 
 use super::{Markers, version};

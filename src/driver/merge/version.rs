@@ -4,7 +4,7 @@
 //! names the three blobs. That equals neither side, so git takes neither for unchanged, and whoever
 //! has the key can make the real base from it.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use crate::{
     blob::Shape,

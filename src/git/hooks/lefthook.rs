@@ -3,7 +3,7 @@
 
 use std::{fs, path::Path};
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{CLIENT_HOOKS, script};
 use crate::{

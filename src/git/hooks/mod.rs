@@ -10,7 +10,7 @@ mod trial;
 
 use std::path::Path;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::Repo;
 use crate::{

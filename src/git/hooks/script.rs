@@ -1,7 +1,7 @@
 //! Our lines in someone else's shell script. They go first, where nothing can exit before them or
 //! take their input.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{SHARED, TRIAL};
 

@@ -7,7 +7,7 @@ use base64::{
     engine::{GeneralPurpose, general_purpose::NO_PAD},
     read::DecoderReader,
 };
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::Source;
 use crate::{

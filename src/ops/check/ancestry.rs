@@ -6,7 +6,7 @@ use std::{
     rc::Rc,
 };
 
-use gix::glob::pattern::Case;
+use gix_glob::pattern::Case;
 
 use crate::{
     access::{RecordId, Rule, Rules, Withdrawal, discover, record::LOG_DIR},

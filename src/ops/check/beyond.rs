@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, rc::Rc};
 
-use gix::bstr::BStr;
+use bstr::BStr;
 
 use super::{
     Checker,

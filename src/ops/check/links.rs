@@ -3,7 +3,7 @@
 
 use std::fs;
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::copies;
 use crate::{

@@ -16,7 +16,7 @@ use std::{
     rc::Rc,
 };
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use serde::Serialize;
 
 pub use beyond::Beyond;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 use zeroize::Zeroizing;
 
 use crate::text;

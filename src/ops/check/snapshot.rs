@@ -5,7 +5,7 @@ use std::{
     rc::Rc,
 };
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::{Checker, ancestry::Records, beyond::Beyond};
 use crate::{

@@ -6,7 +6,7 @@ mod rules;
 
 use std::{collections::BTreeMap, path::PathBuf};
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 pub(super) use keys::forget_unlocked_keys;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::OldKeys;
 use crate::{

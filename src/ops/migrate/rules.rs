@@ -1,6 +1,6 @@
 //! Turning git-crypt's rules into ours.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::proof::File;
 use crate::{

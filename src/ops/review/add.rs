@@ -2,7 +2,7 @@
 
 use std::{ffi::OsString, io};
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 use zeroize::Zeroizing;
 

@@ -3,7 +3,7 @@
 
 use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -178,7 +178,7 @@ fn git_apply(
         return Ok(output.stdout);
     }
     // A hunk's heading ends with a line of the file.
-    output.stderr = gix::bstr::join("\n", output.stderr.lines().filter_map(|line| line.split_str("@@").next()));
+    output.stderr = bstr::join("\n", output.stderr.lines().filter_map(|line| line.split_str("@@").next()));
     Err(git.failure(&output).hint("nothing was changed; make the patch again, against the files as they are now"))
 }
 

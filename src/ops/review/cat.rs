@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use zeroize::Zeroizing;
 
 use super::content;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fs};
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use zeroize::Zeroizing;
 
 use super::listing::{Pair, Side};
@@ -59,7 +59,7 @@ impl<'s, 'a> Reader<'s, 'a> {
         }
         let mut converted = HashMap::new();
         if !paths.is_empty() {
-            let line = |path: &BString| format!("{}\n", gix::quote::ansi_c::quote(path.as_bstr()));
+            let line = |path: &BString| format!("{}\n", gix_quote::ansi_c::quote(path.as_bstr()));
             let input: String = paths.iter().map(line).collect();
             // Without `-w`: a diff must never put a file into the object store.
             let ids = session.repo.git(["hash-object", "--stdin-paths"]).input(input.into()).run()?;

@@ -1,7 +1,7 @@
 //! Applying one file's hunks in memory, where `git apply` would put them.
 
+use bstr::ByteSlice;
 use diffy::Line;
-use gix::bstr::ByteSlice;
 use zeroize::Zeroizing;
 
 pub struct Hunk {

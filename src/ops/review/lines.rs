@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use similar::{Algorithm, DiffTag};
 
 /// Old lines, and the new lines that replace them. One of the two may be empty.

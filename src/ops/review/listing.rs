@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use crate::{
     error::{Code, Error, Result},

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use bstr::{BStr, BString, ByteSlice};
 use diffy::patch_set::{FileMode, FileOperation, FilePatch, ParseOptions, PatchSet};
-use gix::bstr::{BStr, BString, ByteSlice};
 use zeroize::Zeroizing;
 
 use super::hunks::Hunk;

@@ -6,7 +6,7 @@ use std::{
     hash::{DefaultHasher, Hasher},
 };
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::{
     content::Reader,

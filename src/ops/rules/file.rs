@@ -1,6 +1,6 @@
 //! Editing an attributes file, leaving every other byte of it as it is.
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::Pattern;
 use crate::{
@@ -112,7 +112,7 @@ impl RulesFile {
             if line.is_empty() || line.starts_with(b"#") {
                 return None;
             }
-            let unquoted = line.starts_with(b"\"").then(|| gix::quote::ansi_c::undo(line.as_bstr()).ok()).flatten();
+            let unquoted = line.starts_with(b"\"").then(|| gix_quote::ansi_c::undo(line.as_bstr()).ok()).flatten();
             let (pattern, length) = unquoted.unwrap_or_else(|| {
                 let length = line.find_byteset(b" \t").unwrap_or(line.len());
                 (line[..length].as_bstr().into(), length)
@@ -133,7 +133,7 @@ impl RulesFile {
         }
         let (line_end, mut line) = (self.line_end(), Vec::new());
         if !rule.attributes.is_empty() {
-            line = [&rule.written[..], b" ", &gix::bstr::join(" ", &rule.attributes), line_end].concat();
+            line = [&rule.written[..], b" ", &bstr::join(" ", &rule.attributes), line_end].concat();
         }
         if line.len() > LONGEST_LINE {
             return Err(Error::failed("the rule would be longer than the 2047 bytes that git reads of a line")

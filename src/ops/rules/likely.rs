@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, ffi::OsString};
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use serde::Serialize;
 
 use crate::{

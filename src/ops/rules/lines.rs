@@ -2,10 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use gix::{
-    bstr::{BString, ByteSlice},
-    glob::pattern::Case,
-};
+use bstr::{BString, ByteSlice};
+use gix_glob::pattern::Case;
 
 use super::{Line, Matches, Pattern, RulesFile, track::Request};
 use crate::{

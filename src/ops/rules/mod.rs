@@ -20,7 +20,7 @@ pub use crate::git::Pattern;
 pub use file::{Line, RulesFile};
 pub use matches::Matches;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use crate::{error::Result, git::Checkout};
 

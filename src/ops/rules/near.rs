@@ -1,6 +1,6 @@
 //! A mistyped name seals nothing, and leaves the file that was meant to be committed in plaintext.
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::{Matches, Pattern};
 use crate::{

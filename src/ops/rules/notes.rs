@@ -3,7 +3,7 @@
 //! A note is unsigned. It tells `check` that its commit was meant, where no signed rule is at stake.
 //! To every other clone it is only a request.
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use crate::{
     access::stored_shape,
@@ -33,7 +33,7 @@ impl Deed {
     /// The paths that a note lists for this deed.
     pub fn paths_in(self, note: &[u8]) -> impl Iterator<Item = BString> {
         note.lines().filter_map(move |line| {
-            Some(gix::quote::ansi_c::undo(line.strip_prefix(self.line_start())?.as_bstr()).ok()?.0.into_owned())
+            Some(gix_quote::ansi_c::undo(line.strip_prefix(self.line_start())?.as_bstr()).ok()?.0.into_owned())
         })
     }
 }
@@ -77,7 +77,7 @@ impl Note {
             Deed::Moved => b"# `git seal track` gave these files to another group on purpose.\n".to_vec(),
         };
         for path in &self.paths {
-            note.extend([self.deed.line_start(), gix::quote::ansi_c::quote(path.as_bstr()).as_bytes(), b"\n"].concat());
+            note.extend([self.deed.line_start(), gix_quote::ansi_c::quote(path.as_bstr()).as_bytes(), b"\n"].concat());
         }
         let now = format!("{:?}", std::time::SystemTime::now());
         let file = format!(

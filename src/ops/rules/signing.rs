@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 
 use super::notes;
 use crate::{

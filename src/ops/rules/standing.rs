@@ -1,6 +1,6 @@
 //! Where the attributes files and the rules in force differ.
 
-use gix::bstr::{BStr, BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 
 use super::{
     Line, RulesFile, lines,

@@ -1,6 +1,6 @@
 //! Adding rules, and sealing the files that they cover.
 
-use gix::bstr::{BStr, ByteSlice};
+use bstr::{BStr, ByteSlice};
 use serde::Serialize;
 
 use super::{

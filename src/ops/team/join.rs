@@ -1,6 +1,6 @@
 //! Asking for access.
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 use super::{Person, newcomer, requests};

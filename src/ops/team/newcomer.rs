@@ -1,6 +1,6 @@
 //! The next steps of someone who is not a member, from wherever they stand.
 
-use gix::bstr::{BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 
 use super::requests;
 use crate::{

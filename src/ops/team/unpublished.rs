@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use gix::bstr::BString;
+use bstr::BString;
 
 use super::Person;
 use crate::{

@@ -191,7 +191,7 @@ pub fn key_of(blob: impl AsRef<[u8]>) -> String {
 }
 
 pub fn contains(haystack: &[u8], needle: impl AsRef<[u8]>) -> bool {
-    gix::bstr::ByteSlice::contains_str(haystack, needle)
+    bstr::ByteSlice::contains_str(haystack, needle)
 }
 
 /// Every regular file and symbolic link below a directory, leaving out `.git`.

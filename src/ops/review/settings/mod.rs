@@ -12,7 +12,7 @@ mod tests;
 mod tree;
 mod yaml;
 
-use gix::bstr::ByteSlice;
+use bstr::ByteSlice;
 use serde::Serialize;
 
 use crate::text;
