@@ -6,10 +6,9 @@ use std::{
     io::{self, BufRead, BufReader, IsTerminal, Write},
 };
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use crate::{
     error::{Code, Context, Error, Result},
+    progress::Progress,
     terminal,
 };
 
@@ -22,6 +21,8 @@ pub struct Console {
     for_program: bool,
     /// Inside git our lines stand among git's own, so they carry our name.
     prefix: &'static str,
+    /// In the quick program: whether there has been something that only git-seal can do or say.
+    handed_over: Option<Cell<bool>>,
     input_is_data: Cell<bool>,
     warnings: RefCell<Vec<String>>,
     notes: RefCell<Vec<String>>,
@@ -36,7 +37,25 @@ impl Console {
         Self { prefix: "git-seal: ", ..Self::default() }
     }
 
+    /// For the quick program. Whatever it would say makes it hand over.
+    pub fn silent() -> Self {
+        Self { handed_over: Some(Cell::new(false)), ..Self::inside_git() }
+    }
+
+    /// Notes that git-seal has to do this work again, whatever becomes of the error.
+    pub fn hand_over(&self) -> Error {
+        self.handed_over.iter().for_each(|flag| flag.set(true));
+        Error::failed("the quick program cannot do this")
+    }
+
+    pub fn is_handed_over(&self) -> bool {
+        self.handed_over.as_ref().is_some_and(Cell::get)
+    }
+
     pub fn note(&self, message: impl fmt::Display) {
+        if let Some(flag) = &self.handed_over {
+            return flag.set(true);
+        }
         let _turn = self.prefix.is_empty().then(terminal::Turn::to_speak);
         // With standard error gone there is nobody left to tell.
         let _ = io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes());
@@ -119,36 +138,6 @@ impl Console {
     }
 
     pub fn progress(&self, label: &'static str, total: usize) -> Progress {
-        // indicatif draws only on a terminal.
-        let bar = if self.progress_lines { ProgressBar::hidden() } else { ProgressBar::new(total as u64) };
-        if let Ok(style) = ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}") {
-            bar.set_style(style.progress_chars("=> "));
-        }
-        Progress { bar: bar.with_message(label), label, total, done: 0, lines: self.progress_lines }
-    }
-}
-
-pub struct Progress {
-    bar: ProgressBar,
-    label: &'static str,
-    total: usize,
-    done: usize,
-    lines: bool,
-}
-
-impl Progress {
-    pub fn step(&mut self) {
-        self.done += 1;
-        self.bar.inc(1);
-        if self.lines && (self.done == self.total || self.done.is_multiple_of((self.total / 100).max(1))) {
-            let line = format!("progress: {}/{} {}\n", self.done, self.total, self.label);
-            let _ = io::stderr().write_all(line.as_bytes());
-        }
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
+        Progress::counted(label, total, self.progress_lines)
     }
 }

@@ -63,6 +63,20 @@ pub fn sync_name(path: &Path) -> io::Result<()> {
     }
 }
 
+/// Whether it is known to belong to the user who runs us.
+pub fn is_own(path: &Path) -> bool {
+    #[cfg(unix)]
+    {
+        let me = rustix::process::geteuid().as_raw();
+        fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::uid(&file) == me)
+    }
+    #[cfg(not(unix))]
+    {
+        let _ = path;
+        false
+    }
+}
+
 pub fn is_executable(path: &Path) -> bool {
     #[cfg(unix)]
     return fs::metadata(path)

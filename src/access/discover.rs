@@ -115,6 +115,34 @@ fn commits<'i>(
     history::commits_between(repo, searched.into_iter().filter(|_| !treeless), tips, args)
 }
 
+/// Whether a few steps from `tips` lead to `searched`, and none changes the log, as after an ordinary
+/// commit. That takes less time to see than starting git does.
+fn adds_nothing(repo: &Repo, searched: &BTreeSet<ObjectId>, tips: &[ObjectId]) -> Result<bool> {
+    const MOST_STEPS: usize = 16;
+    let objects = &repo.objects;
+    let log_of = |tree: ObjectId| objects.lookup(tree, LOG_DIR.into());
+    let (mut pending, mut seen) = (tips.to_vec(), HashSet::new());
+    while let Some(id) = pending.pop() {
+        if searched.contains(&id) || !seen.insert(id) {
+            continue;
+        }
+        if seen.len() > MOST_STEPS || repo.is_treeless() || !objects.has_commit(id) {
+            return Ok(false);
+        }
+        let commit = objects.commit(id)?;
+        for &parent in &commit.parents {
+            if !objects.has_commit(parent) || log_of(objects.commit(parent)?.tree)? != log_of(commit.tree)? {
+                return Ok(false);
+            }
+        }
+        if commit.parents.is_empty() {
+            return Ok(false);
+        }
+        pending.extend(commit.parents);
+    }
+    Ok(true)
+}
+
 /// The record files in the history of `tips` beyond `searched`, in the order in which they came.
 pub fn in_history(repo: &Repo, searched: Option<ObjectId>, tips: &[ObjectId]) -> Result<Vec<RecordId>> {
     let (mut names, mut seen) = (Vec::new(), HashSet::new());
@@ -173,7 +201,11 @@ impl<'a> Finder<'a> {
         tips: &BTreeSet<ObjectId>,
         place: fn(ObjectId) -> Place,
     ) -> Result<()> {
-        for commit in commits(self.repo, searched, tips.difference(searched))? {
+        let new: Vec<ObjectId> = tips.difference(searched).copied().collect();
+        if adds_nothing(self.repo, searched, &new)? {
+            return Ok(());
+        }
+        for commit in commits(self.repo, searched, &new)? {
             for (name, blob) in in_tree(&self.repo.objects, self.repo.objects.commit(commit)?.tree)? {
                 self.push(Found::stored(name, blob, place(commit)));
             }

@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 
 use super::{
     GroupKeys, Ledger, Log, Record, RecordId, Rule, Withdrawal, memory::Memory, record, unlocked::UnlockedKeys,
+    vault::Extend,
 };
 use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
@@ -181,7 +182,7 @@ impl<'r> Store<'r> {
     }
 
     /// The accepted records. Their signatures were checked when they arrived.
-    pub fn ledger(&self, state: &State) -> Result<Ledger> {
+    pub fn ledger(&self, state: &State, extend: Extend) -> Result<Ledger> {
         let mut records = Vec::new();
         for &id in state.records.keys() {
             let path = self.record_file(id);
@@ -189,7 +190,7 @@ impl<'r> Store<'r> {
             records.push(record.filter(|record| record.id == id).ok_or_else(|| self.damaged(&path))?);
         }
         let mut log = Log::new(state.root);
-        if !log.extend(&records, |_| true).is_empty() {
+        if !extend(&mut log, &records, &|_| true).is_empty() {
             return Err(self.damaged(&self.directory.join("records")));
         }
         Ok(Ledger::new(log, state.preferred.clone()))
@@ -251,15 +252,26 @@ impl<'r> Store<'r> {
 
     /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again.
     pub fn save_searched_tips(&self, root: RecordId, tips: &BTreeSet<ObjectId>) {
-        let lines: String = tips.iter().map(|tip| format!("{tip}\n")).collect();
-        let _ = std::fs::write(self.directory.join("tips"), self.tips_header(root) + &lines);
+        let (mut content, mut digits) = (self.tips_header(root), gix_hash::Kind::hex_buf());
+        tips.iter().for_each(|tip| content.extend([&*tip.hex_to_buf(&mut digits), "\n"]));
+        let _ = std::fs::write(self.directory.join("tips"), content);
+    }
+
+    /// A digest of the own changes that were last looked for on the remote branches in vain, and of those.
+    pub fn found_unpublished(&self) -> Option<blake3::Hash> {
+        blake3::Hash::from_slice(&std::fs::read(self.directory.join("unpublished")).ok()?).ok()
+    }
+
+    /// Only a cache.
+    pub fn save_found_unpublished(&self, digest: blake3::Hash) {
+        let _ = std::fs::write(self.directory.join("unpublished"), digest.as_bytes());
     }
 
     fn keys_file(&self) -> PathBuf {
         self.directory.join("keys")
     }
 
-    pub fn keys(&self) -> Result<UnlockedKeys> {
+    pub fn keys(&self, keyring_key: impl Fn(KeyId) -> Result<GroupKey>) -> Result<UnlockedKeys> {
         let path = self.keys_file();
         let Some(mut content) = files::read_if_present(&path)?.map(Zeroizing::new) else {
             return Ok(UnlockedKeys::default());
@@ -343,7 +355,7 @@ fn keyring_name(id: KeyId) -> String {
     format!("clone {id}")
 }
 
-fn keyring_key(id: KeyId) -> Result<GroupKey> {
+pub(super) fn keyring_key(id: KeyId) -> Result<GroupKey> {
     let stored = os_keyring::get(&keyring_name(id)).and_then(|stored| {
         stored.and_then(|hex| GroupKey::from_hex(&hex)).ok_or_else(|| Error::failed("it has no entry for this clone"))
     });

@@ -30,10 +30,20 @@ pub struct Options {
 pub struct Context {
     pub console: Console,
     pub json: bool,
+    inside_git: bool,
     passphrase_fd: Option<i32>,
     repo: OnceCell<Repo>,
     ambient_config: OnceCell<Config>,
     keychain: OnceCell<Keychain>,
+}
+
+pub fn key_settings(config: &Config) -> Settings {
+    Settings {
+        gpg_program: config.path("gpg.openpgp.program").or_else(|| config.path("gpg.program")),
+        signing_key: config.path("user.signingKey"),
+        key_files: config.paths("seal.keyFile"),
+        plugins: config.each("seal.agePlugin").into_iter().map(str::to_owned).collect(),
+    }
 }
 
 impl Context {
@@ -45,6 +55,7 @@ impl Context {
                 Console::new(options.yes, options.progress, options.json)
             },
             json: options.json,
+            inside_git,
             passphrase_fd: options.passphrase_fd,
             repo: OnceCell::new(),
             ambient_config: OnceCell::new(),
@@ -56,7 +67,7 @@ impl Context {
         if let Some(repo) = self.repo.get() {
             return Ok(repo);
         }
-        let repo = Repo::discover()?;
+        let repo = if self.inside_git { Repo::of_caller() } else { Repo::discover() }?;
         Ok(self.repo.get_or_init(|| repo))
     }
 
@@ -75,13 +86,7 @@ impl Context {
             return Ok(keychain);
         }
         let passphrases = Passphrases::new(self.passphrase_fd)?;
-        let config = self.config();
-        let settings = Settings {
-            gpg_program: config.path("gpg.openpgp.program").or_else(|| config.path("gpg.program")),
-            signing_key: config.path("user.signingKey"),
-            key_files: config.paths("seal.keyFile"),
-            plugins: config.each("seal.agePlugin").into_iter().map(str::to_owned).collect(),
-        };
+        let settings = key_settings(self.config());
         Ok(self.keychain.get_or_init(|| Keychain::new(settings, passphrases)))
     }
 

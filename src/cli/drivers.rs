@@ -16,7 +16,11 @@ use crate::{
 pub enum Command {
     /// For git: filter all the files of one command
     #[command(hide = true)]
-    FilterProcess,
+    FilterProcess {
+        /// git-seal-quick has done the handshake
+        #[arg(long)]
+        begun: bool,
+    },
     /// For git: seal standard input
     #[command(hide = true)]
     Clean { path: OsString },
@@ -52,7 +56,9 @@ impl Command {
             open().and_then(|(repo, keychain)| process::serve_one(repo, console, keychain, command, bytes(path)))
         };
         match self {
-            Self::FilterProcess => open().and_then(|(repo, keychain)| process::serve(repo, console, keychain))?,
+            Self::FilterProcess { begun } => {
+                open().and_then(|(repo, keychain)| process::serve(repo, console, keychain, begun))?
+            }
             Self::Clean { path } => one(protocol::Command::Clean, &path)?,
             Self::Smudge { path } => one(protocol::Command::Smudge, &path)?,
             Self::Textconv { file } => textconv::run(&file, console, open)?,

@@ -28,6 +28,7 @@ mod migrate;
 mod output;
 mod pager;
 mod patch;
+pub mod quick;
 mod recovery_key;
 mod reseal;
 mod rotate;

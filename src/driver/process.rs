@@ -1,13 +1,18 @@
 //! The filter as git runs it: one process for a whole command, or one for a single file.
 
-use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::{
+    io::{self, BufRead, BufReader, BufWriter, Read, Write},
+    path::Path,
+};
 
 use bstr::{BStr, ByteSlice};
+use zeroize::Zeroizing;
 
 use super::{
     Filter,
     incoming::Incoming,
     protocol::{Command, Reply, Requests},
+    relay::{self, UnlessHandedOver},
 };
 use crate::{
     console::Console,
@@ -15,6 +20,9 @@ use crate::{
     git::{ObjectId, Repo, attributes},
     identity::Keychain,
 };
+
+/// The quick program leaves larger blobs to git-seal.
+const LARGEST_COPIED: usize = 1 << 20;
 
 /// Standard output without the standard library's search for line ends.
 pub fn raw_stdout() -> Result<Box<dyn Write>> {
@@ -37,13 +45,18 @@ fn widen_pipes() {
     }
 }
 
-/// Answers git's requests until it closes our input.
-pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> {
+fn connect() -> Result<(Requests<impl BufRead>, impl Write)> {
     widen_pipes();
-    let mut requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin().lock()));
-    let mut out = BufWriter::with_capacity(32 << 10, raw_stdout()?);
-    requests.handshake(&mut out)?;
+    let requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin().lock()));
+    Ok((requests, BufWriter::with_capacity(32 << 10, raw_stdout()?)))
+}
 
+/// Answers git's requests until it closes our input. `begun` says that the handshake is over.
+pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain, begun: bool) -> Result<()> {
+    let (mut requests, mut out) = connect()?;
+    if !begun {
+        requests.handshake(&mut out)?;
+    }
     let mut filter = Filter::new(repo, console, keychain);
     let mut incoming = Incoming::default();
     while let Some(request) = requests.next()? {
@@ -63,6 +76,35 @@ pub fn serve(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<()> 
     }
     // Git has written the index and moved HEAD by now, and waits for us.
     finish(&mut filter, console, false);
+    Ok(())
+}
+
+/// [`serve`] for the quick program. From the first request that it cannot answer in silence, `program` takes over.
+pub fn serve_quickly(mut filter: Filter, console: &Console, program: &Path) -> Result<()> {
+    let (mut requests, mut out) = connect()?;
+    requests.handshake(&mut out)?;
+    let mut incoming = Incoming::default();
+    while let Some(request) = requests.next()? {
+        let (path, is_clean) = (request.path.as_bstr(), request.command == Command::Clean);
+        let admit = |received: usize| if is_clean { filter.admit(path, received) } else { Ok(()) };
+        let content = incoming.receive(|content| requests.packet(content), admit)?;
+        let mut reply = Reply::new(&mut out);
+        let mut guarded = UnlessHandedOver { console, reply: &mut reply };
+        let is_answered = if is_clean {
+            filter.clean(path, content, &mut guarded).is_ok()
+        } else {
+            // On a copy, since a blob is opened in place.
+            filter.only_shows()
+                && content.len() <= LARGEST_COPIED
+                && filter.smudge(path, &mut Zeroizing::new(content.to_vec()), request.treeish, &mut guarded).is_ok()
+        };
+        if !reply.has_started() && (!is_answered || console.is_handed_over()) {
+            return relay::run(program, &request, content, requests.into_rest());
+        }
+        reply.finish(is_answered).map_err(Error::output)?;
+    }
+    // Nothing was checked out, so what this fails to learn, the next command learns in time.
+    let _ = filter.finish(false);
     Ok(())
 }
 

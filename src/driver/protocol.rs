@@ -31,6 +31,20 @@ pub struct Request {
     pub treeish: Option<ObjectId>,
 }
 
+impl Request {
+    /// Sends it on as git has sent it.
+    pub fn write_to(&self, content: &[u8], out: &mut impl Write) -> io::Result<()> {
+        let command = if self.command == Command::Clean { "command=clean" } else { "command=smudge" };
+        let treeish = self.treeish.map(|id| format!("treeish={id}").into_bytes());
+        for line in [command.into(), [b"pathname=", self.path.as_bytes()].concat()].into_iter().chain(treeish) {
+            encode::text_to_write(&line, &mut *out)?;
+        }
+        encode::flush_to_write(&mut *out)?;
+        content.chunks(LONGEST_PACKET).try_for_each(|packet| encode::data_to_write(packet, &mut *out).map(drop))?;
+        encode::flush_to_write(out).map(drop)
+    }
+}
+
 fn broken(cause: impl std::fmt::Display) -> Error {
     Error::failed(format!("the filter protocol broke down: {cause}"))
         .hint("`git-seal filter-process` is for git to run; see `git seal doctor`")
@@ -43,6 +57,11 @@ pub struct Requests<R> {
 impl<R: io::BufRead> Requests<R> {
     pub fn new(input: R) -> Self {
         Self { input }
+    }
+
+    /// What has yet to be read.
+    pub fn into_rest(self) -> R {
+        self.input
     }
 
     /// Appends one packet to `buffer`. `false` for a flush packet.
@@ -121,6 +140,10 @@ pub struct Reply<'a, W> {
 impl<'a, W: Write> Reply<'a, W> {
     pub fn new(out: &'a mut W) -> Self {
         Self { out, started: false }
+    }
+
+    pub fn has_started(&self) -> bool {
+        self.started
     }
 
     fn start(&mut self) -> io::Result<()> {

@@ -196,6 +196,11 @@ pub fn git_crypt_key(driver: &str) -> Option<&str> {
     }
 }
 
+/// False only for an attributes file that gives no path our filter or git-crypt's, even through a macro.
+pub fn may_have_a_rule(content: &[u8]) -> bool {
+    [DRIVER, "git-crypt"].iter().any(|driver| content.contains_str(format!("filter={driver}")))
+}
+
 /// Files that git and git-seal must be able to read in a locked clone.
 pub fn is_exempt(path: &BStr) -> bool {
     let name = path.rsplit_str("/").next().unwrap_or_default();

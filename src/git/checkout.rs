@@ -74,6 +74,13 @@ impl<'r> Checkout<'r> {
         self.index()?.below(self.repo, directory)
     }
 
+    /// The tree that the repository's index would make. Git has written it before it runs pre-commit.
+    pub fn index_tree(&self) -> Result<ObjectId> {
+        let written = self.index()?.written_tree().filter(|tree| self.repo.objects.size(*tree).is_some());
+        let written = written.filter(|_| Stamp::of(&self.repo.index_file) == self.stamp);
+        written.map_or_else(|| self.repo.write_index_tree(), Ok)
+    }
+
     /// The paths of the symbolic links.
     pub fn links(&self) -> Result<Vec<BString>> {
         Ok(self.index()?.links())

@@ -11,9 +11,16 @@ use crate::{
     text,
 };
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Config {
     values: Vec<(String, String)>,
+}
+
+/// From names in git's canonical case, with their values.
+impl FromIterator<(String, String)> for Config {
+    fn from_iter<I: IntoIterator<Item = (String, String)>>(values: I) -> Self {
+        Self { values: values.into_iter().collect() }
+    }
 }
 
 impl Config {
@@ -31,7 +38,7 @@ impl Config {
             let (name, value) = field.split_once_str("\n").unwrap_or((field, b"true"));
             (name.to_str_lossy().into_owned(), value.to_str_lossy().into_owned())
         });
-        Self { values: values.collect() }
+        values.collect()
     }
 
     pub fn all(&self) -> impl DoubleEndedIterator<Item = (&str, &str)> {

@@ -4,7 +4,7 @@ use std::{cmp::Ordering, collections::BTreeSet, ffi::OsStr};
 
 use bstr::{BString, ByteSlice};
 
-use super::{ObjectId, Objects, Repo, TreeEntry, nul_separated};
+use super::{ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
 use crate::{error::Result, files};
 
 fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
@@ -12,7 +12,6 @@ fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
 }
 
 /// Where history ends.
-#[derive(Default)]
 pub struct Tips {
     /// What every ref points at, with HEAD and whatever was last fetched or is being merged.
     pub all: BTreeSet<ObjectId>,
@@ -22,22 +21,24 @@ pub struct Tips {
 }
 
 pub fn tips(repo: &Repo) -> Result<Tips> {
-    let mut tips = Tips::default();
-    let mut output = repo.git(["show-ref", "--head"]).attempt()?;
+    let mut refs = direct::refs::all(repo).map_or_else(|| refs_from_git(repo), Ok)?;
+    let head = repo.head()?;
+    refs.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?.into_iter().map(|id| (id, true)));
+    refs.extend(merging(repo)?.into_iter().chain(head).map(|id| (id, false)));
+    refs.sort_unstable();
+    let remote = refs.iter().filter(|(_, is_remote)| *is_remote).map(|(id, _)| *id).collect();
+    Ok(Tips { all: refs.into_iter().map(|(id, _)| id).collect(), remote, head })
+}
+
+/// What each ref points at, and whether it is a remote's.
+fn refs_from_git(repo: &Repo) -> Result<Vec<(ObjectId, bool)>> {
+    let mut output = repo.git(["show-ref"]).attempt()?;
     if !matches!(output.status.code(), Some(0 | 1)) {
         // One broken ref stops show-ref. This is slower, and skips it.
         output.stdout = repo.git(["for-each-ref", "--format=%(objectname) %(refname)"]).run()?;
-        tips.head = repo.head()?;
     }
-    for (id, name) in output.stdout.lines().filter_map(|line| line.split_once_str(" ")) {
-        let Ok(id) = ObjectId::from_hex(id) else { continue };
-        tips.all.insert(id);
-        tips.remote.extend(name.starts_with(b"refs/remotes/").then_some(id));
-        tips.head = tips.head.or((name == b"HEAD").then_some(id));
-    }
-    tips.remote.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?);
-    tips.all.extend(tips.remote.iter().copied().chain(tips.head).chain(merging(repo)?));
-    Ok(tips)
+    let refs = output.stdout.lines().filter_map(|line| line.split_once_str(" "));
+    Ok(refs.filter_map(|(id, name)| Some((ObjectId::from_hex(id).ok()?, name.starts_with(b"refs/remotes/")))).collect())
 }
 
 /// What the refs of another repository point at. None, if it does not answer.

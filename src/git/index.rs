@@ -149,6 +149,12 @@ impl Index {
         Ok(entries)
     }
 
+    /// The tree of these very entries, if git has noted one.
+    pub(super) fn written_tree(&self) -> Option<ObjectId> {
+        let is_whole = |count: u32| count as usize == self.0.entries().len();
+        self.0.tree().filter(|tree| tree.num_entries.is_some_and(is_whole)).map(|tree| tree.id)
+    }
+
     pub(super) fn links(&self) -> Vec<BString> {
         let links = self.0.entries().iter().filter(|entry| entry.mode == gix_index::entry::Mode::SYMLINK);
         links.map(|entry| entry.path(&self.0).to_owned()).collect()

@@ -1,9 +1,11 @@
 //! The repository: where it is, and its config, index, attributes, objects, work tree and hooks.
 
+pub mod arrivals;
 pub mod attributes;
 mod checkout;
 mod command;
 mod config;
+mod direct;
 pub mod history;
 pub mod hooks;
 mod index;

@@ -81,7 +81,7 @@ impl Objects {
         let open = |directory: &PathBuf| {
             let mut database = gix_odb::at(directory, self.hash).ok()?;
             // Without it, every read of a tree replays its whole chain of deltas.
-            database.set_pack_cache(|| Box::new(gix_pack::cache::lru::StaticLinkedList::<64>::new(16 << 20)));
+            database.set_pack_cache(|| Box::new(gix_pack::cache::lru::MemoryCappedHashmap::new(32 << 20)));
             Some(database)
         };
         self.databases.get_or_init(|| self.directories.iter().filter_map(open).collect())
@@ -141,9 +141,14 @@ impl Objects {
         self.header(id).map(|header| header.size())
     }
 
-    /// Whether a pack stores it as a change to a similar object.
-    pub fn is_delta(&self, id: ObjectId) -> bool {
-        self.header(id).and_then(|header| header.num_deltas()).is_some_and(|deltas| deltas > 0)
+    /// Whether this is a commit that needs no fetching.
+    pub fn has_commit(&self, id: ObjectId) -> bool {
+        self.header(id).is_some_and(|header| header.kind() == Kind::Commit)
+    }
+
+    /// Ciphertext resembles nothing, so a pack stores hardly any as a change to a similar object.
+    pub fn may_be_ciphertext(&self, id: ObjectId, shortest: usize) -> bool {
+        self.header(id).is_none_or(|header| header.num_deltas().unwrap_or(0) == 0 && header.size() >= shortest as u64)
     }
 
     fn header(&self, id: ObjectId) -> Option<gix_odb::find::Header> {

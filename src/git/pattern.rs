@@ -4,7 +4,6 @@ use std::fmt;
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_glob::{
-    self,
     pattern::{Case, Mode},
     wildmatch,
 };
@@ -91,6 +90,14 @@ impl Pattern {
         let parsed: Vec<gix_glob::Pattern> =
             patterns.iter().filter_map(|pattern| gix_glob::Pattern::from_bytes_without_negation(&pattern.0)).collect();
         move |path| parsed.iter().any(|parsed| matches(parsed, path, case))
+    }
+
+    /// A test of directories, named with a final slash. It fails only for one that can hold no match.
+    pub fn directory_matcher(patterns: &[Self]) -> impl Fn(&BStr) -> bool + use<> {
+        let starts: Vec<Vec<u8>> = patterns.iter().map(|pattern| pattern.fixed_ends().0).collect();
+        move |directory| {
+            starts.iter().any(|start| start.iter().zip(directory.iter()).all(|(a, b)| a.eq_ignore_ascii_case(b)))
+        }
     }
 
     /// A path that it matches, for asking about files that do not exist yet.

@@ -1,7 +1,8 @@
 //! Finding the repository.
 //!
 //! Git is asked, once per process, so that `safe.directory`, reftable, quarantined pushes and every
-//! `GIT_*` variable mean here what they mean to the git command that started us.
+//! `GIT_*` variable mean here what they mean to the git command that started us. Drivers and hooks
+//! skip the question in an ordinary clone.
 
 use std::{
     env,
@@ -12,7 +13,11 @@ use std::{
 
 use bstr::{BString, ByteSlice};
 
-use super::{Config, Git, ObjectId, Objects, nul_separated};
+use super::{
+    Config, Git, ObjectId, Objects,
+    direct::{self, system_config},
+    nul_separated,
+};
 use crate::{
     console::Console,
     error::{Code, Context, Error, OnFile, Result},
@@ -30,6 +35,16 @@ pub struct Repo {
     pub objects: Objects,
     work_tree: Option<PathBuf>,
     launcher: Launcher,
+}
+
+pub(super) struct Places {
+    pub hash: gix_hash::Kind,
+    pub git_dir: PathBuf,
+    pub common_dir: PathBuf,
+    pub index_file: PathBuf,
+    pub objects_dir: PathBuf,
+    pub work_tree: Option<PathBuf>,
+    pub prefix: BString,
 }
 
 /// Proof that no other git-seal command is changing this repository.
@@ -71,13 +86,27 @@ impl Repo {
         Self::open(Launcher::default())
     }
 
+    /// [`Self::discover`] for a process that git has started.
+    pub fn of_caller() -> Result<Self> {
+        let (launcher, Some(places)) = (Launcher::default(), direct::places::find()) else { return Self::discover() };
+        let read =
+            |system: Option<PathBuf>| direct::config::read(&places.git_dir, &places.common_dir, system.as_deref());
+        if let Some(config) = system_config::known(&places.common_dir).and_then(read) {
+            return Ok(Self::new(launcher, places, config));
+        }
+        let config = Config::parse(&launcher.git(Config::LIST).run()?);
+        let repo = Self::new(launcher, places, config);
+        system_config::learn(&repo);
+        Ok(repo)
+    }
+
     /// The repository of a directory, whatever the environment says.
     pub fn at(directory: &Path) -> Result<Self> {
         let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
         Self::open(Launcher { directory: Some(directory.to_owned()), variables })
     }
 
-    fn open(mut launcher: Launcher) -> Result<Self> {
+    fn open(launcher: Launcher) -> Result<Self> {
         let config = launcher.git(Config::LIST).spawn()?;
         let places = launcher
             .git(["rev-parse", "--path-format=absolute", "--show-object-format", "--git-dir", "--git-common-dir"])
@@ -97,30 +126,33 @@ impl Repo {
         if !path(common_dir).is_absolute() {
             return Err(Error::failed("the path of this repository contains a line break").hint("move the repository"));
         }
-        let hash = if *format == b"sha256" { gix_hash::Kind::Sha256 } else { gix_hash::Kind::Sha1 };
-        let work_tree = checkout.first().map(|top| path(top));
+        let places = Places {
+            hash: if *format == b"sha256" { gix_hash::Kind::Sha256 } else { gix_hash::Kind::Sha1 },
+            git_dir: path(git_dir),
+            common_dir: path(common_dir),
+            index_file: path(index_file),
+            objects_dir: path(objects_dir),
+            work_tree: checkout.first().map(|top| path(top)),
+            prefix: checkout.get(1).copied().unwrap_or_default().into(),
+        };
+        Ok(Self::new(launcher, places, config))
+    }
 
+    fn new(mut launcher: Launcher, places: Places, config: Config) -> Self {
+        let Places { hash, git_dir, common_dir, index_file, objects_dir, work_tree, prefix } = places;
         if launcher.directory.is_none() {
             // These may be relative to a directory that our children do not start in.
-            launcher.variables.push(("GIT_INDEX_FILE", Some(path(index_file))));
+            launcher.variables.push(("GIT_INDEX_FILE", Some(index_file.clone())));
         }
         // Git may not find its way back from the top of such a work tree.
         if config.get("core.worktree").is_some()
             || LOCATION_VARIABLES[..2].iter().any(|name| env::var_os(name).is_some())
         {
-            launcher.variables.extend([("GIT_DIR", Some(path(git_dir))), ("GIT_WORK_TREE", work_tree.clone())]);
+            launcher.variables.extend([("GIT_DIR", Some(git_dir.clone())), ("GIT_WORK_TREE", work_tree.clone())]);
         }
         launcher.directory = work_tree.clone().or(launcher.directory);
-        Ok(Self {
-            git_dir: path(git_dir),
-            common_dir: path(common_dir),
-            index_file: path(index_file),
-            prefix: checkout.get(1).copied().unwrap_or_default().into(),
-            config,
-            objects: Objects::new(path(objects_dir), hash, launcher.clone()),
-            work_tree,
-            launcher,
-        })
+        let objects = Objects::new(objects_dir, hash, launcher.clone());
+        Self { git_dir, common_dir, index_file, prefix, config, objects, work_tree, launcher }
     }
 
     /// Git, run at the top of the work tree.
@@ -188,8 +220,8 @@ impl Repo {
         Ok((directory.is_dir() || !directory.exists()).then_some(directory))
     }
 
-    /// The tree that the index would make. Git works on a copy, since it locks the index to write one.
-    pub fn index_tree(&self) -> Result<ObjectId> {
+    /// Git works on a copy, since it locks the index to write a tree.
+    pub(super) fn write_index_tree(&self) -> Result<ObjectId> {
         let scratch = tempfile::tempdir().context("cannot make a temporary directory")?;
         let copy = scratch.path().join("index");
         files::if_present(fs::copy(&self.index_file, &copy)).on_file("copy", &self.index_file)?;
@@ -217,6 +249,7 @@ impl Repo {
 
     /// `None` before the first commit.
     pub fn head(&self) -> Result<Option<ObjectId>> {
-        self.resolve("HEAD^{commit}")
+        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.has_commit(id));
+        direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
     }
 }

@@ -18,6 +18,7 @@ use crate::{
 const ATTEMPTS: usize = 3;
 const LONGEST: usize = 4096;
 
+#[derive(Default)]
 pub struct Passphrases {
     /// From `--passphrase-fd` or `GIT_SEAL_PASSPHRASE`. With one given, nothing is ever asked.
     given: Option<Password>,

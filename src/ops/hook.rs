@@ -196,11 +196,11 @@ pub fn pre_push(session: &mut Session, receiver: &Receiver, input: &[u8]) -> Res
         checker.beyond = Beyond::Memory(pushed(repo, &updates, &[], Some("--remotes"))?.into_iter().collect());
     }
     checker.ref_updates(&updates)?;
-    checker.commits(&commits)?;
+    let judged = checker.commits(&commits)?;
     let mut findings = if session.vault.is_pinned() { exposed(session, &checker.new_blobs)? } else { Vec::new() };
     findings.splice(..0, checker.findings);
     if !findings.iter().any(Finding::is_error) {
-        session.vault.note_push(&commits)?;
+        session.vault.note_push(&judged)?;
     }
     Ok(Checked { commits: commits.len(), findings })
 }

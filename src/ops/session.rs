@@ -50,8 +50,11 @@ impl Drop for Session<'_> {
 impl<'a> Session<'a> {
     /// For a command that only reads.
     pub fn new(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
-        let vault = Vault::open(repo, console, keychain)?;
-        Ok(Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None, written: Vec::new() })
+        Ok(Self::with(repo, console, keychain, Vault::open(repo, console, keychain)?))
+    }
+
+    pub fn with(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain, vault: Vault<'a>) -> Self {
+        Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None, written: Vec::new() }
     }
 
     /// For a command that changes the clone. Waits for any other to finish.

@@ -53,14 +53,32 @@ pub enum Form {
 const NOT_FOUND: &str = "git-seal: error: this repository has sealed files, and git-seal is not on PATH or at %s\\n\
     hint: install git-seal here, or run \"git seal install\" if it has moved\\n";
 
+/// What the name of the quick program has after git-seal's own.
+pub const QUICK: &str = "-quick";
+
+/// The shell commands that put the path of git-seal in `$seal`.
+fn find(program: &str) -> String {
+    let path = text::shell_word(program);
+    format!(
+        r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' {path} >&2; exit 129; }}"#
+    )
+}
+
 /// The shell command that starts git-seal, up to its arguments.
 fn start(program: &str, form: Form) -> String {
-    let path = text::shell_word(program);
+    match form {
+        Form::Portable => format!(r#"{}; exec "$seal""#, find(program)),
+        Form::Fixed => text::shell_word(program),
+    }
+}
+
+fn filter_process(program: &str, form: Form) -> String {
     match form {
         Form::Portable => format!(
-            r#"seal={path}; test -x "$seal" || seal=$(command -v git-seal) || {{ printf '{NOT_FOUND}' {path} >&2; exit 129; }}; exec "$seal""#
+            r#"{}; test -x "$seal{QUICK}" && exec "$seal{QUICK}" filter-process "$seal"; exec "$seal" filter-process"#,
+            find(program)
         ),
-        Form::Fixed => path,
+        Form::Fixed => format!("{} filter-process", start(program, form)),
     }
 }
 
@@ -92,7 +110,7 @@ pub fn settings(program: &str, git_crypt_drivers: &[String], form: Form) -> Vec<
         settings.extend([
             // First, so that an interrupted set-up makes git refuse and never skip the filter.
             (format!("filter.{driver}.required"), "true".to_owned()),
-            (format!("filter.{driver}.process"), format!("{run} filter-process")),
+            (format!("filter.{driver}.process"), filter_process(program, form)),
             (format!("filter.{driver}.clean"), format!("{template} clean -- %f")),
             (format!("filter.{driver}.smudge"), format!("{template} smudge -- %f")),
             (format!("diff.{driver}.textconv"), textconv.clone()),
@@ -109,11 +127,14 @@ pub fn settings(program: &str, git_crypt_drivers: &[String], form: Form) -> Vec<
 /// The filter under a second name, which the mirror gives to records and attributes files. They are
 /// not sealed, so it is not required, and `git check-attr` does not take them for sealed.
 pub fn watch_setting(program: &str, form: Form) -> (String, String) {
-    ("filter.seal-watch.process".to_owned(), format!("{} filter-process", start(program, form)))
+    ("filter.seal-watch.process".to_owned(), filter_process(program, form))
 }
 
 fn hook_settings(program: &str) -> impl Iterator<Item = (String, String)> {
-    CLIENT_HOOKS.iter().flat_map(|hook| hook.settings(&start(program, Form::Portable)))
+    CLIENT_HOOKS.iter().flat_map(|hook| {
+        let quick = format!(r#"test -x "$seal{QUICK}" && "$seal{QUICK}" {} && exit; "#, hook.name);
+        hook.settings(&format!(r#"{}; {}exec "$seal""#, find(program), if hook.is_quick() { &quick } else { "" }))
+    })
 }
 
 /// Options with which one git command takes the work tree's sealed files as they are. They are
@@ -179,7 +200,7 @@ pub fn install(session: &mut Session) -> Result<Installed> {
         }
         session.vault.write_mirror(&session.checkout)?;
         KeyStores::of(repo, session.keychain).hide_from_git(repo)?;
-        hooks::install(repo, session.console, has_configured_hooks)?;
+        hooks::install(repo, session.console, has_configured_hooks, format!("{program}{QUICK}").as_ref())?;
     }
     Ok(Installed { global: false, program })
 }

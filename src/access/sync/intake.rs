@@ -22,6 +22,15 @@ const MOST_FLAWS: usize = 20;
 
 type SetAside = BTreeSet<(RecordId, ObjectId)>;
 
+/// What a search has found, and what it was asked.
+pub struct Intake<'t> {
+    pub(super) found: Vec<Found>,
+    pub(super) set_aside: SetAside,
+    pub(super) trust: &'t [String],
+    pub(super) search: Search,
+    pub(super) head: Option<ObjectId>,
+}
+
 pub(super) fn void_records(ledger: &Ledger) -> HashSet<RecordId> {
     ledger.judged().filter(|(_, verdict)| *verdict == Verdict::Void).map(|(record, _)| record.id).collect()
 }
@@ -70,13 +79,18 @@ fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
 }
 
 impl Vault<'_> {
-    pub(super) fn take_in(
-        &mut self,
-        mut found: Vec<Found>,
-        mut set_aside: SetAside,
-        trust: &[String],
-        search: Search,
-    ) -> Result<()> {
+    /// `false` if the clone turns out to have no log.
+    pub(in crate::access) fn take_in(&mut self, intake: Intake) -> Result<bool> {
+        if !self.pinned {
+            (self.state, self.ledger) = (None, Default::default());
+            let first = self.first_ledger(&intake.found, intake.search, intake.head, intake.trust)?;
+            let Some(ledger) = first else { return Ok(false) };
+            self.ledger = ledger.into();
+        }
+        self.verify(intake).map(|()| true)
+    }
+
+    fn verify(&mut self, Intake { mut found, mut set_aside, trust, search, .. }: Intake) -> Result<()> {
         let (repo, console, pinned) = (self.repo, self.console, self.pinned);
         add_followed(repo, &mut found, &mut set_aside)?;
         let (mut refused, mut learned_of_members) = (Vec::new(), false);

@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
 
+pub(super) use intake::Intake;
 pub(super) use root::find_trusted;
 pub use rules::Opened;
 
@@ -85,16 +86,16 @@ impl Vault<'_> {
         discover::read_ahead(self.repo, &mut found)?;
 
         (self.flaws, self.unusable_records, self.refreshed) = (Vec::new(), Default::default(), true);
-        if !self.pinned {
-            (self.state, self.ledger) = (None, Default::default());
-            let Some(ledger) = self.first_ledger(&found, search, tips.head, trust)? else { return Ok(()) };
-            self.ledger = ledger.into();
-        }
         // The state of a clone that has no memory yet was judged by an earlier release.
-        if !found.is_empty() || !trust.is_empty() || self.pinned && !self.remembers() {
-            self.take_in(found, set_aside, trust, search)?;
+        if !self.pinned || !found.is_empty() || !trust.is_empty() || !self.remembers() {
+            let intake = Intake { found, set_aside, trust, search, head: tips.head };
+            if !(self.tools()?.take_in)(self, intake)? {
+                return Ok(());
+            }
         }
         if let Some(root) = root.filter(|_| fetched || !tips.all.is_subset(&searched)) {
+            // The commit of a broken ref may yet arrive.
+            tips.all.retain(|tip| searched.contains(tip) || self.repo.objects.size(*tip).is_some());
             self.store.save_searched_tips(root, &tips.all);
         }
         if !self.pinned && self.state.as_ref().is_some_and(|state| self.memory.unpublished.contains(&state.root)) {
@@ -209,10 +210,11 @@ impl Vault<'_> {
     /// Shows the members that this clone has learned of. What a filter says may go unread, so they
     /// are shown again until `is_read`.
     pub fn announce_members(&mut self, is_read: bool) -> Result<()> {
+        if self.memory.unannounced.is_empty() { Ok(()) } else { (self.tools()?.announce)(self, is_read) }
+    }
+
+    pub(super) fn announce(&mut self, is_read: bool) -> Result<()> {
         let grants: BTreeSet<RecordId> = self.memory.unannounced.clone();
-        if grants.is_empty() {
-            return Ok(());
-        }
         let ledger = self.ledger()?;
         let mut lines = Vec::new();
         for (name, group) in &ledger.groups {

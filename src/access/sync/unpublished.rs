@@ -14,6 +14,9 @@ use crate::{
     },
 };
 
+/// With more remote branches than this, the clone notes that it has looked at them.
+const FEW_TIPS: usize = 8;
+
 /// Own records and unsigned rules.
 #[derive(Clone)]
 struct Changes {
@@ -24,6 +27,13 @@ struct Changes {
 impl Changes {
     fn is_empty(&self) -> bool {
         self.records.is_empty() && self.rules.is_empty()
+    }
+
+    /// Stands for the question whether any of these is at one of `tips`.
+    fn digest(&self, tips: &BTreeSet<ObjectId>) -> blake3::Hash {
+        let mut question = serde_json::to_vec(&(&self.records, &self.rules)).unwrap_or_default();
+        tips.iter().for_each(|tip| question.extend_from_slice(tip.as_bytes()));
+        blake3::hash(&question)
     }
 
     fn without_lines_of(&mut self, file: Option<std::rc::Rc<File>>) {
@@ -113,8 +123,12 @@ impl Vault<'_> {
             return Ok(());
         };
         let mut gone = before.clone();
-        gone.without_those_at(repo, &tips.remote)?;
-        self.mark_published(&before, &gone)?;
+        let question = (tips.remote.len() > FEW_TIPS).then(|| before.digest(&tips.remote));
+        if question.is_none() || question != self.store.found_unpublished() {
+            gone.without_those_at(repo, &tips.remote)?;
+            self.mark_published(&before, &gone)?;
+            question.inspect(|_| self.store.save_found_unpublished(gone.digest(&tips.remote)));
+        }
 
         gone.without_those_in_checkout(checkout)?;
         if gone.is_empty() {
@@ -139,9 +153,11 @@ impl Vault<'_> {
         if gone.records.contains(&root) && self.unpublished().records == gone.records {
             return self.take_back_root(checkout, root);
         }
+        let retain = self.tools()?.retain;
         self.change(|ledger, memory| {
             let kept = (0..ledger.verdicts.len()).filter(|&at| !gone.records.contains(&ledger.log.records[at].id));
-            ledger.log.retain(kept.collect::<Vec<_>>());
+            let kept = kept.collect();
+            retain(&mut ledger.log, kept);
             ledger.judge();
             let is_dropped = |id: RecordId| gone.records.contains(&id) && ledger.log.get(id).is_none();
             memory.rules.retain(|rule| !gone.rules.contains(rule) && !rule.record.is_some_and(is_dropped));

@@ -36,7 +36,11 @@ impl Vault<'_> {
     fn store_keys(&mut self, group: &str, keys: GroupKeys, may_unlock: bool) -> Result<()> {
         let lock = self.store.lock()?;
         // Keys that cannot be read are being unwrapped again.
-        let mut held = if self.keys_unreadable.is_some() { self.keys.clone() } else { self.store.keys()? };
+        let mut held = if self.keys_unreadable.is_some() {
+            self.keys.clone()
+        } else {
+            self.store.keys(self.tools()?.keyring_key)?
+        };
         // A filter must not undo a `lock` that ran meanwhile.
         if may_unlock || held.groups.contains_key(group) {
             held.groups.entry(group.to_owned()).or_default().absorb(keys);
@@ -69,6 +73,10 @@ impl Vault<'_> {
 
     /// Unwraps the keys that have arrived for a group that is unlocked.
     pub fn catch_up(&mut self, group: &str) -> Result<()> {
+        (self.tools()?.unwrap_keys)(self, group)
+    }
+
+    pub(super) fn unwrap_keys(&mut self, group: &str) -> Result<()> {
         let mut keys = self
             .keys
             .groups
@@ -90,7 +98,7 @@ impl Vault<'_> {
 
     /// Why a group's key is out of this person's reach.
     pub fn why_no_access(&self, name: &str) -> Result<Error> {
-        self.ledger()?.why_no_access(name, self.keychain)
+        (self.tools()?.why_no_access)(self, name)
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it

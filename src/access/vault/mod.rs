@@ -1,6 +1,7 @@
 //! A clone's access: what it knows of the log and which keys it holds.
 
 mod keys;
+mod tools;
 
 use std::{
     cell::OnceCell,
@@ -10,6 +11,8 @@ use std::{
 use bstr::BStr;
 
 pub use keys::{shapes_in_index, stored_shape};
+pub(super) use tools::Extend;
+use tools::Tools;
 
 use super::{
     Flaw, Ledger, Rules, Withdrawal,
@@ -19,6 +22,7 @@ use super::{
     unlocked::UnlockedKeys,
 };
 use crate::{
+    blob::KeyId,
     console::Console,
     error::{Code, Error, Result},
     git::{Checkout, ObjectId, Pattern, Repo, history},
@@ -30,6 +34,8 @@ pub struct Vault<'a> {
     pub(super) repo: &'a Repo,
     pub(super) console: &'a Console,
     pub(super) keychain: &'a Keychain,
+    /// `None` in the quick program.
+    tools: Option<&'static Tools>,
     pub(super) store: Store<'a>,
     pub(super) state: Option<State>,
     /// Whether `state` is on disk. Before its first unlock a clone commits to nothing.
@@ -60,9 +66,24 @@ pub(super) fn not_initialised() -> Error {
 
 impl<'a> Vault<'a> {
     pub fn open(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
+        Self::new(repo, console, keychain, Some(&tools::ALL))
+    }
+
+    /// For the quick program, whose console is a silent one.
+    pub fn without_tools(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
+        Self::new(repo, console, keychain, None)
+    }
+
+    fn new(
+        repo: &'a Repo,
+        console: &'a Console,
+        keychain: &'a Keychain,
+        tools: Option<&'static Tools>,
+    ) -> Result<Self> {
         let store = Store::new(repo);
         let (state, memory) = (store.state()?, store.memory()?);
-        let (keys, keys_unreadable) = match store.keys() {
+        let keyring_key = |id: KeyId| (tools.ok_or_else(|| console.hand_over())?.keyring_key)(id);
+        let (keys, keys_unreadable) = match store.keys(keyring_key) {
             Ok(keys) => (keys, None),
             Err(error) => (UnlockedKeys::default(), Some(error)),
         };
@@ -70,6 +91,7 @@ impl<'a> Vault<'a> {
             repo,
             console,
             keychain,
+            tools,
             store,
             pinned: state.is_some(),
             state,
@@ -99,7 +121,7 @@ impl<'a> Vault<'a> {
         if let Some(ledger) = self.ledger.get() {
             return Ok(ledger);
         }
-        let ledger = self.store.ledger(self.state.as_ref().ok_or_else(not_initialised)?)?;
+        let ledger = self.store.ledger(self.state.as_ref().ok_or_else(not_initialised)?, self.tools()?.extend)?;
         Ok(self.ledger.get_or_init(|| ledger))
     }
 
@@ -126,7 +148,12 @@ impl<'a> Vault<'a> {
         self.memory.rules_in(self.state.as_ref(), checkout)
     }
 
-    /// The same for a commit that is being checked out.
+    /// The patterns of all the rules that it remembers, withdrawn or not.
+    pub fn remembered_patterns(&self) -> Vec<Pattern> {
+        self.memory.rules.iter().map(|rule| rule.paths.pattern.clone()).collect()
+    }
+
+    /// [`Self::rules`] for a commit that is being checked out.
     pub fn rules_at(&self, checkout: &Checkout, commit: ObjectId) -> Result<Option<Rules>> {
         let Some(tree) = history::tree_of(self.repo, commit) else { return Ok(None) };
         let has = |file: &BStr| Ok(self.repo.objects.lookup(tree, file)?.is_some());

@@ -27,6 +27,8 @@ pub enum Caller {
     Rerere,
     /// Merges without changing the index or the work tree.
     Preview,
+    /// `git diff`, which opens blobs only to show them.
+    Diff,
     /// May put what the filter gives it in the index.
     Staging,
     /// Compares files, or overwrites them.
@@ -49,12 +51,19 @@ impl Caller {
             b"apply" => Patch::of(repo, arguments, &git.input).map_or(Self::Other, Self::Apply),
             // `git stash -p` and its like stage hunks of `diff-index`, and give neither option.
             b"diff-index" if has("--binary") && has("--exit-code") => Self::SetAside,
+            b"diff" => Self::Diff,
             b"rerere" => Self::Rerere,
             b"merge-tree" | b"replay" | b"log" | b"show" | b"diff-tree" => Self::Preview,
             b"add" | b"stage" | b"commit" | b"update-index" | b"hash-object" | b"seal" => Self::Staging,
             _ => Self::Other,
         }
     }
+}
+
+/// Whether the command is one of those that are typed all day, and that check nothing out.
+pub fn is_everyday() -> bool {
+    let Some(git) = process::parent() else { return false };
+    matches!(subcommand(&git.arguments), Some((b"add" | b"stage" | b"commit" | b"status" | b"diff", _)))
 }
 
 /// The command's name and its arguments, past git's own options.

@@ -10,7 +10,7 @@ pub struct Process {
     pub input: PathBuf,
 }
 
-/// Our parent, or its parent if it is the shell that git starts drivers with. Always `None` except
+/// Our parent, past the shell that git starts drivers with and past the quick program. Always `None` except
 /// on Linux, where a process's exact arguments can be read.
 pub fn parent() -> Option<Process> {
     let parent_of = |process: &str| {
@@ -27,6 +27,7 @@ pub fn parent() -> Option<Process> {
     match &parent.arguments[..] {
         // Git passes its command twice: as the script, and as the script's name.
         [_, option, script, name, ..] if option == "-c" && script == name => read(&parent_of(&id)?),
+        [program, command, _] if program.ends_with(b"-quick") && command == "filter-process" => read(&parent_of(&id)?),
         _ => Some(parent),
     }
 }

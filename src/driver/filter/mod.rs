@@ -42,7 +42,11 @@ pub struct Filter<'a> {
 
 impl<'a> Filter<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
-        let (checkout, vault) = (Checkout::new(repo), Vault::open(repo, console, keychain)?);
+        Self::with(repo, console, Vault::open(repo, console, keychain)?)
+    }
+
+    pub fn with(repo: &'a Repo, console: &'a Console, vault: Vault<'a>) -> Result<Self> {
+        let checkout = Checkout::new(repo);
         Ok(Self {
             gate: Gate::new(&vault, &checkout)?,
             checkout,
@@ -58,6 +62,11 @@ impl<'a> Filter<'a> {
             explained: HashSet::new(),
             caller: Caller::find(repo),
         })
+    }
+
+    /// Whether what it opens is only shown, so that another filter can take over without knowing of it.
+    pub fn only_shows(&self) -> bool {
+        matches!(self.caller, Caller::Diff)
     }
 
     fn notice_new_index(&mut self) -> Result<()> {

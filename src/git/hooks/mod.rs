@@ -15,8 +15,8 @@ use bstr::ByteSlice;
 use super::Repo;
 use crate::{
     console::Console,
-    error::{Error, Result},
-    text,
+    error::{Error, OnFile, Result},
+    files, text,
 };
 use site::{Change, Site, State};
 use trial::Place;
@@ -25,6 +25,8 @@ use trial::Place;
 pub const SHARED: &str = "GIT_SEAL_HOOK";
 /// Names the file in which a guard on trial saves its input.
 pub const TRIAL: &str = "GIT_SEAL_TRIAL";
+
+const QUICK_LINK: &str = "pre-commit.seal-quick";
 
 pub struct Hook {
     pub name: &'static str,
@@ -49,6 +51,11 @@ pub enum Health {
 }
 
 impl Hook {
+    /// Whether the quick program can run its check.
+    pub fn is_quick(&self) -> bool {
+        self.name == "pre-commit"
+    }
+
     fn name_in_config(&self) -> String {
         format!("seal-{}", self.name)
     }
@@ -140,7 +147,7 @@ fn is_own(repo: &Repo, directory: &Path) -> bool {
 }
 
 /// Puts the guards in git's hook files. A failure is a warning, since the filter works without them.
-pub fn install(repo: &Repo, console: &Console, is_configured: bool) -> Result<()> {
+pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path) -> Result<()> {
     let Some(directory) = repo.hooks_dir()? else {
         if !is_configured {
             console.warn(switched_off());
@@ -153,6 +160,8 @@ pub fn install(repo: &Repo, console: &Console, is_configured: bool) -> Result<()
         }
     }
     if !is_configured && is_own(repo, &directory) {
+        // Without the link a commit only takes longer.
+        let _ = link_quick_program(&directory, quick);
         match lefthook::install(repo, &directory) {
             Ok(made) => made
                 .iter()
@@ -163,11 +172,23 @@ pub fn install(repo: &Repo, console: &Console, is_configured: bool) -> Result<()
     Ok(())
 }
 
+/// The pre-commit script finds the quick program beside itself, since asking git's config takes a process.
+fn link_quick_program(directory: &Path, quick: &Path) -> Result<()> {
+    let link = directory.join(QUICK_LINK);
+    files::remove_if_present(&link)?;
+    #[cfg(unix)]
+    if files::is_executable(quick) {
+        std::os::unix::fs::symlink(quick, &link).on_file("create", &link)?;
+    }
+    Ok(())
+}
+
 /// Hooks that other clones or other people use stay.
 pub fn uninstall(repo: &Repo, console: &Console) -> Result<()> {
     let own = repo.common_dir.join("hooks");
     if is_own(repo, &own) {
         CLIENT_HOOKS.iter().try_for_each(|hook| Site::of(hook, &own)?.uninstall())?;
+        files::remove_if_present(&own.join(QUICK_LINK))?;
         lefthook::uninstall(repo, &own)?;
     }
     if let Some(shared) = repo.hooks_dir()?.filter(|directory| !is_own(repo, directory)) {

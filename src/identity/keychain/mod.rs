@@ -57,10 +57,16 @@ pub fn other_stores() -> Vec<PathBuf> {
 
 impl Keychain {
     pub fn new(settings: Settings, passphrases: Passphrases) -> Self {
+        let plugins = Plugins::new(settings.plugins.clone(), passphrases.given());
+        Self { plugins, passphrases, ..Self::without_passphrases(settings) }
+    }
+
+    /// For the quick program, since even holding a passphrase takes OpenSSL.
+    pub fn without_passphrases(settings: Settings) -> Self {
         Self {
             gnupg: GnuPG::new(settings.gpg_program.clone()),
-            plugins: Plugins::new(settings.plugins.clone(), passphrases.given()),
-            passphrases,
+            plugins: Plugins::new(settings.plugins.clone(), None),
+            passphrases: Passphrases::default(),
             settings,
             given: RefCell::default(),
             in_files: RefCell::default(),

@@ -58,6 +58,12 @@ impl<'s> Ancestry<'s> {
         Ok(records)
     }
 
+    /// For commits that are known to have no log in their ancestry.
+    pub fn without_records(&mut self, commits: impl IntoIterator<Item = ObjectId>) {
+        let none = Records::default();
+        self.by_commit.extend(commits.into_iter().map(|commit| (commit, none.clone())));
+    }
+
     /// History is searched only for a commit that has not been checked, and whose tree lacks a rule.
     pub fn of_commit(&mut self, commit: ObjectId, tree: ObjectId) -> Result<Records> {
         if let Some(known) = self.by_commit.get(&commit) {

@@ -136,7 +136,8 @@ impl<'s> Logs<'s> {
         let others = self.replaced_roots()?.iter().chain(self.subtrees.iter().filter(is_root));
         let replaced = others.copied().find(is_here).filter(|_| !is_here(&root));
         let mut log = Log::new(replaced.unwrap_or(root));
-        let refused = log.extend(&records, |record| self.authentic.contains(&record.text));
+        let refused =
+            (self.session.vault.tools()?.extend)(&mut log, &records, &|record| self.authentic.contains(&record.text));
         outcome.flaws.extend(refused.into_iter().map(|(index, flaw)| (sources[index].0, sources[index].1, flaw)));
         let mut keys = Keys::new();
         for record in log.records {
@@ -186,7 +187,9 @@ impl<'s> Logs<'s> {
         let Some(root) = root.filter(|_| !lost.is_empty()) else { return Ok(Vec::new()) };
         lost.sort_by_key(|record| (&record.body.time, record.id));
         let mut log = Log::new(root);
-        log.extend(&earlier.records.values().cloned().collect::<Vec<_>>(), |_| true);
+        (self.session.vault.tools()?.extend)(&mut log, &earlier.records.values().cloned().collect::<Vec<_>>(), &|_| {
+            true
+        });
         let ledger = Ledger::new(log, Vec::new());
         Ok(lost.into_iter().map(|record| (record.id, ledger.describe(record))).collect())
     }

@@ -1,6 +1,7 @@
 //! Looking for plaintext and broken logs in the objects themselves. No key is needed.
 
 mod ancestry;
+mod before_sealing;
 mod beyond;
 mod copies;
 mod links;
@@ -107,7 +108,7 @@ pub fn run(session: &mut Session, scope: &Scope) -> Result<Checked> {
     match scope {
         Scope::Staged => checker.staged(false)?,
         Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
-        Scope::History | Scope::Range(_) => checker.commits(&commits)?,
+        Scope::History | Scope::Range(_) => drop(checker.commits(&commits)?),
     }
     Ok(Checked { commits: commits.len(), findings: checker.findings })
 }
@@ -146,14 +147,17 @@ impl<'s> Checker<'s> {
         }
     }
 
-    /// Checks what each commit changes. Parents come before their children.
-    pub fn commits(&mut self, commits: &[ObjectId]) -> Result<()> {
+    /// Checks what each commit changes, and returns those that have to do with sealing. Parents come
+    /// before their children.
+    pub fn commits(&mut self, commits: &[ObjectId]) -> Result<Vec<ObjectId>> {
+        let commits = self.past_the_start_of_sealing(commits)?;
         for &commit in commits.iter().filter(|commit| !self.shallow.contains(*commit)) {
             let commit = self.session.repo.objects.commit(commit)?;
             self.logs.note_subtrees(commit.tree, &commit.parents)?;
         }
         let mut progress = self.session.console.progress("Checking commits", commits.len());
-        commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))
+        commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))?;
+        Ok(commits)
     }
 
     fn commit(&mut self, id: ObjectId, whole: bool) -> Result<()> {
@@ -187,7 +191,7 @@ impl<'s> Checker<'s> {
     pub fn staged(&mut self, whole: bool) -> Result<()> {
         let repo = self.session.repo;
         repo.work_tree()?;
-        let tree = repo.index_tree()?;
+        let tree = self.session.checkout.index_tree()?;
         let parents: Vec<ObjectId> = repo.head()?.into_iter().chain(history::merging(repo)?).collect();
         let (gate, mut files) = (Rc::new(self.session.gate()?), Vec::new());
         self.beyond = Beyond::Checkout(gate.clone());

@@ -206,9 +206,10 @@ impl Checker<'_> {
             None if is_new => (self.sealed_beyond(snapshot, path)?, false),
             None => (None, false),
         };
-        // Ciphertext resembles nothing, so git stores hardly any as a delta. That spares reading
-        // most of the history from before a repository had a log.
-        if reason.is_none() && self.logs.directory(snapshot.tree)?.is_none() && self.session.repo.objects.is_delta(blob)
+        // That spares reading most files of a commit that has no log.
+        if reason.is_none()
+            && self.logs.directory(snapshot.tree)?.is_none()
+            && !self.session.repo.objects.may_be_ciphertext(blob, blob::HEAD_LEN)
         {
             return Ok(());
         }

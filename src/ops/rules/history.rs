@@ -3,29 +3,41 @@
 use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
+use gix_glob::pattern::Case;
 
 use super::Pattern;
 use crate::{
     access::stored_shape,
     blob::Shape,
     error::Result,
-    git::history,
+    git::{arrivals, history},
     ops::Session,
+    progress::Progress,
     text::{self, PathName},
 };
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
-    let pathspecs: Vec<_> = patterns.iter().map(Pattern::pathspec).collect();
-    let mut found = BTreeSet::new();
-    for history::Change { path, new, .. } in history::changes_to(session.repo, &["--all"], &pathspecs)? {
-        if let Some(blob) = new.filter(|_| !found.contains(&path))
-            && session.checkout.attributes(path.as_bstr())?.is_sealed()
-            && stored_shape(&session.repo.objects, blob)? == Shape::Plain
-        {
-            found.insert(path);
+    let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
+    let (may_hold, shallow) = (Pattern::directory_matcher(patterns), history::shallow_boundary(repo)?);
+    let commits = if patterns.is_empty() { Vec::new() } else { history::commits(repo, ["--all"])? };
+    let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", commits.len(), false));
+    for id in commits {
+        let commit = repo.objects.commit(id)?;
+        let parents = commit.parents.iter().filter(|_| !shallow.contains(&id));
+        let parents = parents.map(|parent| Ok(repo.objects.commit(*parent)?.tree)).collect::<Result<_>>()?;
+        for (path, blob) in arrivals::find(&repo.objects, commit.tree, parents, &may_hold)? {
+            if matches(path.as_bstr())
+                && !found.contains(&path)
+                && session.checkout.attributes(path.as_bstr())?.is_sealed()
+                && stored_shape(&repo.objects, blob)? == Shape::Plain
+            {
+                found.insert(path);
+            }
         }
+        progress.step();
     }
+    drop(progress);
     let found: Vec<PathName> = found.into_iter().map(PathName).collect();
     if !found.is_empty() {
         session.console.warn(format_args!(

@@ -97,7 +97,9 @@ impl Team {
         symlink(real_git(), team.path("bin/git")).unwrap();
         let program = env::var("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into());
         symlink(&program, team.path("bin/git-seal")).unwrap();
-        symlink(format!("{program}-textconv"), team.path("bin/git-seal-textconv")).unwrap();
+        for front in ["textconv", "quick"] {
+            symlink(format!("{program}-{front}"), team.path(&format!("bin/git-seal-{front}"))).unwrap();
+        }
         team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
         team
     }

@@ -1,0 +1,75 @@
+//! `git-seal-quick`: the filter and the pre-commit guard, for the days on which there is nothing to say.
+//!
+//! It runs the same code as git-seal, without the libraries that take longest to load. Whatever needs
+//! those, or would print a line, is done again by git-seal.
+
+use std::{env, ffi::OsString, fs, io, path::Path, process::Command};
+
+use super::{Exit, context};
+use crate::{
+    access::Vault,
+    console::Console,
+    driver::{Filter, caller, process},
+    error::{Code, Error, Result},
+    git::{Repo, hooks},
+    identity::Keychain,
+    ops::{Session, hook, setup},
+};
+
+pub fn run() -> Exit {
+    let arguments: Vec<OsString> = env::args_os().skip(1).collect();
+    let outcome = match &arguments[..] {
+        [command, program] if command == "filter-process" => filter(program.as_ref()),
+        [command] if command == "pre-commit" => {
+            Ok(if passes_commit() == Some(true) { Exit::Done } else { Exit::Failed })
+        }
+        _ => Err(Error::new(Code::Usage, "git-seal-quick is for git to run").hint("see `git seal help`")),
+    };
+    outcome.unwrap_or_else(|error| {
+        Console::inside_git().error(&error);
+        error.code.into()
+    })
+}
+
+fn keychain(repo: &Repo) -> Keychain {
+    Keychain::without_passphrases(context::key_settings(&repo.config))
+}
+
+fn filter(program: &Path) -> Result<Exit> {
+    if caller::is_everyday()
+        && let Ok(repo) = Repo::of_caller()
+    {
+        let (console, keychain) = (Console::silent(), keychain(&repo));
+        let filter =
+            Vault::without_tools(&repo, &console, &keychain).and_then(|vault| Filter::with(&repo, &console, vault));
+        if let Some(filter) = filter.ok().filter(|_| !console.is_handed_over()) {
+            return process::serve_quickly(filter, &console, program).map(|()| Exit::Done);
+        }
+    }
+    Err(Error::file("run", program, &replace_with(Command::new(program).arg("filter-process"))))
+}
+
+/// Returns only if the command cannot be started.
+fn replace_with(command: &mut Command) -> io::Error {
+    #[cfg(unix)]
+    return std::os::unix::process::CommandExt::exec(command);
+    #[cfg(not(unix))]
+    command.status().map_or_else(|cause| cause, |status| std::process::exit(status.code().unwrap_or(1)))
+}
+
+/// Anything but `Some(true)` makes the hook ask git-seal.
+fn passes_commit() -> Option<bool> {
+    let (repo, console) = (Repo::of_caller().ok()?, Console::silent());
+    let beside_the_chosen = fs::canonicalize(format!("{}{}", repo.config.get("seal.program")?, setup::QUICK)).ok()?;
+    // Git names the index only for a real commit.
+    if env::var_os(hooks::TRIAL).is_some()
+        || env::var_os("GIT_INDEX_FILE").is_none()
+        || beside_the_chosen != env::current_exe().and_then(fs::canonicalize).ok()?
+    {
+        return None;
+    }
+    let keychain = keychain(&repo);
+    let vault = Vault::without_tools(&repo, &console, &keychain).ok()?;
+    let report = hook::pre_commit(&mut Session::with(&repo, &console, &keychain, vault)).ok()?;
+    Some(report.findings.is_empty() && !console.is_handed_over())
+}
