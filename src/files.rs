@@ -3,7 +3,7 @@
 use std::{
     env,
     fs::{self, File},
-    io::{self, Write},
+    io::{self, Read, Seek, Write},
     path::{Path, PathBuf},
 };
 
@@ -61,6 +61,18 @@ pub fn sync_name(path: &Path) -> io::Result<()> {
         Err(cause) if matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
         outcome => outcome,
     }
+}
+
+/// Overwrites a file in place if it starts with the same `header` bytes, and otherwise empties it first.
+/// Emptying a file makes ext4 write it to the disk at once, which takes longer than sealing one.
+pub fn rewrite_cache(path: &Path, header: usize, content: &[u8]) -> io::Result<()> {
+    let mut file = File::options().read(true).write(true).create(true).truncate(false).open(path)?;
+    let mut start = vec![0; header];
+    if file.read_exact(&mut start).is_err() || !content.starts_with(&start) {
+        file.set_len(0)?;
+    }
+    file.rewind().and_then(|()| file.write_all(content))?;
+    file.set_len(content.len() as u64)
 }
 
 /// Whether it is known to belong to the user who runs us.

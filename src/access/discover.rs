@@ -1,6 +1,6 @@
 //! Finding record files that a clone has not accepted yet.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet, hash_map::Entry};
 
 use bstr::ByteSlice;
 
@@ -12,7 +12,8 @@ use super::{
 use crate::{
     error::Result,
     files,
-    git::{Checkout, ObjectId, Objects, Repo, history, work_tree},
+    git::{Checkout, Commit, ObjectId, Objects, Repo, arrivals, history, work_tree},
+    progress::Progress,
 };
 
 /// Records past this are read again when their turn comes, so that no amount of junk fills the memory.
@@ -102,17 +103,30 @@ pub fn in_checkout(checkout: &Checkout) -> Result<HashSet<RecordId>> {
     Ok(in_index(checkout)?.into_iter().map(|(name, _)| name).chain(in_work_tree(checkout.repo)?).collect())
 }
 
-/// The commits that `tips` reach and `searched` do not, and that change the log, oldest first.
+/// The commits that `tips` reach and `searched` do not, and whose log no parent has, oldest first.
 /// Looking at the tips alone would miss a record that a later commit deleted.
 fn commits<'i>(
     repo: &Repo,
     searched: impl IntoIterator<Item = &'i ObjectId>,
     tips: impl IntoIterator<Item = &'i ObjectId>,
 ) -> Result<Vec<ObjectId>> {
-    let treeless = repo.is_treeless();
-    let args: &[&str] =
-        if treeless { &["--no-walk"] } else { &["--full-history", "--topo-order", "--reverse", "--", LOG_DIR] };
-    history::commits_between(repo, searched.into_iter().filter(|_| !treeless), tips, args)
+    if repo.is_treeless() {
+        return history::commits_between(repo, None, tips, &["--no-walk"]);
+    }
+    let (objects, steps) = (&repo.objects, history::steps_between(repo, searched, tips)?);
+    let (mut changing, mut progress) = (Vec::new(), Progress::counted("Searching for records", steps.len(), false));
+    let mut logs: HashMap<ObjectId, Option<ObjectId>> = HashMap::new();
+    for step in steps {
+        for &tree in step.before.iter().chain([&step.tree]) {
+            if let Entry::Vacant(unknown) = logs.entry(tree) {
+                unknown.insert(arrivals::directory(objects, tree, LOG_DIR)?);
+            }
+        }
+        let log = logs[&step.tree];
+        changing.extend((log.is_some() && step.before.iter().all(|tree| logs[tree] != log)).then_some(step.commit));
+        progress.step();
+    }
+    Ok(changing)
 }
 
 /// Whether a few steps from `tips` lead to `searched`, and none changes the log, as after an ordinary
@@ -126,17 +140,15 @@ fn adds_nothing(repo: &Repo, searched: &BTreeSet<ObjectId>, tips: &[ObjectId]) -
         if searched.contains(&id) || !seen.insert(id) {
             continue;
         }
-        if seen.len() > MOST_STEPS || repo.is_treeless() || !objects.has_commit(id) {
+        let is_within_reach = |commit: &Commit| seen.len() <= MOST_STEPS && !commit.parents.is_empty();
+        let Some(commit) = objects.commit_here(id).filter(is_within_reach).filter(|_| !repo.is_treeless()) else {
             return Ok(false);
-        }
-        let commit = objects.commit(id)?;
+        };
         for &parent in &commit.parents {
-            if !objects.has_commit(parent) || log_of(objects.commit(parent)?.tree)? != log_of(commit.tree)? {
+            if objects.commit_here(parent).map(|parent| log_of(parent.tree)).transpose()? != Some(log_of(commit.tree)?)
+            {
                 return Ok(false);
             }
-        }
-        if commit.parents.is_empty() {
-            return Ok(false);
         }
         pending.extend(commit.parents);
     }

@@ -4,6 +4,7 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fs::File,
     path::{Path, PathBuf},
+    time::UNIX_EPOCH,
 };
 
 use bstr::ByteSlice;
@@ -250,11 +251,22 @@ impl<'r> Store<'r> {
         fetches.any(|fetched| Some(fetched) >= time(self.directory.join("tips")))
     }
 
-    /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again.
+    /// After a search that did not look at the reflogs.
+    pub fn count_every_fetch_as_new(&self) {
+        let tips = self.directory.join("tips");
+        if File::options().write(true).open(&tips).and_then(|file| file.set_modified(UNIX_EPOCH)).is_err() {
+            let _ = std::fs::remove_file(tips);
+        }
+    }
+
+    /// Only a cache. A failed, torn or mixed write leaves fewer tips, which are searched again, or
+    /// earlier ones, which have been searched too.
     pub fn save_searched_tips(&self, root: RecordId, tips: &BTreeSet<ObjectId>) {
-        let (mut content, mut digits) = (self.tips_header(root), gix_hash::Kind::hex_buf());
+        let (header, mut digits) = (self.tips_header(root), gix_hash::Kind::hex_buf());
+        let mut content =
+            String::with_capacity(header.len() + tips.len() * (self.repo.objects.hash.len_in_hex() + 1)) + &header;
         tips.iter().for_each(|tip| content.extend([&*tip.hex_to_buf(&mut digits), "\n"]));
-        let _ = std::fs::write(self.directory.join("tips"), content);
+        let _ = files::rewrite_cache(&self.directory.join("tips"), header.len(), content.as_bytes());
     }
 
     /// A digest of the own changes that were last looked for on the remote branches in vain, and of those.

@@ -1,13 +1,13 @@
 //! The files that a commit is the first to have, for searches through all of history.
 //!
-//! Trees are compared as git stores them, with nothing copied or kept. Go from the newest commit to the
-//! oldest: a pack stores an older tree as a change to a newer one, which is then still in the cache.
+//! Trees are compared as git stores them, and the stretches that two share are skipped unparsed.
 
 use bstr::{BStr, BString, ByteSlice};
+use gix_hash::Kind;
 use gix_object::{TreeRefIter, tree::EntryRef};
 
 use super::{Mode, ObjectId, Objects};
-use crate::error::{Context, Result};
+use crate::error::{Error, Result};
 
 /// The regular files of `tree` that none of `parents` has at the same path. `enter` is asked about each
 /// directory, with its final slash. A tree that is out of order gives more files, and never fewer.
@@ -22,23 +22,36 @@ pub fn find(
         if parents.contains(&tree) {
             continue;
         }
-        let ours = read(objects, tree)?;
-        let theirs: Vec<Vec<u8>> = parents.iter().map(|parent| read(objects, *parent)).collect::<Result<_>>()?;
-        let entries = |stored| TreeRefIter::from_bytes(stored, objects.hash);
-        let mut theirs: Vec<_> = theirs.iter().map(|stored| entries(stored).map_while(Result::ok).peekable()).collect();
-        let mut namesakes: Vec<EntryRef> = Vec::new();
-        for entry in entries(&ours) {
-            let entry = entry.context(format_args!("tree {tree}"))?;
+        let ours = objects.read_old_tree(tree)?;
+        let theirs: Vec<Vec<u8>> =
+            parents.iter().map(|parent| objects.read_old_tree(*parent)).collect::<Result<_>>()?;
+        let mut theirs: Vec<&[u8]> = theirs.iter().map(Vec::as_slice).collect();
+        let (mut ours, mut namesakes) = (ours.as_slice(), Vec::new());
+        while !ours.is_empty() {
+            let shared = shared_entries(ours, &theirs, objects.hash);
+            theirs.iter_mut().chain([&mut ours]).for_each(|rest| *rest = &rest[shared..]);
+            if ours.is_empty() {
+                break;
+            }
+            let (entry, rest) = first_entry(ours, objects.hash).ok_or_else(|| damaged(tree))?;
+            let stored = &ours[..ours.len() - rest.len()];
+            ours = rest;
+            let mut is_shared = false;
             namesakes.clear();
             for parent in &mut theirs {
-                while let Some(other) = parent.next_if(|other| *other == entry || *other <= entry) {
-                    if other.filename == entry.filename && other.mode.is_tree() == entry.mode.is_tree() {
-                        namesakes.push(other);
-                        break;
-                    }
+                if let Some(rest) = parent.strip_prefix(stored) {
+                    (*parent, is_shared) = (rest, true);
+                    continue;
+                }
+                while let Some((other, rest)) = first_entry(parent, objects.hash).filter(|(other, _)| *other <= entry) {
+                    *parent = rest;
+                    is_shared |= other == entry;
+                    namesakes.extend(
+                        (other.filename == entry.filename && other.mode.is_tree()).then(|| other.oid.to_owned()),
+                    );
                 }
             }
-            if namesakes.contains(&entry) {
+            if is_shared {
                 continue;
             }
             let (mode, mut path) = (Mode(entry.mode.value().into()), prefix.clone());
@@ -48,11 +61,7 @@ pub fn find(
             } else if mode.is_tree() {
                 path.push(b'/');
                 if enter(path.as_bstr()) {
-                    pending.push((
-                        path,
-                        entry.oid.to_owned(),
-                        namesakes.iter().map(|other| other.oid.to_owned()).collect(),
-                    ));
+                    pending.push((path, entry.oid.to_owned(), namesakes.clone()));
                 }
             }
         }
@@ -60,13 +69,41 @@ pub fn find(
     Ok(found)
 }
 
-/// Whether a tree has an entry of this name.
-pub fn has_entry(objects: &Objects, tree: ObjectId, name: &str) -> Result<bool> {
-    let stored = read(objects, tree)?;
-    let mut entries = TreeRefIter::from_bytes(&stored, objects.hash);
-    Ok(stored.contains_str(name) && entries.any(|entry| entry.is_ok_and(|entry| entry.filename == name)))
+fn first_entry(stored: &[u8], hash: Kind) -> Option<(EntryRef<'_>, &[u8])> {
+    let mut entries = TreeRefIter::from_bytes(stored, hash);
+    let entry = entries.next()?.ok()?;
+    Some((entry, stored.get(entries.offset_to_next_entry(stored)..)?))
 }
 
-fn read(objects: &Objects, tree: ObjectId) -> Result<Vec<u8>> {
-    if tree.is_empty_tree() { Ok(Vec::new()) } else { objects.read(tree) }
+/// The length of whole entries that a tree and all its parents start with.
+fn shared_entries(ours: &[u8], theirs: &[&[u8]], hash: Kind) -> usize {
+    const STEP: usize = 64;
+    let is_shared = |&(at, chunk): &(usize, &[u8; STEP])| {
+        !theirs.is_empty() && theirs.iter().all(|parent| parent[at * STEP..].first_chunk() == Some(chunk))
+    };
+    let equal = STEP * ours.as_chunks().0.iter().enumerate().take_while(is_shared).count();
+    let mut length = 0;
+    // An entry is a mode and a name, a NUL byte and an id.
+    while let Some(end) =
+        ours[length..equal].find_byte(0).map(|nul| length + nul + 1 + hash.len_in_bytes()).filter(|end| *end <= equal)
+    {
+        length = end;
+    }
+    length
+}
+
+fn damaged(tree: ObjectId) -> Error {
+    Error::failed(format!("tree {tree} is damaged")).hint("run `git fsck`")
+}
+
+/// The id of the directory that a tree has at a path.
+pub fn directory(objects: &Objects, mut tree: ObjectId, path: &str) -> Result<Option<ObjectId>> {
+    for name in path.split('/') {
+        let stored = objects.read_old_tree(tree)?;
+        let mut entries = TreeRefIter::from_bytes(&stored, objects.hash).map_while(Result::ok);
+        let is_it = |entry: &EntryRef| entry.filename == name && entry.mode.is_tree();
+        let Some(entry) = stored.contains_str(name).then(|| entries.find(is_it)).flatten() else { return Ok(None) };
+        tree = entry.oid.to_owned();
+    }
+    Ok(Some(tree))
 }

@@ -76,7 +76,7 @@ impl<'r> Checkout<'r> {
 
     /// The tree that the repository's index would make. Git has written it before it runs pre-commit.
     pub fn index_tree(&self) -> Result<ObjectId> {
-        let written = self.index()?.written_tree().filter(|tree| self.repo.objects.size(*tree).is_some());
+        let written = self.index()?.written_tree().filter(|tree| self.repo.objects.has(*tree));
         let written = written.filter(|_| Stamp::of(&self.repo.index_file) == self.stamp);
         written.map_or_else(|| self.repo.write_index_tree(), Ok)
     }

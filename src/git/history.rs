@@ -1,11 +1,21 @@
 //! Commits, and what differs between trees.
 
-use std::{cmp::Ordering, collections::BTreeSet, ffi::OsStr};
+use std::{
+    cmp::Ordering,
+    collections::{BTreeSet, HashMap},
+    ffi::OsStr,
+};
 
 use bstr::{BString, ByteSlice};
 
 use super::{ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
-use crate::{error::Result, files};
+use crate::{
+    error::{Error, Result},
+    files,
+    progress::Progress,
+};
+
+const LISTING: &str = "Listing commits";
 
 fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
     lines.lines().filter_map(|line| ObjectId::from_hex(line.fields().next()?).ok())
@@ -74,6 +84,7 @@ pub fn merging(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
 
 /// `git rev-list` with these arguments.
 pub fn commits<S: AsRef<OsStr>>(repo: &Repo, args: impl IntoIterator<Item = S>) -> Result<Vec<ObjectId>> {
+    let _progress = Progress::busy(LISTING);
     Ok(leading_ids(&repo.git(["rev-list"]).args(args).run()?).collect())
 }
 
@@ -89,6 +100,21 @@ pub fn start_of(repo: &Repo, range: &[String], oldest: Option<ObjectId>) -> Resu
     repo.resolve(&format!("{start}^{{commit}}"))
 }
 
+fn list_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+    args: &[&str],
+) -> Result<Vec<u8>> {
+    let mut input: String = tips.into_iter().map(|tip| format!("{tip}\n")).collect();
+    if input.is_empty() {
+        return Ok(Vec::new());
+    }
+    input.extend(known.into_iter().map(|tip| format!("^{tip}\n")));
+    let _progress = Progress::busy(LISTING);
+    repo.git(["rev-list", "--ignore-missing", "--stdin"]).args(args).input(input.into()).run()
+}
+
 /// The commits that `tips` reach and `known` do not, ignoring ids that name nothing.
 pub fn commits_between<'a>(
     repo: &Repo,
@@ -96,13 +122,34 @@ pub fn commits_between<'a>(
     tips: impl IntoIterator<Item = &'a ObjectId>,
     args: &[&str],
 ) -> Result<Vec<ObjectId>> {
-    let mut input: String = tips.into_iter().map(|tip| format!("{tip}\n")).collect();
-    if input.is_empty() {
-        return Ok(Vec::new());
+    Ok(leading_ids(&list_between(repo, known, tips, args)?).collect())
+}
+
+/// A commit with its tree, and with the trees of the parents that the clone has.
+pub struct Step {
+    pub commit: ObjectId,
+    pub tree: ObjectId,
+    pub before: Vec<ObjectId>,
+}
+
+/// [`commits_between`] with their trees, parents before their children.
+pub fn steps_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+) -> Result<Vec<Step>> {
+    let args = ["--topo-order", "--reverse", "--no-commit-header", "--format=%H %T %P"];
+    let (listing, mut steps, mut trees) = (list_between(repo, known, tips, &args)?, Vec::new(), HashMap::new());
+    for line in listing.lines() {
+        let ids: Vec<ObjectId> = line.split_str(" ").filter_map(|id| ObjectId::from_hex(id).ok()).collect();
+        let &[commit, tree, ref parents @ ..] = &ids[..] else {
+            return Err(Error::failed("`git rev-list` has listed something else than commits"));
+        };
+        let tree_of = |parent| trees.get(parent).copied().map_or_else(|| Ok(repo.objects.commit(*parent)?.tree), Ok);
+        steps.push(Step { commit, tree, before: parents.iter().map(tree_of).collect::<Result<_>>()? });
+        trees.insert(commit, tree);
     }
-    input.extend(known.into_iter().map(|tip| format!("^{tip}\n")));
-    let listing = repo.git(["rev-list", "--ignore-missing", "--stdin"]).args(args).input(input.into()).run()?;
-    Ok(leading_ids(&listing).collect())
+    Ok(steps)
 }
 
 /// The commits at which a shallow clone's history stops.
@@ -128,6 +175,7 @@ pub fn changes_to(repo: &Repo, revisions: &[&str], pathspecs: &[BString]) -> Res
     if pathspecs.is_empty() {
         return Ok(Vec::new());
     }
+    let _progress = Progress::busy("Searching history");
     let log = (repo.git(["-c", "log.showSignature=false", "-c", "log.follow=false", "log", "--full-history"]))
         .args(["--format=", "--raw", "-z", "--root", "--no-renames", "--no-abbrev", "--no-relative"])
         .args(revisions)

@@ -2,7 +2,7 @@
 //! such as objects that a partial clone has yet to fetch.
 
 use std::{
-    cell::{OnceCell, RefCell},
+    cell::{OnceCell, RefCell, RefMut},
     collections::HashMap,
     io::{BufRead, BufReader, Read, Write},
     path::PathBuf,
@@ -11,15 +11,16 @@ use std::{
 };
 
 use bstr::{BStr, BString, ByteSlice};
-use gix_object::{CommitRefIter, Find, Kind, TreeRefIter};
+use gix_object::{CommitRefIter, Exists, Find, Kind, TreeRefIter};
 
-use super::{ObjectId, repo::Launcher};
+use super::{ObjectId, packs::Packs, repo::Launcher};
 use crate::error::{Context, Error, Result};
 
 /// Above this size the start of a blob is streamed, so that it is never in memory whole.
 const STREAM_ABOVE: u64 = 8 << 20;
 /// Bounds the memory of a walk through history.
-const MOST_CACHED_TREE_ENTRIES: usize = 2_000_000;
+const MOST_CACHED_TREE_ENTRIES: usize = 1_000_000;
+const MOST_CACHED_COMMITS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mode(pub u32);
@@ -44,6 +45,7 @@ pub struct TreeEntry {
     pub id: ObjectId,
 }
 
+#[derive(Clone)]
 pub struct Commit {
     pub tree: ObjectId,
     pub parents: Vec<ObjectId>,
@@ -55,7 +57,10 @@ pub struct Objects {
     pub hash: gix_hash::Kind,
     launcher: Launcher,
     databases: OnceCell<Vec<gix_odb::Handle>>,
+    packs: OnceCell<RefCell<Packs>>,
     fallback: RefCell<Option<Child>>,
+    /// The first few that were read, which are those around HEAD that are asked for again and again.
+    commits: RefCell<HashMap<ObjectId, Commit>>,
     trees: RefCell<TreeCache>,
 }
 
@@ -72,7 +77,9 @@ impl Objects {
             hash,
             launcher,
             databases: OnceCell::new(),
+            packs: OnceCell::new(),
             fallback: RefCell::default(),
+            commits: RefCell::default(),
             trees: RefCell::default(),
         }
     }
@@ -81,7 +88,7 @@ impl Objects {
         let open = |directory: &PathBuf| {
             let mut database = gix_odb::at(directory, self.hash).ok()?;
             // Without it, every read of a tree replays its whole chain of deltas.
-            database.set_pack_cache(|| Box::new(gix_pack::cache::lru::MemoryCappedHashmap::new(32 << 20)));
+            database.set_pack_cache(|| Box::new(gix_pack::cache::lru::MemoryCappedHashmap::new(16 << 20)));
             Some(database)
         };
         self.databases.get_or_init(|| self.directories.iter().filter_map(open).collect())
@@ -92,13 +99,28 @@ impl Objects {
         gix_object::compute_hash(self.hash, Kind::Blob, content).context("cannot hash an object")
     }
 
-    pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
+    fn packs(&self) -> RefMut<'_, Packs> {
+        self.packs.get_or_init(|| Packs::open(&self.directories[0], self.hash).into()).borrow_mut()
+    }
+
+    /// An object that needs no fetching.
+    fn read_here(&self, id: ObjectId) -> Option<(Kind, Vec<u8>)> {
         let mut buffer = Vec::new();
-        let length = |database: &gix_odb::Handle| Some(database.try_find(&id, &mut buffer).ok()??.data.len());
-        match self.databases().iter().find_map(length) {
-            Some(length) if length == buffer.len() => Ok(buffer),
-            _ => self.read_through_git(id),
-        }
+        let find = |database: &gix_odb::Handle| {
+            database.try_find(&id, &mut buffer).ok()?.map(|found| (found.kind, found.data.len()))
+        };
+        let (kind, length) = self.databases().iter().find_map(find)?;
+        (length == buffer.len()).then_some((kind, buffer))
+    }
+
+    pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
+        self.read_here(id).map_or_else(|| self.read_through_git(id), |(_, content)| Ok(content))
+    }
+
+    /// [`Self::read`] for one of the many trees of a search through history.
+    pub(super) fn read_old_tree(&self, id: ObjectId) -> Result<Vec<u8>> {
+        let packed = self.packs().read(id).or_else(|| id.is_empty_tree().then(Vec::new));
+        packed.map_or_else(|| self.read(id), Ok)
     }
 
     fn read_through_git(&self, id: ObjectId) -> Result<Vec<u8>> {
@@ -141,14 +163,9 @@ impl Objects {
         self.header(id).map(|header| header.size())
     }
 
-    /// Whether this is a commit that needs no fetching.
-    pub fn has_commit(&self, id: ObjectId) -> bool {
-        self.header(id).is_some_and(|header| header.kind() == Kind::Commit)
-    }
-
     /// Ciphertext resembles nothing, so a pack stores hardly any as a change to a similar object.
     pub fn may_be_ciphertext(&self, id: ObjectId, shortest: usize) -> bool {
-        self.header(id).is_none_or(|header| header.num_deltas().unwrap_or(0) == 0 && header.size() >= shortest as u64)
+        !self.packs().is_delta_or_shorter(id, shortest)
     }
 
     fn header(&self, id: ObjectId) -> Option<gix_odb::find::Header> {
@@ -171,9 +188,31 @@ impl Objects {
     }
 
     pub fn commit(&self, id: ObjectId) -> Result<Commit> {
-        let data = self.read(id)?;
-        let tree = CommitRefIter::from_bytes(&data, self.hash).tree_id().context(format_args!("commit {id}"))?;
-        Ok(Commit { tree, parents: CommitRefIter::from_bytes(&data, self.hash).parent_ids().collect() })
+        self.commit_here(id).map_or_else(|| self.parse_commit(id, &self.read(id)?), Ok)
+    }
+
+    /// `None` for any other object, and for a commit that would have to be fetched.
+    pub fn commit_here(&self, id: ObjectId) -> Option<Commit> {
+        let mut known = self.commits.borrow_mut();
+        if let Some(commit) = known.get(&id) {
+            return Some(commit.clone());
+        }
+        let (_, content) = self.read_here(id).filter(|(kind, _)| *kind == Kind::Commit)?;
+        let commit = self.parse_commit(id, &content).ok()?;
+        if known.len() < MOST_CACHED_COMMITS {
+            known.insert(id, commit.clone());
+        }
+        Some(commit)
+    }
+
+    fn parse_commit(&self, id: ObjectId, content: &[u8]) -> Result<Commit> {
+        let tree = CommitRefIter::from_bytes(content, self.hash).tree_id().context(format_args!("commit {id}"))?;
+        Ok(Commit { tree, parents: CommitRefIter::from_bytes(content, self.hash).parent_ids().collect() })
+    }
+
+    /// Whether an object is here, with no need to fetch it.
+    pub fn has(&self, id: ObjectId) -> bool {
+        self.commits.borrow().contains_key(&id) || self.databases().iter().any(|database| database.exists(&id))
     }
 
     /// The entries of a tree, sorted by name.

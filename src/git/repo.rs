@@ -88,15 +88,14 @@ impl Repo {
 
     /// [`Self::discover`] for a process that git has started.
     pub fn of_caller() -> Result<Self> {
-        let (launcher, Some(places)) = (Launcher::default(), direct::places::find()) else { return Self::discover() };
-        let read =
-            |system: Option<PathBuf>| direct::config::read(&places.git_dir, &places.common_dir, system.as_deref());
+        let Some((places, own)) = direct::places::find() else { return Self::discover() };
+        let (launcher, read) = (Launcher::default(), |system: Option<PathBuf>| own.with_all_others(system.as_deref()));
         if let Some(config) = system_config::known(&places.common_dir).and_then(read) {
             return Ok(Self::new(launcher, places, config));
         }
         let config = Config::parse(&launcher.git(Config::LIST).run()?);
         let repo = Self::new(launcher, places, config);
-        system_config::learn(&repo);
+        system_config::learn(&repo, &own);
         Ok(repo)
     }
 
@@ -249,7 +248,7 @@ impl Repo {
 
     /// `None` before the first commit.
     pub fn head(&self) -> Result<Option<ObjectId>> {
-        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.has_commit(id));
+        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.commit_here(id).is_some());
         direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
     }
 }

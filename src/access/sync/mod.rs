@@ -40,6 +40,12 @@ pub enum Search {
     Guard(Option<ObjectId>),
 }
 
+/// A search from before the clone had a log. If that log has all that it found, it need not be repeated.
+pub(super) struct FirstSearch {
+    tips: BTreeSet<ObjectId>,
+    files: Vec<(RecordId, ObjectId)>,
+}
+
 impl Vault<'_> {
     /// Looks for what is new, unless that has been done.
     pub fn refresh_once(&mut self, checkout: &Checkout) -> Result<()> {
@@ -81,6 +87,8 @@ impl Vault<'_> {
             finder.history(&tips.all, &history::former_remote_tips(self.repo)?, |_| Place::Abandoned)?;
         }
         let mut found = finder.found;
+        let files = || found.iter().map(|file| (file.name, file.blob)).collect();
+        self.first_search = root.is_none().then(|| FirstSearch { tips: tips.all.clone(), files: files() });
         let set_aside = if resumed.is_some() && !found.is_empty() { self.store.set_aside() } else { BTreeSet::new() };
         found.retain(|file| !set_aside.contains(&(file.name, file.blob)));
         discover::read_ahead(self.repo, &mut found)?;
@@ -94,14 +102,22 @@ impl Vault<'_> {
             }
         }
         if let Some(root) = root.filter(|_| fetched || !tips.all.is_subset(&searched)) {
-            // The commit of a broken ref may yet arrive.
-            tips.all.retain(|tip| searched.contains(tip) || self.repo.objects.size(*tip).is_some());
-            self.store.save_searched_tips(root, &tips.all);
+            self.save_searched_tips(root, tips.all, &searched);
         }
         if !self.pinned && self.state.as_ref().is_some_and(|state| self.memory.unpublished.contains(&state.root)) {
             self.pin()?;
         }
         self.remember_rules(checkout, tips.head)
+    }
+
+    fn save_searched_tips(&self, root: RecordId, mut tips: BTreeSet<ObjectId>, before: &BTreeSet<ObjectId>) {
+        // The commit of a broken ref may yet arrive.
+        let broken: Vec<ObjectId> =
+            tips.difference(before).copied().filter(|tip| !self.repo.objects.has(*tip)).collect();
+        for tip in &broken {
+            tips.remove(tip);
+        }
+        self.store.save_searched_tips(root, &tips);
     }
 
     /// Applies a change to the newest state and memory on disk, and saves the result.
@@ -173,7 +189,13 @@ impl Vault<'_> {
         if !self.pinned {
             let lock = self.store.lock()?;
             self.save_memory(&lock, self.memory.clone())?;
-            self.store.save(&lock, self.ledger()?, self.state.as_ref().ok_or_else(not_initialised)?, None)?;
+            let (search, state) = (self.first_search.take(), self.state.as_ref().ok_or_else(not_initialised)?);
+            self.store.save(&lock, self.ledger()?, state, None)?;
+            let is_spent = |search: &FirstSearch| search.files.iter().all(|(name, blob)| state.has(*name, *blob));
+            if let Some(search) = search.filter(is_spent) {
+                self.save_searched_tips(state.root, search.tips, &BTreeSet::new());
+                self.store.count_every_fetch_as_new();
+            }
             self.pinned = true;
         }
         Ok(())

@@ -19,6 +19,7 @@ use super::{
     memory::{Consent, Memory},
     policy::Knowledge,
     store::{State, Store},
+    sync::FirstSearch,
     unlocked::UnlockedKeys,
 };
 use crate::{
@@ -47,6 +48,7 @@ pub struct Vault<'a> {
     /// Why the stored keys could not be read.
     keys_unreadable: Option<Error>,
     pub(super) refreshed: bool,
+    pub(super) first_search: Option<FirstSearch>,
     /// HEAD, as of the last refresh.
     pub head: Option<ObjectId>,
     /// Whether git knows our filter. A mirror that names an unknown one would switch off git-crypt's.
@@ -100,6 +102,7 @@ impl<'a> Vault<'a> {
             keys_unreadable,
             memory,
             refreshed: false,
+            first_search: None,
             head: None,
             has_filter: repo.config.get("filter.seal.required").is_some(),
             flaws: Vec::new(),

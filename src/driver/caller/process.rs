@@ -22,7 +22,7 @@ pub fn parent() -> Option<Process> {
         let arguments = raw.strip_suffix(b"\0")?.split_str("\0").map(BString::from).collect();
         Some(Process { arguments, input: format!("/proc/{process}/fd/0").into() })
     };
-    let id = cfg!(target_os = "linux").then(|| parent_of("self"))??;
+    let id = own_parent()?.to_string();
     let parent = read(&id)?;
     match &parent.arguments[..] {
         // Git passes its command twice: as the script, and as the script's name.
@@ -30,4 +30,11 @@ pub fn parent() -> Option<Process> {
         [program, command, _] if program.ends_with(b"-quick") && command == "filter-process" => read(&parent_of(&id)?),
         _ => Some(parent),
     }
+}
+
+fn own_parent() -> Option<u32> {
+    #[cfg(target_os = "linux")]
+    return Some(std::os::unix::process::parent_id());
+    #[cfg(not(target_os = "linux"))]
+    None
 }

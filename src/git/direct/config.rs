@@ -15,29 +15,35 @@ const DEEPEST_INCLUDE: usize = 10;
 
 type Values = Vec<(String, String)>;
 
-/// Every setting in force. `system` is the machine's file, unless git has been told to read none.
-pub fn read(git_dir: &Path, common_dir: &Path, system: Option<&Path>) -> Option<Config> {
-    let mut values = Values::new();
-    let own = own_files(git_dir, common_dir, &in_file(&common_dir.join("config"))?.into_iter().collect());
-    for file in system.map(Path::to_owned).into_iter().chain(users_files()?).chain(own) {
-        include(&file, 0, &mut values)?;
-    }
-    let given = in_variables()?;
-    given.iter().all(|(name, _)| !name.starts_with("include")).then(|| values.into_iter().chain(given).collect())
-}
+/// The settings that the repository's own files hold, each with its file.
+pub struct Own(Vec<(PathBuf, Values)>);
 
-/// The settings from which git learns the layout of a repository, for which it follows no includes.
-pub fn of_layout(git_dir: &Path, common_dir: &Path) -> Option<Config> {
-    let mut values = in_file(&common_dir.join("config"))?;
-    for file in own_files(git_dir, common_dir, &values.iter().cloned().collect()).skip(1) {
-        values.extend(in_file(&file)?);
+impl Own {
+    pub fn read(git_dir: &Path, common_dir: &Path) -> Option<Self> {
+        let read = |file: PathBuf| in_file(&file).map(|values| (file, values));
+        let mut own = Self(vec![read(common_dir.join("config"))?]);
+        if own.layout().flag("extensions.worktreeConfig") == Some(true) {
+            own.0.push(read(git_dir.join("config.worktree"))?);
+        }
+        Some(own)
     }
-    Some(values.into_iter().collect())
-}
 
-fn own_files(git_dir: &Path, common_dir: &Path, shared: &Config) -> impl Iterator<Item = PathBuf> + use<> {
-    let has_second = shared.flag("extensions.worktreeConfig") == Some(true);
-    [common_dir.join("config")].into_iter().chain(has_second.then(|| git_dir.join("config.worktree")))
+    /// The settings from which git learns the layout of a repository, for which it follows no includes.
+    pub fn layout(&self) -> Config {
+        let values = self.0.iter().flat_map(|(_, values)| values);
+        values.filter(|(name, _)| name.starts_with("core.") || name.starts_with("extensions.")).cloned().collect()
+    }
+
+    /// Every setting in force. `system` is the machine's file, unless git has been told to read none.
+    pub fn with_all_others(&self, system: Option<&Path>) -> Option<Config> {
+        let mut values = Values::new();
+        for file in system.map(Path::to_owned).into_iter().chain(users_files()?) {
+            add(&file, in_file(&file)?, 0, &mut values)?;
+        }
+        self.0.iter().try_for_each(|(file, own)| add(file, own.clone(), 0, &mut values))?;
+        let given = in_variables()?;
+        given.iter().all(|(name, _)| !name.starts_with("include")).then(|| values.into_iter().chain(given).collect())
+    }
 }
 
 fn home() -> Option<PathBuf> {
@@ -52,8 +58,9 @@ fn users_files() -> Option<Vec<PathBuf>> {
     Some(vec![base.map_or_else(|| home.join(".config"), PathBuf::from).join("git/config"), home.join(".gitconfig")])
 }
 
-fn include(file: &Path, depth: usize, values: &mut Values) -> Option<()> {
-    for (name, value) in in_file(file)? {
+/// Adds a file's settings, and those that it includes.
+fn add(file: &Path, its_own: Values, depth: usize, values: &mut Values) -> Option<()> {
+    for (name, value) in its_own {
         // Only git can say whether a condition holds.
         if name.starts_with("includeif.") || depth > DEEPEST_INCLUDE {
             return None;
@@ -66,7 +73,7 @@ fn include(file: &Path, depth: usize, values: &mut Values) -> Option<()> {
             None => Some(file.parent()?.join(&value)),
         };
         values.push((name, value));
-        included.map_or(Some(()), |included| include(&included, depth + 1, values))?;
+        included.map_or(Some(()), |included| add(&included, in_file(&included)?, depth + 1, values))?;
     }
     Some(())
 }
@@ -164,7 +171,8 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let write = |name: &str, content: &str| fs::write(directory.path().join(name), content).unwrap();
         let file = directory.path().join("config");
-        let read = || Some(Values::new()).and_then(|mut values| include(&file, 0, &mut values).map(|()| values));
+        let read =
+            || Some(Values::new()).and_then(|mut values| add(&file, in_file(&file)?, 0, &mut values).map(|()| values));
         write("config", "[a]\nb=1\n[include]\npath=second\npath=missing\n[a]\nc=3\n");
         write("second", "[a]\nb=2\nc=2\n");
         assert_eq!(read(), Some(by_git(Git::here(["config", "--includes", "--file"]).args([&file]))));

@@ -8,14 +8,14 @@ use std::{
 use bstr::{BString, ByteSlice};
 use gix_hash::Kind;
 
-use super::config;
+use super::config::Own;
 use crate::{files, git::repo::Places};
 
 const UNUSUAL_VARIABLES: [&str; 5] =
     ["GIT_WORK_TREE", "GIT_IMPLICIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY", "GIT_CONFIG"];
 
 /// For a main or a linked work tree in which git-seal has been used.
-pub fn find() -> Option<Places> {
+pub fn find() -> Option<(Places, Own)> {
     if UNUSUAL_VARIABLES.iter().any(|name| env::var_os(name).is_some()) {
         return None;
     }
@@ -29,15 +29,16 @@ pub fn find() -> Option<Places> {
     let is_the_callers =
         env::var_os("GIT_DIR").is_none_or(|named| fs::canonicalize(named).is_ok_and(|named| named == git_dir));
     // Whether someone else's repository is safe is for `safe.directory` to say.
-    let is_own = [&top, &dot_git, &git_dir].into_iter().all(|place| files::is_own(place));
-    if !is_the_callers || !is_own || !common_dir.join("seal").is_dir() {
+    let is_the_users = [&top, &dot_git, &git_dir].into_iter().all(|place| files::is_own(place));
+    if !is_the_callers || !is_the_users || !common_dir.join("seal").is_dir() {
         return None;
     }
-    let layout = config::of_layout(&git_dir, &common_dir)?;
+    let own = Own::read(&git_dir, &common_dir)?;
+    let layout = own.layout();
     if layout.get("core.worktree").is_some() || layout.flag("core.bare") != Some(false) {
         return None;
     }
-    Some(Places {
+    let places = Places {
         hash: match layout.get("extensions.objectFormat") {
             None | Some("sha1") => Kind::Sha1,
             Some("sha256") => Kind::Sha256,
@@ -49,7 +50,8 @@ pub fn find() -> Option<Places> {
         common_dir,
         work_tree: Some(top),
         prefix: BString::default(),
-    })
+    };
+    Some((places, own))
 }
 
 /// The directory that a file names after `label`, in full or from where the file is.

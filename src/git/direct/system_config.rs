@@ -9,7 +9,7 @@ use std::{
 use bstr::ByteSlice;
 use gix_config::Boolean;
 
-use super::config;
+use super::config::Own;
 use crate::git::Repo;
 
 /// Git gives its children the directory of its own helpers, which tells installations apart.
@@ -31,14 +31,12 @@ pub fn known(common_dir: &Path) -> Option<Option<PathBuf>> {
 
 /// For a repository whose config git has just listed. The answer counts only if reading the files gives
 /// that very listing, since some builds read a further file.
-pub fn learn(repo: &Repo) {
+pub fn learn(repo: &Repo, own: &Own) {
     let Some(note) = note_file(&repo.common_dir).filter(|note| !note.exists()) else { return };
-    if known(&repo.common_dir).is_some() || config::read(&repo.git_dir, &repo.common_dir, None).is_none() {
+    if known(&repo.common_dir).is_some() || own.with_all_others(None).is_none() {
         return;
     }
-    let explains_all = |file: &PathBuf| {
-        config::read(&repo.git_dir, &repo.common_dir, Some(file)).is_some_and(|read| read == repo.config)
-    };
+    let explains_all = |file: &PathBuf| own.with_all_others(Some(file)).is_some_and(|read| read == repo.config);
     let answer = ask(repo).filter(explains_all).map(|file| [file.as_os_str().as_encoded_bytes(), b"\0"].concat());
     // Only a cache. An empty or torn one means that git goes on being asked for its config.
     let _ = fs::write(note, answer.unwrap_or_default());

@@ -46,7 +46,7 @@ impl Checker<'_> {
         }
         let mut progress = session.console.progress("Reading commits", rooted.len());
         for (_, commit, brings) in rooted.iter_mut().rev() {
-            if !arrivals::has_entry(objects, commit.tree, SEAL_DIR)? {
+            if arrivals::directory(objects, commit.tree, SEAL_DIR)?.is_none() {
                 let parents = commit.parents.iter().map(|parent| trees[parent]).collect();
                 *brings = Brings::Nothing;
                 for (path, blob) in arrivals::find(objects, commit.tree, parents, |_| true)? {

@@ -19,14 +19,11 @@ use crate::{
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
     let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
-    let (may_hold, shallow) = (Pattern::directory_matcher(patterns), history::shallow_boundary(repo)?);
-    let commits = if patterns.is_empty() { Vec::new() } else { history::commits(repo, ["--all"])? };
-    let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", commits.len(), false));
-    for id in commits {
-        let commit = repo.objects.commit(id)?;
-        let parents = commit.parents.iter().filter(|_| !shallow.contains(&id));
-        let parents = parents.map(|parent| Ok(repo.objects.commit(*parent)?.tree)).collect::<Result<_>>()?;
-        for (path, blob) in arrivals::find(&repo.objects, commit.tree, parents, &may_hold)? {
+    let (may_hold, tips) = (Pattern::directory_matcher(patterns), history::tips(repo)?.all);
+    let steps = if patterns.is_empty() { Vec::new() } else { history::steps_between(repo, None, &tips)? };
+    let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", steps.len(), false));
+    for step in steps.into_iter().rev() {
+        for (path, blob) in arrivals::find(&repo.objects, step.tree, step.before, &may_hold)? {
             if matches(path.as_bstr())
                 && !found.contains(&path)
                 && session.checkout.attributes(path.as_bstr())?.is_sealed()
