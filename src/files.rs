@@ -5,7 +5,10 @@ use std::{
     fs::{self, File},
     io::{self, Read, Seek, Write},
     path::{Path, PathBuf},
+    time::Duration,
 };
+
+use serde::{Deserialize, Serialize};
 
 use crate::error::{OnFile, Result};
 
@@ -73,6 +76,31 @@ pub fn rewrite_cache(path: &Path, header: usize, content: &[u8]) -> io::Result<(
     }
     file.rewind().and_then(|()| file.write_all(content))?;
     file.set_len(content.len() as u64)
+}
+
+/// Differs whenever a file has been replaced, or a directory's entries have changed.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp(Option<(Duration, u64, u64)>);
+
+impl Stamp {
+    pub fn of(path: &Path) -> Self {
+        Self(fs::metadata(path).ok().and_then(|file| {
+            // Unlike the time of modification, this one cannot be set back.
+            #[cfg(unix)]
+            let (time, inode) = {
+                use std::os::unix::fs::MetadataExt;
+                (Duration::new(file.ctime().try_into().unwrap_or(0), file.ctime_nsec().try_into().ok()?), file.ino())
+            };
+            #[cfg(not(unix))]
+            let (time, inode) = (file.modified().ok()?.duration_since(std::time::UNIX_EPOCH).unwrap_or_default(), 0);
+            Some((time, file.len(), inode))
+        }))
+    }
+
+    /// Since the epoch. `None` if there is no such file.
+    pub fn last_change(&self) -> Option<Duration> {
+        self.0.map(|(time, ..)| time)
+    }
 }
 
 /// Whether it is known to belong to the user who runs us.

@@ -8,6 +8,7 @@ use crate::{
 };
 
 pub const TOOLS: [Tool; 3] = [Tool::Seal, Tool::GitCrypt, Tool::Plain];
+pub const TOOLS_AND_FLOOR: [Tool; 4] = [Tool::Seal, Tool::GitCrypt, Tool::Plain, Tool::PassThrough];
 pub const CLEAN: &str = "git diff-files --quiet";
 /// Back to before the files were added, objects and all.
 const UNSTAGE: &str = "rm -rf .git; cp -a ../empty .git";

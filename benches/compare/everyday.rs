@@ -8,7 +8,13 @@ use crate::{
 };
 
 pub fn all(bench: &Bench) {
-    let titles = ["one among five: add", "one among five: diff", "one among five: commit -a", "10,000 refs: add"];
+    let titles = [
+        "one among five: add",
+        "one among five: diff",
+        "one among five: commit -a",
+        "10,000 loose refs: add",
+        "10,000 packed refs: add",
+    ];
     if !bench.wants(&titles) {
         return;
     }
@@ -23,10 +29,10 @@ pub fn all(bench: &Bench) {
     // Each at a commit of its own, as the branches of a busy remote are.
     let branches = r#"seq 10000 | awk -v head=$(git rev-parse HEAD) '{
             print "commit refs/remotes/origin/" $1 "\ncommitter B <b@example.com> " 1700000000 + $1 " +0000\ndata 0\nfrom " head
-        }' | git fast-import --quiet; git gc -q"#;
-    for repo in &repos {
-        bench.lab.sh(&repo.dir, branches);
+        }' | git fast-import --quiet"#;
+    for (title, step) in [(titles[3], branches), (titles[4], "git gc -q")] {
+        repos.iter().for_each(|repo| drop(bench.lab.sh(&repo.dir, step)));
+        row(bench, title, repos.iter().map(add_one), [AtMostTimes(1.0)]);
     }
-    row(bench, titles[3], repos.iter().map(add_one), [AtMostTimes(1.0)]);
     repos.iter().for_each(|repo| bench.lab.assert_stored(repo, 5));
 }

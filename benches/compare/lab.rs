@@ -14,6 +14,7 @@ pub enum Tool {
     Seal,
     GitCrypt,
     Plain,
+    PassThrough,
 }
 
 impl Tool {
@@ -22,6 +23,7 @@ impl Tool {
             Self::Seal => "git-seal",
             Self::GitCrypt => "git-crypt",
             Self::Plain => "plain git",
+            Self::PassThrough => "pass-through filter",
         }
     }
 }
@@ -80,7 +82,13 @@ impl Lab {
     pub fn repo(&self, tool: Tool) -> Repo {
         let dir = TempDir::new_in(self.home.path()).expect("a temporary directory").keep().join("repo");
         fs::create_dir_all(dir.join("secrets")).expect("a writable directory");
+        let pass_through = format!(
+            "git config filter.none.process '{} {}'; echo 'secrets/** filter=none' >.gitattributes",
+            env::current_exe().expect("our own path").display(),
+            crate::pass_through::ARGUMENT
+        );
         let set_up = match tool {
+            Tool::PassThrough => &pass_through,
             Tool::Seal => "git seal init secrets/",
             Tool::GitCrypt => {
                 "git-crypt init; git-crypt export-key ../key; echo 'secrets/** filter=git-crypt diff=git-crypt' >.gitattributes"
@@ -95,13 +103,14 @@ impl Lab {
     pub fn assert_stored(&self, repo: &Repo, files: usize) {
         let stored =
             self.sh(&repo.dir, "git ls-files -s secrets | cut -d' ' -f2 | git cat-file --batch='%(objectsize)'");
+        let is_plain = matches!(repo.tool, Tool::Plain | Tool::PassThrough);
         let (mut rest, mut seen) = (&stored[..], 0);
         while let Some(end) = rest.iter().position(|&byte| byte == b'\n') {
             let size: usize = String::from_utf8_lossy(&rest[..end]).parse().expect("a size");
             let blob = &rest[end + 1..][..size];
             let kinds =
                 (blob[9..].starts_with(b"\0gitseal"), blob.starts_with(b"\0GITCRYPT"), blob.starts_with(b"SECRET="));
-            assert_eq!(kinds, (repo.tool == Tool::Seal, repo.tool == Tool::GitCrypt, repo.tool == Tool::Plain));
+            assert_eq!(kinds, (repo.tool == Tool::Seal, repo.tool == Tool::GitCrypt, is_plain));
             (rest, seen) = (&rest[end + size + 2..], seen + 1);
         }
         assert_eq!(seen, files);

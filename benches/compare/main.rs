@@ -6,6 +6,7 @@ mod cases;
 mod everyday;
 mod lab;
 mod old_history;
+mod pass_through;
 mod rows;
 
 use std::{env, time::Duration};
@@ -72,6 +73,9 @@ impl Bench {
 }
 
 fn main() {
+    if env::args().any(|argument| argument == pass_through::ARGUMENT) {
+        return drop(pass_through::serve());
+    }
     let bench = Bench {
         lab: Lab::new(),
         filters: env::args().skip(1).filter(|argument| argument != "--bench").collect(),

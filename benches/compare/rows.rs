@@ -6,7 +6,8 @@ use crate::{
     Bench,
     Target::{AtMostLonger, AtMostTimes, TimesFaster},
     cases::{
-        CLEAN, EDIT, TOOLS, TOUCH, add, add_one, case, checkout, commit, labelled, row, small_files, status, write_text,
+        CLEAN, EDIT, TOOLS, TOOLS_AND_FLOOR, TOUCH, add, add_one, case, checkout, commit, labelled, row, small_files,
+        status, write_text,
     },
     lab::{Repo, Tool},
 };
@@ -27,7 +28,7 @@ fn thousand_files(bench: &Bench) {
     if !bench.wants(&titles) {
         return;
     }
-    let repos = TOOLS.map(|tool| small_files(bench, tool, 1000));
+    let repos = TOOLS_AND_FLOOR.map(|tool| small_files(bench, tool, 1000));
     row(bench, titles[0], repos.iter().map(add), [TimesFaster(20.0), AtMostTimes(1.4)]);
     repos.iter().for_each(|repo| bench.lab.assert_stored(repo, 1000));
     row(bench, titles[1], repos.iter().map(checkout), [TimesFaster(35.0), AtMostTimes(1.4)]);
@@ -78,7 +79,7 @@ fn large_file(bench: &Bench) {
     let mut content = vec![0; 128 << 20];
     fastrand::Rng::with_seed(2).fill(&mut content);
     content[..7].copy_from_slice(b"SECRET=");
-    let repos = TOOLS.map(|tool| {
+    let repos = TOOLS_AND_FLOOR.map(|tool| {
         let repo = bench.lab.repo(tool);
         fs::write(repo.dir.join("secrets/large"), &content).expect("space");
         commit(bench, &repo, 1);

@@ -19,7 +19,7 @@ use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
     error::{Code, Context, Error, Result},
     files::{self, Access},
-    git::{ObjectId, Repo},
+    git::{Bulk, ObjectId, Repo},
     identity::os_keyring,
     text,
 };
@@ -92,6 +92,15 @@ impl State {
             .get(&record)
             .is_some_and(|known| ObjectId::from_hex(known.as_bytes()).is_ok_and(|known| known == blob))
     }
+}
+
+/// What has been searched in a clone with many refs: all those of the bulk, and these tips.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Recent {
+    /// A digest of the unpublished changes that they were searched for.
+    pub own_changes: String,
+    pub bulk: Bulk,
+    pub tips: Vec<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -269,14 +278,19 @@ impl<'r> Store<'r> {
         let _ = files::rewrite_cache(&self.directory.join("tips"), header.len(), content.as_bytes());
     }
 
-    /// A digest of the own changes that were last looked for on the remote branches in vain, and of those.
-    pub fn found_unpublished(&self) -> Option<blake3::Hash> {
-        blake3::Hash::from_slice(&std::fs::read(self.directory.join("unpublished")).ok()?).ok()
+    pub fn recent(&self, root: RecordId) -> Option<Recent> {
+        let content = std::fs::read(self.directory.join("recent-tips")).ok()?;
+        serde_json::from_slice(content.strip_prefix(self.tips_header(root).as_bytes())?).ok()
     }
 
     /// Only a cache.
-    pub fn save_found_unpublished(&self, digest: blake3::Hash) {
-        let _ = std::fs::write(self.directory.join("unpublished"), digest.as_bytes());
+    pub fn save_recent(&self, root: RecordId, recent: &Recent) {
+        let (header, body) = (self.tips_header(root), serde_json::to_string(recent).unwrap_or_default());
+        let _ = files::rewrite_cache(
+            &self.directory.join("recent-tips"),
+            header.len(),
+            (header.clone() + &body).as_bytes(),
+        );
     }
 
     fn keys_file(&self) -> PathBuf {

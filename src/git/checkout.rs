@@ -3,6 +3,8 @@
 use std::{
     cell::{OnceCell, RefCell},
     collections::HashMap,
+    fs,
+    io::BufReader,
     path::{Path, PathBuf},
     rc::Rc,
 };
@@ -10,13 +12,28 @@ use std::{
 use bstr::{BStr, BString, ByteSlice};
 
 use super::{
-    Entry, ObjectId, Repo,
+    Entry, ObjectId, Repo, SEAL_DIR,
     attributes::{self, Attributes, File, OuterAttributes, TreeRules},
     history,
-    index::{Index, Stamp},
-    work_tree,
+    index::Index,
+    index_excerpt, work_tree,
 };
-use crate::error::Result;
+use crate::{error::Result, files::Stamp};
+
+/// Up to this size, an index is read whole at once.
+const SMALL_INDEX: u64 = 256 << 10;
+/// Past this many files, one whole reading is quicker than an excerpt for each.
+const MOST_EXCERPTED: usize = 3;
+
+/// The entries of the attributes files, of our own directory, and of `paths`.
+struct Excerpt {
+    paths: Vec<BString>,
+    entries: Vec<Entry>,
+}
+
+fn is_in_every_excerpt(path: &BStr) -> bool {
+    path.starts_with(SEAL_DIR.as_bytes()) || attributes::directory_of(path).is_some()
+}
 
 pub struct Checkout<'r> {
     pub repo: &'r Repo,
@@ -24,6 +41,7 @@ pub struct Checkout<'r> {
     index_file: PathBuf,
     stamp: Stamp,
     index: OnceCell<Index>,
+    excerpt: RefCell<Option<Excerpt>>,
     trees: TreeRules<'r>,
     attribute_files: RefCell<HashMap<BString, Option<Rc<File>>>>,
 }
@@ -41,6 +59,7 @@ impl<'r> Checkout<'r> {
             outer: OuterAttributes::of(repo),
             stamp: Stamp::of(index_file),
             index: OnceCell::new(),
+            excerpt: RefCell::default(),
             trees: TreeRules::new(repo),
             attribute_files: RefCell::default(),
         }
@@ -64,14 +83,34 @@ impl<'r> Checkout<'r> {
         Ok(self.index.get_or_init(|| index))
     }
 
+    /// The `wanted` entries of an excerpt that has `path`, unless the whole index is the better source.
+    fn in_excerpt(&self, path: &BStr, wanted: impl Fn(&BStr) -> bool) -> Option<Vec<Entry>> {
+        let mut excerpt = self.index.get().is_none().then(|| self.excerpt.borrow_mut())?;
+        let is_there = |excerpt: &Excerpt| is_in_every_excerpt(path) || excerpt.paths.iter().any(|known| known == path);
+        if !excerpt.as_ref().is_some_and(is_there) {
+            let mut paths = excerpt.take().map(|excerpt| excerpt.paths).unwrap_or_default();
+            paths.extend((!is_in_every_excerpt(path)).then(|| path.to_owned()));
+            let is_large = |file: &fs::File| file.metadata().is_ok_and(|file| file.len() > SMALL_INDEX);
+            let file =
+                fs::File::open(&self.index_file).ok().filter(|file| paths.len() <= MOST_EXCERPTED && is_large(file))?;
+            let is_kept = |entry: &BStr| is_in_every_excerpt(entry) || paths.iter().any(|path| path == entry);
+            let entries =
+                index_excerpt::read(BufReader::with_capacity(32 << 10, file), self.repo.objects.hash, is_kept)?;
+            *excerpt = Some(Excerpt { paths, entries });
+        }
+        Some(excerpt.as_ref()?.entries.iter().filter(|entry| wanted(entry.path.as_bstr())).cloned().collect())
+    }
+
     /// The one entry for a path, or up to three in a conflict.
     pub fn entries_at(&self, path: &BStr) -> Result<Vec<Entry>> {
-        self.index()?.at(self.repo, path)
+        self.in_excerpt(path, |entry| entry == path).map_or_else(|| self.index()?.at(self.repo, path), Ok)
     }
 
     /// The regular files below a directory, which is empty or ends in a slash.
     pub fn entries_below(&self, directory: &str) -> Result<Vec<Entry>> {
-        self.index()?.below(self.repo, directory)
+        let is_below = |path: &BStr| path.starts_with(directory.as_bytes());
+        let excerpted = directory.starts_with(SEAL_DIR).then(|| self.in_excerpt(directory.into(), is_below)).flatten();
+        excerpted.map_or_else(|| self.index()?.below(self.repo, directory), Ok)
     }
 
     /// The tree that the repository's index would make. Git has written it before it runs pre-commit.
@@ -137,7 +176,8 @@ impl<'r> Checkout<'r> {
 
     /// The index's attributes files.
     pub fn attribute_entries(&self) -> Result<Vec<Entry>> {
-        self.entries_matching(|path| attributes::directory_of(path).is_some())
+        let is_wanted = |path: &BStr| attributes::directory_of(path).is_some();
+        self.in_excerpt(attributes::FILE_NAME.into(), is_wanted).map_or_else(|| self.entries_matching(is_wanted), Ok)
     }
 
     /// The directories that have an attributes file in the index, and the top.

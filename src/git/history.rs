@@ -8,7 +8,7 @@ use std::{
 
 use bstr::{BString, ByteSlice};
 
-use super::{ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
+use super::{Bulk, ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
 use crate::{
     error::{Error, Result},
     files,
@@ -31,7 +31,15 @@ pub struct Tips {
 }
 
 pub fn tips(repo: &Repo) -> Result<Tips> {
-    let mut refs = direct::refs::all(repo).map_or_else(|| refs_from_git(repo), Ok)?;
+    with_other_heads(repo, direct::refs::all(repo, None).map_or_else(|| refs_from_git(repo), Ok)?)
+}
+
+/// [`tips`] without the refs of a bulk. `None` if any of those may have changed.
+pub fn tips_outside(repo: &Repo, bulk: &Bulk) -> Result<Option<Tips>> {
+    direct::refs::all(repo, Some(bulk)).map(|refs| with_other_heads(repo, refs)).transpose()
+}
+
+fn with_other_heads(repo: &Repo, mut refs: Vec<(ObjectId, bool)>) -> Result<Tips> {
     let head = repo.head()?;
     refs.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?.into_iter().map(|id| (id, true)));
     refs.extend(merging(repo)?.into_iter().chain(head).map(|id| (id, false)));

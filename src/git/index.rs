@@ -46,22 +46,6 @@ impl Entry {
     }
 }
 
-/// Differs whenever git has replaced the index file.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Stamp(Option<(SystemTime, u64, u64)>);
-
-impl Stamp {
-    pub(super) fn of(path: &Path) -> Self {
-        Self(fs::metadata(path).ok().and_then(|file| {
-            #[cfg(unix)]
-            let inode = std::os::unix::fs::MetadataExt::ino(&file);
-            #[cfg(not(unix))]
-            let inode = 0;
-            Some((file.modified().ok()?, file.len(), inode))
-        }))
-    }
-}
-
 /// Copies both parts of a split index to one directory. Git looks for the shared part in the git
 /// directory, and gix beside the index, which `GIT_INDEX_FILE` can put anywhere.
 fn beside_its_shared_part(repo: &Repo, file: &Path) -> Option<tempfile::TempDir> {

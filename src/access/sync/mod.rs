@@ -4,6 +4,7 @@
 mod intake;
 mod root;
 mod rules;
+mod searched;
 mod unpublished;
 
 use std::collections::BTreeSet;
@@ -13,6 +14,7 @@ use bstr::ByteSlice;
 pub(super) use intake::Intake;
 pub(super) use root::find_trusted;
 pub use rules::Opened;
+pub(super) use searched::FirstSearch;
 
 use super::{
     Action, Ledger, Log, Record, RecordId, Vault, Verdict,
@@ -40,12 +42,6 @@ pub enum Search {
     Guard(Option<ObjectId>),
 }
 
-/// A search from before the clone had a log. If that log has all that it found, it need not be repeated.
-pub(super) struct FirstSearch {
-    tips: BTreeSet<ObjectId>,
-    files: Vec<(RecordId, ObjectId)>,
-}
-
 impl Vault<'_> {
     /// Looks for what is new, unless that has been done.
     pub fn refresh_once(&mut self, checkout: &Checkout) -> Result<()> {
@@ -71,19 +67,20 @@ impl Vault<'_> {
             return Ok(());
         }
         self.follow_replacement(checkout, trust)?;
-        let mut tips = history::tips(self.repo)?;
-        self.head = tips.head;
-        self.take_back(checkout, &tips)?;
-        tips.all.extend(commits);
+        let fetched = self.pinned && self.store.fetched_since_search();
+        let mut start = self.start_search(self.pinned_root(), search, fetched)?;
+        let head = start.tips.head;
+        self.head = head;
+        self.take_back(checkout, &start.tips.remote)?;
+        start.tips.all.extend(commits);
 
-        let root = self.state.as_ref().filter(|_| self.pinned).map(|state| state.root);
+        let (root, tips) = (self.pinned_root(), &start.tips);
         let resumed = root.filter(|_| search != Search::Everything);
-        let searched = resumed.map(|root| self.store.searched_tips(root)).unwrap_or_default();
+        let searched = resumed.map(|root| self.searched_before(root, &start)).unwrap_or_default();
         let mut finder = Finder::new(self.repo, self.state.as_ref().filter(|_| self.pinned));
         finder.checkout(checkout, matches!(search, Search::Careful | Search::Everything))?;
         finder.history(&searched, &tips.all, Place::Commit)?;
-        let fetched = self.pinned && self.store.fetched_since_search();
-        if fetched {
+        if fetched && self.pinned {
             finder.history(&tips.all, &history::former_remote_tips(self.repo)?, |_| Place::Abandoned)?;
         }
         let mut found = finder.found;
@@ -96,28 +93,20 @@ impl Vault<'_> {
         (self.flaws, self.unusable_records, self.refreshed) = (Vec::new(), Default::default(), true);
         // The state of a clone that has no memory yet was judged by an earlier release.
         if !self.pinned || !found.is_empty() || !trust.is_empty() || !self.remembers() {
-            let intake = Intake { found, set_aside, trust, search, head: tips.head };
+            let intake = Intake { found, set_aside, trust, search, head };
             if !(self.tools()?.take_in)(self, intake)? {
                 return Ok(());
             }
         }
-        if let Some(root) = root.filter(|_| fetched || !tips.all.is_subset(&searched)) {
-            self.save_searched_tips(root, tips.all, &searched);
-        }
+        root.map_or(Ok(()), |root| self.end_search(root, start, &searched, fetched))?;
         if !self.pinned && self.state.as_ref().is_some_and(|state| self.memory.unpublished.contains(&state.root)) {
             self.pin()?;
         }
-        self.remember_rules(checkout, tips.head)
+        self.remember_rules(checkout, head)
     }
 
-    fn save_searched_tips(&self, root: RecordId, mut tips: BTreeSet<ObjectId>, before: &BTreeSet<ObjectId>) {
-        // The commit of a broken ref may yet arrive.
-        let broken: Vec<ObjectId> =
-            tips.difference(before).copied().filter(|tip| !self.repo.objects.has(*tip)).collect();
-        for tip in &broken {
-            tips.remove(tip);
-        }
-        self.store.save_searched_tips(root, &tips);
+    fn pinned_root(&self) -> Option<RecordId> {
+        self.state.as_ref().filter(|_| self.pinned).map(|state| state.root)
     }
 
     /// Applies a change to the newest state and memory on disk, and saves the result.
@@ -189,13 +178,8 @@ impl Vault<'_> {
         if !self.pinned {
             let lock = self.store.lock()?;
             self.save_memory(&lock, self.memory.clone())?;
-            let (search, state) = (self.first_search.take(), self.state.as_ref().ok_or_else(not_initialised)?);
-            self.store.save(&lock, self.ledger()?, state, None)?;
-            let is_spent = |search: &FirstSearch| search.files.iter().all(|(name, blob)| state.has(*name, *blob));
-            if let Some(search) = search.filter(is_spent) {
-                self.save_searched_tips(state.root, search.tips, &BTreeSet::new());
-                self.store.count_every_fetch_as_new();
-            }
+            self.store.save(&lock, self.ledger()?, self.state.as_ref().ok_or_else(not_initialised)?, None)?;
+            self.keep_first_search();
             self.pinned = true;
         }
         Ok(())

@@ -10,12 +10,9 @@ use crate::{
     git::{
         Checkout, ObjectId, Repo,
         attributes::{self, File, TreeRules},
-        history::{self, Tips},
+        history,
     },
 };
-
-/// With more remote branches than this, the clone notes that it has looked at them.
-const FEW_TIPS: usize = 8;
 
 /// Own records and unsigned rules.
 #[derive(Clone)]
@@ -27,13 +24,6 @@ struct Changes {
 impl Changes {
     fn is_empty(&self) -> bool {
         self.records.is_empty() && self.rules.is_empty()
-    }
-
-    /// Stands for the question whether any of these is at one of `tips`.
-    fn digest(&self, tips: &BTreeSet<ObjectId>) -> blake3::Hash {
-        let mut question = serde_json::to_vec(&(&self.records, &self.rules)).unwrap_or_default();
-        tips.iter().for_each(|tip| question.extend_from_slice(tip.as_bytes()));
-        blake3::hash(&question)
     }
 
     fn without_lines_of(&mut self, file: Option<std::rc::Rc<File>>) {
@@ -96,6 +86,11 @@ impl Vault<'_> {
         Changes { records, rules: self.memory.unpublished_rules.clone() }
     }
 
+    pub(super) fn own_changes_digest(&self) -> String {
+        let Changes { records, rules } = self.unpublished();
+        blake3::hash(&serde_json::to_vec(&(records, rules)).unwrap_or_default()).to_string()
+    }
+
     /// Those of `before` that are not among `remaining` have left the clone, and stay for good.
     fn mark_published(&mut self, before: &Changes, remaining: &Changes) -> Result<()> {
         self.change_memory(|state, memory| {
@@ -115,20 +110,17 @@ impl Vault<'_> {
     }
 
     /// Drops the own records and rules that are in no index, work tree or ref, and were never pushed.
-    /// Their keys stay, and a record that turns up again counts again.
-    pub(super) fn take_back(&mut self, checkout: &Checkout, tips: &Tips) -> Result<()> {
+    /// Their keys stay, and a record that turns up again counts again. `remote` has the remotes' tips,
+    /// or those that are new.
+    pub(super) fn take_back(&mut self, checkout: &Checkout, remote: &BTreeSet<ObjectId>) -> Result<()> {
         let (repo, before) = (self.repo, self.unpublished());
         let Some(root) = self.state.as_ref().filter(|_| self.pinned && !before.is_empty()).map(|state| state.root)
         else {
             return Ok(());
         };
         let mut gone = before.clone();
-        let question = (tips.remote.len() > FEW_TIPS).then(|| before.digest(&tips.remote));
-        if question.is_none() || question != self.store.found_unpublished() {
-            gone.without_those_at(repo, &tips.remote)?;
-            self.mark_published(&before, &gone)?;
-            question.inspect(|_| self.store.save_found_unpublished(gone.digest(&tips.remote)));
-        }
+        gone.without_those_at(repo, remote)?;
+        self.mark_published(&before, &gone)?;
 
         gone.without_those_in_checkout(checkout)?;
         if gone.is_empty() {
@@ -136,6 +128,7 @@ impl Vault<'_> {
         }
         // Git gives its filters and hooks a temporary index at times.
         gone.without_those_in_checkout(&Checkout::of_index(repo, &repo.git_dir.join("index")))?;
+        let tips = history::tips(repo)?;
         let mut local = tips.all.clone();
         local.extend(history::stashes(repo)?);
         for other in repo.other_work_trees()? {

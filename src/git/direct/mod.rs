@@ -2,6 +2,7 @@
 //!
 //! Each function gives `None` unless it is sure to read as git does, and its caller then asks git.
 
+pub mod bulk;
 pub mod config;
 pub mod places;
 pub mod refs;

@@ -9,7 +9,7 @@ use bstr::{BString, ByteSlice};
 
 use crate::{
     files,
-    git::{ObjectId, Repo},
+    git::{Bulk, ObjectId, Repo},
 };
 
 fn are_files(repo: &Repo) -> bool {
@@ -48,18 +48,19 @@ fn id_in(content: &[u8]) -> Option<ObjectId> {
     ObjectId::from_hex(content.trim_ascii_end()).ok()
 }
 
-/// What each ref under `refs/` points at, and whether it is a remote's.
-pub fn all(repo: &Repo) -> Option<Vec<(ObjectId, bool)>> {
+/// What each ref under `refs/` points at, and whether it is a remote's. Those of a `bulk` are left out, and
+/// if that has changed there is no answer.
+pub fn all(repo: &Repo, bulk: Option<&Bulk>) -> Option<Vec<(ObjectId, bool)>> {
     if !are_files(repo) {
         return None;
     }
-    let mut loose = BTreeMap::new();
-    read_loose(&repo.common_dir.join("refs"), b"refs", &mut loose)?;
+    let (mut loose, mut found) = (BTreeMap::new(), Vec::new());
+    read_loose(&repo.common_dir.join("refs"), b"refs", bulk, &mut loose)?;
     let own = repo.git_dir.join("refs");
     if repo.git_dir != repo.common_dir && own.exists() {
-        read_loose(&own, b"refs", &mut loose)?;
+        read_loose(&own, b"refs", None, &mut loose)?;
     }
-    let (content, mut found) = (packed_file(repo)?, Vec::new());
+    let content = bulk.map_or_else(|| packed_file(repo), |bulk| bulk.is_unchanged(repo).then(Vec::new))?;
     let is_remote = |name: &[u8]| name.starts_with(b"refs/remotes/");
     for entry in packed(&content).filter(|entry| entry.is_none_or(|(name, _)| !loose.contains_key(name.as_bstr()))) {
         let (name, id) = entry?;
@@ -74,7 +75,15 @@ pub fn all(repo: &Repo) -> Option<Vec<(ObjectId, bool)>> {
     Some(found)
 }
 
-fn read_loose(directory: &Path, name: &[u8], found: &mut BTreeMap<BString, Vec<u8>>) -> Option<()> {
+fn read_loose(
+    directory: &Path,
+    name: &[u8],
+    bulk: Option<&Bulk>,
+    found: &mut BTreeMap<BString, Vec<u8>>,
+) -> Option<()> {
+    if bulk.is_some_and(|bulk| bulk.holds(directory)) {
+        return Some(());
+    }
     for entry in fs::read_dir(directory).ok()? {
         let entry = entry.ok()?;
         let (last, kind) = (entry.file_name(), entry.file_type().ok()?);
@@ -83,7 +92,7 @@ fn read_loose(directory: &Path, name: &[u8], found: &mut BTreeMap<BString, Vec<u
             continue;
         }
         if kind.is_dir() {
-            read_loose(&entry.path(), &name, found)?;
+            read_loose(&entry.path(), &name, bulk, found)?;
         } else {
             found.insert(name.into(), kind.is_file().then(|| fs::read(entry.path()).ok())??);
         }
