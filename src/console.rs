@@ -8,7 +8,7 @@ use std::{
 
 use crate::{
     error::{Code, Context, Error, Result},
-    progress::Progress,
+    progress::{self, Progress},
     terminal,
 };
 
@@ -58,7 +58,7 @@ impl Console {
         }
         let _turn = self.prefix.is_empty().then(terminal::Turn::to_speak);
         // With standard error gone there is nobody left to tell.
-        let _ = io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes());
+        progress::above(|| drop(io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes())));
     }
 
     /// Whether a person is likely to read what we say.
@@ -104,6 +104,7 @@ impl Console {
                 None if io::stdin().is_terminal() => Box::new(io::stdin().lock()),
                 None => return Ok(None),
             };
+        progress::make_way();
         let _turn = terminal::Turn::take();
         write!(io::stderr(), "{question} ").context("cannot ask")?;
         let mut answer = String::new();

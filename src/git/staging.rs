@@ -18,9 +18,11 @@ use crate::{
     error::{Error, OnFile, Result},
     files,
     interrupt::Cleanup,
+    progress::Progress,
     text,
 };
 
+const STAGING: &str = "Updating the index";
 const MARK: &[u8] = b"held by git-seal\n";
 /// Editors run `git status`, which holds the lock for a moment.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -48,6 +50,7 @@ fn update_index(repo: &Repo, index: &Path) -> Git {
 
 fn update_each(repo: &Repo, index: &Path, args: &[&str], input: Vec<u8>) -> Result<()> {
     if !input.is_empty() {
+        let _progress = Progress::busy(STAGING);
         update_index(repo, index).args(args).input(input).run()?;
     }
     Ok(())
@@ -112,6 +115,7 @@ impl<'r> Staging<'r> {
 
     pub fn commit(self) -> Result<()> {
         // This only saves the next `git status` some work, and fails on any edit that the filter refuses.
+        let _progress = Progress::busy(STAGING);
         let refresh = ["-q", "--unmerged", "--ignore-missing", "--ignore-submodules", "--refresh"];
         update_index(self.repo, &self.copy).args(refresh).attempt()?;
         files::if_present(fs::rename(&self.copy, &self.repo.index_file)).on_file("write", &self.repo.index_file)?;

@@ -11,6 +11,7 @@ use super::{Repo, nul_separated};
 use crate::{
     error::{Error, OnFile, Result},
     files::{self, Access},
+    progress::Progress,
     text,
 };
 
@@ -74,6 +75,7 @@ pub enum Untracked {
 
 /// Files that are not in the index. No pathspecs means all of them.
 pub fn untracked(repo: &Repo, which: Untracked, pathspecs: &[BString]) -> Result<Vec<BString>> {
+    let _progress = Progress::busy("Looking for untracked files");
     let listing = repo
         .git(["ls-files", "-z", "--others", "--exclude-standard"])
         .args(matches!(which, Untracked::Ignored).then_some("--ignored"))

@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     error::{Code, Context, Error, Result},
-    files, text,
+    files, progress, text,
 };
 
 /// Whatever gpg.conf says.
@@ -119,6 +119,8 @@ impl GnuPG {
         // With `pinentry-mode loopback` in gpg.conf it is gpg itself that asks on the terminal.
         if passphrase.is_some() || !io::stderr().is_terminal() {
             command.args(["--batch", "--no-tty"]);
+        } else {
+            progress::make_way();
         }
         // Its messages are quoted among ours, and one of them is searched for.
         command.env("LANGUAGE", "C");

@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 use super::{MemberId, os_keyring};
 use crate::{
     error::{Code, Context, Error, Result},
-    terminal, text,
+    progress, terminal, text,
 };
 
 const ATTEMPTS: usize = 3;
@@ -49,6 +49,7 @@ fn non_empty(passphrase: Password) -> Option<Password> {
 
 /// `None` without a terminal. Standard input is not consulted: in a filter it carries git's data.
 pub(super) fn prompt(question: &str) -> Option<Password> {
+    progress::make_way();
     io::stderr().is_terminal().then(|| terminal::read_hidden(question).ok().map(Password::from))?
 }
 

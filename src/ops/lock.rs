@@ -20,6 +20,7 @@ use crate::{
         work_tree::{self, Untracked},
     },
     identity::Identity,
+    progress::Progress,
     text::{self, PathName},
 };
 
@@ -83,7 +84,9 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
 
     let mut files = Vec::new();
     for (repo, staging, open, mut outcome) in plans {
+        let mut progress = Progress::counted("Locking", open.len(), false);
         for file in open {
+            progress.step();
             seal_file(session, repo, &file)?;
             files.push(PathName(file.entry.path.clone()));
             outcome.note_stale(&file.entry);
@@ -148,7 +151,9 @@ fn survey(
     let gate = Gate::new(&session.vault, &checkout)?;
     let mut entries = gate.entries(&session.vault, &checkout)?;
     entries.dedup_by(|a, b| a.0.path == b.0.path);
+    let mut progress = Progress::counted("Comparing", entries.len(), false);
     for (entry, protection) in entries {
+        progress.step();
         if protection.holds_keys {
             left_open.push(name(&entry.path)?);
             continue;

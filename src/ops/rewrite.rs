@@ -18,6 +18,7 @@ use crate::{
     error::{Code, Error, OnFile, Result},
     files,
     git::{Checkout, Entry, Repo, private, work_tree},
+    progress::Progress,
     text::{self, PathName},
 };
 
@@ -71,7 +72,9 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
     private::protect(checkout, entries.iter().map(|entry| entry.path.as_bstr()))?;
     let gate = Gate::new(vault, checkout)?;
     let (mut outcome, mut batch, mut bytes) = (Rewritten::default(), Vec::new(), 0);
+    let mut progress = Progress::counted("Opening", entries.len(), false);
     for (index, entry) in entries.iter().enumerate() {
+        progress.step();
         let path = entry.path.as_bstr();
         if index > 0 && entries[index - 1].path == path {
             continue;

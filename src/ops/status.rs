@@ -21,6 +21,7 @@ use crate::{
         attributes::is_exempt,
         work_tree::{self, Untracked},
     },
+    progress::Progress,
     text::{self, PathName},
 };
 
@@ -126,7 +127,9 @@ pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
 fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
     let mut files = Vec::new();
+    let mut progress = Progress::counted("Reading files", entries.len(), false);
     for (entry, protection) in entries {
+        progress.step();
         let shape = stored_shape(&session.repo.objects, entry.id)?;
         let sealed_for = vault.group_of_shape(shape);
         // A move that this person cannot confirm, being outside the new group, is shown as it stands.

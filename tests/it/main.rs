@@ -39,6 +39,7 @@ mod review;
 mod roles;
 mod rotation;
 mod rules;
+mod shortcuts;
 mod ssh;
 mod ssh_files;
 mod standalone;

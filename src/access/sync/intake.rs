@@ -11,6 +11,7 @@ use crate::{
     console::Console,
     error::{Error, Result},
     git::{ObjectId, Repo},
+    progress::Progress,
 };
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can
@@ -107,7 +108,9 @@ impl Vault<'_> {
                     Err(Flaw::Damaged("it cannot be read"))
                 })
             };
+            let progress = Progress::busy("Verifying records");
             refused = ledger.log.extend_with(found.len(), read, |_| false);
+            drop(progress);
             failure?;
             let flawed: HashSet<usize> = refused.iter().map(|(index, _)| *index).collect();
             let authentic =

@@ -11,8 +11,12 @@ use std::{
 use crate::{
     error::{Error, OnFile, Result},
     files::{self, Access},
+    progress::Progress,
     text,
 };
+
+/// Until this much has come, someone may be typing it, or answering a question for it.
+const MORE_THAN_TYPED: usize = 1 << 20;
 
 pub struct OutputFile {
     path: PathBuf,
@@ -21,6 +25,8 @@ pub struct OutputFile {
     /// The file whose owner and mode it takes over. A private one takes none.
     inherited: Option<Box<Metadata>>,
     unnamed: BufWriter<File>,
+    written: usize,
+    progress: Option<Progress>,
 }
 
 fn directory_of(path: &Path) -> &Path {
@@ -62,7 +68,7 @@ impl OutputFile {
         let directory = directory_of(path);
         let unnamed = linkable::create(directory, access).or_else(|_| tempfile::tempfile_in(directory));
         let unnamed = BufWriter::with_capacity(64 << 10, unnamed.on_file("write", path)?);
-        Ok(Self { path: path.to_owned(), replace, access, inherited, unnamed })
+        Ok(Self { path: path.to_owned(), replace, access, inherited, unnamed, written: 0, progress: None })
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -112,6 +118,10 @@ impl OutputFile {
 
 impl Write for OutputFile {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.written = self.written.saturating_add(bytes.len());
+        if self.written > MORE_THAN_TYPED {
+            self.progress.get_or_insert_with(|| Progress::busy("Writing"));
+        }
         self.unnamed.write_all(bytes).map(|()| bytes.len()).map_err(|cause| self.failure(&cause))
     }
 
