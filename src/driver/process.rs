@@ -1,7 +1,7 @@
 //! The filter as git runs it: one process for a whole command, or one for a single file.
 
 use std::{
-    io::{self, BufRead, BufReader, BufWriter, Read, Write},
+    io::{self, BufReader, BufWriter, Read, Stdin, Write},
     path::Path,
 };
 
@@ -45,9 +45,9 @@ fn widen_pipes() {
     }
 }
 
-fn connect() -> Result<(Requests<impl BufRead>, impl Write)> {
+fn connect() -> Result<(Requests<BufReader<Stdin>>, impl Write)> {
     widen_pipes();
-    let requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin().lock()));
+    let requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin()));
     Ok((requests, BufWriter::with_capacity(32 << 10, raw_stdout()?)))
 }
 

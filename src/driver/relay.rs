@@ -1,9 +1,10 @@
 //! How the quick program passes a git command that it has begun to serve on to git-seal.
 
 use std::{
-    io::{self, BufWriter, Read, Write},
+    io::{self, Read, Write},
     path::Path,
     process::{Command, Stdio},
+    thread,
 };
 
 use super::protocol::Request;
@@ -29,19 +30,21 @@ impl Write for UnlessHandedOver<'_> {
 }
 
 /// Has `program` answer this request, and all that follow in `rest`. Its replies go straight to git.
-pub fn run(program: &Path, request: &Request, content: &[u8], mut rest: impl Read) -> Result<()> {
+pub fn run(program: &Path, request: &Request, content: &[u8], mut rest: impl Read + Send + 'static) -> Result<()> {
     let mut command = Command::new(program);
     let mut child =
         command.args(["filter-process", "--begun"]).stdin(Stdio::piped()).spawn().on_file("run", program)?;
-    let sent = child.stdin.take().map_or(Ok(()), |input| {
-        let mut input = BufWriter::new(input);
-        request.write_to(content, &mut input)?;
-        io::copy(&mut rest, &mut input.into_inner()?).map(drop)
-    });
+    // If it stops reading, its exit code says why.
+    if let Some(mut input) = child.stdin.take()
+        && request.write_to(content, &mut input).is_ok()
+    {
+        // Git waits for a reply as long as we live, so we must not outlive the program by waiting for git.
+        thread::Builder::new().spawn(move || io::copy(&mut rest, &mut input)).context("cannot start a thread")?;
+    }
     let status = child.wait().context("cannot wait for git-seal")?;
     if status.success() {
-        sent.map_err(Error::output)
-    } else {
-        Err(Error::failed(format!("git-seal ended with {status}")))
+        return Ok(());
     }
+    Err(Error::failed(format!("the filter has stopped with {status}"))
+        .hint("if it has not said why, run `git seal doctor`"))
 }

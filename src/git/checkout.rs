@@ -42,6 +42,7 @@ pub struct Checkout<'r> {
     stamp: Stamp,
     index: OnceCell<Index>,
     excerpt: RefCell<Option<Excerpt>>,
+    takes_excerpts: bool,
     trees: TreeRules<'r>,
     attribute_files: RefCell<HashMap<BString, Option<Rc<File>>>>,
 }
@@ -49,6 +50,12 @@ pub struct Checkout<'r> {
 impl<'r> Checkout<'r> {
     pub fn new(repo: &'r Repo) -> Self {
         Self::of_index(repo, &repo.index_file)
+    }
+
+    /// For a filter, which is often asked about one file. Each excerpt of a large index is of the index as it is
+    /// then, so [`Self::notice_new_index`] has to be called for each file.
+    pub fn for_filter(repo: &'r Repo) -> Self {
+        Self { takes_excerpts: true, ..Self::new(repo) }
     }
 
     /// The same work tree with another index.
@@ -60,6 +67,7 @@ impl<'r> Checkout<'r> {
             stamp: Stamp::of(index_file),
             index: OnceCell::new(),
             excerpt: RefCell::default(),
+            takes_excerpts: false,
             trees: TreeRules::new(repo),
             attribute_files: RefCell::default(),
         }
@@ -70,7 +78,7 @@ impl<'r> Checkout<'r> {
     pub fn notice_new_index(&mut self) -> bool {
         let changed = Stamp::of(&self.index_file) != self.stamp;
         if changed {
-            *self = Self::of_index(self.repo, &self.index_file);
+            *self = Self { takes_excerpts: self.takes_excerpts, ..Self::of_index(self.repo, &self.index_file) };
         }
         changed
     }
@@ -85,7 +93,7 @@ impl<'r> Checkout<'r> {
 
     /// The `wanted` entries of an excerpt that has `path`, unless the whole index is the better source.
     fn in_excerpt(&self, path: &BStr, wanted: impl Fn(&BStr) -> bool) -> Option<Vec<Entry>> {
-        let mut excerpt = self.index.get().is_none().then(|| self.excerpt.borrow_mut())?;
+        let mut excerpt = (self.takes_excerpts && self.index.get().is_none()).then(|| self.excerpt.borrow_mut())?;
         let is_there = |excerpt: &Excerpt| is_in_every_excerpt(path) || excerpt.paths.iter().any(|known| known == path);
         if !excerpt.as_ref().is_some_and(is_there) {
             let mut paths = excerpt.take().map(|excerpt| excerpt.paths).unwrap_or_default();

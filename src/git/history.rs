@@ -146,7 +146,7 @@ pub fn steps_between<'a>(
     known: impl IntoIterator<Item = &'a ObjectId>,
     tips: impl IntoIterator<Item = &'a ObjectId>,
 ) -> Result<Vec<Step>> {
-    let args = ["--topo-order", "--reverse", "--no-commit-header", "--format=%H %T %P"];
+    let args = ["--topo-order", "--reverse", "--no-commit-header", "--encoding=none", "--format=%H %T %P"];
     let (listing, mut steps, mut trees) = (list_between(repo, known, tips, &args)?, Vec::new(), HashMap::new());
     for line in listing.lines() {
         let ids: Vec<ObjectId> = line.split_str(" ").filter_map(|id| ObjectId::from_hex(id).ok()).collect();

@@ -58,8 +58,11 @@ fn an_ordinary_day_starts_neither_git_nor_the_whole_program() {
 #[cfg(all(target_os = "linux", target_arch = "x86_64", feature = "crypto-openssl"))]
 fn the_quick_program_loads_no_openssl() {
     let alice = Team::new().person("alice");
-    let libraries = |program: &str| alice.sh(&format!("ldd {program}")).says("libc.so");
-    libraries(env!("CARGO_BIN_EXE_git-seal-quick")).never_says("libssl").never_says("libcrypto");
+    alice
+        .sh(concat!("ldd ", env!("CARGO_BIN_EXE_git-seal-quick")))
+        .says("libc.so")
+        .never_says("libssl")
+        .never_says("libcrypto");
 }
 
 #[test]
@@ -207,6 +210,18 @@ fn the_whole_program_takes_over_in_the_middle_of_a_command() {
     alice.git("pull");
     assert_eq!((alice.text(".env"), alice.text("secrets/z")), (secret("edited"), large));
     bob.assert_no_leak();
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn git_fails_and_does_not_wait_if_the_program_that_took_over_dies() {
+    let alice = Team::new().founder();
+    alice.seal("lock");
+    alice.write("secrets/new", secret("new"));
+    alice.write_script("../dying", "#!/bin/sh\nhead -c 50 >/dev/null; exit 9\n");
+    let filter = "filter.seal.process='exec git-seal-quick filter-process ../dying'";
+    alice.try_sh(&format!("timeout 60 git -c {filter} add secrets")).exits(128).says("has stopped with exit status: 9");
+    alice.assert_no_leak();
 }
 
 #[test]

@@ -46,7 +46,7 @@ impl<'a> Filter<'a> {
     }
 
     pub fn with(repo: &'a Repo, console: &'a Console, vault: Vault<'a>) -> Result<Self> {
-        let checkout = Checkout::new(repo);
+        let checkout = Checkout::for_filter(repo);
         Ok(Self {
             gate: Gate::new(&vault, &checkout)?,
             checkout,
@@ -105,7 +105,7 @@ impl<'a> Filter<'a> {
     /// Learns the rules of what was checked out. `is_certain` says that all of it reached the work tree.
     pub fn finish(&mut self, is_certain: bool) -> Result<()> {
         if self.has_smudged {
-            self.checkout = Checkout::new(self.checkout.repo);
+            self.checkout = Checkout::for_filter(self.checkout.repo);
             self.protect_written();
             // Even if the search fails, the clone must know whose plaintext lies in its work tree.
             let refreshed = self.vault.refresh(&self.checkout, Search::Quick);
