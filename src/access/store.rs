@@ -255,8 +255,7 @@ impl<'r> Store<'r> {
     /// Whether git may have fetched since the tips were saved.
     pub fn fetched_since_search(&self) -> bool {
         let time = |path: PathBuf| std::fs::metadata(path).and_then(|file| file.modified()).ok();
-        let mut fetches =
-            [&self.repo.git_dir, &self.repo.common_dir].into_iter().filter_map(|dir| time(dir.join("FETCH_HEAD")));
+        let mut fetches = self.repo.git_dirs().into_iter().filter_map(|dir| time(dir.join("FETCH_HEAD")));
         fetches.any(|fetched| Some(fetched) >= time(self.directory.join("tips")))
     }
 

@@ -23,7 +23,7 @@ fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
 
 /// Where history ends.
 pub struct Tips {
-    /// What every ref points at, with HEAD and whatever was last fetched or is being merged.
+    /// What every ref points at, with HEAD and whatever was last fetched or is being merged in any work tree.
     pub all: BTreeSet<ObjectId>,
     /// Those that a remote is known to have.
     pub remote: BTreeSet<ObjectId>,
@@ -41,8 +41,13 @@ pub fn tips_outside(repo: &Repo, bulk: &Bulk) -> Result<Option<Tips>> {
 
 fn with_other_heads(repo: &Repo, mut refs: Vec<(ObjectId, bool)>) -> Result<Tips> {
     let head = repo.head()?;
-    refs.extend(ids_in(&repo.git_dir.join("FETCH_HEAD"))?.into_iter().map(|id| (id, true)));
-    refs.extend(merging(repo)?.into_iter().chain(head).map(|id| (id, false)));
+    for directory in repo.git_dirs() {
+        // A HEAD that names a branch holds no id.
+        for (name, is_remote) in [("FETCH_HEAD", true), ("MERGE_HEAD", false), ("HEAD", false)] {
+            refs.extend(ids_in(&directory.join(name))?.into_iter().map(|id| (id, is_remote)));
+        }
+    }
+    refs.extend(head.map(|id| (id, false)));
     refs.sort_unstable();
     let remote = refs.iter().filter(|(_, is_remote)| *is_remote).map(|(id, _)| *id).collect();
     Ok(Tips { all: refs.into_iter().map(|(id, _)| id).collect(), remote, head })

@@ -175,6 +175,15 @@ impl Repo {
         })
     }
 
+    /// The git directory of each of this clone's work trees.
+    pub fn git_dirs(&self) -> Vec<PathBuf> {
+        let linked = std::fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
+        let mut all: Vec<PathBuf> = linked.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
+        all.push(self.common_dir.clone());
+        all.extend((!all.contains(&self.git_dir)).then(|| self.git_dir.clone()));
+        all
+    }
+
     /// The other work trees of this clone that are still on disk, and that git can name.
     pub fn other_work_trees(&self) -> Result<Vec<Repo>> {
         if !self.common_dir.join("worktrees").exists() {

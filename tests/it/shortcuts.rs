@@ -77,6 +77,7 @@ fn the_very_next_add_sees_a_removal_however_the_refs_change() {
     assert_ne!(old, new);
 
     let fetch = "git fetch -q --no-tags --no-write-fetch-head origin refs/hidden/removal";
+    let link = "git worktree add -q --no-checkout --detach linked";
     let ways = [
         "git fetch -q --no-tags origin refs/hidden/removal".to_owned(),
         format!("{fetch}:refs/remotes/origin/new"),
@@ -89,6 +90,8 @@ fn the_very_next_add_sees_a_removal_however_the_refs_change() {
         format!("git update-ref --no-deref HEAD {commit}"),
         format!("git update-ref HEAD {later}"),
         format!("echo {commit} >.git/MERGE_HEAD"),
+        format!("{link} && git -C linked fetch -q --no-tags origin refs/hidden/removal"),
+        format!("{link} && git -C linked update-ref --no-deref HEAD {commit}"),
         format!("echo {commit} >.git/elsewhere && ln -s $PWD/.git/elsewhere .git/refs/heads/link"),
         format!("mkdir .git/dir && echo {commit} >.git/dir/ref && ln -s $PWD/.git/dir .git/refs/linked"),
     ];
