@@ -30,16 +30,34 @@ pub enum Code {
     ClosedPipe,
 }
 
+/// What a program needs to answer an error without reading its message. The names are part of the JSON interface.
+#[derive(Clone, Debug, Serialize)]
+#[serde(tag = "code", rename_all = "snake_case")]
+pub enum Detail {
+    KeyPassphrase { name: String, fingerprint: String },
+    KeyFilePassphrase { file: String },
+    MessagePassphrase,
+    GnupgPassphrase,
+    UnstagedEdits { files: Vec<String> },
+    HiddenRecipient,
+    BadSignature,
+}
+
 #[derive(Clone, Debug, Serialize)]
 pub struct Error {
     pub code: Code,
     pub message: String,
     pub hints: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub detail: Option<Box<Detail>>,
+    /// The message without what was being done, for a program that says that in its own words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cause: Option<Box<str>>,
 }
 
 impl Error {
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self { code, message: message.into(), hints: Vec::new() }
+        Self { code, message: message.into(), hints: Vec::new(), detail: None, cause: None }
     }
 
     pub fn failed(message: impl Into<String>) -> Self {
@@ -51,8 +69,13 @@ impl Error {
         self
     }
 
+    pub fn detail(self, detail: Detail) -> Self {
+        Self { detail: Some(detail.into()), ..self }
+    }
+
     /// Puts what was being done in front of the cause.
     pub fn during(mut self, action: impl fmt::Display) -> Self {
+        self.cause = Some(self.message.as_str().into());
         self.message = format!("{action}: {}", self.message);
         self
     }

@@ -21,6 +21,9 @@ pub struct Args {
     /// Do not check signatures, and so open a message that has a bad one
     #[arg(long)]
     no_verify: bool,
+    /// Without -o, print the report as JSON on the last line of standard error
+    #[arg(long, conflicts_with = "output")]
+    report: bool,
     #[command(flatten)]
     pub destination: data::Destination,
 }
@@ -34,7 +37,9 @@ impl Args {
         let request = decrypt::Request { file: &self.file, recovery_key, verify: !self.no_verify };
         let report = decrypt::run(&keys, &request, || context.session().ok(), &mut sink)?;
         sink.finish()?;
-        let Some(written) = self.destination.file() else { return Ok(Exit::Done) };
+        let Some(written) = self.destination.file() else {
+            return if self.report { context.report_beside_data(&report) } else { Ok(Exit::Done) };
+        };
         context.report(&report, |_| vec![format!("Wrote {}.", text::os_path(written))])
     }
 }

@@ -1,7 +1,7 @@
 use std::ffi::OsString;
 
 use super::{Context, Exit, output, track};
-use crate::{error::Result, ops::init, text};
+use crate::{error::Result, ops::init};
 
 /// Start sealing files in this repository
 ///
@@ -25,11 +25,17 @@ pub struct Args {
     /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
     #[arg(long)]
     ignored: bool,
+    /// Show which files the patterns match, and change nothing
+    #[arg(short = 'n', long, conflicts_with = "fresh")]
+    dry_run: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let Self { patterns, key, fresh, ignored } = self;
+        let Self { patterns, key, fresh, ignored, dry_run } = self;
+        if dry_run {
+            return track::show_preview(context, &patterns, ignored);
+        }
         let report = init::run(&mut context.exclusive_session()?, &init::Request { patterns, key, fresh, ignored })?;
         context.report(&report, |report| {
             let mut lines = describe_founder(&report.member, report.root);
@@ -38,10 +44,7 @@ impl Args {
                 lines.extend((!report.deleted.is_empty()).then(|| output::counted("Deleted", &report.deleted)));
                 lines.extend([output::counted("Sealed", &report.tracked.files), output::COMMIT_NEXT.into()]);
             } else if report.tracked.patterns.is_empty() {
-                let likely: Vec<_> = report.likely_secrets.iter().map(|likely| &likely.path).collect();
-                lines.extend(
-                    (!likely.is_empty()).then(|| format!("These look like secrets:{}", text::listing(&likely))),
-                );
+                lines.extend(track::describe_likely(&report.likely_secrets));
                 lines.push("Next, name the files to seal: git seal track PATTERN...".into());
             } else {
                 lines.extend(track::describe(&report.tracked));

@@ -39,6 +39,7 @@ fn describe(name: &str, report: &Inspected) -> Vec<String> {
         Kind::Other => return vec![format!("{name} is not an encrypted message, a key or a signature.")],
     };
     let mut lines = vec![format!("{name} is {what}, {}.", if report.armored { "armored" } else { "binary" })];
+    lines.extend(report.amid_text.then(|| "It has other text around its armor.".into()));
     if let Some(key) = report.group_key {
         let held = if report.have_key { "This clone holds it." } else { "Its recovery key opens it." };
         lines.push(format!("It is under group key {key}. {held}"));

@@ -68,15 +68,16 @@ struct Failure<'a> {
     error: &'a Error,
 }
 
+#[derive(Serialize)]
+struct WithWarnings<'a, R> {
+    #[serde(flatten)]
+    report: &'a R,
+    warnings: Vec<String>,
+}
+
 impl Context {
     /// Prints a report as JSON, or as the lines that `describe` gives.
     pub fn report<R: Serialize>(&self, report: &R, describe: impl FnOnce(&R) -> Vec<String>) -> Result<Exit> {
-        #[derive(Serialize)]
-        struct WithWarnings<'a, R> {
-            #[serde(flatten)]
-            report: &'a R,
-            warnings: Vec<String>,
-        }
         let bytes = if self.json {
             json_line(&WithWarnings { report, warnings: self.console.warnings() })?
         } else {
@@ -87,6 +88,12 @@ impl Context {
             Err(error) if error.code == Code::ClosedPipe => Ok(Exit::Done),
             written => written.map(|()| Exit::Done),
         }
+    }
+
+    /// For a command whose standard output is data.
+    pub fn report_beside_data(&self, report: &impl Serialize) -> Result<Exit> {
+        let line = json_line(&WithWarnings { report, warnings: self.console.warnings() })?;
+        io::stderr().write_all(&line).map(|()| Exit::Done).map_err(Error::output)
     }
 
     /// For a command that did part of its work: prints what failed and gives the gravest code.

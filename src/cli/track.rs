@@ -3,7 +3,7 @@ use std::ffi::OsString;
 use super::{Context, Exit, output};
 use crate::{
     error::Result,
-    ops::rules::{Pattern, track},
+    ops::rules::{Pattern, likely::Likely, preview, track},
     text,
 };
 
@@ -29,10 +29,16 @@ pub struct Args {
     /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
     #[arg(long)]
     ignored: bool,
+    /// Show which files the patterns match, and change nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
+        if self.dry_run {
+            return show_preview(context, &self.patterns, self.ignored);
+        }
         let mut session = context.exclusive_session()?;
         let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
         let Self { group, binary, private, ignored, .. } = self;
@@ -40,6 +46,20 @@ impl Args {
         let report = track::run(&mut session, &request)?;
         context.report(&report, describe)
     }
+}
+
+pub fn show_preview(context: &Context, patterns: &[OsString], ignored: bool) -> Result<Exit> {
+    context.report(&preview::run(&context.session()?, patterns, ignored)?, |report| {
+        let mut lines = vec![output::counted("The patterns match", &report.files)];
+        lines.extend((!report.ignored.is_empty()).then(|| output::counted("Git ignores another", &report.ignored)));
+        lines.extend(describe_likely(&report.likely_secrets));
+        lines
+    })
+}
+
+pub fn describe_likely(likely_secrets: &[Likely]) -> Option<String> {
+    let paths: Vec<_> = likely_secrets.iter().map(|likely| &likely.path).collect();
+    (!paths.is_empty()).then(|| format!("These look like secrets:{}", text::listing(&paths)))
 }
 
 pub fn describe(report: &track::Tracked) -> Vec<String> {

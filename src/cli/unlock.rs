@@ -29,11 +29,17 @@ pub struct Args {
     /// Unlock this group only
     #[arg(long)]
     group: Option<String>,
+    /// Only get the new keys of groups that are unlocked, and open their files; a locked clone stays locked
+    #[arg(long, conflicts_with_all = ["trust", "recovery_key", "key", "group"])]
+    catch_up: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let Self { trust, recovery_key, key, group } = self;
+        let Self { trust, recovery_key, key, group, catch_up } = self;
+        if catch_up {
+            return conclude(context, &unlock::catch_up(&mut context.exclusive_session()?)?);
+        }
         let request = unlock::Request { trust, recovery_keys: recovery_key, key, group };
         let unpacked = Unpacked::around(".".as_ref());
         // With GIT_DIR, a clone's work tree has no .git either.
@@ -45,10 +51,13 @@ impl Args {
             context.report(&report, |report| describe(report, Some(caution)))?;
             return Ok(context.partial_failures(&report.opened.failed));
         }
-        let report = unlock::run(&mut context.exclusive_session()?, &request)?;
-        context.report(&report, describe_clone)?;
-        Ok(context.partial_failures(&report.opened.failed))
+        conclude(context, &unlock::run(&mut context.exclusive_session()?, &request)?)
     }
+}
+
+fn conclude(context: &Context, report: &unlock::Unlocked) -> Result<Exit> {
+    context.report(report, describe_clone)?;
+    Ok(context.partial_failures(&report.opened.failed))
 }
 
 pub fn describe_clone(report: &unlock::Unlocked) -> Vec<String> {
@@ -60,7 +69,8 @@ fn describe(report: &unlock::Unlocked, caution: Option<&str>) -> Vec<String> {
     let mut lines: Vec<String> = report.root.iter().map(|root| format!("Root: {root}")).collect();
     lines.extend(caution.map(str::to_owned));
     let opened = text::count(report.opened.files.len(), "file");
-    lines.push(format!("Unlocked {}; opened {opened}.", report.unlocked_groups.join(", ")));
+    let groups = report.unlocked_groups.join(", ");
+    lines.extend((!groups.is_empty()).then(|| format!("Unlocked {groups}; opened {opened}.")));
     for (deed, files) in
         [("Merged and staged", &report.opened.merged), ("Conflicts to resolve in", &report.opened.conflicted)]
     {

@@ -201,6 +201,16 @@ pub fn may_have_a_rule(content: &[u8]) -> bool {
     [DRIVER, "git-crypt"].iter().any(|driver| content.contains_str(format!("filter={driver}")))
 }
 
+/// The `filter` of each path, as git itself reports it.
+pub fn filters_by_git<'p>(repo: &Repo, paths: impl Iterator<Item = &'p BStr>) -> Result<Vec<String>> {
+    let input: Vec<u8> = paths.flat_map(|path| path.iter().copied().chain([0])).collect();
+    if input.is_empty() {
+        return Ok(Vec::new());
+    }
+    let answers = repo.git(["check-attr", "-z", "--stdin", "filter"]).input(input).run()?;
+    Ok(answers.split_str("\0").skip(2).step_by(3).map(|filter| filter.to_str_lossy().into_owned()).collect())
+}
+
 /// Files that git and git-seal must be able to read in a locked clone.
 pub fn is_exempt(path: &BStr) -> bool {
     let name = path.rsplit_str("/").next().unwrap_or_default();

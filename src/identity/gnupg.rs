@@ -12,7 +12,7 @@ use sequoia_openpgp::{Cert, cert::CertParser, crypto::Password, parse::Parse};
 use zeroize::Zeroizing;
 
 use crate::{
-    error::{Code, Context, Error, Result},
+    error::{Code, Context, Detail, Error, Result},
     files, progress, text,
 };
 
@@ -60,12 +60,13 @@ impl Outcome {
         let message = format!("GnuPG could not {action}:{}", text::listing(&said));
 
         if causes.contains(&BAD_PASSPHRASE) {
-            Error::new(Code::WrongPassphrase, message).hint("try again")
+            Error::new(Code::WrongPassphrase, message).detail(Detail::GnupgPassphrase).hint("try again")
         } else if causes.contains(&NO_PINENTRY)
             || causes.contains(&CANCELLED)
             || self.status("PINENTRY_LAUNCHED").chain(self.status("INQUIRE_MAXLEN")).count() > 0
         {
             Error::new(Code::PassphraseNeeded, message)
+                .detail(Detail::GnupgPassphrase)
                 .hint("let its agent ask in a terminal (`export GPG_TTY=$(tty)`), or set GIT_SEAL_PASSPHRASE")
         } else if self.status("NO_SECKEY").chain(self.status("INV_SGNR")).count() > 0 {
             Error::new(Code::NoKey, message)

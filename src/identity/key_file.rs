@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 use super::{
     Identity, MemberKey, Source, age, cert_file,
     member::Public,
-    passphrase::Passphrases,
+    passphrase::{Passphrases, Subject},
     personal::Secret,
     ssh::{self, lines::Entry},
 };
@@ -179,9 +179,8 @@ impl SecretKeys {
             |key: MemberKey, secret: Secret| Identity { key, source, secret, file: file.map(Path::to_owned) };
         let mut found = Self::default();
         if let Some(passphrases) = passphrases.filter(|_| age::is_encrypted(content)) {
-            let what = file.map_or_else(|| "the age key".to_owned(), text::os_path);
-            let opened =
-                passphrases.unlock(&what, None, |passphrase| age::open_with_passphrase(content, passphrase))?;
+            let what = Subject::key_file(file.map_or_else(|| "the age key".to_owned(), text::os_path));
+            let opened = passphrases.unlock(what, None, |passphrase| age::open_with_passphrase(content, passphrase))?;
             return Self::parse(&opened, source, None, None);
         }
         let text = decoded(content);

@@ -9,9 +9,9 @@ use std::{
 pub(super) use sequoia_openpgp::crypto::Password;
 use zeroize::Zeroizing;
 
-use super::{MemberId, os_keyring};
+use super::{MemberId, MemberKey, os_keyring};
 use crate::{
-    error::{Code, Context, Error, Result},
+    error::{Code, Context, Detail, Error, Result},
     progress, terminal, text,
 };
 
@@ -25,6 +25,27 @@ pub struct Passphrases {
     descriptor: Option<RefCell<Box<dyn Read>>>,
     /// What has opened something during this command, and the key it was typed for.
     typed: RefCell<Vec<(Option<MemberId>, Password)>>,
+}
+
+/// What a passphrase opens.
+pub struct Subject {
+    /// Its name for people.
+    words: String,
+    detail: Detail,
+}
+
+impl Subject {
+    pub fn key(words: String, key: &MemberKey) -> Self {
+        Self { words, detail: Detail::KeyPassphrase { name: key.name(), fingerprint: key.fingerprint() } }
+    }
+
+    pub fn key_file(file: String) -> Self {
+        Self { words: file.clone(), detail: Detail::KeyFilePassphrase { file } }
+    }
+
+    pub fn message() -> Self {
+        Self { words: "the message".into(), detail: Detail::MessagePassphrase }
+    }
 }
 
 fn keyring_name(key: &MemberId) -> String {
@@ -84,15 +105,15 @@ impl Passphrases {
         self.typed.borrow_mut().clear();
     }
 
-    /// Finds a passphrase with which `attempt` succeeds. `what` names the thing for people, and
-    /// `key` names a personal key in the OS keyring.
+    /// Finds a passphrase with which `attempt` succeeds. `key` names a personal key in the OS keyring.
     pub fn unlock<T>(
         &self,
-        what: &str,
+        Subject { words: what, detail }: Subject,
         key: Option<&MemberId>,
         mut attempt: impl FnMut(&Password) -> Option<T>,
     ) -> Result<T> {
-        let wrong = || Error::new(Code::WrongPassphrase, format!("wrong passphrase for {what}")).hint("try again");
+        let error = |code: Code, message: String| Error::new(code, message).detail(detail.clone());
+        let wrong = || error(Code::WrongPassphrase, format!("wrong passphrase for {what}")).hint("try again");
         if let Some(given) = self.given() {
             return attempt(&given).ok_or_else(wrong);
         }
@@ -109,7 +130,7 @@ impl Passphrases {
             let Some(typed) =
                 self.given.is_none().then(|| prompt(&format!("{again}Passphrase for {what}: "))).flatten()
             else {
-                return Err(Error::new(Code::PassphraseNeeded, format!("{what} needs its passphrase"))
+                return Err(error(Code::PassphraseNeeded, format!("{what} needs its passphrase"))
                     .hint("run this in a terminal, or set GIT_SEAL_PASSPHRASE"));
             };
             if let Some(opened) = attempt(&typed) {

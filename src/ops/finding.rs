@@ -67,6 +67,15 @@ pub struct Finding {
     pub commit: Option<String>,
     /// Whether `doctor --fix` repairs it.
     pub fixable: bool,
+    /// For a rule that the checkout lacks: the arguments with which `track` writes it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rule: Option<MissingRule>,
+}
+
+#[derive(Clone, Serialize)]
+pub struct MissingRule {
+    pub argument: PathName,
+    pub group: String,
 }
 
 impl Finding {
@@ -81,6 +90,7 @@ impl Finding {
             line: None,
             commit: None,
             fixable: false,
+            rule: None,
         }
     }
 

@@ -48,7 +48,9 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let weakened =
         if session.vault.state().is_some() { standing::weak_findings(session, &session.gate()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
-        return Err(Error { code: Code::Untrusted, message, hints }.during("settle this before starting a fresh log"));
+        return Err(
+            Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
+        );
     }
     let files = inheritance(session)?;
     let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();

@@ -13,7 +13,7 @@ use crate::{
     access::{Gate, policy::SealingKey, shapes_in_index, stored_shape},
     blob::{self, Shape},
     driver::merge::Unmerged,
-    error::{Error, OnFile, Result},
+    error::{Detail, Error, OnFile, Result},
     files,
     git::{
         Checkout, Entry, Repo,
@@ -75,6 +75,7 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
             "these sealed files have edits that git does not have:{}",
             text::listing(&edited)
         ))
+        .detail(Detail::UnstagedEdits { files: edited.iter().map(ToString::to_string).collect() })
         .hint("stage, commit or stash them first")
         .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"));
     }

@@ -13,12 +13,14 @@ use super::{
     team::{groups, requests},
 };
 use crate::{
-    access::{Flaw, Gate, RecordId, Verdict, discover, policy::Protection, stored_shape, subtrees::Subtrees},
+    access::{
+        Flaw, Gate, RecordId, Verdict, discover, policy::Protection, record::FORMAT, stored_shape, subtrees::Subtrees,
+    },
     blob::{self, Shape},
     error::Result,
     git::{
         Entry,
-        attributes::is_exempt,
+        attributes::{self, DRIVER, is_exempt},
         work_tree::{self, Untracked},
     },
     progress::Progress,
@@ -63,12 +65,18 @@ pub struct FileStatus {
     pub group: String,
     pub stored: Stored,
     pub work_tree: OnDisk,
+    /// Whether git runs an encrypting filter on it. If not, `git add` would store it as it is.
+    pub filtered: bool,
 }
 
 #[derive(Serialize)]
 pub struct Status {
     pub state: Access,
     pub root: RecordId,
+    /// Of the log on this branch.
+    pub format: u32,
+    /// Whether git's config has the filter.
+    pub has_filter: bool,
     pub groups: Vec<groups::GroupInfo>,
     pub requests: Vec<requests::Waiting>,
     pub files: Vec<FileStatus>,
@@ -104,7 +112,15 @@ pub fn run(session: &mut Session) -> Result<Status> {
         findings.extend(standing::unsigned_finding(session, &gate)?);
     }
     let requests = requests::waiting(session)?;
-    Ok(Status { state, root: session.vault.ledger()?.log.root, groups, requests, files, findings })
+    let (root, format) = (session.vault.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
+    Ok(Status { state, root, format, has_filter: is_configured(session, DRIVER), groups, requests, files, findings })
+}
+
+fn is_configured(session: &Session, filter: &str) -> bool {
+    let is_set = |setting: &str| {
+        session.repo.config.get(&format!("filter.{filter}.{setting}")).is_some_and(|command| !command.is_empty())
+    };
+    is_set("process") || is_set("clean")
 }
 
 /// The tracked files that no rule seals.
@@ -160,7 +176,13 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
             Shape::Sealed(_) => Stored::UnknownKey,
         };
         let work_tree = on_disk(session, entry.path.as_bstr())?;
-        files.push(FileStatus { path: PathName(entry.path.clone()), group: text::printable(group), stored, work_tree });
+        files.push(FileStatus {
+            path: PathName(entry.path.clone()),
+            group: text::printable(group),
+            stored,
+            work_tree,
+            filtered: false,
+        });
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
         if let Some(group) = gate.protection(&session.checkout, path.as_bstr())?.group() {
@@ -170,10 +192,16 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
                 group,
                 stored: Stored::Untracked,
                 work_tree,
+                filtered: false,
             }));
         }
     }
     files.sort_by(|a, b| a.path.cmp(&b.path));
+    let filters = attributes::filters_by_git(session.repo, files.iter().map(|file| file.path.0.as_bstr()))?;
+    for (file, filter) in files.iter_mut().zip(filters) {
+        file.filtered =
+            (filter == DRIVER || attributes::git_crypt_key(&filter).is_some()) && is_configured(session, &filter);
+    }
     Ok(files)
 }
 

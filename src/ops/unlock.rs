@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{Session, recovery, remerge, rewrite, setup, team::newcomer};
 use crate::{
     access::{Gate, GroupKeys, RecordId, Search},
-    error::{Error, Result},
+    error::{Code, Error, Result},
     git::{Checkout, Entry, attributes::DEFAULT_GROUP},
     text::PathName,
 };
@@ -64,7 +64,27 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
         session.vault.keep(&group, keys)?;
     }
     let opened = open_work_trees(session)?;
+    conclude(session, trusted_on_first_use, opened)
+}
 
+/// Unlike [`run`], this can never undo a `lock`, so an editor may run it unasked.
+pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
+    session.load_log()?;
+    session.warn_of_flaws();
+    let names = session.vault.ledger()?.live_groups().map(|(name, _)| name.clone());
+    let unlocked: Vec<String> = names.filter(|name| session.vault.is_unlocked(name)).collect();
+    for name in &unlocked {
+        match session.vault.catch_up(name) {
+            Err(error) if matches!(error.code, Code::PassphraseNeeded | Code::WrongPassphrase) => return Err(error),
+            Err(error) => session.console.warn(error),
+            Ok(()) => {}
+        }
+    }
+    let opened = if unlocked.is_empty() { Opened::default() } else { open_work_trees(session)? };
+    conclude(session, false, opened)
+}
+
+fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Result<Unlocked> {
     for error in session.vault.unusable_records.values() {
         session.console.warn(error.clone().during("nothing new can be sealed"));
     }

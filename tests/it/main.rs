@@ -15,6 +15,7 @@ mod content;
 mod copies;
 mod dead_ends;
 mod doctor;
+mod editors;
 mod everyday;
 mod gnupg;
 mod groups;

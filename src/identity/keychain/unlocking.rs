@@ -6,9 +6,9 @@ use super::Keychain;
 use crate::{
     error::{Error, Result},
     identity::{
-        Identity, MemberId,
+        Identity, MemberId, MemberKey,
         cert::{self, SecretKey},
-        passphrase::Password,
+        passphrase::{Password, Subject},
         personal::Secret,
         ssh,
     },
@@ -23,9 +23,9 @@ impl Keychain {
         if let Some(known) = self.unlocked.borrow().iter().find(|known| known.fingerprint() == key.fingerprint()) {
             return Ok(known.clone());
         }
-        let what = format!("the key of {}", cert::label(cert));
+        let what = Subject::key(format!("the key of {}", cert::label(cert)), &MemberKey::of_cert(cert.clone()));
         let attempt = |passphrase: &_| key.clone().decrypt_secret(passphrase).ok();
-        let unlocked = self.passphrases.unlock(&what, Some(&MemberId::of_cert(cert)), attempt)?;
+        let unlocked = self.passphrases.unlock(what, Some(&MemberId::of_cert(cert)), attempt)?;
         self.unlocked.borrow_mut().push(unlocked.clone());
         Ok(unlocked)
     }
@@ -35,8 +35,8 @@ impl Keychain {
         if secret.is_open() {
             return Ok(());
         }
-        self.passphrases
-            .unlock(&identity.subject(), Some(&identity.id()), |given| secret.open_with(given).then_some(()))
+        let what = Subject::key(identity.subject(), &identity.key);
+        self.passphrases.unlock(what, Some(&identity.id()), |given| secret.open_with(given).then_some(()))
     }
 
     /// Asks for a key's passphrase, whatever the OS keyring has, and checks it.
@@ -49,6 +49,7 @@ impl Keychain {
             Secret::OpenPgp | Secret::Age(_) => (identity.key.cert().and_then(cert::protected_key))
                 .is_some_and(|key| key.clone().decrypt_secret(passphrase).is_ok()),
         };
-        self.passphrases.unlock(&identity.subject(), None, |passphrase| opens(passphrase).then(|| passphrase.clone()))
+        let what = Subject::key(identity.subject(), &identity.key);
+        self.passphrases.unlock(what, None, |passphrase| opens(passphrase).then(|| passphrase.clone()))
     }
 }

@@ -1,6 +1,12 @@
 //! ASCII armor as it arrives: in UTF-16, with any line ends, indented, quoted in a mail, or amid other text.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::{
+    io::{self, BufRead, BufReader, Read},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 use base64::{
     alphabet,
@@ -56,7 +62,8 @@ pub fn find(start: &[u8]) -> Option<Block> {
 }
 
 /// The packets in an armored file that begins with `start`. RFC 9580 says to ignore the checksum.
-pub fn decode(start: &[u8], file: Source) -> Source {
+/// `amid_text` is set when text turns up after the block.
+pub fn decode(start: &[u8], file: Source, amid_text: Arc<AtomicBool>) -> Source {
     let file: Source = match Encoding::of(start) {
         Encoding::Utf16 { little_endian, .. } => {
             Box::new(Narrowed { units: BufReader::new(file), low_byte: usize::from(!little_endian) })
@@ -64,7 +71,7 @@ pub fn decode(start: &[u8], file: Source) -> Source {
         Encoding::Bytes => file,
     };
     let file = BufReader::with_capacity(LONGEST_LINE, file);
-    let digits = Digits { file, place: Place::Before, line: Vec::new(), pending: io::Cursor::default() };
+    let digits = Digits { file, place: Place::Before, line: Vec::new(), pending: io::Cursor::default(), amid_text };
     Box::new(DecoderReader::new(digits, &BASE64))
 }
 
@@ -102,6 +109,7 @@ struct Digits {
     place: Place,
     line: Vec<u8>,
     pending: io::Cursor<Vec<u8>>,
+    amid_text: Arc<AtomicBool>,
 }
 
 impl Digits {
@@ -126,6 +134,9 @@ impl Digits {
 
     fn digest_line(&mut self) -> io::Result<()> {
         let line = trimmed(&self.line);
+        if matches!(self.place, Place::After) && !line.is_empty() {
+            self.amid_text.store(true, Ordering::Relaxed);
+        }
         match self.place {
             Place::Before if label(line).is_some() => self.place = Place::Headers,
             // Whoever edited the first message and saved it would lose the second.

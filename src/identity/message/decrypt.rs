@@ -26,7 +26,10 @@ use super::{
 };
 use crate::{
     error::{Code, Context, Error, Result},
-    identity::{Keychain, cert, passphrase::Password},
+    identity::{
+        Keychain, cert,
+        passphrase::{Password, Subject},
+    },
     text,
 };
 
@@ -94,7 +97,11 @@ fn find_way(holdings: &Holdings, input: &Input, unlock: Unlock) -> Result<(Way, 
         let way = try_passphrase(holdings, input, passphrase).transpose()?;
         Some(way.map(|way| (way, Some(passphrase.clone()))))
     };
-    holdings.keychain.passphrases.unlock("the message", None, attempt).map_err(|error| key_error.unwrap_or(error))?
+    holdings
+        .keychain
+        .passphrases
+        .unlock(Subject::message(), None, attempt)
+        .map_err(|error| key_error.unwrap_or(error))?
 }
 
 fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {

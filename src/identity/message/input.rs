@@ -4,7 +4,7 @@ use std::{
     io::{self, Read},
     sync::{
         Arc, OnceLock,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, AtomicU64, Ordering},
     },
 };
 
@@ -23,8 +23,7 @@ const HEAD: u64 = 1 << 20;
 
 pub struct Input {
     pub armored: bool,
-    /// Whether there is text outside the armor.
-    pub amid_text: bool,
+    amid_text: Arc<AtomicBool>,
     pub(super) envelope: Envelope,
     /// The first packets, without armor. They may be those of a secret key.
     pub(super) head: Zeroizing<Vec<u8>>,
@@ -75,8 +74,9 @@ impl Input {
         let is_blob = matches!(Shape::of(&start), Shape::Sealed(_) | Shape::Malformed(_));
         let block = if is_blob { None } else { armor::find(&start) };
         let mut packets: Source = Box::new(io::Cursor::new(start.clone()).chain(file));
+        let amid_text = Arc::new(AtomicBool::new(block.as_ref().is_some_and(|block| block.amid_text)));
         if block.is_some() {
-            packets = armor::decode(&start, packets);
+            packets = armor::decode(&start, packets, amid_text.clone());
         }
 
         let meter = Arc::<Meter>::default();
@@ -89,12 +89,25 @@ impl Input {
         } else {
             Envelope::parse(&head, block.as_ref().map(|block| block.label.as_str()))
         };
-        let amid_text = block.as_ref().is_some_and(|block| block.amid_text);
         Ok(Self { armored: block.is_some(), amid_text, envelope, head, meter, rest })
     }
 
     pub fn kind(&self) -> Kind {
         self.envelope.kind
+    }
+
+    /// Whether there is text outside the armor, in what has been read so far.
+    pub fn seems_amid_text(&self) -> bool {
+        self.amid_text.load(Ordering::Relaxed)
+    }
+
+    /// The same for the whole file.
+    pub fn is_amid_text(mut self) -> bool {
+        if self.armored && !self.seems_amid_text() {
+            // Armor that cannot be read is for decrypting to report.
+            let _ = io::copy(&mut self.rest, &mut io::sink());
+        }
+        self.seems_amid_text()
     }
 
     pub fn start(&self) -> &[u8] {

@@ -9,6 +9,7 @@ mod moves;
 mod near;
 pub mod notes;
 mod pattern;
+pub mod preview;
 pub mod signing;
 mod stage;
 pub mod standing;

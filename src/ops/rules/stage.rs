@@ -13,7 +13,11 @@ use crate::{
     blob::{self, Shape},
     error::{Error, Result},
     files,
-    git::{BlobWriter, Checkout, Entry, Mode, Staging, attributes::DRIVER, work_tree},
+    git::{
+        BlobWriter, Checkout, Entry, Mode, Staging,
+        attributes::{self, DRIVER},
+        work_tree,
+    },
     ops::{Session, reseal, rewrite},
     text::{self, PathName},
 };
@@ -188,14 +192,10 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
 
 /// Asks git itself, which may read its attributes from elsewhere, before it can write any plaintext.
 fn require_filter(session: &Session, paths: &[BString]) -> Result<()> {
-    if paths.is_empty() {
-        return Ok(());
-    }
-    let input = paths.iter().flat_map(|path| path.iter().copied().chain([0])).collect();
-    let answers = session.repo.git(["check-attr", "-z", "--stdin", "filter"]).input(input).run()?;
-    match answers.split_str("\0").collect::<Vec<_>>().chunks_exact(3).find(|answer| answer[2] != DRIVER.as_bytes()) {
+    let filters = attributes::filters_by_git(session.repo, paths.iter().map(|path| path.as_bstr()))?;
+    match paths.iter().zip(filters).find(|(_, filter)| filter != DRIVER) {
         None => Ok(()),
-        Some(answer) => Err(unfiltered(answer[0].as_bstr())),
+        Some((path, _)) => Err(unfiltered(path.as_bstr())),
     }
 }
 

@@ -18,7 +18,7 @@ use crate::{
     },
     ops::{
         Session,
-        finding::{Finding, Kind, Severity},
+        finding::{Finding, Kind, MissingRule, Severity},
     },
     text::{self, PathName},
 };
@@ -67,10 +67,12 @@ pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
     let (branch, requests) = (session.branch()?, notes::requests(session, Deed::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
     for Weakened { rule, path, .. } in weakened_here(session, gate)? {
-        let (pattern, group, name) = (&rule.paths.pattern, &rule.group, PathName(path.clone()).argument());
+        let (pattern, group) = (&rule.paths.pattern, &rule.group);
         let attributes = session.checkout.attributes(path.as_bstr())?;
         let overriding = attributes.setting(if attributes.is_encrypted() { "seal-group" } else { "filter" });
-        let target = if overriding.is_some() && !attributes.is_encrypted() { name } else { pattern.argument() };
+        let argument =
+            PathName(if overriding.is_some() && !attributes.is_encrypted() { &path } else { &pattern.0 }.clone());
+        let target = argument.argument();
         let finding = if rule.record.is_some_and(|record| branch.has(record)) {
             let message = format!(
                 "a signed rule seals `{pattern}` for group {group}, and the attributes do not; the signed rule wins"
@@ -89,10 +91,11 @@ pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
             let is_requested = requests.iter().any(|(_, listed)| listed.contains(&path));
             let cause =
                 if is_requested { "an unsigned note asks to stop that" } else { "this checkout has no such rule" };
-            Finding::warning(
-                Kind::RuleWeakened,
-                format!("this clone keeps `{pattern}` sealed for group {group}, though {cause}"),
-            )
+            let message = format!("this clone keeps `{pattern}` sealed for group {group}, though {cause}");
+            Finding {
+                rule: Some(MissingRule { argument, group: group.clone() }),
+                ..Finding::warning(Kind::RuleWeakened, message)
+            }
             .hint(format!("to write the rule here, run `git seal track --group {group} {target}`"))
         };
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));

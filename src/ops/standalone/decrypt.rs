@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 use super::{most_growth, source};
 use crate::{
     blob::{self, GroupKey, Shape},
-    error::{Code, Error, Result},
+    error::{Code, Detail, Error, Result},
     identity::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock},
     ops::{
         Session,
@@ -99,9 +99,11 @@ fn verdict(signature: Signature) -> Result<Verdict> {
         Signature::Unreliable(key, problem) => Ok(Verdict::Unreliable { person: Person::of(&key), problem }),
         Signature::Unknown(key_id) => Ok(Verdict::Unchecked { key_id }),
         Signature::Bad(key) => {
-            Err(Error::new(Code::Damaged, format!("it has a bad signature in the name of {}", key.label())).hint(
-                "they did not sign this content: ask them for it again, or read it all the same with --no-verify",
-            ))
+            Err(Error::new(Code::Damaged, format!("it has a bad signature in the name of {}", key.label()))
+                .detail(Detail::BadSignature)
+                .hint(
+                    "they did not sign this content: ask them for it again, or read it all the same with --no-verify",
+                ))
         }
     }
 }

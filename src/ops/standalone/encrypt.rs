@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::{most_growth, source};
 use crate::{
-    error::{Code, Error, Result},
+    error::{Code, Detail, Error, Result},
     identity::{
         Identity, KeyKind, MemberId, MemberKey,
         message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock},
@@ -124,9 +124,14 @@ impl Plan {
         lost.extend((1..old.passphrases()).map(|_| "whoever uses another of its passphrases".to_owned()));
         if !lost.is_empty() {
             let message = format!("these readers would be locked out:{}", text::listing(&lost));
-            return Err(Error::new(Code::UnknownRecipient, message)
-                .hint("import the missing certificates with `git seal key import FILE`")
-                .hint("or leave out --like, and name every reader with -r"));
+            let (error, name_them) =
+                (Error::new(Code::UnknownRecipient, message), "leave out --like, and name every reader with -r");
+            return Err(match old.addressees().iter().any(|addressee| addressee.0.is_none()) {
+                true => error.detail(Detail::HiddenRecipient).hint(name_them),
+                false => error
+                    .hint("import the missing certificates with `git seal key import FILE`")
+                    .hint(format!("or {name_them}")),
+            });
         }
         for (addressee, owner) in found {
             self.keep_reader(addressee, &owner)?;
@@ -134,7 +139,7 @@ impl Plan {
 
         self.report.armored |= old.armored;
         self.report.passphrase = old.passphrases() > 0;
-        if old.amid_text {
+        if old.seems_amid_text() {
             self.losses.push(format!("the text around the armor of {name} is not kept"));
         }
         // Only decrypting shows a signature, or proves that the passphrase is the one others know.

@@ -25,6 +25,8 @@ pub struct Inspected {
     pub group_key: Option<KeyId>,
     /// Why a message will not be decrypted, if its start shows a reason.
     pub problem: Option<String>,
+    /// Whether there is text outside the armor, which encrypting it again would drop.
+    pub amid_text: bool,
 }
 
 #[derive(Serialize)]
@@ -70,5 +72,6 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
         recipients,
         group_key,
         problem: input.require_message().err().filter(|_| input.kind() == Kind::Message).map(|error| error.message),
+        amid_text: input.is_amid_text(),
     })
 }

@@ -21,6 +21,8 @@ pub struct GroupInfo {
     pub unlocked: bool,
     /// `None` while the group waits for a rotation or a choice between records.
     pub current_key: Option<KeyId>,
+    /// Whether the group is unlocked, and its current key has come for this person but is not unwrapped yet.
+    pub key_waiting: bool,
     pub members: Vec<MemberInfo>,
 }
 
@@ -91,12 +93,11 @@ pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
         };
         let mut members: Vec<MemberInfo> = group.members.keys().map(member).collect();
         members.sort_by_key(|member| member.person.name.to_lowercase());
-        groups.push(GroupInfo {
-            name: name.clone(),
-            unlocked: session.vault.is_unlocked(name),
-            current_key: group.current,
-            members,
-        });
+        let unlocked = session.vault.is_unlocked(name);
+        let key_waiting = unlocked
+            && group.current.is_some_and(|key| session.vault.keys().key(key).is_none())
+            && members.iter().any(|member| member.you && member.has_current_key);
+        groups.push(GroupInfo { name: name.clone(), unlocked, current_key: group.current, key_waiting, members });
     }
     groups.sort_by_key(|group| group.name != DEFAULT_GROUP);
     Ok(groups)

@@ -73,11 +73,7 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
         keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?.first()
     {
         let hints = steps_after_asking(session, &me.key, group)?;
-        return Ok(Error {
-            code: Code::NoKey,
-            message: "your request to join has not been answered yet".into(),
-            hints,
-        });
+        return Ok(Error { hints, ..Error::new(Code::NoKey, "your request to join has not been answered yet") });
     }
     if let Some(error) = ledger.why_a_known_key_has_no_access(group, keychain)? {
         return Ok(error);
