@@ -1,4 +1,5 @@
 // Makes a .vsix. With --target it is for one platform and includes the binary's directory.
+// --images is the https address at which docs/images is published: VS Code shows no other pictures in a README.
 
 import fs from 'node:fs';
 import os from 'node:os';
@@ -14,10 +15,11 @@ const { values } = parseArgs({
   options: {
     target: { type: 'string' },
     out: { type: 'string' },
+    images: { type: 'string', default: process.env.GIT_SEAL_IMAGES_URL ?? '' },
     bin: { type: 'string', default: path.join(project, 'bin') },
   },
 });
-const { target, bin } = values;
+const { target, bin, images } = values;
 const program = path.join(bin, target?.startsWith('win32') ? 'git-seal.exe' : 'git-seal');
 if (target && !fs.existsSync(program)) {
   console.error(`error: ${program} is missing\nhint: put the binary for ${target} there, or leave out --target`);
@@ -31,15 +33,25 @@ await import('./build.mjs');
 // Only what is copied here is shipped.
 const stage = fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-vsix-'));
 try {
-  for (const name of ['package.json', 'README.md', 'dist']) {
+  for (const name of ['package.json', 'dist', 'icon.png']) {
     fs.cpSync(path.join(project, name), path.join(stage, name), { recursive: true });
   }
+  fs.cpSync(path.join(project, '../docs/images'), path.join(stage, 'images'), { recursive: true });
+  const picture = (_, text, name) => (images ? `![${text}](${images.replace(/\/$/, '')}/${name})\n\n` : '');
+  const readme = read('README.md').replace(/^!\[(.*)\]\(\.\.\/docs\/images\/(.*)\)\n\n/gm, picture);
+  fs.writeFileSync(path.join(stage, 'README.md'), readme);
   if (target) fs.cpSync(bin, path.join(stage, 'bin'), { recursive: true, dereference: true });
   const licences = ['git-seal is under either of these licences, at your option.\n', read('../LICENSE-MIT')];
   fs.writeFileSync(path.join(stage, 'LICENSE.txt'), [...licences, read('../LICENSE-APACHE')].join('\n'));
   fs.writeFileSync(path.join(stage, '.vscodeignore'), '');
   fs.mkdirSync(path.dirname(out), { recursive: true });
-  await createVSIX({ cwd: stage, packagePath: out, target, dependencies: false, allowMissingRepository: true });
+  await createVSIX({
+    cwd: stage,
+    packagePath: out,
+    target,
+    dependencies: false,
+    allowMissingRepository: true,
+  });
 } finally {
   fs.rmSync(stage, { recursive: true, force: true });
 }

@@ -1,3 +1,5 @@
+import type { Detail } from './binary/reports';
+
 /** The binary's codes that the extension acts on, and the extension's own. Any other counts as `failed`. */
 export const CODES = [
   'failed',
@@ -20,6 +22,9 @@ export class SealError extends Error {
     readonly code: Code,
     message: string,
     readonly hints: readonly string[] = [],
+    readonly detail?: Detail,
+    /** The message without what was being done. */
+    readonly reason: string = message,
   ) {
     super(message);
   }
@@ -32,7 +37,7 @@ export class SealError extends Error {
   static during(attempt: string, error: unknown): Error {
     if (error instanceof Cancelled) return error;
     return error instanceof SealError
-      ? new SealError(error.code, `${attempt}: ${error.message}`, error.hints)
+      ? new SealError(error.code, `${attempt}: ${error.message}`, error.hints, error.detail, error.message)
       : SealError.failed(`${attempt}: ${messageOf(error)}`);
   }
 }
@@ -51,6 +56,10 @@ export function answered<T>(answer: T | undefined): T {
 
 export function hasCode(error: unknown, ...codes: Code[]): error is SealError {
   return error instanceof SealError && codes.includes(error.code);
+}
+
+export function detailOf(error: unknown): Detail | undefined {
+  return error instanceof SealError ? error.detail : undefined;
 }
 
 /** The `code` of an error from Node.js or from VS Code's file system. */

@@ -13,6 +13,8 @@ export interface Operation extends Pick<Run, 'cwd' | 'input'> {
   /** The button that agrees to a question from the binary. */
   agree?: string;
   holder?: Holder;
+  /** For work that nobody asked for: its progress is in the status bar. */
+  quiet?: boolean;
 }
 
 export class Operations {
@@ -43,10 +45,11 @@ export class Operations {
   private async withProgress<C extends keyof Reports>(
     command: C,
     args: string[],
-    { title, cwd, input }: Operation,
+    { title, cwd, input, quiet }: Operation,
     passphrase: string | undefined,
   ): Promise<Reports[C] & Report> {
-    const options = { location: vscode.ProgressLocation.Notification, title: withoutLinks(title) };
+    const location = quiet ? vscode.ProgressLocation.Window : vscode.ProgressLocation.Notification;
+    const options = { location, title: withoutLinks(title) };
     return vscode.window.withProgress(options, (progress) => {
       let shown = 0;
       const onProgress = (done: number, total: number, label: string): void => {

@@ -13,5 +13,8 @@ export interface Services {
   repositories: Repositories;
 }
 
-/** Handlers by name, without the `gitSeal.` prefix. The argument is whatever was clicked, if anything. */
-export type Commands = Record<string, (target: unknown) => unknown>;
+/**
+ * Handlers by name, without the `gitSeal.` prefix. `target` is whatever was clicked, if anything, and `more` holds
+ * the other arguments, which name the rest of a selection.
+ */
+export type Commands = Record<string, (target: unknown, more: unknown[]) => unknown>;

@@ -10,6 +10,9 @@ export const settings = {
     section().update('defaultRecipient', who, vscode.ConfigurationTarget.Global),
   askForPassphrase: (): boolean => section().get('askForPassphrase', false),
   autoSave: (): boolean => section().get('autoSave', true),
+  hideValues: (): boolean => section().get('hideValues', false),
+  setHideValues: (hide: boolean): Thenable<void> =>
+    section().update('hideValues', hide || undefined, vscode.ConfigurationTarget.Global),
   /** In lower case, each with its dot. */
   fileExtensions: (): string[] =>
     section()

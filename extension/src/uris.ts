@@ -8,6 +8,7 @@ export const SCHEMES = {
   revision: 'git-seal-revision',
   snapshot: 'git-seal-snapshot',
   report: 'git-seal-report',
+  selection: 'git-seal-selection',
 } as const;
 
 /** The `revision` that stands for the index. */
@@ -23,6 +24,8 @@ export type Resource =
   /** `range` holds arguments of `git seal diff`. */
   | { kind: 'redacted'; root: string; range: string[] }
   | { kind: 'log'; root: string }
+  /** The plaintext of a selection, which only this window's memory has. */
+  | { kind: 'selection'; id: string }
   /** An empty document, opened to learn which language VS Code gives to a name. */
   | { kind: 'probe'; name: string };
 
@@ -43,6 +46,8 @@ export function toUri(resource: Resource): Uri {
       return withQuery(path.join(resource.root, 'Redacted Diff'), SCHEMES.report);
     case 'log':
       return withQuery(path.join(resource.root, 'Access Log'), SCHEMES.report);
+    case 'selection':
+      return withQuery('/Decrypted Selection', SCHEMES.selection);
     case 'probe':
       return withQuery(resource.name, SCHEMES.report);
   }
@@ -66,11 +71,12 @@ function fromQuery(uri: Uri): Resource | undefined {
   } catch {
     return undefined;
   }
-  const { kind, root, path: file, revision, orEmpty, scheme, query, range, name } = fields;
+  const { kind, root, path: file, revision, orEmpty, scheme, query, range, name, id } = fields;
   if (kind === 'snapshot' && (scheme === 'git' || scheme === SCHEMES.revision) && typeof query === 'string') {
     return { kind, source: uri.with({ scheme, query }) };
   }
   if (kind === 'probe' && typeof name === 'string') return { kind, name };
+  if (kind === 'selection' && typeof id === 'string') return { kind, id };
   if (typeof root !== 'string') return undefined;
   if (kind === 'log') return { kind, root };
   if (kind === 'redacted' && Array.isArray(range) && range.every(isRangeArgument)) return { kind, root, range };

@@ -1,8 +1,11 @@
-// Makes the pictures in docs/images.
+// Makes the icon, and the pictures in docs/images, which the README and the walkthrough show too.
 
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import path from 'node:path';
 import { project } from './harness/places.mjs';
 import { packageExtension, VSCode } from './harness/vscode.mjs';
+import { eventually } from './harness/wait.mjs';
 import './install-vscode.mjs';
 
 const settings = (key, pool) =>
@@ -29,8 +32,17 @@ try {
 
   code.install(packageExtension(path.join(code.sandbox, 'generic.vsix')));
   await code.start();
-  const window = await code.open(repo.root);
-  const { page } = window;
+  let window, page;
+  const open = async (folder, width, height) => {
+    await window?.close();
+    ({ page } = window = await code.open(folder.root));
+    await page.locator('.part.statusbar').waitFor();
+    await eventually(async () => {
+      await page.setViewportSize({ width, height: height + 1 });
+      await page.setViewportSize({ width, height });
+      assert.ok((await page.locator('.part.statusbar').boundingBox()).y < height);
+    });
+  };
   const shoot = async (name) => {
     await page.getByText('Activating Extensions').waitFor({ state: 'detached' });
     await window.run('notifications.clearAll');
@@ -42,11 +54,11 @@ try {
     await page.mouse.move(...to, { steps: 5 });
     await page.mouse.up();
   };
+  await open(repo, 1280, 560);
   await window.set('breadcrumbs.enabled', false);
 
   await window.notification('Local History');
 
-  await page.setViewportSize({ width: 1280, height: 560 });
   await window.run('gitSeal.compareWithHead', repo.path('.env'));
   await window.run('gitSeal.view.focus');
   await window.run('workbench.scm.history.removeView');
@@ -60,11 +72,44 @@ try {
 
   await window.tidy();
   await page.setViewportSize({ width: 1100, height: 400 });
-  await (await window.explorer('runbook.md.gpg')).dblclick();
+  await (await window.explorer(repo.path('runbook.md.gpg'))).dblclick();
   await window.settlesOn(NOTES);
   await page.locator('.view-line .mtkb').first().waitFor();
   await page.mouse.move(800, 300);
   await shoot('vscode-encrypted-file.png');
+
+  await window.tidy();
+  await window.run('gitSeal.toggleValues');
+  await window.open(repo.path('.env'), repo.read('.env'));
+  await page.locator('.view-line', { hasText: 'SMTP_HOST' }).getByText('mail').waitFor({ state: 'hidden' });
+  await shoot('vscode-hidden-values.png');
+  await window.reset();
+
+  await open(user.clone(repo, 'clone/shop'), 1100, 520);
+  await window.notification('set up its guards');
+  await window.run('gitSeal.view.focus');
+  await window.run('workbench.scm.history.removeView');
+  await window.view().getByRole('button', { name: 'Unlock' }).waitFor();
+  await shoot('vscode-locked.png');
+
+  const files = {
+    '.gitignore': '.env\n',
+    '.env': '',
+    'secrets/tls.pem': '',
+    'deploy/prod.tfvars': '',
+    'README.md': '',
+  };
+  await open(user.repository('new/shop', files), 1100, 520);
+  await window.run('gitSeal.view.focus');
+  await window.run('workbench.scm.history.removeView');
+  await window.view().getByRole('button', { name: 'Choose Files to Seal' }).click();
+  await window.option('prod.tfvars').waitFor();
+  await shoot('vscode-initialise.png');
+
+  const icon = await code.profile.newPage();
+  await icon.setViewportSize({ width: 256, height: 256 });
+  await icon.setContent(`<body style="margin: 0">${fs.readFileSync(path.join(project, 'icon.svg'), 'utf8')}`);
+  await icon.screenshot({ path: path.join(project, 'icon.png'), omitBackground: true });
 } finally {
   await code.stop();
 }

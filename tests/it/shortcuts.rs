@@ -43,7 +43,7 @@ fn an_ordinary_day_starts_neither_git_nor_the_whole_program() {
     alice.git("worktree add -q ../linked && git config --global include.path more && git config --file ~/more a.b c");
     for (person, option) in [(&alice, ""), (&alice.at("../linked"), "-c user.useConfigOnly=true")] {
         person.commit(".env", secret("warm"));
-        for (step, command) in ["diff", "add .env", "commit -am edit"].into_iter().enumerate() {
+        for (step, command) in ["diff", "blame .env", "add .env", "commit -am edit"].into_iter().enumerate() {
             person.write(".env", secret(&step.to_string()));
             let started = programs(person, &format!("git {option} {command}"));
             let count = |name: &str| started.iter().filter(|program| *program == name).count();

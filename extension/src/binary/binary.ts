@@ -30,8 +30,16 @@ export class Binary {
     return report as Reports[C] & Report;
   }
 
-  async bytes(command: 'cat' | 'decrypt', args: string[], run: Run): Promise<Buffer> {
+  async bytes(command: 'cat' | 'encrypt', args: string[], run: Run): Promise<Buffer> {
     return this.output(command, await this.start(command, ['--json', ...args], run));
+  }
+
+  async decrypt(run: Run): Promise<{ plaintext: Buffer } & Reports['decrypt']> {
+    const exit = await this.start('decrypt', ['--json', '--report'], run);
+    const plaintext = this.output('decrypt', exit);
+    const report = parseObject(exit.stderr.trimEnd().split('\n').at(-1) ?? '');
+    if (report === undefined) throw SealError.failed('git-seal did not say whether the message is signed');
+    return { plaintext, signatures: (report as Reports['decrypt']).signatures };
   }
 
   /** What the command prints for a person. */
@@ -91,8 +99,8 @@ export function requireTrust(): void {
   }
 }
 
-export function toError(failure: Failure): SealError {
-  return new SealError(CODES.find((code) => code === failure.code) ?? 'failed', failure.message, failure.hints);
+export function toError({ code, message, hints, detail, cause }: Failure): SealError {
+  return new SealError(CODES.find((known) => known === code) ?? 'failed', message, hints, detail, cause);
 }
 
 function fromText(exit: Exit, lines: string[]): SealError {

@@ -1,9 +1,18 @@
 // The parts of the binary's JSON that the extension reads. docs/scripting.md defines them.
 
+export type Detail =
+  | { code: 'key_passphrase'; name: string; fingerprint: string }
+  | { code: 'key_file_passphrase'; file: string }
+  | { code: 'unstaged_edits'; files: string[] }
+  | { code: 'message_passphrase' | 'gnupg_passphrase' | 'hidden_recipient' | 'bad_signature' };
+
 export interface Failure {
   code: string;
   message: string;
   hints?: string[];
+  detail?: Detail;
+  /** The message without what was being done. */
+  cause?: string;
 }
 
 export interface Report {
@@ -17,7 +26,13 @@ export interface Person {
   fingerprint: string;
 }
 
+export type KeyKind = 'openpgp' | 'ssh' | 'age';
+export type Role = 'admin' | 'user';
+
 export interface Member extends Person {
+  kind: KeyKind | null;
+  role: Role;
+  has_current_key: boolean;
   you: boolean;
   expires: string | null;
   expires_soon: boolean;
@@ -28,6 +43,7 @@ export interface Group {
   name: string;
   unlocked: boolean;
   current_key: string | null;
+  key_waiting: boolean;
   members: Member[];
 }
 
@@ -36,6 +52,7 @@ export interface SealedFile {
   group: string;
   work_tree: 'plaintext' | 'ciphertext' | 'absent';
   stored: string;
+  filtered: boolean;
 }
 
 export interface Finding {
@@ -46,11 +63,15 @@ export interface Finding {
   path: string | null;
   line: number | null;
   fixable: boolean;
+  rule?: { argument: string; group: string };
 }
 
 export interface Key extends Person {
-  source: 'home' | 'gnupg' | 'environment';
+  kind: KeyKind;
+  source: 'home' | 'gnupg' | 'environment' | 'file';
+  file: string | null;
   secret: boolean;
+  protected: boolean | null;
   default: boolean;
   expires: string | null;
   problem: string | null;
@@ -66,6 +87,8 @@ export interface Change {
 export interface Status {
   state: 'locked' | 'unlocked' | 'partly_unlocked';
   root: string;
+  format: number;
+  has_filter: boolean;
   groups: Group[];
   requests: Person[];
   files: SealedFile[];
@@ -76,16 +99,59 @@ interface Files {
   files: string[];
 }
 
+export interface Preview extends Files {
+  ignored: string[];
+  unmatched: string[];
+  likely_secrets: { path: string; ignored: boolean }[];
+}
+
+export interface Unlocked extends Files {
+  root: string | null;
+  trusted_on_first_use: boolean;
+  locked_groups: string[];
+  merged: string[];
+  conflicted: string[];
+}
+
+export interface LogRecord {
+  action: string;
+  group: string;
+  author: Person;
+  people: Person[];
+  verdict: string;
+}
+
+export type Signature =
+  | ({ status: 'good' } & Person)
+  | ({ status: 'unreliable'; problem: string } & Person)
+  | { status: 'unchecked'; key_id: string | null };
+
+export interface Inspection {
+  kind: string;
+  armored: boolean;
+  amid_text: boolean;
+  have_key: boolean;
+  recipients: { key_id: string; name: string | null; fingerprint: string | null; hidden: boolean }[];
+}
+
+type Granted = Record<'added' | 'changed' | 'already_members', (Person & { role: Role })[]>;
+
 /** Each command's report. */
 export interface Reports {
   init: Files & { root: string };
+  'init --dry-run': Preview;
   track: Files & { patterns: string[] };
+  'track --dry-run': Preview;
   untrack: Files;
-  unlock: Files & { root: string; trusted_on_first_use: boolean; locked_groups: string[] };
+  upgrade: { changed: boolean; signed: { pattern: string }[] };
+  unlock: Unlocked;
   lock: Files;
   status: Status;
   join: Person & { request: string | null };
-  'member add': { added: Person[]; already_members: Person[] };
+  'member add': Granted;
+  'member role': Granted;
+  'member decline': Person;
+  'member update': Person;
   'member remove': Person & {
     groups: string[];
     could_read: string[];
@@ -93,13 +159,16 @@ export interface Reports {
     added_by_them: Person[];
   };
   rotate: Files & { members: Person[] };
+  reseal: Files;
+  'group create': Group;
+  log: { records: LogRecord[] };
   doctor: { findings: Finding[] };
   install: { program: string };
   diff: { changes: Change[] };
-  inspect: { kind: string; recipients: { key_id: string; fingerprint: string | null }[] };
-  encrypt: object;
-  decrypt: object;
-  'key list': { keys: Key[] };
+  inspect: Inspection;
+  encrypt: { signed_by: Person | null };
+  decrypt: { signatures: Signature[] };
+  'key list': { keys: Key[]; other_keys: Key[] };
   'key import': { keys: Key[] };
   'key generate': Key;
   'key remove': Key;

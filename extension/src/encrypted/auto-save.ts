@@ -4,8 +4,9 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { Debouncer, Owner } from '../disposables';
 import { settings } from '../settings';
-import { inBackground, notify } from '../ui/dialogs';
+import { type Actions, inBackground, notify } from '../ui/dialogs';
 import { baseName, SCHEMES } from '../uris';
+import type { Encodings } from './encodings';
 
 const QUIET_MILLISECONDS = 300;
 
@@ -14,7 +15,7 @@ type Document = vscode.TextDocument | vscode.NotebookDocument;
 export class AutoSave extends Owner {
   private readonly savers = new WeakMap<Document, Saver>();
 
-  constructor() {
+  constructor(private readonly encodings: Encodings) {
     super();
     const { workspace } = vscode;
     this.own(workspace.onDidChangeTextDocument(({ document }) => this.saver(document)?.changed()));
@@ -25,7 +26,7 @@ export class AutoSave extends Owner {
 
   private saver(document: Document): Saver | undefined {
     if (document.uri.scheme === SCHEMES.decrypted && !this.savers.has(document)) {
-      this.savers.set(document, new Saver(document));
+      this.savers.set(document, new Saver(document, this.encodings));
     }
     return this.savers.get(document);
   }
@@ -39,7 +40,10 @@ class Saver {
     inBackground(() => this.inTurn(() => this.save())),
   );
 
-  constructor(private readonly document: Document) {}
+  constructor(
+    private readonly document: Document,
+    private readonly encodings: Encodings,
+  ) {}
 
   changed(): void {
     if (!this.document.isDirty) this.paused = false;
@@ -57,6 +61,10 @@ class Saver {
   private async save(): Promise<void> {
     const { document } = this;
     if (this.paused || !settings.autoSave() || !this.needsSaving()) return;
+    if (this.encodings.isMisread(document.uri)) {
+      this.pause('was not saved, because some of its characters were misread', this.encodings.waysOut(document.uri));
+      return;
+    }
     const { version } = document;
     const isActive = [vscode.window.activeTextEditor?.document, vscode.window.activeNotebookEditor?.notebook].includes(
       document,
@@ -66,8 +74,12 @@ class Saver {
     // A newer edit has its own save coming.
     const isSettled = (): boolean => !this.needsSaving() || document.version !== version;
     if (isSettled() || (await document.save().then(undefined, () => false)) || isSettled()) return;
+    this.pause('was not saved', { 'Save Again': () => document.save() });
+  }
+
+  private pause(what: string, actions: Actions): void {
     this.paused = true;
     const risk = 'Until you save or revert it, VS Code keeps your edits in its backup folder, in plaintext.';
-    notify('warning', `${baseName(document.uri)} was not saved. ${risk}`, { 'Save Again': () => document.save() });
+    notify('warning', `${baseName(this.document.uri)} ${what}. ${risk}`, actions);
   }
 }

@@ -1,47 +1,48 @@
 // Commands that make an encrypted file, or a plaintext copy of one.
 
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import * as os from 'node:os';
 import * as vscode from 'vscode';
 import { answered, SealError } from '../errors';
-import { isDefaultRecipient, keyChoice } from '../keys/keys';
-import { clickedFile } from '../repos/targets';
+import { clickedFile, clickedFiles, requireNoFolders } from '../repos/targets';
 import type { Commands, Services } from '../services';
 import { hasEncryptedName, innerName, settings } from '../settings';
-import { choose, notify, pickFile, pickMany } from '../ui/dialogs';
-import { activeUri, closeTabs, openDocuments, sameUri, urisOf } from '../ui/tabs';
+import { choose, notify, pickFile } from '../ui/dialogs';
+import { activeUri, closeTabs, sameUri, urisOf } from '../ui/tabs';
+import { few } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
 import { readStored } from './disk';
-import { recipientArguments } from './messages';
+import { recipientArguments, wantsArmor } from './messages';
 import type { Opener } from './opener';
+import { pickRecipients } from './recipients';
+import { describeSignature } from './signatures';
+import { requireSaved, unsavedDocument } from './unsaved';
 
 export function encryptedFileCommands({ keys, operations }: Services, opener: Opener): Commands {
-  async function pickRecipients(name: string): Promise<string[]> {
-    const fallback = await keys.defaultRecipient();
-    const usable = (await keys.list()).filter((key) => key.problem === null);
-    const choices = usable.map((key) => ({
-      ...keyChoice(key),
-      picked: isDefaultRecipient(key) || key.fingerprint === fallback,
-      value: key.fingerprint,
-    }));
-    if (!choices.some(({ picked }) => picked)) choices.unshift({ label: fallback, picked: true, value: fallback });
-    const recipients = choices.length === 1 ? [fallback] : await pickMany(`Encrypt ${name} for whom?`, choices);
-    if (recipients.length === 0) throw SealError.failed(`${name} was not encrypted, because nobody was chosen`);
-    return recipients;
-  }
-
-  async function encryptFile(target: unknown): Promise<void> {
-    const file = await sourceFile(target, 'Encrypt which file?');
-    const output = withEncryptedName(file);
-    const recipients = await pickRecipients(baseName(file));
-    const args = [...recipientArguments(recipients, output), ...(await outputArguments(output))];
-    const original = await readStored(file.fsPath);
-    if (!original) throw SealError.failed(`${file.fsPath} is gone`);
-    await operations.run('encrypt', args, { title: `Encrypt ${baseName(file)}`, input: original.content });
-    notify('info', `Wrote ${baseName(output)}. The plaintext, ${baseName(file)}, is still on disk.`, {
-      'Delete Plaintext': () => deletePlaintext(file, original.version, output),
-    });
+  async function encryptFile(target: unknown, more: unknown[]): Promise<void> {
+    const files = await sourceFiles(target, more, 'Encrypt which file?');
+    const recipients = await pickRecipients(keys, few(files.map(baseName)));
+    const done: { file: vscode.Uri; version: string; output: vscode.Uri }[] = [];
+    try {
+      for (const file of files) {
+        const output = withEncryptedName(file);
+        const args = [...recipientArguments(recipients, wantsArmor(output)), ...(await outputArguments(output))];
+        const original = await readStored(file.fsPath);
+        if (!original) throw SealError.failed(`${file.fsPath} is gone`);
+        await operations.run('encrypt', args, { title: `Encrypt ${baseName(file)}`, input: original.content });
+        done.push({ file, version: original.version, output });
+      }
+    } finally {
+      const [written, originals] = [done.map(({ output }) => baseName(output)), done.map(({ file }) => baseName(file))];
+      if (done.length > 0) {
+        notify('info', `Wrote ${few(written)}. The plaintext, ${few(originals)}, is still on disk.`, {
+          'Delete Plaintext': async () => {
+            for (const { file, version, output } of done) await deletePlaintext(file, version, output);
+          },
+        });
+      }
+    }
   }
 
   async function deletePlaintext(file: vscode.Uri, version: string, encrypted: vscode.Uri): Promise<void> {
@@ -60,27 +61,32 @@ export function encryptedFileCommands({ keys, operations }: Services, opener: Op
     await fs.rm(file.fsPath);
   }
 
-  async function decryptFile(target: unknown): Promise<void> {
-    const file = await sourceFile(target, 'Decrypt which file?');
-    const inner = innerName(file.path);
-    const output = file.with({ path: inner === undefined || inner.endsWith('/') ? `${file.path}.decrypted` : inner });
-    const detail = `${baseName(output)} will not be encrypted. To read or edit ${baseName(file)}, just open it.`;
-    await choose(`Write the plaintext of ${baseName(file)} to disk?`, detail, 'Decrypt');
-    const args = [...(await outputArguments(output)), '--', file.fsPath];
-    await operations.run('decrypt', args, { title: `Decrypt ${baseName(file)}`, holder: { name: baseName(file) } });
-    notify('info', `Wrote ${baseName(output)}, in plaintext.`);
+  async function decryptFile(target: unknown, more: unknown[]): Promise<void> {
+    const files = await sourceFiles(target, more, 'Decrypt which file?');
+    const [names, copies] = [few(files.map(baseName)), few(files.map(withPlainName).map(baseName))];
+    const detail = `${copies} will not be encrypted. To read or edit ${names}, just open it.`;
+    await choose(`Write the plaintext of ${names} to disk?`, detail, 'Decrypt');
+    for (const file of files) {
+      const [output, name] = [withPlainName(file), baseName(file)];
+      const args = [...(await outputArguments(output)), '--', file.fsPath];
+      const { signatures } = await operations.run('decrypt', args, { title: `Decrypt ${name}`, holder: { name } });
+      notify('info', [`Wrote ${baseName(output)}, in plaintext.`, ...signatures.map(describeSignature)].join(' '));
+    }
   }
 
-  async function newEncryptedFile(target: unknown): Promise<void> {
+  async function newEncryptedFile(target: unknown, more: unknown[]): Promise<void> {
     const recipient = await keys.defaultRecipient();
-    const folder = clickedFile(target) ?? vscode.workspace.workspaceFolders?.[0]?.uri ?? vscode.Uri.file(os.homedir());
-    const defaultUri = withEncryptedName(vscode.Uri.joinPath(folder, 'notes.md'));
-    const chosen = answered(await vscode.window.showSaveDialog({ title: 'New Encrypted File', defaultUri }));
-    const file = hasEncryptedName(chosen) ? chosen : withEncryptedName(chosen);
-    if (existsSync(file.fsPath)) throw SealError.failed(`${baseName(file)} exists already`, 'choose another name');
-    const args = [...recipientArguments([recipient], file), '-o', file.fsPath];
-    await operations.run('encrypt', args, { title: `Create ${baseName(file)}` });
-    await opener.open(file);
+    const clicked = clickedFiles(target, more).map((each) => (isFile(each) ? vscode.Uri.joinPath(each, '..') : each));
+    const fallback = vscode.workspace.workspaceFolders?.[0]?.uri ?? vscode.Uri.file(os.homedir());
+    for (const folder of clicked.length > 0 ? new Map(clicked.map((each) => [each.path, each])).values() : [fallback]) {
+      const defaultUri = withEncryptedName(vscode.Uri.joinPath(folder, 'notes.md'));
+      const chosen = answered(await vscode.window.showSaveDialog({ title: 'New Encrypted File', defaultUri }));
+      const file = hasEncryptedName(chosen) ? chosen : withEncryptedName(chosen);
+      if (existsSync(file.fsPath)) throw SealError.failed(`${baseName(file)} exists already`, 'choose another name');
+      const args = [...recipientArguments([recipient], wantsArmor(file)), '-o', file.fsPath];
+      await operations.run('encrypt', args, { title: `Create ${baseName(file)}` });
+      await opener.open(file);
+    }
   }
 
   return { encryptFile, decryptFile, newEncryptedFile };
@@ -90,21 +96,21 @@ function withEncryptedName(file: vscode.Uri): vscode.Uri {
   return file.with({ path: file.path + (settings.fileExtensions()[0] ?? '.gpg') });
 }
 
-function unsavedDocument(file: vscode.Uri): vscode.TextDocument | vscode.NotebookDocument | undefined {
-  return openDocuments().find(({ uri, isDirty }) => isDirty && sameUri(clickedFile(uri), file));
+function withPlainName(file: vscode.Uri): vscode.Uri {
+  const inner = innerName(file.path);
+  return file.with({ path: inner === undefined || inner.endsWith('/') ? `${file.path}.decrypted` : inner });
 }
 
-/** The file to work on, with its editor's edits saved. */
-async function sourceFile(target: unknown, title: string): Promise<vscode.Uri> {
-  const file = clickedFile(target) ?? clickedFile(activeUri()) ?? (await pickFile(title));
-  if (!(await fs.stat(file.fsPath)).isFile())
-    throw SealError.failed(`${baseName(file)} is not a file`, 'choose a file');
-  const unsaved = unsavedDocument(file);
-  if (unsaved) {
-    await choose(`${baseName(file)} has unsaved edits.`, 'They have to be saved first.', 'Save');
-    if (!(await unsaved.save())) throw SealError.failed(`${baseName(file)} could not be saved`);
-  }
-  return file;
+function isFile(place: vscode.Uri): boolean {
+  return statSync(place.fsPath, { throwIfNoEntry: false })?.isFile() ?? false;
+}
+
+/** The files to work on, with their editors' edits saved. */
+async function sourceFiles(target: unknown, more: unknown[], title: string): Promise<vscode.Uri[]> {
+  const clicked = clickedFiles(target, more);
+  const files = requireNoFolders(clicked.length > 0 ? clicked : [clickedFile(activeUri()) ?? (await pickFile(title))]);
+  for (const file of files) await requireSaved(file);
+  return files;
 }
 
 async function outputArguments(output: vscode.Uri): Promise<string[]> {

@@ -21,6 +21,8 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   private readonly changed = this.own(new vscode.EventEmitter<vscode.FileChangeEvent[]>());
   readonly onDidChangeFile = this.changed.event;
   private readonly files = new Map<string, EncryptedFile>();
+  /** Is asked before each write, and refuses it by throwing. */
+  approve: (uri: vscode.Uri) => Promise<void> = () => Promise.resolve();
 
   constructor(
     private readonly messages: Messages,
@@ -61,7 +63,7 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
         const advice = 'Use a name that ends in .gpg, or run git-seal: Decrypt File to get plaintext on disk.';
         throw vscode.FileSystemError.Unavailable(`Only encrypted files can be saved here. ${advice}`);
       }
-      this.changed.fire([{ type: await this.encrypted(uri).write(content, options), uri }]);
+      this.changed.fire([{ type: await this.encrypted(uri).write(content, options, () => this.approve(uri)), uri }]);
     });
   }
 
@@ -149,7 +151,7 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
     this.changed.fire([{ type: Deleted, uri }]);
   }
 
-  private encrypted(uri: vscode.Uri): EncryptedFile {
+  encrypted(uri: vscode.Uri): EncryptedFile {
     const file = this.files.get(uri.toString()) ?? new EncryptedFile(uri, this.messages, this.keys);
     this.files.set(uri.toString(), file);
     return file;

@@ -7,9 +7,8 @@ import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
 import { showWarnings } from '../operations';
 import { baseName } from '../uris';
-import { hasTextAroundMessage } from './armor';
 import { changedOnDisk, readStored, replace, type Stored } from './disk';
-import type { Messages } from './messages';
+import type { Audience, Messages } from './messages';
 
 export interface WriteOptions {
   readonly create: boolean;
@@ -25,6 +24,10 @@ export class EncryptedFile {
   /** The version that could not be decrypted. */
   private unreadable: string | undefined;
   private lastWritten: string | undefined;
+  /** How often the last plaintext had U+FFFD itself. An editor that shows more of them has misread it. */
+  replacementCharacters = 0;
+  /** Who is to read the next version, in place of the present readers. */
+  newReaders: Audience | undefined;
 
   constructor(
     private readonly uri: vscode.Uri,
@@ -57,6 +60,7 @@ export class EncryptedFile {
     try {
       const plaintext = await this.messages.decrypt(this.uri, stored.content);
       this.unreadable = undefined;
+      this.replacementCharacters = replacementsIn(plaintext);
       if (stored.content.length > 0) this.model = stored.content;
       return plaintext;
     } catch (error) {
@@ -65,12 +69,18 @@ export class EncryptedFile {
     }
   }
 
-  write(plaintext: Uint8Array, { create, overwrite }: WriteOptions): Promise<vscode.FileChangeType> {
+  /** `approve` can refuse by throwing. */
+  write(
+    plaintext: Uint8Array,
+    { create, overwrite }: WriteOptions,
+    approve: () => Promise<void>,
+  ): Promise<vscode.FileChangeType> {
     return this.inTurn(async () => {
+      await approve();
       const stored = await readStored(this.uri.fsPath);
       if (!stored && !create) throw vscode.FileSystemError.FileNotFound(this.uri);
       if (stored && create && !overwrite) throw vscode.FileSystemError.FileExists(this.uri);
-      if (stored) this.requireReplaceable(stored);
+      if (stored) await this.requireReplaceable(stored);
       let warnings: string[] = [];
       const written = await replace(this.uri.fsPath, stored, async (draft) => {
         warnings = await this.encrypt(plaintext, stored, draft);
@@ -79,6 +89,8 @@ export class EncryptedFile {
       if (stored?.version !== this.lastWritten) showWarnings(warnings);
       this.lastWritten = written?.version;
       this.model = written?.content;
+      this.newReaders = undefined;
+      this.replacementCharacters = replacementsIn(plaintext);
       this.tell(written);
       return stored ? vscode.FileChangeType.Changed : vscode.FileChangeType.Created;
     });
@@ -89,13 +101,13 @@ export class EncryptedFile {
     this.model = undefined;
   }
 
-  private requireReplaceable({ content, version, stats }: Stored): void {
+  private async requireReplaceable({ content, version, stats }: Stored): Promise<void> {
     const name = baseName(this.uri);
     if (this.told && this.told.version !== version) throw changedOnDisk(this.uri.fsPath);
     if (version === this.unreadable) {
       throw SealError.failed(`${name} could not be decrypted, so it is not overwritten`, 'save under another name');
     }
-    if (hasTextAroundMessage(content)) {
+    if (version !== this.lastWritten && (await this.messages.inspect(content)).amid_text) {
       throw SealError.failed(
         `${name} has other text around its message, which saving would drop`,
         'save under another name',
@@ -107,6 +119,7 @@ export class EncryptedFile {
   private async encrypt(plaintext: Uint8Array, stored: Stored | undefined, draft: string): Promise<string[]> {
     const { uri, messages, model } = this;
     try {
+      if (this.newReaders) return await messages.encrypt(uri, plaintext, this.newReaders, draft);
       if (stored?.content.length) return await messages.encrypt(uri, plaintext, { like: uri.fsPath }, draft);
       if (model) {
         await fs.writeFile(draft, model, { flag: 'wx' });
@@ -127,4 +140,11 @@ export class EncryptedFile {
     }
     return this.told.mtime;
   }
+}
+
+function replacementsIn(content: Uint8Array): number {
+  const bytes = Buffer.from(content.buffer, content.byteOffset, content.byteLength);
+  let found = 0;
+  for (let at = bytes.indexOf('\uFFFD'); at >= 0; at = bytes.indexOf('\uFFFD', at + 1)) found++;
+  return found;
 }

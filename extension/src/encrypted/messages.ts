@@ -2,7 +2,7 @@
 
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
-import type { Reports } from '../binary/reports';
+import type { Inspection, Signature } from '../binary/reports';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import type { Holder, Passphrases } from '../keys/passphrases';
@@ -13,12 +13,20 @@ import { baseName, parseUri } from '../uris';
 const KEPT_MILLISECONDS = 5000;
 
 /** Whom a message is for: those of an existing one, or the ones named. */
-export type Audience = { like: string } | { recipients: string[] };
+export type Audience = { like: string } | { recipients: string[]; armored?: boolean };
+
+export interface Opened {
+  plaintext: Uint8Array;
+  signatures: Signature[];
+}
 
 export class Messages extends Owner {
   /** By file, until its last tab closes, so that reloading and saving ask nothing. */
   private readonly holders = new Map<string, Holder>();
-  private latest: { file: string; ciphertext: Uint8Array; plaintext: Uint8Array } | undefined;
+  private latest: ({ file: string; ciphertext: Uint8Array } & Opened) | undefined;
+  private readonly signatures = new Map<string, Signature[]>();
+  private readonly verified = this.own(new vscode.EventEmitter<void>());
+  readonly onDidVerify = this.verified.event;
   private expiry: NodeJS.Timeout | undefined;
 
   constructor(
@@ -36,37 +44,59 @@ export class Messages extends Owner {
   }
 
   /** The `kind` of an empty file is `empty`. */
-  async inspect(content: Uint8Array): Promise<Reports['inspect']> {
+  async inspect(content: Uint8Array): Promise<Inspection> {
     return content.length === 0
-      ? { kind: 'empty', recipients: [] }
+      ? { kind: 'empty', armored: false, amid_text: false, have_key: false, recipients: [] }
       : this.binary.report('inspect', ['-'], { input: content });
+  }
+
+  /** Those of the message that was last read or written as this document. */
+  signaturesOf(uri: vscode.Uri): Signature[] {
+    return this.signatures.get(uri.toString()) ?? [];
   }
 
   /** An empty file is a new one. */
   async decrypt(uri: vscode.Uri, ciphertext: Uint8Array): Promise<Uint8Array> {
-    if (ciphertext.length === 0) return ciphertext;
-    const { latest } = this;
-    if (latest?.file === uri.path && Buffer.compare(latest.ciphertext, ciphertext) === 0) return latest.plaintext;
-    const plaintext = await this.passphrases
-      .supply((passphrase) => this.binary.bytes('decrypt', [], { input: ciphertext, passphrase }), this.holder(uri))
+    let opened = this.latest;
+    if (ciphertext.length === 0) {
+      opened = { file: uri.path, ciphertext, plaintext: ciphertext, signatures: [] };
+    } else if (opened?.file !== uri.path || Buffer.compare(opened.ciphertext, ciphertext) !== 0) {
+      opened = this.latest = { file: uri.path, ciphertext, ...(await this.open(ciphertext, this.holder(uri))) };
+      clearTimeout(this.expiry);
+      this.expiry = setTimeout(() => (this.latest = undefined), KEPT_MILLISECONDS);
+    }
+    this.noteSignatures(uri, opened.signatures);
+    return opened.plaintext;
+  }
+
+  /** For a message that is no file. */
+  open(ciphertext: Uint8Array, holder: Holder): Promise<Opened> {
+    return this.passphrases
+      .supply((passphrase) => this.binary.decrypt({ input: ciphertext, passphrase }), holder)
       .catch(reword);
-    this.latest = { file: uri.path, ciphertext, plaintext };
-    clearTimeout(this.expiry);
-    this.expiry = setTimeout(() => (this.latest = undefined), KEPT_MILLISECONDS);
-    return plaintext;
   }
 
   /** Writes the message for `uri` to the file `output`, and gives the warnings. */
   async encrypt(uri: vscode.Uri, plaintext: Uint8Array, audience: Audience, output: string): Promise<string[]> {
-    const args = 'like' in audience ? [`--like=${audience.like}`] : recipientArguments(audience.recipients, uri);
-    const report = await this.passphrases
+    const args =
+      'like' in audience
+        ? [`--like=${audience.like}`]
+        : recipientArguments(audience.recipients, audience.armored ?? wantsArmor(uri));
+    const { signed_by, warnings } = await this.passphrases
       .supply(
         (passphrase) =>
           this.binary.report('encrypt', [...args, '--force', '-o', output], { input: plaintext, passphrase }),
         'like' in audience ? this.holder(uri) : {},
       )
       .catch(reword);
-    return report.warnings;
+    this.noteSignatures(uri, signed_by ? [{ status: 'good', ...signed_by }] : []);
+    return warnings;
+  }
+
+  private noteSignatures(uri: vscode.Uri, signatures: Signature[]): void {
+    if (signatures.length > 0) this.signatures.set(uri.toString(), signatures);
+    else this.signatures.delete(uri.toString());
+    this.verified.fire();
   }
 
   private holder(uri: vscode.Uri): Holder {
@@ -89,10 +119,19 @@ export class Messages extends Owner {
 /** The binary speaks of its arguments, which an editor's user never saw. The callers name the file. */
 function reword(error: unknown): never {
   if (!(error instanceof SealError)) throw error;
-  const hints = error.code === 'unknown_recipient' ? ['import their public keys, then save again'] : error.hints;
-  throw new SealError(error.code, error.message.replace(/^cannot (decrypt|encrypt like) .*?: /, ''), hints);
+  const { code, detail, reason } = error;
+  let { hints } = error;
+  if (detail?.code === 'hidden_recipient')
+    hints = ['run git-seal: Change Readers, and name everyone who is to read it'];
+  else if (detail?.code === 'bad_signature') hints = ['they did not sign this content, so ask them for it again'];
+  else if (code === 'unknown_recipient') hints = ['import their public keys, then save again'];
+  throw new SealError(code, reason, hints, detail);
 }
 
-export function recipientArguments(recipients: string[], output: vscode.Uri): string[] {
-  return [...recipients.flatMap((who) => ['-r', who]), ...(/\.asc$/i.test(output.path) ? ['-a'] : [])];
+export function wantsArmor(file: vscode.Uri): boolean {
+  return /\.asc$/i.test(file.path);
+}
+
+export function recipientArguments(recipients: string[], armored: boolean): string[] {
+  return [...recipients.map((who) => `--recipient=${who}`), ...(armored ? ['--armor'] : [])];
 }

@@ -7,8 +7,7 @@ import { hasEncryptedName, innerName } from '../settings';
 import { type Actions, command, notify } from '../ui/dialogs';
 import { allTabs, sameUri, urisOf } from '../ui/tabs';
 import { baseName, plaintextOf } from '../uris';
-import { hasTextAroundMessage } from './armor';
-import type { Messages } from './messages';
+import { type Messages, wantsArmor } from './messages';
 
 export class Opener {
   constructor(
@@ -40,17 +39,20 @@ export class Opener {
       if (uri.scheme === 'file') notify('warning', message, actions);
     };
     const content = await vscode.workspace.fs.readFile(uri);
-    const { kind, recipients } = await this.messages.inspect(content);
+    const { kind, recipients, amid_text } = await this.messages.inspect(content);
     if (kind === 'empty') {
       if (uri.scheme === 'file') await this.keys.defaultRecipient();
       return true;
     }
     if (kind !== 'message') {
-      if (kind === 'other' && !/\.asc$/i.test(name))
-        warn(`${name} is not an encrypted message. What you save in it is not encrypted.`);
+      if (kind === 'other' && !wantsArmor(uri)) {
+        warn(`${name} is not an encrypted message. What you save in it is not encrypted.`, {
+          'Encrypt It': command('encryptInPlace', uri),
+        });
+      }
       return false;
     }
-    if (hasTextAroundMessage(content)) {
+    if (amid_text) {
       warn(`${name} has other text around its message, so it is shown as it is.`, {
         'Decrypt File': command('decryptFile', uri),
       });
@@ -58,9 +60,13 @@ export class Opener {
     }
     await this.messages.decrypt(uri, content);
     const strangers = recipients.filter(({ fingerprint }) => fingerprint === null).map(({ key_id }) => key_id);
-    if (strangers.length > 0) {
+    const changeReaders = { 'Change Readers': command('changeReaders', uri) };
+    if (recipients.some(({ hidden }) => hidden)) {
+      warn(`${name} hides who can read it, so it cannot be saved until you name its readers.`, changeReaders);
+    } else if (strangers.length > 0) {
       warn(`${name} cannot be saved until you import the public keys of its other readers: ${strangers.join(', ')}.`, {
         'Import Key': command('importKey'),
+        ...changeReaders,
       });
     }
     return true;

@@ -11,7 +11,7 @@ import { type Opener, show } from './opener';
 
 const VIEW_TYPE = 'gitSeal.decrypt';
 /** The names that package.json claims for the custom editor, which cannot follow a setting. */
-const CLAIMED = /\.(gpg|asc)$/i;
+const CLAIMED = /\.(gpg|pgp|asc)$/i;
 
 interface Placeholder {
   uri: vscode.Uri;

@@ -4,7 +4,24 @@ import * as vscode from 'vscode';
 
 export interface GitRepository {
   readonly rootUri: vscode.Uri;
-  readonly state: { readonly onDidChange: vscode.Event<void> };
+  readonly state: {
+    readonly onDidChange: vscode.Event<void>;
+    readonly workingTreeChanges: Change[];
+    readonly untrackedChanges: Change[];
+  };
+}
+
+interface Change {
+  readonly uri: vscode.Uri;
+  readonly status: number;
+}
+
+const MODIFIED = 5;
+
+/** Changes whenever a file appears in the work tree or leaves it. */
+export function presenceOfFiles({ state }: GitRepository): string {
+  const changes = [...state.workingTreeChanges, ...state.untrackedChanges].filter(({ status }) => status !== MODIFIED);
+  return changes.map(({ uri }) => uri.path).join('\0');
 }
 
 export interface GitApi {

@@ -1,11 +1,6 @@
-// Questions for git itself. None of them reads a file's content.
+// Questions about commits. None of them reads a file's content.
 
-import * as os from 'node:os';
-import * as path from 'node:path';
-import { requireTrust } from '../binary/binary';
-import { execute } from '../binary/process';
-import { SealError } from '../errors';
-import { gitApi } from './api';
+import { git } from './run';
 
 const MOST_COMMITS = 500;
 const LOG = ['log', '--no-show-signature', '-z', `-n${MOST_COMMITS}`, '--format=%x00%H%x00%P%x00%an%x00%as%x00%s'];
@@ -22,14 +17,6 @@ export interface FileCommit extends Commit {
   /** The file's path in the commit, and in its parent. */
   path: string;
   oldPath: string;
-}
-
-async function git(cwd: string, args: string[]): Promise<string> {
-  requireTrust();
-  const program = (await gitApi())?.git.path ?? 'git';
-  const exit = await execute(program, ['--literal-pathspecs', ...args], { cwd });
-  if (exit.status !== 0) throw SealError.failed(`git ${args[0] ?? ''} failed: ${exit.stderr.trim()}`);
-  return exit.stdout.toString();
 }
 
 /** Each commit of a `LOG`, with the fields that follow it. */
@@ -68,17 +55,4 @@ export async function refNames(root: string): Promise<string[]> {
 export async function resolveCommit(root: string, revision: string): Promise<string | undefined> {
   const args = ['rev-parse', '--verify', '--end-of-options', `${revision}^{commit}`];
   return (await git(root, args).catch(() => undefined))?.trim();
-}
-
-/** The work tree's own git directory, and the one that all work trees of the clone share. */
-export async function gitDirectories(root: string): Promise<{ own: string; common: string }> {
-  const [own = '.git', common = own] = (await git(root, ['rev-parse', '--git-dir', '--git-common-dir'])).split('\n');
-  return { own: path.resolve(root, own), common: path.resolve(root, common) };
-}
-
-/** Empty where git has no answer. */
-export async function gitIdentity(): Promise<{ name: string; email: string }> {
-  const setting = async (name: string): Promise<string> =>
-    (await git(os.homedir(), ['config', name]).catch(() => '')).trim();
-  return { name: await setting('user.name'), email: await setting('user.email') };
 }

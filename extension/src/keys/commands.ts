@@ -1,9 +1,13 @@
+import * as fs from 'node:fs/promises';
+import * as os from 'node:os';
+import * as path from 'node:path';
 import * as vscode from 'vscode';
 import type { Key } from '../binary/reports';
-import { SealError } from '../errors';
+import { answered, SealError } from '../errors';
+import { workTreeAround } from '../repos/repositories';
 import type { Commands, Services } from '../services';
 import { settings } from '../settings';
-import { choose, notify, pick } from '../ui/dialogs';
+import { choose, notify, pick, pickUnlessSole } from '../ui/dialogs';
 import { isDefaultRecipient, keyChoice } from './keys';
 
 export function keyCommands({ binary, keys, passphrases }: Services): Commands {
@@ -22,6 +26,31 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
     notify('info', `This is the public key of ${key.name}. It is safe to share.`, {
       Copy: () => vscode.env.clipboard.writeText(armored),
     });
+  }
+
+  async function backUpKey(fingerprint: unknown): Promise<void> {
+    const own = (await keys.requirePersonal()).filter(canBeBackedUp);
+    if (own.length === 0) {
+      throw SealError.failed('your keys live in GnuPG', 'back them up with `gpg --armor --export-secret-keys`');
+    }
+    const key =
+      own.find((each) => each.fingerprint === fingerprint) ??
+      (await pickUnlessSole('Back up which key?', own.map(keyChoice)));
+    const defaultUri = vscode.Uri.file(path.join(os.homedir(), `git-seal-${key.fingerprint.slice(-16)}-secret.asc`));
+    const file = answered(await vscode.window.showSaveDialog({ title: 'Back Up Secret Key', defaultUri }));
+    const root = workTreeAround(file);
+    if (root !== undefined) {
+      const detail = `It would be inside ${root}, where it could be committed and pushed.`;
+      await choose('Save your secret key in a git repository?', detail, 'Save There');
+    }
+    const { armored } = await binary.report('key export', ['--secret', '--', key.fingerprint]);
+    await writePrivate(file.fsPath, armored).catch((error: unknown) => {
+      throw SealError.during(`cannot write ${file.fsPath}`, error);
+    });
+    const risk = key.protected
+      ? 'It is under its passphrase.'
+      : 'It has no passphrase, so whoever gets it can read your files.';
+    notify('info', `Wrote the secret key of ${key.name} to ${file.fsPath}. ${risk} Keep it off this machine.`);
   }
 
   async function removeKey(fingerprint: unknown): Promise<void> {
@@ -50,6 +79,7 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
     const action = await pick<(fingerprint: string) => Thenable<void>>(key.name, [
       { label: 'Copy Fingerprint', value: (fingerprint) => vscode.env.clipboard.writeText(fingerprint) },
       { label: 'Export Public Key', value: exportPublicKey },
+      ...(canBeBackedUp(key) ? [{ label: 'Back Up Key', value: backUpKey }] : []),
       ...(key.problem === null ? [{ label: 'Set Default Recipient', value: setDefaultRecipient }] : []),
       ...(key.source === 'home' ? [{ label: 'Remove Key', value: removeKey }] : []),
     ]);
@@ -61,6 +91,7 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
     importKey: () => keys.importFile(),
     importKeyFromClipboard: () => keys.importClipboard(),
     exportPublicKey,
+    backUpKey,
     listKeys,
     removeKey,
     setDefaultRecipient,
@@ -69,4 +100,20 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
       notify('info', 'The extension has forgotten all passphrases.');
     },
   };
+}
+
+function canBeBackedUp(key: Key): boolean {
+  return key.secret && key.source === 'home';
+}
+
+/** A file that is replaced may have been open to others. */
+async function writePrivate(file: string, content: string): Promise<void> {
+  const handle = await fs.open(file, 'w', 0o600);
+  try {
+    await handle.chmod(0o600);
+    await handle.writeFile(content);
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
 }

@@ -2,11 +2,12 @@
 
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
-import type { Key } from '../binary/reports';
+import type { Key, KeyKind } from '../binary/reports';
 import { SealError } from '../errors';
-import { gitIdentity } from '../git/history';
+import { gitIdentity } from '../git/clone';
 import { settings } from '../settings';
-import { type Choice, choose, command, input, notify, pickFile, pickUnlessSole } from '../ui/dialogs';
+import { setContext } from '../ui/context';
+import { type Choice, choose, command, input, notify, pick, pickFile, pickUnlessSole } from '../ui/dialogs';
 import { day } from '../ui/text';
 import type { Passphrases } from './passphrases';
 
@@ -17,7 +18,9 @@ export class Keys {
   ) {}
 
   async list(): Promise<Key[]> {
-    return (await this.binary.report('key list')).keys;
+    const { keys } = await this.binary.report('key list');
+    setContext('hasNoKeys', keys.length === 0);
+    return keys;
   }
 
   /** The user's own usable keys. With none, offers to generate or import one. */
@@ -35,6 +38,20 @@ export class Keys {
   async personal(): Promise<Key> {
     const own = await this.requirePersonal();
     return own.find((key) => key.default) ?? pickUnlessSole('Which of your keys?', own.map(keyChoice));
+  }
+
+  /** The `--key` with which to be a member. `kinds` are those of the keys in files that would do. */
+  async forMembership(kinds: KeyKind[]): Promise<string> {
+    const { keys, other_keys } = await this.binary.report('key list');
+    const inFiles = other_keys.filter((key) => kinds.includes(key.kind) && key.file !== null && key.problem === null);
+    if (inFiles.length === 0 || keys.some((key) => key.secret && key.problem === null)) {
+      return (await this.personal()).fingerprint;
+    }
+    const file = await pick<string | null>('Which key is to be the member?', [
+      ...inFiles.map((key) => ({ ...keyChoice(key), description: key.file ?? '', value: key.file })),
+      { label: 'An OpenPGP key...', description: 'generate or import one', value: null },
+    ]);
+    return file ?? (await this.personal()).fingerprint;
   }
 
   /** Whom a new file is encrypted to. */
@@ -64,10 +81,16 @@ export class Keys {
       await input({ title, prompt: 'The same passphrase again.', password: true, validateInput });
     }
     const key = await this.binary.report('key generate', [`--name=${name}`, `--email=${email}`], { passphrase });
+    setContext('hasNoKeys', false);
     const protection = passphrase === '' ? ', without a passphrase' : '';
-    notify('info', `Generated a key for ${key.name}${protection}. Back it up with \`git seal key export --secret\`.`, {
-      'Export Public Key': command('exportPublicKey', key.fingerprint),
-    });
+    notify(
+      'info',
+      `Generated a key for ${key.name}${protection}. Back it up: without it, you cannot open your files.`,
+      {
+        'Back Up Key': command('backUpKey', key.fingerprint),
+        'Export Public Key': command('exportPublicKey', key.fingerprint),
+      },
+    );
     if (passphrase !== '') this.passphrases.keep(key.fingerprint, `the key of ${key.name}`, passphrase);
   }
 
@@ -77,15 +100,16 @@ export class Keys {
   }
 
   async importClipboard(): Promise<void> {
-    const text = await vscode.env.clipboard.readText();
-    if (!text.includes('-----BEGIN PGP')) {
+    const input = Buffer.from(await vscode.env.clipboard.readText());
+    if (!['certificate', 'secret_key'].includes((await this.binary.report('inspect', ['-'], { input })).kind)) {
       throw SealError.failed('the clipboard holds no OpenPGP key', 'copy the whole block, from BEGIN PGP to END PGP');
     }
-    announce((await this.binary.report('key import', ['-'], { input: Buffer.from(text) })).keys);
+    announce((await this.binary.report('key import', ['-'], { input })).keys);
   }
 }
 
 function announce(keys: Key[]): void {
+  setContext('hasNoKeys', false);
   const names = keys.map((key) => `the ${key.secret ? 'secret' : 'public'} key of ${key.name}`);
   notify('info', `Imported ${names.join(', ')}.`);
 }

@@ -21,7 +21,7 @@ type Attempt<T> = (passphrase: string | undefined) => Promise<T>;
 /** What a passphrase opens. Only those of personal keys are remembered. */
 interface Subject {
   label: string;
-  fingerprint: string | undefined;
+  fingerprint?: string;
 }
 
 export class Passphrases extends Owner {
@@ -143,11 +143,15 @@ async function tryPassphrase<T>(
   }
 }
 
-function subjectOf(error: SealError, holder: Holder): Subject {
-  // Greedy, since a name can imitate a fingerprint but the real one comes last.
-  const match = /^.*the key of (.*) \(([0-9A-F]{40,64}|SHA256:[\w+/]{43})\)/s.exec(error.message);
-  const [, name, fingerprint] = match ?? [];
-  if (fingerprint !== undefined) return { label: `the key of ${name ?? ''} (${fingerprint.slice(-16)})`, fingerprint };
-  const isMessage = error.message.includes('the message');
-  return { label: isMessage ? (holder.name ?? 'the message') : 'your key in GnuPG', fingerprint };
+function subjectOf({ detail }: SealError, holder: Holder): Subject {
+  switch (detail?.code) {
+    case 'key_passphrase':
+      return { label: `the key of ${detail.name} (${detail.fingerprint.slice(-16)})`, fingerprint: detail.fingerprint };
+    case 'key_file_passphrase':
+      return { label: detail.file };
+    case 'message_passphrase':
+      return { label: holder.name ?? 'the message' };
+    default:
+      return { label: detail?.code === 'gnupg_passphrase' ? 'your key in GnuPG' : 'your key' };
+  }
 }

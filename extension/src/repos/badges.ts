@@ -19,10 +19,16 @@ export class Badges extends Owner implements vscode.FileDecorationProvider {
     // Nothing else tells such a tab from that of an ordinary file.
     if (uri.scheme === SCHEMES.decrypted && hasEncryptedName(uri))
       return new vscode.FileDecoration('E', 'Encrypted on disk');
-    const file = uri.scheme === 'file' ? this.repositories.around(uri)?.sealedFile(uri) : undefined;
+    const repository = uri.scheme === 'file' ? this.repositories.around(uri) : undefined;
+    const file = repository?.sealedFile(uri);
     if (!file) return undefined;
+    const error = repository?.errorOn(file);
+    const fault = faultOf(file) ?? (error && `${file.path} ${error.message}`);
+    if (fault !== undefined) {
+      return new vscode.FileDecoration('!', `git-seal: ${fault}`, new vscode.ThemeColor('list.errorForeground'));
+    }
     const tooltip = [`Sealed for group ${file.group}`, noteOn(file)].filter(Boolean).join(', ');
-    if (faultOf(file)) return new vscode.FileDecoration('!', tooltip, new vscode.ThemeColor('list.errorForeground'));
-    return new vscode.FileDecoration(file.work_tree === 'ciphertext' ? 'L' : 'S', tooltip);
+    if (file.work_tree === 'ciphertext') return new vscode.FileDecoration('L', tooltip);
+    return file.filtered ? new vscode.FileDecoration('S', tooltip) : undefined;
   }
 }

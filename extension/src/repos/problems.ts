@@ -1,47 +1,101 @@
-// The findings of `status`, `check` and `doctor`, in the Problems panel.
+// The findings of `status`, `check` and `doctor`, in the Problems panel and with their Quick Fixes.
 
+import { existsSync } from 'node:fs';
 import * as vscode from 'vscode';
 import type { Finding } from '../binary/reports';
 import { Owner } from '../disposables';
 import { explain, SealError } from '../errors';
-import type { Repositories } from './repositories';
+import type { Services } from '../services';
+import { type Actions, command, pick, showFailure } from '../ui/dialogs';
+import { sameUri } from '../ui/tabs';
+import { remediesOf } from './remedies';
 import type { Repository } from './repository';
 
-/** Where a finding about the clone as a whole is listed. */
+/** Where a finding about the clone as a whole, or a file that is gone, is listed. */
 const RULES = '.gitattributes';
+const APPLY = 'gitSeal.applyRemedy';
 
-export class Problems extends Owner {
-  private readonly collection = this.own(vscode.languages.createDiagnosticCollection('git-seal'));
-
-  constructor(repositories: Repositories) {
-    super();
-    this.own(
-      repositories.onDidChange(() => {
-        this.collection.clear();
-        this.collection.set(repositories.sealed.flatMap(entriesOf));
-      }),
-    );
-  }
+interface Problem {
+  file: vscode.Uri;
+  diagnostic: vscode.Diagnostic;
+  remedies: Actions;
 }
 
-function entriesOf(repository: Repository): [vscode.Uri, vscode.Diagnostic[]][] {
-  const findings = repository.status?.findings;
-  if (!findings) return [[repository.uriOf(RULES), [diagnostic(explain(repository.failure), 1)]]];
-  return findings.map((finding) => [repository.uriOf(finding.path ?? RULES), [fromFinding(finding)]]);
+export class Problems extends Owner implements vscode.CodeActionProvider {
+  private readonly collection = this.own(vscode.languages.createDiagnosticCollection('git-seal'));
+  private problems: Problem[] = [];
+
+  constructor(private readonly services: Services) {
+    super();
+    this.own(services.repositories.onDidChange(() => this.update()));
+    const kinds = { providedCodeActionKinds: [vscode.CodeActionKind.QuickFix] };
+    this.own(vscode.languages.registerCodeActionsProvider({ scheme: 'file' }, this, kinds));
+    this.own(
+      vscode.commands.registerCommand(APPLY, (remedy: () => unknown) =>
+        Promise.resolve().then(remedy).catch(showFailure),
+      ),
+    );
+  }
+
+  provideCodeActions({ uri }: vscode.TextDocument, range: vscode.Range): vscode.CodeAction[] {
+    const actions = new Map<string, vscode.CodeAction>();
+    for (const { file, diagnostic, remedies } of this.problems) {
+      const { line } = diagnostic.range.start;
+      if (!sameUri(file, uri) || line < range.start.line || line > range.end.line) continue;
+      for (const [title, remedy] of Object.entries(remedies)) {
+        const action = new vscode.CodeAction(`git-seal: ${title}`, vscode.CodeActionKind.QuickFix);
+        action.command = { command: APPLY, title, arguments: [remedy] };
+        action.diagnostics = [...(actions.get(title)?.diagnostics ?? []), diagnostic];
+        actions.set(title, action);
+      }
+    }
+    return [...actions.values()];
+  }
+
+  /** VS Code has Quick Fixes only for a file that it can show as text. */
+  async pickRemedy(): Promise<void> {
+    const choices = this.problems.flatMap(({ diagnostic, remedies }) =>
+      Object.entries(remedies).map(([label, value]) => ({ label, detail: diagnostic.message, value })),
+    );
+    if (choices.length === 0) throw SealError.failed('no problem has a remedy that git-seal can apply', 'see Problems');
+    await (
+      await pick('git-seal: Fix a Problem', choices)
+    )();
+  }
+
+  private update(): void {
+    this.problems = this.services.repositories.sealed.flatMap((repository) => this.problemsOf(repository));
+    this.collection.clear();
+    this.collection.set(this.problems.map(({ file, diagnostic }) => [file, [diagnostic]]));
+  }
+
+  private problemsOf(repository: Repository): Problem[] {
+    const findings = repository.status?.findings;
+    if (!findings) {
+      const remedies = { 'Look Again': command('refresh') };
+      return [{ file: repository.uriOf(RULES), diagnostic: onLine(explain(repository.failure), 1), remedies }];
+    }
+    return findings.map((finding) => ({
+      file: repository.uriOf(
+        finding.path !== null && existsSync(repository.uriOf(finding.path).fsPath) ? finding.path : RULES,
+      ),
+      diagnostic: fromFinding(finding),
+      remedies: remediesOf(this.services, repository, finding),
+    }));
+  }
 }
 
 function fromFinding({ path, line, message, hints, fixable, severity, kind }: Finding): vscode.Diagnostic {
   const whole = path !== null && line === null ? `${path} ${message}` : message;
   const steps = fixable ? [...hints, 'run git-seal: Repair This Clone'] : hints;
-  const result = diagnostic(explain(SealError.failed(whole, ...steps)), line ?? 1);
+  const result = onLine(explain(SealError.failed(whole, ...steps)), line ?? 1);
   result.code = kind;
   if (severity === 'warning') result.severity = vscode.DiagnosticSeverity.Warning;
-  if (line !== null) result.range = new vscode.Range(line - 1, 0, line - 1, 1000);
   return result;
 }
 
-function diagnostic(message: string, line: number): vscode.Diagnostic {
-  const result = new vscode.Diagnostic(new vscode.Range(line - 1, 0, line - 1, 0), message);
+function onLine(message: string, line: number): vscode.Diagnostic {
+  const result = new vscode.Diagnostic(new vscode.Range(line - 1, 0, line - 1, 1000), message);
   result.source = 'git-seal';
   return result;
 }

@@ -4,10 +4,12 @@ import { existsSync } from 'node:fs';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { type Binary, requireTrust } from '../binary/binary';
+import type { SealedFile } from '../binary/reports';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
-import { type GitApi, gitApi, type GitRepository } from '../git/api';
+import { type GitApi, gitApi, type GitRepository, presenceOfFiles } from '../git/api';
 import { inBackground } from '../ui/dialogs';
+import { fileOf } from '../uris';
 import { Repository } from './repository';
 
 export class Repositories extends Owner {
@@ -23,6 +25,22 @@ export class Repositories extends Owner {
     // The Git extension appears when the workspace becomes trusted.
     this.own(vscode.extensions.onDidChange(() => this.connect()));
     this.own(vscode.workspace.onDidGrantWorkspaceTrust(() => this.connect()));
+    this.own(
+      vscode.workspace.onDidSaveTextDocument(({ uri }) => {
+        const file = fileOf(uri);
+        if (file) this.around(file)?.noteSave(file);
+      }),
+    );
+    // The Git extension closes only those that it has opened itself.
+    this.own(
+      vscode.workspace.onDidChangeWorkspaceFolders(({ removed }) => {
+        for (const { root } of this.all) {
+          const isInside = ({ uri }: vscode.WorkspaceFolder): boolean =>
+            (root + path.sep).startsWith(uri.fsPath + path.sep);
+          if (removed.some(isInside) && !vscode.workspace.getWorkspaceFolder(vscode.Uri.file(root))) this.close(root);
+        }
+      }),
+    );
     this.own(
       vscode.workspace.onDidChangeConfiguration((event) => {
         if (event.affectsConfiguration('gitSeal.path')) for (const repository of this.all) repository.schedule();
@@ -43,15 +61,18 @@ export class Repositories extends Owner {
     return this.all.findLast((repository) => repository.contains(file));
   }
 
+  sealedFile(file: vscode.Uri): SealedFile | undefined {
+    return this.around(file)?.sealedFile(file);
+  }
+
   /** Looks on disk, since the Git extension does not open deeply nested repositories by itself. */
   discover(file: vscode.Uri): Repository {
     requireTrust();
-    for (let directory = file.fsPath; ; directory = path.dirname(directory)) {
-      if (existsSync(path.join(directory, '.git'))) return this.open(directory);
-      if (directory === path.dirname(directory)) {
-        throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
-      }
+    const root = workTreeAround(file);
+    if (root === undefined) {
+      throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
     }
+    return this.open(root);
   }
 
   private open(root: string): Repository {
@@ -71,7 +92,7 @@ export class Repositories extends Owner {
     const follow = (found: GitRepository): void => {
       if (found.rootUri.scheme !== 'file') return;
       const root = this.open(found.rootUri.fsPath).root;
-      this.own(found.state.onDidChange(() => this.byRoot.get(root)?.schedule()));
+      this.own(found.state.onDidChange(() => this.byRoot.get(root)?.noteGitStatus(presenceOfFiles(found))));
     };
     api.repositories.forEach(follow);
     this.own(api.onDidOpenRepository(follow));
@@ -89,5 +110,12 @@ export class Repositories extends Owner {
   override dispose(): void {
     for (const repository of this.all) repository.dispose();
     super.dispose();
+  }
+}
+
+export function workTreeAround(file: vscode.Uri): string | undefined {
+  for (let directory = file.fsPath; ; directory = path.dirname(directory)) {
+    if (existsSync(path.join(directory, '.git'))) return directory;
+    if (directory === path.dirname(directory)) return undefined;
   }
 }

@@ -5,21 +5,28 @@ import * as path from 'node:path';
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
-import type { SealedFile, Status } from '../binary/reports';
+import type { Finding, SealedFile, Status } from '../binary/reports';
 import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
-import { gitDirectories } from '../git/history';
+import { gitDirectories } from '../git/clone';
 
 const QUIET_MILLISECONDS = 400;
+/** The Git extension looks at a repository within this time of a change. */
+const AFTER_SAVE_MILLISECONDS = 8000;
 
 export class Repository extends Owner {
   /** Undefined in a repository that does not use git-seal, and after a failure. */
   status: Status | undefined;
   /** Why the last refresh failed. */
   failure: unknown;
+  /** Whether the last refresh told which files are sealed. */
+  isRead = false;
 
   private files = new Map<string, SealedFile>();
+  private errors = new Map<string | null, Finding>();
   private stateDirectory: string | undefined;
+  private lastSave = 0;
+  private presence: string | undefined;
   private waiting: Promise<void> | undefined;
   private readonly oneAtATime = pLimit(1);
   private readonly watching: Promise<void>;
@@ -63,12 +70,34 @@ export class Repository extends Owner {
     return this.files.get(this.pathOf(file));
   }
 
+  errorOn(file: SealedFile): Finding | undefined {
+    return this.errors.get(file.path);
+  }
+
   isLocked(file: SealedFile): boolean {
     return !this.status?.groups.some((group) => group.name === file.group && group.unlocked);
   }
 
   schedule(): void {
     this.debouncer.trigger();
+  }
+
+  /** Most saves change nothing that the binary reports. */
+  noteSave(file: vscode.Uri): void {
+    const name = this.pathOf(file);
+    const matters =
+      /(^|\/)\.(gitattributes$|git\/|git-seal\/)/.test(name) ||
+      this.sealedFile(file)?.work_tree === 'ciphertext' ||
+      this.status?.findings.some((finding) => finding.path === name);
+    if (matters) this.schedule();
+    else this.lastSave = Date.now();
+  }
+
+  /** The Git extension has run `git status`. What git itself changes is watched, and so is never missed. */
+  noteGitStatus(presence: string): void {
+    const isOnlySave = presence === this.presence && Date.now() - this.lastSave < AFTER_SAVE_MILLISECONDS;
+    this.presence = presence;
+    if (!isOnlySave) this.schedule();
   }
 
   /** One run of the binary, shared by all who ask before it starts. Never rejects. */
@@ -83,7 +112,10 @@ export class Repository extends Owner {
         this.status = undefined;
         this.failure = hasCode(error, 'not_initialised') ? undefined : error;
       }
+      this.isRead = this.failure === undefined;
       this.files = new Map(this.status?.files.map((file) => [file.path, file]));
+      const errors = this.status?.findings.filter(({ severity }) => severity === 'error');
+      this.errors = new Map(errors?.map((finding) => [finding.path, finding]));
       this.refreshed.fire();
     });
     return this.waiting;
@@ -102,7 +134,7 @@ export class Repository extends Owner {
     if (!directories) return;
     this.stateDirectory = path.join(directories.common, 'seal');
     const watched = [
-      [directories.own, '{HEAD,index}'],
+      [directories.own, '{HEAD,FETCH_HEAD,index}'],
       [path.join(directories.own, 'logs'), 'HEAD'],
       [directories.common, 'config'],
       [this.stateDirectory, 'keys'],

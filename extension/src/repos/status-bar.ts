@@ -4,6 +4,7 @@ import { command, pick, showFailure } from '../ui/dialogs';
 import { activeUri } from '../ui/tabs';
 import type { Repositories } from './repositories';
 import type { Repository } from './repository';
+import { canUnlock, isMember } from './standing';
 import { summarise } from './summary';
 import { clickedFile } from './targets';
 
@@ -31,9 +32,10 @@ export class StatusBar extends Owner {
     }
     const problems = (): unknown => vscode.commands.executeCommand('workbench.actions.view.problems');
     const actions = [
-      ['Unlock', run('unlock'), status.state !== 'unlocked'],
-      ['Request Access', run('join'), status.state === 'locked'],
+      ['Unlock', run('unlock'), canUnlock(status)],
+      ['Request Access', run('join'), !status.groups.every(isMember)],
       ['Show Problems', problems, status.findings.length > 0],
+      ['Fix a Problem', run('fixProblem'), status.findings.length > 0],
       ['Repair This Clone', run('repair'), status.findings.some((finding) => finding.fixable)],
       ['Review Changes', run('reviewChanges'), status.state !== 'locked'],
       ['Show Access Log', run('showAccessLog'), true],

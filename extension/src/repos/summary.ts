@@ -19,6 +19,8 @@ export function summarise({ status, failure }: Repository): Summary {
     (finding) => finding.severity === 'error' && !(status.state === 'locked' && finding.fixable),
   );
   if (errors.length > 0) return attention(`${count(errors.length, 'error')}. See Problems.`);
+  const exposed = status.files.filter(isExposed).length;
+  if (exposed > 0) return attention(`Git would store ${count(exposed, 'file')} in plaintext.`);
   const files = count(status.files.length, 'sealed file');
   if (status.state === 'locked') return { state: 'locked', icon: 'lock', detail: `${files}, ciphertext on disk.` };
   const state = status.state === 'unlocked' ? 'unlocked' : 'partly unlocked';
@@ -39,8 +41,12 @@ const NOTES: Partial<Record<string, string>> = {
   git_crypt: 'still under git-crypt',
 };
 
+function isExposed(file: SealedFile): boolean {
+  return !file.filtered && file.work_tree === 'plaintext';
+}
+
 export function faultOf(file: SealedFile): string | undefined {
-  return FAULTS[file.stored];
+  return isExposed(file) ? 'NOT sealed: git runs no filter on it' : FAULTS[file.stored];
 }
 
 export function noteOn(file: SealedFile): string | undefined {

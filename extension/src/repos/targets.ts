@@ -1,12 +1,13 @@
 // What a command is about: the thing that was clicked, the active editor, or the user's choice.
 
+import { statSync } from 'node:fs';
 import * as vscode from 'vscode';
 import { requireTrust } from '../binary/binary';
 import type { Status } from '../binary/reports';
 import { SealError } from '../errors';
 import { pickUnlessSole } from '../ui/dialogs';
-import { activeUri } from '../ui/tabs';
-import { fileOf } from '../uris';
+import { activeUri, sameUri } from '../ui/tabs';
+import { baseName, fileOf } from '../uris';
 import { isNode } from './nodes';
 import type { Repositories } from './repositories';
 import type { Repository } from './repository';
@@ -19,10 +20,40 @@ export function clickedFile(target: unknown): vscode.Uri | undefined {
   return isRow ? clickedFile(target.resourceUri) : undefined;
 }
 
-export function targetFile(target: unknown): vscode.Uri {
-  const file = clickedFile(target) ?? clickedFile(activeUri());
-  if (!file) throw SealError.failed('this command needs a file', 'open one, or right-click one in the Explorer');
-  return file;
+/**
+ * All that is selected. The Explorer and our view pass what was clicked and then a list; Source Control passes each
+ * row by itself. A click outside the selection is about the clicked thing alone.
+ */
+export function clickedFiles(target: unknown, more: unknown[]): vscode.Uri[] {
+  const [clicked, rest] = [clickedFile(target), more.flat().flatMap((each) => clickedFile(each) ?? [])];
+  if (!clicked) return rest;
+  if (!Array.isArray(more[0])) return [...new Map([clicked, ...rest].map((file) => [file.fsPath, file])).values()];
+  return rest.some((file) => sameUri(file, clicked)) ? rest : [clicked];
+}
+
+export function targetFiles(target: unknown, more: unknown[]): vscode.Uri[] {
+  const files = clickedFiles(target, more);
+  const all = files.length > 0 ? files : clickedFiles(activeUri(), []);
+  if (all.length === 0) {
+    throw SealError.failed('this command needs a file', 'open one, or right-click one in the Explorer');
+  }
+  return all;
+}
+
+/** Refuses before anything is done, so that no part of a selection is passed over unseen. */
+export function requireNoFolders(files: vscode.Uri[]): vscode.Uri[] {
+  const folder = files.find((file) => statSync(file.fsPath, { throwIfNoEntry: false })?.isDirectory());
+  if (folder) throw SealError.failed(`${baseName(folder)} is a folder, so nothing was done`, 'select only files');
+  return files;
+}
+
+export function byRepository(repositories: Repositories, files: vscode.Uri[]): Map<Repository, vscode.Uri[]> {
+  const found = new Map<Repository, vscode.Uri[]>();
+  for (const file of files) {
+    const repository = repositories.discover(file);
+    found.set(repository, [...(found.get(repository) ?? []), file]);
+  }
+  return found;
 }
 
 export async function targetRepository(
@@ -52,7 +83,7 @@ export async function freshStatus(repository: Repository): Promise<Status> {
 }
 
 export async function targetGroup(status: Status, target: unknown, title: string): Promise<string> {
-  if (isNode(target) && target.kind === 'group') return target.group.name;
+  if (isNode(target) && (target.kind === 'group' || target.kind === 'member')) return target.group.name;
   const choices = status.groups.map(({ name, unlocked }) => ({
     label: name,
     description: unlocked ? undefined : 'locked',

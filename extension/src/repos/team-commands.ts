@@ -1,12 +1,13 @@
-// Commands that change who can read a repository.
+// Commands about the team as a whole: asking to join it, its groups, their keys and the log.
 
 import * as vscode from 'vscode';
-import type { Person, Status } from '../binary/reports';
+import type { Status } from '../binary/reports';
 import type { Commands, Services } from '../services';
-import { type Choice, choose, input, notify, pick, pickFile } from '../ui/dialogs';
-import { count, listing } from '../ui/text';
+import { type Actions, choose, command, input, notify } from '../ui/dialogs';
+import { count, few, listing } from '../ui/text';
 import { change, COMMIT_NEXT } from './change';
-import { isNode } from './nodes';
+import type { Repository } from './repository';
+import { isMember } from './standing';
 import { freshStatus, targetGroup, targetRepository } from './targets';
 
 export function teamCommands(services: Services): Commands {
@@ -14,84 +15,22 @@ export function teamCommands(services: Services): Commands {
 
   async function join(target: unknown): Promise<void> {
     const repository = await targetRepository(repositories, target);
-    const args = [`--key=${(await keys.personal()).fingerprint}`];
+    await repository.refresh();
+    const { status } = repository;
+    if (status?.groups.some(isMember)) {
+      adviseMember(repository, status);
+      return;
+    }
+    const args = [`--key=${await keys.forMembership(status?.format === 1 ? [] : ['ssh', 'age'])}`];
     const { request, name, fingerprint } = await change(services, repository, 'join', args, {
       title: 'Request access',
     });
     if (request === null) {
-      notify('info', `${name} is a member already. Run git-seal: Unlock.`);
+      adviseMember(repository, await freshStatus(repository));
       return;
     }
-    const next = `Commit and push it, then tell a member your fingerprint by some other way: ${fingerprint}`;
-    notify('info', `Staged a request for ${name}. ${next}`, {
-      'Copy Fingerprint': () => vscode.env.clipboard.writeText(fingerprint),
-    });
-  }
-
-  async function pickNewcomer(status: Status, group: string): Promise<string> {
-    const inGroup = status.groups.find(({ name }) => name === group)?.members ?? [];
-    const known = [...status.groups.flatMap(({ members }) => members), ...(await keys.list())];
-    const others = distinct([...status.requests, ...known]).filter(
-      ({ fingerprint }) => !inGroup.some((member) => member.fingerprint === fingerprint),
-    );
-    const title = `Add whom to group ${group}?`;
-    const prompt = 'An e-mail address or a fingerprint.';
-    const validateInput = (value: string): string | undefined => (value.trim() === '' ? prompt : undefined);
-    const typed = async (): Promise<string> => (await input({ title, prompt, validateInput })).trim();
-    const way = await pick<() => Promise<string> | string>(title, [
-      ...others.map((person) => ({
-        ...personChoice(person),
-        description: status.requests.includes(person) ? 'asked to join' : undefined,
-        value: () => person.fingerprint,
-      })),
-      { label: 'From a certificate file...', value: async () => (await pickFile('Choose a certificate')).fsPath },
-      { label: 'By e-mail address or fingerprint...', value: typed },
-    ]);
-    return way();
-  }
-
-  async function addMember(target: unknown): Promise<void> {
-    const repository = await targetRepository(repositories, target);
-    const status = await freshStatus(repository);
-    const group = await targetGroup(status, target, 'Add a member to which group?');
-    const who =
-      isNode(target) && target.kind === 'request' ? target.person.fingerprint : await pickNewcomer(status, group);
-    const operation = { title: `Add a member to group ${group}`, agree: 'Add Member' };
-    const report = await change(services, repository, 'member add', [`--group=${group}`, '--', who], operation);
-    const added = `Added ${names(report.added)} to group ${group}. ${COMMIT_NEXT}`;
-    notify('info', report.added.length > 0 ? added : `${names(report.already_members)} is in group ${group} already.`);
-  }
-
-  async function removeMember(target: unknown): Promise<void> {
-    const repository = await targetRepository(repositories, target);
-    const { groups } = await freshStatus(repository);
-    const row = isNode(target) && target.kind === 'member' ? target : undefined;
-    const everyone = distinct(groups.flatMap(({ members }) => members));
-    const person = row?.member ?? (await pick('Remove whom?', everyone.map(personChoice)));
-    const theirs = groups.filter(({ members }) =>
-      members.some(({ fingerprint }) => fingerprint === person.fingerprint),
-    );
-    const only = row && theirs.length > 1 ? [`Remove from ${row.group.name} Only`] : [];
-    const all = theirs.length > 1 ? 'Remove from All Groups' : 'Remove';
-    const detail = [
-      `${person.fingerprint}\nGroups: ${theirs.map(({ name }) => name).join(', ')}`,
-      'The files are sealed again under a new key. They keep all that they could already read, history included.',
-    ];
-    const answer = await choose(`Remove ${person.name}?`, detail.join('\n\n'), all, ...only);
-    const scope = row && answer !== all ? [`--group=${row.group.name}`] : [];
-    const args = [...scope, '--', person.fingerprint];
-    const operation = { title: `Remove ${person.name}`, agree: 'Remove' };
-    const report = await change(services, repository, 'member remove', args, operation);
-    const notes = [
-      `Removed ${report.name} from ${report.groups.join(', ')}. ${COMMIT_NEXT}`,
-      `Change the secrets in the ${count(report.could_read.length, 'file')} that they could read.`,
-      ...report.awaiting_rotation.map((group) => `A remaining admin must rotate the key of ${group}.`),
-      ...(report.added_by_them.length > 0 ? [`They added ${names(report.added_by_them)}, who can still read.`] : []),
-    ];
-    const content = report.could_read.map((file) => `${file}\n`).join('');
-    notify('warning', notes.join(' '), {
-      'List Files': async () => vscode.window.showTextDocument(await vscode.workspace.openTextDocument({ content })),
-    });
+    const next = `Commit and push it, then tell an admin your fingerprint by some other way: ${fingerprint}`;
+    notify('info', `Staged a request for ${name}. ${next}`, copying(fingerprint));
   }
 
   async function rotate(target: unknown): Promise<void> {
@@ -108,17 +47,48 @@ export function teamCommands(services: Services): Commands {
     notify('info', `Group ${group} has a new key, with ${count(report.files.length, 'file')} under it. ${COMMIT_NEXT}`);
   }
 
-  return { join, addMember, removeMember, rotate };
+  async function createGroup(target: unknown): Promise<void> {
+    const repository = await targetRepository(repositories, target);
+    const prompt = 'A name of up to 64 letters, digits, - and _. You will be its only member.';
+    const validateInput = (value: string): string | undefined =>
+      /^[\w-]{1,64}$/.test(value.trim()) ? undefined : prompt;
+    const name = (await input({ title: 'git-seal: Create Group', prompt, placeHolder: 'prod', validateInput })).trim();
+    const group = await change(services, repository, 'group create', ['--', name], { title: `Create group ${name}` });
+    notify('info', `Created group ${name}. Seal This File or Folder gives it files. ${COMMIT_NEXT}`, {
+      'Add Member': command('addMember', { kind: 'group', repository, group }),
+    });
+  }
+
+  async function upgrade(target: unknown): Promise<void> {
+    const repository = await targetRepository(repositories, target);
+    const operation = { title: `Upgrade the log of ${repository.name}`, agree: 'Upgrade' };
+    const { changed, signed } = await change(services, repository, 'upgrade', [], operation);
+    const done = `Upgraded the log of ${repository.name}, and signed ${count(signed.length, 'rule')}. ${COMMIT_NEXT}`;
+    notify('info', changed ? done : `The log of ${repository.name} is in the newest format already.`);
+  }
+
+  return { join, rotate, createGroup, upgrade };
 }
 
-function personChoice(person: Person): Choice<Person> {
-  return { label: person.name, detail: person.fingerprint, value: person };
+/** The log has a member's key, so no request is needed: an admin of the other group adds it from there. */
+function adviseMember(repository: Repository, { groups }: Status): void {
+  const me = groups.flatMap(({ members }) => members).find(({ you }) => you);
+  const asks = groups
+    .filter((group) => !isMember(group))
+    .map(({ name, members }) => {
+      const admins = members.filter(({ role }) => role === 'admin').map((admin) => admin.name);
+      return `For group ${name}, ask ${few(admins)} to run git-seal: Add Member and choose you.`;
+    });
+  const isShut = groups.some((group) => isMember(group) && !group.unlocked);
+  const unlock: Actions = isShut ? { Unlock: command('unlock', repository.uriOf('')) } : {};
+  if (!me || asks.length === 0) notify('info', `You are a member of ${repository.name} already.`, unlock);
+  else
+    notify('info', `${asks.join(' ')} Your fingerprint is ${me.fingerprint}`, {
+      ...copying(me.fingerprint),
+      ...unlock,
+    });
 }
 
-function distinct(people: Person[]): Person[] {
-  return people.filter((person, at) => people.findIndex((other) => other.fingerprint === person.fingerprint) === at);
-}
-
-function names(people: Person[]): string {
-  return people.map(({ name }) => name).join(', ');
+function copying(fingerprint: string): Actions {
+  return { 'Copy Fingerprint': () => vscode.env.clipboard.writeText(fingerprint) };
 }

@@ -6,6 +6,7 @@ import { Owner } from '../disposables';
 import { count, day } from '../ui/text';
 import type { Node } from './nodes';
 import type { Repositories } from './repositories';
+import { canManage, welcomeOf } from './standing';
 import { noteOn, summarise } from './summary';
 
 const { Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
@@ -18,7 +19,7 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
 
   constructor(private readonly repositories: Repositories) {
     super();
-    this.own(vscode.window.registerTreeDataProvider('gitSeal.view', this));
+    this.own(vscode.window.createTreeView('gitSeal.view', { treeDataProvider: this, canSelectMany: true }));
     this.own(repositories.onDidChange(() => this.update()));
   }
 
@@ -28,12 +29,15 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
     const content = JSON.stringify(sealed.map((each) => [each.root, each.status, String(each.failure)]));
     if (content === this.shown) return;
     this.shown = content;
-    void vscode.commands.executeCommand('setContext', 'gitSeal.hasSealedRepository', sealed.length > 0);
     this.changed.fire(undefined);
   }
 
   getChildren(node?: Node): Node[] {
-    if (!node) return this.repositories.sealed.map((repository) => ({ kind: 'repository', repository }));
+    if (!node) {
+      // VS Code shows a welcome only in a view without rows.
+      const shown = welcomeOf(this.repositories) === undefined ? this.repositories.sealed : [];
+      return shown.map((repository) => ({ kind: 'repository', repository }));
+    }
     const { repository } = node;
     const { status } = repository;
     if (!status) return [];
@@ -75,12 +79,23 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
         const { name, members, unlocked, current_key } = node.group;
         const notes = [count(members.length, 'member'), !unlocked && 'locked', !current_key && 'needs a new key'];
         const fields = { label: name, description: joined(notes), collapsibleState: Expanded };
-        return item([name], { ...fields, contextValue: `group.${unlocked ? 'unlocked' : 'locked'}` }, 'organization');
+        return item(
+          [name],
+          { ...fields, contextValue: canManage(node.group) ? 'group.managed' : 'group' },
+          'organization',
+        );
       }
       case 'member': {
-        const { name, fingerprint, you, problem, expires_soon } = node.member;
-        const description = joined([you && 'you', expiry(node.member)]);
-        const fields = { label: name, description, tooltip: `${name}\n${fingerprint}\n${description}` };
+        const { name, fingerprint, you, role, kind, problem, expires_soon } = node.member;
+        const description = joined([
+          you && 'you',
+          role,
+          kind === 'ssh' && 'SSH',
+          kind === 'age' && 'age',
+          expiry(node.member),
+        ]);
+        const contextValue = canManage(node.group) ? 'member.managed' : 'member';
+        const fields = { label: name, description, contextValue, tooltip: `${name}\n${fingerprint}\n${description}` };
         return item([node.group.name, fingerprint], fields, problem !== null || expires_soon ? 'warning' : 'person');
       }
       case 'requests':
@@ -105,8 +120,8 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
   }
 }
 
-function expiry({ problem, expires }: Member): string {
-  return problem ?? (expires === null ? 'never expires' : `expires ${day(expires)}`);
+function expiry({ problem, expires }: Member): string | undefined {
+  return problem ?? (expires === null ? undefined : `expires ${day(expires)}`);
 }
 
 function joined(notes: (string | false | undefined)[]): string {

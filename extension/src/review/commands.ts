@@ -8,7 +8,7 @@ import type { Opener } from '../encrypted/opener';
 import { hasCode, SealError } from '../errors';
 import { commitsOfFile } from '../git/history';
 import type { Repository } from '../repos/repository';
-import { targetFile, targetRepository } from '../repos/targets';
+import { requireNoFolders, targetFiles, targetRepository } from '../repos/targets';
 import type { Commands, Services } from '../services';
 import { hasEncryptedName } from '../settings';
 import { command, notify, pick, showFailure } from '../ui/dialogs';
@@ -41,43 +41,59 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     repository: Repository,
     sides: [vscode.Uri] | [vscode.Uri, vscode.Uri],
     note: string,
+    options: vscode.TextDocumentShowOptions,
   ): Promise<void> {
     const name = baseName(sides[1] ?? sides[0]);
     try {
       for (const side of sides.filter(({ query }) => query !== '')) await files.content(side);
     } catch (error) {
       if (!hasCode(error, 'locked')) throw SealError.during(`cannot show ${name}`, error);
-      offerUnlock(repository, `${name} is locked.`, () => show(repository, sides, note));
+      offerUnlock(repository, `${name} is locked.`, () => show(repository, sides, note, options));
       return;
     }
-    const [first, second] = sides;
-    await vscode.commands.executeCommand(
-      second ? 'vscode.diff' : 'vscode.open',
-      first,
-      second ?? {},
-      `${name} (${note})`,
-    );
+    const [[first, second], title] = [sides, `${name} (${note})`];
+    if (second) await vscode.commands.executeCommand('vscode.diff', first, second, title, options);
+    else await vscode.commands.executeCommand('vscode.open', first, options, title);
   }
 
-  async function compare(target: unknown, given?: Revision): Promise<void> {
-    const file = targetFile(target);
-    const repository = repositories.discover(file);
-    const revision = given ?? (await pickRevision(repository.root, `Compare ${baseName(file)} with which revision?`));
-    const left = version(repository, repository.pathOf(file), revision.id);
-    if (!existsSync(file.fsPath)) return show(repository, [left], `${revision.label}, now deleted`);
-    return show(repository, [left, await opener.readable(file)], `${revision.label} ↔ Working Tree`);
+  /** Each file of a selection gets a tab that stays. */
+  async function forEachFile(
+    target: unknown,
+    more: unknown[],
+    action: (repository: Repository, file: vscode.Uri, options: vscode.TextDocumentShowOptions) => Promise<void>,
+  ): Promise<void> {
+    const selected = requireNoFolders(targetFiles(target, more));
+    for (const file of selected) await action(repositories.discover(file), file, { preview: selected.length === 1 });
   }
 
-  async function fileHistory(target: unknown): Promise<void> {
-    const file = targetFile(target);
-    const repository = repositories.discover(file);
+  function compare(target: unknown, more: unknown[], given?: Revision): Promise<void> {
+    const picked = new Map<Repository, Revision>();
+    return forEachFile(target, more, async (repository, file, options) => {
+      const title = `Compare ${baseName(file)} with which revision?`;
+      const revision = given ?? picked.get(repository) ?? (await pickRevision(repository.root, title));
+      picked.set(repository, revision);
+      const left = version(repository, repository.pathOf(file), revision.id);
+      if (!existsSync(file.fsPath)) return show(repository, [left], `${revision.label}, now deleted`, options);
+      return show(repository, [left, await opener.readable(file)], `${revision.label} ↔ Working Tree`, options);
+    });
+  }
+
+  async function fileHistory(
+    repository: Repository,
+    file: vscode.Uri,
+    options: vscode.TextDocumentShowOptions,
+  ): Promise<void> {
     const commits = await commitsOfFile(repository.root, repository.pathOf(file));
-    if (commits.length === 0) throw SealError.failed(`${baseName(file)} is in no commit yet`);
+    if (commits.length === 0) {
+      notify('info', `${baseName(file)} is in no commit yet.`);
+      return;
+    }
     const choices = commits.map((commit) => commitChoice(commit, commit));
     const { id, parent, path, oldPath } = await pick(`History of ${baseName(file)}`, choices);
     const right = version(repository, path, id);
-    if (parent === undefined) return show(repository, [right], `added in ${shortId(id)}`);
-    return show(repository, [version(repository, oldPath, parent), right], `${shortId(parent)} ↔ ${shortId(id)}`);
+    if (parent === undefined) return show(repository, [right], `added in ${shortId(id)}`, options);
+    const left = version(repository, oldPath, parent);
+    return show(repository, [left, right], `${shortId(parent)} ↔ ${shortId(id)}`, options);
   }
 
   async function pickRange({ root }: Repository): Promise<[Revision, Revision]> {
@@ -125,10 +141,10 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
   }
 
   return {
-    compareWithHead: (target) => compare(target, HEAD),
-    compareWithStaged: (target) => compare(target, STAGED),
-    compareWithRevision: (target) => compare(target),
-    fileHistory,
+    compareWithHead: (target, more) => compare(target, more, HEAD),
+    compareWithStaged: (target, more) => compare(target, more, STAGED),
+    compareWithRevision: (target, more) => compare(target, more),
+    fileHistory: (target, more) => forEachFile(target, more, fileHistory),
     reviewChanges,
     showRedactedDiff,
     showAccessLog: async (target) =>

@@ -4,7 +4,6 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
 import { Owner } from '../disposables';
-import { hasTextAroundMessage } from '../encrypted/armor';
 import { versionOf } from '../encrypted/disk';
 import type { Messages } from '../encrypted/messages';
 import { hasCode, SealError } from '../errors';
@@ -41,8 +40,8 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
   async content(uri: vscode.Uri): Promise<Uint8Array> {
     const stored = await this.stored(uri);
     if (uri.scheme !== SCHEMES.snapshot) return stored;
-    const isMessage = (await this.messages.inspect(stored)).kind === 'message' && !hasTextAroundMessage(stored);
-    return isMessage ? this.messages.decrypt(uri, stored) : stored;
+    const { kind, amid_text } = await this.messages.inspect(stored);
+    return kind === 'message' && !amid_text ? this.messages.decrypt(uri, stored) : stored;
   }
 
   readFile(uri: vscode.Uri): Promise<Uint8Array> {

@@ -13,18 +13,27 @@ export function command(name: string, ...args: unknown[]): () => Thenable<unknow
 
 const SHOW = { info: 'showInformationMessage', warning: 'showWarningMessage', error: 'showErrorMessage' } as const;
 
-/** Returns at once: a notification may never be answered. */
+/** VS Code shows about this much of a notification that has no button, and cuts any off at 1,000 characters. */
+const ONE_LINE = 60;
+const LONGEST = 900;
+
+/** Returns at once: a notification may never be answered. The next step comes last, so the end always shows. */
 export function notify(severity: keyof typeof SHOW, message: string, actions: Actions = {}): void {
+  const isTooLong = message.length > LONGEST;
+  const shown = isTooLong ? `${message.slice(0, LONGEST / 3)} … ${message.slice((-2 * LONGEST) / 3)}` : message;
+  const buttons = { ...actions };
+  if (isTooLong || (message.length > ONE_LINE && Object.keys(actions).length === 0)) {
+    buttons.Details = () => vscode.window[SHOW[severity]]('git-seal', { modal: true, detail: message });
+  }
   inBackground(async () => {
-    const choice = await vscode.window[SHOW[severity]](withoutLinks(message), ...Object.keys(actions));
-    if (choice !== undefined) await actions[choice]?.();
+    const choice = await vscode.window[SHOW[severity]](withoutLinks(shown), ...Object.keys(buttons));
+    if (choice !== undefined) await buttons[choice]?.();
   });
 }
 
 export function showFailure(error: unknown, actions: Actions = { 'Show Output': command('showOutput') }): void {
   if (error instanceof Cancelled) return;
   const openSettings = (): unknown => vscode.commands.executeCommand('workbench.action.openSettings', 'gitSeal.path');
-  // Without a button, VS Code shows only the first line, and the next step is at the end.
   const buttons = hasCode(error, 'no_program') ? { 'Open Settings': openSettings } : actions;
   notify('error', explain(error), buttons);
 }
@@ -62,14 +71,20 @@ export async function pickUnlessSole<T>(title: string, choices: Choice<T>[]): Pr
   return choices.length === 1 && choices[0] ? choices[0].value : pick(title, choices);
 }
 
-export async function pickMany<T>(title: string, choices: Choice<T>[]): Promise<T[]> {
-  const options = { title, canPickMany: true, ...SEARCHABLE } as const;
+export async function pickMany<T>(title: string, choices: Choice<T>[], placeHolder?: string): Promise<T[]> {
+  const options = { title, placeHolder, canPickMany: true, ...SEARCHABLE } as const;
   return answered(await vscode.window.showQuickPick(choices.map(asText), options)).map((choice) => choice.value);
 }
 
 export async function input(options: vscode.InputBoxOptions & { title: string; prompt: string }): Promise<string> {
   const prompt = withoutLinks(options.prompt);
   return answered(await vscode.window.showInputBox({ ignoreFocusOut: true, ...options, prompt }));
+}
+
+/** Asks for a line that is not blank, and trims it. */
+export async function inputText(title: string, prompt: string, placeHolder?: string): Promise<string> {
+  const validateInput = (value: string): string | undefined => (value.trim() === '' ? prompt : undefined);
+  return (await input({ title, prompt, placeHolder, validateInput })).trim();
 }
 
 export async function pickFile(title: string): Promise<vscode.Uri> {

@@ -20,6 +20,11 @@ export function listing(items: readonly string[], limit = 12): string {
   return [...items.slice(0, limit), ...rest].map((item) => `• ${item}`).join('\n');
 }
 
+/** For a sentence. */
+export function few(items: readonly string[], limit = 3): string {
+  return items.slice(0, limit).join(', ') + (items.length > limit ? ` and ${items.length - limit} more` : '');
+}
+
 export function day(time: string): string {
   return time.slice(0, 10);
 }

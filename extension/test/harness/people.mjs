@@ -13,6 +13,7 @@ export class Person {
     this.name = name;
     this.email = `${name.toLowerCase()}@example.com`;
     this.home = fs.mkdtempSync(path.join(sandbox, `${name.toLowerCase()}-`));
+    this.work = path.join(this.home, 'work');
     this.program = path.join(this.home, 'bin/git-seal');
     this.env = {
       PATH: [path.dirname(this.program), ...SYSTEM_PATH].join(path.delimiter),
@@ -27,7 +28,7 @@ export class Person {
     };
     for (const directory of ['bin', 'tmp', 'gnupg']) fs.mkdirSync(path.join(this.home, directory), { mode: 0o700 });
     fs.symlinkSync(binary, this.program);
-    const config = `[user]\nname = ${name}\nemail = ${this.email}\n[init]\ndefaultBranch = main\n`;
+    const config = `[user]\nname = ${name}\nemail = ${this.email}\n[init]\ndefaultBranch = main\n[pull]\nrebase = false\n`;
     fs.writeFileSync(path.join(this.home, '.gitconfig'), config);
     // VS Code takes its environment from a login shell.
     fs.writeFileSync(path.join(this.home, '.profile'), `export PATH='${this.env.PATH}'\n`);
@@ -49,6 +50,30 @@ export class Person {
   forgetKeys() {
     fs.rmSync(this.env.GIT_SEAL_HOME, { recursive: true, force: true });
     this.passphrase = undefined;
+  }
+
+  /** Leaves behind the keys and folders of earlier tests. */
+  startAfresh() {
+    this.forgetKeys();
+    fs.rmSync(path.join(this.home, '.ssh'), { recursive: true, force: true });
+    this.work = fs.mkdtempSync(path.join(this.home, 'work-'));
+  }
+
+  /** Makes ~/.ssh/id_ed25519, and gives its public line. */
+  sshKey() {
+    const file = path.join(this.home, '.ssh/id_ed25519');
+    fs.mkdirSync(path.dirname(file), { mode: 0o700 });
+    this.run('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-C', this.email, '-f', file]);
+    return fs.readFileSync(`${file}.pub`, 'utf8').trim();
+  }
+
+  /** Runs GnuPG, which looks nothing up and leaves no agent behind. */
+  gpg(input, ...args) {
+    try {
+      return this.run('gpg', ['--batch', '--no-auto-key-locate', '--no-auto-key-retrieve', ...args], { input });
+    } finally {
+      this.run('gpgconf', ['--kill', 'all']);
+    }
   }
 
   /** Replaces all keys with a new one. */
@@ -76,7 +101,7 @@ export class Person {
   }
 
   folder(name, files = {}) {
-    return new Folder(this, path.join(this.home, 'work', name)).write(files);
+    return new Folder(this, path.join(this.work, name)).write(files);
   }
 
   repository(name, files = {}) {
@@ -150,6 +175,41 @@ class Folder {
     this.write(files).git('add', '--all');
     this.git('commit', '--message', message);
     return this;
+  }
+
+  /** Pushes to a bare repository, which the first call makes and `origin` names. */
+  push() {
+    if (this.git('remote') === '') {
+      this.origin = { root: `${this.root}.git` };
+      this.git('init', '--bare', this.origin.root);
+      this.git('remote', 'add', 'origin', this.origin.root);
+    }
+    this.git('push', '--set-upstream', 'origin', 'HEAD');
+    return this;
+  }
+
+  /** Makes someone a member, pushes that, and gives their unlocked clone. */
+  admit(other, ...options) {
+    this.person.learn(other);
+    this.seal('member', 'add', ...options, other.email);
+    this.commit(`Add ${other.name}`).push();
+    const clone = other.clone(this.origin, path.basename(this.root));
+    clone.seal('unlock');
+    return clone;
+  }
+
+  /** By group: each member as `NAME ROLE`. */
+  members() {
+    const describe = ({ name, role }) => `${name.split(/[ @]/)[0]} ${role}`;
+    return Object.fromEntries(
+      this.report('member', 'list').groups.map(({ name, members }) => [name, members.map(describe)]),
+    );
+  }
+
+  /** Puts a file's content in the index as it is. */
+  stageRaw(name) {
+    const blob = this.git('hash-object', '-w', '--no-filters', name).trim();
+    this.git('update-index', '--add', '--cacheinfo', `100644,${blob},${name}`);
   }
 
   /** Whether git stores this version of a file as a sealed blob. */

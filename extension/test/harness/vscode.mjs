@@ -23,6 +23,8 @@ const SETTINGS = {
   'editor.quickSuggestions': { other: 'off', comments: 'off', strings: 'off' },
   'diffEditor.useInlineViewWhenSpaceIsLimited': false,
   'git.openRepositoryInParentFolders': 'never',
+  'git.confirmSync': false,
+  'explorer.confirmDragAndDrop': false,
   'security.workspace.trust.startupPrompt': 'never',
 };
 
@@ -111,7 +113,10 @@ export class VSCode {
   /** What the extension's output channels hold. */
   log() {
     const logs = fs.globSync(path.join(this.data, 'logs/*/*/git-seal.git-seal/*.log'));
-    return logs.map((file) => fs.readFileSync(file, 'utf8')).join('');
+    return logs
+      .sort((a, b) => fs.statSync(a).birthtimeMs - fs.statSync(b).birthtimeMs)
+      .map((file) => fs.readFileSync(file, 'utf8'))
+      .join('');
   }
 
   kill() {

@@ -1,12 +1,15 @@
 // One VS Code window, driven through its UI and its API.
 
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import path from 'node:path';
 import readline from 'node:readline';
 import { eventually, PATIENCE } from './wait.mjs';
 
 export class Window {
   #calls = new Map();
   #nextId = 0;
+  #changedSettings = new Set();
 
   constructor(page, socket) {
     this.page = page;
@@ -60,8 +63,52 @@ export class Window {
     await this.option(title).click();
   }
 
+  /** The titles of the extension's commands that the palette offers now. */
+  async offered() {
+    await this.run('workbench.action.showCommands');
+    await this.page.locator('.quick-input-box input').fill('>git-seal: ');
+    const titles = new Set();
+    await this.option('git-seal: ').waitFor();
+    // The list draws only the rows in sight.
+    for (let turn = 0; turn < 4; turn++) {
+      const rows = await this.page.locator('.quick-input-widget .monaco-list-row .label-name').allTextContents();
+      for (const row of rows.filter((text) => text.startsWith('git-seal: '))) titles.add(row.slice(10));
+      await this.page.keyboard.press('PageDown');
+    }
+    await this.run('workbench.action.closeQuickOpen');
+    return [...titles].sort();
+  }
+
+  /** Makes these the folders after the first, and waits until both extensions know their repositories. */
+  async showFolders(folders) {
+    const change = (vscode, folders) => {
+      const present = vscode.workspace.workspaceFolders.length - 1;
+      if (present + folders.length === 0) return undefined;
+      return new Promise((resolve) => {
+        const listener = vscode.workspace.onDidChangeWorkspaceFolders(() => resolve(void listener.dispose()));
+        vscode.workspace.updateWorkspaceFolders(1, present, ...folders.map((each) => ({ uri: vscode.Uri.file(each) })));
+      });
+    };
+    await this.api(change, folders);
+    const known = async (vscode, wanted) => {
+      const git = (await vscode.extensions.getExtension('vscode.git').activate()).getAPI(1);
+      // It keeps a repository that was opened by a command, or that an editor was showing.
+      const folders = vscode.workspace.workspaceFolders.map(({ uri }) => uri.fsPath);
+      for (const { rootUri } of git.repositories) {
+        if (!folders.some((folder) => rootUri.fsPath.startsWith(folder)))
+          await vscode.commands.executeCommand('git.close', rootUri);
+      }
+      return wanted.every((root) => git.repositories.some(({ rootUri }) => rootUri.fsPath === root));
+    };
+    const repositories = folders.filter((folder) => fs.existsSync(path.join(folder, '.git')));
+    await eventually(async () => assert.ok(await this.api(known, repositories)));
+    await this.run('gitSeal.refresh');
+    return this;
+  }
+
   /** Sets a user setting, or removes it. */
   set(name, value) {
+    this.#changedSettings.add(name);
     return this.api((vscode, { name, value }) => vscode.workspace.getConfiguration().update(name, value, true), {
       name,
       value,
@@ -122,8 +169,12 @@ export class Window {
       target?.click();
       return found;
     };
+    let turn = 0;
     const seen = await eventually(async () => {
       await this.run('notifications.showList');
+      // Only the rows in sight are drawn, so each attempt brings another there.
+      await this.run('list.focusFirst');
+      for (let step = turn++ % 10; step > 0; step--) await this.run('list.focusDown');
       const found = await rows.evaluateAll(use, button);
       assert.ok(found, `no notification with ${text} among: ${await this.notifications()}`);
       return found;
@@ -140,19 +191,89 @@ export class Window {
     return this.page.locator('.statusbar-item', { hasText: `git-seal: ${state}` });
   }
 
-  async explorer(name) {
-    await this.run('workbench.files.action.focusFilesExplorer');
-    await this.run('workbench.files.action.refreshFilesExplorer');
-    return this.page.locator('.explorer-folders-view .monaco-list-row', {
-      has: this.page.getByText(name, { exact: true }),
+  /** A file's row in the Explorer. */
+  async explorer(file) {
+    const row = this.page.locator(`.explorer-folders-view .monaco-list-row`, {
+      has: this.page.getByText(path.basename(file), { exact: true }),
     });
+    await this.run('workbench.files.action.focusFilesExplorer');
+    await eventually(async () => {
+      await this.run('workbench.files.action.refreshFilesExplorer');
+      await this.run('revealInExplorer', file);
+      assert.equal(await row.count(), 1);
+    });
+    return row;
+  }
+
+  /** Waits until the Explorer shows this letter of ours beside a file. */
+  async hasBadge(file, letter) {
+    const label = (await this.explorer(file)).locator('.monaco-icon-label');
+    const badge = (element) => element.ownerDocument.defaultView.getComputedStyle(element, '::after').content;
+    await eventually(async () => assert.equal(/[SL!]/.exec(await label.evaluate(badge))?.[0], letter));
+  }
+
+  /** Selects files in the Explorer, and chooses from their git-seal menu. */
+  async contextMenu(files, title) {
+    const rows = [];
+    for (const file of files) rows.push(await this.explorer(file));
+    for (const row of rows.slice(0, -1)) await row.click({ modifiers: ['Control'] });
+    await rows[0].click({ button: 'right' });
+    await this.menu(title);
+  }
+
+  async menu(title) {
+    await this.page.getByRole('menuitem', { name: 'git-seal' }).hover();
+    await this.page.getByRole('menuitem', { name: title }).hover();
+    await this.page.keyboard.press('Enter');
+  }
+
+  /** Accepts a list with check boxes as it stands. */
+  accept(title) {
+    return this.quickInput(title).getByRole('button', { name: 'OK' }).click();
+  }
+
+  /** Waits for a problem of this kind, and starts the Quick Fix with this title. */
+  async quickFix(code, title) {
+    const start = async (vscode, { file, line }, title) => {
+      const { uri } = await vscode.workspace.openTextDocument(file);
+      const range = new vscode.Range(line - 1, 0, line - 1, 0);
+      const actions = await vscode.commands.executeCommand('vscode.executeCodeActionProvider', uri, range);
+      const { command, arguments: args } = actions.find((action) => action.title === `git-seal: ${title}`).command;
+      vscode.commands.executeCommand(command, ...args);
+    };
+    await this.run('gitSeal.refresh');
+    await eventually(async () => {
+      const problems = await this.problems();
+      assert.ok(
+        problems.some((each) => each.code === code),
+        JSON.stringify(problems),
+      );
+      await this.api(
+        start,
+        problems.find((each) => each.code === code),
+        title,
+      );
+    });
+  }
+
+  /** Waits until no problem of this kind is left. */
+  async lacksProblem(code) {
+    await eventually(async () =>
+      assert.deepEqual(
+        (await this.problems()).filter((each) => each.code === code),
+        [],
+      ),
+    );
+  }
+
+  /** The extension's view. */
+  view() {
+    return this.page.locator('.pane', { has: this.page.locator('.pane-header', { hasText: 'git-seal' }) });
   }
 
   /** A row of the extension's view. */
   row(text) {
-    return this.page
-      .locator('.pane', { has: this.page.locator('.pane-header', { hasText: 'git-seal' }) })
-      .locator('.monaco-list-row', { hasText: text });
+    return this.view().locator('.monaco-list-row', { hasText: text });
   }
 
   async inlineAction(text, action) {
@@ -213,6 +334,13 @@ export class Window {
     });
   }
 
+  /** Of the pictures that match, in web views too. One that has not loaded has none. */
+  async imageWidths(selector) {
+    const widths = (frame) =>
+      frame.locator(selector).evaluateAll((images) => images.map((image) => image.naturalWidth));
+    return (await Promise.all(this.page.frames().map(widths))).flat();
+  }
+
   /** Opens a file as a click would, and waits for its text. */
   async open(file, text) {
     await this.start('vscode.open', file);
@@ -234,6 +362,23 @@ export class Window {
     await this.run('workbench.action.focusActiveEditorGroup');
     await this.run('cursorBottom');
     await this.page.keyboard.type(text);
+  }
+
+  /** Types, and waits for the editor to say that it is read-only. */
+  async refusesTyping() {
+    await this.type('x');
+    await this.page.locator('.monaco-editor-overlaymessage', { hasText: 'read-only' }).waitFor();
+    assert.ok(!(await this.editor()).isDirty);
+  }
+
+  /** Renames a file as the Explorer does. */
+  rename(from, to) {
+    const rename = (vscode, from, to) => {
+      const edit = new vscode.WorkspaceEdit();
+      edit.renameFile(vscode.Uri.file(from), vscode.Uri.file(to));
+      return vscode.workspace.applyEdit(edit);
+    };
+    return this.api(rename, from, to);
   }
 
   /** Types at the end of a notebook's first line, once the placeholder that redirected to it has closed. */
@@ -273,7 +418,19 @@ export class Window {
     await eventually(async () => assert.ok((await this.api(changes, file)).includes(file)));
   }
 
-  /** Leaves the window as a new test expects it. */
+  /** Leaves VS Code as a new test expects it. */
+  async reset() {
+    await this.tidy();
+    for (const name of [...this.#changedSettings, 'gitSeal.defaultRecipient', 'gitSeal.hideValues']) {
+      const isSet = (vscode, name) => vscode.workspace.getConfiguration().inspect(name).globalValue !== undefined;
+      if (await this.api(isSet, name)) await this.set(name, undefined);
+    }
+    this.#changedSettings.clear();
+    await this.run('gitSeal.forgetPassphrases');
+    await this.run('notifications.clearAll');
+  }
+
+  /** Closes every question, editor and notification. */
   async tidy() {
     if (await this.page.locator('.monaco-dialog-box').isVisible()) await this.page.keyboard.press('Escape');
     await this.run('workbench.action.closeQuickOpen');

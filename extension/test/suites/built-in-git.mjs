@@ -59,7 +59,6 @@ suite("VS Code's Git features", prepare, (test) => {
   });
 
   test('the merge editor shows both sides, and its result is staged as ciphertext', async (window) => {
-    repo.commit('Before the merge');
     repo.git('switch', '--create', 'other');
     repo.commit('Theirs', { 'merge.env': lines('theirs', 'theirs') });
     repo.git('switch', 'main');

@@ -23,7 +23,7 @@ const hasLanguage = (window, id) => eventually(async () => assert.equal((await w
 suite('encrypted files', prepare, (test) => {
   test('a click opens plaintext under the full name, and saving keeps recipients, armor and mode', async (window) => {
     fs.chmodSync(secret('notes.md.gpg', '# Notes\n', '-a', '-r', user.email, '-r', bob.email), 0o640);
-    await (await window.explorer('notes.md.gpg')).click();
+    await (await window.explorer(folder.path('notes.md.gpg'))).click();
     await window.settlesOn('# Notes\n');
     const tab = { label: 'notes.md.gpg', isDirty: false, isPreview: true, scheme: 'git-seal-decrypted' };
     assert.deepEqual(await window.tabs(), [tab]);
@@ -38,7 +38,7 @@ suite('encrypted files', prepare, (test) => {
   });
 
   test('a double click leaves one pinned tab', async (window) => {
-    await (await window.explorer('diary.md.gpg')).dblclick();
+    await (await window.explorer(folder.path('diary.md.gpg'))).dblclick();
     await window.settlesOn('Monday\n');
     await eventually(async () =>
       assert.deepEqual(
@@ -50,12 +50,7 @@ suite('encrypted files', prepare, (test) => {
 
   test('an editor follows its file when that is renamed', async (window) => {
     await window.open(secret('drafts/a.gpg', 'draft'), 'draft');
-    const rename = (vscode, from, to) => {
-      const edit = new vscode.WorkspaceEdit();
-      edit.renameFile(vscode.Uri.file(from), vscode.Uri.file(to));
-      return vscode.workspace.applyEdit(edit);
-    };
-    await window.api(rename, folder.path('drafts/a.gpg'), folder.path('drafts/b.gpg'));
+    await window.rename(folder.path('drafts/a.gpg'), folder.path('drafts/b.gpg'));
     await eventually(async () =>
       assert.deepEqual(
         (await window.tabs()).map(({ label }) => label),
@@ -82,7 +77,6 @@ suite('encrypted files', prepare, (test) => {
     await window.open(secret('spaces.gpg', ''), '');
     await window.type('two ');
     await holds('spaces.gpg', 'two ');
-    await window.set('files.trimTrailingWhitespace', undefined);
   });
 
   test('an empty file is a new one, for the default recipient', async (window) => {
@@ -103,12 +97,11 @@ suite('encrypted files', prepare, (test) => {
   });
 
   test('gitSeal.fileExtensions adds and removes endings', async (window) => {
-    await window.set('gitSeal.fileExtensions', ['PGP']);
-    await window.open(secret('data.json.pgp', '{}'), '{}');
+    await window.set('gitSeal.fileExtensions', ['ENC']);
+    await window.open(secret('data.json.enc', '{}'), '{}');
     await hasLanguage(window, 'json');
     const armored = secret('left.asc', 'alone', '-a');
     await window.open(armored, folder.read('left.asc'));
-    await window.set('gitSeal.fileExtensions', undefined);
   });
 
   test("a file under a passphrase, from GnuPG, asks once and stays GnuPG's to read", async (window) => {
@@ -123,14 +116,8 @@ suite('encrypted files', prepare, (test) => {
   });
 
   test('saving a signed message says that the signature is dropped', async (window) => {
-    const gpg = (...args) => bob.run('gpg', ['--batch', '--passphrase=', ...args], { input: 'signed' });
-    const certificate = bob.folder('in', { 'alice.asc': user.certificate() }).path('alice.asc');
-    try {
-      gpg('--quick-generate-key', 'Signer', 'ed25519');
-      folder.write({ 'signed.gpg': gpg('--sign', '--encrypt', '--recipient-file', certificate) });
-    } finally {
-      bob.run('gpgconf', ['--kill', 'gpg-agent']);
-    }
+    bob.learn(user);
+    folder.write({ 'signed.gpg': bob.encrypt('signed', '--sign', '-r', user.email) });
     await window.open(folder.path('signed.gpg'), 'signed');
     await window.type('!');
     await window.notification('Signature dropped');
@@ -197,7 +184,7 @@ suite('encrypted files', prepare, (test) => {
     const encrypt = async () => {
       await window.start('gitSeal.encryptFile', folder.path('plan.txt'));
       await window.pick('Encrypt plan.txt for whom', 'Bob');
-      await window.quickInput('for whom').getByRole('button', { name: 'OK' }).click();
+      await window.accept('for whom');
     };
     folder.write({ 'plan.txt': 'one' });
     await encrypt();

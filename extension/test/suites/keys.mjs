@@ -1,6 +1,7 @@
 // Personal keys and their passphrases.
 
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { filesHolding } from '../harness/people.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
@@ -10,7 +11,7 @@ let folder, user, bob, carol;
 
 function prepare(code) {
   ({ user } = code);
-  user.forgetKeys();
+  user.withKey({ passphrase: PASSPHRASE });
   bob = code.person('Bob').withKey();
   carol = code.person('Carol').withKey();
   folder = user.folder('keys', { 'bob.asc': bob.certificate() });
@@ -26,6 +27,7 @@ const secret = (name) => folder.write({ [name]: user.encrypt(`${name}\n`) }).pat
 
 suite('personal keys', prepare, (test) => {
   test('Generate Key asks for the passphrase twice, in a password box', async (window) => {
+    user.forgetKeys();
     await window.start('gitSeal.generateKey');
     await window.answer('Your name', '--Alice');
     await window.answer('Your e-mail address', 'alice@example.com');
@@ -36,7 +38,6 @@ suite('personal keys', prepare, (test) => {
     await window.notification('Generated a key for --Alice');
     const [key] = user.keys();
     assert.deepEqual([key.name, key.protected], ['--Alice <alice@example.com>', true]);
-    Object.assign(user, { fingerprint: key.fingerprint, passphrase: PASSPHRASE });
   });
 
   test('keys are imported from a file and from the clipboard, and other text is refused', async (window) => {
@@ -49,7 +50,7 @@ suite('personal keys', prepare, (test) => {
     assert.doesNotMatch((await window.notification('holds no OpenPGP key')).text, /bank/);
     await copy(`Here it is:\r\n${carol.certificate().toString().replaceAll('\n', '\r\n')}`);
     await window.run('gitSeal.importKeyFromClipboard');
-    assert.deepEqual(names(), ['--Alice', 'Bob', 'Carol']);
+    assert.deepEqual(names(), ['Alice', 'Bob', 'Carol']);
   });
 
   test('List Keys leads to Export Public Key', async (window) => {
@@ -60,6 +61,7 @@ suite('personal keys', prepare, (test) => {
   });
 
   test('Set Default Recipient decides who reads a new file, and Remove Key clears it', async (window) => {
+    user.learn(bob);
     const setting = () => window.api((vscode) => vscode.workspace.getConfiguration('gitSeal').get('defaultRecipient'));
     await window.start('gitSeal.setDefaultRecipient');
     await window.pick('Encrypt new files to whom', 'Bob');
@@ -79,12 +81,11 @@ suite('personal keys', prepare, (test) => {
     await window.pick('Remove which key', 'Bob');
     await window.dialog(bob.fingerprint, 'Remove');
     await window.notification('Removed the key of Bob');
-    assert.deepEqual(names(), ['--Alice', 'Carol']);
+    assert.deepEqual(names(), ['Alice']);
     assert.equal(await setting(), '');
   });
 
   test('a dismissed passphrase opens no editor', async (window) => {
-    await window.run('gitSeal.forgetPassphrases');
     await window.start('vscode.open', secret('dismissed.gpg'));
     await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
     await eventually(async () => assert.deepEqual(await window.tabs(), []));
@@ -94,16 +95,19 @@ suite('personal keys', prepare, (test) => {
     reopen,
   }) => {
     await window.start('vscode.open', secret('first.gpg'));
-    await window.answer('Enter the passphrase for the key of --Alice', 'incorrect horse');
+    await window.answer('Enter the passphrase for the key of Alice', 'incorrect horse');
     await window.answer('Wrong passphrase', PASSPHRASE);
     await window.settlesOn('first.gpg\n');
     await window.notification('Remember the passphrase', 'Remember');
     await window.open(secret('second.gpg'), 'second.gpg\n');
     await window.tidy();
-    await (await reopen()).open(secret('third.gpg'), 'third.gpg\n');
+    await (await reopen(folder.root)).open(secret('third.gpg'), 'third.gpg\n');
   });
 
-  test('askForPassphrase asks for each file in spite of that, but not to save', async (window) => {
+  test('askForPassphrase asks for each file though the passphrase is known, but not to save', async (window) => {
+    await window.start('vscode.open', secret('known.gpg'));
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.settlesOn('known.gpg\n');
     await window.set('gitSeal.askForPassphrase', true);
     for (const name of ['fourth.gpg', 'fifth.gpg']) {
       await window.start('vscode.open', secret(name));
@@ -112,12 +116,10 @@ suite('personal keys', prepare, (test) => {
     }
     await window.type('more');
     await eventually(() => assert.equal(folder.decrypt('fifth.gpg'), 'fifth.gpg\nmore'));
-    await window.set('gitSeal.askForPassphrase', undefined);
   });
 
   test('Forget Passphrases makes the next command ask, once', async (window) => {
     const repo = user.sealedRepository('keys/repo', ['.env'], { '.env': 'A=1\n' });
-    await window.run('gitSeal.forgetPassphrases');
     await window.start('gitSeal.rotate', repo.root);
     await window.dialog('Rotate the key', 'Rotate');
     await window.answer('Enter the passphrase', PASSPHRASE);
@@ -126,7 +128,7 @@ suite('personal keys', prepare, (test) => {
     repo.seal('lock');
     await window.run('gitSeal.forgetPassphrases');
     await window.start('gitSeal.unlock', repo.root);
-    await window.answer('Enter the passphrase for the key of --Alice', PASSPHRASE);
+    await window.answer('Enter the passphrase for the key of Alice', PASSPHRASE);
     await window.notification('Unlocked repo');
     assert.equal(repo.read('.env'), 'A=1\n');
   });
@@ -137,9 +139,8 @@ suite('personal keys', prepare, (test) => {
       const message = user.encrypt(text);
       return Buffer.from(message).includes(0) ? message : binary(text);
     };
-    const repo = user.folder('keys/repo').commit('Add a diary', { 'diary.gpg': binary('old') });
+    const repo = user.repository('keys/repo').commit('Add a diary', { 'diary.gpg': binary('old') });
     repo.write({ 'diary.gpg': binary('new') });
-    await window.run('gitSeal.forgetPassphrases');
     await window.api((vscode, root) => vscode.commands.executeCommand('git.openRepository', root), repo.root);
     await window.gitSees(repo.path('diary.gpg'));
     await window.start('git.openChange', repo.path('diary.gpg'));
@@ -155,23 +156,44 @@ suite('personal keys', prepare, (test) => {
     await eventually(async () => assert.equal((await window.tabs()).length, 1));
   });
 
-  test('a file that a pull left locked, for want of the passphrase, offers Unlock', async (window) => {
-    const repo = user.folder('keys/repo');
-    repo.seal('member', 'add', carol.email);
-    const theirs = carol.clone(repo.commit('Add Carol'), 'repo');
-    theirs.seal('unlock');
-    theirs.seal('rotate');
-    repo.git('pull', theirs.commit('Rotate', { '.env': 'A=2\n' }).root, 'main');
-    assert.notEqual(repo.read('.env'), 'A=2\n');
-    await window.run('gitSeal.refresh');
-    await window.run('vscode.open', repo.path('.env'));
-    await window.notification('.env is locked', 'Unlock');
-    await window.shows('A=2\n');
+  test('the passphrase of an SSH key is asked for, and can be remembered', async (window) => {
+    user.forgetKeys();
+    user.sshKey();
+    const key = `${user.home}/.ssh/id_ed25519`;
+    const repo = user.repository('keys/repo', { '.env': 'A=1\n' });
+    repo.seal('init', `--key=${key}`, '.env');
+    repo.commit('Start').seal('lock');
+    user.run('ssh-keygen', ['-q', '-p', '-a', '1', '-N', PASSPHRASE, '-f', key]);
+    await window.start('gitSeal.unlock', repo.root);
+    await window.answer('Enter the passphrase for the key of', PASSPHRASE);
+    await window.notification('Remember the passphrase');
+    await eventually(() => assert.equal(repo.read('.env'), 'A=1\n'));
   });
 
-  test('the output channel logs operations, and no file of VS Code holds the passphrase', async (_, { code }) => {
-    await eventually(() => assert.match(code.log(), /rotate --passphrase-fd=0 .*exit 0/));
-    assert.match(code.log(), /decrypt stopped with wrong_passphrase/);
+  test('Back Up Key writes a private file that restores the key, and asks before it writes in a repository', async (window) => {
+    const message = user.encrypt('still mine');
+    const repo = user.repository('keys/repo');
+    await window.start('gitSeal.backUpKey');
+    await window.chooseFile('Back Up Secret Key', repo.path('key.asc'));
+    await window.dialog('in a git repository', 'Cancel');
+    await window.start('gitSeal.backUpKey');
+    await window.chooseFile('Back Up Secret Key', folder.path('backup.asc'));
+    await window.notification('It is under its passphrase');
+    assert.ok(!repo.has('key.asc'));
+    assert.equal(fs.statSync(folder.path('backup.asc')).mode & 0o777, 0o600);
+    Object.assign(carol, { passphrase: PASSPHRASE }).seal(['key', 'import', folder.path('backup.asc')]);
+    assert.equal(carol.decrypt(message), 'still mine');
+  });
+
+  test('the output channel logs operations, and no file of VS Code holds the passphrase', async (window, { code }) => {
+    const earlier = code.log().length;
+    await window.start('vscode.open', secret('logged.gpg'));
+    await window.answer('Enter the passphrase', 'incorrect horse');
+    await window.answer('Wrong passphrase', PASSPHRASE);
+    await window.notification('Remember the passphrase', 'Remember');
+    await window.settlesOn('logged.gpg\n');
+    await eventually(() => assert.match(code.log().slice(earlier), /decrypt --passphrase-fd=0 .*exit 0/));
+    assert.match(code.log().slice(earlier), /decrypt stopped with wrong_passphrase/);
     assert.deepEqual(filesHolding(user.home, 'horse'), []);
   });
 });

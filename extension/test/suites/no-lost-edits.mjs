@@ -125,6 +125,7 @@ suite('no lost edits', prepare, (test) => {
   });
 
   test('a notebook that changed on disk is a conflict too', async (window) => {
+    await window.set('gitSeal.autoSave', false);
     await window.start('vscode.open', secret('book.ipynb.gpg', notebook('pin = 1')));
     await window.draws('pin = 1', '.notebook-editor');
     await window.typeInCell('0');
@@ -141,6 +142,7 @@ suite('no lost edits', prepare, (test) => {
   });
 
   test('a save from a second window is a conflict', async (window, { code }) => {
+    await window.set('gitSeal.autoSave', false);
     await window.open(secret('twice.gpg', 'start '), 'start ');
     await window.type('first');
     await window.shows('start first');
@@ -158,7 +160,6 @@ suite('no lost edits', prepare, (test) => {
     await window.notification('The content of the file is newer', 'Compare');
     await window.showsDiff('start other', 'start first');
     assert.equal(folder.decrypt('twice.gpg'), 'start other');
-    await window.set('gitSeal.autoSave', undefined);
   });
 
   test('a change that lands during the encryption is not overwritten', async (window) => {
@@ -166,15 +167,11 @@ suite('no lost edits', prepare, (test) => {
     const script = `#!/bin/sh\n[ "$1" != encrypt ] || cp '${secret('rival.gpg', 'rival')}' '${file}'\nexec '${user.program}' "$@"\n`;
     fs.chmodSync(folder.write({ racing: script }).path('racing'), 0o755);
     await window.set('gitSeal.path', folder.path('racing'));
-    try {
-      await window.open(file, 'start');
-      await window.type('!');
-      await window.notification('race.gpg was not saved');
-      assert.equal(folder.decrypt('race.gpg'), 'rival');
-      assert.ok(await isDirty(window));
-    } finally {
-      await window.set('gitSeal.path', undefined);
-    }
+    await window.open(file, 'start');
+    await window.type('!');
+    await window.notification('race.gpg was not saved');
+    assert.equal(folder.decrypt('race.gpg'), 'rival');
+    assert.ok(await isDirty(window));
   });
 
   test('a failed encryption leaves the old file and a dirty editor, and warns', async (window, { code }) => {

@@ -3,11 +3,12 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
-import { binary } from '../harness/places.mjs';
+import { binary, project } from '../harness/places.mjs';
 import { suite } from '../harness/suite.mjs';
 import { packageExtension, VSCode } from '../harness/vscode.mjs';
 import { eventually } from '../harness/wait.mjs';
 
+const PICTURES = 'https://pictures.invalid/';
 let repo, installed;
 
 async function start() {
@@ -16,7 +17,17 @@ async function start() {
   fs.rmSync(user.program);
   const bin = user.folder('bin', { 'git-seal': fs.readFileSync(binary), NOTICE: 'Notices\n' });
   const target = `${process.platform}-${process.arch}`;
-  code.install(packageExtension(path.join(code.sandbox, 'platform.vsix'), '--target', target, '--bin', bin.root));
+  code.install(
+    packageExtension(
+      path.join(code.sandbox, 'platform.vsix'),
+      '--target',
+      target,
+      '--bin',
+      bin.root,
+      '--images',
+      PICTURES,
+    ),
+  );
   [installed] = fs.globSync(path.join(code.extensions, 'git-seal.git-seal-*'));
   fs.chmodSync(path.join(installed, 'bin/git-seal'), 0o644);
   await code.start({ askForTrust: true });
@@ -38,6 +49,14 @@ function prepare(code) {
   return repo.root;
 }
 
+async function trust(window) {
+  await window.run('workbench.trust.manage');
+  await window.page
+    .getByRole('button', { name: /^Trust\b/ })
+    .first()
+    .click();
+}
+
 suite(
   'the platform package',
   prepare,
@@ -52,6 +71,8 @@ suite(
       await eventually(() => assert.equal(repo.decrypt('new.gpg'), 'new'));
       await window.run('gitSeal.compareWithHead', repo.path('.env'));
       await window.notification('in Restricted Mode');
+      await window.run('gitSeal.view.focus');
+      await window.view().getByText('only in a workspace that you trust').waitFor();
       assert.ok(!repo.has('sprung'));
     });
 
@@ -59,11 +80,7 @@ suite(
       repo.git('config', '--unset', 'gpg.program');
       repo.write({ '.env': 'TOKEN=two\n' });
       assert.throws(() => repo.git('add', '.env'), /gone\/git-seal/);
-      await window.run('workbench.trust.manage');
-      await window.page
-        .getByRole('button', { name: /^Trust\b/ })
-        .first()
-        .click();
+      await trust(window);
       await window.notification('git-seal had moved');
       await window.statusBar('unlocked').waitFor();
       assert.deepEqual(await window.problems(), []);
@@ -76,7 +93,25 @@ suite(
       assert.equal(repo.git('show', '--textconv', 'HEAD:.env'), 'TOKEN=two\n');
     });
 
+    test('the Extensions page has the icon, and the README with its pictures', async (window, { code }) => {
+      await code.profile.route(`${PICTURES}*`, (route) =>
+        route.fulfill({ path: path.join(project, '../docs/images', path.basename(route.request().url())) }),
+      );
+      await window.api((vscode) => vscode.commands.executeCommand('extension.open', 'git-seal.git-seal'));
+      await eventually(async () => {
+        assert.deepEqual(await window.imageWidths('.extension-editor .header img.icon'), [256]);
+        const widths = await window.imageWidths(`img[src^="${PICTURES}"]`);
+        assert.deepEqual(
+          widths.map((width) => width > 500),
+          [true, true, true],
+        );
+      });
+    });
+
     test('`git seal` works in the integrated terminal', async (window) => {
+      repo.git('config', '--unset', 'gpg.program');
+      await trust(window);
+      await window.statusBar('unlocked').waitFor();
       const run = async (vscode, cwd) => {
         const execution = new vscode.ShellExecution('git seal --version > version.txt', { cwd });
         await vscode.tasks.executeTask(

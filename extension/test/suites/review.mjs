@@ -62,16 +62,12 @@ suite('reviewing', prepare, (test) => {
 
   test('File History follows a rename, back to the first commit', async (window) => {
     repo.git('switch', '--detach', 'HEAD^{/Rename}');
-    try {
-      await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
-      await window.pick('History of new.env', 'Change the token');
-      await window.showsDiff(settings('before'), settings('after'));
-      await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
-      await window.pick('History of new.env', 'Start');
-      await window.shows(settings('before'));
-    } finally {
-      repo.git('switch', 'main');
-    }
+    await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
+    await window.pick('History of new.env', 'Change the token');
+    await window.showsDiff(settings('before'), settings('after'));
+    await window.start('gitSeal.fileHistory', repo.path('secrets/new.env'));
+    await window.pick('History of new.env', 'Start');
+    await window.shows(settings('before'));
   });
 
   test('Review Changes follows renames, and leaves out files that were only sealed again', async (window) => {
@@ -102,6 +98,7 @@ suite('reviewing', prepare, (test) => {
   });
 
   test('a revision is read-only', async (window) => {
+    repo.write({ [ODD]: 'odd two\n' });
     await window.run('gitSeal.compareWithHead', repo.path(ODD));
     const write = (vscode) =>
       vscode.workspace.fs
@@ -118,11 +115,7 @@ suite('reviewing', prepare, (test) => {
     await window.draws('new_cell = 2', '.notebook-text-diff-editor');
 
     await window.run('gitSeal.compareWithHead', repo.path('secrets/logo.png'));
-    const widths = (frame) =>
-      frame.locator('body.image img').evaluateAll((images) => images.map((image) => image.naturalWidth));
-    await eventually(async () =>
-      assert.deepEqual((await Promise.all(window.page.frames().map(widths))).flat().sort(), [3, 5]),
-    );
+    await eventually(async () => assert.deepEqual((await window.imageWidths('body.image img')).sort(), [3, 5]));
   });
 
   test('the redacted diff hides values and follows the index', async (window) => {

@@ -1,92 +1,67 @@
-// Setting a repository up, and changing who can read it.
+// Changing who can read a repository.
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
+import path from 'node:path';
+import { project } from '../harness/places.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
 const HOSTILE = 'Bob [click](command:workbench.action.closeFolder) $(bug) **b**';
-let repo, bob, carol;
+let repo, user, bob, carol;
 
-const members = () => repo.report('member', 'list').groups[0].members.map(({ fingerprint }) => fingerprint);
 const currentKey = () => repo.report('member', 'list').groups[0].current_key;
 
 function prepare(code) {
-  code.user.forgetKeys();
+  user = code.user.withKey();
   bob = code.person('Bob').withKey({ name: HOSTILE });
   carol = code.person('Carol').withKey();
-  repo = code.user.repository('team').commit('Start', { 'README.md': 'Hello\n' });
-  return repo.write({ '.env': 'TOKEN=one\n', '-odd [1]/a b.txt': 'odd\n', 'notes.txt': 'note\n' }).root;
+  repo = user.sealedRepository('team', ['.env', 'secrets/'], { '.env': 'TOKEN=one\n', 'secrets/a b.txt': 'odd\n' });
+  return repo.root;
+}
+
+function pullRequestOf(person) {
+  const clone = person.clone(repo, 'team');
+  clone.seal('join');
+  clone.git('commit', '--message', 'Ask for access');
+  repo.git('pull', clone.root, 'main');
+}
+
+async function paste(window, key, name) {
+  await window.start('gitSeal.addMember');
+  await window.pick('Add whom', 'Paste an SSH public key');
+  await window.answer('Their public key', key);
+  await window.answer('The name that teammates will see', name);
 }
 
 suite('a team', prepare, (test) => {
-  test('Initialise offers to generate a first key, and seals the patterns', async (window, { code }) => {
-    await window.gitSees(repo.path('.env'));
-    await window.palette('git-seal: Initialise Repository');
-    await window.answer('separated by commas', '.env, *.pem');
-    await window.dialog('no usable personal key', 'Generate Key');
-    await window.answer('Your name', 'Alice');
-    await window.answer('Your e-mail address', 'alice@example.com');
-    await window.answer('A passphrase for the key', '');
-    await window.notification('now uses git-seal, with 1 sealed file');
-    assert.ok(repo.isSealed(':.env'));
-    assert.deepEqual(members(), [code.user.keys()[0].fingerprint]);
-    await window.statusBar('unlocked').waitFor();
-  });
-
-  test('a rule that matches nothing is a problem on its line of .gitattributes', async (window) => {
-    const line =
-      repo
-        .read('.gitattributes')
-        .split('\n')
-        .findIndex((rule) => rule.startsWith('*.pem')) + 1;
-    const found = (await window.problems()).map(({ file, line, code }) => ({ file, line, code }));
-    assert.deepEqual(found, [{ file: repo.path('.gitattributes'), line, code: 'rule_matches_nothing' }]);
-  });
-
-  test('Seal This File or Folder takes an odd name literally, and the Explorer shows a badge', async (window) => {
-    await window.run('gitSeal.track', repo.path('-odd [1]'));
-    assert.ok(repo.isSealed(':-odd [1]/a b.txt'));
-    const row = await window.explorer('notes.txt');
-    await row.click();
-    await window.shows('note\n');
-    await window.palette('git-seal: Seal This File or Folder');
-    await row.locator('[aria-label*="Sealed for group default"]').waitFor();
-    assert.ok(repo.isSealed(':notes.txt'));
-    repo.commit('Seal');
-  });
-
-  test('Stop Sealing changes nothing until it is confirmed', async (window) => {
-    await window.start('gitSeal.untrack', repo.path('notes.txt'));
-    await window.dialog('staged in plaintext', 'Cancel');
-    assert.ok(repo.isSealed(':notes.txt'));
-    await window.start('gitSeal.untrack', repo.path('notes.txt'));
-    await window.dialog('staged in plaintext', 'Stop Sealing');
-    await window.notification('Stopped sealing 1 file');
-    assert.equal(repo.git('cat-file', 'blob', ':notes.txt'), 'note\n');
-    repo.commit('Unseal');
-  });
-
   test('a file named like a fingerprint cannot stand in for a join request', async (window) => {
-    const clone = bob.clone(repo, 'team');
-    clone.seal('join');
-    clone.git('commit', '--message', 'Ask for access');
-    repo.git('pull', clone.root, 'main');
+    pullRequestOf(bob);
     repo.write({ [bob.fingerprint]: carol.certificate() });
     await window.inlineAction('Bob [click]', 'Add Member');
+    await window.pick('What may they do', 'Admin');
     const question = await window.dialog('Check each fingerprint', 'Cancel');
     assert.ok(question.includes(bob.fingerprint) && !question.includes(carol.fingerprint));
-    fs.rmSync(repo.path(bob.fingerprint));
-    assert.equal(members().length, 1);
+    assert.deepEqual(repo.members(), { default: ['Alice admin'] });
   });
 
-  test('a join request is approved from the view, and the name stays text', async (window) => {
-    await window.inlineAction('Bob [click]', 'Add Member');
+  test('a join request is announced and approved, and the name stays text', async (window) => {
+    pullRequestOf(bob);
+    assert.equal((await window.notification('asked to join team', 'Add Member')).links, 0);
+    await window.pick('What may they do', 'User');
     assert.ok((await window.dialog('Check each fingerprint', 'Add Member')).includes(bob.fingerprint));
     assert.equal((await window.notification('Added Bob')).links, 0);
-    assert.ok(members().includes(bob.fingerprint));
+    assert.deepEqual(repo.members(), { default: ['Alice admin', 'Bob user'] });
+    await window.run('gitSeal.view.focus');
     await window.row('Join requests').waitFor({ state: 'detached' });
     assert.ok((await window.row('Bob').innerText()).includes(HOSTILE));
+  });
+
+  test('a join request is declined from the view', async (window) => {
+    pullRequestOf(carol);
+    await window.inlineAction('Carol', 'Decline Request');
+    await window.notification('Declined the request of Carol');
+    assert.deepEqual(repo.report('status').requests, []);
   });
 
   test('Add Member takes a certificate file, and the access log follows', async (window) => {
@@ -96,15 +71,46 @@ suite('a team', prepare, (test) => {
     await window.start('gitSeal.addMember');
     await window.pick('Add whom', 'From a certificate file');
     await window.chooseFile('Choose a certificate', file);
+    await window.pick('What may they do', 'Admin');
     await window.dialog(carol.fingerprint, 'Add Member');
     await window.notification('Added Carol');
     assert.match(repo.seal('log'), /Carol/);
     await window.shows(repo.seal('log'));
-    await eventually(async () => assert.match(await window.row('Carol').innerText(), /expires/));
+    await window.run('gitSeal.view.focus');
+    await eventually(async () => assert.match(await window.row('Carol').innerText(), /admin$/));
+  });
+
+  test('a pasted SSH key gets a role, which can be changed, and its owner can unlock', async (window, { code }) => {
+    const dave = code.person('Dave');
+    await paste(window, dave.sshKey(), 'Dave');
+    await window.pick('What may they do', 'User');
+    await window.dialog('SHA256:', 'Add Member');
+    await window.notification('Added Dave');
+    assert.deepEqual(repo.members(), { default: ['Alice admin', 'Dave user'] });
+    await window.inlineAction('Dave', 'Change Role');
+    await window.pick('What may Dave do', 'Admin');
+    await window.dialog('get another role', 'Change Role');
+    await window.notification('Dave is an admin of group default now');
+    const clone = dave.clone(repo.commit('Add Dave'), 'team');
+    clone.seal('unlock');
+    assert.deepEqual([clone.read('.env'), clone.members().default], ['TOKEN=one\n', ['Alice admin', 'Dave admin']]);
+  });
+
+  test('a pasted age recipient is a user, and a pasted secret key reaches no log', async (window, { code }) => {
+    const identity = carol.run('age-keygen', []).toString();
+    const [recipient, secret] = [/age1\w+/.exec(identity)[0], /AGE-SECRET\S+/.exec(identity)[0]];
+    await paste(window, recipient, 'CI');
+    await window.dialog(recipient, 'Add Member');
+    await window.notification('Added CI');
+    assert.deepEqual(repo.members(), { default: ['Alice admin', 'CI user'] });
+    await paste(window, secret, 'CI');
+    await window.notification('holds the SECRET key');
+    await window.notification('is in group default already');
+    assert.ok(!code.log().includes(secret));
   });
 
   test('Rotate Key shows the plan, waits for consent and reports progress', async (window, { code }) => {
-    repo.commit('Add members');
+    repo.admit(carol);
     const before = currentKey();
     await window.inlineAction('default', 'Rotate Key');
     assert.match(await window.dialog('Rotate the key', 'Cancel'), /Carol[^]*2 files will be sealed again[^]*\.env/);
@@ -113,54 +119,45 @@ suite('a team', prepare, (test) => {
     await window.dialog('Rotate the key', 'Rotate');
     await window.notification('has a new key, with 2 files');
     assert.notEqual(currentKey(), before);
-    await eventually(() => assert.match(code.log(), /rotate --progress --json --group=default in /));
-    repo.commit('Rotate');
+    await eventually(() => assert.ok(code.log().includes(`rotate --progress --json --group=default in ${repo.root}`)));
   });
 
   test('Remove Member rotates, and says which secrets to change', async (window) => {
+    repo.admit(bob);
     const before = currentKey();
     await window.start('gitSeal.removeMember');
+    await window.option('Bob').waitFor();
     assert.equal(await window.option('Bob').locator('.codicon-bug').count(), 0);
     await window.pick('Remove whom', 'Bob');
     await window.dialog(bob.fingerprint, 'Remove');
     await window.notification('Change the secrets in the 2 files', 'List Files');
-    await window.shows('-odd [1]/a b.txt\n.env\n');
-    assert.ok(!members().includes(bob.fingerprint));
+    await window.shows('.env\nsecrets/a b.txt\n');
+    assert.deepEqual(repo.members(), { default: ['Alice admin'] });
     assert.notEqual(currentKey(), before);
-    repo.commit('Remove');
   });
 
-  test('plaintext in the index needs attention, in the status bar, the Explorer and Problems', async (window) => {
-    const blob = repo.git('hash-object', '-w', '--no-filters', '.env').trim();
-    repo.git('update-index', '--cacheinfo', `100644,${blob},.env`);
-    await window.statusBar('needs attention').waitFor();
-    await (await window.explorer('.env')).locator('[aria-label*="plaintext in the index"]').waitFor();
-    assert.ok((await window.problems()).some(({ file, code }) => file === repo.path('.env') && code === 'plaintext'));
-    repo.seal('reseal');
-    await window.statusBar('unlocked').waitFor();
-  });
-
-  test('Repair This Clone restores a missing hook', async (window) => {
-    fs.rmSync(repo.path('.git/hooks/pre-commit'));
-    await window.run('gitSeal.refresh');
-    await window.statusBar('needs attention').click();
-    await window.pick('git-seal: team', 'Repair This Clone');
-    await window.statusBar('unlocked').waitFor();
-    assert.ok(repo.has('.git/hooks/pre-commit'));
-  });
-
-  test('Lock and Unlock keep an edit that was neither saved nor staged', async (window) => {
-    await window.open(repo.path('.env'), 'TOKEN=one\n');
-    await window.type('MORE=two');
-    await window.shows('TOKEN=one\nMORE=two');
-    await window.inlineAction('team', 'Lock');
-    await window.dialog('Save these sealed files', 'Save');
-    await window.dialog('Lock with unstaged edits', 'Seal Edits and Lock');
-    await window.statusBar('locked').waitFor();
-    assert.ok(!repo.read('.env').includes('MORE'));
-    await window.inlineAction('team', 'Unlock');
-    await window.statusBar('unlocked').waitFor();
-    assert.equal(repo.read('.env'), 'TOKEN=one\nMORE=two');
-    await window.shows('TOKEN=one\nMORE=two');
+  test('a log in format 1 is upgraded on the way to adding an SSH key', async (window, { code }) => {
+    const data = path.join(project, '../tests/data/format-1');
+    user.forgetKeys();
+    fs.cpSync(path.join(data, 'home'), user.env.GIT_SEAL_HOME, { recursive: true });
+    user.passphrase = 'test';
+    const old = user.folder('old');
+    old.git('clone', '--branch=main', path.join(data, 'repository.bundle'), '.');
+    old.seal('unlock');
+    await window.showFolders([old.root]);
+    assert.ok((await window.offered()).includes('Upgrade the Log'));
+    await window.start('gitSeal.addMember');
+    await window.pick('to which group', 'default');
+    await window.pick('Add whom', 'Paste an SSH public key');
+    await window.answer('Their public key', code.person('Dave').sshKey());
+    await window.answer('The name that teammates will see', 'Dave');
+    await window.dialog('need a newer log', 'Upgrade the Log');
+    await window.dialog('must upgrade it first', 'Upgrade');
+    await window.answer('Enter the passphrase', 'test');
+    await window.pick('What may they do', 'User');
+    await window.dialog('SHA256:', 'Add Member');
+    await window.notification('Added Dave');
+    assert.ok(old.members().default.includes('Dave user'));
+    assert.ok(!(await window.offered()).includes('Upgrade the Log'));
   });
 });

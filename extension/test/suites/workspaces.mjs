@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
-let mine, foreign, worktree, nested, large, plain;
+let mine, foreign, worktree, nested, plain;
 
 function prepare(code) {
   const user = code.user.withKey();
@@ -16,10 +16,7 @@ function prepare(code) {
   foreign = user.clone(code.person('Bob').withKey().sealedRepository('bobs', ['.env'], { '.env': 'B=1\n' }), 'foreign');
   plain = user.repository('plain').commit('Start', { '.gitignore': 'deep\n' });
   nested = user.sealedRepository('plain/deep/er/nested', ['.env'], { '.env': 'TOKEN=nested\n' });
-  const files = Array.from({ length: 5000 }, (_, number) => [`secrets/${number % 50}/${number}.txt`, `${number}\n`]);
-  large = user.repository('large', Object.fromEntries(files));
-  const folders = [mine, foreign, worktree, plain].map(({ root }) => ({ path: root }));
-  return user.folder('', { 'all.code-workspace': JSON.stringify({ folders }) }).path('all.code-workspace');
+  return [mine, foreign, worktree, plain].map(({ root }) => root);
 }
 
 const refreshes = (code, { root }) =>
@@ -45,6 +42,7 @@ suite('a workspace of several repositories', prepare, (test) => {
   });
 
   test('locking in a terminal closes the revisions on show, and Unlock brings a comparison back', async (window) => {
+    await window.run('gitSeal.unlock', mine.root);
     await window.run('gitSeal.compareWithHead', mine.path('.env'));
     await window.showsDiff('TOKEN=origin\n', 'TOKEN=origin\n');
     mine.seal('lock');
@@ -111,6 +109,8 @@ suite('a workspace of several repositories', prepare, (test) => {
     reopen,
     context,
   }) => {
+    const files = Array.from({ length: 5000 }, (_, number) => [`secrets/${number % 50}/${number}.txt`, `${number}\n`]);
+    const large = code.user.repository('large', Object.fromEntries(files));
     large.seal('init', 'secrets/');
     // The real binary, with its runs counted, and its exit held back while a file named after the command exists.
     const spy = code.user.folder('spy', { status: '', rotate: '' });

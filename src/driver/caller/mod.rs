@@ -60,10 +60,10 @@ impl Caller {
     }
 }
 
-/// Whether the command is one of those that are typed all day, and that check nothing out.
+/// Whether the command is one of those that a person or their editor runs all day, and that check nothing out.
 pub fn is_everyday() -> bool {
     let Some(git) = process::parent() else { return false };
-    matches!(subcommand(&git.arguments), Some((b"add" | b"stage" | b"commit" | b"status" | b"diff", _)))
+    matches!(subcommand(&git.arguments), Some((b"add" | b"stage" | b"commit" | b"status" | b"diff" | b"blame", _)))
 }
 
 /// The command's name and its arguments, past git's own options.

@@ -66,7 +66,7 @@ impl<'a> Filter<'a> {
 
     /// Whether what it opens is only shown, so that another filter can take over without knowing of it.
     pub fn only_shows(&self) -> bool {
-        matches!(self.caller, Caller::Diff)
+        matches!(self.caller, Caller::Diff | Caller::Blame)
     }
 
     fn notice_new_index(&mut self) -> Result<()> {

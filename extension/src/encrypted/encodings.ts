@@ -1,0 +1,83 @@
+// VS Code shows a byte that its encoding lacks as U+FFFD, and saves it as that. Here no other copy would be left.
+
+import * as vscode from 'vscode';
+import { Owner } from '../disposables';
+import { SealError } from '../errors';
+import { type Actions, choose, notify } from '../ui/dialogs';
+import { sameUri } from '../ui/tabs';
+import { baseName, SCHEMES } from '../uris';
+import type { DecryptedFiles } from './decrypted-files';
+
+/** VS Code has this from 1.100 on, together with a document's `encoding`. */
+type OpenWithEncoding = (uri: vscode.Uri, options: { encoding: string }) => Thenable<vscode.TextDocument>;
+
+export class Encodings extends Owner {
+  private readonly warned = new WeakSet<vscode.TextDocument>();
+  private readonly savingByItself = new WeakSet<vscode.TextDocument>();
+
+  constructor(private readonly files: DecryptedFiles) {
+    super();
+    const { workspace } = vscode;
+    files.approve = (uri) => this.approve(uri);
+    this.own(workspace.onDidOpenTextDocument((document) => this.warn(document)));
+    this.own(workspace.onDidChangeTextDocument(({ document }) => this.warn(document)));
+    this.own(
+      workspace.onWillSaveTextDocument(({ document, reason }) => {
+        if (reason === vscode.TextDocumentSaveReason.Manual) this.savingByItself.delete(document);
+        else this.savingByItself.add(document);
+      }),
+    );
+  }
+
+  isMisread(uri: vscode.Uri): boolean {
+    const text = uri.scheme === SCHEMES.decrypted ? textOf(uri) : '';
+    return text.includes('\uFFFD') && text.split('\uFFFD').length - 1 > this.files.encrypted(uri).replacementCharacters;
+  }
+
+  waysOut(uri: vscode.Uri): Actions {
+    const reopen = (action: () => Thenable<unknown>) => async (): Promise<void> => {
+      const document = documentOf(uri);
+      if (!document) return;
+      if (document.isDirty) {
+        await choose(`Reopen ${baseName(uri)}?`, 'Your unsaved edits will be lost. Copy them first.', 'Reopen');
+      }
+      await vscode.window.showTextDocument(document);
+      await vscode.commands.executeCommand('workbench.action.files.revert', uri);
+      await action();
+    };
+    const open = vscode.workspace.openTextDocument as OpenWithEncoding;
+    const western = { 'Reopen as Western (Latin-1)': reopen(() => open(uri, { encoding: 'windows1252' })) };
+    return {
+      ...('encoding' in (documentOf(uri) ?? {}) ? western : {}),
+      // Its list starts with the encoding that VS Code guesses from the content.
+      'Choose Encoding': reopen(() => vscode.commands.executeCommand('workbench.action.editor.changeEncoding')),
+    };
+  }
+
+  private warn(document: vscode.TextDocument): void {
+    const { uri, isDirty } = document;
+    if (isDirty || this.warned.has(document) || !this.isMisread(uri)) return;
+    this.warned.add(document);
+    const message = `${baseName(uri)} is in another encoding than the editor uses, so some characters show as \uFFFD.`;
+    notify('warning', `${message} It is not saved by itself until you reopen it in the right one.`, this.waysOut(uri));
+  }
+
+  private async approve(uri: vscode.Uri): Promise<void> {
+    const document = documentOf(uri);
+    if (!document || !this.isMisread(uri)) return;
+    const refusal = SealError.failed('some of its characters were misread', 'reopen it in the right encoding');
+    if (this.savingByItself.delete(document)) throw refusal;
+    const detail = 'The characters that show as \uFFFD were misread, and will be lost for good.';
+    await choose(`Save ${baseName(uri)} in this encoding?`, detail, 'Save and Lose Them').catch(() => {
+      throw refusal;
+    });
+  }
+}
+
+function documentOf(uri: vscode.Uri): vscode.TextDocument | undefined {
+  return vscode.workspace.textDocuments.find((document) => sameUri(document.uri, uri));
+}
+
+function textOf(uri: vscode.Uri): string {
+  return documentOf(uri)?.getText() ?? '';
+}

@@ -1,0 +1,32 @@
+// Questions about how a clone is set up.
+
+import * as os from 'node:os';
+import * as path from 'node:path';
+import { git } from './run';
+
+/** The work tree's own git directory, and the one that all work trees of the clone share. */
+export async function gitDirectories(root: string): Promise<{ own: string; common: string }> {
+  const [own = '.git', common = own] = (await git(root, ['rev-parse', '--git-dir', '--git-common-dir'])).split('\n');
+  return { own: path.resolve(root, own), common: path.resolve(root, common) };
+}
+
+/** Empty where git has no answer. */
+export async function gitSetting(cwd: string, name: string): Promise<string> {
+  return (await git(cwd, ['config', name]).catch(() => '')).trim();
+}
+
+export async function gitIdentity(): Promise<{ name: string; email: string }> {
+  return { name: await gitSetting(os.homedir(), 'user.name'), email: await gitSetting(os.homedir(), 'user.email') };
+}
+
+/** The group of each path that git's attributes seal. The files need not exist, and may be ignored. */
+export async function groupsByRule(root: string, paths: string[]): Promise<Map<string, string>> {
+  const input = paths.map((each) => `${each}\0`).join('');
+  const fields = (await git(root, ['check-attr', '-z', '--stdin', 'filter', 'seal-group'], input)).split('\0');
+  const groups = new Map<string, string>();
+  for (const [at, name] of paths.entries()) {
+    const [, , filter, , , group = 'unspecified'] = fields.slice(6 * at, 6 * at + 6);
+    if (filter === 'seal') groups.set(name, ['unspecified', 'unset'].includes(group) ? 'default' : group);
+  }
+  return groups;
+}

@@ -1,0 +1,145 @@
+// Warns when a sealed file is moved, copied or saved to a path that its rule does not cover.
+
+import * as fs from 'node:fs/promises';
+import * as path from 'node:path';
+import * as vscode from 'vscode';
+import { Owner } from '../disposables';
+import { groupsByRule } from '../git/clone';
+import type { Services } from '../services';
+import { inBackground, notify } from '../ui/dialogs';
+import { few } from '../ui/text';
+import { workTreeAround } from './repositories';
+import { seal } from './seal-commands';
+import { byRepository } from './targets';
+
+/** A file that holds what is sealed for a group. */
+interface Arrival {
+  file: vscode.Uri;
+  group: string;
+  /** The path to seal for it: its own, or that of the folder in which it was moved with only sealed files. */
+  rule: vscode.Uri;
+}
+
+export class Strays extends Owner {
+  /** The group of what each document is about to be saved with. */
+  private readonly savingAs = new WeakMap<vscode.TextDocument, string>();
+
+  constructor(private readonly services: Services) {
+    super();
+    const { workspace } = vscode;
+    const check = (find: () => Promise<Arrival[][]>): void => {
+      if (services.repositories.sealed.length > 0) inBackground(async () => this.warn((await find()).flat()));
+    };
+    this.own(
+      workspace.onDidRenameFiles(({ files }) =>
+        check(() => Promise.all(files.map(({ oldUri, newUri }) => this.moved(oldUri, newUri)))),
+      ),
+    );
+    this.own(workspace.onDidCreateFiles(({ files }) => check(async () => [await this.copied(files)])));
+    this.own(workspace.onWillSaveTextDocument(({ document }) => this.noteSaveAs(document)));
+    this.own(
+      workspace.onDidSaveTextDocument((document) => {
+        const [file, group] = [document.uri, this.savingAs.get(document)];
+        this.savingAs.delete(document);
+        if (group !== undefined) check(() => Promise.resolve([[{ file, group, rule: file }]]));
+      }),
+    );
+  }
+
+  /** Save As puts the text of the editor in front into another document, and saves that. */
+  private noteSaveAs(document: vscode.TextDocument): void {
+    const source = vscode.window.activeTextEditor?.document;
+    if (source?.uri.scheme !== 'file' || source === document || document.uri.scheme !== 'file') return;
+    const [text, group] = [source.getText(), this.services.repositories.sealedFile(source.uri)?.group];
+    if (group !== undefined && text !== '' && text === document.getText()) this.savingAs.set(document, group);
+  }
+
+  /** The status is still that of before the move. It does not list ignored files. */
+  private async moved(from: vscode.Uri, to: vscode.Uri): Promise<Arrival[]> {
+    const repository = from.scheme === 'file' && to.scheme === 'file' && this.services.repositories.around(from);
+    if (!repository || !repository.status) return [];
+    const [old, sealed] = [repository.pathOf(from), repository.status.files];
+    if (!(await fs.stat(to.fsPath)).isDirectory()) {
+      const group =
+        sealed.find((file) => file.path === old)?.group ?? (await groupsByRule(repository.root, [old])).get(old);
+      return group === undefined ? [] : [{ file: to, group, rule: to }];
+    }
+    const inside = sealed.filter((file) => file.work_tree !== 'absent' && file.path.startsWith(`${old}/`));
+    const isOneRule =
+      new Set(inside.map(({ group }) => group)).size === 1 && (await filesAt(to)).length === inside.length;
+    return inside.map(({ path: name, group }) => {
+      const file = vscode.Uri.joinPath(to, name.slice(old.length + 1));
+      return { file, group, rule: isOneRule ? to : file };
+    });
+  }
+
+  /** VS Code does not say what a new file is a copy of. */
+  private async copied(created: readonly vscode.Uri[]): Promise<Arrival[]> {
+    const sized = await Promise.all(
+      (await Promise.all(created.filter(({ scheme }) => scheme === 'file').map(filesAt)))
+        .flat()
+        .map(async (file) => ({ file, size: await sizeOf(file) })),
+    );
+    const copies = sized.filter(({ size }) => size > 0);
+    const found = new Map<vscode.Uri, string>();
+    for (const repository of copies.length > 0 ? this.services.repositories.sealed : []) {
+      for (const { path: name, group } of repository.status?.files ?? []) {
+        const source = repository.uriOf(name);
+        const size = await sizeOf(source);
+        for (const { file } of copies.filter((copy) => copy.size === size && copy.file.fsPath !== source.fsPath)) {
+          if (!found.has(file) && (await fs.readFile(file.fsPath)).equals(await fs.readFile(source.fsPath))) {
+            found.set(file, group);
+          }
+        }
+      }
+    }
+    return [...found].map(([file, group]) => ({ file, group, rule: file }));
+  }
+
+  private async warn(arrivals: Arrival[]): Promise<void> {
+    const names = (some: Arrival[]): string => few(some.map(({ file }) => vscode.workspace.asRelativePath(file)));
+    const outside = arrivals.filter(({ file }) => workTreeAround(file) === undefined);
+    if (outside.length > 0) {
+      notify(
+        'warning',
+        `Sealed content is now in ${names(outside)}, outside any repository. Locking does not reach it.`,
+      );
+    }
+    const inside = arrivals.filter((arrival) => !outside.includes(arrival));
+    for (const [repository, files] of byRepository(
+      this.services.repositories,
+      inside.map(({ file }) => file),
+    )) {
+      const groups = await groupsByRule(
+        repository.root,
+        files.map((file) => repository.pathOf(file)),
+      );
+      const groupAt = ({ file }: Arrival): string | undefined => groups.get(repository.pathOf(file));
+      const strays = inside.filter((arrival) => files.includes(arrival.file) && groupAt(arrival) !== arrival.group);
+      for (const group of new Set(strays.map((stray) => stray.group))) {
+        const some = strays.filter((stray) => stray.group === group);
+        const rules = [...new Set(some.map(({ rule }) => rule))];
+        const danger = some.every((stray) => groupAt(stray) !== undefined)
+          ? `which is sealed for another group than ${group}`
+          : 'where no rule seals it, so git would store it in plaintext';
+        notify('warning', `Sealed content is now in ${names(some)}, ${danger}.`, {
+          'Seal the New Path': () => seal(this.services, repository, rules, group),
+        });
+      }
+    }
+  }
+}
+
+async function sizeOf(file: vscode.Uri): Promise<number> {
+  const stats = await fs.lstat(file.fsPath).catch(() => undefined);
+  return stats?.isFile() ? stats.size : 0;
+}
+
+/** A file itself, or those below a folder. */
+async function filesAt(place: vscode.Uri): Promise<vscode.Uri[]> {
+  if (!(await fs.lstat(place.fsPath).catch(() => undefined))?.isDirectory()) return [place];
+  const entries = await fs.readdir(place.fsPath, { recursive: true, withFileTypes: true });
+  return entries
+    .filter((entry) => entry.isFile())
+    .map((entry) => vscode.Uri.file(path.join(entry.parentPath, entry.name)));
+}

@@ -1,0 +1,184 @@
+// Sealing, moving, locking and repairing the files of an unlocked clone.
+
+import assert from 'node:assert/strict';
+import fs from 'node:fs';
+import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
+
+const ENV = 'TOKEN=one-long-secret\n';
+let repo, user;
+
+function prepare(code) {
+  user = code.user.withKey();
+  const files = { '.env': ENV, 'secrets/tls.key': 'tls key\n', 'secrets/db/pw': 'password\n', 'public/index.html': '' };
+  repo = user.sealedRepository('files', ['/.env', 'secrets/'], files);
+  return repo.root;
+}
+
+function three() {
+  const names = ['one.txt', 'two.txt', 'three.txt'];
+  repo.write(Object.fromEntries(names.map((name) => [name, `${name}\n`])));
+  return names;
+}
+
+const paths = (names) => names.map((name) => repo.path(name));
+
+suite('sealed files', prepare, (test) => {
+  test('Seal This File or Folder takes an odd name literally, and the Explorer shows a badge', async (window) => {
+    repo.write({ '-odd [1]/a b.txt': 'odd\n', 'notes.txt': 'note\n' });
+    await window.run('gitSeal.track', repo.path('-odd [1]'));
+    assert.ok(repo.isSealed(':-odd [1]/a b.txt'));
+    await window.open(repo.path('notes.txt'), 'note\n');
+    await window.palette('git-seal: Seal This File or Folder');
+    await window.hasBadge(repo.path('notes.txt'), 'S');
+    assert.ok(repo.isSealed(':notes.txt'));
+  });
+
+  test('Stop Sealing changes nothing until it is confirmed', async (window) => {
+    await window.start('gitSeal.untrack', repo.path('.env'));
+    await window.dialog('staged in plaintext', 'Cancel');
+    assert.ok(repo.isSealed(':.env'));
+    await window.start('gitSeal.untrack', repo.path('.env'));
+    await window.dialog('staged in plaintext', 'Stop Sealing');
+    await window.notification('Stopped sealing 1 file');
+    assert.equal(repo.git('cat-file', 'blob', ':.env'), ENV);
+  });
+
+  test("the Explorer's menu seals, compares and unseals a whole selection", async (window) => {
+    const names = three();
+    await window.contextMenu(paths(names), 'Seal This File or Folder');
+    await window.notification('Sealed 3 files');
+    assert.ok(names.every((name) => repo.isSealed(`:${name}`)));
+    repo.commit('Seal');
+    await window.contextMenu(paths(names), 'Compare with HEAD');
+    await eventually(async () =>
+      assert.equal((await window.tabs()).filter(({ label }) => label.includes('HEAD')).length, 3),
+    );
+    await window.tidy();
+    await window.contextMenu(paths(names), 'Stop Sealing');
+    await window.dialog('staged in plaintext', 'Stop Sealing');
+    await window.notification('Stopped sealing 3 files');
+  });
+
+  test('it encrypts and decrypts one too, and refuses one that has a folder', async (window) => {
+    const names = three();
+    await window.contextMenu(paths(['one.txt', 'public']), 'Encrypt File');
+    await window.notification('public is a folder, so nothing was done');
+    assert.ok(!repo.has('one.txt.gpg'));
+    await window.contextMenu(paths(names), 'Encrypt File');
+    await window.notification('is still on disk', 'Delete Plaintext');
+    await eventually(() => assert.ok(!names.some((name) => repo.has(name))));
+    await window.contextMenu(paths(names.map((name) => `${name}.gpg`)), 'Decrypt File');
+    await window.dialog('Write the plaintext', 'Decrypt');
+    await eventually(() => assert.ok(names.every((name) => repo.read(name) === `${name}\n`)));
+  });
+
+  test("Source Control's menu seals a whole selection", async (window) => {
+    const names = three();
+    await window.gitSees(repo.path('three.txt'));
+    await window.run('workbench.scm.focus');
+    const rows = names.map((name) => window.page.locator('.scm-view .monaco-list-row', { hasText: name }));
+    await rows[0].click();
+    for (const row of rows.slice(1)) await row.click({ modifiers: ['Control'] });
+    await rows[0].click({ button: 'right' });
+    await window.menu('Seal This File or Folder');
+    await window.notification('Sealed 3 files');
+  });
+
+  test('dragging a file out of its rule warns, and the new path can be sealed', async (window) => {
+    const source = await window.explorer(repo.path('secrets/tls.key'));
+    await source.dragTo(await window.explorer(repo.path('public')));
+    await window.notification('public/tls.key, where no rule seals it', 'Seal the New Path');
+    await window.notification('Sealed 1 file');
+    assert.ok(repo.isSealed(':public/tls.key'));
+  });
+
+  test('so does pasting a copy', async (window) => {
+    await window.explorer(repo.path('.env'));
+    await window.run('filesExplorer.copy');
+    await window.explorer(repo.path('public'));
+    await window.start('filesExplorer.paste');
+    await window.notification('public/.env, where no rule seals it', 'Seal the New Path');
+    await window.notification('Sealed 1 file');
+    assert.ok(repo.isSealed(':public/.env'));
+  });
+
+  test('so do Save As with unsaved edits, renaming a folder and leaving the repository, but not a move within a rule', async (window) => {
+    await window.rename(repo.path('secrets/tls.key'), repo.path('secrets/db/tls.key'));
+    await window.open(repo.path('.env'), ENV);
+    await window.type('MORE=1');
+    await window.start('workbench.action.files.saveAs');
+    await window.chooseFile('Save As', repo.path('public/env.txt'));
+    await window.notification('public/env.txt, where no rule seals it');
+    assert.ok(!(await window.notifications()).join().includes('tls.key'));
+
+    await window.run('gitSeal.refresh');
+    await window.rename(repo.path('secrets/db'), repo.path('db'));
+    await window.notification('db/pw', 'Seal the New Path');
+    await window.notification('Sealed 2 files');
+    assert.match(repo.read('.gitattributes'), /^db\/\*\* filter=seal/m);
+    await window.rename(repo.path('.env'), user.folder('elsewhere').path('.env'));
+    await window.notification('outside any repository');
+  });
+
+  test('Lock and Unlock keep an edit that was neither saved nor staged', async (window) => {
+    await window.open(repo.path('.env'), ENV);
+    await window.type('MORE=two');
+    await window.shows(`${ENV}MORE=two`);
+    await window.inlineAction('files', 'Lock');
+    await window.dialog('Save these sealed files', 'Save');
+    await window.dialog('• .env', 'Seal Edits and Lock');
+    await window.statusBar('locked').waitFor();
+    assert.ok(!repo.read('.env').includes('MORE'));
+    await window.view().getByRole('button', { name: 'Unlock' }).click();
+    await window.statusBar('unlocked').waitFor();
+    assert.equal(repo.read('.env'), `${ENV}MORE=two`);
+    await window.shows(`${ENV}MORE=two`);
+  });
+
+  test('a lock makes open editors read-only, those behind too, until their notice unlocks them', async (window) => {
+    await window.open(repo.path('.env'), ENV);
+    await window.run('workbench.action.keepEditor');
+    await window.open(repo.path('secrets/tls.key'), 'tls key\n');
+    repo.seal('lock');
+    const locked = [repo.bytes('.env'), repo.bytes('secrets/tls.key')];
+    await window.notification('secrets/tls.key is locked');
+    await window.refusesTyping();
+    await window.run('workbench.action.previousEditor');
+    await window.notification('.env is locked');
+    await window.refusesTyping();
+    await window.run('workbench.action.files.saveAll');
+    assert.deepEqual([repo.bytes('.env'), repo.bytes('secrets/tls.key')], locked);
+
+    await window.page.locator('.codelens-decoration a', { hasText: 'This file is locked' }).click();
+    for (const text of [ENV, 'tls key\n']) {
+      await window.shows(text);
+      await eventually(async () => {
+        await window.type('x');
+        assert.ok((await window.editor()).isDirty);
+      });
+      await window.run('workbench.action.nextEditor');
+    }
+  });
+
+  test('plaintext in the index needs attention, in the status bar, the Explorer and Problems', async (window) => {
+    repo.stageRaw('.env');
+    await window.statusBar('needs attention').waitFor();
+    await (await window.explorer(repo.path('.env'))).locator('[aria-label*="plaintext in the index"]').waitFor();
+    await window.open(repo.path('.env'), ENV);
+    await window.run('editor.action.quickFix');
+    await window.page.locator('.action-widget .monaco-list-row', { hasText: 'Seal It in the Index' }).waitFor();
+    await window.page.keyboard.press('Enter');
+    await window.statusBar('unlocked').waitFor();
+    assert.ok(repo.isSealed(':.env'));
+  });
+
+  test('Repair This Clone restores a missing hook', async (window) => {
+    fs.rmSync(repo.path('.git/hooks/pre-commit'));
+    await window.run('gitSeal.refresh');
+    await window.statusBar('needs attention').click();
+    await window.pick('git-seal: files', 'Repair This Clone');
+    await window.statusBar('unlocked').waitFor();
+    assert.ok(repo.has('.git/hooks/pre-commit'));
+  });
+});
