@@ -33,7 +33,7 @@ export class Contexts extends Owner {
       welcome: welcomeOf(repositories),
       hasRepository: repositories.all.length > 0,
       hasSealedRepository: repositories.sealed.length > 0,
-      canInitialise: repositories.all.length > repositories.sealed.length,
+      canInitialise: repositories.all.some(({ isRead, usesSeal }) => isRead && !usesSeal),
       canUnlock: some(canUnlock) || repositories.sealed.some(({ status }) => status === undefined),
       canLock: some(({ state }) => state !== 'locked'),
       canJoin: some(({ groups }) => !groups.every(isMember)),

@@ -31,7 +31,8 @@ export function canUnlock(status: Status): boolean {
 /** What the view says in place of its rows, if anything. */
 export function welcomeOf({ all, sealed }: Repositories): string | undefined {
   const [only, ...others] = sealed;
-  if (!only) return all.length === 0 ? 'noRepository' : 'notSealed';
+  if (all.length === 0) return 'noRepository';
+  if (!only) return all.every(({ isRead }) => isRead) ? 'notSealed' : undefined;
   if (others.length > 0 || summarise(only).state !== 'locked') return undefined;
   return only.status?.groups.some(isMember) ? 'locked' : 'notMember';
 }
