@@ -21,6 +21,7 @@ import { Mask, toggleValues } from './mask/mask';
 import { Operations } from './operations';
 import { Badges } from './repos/badges';
 import { CatchUp } from './repos/catch-up';
+import { CiphertextKeeper } from './repos/ciphertext-keeper';
 import { cloneCommands } from './repos/clone-commands';
 import { LocalHistory } from './repos/local-history';
 import { LockedFiles } from './repos/locked-files';
@@ -83,6 +84,7 @@ export function activate(context: vscode.ExtensionContext): void {
     new Offers(services),
     new CatchUp(services),
     new LockedFiles(repositories),
+    new CiphertextKeeper(services),
     new Strays(services),
     new News(services, context.globalState),
     new Mask(repositories),

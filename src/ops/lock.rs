@@ -17,6 +17,7 @@ use crate::{
     files,
     git::{
         Checkout, Entry, Repo,
+        attributes::DRIVER,
         work_tree::{self, Untracked},
     },
     identity::Identity,
@@ -211,6 +212,13 @@ fn survey(
         session.console.warn(format_args!(
             "these files stay in plaintext, because git has no sealed version of them:{}\nhint: `git add` them while unlocked",
             text::listing(&left_open)
+        ));
+    }
+    let ignored = work_tree::untracked(repo, Untracked::Ignored, &[format!(":(attr:filter={DRIVER})").into()])?;
+    if !ignored.is_empty() {
+        session.console.warn(format_args!(
+            "these files are under a rule, and stay in plaintext because git ignores them:{}",
+            text::listing(&ignored.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?)
         ));
     }
     Ok((open, outcome))

@@ -43,7 +43,8 @@ fn lock_never_loses_an_edit() {
     assert_eq!((alice.text(".env"), alice.text("secrets/a")), (secret("fresh"), secret("a")));
 
     alice.write("secrets/untracked", secret("untracked"));
-    alice.seal("lock --force").says("secrets/untracked");
+    alice.sh("echo ignored >>.git/info/exclude && echo x >secrets/ignored && echo x >ignored");
+    alice.seal("lock --force").says("secrets/untracked").says("ignores them:\n  secrets/ignored\n");
     assert_sealed(alice.read(".env"));
     alice.seal("unlock");
     assert_eq!((alice.text(".env"), alice.status()), (secret("fresh"), " M .env\n?? secrets/untracked\n".into()));

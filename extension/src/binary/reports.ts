@@ -130,7 +130,7 @@ export interface Inspection {
   kind: string;
   armored: boolean;
   amid_text: boolean;
-  have_key: boolean;
+  passphrase: boolean;
   recipients: { key_id: string; name: string | null; fingerprint: string | null; hidden: boolean }[];
 }
 

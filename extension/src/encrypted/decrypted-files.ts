@@ -22,7 +22,7 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   readonly onDidChangeFile = this.changed.event;
   private readonly files = new Map<string, EncryptedFile>();
   /** Is asked before each write, and refuses it by throwing. */
-  approve: (uri: vscode.Uri) => Promise<void> = () => Promise.resolve();
+  approve: (uri: vscode.Uri, content: Uint8Array) => Promise<void> = () => Promise.resolve();
 
   constructor(
     private readonly messages: Messages,
@@ -63,7 +63,9 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
         const advice = 'Use a name that ends in .gpg, or run git-seal: Decrypt File to get plaintext on disk.';
         throw vscode.FileSystemError.Unavailable(`Only encrypted files can be saved here. ${advice}`);
       }
-      this.changed.fire([{ type: await this.encrypted(uri).write(content, options, () => this.approve(uri)), uri }]);
+      this.changed.fire([
+        { type: await this.encrypted(uri).write(content, options, () => this.approve(uri, content)), uri },
+      ]);
     });
   }
 

@@ -18,7 +18,7 @@ export class Encodings extends Owner {
   constructor(private readonly files: DecryptedFiles) {
     super();
     const { workspace } = vscode;
-    files.approve = (uri) => this.approve(uri);
+    files.approve = (uri, content) => this.approve(uri, content);
     this.own(workspace.onDidOpenTextDocument((document) => this.warn(document)));
     this.own(workspace.onDidChangeTextDocument(({ document }) => this.warn(document)));
     this.own(
@@ -30,8 +30,11 @@ export class Encodings extends Owner {
   }
 
   isMisread(uri: vscode.Uri): boolean {
-    const text = uri.scheme === SCHEMES.decrypted ? textOf(uri) : '';
-    return text.includes('\uFFFD') && text.split('\uFFFD').length - 1 > this.files.encrypted(uri).replacementCharacters;
+    const document = uri.scheme === SCHEMES.decrypted ? documentOf(uri) : undefined;
+    if (!document) return false;
+    const { isUtf8, replacementCharacters } = this.files.encrypted(uri);
+    if (isUtf8 && encodingOf(document).startsWith('utf8')) return false;
+    return occurrences(document.getText(), '\uFFFD') > replacementCharacters;
   }
 
   waysOut(uri: vscode.Uri): Actions {
@@ -62,9 +65,13 @@ export class Encodings extends Owner {
     notify('warning', `${message} It is not saved by itself until you reopen it in the right one.`, this.waysOut(uri));
   }
 
-  private async approve(uri: vscode.Uri): Promise<void> {
+  private async approve(uri: vscode.Uri, content: Uint8Array): Promise<void> {
     const document = documentOf(uri);
-    if (!document || !this.isMisread(uri)) return;
+    if (!document) return;
+    if (!this.isMisread(uri)) {
+      requireEncodable(document, content);
+      return;
+    }
     const refusal = SealError.failed('some of its characters were misread', 'reopen it in the right encoding');
     if (this.savingByItself.delete(document)) throw refusal;
     const detail = 'The characters that show as \uFFFD were misread, and will be lost for good.';
@@ -78,6 +85,22 @@ function documentOf(uri: vscode.Uri): vscode.TextDocument | undefined {
   return vscode.workspace.textDocuments.find((document) => sameUri(document.uri, uri));
 }
 
-function textOf(uri: vscode.Uri): string {
-  return documentOf(uri)?.getText() ?? '';
+function encodingOf(document: vscode.TextDocument): string {
+  if ('encoding' in document) return String(document.encoding);
+  return vscode.workspace.getConfiguration('files', document).get('encoding', 'utf8');
+}
+
+function occurrences(text: string, character: string): number {
+  return text.split(character).length - 1;
+}
+
+/** VS Code writes `?` for a character that the encoding lacks, and goes on showing the character. */
+function requireEncodable(document: vscode.TextDocument, content: Uint8Array): void {
+  const isUnicode = 'encoding' in document ? encodingOf(document).startsWith('utf') : content.includes(0);
+  if (isUnicode || occurrences(Buffer.from(content).toString('latin1'), '?') <= occurrences(document.getText(), '?'))
+    return;
+  throw SealError.failed(
+    'its encoding lacks some of the characters in it',
+    'click the encoding in the status bar, and choose Save with Encoding, then UTF-8',
+  );
 }

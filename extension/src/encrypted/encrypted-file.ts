@@ -1,5 +1,6 @@
 // One encrypted file, and what it takes to never overwrite a version of it that the editor has not seen.
 
+import { isUtf8 } from 'node:buffer';
 import * as fs from 'node:fs/promises';
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
@@ -26,6 +27,8 @@ export class EncryptedFile {
   private lastWritten: string | undefined;
   /** How often the last plaintext had U+FFFD itself. An editor that shows more of them has misread it. */
   replacementCharacters = 0;
+  /** Whether it was UTF-8, so that an editor in that encoding has misread nothing. */
+  isUtf8 = true;
   /** Who is to read the next version, in place of the present readers. */
   newReaders: Audience | undefined;
 
@@ -60,7 +63,7 @@ export class EncryptedFile {
     try {
       const plaintext = await this.messages.decrypt(this.uri, stored.content);
       this.unreadable = undefined;
-      this.replacementCharacters = replacementsIn(plaintext);
+      this.notePlaintext(plaintext);
       if (stored.content.length > 0) this.model = stored.content;
       return plaintext;
     } catch (error) {
@@ -73,10 +76,10 @@ export class EncryptedFile {
   write(
     plaintext: Uint8Array,
     { create, overwrite }: WriteOptions,
-    approve: () => Promise<void>,
+    approve?: () => Promise<void>,
   ): Promise<vscode.FileChangeType> {
     return this.inTurn(async () => {
-      await approve();
+      await approve?.();
       const stored = await readStored(this.uri.fsPath);
       if (!stored && !create) throw vscode.FileSystemError.FileNotFound(this.uri);
       if (stored && create && !overwrite) throw vscode.FileSystemError.FileExists(this.uri);
@@ -90,7 +93,7 @@ export class EncryptedFile {
       this.lastWritten = written?.version;
       this.model = written?.content;
       this.newReaders = undefined;
-      this.replacementCharacters = replacementsIn(plaintext);
+      this.notePlaintext(plaintext);
       this.tell(written);
       return stored ? vscode.FileChangeType.Changed : vscode.FileChangeType.Created;
     });
@@ -99,6 +102,10 @@ export class EncryptedFile {
   /** Once the last editor has closed, a new file by this name has nothing to do with the old one. */
   forgetRecipients(): void {
     this.model = undefined;
+  }
+
+  private notePlaintext(plaintext: Uint8Array): void {
+    [this.replacementCharacters, this.isUtf8] = [replacementsIn(plaintext), isUtf8(plaintext)];
   }
 
   private async requireReplaceable({ content, version, stats }: Stored): Promise<void> {

@@ -46,7 +46,7 @@ export class Messages extends Owner {
   /** The `kind` of an empty file is `empty`. */
   async inspect(content: Uint8Array): Promise<Inspection> {
     return content.length === 0
-      ? { kind: 'empty', armored: false, amid_text: false, have_key: false, recipients: [] }
+      ? { kind: 'empty', armored: false, amid_text: false, passphrase: false, recipients: [] }
       : this.binary.report('inspect', ['-'], { input: content });
   }
 
@@ -126,6 +126,11 @@ function reword(error: unknown): never {
   else if (detail?.code === 'bad_signature') hints = ['they did not sign this content, so ask them for it again'];
   else if (code === 'unknown_recipient') hints = ['import their public keys, then save again'];
   throw new SealError(code, reason, hints, detail);
+}
+
+/** Also text that only quotes a message or a key. */
+export function isPlaintext({ kind, amid_text }: Inspection): boolean {
+  return kind === 'other' || amid_text;
 }
 
 export function wantsArmor(file: vscode.Uri): boolean {

@@ -7,7 +7,7 @@ import { Owner } from '../disposables';
 import { hasEncryptedName } from '../settings';
 import { choose, command, inBackground } from '../ui/dialogs';
 import { baseName } from '../uris';
-import { type Messages, wantsArmor } from './messages';
+import { isPlaintext, type Messages, wantsArmor } from './messages';
 
 export class MisnamedFiles extends Owner {
   /** What each file held before the save that is under way. */
@@ -47,18 +47,24 @@ export class MisnamedFiles extends Owner {
     const content = contentOf(uri);
     inBackground(() =>
       this.inTurn(async () => {
+        if (!(await this.holdsPlaintext(await content))) return;
+        const old = await this.messages.inspect(before);
         // Someone who edits a file that was plaintext has seen the warning, or is writing AsciiDoc.
-        if (!(await this.isPlaintext(await content)) || (await this.isPlaintext(before))) return;
-        if (!(await this.isPlaintext(await contentOf(uri)))) return;
-        const detail = 'Its name says that it is encrypted, but anyone can read it.';
+        if (isPlaintext(old) || !(await this.holdsPlaintext(await contentOf(uri)))) return;
+        const readers = old.recipients.flatMap(({ fingerprint }) => fingerprint ?? []);
+        const isAnyLeftOut = old.passphrase || readers.length < old.recipients.length;
+        const loss = isAnyLeftOut
+          ? ' The message that it replaced had readers whose keys you lack, who will be left out.'
+          : '';
+        const detail = `Its name says that it is encrypted, but anyone can read it.${loss}`;
         await choose(`${baseName(uri)} is on disk in plaintext. Encrypt it now?`, detail, 'Encrypt');
-        await command('encryptInPlace', uri)();
+        await command('encryptInPlace', uri, ...readers)();
       }),
     );
   }
 
-  private async isPlaintext(content: Uint8Array): Promise<boolean> {
-    return (await this.messages.inspect(content)).kind === 'other';
+  private async holdsPlaintext(content: Uint8Array): Promise<boolean> {
+    return isPlaintext(await this.messages.inspect(content));
   }
 }
 

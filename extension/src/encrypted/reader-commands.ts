@@ -1,6 +1,6 @@
 // Commands that give a file other readers, in its own place.
 
-import * as vscode from 'vscode';
+import type * as vscode from 'vscode';
 import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
 import { targetFiles } from '../repos/targets';
@@ -11,19 +11,19 @@ import { listing } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
 import type { DecryptedFiles } from './decrypted-files';
 import { readStored, replace, type Stored } from './disk';
-import type { Messages } from './messages';
+import { isPlaintext, type Messages } from './messages';
 import type { Opener } from './opener';
 import { pickRecipients } from './recipients';
 import { requireSaved, unsavedDocument } from './unsaved';
 
 export function readerCommands(keys: Keys, messages: Messages, files: DecryptedFiles, opener: Opener): Commands {
-  /** For plaintext that has the name of an encrypted file. */
-  async function encryptInPlace(file: vscode.Uri): Promise<void> {
+  /** For plaintext that has the name of an encrypted file. `present` are the readers of a message that it replaced. */
+  async function encryptInPlace(file: vscode.Uri, present: string[]): Promise<void> {
     const name = baseName(file);
-    const recipients = await pickRecipients(keys, name, { replaces: true });
+    const recipients = await pickRecipients(keys, name, { present, replaces: true });
     await requireSaved(file);
     const stored = await read(file);
-    if ((await messages.inspect(stored.content)).kind !== 'message') {
+    if (isPlaintext(await messages.inspect(stored.content))) {
       await replace(file.fsPath, stored, async (draft) => {
         await messages.encrypt(file, stored.content, { recipients }, draft);
         await closeTabs((tab) => sameUri(urisOf(tab)[0], file));
@@ -49,7 +49,7 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
     encrypted.newReaders = { recipients, armored: old.armored };
     try {
       const unsaved = unsavedDocument(file);
-      if (!unsaved) await vscode.workspace.fs.writeFile(uri, await vscode.workspace.fs.readFile(uri));
+      if (!unsaved) await encrypted.write(await encrypted.read(), { create: false, overwrite: true });
       else if (!(await unsaved.save())) throw SealError.failed(`${name} could not be saved, and keeps its readers`);
     } finally {
       encrypted.newReaders = undefined;
@@ -57,10 +57,14 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
     notify('info', `${name} is now for ${names.join(', ')}.`);
   }
 
-  const forEachFile = (action: (file: vscode.Uri) => Promise<void>) => async (target: unknown, more: unknown[]) => {
-    for (const file of targetFiles(target, more)) await action(file);
+  return {
+    encryptInPlace: async (target, readers) => {
+      for (const file of targetFiles(target, [])) await encryptInPlace(file, readers.map(String));
+    },
+    changeReaders: async (target, more) => {
+      for (const file of targetFiles(target, more)) await changeReaders(file);
+    },
   };
-  return { encryptInPlace: forEachFile(encryptInPlace), changeReaders: forEachFile(changeReaders) };
 }
 
 async function read(file: vscode.Uri): Promise<Stored> {

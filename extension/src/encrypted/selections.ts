@@ -44,11 +44,10 @@ export class Selections extends Owner implements vscode.TextDocumentContentProvi
       true,
     );
     const armored: string[] = [];
-    for (const { range, text } of selected.parts) {
+    for (const { text } of selected.parts) {
       const message = (await this.services.binary.bytes('encrypt', args, { input: Buffer.from(text) })).toString();
-      // Other programs find armor only on lines of its own.
-      const isAtEnd = range.end.isEqual(selected.document.lineAt(range.end).range.end) && range.end.character > 0;
-      armored.push((range.start.character > 0 ? '\n' : '') + (isAtEnd ? message.trimEnd() : message));
+      // No line break is added, so that decrypting gives back exactly what was there.
+      armored.push(text.endsWith('\n') ? message : message.trimEnd());
     }
     await replaceParts(selected, armored);
     notify('info', 'Encrypted the selection. Undo, earlier saves and Local History still have its plaintext.');

@@ -30,3 +30,9 @@ export async function groupsByRule(root: string, paths: string[]): Promise<Map<s
   }
   return groups;
 }
+
+/** The files under a rule that git ignores, and that `git seal status` therefore does not list. */
+export async function ignoredSecrets(root: string): Promise<string[]> {
+  const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--', ':(attr:filter=seal)'];
+  return (await git(root, ['--no-literal-pathspecs', ...args])).split('\0').filter(Boolean);
+}

@@ -1,5 +1,6 @@
 // Draws dots in place of the values of secret files, for someone who shares their screen. No text changes.
 
+import * as fs from 'node:fs/promises';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import type { Repositories } from '../repos/repositories';
@@ -21,6 +22,9 @@ export async function toggleValues(): Promise<void> {
 }
 
 export class Mask extends Owner {
+  /** What git's rules say of the paths that no status lists. An answer stands until the next has come. */
+  private readonly byRule = new Map<string, boolean>();
+  private readonly asked = new Set<string>();
   private readonly item = this.own(vscode.window.createStatusBarItem('mask', vscode.StatusBarAlignment.Left));
   private readonly dots = this.own(
     vscode.window.createTextEditorDecorationType({
@@ -43,7 +47,12 @@ export class Mask extends Owner {
     const redraw = (document?: vscode.TextDocument): void => {
       if (settings.hideValues()) this.draw(document);
     };
-    this.own(repositories.onDidChange(() => redraw()));
+    this.own(
+      repositories.onDidChange(() => {
+        this.asked.clear();
+        redraw();
+      }),
+    );
     this.own(vscode.window.onDidChangeVisibleTextEditors(() => redraw()));
     this.own(vscode.workspace.onDidChangeTextDocument(({ document }) => redraw(document)));
     this.own(
@@ -71,7 +80,23 @@ export class Mask extends Owner {
     const file = uri.with({ scheme: 'file', query: '', fragment: '' });
     const repository = this.repositories.around(file);
     // Until the repository has been read, any of its files may be sealed.
-    return repository !== undefined && (!repository.isRead || repository.sealedFile(file) !== undefined);
+    if (repository && (!repository.isRead || repository.sealedFile(file))) return true;
+    if (!repository?.usesSeal) return false;
+    if (!this.asked.has(file.fsPath)) void this.askGit(file);
+    return this.byRule.get(file.fsPath) ?? true;
+  }
+
+  /** For a file that is ignored, deleted or renamed, or is a link to a sealed one. Without an answer it stays hidden. */
+  private async askGit(file: vscode.Uri): Promise<void> {
+    this.asked.add(file.fsPath);
+    const target = vscode.Uri.file(await fs.realpath(file.fsPath).catch(() => file.fsPath));
+    const isSealed = async (each: vscode.Uri): Promise<boolean> => {
+      const repository = this.repositories.around(each);
+      return repository !== undefined && (await repository.groupsOf([repository.pathOf(each)])).size > 0;
+    };
+    const answers = await Promise.all([file, target].map((each) => isSealed(each).catch(() => true)));
+    this.byRule.set(file.fsPath, answers.includes(true));
+    this.draw();
   }
 }
 

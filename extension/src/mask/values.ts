@@ -26,7 +26,7 @@ const SYNTAXES: [RegExp, Syntax][] = [
   ],
   [/\.(toml|tfvars)(\.|$)/, { name: ASSIGNMENT, structure: SECTIONS, folds: false }],
   [/\.(ini|cfg|cnf|pypirc)(\.|$)|^credentials$/, { name: ASSIGNMENT, structure: SECTIONS, folds: true }],
-  [/\.npmrc$/, { ...DOTENV, name: /^(\s*)[\w.@/:-]{1,100}\s*=/ }],
+  [/\.npmrc$/, { ...DOTENV, name: /^(\s*)@?[\w./:-]{1,100}\s*=/ }],
   [/\.properties(\.|$)/, DOTENV],
 ];
 
@@ -57,7 +57,7 @@ export function hiddenFrom(fileName: string, lines: string[]): number[] {
     const isPadding =
       start.endsWith('=') &&
       /^=*["']?\s*$/.test(value) &&
-      !(value === '' && /^[A-Z]+(_[A-Z\d]+)*=$/.test(start.trim()));
+      !(value === '' && /^([A-Z]{1,8}|[A-Z]+(_[A-Z\d]+)+)=$/.test(start.trim()));
     if (start !== '' && !isPadding && (value === '' || (syntax.structure !== DOTENV.structure && BRACKETS.test(value))))
       return line.length;
     isLast = endOf(value);
@@ -69,7 +69,8 @@ export function hiddenFrom(fileName: string, lines: string[]): number[] {
 /** For a value that goes on after its first line: what tells its last. */
 function endOf(value: string): ((line: string) => boolean) | undefined {
   const quote = /^("""|'''|["'`])/.exec(value)?.[1];
-  const closes = (text: string): boolean => quote !== undefined && text.replace(/\\./g, '').includes(quote);
+  const closes = (text: string): boolean =>
+    quote !== undefined && (quote.startsWith("'") ? text : text.replace(/\\./g, '')).includes(quote);
   if (quote !== undefined && !closes(value.slice(quote.length))) return closes;
   if (value.includes('-----BEGIN') && !value.includes('-----END')) return (line) => line.includes('-----END');
   const tag = /<<-?\s*["']?(\w+)/.exec(value)?.[1];

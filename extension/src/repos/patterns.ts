@@ -31,8 +31,8 @@ export async function pickPatterns(binary: Binary, { root, name }: Repository): 
 /** Spaces and commas part names, except inside quotes or in the name of something that exists. */
 function split(typed: string, root: string): string[] {
   const words = (text: string): string[] =>
-    [...text.matchAll(/"([^"]*)"|'([^']*)'|\S+/g)].map(([word, double, single]) => double ?? single ?? word);
+    [...text.matchAll(/"([^"]*)"|'([^']*)'(?!\S)|\S+/g)].map(([word, double, single]) => double ?? single ?? word);
   const exists = (name: string): boolean => existsSync(path.join(root, name));
-  const parts = exists(typed.trim()) ? [typed] : (typed.match(/(?:"[^"]*"|'[^']*'|[^,])+/g) ?? []);
+  const parts = exists(typed.trim()) ? [typed] : (typed.match(/(?:"[^"]*"|(?<![^\s,])'[^']*'|[^,])+/g) ?? []);
   return parts.flatMap((part) => (exists(part.trim()) ? [part.trim()] : words(part))).filter(Boolean);
 }

@@ -19,7 +19,14 @@ export function remediesOf(services: Services, repository: Repository, finding: 
     await git(repository.root, args).finally(() => repository.refresh());
   };
   const onFile = (...args: string[]): Promise<void> => runGit(...args, '--', here.fsPath);
-  const unstage = { 'Unstage This File': () => onFile('reset', '--quiet') };
+  const unstage = {
+    'Unstage This File': async () => {
+      if ((await git(repository.root, ['diff', '--name-only', '--', here.fsPath])) !== '') {
+        await choose(`Unstage ${path ?? ''}?`, 'What is staged differs from the file, and will be lost.', 'Unstage');
+      }
+      await onFile('reset', '--quiet');
+    },
+  };
   const fetch = { Fetch: () => runGit('fetch') };
 
   if (kind === 'ciphertext') return { Unlock: run('unlock') };
@@ -95,11 +102,13 @@ async function deleteLine(repository: Repository, finding: Finding, line: number
   const file = repository.uriOf(finding.path ?? '');
   await requireSaved(file);
   await repository.refresh();
-  if (!repository.status?.findings.some((now) => JSON.stringify(now) === JSON.stringify(finding))) {
-    throw SealError.failed(`${file.fsPath} has changed, so no line was deleted`, 'look at Problems again');
-  }
+  const changed = SealError.failed(`${file.fsPath} has changed, so no line was deleted`, 'look at Problems again');
+  if (!repository.status?.findings.some((now) => JSON.stringify(now) === JSON.stringify(finding))) throw changed;
   // Latin-1 keeps every byte.
   const lines = (await fs.readFile(file.fsPath, 'latin1')).split(/(?<=\n)/);
+  const text = Buffer.from(lines[line - 1] ?? '', 'latin1').toString();
+  await choose('Delete this line?', `${text}\nIt may apply to other files too.`, 'Delete');
+  if ((await fs.readFile(file.fsPath, 'latin1')) !== lines.join('')) throw changed;
   await fs.writeFile(file.fsPath, lines.toSpliced(line - 1, 1).join(''), 'latin1');
   await repository.refresh();
 }

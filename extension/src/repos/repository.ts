@@ -8,7 +8,7 @@ import type { Binary } from '../binary/binary';
 import type { Finding, SealedFile, Status } from '../binary/reports';
 import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
-import { gitDirectories } from '../git/clone';
+import { gitDirectories, groupsByRule } from '../git/clone';
 
 const QUIET_MILLISECONDS = 400;
 /** The Git extension looks at a repository within this time of a change. */
@@ -68,6 +68,15 @@ export class Repository extends Owner {
 
   sealedFile(file: vscode.Uri): SealedFile | undefined {
     return this.files.get(this.pathOf(file));
+  }
+
+  /** The group of each path that is sealed, or would be: it may be ignored, or gone. */
+  async groupsOf(paths: string[]): Promise<Map<string, string>> {
+    const listed = paths.flatMap((name) => this.files.get(name) ?? []);
+    const others = paths.filter((name) => !this.files.has(name));
+    const groups = others.length > 0 ? await groupsByRule(this.root, others) : new Map<string, string>();
+    for (const file of listed) groups.set(file.path, file.group);
+    return groups;
   }
 
   errorOn(file: SealedFile): Finding | undefined {

@@ -4,7 +4,7 @@ import * as fs from 'node:fs/promises';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
-import { groupsByRule } from '../git/clone';
+import { groupsByRule, ignoredSecrets } from '../git/clone';
 import type { Services } from '../services';
 import { inBackground, notify } from '../ui/dialogs';
 import { few } from '../ui/text';
@@ -21,8 +21,8 @@ interface Arrival {
 }
 
 export class Strays extends Owner {
-  /** The group of what each document is about to be saved with. */
-  private readonly savingAs = new WeakMap<vscode.TextDocument, string>();
+  /** The file whose text each document is about to be saved with. */
+  private readonly savingAs = new WeakMap<vscode.TextDocument, vscode.Uri>();
 
   constructor(private readonly services: Services) {
     super();
@@ -36,12 +36,14 @@ export class Strays extends Owner {
       ),
     );
     this.own(workspace.onDidCreateFiles(({ files }) => check(async () => [await this.copied(files)])));
+    // Before a save can trim or format the text.
+    this.own(workspace.onDidChangeTextDocument(({ document }) => this.noteSaveAs(document)));
     this.own(workspace.onWillSaveTextDocument(({ document }) => this.noteSaveAs(document)));
     this.own(
       workspace.onDidSaveTextDocument((document) => {
-        const [file, group] = [document.uri, this.savingAs.get(document)];
+        const source = this.savingAs.get(document);
         this.savingAs.delete(document);
-        if (group !== undefined) check(() => Promise.resolve([[{ file, group, rule: file }]]));
+        if (source) check(async () => [await this.moved(source, document.uri)]);
       }),
     );
   }
@@ -50,26 +52,21 @@ export class Strays extends Owner {
   private noteSaveAs(document: vscode.TextDocument): void {
     const source = vscode.window.activeTextEditor?.document;
     if (source?.uri.scheme !== 'file' || source === document || document.uri.scheme !== 'file') return;
-    const [text, group] = [source.getText(), this.services.repositories.sealedFile(source.uri)?.group];
-    if (group !== undefined && text !== '' && text === document.getText()) this.savingAs.set(document, group);
+    const text = source.lineCount === document.lineCount ? source.getText() : '';
+    if (text !== '' && text === document.getText()) this.savingAs.set(document, source.uri);
   }
 
-  /** The status is still that of before the move. It does not list ignored files. */
+  /** The status is still that of before the move. */
   private async moved(from: vscode.Uri, to: vscode.Uri): Promise<Arrival[]> {
     const repository = from.scheme === 'file' && to.scheme === 'file' && this.services.repositories.around(from);
-    if (!repository || !repository.status) return [];
-    const [old, sealed] = [repository.pathOf(from), repository.status.files];
-    if (!(await fs.stat(to.fsPath)).isDirectory()) {
-      const group =
-        sealed.find((file) => file.path === old)?.group ?? (await groupsByRule(repository.root, [old])).get(old);
-      return group === undefined ? [] : [{ file: to, group, rule: to }];
-    }
-    const inside = sealed.filter((file) => file.work_tree !== 'absent' && file.path.startsWith(`${old}/`));
-    const isOneRule =
-      new Set(inside.map(({ group }) => group)).size === 1 && (await filesAt(to)).length === inside.length;
-    return inside.map(({ path: name, group }) => {
-      const file = vscode.Uri.joinPath(to, name.slice(old.length + 1));
-      return { file, group, rule: isOneRule ? to : file };
+    if (!repository || !repository.usesSeal) return [];
+    const formerly = (file: vscode.Uri): string => repository.pathOf(from) + file.path.slice(to.path.length);
+    const files = await filesAt(to);
+    const groups = await repository.groupsOf(files.map(formerly));
+    const isOneRule = groups.size === files.length && new Set(groups.values()).size === 1;
+    return files.flatMap((file) => {
+      const group = groups.get(formerly(file));
+      return group === undefined ? [] : [{ file, group, rule: isOneRule ? to : file }];
     });
   }
 
@@ -83,7 +80,8 @@ export class Strays extends Owner {
     const copies = sized.filter(({ size }) => size > 0);
     const found = new Map<vscode.Uri, string>();
     for (const repository of copies.length > 0 ? this.services.repositories.sealed : []) {
-      for (const { path: name, group } of repository.status?.files ?? []) {
+      const listed = repository.status?.files.map((file) => file.path) ?? [];
+      for (const [name, group] of await repository.groupsOf([...listed, ...(await ignoredSecrets(repository.root))])) {
         const source = repository.uriOf(name);
         const size = await sizeOf(source);
         for (const { file } of copies.filter((copy) => copy.size === size && copy.file.fsPath !== source.fsPath)) {

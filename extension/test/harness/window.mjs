@@ -107,12 +107,21 @@ export class Window {
   }
 
   /** Sets a user setting, or removes it. */
-  set(name, value) {
+  async set(name, value) {
     this.#changedSettings.add(name);
-    return this.api((vscode, { name, value }) => vscode.workspace.getConfiguration().update(name, value, true), {
-      name,
-      value,
-    });
+    // VS Code reads the settings file again after each write, and a late reading can undo the next one for a moment.
+    const settle = async (vscode, { name, value }) => {
+      await vscode.workspace.getConfiguration().update(name, value, true);
+      let isQuiet = true;
+      const listener = vscode.workspace.onDidChangeConfiguration(() => (isQuiet = false));
+      await new Promise((resolve) => setTimeout(resolve, 500));
+      listener.dispose();
+      return (
+        isQuiet &&
+        JSON.stringify(vscode.workspace.getConfiguration().inspect(name).globalValue) === JSON.stringify(value)
+      );
+    };
+    await eventually(async () => assert.ok(await this.api(settle, { name, value })));
   }
 
   quickInput(text) {

@@ -62,18 +62,26 @@ suite('the first minute', prepare, (test) => {
   });
 
   test('typed patterns are parted by spaces and commas, and one that matches nothing is confirmed', async (window) => {
-    const files = { a: 'x', 'vault/b': 'x', 'my notes.txt': 'x', 'old keys/c': 'x', open: 'x' };
+    const files = {
+      a: 'x',
+      'vault/b': 'x',
+      'my notes.txt': 'x',
+      'old keys/c': 'x',
+      open: 'x',
+      "al's": 'x',
+      "bo's": 'x',
+    };
     const repo = await show(window, user.withKey().repository('typed', files));
     const type = async (button) => {
       await window.start('gitSeal.init');
-      await window.answer('separated by commas', 'a vault/, my notes.txt,"old keys/*" *.pem');
+      await window.answer('separated by commas', `a vault/, al's, bo's, my notes.txt,"old keys/*" *.pem`);
       assert.doesNotMatch(await window.dialog('• *.pem', button), /vault|notes|keys/);
     };
     await type('Cancel');
     assert.ok(!repo.has('.git-seal'));
     await type('Keep It');
-    await window.notification('with 4 sealed files');
-    assert.deepEqual(sealedFiles(repo), ['a', 'my notes.txt', 'old keys/c', 'vault/b']);
+    await window.notification('with 6 sealed files');
+    assert.deepEqual(sealedFiles(repo), ['a', "al's", "bo's", 'my notes.txt', 'old keys/c', 'vault/b']);
     const line =
       repo
         .read('.gitattributes')

@@ -1,6 +1,7 @@
 // Hiding values. Every value here has `zz` in it, and no name does.
 
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -25,6 +26,8 @@ const FILES = {
   ],
   'secrets/app.tfvars': ['key = <<EOT\nzz1 = zz2\nEOT\npin = "zz"', ['key =', 'pin =']],
   'secrets/app.ini': ['[db]\nkey = zz1\n  zz2 = zz3\n; zz4\npin = zz5', ['[db]', 'key =', 'pin =']],
+  'secrets/.npmrc': ['//u:zz@host/:always-auth=zz\n//host/:_authToken=zz', ['//host/:_authToken=']],
+  'secrets/quotes.env': [`A='zz\\'\nB='zz\nzz=zz'\nC=zz`, ['A=', 'B=', 'C=']],
   'secrets/passwords.txt': ['zz1=zz2\nzz3: zz4', []],
 };
 let repo;
@@ -64,6 +67,25 @@ suite('hidden values', prepare, (test) => {
     await window.page.locator('.statusbar-item', { hasText: 'Values hidden' }).click();
     await window.draws('pin = zz5');
     assert.equal(repo.git('status', '--short'), '');
+  });
+
+  test('it covers a file that is ignored, one that is gone, and a link to a sealed one', async (window) => {
+    await window.run('gitSeal.toggleValues');
+    repo.write({ '.gitignore': 'local.yaml\n', 'secrets/local.yaml': 'local: zz\n' });
+    fs.symlinkSync('secrets/local.yaml', repo.path('link.yaml'));
+    repo.git('rm', 'secrets/app.ini');
+    await window.run('gitSeal.refresh');
+    for (const name of ['secrets/local.yaml', 'link.yaml']) {
+      await window.open(repo.path(name), 'local: zz\n');
+      await masks(window, ['local:']);
+    }
+    await window.run('gitSeal.compareWithHead', repo.path('secrets/app.ini'));
+    await masks(window, ['pin =']);
+    // Git has answered for these by the time that it has for an ordinary file.
+    await window.open(repo.path('open.yaml'), 'open: zz\n');
+    await window.draws('open: zz');
+    await window.open(repo.path('link.yaml'), 'local: zz\n');
+    await masks(window, ['local:']);
   });
 
   test('it covers what is typed, both sides of a diff, a decrypted file and an ignored .env', async (window) => {

@@ -47,6 +47,40 @@ suite('messages', prepare, (test) => {
     await eventually(() => assert.deepEqual(plaintext('latin.gpg'), Buffer.concat([LATIN, Buffer.from('!')])));
   });
 
+  test('a character that the encoding lacks is never saved as a question mark', async (window) => {
+    await window.open(secret('latin.gpg', LATIN), 'mot de passe: caf\uFFFD\n');
+    await window.notification('is in another encoding', 'Reopen as Western (Latin-1)');
+    await window.shows('mot de passe: café\n');
+    await window.type('Łódź');
+    await window.notification('choose Save with Encoding');
+    assert.deepEqual([plaintext('latin.gpg'), (await window.editor()).isDirty], [LATIN, true]);
+  });
+
+  test('Change Readers keeps the bytes of a file that the editor has misread', async (window) => {
+    user.learn(bob);
+    await window.open(secret('latin.gpg', LATIN), 'mot de passe: caf\uFFFD\n');
+    await window.palette('git-seal: Change Readers');
+    await window.pick('for whom', 'Bob');
+    await window.accept('for whom');
+    await window.dialog('for these readers only', 'Change Readers');
+    await window.notification('latin.gpg is now for');
+    assert.deepEqual(bob.seal(['decrypt'], { input: folder.bytes('latin.gpg') }), LATIN);
+  });
+
+  test('notes that quote a key are encrypted too, and a message that they replace keeps its readers', async (window) => {
+    user.learn(bob);
+    const notes = `password\n${bob.certificate()}`;
+    folder.write({ 'notes.txt': notes, 'shared.gpg': user.encrypt('old', '-a', '-r', user.email, '-r', bob.email) });
+    await window.open(folder.path('notes.txt'), notes);
+    await window.start('workbench.action.files.saveAs');
+    await window.answer('Save As', folder.path('shared.gpg'));
+    await window.quickInput('already exists').getByRole('button', { name: 'OK' }).click();
+    await window.dialog('shared.gpg is on disk in plaintext', 'Encrypt');
+    await window.accept('for whom');
+    await eventually(() => assert.equal(bob.decrypt(folder.bytes('shared.gpg')), notes));
+    await window.notification('is now encrypted');
+  });
+
   test("VS Code's own auto-save is refused too, and saving by hand asks", async (window) => {
     await window.set('gitSeal.autoSave', false);
     await window.set('files.autoSave', 'afterDelay');
@@ -65,8 +99,8 @@ suite('messages', prepare, (test) => {
 
   test('a file that has U+FFFD itself is saved as any other, and .pgp opens like .gpg', async (window) => {
     await window.open(secret('odd.pgp', 'a\uFFFDb'), 'a\uFFFDb');
-    await window.type('c');
-    await holds('odd.pgp', 'a\uFFFDbc');
+    await window.type('c\uFFFD');
+    await holds('odd.pgp', 'a\uFFFDbc\uFFFD');
   });
 
   test('Save As to an encrypted name encrypts at once, and leaves no plaintext', async (window) => {
@@ -144,22 +178,22 @@ suite('messages', prepare, (test) => {
       folder.write({ 'mail.txt': 'Dear Bob,\nthe PIN is 1234\nYours\n' }).path('mail.txt'),
       'Dear Bob,\nthe PIN is 1234\nYours\n',
     );
-    await select(window, 1, 0, 1, 15);
+    await select(window, 1, 4, 1, 15);
     await window.palette('git-seal: Encrypt Selection');
     await window.notification('Encrypted the selection');
     const { text } = await window.editor();
-    assert.match(text, /^Dear Bob,\n-----BEGIN PGP MESSAGE-----\n[^]*\n-----END PGP MESSAGE-----\nYours\n$/);
-    assert.equal(user.decrypt(text), 'the PIN is 1234');
+    assert.match(text, /^Dear Bob,\nthe -----BEGIN PGP MESSAGE-----\n[^]*\n-----END PGP MESSAGE-----\nYours\n$/);
+    assert.equal(user.decrypt(text), 'PIN is 1234');
 
     const end = [text.split('\n').length - 3, 25];
-    await select(window, 1, 0, ...end);
+    await select(window, 1, 4, ...end);
     await window.start('gitSeal.decryptSelection');
     await window.pick('Put the plaintext where', 'Show It');
-    await window.shows('the PIN is 1234');
+    await window.shows('PIN is 1234');
     await window.refusesTyping();
     await window.run('workbench.action.closeActiveEditor');
     await window.shows(text);
-    await select(window, 1, 0, ...end);
+    await select(window, 1, 4, ...end);
     await window.start('gitSeal.decryptSelection');
     await window.pick('Put the plaintext where', 'Replace the Selection');
     await window.shows('Dear Bob,\nthe PIN is 1234\nYours\n');

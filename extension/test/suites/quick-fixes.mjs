@@ -28,7 +28,7 @@ suite('Quick Fixes', prepare, (test) => {
     repo.commit('Sign');
     const rules = repo.read('.gitattributes');
     append('.gitattributes', '.e* -filter\n');
-    await cures(window, 'rule_weakened', 'Delete This Line');
+    await cures(window, 'rule_weakened', 'Delete This Line', () => window.dialog('.e* -filter', 'Delete'));
     assert.equal(repo.read('.gitattributes'), rules);
     await window.tidy();
     repo.git('switch', '--create', 'old', 'HEAD~');

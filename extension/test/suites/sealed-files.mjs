@@ -106,7 +106,8 @@ suite('sealed files', prepare, (test) => {
   test('so do Save As with unsaved edits, renaming a folder and leaving the repository, but not a move within a rule', async (window) => {
     await window.rename(repo.path('secrets/tls.key'), repo.path('secrets/db/tls.key'));
     await window.open(repo.path('.env'), ENV);
-    await window.type('MORE=1');
+    await window.set('files.trimTrailingWhitespace', true);
+    await window.type('MORE=1 ');
     await window.start('workbench.action.files.saveAs');
     await window.chooseFile('Save As', repo.path('public/env.txt'));
     await window.notification('public/env.txt, where no rule seals it');
@@ -119,6 +120,39 @@ suite('sealed files', prepare, (test) => {
     assert.match(repo.read('.gitattributes'), /^db\/\*\* filter=seal/m);
     await window.rename(repo.path('.env'), user.folder('elsewhere').path('.env'));
     await window.notification('outside any repository');
+  });
+
+  test('an ignored file under a rule is followed too, and Lock says that it stays plaintext', async (window) => {
+    repo.commit('Ignore', { '.gitignore': 'secrets/local\n', 'secrets/local/prod.yaml': 'key: ignored\n' });
+    await window.explorer(repo.path('secrets/local/prod.yaml'));
+    await window.run('filesExplorer.copy');
+    await window.explorer(repo.path('public'));
+    await window.start('filesExplorer.paste');
+    await window.notification('public/prod.yaml, where no rule seals it');
+    await window.rename(repo.path('secrets/local'), repo.path('local'));
+    await window.notification('local/prod.yaml, where no rule seals it', 'Seal the New Path');
+    await window.notification('Sealed 1 file');
+    assert.ok(repo.isSealed(':local/prod.yaml'));
+    await window.run('gitSeal.lock', repo.write({ 'secrets/local/more': 'more\n' }).root);
+    await window.notification('secrets/local/more');
+  });
+
+  test('a locked file that is saved from behind is put back, with the edit that only it holds', async (window) => {
+    await window.open(repo.write({ '.env': 'ONLY=here\n' }).path('.env'), 'ONLY=here\n');
+    await window.run('workbench.action.keepEditor');
+    await window.api(
+      (vscode, file) => vscode.window.showTextDocument(vscode.Uri.file(file), { viewColumn: 2 }).then(() => {}),
+      repo.path('public/index.html'),
+    );
+    repo.seal('lock', '--force');
+    const editAndSave = async (vscode, file) => {
+      const [document, edit] = [await vscode.workspace.openTextDocument(file), new vscode.WorkspaceEdit()];
+      edit.insert(document.uri, new vscode.Position(0, 0), 'x');
+      return document.getText().includes('\0') && (await vscode.workspace.applyEdit(edit)) && document.save();
+    };
+    await eventually(async () => assert.ok(await window.api(editAndSave, repo.path('.env'))));
+    await window.notification('so it was put back', 'Unlock');
+    await eventually(() => assert.equal(repo.read('.env'), 'ONLY=here\n'));
   });
 
   test('Lock and Unlock keep an edit that was neither saved nor staged', async (window) => {
