@@ -9,7 +9,8 @@ import { eventually, PATIENCE } from './wait.mjs';
 export class Window {
   #calls = new Map();
   #nextId = 0;
-  #changedSettings = new Set();
+  /** What the settings that a test has changed were before. The extension changes these two itself. */
+  #formerSettings = new Map(['gitSeal.defaultRecipient', 'gitSeal.hideValues'].map((name) => [name, undefined]));
 
   constructor(page, socket) {
     this.page = page;
@@ -106,9 +107,13 @@ export class Window {
     return this;
   }
 
+  #setting(name) {
+    return this.api((vscode, name) => vscode.workspace.getConfiguration().inspect(name).globalValue, name);
+  }
+
   /** Sets a user setting, or removes it. */
   async set(name, value) {
-    this.#changedSettings.add(name);
+    if (!this.#formerSettings.has(name)) this.#formerSettings.set(name, await this.#setting(name));
     // VS Code reads the settings file again after each write, and a late reading can undo the next one for a moment.
     const settle = async (vscode, { name, value }) => {
       await vscode.workspace.getConfiguration().update(name, value, true);
@@ -225,12 +230,17 @@ export class Window {
   async contextMenu(files, title) {
     const rows = [];
     for (const file of files) rows.push(await this.explorer(file));
-    for (const row of rows.slice(0, -1)) await row.click({ modifiers: ['Control'] });
-    await rows[0].click({ button: 'right' });
-    await this.menu(title);
+    await this.menu(rows, title);
   }
 
-  async menu(title) {
+  /** Adds rows to the selection, and chooses from its git-seal menu. */
+  async menu(rows, title) {
+    const isSelected = async (row) => (await row.getAttribute('aria-selected')) === 'true';
+    await eventually(async () => {
+      for (const row of rows) if (!(await isSelected(row))) await row.click({ modifiers: ['Control'] });
+      for (const row of rows) assert.ok(await isSelected(row));
+    });
+    await rows[0].click({ button: 'right' });
     await this.page.getByRole('menuitem', { name: 'git-seal' }).hover();
     await this.page.getByRole('menuitem', { name: title }).hover();
     await this.page.keyboard.press('Enter');
@@ -430,11 +440,9 @@ export class Window {
   /** Leaves VS Code as a new test expects it. */
   async reset() {
     await this.tidy();
-    for (const name of [...this.#changedSettings, 'gitSeal.defaultRecipient', 'gitSeal.hideValues']) {
-      const isSet = (vscode, name) => vscode.workspace.getConfiguration().inspect(name).globalValue !== undefined;
-      if (await this.api(isSet, name)) await this.set(name, undefined);
+    for (const [name, value] of this.#formerSettings) {
+      if ((await this.#setting(name)) !== value) await this.set(name, value);
     }
-    this.#changedSettings.clear();
     await this.run('gitSeal.forgetPassphrases');
     await this.run('notifications.clearAll');
   }

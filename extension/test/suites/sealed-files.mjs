@@ -75,13 +75,11 @@ suite('sealed files', prepare, (test) => {
 
   test("Source Control's menu seals a whole selection", async (window) => {
     const names = three();
+    await window.set('scm.autoReveal', false);
     await window.gitSees(repo.path('three.txt'));
     await window.run('workbench.scm.focus');
     const rows = names.map((name) => window.page.locator('.scm-view .monaco-list-row', { hasText: name }));
-    await rows[0].click();
-    for (const row of rows.slice(1)) await row.click({ modifiers: ['Control'] });
-    await rows[0].click({ button: 'right' });
-    await window.menu('Seal This File or Folder');
+    await window.menu(rows, 'Seal This File or Folder');
     await window.notification('Sealed 3 files');
   });
 
