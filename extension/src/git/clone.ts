@@ -31,6 +31,10 @@ export async function groupsByRule(root: string, paths: string[]): Promise<Map<s
   return groups;
 }
 
+export async function trackedFiles(root: string): Promise<string[]> {
+  return (await git(root, ['ls-files', '-z'])).split('\0');
+}
+
 /** The files under a rule that git ignores, and that `git seal status` therefore does not list. */
 export async function ignoredSecrets(root: string): Promise<string[]> {
   const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--', ':(attr:filter=seal)'];

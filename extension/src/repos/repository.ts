@@ -8,7 +8,7 @@ import type { Binary } from '../binary/binary';
 import type { Finding, SealedFile, Status } from '../binary/reports';
 import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
-import { gitDirectories, groupsByRule } from '../git/clone';
+import { gitDirectories, groupsByRule, trackedFiles } from '../git/clone';
 
 const QUIET_MILLISECONDS = 400;
 /** The Git extension looks at a repository within this time of a change. */
@@ -75,6 +75,8 @@ export class Repository extends Owner {
     const listed = paths.flatMap((name) => this.files.get(name) ?? []);
     const others = paths.filter((name) => !this.files.has(name));
     const groups = others.length > 0 ? await groupsByRule(this.root, others) : new Map<string, string>();
+    // The status lists every tracked file that is sealed, so any other is an exception to its rule.
+    for (const name of groups.size > 0 ? await trackedFiles(this.root) : []) groups.delete(name);
     for (const file of listed) groups.set(file.path, file.group);
     return groups;
   }

@@ -4,11 +4,12 @@ import * as fs from 'node:fs/promises';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
-import { groupsByRule, ignoredSecrets } from '../git/clone';
+import { ignoredSecrets } from '../git/clone';
 import type { Services } from '../services';
 import { inBackground, notify } from '../ui/dialogs';
 import { few } from '../ui/text';
 import { workTreeAround } from './repositories';
+import type { Repository } from './repository';
 import { seal } from './seal-commands';
 import { byRepository } from './targets';
 
@@ -108,10 +109,7 @@ export class Strays extends Owner {
       this.services.repositories,
       inside.map(({ file }) => file),
     )) {
-      const groups = await groupsByRule(
-        repository.root,
-        files.map((file) => repository.pathOf(file)),
-      );
+      const groups = await groupsNow(repository, files);
       const groupAt = ({ file }: Arrival): string | undefined => groups.get(repository.pathOf(file));
       const strays = inside.filter((arrival) => files.includes(arrival.file) && groupAt(arrival) !== arrival.group);
       for (const group of new Set(strays.map((stray) => stray.group))) {
@@ -126,6 +124,16 @@ export class Strays extends Owner {
       }
     }
   }
+}
+
+/** Git's attributes name the filter for a rule's exceptions too, so they count only where the status is silent. */
+async function groupsNow(repository: Repository, files: vscode.Uri[]): Promise<Map<string, string>> {
+  await repository.refresh();
+  const groups = await repository.groupsOf(files.map((file) => repository.pathOf(file)));
+  const unlisted = [...groups.keys()].filter((name) => !repository.sealedFile(repository.uriOf(name)));
+  const ignored = new Set(unlisted.length > 0 ? await ignoredSecrets(repository.root) : []);
+  for (const name of unlisted) if (!ignored.has(name)) groups.delete(name);
+  return groups;
 }
 
 async function sizeOf(file: vscode.Uri): Promise<number> {

@@ -363,6 +363,8 @@ export class Window {
   /** Opens a file as a click would, and waits for its text. */
   async open(file, text) {
     await this.start('vscode.open', file);
+    const shown = (vscode) => vscode.window.activeTextEditor?.document.uri.fsPath;
+    await eventually(async () => assert.equal(await this.api(shown), file));
     await this.settlesOn(text);
   }
 

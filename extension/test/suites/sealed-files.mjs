@@ -91,6 +91,16 @@ suite('sealed files', prepare, (test) => {
     assert.ok(repo.isSealed(':public/tls.key'));
   });
 
+  test('so does a move to a name that is an exception to the rule', async (window) => {
+    repo.write({ 'secrets/README.md': 'Open\n' }).commit('Add a note').seal('untrack', 'secrets/*.md');
+    repo.commit('Open the notes');
+    await window.run('gitSeal.refresh');
+    await window.rename(repo.path('secrets/README.md'), repo.path('NOTE.md'));
+    await window.rename(repo.path('secrets/tls.key'), repo.path('secrets/tls.md'));
+    await window.notification('secrets/tls.md, where no rule seals it');
+    assert.ok(!(await window.notifications()).join().includes('NOTE.md'));
+  });
+
   test('so does pasting a copy', async (window) => {
     await window.explorer(repo.path('.env'));
     await window.run('filesExplorer.copy');

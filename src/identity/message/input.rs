@@ -102,7 +102,7 @@ impl Input {
     }
 
     /// The same for the whole file.
-    pub fn is_amid_text(mut self) -> bool {
+    pub fn finds_other_text(mut self) -> bool {
         if self.armored && !self.seems_amid_text() {
             // Armor that cannot be read is for decrypting to report.
             let _ = io::copy(&mut self.rest, &mut io::sink());

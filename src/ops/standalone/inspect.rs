@@ -72,6 +72,6 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
         recipients,
         group_key,
         problem: input.require_message().err().filter(|_| input.kind() == Kind::Message).map(|error| error.message),
-        amid_text: input.is_amid_text(),
+        amid_text: input.finds_other_text(),
     })
 }
