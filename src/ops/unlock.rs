@@ -2,11 +2,17 @@
 
 use std::path::PathBuf;
 
+use bstr::ByteSlice;
 use serde::Serialize;
 
-use super::{Session, recovery, remerge, rewrite, setup, team::newcomer};
+use super::{
+    Session, journal, recovery, remerge, rewrite, setup,
+    status::{self, OnDisk},
+    team::newcomer,
+};
 use crate::{
     access::{Gate, GroupKeys, RecordId, Search},
+    driver::merge::Unmerged,
     error::{Code, Error, Result},
     git::{Checkout, Entry, attributes::DEFAULT_GROUP},
     text::PathName,
@@ -80,8 +86,20 @@ pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
             Ok(()) => {}
         }
     }
-    let opened = if unlocked.is_empty() { Opened::default() } else { open_work_trees(session)? };
+    // Opening locks the index, which would stop a pull that has fetched the key and is about to merge.
+    let opened =
+        if !unlocked.is_empty() && has_files_to_open(session)? { open_work_trees(session)? } else { Opened::default() };
     conclude(session, false, opened)
+}
+
+fn has_files_to_open(session: &Session) -> Result<bool> {
+    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+        let is_unlocked = protection.group().is_some_and(|group| session.vault.is_unlocked(group));
+        if is_unlocked && status::on_disk(session, entry.path.as_bstr())? == OnDisk::Ciphertext {
+            return Ok(true);
+        }
+    }
+    Ok(journal::exists(session.repo) || !Unmerged::all(&session.checkout)?.is_empty())
 }
 
 fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Result<Unlocked> {

@@ -28,6 +28,14 @@ fn catching_up_gets_new_keys_and_never_undoes_a_lock() {
     assert_eq!(typing.seal("unlock --catch-up --json").json()["files"][0], ".env");
     assert_eq!((bob.text(".env"), is_waiting()), (secret("new"), false));
 
+    // A pull that has only fetched must be able to go on.
+    alice.seal("rotate");
+    alice.publish();
+    bob.git("fetch && touch .git/index.lock");
+    typing.seal("unlock --catch-up");
+    bob.sh("rm .git/index.lock && git merge");
+    assert_eq!((bob.text(".env"), is_waiting()), (secret("new"), false));
+
     bob.seal("lock");
     typing.seal("unlock --catch-up").says("Still locked: default");
     assert_sealed(bob.read(".env"));

@@ -1,6 +1,6 @@
 // Git cannot ask for a passphrase here, so a pull that brings a new key leaves files locked and merges undone.
 
-import type { Unlocked } from '../binary/reports';
+import type { Status, Unlocked } from '../binary/reports';
 import { Owner } from '../disposables';
 import { explain } from '../errors';
 import type { Services } from '../services';
@@ -27,17 +27,18 @@ export class CatchUp extends Owner {
       this.attempted.delete(repository);
       return;
     }
-    const merges = status.findings.filter(({ kind }) => kind === 'unmerged').map(({ path }) => path);
-    const lack = JSON.stringify([status.groups.map(({ current_key }) => current_key), merges]);
-    if (this.attempted.get(repository) === lack) return;
-    this.attempted.set(repository, lack);
+    if (this.attempted.get(repository) === lackOf(status)) return;
+    this.attempted.set(repository, lackOf(status));
     this.running.add(repository);
     try {
       const report = await catchUp(this.services, repository);
       if (report.files.length > 0)
         notify('info', `Opened ${count(report.files.length, 'file')} that git had left locked in ${name}.`);
     } catch (error) {
-      const loss = merges.length > 0 ? " Files in conflict lack the other side's changes." : '';
+      // The pull may have gone on while the question was open.
+      const now = repository.status ?? status;
+      this.attempted.set(repository, lackOf(now));
+      const loss = unmergedIn(now).length > 0 ? " Files in conflict lack the other side's changes." : '';
       notify('error', `${name} is not fully unlocked.${loss} ${explain(error)}`, {
         Unlock: command('unlock', repository.uriOf('')),
       });
@@ -46,6 +47,15 @@ export class CatchUp extends Owner {
     }
     await this.consider(repository);
   }
+}
+
+function unmergedIn({ findings }: Status): (string | null)[] {
+  return findings.filter(({ kind }) => kind === 'unmerged').map(({ path }) => path);
+}
+
+function lackOf(status: Status): string {
+  const keys = status.groups.map(({ current_key, key_waiting }) => [current_key, key_waiting]);
+  return JSON.stringify([keys, unmergedIn(status)]);
 }
 
 /** Never unlocks what has been locked meanwhile. */

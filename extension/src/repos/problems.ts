@@ -54,6 +54,7 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
 
   /** VS Code has Quick Fixes only for a file that it can show as text. */
   async pickRemedy(): Promise<void> {
+    await command('refresh')();
     const choices = this.problems.flatMap(({ diagnostic, remedies }) =>
       Object.entries(remedies).map(([label, value]) => ({ label, detail: diagnostic.message, value })),
     );

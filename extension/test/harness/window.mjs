@@ -258,7 +258,7 @@ export class Window {
       const range = new vscode.Range(line - 1, 0, line - 1, 0);
       const actions = await vscode.commands.executeCommand('vscode.executeCodeActionProvider', uri, range);
       const { command, arguments: args } = actions.find((action) => action.title === `git-seal: ${title}`).command;
-      vscode.commands.executeCommand(command, ...args);
+      globalThis.quickFix = vscode.commands.executeCommand(command, ...args);
     };
     await this.run('gitSeal.refresh');
     await eventually(async () => {
@@ -273,6 +273,10 @@ export class Window {
         title,
       );
     });
+  }
+
+  quickFixEnds() {
+    return this.api(() => globalThis.quickFix.then(() => {}));
   }
 
   /** Waits until no problem of this kind is left. */

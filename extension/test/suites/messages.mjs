@@ -72,8 +72,7 @@ suite('messages', prepare, (test) => {
     const notes = `password\n${bob.certificate()}`;
     folder.write({ 'notes.txt': notes, 'shared.gpg': user.encrypt('old', '-a', '-r', user.email, '-r', bob.email) });
     await window.open(folder.path('notes.txt'), notes);
-    await window.start('workbench.action.files.saveAs');
-    await window.answer('Save As', folder.path('shared.gpg'));
+    await saveAs(window, 'shared.gpg');
     await window.quickInput('already exists').getByRole('button', { name: 'OK' }).click();
     await window.dialog('shared.gpg is on disk in plaintext', 'Encrypt');
     await window.accept('for whom');

@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { suite } from '../harness/suite.mjs';
+import { eventually } from '../harness/wait.mjs';
 
 const ENV = 'TOKEN=one-long-secret\nOTHER=another-long-secret\n';
 let repo;
@@ -15,6 +16,7 @@ function prepare({ user }) {
 async function cures(window, code, title, answer = async () => {}) {
   await window.quickFix(code, title);
   await answer();
+  await window.quickFixEnds();
   await window.lacksProblem(code);
 }
 
@@ -101,11 +103,12 @@ suite('Quick Fixes', prepare, (test) => {
     repo.seal('lock');
     assert.throws(() => repo.git('pull'));
     // The file is ciphertext now, and so has no editor.
+    await window.run('gitSeal.refresh');
     await window.statusBar('needs attention').click();
     await window.pick('git-seal: fixes', 'Fix a Problem');
     await window.pick('git-seal: Fix a Problem', 'Keep Only Our Side');
     await window.dialog('will be dropped', 'Keep Ours');
     await window.lacksProblem('unmerged');
-    assert.equal(repo.git('rev-parse', ':.env'), repo.git('rev-parse', 'HEAD:.env'));
+    await eventually(() => assert.equal(repo.git('rev-parse', ':.env'), repo.git('rev-parse', 'HEAD:.env')));
   });
 });
