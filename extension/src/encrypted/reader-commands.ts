@@ -1,11 +1,11 @@
 // Commands that give a file other readers, in its own place.
 
-import type * as vscode from 'vscode';
+import * as vscode from 'vscode';
 import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
 import { targetFiles } from '../repos/targets';
 import type { Commands } from '../services';
-import { choose, notify } from '../ui/dialogs';
+import { choose, inBackground, notify } from '../ui/dialogs';
 import { closeTabs, sameUri, urisOf } from '../ui/tabs';
 import { listing } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
@@ -15,6 +15,8 @@ import { isPlaintext, type Messages } from './messages';
 import type { Opener } from './opener';
 import { pickRecipients } from './recipients';
 import { requireSaved, unsavedDocument } from './unsaved';
+
+const LATE_MILLISECONDS = 10_000;
 
 export function readerCommands(keys: Keys, messages: Messages, files: DecryptedFiles, opener: Opener): Commands {
   /** For plaintext that has the name of an encrypted file. `present` are the readers of a message that it replaced. */
@@ -32,6 +34,7 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
     }
     notify('info', `${name} is now encrypted.`);
     await opener.open(file);
+    closeLateEditors(file);
   }
 
   async function changeReaders(file: vscode.Uri): Promise<void> {
@@ -65,6 +68,15 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
       for (const file of targetFiles(target, more)) await changeReaders(file);
     },
   };
+}
+
+/** Save As may still be opening its editor for the plaintext, which would then show the ciphertext. */
+function closeLateEditors(file: vscode.Uri): void {
+  const isStale = ({ input }: vscode.Tab): boolean => input instanceof vscode.TabInputText && sameUri(input.uri, file);
+  const close = (): void => inBackground(() => closeTabs(isStale));
+  const listener = vscode.window.tabGroups.onDidChangeTabs(close);
+  setTimeout(() => void listener.dispose(), LATE_MILLISECONDS);
+  close();
 }
 
 async function read(file: vscode.Uri): Promise<Stored> {
