@@ -8,8 +8,8 @@ use std::{
 
 use crate::{
     error::{Code, Context, Error, Result},
+    platform::terminal,
     progress::{self, Progress},
-    terminal,
 };
 
 #[derive(Default)]

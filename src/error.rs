@@ -4,7 +4,7 @@ use std::{fmt, io, path::Path};
 
 use serde::Serialize;
 
-use crate::text;
+use crate::{platform, text};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -82,6 +82,9 @@ impl Error {
 
     pub fn file(verb: &str, path: &Path, cause: &io::Error) -> Self {
         let error = Self::failed(format!("cannot {verb} {}: {cause}", text::os_path(path)));
+        if let Some(hint) = platform::files::hint_if_in_use(cause) {
+            return error.hint(hint);
+        }
         match cause.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
                 error.hint("free some disk space, then run the command again")

@@ -9,15 +9,30 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
+use tempfile::TempPath;
 
-use crate::error::{OnFile, Result};
+pub use crate::platform::files::{is_executable, is_open_to_others, is_own, is_private, mode_of, rename, sync_name};
+use crate::{
+    error::{OnFile, Result},
+    platform,
+};
 
-/// Who may read a file. On Windows files inherit the directory's access list instead.
+/// Who may read a file.
 #[derive(Clone, Copy)]
 pub enum Access {
     Private,
     Shared,
     Executable,
+}
+
+impl Access {
+    pub fn mode(self) -> u32 {
+        match self {
+            Self::Private => 0o600,
+            Self::Shared => 0o666,
+            Self::Executable => 0o777,
+        }
+    }
 }
 
 /// Turns "no such file" into `None`.
@@ -33,8 +48,12 @@ pub fn read_if_present(path: &Path) -> Result<Option<Vec<u8>>> {
     if_present(fs::read(path)).on_file("read", path)
 }
 
+pub fn remove(path: &Path) -> io::Result<()> {
+    platform::files::patiently(|| fs::remove_file(path))
+}
+
 pub fn remove_if_present(path: &Path) -> Result<bool> {
-    Ok(if_present(fs::remove_file(path)).on_file("remove", path)?.is_some())
+    Ok(if_present(remove(path)).on_file("remove", path)?.is_some())
 }
 
 /// The names in a directory, sorted; none if it does not exist.
@@ -47,23 +66,16 @@ pub fn names_in(directory: &Path) -> Result<Vec<String>> {
     Ok(names)
 }
 
+/// With any directories above it that are missing.
 pub fn create_private_dir(path: &Path) -> Result<()> {
-    let mut builder = fs::DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    let missing: Vec<&Path> = path.ancestors().take_while(|directory| !directory.exists()).collect();
-    builder.recursive(true).create(path).on_file("create", path)?;
-    missing.into_iter().try_for_each(sync_name).on_file("create", path)
-}
-
-/// Makes a new or renamed file's name survive a power cut, by syncing its directory.
-pub fn sync_name(path: &Path) -> io::Result<()> {
-    // Windows cannot open a directory, and some file systems cannot sync one.
-    let Some(Ok(directory)) = path.parent().filter(|_| cfg!(unix)).map(File::open) else { return Ok(()) };
-    match directory.sync_all() {
-        Err(cause) if matches!(cause.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => Ok(()),
-        outcome => outcome,
-    }
+    let is_missing = |directory: &&Path| !directory.as_os_str().is_empty() && !directory.is_dir();
+    let missing: Vec<&Path> = path.ancestors().take_while(is_missing).collect();
+    let create = |directory: &Path| match platform::files::create_private_dir(directory) {
+        // Another process was quicker.
+        Err(_) if directory.is_dir() => Ok(()),
+        outcome => outcome.and_then(|()| sync_name(directory)),
+    };
+    missing.into_iter().rev().try_for_each(create).on_file("create", path)
 }
 
 /// Overwrites a file in place if it starts with the same `header` bytes, and otherwise empties it first.
@@ -84,45 +96,17 @@ pub struct Stamp(Option<(Duration, u64, u64)>);
 
 impl Stamp {
     pub fn of(path: &Path) -> Self {
-        Self(fs::metadata(path).ok().and_then(|file| {
-            // Unlike the time of modification, this one cannot be set back.
-            #[cfg(unix)]
-            let (time, inode) = {
-                use std::os::unix::fs::MetadataExt;
-                (Duration::new(file.ctime().try_into().unwrap_or(0), file.ctime_nsec().try_into().ok()?), file.ino())
-            };
-            #[cfg(not(unix))]
-            let (time, inode) = (file.modified().ok()?.duration_since(std::time::UNIX_EPOCH).unwrap_or_default(), 0);
-            Some((time, file.len(), inode))
-        }))
+        Self(
+            fs::metadata(path)
+                .ok()
+                .and_then(|file| platform::files::version_of(&file).map(|(time, number)| (time, file.len(), number))),
+        )
     }
 
     /// Since the epoch. `None` if there is no such file.
     pub fn last_change(&self) -> Option<Duration> {
         self.0.map(|(time, ..)| time)
     }
-}
-
-/// Whether it is known to belong to the user who runs us.
-pub fn is_own(path: &Path) -> bool {
-    #[cfg(unix)]
-    {
-        let me = rustix::process::geteuid().as_raw();
-        fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::uid(&file) == me)
-    }
-    #[cfg(not(unix))]
-    {
-        let _ = path;
-        false
-    }
-}
-
-pub fn is_executable(path: &Path) -> bool {
-    #[cfg(unix)]
-    return fs::metadata(path)
-        .is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::mode(&file) & 0o100 != 0);
-    #[cfg(not(unix))]
-    path.is_file()
 }
 
 /// The file that a command's name stands for.
@@ -136,32 +120,8 @@ pub fn find_program(name: &Path) -> Option<PathBuf> {
     places.into_iter().flat_map(spellings).find(|file| file.is_file())
 }
 
-pub fn is_open_to_others(path: &Path) -> bool {
-    #[cfg(unix)]
-    return fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0);
-    #[cfg(not(unix))]
-    {
-        let _ = path;
-        false
-    }
-}
-
-/// Whether its mode keeps others out. Never, where files have no modes.
-pub fn is_private(path: &Path) -> bool {
-    cfg!(unix) && !is_open_to_others(path)
-}
-
-/// Leaves the owner's own rights as they are.
 pub fn make_private(path: &Path) -> Result<()> {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::PermissionsExt;
-        let narrowed = |file: fs::Metadata| fs::Permissions::from_mode(file.permissions().mode() & 0o700);
-        fs::metadata(path).and_then(|file| fs::set_permissions(path, narrowed(file))).on_file("protect", path)?;
-    }
-    #[cfg(not(unix))]
-    let _ = path;
-    Ok(())
+    platform::files::make_private(path).on_file("protect", path)
 }
 
 /// The start of the name of a file that [`replace`] has not finished.
@@ -169,31 +129,34 @@ pub const UNFINISHED: &str = ".seal-new-";
 
 /// Replaces a file so that a reader, or a crash, sees the old content or the new.
 pub fn replace(path: &Path, content: &[u8], access: Access) -> Result<()> {
-    #[cfg(unix)]
-    let permissions = Some(std::os::unix::fs::PermissionsExt::from_mode(match access {
-        Access::Private => 0o600,
-        Access::Shared => 0o666,
-        Access::Executable => 0o777,
-    }));
-    #[cfg(not(unix))]
-    let (permissions, _) = (None, access);
-    replace_with_permissions(path, content, permissions)
+    replace_with_mode(path, content, access.mode())
 }
 
-/// [`replace`] with these permissions, less the umask.
-pub fn replace_with_permissions(path: &Path, content: &[u8], permissions: Option<fs::Permissions>) -> Result<()> {
+/// [`replace`] with this mode, less the umask.
+pub fn replace_with_mode(path: &Path, content: &[u8], mode: u32) -> Result<()> {
     let write = || -> io::Result<()> {
-        let mut builder = tempfile::Builder::new();
-        if let Some(permissions) = permissions {
-            builder.permissions(permissions);
-        }
-        let mut file = builder.prefix(UNFINISHED).tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
-        file.as_file_mut().write_all(content)?;
-        file.as_file().sync_data()?;
-        file.persist(path)?;
+        let (mut file, name) = unfinished(path, |name| platform::files::create(name, mode))?;
+        file.write_all(content)?;
+        file.sync_data()?;
+        drop(file);
+        finish(name, path)?;
         sync_name(path)
     };
     write().on_file("write", path)
+}
+
+pub fn directory_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Has `create` make a file under a free name beside `path`. It is removed unless it is given to [`finish`].
+pub fn unfinished<F>(path: &Path, create: impl FnMut(&Path) -> io::Result<F>) -> io::Result<(F, TempPath)> {
+    Ok(tempfile::Builder::new().prefix(UNFINISHED).make_in(directory_of(path), create)?.into_parts())
+}
+
+pub fn finish(mut unfinished: TempPath, path: &Path) -> io::Result<()> {
+    // tempfile's own renaming fails on a long Windows path.
+    rename(&unfinished, path).map(|()| unfinished.disable_cleanup(true))
 }
 
 /// Waits for an exclusive lock, which ends with the file handle or the process.

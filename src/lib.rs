@@ -25,10 +25,12 @@ mod blob;
 mod console;
 mod error;
 mod files;
-mod interrupt;
 mod progress;
-mod terminal;
 mod text;
+
+mod platform;
+
+mod interrupt;
 
 /// Runs the command named by the process's arguments and returns its exit code.
 pub fn run() -> std::process::ExitCode {

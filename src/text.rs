@@ -5,6 +5,8 @@ use std::{borrow::Cow, fmt, path::Path, time::SystemTime};
 use bstr::{BStr, BString, ByteSlice};
 use serde::{Serialize, Serializer};
 
+use crate::platform;
+
 /// Characters that move the cursor, or reorder or hide the text around them.
 fn is_unsafe(c: char) -> bool {
     c.is_control()
@@ -35,7 +37,7 @@ pub fn bytes(raw: &[u8]) -> String {
 }
 
 pub fn os_path(path: &Path) -> String {
-    bytes(path.as_os_str().as_encoded_bytes())
+    bytes(&platform::plain_path(path))
 }
 
 /// One word for a POSIX shell, which is what git runs drivers and hooks with on every platform.

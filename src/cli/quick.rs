@@ -3,7 +3,7 @@
 //! It runs the same code as git-seal, without the libraries that take longest to load. Whatever needs
 //! those, or would print a line, is done again by git-seal.
 
-use std::{env, ffi::OsString, fs, io, path::Path, process::Command};
+use std::{env, ffi::OsString, fs, path::Path, process::Command};
 
 use super::{Exit, context};
 use crate::{
@@ -14,6 +14,7 @@ use crate::{
     git::{Repo, hooks},
     identity::Keychain,
     ops::{Session, hook, setup},
+    platform,
 };
 
 pub fn run() -> Exit {
@@ -46,15 +47,7 @@ fn filter(program: &Path) -> Result<Exit> {
             return process::serve_quickly(filter, &console, program).map(|()| Exit::Done);
         }
     }
-    Err(Error::file("run", program, &replace_with(Command::new(program).arg("filter-process"))))
-}
-
-/// Returns only if the command cannot be started.
-fn replace_with(command: &mut Command) -> io::Error {
-    #[cfg(unix)]
-    return std::os::unix::process::CommandExt::exec(command);
-    #[cfg(not(unix))]
-    command.status().map_or_else(|cause| cause, |status| std::process::exit(status.code().unwrap_or(1)))
+    Err(Error::file("run", program, &platform::replace_process(Command::new(program).arg("filter-process"))))
 }
 
 /// Anything but `Some(true)` makes the hook ask git-seal.

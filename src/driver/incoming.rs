@@ -1,12 +1,15 @@
 //! The memory that a file is collected in.
 
-use memmap2::{MmapMut, MmapOptions};
+use memmap2::MmapMut;
 
-use crate::error::{Context, Result};
+use crate::{
+    error::{Context, Result},
+    platform,
+};
 
 /// The size limit is checked each time this much more has arrived, and not at all for small files.
 const LARGE: usize = 4 << 20;
-/// Address space only: a page takes memory when it is first written.
+/// The address space for a file in huge pages.
 const RESERVED: u64 = 5 << 30;
 
 /// Small files reuse one vector. Large ones go into huge pages where the system has them, since
@@ -16,14 +19,6 @@ pub struct Incoming {
     vector: Vec<u8>,
     /// The huge pages that hold a large file, and how many of their bytes are filled.
     huge: Option<(MmapMut, usize)>,
-}
-
-fn huge_pages() -> Option<MmapMut> {
-    let length = usize::try_from(RESERVED).ok().filter(|_| cfg!(target_os = "linux"))?;
-    let pages = MmapOptions::new().len(length).no_reserve_swap().map_anon().ok()?;
-    #[cfg(target_os = "linux")]
-    pages.advise(memmap2::Advice::HugePage).ok()?;
-    Some(pages)
 }
 
 impl Incoming {
@@ -42,7 +37,7 @@ impl Incoming {
             if received >= next_check {
                 admit(received)?;
                 if next_check == LARGE {
-                    self.huge = huge_pages().map(|pages| (pages, 0));
+                    self.huge = platform::huge_pages(RESERVED).map(|pages| (pages, 0));
                 }
                 self.vector.try_reserve(2 * LARGE).context("the file does not fit in memory")?;
                 next_check += LARGE;

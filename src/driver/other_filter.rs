@@ -1,16 +1,13 @@
 //! Files that have another filter, such as Git LFS, and come to ours because the mirror outranks it.
 
-use std::{
-    io::Write,
-    process::{Command, Stdio},
-};
+use std::{io::Write, process::Stdio};
 
 use bstr::{BStr, ByteSlice};
 
 use crate::{
     error::{Context, Error, Result},
     git::{Repo, attributes::Attributes},
-    text,
+    platform, text,
 };
 
 /// What that filter makes of the content. `None` if there is none; `direction` is `clean` or `smudge`.
@@ -28,7 +25,7 @@ pub fn run(
         return Ok(None);
     };
     let script = template.split("%%").map(|part| part.replace("%f", r#""$1""#)).collect::<Vec<_>>().join("%");
-    let mut command = Command::new("sh");
+    let mut command = platform::tool("sh");
     command.args(["-c", &script, "sh"]).arg(path.to_os_str_lossy()).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut child = command.spawn().context("cannot run a shell")?;
     let input = child.stdin.take();

@@ -19,34 +19,18 @@ use crate::{
     error::{Context, Error, Result},
     git::{ObjectId, Repo, attributes},
     identity::Keychain,
+    platform,
 };
 
 /// The quick program leaves larger blobs to git-seal.
 const LARGEST_COPIED: usize = 1 << 20;
 
-/// Standard output without the standard library's search for line ends.
 pub fn raw_stdout() -> Result<Box<dyn Write>> {
-    #[cfg(unix)]
-    {
-        let descriptor = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned().map_err(Error::output)?;
-        Ok(Box::new(std::fs::File::from(descriptor)))
-    }
-    #[cfg(not(unix))]
-    Ok(Box::new(io::stdout()))
-}
-
-/// Lets git and us work on a large file at the same time, in place of taking turns for each packet.
-fn widen_pipes() {
-    #[cfg(target_os = "linux")]
-    {
-        // The system may refuse, which costs only speed.
-        let _ = rustix::pipe::fcntl_setpipe_size(io::stdin(), 1 << 20);
-        let _ = rustix::pipe::fcntl_setpipe_size(io::stdout(), 1 << 20);
-    }
+    platform::raw_stdout().map_err(Error::output)
 }
 
 fn connect() -> Result<(Requests<BufReader<Stdin>>, impl Write)> {
-    widen_pipes();
+    platform::widen_pipes();
     let requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin()));
     Ok((requests, BufWriter::with_capacity(32 << 10, raw_stdout()?)))
 }

@@ -12,9 +12,9 @@ use gix_glob::pattern::Case;
 use super::{
     ObjectId, Pattern, Repo, SEAL_DIR,
     info_attributes::{self, MIRROR},
-    pattern,
+    pattern, system_attributes,
 };
-use crate::{error::Result, text};
+use crate::{error::Result, platform, text};
 
 pub const FILE_NAME: &str = ".gitattributes";
 /// The name of our filter, diff and merge drivers.
@@ -245,9 +245,9 @@ impl OuterAttributes {
         };
         let user = repo.config.path("core.attributesFile").or_else(|| {
             let base = env::var_os("XDG_CONFIG_HOME").filter(|base| !base.is_empty()).map(PathBuf::from);
-            Some(base.or_else(|| Some(dirs::home_dir()?.join(".config")))?.join("git/attributes"))
+            Some(base.or_else(|| Some(platform::home_dir()?.join(".config")))?.join("git/attributes"))
         });
-        let system = (cfg!(unix) && env::var_os("GIT_ATTR_NOSYSTEM").is_none()).then(|| "/etc/gitattributes".into());
+        let system = system_attributes::file(repo);
         let info_path = info_attributes::path(repo);
         let mut info = std::fs::read(&info_path).unwrap_or_default();
         let block = MIRROR.find(&info).unwrap_or_default();

@@ -71,7 +71,7 @@ impl Config {
     /// Every value of a setting that names files.
     pub fn paths(&self, name: &str) -> Vec<PathBuf> {
         let expanded = |value: &str| match value.strip_prefix("~/") {
-            Some(rest) => Some(dirs::home_dir()?.join(rest)),
+            Some(rest) => Some(crate::platform::home_dir()?.join(rest)),
             None => Some(value.into()),
         };
         self.each(name).into_iter().filter_map(expanded).collect()

@@ -18,6 +18,7 @@ pub mod pattern;
 pub mod private;
 mod repo;
 mod staging;
+mod system_attributes;
 pub mod work_tree;
 mod writer;
 

@@ -15,6 +15,7 @@ use gix_object::{CommitRefIter, Exists, Find, Kind, TreeRefIter};
 
 use super::{ObjectId, packs::Packs, repo::Launcher};
 use crate::error::{Context, Error, Result};
+use crate::platform;
 
 /// Above this size the start of a blob is streamed, so that it is never in memory whole.
 const STREAM_ABOVE: u64 = 8 << 20;
@@ -288,11 +289,10 @@ impl Objects {
 /// While a push is in quarantine, this is the only way to the objects that the server has already.
 fn alternates_in_environment() -> Vec<PathBuf> {
     let list = std::env::var_os("GIT_ALTERNATE_OBJECT_DIRECTORIES").unwrap_or_default();
-    let separator = if cfg!(windows) { b';' } else { b':' };
     let (mut rest, mut directories) = (list.as_encoded_bytes(), Vec::new());
     while !rest.is_empty() {
         let unquoted = rest.starts_with(b"\"").then(|| gix_quote::ansi_c::undo(rest.as_bstr()).ok()).flatten();
-        let end = rest.find_byte(separator).unwrap_or(rest.len());
+        let end = rest.find_byte(platform::LIST_SEPARATOR).unwrap_or(rest.len());
         let (directory, length) = unquoted.unwrap_or((rest[..end].as_bstr().into(), end));
         directories.push(directory.to_path_lossy().into_owned());
         rest = rest.get(length + 1..).unwrap_or_default();

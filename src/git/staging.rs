@@ -118,7 +118,7 @@ impl<'r> Staging<'r> {
         let _progress = Progress::busy(STAGING);
         let refresh = ["-q", "--unmerged", "--ignore-missing", "--ignore-submodules", "--refresh"];
         update_index(self.repo, &self.copy).args(refresh).attempt()?;
-        files::if_present(fs::rename(&self.copy, &self.repo.index_file)).on_file("write", &self.repo.index_file)?;
+        files::if_present(files::rename(&self.copy, &self.repo.index_file)).on_file("write", &self.repo.index_file)?;
         Ok(())
     }
 }

@@ -11,6 +11,7 @@ use super::{Repo, nul_separated};
 use crate::{
     error::{Error, OnFile, Result},
     files::{self, Access},
+    platform,
     progress::Progress,
     text,
 };
@@ -20,7 +21,7 @@ pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
     let mut location = repo.work_tree()?.to_owned();
     for name in path.split_str("/") {
         location.push(name.to_path_lossy());
-        if matches!(name, b"" | b"." | b"..") || location.is_symlink() {
+        if !platform::files::is_plain_name(name) || location.is_symlink() {
             return Ok(None);
         }
     }

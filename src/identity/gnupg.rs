@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     error::{Code, Context, Detail, Error, Result},
-    files, progress, text,
+    files, platform, progress, text,
 };
 
 /// Whatever gpg.conf says.
@@ -95,15 +95,16 @@ impl GnuPG {
         }
     }
 
-    pub fn home() -> Option<PathBuf> {
-        env::var_os("GNUPGHOME").filter(|home| !home.is_empty()).map(PathBuf::from).or_else(|| {
-            if cfg!(windows) { Some(dirs::data_dir()?.join("gnupg")) } else { Some(dirs::home_dir()?.join(".gnupg")) }
-        })
+    /// Where its keys may be.
+    pub fn homes() -> Vec<PathBuf> {
+        env::var_os("GNUPGHOME")
+            .filter(|home| !home.is_empty())
+            .map_or_else(platform::gnupg_homes, |home| vec![home.into()])
     }
 
     /// Merely listing keys makes gpg create its home directory, so leave it alone if it has none.
     pub fn is_set_up(&self) -> bool {
-        self.program.is_some() || Self::home().is_some_and(|home| home.is_dir())
+        self.program.is_some() || Self::homes().iter().any(|home| home.is_dir())
     }
 
     /// Streams `input` through gpg into `output`. `None` if gpg is not installed.
@@ -114,7 +115,7 @@ impl GnuPG {
         input: &mut (dyn Read + Send),
         output: &mut dyn Write,
     ) -> Result<Option<Outcome>> {
-        let mut command = Command::new(self.program.as_deref().unwrap_or("gpg".as_ref()));
+        let mut command = self.program.as_ref().map_or_else(|| platform::tool("gpg"), Command::new);
         // A key server must never learn what a repository holds.
         command.args(["--no-auto-key-retrieve", "--status-fd", "2"]);
         // With `pinentry-mode loopback` in gpg.conf it is gpg itself that asks on the terminal.

@@ -12,7 +12,8 @@ use zeroize::Zeroizing;
 use super::{MemberId, MemberKey, os_keyring};
 use crate::{
     error::{Code, Context, Detail, Error, Result},
-    progress, terminal, text,
+    platform::{self, terminal},
+    progress, text,
 };
 
 const ATTEMPTS: usize = 3;
@@ -174,13 +175,10 @@ fn open_descriptor(number: i32) -> Result<Box<dyn Read>> {
     if number == 0 {
         return Ok(Box::new(io::stdin()));
     }
-    // Opening /dev/fd/N would fail for the sockets that Node.js passes as pipes.
-    #[cfg(unix)]
-    if let Ok(descriptor) = filedescriptor::FileDescriptor::dup(&number) {
-        return Ok(Box::new(descriptor));
-    }
-    Err(Error::new(Code::Usage, format!("file descriptor {number} is not open"))
-        .hint("open it, as in `--passphrase-fd 3 3<FILE`, or use 0 for standard input"))
+    platform::open_descriptor(number).ok_or_else(|| {
+        Error::new(Code::Usage, format!("file descriptor {number} is not open"))
+            .hint("open it, as in `--passphrase-fd 3 3<FILE`, or use 0 for standard input")
+    })
 }
 
 /// Reads no further than the line, since data may follow it. `None` at the end of input.

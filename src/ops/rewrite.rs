@@ -18,6 +18,7 @@ use crate::{
     error::{Code, Error, OnFile, Result},
     files,
     git::{Checkout, Entry, Repo, private, work_tree},
+    platform,
     progress::Progress,
     text::{self, PathName},
 };
@@ -97,7 +98,8 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
         match allowed {
             Ok(group) => {
                 bytes += ciphertext.len();
-                batch.push(Pending { entry, location, mode: mode_of(&metadata), ciphertext, group });
+                let mode = files::mode_of(&location, &metadata);
+                batch.push(Pending { entry, location, mode, ciphertext, group });
             }
             Err(error) => outcome.note_failure(entry, error),
         }
@@ -149,8 +151,8 @@ fn open_batch(
     journal::remove(repo)
 }
 
-fn write_in_place(location: &Path, mode: u32, plaintext: &[u8], durable: bool) -> io::Result<()> {
-    fs::remove_file(location)?;
+pub fn write_in_place(location: &Path, mode: u32, plaintext: &[u8], durable: bool) -> io::Result<()> {
+    files::if_present(files::remove(location))?;
     let mut file = create(location, mode)?;
     file.write_all(plaintext)?;
     if durable { file.sync_data().and_then(|()| files::sync_name(location)) } else { Ok(()) }
@@ -172,29 +174,11 @@ fn read_if_ciphertext(vault: &Vault, location: &Path, metadata: &Metadata) -> Re
     read().on_file("read", location)
 }
 
-fn mode_of(metadata: &Metadata) -> u32 {
-    #[cfg(unix)]
-    return std::os::unix::fs::MetadataExt::mode(metadata) & 0o777;
-    #[cfg(not(unix))]
-    return if metadata.permissions().readonly() { 0o444 } else { 0o666 };
-}
-
 /// Creates a file with exactly this mode, and never with a wider one.
 fn create(location: &Path, mode: u32) -> io::Result<File> {
-    let mut options = File::options();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-    let file = options.write(true).create_new(true).open(location)?;
-    // The umask may have narrowed it. Some file systems have no modes to set.
-    #[cfg(unix)]
-    let _ = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
-    #[cfg(not(unix))]
-    if mode & 0o200 == 0 {
-        let mut permissions = file.metadata()?.permissions();
-        permissions.set_readonly(true);
-        file.set_permissions(permissions)?;
-    }
-    Ok(file)
+    // Windows keeps the name of a removed file for as long as a program has that open.
+    let file = platform::files::patiently(|| platform::files::create(location, mode))?;
+    platform::files::complete_mode(&file, mode).map(|()| file)
 }
 
 /// Where ciphertext for a file in this directory is written first.
@@ -209,20 +193,20 @@ pub fn put_ciphertext(
     durable: bool,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    put(location, mode_of(like), durable, write)
+    put(location, files::mode_of(location, like), durable, write)
 }
 
 fn put(location: &Path, mode: u32, durable: bool, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     let beside = staging_name(location);
     let replace = || -> io::Result<()> {
         let mut file =
-            create(&beside, mode).or_else(|_| fs::remove_file(&beside).and_then(|()| create(&beside, mode)))?;
+            create(&beside, mode).or_else(|_| files::remove(&beside).and_then(|()| create(&beside, mode)))?;
         write(&mut file)?;
         if durable {
             file.sync_data()?;
         }
         drop(file);
-        fs::rename(&beside, location)?;
+        files::rename(&beside, location)?;
         if durable { files::sync_name(location) } else { Ok(()) }
     };
     replace().inspect_err(|_| drop(fs::remove_file(&beside))).on_file("write", location)

@@ -1,6 +1,9 @@
 //! Telling git about the drivers.
 
-use std::{env, fs, path::PathBuf};
+use std::{
+    env, fs,
+    path::{MAIN_SEPARATOR, PathBuf},
+};
 
 use serde::Serialize;
 
@@ -38,7 +41,7 @@ pub fn program() -> Result<String> {
     let path =
         path.to_str().ok_or_else(|| Error::failed("the path of git-seal is not UTF-8").hint("install it elsewhere"))?;
     // Git for Windows runs drivers in a POSIX shell.
-    Ok(if cfg!(windows) { path.replace('\\', "/") } else { path.to_owned() })
+    Ok(path.replace(MAIN_SEPARATOR, "/"))
 }
 
 /// How the settings start git-seal.

@@ -42,7 +42,7 @@ pub struct Patch {
 
 impl Patch {
     /// `None` unless these arguments leave the index and the objects alone.
-    pub(super) fn of(repo: &Repo, arguments: &[BString], input: &Path) -> Option<Self> {
+    pub(super) fn of(repo: &Repo, arguments: &[BString], input: Option<&Path>) -> Option<Self> {
         let (mut options, mut names) = (Vec::new(), Vec::new());
         let mut words = arguments.iter();
         while let Some(word) = words.next() {
@@ -66,20 +66,26 @@ impl Patch {
         options.retain(|option| FOR_PARSING.iter().any(|name| option.starts_with_str(name)));
 
         let directory = repo.work_tree().ok()?.join(env::var_os("GIT_PREFIX").unwrap_or_default());
-        let file = |name: &BString| if name == "-" { input.to_owned() } else { directory.join(name.to_path_lossy()) };
-        let mut files: Vec<PathBuf> = names.into_iter().map(file).collect();
-        files.extend(files.is_empty().then(|| input.to_owned()));
+        let file = |name: &BString| {
+            if name == "-" { input.map(Path::to_owned) } else { Some(directory.join(name.to_path_lossy())) }
+        };
+        let files: Option<Vec<PathBuf>> = if names.is_empty() {
+            input.map(|input| vec![input.to_owned()])
+        } else {
+            names.into_iter().map(file).collect()
+        };
         // Here such a name would mean our own descriptor, and reading a pipe would take the patch from git.
         let is_readable = |file: &PathBuf| {
             file.is_file()
-                && (file == input || !["/dev/stdin", "/dev/fd", "/proc"].iter().any(|place| file.starts_with(place)))
+                && (Some(file.as_path()) == input
+                    || !["/dev/stdin", "/dev/fd", "/proc"].iter().any(|place| file.starts_with(place)))
         };
-        if !files.iter().all(is_readable) {
+        let Some(files) = files.filter(|files| files.iter().all(is_readable)) else {
             return Some(Self {
                 parts: HashMap::new(),
                 unseen: if needs_no_context { Part::Unknown } else { Part::Blob },
             });
-        }
+        };
 
         let options: Vec<OsString> = options.iter().map(|option| option.to_os_str_lossy().into_owned()).collect();
         let mut parts: HashMap<BString, Part> = HashMap::new();

@@ -4,13 +4,15 @@
 //! anything unfamiliar counts as a command that stages files.
 
 mod apply;
-mod process;
 
 use bstr::{BString, ByteSlice};
 
 pub use apply::{Part, Patch};
 
-use crate::git::Repo;
+use crate::{
+    git::Repo,
+    platform::{self, Ancestor},
+};
 
 pub enum Caller {
     /// Runs textconv and then the clean filter on the work tree's file, and shows the result.
@@ -37,7 +39,7 @@ pub enum Caller {
 
 impl Caller {
     pub fn find(repo: &Repo) -> Self {
-        let Some(git) = process::parent() else { return Self::Staging };
+        let Some(git) = parent() else { return Self::Staging };
         let Some((command, arguments)) = subcommand(&git.arguments) else { return Self::Staging };
         let has = |option: &str| arguments.iter().any(|argument| argument == option);
         match command {
@@ -48,7 +50,7 @@ impl Caller {
             {
                 Self::Reset
             }
-            b"apply" => Patch::of(repo, arguments, &git.input).map_or(Self::Other, Self::Apply),
+            b"apply" => Patch::of(repo, arguments, git.input.as_deref()).map_or(Self::Other, Self::Apply),
             // `git stash -p` and its like stage hunks of `diff-index`, and give neither option.
             b"diff-index" if has("--binary") && has("--exit-code") => Self::SetAside,
             b"diff" => Self::Diff,
@@ -62,14 +64,26 @@ impl Caller {
 
 /// Whether the command is one of those that a person or their editor runs all day, and that check nothing out.
 pub fn is_everyday() -> bool {
-    let Some(git) = process::parent() else { return false };
+    let Some(git) = parent() else { return false };
     matches!(subcommand(&git.arguments), Some((b"add" | b"stage" | b"commit" | b"status" | b"diff" | b"blame", _)))
+}
+
+/// Our parent, past the shell that git starts drivers with and past the quick program.
+fn parent() -> Option<Ancestor> {
+    let mut ancestors = platform::ancestors();
+    let parent = ancestors.next()?;
+    match &parent.arguments[..] {
+        // Git passes its command twice: as the script, and as the script's name.
+        [_, option, script, name, ..] if option == "-c" && script == name => ancestors.next(),
+        [program, command, _] if program.ends_with(b"-quick") && command == "filter-process" => ancestors.next(),
+        _ => Some(parent),
+    }
 }
 
 /// The command's name and its arguments, past git's own options.
 fn subcommand(arguments: &[BString]) -> Option<(&[u8], &[BString])> {
     let mut words = arguments.iter();
-    words.next().filter(|program| program.rsplit_str("/").next() == Some(b"git"))?;
+    words.next().filter(|program| platform::is_git(program))?;
     loop {
         let word = words.next()?.as_bytes();
         match word {

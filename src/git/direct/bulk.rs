@@ -11,7 +11,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use crate::{files::Stamp, git::Repo};
+use crate::{files::Stamp, git::Repo, platform::files::DIRECTORIES_HAVE_TIMES};
 
 /// A directory with more entries is part of the bulk, with all that is below it.
 const FEW: usize = 64;
@@ -50,7 +50,7 @@ fn is_settled(stamp: &Stamp, since: SystemTime) -> bool {
 
 fn add_crowded(directory: &Path, is_in_bulk: bool, places: &mut Vec<PathBuf>) -> Option<()> {
     let entries: Vec<fs::DirEntry> = fs::read_dir(directory).ok()?.collect::<Result<_, _>>().ok()?;
-    let is_in_bulk = is_in_bulk || entries.len() > FEW;
+    let is_in_bulk = is_in_bulk || DIRECTORIES_HAVE_TIMES && entries.len() > FEW;
     places.extend(is_in_bulk.then(|| directory.to_owned()));
     for entry in entries {
         match entry.file_type().ok()? {

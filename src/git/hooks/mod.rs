@@ -16,7 +16,7 @@ use super::Repo;
 use crate::{
     console::Console,
     error::{Error, OnFile, Result},
-    files, text,
+    files, platform, text,
 };
 use site::{Change, Site, State};
 use trial::Place;
@@ -176,9 +176,8 @@ pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path
 fn link_quick_program(directory: &Path, quick: &Path) -> Result<()> {
     let link = directory.join(QUICK_LINK);
     files::remove_if_present(&link)?;
-    #[cfg(unix)]
     if files::is_executable(quick) {
-        std::os::unix::fs::symlink(quick, &link).on_file("create", &link)?;
+        platform::files::link_if_possible(quick, &link).on_file("create", &link)?;
     }
     Ok(())
 }

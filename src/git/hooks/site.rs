@@ -11,6 +11,7 @@ use super::{Hook, lefthook, script};
 use crate::{
     error::{OnFile, Result},
     files::{self, Access},
+    platform,
 };
 
 /// In every version of our scripts.
@@ -122,7 +123,7 @@ impl<'h> Site<'h> {
         };
         let rest = script::without_guard(&script);
         if script == self.wrapper().as_bytes() && self.moved().symlink_metadata().is_ok() {
-            fs::rename(self.moved(), &self.file).on_file("put back", &self.moved())
+            files::rename(&self.moved(), &self.file).on_file("put back", &self.moved())
         } else if self.is_ours(&script) {
             match script::added_to_ours(&script) {
                 added if added.trim().is_empty() => files::remove_if_present(&self.file).map(drop),
@@ -136,8 +137,8 @@ impl<'h> Site<'h> {
     }
 
     fn rewrite(&self, script: &[u8]) -> Result<()> {
-        let permissions = fs::metadata(&self.file).on_file("inspect", &self.file)?.permissions();
-        files::replace_with_permissions(&self.file, script, Some(permissions))
+        let old = fs::metadata(&self.file).on_file("inspect", &self.file)?;
+        files::replace_with_mode(&self.file, script, files::mode_of(&self.file, &old))
     }
 
     fn moved(&self) -> PathBuf {
@@ -155,18 +156,18 @@ impl<'h> Site<'h> {
         let (moved, directory) = (self.moved(), self.directory.with_file_name(MOVED));
         fs::create_dir_all(&directory).on_file("create", &directory)?;
         // Whatever replaced our script has replaced the hook that it ran.
-        files::if_present(fs::rename(&moved, moved.with_extension("old"))).on_file("move", &moved)?;
-        fs::rename(&self.file, &moved).on_file("move", &self.file)?;
+        files::if_present(files::rename(&moved, &moved.with_extension("old"))).on_file("move", &moved)?;
+        files::rename(&self.file, &moved).on_file("move", &self.file)?;
         files::replace(&self.file, self.wrapper().as_bytes(), Access::Executable)?;
         // The hook may look for files beside itself, such as `pre-commit.d`.
-        #[cfg(unix)]
         for name in files::names_in(self.directory)? {
             let link = directory.join(&name);
             if !name.ends_with(".sample")
                 && super::CLIENT_HOOKS.iter().all(|hook| hook.name != name)
                 && !link.is_symlink()
             {
-                std::os::unix::fs::symlink(Path::new("../hooks").join(&name), &link).on_file("create", &link)?;
+                platform::files::link_if_possible(&Path::new("../hooks").join(&name), &link)
+                    .on_file("create", &link)?;
             }
         }
         Ok(moved)

@@ -14,6 +14,7 @@ use crate::{
     error::{Context, OnFile, Result},
     files,
     git::{Git, Repo, repo::LOCATION_VARIABLES},
+    platform,
 };
 
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -33,7 +34,7 @@ pub fn stops(repo: &Repo, hook: &str, script: &str, name: &OsStr, place: Place) 
         if hook == "pre-push" { format!("(delete) {nothing} refs/heads/trial {nothing}\n") } else { String::new() };
     fs::write(&sent, &input).on_file("write", &sent)?;
 
-    let mut command = Command::new("sh");
+    let mut command = platform::tool("sh");
     command.args(["-c", script]).arg(name).env(TRIAL, &received);
     command.args((hook == "pre-push").then_some([&empty, &empty]).into_iter().flatten());
     command.stdin(File::open(&sent).on_file("read", &sent)?).stdout(Stdio::null()).stderr(Stdio::null());

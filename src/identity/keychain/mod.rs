@@ -51,7 +51,7 @@ pub fn own_store() -> Option<PathBuf> {
 /// The other files and directories without which a personal key cannot be used.
 pub fn other_stores() -> Vec<PathBuf> {
     let names = ["private-keys-v1.d", "public-keys.d", "pubring.kbx", "pubring.gpg"];
-    let in_gnupg = GnuPG::home().into_iter().flat_map(|home| names.map(|name| home.join(name)));
+    let in_gnupg = GnuPG::homes().into_iter().flat_map(|home| names.map(|name| home.join(name)));
     in_gnupg.chain(given::environment_key().map(PathBuf::from).filter(|file| file.is_file())).collect()
 }
 

@@ -20,7 +20,7 @@ use super::{Addressee, damaged};
 use crate::{
     error::{Error, Result},
     identity::MemberKey,
-    text,
+    platform, text,
 };
 
 /// Compression could hide any number of signatures, and each is kept in memory.
@@ -140,7 +140,7 @@ pub(super) fn copy_content(content: &mut dyn Read, is_text: bool, out: &mut dyn 
             return out.write_all(&buffer[..held]).map_err(Error::output);
         }
         let mut kept = filled;
-        if is_text && !cfg!(windows) {
+        if is_text && !platform::TEXT_HAS_CRLF {
             // The next read may start with this line end's other half.
             held = usize::from(buffer[filled - 1] == b'\r');
             kept = 0;

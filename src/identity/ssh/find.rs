@@ -3,14 +3,14 @@
 use std::{
     env, fs,
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::Stdio,
 };
 
 use super::{
     PublicKey,
     lines::{self, Entry},
 };
-use crate::{files, text};
+use crate::{files, platform, text};
 
 const LARGEST_KEY_FILE: u64 = 64 << 10;
 
@@ -56,7 +56,7 @@ fn places(signing_key: Option<&Path>) -> Vec<PathBuf> {
     // A relative path would be one in the work tree, which anyone who can push fills.
     let mut places: Vec<PathBuf> =
         signing_key.filter(|file| file.is_absolute()).map(Path::to_owned).into_iter().collect();
-    if let Some(home) = dirs::home_dir() {
+    if let Some(home) = platform::home_dir() {
         let directory = home.join(".ssh");
         let names = ["id_ed25519", "id_rsa"].map(String::from).into_iter();
         places.extend(names.chain(files::names_in(&directory).unwrap_or_default()).map(|name| directory.join(name)));
@@ -88,7 +88,7 @@ pub fn public_keys_at_hand(signing_key: Option<&Path>) -> Vec<(PublicKey, Option
     // Git also takes the key itself for that setting.
     let mut listed = signing_key.map(|key| key.as_os_str().as_encoded_bytes().to_vec()).unwrap_or_default();
     if env::var_os("SSH_AUTH_SOCK").is_some()
-        && let Ok(output) = Command::new("ssh-add").arg("-L").stdin(Stdio::null()).output()
+        && let Ok(output) = platform::tool("ssh-add").arg("-L").stdin(Stdio::null()).output()
     {
         listed.push(b'\n');
         listed.extend(output.stdout);

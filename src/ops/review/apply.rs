@@ -11,6 +11,7 @@ use super::{
     add,
     content::open_in_place,
     hunks,
+    originals::Originals,
     patch_file::{self, FileChange},
 };
 use crate::{
@@ -23,6 +24,7 @@ use crate::{
         Session, reseal, setup,
         status::{self, OnDisk},
     },
+    platform,
     text::{self, PathName},
 };
 
@@ -59,13 +61,22 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
                 return Err(error.hint("run `git seal unlock` first"));
             }
         }
-        git_apply(session, &patch, request, &[] as &[&str], None)?;
+        to_work_tree(session, &patch, request, &changes)?;
         private::protect(&Checkout::new(session.repo), changes.iter().map(FileChange::path))?;
     }
     let mut files: Vec<PathName> = changes.iter().map(|change| PathName::of(change.path())).collect();
     files.sort();
     files.dedup();
     Ok(Applied { files })
+}
+
+fn to_work_tree(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
+    git_apply(session, patch, request, &["--check"], None)?;
+    let originals = Originals::read(session.repo, changes.iter().flat_map(FileChange::paths))?;
+    let Err(failure) = git_apply(session, patch, request, &[] as &[&str], None) else { return Ok(()) };
+    originals.put_back().map_err(|error| error.during("git stopped halfway through it"))?;
+    Err(Error::failed(failure.message)
+        .hint("nothing was changed; see that there is disk space, and that no program has these files open"))
 }
 
 /// A file that git finds in the patch and we do not would reach the index unsealed.
@@ -80,6 +91,9 @@ fn require_same_reading(session: &Session, patch: &[u8], request: &Request, chan
 
 /// Refuses a change that cannot be made to plaintext, or that would give a file other readers.
 fn is_sealed(session: &Session, gate: &Gate, change: &FileChange) -> Result<bool> {
+    if !change.paths().flat_map(|path| path.split_str("/")).all(platform::files::is_plain_name) {
+        return Err(Error::failed("that is no name for a file in this work tree").hint("correct the patch"));
+    }
     let group_of = |path: &BStr| Ok(gate.protection(&session.checkout, path)?.group().map(str::to_owned));
     let groups = change.paths().map(group_of).collect::<Result<Vec<_>>>()?;
     if groups.iter().all(Option::is_none) {

@@ -11,6 +11,7 @@ mod encoding;
 mod hunks;
 mod lines;
 mod listing;
+mod originals;
 mod patch_file;
 mod renames;
 pub mod settings;

@@ -18,7 +18,11 @@ const MOST_SLIPS: usize = 2;
 pub fn warn_of_unmatched(session: &Session, patterns: &[Pattern], matches: &Matches) -> Result<()> {
     let case = session.checkout.outer.case;
     let has_files = |pattern: &Pattern| matches.paths().any(|path| pattern.matches(path.as_bstr(), case));
-    for pattern in patterns.iter().filter(|pattern| pattern.0.find_byteset(b"*?[").is_none() && !has_files(pattern)) {
+    // Of a name's two spellings the composed one stands for both.
+    let is_unmatched = |pattern: &Pattern| {
+        pattern.composed() == *pattern && !patterns.iter().any(|other| other.composed() == *pattern && has_files(other))
+    };
+    for pattern in patterns.iter().filter(|pattern| pattern.0.find_byteset(b"*?[").is_none() && is_unmatched(pattern)) {
         let name = pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0).as_bstr();
         // A file that holds keys is there, and has had its own warning.
         if work_tree::find(session.repo, name)?.is_some() {

@@ -1,6 +1,10 @@
 //! From what a person types to the pattern they meant.
 
-use std::{ffi::OsString, fs, path::Path};
+use std::{
+    ffi::{OsStr, OsString},
+    fs,
+    path::{Component, Path},
+};
 
 use bstr::{BString, ByteSlice};
 
@@ -18,12 +22,23 @@ impl Pattern {
         let mut patterns = Vec::new();
         for argument in arguments {
             for pattern in Self::from_argument(repo, Path::new(argument))? {
-                if !patterns.contains(&pattern) {
-                    patterns.push(pattern);
+                let composed = pattern.composed();
+                for spelling in [pattern, composed] {
+                    if !patterns.contains(&spelling) {
+                        patterns.push(spelling);
+                    }
                 }
             }
         }
         Ok(patterns)
+    }
+
+    /// With each accent joined to its letter. macOS may store and complete a name with the two apart, and there git
+    /// joins them in every path, but not in the arguments that it hands to us.
+    pub(super) fn composed(&self) -> Self {
+        self.0
+            .to_str()
+            .map_or_else(|_| self.clone(), |text| Self(gix_utils::str::precompose(text.into()).as_bytes().into()))
     }
 
     fn from_argument(repo: &Repo, argument: &Path) -> Result<Vec<Self>> {
@@ -31,10 +46,8 @@ impl Pattern {
         let refuse = |cause: &str, hint: &str| {
             Error::new(Code::Usage, format!("`{}` {cause}", text::os_path(argument))).hint(hint)
         };
-        let mut typed = BString::from(argument.as_os_str().as_encoded_bytes());
-        if cfg!(windows) {
-            typed = typed.replace("\\", "/").into();
-        }
+        let typed = gix_path::to_unix_separators_on_windows(argument.as_os_str().as_encoded_bytes().as_bstr());
+        let typed = typed.into_owned();
         if typed.is_empty() {
             return Err(refuse("is empty", "name a file, a directory or a pattern"));
         }
@@ -48,13 +61,14 @@ impl Pattern {
         // A leading slash is a path in this work tree or, failing that, git's way to say "from the top".
         let inside = argument
             .ancestors()
-            .filter(|_| argument.is_absolute())
+            .filter(|_| argument.has_root())
             .find(|parent| fs::canonicalize(parent).ok() == fs::canonicalize(top).ok());
         let (start, rest): (&[u8], &[u8]) = match inside {
             Some(parent) => (b"", &typed[parent.as_os_str().len().min(typed.len())..]),
-            None if argument.is_absolute()
-                && argument.exists()
-                && !top.join(typed.trim_start_with(|c| c == '/').to_path_lossy()).exists() =>
+            None if matches!(argument.components().next(), Some(Component::Prefix(_)))
+                || argument.has_root()
+                    && argument.exists()
+                    && !top.join(typed.trim_start_with(|c| c == '/').to_path_lossy()).exists() =>
             {
                 return Err(refuse("is outside this repository", "name a file in the work tree"));
             }
@@ -73,6 +87,11 @@ impl Pattern {
                 name => names.push((name, true)),
             }
         }
+
+        let listed = as_listed(top, names.iter().map(|(name, _)| *name)).ok_or_else(|| {
+            refuse("is another name for a file or a directory", "spell it as the listing of its directory does")
+        })?;
+        names.iter_mut().zip(&listed).for_each(|((name, _), listed)| *name = listed);
 
         let literal: BString = names.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(&b'/').into();
         if attributes::is_exempt(literal.as_bstr()) || literal == crate::git::SEAL_DIR {
@@ -102,4 +121,30 @@ impl Pattern {
             on_disk.is_none() && !wild && names.last().is_some_and(|(name, _)| !name.contains(&b'.'));
         Ok(if may_be_directory { vec![file, below] } else { vec![file] })
     }
+}
+
+/// The first names of a path, as far as they exist, as their directories list them. Windows and macOS also find a file
+/// by names that git does not match, such as `übung` for `Übung`, or `PROGRA~1`. `None` if no entry can be told.
+fn as_listed<'n>(top: &Path, names: impl Iterator<Item = &'n [u8]>) -> Option<Vec<BString>> {
+    let folded =
+        |name: &OsStr| gix_utils::str::precompose(name.to_string_lossy()).trim_end_matches(['.', ' ']).to_lowercase();
+    let (mut location, mut listed) = (top.to_owned(), Vec::new());
+    for name in names {
+        let entries = fs::read_dir(&location).into_iter().flatten().flatten();
+        let (entries, name): (Vec<OsString>, _) =
+            (entries.map(|entry| entry.file_name()).collect(), name.to_os_str_lossy());
+        let typed = location.join(&name);
+        if entries.is_empty() || typed.symlink_metadata().is_err() {
+            break;
+        }
+        let real = || fs::canonicalize(&typed).ok().filter(|_| !typed.is_symlink());
+        let entry = (entries.iter().find(|entry| **entry == name))
+            .or_else(|| {
+                real().and_then(|real| entries.iter().find(|entry| Some(entry.as_os_str()) == real.file_name()))
+            })
+            .or_else(|| entries.iter().find(|entry| folded(entry) == folded(&name)))?;
+        location.push(entry);
+        listed.push(entry.as_encoded_bytes().into());
+    }
+    Some(listed)
 }

@@ -226,7 +226,7 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
         subject.consent = Some(file.group.clone());
         let key = session.vault.sealing_key(path, &subject);
         let key = key.map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
-        let (Some((location, _)), Some(content)) =
+        let (Some((location, metadata)), Some(content)) =
             (work_tree::find(session.repo, path)?, work_tree::read(session.repo, path)?)
         else {
             continue;
@@ -235,7 +235,7 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
             let error = blob::mangled_error(&PathName::of(path).argument());
             return Err(error.during(format_args!("cannot seal {}", text::bytes(path))));
         }
-        let on_disk = if cfg!(unix) && files::is_executable(&location) { Mode(0o100755) } else { Mode::FILE };
+        let on_disk = if files::mode_of(&location, &metadata) & 0o100 != 0 { Mode(0o100755) } else { Mode::FILE };
         let mode = file.entry.as_ref().map_or(on_disk, |entry| entry.mode);
         entries.push(Entry::new(file.path.clone(), reseal::write(&mut writer, &key, &content)?, mode));
     }

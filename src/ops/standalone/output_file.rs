@@ -1,6 +1,6 @@
 //! An output file that appears whole or not at all.
 //!
-//! Until it is finished it has no name, so neither a failure nor a kill leaves plaintext behind.
+//! Until all of it has been written it has no name, so a failure leaves no plaintext behind.
 
 use std::{
     fs::{self, File, Metadata},
@@ -11,6 +11,7 @@ use std::{
 use crate::{
     error::{Error, OnFile, Result},
     files::{self, Access},
+    platform,
     progress::Progress,
     text,
 };
@@ -21,7 +22,7 @@ const MORE_THAN_TYPED: usize = 1 << 20;
 pub struct OutputFile {
     path: PathBuf,
     replace: bool,
-    access: Access,
+    mode: u32,
     /// The file whose owner and mode it takes over. A private one takes none.
     inherited: Option<Box<Metadata>>,
     unnamed: BufWriter<File>,
@@ -29,27 +30,8 @@ pub struct OutputFile {
     progress: Option<Progress>,
 }
 
-fn directory_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 fn exists(path: &Path) -> Error {
     Error::failed(format!("{} exists already", text::os_path(path))).hint("add --force to replace it")
-}
-
-#[cfg(unix)]
-fn mode(access: Access) -> u32 {
-    if matches!(access, Access::Private) { 0o600 } else { 0o666 }
-}
-
-fn take_over(file: &File, old: &Metadata) -> io::Result<()> {
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        // Only root can give a file away, and others only to a group of their own.
-        let _ = fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid())));
-    }
-    file.set_permissions(old.permissions())
 }
 
 impl OutputFile {
@@ -65,10 +47,11 @@ impl OutputFile {
             _ => {}
         }
         let inherited = present.filter(|_| !matches!(access, Access::Private)).map(Box::new);
-        let directory = directory_of(path);
-        let unnamed = linkable::create(directory, access).or_else(|_| tempfile::tempfile_in(directory));
+        let mode = inherited.as_ref().map_or(access.mode(), |old| files::mode_of(path, old));
+        let directory = files::directory_of(path);
+        let unnamed = platform::create_unnamed(directory, mode).or_else(|_| tempfile::tempfile_in(directory));
         let unnamed = BufWriter::with_capacity(64 << 10, unnamed.on_file("write", path)?);
-        Ok(Self { path: path.to_owned(), replace, access, inherited, unnamed, written: 0, progress: None })
+        Ok(Self { path: path.to_owned(), replace, mode, inherited, unnamed, written: 0, progress: None })
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -82,33 +65,26 @@ impl OutputFile {
         self.unnamed.flush()?;
         let mut file = self.unnamed.get_ref();
         let settle = |file: &File| {
-            self.inherited.as_ref().map_or(Ok(()), |old| take_over(file, old))?;
+            self.inherited.as_ref().map_or(Ok(()), |old| platform::files::take_over(file, old))?;
             file.sync_data()
         };
         settle(file)?;
-        if linkable::link(file, &self.path).is_ok() {
+        if platform::give_name(file, &self.path).is_ok() {
             return Ok(());
         }
 
         // Only a rename replaces a file in one step, and it needs a name to start from.
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(files::UNFINISHED);
-        let directory = directory_of(&self.path);
-        let named = match builder.make_in(directory, |name| linkable::link(file, name)) {
-            Ok(linked) => linked.into_temp_path(),
+        let named = match files::unfinished(&self.path, |name| platform::give_name(file, name)) {
+            Ok(((), named)) => named,
             Err(_) => {
-                #[cfg(unix)]
-                builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(mode(self.access)));
-                #[cfg(not(unix))]
-                let _ = self.access;
-                let mut copy = builder.tempfile_in(directory)?;
+                let (mut copy, named) = files::unfinished(&self.path, |name| platform::files::create(name, self.mode))?;
                 file.rewind()?;
-                io::copy(&mut file, copy.as_file_mut())?;
-                settle(copy.as_file())?;
-                copy.into_temp_path()
+                io::copy(&mut file, &mut copy)?;
+                settle(&copy)?;
+                named
             }
         };
-        Ok(if self.replace { named.persist(&self.path) } else { named.persist_noclobber(&self.path) }?)
+        if self.replace { files::finish(named, &self.path) } else { platform::files::rename_to_new(named, &self.path) }
     }
 
     fn failure(&self, cause: &io::Error) -> io::Error {
@@ -127,36 +103,5 @@ impl Write for OutputFile {
 
     fn flush(&mut self) -> io::Result<()> {
         self.unnamed.flush().map_err(|cause| self.failure(&cause))
-    }
-}
-
-/// A file without a name that can be given one later, which only Linux offers.
-#[cfg(target_os = "linux")]
-mod linkable {
-    use std::{fs::File, io, os::fd::AsRawFd, path::Path};
-
-    use rustix::fs::{AtFlags, CWD, Mode, OFlags};
-
-    pub fn create(directory: &Path, access: super::Access) -> io::Result<File> {
-        let flags = OFlags::TMPFILE | OFlags::RDWR | OFlags::CLOEXEC;
-        Ok(rustix::fs::open(directory, flags, Mode::from_raw_mode(super::mode(access)))?.into())
-    }
-
-    pub fn link(file: &File, name: &Path) -> io::Result<()> {
-        let descriptor = format!("/proc/self/fd/{}", file.as_raw_fd());
-        Ok(rustix::fs::linkat(CWD, descriptor, CWD, name, AtFlags::SYMLINK_FOLLOW)?)
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod linkable {
-    use std::{fs::File, io, path::Path};
-
-    pub fn create(_: &Path, _: super::Access) -> io::Result<File> {
-        Err(io::ErrorKind::Unsupported.into())
-    }
-
-    pub fn link(_: &File, _: &Path) -> io::Result<()> {
-        Err(io::ErrorKind::Unsupported.into())
     }
 }

@@ -1,0 +1,66 @@
+//! Files as they were before `git apply`. That removes all the files of a patch and then writes each anew, so when one
+//! cannot be written, as on a full disk or while Windows holds it open, the later ones are gone with their edits.
+
+use std::{fs, path::PathBuf};
+
+use bstr::BStr;
+use zeroize::Zeroizing;
+
+use crate::{
+    error::{OnFile, Result},
+    files,
+    git::{Repo, work_tree},
+    ops::rewrite,
+};
+
+struct Original {
+    location: PathBuf,
+    /// Its mode and content. `None` if there was no file.
+    file: Option<(u32, Zeroizing<Vec<u8>>)>,
+}
+
+pub struct Originals(Vec<Original>);
+
+impl Originals {
+    /// Links and submodules are left out.
+    pub fn read<'p>(repo: &Repo, paths: impl Iterator<Item = &'p BStr>) -> Result<Self> {
+        let mut originals = Vec::new();
+        for path in paths {
+            let Some(location) = work_tree::locate(repo, path)? else { continue };
+            let file = match files::if_present(fs::symlink_metadata(&location)).on_file("inspect", &location)? {
+                Some(file) if file.is_file() => {
+                    Some((files::mode_of(&location, &file), fs::read(&location).on_file("read", &location)?.into()))
+                }
+                Some(_) => continue,
+                None => None,
+            };
+            originals.push(Original { location, file });
+        }
+        // What is new goes first: on a full disk its space is needed.
+        originals.sort_by_key(|original| original.file.is_some());
+        Ok(Self(originals))
+    }
+
+    /// Goes on after a failure, and returns the first.
+    pub fn put_back(&self) -> Result<()> {
+        let outcomes: Vec<Result<()>> = self.0.iter().map(Original::put_back).collect();
+        outcomes.into_iter().collect()
+    }
+}
+
+impl Original {
+    fn put_back(&self) -> Result<()> {
+        let location = &self.location;
+        let Some((mode, content)) = &self.file else {
+            return if location.is_dir() { Ok(()) } else { files::remove_if_present(location).map(drop) };
+        };
+        let is_unchanged = fs::metadata(location).is_ok_and(|file| files::mode_of(location, &file) == *mode)
+            && fs::read(location).is_ok_and(|present| present == **content);
+        if is_unchanged {
+            return Ok(());
+        }
+        fs::create_dir_all(files::directory_of(location))
+            .and_then(|()| rewrite::write_in_place(location, *mode, content, true))
+            .on_file("put back", location)
+    }
+}
