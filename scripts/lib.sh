@@ -20,7 +20,8 @@ as_root() {
 has_libclang() {
     [ -n "${LIBCLANG_PATH:-}" ] && return
     for file in /usr/lib/llvm-*/lib/libclang.so /usr/lib*/libclang.so /usr/local/lib/libclang.so \
-        /Library/Developer/CommandLineTools/usr/lib/libclang.dylib; do
+        /Library/Developer/CommandLineTools/usr/lib/libclang.dylib \
+        /Applications/Xcode.app/Contents/Frameworks/libclang.dylib; do
         [ -e "$file" ] && return
     done
     return 1
@@ -66,6 +67,8 @@ package() {
         dnf:c++) echo gcc-c++ ;;
         *:dbus-run-session) echo dbus-daemon ;;
         brew:gnu-time) echo gnu-time ;;
+        brew:gsed) echo gnu-sed ;;
+        brew:gtimeout) echo coreutils ;;
         *:gnu-time) echo time ;;
         apt-get:python-venv) echo python3-venv ;;
         *:python-venv) echo python3 ;;
@@ -84,15 +87,22 @@ need() {
     [ "$manager" != none ] || die "install these with your system's package manager, then run this again:$missing"
     packages=
     for thing in $missing; do packages="$packages $(package "$manager" "$thing")"; done
-    say "Installing$packages"
     # shellcheck disable=SC2086
+    install_packages "$manager" $packages
+}
+
+# install_packages MANAGER PACKAGE...
+install_packages() {
+    manager=$1
+    shift
+    say "Installing $*"
     case $manager in
         apt-get)
             as_root apt-get update -qq
-            as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $packages >&2
+            as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >&2
             ;;
-        dnf) as_root dnf install -y $packages >&2 ;;
-        brew) brew install $packages >&2 ;;
+        dnf) as_root dnf install -y "$@" >&2 ;;
+        brew) brew install "$@" >&2 ;;
     esac
 }
 

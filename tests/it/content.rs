@@ -1,10 +1,6 @@
 //! Any bytes, at any path, come back exactly.
 
-use std::{
-    ffi::OsStr,
-    fs,
-    os::unix::{ffi::OsStrExt, fs::symlink},
-};
+use std::fs;
 
 use crate::harness::*;
 
@@ -93,8 +89,12 @@ fn any_path_that_git_accepts() {
     if cfg!(target_os = "linux") {
         names.push(b"latin\xe9");
     }
+    if cfg!(windows) {
+        names
+            .retain(|name| !name.ends_with(b" ") && !name.iter().any(|byte| *byte < b' ' || br#""\*?"#.contains(byte)));
+    }
     let alice = Team::new().founder();
-    let path = |name: &[u8]| std::path::Path::new("secrets").join(OsStr::from_bytes(name));
+    let path = |name: &[u8]| std::path::Path::new("secrets").join(bstr::ByteSlice::to_path(name).unwrap());
     names.iter().enumerate().for_each(|(n, name)| alice.write(path(name), secret(&n.to_string())));
     alice.git("add -A && git commit -m names");
     alice.seal("rotate --lazy && git commit -m lazy");
@@ -103,7 +103,7 @@ fn any_path_that_git_accepts() {
     alice.seal("lock");
     names.iter().for_each(|name| assert_sealed(alice.read(path(name))));
     alice.seal("unlock && git commit -m reseal");
-    alice.seal("status").never_says("\x1b").says("new\\nline");
+    alice.seal("status").never_says("\x1b").says(if cfg!(windows) { "é日本" } else { "new\\nline" });
     names.iter().enumerate().for_each(|(n, name)| assert_eq!(alice.text(path(name)), secret(&n.to_string())));
     alice.assert_clean();
     alice.assert_no_leak();
@@ -118,7 +118,7 @@ fn symbolic_links_are_left_alone() {
     let alice = Team::new().founder();
     alice.write("../outside/file", "outside");
     alice.commit("secrets/dir/file", secret("inside"));
-    symlink("../../outside/file", alice.path("secrets/link")).unwrap();
+    link("../../outside/file", alice.path("secrets/link"));
     alice.seal("track secrets && git add -A && git commit -m link");
     assert_eq!(alice.blob(":secrets/link"), b"../../outside/file");
 

@@ -81,6 +81,7 @@ fn stash_and_clean_never_store_plaintext() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "Wine has no tar")]
 fn archive_exports_what_the_clone_can_read() {
     let team = Team::new();
     assert_eq!(team.founder().git("archive HEAD | tar -xO .env").stdout, secret("first"));
@@ -104,7 +105,6 @@ fn history_reads_as_plaintext() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn blame_reads_the_work_tree_and_nothing_else_passes_for_it() {
     let alice = Team::new().founder();
     let first = alice.git("rev-parse --short=7 HEAD").line();
@@ -123,6 +123,7 @@ fn blame_reads_the_work_tree_and_nothing_else_passes_for_it() {
     let lookalikes = [
         "-C blame add ../.env",
         "--namespace blame add .env",
+        "-C '' add blame .env",
         "add .env blame",
         "-c alias.blame=add add .env",
         "-c 'diff.seal.textconv=git add .env && cat' blame .env",

@@ -116,6 +116,7 @@ fn pre_push_asks_the_receiver_only_when_its_answer_matters() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "removes a link to the program")]
 fn our_own_hooks_are_upgraded_and_fail_clearly_without_the_binary() {
     let team = Team::new();
     let alice = team.founder();

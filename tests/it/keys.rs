@@ -1,7 +1,5 @@
 //! Personal keys, their passphrases, and CI.
 
-use std::os::unix::fs::PermissionsExt;
-
 use crate::harness::*;
 
 fn code(run: Run) -> String {
@@ -16,7 +14,7 @@ fn keys_are_generated_exported_imported_chosen_and_removed() {
     alice.seal("key generate").says("alice <alice@example.com>").says("no passphrase");
     let first = alice.fingerprint();
     let file = alice.home.join(format!("git-seal/keys/{first}.asc"));
-    assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(alice.mode(&file), 0o600);
     alice.seal("key generate --name Work --email work@example.com");
     assert_eq!(alice.fingerprint(), first);
     alice.seal("key default work@example.com");

@@ -1,12 +1,7 @@
-use std::os::unix::fs::PermissionsExt;
-
 use crate::harness::*;
 
-fn mode(person: &Person, path: &str) -> u32 {
-    person.path(path).metadata().unwrap().permissions().mode() & 0o777
-}
-
 #[test]
+#[cfg_attr(windows, ignore = "Windows has no modes")]
 fn lock_and_unlock_touch_only_sealed_files_and_keep_modes() {
     let alice = Team::new().founder();
     alice.write("secrets/run.sh", secret("script"));
@@ -23,12 +18,9 @@ fn lock_and_unlock_touch_only_sealed_files_and_keep_modes() {
             assert!(!alice.path(".git/seal/keys").exists());
         } else {
             assert_eq!(alice.text("secrets/run.sh"), secret("script"));
-            assert_eq!(mode(&alice, ".git/seal/keys"), 0o600);
+            assert_eq!(alice.mode(".git/seal/keys"), 0o600);
         }
-        assert_eq!(
-            (mode(&alice, "secrets/run.sh"), mode(&alice, ".env"), alice.status()),
-            (0o755, 0o400, status.clone())
-        );
+        assert_eq!((alice.mode("secrets/run.sh"), alice.mode(".env"), alice.status()), (0o755, 0o400, status.clone()));
     }
     assert_eq!(alice.path("README").metadata().unwrap().modified().unwrap(), readme_time);
     assert_eq!(alice.git("ls-files -v .env").stdout, "h .env\n");
@@ -133,6 +125,7 @@ fn install_can_be_repeated_and_uninstall_needs_a_locked_clone() {
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "removes a link to the program")]
 fn the_binary_may_live_at_an_awkward_path_off_path() {
     let team = Team::new();
     let alice = team.clone_as("alice");

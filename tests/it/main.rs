@@ -2,7 +2,6 @@
 //!
 //! `GIT_SEAL_TEST_GIT` names the git to use; the default is the one on PATH. `GIT_SEAL_TEST_PROGRAM`
 //! names another build of git-seal, such as an earlier release.
-#![cfg(unix)]
 
 mod harness;
 
@@ -32,6 +31,7 @@ mod members;
 mod merging;
 mod migrate;
 mod patches;
+mod platforms;
 mod private;
 mod readers;
 mod released;
@@ -52,3 +52,5 @@ mod twin;
 mod undo;
 mod unpacked;
 mod walks;
+#[cfg(windows)]
+mod windows;

@@ -209,6 +209,7 @@ fn gits_own_files_merge_as_plaintext_inside_a_sealed_directory() {
 
 /// Every file exists twice, sealed and plain, and git's own merge of the plain one is the right answer.
 #[test]
+#[cfg_attr(windows, ignore = "takes too long under Wine")]
 fn results_equal_gits_own_on_random_edits() {
     let cases = std::env::var("GIT_SEAL_TEST_MERGES").map_or(120, |cases| cases.parse().unwrap());
     let mut random = fastrand::Rng::with_seed(7);

@@ -110,7 +110,8 @@ fn git_apply_takes_what_git_diff_printed() {
     alice.git("diff > ../text && git diff --no-textconv --binary > ../binary && git diff -U0 > ../bare && mkdir sub");
     for apply in [
         "apply ../text",
-        "apply < ../text",
+        // Only Linux lets the filter read another process's input.
+        if cfg!(target_os = "linux") { "apply < ../text" } else { "apply < ../binary" },
         "-C . apply -p 1 --whitespace nowarn -- ../text",
         "apply ../binary",
         "status && cat ../binary | git apply",
@@ -211,7 +212,8 @@ fn apply_changes_the_work_tree_or_the_index_and_undoes_it() {
     alice.write(".env", twelve(&[(1, "new"), (12, "new")]) + "no line end");
     alice.write("secrets/né[w]", secret("new"));
     alice.write("README", "changed\n");
-    alice.git("rm -q secrets/gone && git mv 'secrets/old name' secrets/renamed && echo more >> secrets/renamed && chmod +x .env");
+    alice.git("rm -q secrets/gone && git mv 'secrets/old name' secrets/renamed && echo more >> secrets/renamed");
+    set_mode(&alice.path(".env"), 0o755);
     alice.git("add -A && git seal diff --staged > ../ours && git diff --staged > ../gits");
     let tree = alice.git("write-tree").line();
     alice.git("reset --hard");
@@ -283,6 +285,27 @@ fn apply_refuses_as_a_whole_and_quotes_no_line() {
     alice.pipe(&patch, "git seal apply -R").exits(3).says("git seal unlock");
     alice.pipe(&patch, "git seal apply -R --cached").exits(3).says("git seal unlock");
     alice.assert_no_leak();
+}
+
+#[test]
+#[cfg(unix)]
+fn apply_puts_every_file_back_when_git_cannot_write_one() {
+    let alice = Team::new().founder();
+    let names = ["secrets/a", "secrets/b", "secrets/deep/c"];
+    names.iter().for_each(|name| alice.commit(name, twelve(&[])));
+    names.iter().for_each(|name| alice.write(name, twelve(&[(1, "patched")])));
+    alice.append("secrets/b", "long\n".repeat(40_000));
+    alice.write("secrets/added", secret("added"));
+    let patch = alice.git("add -N secrets/added && git diff").stdout;
+    alice.git("reset --hard");
+    alice.append("secrets/deep/c", secret("unstaged"));
+    set_mode(&alice.path("secrets/deep/c"), 0o600);
+    let before = names.map(|name| (alice.read(name), alice.mode(name)));
+
+    alice.pipe(&patch, "ulimit -f 100; git seal apply").fails().says("nothing was changed").never_says(MARKER);
+    assert_eq!(names.map(|name| (alice.read(name), alice.mode(name))), before);
+    assert_eq!(alice.status(), " M secrets/deep/c\n");
+    alice.pipe(&patch, "git seal apply").exits(0);
 }
 
 #[test]

@@ -3,8 +3,6 @@
 
 use crate::harness::*;
 
-const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-1");
-
 /// Each commit's subject, with the plaintext of `.env` and `prod/db.yml` in it.
 const HISTORY: [(&str, &str, Option<&str>); 6] = [
     ("Encrypt with git-crypt", "TOKEN=0\n", None),
@@ -15,8 +13,14 @@ const HISTORY: [(&str, &str, Option<&str>); 6] = [
     ("Remove a member", "TOKEN=4\n", Some("password: 3\n")),
 ];
 
+/// Someone who has that fixture at `$DATA`.
+fn reader_of(fixture: &str) -> Person {
+    let data = std::path::absolute(env!("CARGO_MANIFEST_DIR")).unwrap().join("tests").join("data").join(fixture);
+    Team::new().person("reader").with("DATA", data.to_str().unwrap())
+}
+
 fn cloned() -> Person {
-    let person = Team::new().person("reader").with("DATA", DATA);
+    let person = reader_of("format-1");
     person.git("clone --branch main \"$DATA/repository.bundle\" .");
     person
 }
@@ -68,8 +72,6 @@ fn a_format_1_repository_upgrades_and_keeps_its_history() {
 mod format_2 {
     use crate::harness::*;
 
-    const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-2");
-
     /// Each commit's subject, with the plaintext of `.env`, `secrets/notes` and `prod/db.yml` in it.
     const HISTORY: [(&str, [&str; 3]); 6] = [
         ("Start", ["TOKEN=0\n", "notes 0\n", ""]),
@@ -87,7 +89,7 @@ mod format_2 {
             "git seal unlock --recovery-key \"$DATA/recovery-default\" --recovery-key \"$DATA/recovery-prod\"",
             "cp -R \"$DATA/clone-state\" .git/seal && git seal install && rm -r .env prod && git checkout .",
         ] {
-            let reader = Team::new().person("reader").with("DATA", DATA).with("GIT_SEAL_PASSPHRASE", "test");
+            let reader = super::reader_of("format-2").with("GIT_SEAL_PASSPHRASE", "test");
             reader.git(&format!("clone --branch main \"$DATA/repository.bundle\" . && {way_in}"));
             let commits = reader.git("rev-list --reverse main").stdout;
             assert_eq!(commits.lines().count(), HISTORY.len());
@@ -111,9 +113,8 @@ mod format_2 {
 
 #[test]
 fn ssh_and_age_members_open_their_repository_whole_and_keep_their_roles() {
-    let data = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/format-2-members");
     for (key, may_rotate) in [("admin-ed25519", true), ("user-rsa", false), ("user-age", false)] {
-        let reader = Team::new().person("reader").with("DATA", data);
+        let reader = reader_of("format-2-members");
         reader.git("clone --branch main \"$DATA/repository.bundle\" .");
         reader.seal(&format!("unlock --trust $(cat \"$DATA/root\") --key \"$DATA/{key}\""));
         let commits = reader.git("rev-list --reverse main").stdout;

@@ -148,6 +148,7 @@ fn a_branch_from_before_a_rotation_uses_the_current_key_and_carries_its_records(
 }
 
 #[test]
+#[cfg_attr(windows, ignore = "takes too long under Wine")]
 fn rebasing_many_commits_across_keys_never_sees_a_change_that_is_not_there() {
     let alice = Team::new().founder();
     alice.commit("secrets/a", secret("a"));

@@ -5,6 +5,7 @@ use std::{thread, time::Duration};
 use crate::{check::findings, harness::*};
 
 /// The programs that a command starts, by their last names.
+#[cfg(target_os = "linux")]
 fn programs(person: &Person, command: &str) -> Vec<String> {
     person.sh(&format!("strace -f -qq -z -e trace=execve -o ~/trace {command}"));
     let trace = person.text(person.home.join("trace"));
@@ -285,6 +286,7 @@ fn the_history_from_before_sealing_hides_nothing() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn slow_work_shows_progress_on_a_terminal_only() {
     let alice = Team::new().founder();
     // This git lists commits only once the test has seen the progress, and pressed Enter.

@@ -132,6 +132,7 @@ fn a_split_index_is_read_wherever_it_is() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
 fn gpg_may_ask_for_a_passphrase_itself() {
     let alice = Team::new().clone_as("alice");
     alice.gpg_key(CURVE, "sesame");

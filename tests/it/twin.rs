@@ -1,6 +1,6 @@
 //! Random git operations, played in a sealed repository and in a plain twin.
 
-use std::{collections::BTreeSet, os::unix::fs::PermissionsExt};
+use std::collections::BTreeSet;
 
 use crate::harness::*;
 
@@ -21,7 +21,7 @@ fn view(person: &Person) -> (Vec<(String, bool, String)>, String) {
             .split_inclusive('\n')
             .map(|line| if is_marker(line) { &line[..7] } else { line })
             .collect();
-        files.push((name.to_string(), person.path(name).metadata().unwrap().permissions().mode() & 0o100 != 0, text));
+        files.push((name.to_string(), person.mode(name) & 0o100 != 0, text));
     }
     (files, person.git("status --porcelain --no-renames -uall -- .env secrets public").stdout)
 }

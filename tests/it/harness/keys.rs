@@ -1,5 +1,7 @@
 //! Personal keys of each kind, made with their own tools.
 
+use std::{env, fs, path::PathBuf};
+
 use super::Person;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,7 +12,19 @@ pub enum Kind {
     Age,
 }
 
+/// Whether ssh-keygen and age-keygen can run, which under Wine they cannot.
+pub fn has_key_tools() -> bool {
+    env::var_os("GIT_SEAL_TEST_KEYS").is_none()
+}
+
 impl Person {
+    /// The secret file and the public line of the team's next key in `$GIT_SEAL_TEST_KEYS/KIND`.
+    fn ready_made(&self, kind: &str) -> Option<(Vec<u8>, String)> {
+        let (directory, taken) = (PathBuf::from(env::var_os("GIT_SEAL_TEST_KEYS")?).join(kind), &self.team.keys_taken);
+        let secret = directory.join(taken.replace(taken.get() + 1).to_string());
+        Some((fs::read(&secret).unwrap(), fs::read_to_string(secret.with_extension("pub")).unwrap().trim().to_owned()))
+    }
+
     /// Makes a personal key of the kind that the team gives this person, and returns the path of its public part.
     pub fn new_cert(&self) -> String {
         let (public, name) =
@@ -37,8 +51,16 @@ impl Person {
 
     /// Makes `~/.ssh/NAME`, by default with no passphrase, and returns the path of its `.pub` file.
     pub fn ssh_key(&self, name: &str, options: &str) -> String {
-        self.sh(&format!("mkdir -p ~/.ssh && ssh-keygen -q -a 1 -N '' {options} -f ~/.ssh/{name}"));
-        self.home.join(format!(".ssh/{name}.pub")).display().to_string()
+        let public = self.home.join(format!(".ssh/{name}.pub"));
+        match self.ready_made(if options.contains("-t rsa") { "rsa" } else { "ed25519" }) {
+            Some((secret, line)) => {
+                let comment = options.split_once("-C ").map_or("", |(_, comment)| comment.trim_matches('\''));
+                self.write(public.with_extension(""), secret);
+                self.write(&public, format!("{line} {comment}\n"));
+            }
+            None => drop(self.sh(&format!("mkdir -p ~/.ssh && ssh-keygen -q -a 1 -N '' {options} -f ~/.ssh/{name}"))),
+        }
+        public.display().to_string()
     }
 
     /// As `ssh-keygen` shows it.
@@ -48,6 +70,10 @@ impl Person {
 
     /// Makes `~/NAME`, and returns its recipient.
     pub fn age_key(&self, name: &str) -> String {
+        if let Some((secret, recipient)) = self.ready_made("age") {
+            self.write(self.home.join(name), secret);
+            return recipient;
+        }
         self.sh(&format!("age-keygen -o ~/{name} && age-keygen -y ~/{name}")).line()
     }
 

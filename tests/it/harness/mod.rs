@@ -1,4 +1,4 @@
-//! People and their clones. Nothing here can reach the real home directory, GnuPG home or keyring.
+//! People and their clones. Nothing here can reach the real home directory or GnuPG home, nor on Linux the keyring.
 
 #[cfg(target_os = "linux")]
 mod desktop;
@@ -6,10 +6,13 @@ pub mod forge;
 mod keys;
 mod person;
 mod run;
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(windows, path = "windows.rs")]
+mod system;
 
 use std::{
+    cell::Cell,
     env, fs,
-    os::unix::fs::symlink,
     path::{Path, PathBuf},
     rc::Rc,
 };
@@ -17,9 +20,10 @@ use std::{
 use assert_fs::TempDir;
 #[cfg(target_os = "linux")]
 pub use desktop::{on_terminal, with_keyring};
-pub use keys::Kind;
+pub use keys::{Kind, has_key_tools};
 pub use person::Person;
 pub use run::Run;
+pub use system::{link, set_mode};
 
 /// Put this in every secret, and `assert_no_leak` will look for it.
 pub const MARKER: &str = "hunter2";
@@ -34,6 +38,10 @@ pub struct Team {
     pub format: u32,
     /// Of the keys of Alice, Bob and Carol. Everyone else's is an OpenPGP key.
     kinds: [Kind; 3],
+    /// The start of everyone's PATH.
+    programs: Vec<PathBuf>,
+    /// How many ready-made keys its people have been given.
+    keys_taken: Rc<Cell<usize>>,
 }
 
 struct Root(TempDir);
@@ -50,8 +58,14 @@ impl Drop for Root {
 }
 
 pub fn real_git() -> PathBuf {
-    let on_path = || env::split_paths(&env::var_os("PATH")?).map(|dir| dir.join("git")).find(|git| git.is_file());
+    let name = format!("git{}", env::consts::EXE_SUFFIX);
+    let on_path = || env::split_paths(&env::var_os("PATH")?).map(|dir| dir.join(&name)).find(|git| git.is_file());
     env::var_os("GIT_SEAL_TEST_GIT").map(PathBuf::from).or_else(on_path).expect("git is installed")
+}
+
+/// The git-seal under test.
+pub fn program() -> PathBuf {
+    env::var_os("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into()).into()
 }
 
 pub fn git_is_at_least(minor: u32) -> bool {
@@ -92,14 +106,11 @@ impl Team {
 
     /// `options` go to the `git init` of the origin.
     pub fn with_init_options(options: &str) -> Self {
-        let team = Self { root: Rc::new(Root(TempDir::new().unwrap())), format: 2, kinds: [Kind::OpenPgp; 3] };
+        let root = Rc::new(Root(TempDir::new().unwrap()));
+        let mut team =
+            Self { root, format: 2, kinds: [Kind::OpenPgp; 3], programs: Vec::new(), keys_taken: Rc::default() };
         fs::create_dir(team.path("bin")).unwrap();
-        symlink(real_git(), team.path("bin/git")).unwrap();
-        let program = env::var("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into());
-        symlink(&program, team.path("bin/git-seal")).unwrap();
-        for front in ["textconv", "quick"] {
-            symlink(format!("{program}-{front}"), team.path(&format!("bin/git-seal-{front}"))).unwrap();
-        }
+        team.programs = system::install_programs(&team);
         team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
         team
     }

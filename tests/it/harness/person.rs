@@ -3,9 +3,12 @@ use std::{
     io::Write,
     path::{Path, PathBuf},
     process::{Command, Stdio},
+    time::{Duration, UNIX_EPOCH},
 };
 
-use super::{MARKER, Run, Team, contains};
+use bstr::ByteSlice;
+
+use super::{MARKER, Run, Team, contains, link, set_mode, system};
 
 /// Someone at a shell prompt in some directory. Commands are written as they would be typed.
 #[derive(Clone)]
@@ -58,10 +61,10 @@ impl Person {
             "venv/bin/pre-commit",
             "cargo/bin/age-plugin-xwing",
         ] {
-            let (target, link) = (tools.join(tool), self.team.path("bin").join(Path::new(tool).file_name().unwrap()));
+            let (target, name) = (tools.join(tool), self.team.path("bin").join(Path::new(tool).file_name().unwrap()));
             assert!(target.exists(), "scripts/test installs {tool}");
-            if !link.exists() {
-                std::os::unix::fs::symlink(target, link).unwrap();
+            if !name.exists() {
+                link(target, name);
             }
         }
         self.clone()
@@ -75,13 +78,14 @@ impl Person {
     }
 
     pub fn command(&self, script: &str) -> Command {
-        let mut command = Command::new("/bin/sh");
-        command.args(["-c", script]).current_dir(&self.dir).env_clear();
+        let mut command = system::shell(&self.team, script);
+        command.current_dir(&self.dir);
         // An installed git-seal must not stand in for the one under test.
-        let mut path = vec![self.team.path("bin")];
+        let mut path = self.team.programs.clone();
         path.extend(env::split_paths(&env::var_os("PATH").unwrap()).filter(|dir| !dir.join("git-seal").exists()));
         command.env("PATH", env::join_paths(path).unwrap());
-        command.env("HOME", &self.home).env("TMPDIR", self.home.join("tmp")).env("GNUPGHOME", self.home.join(".gnupg"));
+        command.env("HOME", &self.home).env("GNUPGHOME", self.home.join(".gnupg"));
+        command.envs(["TMPDIR", "TMP"].map(|name| (name, self.home.join("tmp"))));
         command.env("GIT_SEAL_HOME", self.home.join("git-seal")).env("GIT_CEILING_DIRECTORIES", self.team.path(""));
         command.env("DBUS_SESSION_BUS_ADDRESS", format!("unix:path={}", self.home.join("no-bus").display()));
         command.envs([
@@ -203,7 +207,8 @@ impl Person {
     pub fn gpg(&self, args: &str) -> Run {
         let home = self.home.join(".gnupg");
         if !home.exists() {
-            std::os::unix::fs::DirBuilderExt::mode(&mut fs::DirBuilder::new(), 0o700).create(&home).unwrap();
+            fs::create_dir(&home).unwrap();
+            set_mode(&home, 0o700);
             // Nothing may open a dialog, remember a passphrase or spend seconds deriving a key.
             fs::write(
                 home.join("gpg-agent.conf"),
@@ -241,13 +246,9 @@ impl Person {
         self.gpg("--import ~/imported");
     }
 
-    pub fn mode(&self, path: &str) -> u32 {
-        std::os::unix::fs::MetadataExt::mode(&self.path(path).metadata().unwrap()) & 0o777
-    }
-
     pub fn write_script(&self, path: impl AsRef<Path>, script: &str) {
         self.write(&path, script);
-        fs::set_permissions(self.path(path), std::os::unix::fs::PermissionsExt::from_mode(0o755)).unwrap();
+        set_mode(&self.path(path), 0o755);
     }
 
     pub fn status(&self) -> String {
@@ -260,8 +261,13 @@ impl Person {
         assert_eq!(self.status(), "");
         static MINUTE: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
         let minute = MINUTE.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-        let time = format!("202001{:02}{:02}{:02}", 1 + minute / 1440 % 28, minute / 60 % 24, minute % 60);
-        self.git(&format!("ls-files -z | xargs -0 touch -ch -t {time} --"));
+        let time = UNIX_EPOCH + Duration::from_secs(1_577_836_800 + 60 * minute as u64);
+        for name in self.git("ls-files -z").bytes.split_str("\0") {
+            let path = self.path(name.to_path().unwrap());
+            if path.symlink_metadata().is_ok_and(|file| file.is_file()) {
+                system::open_to_touch(&path).set_modified(time).unwrap();
+            }
+        }
         assert_eq!(self.status(), "");
     }
 

@@ -1,10 +1,6 @@
-use std::{fs, io::Write, os::unix::fs::PermissionsExt, process::Stdio};
+use std::{io::Write, process::Stdio};
 
 use super::*;
-
-fn mode(person: &Person, file: &str) -> u32 {
-    fs::metadata(person.path(file)).unwrap().permissions().mode() & 0o777
-}
 
 #[test]
 fn a_round_trip_needs_neither_git_nor_gnupg() {
@@ -29,7 +25,7 @@ fn a_round_trip_needs_neither_git_nor_gnupg() {
 fn output_files_are_private_and_replace_nothing_unasked() {
     let (alice, _) = with_key(&Team::new(), "alice");
     alice.sh("umask 022 && git seal encrypt -o m.gpg plain && git seal decrypt -o out m.gpg");
-    assert_eq!((mode(&alice, "m.gpg"), mode(&alice, "out")), (0o644, 0o600));
+    assert_eq!((alice.mode("m.gpg"), alice.mode("out")), (0o644, 0o600));
 
     alice.write("mine", "precious");
     for command in ["decrypt m.gpg", "encrypt plain"] {
@@ -43,9 +39,9 @@ fn output_files_are_private_and_replace_nothing_unasked() {
     alice.try_seal("encrypt . --force -o mine").exits(1).says("cannot read .");
     assert_eq!(alice.text("mine"), "precious");
     alice.seal("decrypt m.gpg --force -o mine");
-    assert!(alice.read("mine") == plaintext() && mode(&alice, "mine") == 0o600);
+    assert!(alice.read("mine") == plaintext() && alice.mode("mine") == 0o600);
     alice.sh("chmod 640 mine && git seal encrypt mine --force -o mine");
-    assert_eq!(mode(&alice, "mine"), 0o640);
+    assert_eq!(alice.mode("mine"), 0o640);
     assert_opens(&alice, "mine");
 }
 
