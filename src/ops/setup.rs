@@ -3,6 +3,8 @@
 use std::{
     env, fs,
     path::{MAIN_SEPARATOR, PathBuf},
+    thread,
+    time::{Duration, Instant},
 };
 
 use serde::Serialize;
@@ -158,11 +160,25 @@ pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
     names.map(|name| if name == DEFAULT_GROUP { "git-crypt".to_owned() } else { format!("git-crypt-{name}") }).collect()
 }
 
+/// Runs a `git config` that writes. Git does not wait for the file's lock, which VS Code takes for a moment in a
+/// clone that it has just opened.
+fn change(command: impl Fn() -> Git) -> Result<()> {
+    let deadline = Instant::now() + Duration::from_secs(3);
+    loop {
+        match command().env("LC_ALL", "C").run() {
+            Err(error) if error.message.contains("could not lock config file") && Instant::now() < deadline => {
+                thread::sleep(Duration::from_millis(25));
+            }
+            outcome => return outcome.map(drop),
+        }
+    }
+}
+
 /// Writes the settings that a config file lacks.
 fn write_settings(config: impl Fn() -> Git, settings: &[(String, String)]) -> Result<()> {
     let present = Config::parse(&config().args(["--list", "-z"]).attempt()?.stdout);
     for (name, value) in settings.iter().filter(|(name, value)| present.get(name) != Some(value)) {
-        config().args(["--replace-all", name, value]).run()?;
+        change(|| config().args(["--replace-all", name, value]))?;
     }
     Ok(())
 }
@@ -170,7 +186,7 @@ fn write_settings(config: impl Fn() -> Git, settings: &[(String, String)]) -> Re
 fn remove_settings(config: impl Fn() -> Git, settings: &[(String, String)]) -> Result<()> {
     let present = Config::parse(&config().args(["--list", "-z"]).attempt()?.stdout);
     for (name, _) in settings.iter().rev().filter(|(name, _)| present.get(name).is_some()) {
-        config().args(["--unset-all", name]).run()?;
+        change(|| config().args(["--unset-all", name]))?;
     }
     Ok(())
 }
@@ -214,7 +230,7 @@ fn remember_key_files(session: &Session) -> Result<()> {
     let mut known = session.repo.config.paths("seal.keyFile");
     for file in session.keychain.named_files() {
         if !known.contains(&file) {
-            config().args(["--replace-all", "--fixed-value", "seal.keyFile"]).args([&file, &file]).run()?;
+            change(|| config().args(["--replace-all", "--fixed-value", "seal.keyFile"]).args([&file, &file]))?;
             known.push(file);
         }
     }

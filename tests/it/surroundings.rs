@@ -170,3 +170,17 @@ fn booleans_mean_what_they_mean_to_git() {
         assert_eq!(doctor.stdout.contains("cachetextconv is on"), is_on, "{doctor}");
     }
 }
+
+#[test]
+fn setting_up_waits_for_an_editor_that_is_writing_the_config() {
+    let team = Team::new();
+    team.founder();
+    let bob = team.clone_as("bob");
+    bob.write(".git/config.lock", "");
+    bob.try_seal("install").fails().says("could not lock config file");
+    // The lock goes only after git has been refused it.
+    let release = "until grep -q 'config --local --replace-all.*required' ~/trace; do sleep 0.05; done; \
+        sleep 0.1; rm .git/config.lock";
+    bob.sh(&format!(": >~/trace; ({release}) & GIT_TRACE=~/trace git seal install; code=$?; wait; exit $code"));
+    assert_eq!(bob.git("config filter.seal.required").line(), "true");
+}
