@@ -412,3 +412,17 @@ fn what_is_written_through_a_link_at_a_sealed_path_is_not_committed() {
         alice.sh(&format!("{hint} -m meant"));
     }
 }
+
+#[test]
+fn untrack_holds_when_git_cannot_trust_the_times_of_files() {
+    for team in Team::in_each_format() {
+        for racy in ["secrets/open.txt", ".env", ".gitattributes", "$(git ls-files)"] {
+            let alice = Team::in_format(team.format).founder();
+            alice.commit("secrets/open.txt", "open\n");
+            alice.sh(&format!("touch -t 203701010000 {racy} && git add -u"));
+            alice.seal("untrack --yes secrets/open.txt");
+            alice.git(&format!("commit -m 'format {} {racy}'", team.format));
+            assert_eq!(alice.blob("HEAD:secrets/open.txt"), b"open\n");
+        }
+    }
+}
