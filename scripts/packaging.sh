@@ -36,5 +36,6 @@ make_vsix() {
 # shellcheck disable=SC2016,SC2034
 trial='git init -q repo 2>/dev/null && cd repo && git config user.name Test && git config user.email test@example.com &&
     echo TOKEN=first >.env && echo | git seal --passphrase-fd 0 init .env >/dev/null 2>&1 && git commit -qm first &&
-    git seal lock >/dev/null && git seal unlock >/dev/null && [ "$(git cat-file -s HEAD:.env)" -gt 100 ] &&
+    git seal lock >/dev/null && git seal unlock >/dev/null &&
+    case $(git cat-file blob HEAD:.env | LC_ALL=C tr -cd a-z) in *gitseal*) ;; *) false ;; esac &&
     case $(git show) in *+TOKEN=first*) ;; *) false ;; esac'
