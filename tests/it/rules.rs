@@ -426,3 +426,19 @@ fn untrack_holds_when_git_cannot_trust_the_times_of_files() {
         }
     }
 }
+
+#[test]
+fn a_move_to_another_group_holds_when_git_cannot_trust_the_times_of_files() {
+    for team in Team::in_each_format() {
+        for (moved, racy) in [(".env", ".env"), (".env", "secrets/db"), ("secrets/db", "$(git ls-files)")] {
+            let alice = Team::in_format(team.format).founder();
+            alice.commit("secrets/db", secret("db"));
+            alice.seal("group create prod && git commit -m prod");
+            alice.sh(&format!("touch -t 203701010000 {racy} && git add -u"));
+            alice.seal(&format!("track --group prod {moved}"));
+            alice.git(&format!("commit -m 'format {} {racy}'", team.format));
+            alice.commit(moved, secret("later"));
+            alice.seal("check --history && git seal status");
+        }
+    }
+}

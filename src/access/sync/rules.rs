@@ -40,13 +40,7 @@ fn add(memory: &mut Memory, rules: &mut Rules, rule: &Rule) -> Rule {
 
 /// Adds the unsigned rules that say something new. Nothing can be sealed for a group that does not
 /// exist, so a mistyped name is not held against its paths.
-fn add_unsigned(
-    state: Option<&State>,
-    memory: &mut Memory,
-    checkout: &Checkout,
-    written: &[Rule],
-) -> Result<Vec<Rule>> {
-    let mut rules = memory.rules_in(state, checkout)?;
+fn add_unsigned(state: Option<&State>, memory: &mut Memory, mut rules: Rules, written: &[Rule]) -> Vec<Rule> {
     let mut added = Vec::new();
     for rule in written.iter().filter(|rule| state.is_some_and(|state| state.groups.contains_key(&rule.group))) {
         let has_its_file = |path: BString| rules.groups(path.as_bstr()).contains(&rule.group);
@@ -54,7 +48,7 @@ fn add_unsigned(
             added.push(add(memory, &mut rules, rule));
         }
     }
-    Ok(added)
+    added
 }
 
 impl Vault<'_> {
@@ -69,7 +63,9 @@ impl Vault<'_> {
                     self.repo.objects.lookup(tree, entry.path.as_bstr())?.is_some_and(|(_, id)| id == entry.id);
             }
             if are_committed {
-                return self.remember_staged_rules(checkout);
+                // These lines are older than a withdrawal that is only staged, as while `untrack` is at work.
+                let repo = self.repo;
+                return self.remember_written_rules(checkout, |file| Ok(repo.objects.lookup(tree, file)?.is_some()));
             }
         }
         self.write_mirror(checkout)
@@ -106,11 +102,17 @@ impl Vault<'_> {
 
     /// Remembers the rules that the index's attributes files give.
     pub fn remember_staged_rules(&mut self, checkout: &Checkout) -> Result<()> {
+        self.remember_written_rules(checkout, |_| Ok(true))
+    }
+
+    /// `is_older` tells, by its file, whether one of the checkout's withdrawals came before the lines.
+    fn remember_written_rules(&mut self, checkout: &Checkout, is_older: impl Fn(&BStr) -> Result<bool>) -> Result<()> {
+        let counts = |file: &BStr| Ok(!checkout.entries_at(file)?.is_empty() && is_older(file)?);
         let mut sources = blake3::Hasher::new();
         for entry in checkout.attribute_entries()? {
             sources.update(&entry.path).update(entry.id.as_bytes());
         }
-        let rules = self.rules(checkout)?;
+        let rules = self.memory.rules_with(self.state.as_ref(), counts, checkout.outer.case)?;
         let groups = self.state.iter().flat_map(|state| state.groups.keys());
         for name in groups.chain(rules.withdrawals.iter().map(|withdrawal| &withdrawal.file)) {
             sources.update(name.as_bytes()).update(b"\0");
@@ -120,7 +122,8 @@ impl Vault<'_> {
             let written = written::in_index(checkout)?;
             self.change_memory(|state, memory| {
                 memory.learned_from.clone_from(&digest);
-                add_unsigned(state, memory, checkout, &written).map(drop)
+                add_unsigned(state, memory, memory.rules_with(state, counts, checkout.outer.case)?, &written);
+                Ok(())
             })?;
         }
         self.write_mirror(checkout)
@@ -129,7 +132,7 @@ impl Vault<'_> {
     /// For rules that `track` has written and could not sign.
     pub fn remember_own_rules(&mut self, checkout: &Checkout, rules: &[Rule]) -> Result<()> {
         self.change_memory(|state, memory| {
-            let added = add_unsigned(state, memory, checkout, rules)?;
+            let added = add_unsigned(state, memory, memory.rules_in(state, checkout)?, rules);
             memory.unpublished_rules.extend(added);
             Ok(())
         })?;

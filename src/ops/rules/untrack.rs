@@ -70,9 +70,8 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     }
 
     let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
-    // First, since git may run the filter at any step, and that would learn the old lines anew after the withdrawal.
-    files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     signing::release(session, &staging, &releases, &Note { deed: Deed::Unsealed, paths: paths.clone() })?;
+    files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {
         entry.id = with_plaintext(session, &gate, entry, |plaintext| writer.put(plaintext))?;
