@@ -31,6 +31,7 @@ mod text;
 mod platform;
 
 mod interrupt;
+mod patience;
 
 /// Runs the command named by the process's arguments and returns its exit code.
 pub fn run() -> std::process::ExitCode {

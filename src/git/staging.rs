@@ -8,7 +8,6 @@ use std::{
     fs::{self, File},
     io::{self, Write},
     path::{Path, PathBuf},
-    time::{Duration, Instant},
 };
 
 use bstr::BString;
@@ -18,14 +17,13 @@ use crate::{
     error::{Error, OnFile, Result},
     files,
     interrupt::Cleanup,
+    patience,
     progress::Progress,
     text,
 };
 
 const STAGING: &str = "Updating the index";
 const MARK: &[u8] = b"held by git-seal\n";
-/// Editors run `git status`, which holds the lock for a moment.
-const PATIENCE: Duration = Duration::from_secs(3);
 
 pub struct Staging<'r> {
     repo: &'r Repo,
@@ -138,20 +136,13 @@ fn remove_leftovers(index: &Path, lock: &Path) -> Result<()> {
 
 fn take_lock(lock: &Path, scratch: &Path) -> Result<()> {
     fs::write(scratch, MARK).on_file("write", scratch)?;
-    let deadline = Instant::now() + PATIENCE;
-    let taken = loop {
-        // A link appears with its content, so no kill leaves an unmarked lock. Not every file system has links.
-        let attempt = fs::hard_link(scratch, lock).or_else(|_| File::create_new(lock)?.write_all(MARK));
-        match attempt {
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists && Instant::now() < deadline => {
-                std::thread::sleep(Duration::from_millis(20));
-            }
-            settled => break settled,
-        }
-    };
+    let is_held = |cause: &io::Error| cause.kind() == io::ErrorKind::AlreadyExists;
+    // A link appears with its content, so no kill leaves an unmarked lock. Not every file system has links.
+    let take = || fs::hard_link(scratch, lock).or_else(|_| File::create_new(lock)?.write_all(MARK));
+    let taken = patience::retry(patience::FOR_GITS_LOCKS, is_held, take);
     files::remove_if_present(scratch)?;
     match taken {
-        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
+        Err(cause) if is_held(&cause) => {
             Err(Error::failed(format!("another git command is using the index: {} exists", text::os_path(lock)))
                 .hint("wait for it to finish; if none is running, remove that file"))
         }

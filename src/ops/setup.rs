@@ -3,8 +3,6 @@
 use std::{
     env, fs,
     path::{MAIN_SEPARATOR, PathBuf},
-    thread,
-    time::{Duration, Instant},
 };
 
 use serde::Serialize;
@@ -20,7 +18,7 @@ use crate::{
         hooks::{self, CLIENT_HOOKS},
         info_attributes::{GIT_CRYPT_MERGES, MIRROR},
     },
-    text,
+    patience, text,
 };
 
 #[derive(Serialize)]
@@ -163,15 +161,8 @@ pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
 /// Runs a `git config` that writes. Git does not wait for the file's lock, which VS Code takes for a moment in a
 /// clone that it has just opened.
 fn change(command: impl Fn() -> Git) -> Result<()> {
-    let deadline = Instant::now() + Duration::from_secs(3);
-    loop {
-        match command().env("LC_ALL", "C").run() {
-            Err(error) if error.message.contains("could not lock config file") && Instant::now() < deadline => {
-                thread::sleep(Duration::from_millis(25));
-            }
-            outcome => return outcome.map(drop),
-        }
-    }
+    let is_held = |error: &Error| error.message.contains("could not lock config file");
+    patience::retry(patience::FOR_GITS_LOCKS, is_held, || command().env("LC_ALL", "C").run().map(drop))
 }
 
 /// Writes the settings that a config file lacks.

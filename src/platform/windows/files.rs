@@ -7,14 +7,14 @@ use std::{
     io,
     os::windows::fs::{MetadataExt, OpenOptionsExt},
     path::Path,
-    thread,
-    time::{Duration, Instant, UNIX_EPOCH},
+    time::{Duration, UNIX_EPOCH},
 };
 
 use tempfile::TempPath;
 
 pub use super::access_list::make_private;
 use super::access_list::{self, Readers};
+use crate::patience;
 
 const GENERIC_WRITE: u32 = 0x4000_0000;
 const ERROR_ACCESS_DENIED: i32 = 5;
@@ -128,16 +128,8 @@ pub fn rename_to_new(from: TempPath, to: &Path) -> io::Result<()> {
 }
 
 /// Runs a change to a directory's entries, again and again while another program may have the file open.
-pub fn patiently<T>(mut change: impl FnMut() -> io::Result<T>) -> io::Result<T> {
-    let deadline = Instant::now() + PATIENCE;
-    loop {
-        match change() {
-            Err(cause) if may_be_in_use(&cause) && Instant::now() < deadline => {
-                thread::sleep(Duration::from_millis(25));
-            }
-            outcome => return outcome,
-        }
-    }
+pub fn patiently<T>(change: impl FnMut() -> io::Result<T>) -> io::Result<T> {
+    patience::retry(PATIENCE, may_be_in_use, change)
 }
 
 fn may_be_in_use(cause: &io::Error) -> bool {
