@@ -9,6 +9,7 @@ use std::{
     ffi::OsStr,
     fs::{self, File},
     path::{Path, PathBuf},
+    sync::OnceLock,
 };
 
 use bstr::{BString, ByteSlice};
@@ -35,6 +36,7 @@ pub struct Repo {
     pub objects: Objects,
     work_tree: Option<PathBuf>,
     launcher: Launcher,
+    pub(super) system_attributes: OnceLock<Option<PathBuf>>,
 }
 
 pub(super) struct Places {
@@ -151,7 +153,17 @@ impl Repo {
         }
         launcher.directory = work_tree.clone().or(launcher.directory);
         let objects = Objects::new(objects_dir, hash, launcher.clone());
-        Self { git_dir, common_dir, index_file, prefix, config, objects, work_tree, launcher }
+        Self {
+            git_dir,
+            common_dir,
+            index_file,
+            prefix,
+            config,
+            objects,
+            work_tree,
+            launcher,
+            system_attributes: OnceLock::new(),
+        }
     }
 
     /// Git, run at the top of the work tree.

@@ -9,6 +9,10 @@ use super::{Repo, direct::system_config};
 
 /// `None` if git reads no such file.
 pub fn file(repo: &Repo) -> Option<PathBuf> {
+    repo.system_attributes.get_or_init(|| find(repo)).clone()
+}
+
+fn find(repo: &Repo) -> Option<PathBuf> {
     if system_config::is_switched_on("GIT_ATTR_NOSYSTEM") == Some(true) {
         return None;
     }
