@@ -17,6 +17,7 @@ mod packs;
 pub mod pattern;
 pub mod private;
 mod repo;
+pub mod spelling;
 mod staging;
 mod system_attributes;
 pub mod work_tree;

@@ -43,6 +43,45 @@ fn a_name_typed_in_another_case_is_sealed_for_the_clones_where_case_counts() {
 }
 
 #[test]
+#[cfg(not(target_os = "linux"))]
+fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
+    let alice = Team::new().founder();
+    alice.seal("group create prod && git seal track --group prod Ärzte/ secrets/Ü/ && git commit -m rules");
+    for (real, typed) in [("Ärzte/new", "ärzte/new"), ("secrets/Ü/new", "secrets/ü/new")] {
+        alice.write(real, "PIN=1\n");
+        alice.git(&format!("add {typed}"));
+        let refusal = alice.try_git("commit -m other").fails().says(&format!("{typed} is another name for {real}"));
+        alice.sh(refusal.stderr.split('`').nth(1).unwrap());
+        alice.git("commit -m real && git seal check");
+        assert_sealed(alice.blob(&format!("HEAD:{real}")));
+        alice.assert_clean();
+    }
+    alice.git("config core.ignoreCase false");
+    alice.write("secrets/newer", "PIN=2\n");
+    alice.git("add SECRETS/newer");
+    alice.try_git("commit -m other").fails().says("SECRETS/newer is another name for secrets/newer");
+    alice.git("reset");
+    // A file that is not sealed under any name is git's own business.
+    alice.write("Übung/notes", "public\n");
+    alice.git("add übung/notes && git commit -m plain");
+}
+
+#[test]
+#[cfg(not(target_os = "linux"))]
+fn apply_refuses_another_name_for_a_sealed_file() {
+    let alice = Team::new().founder();
+    alice.write("Ärzte/old", secret("old"));
+    alice.seal("track Ärzte && git commit -m doctors");
+    let new = |name: &str| format!("--- /dev/null\n+++ b/{name}\n@@ -0,0 +1 @@\n+{MARKER}\n");
+    for (name, option) in [(".ENV", "--cached"), ("ärzte/new", "--cached"), ("ärzte/new", "")] {
+        alice.pipe(new(name), &format!("git seal apply {option}")).fails().says("is another name for");
+    }
+    alice.assert_clean();
+    alice.pipe(new("Ärzte/new"), "git seal apply --cached").exits(0);
+    alice.assert_no_leak();
+}
+
+#[test]
 fn a_team_with_autocrlf_merges_and_rotates() {
     let team = Team::new();
     for name in ["alice", "bob"] {

@@ -9,6 +9,7 @@ mod logs;
 mod resemblance;
 mod snapshot;
 mod sources;
+mod spellings;
 mod unsealed;
 
 use std::{
@@ -209,6 +210,9 @@ impl<'s> Checker<'s> {
                 self.report(finding.at(path.as_bstr()), Some(blob), None);
             }
             files.push(copies::Staged { path, blob, before });
+        }
+        for finding in spellings::find(self.session, &gate, files.iter().map(|file| file.path.as_bstr()))? {
+            self.report(finding, None, None);
         }
         // One reason is enough for a file.
         let reported: HashSet<&BString> = self.reported.iter().map(|(_, path, _)| path).collect();

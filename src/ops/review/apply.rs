@@ -19,7 +19,10 @@ use crate::{
     blob::Shape,
     driver::Filter,
     error::{Code, Error, Result},
-    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private, work_tree},
+    git::{
+        BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private,
+        spelling::Listings, work_tree,
+    },
     ops::{
         Session, reseal, setup,
         status::{self, OnDisk},
@@ -46,6 +49,7 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
     require_same_reading(session, &patch, request, &changes)?;
     session.vault.refresh_once(&session.checkout)?;
     let gate = session.gate()?;
+    require_real_names(session, &gate, &changes)?;
     let mut sealed = Vec::new();
     for change in &changes {
         let is_sealed = is_sealed(session, &gate, change).map_err(|error| error.during(PathName::of(change.path())))?;
@@ -87,6 +91,22 @@ fn require_same_reading(session: &Session, patch: &[u8], request: &Request, chan
         return Ok(());
     }
     Err(Error::failed("it is not clear which files it changes").hint("make it with `git diff` or `git seal diff`"))
+}
+
+/// Under another of its names a sealed file would be staged a second time, or be written anew where no rule matches.
+fn require_real_names(session: &Session, gate: &Gate, changes: &[FileChange]) -> Result<()> {
+    let mut listings = Listings::below(session.repo.work_tree()?);
+    for path in changes.iter().flat_map(FileChange::paths) {
+        if let Some(real) = listings.other_than(path)
+            && session.checkout.entries_at(path)?.is_empty()
+            && gate.protection(&session.checkout, real.as_bstr())?.group().is_some()
+        {
+            let (path, real) = (PathName::of(path), PathName(real));
+            return Err(Error::failed(format!("here {path} is another name for {real}, which is sealed"))
+                .hint(format!("write {real} in the patch; to change how a name is spelled, use `git mv`")));
+        }
+    }
+    Ok(())
 }
 
 /// Refuses a change that cannot be made to plaintext, or that would give a file other readers.

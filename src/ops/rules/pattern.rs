@@ -1,7 +1,7 @@
 //! From what a person types to the pattern they meant.
 
 use std::{
-    ffi::{OsStr, OsString},
+    ffi::OsString,
     fs,
     path::{Component, Path},
 };
@@ -13,6 +13,7 @@ use crate::{
     git::{
         Repo, attributes,
         pattern::{Pattern, escaped},
+        spelling::Listings,
     },
     text,
 };
@@ -88,7 +89,7 @@ impl Pattern {
             }
         }
 
-        let listed = as_listed(top, names.iter().map(|(name, _)| *name)).ok_or_else(|| {
+        let listed = Listings::below(top).names(names.iter().map(|(name, _)| *name)).ok_or_else(|| {
             refuse("is another name for a file or a directory", "spell it as the listing of its directory does")
         })?;
         names.iter_mut().zip(&listed).for_each(|((name, _), listed)| *name = listed);
@@ -121,30 +122,4 @@ impl Pattern {
             on_disk.is_none() && !wild && names.last().is_some_and(|(name, _)| !name.contains(&b'.'));
         Ok(if may_be_directory { vec![file, below] } else { vec![file] })
     }
-}
-
-/// The first names of a path, as far as they exist, as their directories list them. Windows and macOS also find a file
-/// by names that git does not match, such as `übung` for `Übung`, or `PROGRA~1`. `None` if no entry can be told.
-fn as_listed<'n>(top: &Path, names: impl Iterator<Item = &'n [u8]>) -> Option<Vec<BString>> {
-    let folded =
-        |name: &OsStr| gix_utils::str::precompose(name.to_string_lossy()).trim_end_matches(['.', ' ']).to_lowercase();
-    let (mut location, mut listed) = (top.to_owned(), Vec::new());
-    for name in names {
-        let entries = fs::read_dir(&location).into_iter().flatten().flatten();
-        let (entries, name): (Vec<OsString>, _) =
-            (entries.map(|entry| entry.file_name()).collect(), name.to_os_str_lossy());
-        let typed = location.join(&name);
-        if entries.is_empty() || typed.symlink_metadata().is_err() {
-            break;
-        }
-        let real = || fs::canonicalize(&typed).ok().filter(|_| !typed.is_symlink());
-        let entry = (entries.iter().find(|entry| **entry == name))
-            .or_else(|| {
-                real().and_then(|real| entries.iter().find(|entry| Some(entry.as_os_str()) == real.file_name()))
-            })
-            .or_else(|| entries.iter().find(|entry| folded(entry) == folded(&name)))?;
-        location.push(entry);
-        listed.push(entry.as_encoded_bytes().into());
-    }
-    Some(listed)
 }
