@@ -40,6 +40,16 @@ pub fn os_path(path: &Path) -> String {
     bytes(&platform::plain_path(path))
 }
 
+/// Whether a FILE argument stands for standard input.
+pub fn is_stdin(file: &Path) -> bool {
+    file == Path::new("-")
+}
+
+/// The name of a FILE argument, for a message.
+pub fn input_name(file: &Path) -> String {
+    if is_stdin(file) { "standard input".into() } else { os_path(file) }
+}
+
 /// One word for a POSIX shell, which is what git runs drivers and hooks with on every platform.
 pub fn shell_word(word: &str) -> String {
     let plain = |c: char| c.is_ascii_alphanumeric() || "/._-+:@".contains(c);

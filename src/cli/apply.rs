@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use super::{Context, Exit, output};
 use crate::{
     error::{Context as _, OnFile, Result},
-    ops::{review::apply, standalone::is_stdin},
+    ops::review::apply,
     text,
 };
 
@@ -37,7 +37,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         // Before the session, since a `git seal` that is writing the patch may need its turn.
         let (mut patch, mut name) = (Zeroizing::new(Vec::new()), "the patch".to_owned());
-        if is_stdin(&self.file) {
+        if text::is_stdin(&self.file) {
             io::stdin().read_to_end(&mut patch).context("cannot read the patch")?;
         } else {
             (*patch, name) = (fs::read(&self.file).on_file("read", &self.file)?, text::os_path(&self.file));

@@ -11,7 +11,8 @@ use super::{Stdout, output, patch};
 use crate::{
     error::{Code, Error, Result},
     files::Access,
-    ops::standalone::{OutputFile, is_stdin},
+    ops::standalone::OutputFile,
+    text,
 };
 
 /// A command that fails before it has this much output prints none of it.
@@ -93,7 +94,7 @@ pub fn print(data: &[u8]) -> Result<()> {
 }
 
 pub fn require_one_reader_of_stdin<'a>(files: impl IntoIterator<Item = &'a Path>) -> Result<()> {
-    if files.into_iter().filter(|file| is_stdin(file)).count() > 1 {
+    if files.into_iter().filter(|file| text::is_stdin(file)).count() > 1 {
         return Err(Error::new(Code::Usage, "standard input is named twice, and can be read only once")
             .hint("give FILE, or the other argument, as a path"));
     }

@@ -4,10 +4,8 @@ use super::{Context, Exit};
 use crate::{
     error::Result,
     identity::message::Kind,
-    ops::standalone::{
-        inspect::{self, Inspected, Recipient},
-        name_of,
-    },
+    ops::standalone::inspect::{self, Inspected, Recipient},
+    text,
 };
 
 /// Say what an OpenPGP file is, and who can read it
@@ -25,7 +23,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let holds = |key| context.session().is_ok_and(|session| session.vault.keys().key(key).is_some());
         let report = inspect::run(context.keychain()?, &self.file, holds)?;
-        context.report(&report, |report| describe(&name_of(&self.file), report))
+        context.report(&report, |report| describe(&text::input_name(&self.file), report))
     }
 }
 

@@ -27,7 +27,7 @@ const LARGEST_FILE: u64 = 16 << 20;
 /// Reads a small file that may hold a secret. `-` is standard input.
 pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     refuse_secret_argument(&path.to_string_lossy())?;
-    let source: Box<dyn Read> = if path == Path::new("-") {
+    let source: Box<dyn Read> = if text::is_stdin(path) {
         Box::new(std::io::stdin())
     } else {
         Box::new(File::open(path).on_file("read", path)?)
@@ -39,10 +39,6 @@ pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
             .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));
     }
     Ok(content)
-}
-
-pub fn name_of(path: &Path) -> String {
-    if path == Path::new("-") { "standard input".into() } else { text::os_path(path) }
 }
 
 /// A secret key of any kind, also without its first and last lines, or in base 64 as CI systems want it.
@@ -102,7 +98,8 @@ pub struct PublicKeys {
 impl PublicKeys {
     /// At least one.
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&read_bytes(path)?).map_err(|error| error.during(format_args!("cannot use {}", name_of(path))))
+        Self::parse(&read_bytes(path)?)
+            .map_err(|error| error.during(format_args!("cannot use {}", text::input_name(path))))
     }
 
     /// At least one.

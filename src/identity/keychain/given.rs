@@ -15,6 +15,7 @@ use crate::{
         Identity, MemberId, Source,
         key_file::{self, PublicKeys, SecretKeys},
     },
+    text,
 };
 
 pub(super) fn environment_key() -> Option<OsString> {
@@ -34,7 +35,7 @@ impl Keychain {
 
     /// Makes the personal keys in a file the only ones. A file of public keys names keys that are kept elsewhere.
     pub fn use_only_file(&self, file: &Path) -> Result<()> {
-        let unusable = |error: Error| error.during(format_args!("cannot use {}", key_file::name_of(file)));
+        let unusable = |error: Error| error.during(format_args!("cannot use {}", text::input_name(file)));
         let content = key_file::read_bytes(file)?;
         let mut keys = self.read_secrets(&content, file).map_err(unusable)?;
         // A backup of a key that our store or GnuPG has only names that key.
@@ -68,7 +69,7 @@ impl Keychain {
     fn read_secrets(&self, content: &[u8], file: &Path) -> Result<SecretKeys> {
         // A pipe cannot be read again. The path is kept as typed, since a link may be pointed at a newer key.
         let is_lasting =
-            file != Path::new("-") && file.is_file() && !file.starts_with("/dev") && !file.starts_with("/proc");
+            !text::is_stdin(file) && file.is_file() && !file.starts_with("/dev") && !file.starts_with("/proc");
         let lasting = std::path::absolute(file).ok().filter(|_| is_lasting);
         SecretKeys::parse(content, Source::File, lasting.as_deref(), Some(&self.passphrases))
     }

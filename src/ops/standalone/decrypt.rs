@@ -20,6 +20,7 @@ use crate::{
         team::{self, Person},
         unpacked::Unpacked,
     },
+    text,
 };
 
 pub struct Request<'a> {
@@ -55,7 +56,7 @@ pub fn run<'a>(
     clone: impl Fn() -> Option<Session<'a>>,
     out: &mut dyn Write,
 ) -> Result<Decrypted> {
-    let (file, name) = (request.file, source::name_of(request.file));
+    let (file, name) = (request.file, text::input_name(request.file));
     let recovery_key = request.recovery_key.map(recovery::read).transpose()?;
     let input = Input::read(source::open(file)?)?;
     // The blob of an empty file is empty.
@@ -126,8 +127,7 @@ fn open_blob<'a>(
     };
     let fitting = |given: &&GroupKey| given.id() == key;
     let given = recovery_keys.unwrap_or_default();
-    let unpacked =
-        Unpacked::around(file).filter(|_| !source::is_stdin(file)).or_else(|| Unpacked::around(".".as_ref()));
+    let unpacked = Unpacked::around(file).filter(|_| !text::is_stdin(file)).or_else(|| Unpacked::around(".".as_ref()));
     let from_log =
         unpacked.filter(|_| !given.iter().any(|given| fitting(&given))).map(|tree| tree.key(keys, file, key, given));
     let from_log = from_log.transpose();

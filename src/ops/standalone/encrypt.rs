@@ -68,7 +68,7 @@ impl Plan {
             }
         }
         if let Some(old) = request.like {
-            let (input, name) = (Input::read(source::open(old)?)?, source::name_of(old));
+            let (input, name) = (Input::read(source::open(old)?)?, text::input_name(old));
             plan.imitate(keys, input, &name, &named, request.replaces)
                 .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
         } else if named.is_empty() {
@@ -81,7 +81,7 @@ impl Plan {
     pub fn write(mut self, keys: &Keys, file: &Path, out: &mut (dyn Write + Send + Sync)) -> Result<Encrypted> {
         let signer = self.signer.as_ref().map(|me| (keys.keychain, me));
         let size = message::encrypt(&self.readers, signer, self.report.armored, source::open(file)?, out)?;
-        if size == 0 && self.doubts_empty_input && source::is_stdin(file) {
+        if size == 0 && self.doubts_empty_input && text::is_stdin(file) {
             return Err(Error::failed(
                 "standard input is empty, as when the command before it has failed; nothing was written",
             )

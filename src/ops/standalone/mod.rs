@@ -7,7 +7,6 @@ mod output_file;
 mod source;
 
 pub use output_file::OutputFile;
-pub use source::{is_stdin, name_of};
 
 use crate::{error::Result, git::Config};
 

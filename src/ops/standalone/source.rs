@@ -12,17 +12,9 @@ use crate::{
     text,
 };
 
-pub fn is_stdin(file: &Path) -> bool {
-    file == Path::new("-")
-}
-
-pub fn name_of(file: &Path) -> String {
-    if is_stdin(file) { "standard input".into() } else { text::os_path(file) }
-}
-
 pub fn open(file: &Path) -> Result<Source> {
-    Ok(if is_stdin(file) {
-        Box::new(Named(io::stdin(), name_of(file).into()))
+    Ok(if text::is_stdin(file) {
+        Box::new(Named(io::stdin(), text::input_name(file).into()))
     } else {
         Box::new(Named(File::open(file).on_file("read", file)?, file.to_owned()))
     })

@@ -132,7 +132,7 @@ fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys
         let owners: Vec<String> = given.keys.iter().map(MemberKey::name).collect();
         session.console.warn(format_args!(
             "{} holds the SECRET key of {}; only its public part is used\nhint: if it was sent to you, its owner should replace it",
-            key_file::name_of(argument.as_ref()),
+            text::input_name(argument.as_ref()),
             owners.join(", ")
         ));
     }
