@@ -113,13 +113,19 @@ fn a_private_key_works_in_each_form_that_tools_save() {
         "ssh-keygen -p -N '' -m PKCS8 -f ~/copy",
         "ssh-keygen -p -a 1 -N sesame -Z chacha20-poly1305@openssh.com -f ~/copy",
         "sed 's/$/\\r/' ~/key | iconv -t UTF-16 > ~/copy",
-        "puttygen ~/key -o ~/copy",
+        "puttygen ~/key -C 'Bob:  at home' -o ~/copy",
         "puttygen ~/key --ppk-param version=2 -P --new-passphrase ~/phrase -o ~/copy",
         "puttygen ~/key --ppk-param passes=1 -P --new-passphrase ~/phrase -o ~/copy",
     ] {
         knowing.sh(&format!("cp ~/key ~/copy && {convert} && git seal unlock --key ~/copy"));
         assert_eq!(bob.text(".env"), secret("first"), "{convert}");
         bob.seal("lock");
+        if convert.starts_with("puttygen") {
+            for line_break in [" ", "\r ", "\\n"] {
+                let value = bob.text(bob.home.join("copy")).replace('\n', line_break);
+                knowing.with("GIT_SEAL_KEY", &value).seal("unlock && git seal lock");
+            }
+        }
     }
     let key = bob.text(bob.home.join("key"));
     for value in [key.clone(), key.replace('\n', " "), key.replace('\n', "\\n"), key.replace('\n', "")] {

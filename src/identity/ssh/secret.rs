@@ -34,11 +34,29 @@ fn damaged() -> Error {
         .hint("see whether `ssh-keygen -y -f FILE` reads it; `ssh-keygen -p -f FILE` saves it in OpenSSH's own form")
 }
 
+/// PuTTY's form with each field on its line again, if its line breaks have become spaces.
+fn putty_lines(text: &str) -> Option<Zeroizing<String>> {
+    if text.trim_end().contains('\n') {
+        return Some(Zeroizing::new(text.replace("\r\n", "\n")));
+    }
+    // The checksum covers the comment, with its spaces.
+    let (start, rest) = text.split_once(" Comment: ")?;
+    let (comment, end) = rest.split_at(rest.rfind(" Public-Lines: ")?);
+    let mut lines = Zeroizing::new(String::with_capacity(text.len() + 1));
+    let fields = |part: &str, lines: &mut String| {
+        part.split_whitespace().for_each(|word| lines.extend([word, if word.ends_with(':') { " " } else { "\n" }]));
+    };
+    fields(start, &mut lines);
+    lines.extend(["Comment: ", comment.trim_end_matches('\r'), "\n"]);
+    fields(end, &mut lines);
+    Some(lines)
+}
+
 impl SecretKey {
     /// `None` if the text holds no such key. Its line breaks may be lost.
     pub fn parse(text: &str) -> Option<Result<Self>> {
         if let Some(start) = text.find(PUTTY) {
-            return Some(Self::from_putty(&Zeroizing::new(text[start..].replace("\r\n", "\n"))).ok_or_else(damaged));
+            return Some(putty_lines(&text[start..]).and_then(|lines| Self::from_putty(&lines)).ok_or_else(damaged));
         }
         let blocks = text.split("-----BEGIN ").skip(1).filter_map(|block| block.split_once("-----"));
         let (label, rest) = blocks.into_iter().find(|(label, _)| label.ends_with("PRIVATE KEY"))?;
