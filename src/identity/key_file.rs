@@ -15,7 +15,10 @@ use super::{
     member::Public,
     passphrase::{Passphrases, Subject},
     personal::Secret,
-    ssh::{self, lines::Entry},
+    ssh::{
+        self,
+        lines::{Entry, Purpose},
+    },
 };
 use crate::{
     error::{Code, Error, OnFile, Result},
@@ -98,12 +101,20 @@ pub struct PublicKeys {
 impl PublicKeys {
     /// At least one.
     pub fn read(path: &Path) -> Result<Self> {
-        Self::parse(&read_bytes(path)?)
+        Self::read_for(Purpose::Use, path)
+    }
+
+    pub(super) fn read_for(purpose: Purpose, path: &Path) -> Result<Self> {
+        Self::parse_for(purpose, &read_bytes(path)?)
             .map_err(|error| error.during(format_args!("cannot use {}", text::input_name(path))))
     }
 
     /// At least one.
     pub fn parse(file: &[u8]) -> Result<Self> {
+        Self::parse_for(Purpose::Use, file)
+    }
+
+    pub(super) fn parse_for(purpose: Purpose, file: &[u8]) -> Result<Self> {
         if let Some(certs) = cert_file::parse(file)? {
             let keys: Vec<MemberKey> = certs.into_iter().map(MemberKey::of_cert).collect();
             return Ok(Self { came_with_secret: keys.iter().any(MemberKey::has_secret), keys, skipped: Vec::new() });
@@ -118,7 +129,7 @@ impl PublicKeys {
             recipients.for_each(|key| found.add(Public::Age(key), ""));
             found.came_with_secret = true;
         } else {
-            for entry in ssh::lines::entries(&text)? {
+            for entry in ssh::lines::entries(&text, purpose)? {
                 match entry {
                     Entry::Key(key, name) => found.add(Public::Ssh(key), &name),
                     Entry::Skipped(why) => found.skipped.push(why),

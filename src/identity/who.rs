@@ -7,7 +7,7 @@ use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
 use super::{
     Keychain, MemberKey, age, cert_file,
     key_file::{self, PublicKeys},
-    ssh::lines::is_key_type,
+    ssh::lines::{Purpose, is_key_type},
 };
 use crate::{
     error::{Code, Error, Result},
@@ -70,7 +70,7 @@ fn is_address(text: &str) -> bool {
 impl Who {
     /// What reads as a key, an address or a fingerprint is never taken for a file: anyone who can push
     /// could put a file of that name, with a key of their own, in the work tree.
-    fn parse_text(argument: &str) -> Result<Option<Self>> {
+    fn parse_text(purpose: Purpose, argument: &str) -> Result<Option<Self>> {
         key_file::refuse_secret_argument(argument)?;
         let trimmed = argument.trim();
         let bare = trimmed.trim_end_matches('!').to_uppercase().replace(char::is_whitespace, "");
@@ -87,8 +87,8 @@ impl Who {
             return Ok(Some(Self::SshFingerprint(digest)));
         }
         if is_pasted(trimmed) {
-            let keys =
-                PublicKeys::parse(trimmed.as_bytes()).map_err(|error| error.during("cannot use the pasted key"))?;
+            let keys = PublicKeys::parse_for(purpose, trimmed.as_bytes())
+                .map_err(|error| error.during("cannot use the pasted key"))?;
             return Ok(Some(Self::Keys(keys)));
         }
         let address = trimmed.rsplit_once('<').map_or(trimmed, |(_, rest)| rest.trim_end_matches('>')).to_lowercase();
@@ -98,7 +98,7 @@ impl Who {
 
     /// Whether an argument stands for a file, be there one or not.
     pub fn is_path(argument: &str) -> bool {
-        matches!(Self::parse_text(argument), Ok(None))
+        matches!(Self::parse_text(Purpose::Use, argument), Ok(None))
     }
 
     pub fn parse(argument: &str) -> Result<Self> {
@@ -107,13 +107,22 @@ impl Who {
 
     /// [`Self::parse`] where the name of one of the `known` keys will do too.
     pub fn parse_among(argument: &str, known: &[MemberKey]) -> Result<Self> {
-        if let Some(who) = Self::parse_text(argument)? {
+        Self::parse_for(Purpose::Use, argument, known)
+    }
+
+    /// [`Self::parse_among`] for keys that are to lose their access.
+    pub fn parse_to_remove(argument: &str, known: &[MemberKey]) -> Result<Self> {
+        Self::parse_for(Purpose::Removal, argument, known)
+    }
+
+    fn parse_for(purpose: Purpose, argument: &str, known: &[MemberKey]) -> Result<Self> {
+        if let Some(who) = Self::parse_text(purpose, argument)? {
             return Ok(who);
         }
         let (path, shown) = (Path::new(argument), text::printable(argument));
         let named: Vec<&MemberKey> = known.iter().filter(|key| argument != "-" && key.is_called(argument)).collect();
         if argument == "-" || (path.exists() && !path.is_dir()) {
-            let in_file = PublicKeys::read(path).map(Self::Keys);
+            let in_file = PublicKeys::read_for(purpose, path).map(Self::Keys);
             match in_file {
                 Ok(who) if !named.is_empty() && !named.iter().any(|key| who.matches(key)) => {
                     return Err(Error::failed(format!("`{shown}` is both a name and a file with another key"))

@@ -87,6 +87,26 @@ fn keys_that_cannot_be_members_are_named_and_skipped() {
 }
 
 #[test]
+fn a_line_that_has_expired_or_was_revoked_still_names_the_member_to_remove() {
+    let alice = Team::new().founder();
+    let (new, old) = (new_key(&alice, "new", "-t ed25519").0, new_key(&alice, "old", "-t ed25519").0);
+    alice.pipe(format!("{new}\n{old}\n"), "git seal member add --yes - && git commit -m add && git push").exits(0);
+    let before = alice.members().len();
+    for (lines, removed) in [
+        (format!("expiry-time=\"20200101\" {old}"), 1),
+        (format!("@revoked host {old}"), 1),
+        (format!("{new}\nbob@example.com valid-before=\"20200101\" {old}"), 2),
+    ] {
+        alice.write("../keys", &lines);
+        alice.seal("member remove --yes ../keys");
+        assert_eq!(alice.members().len(), before - removed, "{lines}");
+        alice.git("reset -q --hard");
+    }
+    alice.with("LINE", &format!("@revoked host {old}")).seal(r#"member remove --yes "$LINE""#);
+    assert_eq!(alice.members().len(), before - 1);
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn keys_from_a_pipe_are_confirmed_on_the_terminal() {
     let alice = Team::new().founder();

@@ -8,7 +8,7 @@ use std::{
 
 use super::{
     PublicKey,
-    lines::{self, Entry},
+    lines::{self, Entry, Purpose},
 };
 use crate::{files, platform, text};
 
@@ -23,7 +23,7 @@ fn is_public(path: &Path) -> bool {
 }
 
 fn public_keys_in(content: &[u8]) -> Vec<(PublicKey, String)> {
-    let entries = lines::entries(&String::from_utf8_lossy(&text::to_utf8(content))).unwrap_or_default();
+    let entries = lines::entries(&String::from_utf8_lossy(&text::to_utf8(content)), Purpose::Use).unwrap_or_default();
     entries
         .into_iter()
         .filter_map(|entry| if let Entry::Key(key, name) = entry { Some((key, name)) } else { None })

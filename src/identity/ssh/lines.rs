@@ -20,6 +20,14 @@ pub enum Entry {
     Skipped(String),
 }
 
+/// What keys are read for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Use,
+    /// A line that is marked as expired or revoked counts too.
+    Removal,
+}
+
 /// Whether a word is the first of a public key.
 pub fn is_key_type(word: &str) -> bool {
     let is_name = word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-@.".contains(&byte));
@@ -45,7 +53,7 @@ fn has_options(line: &str) -> bool {
     marks.iter().any(|mark| line.contains(mark))
 }
 
-pub fn entries(text: &str) -> Result<Vec<Entry>> {
+pub fn entries(text: &str, purpose: Purpose) -> Result<Vec<Entry>> {
     let (lines, mut entries) = (unquoted_lines(text), Vec::new());
     // The options of the next key, where a mail program has folded its line before the key.
     let mut folded = String::new();
@@ -59,7 +67,7 @@ pub fn entries(text: &str) -> Result<Vec<Entry>> {
         if line.contains("BEGIN SSH2 PUBLIC KEY") && !is_comment(line) {
             entries.push(exported(&lines[at + 1..]).ok_or_else(damaged)?);
         } else if let Some((before, key_type, after)) = key.filter(|_| !is_comment(line)) {
-            if let Some(why) = why_no_member(&format!("{start}{before}"), key_type) {
+            if let Some(why) = why_no_member(&format!("{start}{before}"), key_type, purpose) {
                 entries.push(Entry::Skipped(format!("the key at line {} {why}", at + 1)));
                 continue;
             }
@@ -101,7 +109,7 @@ fn split_at_key<'l>(line: &'l str, next: Option<&str>) -> Option<(&'l str, &'l s
     None
 }
 
-fn why_no_member(before: &str, key_type: &str) -> Option<&'static str> {
+fn why_no_member(before: &str, key_type: &str, purpose: Purpose) -> Option<&'static str> {
     let options = before.to_lowercase();
     let has = |option: &str| options.split([' ', '\t', ',', '@']).any(|word| word == option);
     let today = text::date(SystemTime::now()).replace('-', "");
@@ -115,6 +123,8 @@ fn why_no_member(before: &str, key_type: &str) -> Option<&'static str> {
         Some("follows options that are commented out")
     } else if has("cert-authority") {
         Some("is a certificate authority's, and no person's")
+    } else if purpose == Purpose::Removal {
+        None
     } else if options.starts_with("@revoked") {
         Some("is marked as revoked")
     } else if ["expiry-time=", "valid-before="].iter().any(has_passed) {

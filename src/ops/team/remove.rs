@@ -67,7 +67,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
     if argument == "-" {
         session.console.note_that_input_is_data();
     }
-    let who = Who::parse_among(argument, &[&members[..], &former].concat())?;
+    let who = Who::parse_to_remove(argument, &[&members[..], &former].concat())?;
     let is_a_member = members.iter().any(|key| who.matches(key));
     let candidates = if is_a_member { members.clone() } else { former };
     let mut meant = who.select(candidates.iter().cloned())?;
