@@ -90,7 +90,10 @@ fn describe(status: &Status) -> Vec<String> {
         ));
         lines.extend(status.files.iter().filter(|file| file.group == *name).map(describe_file));
     }
-    let old = status.files.iter().filter(|file| file.stored == Stored::OldKey).count();
+    let stays_sealed = |file: &FileStatus| {
+        status.findings.iter().any(|found| found.kind == Kind::NoAccess && found.path.as_ref() == Some(&file.path))
+    };
+    let old = status.files.iter().filter(|file| file.stored == Stored::OldKey && !stays_sealed(file)).count();
     if old > 0 {
         lines.push(format!(
             "\n{} under an old key; `git seal reseal` moves them to the current one.",

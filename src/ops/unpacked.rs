@@ -123,7 +123,7 @@ impl Unpacked {
                     .and_then(|key| self.open(path.as_bstr(), key, &attributes))
                 {
                     Ok(()) => opened.files.push(name),
-                    Err(error) => opened.failed.push(error.during(format_args!("cannot open {name}"))),
+                    Err(error) => opened.failed.push(without_git(error).during(format_args!("cannot open {name}"))),
                 },
             }
         }
@@ -202,6 +202,16 @@ fn rules_of(ledger: &Ledger) -> Rules {
 
 fn protection(rules: &Rules, attributes: &Attributes, path: &BStr) -> Protection {
     Protection { trusted: rules.groups(path), written: attributes.rule().map(str::to_owned), ..Protection::default() }
+}
+
+/// In a clone, git would restore a damaged file.
+fn without_git(error: Error) -> Error {
+    if error.code != Code::Damaged {
+        return error;
+    }
+    Error { hints: Vec::new(), ..error }.hint(
+        "unpack the commit again, with a tool that leaves line ends alone; `git seal verify` checks it in a clone",
+    )
 }
 
 fn misplaced(group: &str, protection: &Protection) -> Error {

@@ -119,7 +119,8 @@ fn files_under_the_key_of_a_void_rotation_are_reported_and_can_be_taken_back() {
     alice.seal("member role --yes bob user && git commit -m demote && git push");
     bob.seal("member remove --yes alice && git commit -m remove && git pull --no-rebase --no-edit && git push");
     alice.git("pull");
-    let restore = alice.try_seal("status").exits(1).says("came with a void record").hint("git restore");
+    let restore =
+        alice.try_seal("status").exits(1).says("came with a void record").never_says("reseal").hint("git restore");
     alice.sh(&restore.replace("FILE", ".env"));
     assert_eq!(alice.text(".env"), secret("first"));
     alice.git("commit -m restore && git seal status && git push");

@@ -52,7 +52,8 @@ fn a_blob_outside_its_groups_paths_stays_sealed() {
     let deploy = unpack(&team, &alice, "deploy");
     alice.write(team.path("outside"), alice.blob(":.env"));
     deploy.sh("rm .gitattributes && ln -s ../../outside secrets/link");
-    deploy.try_seal("unlock").exits(4).says("secrets/stolen").says("no rule seals").says("secrets/cut");
+    let unlock = deploy.try_seal("unlock").exits(4).says("secrets/stolen").says("no rule seals");
+    unlock.says("secrets/cut").says("unpack the commit again").never_says("git restore");
     assert_eq!([deploy.text(".env"), deploy.text("prod.env")], [secret("first"), secret("prod")]);
     ["public/index.html", "secrets/stolen", "secrets/link"].iter().for_each(|path| assert_sealed(deploy.read(path)));
     deploy.try_seal("decrypt secrets/stolen").exits(4).says("its path belongs to default").never_says(MARKER);
