@@ -47,6 +47,26 @@ suite('Quick Fixes', prepare, (test) => {
     assert.ok(repo.isSealed(':copy.txt'));
   });
 
+  test('for the index: plaintext, a file behind a link, and a blob of another group', async (window) => {
+    const stage = (name, blob) => repo.git('update-index', '--add', '--cacheinfo', `100644,${blob.trim()},${name}`);
+    repo.write({ '.env': 'TOKEN=staged-in-plaintext\n' });
+    stage('.env', repo.git('hash-object', '-w', '--no-filters', '.env'));
+    await cures(window, 'plaintext', 'Seal It in the Index');
+    assert.ok(repo.isSealed(':.env'));
+
+    repo.seal('group', 'create', 'prod');
+    repo.seal('track', '--group=prod', 'prod.env', 'link.env');
+    fs.symlinkSync('public.txt', repo.path('link.env'));
+    repo.commit('Link', { 'prod.env': 'PASSWORD=only-for-prod\n' });
+    repo.write({ 'public.txt': 'through the link\n' }).git('add', 'public.txt');
+    await cures(window, 'link', 'Unstage This File');
+    assert.equal(repo.git('status', '--short'), '?? public.txt\n');
+
+    stage('.env', repo.git('rev-parse', ':prod.env'));
+    await cures(window, 'wrong_group', 'Choose Its Group', () => window.pick('Which group may read .env', 'prod'));
+    assert.match(repo.git('check-attr', 'seal-group', '.env'), /prod/);
+  });
+
   test('for ciphertext that was saved as text', async (window) => {
     await window.open(repo.path('.env'), ENV);
     repo.write({ '.env': repo.git('cat-file', 'blob', ':.env') });
