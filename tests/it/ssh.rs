@@ -121,7 +121,7 @@ fn a_private_key_works_in_each_form_that_tools_save() {
         assert_eq!(bob.text(".env"), secret("first"), "{convert}");
         bob.seal("lock");
         if convert.starts_with("puttygen") {
-            for line_break in [" ", "\r ", "\\n"] {
+            for line_break in [" ", "  ", "\r ", "\\n"] {
                 let value = bob.text(bob.home.join("copy")).replace('\n', line_break);
                 knowing.with("GIT_SEAL_KEY", &value).seal("unlock && git seal lock");
             }

@@ -39,15 +39,16 @@ fn putty_lines(text: &str) -> Option<Zeroizing<String>> {
     if text.trim_end().contains('\n') {
         return Some(Zeroizing::new(text.replace("\r\n", "\n")));
     }
-    // The checksum covers the comment, with its spaces.
-    let (start, rest) = text.split_once(" Comment: ")?;
-    let (comment, end) = rest.split_at(rest.rfind(" Public-Lines: ")?);
+    // The checksum covers the comment, with its spaces, so it ends just where the same gap stands as before it.
+    let (start, rest) = text.split_once("Comment: ")?;
+    let gap = &start[start.trim_end().len()..];
+    let (comment, end) = rest.split_at(rest.rfind(&format!("{gap}Public-Lines: "))?);
     let mut lines = Zeroizing::new(String::with_capacity(text.len() + 1));
     let fields = |part: &str, lines: &mut String| {
         part.split_whitespace().for_each(|word| lines.extend([word, if word.ends_with(':') { " " } else { "\n" }]));
     };
     fields(start, &mut lines);
-    lines.extend(["Comment: ", comment.trim_end_matches('\r'), "\n"]);
+    lines.extend(["Comment: ", comment, "\n"]);
     fields(end, &mut lines);
     Some(lines)
 }
