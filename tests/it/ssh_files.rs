@@ -75,6 +75,7 @@ fn keys_that_cannot_be_members_are_named_and_skipped() {
         (format!("*@example.com cert-authority {other}"), "certificate authority"),
         (format!("expiry-time=\"20200101\" {other}"), "expired"),
         (format!("@revoked host {other}"), "revoked"),
+        (format!("{other}\n@revoked host {other}"), "revoked"),
     ] {
         alice.pipe(&bad, "git seal member add --yes -").exits(1).says(cause).says("git seal join");
         let both = alice.pipe(format!("{bad}\n{good}\n"), "git seal member add --yes --name Bob -").exits(0);

@@ -11,6 +11,7 @@ use crate::{
 
 /// An RSA key of 16,384 bits, folded at 40 columns.
 const MOST_PIECES: usize = 72;
+const REVOKED: &str = "is marked as revoked";
 const QUOTES: [char; 7] = ['"', '\'', '`', '\u{2018}', '\u{2019}', '\u{201c}', '\u{201d}'];
 
 pub enum Entry {
@@ -56,7 +57,7 @@ fn has_options(line: &str) -> bool {
 pub fn entries(text: &str, purpose: Purpose) -> Result<Vec<Entry>> {
     let (lines, mut entries) = (unquoted_lines(text), Vec::new());
     // The options of the next key, where a mail program has folded its line before the key.
-    let mut folded = String::new();
+    let (mut folded, mut revoked) = (String::new(), Vec::new());
     for (at, &line) in lines.iter().enumerate() {
         let flawed = |flaw: &str| {
             Error::failed(format!("the SSH key at line {} {flaw}", at + 1)).hint("ask for the .pub file itself")
@@ -68,6 +69,7 @@ pub fn entries(text: &str, purpose: Purpose) -> Result<Vec<Entry>> {
             entries.push(exported(&lines[at + 1..]).ok_or_else(damaged)?);
         } else if let Some((before, key_type, after)) = key.filter(|_| !is_comment(line)) {
             if let Some(why) = why_no_member(&format!("{start}{before}"), key_type, purpose) {
+                revoked.extend(unfolded(after, &lines[at + 1..]).filter(|_| why == REVOKED).map(|(key, _)| key));
                 entries.push(Entry::Skipped(format!("the key at line {} {why}", at + 1)));
                 continue;
             }
@@ -84,6 +86,7 @@ pub fn entries(text: &str, purpose: Purpose) -> Result<Vec<Entry>> {
             folded = start + line + " ";
         }
     }
+    entries.retain(|entry| !matches!(entry, Entry::Key(key, _) if revoked.contains(key)));
     Ok(entries)
 }
 
@@ -126,7 +129,7 @@ fn why_no_member(before: &str, key_type: &str, purpose: Purpose) -> Option<&'sta
     } else if purpose == Purpose::Removal {
         None
     } else if options.starts_with("@revoked") {
-        Some("is marked as revoked")
+        Some(REVOKED)
     } else if ["expiry-time=", "valid-before="].iter().any(has_passed) {
         Some("is marked as expired")
     } else {
