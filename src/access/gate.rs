@@ -161,11 +161,14 @@ impl Gate {
             return Ok(());
         }
         let (owner, name) = (text::printable(protection.group().unwrap_or_default()), PathName::of(path).argument());
-        let error =
-            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
-                .hint(format!(
-                    "find who put it there with `git log -- {name}`; restore the right version, or delete it"
-                ));
+        let mut error =
+            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"));
+        // Git writes a stash's files before it stages the note of a move.
+        if rules.covering(path).any(|rule| rule.group == group && !rule.outlives.is_empty()) {
+            error = error.hint("if it comes from a stash that has your own move to that group, run `git seal unlock`");
+        }
+        let error = error
+            .hint(format!("find who put it there with `git log -- {name}`; restore the right version, or delete it"));
         // Where rules are signed, a real move comes with its record.
         let may_be_a_move =
             protection.written.as_deref() == Some(group) && rules.covering(path).all(|rule| rule.record.is_none());

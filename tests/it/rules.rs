@@ -442,3 +442,32 @@ fn a_move_to_another_group_holds_when_git_cannot_trust_the_times_of_files() {
         }
     }
 }
+
+#[test]
+fn an_untrack_that_a_forced_checkout_throws_away_frees_nothing() {
+    for team in Team::in_each_format() {
+        let alice = team.founder();
+        alice.git("branch bare $(git commit-tree -m bare $(git mktree </dev/null))");
+        for discard in ["switch -f bare", "reset --hard bare"] {
+            alice.git("checkout -f -B main origin/main && git seal untrack --yes .env && git status");
+            alice.git(discard);
+            alice.write(".env", "TOKEN=written afterwards\n");
+            alice.git("add -A");
+            assert_sealed(alice.blob(":.env"));
+        }
+    }
+}
+
+#[test]
+fn an_edit_that_is_stashed_with_a_move_to_another_group_comes_back() {
+    for team in Team::in_each_format() {
+        let alice = team.founder();
+        alice.seal("group create prod && git commit -m prod && git seal track --group prod .env");
+        alice.write(".env", secret("edited"));
+        let pop = alice.git("stash && git stash pop");
+        if team.format == 1 {
+            alice.sh(&pop.hint("git seal unlock"));
+        }
+        assert_eq!(alice.text(".env"), secret("edited"));
+    }
+}
