@@ -5,6 +5,7 @@ mod gate;
 mod key_stores;
 mod log;
 mod memory;
+mod other_names;
 pub mod policy;
 mod store;
 pub mod subtrees;
@@ -20,6 +21,7 @@ pub use log::{
     Action, Branch, Draft, Flaw, Group, Ledger, Log, Record, RecordId, Verdict, not_a_member, open_carried, record,
     rules::{Rule, Rules, Withdrawal},
 };
+pub use other_names::OtherNames;
 pub use sync::{Opened, Search};
 pub use unlocked::GroupKeys;
 pub use vault::{Vault, shapes_in_index, stored_shape};

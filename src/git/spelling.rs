@@ -15,18 +15,27 @@ use gix_utils::str::precompose;
 pub struct Listings<'t> {
     top: &'t Path,
     entries: HashMap<PathBuf, BTreeSet<OsString>>,
-    /// Whether the file system is seen to tell cases apart. `core.ignoreCase` may have been set against it.
-    has_one_name_each: bool,
 }
 
-fn folded(name: &OsStr) -> String {
-    precompose(name.to_string_lossy()).trim_end_matches(['.', ' ']).to_lowercase()
+/// Whatever `core.ignoreCase` says. True where it cannot be told.
+pub fn ignores_case(top: &Path) -> bool {
+    top.join(".GIT").exists() || !top.join(".git").exists()
+}
+
+/// The same for all the names that differ only in case, or in whether accents are joined to their letters.
+pub fn folded(name: &BStr) -> BString {
+    let lower = |name: &str| precompose(name.into()).chars().flat_map(char::to_lowercase).collect::<String>().into();
+    name.to_str().map_or_else(|_| name.to_owned(), lower)
+}
+
+/// Windows also drops dots and spaces from the end of a name.
+fn as_compared(name: &OsStr) -> BString {
+    folded(name.as_encoded_bytes().trim_end_with(|c| c == '.' || c == ' ').as_bstr())
 }
 
 impl<'t> Listings<'t> {
     pub fn below(top: &'t Path) -> Self {
-        let has_one_name_each = top.join(".git").exists() && !top.join(".GIT").exists();
-        Self { top, entries: HashMap::new(), has_one_name_each }
+        Self { top, entries: HashMap::new() }
     }
 
     /// The first names of a path, as far as they exist, as their directories list them. `None` if no entry can be told.
@@ -44,7 +53,7 @@ impl<'t> Listings<'t> {
             let real = || fs::canonicalize(&typed).ok().filter(|_| !file.is_symlink());
             let entry = (entries.get(&*name))
                 .or_else(|| entries.get(real()?.file_name()?))
-                .or_else(|| entries.iter().find(|entry| folded(entry) == folded(&name)))?;
+                .or_else(|| entries.iter().find(|entry| as_compared(entry) == as_compared(&name)))?;
             location.push(entry);
             listed.push(entry.as_encoded_bytes().into());
         }
@@ -53,9 +62,6 @@ impl<'t> Listings<'t> {
 
     /// The path that git would give to the place where `path` leads, if that is another.
     pub fn other_than(&mut self, path: &BStr) -> Option<BString> {
-        if self.has_one_name_each {
-            return None;
-        }
         let listed = self.names(path.split_str("/"))?;
         let new = path.split_str("/").skip(listed.len());
         let real = bstr::join("/", listed.iter().map(|name| name.as_bytes()).chain(new));

@@ -50,6 +50,7 @@ fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
     for (real, typed) in [("Ärzte/new", "ärzte/new"), ("secrets/Ü/new", "secrets/ü/new")] {
         alice.write(real, "PIN=1\n");
         alice.git(&format!("add {typed}"));
+        alice.write(real, "PIN=edited since\n");
         let refusal = alice.try_git("commit -m other").fails().says(&format!("{typed} is another name for {real}"));
         alice.sh(refusal.stderr.split('`').nth(1).unwrap());
         alice.git("commit -m real && git seal check");
@@ -64,6 +65,29 @@ fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
     // A file that is not sealed under any name is git's own business.
     alice.write("Übung/notes", "public\n");
     alice.git("add übung/notes && git commit -m plain");
+}
+
+#[test]
+fn where_case_is_ignored_no_spelling_of_a_sealed_path_is_committed_in_plaintext() {
+    let alice = Team::new().founder();
+    alice.git("config core.ignoreCase true");
+    alice.write("Ärger.txt", "PIN=0\n");
+    alice.write("Übung/Offen", "public\n");
+    alice.seal("track Ärger.txt Übung && git seal untrack --yes Übung/Offen && git commit -m rules");
+    alice.commit("Übung/Offen", "an exception stays one\n");
+    for (before, name) in [("git rm -r Übung", "übung/new"), ("git mv Ärger.txt t && git mv t ärger.txt", "ärger.txt")]
+    {
+        alice.sh(before);
+        alice.write(name, "PIN=4711\n");
+        let refusal = alice.try_git("add -A && git commit -m other").fails();
+        alice.sh(&refusal.says(&format!("{name} is another name")).hint("git seal track"));
+        alice.git("commit -m sealed");
+        assert_sealed(alice.blob(&format!("HEAD:{name}")));
+    }
+    alice.seal("track Öl/ && git commit -m oil");
+    let patch = format!("--- /dev/null\n+++ b/öl/new\n@@ -0,0 +1 @@\n+{MARKER}\n");
+    alice.pipe(patch, "git seal apply --cached").fails().says("öl/new is another name");
+    alice.assert_no_leak();
 }
 
 #[test]

@@ -122,6 +122,18 @@ impl Rules {
         }
     }
 
+    /// The same rules with each pattern changed, for a comparison that ignores case.
+    pub fn respelled(&self, respell: impl Fn(&Pattern) -> Pattern) -> Self {
+        let paths = |paths: &Paths| Paths {
+            pattern: respell(&paths.pattern),
+            except: paths.except.iter().map(&respell).collect(),
+        };
+        let rule = |(rule, freed): &(Rule, Vec<Paths>)| {
+            (Rule { paths: paths(&rule.paths), ..rule.clone() }, freed.iter().map(paths).collect())
+        };
+        Self { rules: self.rules.iter().map(rule).collect(), withdrawals: Vec::new(), case: Case::Fold }
+    }
+
     /// The rules that still hold some path.
     pub fn each(&self) -> impl Iterator<Item = &Rule> {
         self.rules.iter().map(|(rule, _)| rule)

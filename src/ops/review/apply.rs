@@ -15,14 +15,11 @@ use super::{
     patch_file::{self, FileChange},
 };
 use crate::{
-    access::Gate,
+    access::{Gate, OtherNames},
     blob::Shape,
     driver::Filter,
     error::{Code, Error, Result},
-    git::{
-        BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private,
-        spelling::Listings, work_tree,
-    },
+    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private, work_tree},
     ops::{
         Session, reseal, setup,
         status::{self, OnDisk},
@@ -95,15 +92,13 @@ fn require_same_reading(session: &Session, patch: &[u8], request: &Request, chan
 
 /// Under another of its names a sealed file would be staged a second time, or be written anew where no rule matches.
 fn require_real_names(session: &Session, gate: &Gate, changes: &[FileChange]) -> Result<()> {
-    let mut listings = Listings::below(session.repo.work_tree()?);
+    let Some(mut names) = OtherNames::of(gate, &session.checkout)? else { return Ok(()) };
     for path in changes.iter().flat_map(FileChange::paths) {
-        if let Some(real) = listings.other_than(path)
-            && session.checkout.entries_at(path)?.is_empty()
-            && gate.protection(&session.checkout, real.as_bstr())?.group().is_some()
+        if session.checkout.entries_at(path)?.is_empty()
+            && let Some(sealed) = names.on_disk(path)?.or(names.with_other_readers(path)?)
         {
-            let (path, real) = (PathName::of(path), PathName(real));
-            return Err(Error::failed(format!("here {path} is another name for {real}, which is sealed"))
-                .hint(format!("write {real} in the patch; to change how a name is spelled, use `git mv`")));
+            return Err(Error::failed(format!("{} is {sealed}", PathName::of(path)))
+                .hint("correct the name in the patch; to change how a name is spelled, use `git mv`"));
         }
     }
     Ok(())
