@@ -6,7 +6,7 @@ use std::fmt;
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
 
-use super::{Gate, Rules};
+use super::{Gate, Rules, written};
 use crate::{
     error::Result,
     git::{
@@ -37,7 +37,9 @@ pub struct OtherNames<'g> {
     gate: &'g Gate,
     checkout: &'g Checkout<'g>,
     listings: Listings<'g>,
-    /// The rules in lower case.
+    /// Those that the clone remembers, and those that are written and not committed yet.
+    rules: Rules,
+    /// The same in lower case.
     folded: Rules,
 }
 
@@ -45,10 +47,13 @@ impl<'g> OtherNames<'g> {
     /// `None` where a file has only one name.
     pub fn of(gate: &'g Gate, checkout: &'g Checkout<'g>) -> Result<Option<Self>> {
         let top = checkout.repo.work_tree()?;
-        Ok((gate.rules.case == Case::Fold || spelling::ignores_case(top)).then(|| {
-            let folded = gate.rules.respelled(|pattern| Pattern(spelling::folded(pattern.0.as_bstr())));
-            Self { gate, checkout, listings: Listings::below(top), folded }
-        }))
+        if gate.rules.case == Case::Sensitive && !spelling::ignores_case(top) {
+            return Ok(None);
+        }
+        let mut rules = gate.rules.clone();
+        written::in_work_tree(checkout, &[])?.into_iter().for_each(|rule| rules.add(rule));
+        let folded = rules.respelled(|pattern| Pattern(spelling::folded(pattern.0.as_bstr())));
+        Ok(Some(Self { gate, checkout, listings: Listings::below(top), rules, folded }))
     }
 
     fn group(&self, path: &BStr) -> Result<Option<String>> {
@@ -68,7 +73,9 @@ impl<'g> OtherNames<'g> {
             return Ok(Some(sealed));
         }
         let groups = self.folded.groups(spelling::folded(path).as_bstr());
-        let is_other = !attributes::is_exempt(path) && own.is_none_or(|own| !groups.contains(&own));
+        let is_other = !attributes::is_exempt(path)
+            && groups != self.rules.groups(path)
+            && own.is_none_or(|own| !groups.contains(&own));
         Ok(groups.into_iter().next().filter(|_| is_other).map(|group| Sealed { group, real: None }))
     }
 }

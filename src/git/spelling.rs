@@ -24,7 +24,9 @@ pub fn ignores_case(top: &Path) -> bool {
 
 /// The same for all the names that differ only in case, or in whether accents are joined to their letters.
 pub fn folded(name: &BStr) -> BString {
-    let lower = |name: &str| precompose(name.into()).chars().flat_map(char::to_lowercase).collect::<String>().into();
+    // By way of the capital, since some letters have two small forms.
+    let small = |letter: char| letter.to_uppercase().flat_map(char::to_lowercase);
+    let lower = |name: &str| precompose(name.into()).chars().flat_map(small).collect::<String>().into();
     name.to_str().map_or_else(|_| name.to_owned(), lower)
 }
 

@@ -84,7 +84,12 @@ fn where_case_is_ignored_no_spelling_of_a_sealed_path_is_committed_in_plaintext(
         alice.git("commit -m sealed");
         assert_sealed(alice.blob(&format!("HEAD:{name}")));
     }
-    alice.seal("track Öl/ && git commit -m oil");
+    alice.append(".gitattributes", "ΚΩΔΙΚΟΣ filter=seal diff=seal merge=seal -text\n");
+    alice.write("κωδικος", "PIN=1\n");
+    for staged in ["κωδικος", ".gitattributes"] {
+        alice.try_git(&format!("add {staged} && git commit -m by-hand")).fails().says("κωδικος is another name");
+    }
+    alice.git("reset --hard && git seal track Öl/ && git commit -m oil");
     let patch = format!("--- /dev/null\n+++ b/öl/new\n@@ -0,0 +1 @@\n+{MARKER}\n");
     alice.pipe(patch, "git seal apply --cached").fails().says("öl/new is another name");
     alice.assert_no_leak();
