@@ -52,7 +52,7 @@ fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
         alice.git(&format!("add {typed}"));
         alice.write(real, "PIN=edited since\n");
         let refusal = alice.try_git("commit -m other").fails().says(&format!("{typed} is another name for {real}"));
-        alice.sh(refusal.stderr.split('`').nth(1).unwrap());
+        alice.sh(&refusal.hint("git rm"));
         alice.git("commit -m real && git seal check");
         assert_sealed(alice.blob(&format!("HEAD:{real}")));
         alice.assert_clean();

@@ -15,7 +15,7 @@ use crate::{
     },
     blob::Shape,
     error::Result,
-    git::{Checkout, ObjectId, Pattern, Repo, history, info_attributes::MIRROR, pattern::LONGEST_LINE, work_tree},
+    git::{Checkout, ObjectId, Pattern, history, info_attributes::MIRROR, pattern::LONGEST_LINE, work_tree},
 };
 
 /// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule
@@ -27,11 +27,6 @@ pub struct Opened {
     pub path: BString,
     pub shape: Shape,
     pub group: String,
-}
-
-fn has_file(repo: &Repo, commit: Option<ObjectId>, file: &BStr) -> Result<bool> {
-    let Some(tree) = commit.and_then(|commit| history::tree_of(repo, commit)) else { return Ok(false) };
-    Ok(repo.objects.lookup(tree, file)?.is_some())
 }
 
 /// Adds a rule that no withdrawal in this checkout frees, and returns it as it was added.
@@ -70,7 +65,7 @@ impl Vault<'_> {
             if are_committed {
                 // These lines are older than a withdrawal that is only staged, as while `untrack` is at work.
                 let repo = self.repo;
-                return self.remember_written_rules(checkout, |file| has_file(repo, head, file));
+                return self.remember_written_rules(checkout, |file| Ok(repo.objects.lookup(tree, file)?.is_some()));
             }
         }
         self.write_mirror(checkout)
@@ -220,17 +215,18 @@ impl Vault<'_> {
             return Ok(());
         }
         let rules = self.rules(checkout)?;
+        let patterns = |rules: &Rules| rules.each().map(|rule| rule.paths.pattern.clone()).collect();
         let mut given: BTreeMap<Vec<u8>, &[u8]> = BTreeMap::new();
-        let mut give = |rules: &Rules, attributes: &'static [u8]| {
-            let patterns = rules.each().map(|rule| &rule.paths.pattern).filter(|pattern| !pattern.0.contains(&0));
+        let mut give = |patterns: Vec<Pattern>, attributes: &'static [u8]| {
+            let patterns = patterns.iter().filter(|pattern| !pattern.0.contains(&0));
             given.extend(patterns.map(|pattern| (pattern.written().into(), attributes)));
         };
         // A staged withdrawal can be thrown away by a checkout that starts no filter, and so leaves the mirror as it is.
         if !rules.withdrawals.is_empty() {
-            let is_committed = |file: &BStr| has_file(self.repo, self.head, file);
-            give(&self.memory.rules_with(self.state.as_ref(), is_committed, rules.case)?, b" filter=seal\n");
+            let committed = self.head.map(|head| self.rules_at(checkout, head)).transpose()?.flatten();
+            give(committed.as_ref().map_or_else(|| self.remembered_patterns(), patterns), b" filter=seal\n");
         }
-        give(&rules, b" filter=seal merge=seal\n");
+        give(patterns(&rules), b" filter=seal merge=seal\n");
         let lines = given.into_iter().map(|(pattern, attributes)| [&pattern[..], attributes].concat());
         let lines: Vec<u8> = lines.filter(|line| line.len() <= LONGEST_LINE).flatten().collect();
         MIRROR.replace(self.repo, &[if self.pinned { WATCHED } else { b"" }, &lines].concat())
