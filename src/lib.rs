@@ -16,22 +16,9 @@ mod driver;
 
 mod access;
 
-mod git;
-
 mod identity;
 
 mod blob;
-
-mod console;
-mod error;
-mod files;
-mod progress;
-mod text;
-
-mod platform;
-
-mod interrupt;
-mod patience;
 
 /// Runs the command named by the process's arguments and returns its exit code.
 pub fn run() -> std::process::ExitCode {

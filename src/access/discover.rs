@@ -3,17 +3,13 @@
 use std::collections::{BTreeSet, HashMap, HashSet, hash_map::Entry};
 
 use bstr::ByteSlice;
+use seal_base::{Progress, Result, files};
+use seal_git::{Checkout, Commit, ObjectId, Objects, Repo, arrivals, history, work_tree};
 
 use super::{
     Flaw, Record, RecordId,
     record::{LARGEST_RECORD, LOG_DIR},
     store::State,
-};
-use crate::{
-    error::Result,
-    files,
-    git::{Checkout, Commit, ObjectId, Objects, Repo, arrivals, history, work_tree},
-    progress::Progress,
 };
 
 /// Records past this are read again when their turn comes, so that no amount of junk fills the memory.

@@ -4,6 +4,9 @@
 use std::{cell::OnceCell, rc::Rc};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Code, Error, PathName, Result, text};
+use seal_git::attributes::{self, File};
+use seal_git::{Checkout, Entry, ObjectId};
 
 use super::{
     KeyStores, Rules, Vault, discover,
@@ -12,15 +15,7 @@ use super::{
     subtrees::Subtrees,
     vault::not_initialised,
 };
-use crate::{
-    blob::{self, GroupKey, Shape},
-    error::{Code, Error, Result},
-    git::{
-        Checkout, Entry, ObjectId,
-        attributes::{self, File},
-    },
-    text::{self, PathName},
-};
+use crate::blob::{self, GroupKey, Shape};
 
 /// Shorter content is equal in two groups by chance.
 const SHORTEST_RECOGNISED: usize = 16;

@@ -4,12 +4,10 @@
 use std::{fs, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::Result;
+use seal_git::{Repo, work_tree};
 
-use crate::{
-    error::Result,
-    git::{Repo, work_tree},
-    identity::{self, Keychain},
-};
+use crate::identity::{self, Keychain};
 
 /// Those that lie in the work tree, as paths from its top.
 #[derive(Default)]

@@ -5,13 +5,11 @@ use std::collections::BTreeSet;
 
 use bstr::BStr;
 use gix_glob::pattern::Case;
+use seal_base::{Pattern, Result};
+use seal_git::Checkout;
 use serde::{Deserialize, Serialize};
 
 use super::{RecordId, Rule, Rules, Withdrawal, store::State};
-use crate::{
-    error::Result,
-    git::{Checkout, Pattern},
-};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

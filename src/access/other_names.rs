@@ -5,16 +5,11 @@ use std::fmt;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
+use seal_base::{PathName, Pattern, Result, text};
+use seal_git::spelling::{self, Listings};
+use seal_git::{Checkout, attributes};
 
 use super::{Gate, Rules, written};
-use crate::{
-    error::Result,
-    git::{
-        Checkout, Pattern, attributes,
-        spelling::{self, Listings},
-    },
-    text::{self, PathName},
-};
 
 /// The sealed place that a path is another name for.
 pub struct Sealed {

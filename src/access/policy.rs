@@ -5,15 +5,13 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use seal_base::{DEFAULT_GROUP, Error, Result};
+
 use super::{
     store::State,
     unlocked::{RebuiltBlob, UnlockedKeys},
 };
-use crate::{
-    blob::{self, GroupKey, Shape},
-    error::{Error, Result},
-    git::attributes::DEFAULT_GROUP,
-};
+use crate::blob::{self, GroupKey, Shape};
 
 #[cfg(test)]
 mod tests;

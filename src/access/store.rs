@@ -8,6 +8,9 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::files::{self, Access};
+use seal_base::{Code, Context, Error, Result, text};
+use seal_git::{Bulk, ObjectId, Repo};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use zeroize::Zeroizing;
 
@@ -17,11 +20,7 @@ use super::{
 };
 use crate::{
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    error::{Code, Context, Error, Result},
-    files::{self, Access},
-    git::{Bulk, ObjectId, Repo},
     identity::os_keyring,
-    text,
 };
 
 /// Of the keys and of the memory. The state has the format of the log's newest record.

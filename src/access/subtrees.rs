@@ -4,13 +4,11 @@
 use std::collections::{BTreeMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::Result;
+use seal_git::{Checkout, Entry, ObjectId, Objects};
 
 use super::{RecordId, Vault, discover, record::LOG_DIR, stored_shape};
-use crate::{
-    blob::KeyId,
-    error::Result,
-    git::{Checkout, Entry, ObjectId, Objects},
-};
+use crate::blob::KeyId;
 
 /// The keys of each log, by its subtree's directory, which ends in a slash.
 #[derive(Default)]

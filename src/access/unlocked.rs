@@ -5,11 +5,10 @@ use std::{
     io::{self, Write},
 };
 
+use seal_base::Result;
+
 use super::store::State;
-use crate::{
-    blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    error::Result,
-};
+use crate::blob::{self, GroupKey, KeyId, Shape, git_crypt};
 
 #[derive(Clone, Default)]
 pub struct GroupKeys {

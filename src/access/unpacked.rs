@@ -2,17 +2,13 @@
 
 use std::{fs, path::Path};
 
+use seal_base::{Code, Console, Error, Result, files, text};
+
 use super::{
     Action, Flaw, Ledger, Log, Record, RecordId,
     discover::parse_named,
-    record::LARGEST_RECORD,
-    record::LOG_DIR,
+    record::{LARGEST_RECORD, LOG_DIR},
     sync::{find_trusted, warn_of_some},
-};
-use crate::{
-    console::Console,
-    error::{Code, Error, Result},
-    files, text,
 };
 
 /// `trust` holds the arguments of `--trust`.

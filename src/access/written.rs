@@ -3,17 +3,13 @@
 use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Pattern, Result};
+use seal_git::Checkout;
+use seal_git::attributes::{self, Attributes, File, OuterAttributes};
 
 use super::{
     Rule,
     record::{Paths, is_group_name},
-};
-use crate::{
-    error::Result,
-    git::{
-        Checkout, Pattern,
-        attributes::{self, Attributes, File, OuterAttributes},
-    },
 };
 
 /// The rules that the index's attributes files give.

@@ -8,6 +8,7 @@
 use std::io::{self, Write};
 
 use ring::aead::{Aad, LessSafeKey, Nonce};
+use seal_base::{Error, Result};
 
 use super::{
     key::{GroupKey, aes_gcm, expand},
@@ -15,7 +16,6 @@ use super::{
         CHUNK, Damage, HEAD_LEN, Head, LITERAL_HEAD_LEN, MAX_PLAINTEXT, SEIPD_PARAMETERS, Shape, TAG, sealed_len,
     },
 };
-use crate::error::{Error, Result};
 
 /// The associated data of every chunk, and the HKDF info.
 const INFO: [u8; 5] = [0xd2, SEIPD_PARAMETERS[0], SEIPD_PARAMETERS[1], SEIPD_PARAMETERS[2], SEIPD_PARAMETERS[3]];

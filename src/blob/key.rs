@@ -3,13 +3,13 @@
 use std::cell::OnceCell;
 
 use ring::{aead, digest, hkdf, rand::SecureRandom};
+use seal_base::{Context, Result};
 use zeroize::Zeroizing;
 
 use super::{
     key_id::KeyId,
     layout::{MAGIC, S2K_SALT, SKESK_LEN},
 };
-use crate::error::{Context, Result};
 
 type Secret = Zeroizing<[u8; 32]>;
 

@@ -1,7 +1,8 @@
 //! Where things are in a blob, and what can be told about one without a key.
 
+use seal_base::{Code, Error};
+
 use super::{git_crypt, key_id::KeyId};
-use crate::error::{Code, Error};
 
 pub(super) const MAGIC: [u8; 17] = *b"\xc3\x4c\x06\x1a\x09\x03\x0b\x03\x08\0gitseal";
 pub(super) const S2K_SALT: &[u8] = b"\0gitseal";

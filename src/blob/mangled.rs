@@ -1,12 +1,9 @@
 //! Blobs that were treated as text.
 
 use bstr::ByteSlice;
+use seal_base::{Code, Error, text};
 
 use super::Shape;
-use crate::{
-    error::{Code, Error},
-    text,
-};
 
 /// The bytes of the magic that no editor takes for a tab, a line end or a character to convert.
 const CONTROLS: [u8; 4] = [6, 3, 3, 8];

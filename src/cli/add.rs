@@ -4,16 +4,15 @@ use std::{
     io::{self, BufRead, IsTerminal, Write},
 };
 
+use seal_base::{Code, Context as _, Error, Result};
+
 use super::{
     Context, Exit, output, pager,
     patch::{Page, Style},
 };
-use crate::{
-    error::{Code, Context as _, Error, Result},
-    ops::review::{
-        Body, Change, Edit, Lines, Status,
-        add::{self, Answers, Chooser},
-    },
+use crate::ops::review::{
+    Body, Change, Edit, Lines, Status,
+    add::{self, Answers, Chooser},
 };
 
 const CONTEXT: usize = 3;

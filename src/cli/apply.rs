@@ -4,14 +4,11 @@ use std::{
     path::PathBuf,
 };
 
+use seal_base::{Context as _, OnFile, Result, text};
 use zeroize::Zeroizing;
 
 use super::{Context, Exit, output};
-use crate::{
-    error::{Context as _, OnFile, Result},
-    ops::review::apply,
-    text,
-};
+use crate::ops::review::apply;
 
 /// Apply a plaintext patch, to sealed and other files
 ///

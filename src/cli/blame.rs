@@ -1,7 +1,9 @@
 use std::ffi::OsString;
 
+use seal_base::Result;
+
 use super::{Context, Exit, pager, patch};
-use crate::{error::Result, ops::review};
+use crate::ops::review;
 
 /// Show who last changed each line of a sealed file
 ///

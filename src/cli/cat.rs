@@ -1,7 +1,9 @@
 use std::ffi::OsString;
 
+use seal_base::Result;
+
 use super::{Context, Exit, data};
-use crate::{error::Result, ops::review};
+use crate::ops::review;
 
 /// Print a file's plaintext, from any commit or from the index
 ///

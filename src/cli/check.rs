@@ -1,9 +1,7 @@
+use seal_base::{Result, text};
+
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    ops::check::{self, Scope},
-    text,
-};
+use crate::ops::check::{self, Scope};
 
 /// Look for plaintext at sealed paths, damaged blobs and a broken log
 ///

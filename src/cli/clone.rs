@@ -1,10 +1,9 @@
 use std::{ffi::OsString, path::PathBuf};
 
+use seal_base::Result;
+
 use super::{Context, Exit};
-use crate::{
-    error::Result,
-    ops::{clone, unlock},
-};
+use crate::ops::{clone, unlock};
 
 /// Clone a repository and unlock it
 ///

@@ -2,10 +2,10 @@
 
 use std::cell::OnceCell;
 
+use seal_base::{Console, Result};
+use seal_git::{Config, Repo};
+
 use crate::{
-    console::Console,
-    error::Result,
-    git::{Config, Repo},
     identity::{Keychain, MemberKey, Settings, passphrase::Passphrases},
     ops::{Session, personal_keys, team},
 };

@@ -5,15 +5,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use seal_base::{Code, Error, Result, files::Access, text};
 use zeroize::Zeroizing;
 
 use super::{Stdout, output, patch};
-use crate::{
-    error::{Code, Error, Result},
-    files::Access,
-    ops::standalone::OutputFile,
-    text,
-};
+use crate::ops::standalone::OutputFile;
 
 /// A command that fails before it has this much output prints none of it.
 const HELD_BACK: usize = 16 << 20;

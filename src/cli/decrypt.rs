@@ -1,7 +1,9 @@
 use std::path::PathBuf;
 
+use seal_base::{Result, files::Access, text};
+
 use super::{Context, Exit, data};
-use crate::{error::Result, files::Access, ops::standalone::decrypt, text};
+use crate::ops::standalone::decrypt;
 
 /// Decrypt an ordinary OpenPGP message, or a sealed blob
 ///

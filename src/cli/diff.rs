@@ -1,15 +1,14 @@
 use std::ffi::OsString;
 
+use seal_base::{Code, Result};
+
 use super::{
     Context, Exit,
     pager::{self, When},
     patch::Page,
     summary,
 };
-use crate::{
-    error::{Code, Result},
-    ops::review::{self, Selection},
-};
+use crate::ops::review::{self, Selection};
 
 /// Show changes as plaintext, or summarise them without showing a secret
 ///

@@ -1,5 +1,7 @@
+use seal_base::Result;
+
 use super::{Context, Exit, output};
-use crate::{error::Result, ops::doctor};
+use crate::ops::doctor;
 
 /// Find faults in git's config, the hooks, the rules and the key files
 ///

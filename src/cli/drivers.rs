@@ -4,13 +4,10 @@ use std::{
 };
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Result, text};
 
 use super::{Context, Exit};
-use crate::{
-    driver::{merge, process, protocol, textconv},
-    error::Result,
-    text,
-};
+use crate::driver::{merge, process, protocol, textconv};
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -3,13 +3,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use seal_base::{Code, Error, Result, files::Access, text};
+
 use super::{Context, Exit, data};
-use crate::{
-    error::{Code, Error, Result},
-    files::Access,
-    ops::standalone::encrypt::{Plan, Request},
-    text,
-};
+use crate::ops::standalone::encrypt::{Plan, Request};
 
 /// Encrypt a file as an ordinary OpenPGP message
 ///

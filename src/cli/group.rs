@@ -1,11 +1,8 @@
+use seal_base::{Result, text};
 use serde::Serialize;
 
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    ops::team::groups::{self, GroupInfo},
-    text,
-};
+use crate::ops::team::groups::{self, GroupInfo};
 
 /// Create and list groups, each with its own members and key
 #[derive(clap::Subcommand)]

@@ -5,12 +5,11 @@ use std::{
     path::Path,
 };
 
+use seal_base::{Context as _, OnFile, Result};
+use seal_git::{hooks, lfs};
+
 use super::{Context, Exit, output};
-use crate::{
-    error::{Context as _, OnFile, Result},
-    git::{hooks, lfs},
-    ops::hook,
-};
+use crate::ops::hook;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Name {

@@ -1,7 +1,9 @@
 use std::ffi::OsString;
 
+use seal_base::Result;
+
 use super::{Context, Exit, output, track};
-use crate::{error::Result, ops::init};
+use crate::ops::init;
 
 /// Start sealing files in this repository
 ///

@@ -1,11 +1,11 @@
 use std::path::PathBuf;
 
+use seal_base::{Result, text};
+
 use super::{Context, Exit};
 use crate::{
-    error::Result,
     identity::message::Kind,
     ops::standalone::inspect::{self, Inspected, Recipient},
-    text,
 };
 
 /// Say what an OpenPGP file is, and who can read it

@@ -1,7 +1,8 @@
+use seal_base::Result;
 use serde::Serialize;
 
 use super::{Context, Exit};
-use crate::{error::Result, ops::setup};
+use crate::ops::setup;
 
 /// Configure git to use git-seal, and install the hooks
 ///

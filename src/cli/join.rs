@@ -1,5 +1,7 @@
+use seal_base::Result;
+
 use super::{Context, Exit};
-use crate::{error::Result, ops::team::join};
+use crate::ops::team::join;
 
 /// Ask for access
 ///

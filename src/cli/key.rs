@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
+use seal_base::Result;
 use serde::Serialize;
 
 use super::{Context, Exit};
 use crate::{
-    error::Result,
     identity::{KeyKind, Source},
     ops::personal_keys::{KeyInfo, NewKey},
 };

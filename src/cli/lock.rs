@@ -1,5 +1,7 @@
+use seal_base::{Result, text};
+
 use super::{Context, Exit, output};
-use crate::{error::Result, ops::lock, text};
+use crate::ops::lock;
 
 /// Turn sealed files back into ciphertext and forget the group keys
 ///

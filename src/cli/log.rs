@@ -1,9 +1,9 @@
+use seal_base::Result;
 use serde::Serialize;
 
 use super::{Context, Exit};
 use crate::{
     access::Verdict,
-    error::Result,
     ops::audit::{self, Event},
 };
 

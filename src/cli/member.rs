@@ -1,10 +1,9 @@
+use seal_base::{DEFAULT_GROUP, Result, text};
+
 use super::{Context, Exit, group::Groups, output, rotate};
 use crate::{
     access::record::Role,
-    error::Result,
-    git::attributes::DEFAULT_GROUP,
     ops::team::{add, grant, groups, remove, requests, update},
-    text,
 };
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -1,12 +1,9 @@
 use std::{ffi::OsString, path::PathBuf};
 
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+
 use super::{Context, Exit, init, member, output};
-use crate::{
-    error::{Code, Error, Result},
-    git::attributes::DEFAULT_GROUP,
-    ops::migrate,
-    text,
-};
+use crate::ops::migrate;
 
 /// Move a repository to git-seal from another tool
 #[derive(clap::Subcommand)]

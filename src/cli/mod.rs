@@ -43,8 +43,8 @@ mod verify;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use seal_base::Result;
 
-use crate::error::Result;
 use context::Context;
 use output::{Exit, Stdout};
 

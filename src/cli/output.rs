@@ -6,16 +6,11 @@ use std::{
     process::ExitCode,
 };
 
+use seal_base::{Code, Console, Context as _, Error, Result, text};
 use serde::Serialize;
 
 use super::Context;
-use crate::{
-    console::Console,
-    error::{Code, Context as _, Error, Result},
-    identity::key_file,
-    ops::finding::Finding,
-    text,
-};
+use crate::{identity::key_file, ops::finding::Finding};
 
 /// In rising order of gravity.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

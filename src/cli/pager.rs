@@ -7,13 +7,10 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::{Context, Result, interrupt};
+use seal_git::{Config, Repo};
 
 use super::output;
-use crate::{
-    error::{Context, Result},
-    git::{Config, Repo},
-    interrupt,
-};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum When {

@@ -1,11 +1,9 @@
 //! Changes as a unified diff.
 
 use bstr::{BStr, ByteSlice};
+use seal_base::text;
 
-use crate::{
-    ops::review::{Body, Change, Edit, Lines, Status},
-    text,
-};
+use crate::ops::review::{Body, Change, Edit, Lines, Status};
 
 /// Text with its line ends and tabs, and with every other control character spelled out.
 pub fn harmless(content: &[u8]) -> String {

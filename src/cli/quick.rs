@@ -5,16 +5,15 @@
 
 use std::{env, ffi::OsString, fs, path::Path, process::Command};
 
+use seal_base::{Code, Console, Error, Result, platform};
+use seal_git::{Repo, hooks};
+
 use super::{Exit, context};
 use crate::{
     access::Vault,
-    console::Console,
     driver::{Filter, caller, process},
-    error::{Code, Error, Result},
-    git::{Repo, hooks},
     identity::Keychain,
     ops::{Session, hook, setup},
-    platform,
 };
 
 pub fn run() -> Exit {
@@ -47,7 +46,7 @@ fn filter(program: &Path) -> Result<Exit> {
             return process::serve_quickly(filter, &console, program).map(|()| Exit::Done);
         }
     }
-    Err(Error::file("run", program, &platform::replace_process(Command::new(program).arg("filter-process"))))
+    Err(seal_base::file_error("run", program, &platform::replace_process(Command::new(program).arg("filter-process"))))
 }
 
 /// Anything but `Some(true)` makes the hook ask git-seal.

@@ -1,10 +1,9 @@
+use seal_base::{DEFAULT_GROUP, Result};
 use serde::Serialize;
 
 use super::{Context, Exit};
 use crate::{
     blob::{GroupKey, KeyId},
-    error::Result,
-    git::attributes::DEFAULT_GROUP,
     ops::recovery,
 };
 

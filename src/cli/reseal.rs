@@ -1,5 +1,7 @@
+use seal_base::Result;
+
 use super::{Context, Exit, output};
-use crate::{error::Result, ops::reseal};
+use crate::ops::reseal;
 
 /// Move files that are under old keys to the current one
 ///

@@ -1,10 +1,7 @@
+use seal_base::{DEFAULT_GROUP, Result, text};
+
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    git::attributes::DEFAULT_GROUP,
-    ops::team::{Person, rotate},
-    text,
-};
+use crate::ops::team::{Person, rotate};
 
 /// Give a group a new key and seal its files again
 ///

@@ -1,14 +1,11 @@
+use seal_base::{PathName, Result, text};
 use serde::Serialize;
 
 use super::{Context, Exit, output, reseal};
-use crate::{
-    error::Result,
-    ops::{
-        check, doctor,
-        finding::{Finding, Kind},
-        status::{self, Access, FileStatus, OnDisk, Status, Stored},
-    },
-    text::{self, PathName},
+use crate::ops::{
+    check, doctor,
+    finding::{Finding, Kind},
+    status::{self, Access, FileStatus, OnDisk, Status, Stored},
 };
 
 /// Show the clone's state, its groups and its sealed files

@@ -1,10 +1,9 @@
 //! Changes without their content: `diff --stat` and `diff --redact`.
 
+use seal_base::text;
+
 use super::patch::{Page, Style};
-use crate::{
-    ops::review::{Change, Status, settings},
-    text,
-};
+use crate::ops::review::{Change, Status};
 
 const WIDEST_GRAPH: usize = 40;
 const WIDEST_ALIGNED_NAME: usize = 60;
@@ -86,9 +85,9 @@ pub fn redacted(page: &mut Page, changes: &[Change]) {
             Some(settings) => {
                 for setting in settings {
                     let (style, verb) = match setting.status {
-                        settings::Status::Added => (Style::Added, "added"),
-                        settings::Status::Removed => (Style::Removed, "removed"),
-                        settings::Status::Changed => (Style::Range, "changed"),
+                        seal_settings::Status::Added => (Style::Added, "added"),
+                        seal_settings::Status::Removed => (Style::Removed, "removed"),
+                        seal_settings::Status::Changed => (Style::Range, "changed"),
                     };
                     let name = setting.name.as_deref().map_or("(name withheld)".into(), text::printable);
                     page.line(style, format!("  {verb:7} {name}"));

@@ -1,11 +1,9 @@
 use std::ffi::OsString;
 
+use seal_base::{Result, text};
+
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    ops::rules::{Pattern, likely::Likely, preview, track},
-    text,
-};
+use crate::ops::rules::{likely::Likely, patterns_of, preview, track};
 
 /// Seal more files
 ///
@@ -40,7 +38,7 @@ impl Args {
             return show_preview(context, &self.patterns, self.ignored);
         }
         let mut session = context.exclusive_session()?;
-        let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
+        let patterns = patterns_of(session.repo, &self.patterns)?;
         let Self { group, binary, private, ignored, .. } = self;
         let request = track::Request { patterns, group, binary, private, ignored };
         let report = track::run(&mut session, &request)?;

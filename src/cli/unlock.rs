@@ -1,11 +1,9 @@
 use std::path::PathBuf;
 
+use seal_base::{Result, text};
+
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    ops::{unlock, unpacked::Unpacked},
-    text,
-};
+use crate::ops::{unlock, unpacked::Unpacked};
 
 /// Verify the log, get the group keys and open the sealed files
 ///

@@ -1,10 +1,9 @@
 use std::ffi::OsString;
 
+use seal_base::Result;
+
 use super::{Context, Exit, output};
-use crate::{
-    error::Result,
-    ops::rules::{Pattern, untrack},
-};
+use crate::ops::rules::{patterns_of, untrack};
 
 /// Stop sealing files, and stage them in plaintext
 ///
@@ -22,7 +21,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let mut session = context.exclusive_session()?;
-        let patterns = Pattern::from_arguments(session.repo, &self.patterns)?;
+        let patterns = patterns_of(session.repo, &self.patterns)?;
         let report = untrack::run(&mut session, &patterns)?;
         context.report(&report, |report| {
             vec![output::counted("Stopped sealing", &report.files), output::COMMIT_NEXT.into()]

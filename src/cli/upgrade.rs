@@ -1,5 +1,7 @@
+use seal_base::{Result, text};
+
 use super::{Context, Exit, output};
-use crate::{error::Result, ops::rules::upgrade, text};
+use crate::ops::rules::upgrade;
 
 /// Move the log to format 2, and sign the present rules
 ///

@@ -1,9 +1,7 @@
+use seal_base::{Error, Result, text};
+
 use super::{Context, Exit};
-use crate::{
-    error::{Error, Result},
-    ops::verify,
-    text,
-};
+use crate::ops::verify;
 
 /// Open and authenticate every sealed blob in the index and HEAD
 ///

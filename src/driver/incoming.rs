@@ -1,11 +1,7 @@
 //! The memory that a file is collected in.
 
 use memmap2::MmapMut;
-
-use crate::{
-    error::{Context, Result},
-    platform,
-};
+use seal_base::{Context, Result, platform};
 
 /// The size limit is checked each time this much more has arrived, and not at all for small files.
 const LARGE: usize = 4 << 20;

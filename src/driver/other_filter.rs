@@ -3,12 +3,8 @@
 use std::{io::Write, process::Stdio};
 
 use bstr::{BStr, ByteSlice};
-
-use crate::{
-    error::{Context, Error, Result},
-    git::{Repo, attributes::Attributes},
-    platform, text,
-};
+use seal_base::{Context, Error, Result, platform, text};
+use seal_git::{Repo, attributes::Attributes};
 
 /// What that filter makes of the content. `None` if there is none; `direction` is `clean` or `smudge`.
 pub fn run(

@@ -6,6 +6,8 @@ use std::{
 };
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Console, Context, Error, Result, platform};
+use seal_git::{ObjectId, Repo, attributes};
 use zeroize::Zeroizing;
 
 use super::{
@@ -14,13 +16,7 @@ use super::{
     protocol::{Command, Reply, Requests},
     relay::{self, UnlessHandedOver},
 };
-use crate::{
-    console::Console,
-    error::{Context, Error, Result},
-    git::{ObjectId, Repo, attributes},
-    identity::Keychain,
-    platform,
-};
+use crate::identity::Keychain;
 
 /// The quick program leaves larger blobs to git-seal.
 const LARGEST_COPIED: usize = 1 << 20;

@@ -8,11 +8,8 @@ use gix_packetline::{
     blocking_io::encode,
     decode::{PacketLineOrWantedSize, hex_prefix},
 };
-
-use crate::{
-    error::{Error, Result},
-    git::ObjectId,
-};
+use seal_base::{Error, Result};
+use seal_git::ObjectId;
 
 const LONGEST_PACKET: usize = 65516;
 const MOST_HEADER_LINES: usize = 64;

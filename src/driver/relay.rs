@@ -7,11 +7,9 @@ use std::{
     thread,
 };
 
+use seal_base::{Console, Context, Error, OnFile, Result};
+
 use super::protocol::Request;
-use crate::{
-    console::Console,
-    error::{Context, Error, OnFile, Result},
-};
 
 /// A reply that does not start once the request is one to hand over.
 pub struct UnlessHandedOver<'a> {

@@ -1,10 +1,9 @@
 //! `seal.maxFileSize`. A file is sealed in memory, so this is also a limit on memory.
 
-use crate::{
-    blob,
-    error::{Error, Result},
-    git::Config,
-};
+use seal_base::{Error, Result};
+use seal_git::Config;
+
+use crate::blob;
 
 const DEFAULT: u64 = 2 << 30;
 

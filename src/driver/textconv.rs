@@ -6,15 +6,11 @@ use std::{
     path::Path,
 };
 
+use seal_base::{Console, Error, OnFile, Result};
+use seal_git::{Checkout, Repo};
+
 use super::process::raw_stdout;
-use crate::{
-    access::Vault,
-    blob::Shape,
-    console::Console,
-    error::{Error, OnFile, Result},
-    git::{Checkout, Repo},
-    identity::Keychain,
-};
+use crate::{access::Vault, blob::Shape, identity::Keychain};
 
 /// Prints the exact plaintext and no banner, because editors stage hunks from this output.
 ///

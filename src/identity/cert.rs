@@ -2,6 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
+use seal_base::{Context, Error, Result, text};
 use sequoia_openpgp::{
     Cert, Packet,
     cert::prelude::*,
@@ -14,10 +15,6 @@ use sequoia_openpgp::{
 use zeroize::Zeroizing;
 
 use super::refusal::{ADD_SUBKEY, REPLACE, Refusal, foreign_subkey, unacceptable};
-use crate::{
-    error::{Context, Error, Result},
-    text,
-};
 
 pub static POLICY: StandardPolicy<'static> = StandardPolicy::new();
 pub const EXPIRY_WARNING: Duration = Duration::from_secs(30 * 24 * 3600);

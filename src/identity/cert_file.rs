@@ -1,12 +1,8 @@
 //! OpenPGP certificate and key files as people send them.
 
+use seal_base::{Error, Result, text};
 use sequoia_openpgp::{Cert, cert::CertParser, parse::Parse};
 use zeroize::Zeroizing;
-
-use crate::{
-    error::{Error, Result},
-    text,
-};
 
 /// Every certificate or secret key in a file. `None` if it is no OpenPGP file.
 ///
@@ -34,7 +30,7 @@ pub fn parse(file: &[u8]) -> Result<Option<Vec<Cert>>> {
 }
 
 pub(super) fn add_or_merge(certs: &mut Vec<Cert>, cert: Cert) -> Result<()> {
-    use crate::error::Context;
+    use seal_base::Context;
     match certs.iter_mut().find(|known| known.fingerprint() == cert.fingerprint()) {
         Some(known) => *known = known.clone().merge_public_and_secret(cert).context("cannot merge two certificates")?,
         None => certs.push(cert),

@@ -1,5 +1,6 @@
 //! Making personal keys and changing their passphrases.
 
+use seal_base::{Context, Result};
 use sequoia_openpgp::{
     Packet, Profile,
     cert::{CertBuilder, CipherSuite},
@@ -8,7 +9,6 @@ use sequoia_openpgp::{
 };
 
 use super::{Keychain, MemberKey, cert::has_usable_secret};
-use crate::error::{Context, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Version {

@@ -8,13 +8,9 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::{Code, Context, Detail, Error, Result, files, platform, progress, text};
 use sequoia_openpgp::{Cert, cert::CertParser, crypto::Password, parse::Parse};
 use zeroize::Zeroizing;
-
-use crate::{
-    error::{Code, Context, Detail, Error, Result},
-    files, platform, progress, text,
-};
 
 /// Whatever gpg.conf says.
 const SIGNATURE: [&str; 4] = ["--no-armor", "--no-textmode", "--digest-algo", "SHA512"];

@@ -2,12 +2,10 @@
 
 use std::{env, path::PathBuf};
 
+use seal_base::files::{self, Access};
+use seal_base::{Context, Error, Result, text};
+
 use super::{MemberId, MemberKey, cert, key_file::PublicKeys};
-use crate::{
-    error::{Context, Error, Result},
-    files::{self, Access},
-    text,
-};
 
 pub struct Home {
     pub directory: PathBuf,

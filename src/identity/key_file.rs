@@ -8,6 +8,7 @@ use std::{
 };
 
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
+use seal_base::{Code, Error, OnFile, Result, text};
 use zeroize::Zeroizing;
 
 use super::{
@@ -19,10 +20,6 @@ use super::{
         self,
         lines::{Entry, Purpose},
     },
-};
-use crate::{
-    error::{Code, Error, OnFile, Result},
-    text,
 };
 
 const LARGEST_FILE: u64 = 16 << 20;

@@ -2,15 +2,12 @@
 
 use std::time::SystemTime;
 
+use seal_base::{Error, Result, text};
 use sequoia_openpgp::{Cert, parse::Parse};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::{age, cert, key_file, ssh};
-use crate::{
-    error::{Error, Result},
-    text,
-};
 
 const NO_NAME: &str = "(no name)";
 

@@ -1,12 +1,8 @@
 //! The operating system's store for small secrets. A headless machine has none, which is normal.
 
 use keyring::Entry;
+use seal_base::{Error, Result, text};
 use zeroize::Zeroizing;
-
-use crate::{
-    error::{Error, Result},
-    text,
-};
 
 const SERVICE: &str = "git-seal";
 

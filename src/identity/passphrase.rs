@@ -6,15 +6,13 @@ use std::{
     io::{self, IsTerminal, Read},
 };
 
-pub(super) use sequoia_openpgp::crypto::Password;
+use seal_base::platform::{self, terminal};
+use seal_base::{Code, Context, Detail, Error, Result, progress, text};
 use zeroize::Zeroizing;
 
 use super::{MemberId, MemberKey, os_keyring};
-use crate::{
-    error::{Code, Context, Detail, Error, Result},
-    platform::{self, terminal},
-    progress, text,
-};
+
+pub(super) use sequoia_openpgp::crypto::Password;
 
 const ATTEMPTS: usize = 3;
 const LONGEST: usize = 4096;

@@ -5,10 +5,10 @@ use std::{
     rc::Rc,
 };
 
+use seal_base::text;
 use serde::Serialize;
 
 use super::{MemberId, MemberKey, age, ssh};
-use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -2,6 +2,7 @@
 
 use std::time::SystemTime;
 
+use seal_base::text;
 use sequoia_openpgp::{
     Cert,
     packet::Tag,
@@ -9,7 +10,6 @@ use sequoia_openpgp::{
 };
 
 use super::cert::PublicKey;
-use crate::text;
 
 /// What follows "the key of NAME", and the remedy.
 pub type Refusal = (String, &'static str);

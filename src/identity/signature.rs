@@ -2,6 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
+use seal_base::{Code, Context, Error, Result};
 use sequoia_openpgp::{
     Cert, Packet, armor,
     packet::{Signature, signature::SignatureBuilder},
@@ -17,7 +18,6 @@ use super::{
     member::Public,
     personal::Secret,
 };
-use crate::error::{Code, Context, Error, Result};
 
 /// 2026-01-01. A signer cannot bring back a broken algorithm by claiming an earlier date.
 const EARLIEST_POLICY: Duration = Duration::from_secs(1_767_225_600);

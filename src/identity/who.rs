@@ -3,15 +3,12 @@
 use std::path::Path;
 
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
+use seal_base::{Code, Error, Result, text};
 
 use super::{
     Keychain, MemberKey, age, cert_file,
     key_file::{self, PublicKeys},
     ssh::lines::{Purpose, is_key_type},
-};
-use crate::{
-    error::{Code, Error, Result},
-    text,
 };
 
 pub enum Who {

@@ -2,6 +2,7 @@
 
 use std::io::{Cursor, Write};
 
+use seal_base::{Code, Context, Error, Result};
 use sequoia_openpgp::{
     Cert,
     serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient},
@@ -15,7 +16,6 @@ use super::{
     message::{self, Input},
     personal::Secret,
 };
-use crate::error::{Code, Context, Error, Result};
 
 /// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
 const LONGEST_SECRET: usize = 16 << 10;

@@ -1,12 +1,12 @@
 //! The log as an audit trail.
 
+use seal_base::Result;
 use serde::Serialize;
 
 use super::{Session, team::Person};
 use crate::{
     access::{Action, RecordId, Verdict},
     blob::KeyId,
-    error::Result,
 };
 
 #[derive(Serialize)]

@@ -6,6 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use seal_base::{Code, Context, DEFAULT_GROUP, Error, Result, text};
+use seal_git::{Git, Repo};
 use serde::Serialize;
 
 use super::{
@@ -13,11 +15,7 @@ use super::{
     team::{join, newcomer},
     unlock,
 };
-use crate::{
-    error::{Code, Context, Error, Result},
-    git::{Git, Repo, attributes::DEFAULT_GROUP},
-    identity, text,
-};
+use crate::identity;
 
 #[derive(Serialize)]
 pub struct Cloned {

@@ -1,9 +1,9 @@
 //! Something that `status`, `check` or `doctor` found.
 
 use bstr::BStr;
+use seal_base::{Error, PathName};
+use seal_git::ObjectId;
 use serde::Serialize;
-
-use crate::{error::Error, git::ObjectId, text::PathName};
 
 /// The names are part of the JSON interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, text};
+use seal_git::{Entry, SEAL_DIR};
 
 use super::{
     Session,
@@ -12,12 +14,7 @@ use super::{
     rules::{signing, standing, track},
     setup, status,
 };
-use crate::{
-    access::{Action, RecordId, Search, discover, record::is_group_name, stored_shape, written},
-    error::{Code, Error, Result},
-    git::{Entry, SEAL_DIR, attributes::DEFAULT_GROUP},
-    text::{self, PathName},
-};
+use crate::access::{Action, RecordId, Search, discover, record::is_group_name, stored_shape, written};
 
 /// What becomes of the files that the old log sealed.
 #[derive(Default)]

@@ -3,6 +3,8 @@
 use std::collections::{BTreeSet, HashSet};
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Result, text};
+use seal_git::{ObjectId, Repo, Staging, history};
 
 use super::{
     Session,
@@ -12,9 +14,6 @@ use super::{
 use crate::{
     access::{Search, discover},
     blob::KeyId,
-    error::Result,
-    git::{ObjectId, Repo, Staging, history},
-    text,
 };
 
 /// `core.hooksPath` can share the hooks with repositories that never had a log, and whose history is

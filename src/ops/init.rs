@@ -2,15 +2,16 @@
 
 use std::ffi::OsString;
 
+use seal_base::{DEFAULT_GROUP, Error, PathName, Pattern, Result};
+use seal_git::history;
 use serde::Serialize;
 
 use super::{
     Session, fresh,
     personal_keys::Chosen,
     rules::{
-        Pattern,
         likely::{self, Likely},
-        signing, track,
+        patterns_of, signing, track,
     },
     setup,
 };
@@ -21,10 +22,7 @@ use crate::{
         written,
     },
     blob::GroupKey,
-    error::{Error, Result},
-    git::{attributes::DEFAULT_GROUP, history},
     identity::Identity,
-    text::PathName,
 };
 
 #[derive(Serialize)]
@@ -64,7 +62,7 @@ pub(super) struct Root {
 }
 
 pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
-    let patterns = Pattern::from_arguments(session.repo, &asked.patterns)?;
+    let patterns = patterns_of(session.repo, &asked.patterns)?;
     let mut request = track::Request { patterns, ignored: asked.ignored, ..Default::default() };
     if asked.fresh
         && let Some(report) = fresh::run(session, &request, asked.key.as_deref())?
@@ -122,7 +120,7 @@ fn offer(session: &Session, likely_secrets: &[Likely]) -> Result<Vec<Pattern>> {
             chosen.push(likely.argument());
         }
     }
-    Pattern::from_arguments(session.repo, &chosen)
+    patterns_of(session.repo, &chosen)
 }
 
 /// Whether this clone started a log that never reached the index or a commit.

@@ -10,12 +10,8 @@ use std::{
 };
 
 use bstr::{BStr, ByteSlice};
-
-use crate::{
-    error::{OnFile, Result},
-    files,
-    git::Repo,
-};
+use seal_base::{OnFile, Result, files};
+use seal_git::Repo;
 
 pub struct Saved<'a> {
     pub mode: u32,

@@ -3,6 +3,9 @@
 use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
+use seal_git::work_tree::{self, Untracked};
+use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
 use serde::Serialize;
 
 use super::{
@@ -13,16 +16,7 @@ use crate::{
     access::{Gate, policy::SealingKey, shapes_in_index, stored_shape},
     blob::{self, Shape},
     driver::merge::Unmerged,
-    error::{Detail, Error, OnFile, Result},
-    files,
-    git::{
-        Checkout, Entry, Repo,
-        attributes::DRIVER,
-        work_tree::{self, Untracked},
-    },
     identity::Identity,
-    progress::Progress,
-    text::{self, PathName},
 };
 
 #[derive(Serialize)]

@@ -1,6 +1,8 @@
 //! What is wrong with the sealed files in the work tree, whatever the index has.
 
 use bstr::ByteSlice;
+use seal_base::{Error, PathName, Result};
+use seal_git::{Checkout, Entry, private, work_tree};
 
 use super::{
     Session,
@@ -10,9 +12,6 @@ use crate::{
     access::stored_shape,
     blob::{self, Shape},
     driver::merge::Unmerged,
-    error::{Error, Result},
-    git::{Checkout, Entry, private, work_tree},
-    text::PathName,
 };
 
 /// How much of a file is searched for the remains of a blob. `git add` searches all of it.

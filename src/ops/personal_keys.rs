@@ -2,18 +2,14 @@
 
 use std::{env, path::Path};
 
+use seal_base::{Code, Console, Error, Result, text};
+use seal_git::Config;
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use crate::{
-    console::Console,
-    error::{Code, Error, Result},
-    git::Config,
-    identity::{
-        self, Identity, KeyKind, Keychain, MemberKey, Source, Version, key_file::PublicKeys, os_keyring, passphrase,
-        who::Who,
-    },
-    text,
+use crate::identity::{
+    self, Identity, KeyKind, Keychain, MemberKey, Source, Version, key_file::PublicKeys, os_keyring, passphrase,
+    who::Who,
 };
 
 #[derive(Serialize)]

@@ -3,16 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
 use zeroize::Zeroizing;
 
 use super::Session;
 use crate::{
     access::{GroupKeys, discover, open_carried, stored_shape},
     blob::GroupKey,
-    error::{Code, Error, Result},
-    git::attributes::DEFAULT_GROUP,
     identity::key_file,
-    text,
 };
 
 const DIGITS: usize = 64;

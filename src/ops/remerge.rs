@@ -1,14 +1,13 @@
 //! Making the merges that failed for want of a key.
 
+use seal_base::{Code, Console, Error, PathName, Result};
+use seal_git::{BlobWriter, Checkout, Entry, Mode, work_tree};
+
 use super::rewrite;
 use crate::{
     access::{Gate, Vault},
     blob::Shape,
-    console::Console,
     driver::merge::{Attempt, Merger, Outcome, Unmerged},
-    error::{Code, Error, Result},
-    git::{BlobWriter, Checkout, Entry, Mode, work_tree},
-    text::PathName,
 };
 
 #[derive(Default)]

@@ -2,15 +2,14 @@
 //! edits stay unstaged and files outside a sparse checkout are covered.
 
 use bstr::ByteSlice;
+use seal_base::{Error, PathName, Result, text};
+use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
 
 use super::Session;
 use crate::{
     access::{Gate, policy::SealingKey, stored_shape},
     blob::{self, Shape},
-    error::{Error, Result},
-    git::{BlobWriter, Checkout, Entry, ObjectId, Staging},
-    text::{self, PathName},
 };
 
 #[derive(Default, Serialize)]

@@ -10,17 +10,13 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
+use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
 use super::{journal, on_disk};
 use crate::{
     access::{Gate, Opened, Vault},
     blob::{self, Shape, git_crypt},
-    error::{Code, Error, OnFile, Result},
-    files,
-    git::{Checkout, Entry, Repo, private, work_tree},
-    platform,
-    progress::Progress,
-    text::{self, PathName},
 };
 
 #[derive(Default)]
@@ -140,7 +136,7 @@ fn open_batch(
                 if let Err(cause) = write_in_place(&location, mode, plaintext, is_only_copy) {
                     // If this fails too, the journal stays for the next run.
                     let _ = recover(repo, vault, checkout);
-                    return Err(Error::file("write", &location, &cause));
+                    return Err(seal_base::file_error("write", &location, &cause));
                 }
                 outcome.files.push(PathName(entry.path.clone()));
                 outcome.note_stale(entry);

@@ -3,17 +3,14 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Code, Console, Error, Result, files, text};
+use seal_git::{BlobWriter, Checkout, CommandLock, Entry, Mode, Repo, Staging, work_tree};
 
 use super::personal_keys::Keys;
 use crate::{
     access::{Branch, Draft, Gate, GroupKeys, Record, RecordId, Search, Vault, discover},
     blob::KeyId,
-    console::Console,
-    error::{Code, Error, Result},
-    files,
-    git::{BlobWriter, Checkout, CommandLock, Entry, Mode, Repo, Staging, work_tree},
     identity::{Identity, Keychain, MemberId},
-    text,
 };
 
 /// Keeps git from converting or filtering records, whatever the repository's other rules say.

@@ -5,21 +5,14 @@ use std::{
     path::{MAIN_SEPARATOR, PathBuf},
 };
 
+use seal_base::{Context, DEFAULT_GROUP, Error, Result, files, patience, text};
+use seal_git::hooks::{self, CLIENT_HOOKS};
+use seal_git::info_attributes::{GIT_CRYPT_MERGES, MIRROR};
+use seal_git::{Config, Git, attributes::DRIVER};
 use serde::Serialize;
 
 use super::{Session, rules};
-use crate::{
-    access::{KeyStores, Search},
-    error::{Context, Error, Result},
-    files,
-    git::{
-        Config, Git,
-        attributes::{DEFAULT_GROUP, DRIVER},
-        hooks::{self, CLIENT_HOOKS},
-        info_attributes::{GIT_CRYPT_MERGES, MIRROR},
-    },
-    patience, text,
-};
+use crate::access::{KeyStores, Search};
 
 #[derive(Serialize)]
 pub struct Installed {

@@ -3,6 +3,10 @@
 use std::collections::HashSet;
 
 use bstr::ByteSlice;
+use seal_base::{PathName, Progress, Result, text};
+use seal_git::Entry;
+use seal_git::attributes::{self, DRIVER, is_exempt};
+use seal_git::work_tree::{self, Untracked};
 use serde::Serialize;
 
 use super::{
@@ -17,14 +21,6 @@ use crate::{
         Flaw, Gate, RecordId, Verdict, discover, policy::Protection, record::FORMAT, stored_shape, subtrees::Subtrees,
     },
     blob::{self, Shape},
-    error::Result,
-    git::{
-        Entry,
-        attributes::{self, DRIVER, is_exempt},
-        work_tree::{self, Untracked},
-    },
-    progress::Progress,
-    text::{self, PathName},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]

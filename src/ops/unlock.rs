@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
+use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result};
+use seal_git::{Checkout, Entry};
 use serde::Serialize;
 
 use super::{
@@ -13,9 +15,6 @@ use super::{
 use crate::{
     access::{Gate, GroupKeys, RecordId, Search},
     driver::merge::Unmerged,
-    error::{Code, Error, Result},
-    git::{Checkout, Entry, attributes::DEFAULT_GROUP},
-    text::PathName,
 };
 
 pub struct Request {

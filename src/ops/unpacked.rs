@@ -10,6 +10,9 @@ use std::{
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
+use seal_base::files::{self, Access};
+use seal_base::{Code, Console, DEFAULT_GROUP, Error, OnFile, PathName, Result, text};
+use seal_git::attributes::{self, Attributes, OuterAttributes};
 use zeroize::Zeroizing;
 
 use super::{
@@ -21,11 +24,6 @@ use super::{
 use crate::{
     access::{GroupKeys, Ledger, Rules, policy::Protection, record::LOG_DIR, unpacked},
     blob::{self, GroupKey, KeyId, Shape},
-    console::Console,
-    error::{Code, Error, OnFile, Result},
-    files::{self, Access},
-    git::attributes::{self, Attributes, DEFAULT_GROUP, OuterAttributes},
-    text::{self, PathName},
 };
 
 pub struct Unpacked {

@@ -3,11 +3,10 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use seal_base::DEFAULT_GROUP;
+
 use super::{Action, Draft, Ledger, Record, RecordId, Verdict, record::FORMAT};
-use crate::{
-    git::attributes::DEFAULT_GROUP,
-    identity::{Identity, MemberId},
-};
+use crate::identity::{Identity, MemberId};
 
 pub struct Branch<'l> {
     pub ledger: &'l Ledger,

@@ -3,6 +3,7 @@
 use std::time::SystemTime;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
+use seal_base::{Context, DEFAULT_GROUP, Error, Result, text};
 use zeroize::Zeroizing;
 
 use super::record::{
@@ -11,10 +12,7 @@ use super::record::{
 };
 use crate::{
     blob::{self, GroupKey, git_crypt},
-    error::{Context, Error, Result},
-    git::attributes::DEFAULT_GROUP,
     identity::{Identity, KeyKind, Keychain, MemberId, MemberKey, Recipient, signature, wrap},
-    text,
 };
 
 pub struct Draft<'a> {

@@ -3,12 +3,10 @@
 use std::{collections::HashMap, fmt};
 
 use fixedbitset::FixedBitSet;
+use seal_base::{Code, Error};
 
 use super::record::{Action, Member, Record, RecordId};
-use crate::{
-    error::{Code, Error},
-    identity::{MemberId, MemberKey},
-};
+use crate::identity::{MemberId, MemberKey};
 
 /// Why a file in the log's directory is not part of the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

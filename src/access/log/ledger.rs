@@ -2,16 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use seal_base::{Code, Error, Result, text};
+
 use super::{
     Action, Group, Log, Record, RecordId, Verdict, groups,
     record::{Envelope, Role, Withdrawn},
     verdict,
 };
-use crate::{
-    error::{Code, Error, Result},
-    identity::MemberId,
-    text,
-};
+use crate::identity::MemberId;
 
 pub struct Ledger {
     pub log: Log,

@@ -1,11 +1,11 @@
 //! Why a person cannot get a group's key, and what moves them on.
 
+use seal_base::{Code, Error, Result, text};
+
 use super::{Ledger, Verdict, no_such_group, record::Record};
 use crate::{
     blob::KeyId,
-    error::{Code, Error, Result},
     identity::{self, KeyKind, Keychain, MemberId, Source},
-    text,
 };
 
 impl Ledger {

@@ -2,17 +2,14 @@
 
 use std::collections::BTreeSet;
 
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+
 use super::{
     Ledger, Record, Verdict,
     graph::merged_key,
     record::{Body, Member, Role},
 };
-use crate::{
-    error::{Code, Error, Result},
-    git::attributes::DEFAULT_GROUP,
-    identity::{MemberId, MemberKey, Recipient},
-    text,
-};
+use crate::identity::{MemberId, MemberKey, Recipient};
 
 impl Ledger {
     /// A person's key, with every update that counts.

@@ -3,14 +3,13 @@
 use std::{fmt, rc::Rc};
 
 use bstr::{BString, ByteSlice};
+use seal_base::{DEFAULT_GROUP, Pattern, text};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::Flaw;
 use crate::{
     blob::KeyId,
-    git::{Pattern, attributes::DEFAULT_GROUP},
     identity::{KeyKind, MemberId, MemberKey, signature},
-    text,
 };
 
 /// The newest format, and the first that has rules and roles.

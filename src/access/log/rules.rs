@@ -7,13 +7,13 @@ use std::collections::BTreeSet;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
+use seal_base::Pattern;
 use serde::{Deserialize, Serialize};
 
 use super::{
     Ledger, RecordId, Verdict,
     record::{Paths, Withdrawn},
 };
-use crate::git::Pattern;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Rule {

@@ -4,11 +4,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use seal_base::DEFAULT_GROUP;
+
 use super::{record::Role, *};
 use crate::{
     access::GroupKeys,
     blob::{GroupKey, KeyId},
-    git::attributes::DEFAULT_GROUP,
     identity::{Identity, KeyKind, Keychain, MemberId, Settings, passphrase::Passphrases, samples, wrap},
 };
 

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use bstr::ByteSlice;
+use seal_base::{Code, Error, Result};
 use zeroize::Zeroizing;
 
 use super::{Group, Ledger, record::Body};
 use crate::{
     access::GroupKeys,
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    error::{Code, Error, Result},
     identity::{KeyKind, Keychain, MemberId, wrap},
 };
 

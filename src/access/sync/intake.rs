@@ -2,16 +2,13 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use seal_base::{Console, Error, Progress, Result};
+use seal_git::{ObjectId, Repo};
+
 use super::{Search, root::find_trusted, warn_of_some};
-use crate::{
-    access::{
-        Flaw, Ledger, RecordId, Vault, Verdict,
-        discover::{Found, Place},
-    },
-    console::Console,
-    error::{Error, Result},
-    git::{ObjectId, Repo},
-    progress::Progress,
+use crate::access::{
+    Flaw, Ledger, RecordId, Vault, Verdict,
+    discover::{Found, Place},
 };
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can

@@ -10,11 +10,8 @@ mod unpublished;
 use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
-
-pub(super) use intake::Intake;
-pub(super) use root::find_trusted;
-pub use rules::Opened;
-pub(super) use searched::FirstSearch;
+use seal_base::{Code, Error, Result, text};
+use seal_git::{Checkout, ObjectId, history, work_tree};
 
 use super::{
     Action, Ledger, Log, Record, RecordId, Vault, Verdict,
@@ -23,11 +20,11 @@ use super::{
     store::{self, State},
     vault::not_initialised,
 };
-use crate::{
-    error::{Code, Error, Result},
-    git::{Checkout, ObjectId, history, work_tree},
-    text,
-};
+
+pub(super) use intake::Intake;
+pub(super) use root::find_trusted;
+pub use rules::Opened;
+pub(super) use searched::FirstSearch;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Search {
@@ -250,7 +247,7 @@ impl Vault<'_> {
 }
 
 /// Says the first few of many warnings, since anyone who can push chooses how many there are.
-pub(super) fn warn_of_some(console: &crate::console::Console, warnings: impl ExactSizeIterator<Item = String>) {
+pub(super) fn warn_of_some(console: &seal_base::Console, warnings: impl ExactSizeIterator<Item = String>) {
     const MOST: usize = 5;
     let more = warnings.len().saturating_sub(MOST);
     warnings.take(MOST).for_each(|warning| console.warn(warning));

@@ -2,6 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+use seal_base::{Code, Error, Result, text};
+use seal_git::{Checkout, ObjectId, history};
+
 use super::Search;
 use crate::{
     access::{
@@ -10,10 +13,7 @@ use crate::{
         memory::Memory,
         subtrees,
     },
-    error::{Code, Error, Result},
-    git::{Checkout, ObjectId, history},
     identity::MemberId,
-    text,
 };
 
 /// 128 bits: nobody can make a record whose id starts the same way.

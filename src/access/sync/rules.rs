@@ -4,6 +4,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Pattern, Result, pattern::LONGEST_LINE};
+use seal_git::{Checkout, ObjectId, history, info_attributes::MIRROR, work_tree};
 
 use crate::{
     access::{
@@ -14,8 +16,6 @@ use crate::{
         written,
     },
     blob::Shape,
-    error::Result,
-    git::{Checkout, ObjectId, Pattern, history, info_attributes::MIRROR, pattern::LONGEST_LINE, work_tree},
 };
 
 /// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule

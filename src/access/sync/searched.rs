@@ -2,15 +2,12 @@
 
 use std::{collections::BTreeSet, time::SystemTime};
 
+use seal_base::Result;
+use seal_git::history::{self, Tips};
+use seal_git::{Bulk, ObjectId};
+
 use super::Search;
-use crate::{
-    access::{RecordId, Vault, store::Recent},
-    error::Result,
-    git::{
-        Bulk, ObjectId,
-        history::{self, Tips},
-    },
-};
+use crate::access::{RecordId, Vault, store::Recent};
 
 /// With more tips, the filter reads only the refs that lie outside their [`Bulk`].
 const FEW_TIPS: usize = 100;

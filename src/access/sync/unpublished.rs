@@ -3,16 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 
 use bstr::BStr;
+use seal_base::Result;
+use seal_git::attributes::{self, File, TreeRules};
+use seal_git::{Checkout, ObjectId, Repo, history};
 
-use crate::{
-    access::{RecordId, Rule, Vault, discover, memory::Memory},
-    error::Result,
-    git::{
-        Checkout, ObjectId, Repo,
-        attributes::{self, File, TreeRules},
-        history,
-    },
-};
+use crate::access::{RecordId, Rule, Vault, discover, memory::Memory};
 
 /// Own records and unsigned rules.
 #[derive(Clone)]

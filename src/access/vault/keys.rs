@@ -1,15 +1,14 @@
 //! Which key opens a blob, and whose blob it is.
 
 use bstr::BStr;
+use seal_base::{Code, Error, Result, text};
+use seal_git::{Checkout, ObjectId, Objects};
 use zeroize::Zeroizing;
 
 use super::Vault;
 use crate::{
     access::{GroupKeys, Search},
     blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    error::{Code, Error, Result},
-    git::{Checkout, ObjectId, Objects},
-    text,
 };
 
 /// What a blob in the repository is, judged from its start.

@@ -9,10 +9,8 @@ use std::{
 };
 
 use bstr::BStr;
-
-pub use keys::{shapes_in_index, stored_shape};
-pub(super) use tools::Extend;
-use tools::Tools;
+use seal_base::{Code, Console, Error, Pattern, Result};
+use seal_git::{Checkout, ObjectId, Repo, history};
 
 use super::{
     Flaw, Ledger, Rules, Withdrawal,
@@ -22,13 +20,11 @@ use super::{
     sync::FirstSearch,
     unlocked::UnlockedKeys,
 };
-use crate::{
-    blob::KeyId,
-    console::Console,
-    error::{Code, Error, Result},
-    git::{Checkout, ObjectId, Pattern, Repo, history},
-    identity::Keychain,
-};
+use crate::{blob::KeyId, identity::Keychain};
+use tools::Tools;
+
+pub use keys::{shapes_in_index, stored_shape};
+pub(super) use tools::Extend;
 
 /// Its questions change nothing. `sync` brings it up to date.
 pub struct Vault<'a> {

@@ -3,11 +3,12 @@
 //! A vault reaches it only through these pointers. The quick program has none of them, so the linker
 //! leaves those libraries out of it, and it cannot judge a record: it hands over to git-seal instead.
 
+use seal_base::{Error, Result};
+
 use super::Vault;
 use crate::{
     access::{Flaw, Log, Record, store, sync::Intake},
     blob::{GroupKey, KeyId},
-    error::{Error, Result},
 };
 
 pub type Extend = fn(&mut Log, &[Record], &dyn Fn(&Record) -> bool) -> Vec<(usize, Flaw)>;

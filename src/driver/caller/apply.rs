@@ -11,8 +11,7 @@ use std::{
 };
 
 use bstr::{BStr, BString, ByteSlice};
-
-use crate::git::{Git, Repo, nul_separated};
+use seal_git::{Git, Repo, nul_separated};
 
 /// The options with which it touches neither the index nor the objects. Git also takes abbreviations,
 /// which are not recognised here.

@@ -6,13 +6,10 @@
 mod apply;
 
 use bstr::{BString, ByteSlice};
+use seal_base::platform::{self, Ancestor};
+use seal_git::Repo;
 
 pub use apply::{Part, Patch};
-
-use crate::{
-    git::Repo,
-    platform::{self, Ancestor},
-};
 
 pub enum Caller {
     /// Runs textconv and then the clean filter on the work tree's file, and shows the result.

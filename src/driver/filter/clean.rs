@@ -3,15 +3,14 @@
 use std::io::Write;
 
 use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result};
+use seal_git::{attributes, work_tree};
 
 use super::Filter;
 use crate::{
     access::policy::{self, Decision, Plaintext, Refusal},
     blob::{self, Shape, git_crypt},
     driver::{caller::Caller, other_filter},
-    error::{Code, Error, Result},
-    git::{attributes, work_tree},
-    text::PathName,
 };
 
 impl Filter<'_> {

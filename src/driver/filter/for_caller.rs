@@ -1,6 +1,8 @@
 //! What depends on the git command that is running us.
 
 use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result};
+use seal_git::hooks;
 
 use super::Filter;
 use crate::{
@@ -10,9 +12,6 @@ use crate::{
         caller::{Caller, Part},
         merge::Unmerged,
     },
-    error::{Code, Error, Result},
-    git::hooks,
-    text::PathName,
 };
 
 impl Filter<'_> {

@@ -8,14 +8,13 @@ mod smudge;
 use std::collections::{HashMap, HashSet};
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Console, Result};
+use seal_git::{Checkout, ObjectId, Repo, attributes, private};
 
 use super::{SizeLimit, caller::Caller};
 use crate::{
     access::{Gate, Opened, Search, Vault},
     blob::Shape,
-    console::Console,
-    error::Result,
-    git::{Checkout, ObjectId, Repo, attributes, private},
     identity::Keychain,
 };
 

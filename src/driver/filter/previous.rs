@@ -1,6 +1,8 @@
 //! The versions of a file that git has already.
 
 use bstr::{BStr, ByteSlice};
+use seal_base::Result;
+use seal_git::{ObjectId, history};
 
 use super::Filter;
 use crate::{
@@ -9,8 +11,6 @@ use crate::{
         stored_shape,
     },
     blob::Shape,
-    error::Result,
-    git::{ObjectId, history},
 };
 
 impl Filter<'_> {

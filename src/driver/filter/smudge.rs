@@ -3,6 +3,8 @@
 use std::io::Write;
 
 use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result};
+use seal_git::{ObjectId, attributes};
 
 use super::Filter;
 use crate::{
@@ -12,9 +14,6 @@ use crate::{
         caller::{Caller, Part},
         other_filter,
     },
-    error::{Code, Error, Result},
-    git::{ObjectId, attributes},
-    text::PathName,
 };
 
 impl Filter<'_> {

@@ -1,6 +1,8 @@
 //! Three blobs in, one out.
 
 use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result, text};
+use seal_git::Checkout;
 
 use super::{
     Markers, three_way,
@@ -12,9 +14,6 @@ use crate::{
         policy::{self, Refusal, Subject},
     },
     blob::{KeyId, Shape},
-    error::{Code, Error, Result},
-    git::Checkout,
-    text::{self, PathName},
 };
 
 /// Anyone who can push can write notes that name each other.

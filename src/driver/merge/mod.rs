@@ -10,21 +10,16 @@ mod version;
 use std::{fs, path::Path};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::files::{self, Access};
+use seal_base::{Code, Console, OnFile, Result};
+use seal_git::{Checkout, ObjectId, Repo};
+
+use super::caller::Caller;
+use crate::{access::Vault, blob::Shape, identity::Keychain};
 
 pub use merger::{Merger, Outcome};
 pub use three_way::Markers;
 pub use unmerged::{Attempt, Unmerged};
-
-use super::caller::Caller;
-use crate::{
-    access::Vault,
-    blob::Shape,
-    console::Console,
-    error::{Code, OnFile, Result},
-    files::{self, Access},
-    git::{Checkout, ObjectId, Repo},
-    identity::Keychain,
-};
 
 /// The files that git passes. The result replaces `ours`.
 pub struct Sides<'a> {

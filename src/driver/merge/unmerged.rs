@@ -7,16 +7,12 @@
 use std::{fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Context, Error, OnFile, PathName, Result, files, text};
+use seal_git::{Checkout, Entry, ObjectId, Repo};
 use serde::{Deserialize, Serialize};
 
 use super::{Markers, version};
-use crate::{
-    access::{Vault, stored_shape},
-    error::{Context, Error, OnFile, Result},
-    files,
-    git::{Checkout, Entry, ObjectId, Repo},
-    text::{self, PathName},
-};
+use crate::access::{Vault, stored_shape};
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub enum Attempt {

@@ -5,12 +5,10 @@
 //! has the key can make the real base from it.
 
 use bstr::ByteSlice;
+use seal_base::Result;
+use seal_git::{ObjectId, Objects};
 
-use crate::{
-    blob::Shape,
-    error::Result,
-    git::{ObjectId, Objects},
-};
+use crate::blob::Shape;
 
 const PUT_OFF: &str = "git-seal could not merge these versions:\n";
 

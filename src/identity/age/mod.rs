@@ -9,16 +9,16 @@ use ::age::{
     DecryptError, Decryptor, Encryptor,
     armor::{ArmoredReader, ArmoredWriter, Format},
 };
+use seal_base::{Context, Error, Result};
 use zeroize::Zeroizing;
-
-pub use plugins::{Plugins, plugin_program};
-pub use secret::{SecretKey, has_secret};
 
 use super::{
     passphrase::Password,
     ssh::lines::{is_comment, unquoted_lines},
 };
-use crate::error::{Context, Error, Result};
+
+pub use plugins::{Plugins, plugin_program};
+pub use secret::{SecretKey, has_secret};
 
 /// More than any key file that we unwrap.
 const LONGEST_SECRET: usize = 64 << 10;

@@ -8,14 +8,9 @@ use ::age::{
     plugin::{Identity, IdentityPluginV1, Recipient, RecipientPluginV1},
     secrecy::SecretString,
 };
+use seal_base::{Code, Console, Context, Error, Result, files, text};
 
-use crate::{
-    console::Console,
-    error::{Code, Context, Error, Result},
-    files,
-    identity::passphrase::{self, Password},
-    text,
-};
+use crate::identity::passphrase::{self, Password};
 
 pub struct Plugins {
     agreed: RefCell<BTreeSet<String>>,

@@ -1,14 +1,11 @@
 //! age identities.
 
 use ::age::DecryptError;
+use seal_base::{Code, Error, Result, text};
 use zeroize::Zeroizing;
 
 use super::{Plugins, PublicKey, decrypt, plugin_program, resembles_recipient, words};
-use crate::{
-    error::{Code, Error, Result},
-    identity::wrap::damaged,
-    text,
-};
+use crate::identity::wrap::damaged;
 
 pub struct SecretKey {
     /// A plugin's identity does not tell its recipient. The comment before it does, if that was kept.

@@ -2,17 +2,15 @@
 
 use std::path::Path;
 
+use seal_base::{Code, Error, Result, text};
+
 use super::Keychain;
-use crate::{
-    error::{Code, Error, Result},
-    identity::{
-        Identity, MemberId, MemberKey, Source,
-        key_file::{self, SecretKeys, Unmatched},
-        member::Public,
-        personal::Secret,
-        ssh,
-    },
-    text,
+use crate::identity::{
+    Identity, MemberId, MemberKey, Source,
+    key_file::{self, SecretKeys, Unmatched},
+    member::Public,
+    personal::Secret,
+    ssh,
 };
 
 impl Keychain {

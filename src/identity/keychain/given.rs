@@ -6,16 +6,13 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use seal_base::{Code, Error, Result, text};
 use zeroize::Zeroizing;
 
 use super::Keychain;
-use crate::{
-    error::{Code, Error, Result},
-    identity::{
-        Identity, MemberId, Source,
-        key_file::{self, PublicKeys, SecretKeys},
-    },
-    text,
+use crate::identity::{
+    Identity, MemberId, Source,
+    key_file::{self, PublicKeys, SecretKeys},
 };
 
 pub(super) fn environment_key() -> Option<OsString> {

@@ -9,13 +9,14 @@ use std::{
     path::PathBuf,
 };
 
-pub use given::is_environment_key_empty;
+use seal_base::Result;
 
 use super::{
     Identity, MemberId, MemberKey, Source, age::Plugins, cert::SecretKey, gnupg::GnuPG, home::Home,
     key_file::SecretKeys, passphrase::Passphrases,
 };
-use crate::error::Result;
+
+pub use given::is_environment_key_empty;
 
 /// What git's config says about keys.
 #[derive(Default)]

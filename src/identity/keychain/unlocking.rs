@@ -1,17 +1,15 @@
 //! Opening the keys that have a passphrase.
 
+use seal_base::{Error, Result};
 use sequoia_openpgp::Cert;
 
 use super::Keychain;
-use crate::{
-    error::{Error, Result},
-    identity::{
-        Identity, MemberId, MemberKey,
-        cert::{self, SecretKey},
-        passphrase::{Password, Subject},
-        personal::Secret,
-        ssh,
-    },
+use crate::identity::{
+    Identity, MemberId, MemberKey,
+    cert::{self, SecretKey},
+    passphrase::{Password, Subject},
+    personal::Secret,
+    ssh,
 };
 
 impl Keychain {

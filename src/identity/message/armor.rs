@@ -14,12 +14,10 @@ use base64::{
     read::DecoderReader,
 };
 use bstr::ByteSlice;
+use seal_base::Error;
+use seal_base::text::{self, Encoding};
 
 use super::Source;
-use crate::{
-    error::Error,
-    text::{self, Encoding},
-};
 
 const BEGIN: &[u8] = b"-----BEGIN PGP ";
 const END: &[u8] = b"-----END PGP ";

@@ -5,6 +5,7 @@ use std::{
     sync::Arc,
 };
 
+use seal_base::{Code, Context, Error, Result, text};
 use sequoia_openpgp::{
     self as openpgp, Cert, KeyHandle,
     crypto::SessionKey,
@@ -24,13 +25,9 @@ use super::{
     through_gnupg,
     verify::{self, Judge, Signature, Signers},
 };
-use crate::{
-    error::{Code, Context, Error, Result},
-    identity::{
-        Keychain, cert,
-        passphrase::{Password, Subject},
-    },
-    text,
+use crate::identity::{
+    Keychain, cert,
+    passphrase::{Password, Subject},
 };
 
 /// Each costs a slow key derivation, and the sender chooses how many there are and how slow.

@@ -5,21 +5,18 @@ use std::{
     sync::Arc,
 };
 
+use seal_base::{Error, Result, text};
 use sequoia_openpgp::{
     serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient, Signer},
     types::Features,
 };
 
 use super::input::{Meter, Metered, Source};
-use crate::{
-    error::{Error, Result},
-    identity::{
-        self, Identity, Keychain, MemberKey,
-        cert::{self, PublicKey},
-        passphrase::Password,
-        signature,
-    },
-    text,
+use crate::identity::{
+    self, Identity, Keychain, MemberKey,
+    cert::{self, PublicKey},
+    passphrase::Password,
+    signature,
 };
 
 /// Who will be able to read a message.

@@ -1,5 +1,6 @@
 //! What the unencrypted packets at the start of a file say.
 
+use seal_base::{Code, Error, Result, text::Encoding};
 use sequoia_openpgp::{
     KeyHandle, KeyID, Packet,
     packet::{PKESK, SEIP, SKESK, Tag},
@@ -8,10 +9,6 @@ use sequoia_openpgp::{
 use serde::Serialize;
 
 use super::damaged;
-use crate::{
-    error::{Code, Error, Result},
-    text::Encoding,
-};
 
 /// No message has less, and Sequoia panics on decrypting one that was cut to less.
 const SHORTEST_CIPHERTEXT: usize = 40;

@@ -8,13 +8,11 @@ use std::{
     },
 };
 
+use seal_base::{Error, Result};
 use zeroize::Zeroizing;
 
 use super::{Addressee, Kind, armor, damaged, envelope::Envelope};
-use crate::{
-    blob::Shape,
-    error::{Error, Result},
-};
+use crate::blob::Shape;
 
 pub type Source = Box<dyn Read + Send + Sync>;
 

@@ -2,13 +2,11 @@
 
 use std::cell::OnceCell;
 
+use seal_base::Result;
 use sequoia_openpgp::Cert;
 
 use super::Addressee;
-use crate::{
-    error::Result,
-    identity::{Keychain, MemberKey, cert::has_usable_secret, cert_file, who::Who},
-};
+use crate::identity::{Keychain, MemberKey, cert::has_usable_secret, cert_file, who::Who};
 
 /// Answers without asking for a passphrase.
 pub struct Holdings<'a> {

@@ -17,7 +17,7 @@ pub use input::{Input, Source};
 pub use keys::Holdings;
 pub use verify::Signature;
 
-use crate::error::{Code, Error};
+use seal_base::{Code, Error};
 
 fn damaged(cause: &str) -> Error {
     Error::new(Code::Damaged, format!("the message is damaged: {cause}"))

@@ -5,18 +5,17 @@ use std::{
     thread,
 };
 
+use seal_base::{Code, Context, Error, Result};
+
 use super::{
     Input, damaged,
     envelope::Container,
     verify::{self, Signature, Signers},
 };
-use crate::{
-    error::{Code, Context, Error, Result},
-    identity::{
-        Keychain,
-        gnupg::{GnuPG, Outcome},
-        passphrase::Password,
-    },
+use crate::identity::{
+    Keychain,
+    gnupg::{GnuPG, Outcome},
+    passphrase::Password,
 };
 
 /// With an explicit output, `use-embedded-filename` in gpg.conf cannot send plaintext to a file.

@@ -2,6 +2,7 @@
 
 use std::io::{Read, Write};
 
+use seal_base::{Error, Result, platform, text};
 use sequoia_openpgp::{
     self as openpgp, Cert, KeyHandle, Packet,
     packet::Tag,
@@ -17,11 +18,7 @@ use sequoia_openpgp::{
 use zeroize::Zeroizing;
 
 use super::{Addressee, damaged};
-use crate::{
-    error::{Error, Result},
-    identity::MemberKey,
-    platform, text,
-};
+use crate::identity::MemberKey;
 
 /// Compression could hide any number of signatures, and each is kept in memory.
 const MOST_SIGNATURE_PACKETS: usize = 256;

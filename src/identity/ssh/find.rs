@@ -6,11 +6,12 @@ use std::{
     process::Stdio,
 };
 
+use seal_base::{files, platform, text};
+
 use super::{
     PublicKey,
     lines::{self, Entry, Purpose},
 };
-use crate::{files, platform, text};
 
 const LARGEST_KEY_FILE: u64 = 64 << 10;
 

@@ -3,11 +3,9 @@
 
 use std::time::SystemTime;
 
+use seal_base::{Error, Result, text};
+
 use super::PublicKey;
-use crate::{
-    error::{Error, Result},
-    text,
-};
 
 /// An RSA key of 16,384 bits, folded at 40 columns.
 const MOST_PIECES: usize = 72;

@@ -4,14 +4,12 @@ use std::cell::OnceCell;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use rsa::{pkcs1::DecodeRsaPrivateKey, pkcs8::DecodePrivateKey};
+use seal_base::{Code, Context, Error, Result};
 use ssh_key::{HashAlg, LineEnding, PrivateKey, private::RsaKeypair};
 use zeroize::Zeroizing;
 
 use super::{NAMESPACE, PublicKey};
-use crate::{
-    error::{Code, Context, Error, Result},
-    identity::passphrase::Password,
-};
+use crate::identity::passphrase::Password;
 
 const PUTTY: &str = "PuTTY-User-Key-File-";
 

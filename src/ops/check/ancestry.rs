@@ -7,11 +7,11 @@ use std::{
 };
 
 use gix_glob::pattern::Case;
+use seal_base::Result;
+use seal_git::ObjectId;
 
 use crate::{
     access::{RecordId, Rule, Rules, Withdrawal, discover, record::LOG_DIR},
-    error::Result,
-    git::ObjectId,
     ops::Session,
 };
 

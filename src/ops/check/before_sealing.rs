@@ -6,13 +6,11 @@
 use std::collections::{HashMap, HashSet};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{Pattern, Result};
+use seal_git::{ObjectId, SEAL_DIR, arrivals, attributes};
 
 use super::{Beyond, Checker};
-use crate::{
-    blob::{self, Shape},
-    error::Result,
-    git::{ObjectId, Pattern, SEAL_DIR, arrivals, attributes},
-};
+use crate::blob::{self, Shape};
 
 /// What a commit itself brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,6 +3,8 @@
 use std::{collections::HashSet, rc::Rc};
 
 use bstr::BStr;
+use seal_base::Result;
+use seal_git::ObjectId;
 
 use super::{
     Checker,
@@ -10,8 +12,6 @@ use super::{
 };
 use crate::{
     access::Gate,
-    error::Result,
-    git::ObjectId,
     ops::rules::notes::{self, Deed},
 };
 

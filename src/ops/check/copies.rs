@@ -4,6 +4,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{PathName, Pattern, Result, text};
+use seal_git::{ObjectId, Repo, history};
 
 use super::{
     resemblance::{self, Lines},
@@ -12,13 +14,10 @@ use super::{
 use crate::{
     access::Gate,
     blob::{self, Shape, git_crypt},
-    error::Result,
-    git::{ObjectId, Pattern, Repo, history},
     ops::{
         Session,
         finding::{Finding, Kind},
     },
-    text::{self, PathName},
 };
 
 const SETTING: &str = "seal.allowCopy";

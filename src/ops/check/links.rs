@@ -4,16 +4,15 @@
 use std::fs;
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{PathName, Result, text};
 
 use super::copies;
 use crate::{
     access::Gate,
-    error::Result,
     ops::{
         Session,
         finding::{Finding, Kind},
     },
-    text::{self, PathName},
 };
 
 /// The index's links that lead to a place in the work tree, each with that place.

@@ -5,11 +5,12 @@ use std::{
     rc::Rc,
 };
 
+use seal_base::{Error, Result};
+use seal_git::ObjectId;
+
 use crate::{
     access::{Action, Flaw, Ledger, Log, Record, RecordId, discover, record::LOG_DIR, subtrees},
     blob::KeyId,
-    error::{Error, Result},
-    git::ObjectId,
     ops::Session,
 };
 

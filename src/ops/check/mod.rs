@@ -19,9 +19,9 @@ use std::{
 };
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Code, Error, Result, text};
+use seal_git::{ObjectId, attributes::TreeRules, history};
 use serde::Serialize;
-
-pub use beyond::Beyond;
 
 use super::{
     Session,
@@ -30,10 +30,9 @@ use super::{
 use crate::{
     access::Search,
     blob::{KeyId, Shape},
-    error::{Code, Error, Result},
-    git::{ObjectId, attributes::TreeRules, history},
-    text,
 };
+
+pub use beyond::Beyond;
 
 pub enum Scope {
     Head,

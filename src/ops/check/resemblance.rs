@@ -3,9 +3,8 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, ByteSlice};
+use seal_base::text;
 use zeroize::Zeroizing;
-
-use crate::text;
 
 /// Shorter content is equal by chance.
 pub const SHORTEST: usize = 12;

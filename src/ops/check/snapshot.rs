@@ -6,22 +6,18 @@ use std::{
 };
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Error, PathName, Result, text};
+use seal_git::attributes::{self, Attributes};
+use seal_git::{ObjectId, history};
 
 use super::{Checker, ancestry::Records, beyond::Beyond};
 use crate::{
     access::{RecordId, Rules, subtrees::Subtrees},
     blob::{self, Head, Shape},
-    error::{Error, Result},
-    git::{
-        ObjectId,
-        attributes::{self, Attributes},
-        history,
-    },
     ops::{
         finding::{Finding, Kind, Severity},
         rules::standing,
     },
-    text::{self, PathName},
 };
 
 /// Marks blobs that belong to another repository, such as test data.

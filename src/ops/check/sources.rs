@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use bstr::{BString, ByteSlice};
+use seal_base::Result;
+use seal_git::{ObjectId, history, work_tree};
 use zeroize::Zeroizing;
 
 use crate::{
     access::{Gate, stored_shape},
     blob::{self, Shape, git_crypt},
-    error::Result,
-    git::{ObjectId, history, work_tree},
     ops::Session,
 };
 

@@ -1,16 +1,15 @@
 //! Sealed files that were staged under another of their names.
 
 use bstr::BStr;
+use seal_base::{PathName, Result, text};
 
 use super::copies;
 use crate::{
     access::{Gate, OtherNames},
-    error::Result,
     ops::{
         Session,
         finding::{Finding, Kind},
     },
-    text::{self, PathName},
 };
 
 pub fn find<'p>(session: &Session, gate: &Gate, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {

@@ -3,17 +3,16 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Result, text};
+use seal_git::{ObjectId, attributes, history::Change};
 
 use super::{Checker, snapshot::Snapshot};
 use crate::{
     blob::{self, Shape},
-    error::Result,
-    git::{ObjectId, attributes, history::Change},
     ops::{
         finding::Kind,
         rules::notes::{self, Deed},
     },
-    text,
 };
 
 impl Checker<'_> {

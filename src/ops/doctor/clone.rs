@@ -6,15 +6,12 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::{Result, files, text};
+use seal_git::hooks::{self, CLIENT_HOOKS, Health};
+use seal_git::{nul_separated, private, work_tree};
 
 use crate::{
     blob::{self, Shape},
-    error::Result,
-    files,
-    git::{
-        hooks::{self, CLIENT_HOOKS, Health},
-        nul_separated, private, work_tree,
-    },
     ops::{
         Session,
         finding::{Finding, Kind, Severity},
@@ -22,7 +19,6 @@ use crate::{
         setup::{self, Form},
         unlock,
     },
-    text,
 };
 
 /// `try_hooks` runs each hook up to its guard.

@@ -3,10 +3,10 @@
 mod clone;
 mod rules;
 
+use seal_base::Result;
 use serde::Serialize;
 
 use super::{Session, finding::Finding, rules::standing};
-use crate::error::Result;
 
 #[derive(Serialize)]
 pub struct Diagnosis {
@@ -48,7 +48,7 @@ pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
     rules::repair(session)?;
 
     // Git's config and the rules have changed, so look again with fresh eyes.
-    let repo = crate::git::Repo::discover()?;
+    let repo = seal_git::Repo::discover()?;
     let after = all_findings(
         &{
             let mut again = Session::new(&repo, session.console, session.keychain)?;

@@ -3,20 +3,17 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Pattern, Result, text};
+use seal_git::attributes::{self, Attributes, DRIVER};
+use seal_git::work_tree::{self, Untracked};
 
 use crate::{
     access::Gate,
-    error::Result,
-    git::{
-        attributes::{self, Attributes, DRIVER},
-        work_tree::{self, Untracked},
-    },
     ops::{
         Session,
         finding::{Finding, Kind},
-        rules::{Line, Matches, Pattern, RulesFile, signing, standing, track},
+        rules::{Line, Matches, RulesFile, signing, standing, track},
     },
-    text,
 };
 
 pub struct Examination {

@@ -3,17 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, files, text};
+use seal_git::ObjectId;
 
 use super::{OldKeys, proof::File};
 use crate::{
     access::record::is_group_name,
     blob::git_crypt::{Key, KeyFile},
-    error::{Code, Error, Result},
-    files,
-    git::{ObjectId, attributes::DEFAULT_GROUP},
     identity::{key_file, wrap},
     ops::Session,
-    text,
 };
 
 /// One of the files `.git-crypt/keys/NAME/0/FINGERPRINT.gpg`.

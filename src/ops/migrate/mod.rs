@@ -7,9 +7,9 @@ mod rules;
 use std::{collections::BTreeMap, path::PathBuf};
 
 use bstr::ByteSlice;
+use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
+use seal_git::{BlobWriter, Checkout, Entry};
 use serde::Serialize;
-
-pub(super) use keys::forget_unlocked_keys;
 
 use super::{
     Session, init,
@@ -22,11 +22,10 @@ use super::{
 use crate::{
     access::{Action, GroupKeys, RecordId, Search, record::Role, written},
     blob::git_crypt,
-    error::{Error, Result},
-    git::{BlobWriter, Checkout, Entry, attributes::DEFAULT_GROUP},
     identity::{MemberKey, who::Who},
-    text::PathName,
 };
+
+pub(super) use keys::forget_unlocked_keys;
 
 pub struct Request {
     pub key_files: Vec<PathBuf>,

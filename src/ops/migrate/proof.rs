@@ -3,15 +3,14 @@
 use std::collections::HashSet;
 
 use bstr::ByteSlice;
+use seal_base::{Code, Error, Result, text};
+use seal_git::{Entry, attributes::Attributes, work_tree};
 
 use super::OldKeys;
 use crate::{
     access::stored_shape,
     blob::{self, GroupKey, Shape, git_crypt},
-    error::{Code, Error, Result},
-    git::{Entry, attributes::Attributes, work_tree},
     ops::{Session, journal, reseal},
-    text,
 };
 
 pub struct File {

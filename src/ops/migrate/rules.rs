@@ -1,19 +1,14 @@
 //! Turning git-crypt's rules into ours.
 
 use bstr::ByteSlice;
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
+use seal_git::Checkout;
+use seal_git::attributes::{self, DRIVER};
 
 use super::proof::File;
-use crate::{
-    error::{Error, Result},
-    git::{
-        Checkout,
-        attributes::{self, DEFAULT_GROUP, DRIVER},
-    },
-    ops::{
-        Session,
-        rules::{Line, RulesFile},
-    },
-    text,
+use crate::ops::{
+    Session,
+    rules::{Line, RulesFile},
 };
 
 /// The git-crypt key that a line's `filter` or `diff` selects.

@@ -3,6 +3,8 @@
 use std::{ffi::OsString, io};
 
 use bstr::ByteSlice;
+use seal_base::{Error, PathName, Result};
+use seal_git::{BlobWriter, Entry, Git, Mode};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -13,14 +15,7 @@ use super::{
     encoding::Text,
     listing::{self, Pair},
 };
-use crate::{
-    blob::Shape,
-    driver::Filter,
-    error::{Error, Result},
-    git::{BlobWriter, Entry, Git, Mode},
-    ops::Session,
-    text::PathName,
-};
+use crate::{blob::Shape, driver::Filter, ops::Session};
 
 /// What to stage of one file.
 #[derive(Default)]

@@ -4,6 +4,8 @@
 use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Code, Error, PathName, Result, pattern::escaped, platform, text};
+use seal_git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -18,14 +20,10 @@ use crate::{
     access::{Gate, OtherNames},
     blob::Shape,
     driver::Filter,
-    error::{Code, Error, Result},
-    git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, pattern::escaped, private, work_tree},
     ops::{
         Session, reseal, setup,
         status::{self, OnDisk},
     },
-    platform,
-    text::{self, PathName},
 };
 
 pub struct Request {

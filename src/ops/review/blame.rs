@@ -3,13 +3,11 @@
 
 use std::{ffi::OsString, process::Stdio};
 
+use seal_base::{Context, Error, Result};
+use seal_git::Git;
 use zeroize::Zeroizing;
 
-use crate::{
-    error::{Context, Error, Result},
-    git::Git,
-    ops::{Session, setup},
-};
+use crate::ops::{Session, setup};
 
 pub fn blame(session: &Session, arguments: &[OsString]) -> Result<Zeroizing<Vec<u8>>> {
     if session.vault.keys().groups.is_empty() {

@@ -3,15 +3,12 @@
 use std::ffi::OsStr;
 
 use bstr::ByteSlice;
+use seal_base::{Code, Error, Result, text};
+use seal_git::{Git, ObjectId};
 use zeroize::Zeroizing;
 
 use super::content;
-use crate::{
-    error::{Code, Error, Result},
-    git::{Git, ObjectId},
-    ops::Session,
-    text,
-};
+use crate::ops::Session;
 
 /// `./PATH` is relative to the current directory, so git runs there.
 fn resolve(name: &OsStr) -> Result<Option<ObjectId>> {

@@ -3,6 +3,10 @@
 use std::fmt;
 
 use bstr::ByteSlice;
+use seal_base::text::{self, Encoding};
+use seal_base::{Error, PathName, Result};
+use seal_git::Mode;
+use seal_settings::Setting;
 use serde::Serialize;
 
 use super::{
@@ -10,12 +14,6 @@ use super::{
     content::{Content, Reader},
     encoding::Text,
     listing::{Pair, Side},
-    settings::Setting,
-};
-use crate::{
-    error::{Error, Result},
-    git::Mode,
-    text::{self, Encoding, PathName},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -116,7 +114,7 @@ impl<'p> Loaded<'p> {
     /// The gravest reason why a side cannot be opened.
     pub fn open_error(&self) -> Option<&Error> {
         let errors = self.old.iter().chain(&self.new).filter_map(|content| content.open_error.as_ref());
-        errors.max_by_key(|error| error.code == crate::error::Code::Damaged)
+        errors.max_by_key(|error| error.code == seal_base::Code::Damaged)
     }
 
     /// `texts` is what [`Self::texts`] gave.

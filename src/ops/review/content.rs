@@ -3,16 +3,12 @@
 use std::{collections::HashMap, fs};
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Error, OnFile, Result};
+use seal_git::{Mode, ObjectId, work_tree};
 use zeroize::Zeroizing;
 
 use super::listing::{Pair, Side};
-use crate::{
-    access::Gate,
-    blob::Shape,
-    error::{Error, OnFile, Result},
-    git::{Mode, ObjectId, work_tree},
-    ops::Session,
-};
+use crate::{access::Gate, blob::Shape, ops::Session};
 
 const SUBMODULE: Mode = Mode(0o160000);
 
@@ -97,7 +93,7 @@ impl<'s, 'a> Reader<'s, 'a> {
     fn work_tree_file(&self, path: &BStr) -> Result<Vec<u8>> {
         let repo = self.session.repo;
         let content = work_tree::read(repo, path)?.ok_or_else(|| {
-            Error::failed(format!("{} changed while it was being read", crate::text::bytes(path))).hint("try again")
+            Error::failed(format!("{} changed while it was being read", seal_base::text::bytes(path))).hint("try again")
         })?;
         if let Some(&id) = self.converted.get(path)
             && content.contains(&b'\r')

@@ -1,5 +1,6 @@
 //! The changes between two versions of a repository.
 
+use seal_base::{Code, Error, Result};
 use serde::Serialize;
 
 use super::{
@@ -7,12 +8,9 @@ use super::{
     change::Loaded,
     content::Reader,
     listing::{self, Side},
-    renames, settings,
+    renames,
 };
-use crate::{
-    error::{Code, Error, Result},
-    ops::Session,
-};
+use crate::ops::Session;
 
 #[derive(Default, Serialize)]
 pub struct Diff {
@@ -49,8 +47,8 @@ pub fn diff(
         }
         if let Some([old, new]) = texts.as_ref().filter(|_| name_settings) {
             let read = |side: &Option<Side>, text: &[u8]| match side {
-                Some(side) => settings::read(&side.path, text).filter(|_| side.mode.is_file()),
-                None => Some(settings::Settings::default()),
+                Some(side) => seal_settings::read(&side.path, text).filter(|_| side.mode.is_file()),
+                None => Some(seal_settings::Settings::default()),
             };
             let sides = read(&pair.old, &old.bytes).zip(read(&pair.new, &new.bytes));
             change.settings = sides.map(|(old, new)| old.changes_to(&new));

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::text::{self, Encoding};
+use seal_base::text::{self, Encoding};
 
 pub struct Text<'a> {
     pub encoding: Encoding,

@@ -3,13 +3,10 @@
 use std::ffi::OsString;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Code, Error, PathName, Result, text};
+use seal_git::{Git, Mode, ObjectId, nul_separated};
 
-use crate::{
-    error::{Code, Error, Result},
-    git::{Git, Mode, ObjectId, nul_separated},
-    ops::Session,
-    text::{self, PathName},
-};
+use crate::ops::Session;
 
 pub struct Selection<'a> {
     pub staged: bool,

@@ -14,7 +14,6 @@ mod listing;
 mod originals;
 mod patch_file;
 mod renames;
-pub mod settings;
 
 pub use blame::blame;
 pub use cat::cat;

@@ -4,14 +4,11 @@
 use std::{fs, path::PathBuf};
 
 use bstr::BStr;
+use seal_base::{OnFile, Result, files};
+use seal_git::{Repo, work_tree};
 use zeroize::Zeroizing;
 
-use crate::{
-    error::{OnFile, Result},
-    files,
-    git::{Repo, work_tree},
-    ops::rewrite,
-};
+use crate::ops::rewrite;
 
 struct Original {
     location: PathBuf,

@@ -4,14 +4,11 @@ use std::borrow::Cow;
 
 use bstr::{BStr, BString, ByteSlice};
 use diffy::patch_set::{FileMode, FileOperation, FilePatch, ParseOptions, PatchSet};
+use seal_base::{Error, Result, text};
+use seal_git::Mode;
 use zeroize::Zeroizing;
 
 use super::hunks::Hunk;
-use crate::{
-    error::{Error, Result},
-    git::Mode,
-    text,
-};
 
 /// What a patch does to one file, in the direction in which it is applied.
 pub struct FileChange {

@@ -7,13 +7,13 @@ use std::{
 };
 
 use bstr::ByteSlice;
+use seal_base::Result;
 
 use super::{
     content::Reader,
     encoding::Text,
     listing::{Pair, Side},
 };
-use crate::error::Result;
 
 /// Git's threshold, in percent.
 const LEAST_SIMILARITY: usize = 50;

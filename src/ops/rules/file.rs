@@ -1,13 +1,8 @@
 //! Editing an attributes file, leaving every other byte of it as it is.
 
 use bstr::{BStr, BString, ByteSlice};
-
-use super::Pattern;
-use crate::{
-    error::{Error, Result},
-    git::{Checkout, Entry, Mode, Repo, Staging, attributes, pattern::LONGEST_LINE, work_tree},
-    text,
-};
+use seal_base::{Error, Pattern, Result, pattern::LONGEST_LINE, text};
+use seal_git::{Checkout, Entry, Mode, Repo, Staging, attributes, work_tree};
 
 pub struct RulesFile {
     pub path: BString,
@@ -183,7 +178,7 @@ impl RulesFile {
         match checkout.entries_at(self.path.as_bstr())?.pop().filter(|entry| entry.skip_work_tree) {
             // Outside a sparse checkout only the index has the file.
             Some(entry) if work_tree::find(repo, self.path.as_bstr())?.is_none() => {
-                let mut writer = crate::git::BlobWriter::new(repo);
+                let mut writer = seal_git::BlobWriter::new(repo);
                 let id = writer.put(&content)?;
                 writer.finish()?;
                 staging.set(&[Entry { id, mode: Mode::FILE, ..entry }])

@@ -4,17 +4,10 @@ use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
+use seal_base::{PathName, Pattern, Progress, Result, text};
+use seal_git::{arrivals, history};
 
-use super::Pattern;
-use crate::{
-    access::stored_shape,
-    blob::Shape,
-    error::Result,
-    git::{arrivals, history},
-    ops::Session,
-    progress::Progress,
-    text::{self, PathName},
-};
+use crate::{access::stored_shape, blob::Shape, ops::Session};
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {

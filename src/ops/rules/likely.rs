@@ -3,18 +3,12 @@
 use std::{collections::BTreeSet, ffi::OsString};
 
 use bstr::{BString, ByteSlice};
+use seal_base::{PathName, Result};
+use seal_git::nul_separated;
+use seal_git::work_tree::{self, Untracked};
 use serde::Serialize;
 
-use crate::{
-    access::KeyStores,
-    error::Result,
-    git::{
-        nul_separated,
-        work_tree::{self, Untracked},
-    },
-    ops::Session,
-    text::PathName,
-};
+use crate::{access::KeyStores, ops::Session};
 
 const NAMES: [&str; 12] = [
     ".env",

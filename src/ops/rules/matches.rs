@@ -3,18 +3,11 @@
 use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Pattern, Result, text};
+use seal_git::work_tree::{self, Untracked};
+use seal_git::{Entry, attributes};
 
-use super::Pattern;
-use crate::{
-    access::KeyStores,
-    error::Result,
-    git::{
-        Entry, attributes,
-        work_tree::{self, Untracked},
-    },
-    ops::Session,
-    text,
-};
+use crate::{access::KeyStores, ops::Session};
 
 pub struct Matches {
     pub indexed: Vec<Entry>,

@@ -17,13 +17,13 @@ pub mod track;
 pub mod untrack;
 pub mod upgrade;
 
-pub use crate::git::Pattern;
 pub use file::{Line, RulesFile};
 pub use matches::Matches;
+pub use pattern::patterns_of;
 
 use bstr::ByteSlice;
-
-use crate::{error::Result, git::Checkout};
+use seal_base::{Pattern, Result};
+use seal_git::Checkout;
 
 /// A `merge=seal` line for every rule, written so that it can stand outside the tree.
 pub(super) fn merge_rules(checkout: &Checkout) -> Result<Vec<u8>> {

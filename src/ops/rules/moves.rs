@@ -3,18 +3,16 @@
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
+use seal_base::{Pattern, Result, text};
 
 use super::{
-    Pattern,
     signing::Release,
     stage::{File, Files, Source},
     track::Request,
 };
 use crate::{
     access::{Gate, Rule, record::Withdrawn},
-    error::Result,
     ops::Session,
-    text,
 };
 
 /// A plain name matches at any depth, but whoever types one is thinking of a single file.

@@ -1,15 +1,11 @@
 //! A mistyped name seals nothing, and leaves the file that was meant to be committed in plaintext.
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{PathName, Pattern, Result, files};
+use seal_git::{attributes, work_tree};
 
-use super::{Matches, Pattern};
-use crate::{
-    error::Result,
-    files,
-    git::{attributes, work_tree},
-    ops::Session,
-    text::PathName,
-};
+use super::{Matches, pattern::composed};
+use crate::ops::Session;
 
 /// How many slips of the hand a name may be away from the one that was meant.
 const MOST_SLIPS: usize = 2;
@@ -20,7 +16,7 @@ pub fn warn_of_unmatched(session: &Session, patterns: &[Pattern], matches: &Matc
     let has_files = |pattern: &Pattern| matches.paths().any(|path| pattern.matches(path.as_bstr(), case));
     // Of a name's two spellings the composed one stands for both.
     let is_unmatched = |pattern: &Pattern| {
-        pattern.composed() == *pattern && !patterns.iter().any(|other| other.composed() == *pattern && has_files(other))
+        composed(pattern) == *pattern && !patterns.iter().any(|other| composed(other) == *pattern && has_files(other))
     };
     for pattern in patterns.iter().filter(|pattern| pattern.0.find_byteset(b"*?[").is_none() && is_unmatched(pattern)) {
         let name = pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0).as_bstr();

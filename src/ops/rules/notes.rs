@@ -4,14 +4,10 @@
 //! To every other clone it is only a request.
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Result, text};
+use seal_git::{Staging, history};
 
-use crate::{
-    access::stored_shape,
-    error::Result,
-    git::{Staging, history},
-    ops::Session,
-    text,
-};
+use crate::{access::stored_shape, ops::Session};
 
 pub const DIRECTORY: &str = ".git-seal/unsealed";
 const LARGEST: u64 = 4 << 20;

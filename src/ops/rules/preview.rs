@@ -3,14 +3,15 @@
 use std::{collections::BTreeSet, ffi::OsString};
 
 use bstr::ByteSlice;
+use seal_base::{PathName, Pattern, Result};
 use serde::Serialize;
 
 use super::{
-    Matches, Pattern,
+    Matches,
     likely::{self, Likely},
-    near,
+    near, patterns_of,
 };
-use crate::{error::Result, ops::Session, text::PathName};
+use crate::ops::Session;
 
 #[derive(Serialize)]
 pub struct Preview {
@@ -27,12 +28,12 @@ pub struct Preview {
 /// Needs no log and no key. `stages_ignored` counts the files that git ignores among the others.
 pub fn run(session: &Session, arguments: &[OsString], stages_ignored: bool) -> Result<Preview> {
     session.repo.work_tree()?;
-    let patterns = Pattern::from_arguments(session.repo, arguments)?;
+    let patterns = patterns_of(session.repo, arguments)?;
     let (matches, case) = (Matches::of(session, &patterns)?, session.checkout.outer.case);
     near::warn_of_unmatched(session, &patterns, &matches)?;
     let mut unmatched = Vec::new();
     for argument in arguments {
-        let own = Pattern::from_arguments(session.repo, std::slice::from_ref(argument))?;
+        let own = patterns_of(session.repo, std::slice::from_ref(argument))?;
         let is_match = Pattern::matcher(&own, case);
         if !matches.paths().any(|path| is_match(path.as_bstr())) {
             unmatched.push(argument.to_string_lossy().into_owned());

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
+use seal_base::Result;
+use seal_git::{Staging, history};
 
 use super::notes;
 use crate::{
@@ -10,8 +12,6 @@ use crate::{
         Action, Gate, RecordId, Rule, Rules, Withdrawal,
         record::{Paths, Withdrawn},
     },
-    error::Result,
-    git::{Staging, history},
     identity::{Identity, MemberId},
     ops::Session,
 };

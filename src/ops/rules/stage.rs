@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Error, PathName, Result, files, text};
+use seal_git::attributes::{self, DRIVER};
+use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
 
 use super::{
     Matches,
@@ -11,15 +14,7 @@ use super::{
 use crate::{
     access::{Gate, shapes_in_index, stored_shape},
     blob::{self, Shape},
-    error::{Error, Result},
-    files,
-    git::{
-        BlobWriter, Checkout, Entry, Mode, Staging,
-        attributes::{self, DRIVER},
-        work_tree,
-    },
     ops::{Session, reseal, rewrite},
-    text::{self, PathName},
 };
 
 /// Where a file's new blob comes from.

@@ -1,6 +1,9 @@
 //! Where the attributes files and the rules in force differ.
 
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, text};
+use seal_git::attributes::{self, PRIVATE};
+use seal_git::work_tree;
 
 use super::{
     Line, RulesFile, lines,
@@ -9,18 +12,10 @@ use super::{
 };
 use crate::{
     access::{Gate, Rule, Rules, policy::Refusal, record::Paths, written},
-    error::Result,
-    files,
-    git::{
-        Pattern,
-        attributes::{self, DEFAULT_GROUP, PRIVATE},
-        work_tree,
-    },
     ops::{
         Session,
         finding::{Finding, Kind, MissingRule, Severity},
     },
-    text::{self, PathName},
 };
 
 /// A rule that the attributes files do not honour.

@@ -1,20 +1,19 @@
 //! Adding rules, and sealing the files that they cover.
 
 use bstr::{BStr, ByteSlice};
+use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, pattern::escaped};
+use seal_git::{Checkout, Staging, private};
 use serde::Serialize;
 
 use super::{
-    Matches, Pattern, RulesFile, history, lines, moves, near,
+    Matches, RulesFile, history, lines, moves, near,
     notes::{Deed, Note},
     signing::{self, Release},
     stage::{self, Files},
 };
 use crate::{
     access::{Rule, written},
-    error::Result,
-    git::{Checkout, Staging, attributes::DEFAULT_GROUP, pattern::escaped, private},
     ops::{Session, setup},
-    text::PathName,
 };
 
 #[derive(Default)]

@@ -3,10 +3,12 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Error, PathName, Pattern, Result, text};
+use seal_git::{BlobWriter, Checkout, Entry, attributes::Attributes};
 use serde::Serialize;
 
 use super::{
-    Line, Pattern, RulesFile,
+    Line, RulesFile,
     lines::RULE_ATTRIBUTES,
     notes::{Deed, Note},
     signing::{self, Release},
@@ -18,10 +20,7 @@ use crate::{
         written,
     },
     blob::Shape,
-    error::{Error, Result},
-    git::{BlobWriter, Checkout, Entry, attributes::Attributes},
     ops::{Session, reseal, rewrite},
-    text::{self, PathName},
 };
 
 #[derive(Serialize)]

@@ -1,14 +1,12 @@
 //! Moving a log to format 2, in which rules are signed.
 
+use seal_base::{DEFAULT_GROUP, PathName, Result};
 use serde::Serialize;
 
 use super::signing;
 use crate::{
     access::{Action, Rule, record::FORMAT, written},
-    error::Result,
-    git::attributes::DEFAULT_GROUP,
     ops::{Session, setup},
-    text::PathName,
 };
 
 #[derive(Serialize)]
@@ -53,7 +51,7 @@ pub fn run(session: &mut Session) -> Result<Upgraded> {
         session.console.confirm(&format!(
             "Once this is pushed, a git-seal that reads only format 1 can no longer unlock or seal here:\n\
              every teammate and CI job must upgrade it first. These rules will be signed:{}\nMove the log to format {FORMAT}?",
-            crate::text::listing(&describe(&wanted))
+            seal_base::text::listing(&describe(&wanted))
         ))?;
         setup::install(session)?;
         let mut draft = session.branch()?.draft(Action::Upgrade, DEFAULT_GROUP, &me, &[]);

@@ -5,13 +5,13 @@ use std::{
     path::Path,
 };
 
+use seal_base::{Code, Detail, Error, Result, text};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::{most_growth, source};
 use crate::{
     blob::{self, GroupKey, Shape},
-    error::{Code, Detail, Error, Result},
     identity::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock},
     ops::{
         Session,
@@ -20,7 +20,6 @@ use crate::{
         team::{self, Person},
         unpacked::Unpacked,
     },
-    text,
 };
 
 pub struct Request<'a> {

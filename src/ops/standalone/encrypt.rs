@@ -5,11 +5,11 @@ use std::{
     path::Path,
 };
 
+use seal_base::{Code, Detail, Error, Result, text};
 use serde::Serialize;
 
 use super::{most_growth, source};
 use crate::{
-    error::{Code, Detail, Error, Result},
     identity::{
         Identity, KeyKind, MemberId, MemberKey,
         message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock},
@@ -17,7 +17,6 @@ use crate::{
         who::Who,
     },
     ops::{personal_keys::Keys, team::Person},
-    text,
 };
 
 pub struct Request<'a> {

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
+use seal_base::Result;
 use serde::Serialize;
 
 use super::source;
 use crate::{
     blob::{self, KeyId, Shape},
-    error::Result,
     identity::{
         Keychain, MemberKey,
         message::{Holdings, Input, Kind},

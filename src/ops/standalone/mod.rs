@@ -8,7 +8,8 @@ mod source;
 
 pub use output_file::OutputFile;
 
-use crate::{error::Result, git::Config};
+use seal_base::Result;
+use seal_git::Config;
 
 /// How many bytes decompression may add to a message.
 fn most_growth(config: &Config) -> Result<u64> {

@@ -8,13 +8,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{
-    error::{Error, OnFile, Result},
-    files::{self, Access},
-    platform,
-    progress::Progress,
-    text,
-};
+use seal_base::files::{self, Access};
+use seal_base::{Error, OnFile, Progress, Result, platform, text};
 
 /// Until this much has come, someone may be typing it, or answering a question for it.
 const MORE_THAN_TYPED: usize = 1 << 20;
@@ -88,7 +83,7 @@ impl OutputFile {
     }
 
     fn failure(&self, cause: &io::Error) -> io::Error {
-        io::Error::other(Error::file("write", &self.path, cause))
+        io::Error::other(seal_base::file_error("write", &self.path, cause))
     }
 }
 

@@ -6,11 +6,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{
-    error::{Error, OnFile, Result},
-    identity::message::Source,
-    text,
-};
+use seal_base::{OnFile, Result, text};
+
+use crate::identity::message::Source;
 
 pub fn open(file: &Path) -> Result<Source> {
     Ok(if text::is_stdin(file) {
@@ -27,7 +25,7 @@ impl<R: Read> Read for Named<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer).map_err(|cause| match cause.kind() {
             io::ErrorKind::Interrupted => cause,
-            _ => io::Error::other(Error::file("read", &self.1, &cause)),
+            _ => io::Error::other(seal_base::file_error("read", &self.1, &cause)),
         })
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use seal_base::{Code, Error, Result, text};
+
 use super::{
     Person,
     grant::{self, Candidate, Granted},
@@ -9,13 +11,11 @@ use super::{
 };
 use crate::{
     access::record::Role,
-    error::{Code, Error, Result},
     identity::{
         KeyKind, MemberKey, key_file,
         who::{self, Who},
     },
     ops::Session,
-    text,
 };
 
 #[derive(Default)]

@@ -1,5 +1,6 @@
 //! Making people members, and giving members a role.
 
+use seal_base::{Error, Result};
 use serde::Serialize;
 
 use super::{
@@ -9,7 +10,6 @@ use super::{
 use crate::{
     access::{Action, Group, GroupKeys, Ledger, Verdict, record::Role},
     blob::GroupKey,
-    error::{Error, Result},
     identity::{KeyKind, MemberId, MemberKey},
     ops::Session,
 };

@@ -2,17 +2,15 @@
 
 use std::time::SystemTime;
 
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
 use serde::Serialize;
 
 use super::Person;
 use crate::{
     access::record::{Role, is_group_name},
     blob::KeyId,
-    error::{Code, Error, Result},
-    git::attributes::DEFAULT_GROUP,
     identity::{EXPIRY_WARNING, KeyKind, MemberId},
     ops::{Session, init},
-    text,
 };
 
 #[derive(Serialize)]

@@ -1,15 +1,13 @@
 //! Asking for access.
 
 use bstr::ByteSlice;
+use seal_base::{Code, DEFAULT_GROUP, PathName, Result};
 use serde::Serialize;
 
 use super::{Person, newcomer, requests};
 use crate::{
-    error::{Code, Result},
-    git::attributes::DEFAULT_GROUP,
     identity::{Identity, KeyKind},
     ops::{Session, setup},
-    text::PathName,
 };
 
 #[derive(Serialize)]

@@ -12,12 +12,12 @@ pub mod rotate;
 mod unpublished;
 pub mod update;
 
+use seal_base::Result;
 use serde::Serialize;
 
 use super::Session;
 use crate::{
     access::Ledger,
-    error::Result,
     identity::{MemberId, MemberKey},
 };
 

@@ -1,15 +1,14 @@
 //! The next steps of someone who is not a member, from wherever they stand.
 
 use bstr::{BString, ByteSlice};
+use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_git::history;
 
 use super::requests;
 use crate::{
     access::not_a_member,
-    error::{Code, Error, Result},
-    git::{attributes::DEFAULT_GROUP, history},
     identity::{self, Identity, KeyKind, MemberKey},
     ops::Session,
-    text,
 };
 
 const AFTERWARDS: &str = "once they have pushed that, run `git pull && git seal unlock`";

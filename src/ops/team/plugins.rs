@@ -1,7 +1,8 @@
 //! Consent to the programs that age recipients name.
 
+use seal_base::Result;
+
 use crate::{
-    error::Result,
     identity::{MemberKey, Recipient, plugin_program, wrap},
     ops::Session,
 };

@@ -1,14 +1,13 @@
 //! Removing a member, with the rotation that makes it mean something.
 
+use seal_base::{Error, PathName, Result, text};
 use serde::Serialize;
 
 use super::{Person, rotate::Plan, unpublished};
 use crate::{
     access::{Action, Group},
-    error::{Error, Result},
     identity::{MemberId, MemberKey, who::Who},
     ops::{Session, reseal},
-    text::{self, PathName},
 };
 
 #[derive(Serialize)]

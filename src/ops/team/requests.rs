@@ -3,20 +3,16 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
+use seal_git::history::{self, Change};
+use seal_git::{ObjectId, Staging};
 use serde::Serialize;
 
 use super::Person;
 use crate::{
     access::{Ledger, record::LARGEST_CERTIFICATE},
-    error::{Error, Result},
-    git::{
-        ObjectId, Staging,
-        attributes::DEFAULT_GROUP,
-        history::{self, Change},
-    },
     identity::{KeyKind, MemberId, MemberKey, key_file::PublicKeys, who::Who},
     ops::Session,
-    text,
 };
 
 const DIRECTORY: &str = ".git-seal/requests";

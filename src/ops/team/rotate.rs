@@ -2,16 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use seal_base::{Error, PathName, Result, text};
 use serde::Serialize;
 
 use super::{Person, plugins};
 use crate::{
     access::{Action, GroupKeys},
     blob::{GroupKey, KeyId},
-    error::{Error, Result},
     identity::{Identity, MemberId, Recipient},
     ops::{Session, reseal},
-    text::{self, PathName},
 };
 
 const RENEW: &str = "get their renewed certificate and run `git seal member update FILE`, or remove them";

@@ -4,12 +4,12 @@
 use std::collections::BTreeSet;
 
 use bstr::BString;
+use seal_base::Result;
+use seal_git::history;
 
 use super::Person;
 use crate::{
     access::{RecordId, Search, discover},
-    error::Result,
-    git::history,
     identity::MemberId,
     ops::Session,
 };

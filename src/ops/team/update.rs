@@ -1,5 +1,6 @@
 //! Refreshing what the log has of a member.
 
+use seal_base::{Code, Error, Result};
 use serde::Serialize;
 
 use super::{
@@ -8,7 +9,6 @@ use super::{
 };
 use crate::{
     access::Action,
-    error::{Code, Error, Result},
     identity::{KeyKind, MemberKey, key_file, who::Who},
     ops::Session,
 };

@@ -1,0 +1,140 @@
+//! The person at the other end: warnings, questions and progress, all on standard error.
+
+use std::{
+    cell::{Cell, RefCell},
+    fmt,
+    io::{self, BufRead, BufReader, IsTerminal, Write},
+};
+
+use crate::{Code, Context, Error, Progress, Result, platform::terminal, progress};
+
+#[derive(Default)]
+pub struct Console {
+    /// Confirmations count as answered.
+    yes: bool,
+    /// Progress is printed as lines, for a program to read.
+    progress_lines: bool,
+    for_program: bool,
+    /// Inside git our lines stand among git's own, so they carry our name.
+    prefix: &'static str,
+    /// In the quick program: whether there has been something that only git-seal can do or say.
+    handed_over: Option<Cell<bool>>,
+    input_is_data: Cell<bool>,
+    warnings: RefCell<Vec<String>>,
+    notes: RefCell<Vec<String>>,
+}
+
+impl Console {
+    pub fn new(yes: bool, progress_lines: bool, for_program: bool) -> Self {
+        Self { yes, progress_lines, for_program, ..Self::default() }
+    }
+
+    pub fn inside_git() -> Self {
+        Self { prefix: "git-seal: ", ..Self::default() }
+    }
+
+    /// For the quick program. Whatever it would say makes it hand over.
+    pub fn silent() -> Self {
+        Self { handed_over: Some(Cell::new(false)), ..Self::inside_git() }
+    }
+
+    /// Notes that git-seal has to do this work again, whatever becomes of the error.
+    pub fn hand_over(&self) -> Error {
+        self.handed_over.iter().for_each(|flag| flag.set(true));
+        Error::failed("the quick program cannot do this")
+    }
+
+    pub fn is_handed_over(&self) -> bool {
+        self.handed_over.as_ref().is_some_and(Cell::get)
+    }
+
+    pub fn note(&self, message: impl fmt::Display) {
+        if let Some(flag) = &self.handed_over {
+            return flag.set(true);
+        }
+        let _turn = self.prefix.is_empty().then(terminal::Turn::to_speak);
+        // With standard error gone there is nobody left to tell.
+        progress::above(|| drop(io::stderr().write_all(format!("{}{message}\n", self.prefix).as_bytes())));
+    }
+
+    /// Whether a person is likely to read what we say.
+    pub fn is_watched(&self) -> bool {
+        !self.for_program
+    }
+
+    pub fn error(&self, error: &Error) {
+        self.note(format_args!("error: {error}"));
+    }
+
+    /// Says each distinct warning once.
+    pub fn warn(&self, message: impl fmt::Display) {
+        let message = message.to_string();
+        if !self.warnings.borrow().contains(&message) {
+            self.note(format_args!("warning: {message}"));
+            self.warnings.borrow_mut().push(message);
+        }
+    }
+
+    pub fn note_once(&self, message: String) {
+        if !self.notes.borrow().contains(&message) {
+            self.note(&message);
+            self.notes.borrow_mut().push(message);
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.borrow().clone()
+    }
+
+    /// For a command whose standard input was its argument `-`. Answers then come from the terminal itself.
+    pub fn note_that_input_is_data(&self) {
+        self.input_is_data.set(true);
+    }
+
+    /// `None` if there is no terminal to ask on.
+    pub fn read_answer(&self, question: &str) -> Result<Option<String>> {
+        let mut keyboard: Box<dyn BufRead> =
+            match self.input_is_data.get().then(terminal::keyboard).and_then(Result::ok) {
+                _ if !io::stderr().is_terminal() => return Ok(None),
+                Some(terminal) => Box::new(BufReader::new(terminal)),
+                None if io::stdin().is_terminal() => Box::new(io::stdin().lock()),
+                None => return Ok(None),
+            };
+        progress::make_way();
+        let _turn = terminal::Turn::take();
+        write!(io::stderr(), "{question} ").context("cannot ask")?;
+        let mut answer = String::new();
+        keyboard.read_line(&mut answer).context("cannot read the answer")?;
+        Ok(Some(answer.trim().to_owned()))
+    }
+
+    /// Asks a question whose default is no. `None` if there is no terminal to ask on.
+    pub fn ask(&self, question: &str) -> Result<Option<bool>> {
+        let answer = self.read_answer(&format!("{question} [y/N]"))?;
+        Ok(answer.map(|answer| matches!(answer.to_lowercase().as_str(), "y" | "yes")))
+    }
+
+    /// Offers more than was asked for. Only a person can accept: with `--yes` or `--json` nothing is offered.
+    pub fn offer(&self, question: &str) -> Result<bool> {
+        Ok(!self.yes && !self.for_program && self.ask(question)? == Some(true))
+    }
+
+    /// Like [`Self::ask`], but `--yes` answers, and no answer is an error.
+    pub fn agrees(&self, question: &str) -> Result<bool> {
+        if self.yes {
+            return Ok(true);
+        }
+        self.ask(question)?.ok_or_else(|| {
+            Error::new(Code::ConfirmationNeeded, format!("there is no terminal to confirm this on:\n{question}"))
+                .hint("run the command again with --yes")
+        })
+    }
+
+    pub fn confirm(&self, question: &str) -> Result<()> {
+        if self.agrees(question)? { Ok(()) } else { Err(Error::failed("cancelled; nothing was changed")) }
+    }
+
+    pub fn progress(&self, label: &'static str, total: usize) -> Progress {
+        Progress::counted(label, total, self.progress_lines)
+    }
+}

@@ -1,0 +1,16 @@
+//! The machine: safe file writes, the terminal, signals, and all that differs between platforms. It passes on
+//! `seal_core`, so that a crate with I/O needs only this one.
+
+mod console;
+mod file_error;
+pub mod files;
+pub mod interrupt;
+pub mod patience;
+pub mod platform;
+pub mod progress;
+pub mod text;
+
+pub use console::Console;
+pub use file_error::{OnFile, file_error};
+pub use progress::Progress;
+pub use seal_core::{Code, Context, DEFAULT_GROUP, Detail, Error, PathName, Pattern, Result, pattern};

@@ -1,0 +1,328 @@
+//! Which attributes a path has, and which line gave each.
+//!
+//! gix parses the files and matches the patterns. The files are stacked here, so that the same
+//! parsed file can serve the work tree, the index and any number of commits.
+
+use std::{cell::RefCell, collections::HashMap, env, path::PathBuf, rc::Rc};
+
+use bstr::{BStr, BString, ByteSlice};
+use gix_attributes::{State, parse::Kind};
+use gix_glob::pattern::Case;
+use seal_base::{DEFAULT_GROUP, Pattern, Result, pattern, platform, text};
+
+use crate::{
+    ObjectId, Repo, SEAL_DIR,
+    info_attributes::{self, MIRROR},
+    system_attributes,
+};
+
+pub const FILE_NAME: &str = ".gitattributes";
+/// The name of our filter, diff and merge drivers.
+pub const DRIVER: &str = "seal";
+/// Keeps a sealed file from the other users of the machine.
+pub const PRIVATE: &str = "seal-private";
+
+pub struct Line {
+    pub pattern: gix_glob::Pattern,
+    pub number: usize,
+    assignments: Vec<(String, State)>,
+}
+
+impl Line {
+    /// `path` is relative to the directory of the line's file.
+    pub fn matches(&self, path: &BStr, case: Case) -> bool {
+        pattern::matches(&self.pattern, path, case)
+    }
+}
+
+/// One parsed attributes file.
+pub struct File {
+    /// What to call it in messages.
+    pub name: BString,
+    pub lines: Vec<Line>,
+    macros: HashMap<String, Vec<(String, State)>>,
+}
+
+impl File {
+    /// Skips the lines that git skips.
+    pub fn parse(name: BString, content: &[u8]) -> Self {
+        let mut file = Self { name, lines: Vec::new(), macros: HashMap::new() };
+        for (kind, assignments, number) in gix_attributes::parse(content).flatten() {
+            let owned = assignments.map(|parsed| parsed.map(|a| (a.name.as_str().to_owned(), a.state.to_owned())));
+            let Ok(assignments) = owned.collect::<std::result::Result<Vec<_>, _>>() else { continue };
+            match kind {
+                Kind::Macro(name) => drop(file.macros.insert(name.as_str().to_owned(), assignments)),
+                Kind::Pattern(pattern) => file.lines.push(Line { pattern, number, assignments }),
+            }
+        }
+        file
+    }
+
+    /// Empty, or ending in a slash. Only for a file of the tree.
+    fn directory(&self) -> &BStr {
+        directory_of(self.name.as_bstr()).unwrap_or_default()
+    }
+
+    /// The pattern of each line, as seen from the top.
+    pub fn patterns(&self) -> impl Iterator<Item = Pattern> {
+        self.lines.iter().map(|line| Pattern::of_line(self.directory(), &line.pattern))
+    }
+}
+
+/// What each line of a tree's attributes files sets, weakest line first.
+pub fn each_line(files: &[Rc<File>]) -> Vec<(Pattern, Attributes)> {
+    let mut files: Vec<&Rc<File>> = files.iter().collect();
+    files.sort_by_key(|file| file.name.len());
+    let macros: Vec<&Rc<File>> = files.iter().copied().filter(|file| file.directory().is_empty()).collect();
+    let mut lines = Vec::new();
+    for file in files {
+        for (line, pattern) in file.lines.iter().zip(file.patterns()) {
+            let mut attributes = Attributes::default();
+            attributes.assign(&line.assignments, (file, line.number), &macros);
+            lines.push((pattern, attributes));
+        }
+    }
+    lines
+}
+
+/// The directory that a path is the attributes file of.
+pub fn directory_of(path: &BStr) -> Option<&BStr> {
+    let directory = path.strip_suffix(FILE_NAME.as_bytes())?;
+    (directory.is_empty() || directory.ends_with(b"/")).then(|| directory.as_bstr())
+}
+
+#[derive(Clone)]
+pub struct Setting {
+    pub state: State,
+    pub file: Rc<File>,
+    pub line: usize,
+}
+
+impl Setting {
+    /// `FILE:LINE`
+    pub fn origin(&self) -> String {
+        format!("{}:{}", text::bytes(&self.file.name), self.line)
+    }
+}
+
+/// The attributes of one path.
+#[derive(Clone, Default)]
+pub struct Attributes {
+    settings: Vec<(String, Setting)>,
+    exempt: bool,
+}
+
+impl Attributes {
+    /// `None` if no line mentions it.
+    pub fn setting(&self, attribute: &str) -> Option<&Setting> {
+        self.settings.iter().find(|(name, _)| name == attribute).map(|(_, setting)| setting)
+    }
+
+    fn state(&self, attribute: &str) -> &State {
+        self.setting(attribute).map_or(&State::Unspecified, |setting| &setting.state)
+    }
+
+    pub fn value(&self, attribute: &str) -> Option<&str> {
+        match self.state(attribute) {
+            State::Value(value) => Some(value.as_ref().as_bstr().to_str().unwrap_or("\u{fffd}")),
+            _ => None,
+        }
+    }
+
+    pub fn is_set(&self, attribute: &str) -> bool {
+        *self.state(attribute) == State::Set
+    }
+
+    pub fn is_unset(&self, attribute: &str) -> bool {
+        *self.state(attribute) == State::Unset
+    }
+
+    pub fn is_sealed(&self) -> bool {
+        !self.exempt && self.value("filter") == Some(DRIVER)
+    }
+
+    /// The name of the git-crypt key that a rule of git-crypt's selects.
+    pub fn git_crypt_key(&self) -> Option<&str> {
+        git_crypt_key(self.value("filter")?).filter(|_| !self.exempt)
+    }
+
+    /// Sealed, or under git-crypt on a commit from before the migration.
+    pub fn is_encrypted(&self) -> bool {
+        self.is_sealed() || self.git_crypt_key().is_some()
+    }
+
+    pub fn group(&self) -> &str {
+        self.value("seal-group").or_else(|| self.git_crypt_key()).unwrap_or(DEFAULT_GROUP)
+    }
+
+    /// The group, if the file is encrypted.
+    pub fn rule(&self) -> Option<&str> {
+        self.is_encrypted().then(|| self.group())
+    }
+
+    /// Each attribute that would make git rewrite a blob, and the attribute that cancels it.
+    pub fn alterations(&self) -> impl Iterator<Item = (&'static str, &'static str)> + use<> {
+        let line_ends = match ["text", "crlf"].into_iter().find(|name| *self.state(name) != State::Unspecified) {
+            // Every blob has a NUL byte, so `text=auto` leaves it alone.
+            Some(name) => (!self.is_unset(name) && self.value(name) != Some("auto")).then_some(name),
+            None => self.value("eol").map(|_| "eol"),
+        };
+        let ident = self.is_set("ident").then_some(("ident", "-ident"));
+        let encoding = self.value("working-tree-encoding").map(|_| ("working-tree-encoding", "!working-tree-encoding"));
+        [line_ends.map(|name| (name, "-text")), ident, encoding].into_iter().flatten()
+    }
+
+    fn assign(&mut self, assignments: &[(String, State)], from: (&Rc<File>, usize), macros: &[&Rc<File>]) {
+        for (name, state) in assignments.iter().rev() {
+            if self.setting(name).is_none() {
+                self.settings
+                    .push((name.clone(), Setting { state: state.clone(), file: from.0.clone(), line: from.1 }));
+                if *state == State::Set
+                    && let Some(expansion) = macros.iter().find_map(|file| file.macros.get(name))
+                {
+                    self.assign(expansion, from, macros);
+                }
+            }
+        }
+    }
+}
+
+/// The key name in one of git-crypt's driver names.
+pub fn git_crypt_key(driver: &str) -> Option<&str> {
+    match driver.strip_prefix("git-crypt")? {
+        "" => Some(DEFAULT_GROUP),
+        named => named.strip_prefix('-'),
+    }
+}
+
+/// False only for an attributes file that gives no path our filter or git-crypt's, even through a macro.
+pub fn may_have_a_rule(content: &[u8]) -> bool {
+    [DRIVER, "git-crypt"].iter().any(|driver| content.contains_str(format!("filter={driver}")))
+}
+
+/// The `filter` of each path, as git itself reports it.
+pub fn filters_by_git<'p>(repo: &Repo, paths: impl Iterator<Item = &'p BStr>) -> Result<Vec<String>> {
+    let input: Vec<u8> = paths.flat_map(|path| path.iter().copied().chain([0])).collect();
+    if input.is_empty() {
+        return Ok(Vec::new());
+    }
+    let answers = repo.git(["check-attr", "-z", "--stdin", "filter"]).input(input).run()?;
+    Ok(answers.split_str("\0").skip(2).step_by(3).map(|filter| filter.to_str_lossy().into_owned()).collect())
+}
+
+/// Files that git and git-seal must be able to read in a locked clone.
+pub fn is_exempt(path: &BStr) -> bool {
+    let name = path.rsplit_str("/").next().unwrap_or_default();
+    matches!(name, b".gitattributes" | b".gitignore" | b".gitmodules")
+        || path.strip_prefix(SEAL_DIR.as_bytes()).is_some_and(|rest| rest.starts_with(b"/"))
+}
+
+/// The attribute files that lie outside the tree.
+pub struct OuterAttributes {
+    /// Outranks the tree's files.
+    info: Option<Rc<File>>,
+    /// Our own block of `info`. It only makes git call the filter, so it is kept out of the answers.
+    pub mirror: Rc<File>,
+    /// Outranked by them, strongest first.
+    defaults: Vec<Rc<File>>,
+    pub case: Case,
+}
+
+impl OuterAttributes {
+    /// Only what git has built in, so that a commit is judged alike on every machine.
+    pub fn none() -> Self {
+        let builtin = File::parse("built-in attributes".into(), b"[attr]binary -diff -merge -text");
+        let mirror = Rc::new(File::parse(BString::default(), b""));
+        Self { info: None, mirror, defaults: vec![Rc::new(builtin)], case: Case::Sensitive }
+    }
+
+    pub fn of(repo: &Repo) -> Self {
+        let load = |path: PathBuf| {
+            // Git, too, goes on without a file that it cannot read.
+            let content = std::fs::read(&path).ok()?;
+            Some(Rc::new(File::parse(path.as_os_str().as_encoded_bytes().into(), &content)))
+        };
+        let user = repo.config.path("core.attributesFile").or_else(|| {
+            let base = env::var_os("XDG_CONFIG_HOME").filter(|base| !base.is_empty()).map(PathBuf::from);
+            Some(base.or_else(|| Some(platform::home_dir()?.join(".config")))?.join("git/attributes"))
+        });
+        let system = system_attributes::file(repo);
+        let info_path = info_attributes::path(repo);
+        let mut info = std::fs::read(&info_path).unwrap_or_default();
+        let block = MIRROR.find(&info).unwrap_or_default();
+        let mirror = Rc::new(File::parse(BString::default(), &info[block.clone()]));
+        // Blanked and not cut, so that messages give true line numbers.
+        info[block].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
+        Self {
+            info: Some(Rc::new(File::parse(info_path.as_os_str().as_encoded_bytes().into(), &info))),
+            mirror,
+            defaults: [user, system].into_iter().flatten().filter_map(load).chain(Self::none().defaults).collect(),
+            case: if repo.config.flag("core.ignoreCase") == Some(true) { Case::Fold } else { Case::Sensitive },
+        }
+    }
+
+    /// `file_in` gives the attributes file of a directory, named as empty or with a final slash.
+    pub fn resolve(&self, path: &BStr, file_in: impl Fn(&BStr) -> Result<Option<Rc<File>>>) -> Result<Attributes> {
+        let mut nested = Vec::new();
+        for slash in path.rfind_iter("/") {
+            nested.extend(file_in(&path[..=slash])?.map(|file| (file, slash + 1)));
+        }
+        let top = file_in("".into())?;
+        // Git allows macros only outside subdirectories.
+        let macros: Vec<&Rc<File>> = self.info.iter().chain(&top).chain(&self.defaults).collect();
+        let strongest_first = (self.info.iter().map(|file| (file, 0)))
+            .chain(nested.iter().map(|(file, depth)| (file, *depth)))
+            .chain(top.iter().chain(&self.defaults).map(|file| (file, 0)));
+
+        let mut attributes = Attributes { settings: Vec::new(), exempt: is_exempt(path) };
+        for (file, depth) in strongest_first {
+            for line in file.lines.iter().rev().filter(|line| line.matches(&path[depth..], self.case)) {
+                attributes.assign(&line.assignments, (file, line.number), &macros);
+            }
+        }
+        Ok(attributes)
+    }
+}
+
+/// The path of a directory's attributes file.
+pub fn file_path(directory: &BStr) -> BString {
+    [directory.as_bytes(), FILE_NAME.as_bytes()].concat().into()
+}
+
+/// Attributes as the files in a commit's own tree give them.
+pub struct TreeRules<'r> {
+    repo: &'r Repo,
+    outer: OuterAttributes,
+    parsed: RefCell<HashMap<(BString, ObjectId), Rc<File>>>,
+}
+
+impl<'r> TreeRules<'r> {
+    pub fn new(repo: &'r Repo) -> Self {
+        Self { repo, outer: OuterAttributes::none(), parsed: RefCell::default() }
+    }
+
+    pub fn attributes(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
+        self.outer.resolve(path, |directory| self.file(tree, directory))
+    }
+
+    /// As a clone with `core.ignoreCase` reads them.
+    pub fn attributes_in_any_case(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
+        OuterAttributes { case: Case::Fold, ..OuterAttributes::none() }
+            .resolve(path, |directory| self.file(tree, directory))
+    }
+
+    /// The attributes file of a directory, which is empty or ends in a slash.
+    pub fn file(&self, tree: ObjectId, directory: &BStr) -> Result<Option<Rc<File>>> {
+        let name = file_path(directory);
+        let Some((_, id)) = self.repo.objects.lookup(tree, name.as_bstr())?.filter(|found| found.0.is_file()) else {
+            return Ok(None);
+        };
+        let key = (name, id);
+        if let Some(file) = self.parsed.borrow().get(&key) {
+            return Ok(Some(file.clone()));
+        }
+        let file = Rc::new(File::parse(key.0.clone(), &self.repo.objects.read(id)?));
+        self.parsed.borrow_mut().insert(key, file.clone());
+        Ok(Some(file))
+    }
+}

@@ -1,0 +1,236 @@
+//! Commits, and what differs between trees.
+
+use std::{
+    cmp::Ordering,
+    collections::{BTreeSet, HashMap},
+    ffi::OsStr,
+};
+
+use bstr::{BString, ByteSlice};
+use seal_base::{Error, Progress, Result, files};
+
+use crate::{Bulk, ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
+
+const LISTING: &str = "Listing commits";
+
+fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
+    lines.lines().filter_map(|line| ObjectId::from_hex(line.fields().next()?).ok())
+}
+
+/// Where history ends.
+pub struct Tips {
+    /// What every ref points at, with HEAD and whatever was last fetched or is being merged in any work tree.
+    pub all: BTreeSet<ObjectId>,
+    /// Those that a remote is known to have.
+    pub remote: BTreeSet<ObjectId>,
+    pub head: Option<ObjectId>,
+}
+
+pub fn tips(repo: &Repo) -> Result<Tips> {
+    with_other_heads(repo, direct::refs::all(repo, None).map_or_else(|| refs_from_git(repo), Ok)?)
+}
+
+/// [`tips`] without the refs of a bulk. `None` if any of those may have changed.
+pub fn tips_outside(repo: &Repo, bulk: &Bulk) -> Result<Option<Tips>> {
+    direct::refs::all(repo, Some(bulk)).map(|refs| with_other_heads(repo, refs)).transpose()
+}
+
+fn with_other_heads(repo: &Repo, mut refs: Vec<(ObjectId, bool)>) -> Result<Tips> {
+    let head = repo.head()?;
+    for directory in repo.git_dirs() {
+        // A HEAD that names a branch holds no id.
+        for (name, is_remote) in [("FETCH_HEAD", true), ("MERGE_HEAD", false), ("HEAD", false)] {
+            refs.extend(ids_in(&directory.join(name))?.into_iter().map(|id| (id, is_remote)));
+        }
+    }
+    refs.extend(head.map(|id| (id, false)));
+    refs.sort_unstable();
+    let remote = refs.iter().filter(|(_, is_remote)| *is_remote).map(|(id, _)| *id).collect();
+    Ok(Tips { all: refs.into_iter().map(|(id, _)| id).collect(), remote, head })
+}
+
+/// What each ref points at, and whether it is a remote's.
+fn refs_from_git(repo: &Repo) -> Result<Vec<(ObjectId, bool)>> {
+    let mut output = repo.git(["show-ref"]).attempt()?;
+    if !matches!(output.status.code(), Some(0 | 1)) {
+        // One broken ref stops show-ref. This is slower, and skips it.
+        output.stdout = repo.git(["for-each-ref", "--format=%(objectname) %(refname)"]).run()?;
+    }
+    let refs = output.stdout.lines().filter_map(|line| line.split_once_str(" "));
+    Ok(refs.filter_map(|(id, name)| Some((ObjectId::from_hex(id).ok()?, name.starts_with(b"refs/remotes/")))).collect())
+}
+
+/// What the refs of another repository point at. None, if it does not answer.
+pub fn tips_at(repo: &Repo, url: &str) -> Result<Vec<ObjectId>> {
+    Ok(leading_ids(&repo.git(["ls-remote", "--", url]).attempt()?.stdout).collect())
+}
+
+/// Where the remote-tracking branches have pointed, including what was force-pushed away since.
+pub fn former_remote_tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    // A damaged reflog costs only this extra place to look.
+    Ok(leading_ids(&repo.git(["rev-list", "--walk-reflogs", "--remotes"]).attempt()?.stdout).collect())
+}
+
+/// Every stash, and the edits that a merge or a rebase has set aside.
+pub fn stashes(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    // This fails when there is no stash.
+    let listing = repo.git(["rev-list", "--walk-reflogs", "refs/stash", "--"]).attempt()?.stdout;
+    let mut stashes: BTreeSet<ObjectId> = leading_ids(&listing).chain(repo.resolve("MERGE_AUTOSTASH")?).collect();
+    for name in ["rebase-merge/autostash", "rebase-apply/autostash"] {
+        stashes.extend(ids_in(&repo.git_dir.join(name))?);
+    }
+    Ok(stashes)
+}
+
+fn ids_in(file: &std::path::Path) -> Result<BTreeSet<ObjectId>> {
+    Ok(leading_ids(&files::read_if_present(file)?.unwrap_or_default()).collect())
+}
+
+/// The commits that are being merged into HEAD.
+pub fn merging(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    ids_in(&repo.git_dir.join("MERGE_HEAD"))
+}
+
+/// `git rev-list` with these arguments.
+pub fn commits<S: AsRef<OsStr>>(repo: &Repo, args: impl IntoIterator<Item = S>) -> Result<Vec<ObjectId>> {
+    let _progress = Progress::busy(LISTING);
+    Ok(leading_ids(&repo.git(["rev-list"]).args(args).run()?).collect())
+}
+
+/// The commit that a range of `git rev-list` starts from: the first that it excludes, or else the parent
+/// of its oldest.
+pub fn start_of(repo: &Repo, range: &[String], oldest: Option<ObjectId>) -> Result<Option<ObjectId>> {
+    let parsed =
+        repo.git(["rev-parse", "--revs-only"]).args(range.iter().filter(|word| !word.starts_with('-'))).run()?;
+    let excluded = parsed.lines().find_map(|line| std::str::from_utf8(line.strip_prefix(b"^")?).ok());
+    let Some(start) = excluded.map(str::to_owned).or(oldest.map(|oldest| format!("{oldest}^"))) else {
+        return Ok(None);
+    };
+    repo.resolve(&format!("{start}^{{commit}}"))
+}
+
+fn list_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+    args: &[&str],
+) -> Result<Vec<u8>> {
+    let mut input: String = tips.into_iter().map(|tip| format!("{tip}\n")).collect();
+    if input.is_empty() {
+        return Ok(Vec::new());
+    }
+    input.extend(known.into_iter().map(|tip| format!("^{tip}\n")));
+    let _progress = Progress::busy(LISTING);
+    repo.git(["rev-list", "--ignore-missing", "--stdin"]).args(args).input(input.into()).run()
+}
+
+/// The commits that `tips` reach and `known` do not, ignoring ids that name nothing.
+pub fn commits_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+    args: &[&str],
+) -> Result<Vec<ObjectId>> {
+    Ok(leading_ids(&list_between(repo, known, tips, args)?).collect())
+}
+
+/// A commit with its tree, and with the trees of the parents that the clone has.
+pub struct Step {
+    pub commit: ObjectId,
+    pub tree: ObjectId,
+    pub before: Vec<ObjectId>,
+}
+
+/// [`commits_between`] with their trees, parents before their children.
+pub fn steps_between<'a>(
+    repo: &Repo,
+    known: impl IntoIterator<Item = &'a ObjectId>,
+    tips: impl IntoIterator<Item = &'a ObjectId>,
+) -> Result<Vec<Step>> {
+    let args = ["--topo-order", "--reverse", "--no-commit-header", "--encoding=none", "--format=%H %T %P"];
+    let (listing, mut steps, mut trees) = (list_between(repo, known, tips, &args)?, Vec::new(), HashMap::new());
+    for line in listing.lines() {
+        let ids: Vec<ObjectId> = line.split_str(" ").filter_map(|id| ObjectId::from_hex(id).ok()).collect();
+        let &[commit, tree, ref parents @ ..] = &ids[..] else {
+            return Err(Error::failed("`git rev-list` has listed something else than commits"));
+        };
+        let tree_of = |parent| trees.get(parent).copied().map_or_else(|| Ok(repo.objects.commit(*parent)?.tree), Ok);
+        steps.push(Step { commit, tree, before: parents.iter().map(tree_of).collect::<Result<_>>()? });
+        trees.insert(commit, tree);
+    }
+    Ok(steps)
+}
+
+/// The commits at which a shallow clone's history stops.
+pub fn shallow_boundary(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
+    ids_in(&repo.common_dir.join("shallow"))
+}
+
+/// The tree of a commit, or of the commit that a tag names. `None` for any other object.
+pub fn tree_of(repo: &Repo, tip: ObjectId) -> Option<ObjectId> {
+    let peeled = || repo.resolve(&format!("{tip}^{{tree}}")).ok()?;
+    repo.objects.commit(tip).ok().map(|commit| commit.tree).or_else(peeled)
+}
+
+/// A regular file that two trees do not share.
+pub struct Change {
+    pub path: BString,
+    pub old: Option<ObjectId>,
+    pub new: Option<ObjectId>,
+}
+
+/// What the commits that `revisions` select did to the files that `pathspecs` select.
+pub fn changes_to(repo: &Repo, revisions: &[&str], pathspecs: &[BString]) -> Result<Vec<Change>> {
+    if pathspecs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let _progress = Progress::busy("Searching history");
+    let log = (repo.git(["-c", "log.showSignature=false", "-c", "log.follow=false", "log", "--full-history"]))
+        .args(["--format=", "--raw", "-z", "--root", "--no-renames", "--no-abbrev", "--no-relative"])
+        .args(revisions)
+        .args(["--"])
+        .args(pathspecs.iter().map(|pathspec| pathspec.to_os_str_lossy()))
+        .run()?;
+    let (mut fields, mut found) = (nul_separated(&log), Vec::new());
+    while let (Some(change), Some(path)) = (fields.next(), fields.next()) {
+        let [old_mode, new_mode, old, new, ..] = change.fields().collect::<Vec<_>>()[..] else { continue };
+        let file = |mode: &[u8], id: &[u8]| ObjectId::from_hex(id).ok().filter(|_| mode.contains_str("100"));
+        found.push(Change { path: path.to_owned(), old: file(old_mode, old), new: file(new_mode, new) });
+    }
+    Ok(found)
+}
+
+/// Compares trees, skipping the subtrees they share. `None` is the empty tree.
+pub fn changes(objects: &Objects, old: Option<ObjectId>, new: Option<ObjectId>) -> Result<Vec<Change>> {
+    let mut found = Vec::new();
+    let mut pending = vec![(BString::default(), old, new)];
+    while let Some((prefix, old, new)) = pending.pop() {
+        let read = |tree: Option<ObjectId>| tree.map_or_else(|| Ok(Default::default()), |tree| objects.tree(tree));
+        let (old, new) = (read(old)?, read(new)?);
+        let (mut old, mut new) = (old.iter().peekable(), new.iter().peekable());
+        loop {
+            let order = match (old.peek(), new.peek()) {
+                (Some(a), Some(b)) => a.name.cmp(&b.name),
+                (Some(_), None) => Ordering::Less,
+                (None, Some(_)) => Ordering::Greater,
+                (None, None) => break,
+            };
+            let (a, b) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
+            let Some(entry) = a.or(b).filter(|_| a != b) else { continue };
+            let mut path = prefix.clone();
+            path.extend_from_slice(&entry.name);
+
+            let file = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_file()).map(|e| e.id);
+            let tree = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_tree()).map(|e| e.id);
+            if file(a) != file(b) {
+                found.push(Change { path: path.clone(), old: file(a), new: file(b) });
+            }
+            if tree(a) != tree(b) {
+                path.push(b'/');
+                pending.push((path, tree(a), tree(b)));
+            }
+        }
+    }
+    found.sort_by(|a, b| a.path.cmp(&b.path));
+    Ok(found)
+}

@@ -1,0 +1,215 @@
+//! Making git run our guards, and everyone else's hooks as before.
+//!
+//! Git 2.54 and later take hooks from their config. An older one runs one file for each hook, which
+//! has to be shared.
+
+mod lefthook;
+mod script;
+mod site;
+mod trial;
+
+use std::path::Path;
+
+use bstr::ByteSlice;
+use seal_base::{Console, Error, OnFile, Result, files, platform, text};
+
+use crate::Repo;
+use site::{Change, Site, State};
+use trial::Place;
+
+/// Set where another hook runs after the guard, with the same input.
+pub const SHARED: &str = "GIT_SEAL_HOOK";
+/// Names the file in which a guard on trial saves its input.
+pub const TRIAL: &str = "GIT_SEAL_TRIAL";
+
+const QUICK_LINK: &str = "pre-commit.seal-quick";
+
+pub struct Hook {
+    pub name: &'static str,
+    script: &'static str,
+}
+
+/// The hooks of a clone. `pre-receive` is installed by hand, on the server.
+pub const CLIENT_HOOKS: [Hook; 3] = [
+    Hook { name: "pre-commit", script: include_str!("../../../../hooks/pre-commit") },
+    Hook { name: "pre-push", script: include_str!("../../../../hooks/pre-push") },
+    Hook { name: "pre-applypatch", script: include_str!("../../../../hooks/pre-applypatch") },
+];
+
+pub enum Health {
+    Runs,
+    /// It runs, from the script of another version.
+    Outdated,
+    Missing,
+    /// There is a hook, and the guard does not run or is not obeyed.
+    Bypassed,
+    SwitchedOff,
+}
+
+impl Hook {
+    /// Whether the quick program can run its check.
+    pub fn is_quick(&self) -> bool {
+        self.name == "pre-commit"
+    }
+
+    fn name_in_config(&self) -> String {
+        format!("seal-{}", self.name)
+    }
+
+    fn setting(&self, key: &str) -> String {
+        format!("hook.{}.{key}", self.name_in_config())
+    }
+
+    /// For a git that takes hooks from its config. `start` is the shell command that starts git-seal.
+    pub fn settings(&self, start: &str) -> [(String, String); 2] {
+        [
+            (self.setting("command"), format!("export {SHARED}=shared; {start} hook {}", self.name)),
+            (self.setting("event"), self.name.to_owned()),
+        ]
+    }
+
+    /// The hooks that git would run. `None` if it takes none from its config.
+    fn listed(&self, repo: &Repo) -> Result<Option<Vec<u8>>> {
+        let output = repo.git(["hook", "list", self.name]).attempt()?;
+        Ok(matches!(output.status.code(), Some(0 | 1)).then_some(output.stdout))
+    }
+
+    /// With `try_it`, the hook is run up to the guard. Without, one that mentions git-seal is believed.
+    pub fn health(&self, repo: &Repo, try_it: bool) -> Result<Health> {
+        let verdict = |stops: bool| if stops { Health::Runs } else { Health::Bypassed };
+        if let Some(command) = repo.config.get(&self.setting("command"))
+            && let Some(listed) = self.listed(repo)?
+        {
+            if listed.lines().all(|name| name != self.name_in_config().as_bytes()) {
+                return Ok(Health::SwitchedOff);
+            }
+            let command = format!(r#"{command} "$@""#);
+            return Ok(verdict(!try_it || trial::stops(repo, self.name, &command, "sh".as_ref(), Place::Clone)?));
+        }
+        let Some(directory) = repo.hooks_dir()? else { return Ok(Health::SwitchedOff) };
+        let site = Site::of(self, &directory)?;
+        let stops =
+            |place: Place| Ok::<_, Error>(!try_it || trial::file_stops(repo, self.name, site.program(), place)?);
+        Ok(match site.state()? {
+            State::Guarded => verdict(stops(Place::Clone)?),
+            State::ByHand => verdict(stops(Place::Scratch)?),
+            State::Outdated => Health::Outdated,
+            State::Missing => Health::Missing,
+            State::Foreign => Health::Bypassed,
+        })
+    }
+
+    /// For the owner of a hook that we cannot change.
+    pub fn advice(&self) -> String {
+        let input = if self.name == "pre-push" { " and a copy of its standard input" } else { "" };
+        format!("have it run `git seal hook {}` first, with its arguments{input}, and fail if that fails", self.name)
+    }
+
+    fn install(&self, repo: &Repo, console: &Console, directory: &Path, is_configured: bool) -> Result<()> {
+        let site = Site::of(self, directory)?;
+        // An older git may use this clone too, and have put the file there.
+        if is_configured && !site.has_our_script()? {
+            return Ok(());
+        }
+        let file = text::os_path(&site.file);
+        let is_in_tree = site.file.starts_with(repo.work_tree()?) && !site.file.starts_with(&repo.common_dir);
+        match site.install(is_own(repo, directory))? {
+            Change::None => {}
+            Change::Edited if is_in_tree => {
+                console.note(format_args!("Put the guard first in {file}; commit that file."))
+            }
+            Change::Edited => console.note(format_args!("Put the guard first in {file}.")),
+            Change::Moved(to) => {
+                console.note(format_args!("Moved {file} to {}; it runs after the guard.", text::os_path(&to)));
+            }
+            Change::Impossible => {
+                return Err(
+                    Error::failed(format!("{file} is a link, or no shell script that git runs")).hint(self.advice())
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether this git takes hooks from its config.
+pub fn are_configurable(repo: &Repo) -> Result<bool> {
+    Ok(CLIENT_HOOKS[0].listed(repo)?.is_some())
+}
+
+/// Whether a directory of hooks serves this clone alone.
+fn is_own(repo: &Repo, directory: &Path) -> bool {
+    directory == repo.common_dir.join("hooks") && !directory.is_symlink()
+}
+
+/// Puts the guards in git's hook files. A failure is a warning, since the filter works without them.
+pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path) -> Result<()> {
+    let Some(directory) = repo.hooks_dir()? else {
+        if !is_configured {
+            console.warn(switched_off());
+        }
+        return Ok(());
+    };
+    for hook in &CLIENT_HOOKS {
+        if let Err(error) = hook.install(repo, console, &directory, is_configured) {
+            console.warn(error.during(format_args!("the {} guard is not installed", hook.name)));
+        }
+    }
+    if !is_configured && is_own(repo, &directory) {
+        // Without the link a commit only takes longer.
+        let _ = link_quick_program(&directory, quick);
+        match lefthook::install(repo, &directory) {
+            Ok(made) => made
+                .iter()
+                .for_each(|file| console.note(format_args!("Made {file}, so that lefthook keeps the guards."))),
+            Err(error) => console.warn(error.during("`lefthook install` will remove the guards")),
+        }
+    }
+    Ok(())
+}
+
+/// The pre-commit script finds the quick program beside itself, since asking git's config takes a process.
+fn link_quick_program(directory: &Path, quick: &Path) -> Result<()> {
+    let link = directory.join(QUICK_LINK);
+    files::remove_if_present(&link)?;
+    if files::is_executable(quick) {
+        platform::files::link_if_possible(quick, &link).on_file("create", &link)?;
+    }
+    Ok(())
+}
+
+/// Hooks that other clones or other people use stay.
+pub fn uninstall(repo: &Repo, console: &Console) -> Result<()> {
+    let own = repo.common_dir.join("hooks");
+    if is_own(repo, &own) {
+        CLIENT_HOOKS.iter().try_for_each(|hook| Site::of(hook, &own)?.uninstall())?;
+        files::remove_if_present(&own.join(QUICK_LINK))?;
+        lefthook::uninstall(repo, &own)?;
+    }
+    if let Some(shared) = repo.hooks_dir()?.filter(|directory| !is_own(repo, directory)) {
+        console.note(format_args!("The hooks in {} may serve other clones, so they stay.", text::os_path(&shared)));
+    }
+    Ok(())
+}
+
+pub fn switched_off() -> Error {
+    Error::failed("git's config switches hooks off, so nothing checks commits and pushes for plaintext")
+        .hint("see `git config --show-origin --get-regexp '^(core.hookspath|hook\\..*enabled)$'`")
+}
+
+/// The guards whose place another tool has taken, as far as a quick look shows.
+pub fn replaced(repo: &Repo) -> Option<Error> {
+    if repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some() || repo.config.get("seal.program").is_none() {
+        return None;
+    }
+    let directory = repo.hooks_dir().ok()??;
+    // A new work tree lacks the directory that husky generates.
+    let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
+    let is_replaced = |hook: &&Hook| {
+        Site::of(hook, &directory)
+            .and_then(|site| site.state())
+            .is_ok_and(|state| state == State::Foreign || is_elsewhere)
+    };
+    let hook = CLIENT_HOOKS.iter().find(is_replaced)?;
+    Some(Error::failed(format!("the {} hook does not run git-seal's guard", hook.name)).hint("run `git seal install`"))
+}

@@ -1,0 +1,271 @@
+//! Finding the repository.
+//!
+//! Git is asked, once per process, so that `safe.directory`, reftable, quarantined pushes and every
+//! `GIT_*` variable mean here what they mean to the git command that started us. Drivers and hooks
+//! skip the question in an ordinary clone.
+
+use std::{
+    env,
+    ffi::OsStr,
+    fs::{self, File},
+    path::{Path, PathBuf},
+    sync::OnceLock,
+};
+
+use bstr::{BString, ByteSlice};
+use seal_base::{Code, Console, Context, Error, OnFile, Result, files, text};
+
+use crate::{
+    Config, Git, ObjectId, Objects,
+    direct::{self, system_config},
+    nul_separated,
+};
+
+pub struct Repo {
+    pub git_dir: PathBuf,
+    /// What linked work trees share.
+    pub common_dir: PathBuf,
+    pub index_file: PathBuf,
+    /// The current directory within the work tree: empty, or ending in a slash.
+    pub prefix: BString,
+    pub config: Config,
+    pub objects: Objects,
+    work_tree: Option<PathBuf>,
+    launcher: Launcher,
+    pub(crate) system_attributes: OnceLock<Option<PathBuf>>,
+}
+
+pub(crate) struct Places {
+    pub hash: gix_hash::Kind,
+    pub git_dir: PathBuf,
+    pub common_dir: PathBuf,
+    pub index_file: PathBuf,
+    pub objects_dir: PathBuf,
+    pub work_tree: Option<PathBuf>,
+    pub prefix: BString,
+}
+
+/// Proof that no other git-seal command is changing this repository.
+pub struct CommandLock {
+    _file: File,
+}
+
+/// Starts git in one repository, whatever the current directory is.
+#[derive(Clone, Default)]
+pub(crate) struct Launcher {
+    directory: Option<PathBuf>,
+    /// Variables to set, or with `None` to remove.
+    variables: Vec<(&'static str, Option<PathBuf>)>,
+}
+
+impl Launcher {
+    pub(crate) fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
+        let mut git = Git::here(args);
+        let command = git.command();
+        if let Some(directory) = &self.directory {
+            command.current_dir(directory);
+        }
+        for (name, value) in &self.variables {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
+        // A push sends the real objects, so those are the ones to judge.
+        command.env("GIT_NO_REPLACE_OBJECTS", "1").env_remove("GIT_LITERAL_PATHSPECS");
+        git
+    }
+}
+
+pub(crate) const LOCATION_VARIABLES: [&str; 3] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
+
+impl Repo {
+    pub fn discover() -> Result<Self> {
+        Self::open(Launcher::default())
+    }
+
+    /// [`Self::discover`] for a process that git has started.
+    pub fn of_caller() -> Result<Self> {
+        let Some((places, own)) = direct::places::find() else { return Self::discover() };
+        let (launcher, read) = (Launcher::default(), |system: Option<PathBuf>| own.with_all_others(system.as_deref()));
+        if let Some(config) = system_config::known(&places.common_dir).and_then(read) {
+            return Ok(Self::new(launcher, places, config));
+        }
+        let config = Config::parse(&launcher.git(Config::LIST).run()?);
+        let repo = Self::new(launcher, places, config);
+        system_config::learn(&repo, &own);
+        Ok(repo)
+    }
+
+    /// The repository of a directory, whatever the environment says.
+    pub fn at(directory: &Path) -> Result<Self> {
+        let variables = LOCATION_VARIABLES.map(|name| (name, None)).into();
+        Self::open(Launcher { directory: Some(directory.to_owned()), variables })
+    }
+
+    fn open(launcher: Launcher) -> Result<Self> {
+        let config = launcher.git(Config::LIST).spawn()?;
+        let places = launcher
+            .git(["rev-parse", "--path-format=absolute", "--show-object-format", "--git-dir", "--git-common-dir"])
+            .args(["--git-path", "index", "--git-path", "objects"])
+            // Last, because git stops here when there is no work tree.
+            .args(["--show-toplevel", "--show-prefix"])
+            .attempt()?;
+        let config = Config::parse(&config.wait_with_output().context("cannot read git's configuration")?.stdout);
+
+        let lines: Vec<&[u8]> = places.stdout.strip_suffix(b"\n").unwrap_or_default().splitn_str(7, "\n").collect();
+        let [format, git_dir, common_dir, index_file, objects_dir, checkout @ ..] = &lines[..] else {
+            let said = places.stderr.lines().next().unwrap_or_default();
+            return Err(Error::new(Code::NotARepository, text::bytes(said.strip_prefix(b"fatal: ").unwrap_or(said)))
+                .hint("run this inside a git repository; `git init` makes one"));
+        };
+        let path = |bytes: &[u8]| bytes.to_path_lossy().into_owned();
+        if !path(common_dir).is_absolute() {
+            return Err(Error::failed("the path of this repository contains a line break").hint("move the repository"));
+        }
+        let places = Places {
+            hash: if *format == b"sha256" { gix_hash::Kind::Sha256 } else { gix_hash::Kind::Sha1 },
+            git_dir: path(git_dir),
+            common_dir: path(common_dir),
+            index_file: path(index_file),
+            objects_dir: path(objects_dir),
+            work_tree: checkout.first().map(|top| path(top)),
+            prefix: checkout.get(1).copied().unwrap_or_default().into(),
+        };
+        Ok(Self::new(launcher, places, config))
+    }
+
+    fn new(mut launcher: Launcher, places: Places, config: Config) -> Self {
+        let Places { hash, git_dir, common_dir, index_file, objects_dir, work_tree, prefix } = places;
+        if launcher.directory.is_none() {
+            // These may be relative to a directory that our children do not start in.
+            launcher.variables.push(("GIT_INDEX_FILE", Some(index_file.clone())));
+        }
+        // Git may not find its way back from the top of such a work tree.
+        if config.get("core.worktree").is_some()
+            || LOCATION_VARIABLES[..2].iter().any(|name| env::var_os(name).is_some())
+        {
+            launcher.variables.extend([("GIT_DIR", Some(git_dir.clone())), ("GIT_WORK_TREE", work_tree.clone())]);
+        }
+        launcher.directory = work_tree.clone().or(launcher.directory);
+        let objects = Objects::new(objects_dir, hash, launcher.clone());
+        Self {
+            git_dir,
+            common_dir,
+            index_file,
+            prefix,
+            config,
+            objects,
+            work_tree,
+            launcher,
+            system_attributes: OnceLock::new(),
+        }
+    }
+
+    /// Git, run at the top of the work tree.
+    pub fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
+        self.launcher.git(args)
+    }
+
+    /// Whether this is a clone without trees, where each commit looked at costs a fetch.
+    pub fn is_treeless(&self) -> bool {
+        self.config.all().any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"))
+    }
+
+    pub fn has_work_tree(&self) -> bool {
+        self.work_tree.is_some()
+    }
+
+    pub fn work_tree(&self) -> Result<&Path> {
+        self.work_tree.as_deref().ok_or_else(|| {
+            Error::failed("this command needs a work tree, and this is a bare repository or a git directory")
+                .hint("run it in the work tree of a clone")
+        })
+    }
+
+    /// The git directory of each of this clone's work trees.
+    pub fn git_dirs(&self) -> Vec<PathBuf> {
+        let linked = std::fs::read_dir(self.common_dir.join("worktrees")).into_iter().flatten().flatten();
+        let mut all: Vec<PathBuf> = linked.map(|entry| entry.path()).filter(|path| path.is_dir()).collect();
+        all.push(self.common_dir.clone());
+        all.extend((!all.contains(&self.git_dir)).then(|| self.git_dir.clone()));
+        all
+    }
+
+    /// The other work trees of this clone that are still on disk, and that git can name.
+    pub fn other_work_trees(&self) -> Result<Vec<Repo>> {
+        if !self.common_dir.join("worktrees").exists() {
+            return Ok(Vec::new());
+        }
+        let listing = self.git(["worktree", "list", "--porcelain", "-z"]).run()?;
+        let mut others = Vec::new();
+        for top in nul_separated(&listing).filter_map(|field| field.strip_prefix(b"worktree ")) {
+            let top = top.to_path_lossy().into_owned();
+            // For a submodule git lists the git directory, whose `core.worktree` leads on.
+            if top.join(".git").exists() || top == self.common_dir && !self.is_bare() {
+                others.push(Self::at(&top)?);
+            }
+        }
+        others.retain(|other| {
+            other.has_work_tree() && other.git_dir != self.git_dir && other.common_dir == self.common_dir
+        });
+        Ok(others)
+    }
+
+    fn is_bare(&self) -> bool {
+        // With `extensions.worktreeConfig` the setting is the main directory's alone.
+        self.config.flag("core.bare") == Some(true) || !self.common_dir.join("index").exists()
+    }
+
+    /// Whether the main work tree is neither this one nor among `others`. After `--separate-git-dir`,
+    /// git keeps no path to it.
+    pub fn misses_main_work_tree(&self, others: &[Repo]) -> bool {
+        !self.is_bare() && std::iter::once(self).chain(others).all(|repo| repo.git_dir != repo.common_dir)
+    }
+
+    /// Where git looks for hooks. `None` if `core.hooksPath` switches them off.
+    pub fn hooks_dir(&self) -> Result<Option<PathBuf>> {
+        let directory = match self.config.get("core.hooksPath") {
+            None => self.common_dir.join("hooks"),
+            Some("") => return Ok(None),
+            Some(_) => {
+                let path = self.git(["rev-parse", "--path-format=absolute", "--git-path", "hooks"]).run()?;
+                path.strip_suffix(b"\n").unwrap_or(&path).to_path_lossy().into_owned()
+            }
+        };
+        Ok((directory.is_dir() || !directory.exists()).then_some(directory))
+    }
+
+    /// Git works on a copy, since it locks the index to write a tree.
+    pub(crate) fn write_index_tree(&self) -> Result<ObjectId> {
+        let scratch = tempfile::tempdir().context("cannot make a temporary directory")?;
+        let copy = scratch.path().join("index");
+        files::if_present(fs::copy(&self.index_file, &copy)).on_file("copy", &self.index_file)?;
+        let written = self.git(["-c", "core.splitIndex=false", "write-tree"]).env("GIT_INDEX_FILE", &copy).run();
+        let written = written.map_err(|error| error.hint("resolve any merge conflicts first"))?;
+        ObjectId::from_hex(written.trim()).map_err(|_| Error::failed("`git write-tree` gave no tree"))
+    }
+
+    /// Where this clone keeps its keys and what it knows of the log.
+    pub fn state_dir(&self) -> PathBuf {
+        self.common_dir.join("seal")
+    }
+
+    pub fn lock_commands(&self, console: &Console) -> Result<CommandLock> {
+        files::create_private_dir(&self.state_dir())?;
+        let waiting = || console.note("Waiting for another git-seal command in this clone to finish...");
+        Ok(CommandLock { _file: files::lock(&self.state_dir().join("command.lock"), waiting)? })
+    }
+
+    /// The object that a revision names, if any.
+    pub fn resolve(&self, revision: &str) -> Result<Option<ObjectId>> {
+        let found = self.git(["rev-parse", "--quiet", "--verify", "--end-of-options", revision]).run_or_none()?;
+        Ok(found.and_then(|id| ObjectId::from_hex(id.trim()).ok()))
+    }
+
+    /// `None` before the first commit.
+    pub fn head(&self) -> Result<Option<ObjectId>> {
+        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.commit_here(id).is_some());
+        direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
+    }
+}

@@ -1,0 +1,83 @@
+//! Files in the work tree. Symbolic links are never followed: a repository chooses where they point.
+
+use std::{
+    fs::{self, Metadata},
+    path::PathBuf,
+};
+
+use bstr::{BStr, BString, ByteSlice};
+use seal_base::files::{self, Access};
+use seal_base::{Error, OnFile, Progress, Result, platform, text};
+
+use crate::{Repo, nul_separated};
+
+/// Where a file is or would be, unless a link or a `..` lies on the way.
+pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
+    let mut location = repo.work_tree()?.to_owned();
+    for name in path.split_str("/") {
+        location.push(name.to_path_lossy());
+        if !platform::files::is_plain_name(name) || location.is_symlink() {
+            return Ok(None);
+        }
+    }
+    Ok(Some(location))
+}
+
+/// The regular file at a path, if there is one.
+pub fn find(repo: &Repo, path: &BStr) -> Result<Option<(PathBuf, Metadata)>> {
+    let Some(location) = locate(repo, path)? else { return Ok(None) };
+    let metadata = files::if_present(fs::symlink_metadata(&location)).on_file("inspect", &location)?;
+    Ok(metadata.filter(Metadata::is_file).map(|metadata| (location, metadata)))
+}
+
+pub fn read(repo: &Repo, path: &BStr) -> Result<Option<Vec<u8>>> {
+    find(repo, path)?.map_or(Ok(None), |(location, _)| files::read_if_present(&location))
+}
+
+/// The first `wanted` bytes of a file, and its size.
+pub fn start(repo: &Repo, path: &BStr, wanted: usize) -> Result<Option<(Vec<u8>, u64)>> {
+    use std::io::Read;
+    let Some((location, metadata)) = find(repo, path)? else { return Ok(None) };
+    let mut start = Vec::with_capacity(wanted.min(metadata.len() as usize));
+    fs::File::open(&location)
+        .and_then(|file| file.take(wanted as u64).read_to_end(&mut start))
+        .on_file("read", &location)?;
+    Ok(Some((start, metadata.len())))
+}
+
+/// Writes a file that holds no secret, with any directories it needs.
+pub fn write(repo: &Repo, path: &BStr, content: &[u8]) -> Result<()> {
+    let location = locate(repo, path)?.ok_or_else(|| {
+        Error::failed(format!("cannot write {}: it is a symbolic link, or lies behind one", text::bytes(path)))
+            .hint("replace the link with a real file or directory")
+    })?;
+    if files::read_if_present(&location)?.is_some_and(|present| present == content) {
+        return Ok(());
+    }
+    if let Some(directory) = location.parent() {
+        fs::create_dir_all(directory).on_file("create", directory)?;
+        for name in files::names_in(directory)?.iter().filter(|name| name.starts_with(files::UNFINISHED)) {
+            files::remove_if_present(&directory.join(name))?;
+        }
+    }
+    files::replace(&location, content, Access::Shared)
+}
+
+#[derive(Clone, Copy)]
+pub enum Untracked {
+    Visible,
+    Ignored,
+}
+
+/// Files that are not in the index. No pathspecs means all of them.
+pub fn untracked(repo: &Repo, which: Untracked, pathspecs: &[BString]) -> Result<Vec<BString>> {
+    let _progress = Progress::busy("Looking for untracked files");
+    let listing = repo
+        .git(["ls-files", "-z", "--others", "--exclude-standard"])
+        .args(matches!(which, Untracked::Ignored).then_some("--ignored"))
+        .args(["--"])
+        .args(pathspecs.iter().map(|pathspec| pathspec.to_os_str_lossy()))
+        .run()?;
+    // A nested repository is listed as a directory.
+    Ok(nul_separated(&listing).filter(|path| !path.ends_with(b"/")).map(BStr::to_owned).collect())
+}

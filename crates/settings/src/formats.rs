@@ -1,0 +1,107 @@
+//! JSON with comments, TOML and Terraform's variables, whose grammars say what a key is.
+
+use std::collections::HashSet;
+
+use jsonc_parser::{CollectOptions, ParseOptions, ast};
+
+use crate::{
+    names,
+    tree::{Entry, Node},
+};
+
+/// The inner `None` stands for a file of comments only.
+pub fn json(text: &str) -> Option<Option<Node>> {
+    fn convert(value: ast::Value) -> Node {
+        let entry = |property: ast::ObjectProp| {
+            let key = property.name.into_string();
+            let is_a_name = names::is_marked_name(&key);
+            Entry::step(key, is_a_name, convert(property.value))
+        };
+        match value {
+            ast::Value::Object(object) => Node::map(object.properties.into_iter().map(entry)),
+            ast::Value::Array(array) => Node::List(array.elements.into_iter().map(convert).collect()),
+            ast::Value::StringLit(string) => Node::Value(format!("\"{}", string.value)),
+            ast::Value::NumberLit(number) => Node::Value(number.value.to_owned()),
+            ast::Value::BooleanLit(boolean) => Node::Value(boolean.value.to_string()),
+            ast::Value::NullKeyword(_) => Node::Value(String::new()),
+        }
+    }
+    // With these, a stray quote in a value could make a key of its tail.
+    let options = ParseOptions {
+        allow_loose_object_property_names: false,
+        allow_missing_commas: false,
+        allow_single_quoted_strings: false,
+        ..ParseOptions::default()
+    };
+    Some(jsonc_parser::parse_to_ast(text, &CollectOptions::default(), &options).ok()?.value.map(convert))
+}
+
+/// The words of a text that stand where a password without its quotes would put a key.
+struct Doubts<'t> {
+    /// Names such as `password`, before `= {` or `= [`.
+    before_braces: HashSet<&'t str>,
+    after_commas: HashSet<&'t str>,
+}
+
+impl<'t> Doubts<'t> {
+    fn in_text(text: &'t str) -> Self {
+        let ends_a_word = |c: char| !c.is_alphanumeric() && !"_-".contains(c);
+        let signs =
+            text.match_indices(['=', ':']).filter(|(at, _)| text[at + 1..].trim_start().starts_with(['{', '[']));
+        let keys =
+            signs.filter_map(|(at, _)| text[..at].trim_end().trim_end_matches(['"', '\'']).rsplit(ends_a_word).next());
+        Self {
+            before_braces: keys.filter(|key| names::is_of_a_secret(key)).collect(),
+            after_commas: text.split(',').skip(1).filter_map(|rest| rest.split(ends_a_word).next()).collect(),
+        }
+    }
+}
+
+/// For formats in which a key needs quotes only if it has other characters than a plain name.
+fn entry(key: String, value: Node, doubts: &Doubts) -> Entry {
+    let value =
+        if doubts.before_braces.contains(key.as_str()) && value.has_names() { value.into_value() } else { value };
+    let may_be_bare = key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
+    let is_a_name =
+        if may_be_bare && !value.has_names() { names::is_plain_name(&key) } else { names::is_marked_name(&key) };
+    let is_a_name = is_a_name && !doubts.after_commas.contains(key.as_str());
+    Entry::step(key, is_a_name, value)
+}
+
+pub fn toml(text: &str) -> Option<Node> {
+    fn convert(value: toml::Value, doubts: &Doubts) -> Node {
+        match value {
+            toml::Value::Table(table) => {
+                Node::map(table.into_iter().map(|(key, value)| entry(key, convert(value, doubts), doubts)))
+            }
+            toml::Value::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
+            value => Node::Value(value.to_string()),
+        }
+    }
+    Some(convert(toml::Value::Table(text.parse().ok()?), &Doubts::in_text(text)))
+}
+
+pub fn hcl(text: &str) -> Option<Node> {
+    fn convert(expression: hcl::Expression, doubts: &Doubts) -> Node {
+        let item = |(key, value): (hcl::ObjectKey, hcl::Expression)| match key {
+            hcl::ObjectKey::Identifier(key) => entry(key.into_inner(), convert(value, doubts), doubts),
+            hcl::ObjectKey::Expression(hcl::Expression::String(key)) => entry(key, convert(value, doubts), doubts),
+            key => Entry::step(format!("{key:?}"), false, convert(value, doubts)),
+        };
+        match expression {
+            hcl::Expression::Object(object) => Node::map(object.into_iter().map(item)),
+            hcl::Expression::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
+            hcl::Expression::Null => Node::Value(String::new()),
+            value => Node::Value(format!("{value:?}")),
+        }
+    }
+    let doubts = Doubts::in_text(text);
+    let structure = |structure: hcl::Structure| match structure {
+        hcl::Structure::Attribute(attribute) => {
+            entry(attribute.key.into_inner(), convert(attribute.expr, &doubts), &doubts)
+        }
+        // A file of variables has no blocks, so this is text that only happens to read as one.
+        hcl::Structure::Block(block) => Entry::step(format!("{block:?}"), false, Node::Value(String::new())),
+    };
+    Some(Node::map(hcl::parse(text).ok()?.into_iter().map(structure)))
+}
