@@ -1,12 +1,11 @@
 //! What the targets in `fuzz/` run. Each function panics if a parser breaks one of its promises.
 //! This is no part of the supported interface.
 
-use crate::{
-    access::{GroupKeys, Ledger, Log, Record},
-    blob::{self, GroupKey, Shape, git_crypt},
-    driver::protocol::Requests,
-    identity::{MemberKey, key_file::PublicKeys},
-};
+use seal_filter::driver::protocol::Requests;
+use seal_format::GroupKeys;
+use seal_format::blob::{self, GroupKey, Shape, git_crypt};
+use seal_format::log::{Ledger, Log, Record};
+use seal_keys::{MemberKey, in_log, key_file::PublicKeys};
 
 /// The key of the test vectors, so that those blobs are good seeds.
 fn key() -> GroupKey {
@@ -41,12 +40,12 @@ pub fn record(input: &[u8]) {
     assert!(Record::parse(root.text.as_bytes()).is_ok_and(|again| again.id == root.id));
     for unchecked in [false, true] {
         let mut log = Log::new(root.id);
-        log.extend(&records, |_| unchecked);
+        drop(if unchecked { log.extend_verified(&records) } else { log.extend(&records, &in_log::Signatures) });
         let ledger = Ledger::new(log, Vec::new());
         for (name, group) in &ledger.groups {
             assert!(group.current.is_none_or(|key| group.outsiders(key).next().is_none()));
             ledger.open_carried(name, &mut GroupKeys { keys: vec![key()], ..GroupKeys::default() });
-            group.members.keys().for_each(|member| drop(ledger.recipient(name, member)));
+            group.members.keys().for_each(|member| drop(in_log::recipient(&ledger, name, member)));
         }
         assert!(ledger.judged().all(|(record, _)| !ledger.describe(record).contains(char::is_control)));
     }

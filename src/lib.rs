@@ -7,18 +7,8 @@
 #[doc(hidden)]
 pub mod fuzzing;
 
-// Each module imports only from those below it.
 mod cli;
-
 mod ops;
-
-mod driver;
-
-mod access;
-
-mod identity;
-
-mod blob;
 
 /// Runs the command named by the process's arguments and returns its exit code.
 pub fn run() -> std::process::ExitCode {
@@ -28,5 +18,5 @@ pub fn run() -> std::process::ExitCode {
 /// The same for `git-seal-quick`. No part of the supported interface.
 #[doc(hidden)]
 pub fn run_quick() -> std::process::ExitCode {
-    cli::quick::run().into()
+    seal_guard::quick::run()
 }

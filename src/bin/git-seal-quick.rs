@@ -1,5 +1,5 @@
-#![forbid(unsafe_code)]
+//! This must not name `git_seal`, which would link OpenSSL in. Loading that takes longer than all the work.
 
 fn main() -> std::process::ExitCode {
-    git_seal::run_quick()
+    seal_guard::quick::run()
 }

@@ -4,10 +4,10 @@ use std::{
     io::{self, BufRead, IsTerminal, Write},
 };
 
-use seal_base::{Code, Context as _, Error, Result};
+use seal_base::{Code, Context as _, Error, Exit, Result};
 
 use super::{
-    Context, Exit, output, pager,
+    Context, output, pager,
     patch::{Page, Style},
 };
 use crate::ops::review::{

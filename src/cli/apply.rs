@@ -4,10 +4,10 @@ use std::{
     path::PathBuf,
 };
 
-use seal_base::{Context as _, OnFile, Result, text};
+use seal_base::{Context as _, Exit, OnFile, Result, text};
 use zeroize::Zeroizing;
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::review::apply;
 
 /// Apply a plaintext patch, to sealed and other files

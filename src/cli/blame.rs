@@ -1,8 +1,8 @@
 use std::ffi::OsString;
 
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit, pager, patch};
+use super::{Context, pager, patch};
 use crate::ops::review;
 
 /// Show who last changed each line of a sealed file

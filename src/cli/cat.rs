@@ -1,8 +1,8 @@
 use std::ffi::OsString;
 
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit, data};
+use super::{Context, data};
 use crate::ops::review;
 
 /// Print a file's plaintext, from any commit or from the index

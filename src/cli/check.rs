@@ -1,7 +1,7 @@
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
+use seal_guard::check::{self, Scope};
 
-use super::{Context, Exit, output};
-use crate::ops::check::{self, Scope};
+use super::{Context, output};
 
 /// Look for plaintext at sealed paths, damaged blobs and a broken log
 ///
@@ -29,7 +29,7 @@ impl Args {
             Self { range, .. } if range.is_empty() => Scope::Head,
             Self { range, .. } => Scope::Range(range),
         };
-        let report = check::run(&mut context.session()?, &scope)?;
+        let report = check::run(&mut context.guard()?, &scope)?;
         context.report(&report, |report| {
             let checked = if matches!(scope, Scope::Staged) {
                 "the staged changes".to_owned()

@@ -1,8 +1,8 @@
 use std::{ffi::OsString, path::PathBuf};
 
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit};
+use super::Context;
 use crate::ops::{clone, unlock};
 
 /// Clone a repository and unlock it

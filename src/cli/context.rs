@@ -4,11 +4,10 @@ use std::cell::OnceCell;
 
 use seal_base::{Console, Result};
 use seal_git::{Config, Repo};
+use seal_guard::Guard;
+use seal_keys::{Keychain, MemberKey, Settings, passphrase::Passphrases};
 
-use crate::{
-    identity::{Keychain, MemberKey, Settings, passphrase::Passphrases},
-    ops::{Session, personal_keys, team},
-};
+use crate::ops::{Session, personal_keys, team};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Options of every command")]
@@ -37,7 +36,7 @@ pub struct Context {
     keychain: OnceCell<Keychain>,
 }
 
-pub fn key_settings(config: &Config) -> Settings {
+fn key_settings(config: &Config) -> Settings {
     Settings {
         gpg_program: config.path("gpg.openpgp.program").or_else(|| config.path("gpg.program")),
         signing_key: config.path("user.signingKey"),
@@ -97,6 +96,10 @@ impl Context {
     /// For a command that only reads.
     pub fn session(&self) -> Result<Session<'_>> {
         Session::new(self.repo()?, &self.console, self.keychain()?)
+    }
+
+    pub fn guard(&self) -> Result<Guard<'_>> {
+        Guard::new(self.repo()?, &self.console, Some(self.keychain()?))
     }
 
     /// For a command that changes the clone.

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
-use seal_base::{Result, files::Access, text};
+use seal_base::{Exit, Result, files::Access, text};
 
-use super::{Context, Exit, data};
+use super::{Context, data};
 use crate::ops::standalone::decrypt;
 
 /// Decrypt an ordinary OpenPGP message, or a sealed blob

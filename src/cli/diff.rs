@@ -1,9 +1,9 @@
 use std::ffi::OsString;
 
-use seal_base::{Code, Result};
+use seal_base::{Code, Exit, Result};
 
 use super::{
-    Context, Exit,
+    Context,
     pager::{self, When},
     patch::Page,
     summary,

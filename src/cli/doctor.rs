@@ -1,6 +1,6 @@
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::doctor;
 
 /// Find faults in git's config, the hooks, the rules and the key files

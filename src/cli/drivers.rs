@@ -4,10 +4,11 @@ use std::{
 };
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
+use seal_filter::driver::{merge, process, protocol, textconv};
+use seal_format::Backend;
 
-use super::{Context, Exit};
-use crate::driver::{merge, process, protocol, textconv};
+use super::Context;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -48,13 +49,13 @@ fn bytes(argument: &OsStr) -> &BStr {
 impl Command {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let console = &context.console;
-        let open = || Ok((context.repo()?, context.keychain()?));
+        let open = || Ok((context.repo()?, context.keychain()? as &dyn Backend));
         let one = |command: protocol::Command, path: &OsStr| {
-            open().and_then(|(repo, keychain)| process::serve_one(repo, console, keychain, command, bytes(path)))
+            open().and_then(|(repo, backend)| process::serve_one(repo, console, backend, command, bytes(path)))
         };
         match self {
             Self::FilterProcess { begun } => {
-                open().and_then(|(repo, keychain)| process::serve(repo, console, keychain, begun))?
+                open().and_then(|(repo, backend)| process::serve(repo, console, backend, begun))?
             }
             Self::Clean { path } => one(protocol::Command::Clean, &path)?,
             Self::Smudge { path } => one(protocol::Command::Smudge, &path)?,
@@ -75,7 +76,7 @@ impl Command {
                     theirs: label(2, "%Y", merge::Markers::UNLABELLED.theirs),
                 };
                 let clean = open()
-                    .and_then(|(repo, keychain)| merge::run(repo, console, keychain, bytes(&path), &sides, &markers))
+                    .and_then(|(repo, backend)| merge::run(repo, console, backend, bytes(&path), &sides, &markers))
                     .map_err(|error| error.during(format_args!("cannot merge {}", text::bytes(bytes(&path)))))?;
                 return Ok(if clean { Exit::Done } else { Exit::Failed });
             }

@@ -3,9 +3,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use seal_base::{Code, Error, Result, files::Access, text};
+use seal_base::{Code, Error, Exit, Result, files::Access, text};
 
-use super::{Context, Exit, data};
+use super::{Context, data};
 use crate::ops::standalone::encrypt::{Plan, Request};
 
 /// Encrypt a file as an ordinary OpenPGP message

@@ -1,7 +1,7 @@
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
 use serde::Serialize;
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::team::groups::{self, GroupInfo};
 
 /// Create and list groups, each with its own members and key

@@ -5,11 +5,11 @@ use std::{
     path::Path,
 };
 
-use seal_base::{Context as _, OnFile, Result};
+use seal_base::{Context as _, Exit, OnFile, Result};
 use seal_git::{hooks, lfs};
+use seal_guard::hook;
 
-use super::{Context, Exit, output};
-use crate::ops::hook;
+use super::{Context, output};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Name {
@@ -49,7 +49,7 @@ impl Args {
             let saved = File::create_new(&file).and_then(|mut file| file.write_all(&input));
             return saved.on_file("write", Path::new(&file)).map(|()| Exit::Failed);
         }
-        let mut session = context.session()?;
+        let mut guard = context.guard()?;
         let receiver = hook::Receiver {
             name: self.arguments.first().map_or("", String::as_str),
             url: self.arguments.get(1).map(String::as_str),
@@ -57,19 +57,19 @@ impl Args {
         let (report, what) = match self.name {
             // The framework's `run --all-files` is no commit, and git names the index only for one.
             Name::Commit if env::var_os("PRE_COMMIT").is_some() && env::var_os("GIT_INDEX_FILE").is_none() => {
-                (hook::whole_index(&mut session)?, "content of the index")
+                (hook::whole_index(&mut guard)?, "content of the index")
             }
-            Name::Commit => (hook::pre_commit(&mut session)?, "commit"),
-            Name::ApplyPatch => (hook::pre_applypatch(&mut session)?, "patch"),
-            Name::Push => (hook::pre_push(&mut session, &receiver, &input)?, "push"),
-            Name::Receive => (hook::pre_receive(&mut session, &input)?, "push"),
+            Name::Commit => (hook::pre_commit(&mut guard)?, "commit"),
+            Name::ApplyPatch => (hook::pre_applypatch(&mut guard)?, "patch"),
+            Name::Push => (hook::pre_push(&mut guard, &receiver, &input)?, "push"),
+            Name::Receive => (hook::pre_receive(&mut guard, &input)?, "push"),
         };
         output::describe_findings(&report.findings).iter().for_each(|line| context.console.note(line));
         let exit = output::exit_for(&report.findings);
         if exit != Exit::Done {
             context.console.note(format_args!("The {what} is refused."));
         } else if matches!(self.name, Name::Push) && env::var_os(hooks::SHARED).is_none() {
-            lfs::pre_push(session.repo, &self.arguments, &input)?;
+            lfs::pre_push(guard.repo, &self.arguments, &input)?;
         }
         Ok(exit)
     }

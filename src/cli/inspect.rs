@@ -1,12 +1,10 @@
 use std::path::PathBuf;
 
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
+use seal_keys::message::Kind;
 
-use super::{Context, Exit};
-use crate::{
-    identity::message::Kind,
-    ops::standalone::inspect::{self, Inspected, Recipient},
-};
+use super::Context;
+use crate::ops::standalone::inspect::{self, Inspected, Recipient};
 
 /// Say what an OpenPGP file is, and who can read it
 ///

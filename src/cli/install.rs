@@ -1,7 +1,7 @@
-use seal_base::Result;
+use seal_base::{Exit, Result};
 use serde::Serialize;
 
-use super::{Context, Exit};
+use super::Context;
 use crate::ops::setup;
 
 /// Configure git to use git-seal, and install the hooks

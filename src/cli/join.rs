@@ -1,6 +1,6 @@
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit};
+use super::Context;
 use crate::ops::team::join;
 
 /// Ask for access

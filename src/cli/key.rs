@@ -1,13 +1,12 @@
 use std::path::PathBuf;
 
-use seal_base::Result;
+use seal_base::{Exit, Result};
+use seal_format::KeyKind;
+use seal_keys::Source;
 use serde::Serialize;
 
-use super::{Context, Exit};
-use crate::{
-    identity::{KeyKind, Source},
-    ops::personal_keys::{KeyInfo, NewKey},
-};
+use super::Context;
+use crate::ops::personal_keys::{KeyInfo, NewKey};
 
 /// Manage personal keys and other people's certificates
 ///

@@ -1,6 +1,6 @@
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::lock;
 
 /// Turn sealed files back into ciphertext and forget the group keys

@@ -1,11 +1,9 @@
-use seal_base::Result;
+use seal_base::{Exit, Result};
+use seal_format::log::Verdict;
 use serde::Serialize;
 
-use super::{Context, Exit};
-use crate::{
-    access::Verdict,
-    ops::audit::{self, Event},
-};
+use super::Context;
+use crate::ops::audit::{self, Event};
 
 /// Show who added, removed or rotated what, and when
 #[derive(clap::Args)]

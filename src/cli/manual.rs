@@ -5,10 +5,10 @@ use std::{fs, path::PathBuf};
 use bstr::ByteSlice;
 use clap::CommandFactory;
 use clap_complete::Shell;
-use seal_base::{OnFile, Result, text};
+use seal_base::{Exit, OnFile, Result, text};
 use serde::Serialize;
 
-use super::{Cli, Context, Exit, output};
+use super::{Cli, Context, output};
 
 /// Git's completion for bash calls this function for `git seal`, with `git` and its options in front.
 const BASH_BRIDGE: &str = r#"

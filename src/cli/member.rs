@@ -1,10 +1,8 @@
-use seal_base::{DEFAULT_GROUP, Result, text};
+use seal_base::{DEFAULT_GROUP, Exit, Result, text};
+use seal_format::log::record::Role;
 
-use super::{Context, Exit, group::Groups, output, rotate};
-use crate::{
-    access::record::Role,
-    ops::team::{add, grant, groups, remove, requests, update},
-};
+use super::{Context, group::Groups, output, rotate};
+use crate::ops::team::{add, grant, groups, remove, requests, update};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum RoleName {

@@ -1,8 +1,8 @@
 use std::{ffi::OsString, path::PathBuf};
 
-use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, Exit, Result, text};
 
-use super::{Context, Exit, init, member, output};
+use super::{Context, init, member, output};
 use crate::ops::migrate;
 
 /// Move a repository to git-seal from another tool

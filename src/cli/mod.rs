@@ -28,7 +28,6 @@ mod migrate;
 mod output;
 mod pager;
 mod patch;
-pub mod quick;
 mod recovery_key;
 mod reseal;
 mod rotate;
@@ -43,10 +42,10 @@ mod verify;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
 use context::Context;
-use output::{Exit, Stdout};
+use output::Stdout;
 
 /// Ciphertext in git, plaintext in your work tree
 #[derive(Parser)]

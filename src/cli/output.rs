@@ -3,49 +3,14 @@
 use std::{
     ffi::OsString,
     io::{self, Write},
-    process::ExitCode,
 };
 
-use seal_base::{Code, Console, Context as _, Error, Result, text};
+use seal_base::{Code, Console, Context as _, Error, Exit, Result, text};
+use seal_guard::finding::Finding;
+use seal_keys::key_file;
 use serde::Serialize;
 
 use super::Context;
-use crate::{identity::key_file, ops::finding::Finding};
-
-/// In rising order of gravity.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Exit {
-    Done = 0,
-    Failed = 1,
-    Usage = 2,
-    NoKey = 3,
-    Untrusted = 4,
-}
-
-impl From<Exit> for ExitCode {
-    fn from(exit: Exit) -> Self {
-        Self::from(exit as u8)
-    }
-}
-
-impl From<Code> for Exit {
-    fn from(code: Code) -> Self {
-        match code {
-            Code::ClosedPipe => Self::Done,
-            Code::Failed
-            | Code::NotFound
-            | Code::NotARepository
-            | Code::NotInitialised
-            | Code::ConfirmationNeeded
-            | Code::NewerFormat => Self::Failed,
-            Code::Usage => Self::Usage,
-            Code::NoKey | Code::UnknownRecipient | Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase => {
-                Self::NoKey
-            }
-            Code::Damaged | Code::Untrusted => Self::Untrusted,
-        }
-    }
-}
 
 pub fn write(bytes: &[u8]) -> Result<()> {
     let mut out = io::stdout().lock();

@@ -1,11 +1,9 @@
-use seal_base::{DEFAULT_GROUP, Result};
+use seal_base::{DEFAULT_GROUP, Exit, Result};
+use seal_format::blob::{GroupKey, KeyId};
 use serde::Serialize;
 
-use super::{Context, Exit};
-use crate::{
-    blob::{GroupKey, KeyId},
-    ops::recovery,
-};
+use super::Context;
+use crate::ops::recovery;
 
 /// Print a group's current key, to keep somewhere safe
 ///

@@ -1,6 +1,6 @@
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::reseal;
 
 /// Move files that are under old keys to the current one

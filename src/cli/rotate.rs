@@ -1,6 +1,6 @@
-use seal_base::{DEFAULT_GROUP, Result, text};
+use seal_base::{DEFAULT_GROUP, Exit, Result, text};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::team::{Person, rotate};
 
 /// Give a group a new key and seal its files again

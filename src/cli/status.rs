@@ -1,10 +1,11 @@
-use seal_base::{PathName, Result, text};
+use seal_base::{Exit, PathName, Result, text};
+use seal_guard::check;
+use seal_guard::finding::{Finding, Kind};
 use serde::Serialize;
 
-use super::{Context, Exit, output, reseal};
+use super::{Context, output, reseal};
 use crate::ops::{
-    check, doctor,
-    finding::{Finding, Kind},
+    doctor,
     status::{self, Access, FileStatus, OnDisk, Status, Stored},
 };
 
@@ -51,7 +52,7 @@ impl Args {
         }
         if self.all_checks {
             let mut more = doctor::findings(&session, false)?;
-            match check::run(&mut session, &check::Scope::Staged) {
+            match context.guard().and_then(|mut guard| check::run(&mut guard, &check::Scope::Staged)) {
                 Ok(checked) => more.extend(checked.findings),
                 Err(error) => context.console.warn(error.during("the index was not checked")),
             }

@@ -1,8 +1,8 @@
 use std::ffi::OsString;
 
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::rules::{likely::Likely, patterns_of, preview, track};
 
 /// Seal more files

@@ -1,8 +1,8 @@
 use std::path::PathBuf;
 
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::{unlock, unpacked::Unpacked};
 
 /// Verify the log, get the group keys and open the sealed files

@@ -1,8 +1,8 @@
 use std::ffi::OsString;
 
-use seal_base::Result;
+use seal_base::{Exit, Result};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::rules::{patterns_of, untrack};
 
 /// Stop sealing files, and stage them in plaintext

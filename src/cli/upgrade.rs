@@ -1,6 +1,6 @@
-use seal_base::{Result, text};
+use seal_base::{Exit, Result, text};
 
-use super::{Context, Exit, output};
+use super::{Context, output};
 use crate::ops::rules::upgrade;
 
 /// Move the log to format 2, and sign the present rules

@@ -1,6 +1,6 @@
-use seal_base::{Error, Result, text};
+use seal_base::{Error, Exit, Result, text};
 
-use super::{Context, Exit};
+use super::Context;
 use crate::ops::verify;
 
 /// Open and authenticate every sealed blob in the index and HEAD

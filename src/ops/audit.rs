@@ -1,13 +1,11 @@
 //! The log as an audit trail.
 
 use seal_base::Result;
+use seal_format::blob::KeyId;
+use seal_format::log::{Action, RecordId, Verdict};
 use serde::Serialize;
 
 use super::{Session, team::Person};
-use crate::{
-    access::{Action, RecordId, Verdict},
-    blob::KeyId,
-};
 
 #[derive(Serialize)]
 pub struct Event {

@@ -8,6 +8,7 @@ use std::{
 
 use seal_base::{Code, Context, DEFAULT_GROUP, Error, Result, text};
 use seal_git::{Git, Repo};
+use seal_keys::in_log;
 use serde::Serialize;
 
 use super::{
@@ -15,7 +16,6 @@ use super::{
     team::{join, newcomer},
     unlock,
 };
-use crate::identity;
 
 #[derive(Serialize)]
 pub struct Cloned {
@@ -93,6 +93,6 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
 /// Whether this is a person with no standing in the log, as opposed to a job, or a member whose key failed.
 fn may_ask(session: &Session, request: &unlock::Request) -> Result<bool> {
     let Ok(ledger) = session.vault.ledger() else { return Ok(false) };
-    let is_job = request.key.is_some() || session.keychain.is_given_a_key() || identity::is_environment_key_empty();
-    Ok(!is_job && session.keychain.among(|key| ledger.key(key).is_ok())?.is_empty())
+    let is_job = request.key.is_some() || session.keychain.is_given_a_key() || seal_keys::is_environment_key_empty();
+    Ok(!is_job && session.keychain.among(|key| in_log::key(ledger, key).is_ok())?.is_empty())
 }

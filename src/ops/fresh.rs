@@ -4,17 +4,18 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, text};
+use seal_filter::{Search, discover, stored_shape, written};
+use seal_format::log::{Action, RecordId, record::is_group_name};
 use seal_git::{Entry, SEAL_DIR};
+use seal_guard::finding::Finding;
 
 use super::{
     Session,
-    finding::Finding,
     init::{self, Initialised, Root},
     reseal,
     rules::{signing, standing, track},
     setup, status,
 };
-use crate::access::{Action, RecordId, Search, discover, record::is_group_name, stored_shape, written};
 
 /// What becomes of the files that the old log sealed.
 #[derive(Default)]

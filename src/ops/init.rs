@@ -3,7 +3,14 @@
 use std::ffi::OsString;
 
 use seal_base::{DEFAULT_GROUP, Error, PathName, Pattern, Result};
+use seal_filter::{Search, discover, written};
+use seal_format::log::{
+    Action, RecordId, Rule,
+    record::{LOG_DIR, Role},
+};
+use seal_format::{GroupKeys, blob::GroupKey};
 use seal_git::history;
+use seal_keys::{Identity, in_log::Draft};
 use serde::Serialize;
 
 use super::{
@@ -14,15 +21,6 @@ use super::{
         patterns_of, signing, track,
     },
     setup,
-};
-use crate::{
-    access::{
-        Action, Draft, GroupKeys, RecordId, Rule, Search, discover,
-        record::{LOG_DIR, Role},
-        written,
-    },
-    blob::GroupKey,
-    identity::Identity,
 };
 
 #[derive(Serialize)]
@@ -155,7 +153,7 @@ pub(super) fn found_group(session: &mut Session, me: &Identity, name: &str, subk
     // A key file may call its owner something else than the log does.
     let mut me = me.clone();
     me.key = me.key.clone().named(&session.vault.ledger()?.name(&me.id()));
-    let draft = session.branch()?.draft(Action::CreateGroup, name, &me, &[]);
+    let draft = Draft::on(&session.branch()?, Action::CreateGroup, name, &me, &[]);
     found(session, draft, &me, name, subkey)
 }
 

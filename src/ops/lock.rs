@@ -4,19 +4,17 @@ use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
+use seal_filter::{Gate, driver::merge::Unmerged, shapes_in_index, stored_shape};
+use seal_format::blob::{self, Shape};
+use seal_format::policy::SealingKey;
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
+use seal_keys::Identity;
 use serde::Serialize;
 
 use super::{
     Session,
     rewrite::{self, Rewritten},
-};
-use crate::{
-    access::{Gate, policy::SealingKey, shapes_in_index, stored_shape},
-    blob::{self, Shape},
-    driver::merge::Unmerged,
-    identity::Identity,
 };
 
 #[derive(Serialize)]
@@ -237,11 +235,13 @@ fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
     let content = std::fs::read(&location).on_file("read", &location)?;
     if let Some(key) = &file.edit_key {
         let sealed = key.seal(&content)?;
-        return rewrite::put_ciphertext(&location, &metadata, true, |out| sealed.write_to(out));
+        return rewrite::put_ciphertext(&location, &metadata, true, |out| {
+            sealed.write_to(|chunk| out.write_all(chunk))
+        });
     }
     let rebuilt = session.vault.keys().rebuild(file.stored, &content)?.ok_or_else(|| {
         Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
             .hint("run `git seal lock` again")
     })?;
-    rewrite::put_ciphertext(&location, &metadata, false, |out| rebuilt.write_to(out))
+    rewrite::put_ciphertext(&location, &metadata, false, |out| rebuilt.write_to(|chunk| out.write_all(chunk)))
 }

@@ -1,12 +1,9 @@
 //! What the commands do. Each returns a report, and leaves printing it to `cli`.
 
 pub mod audit;
-pub mod check;
 pub mod clone;
 pub mod doctor;
-pub mod finding;
 mod fresh;
-pub mod hook;
 pub mod init;
 mod journal;
 pub mod lock;

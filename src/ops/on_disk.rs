@@ -2,17 +2,12 @@
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result};
+use seal_filter::{driver::merge::Unmerged, stored_shape};
+use seal_format::blob::{self, Shape};
 use seal_git::{Checkout, Entry, private, work_tree};
+use seal_guard::finding::{Finding, Kind};
 
-use super::{
-    Session,
-    finding::{Finding, Kind},
-};
-use crate::{
-    access::stored_shape,
-    blob::{self, Shape},
-    driver::merge::Unmerged,
-};
+use super::Session;
 
 /// How much of a file is searched for the remains of a blob. `git add` searches all of it.
 const SEARCHED: usize = 1 << 20;

@@ -3,14 +3,13 @@
 use std::{env, path::Path};
 
 use seal_base::{Code, Console, Error, Result, text};
+use seal_format::KeyKind;
 use seal_git::Config;
+use seal_keys::{
+    Identity, Keychain, MemberKey, Source, Version, key_file::PublicKeys, os_keyring, passphrase, who::Who,
+};
 use serde::Serialize;
 use zeroize::Zeroizing;
-
-use crate::identity::{
-    self, Identity, KeyKind, Keychain, MemberKey, Source, Version, key_file::PublicKeys, os_keyring, passphrase,
-    who::Who,
-};
 
 #[derive(Serialize)]
 pub struct KeyInfo {
@@ -113,7 +112,7 @@ impl Keys<'_> {
         let login = || env::var("USER").or_else(|_| env::var("USERNAME")).unwrap_or_else(|_| "git-seal user".into());
         let user_id = self.user_id(new.name, new.email).unwrap_or_else(login);
         let passphrase = self.keychain.passphrases.choose("your new personal key")?;
-        let key = identity::generate(&user_id, if new.v6 { Version::V6 } else { Version::V4 }, passphrase.clone())?;
+        let key = seal_keys::generate(&user_id, if new.v6 { Version::V6 } else { Version::V4 }, passphrase.clone())?;
         match passphrase {
             Some(passphrase) => self.keychain.passphrases.chosen_for(&key.id(), passphrase),
             None => self.console.warn("the new key has no passphrase; `git seal key passphrase` adds one"),
@@ -259,7 +258,7 @@ impl Keys<'_> {
         require_kept_here(&identity)?;
         let passphrases = &self.keychain.passphrases;
         let replacement = || passphrases.choose_replacement(&identity.key.name(), identity.is_protected());
-        let key = identity::with_passphrase(self.keychain, &identity.key, replacement)?;
+        let key = seal_keys::with_passphrase(self.keychain, &identity.key, replacement)?;
         self.keychain.home()?.replace(&key)?;
         passphrases.discard_typed();
         passphrase::forget(&key.id())?;

@@ -4,14 +4,12 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_filter::{discover, stored_shape};
+use seal_format::{GroupKeys, blob::GroupKey, log::open_carried};
+use seal_keys::key_file;
 use zeroize::Zeroizing;
 
 use super::Session;
-use crate::{
-    access::{GroupKeys, discover, open_carried, stored_shape},
-    blob::GroupKey,
-    identity::key_file,
-};
 
 const DIGITS: usize = 64;
 

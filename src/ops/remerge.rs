@@ -1,14 +1,12 @@
 //! Making the merges that failed for want of a key.
 
 use seal_base::{Code, Console, Error, PathName, Result};
+use seal_filter::driver::merge::{Attempt, Merger, Outcome, Unmerged};
+use seal_filter::{Gate, Vault};
+use seal_format::blob::Shape;
 use seal_git::{BlobWriter, Checkout, Entry, Mode, work_tree};
 
 use super::rewrite;
-use crate::{
-    access::{Gate, Vault},
-    blob::Shape,
-    driver::merge::{Attempt, Merger, Outcome, Unmerged},
-};
 
 #[derive(Default)]
 pub struct Remerged {

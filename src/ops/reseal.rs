@@ -3,14 +3,13 @@
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
+use seal_filter::{Gate, stored_shape};
+use seal_format::blob::{self, Shape};
+use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
 
 use super::Session;
-use crate::{
-    access::{Gate, policy::SealingKey, stored_shape},
-    blob::{self, Shape},
-};
 
 #[derive(Default, Serialize)]
 pub struct Resealed {
@@ -136,5 +135,5 @@ fn open_to_seal<'c>(
 /// Seals plaintext into the object store.
 pub fn write(writer: &mut BlobWriter, key: &SealingKey, plaintext: &[u8]) -> Result<ObjectId> {
     let sealed = key.seal(plaintext)?;
-    writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(out))
+    writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(|chunk| out.write_all(chunk)))
 }

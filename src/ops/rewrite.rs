@@ -11,13 +11,11 @@ use std::{
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
+use seal_filter::{Gate, Opened, Vault};
+use seal_format::blob::{self, Shape, git_crypt};
 use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
 use super::{journal, on_disk};
-use crate::{
-    access::{Gate, Opened, Vault},
-    blob::{self, Shape, git_crypt},
-};
 
 #[derive(Default)]
 pub struct Rewritten {

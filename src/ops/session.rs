@@ -1,22 +1,15 @@
 //! What every command in a repository starts from.
 
-use std::collections::HashSet;
-
-use bstr::{BStr, BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
-use seal_git::{BlobWriter, Checkout, CommandLock, Entry, Mode, Repo, Staging, work_tree};
+use seal_filter::{Gate, Search, Vault, records};
+use seal_format::log::{Branch, Record, RecordId};
+use seal_format::{GroupKeys, MemberId, blob::KeyId};
+use seal_git::{Checkout, CommandLock, Repo, Staging, work_tree};
+use seal_keys::in_log::{self, Draft};
+use seal_keys::{Identity, Keychain};
 
 use super::personal_keys::Keys;
-use crate::{
-    access::{Branch, Draft, Gate, GroupKeys, Record, RecordId, Search, Vault, discover},
-    blob::KeyId,
-    identity::{Identity, Keychain, MemberId},
-};
-
-/// Keeps git from converting or filtering records, whatever the repository's other rules say.
-/// Branches add this file independently, so changing it would cause merge conflicts.
-const OWN_ATTRIBUTES: (&str, &str) =
-    (".git-seal/.gitattributes", "* -text -ident !eol !filter !diff !merge !working-tree-encoding\n");
 
 pub struct Session<'a> {
     pub repo: &'a Repo,
@@ -47,11 +40,8 @@ impl Drop for Session<'_> {
 impl<'a> Session<'a> {
     /// For a command that only reads.
     pub fn new(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
-        Ok(Self::with(repo, console, keychain, Vault::open(repo, console, keychain)?))
-    }
-
-    pub fn with(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain, vault: Vault<'a>) -> Self {
-        Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None, written: Vec::new() }
+        let vault = Vault::new(repo, console, Some(keychain))?;
+        Ok(Self { repo, console, keychain, checkout: Checkout::new(repo), vault, lock: None, written: Vec::new() })
     }
 
     /// For a command that changes the clone. Waits for any other to finish.
@@ -69,11 +59,7 @@ impl<'a> Session<'a> {
         if self.vault.state().is_none() {
             self.vault.ledger()?;
         }
-        self.announce_members()
-    }
-
-    pub fn announce_members(&mut self) -> Result<()> {
-        if self.vault.is_pinned() { self.vault.announce_members(self.console.is_watched()) } else { Ok(()) }
+        self.vault.show_new_members()
     }
 
     /// The rules in force, as of now.
@@ -81,14 +67,8 @@ impl<'a> Session<'a> {
         Gate::new(&self.vault, &self.checkout)
     }
 
-    /// The log as the checkout and its history have it.
     pub fn branch(&self) -> Result<Branch<'_>> {
-        let ledger = self.vault.ledger()?;
-        let mut records = discover::in_checkout(&self.checkout)?;
-        if ledger.log.records.iter().any(|record| !records.contains(&record.id)) {
-            records.extend(discover::in_history(self.repo, None, self.repo.head()?.as_slice())?);
-        }
-        Ok(Branch::new(ledger, records))
+        records::branch(&self.vault, &self.checkout)
     }
 
     pub fn warn_of_flaws(&mut self) {
@@ -119,19 +99,6 @@ impl<'a> Session<'a> {
         self.checkout = Checkout::new(self.repo);
     }
 
-    /// Writes files that hold no secret to the work tree and the object store, and returns their
-    /// entries. Unlike `git add`, this is not stopped by ignore rules or a sparse checkout.
-    pub fn write_public(&self, files: &[(&BStr, &[u8])]) -> Result<Vec<Entry>> {
-        let mut writer = BlobWriter::new(self.repo);
-        let mut entries = Vec::new();
-        for &(path, content) in files {
-            work_tree::write(self.repo, path, content)?;
-            entries.push(Entry::new(path.to_owned(), writer.put(content)?, Mode::FILE));
-        }
-        writer.finish()?;
-        Ok(entries)
-    }
-
     /// Deletes files from the index and the work tree.
     pub fn delete_public(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
         for path in paths {
@@ -142,33 +109,11 @@ impl<'a> Session<'a> {
         staging.remove(paths)
     }
 
-    /// Writes out the records that this branch needs and its index lacks, with those that made `keys`.
-    /// Returns their entries, and a line that names each.
-    pub fn missing_records(&self, index: &Checkout, keys: &[KeyId]) -> Result<(Vec<Entry>, Vec<String>)> {
-        let (branch, state) = (self.branch()?, self.vault.state());
-        let present = discover::in_index(index)?.into_iter();
-        let present: HashSet<_> =
-            present.filter(|(id, blob)| state.is_some_and(|state| state.has(*id, *blob))).map(|(id, _)| id).collect();
-        let groups = state.into_iter().flat_map(|state| state.groups.values());
-        let makers = groups.flat_map(|group| keys.iter().filter_map(|key| group.keys.get(key).copied()));
-        let also: Vec<RecordId> = makers.chain([branch.ledger.log.root]).collect();
-        let missing: Vec<_> = branch.needed(&also).filter(|record| !present.contains(&record.id)).collect();
-
-        let paths: Vec<_> = missing.iter().map(|record| record.id.path()).collect();
-        let mut files: Vec<(&BStr, &[u8])> =
-            paths.iter().zip(&missing).map(|(path, record)| (path.as_bstr(), record.text.as_bytes())).collect();
-        if index.entries_at(OWN_ATTRIBUTES.0.into())?.is_empty() {
-            files.push((OWN_ATTRIBUTES.0.into(), OWN_ATTRIBUTES.1.as_bytes()));
-        }
-        let names = missing.iter().map(|record| format!("{}  {}", record.id.short(), branch.ledger.describe(record)));
-        Ok((self.write_public(&files)?, names.collect()))
-    }
-
     /// Stages and names the missing records, with those of the current keys of `groups`.
     pub fn stage_records(&self, staging: &Staging, groups: &[String]) -> Result<()> {
         let current = |group: &String| self.vault.state()?.groups.get(group)?.current;
         let keys: Vec<KeyId> = groups.iter().filter_map(current).collect();
-        let (entries, names) = self.missing_records(&staging.checkout(), &keys)?;
+        let (entries, names) = records::missing(&self.vault, &self.checkout, &staging.checkout(), &keys)?;
         staging.set(&entries)?;
         if !names.is_empty() {
             self.console.note(format_args!("Staged {}:\n  {}", text::count(names.len(), "record"), names.join("\n  ")));
@@ -194,7 +139,7 @@ impl<'a> Session<'a> {
         let rank = |me: &Identity| (me.key.recipient(None).is_err(), Some(me.id().digits()) != default.as_deref());
         match mine.into_iter().min_by_key(rank) {
             Some(me) => Ok(me),
-            None if !ledger.may_read(group, self.keychain)? => Err(self.vault.why_no_access(name)?),
+            None if !in_log::may_read(ledger, group, self.keychain)? => Err(self.vault.why_no_access(name)?),
             None => Err(Error::new(Code::NoKey, format!("you are a user of group {name}, and this takes an admin"))
                 .hint(format!("ask {} to do it", ledger.admin_names(name)))),
         }

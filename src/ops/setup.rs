@@ -6,13 +6,13 @@ use std::{
 };
 
 use seal_base::{Context, DEFAULT_GROUP, Error, Result, files, patience, text};
-use seal_git::hooks::{self, CLIENT_HOOKS};
+use seal_filter::{KeyStores, Search};
+use seal_git::hooks::{self, CLIENT_HOOKS, QUICK};
 use seal_git::info_attributes::{GIT_CRYPT_MERGES, MIRROR};
 use seal_git::{Config, Git, attributes::DRIVER};
 use serde::Serialize;
 
 use super::{Session, rules};
-use crate::access::{KeyStores, Search};
 
 #[derive(Serialize)]
 pub struct Installed {
@@ -48,9 +48,6 @@ pub enum Form {
 
 const NOT_FOUND: &str = "git-seal: error: this repository has sealed files, and git-seal is not on PATH or at %s\\n\
     hint: install git-seal here, or run \"git seal install\" if it has moved\\n";
-
-/// What the name of the quick program has after git-seal's own.
-pub const QUICK: &str = "-quick";
 
 /// The shell commands that put the path of git-seal in `$seal`.
 fn find(program: &str) -> String {
@@ -202,7 +199,7 @@ pub fn install(session: &mut Session) -> Result<Installed> {
             session.vault.refresh(&session.checkout, Search::Quick)?;
         }
         session.vault.write_mirror(&session.checkout)?;
-        KeyStores::of(repo, session.keychain).hide_from_git(repo)?;
+        KeyStores::of(repo, Some(session.keychain)).hide_from_git(repo)?;
         hooks::install(repo, session.console, has_configured_hooks, format!("{program}{QUICK}").as_ref())?;
     }
     Ok(Installed { global: false, program })

@@ -4,23 +4,21 @@ use std::collections::HashSet;
 
 use bstr::ByteSlice;
 use seal_base::{PathName, Progress, Result, text};
+use seal_filter::{Gate, discover, stored_shape, subtrees::Subtrees};
+use seal_format::blob::{self, Shape};
+use seal_format::log::{Flaw, RecordId, Verdict, record::FORMAT};
+use seal_format::policy::Protection;
 use seal_git::Entry;
 use seal_git::attributes::{self, DRIVER, is_exempt};
 use seal_git::work_tree::{self, Untracked};
+use seal_guard::finding::{Finding, Kind, Severity};
+use seal_keys::in_log;
 use serde::Serialize;
 
 use super::{
-    Session,
-    finding::{Finding, Kind},
-    on_disk,
+    Session, on_disk,
     rules::standing,
     team::{groups, requests},
-};
-use crate::{
-    access::{
-        Flaw, Gate, RecordId, Verdict, discover, policy::Protection, record::FORMAT, stored_shape, subtrees::Subtrees,
-    },
-    blob::{self, Shape},
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -229,7 +227,7 @@ fn void_key_finding(session: &Session, entry: &Entry, protection: &Protection) -
     let Some((group, key)) = group.zip(key.filter(|&key| session.vault.keys().key(key).is_none())) else {
         return Ok(None);
     };
-    let error = session.vault.ledger()?.why_a_void_key_is_missing(group, key, session.keychain)?;
+    let error = in_log::why_a_void_key_is_missing(session.vault.ledger()?, group, key, session.keychain)?;
     Ok(error.map(|error| Finding::from_error(Kind::NoAccess, error.during("stays sealed")).at(entry.path.as_bstr())))
 }
 
@@ -262,7 +260,7 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
     for (flaw, error) in &session.vault.flaws {
         let finding = Finding::from_error(Kind::BadRecord, error.clone());
         findings.push(if *flaw == Flaw::Outsider {
-            Finding { severity: super::finding::Severity::Warning, ..finding }
+            Finding { severity: Severity::Warning, ..finding }
         } else {
             finding
         });

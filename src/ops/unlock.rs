@@ -4,17 +4,16 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result};
+use seal_filter::{Gate, Search, driver::merge::Unmerged};
+use seal_format::{GroupKeys, log::RecordId};
 use seal_git::{Checkout, Entry};
+use seal_keys::in_log;
 use serde::Serialize;
 
 use super::{
     Session, journal, recovery, remerge, rewrite, setup,
     status::{self, OnDisk},
     team::newcomer,
-};
-use crate::{
-    access::{Gate, GroupKeys, RecordId, Search},
-    driver::merge::Unmerged,
 };
 
 pub struct Request {
@@ -64,7 +63,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
     session.vault.pin()?;
     // The filter has to be in place before any plaintext is.
     setup::install(session)?;
-    session.announce_members()?;
+    session.vault.show_new_members()?;
     for (group, keys) in keys {
         session.vault.keep(&group, keys)?;
     }
@@ -136,10 +135,12 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
     for (name, group) in
         ledger.live_groups().filter(|(name, _)| request.group.as_ref().is_none_or(|only| only == *name))
     {
-        if ledger.may_read(group, session.keychain)? {
+        if in_log::may_read(ledger, group, session.keychain)? {
             let mut keys = held.groups.get(name).cloned().unwrap_or_default();
-            ledger.unwrap_keys(name, &mut keys, session.keychain)?;
-            for error in replaced.iter().filter_map(|old| old.unwrap_keys(name, &mut keys, session.keychain).err()) {
+            in_log::unwrap_keys(ledger, name, &mut keys, session.keychain)?;
+            for error in
+                replaced.iter().filter_map(|old| in_log::unwrap_keys(old, name, &mut keys, session.keychain).err())
+            {
                 session.console.warn(error.during("what was sealed before `init --fresh` stays sealed"));
             }
             found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));

@@ -12,7 +12,12 @@ use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::files::{self, Access};
 use seal_base::{Code, Console, DEFAULT_GROUP, Error, OnFile, PathName, Result, text};
+use seal_filter::unpacked;
+use seal_format::blob::{self, GroupKey, KeyId, Shape};
+use seal_format::log::{Ledger, Rules, record::LOG_DIR};
+use seal_format::{GroupKeys, policy::Protection};
 use seal_git::attributes::{self, Attributes, OuterAttributes};
+use seal_keys::in_log;
 use zeroize::Zeroizing;
 
 use super::{
@@ -20,10 +25,6 @@ use super::{
     recovery,
     standalone::OutputFile,
     unlock::{Opened, Request, Unlocked},
-};
-use crate::{
-    access::{GroupKeys, Ledger, Rules, policy::Protection, record::LOG_DIR, unpacked},
-    blob::{self, GroupKey, KeyId, Shape},
 };
 
 pub struct Unpacked {
@@ -66,7 +67,7 @@ impl Unpacked {
 
     /// The group key of the blob in `file`, through a personal key or through newer recovery keys.
     pub fn key(&self, keys: &Keys, file: &Path, id: KeyId, recovery_keys: &[GroupKey]) -> Result<Option<GroupKey>> {
-        let ledger = unpacked::ledger(&self.top, &[], keys.console)?;
+        let ledger = unpacked::ledger(&self.top, &[], keys.console, &in_log::Signatures)?;
         let (protection, mut failure) = (self.protection_of(&ledger, file)?, None);
         for (name, _) in ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)) {
             match group_keys(&ledger, keys, name, recovery_keys)?.and_then(|held| held.get(id).cloned()) {
@@ -86,7 +87,7 @@ impl Unpacked {
         request.key.as_deref().map(|who| keys.use_only(who)).transpose()?;
         let recovery_keys: Vec<GroupKey> =
             recovery::read_all(&request.recovery_keys)?.into_iter().map(|given| given.key).collect();
-        let ledger = unpacked::ledger(&self.top, &request.trust, keys.console)?;
+        let ledger = unpacked::ledger(&self.top, &request.trust, keys.console, &in_log::Signatures)?;
         request.group.as_ref().map(|name| ledger.group(name)).transpose()?;
         let (mut held, mut locked_groups) = (Vec::new(), Vec::new());
         for (name, _) in ledger.live_groups() {
@@ -224,14 +225,14 @@ fn group_keys(ledger: &Ledger, keys: &Keys, name: &str, recovery_keys: &[GroupKe
     let given = recovery_keys.iter().filter(|key| group.keys.contains(&key.id()));
     let mut held = GroupKeys { keys: given.cloned().collect(), ..GroupKeys::default() };
     ledger.open_carried(name, &mut held);
-    if recovery_keys.is_empty() && ledger.may_read(group, keys.keychain)? {
-        ledger.unwrap_keys(name, &mut held, keys.keychain)?;
+    if recovery_keys.is_empty() && in_log::may_read(ledger, group, keys.keychain)? {
+        in_log::unwrap_keys(ledger, name, &mut held, keys.keychain)?;
     }
     Ok((!held.keys.is_empty()).then_some(held))
 }
 
 fn no_access(ledger: &Ledger, keys: &Keys, group: &str) -> Result<Error> {
-    let mut error = ledger.why_no_access(group, keys.keychain)?;
+    let mut error = in_log::why_no_access(ledger, group, keys.keychain)?;
     error.hints.insert(0, "there is no .git here: get access in a clone, then unpack a newer commit".into());
     Ok(error)
 }

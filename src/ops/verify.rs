@@ -4,12 +4,13 @@ use std::collections::HashSet;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Error, PathName, Result};
+use seal_filter::subtrees::Subtrees;
+use seal_format::blob::Shape;
 use seal_git::attributes::{Attributes, TreeRules};
 use seal_git::{ObjectId, history};
 use serde::Serialize;
 
 use super::Session;
-use crate::{access::subtrees::Subtrees, blob::Shape};
 
 #[derive(Serialize)]
 pub struct Failure {

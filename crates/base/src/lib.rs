@@ -2,15 +2,18 @@
 //! `seal_core`, so that a crate with I/O needs only this one.
 
 mod console;
+mod exit;
 mod file_error;
 pub mod files;
 pub mod interrupt;
+pub mod key_places;
 pub mod patience;
 pub mod platform;
 pub mod progress;
 pub mod text;
 
 pub use console::Console;
+pub use exit::Exit;
 pub use file_error::{OnFile, file_error};
 pub use progress::Progress;
 pub use seal_core::{Code, Context, DEFAULT_GROUP, Detail, Error, PathName, Pattern, Result, pattern};

@@ -9,7 +9,7 @@ use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
 use seal_base::{Error, OnFile, Progress, Result, platform, text};
 
-use crate::{Repo, nul_separated};
+use crate::{BlobWriter, Entry, Mode, Repo, nul_separated};
 
 /// Where a file is or would be, unless a link or a `..` lies on the way.
 pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
@@ -80,4 +80,17 @@ pub fn untracked(repo: &Repo, which: Untracked, pathspecs: &[BString]) -> Result
         .run()?;
     // A nested repository is listed as a directory.
     Ok(nul_separated(&listing).filter(|path| !path.ends_with(b"/")).map(BStr::to_owned).collect())
+}
+
+/// Writes files that hold no secret to the work tree and the object store, and returns their
+/// entries. Unlike `git add`, this is not stopped by ignore rules or a sparse checkout.
+pub fn write_and_store(repo: &Repo, files: &[(&BStr, &[u8])]) -> Result<Vec<Entry>> {
+    let mut writer = BlobWriter::new(repo);
+    let mut entries = Vec::new();
+    for &(path, content) in files {
+        write(repo, path, content)?;
+        entries.push(Entry::new(path.to_owned(), writer.put(content)?, Mode::FILE));
+    }
+    writer.finish()?;
+    Ok(entries)
 }

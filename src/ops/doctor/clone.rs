@@ -7,18 +7,15 @@ use std::{
 
 use bstr::ByteSlice;
 use seal_base::{Result, files, text};
+use seal_format::blob::{self, Shape};
 use seal_git::hooks::{self, CLIENT_HOOKS, Health};
 use seal_git::{nul_separated, private, work_tree};
+use seal_guard::finding::{Finding, Kind, Severity};
 
-use crate::{
-    blob::{self, Shape},
-    ops::{
-        Session,
-        finding::{Finding, Kind, Severity},
-        journal, on_disk,
-        setup::{self, Form},
-        unlock,
-    },
+use crate::ops::{
+    Session, journal, on_disk,
+    setup::{self, Form},
+    unlock,
 };
 
 /// `try_hooks` runs each hook up to its guard.

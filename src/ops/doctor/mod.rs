@@ -4,9 +4,10 @@ mod clone;
 mod rules;
 
 use seal_base::Result;
+use seal_guard::finding::Finding;
 use serde::Serialize;
 
-use super::{Session, finding::Finding, rules::standing};
+use super::{Session, rules::standing};
 
 #[derive(Serialize)]
 pub struct Diagnosis {

@@ -4,16 +4,14 @@ use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Pattern, Result, text};
+use seal_filter::Gate;
 use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
+use seal_guard::finding::{Finding, Kind};
 
-use crate::{
-    access::Gate,
-    ops::{
-        Session,
-        finding::{Finding, Kind},
-        rules::{Line, Matches, RulesFile, signing, standing, track},
-    },
+use crate::ops::{
+    Session,
+    rules::{Line, Matches, RulesFile, signing, standing, track},
 };
 
 pub struct Examination {

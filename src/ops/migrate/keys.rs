@@ -4,15 +4,13 @@ use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, Result, files, text};
+use seal_format::blob::git_crypt::{Key, KeyFile};
+use seal_format::log::record::is_group_name;
 use seal_git::ObjectId;
+use seal_keys::{key_file, wrap};
 
 use super::{OldKeys, proof::File};
-use crate::{
-    access::record::is_group_name,
-    blob::git_crypt::{Key, KeyFile},
-    identity::{key_file, wrap},
-    ops::Session,
-};
+use crate::ops::Session;
 
 /// One of the files `.git-crypt/keys/NAME/0/FINGERPRINT.gpg`.
 pub struct GpgUser {

@@ -8,7 +8,11 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
+use seal_filter::{Search, written};
+use seal_format::log::{Action, RecordId, record::Role};
+use seal_format::{GroupKeys, blob::git_crypt};
 use seal_git::{BlobWriter, Checkout, Entry};
+use seal_keys::{MemberKey, in_log::Draft, who::Who};
 use serde::Serialize;
 
 use super::{
@@ -18,11 +22,6 @@ use super::{
     rules::signing,
     setup,
     team::{Person, grant},
-};
-use crate::{
-    access::{Action, GroupKeys, RecordId, Search, record::Role, written},
-    blob::git_crypt,
-    identity::{MemberKey, who::Who},
 };
 
 pub(super) use keys::forget_unlocked_keys;
@@ -197,7 +196,7 @@ fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::
     if !old_keys.iter().all(|old| held.git_crypt.contains(old)) {
         let me = session.author(name, &[])?;
         let key = session.vault.current_key(name)?;
-        let mut draft = session.branch()?.draft(Action::ImportGitCrypt, name, &me, &[]);
+        let mut draft = Draft::on(&session.branch()?, Action::ImportGitCrypt, name, &me, &[]);
         draft.git_crypt_keys(name, old_keys, &key)?;
         session.record(draft)?;
         session.vault.keep(name, GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() })?;

@@ -4,14 +4,12 @@ use std::collections::HashSet;
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, Result, text};
+use seal_filter::stored_shape;
+use seal_format::blob::{self, GroupKey, Shape, git_crypt};
 use seal_git::{Entry, attributes::Attributes, work_tree};
 
 use super::OldKeys;
-use crate::{
-    access::stored_shape,
-    blob::{self, GroupKey, Shape, git_crypt},
-    ops::{Session, journal, reseal},
-};
+use crate::ops::{Session, journal, reseal};
 
 pub struct File {
     pub entry: Entry,

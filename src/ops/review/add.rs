@@ -4,6 +4,8 @@ use std::{ffi::OsString, io};
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result};
+use seal_filter::driver::Filter;
+use seal_format::blob::Shape;
 use seal_git::{BlobWriter, Entry, Git, Mode};
 use serde::Serialize;
 use zeroize::Zeroizing;
@@ -15,7 +17,7 @@ use super::{
     encoding::Text,
     listing::{self, Pair},
 };
-use crate::{blob::Shape, driver::Filter, ops::Session};
+use crate::ops::Session;
 
 /// What to stage of one file.
 #[derive(Default)]

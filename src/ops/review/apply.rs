@@ -5,6 +5,8 @@ use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Code, Error, PathName, Result, pattern::escaped, platform, text};
+use seal_filter::{Gate, OtherNames, driver::Filter};
+use seal_format::blob::Shape;
 use seal_git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
@@ -16,14 +18,9 @@ use super::{
     originals::Originals,
     patch_file::{self, FileChange},
 };
-use crate::{
-    access::{Gate, OtherNames},
-    blob::Shape,
-    driver::Filter,
-    ops::{
-        Session, reseal, setup,
-        status::{self, OnDisk},
-    },
+use crate::ops::{
+    Session, reseal, setup,
+    status::{self, OnDisk},
 };
 
 pub struct Request {

@@ -4,11 +4,13 @@ use std::{collections::HashMap, fs};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, OnFile, Result};
+use seal_filter::Gate;
+use seal_format::blob::Shape;
 use seal_git::{Mode, ObjectId, work_tree};
 use zeroize::Zeroizing;
 
 use super::listing::{Pair, Side};
-use crate::{access::Gate, blob::Shape, ops::Session};
+use crate::ops::Session;
 
 const SUBMODULE: Mode = Mode(0o160000);
 

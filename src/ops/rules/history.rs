@@ -5,9 +5,11 @@ use std::collections::BTreeSet;
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
 use seal_base::{PathName, Pattern, Progress, Result, text};
+use seal_filter::stored_shape;
+use seal_format::blob::Shape;
 use seal_git::{arrivals, history};
 
-use crate::{access::stored_shape, blob::Shape, ops::Session};
+use crate::ops::Session;
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {

@@ -4,11 +4,12 @@ use std::{collections::BTreeSet, ffi::OsString};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{PathName, Result};
+use seal_filter::KeyStores;
 use seal_git::nul_separated;
 use seal_git::work_tree::{self, Untracked};
 use serde::Serialize;
 
-use crate::{access::KeyStores, ops::Session};
+use crate::ops::Session;
 
 const NAMES: [&str; 12] = [
     ".env",
@@ -71,7 +72,7 @@ fn secret_part(path: &[u8]) -> Option<&[u8]> {
 /// Those that no rule covers yet, the ones nearest the top first. Ignored directories, such as
 /// `node_modules`, are not entered.
 pub fn find(session: &Session) -> Result<Vec<Likely>> {
-    let (repo, key_stores) = (session.repo, KeyStores::of(session.repo, session.keychain));
+    let (repo, key_stores) = (session.repo, KeyStores::of(session.repo, Some(session.keychain)));
     let tracked = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path);
     let visible = tracked.chain(work_tree::untracked(repo, Untracked::Visible, &[])?).map(|path| (path, false));
     let ignored = repo.git(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;

@@ -5,11 +5,13 @@ use std::collections::BTreeSet;
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{DEFAULT_GROUP, Error, Pattern, Result, files, text};
+use seal_filter::{Gate, driver::SizeLimit};
+use seal_format::blob::Shape;
 use seal_git::attributes::{DRIVER, PRIVATE};
 use seal_git::work_tree;
 
 use super::{Line, Matches, RulesFile, track::Request};
-use crate::{access::Gate, blob::Shape, driver::SizeLimit, ops::Session};
+use crate::ops::Session;
 
 pub const RULE_ATTRIBUTES: [&str; 6] = ["filter", "diff", "merge", "text", "seal-group", PRIVATE];
 /// Git tries every line on every file, so a line for each binary or private file does not scale.

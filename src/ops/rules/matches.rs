@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Pattern, Result, text};
+use seal_filter::KeyStores;
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Entry, attributes};
 
-use crate::{access::KeyStores, ops::Session};
+use crate::ops::Session;
 
 pub struct Matches {
     pub indexed: Vec<Entry>,
@@ -19,7 +20,7 @@ impl Matches {
     /// Files that hold keys are left out, with a warning.
     pub fn of(session: &Session, patterns: &[Pattern]) -> Result<Self> {
         let matches = Pattern::matcher(patterns, session.checkout.outer.case);
-        let (key_stores, mut holding_keys) = (KeyStores::of(session.repo, session.keychain), Vec::new());
+        let (key_stores, mut holding_keys) = (KeyStores::of(session.repo, Some(session.keychain)), Vec::new());
         let mut wanted = |path: &BString| {
             let is_match = matches(path.as_bstr()) && !attributes::is_exempt(path.as_bstr());
             holding_keys.extend((is_match && key_stores.hold(path.as_bstr())).then(|| text::bytes(path)));

@@ -4,16 +4,15 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use seal_base::{Pattern, Result, text};
+use seal_filter::Gate;
+use seal_format::log::{Rule, record::Withdrawn};
 
 use super::{
     signing::Release,
     stage::{File, Files, Source},
     track::Request,
 };
-use crate::{
-    access::{Gate, Rule, record::Withdrawn},
-    ops::Session,
-};
+use crate::ops::Session;
 
 /// A plain name matches at any depth, but whoever types one is thinking of a single file.
 fn is_plain_name(pattern: &Pattern) -> bool {

@@ -1,46 +1,22 @@
-//! Notes in `.git-seal/unsealed`, for a change of rules that cannot be signed.
-//!
-//! A note is unsigned. It tells `check` that its commit was meant, where no signed rule is at stake.
-//! To every other clone it is only a request.
+//! Reading and writing the [notes](seal_filter::notes) of a checkout.
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Result, text};
-use seal_git::{Staging, history};
+use seal_filter::notes::{DIRECTORY, NoteKind};
+use seal_filter::stored_shape;
+use seal_git::{Staging, history, work_tree};
 
-use crate::{access::stored_shape, ops::Session};
+use crate::ops::Session;
 
-pub const DIRECTORY: &str = ".git-seal/unsealed";
 const LARGEST: u64 = 4 << 20;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Deed {
-    Unsealed,
-    Moved,
-}
-
-impl Deed {
-    fn line_start(self) -> &'static [u8] {
-        match self {
-            Self::Unsealed => b"unsealed ",
-            Self::Moved => b"moved ",
-        }
-    }
-
-    /// The paths that a note lists for this deed.
-    pub fn paths_in(self, note: &[u8]) -> impl Iterator<Item = BString> {
-        note.lines().filter_map(move |line| {
-            Some(gix_quote::ansi_c::undo(line.strip_prefix(self.line_start())?.as_bstr()).ok()?.0.into_owned())
-        })
-    }
-}
-
 pub struct Note {
-    pub deed: Deed,
+    pub kind: NoteKind,
     pub paths: Vec<BString>,
 }
 
 /// The notes in the index that this clone has not acted on, each with the paths that it lists.
-pub fn requests(session: &Session, deed: Deed) -> Result<Vec<(String, Vec<BString>)>> {
+pub fn requests(session: &Session, kind: NoteKind) -> Result<Vec<(String, Vec<BString>)>> {
     let mut found = Vec::new();
     for entry in session.checkout.entries_below(&format!("{DIRECTORY}/"))? {
         let is_confirmed = session.vault.confirmed_withdrawals().iter().any(|withdrawal| withdrawal.file == entry.path);
@@ -48,18 +24,18 @@ pub fn requests(session: &Session, deed: Deed) -> Result<Vec<(String, Vec<BStrin
             && !is_confirmed
             && session.repo.objects.size(entry.id).is_none_or(|size| size <= LARGEST)
         {
-            found.push((file.to_owned(), deed.paths_in(&session.repo.objects.read(entry.id)?).collect()));
+            found.push((file.to_owned(), kind.paths_in(&session.repo.objects.read(entry.id)?).collect()));
         }
     }
     Ok(found)
 }
 
 impl Note {
-    /// Returns the note's path. A teammate's note for the same deed is confirmed, not repeated.
+    /// Returns the note's path. A teammate's note for the same kind is confirmed, not repeated.
     pub fn stage(&self, session: &Session, staging: &Staging) -> Result<String> {
         let lists_ours =
             |listed: &[BString]| !self.paths.is_empty() && self.paths.iter().all(|path| listed.contains(path));
-        if let Some((file, _)) = requests(session, self.deed)?.into_iter().find(|(_, listed)| lists_ours(listed))
+        if let Some((file, _)) = requests(session, self.kind)?.into_iter().find(|(_, listed)| lists_ours(listed))
             && !self.unseals_a_blob(session)?
         {
             session.console.note(format_args!(
@@ -68,19 +44,19 @@ impl Note {
             ));
             return Ok(file);
         }
-        let mut note = match self.deed {
-            Deed::Unsealed => b"# `git seal untrack` stopped sealing these files on purpose.\n".to_vec(),
-            Deed::Moved => b"# `git seal track` gave these files to another group on purpose.\n".to_vec(),
+        let mut note = match self.kind {
+            NoteKind::Unsealed => b"# `git seal untrack` stopped sealing these files on purpose.\n".to_vec(),
+            NoteKind::Moved => b"# `git seal track` gave these files to another group on purpose.\n".to_vec(),
         };
         for path in &self.paths {
-            note.extend([self.deed.line_start(), gix_quote::ansi_c::quote(path.as_bstr()).as_bytes(), b"\n"].concat());
+            note.extend([self.kind.line_start(), gix_quote::ansi_c::quote(path.as_bstr()).as_bytes(), b"\n"].concat());
         }
         let now = format!("{:?}", std::time::SystemTime::now());
         let file = format!(
             "{DIRECTORY}/{}.txt",
             &blake3::Hasher::new().update(&note).update(now.as_bytes()).finalize().to_hex()[..16]
         );
-        staging.set(&session.write_public(&[(file.as_str().into(), &note)])?)?;
+        staging.set(&work_tree::write_and_store(session.repo, &[(file.as_str().into(), &note)])?)?;
         Ok(file)
     }
 
@@ -89,7 +65,7 @@ impl Note {
     fn unseals_a_blob(&self, session: &Session) -> Result<bool> {
         let objects = &session.repo.objects;
         let tree = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
-        for path in self.paths.iter().filter(|_| self.deed == Deed::Unsealed).map(|path| path.as_bstr()) {
+        for path in self.paths.iter().filter(|_| self.kind == NoteKind::Unsealed).map(|path| path.as_bstr()) {
             let committed = tree.map(|tree| objects.lookup(tree, path)).transpose()?.flatten();
             let committed = committed.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id);
             for id in session.checkout.entries_at(path)?.iter().map(|entry| entry.id).chain(committed) {

@@ -4,17 +4,17 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use seal_base::Result;
+use seal_filter::Gate;
+use seal_format::MemberId;
+use seal_format::log::{
+    Action, RecordId, Rule, Rules, Withdrawal,
+    record::{Paths, Withdrawn},
+};
 use seal_git::{Staging, history};
+use seal_keys::{Identity, in_log::Draft};
 
 use super::notes;
-use crate::{
-    access::{
-        Action, Gate, RecordId, Rule, Rules, Withdrawal,
-        record::{Paths, Withdrawn},
-    },
-    identity::{Identity, MemberId},
-    ops::Session,
-};
+use crate::ops::Session;
 
 /// What one group is to give up.
 pub struct Release {
@@ -90,7 +90,7 @@ pub fn release(session: &mut Session, staging: &Staging, releases: &[Release], n
     for release in releases {
         match release.author(session)? {
             Some(me) => {
-                let mut draft = session.branch()?.draft(Action::Untrack, &release.group, &me, &release.records);
+                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &release.group, &me, &release.records);
                 draft.withdrawals(release.withdrawn.clone());
                 session.record(draft)?;
             }
@@ -145,7 +145,7 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
         let branch = session.branch()?;
         match session.author(&group, &[]).ok().filter(|_| branch.signs_rules()) {
             Some(me) => {
-                let mut draft = branch.draft(Action::Track, &group, &me, &[]);
+                let mut draft = Draft::on(&branch, Action::Track, &group, &me, &[]);
                 draft.rules(paths_of(&rules, &group));
                 session.record(draft)?;
             }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, files, text};
+use seal_filter::{Gate, shapes_in_index, stored_shape};
+use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
 
@@ -11,11 +13,7 @@ use super::{
     Matches,
     track::{Request, Tracked},
 };
-use crate::{
-    access::{Gate, shapes_in_index, stored_shape},
-    blob::{self, Shape},
-    ops::{Session, reseal, rewrite},
-};
+use crate::ops::{Session, reseal, rewrite};
 
 /// Where a file's new blob comes from.
 #[derive(Clone, Copy, PartialEq, Eq)]

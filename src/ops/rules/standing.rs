@@ -1,54 +1,16 @@
 //! Where the attributes files and the rules in force differ.
 
-use bstr::{BStr, BString, ByteSlice};
+use bstr::{BString, ByteSlice};
 use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, text};
+use seal_filter::written::{self, Weakened, weakened};
+use seal_filter::{Gate, notes::NoteKind};
+use seal_format::{log::Rule, policy::Refusal};
 use seal_git::attributes::{self, PRIVATE};
 use seal_git::work_tree;
+use seal_guard::finding::{Finding, Kind, MissingRule, Severity};
 
-use super::{
-    Line, RulesFile, lines,
-    notes::{self, Deed},
-    signing,
-};
-use crate::{
-    access::{Gate, Rule, Rules, policy::Refusal, record::Paths, written},
-    ops::{
-        Session,
-        finding::{Finding, Kind, MissingRule, Severity},
-    },
-};
-
-/// A rule that the attributes files do not honour.
-pub struct Weakened<'r> {
-    pub rule: &'r Rule,
-    paths: Paths,
-    /// A path that shows it, which need not exist.
-    pub path: BString,
-}
-
-/// Tries each rule on a path of its own pattern, and on `files`. `written` gives a path's group by
-/// the attributes files.
-pub fn weakened<'r>(
-    rules: &'r Rules,
-    files: &[BString],
-    written: impl Fn(&BStr) -> Result<Option<String>>,
-) -> Result<Vec<Weakened<'r>>> {
-    let mut found = Vec::new();
-    for (rule, paths) in rules.remaining() {
-        let sample = paths.pattern.sample();
-        for path in files.iter().chain(&sample).filter(|path| paths.cover(path.as_bstr(), rules.case)) {
-            let groups = rules.groups(path.as_bstr());
-            if groups.contains(&rule.group)
-                && !attributes::is_exempt(path.as_bstr())
-                && written(path.as_bstr())?.is_none_or(|group| !groups.contains(&group))
-            {
-                found.push(Weakened { rule, paths: paths.clone(), path: path.clone() });
-                break;
-            }
-        }
-    }
-    Ok(found)
-}
+use super::{Line, RulesFile, lines, notes, signing};
+use crate::ops::Session;
 
 fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'g>>> {
     let entries = gate.entries(&session.vault, &session.checkout)?.into_iter();
@@ -59,7 +21,7 @@ fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'
 
 /// The rules whose line is gone or changed, and the files that two rules claim.
 pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
-    let (branch, requests) = (session.branch()?, notes::requests(session, Deed::Unsealed)?);
+    let (branch, requests) = (session.branch()?, notes::requests(session, NoteKind::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
     for Weakened { rule, path, .. } in weakened_here(session, gate)? {
         let (pattern, group) = (&rule.paths.pattern, &rule.group);

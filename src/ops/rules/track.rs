@@ -2,19 +2,18 @@
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, pattern::escaped};
+use seal_filter::{notes::NoteKind, written};
+use seal_format::log::Rule;
 use seal_git::{Checkout, Staging, private};
 use serde::Serialize;
 
 use super::{
     Matches, RulesFile, history, lines, moves, near,
-    notes::{Deed, Note},
+    notes::Note,
     signing::{self, Release},
     stage::{self, Files},
 };
-use crate::{
-    access::{Rule, written},
-    ops::{Session, setup},
-};
+use crate::ops::{Session, setup};
 
 #[derive(Default)]
 pub struct Request {
@@ -120,7 +119,7 @@ impl Plan {
 /// Writes and signs the rules, and stages the files.
 pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: Plan) -> Result<Tracked> {
     let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.releases.is_empty());
-    let note = Note { deed: Deed::Moved, paths: moved.map(|file| file.path.clone()).collect() };
+    let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
     signing::release(session, staging, &plan.releases, &note)?;
     for file in plan.attributes.iter().filter(|file| file.is_edited() || !request.patterns.is_empty()) {
         file.save(&session.checkout, staging)?;

@@ -4,24 +4,22 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, PathName, Pattern, Result, text};
+use seal_filter::{Gate, notes::NoteKind, written};
+use seal_format::blob::Shape;
+use seal_format::log::{
+    Rule, Rules,
+    record::{Paths, Withdrawn},
+};
 use seal_git::{BlobWriter, Checkout, Entry, attributes::Attributes};
 use serde::Serialize;
 
 use super::{
     Line, RulesFile,
     lines::RULE_ATTRIBUTES,
-    notes::{Deed, Note},
+    notes::Note,
     signing::{self, Release},
 };
-use crate::{
-    access::{
-        Gate, Rule, Rules,
-        record::{Paths, Withdrawn},
-        written,
-    },
-    blob::Shape,
-    ops::{Session, reseal, rewrite},
-};
+use crate::ops::{Session, reseal, rewrite};
 
 #[derive(Serialize)]
 pub struct Untracked {
@@ -69,7 +67,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     }
 
     let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
-    signing::release(session, &staging, &releases, &Note { deed: Deed::Unsealed, paths: paths.clone() })?;
+    signing::release(session, &staging, &releases, &Note { kind: NoteKind::Unsealed, paths: paths.clone() })?;
     files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {

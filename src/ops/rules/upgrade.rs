@@ -1,13 +1,13 @@
 //! Moving a log to format 2, in which rules are signed.
 
 use seal_base::{DEFAULT_GROUP, PathName, Result};
+use seal_filter::written;
+use seal_format::log::{Action, Rule, record::FORMAT};
+use seal_keys::in_log::Draft;
 use serde::Serialize;
 
 use super::signing;
-use crate::{
-    access::{Action, Rule, record::FORMAT, written},
-    ops::{Session, setup},
-};
+use crate::ops::{Session, setup};
 
 #[derive(Serialize)]
 pub struct Upgraded {
@@ -54,7 +54,7 @@ pub fn run(session: &mut Session) -> Result<Upgraded> {
             seal_base::text::listing(&describe(&wanted))
         ))?;
         setup::install(session)?;
-        let mut draft = session.branch()?.draft(Action::Upgrade, DEFAULT_GROUP, &me, &[]);
+        let mut draft = Draft::on(&session.branch()?, Action::Upgrade, DEFAULT_GROUP, &me, &[]);
         draft.rules(signing::paths_of(&wanted, DEFAULT_GROUP));
         session.record(draft)?;
     }

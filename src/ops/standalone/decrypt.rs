@@ -6,20 +6,18 @@ use std::{
 };
 
 use seal_base::{Code, Detail, Error, Result, text};
+use seal_format::blob::{self, GroupKey, Shape};
+use seal_keys::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::{most_growth, source};
-use crate::{
-    blob::{self, GroupKey, Shape},
-    identity::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock},
-    ops::{
-        Session,
-        personal_keys::Keys,
-        recovery,
-        team::{self, Person},
-        unpacked::Unpacked,
-    },
+use crate::ops::{
+    Session,
+    personal_keys::Keys,
+    recovery,
+    team::{self, Person},
+    unpacked::Unpacked,
 };
 
 pub struct Request<'a> {

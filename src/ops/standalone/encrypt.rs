@@ -6,18 +6,13 @@ use std::{
 };
 
 use seal_base::{Code, Detail, Error, Result, text};
+use seal_format::{KeyKind, MemberId};
+use seal_keys::message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock};
+use seal_keys::{Identity, MemberKey, signature, who::Who};
 use serde::Serialize;
 
 use super::{most_growth, source};
-use crate::{
-    identity::{
-        Identity, KeyKind, MemberId, MemberKey,
-        message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock},
-        signature,
-        who::Who,
-    },
-    ops::{personal_keys::Keys, team::Person},
-};
+use crate::ops::{personal_keys::Keys, team::Person};
 
 pub struct Request<'a> {
     pub recipients: &'a [String],

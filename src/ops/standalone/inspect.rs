@@ -3,16 +3,12 @@
 use std::path::Path;
 
 use seal_base::Result;
+use seal_format::blob::{self, KeyId, Shape};
+use seal_keys::message::{Holdings, Input, Kind};
+use seal_keys::{Keychain, MemberKey};
 use serde::Serialize;
 
 use super::source;
-use crate::{
-    blob::{self, KeyId, Shape},
-    identity::{
-        Keychain, MemberKey,
-        message::{Holdings, Input, Kind},
-    },
-};
 
 #[derive(Serialize)]
 pub struct Inspected {

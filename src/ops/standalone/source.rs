@@ -7,8 +7,7 @@ use std::{
 };
 
 use seal_base::{OnFile, Result, text};
-
-use crate::identity::message::Source;
+use seal_keys::message::Source;
 
 pub fn open(file: &Path) -> Result<Source> {
     Ok(if text::is_stdin(file) {

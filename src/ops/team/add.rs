@@ -3,20 +3,16 @@
 use std::fs;
 
 use seal_base::{Code, Error, Result, text};
+use seal_format::{KeyKind, log::record::Role};
+use seal_keys::who::{self, Who};
+use seal_keys::{MemberKey, in_log, key_file};
 
 use super::{
     Person,
     grant::{self, Candidate, Granted},
     requests::{self, Request as Asked},
 };
-use crate::{
-    access::record::Role,
-    identity::{
-        KeyKind, MemberKey, key_file,
-        who::{self, Who},
-    },
-    ops::Session,
-};
+use crate::ops::Session;
 
 #[derive(Default)]
 pub struct Request {
@@ -53,7 +49,7 @@ pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) 
     session.load_log_to_write()?;
     session.author(group, &[])?;
     let ledger = session.vault.ledger()?;
-    let members = ledger.keys_of(ledger.group(group)?.members.keys())?;
+    let members = in_log::keys_of(ledger, ledger.group(group)?.members.keys())?;
     let who = Who::parse_among(argument, &members)?;
     let mut keys = who.select(members)?;
     if keys.is_empty() {
@@ -73,8 +69,8 @@ pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) 
 
 fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -> Result<Vec<Candidate>> {
     let ledger = session.vault.ledger()?;
-    let mut nearby = ledger.keys_of(ledger.members())?;
-    let former = ledger.keys_of(ledger.groups.values().flat_map(|group| group.removed.keys()))?;
+    let mut nearby = in_log::keys_of(ledger, ledger.members())?;
+    let former = in_log::keys_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
     let waiting = asked.iter().filter(|asked| asked.is_waiting).map(|asked| asked.key.clone());
     nearby.extend(waiting);
     if argument == "-" {
@@ -101,7 +97,7 @@ fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -
     let mut candidates = Vec::new();
     for key in keys {
         // What the log knows, such as a revocation or a name, is not undone by another copy.
-        let mut key = ledger.key(&key.id()).map_or(Ok(key.clone()), |known| known.merged(key))?;
+        let mut key = in_log::key(ledger, &key.id()).map_or(Ok(key.clone()), |known| known.merged(key))?;
         match &request.name {
             Some(_) if key.kind() == KeyKind::OpenPgp => {
                 session.console.warn(format_args!("{} keeps the name in its certificate", key.label()));

@@ -1,18 +1,16 @@
 //! Making people members, and giving members a role.
 
 use seal_base::{Error, Result};
+use seal_format::log::{Action, Group, Ledger, Verdict, record::Role};
+use seal_format::{GroupKeys, KeyKind, MemberId, blob::GroupKey};
+use seal_keys::{MemberKey, in_log::Draft};
 use serde::Serialize;
 
 use super::{
     Person, plugins,
     requests::{self, Request},
 };
-use crate::{
-    access::{Action, Group, GroupKeys, Ledger, Verdict, record::Role},
-    blob::GroupKey,
-    identity::{KeyKind, MemberId, MemberKey},
-    ops::Session,
-};
+use crate::ops::Session;
 
 #[derive(Clone)]
 pub struct Candidate {
@@ -51,7 +49,7 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
     let me = session.author(name, &[])?;
     let held = session.group_keys(name).unwrap_or_default();
     let branch = session.branch()?;
-    let (ledger, draft) = (branch.ledger, branch.draft(Action::Add, name, &me, &[]));
+    let (ledger, draft) = (branch.ledger, Draft::on(&branch, Action::Add, name, &me, &[]));
     let group = ledger.group(name)?;
 
     let mut report =
@@ -87,7 +85,7 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
     }
     if !demotions.is_empty() {
         let (me, branch) = (session.author(name, &demotions)?, session.branch()?);
-        let mut draft = branch.draft(Action::Demote, name, &me, &branch.rule_records_by(name, &demotions));
+        let mut draft = Draft::on(&branch, Action::Demote, name, &me, &branch.rule_records_by(name, &demotions));
         demotions.iter().try_for_each(|person| draft.demote(person))?;
         session.record(draft)?;
     }
@@ -149,7 +147,7 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
     let made_by = |key: &&GroupKey| session.vault.state()?.groups.get(group)?.keys.get(&key.id()).copied();
     let mut followed: Vec<_> = keys.iter().filter_map(made_by).collect();
     followed.retain(|record| ledger.verdict(*record) == Some(Verdict::Valid));
-    let mut draft = session.branch()?.draft(action, group, &me, &followed);
+    let mut draft = Draft::on(&session.branch()?, action, group, &me, &followed);
     for Candidate { key: member, subkey, role, .. } in candidates {
         match member.recipient(subkey.as_deref()) {
             Ok(recipient) => {

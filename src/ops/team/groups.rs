@@ -3,15 +3,13 @@
 use std::time::SystemTime;
 
 use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_format::log::record::{Role, is_group_name};
+use seal_format::{KeyKind, MemberId, blob::KeyId};
+use seal_keys::{EXPIRY_WARNING, in_log};
 use serde::Serialize;
 
 use super::Person;
-use crate::{
-    access::record::{Role, is_group_name},
-    blob::KeyId,
-    identity::{EXPIRY_WARNING, KeyKind, MemberId},
-    ops::{Session, init},
-};
+use crate::ops::{Session, init};
 
 #[derive(Serialize)]
 pub struct GroupInfo {
@@ -74,7 +72,7 @@ pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
         let mine: Vec<MemberId> =
             session.keychain.among(|key| group.members.contains_key(key))?.iter().map(|me| me.id()).collect();
         let member = |id: &MemberId| {
-            let key = ledger.key(id);
+            let key = in_log::key(ledger, id);
             let kind = key.as_ref().ok().map(|key| key.kind());
             let recipient = key.and_then(|key| key.recipient(ledger.encrypt_to(name, id)));
             let expires = recipient.as_ref().ok().and_then(|recipient| recipient.expires);

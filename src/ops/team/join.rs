@@ -2,13 +2,13 @@
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, PathName, Result};
+use seal_format::KeyKind;
+use seal_git::work_tree;
+use seal_keys::{Identity, in_log};
 use serde::Serialize;
 
 use super::{Person, newcomer, requests};
-use crate::{
-    identity::{Identity, KeyKind},
-    ops::{Session, setup},
-};
+use crate::ops::{Session, setup};
 
 #[derive(Serialize)]
 pub struct Joined {
@@ -59,7 +59,8 @@ pub fn ask(session: &mut Session, me: &Identity, generated: bool) -> Result<Join
         && ledger.group(DEFAULT_GROUP).is_ok_and(|group| group.members.contains_key(&id))
     {
         let others = ledger.live_groups().filter(|(_, group)| !group.members.contains_key(&id));
-        let next_steps = others.map(|(name, _)| format!("For group {name}, {}.", ledger.how_to_be_added(name, &id)));
+        let next_steps =
+            others.map(|(name, _)| format!("For group {name}, {}.", in_log::how_to_be_added(ledger, name, &id)));
         return Ok(Joined {
             person: Person::in_log(ledger, &id),
             generated,
@@ -76,7 +77,7 @@ pub fn ask(session: &mut Session, me: &Identity, generated: bool) -> Result<Join
     let content = if key.kind() == KeyKind::OpenPgp { key.stored()? } else { key.exported()? };
     let (path, staging) = (requests::path_for(&key), session.staging()?);
     requests::clear(session, &staging, &[], std::slice::from_ref(&id))?;
-    staging.set(&session.write_public(&[(path.as_bstr(), content.as_bytes())])?)?;
+    staging.set(&work_tree::write_and_store(session.repo, &[(path.as_bstr(), content.as_bytes())])?)?;
     staging.commit()?;
     session.checkout.notice_new_index();
     let next_steps = newcomer::steps_after_asking(session, &key, DEFAULT_GROUP)?;

@@ -13,13 +13,11 @@ mod unpublished;
 pub mod update;
 
 use seal_base::Result;
+use seal_format::{MemberId, log::Ledger};
+use seal_keys::{MemberKey, in_log};
 use serde::Serialize;
 
 use super::Session;
-use crate::{
-    access::Ledger,
-    identity::{MemberId, MemberKey},
-};
 
 #[derive(Clone, PartialEq, Serialize)]
 pub struct Person {
@@ -35,7 +33,7 @@ impl Person {
     }
 
     pub fn in_log(ledger: &Ledger, id: &MemberId) -> Self {
-        Self { name: ledger.name(id), fingerprint: ledger.fingerprint(id), id: id.clone() }
+        Self { name: ledger.name(id), fingerprint: in_log::fingerprint(ledger, id), id: id.clone() }
     }
 }
 
@@ -52,5 +50,5 @@ pub fn member_keys(session: &mut Session) -> Result<Vec<MemberKey>> {
     }
     session.load_log()?;
     let ledger = session.vault.ledger()?;
-    ledger.keys_of(ledger.members())
+    in_log::keys_of(ledger, ledger.members())
 }

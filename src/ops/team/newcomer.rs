@@ -2,14 +2,13 @@
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_format::KeyKind;
 use seal_git::history;
+use seal_keys::in_log::{self, not_a_member};
+use seal_keys::{Identity, MemberKey};
 
 use super::requests;
-use crate::{
-    access::not_a_member,
-    identity::{self, Identity, KeyKind, MemberKey},
-    ops::Session,
-};
+use crate::ops::Session;
 
 const AFTERWARDS: &str = "once they have pushed that, run `git pull && git seal unlock`";
 
@@ -74,7 +73,7 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
         let hints = steps_after_asking(session, &me.key, group)?;
         return Ok(Error { hints, ..Error::new(Code::NoKey, "your request to join has not been answered yet") });
     }
-    if let Some(error) = ledger.why_a_known_key_has_no_access(group, keychain)? {
+    if let Some(error) = in_log::why_a_known_key_has_no_access(ledger, group, keychain)? {
         return Ok(error);
     }
     if !keychain.among(|key| requests::is_declined_elsewhere(session, key).unwrap_or(false))?.is_empty() {
@@ -89,8 +88,8 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
             file.unwrap_or_default()
         )));
     }
-    let Some(me) = usable_ssh_key(session)?.filter(|_| !identity::is_environment_key_empty()) else {
-        return ledger.why_no_access(group, keychain);
+    let Some(me) = usable_ssh_key(session)?.filter(|_| !seal_keys::is_environment_key_empty()) else {
+        return in_log::why_no_access(ledger, group, keychain);
     };
     let line = text::shell_word(session.personal_keys().as_member(&me).exported()?.trim_end());
     let file = text::shell_word(&me.file().map(text::os_path).unwrap_or_default());

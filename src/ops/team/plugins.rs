@@ -1,11 +1,9 @@
 //! Consent to the programs that age recipients name.
 
 use seal_base::Result;
+use seal_keys::{MemberKey, Recipient, plugin_program, wrap};
 
-use crate::{
-    identity::{MemberKey, Recipient, plugin_program, wrap},
-    ops::Session,
-};
+use crate::ops::Session;
 
 /// The plugin of a key, if this person has yet to agree to it.
 pub fn unagreed<'k>(session: &Session, key: &'k MemberKey) -> Option<&'k str> {

@@ -1,14 +1,14 @@
 //! Removing a member, with the rotation that makes it mean something.
 
 use seal_base::{Error, PathName, Result, text};
+use seal_format::MemberId;
+use seal_format::log::{Action, Group};
+use seal_keys::in_log::{self, Draft};
+use seal_keys::{MemberKey, who::Who};
 use serde::Serialize;
 
 use super::{Person, rotate::Plan, unpublished};
-use crate::{
-    access::{Action, Group},
-    identity::{MemberId, MemberKey, who::Who},
-    ops::{Session, reseal},
-};
+use crate::ops::{Session, reseal};
 
 #[derive(Serialize)]
 pub struct Removed {
@@ -61,8 +61,8 @@ enum Step {
 /// The keys that an argument means, and the other members that seem to be the same person's.
 fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Result<(Vec<MemberKey>, Vec<MemberKey>)> {
     let ledger = session.vault.ledger()?;
-    let mut members = ledger.keys_of(groups.iter().flat_map(|(_, group)| group.members.keys()))?;
-    let former = ledger.keys_of(groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
+    let mut members = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    let former = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
     if argument == "-" {
         session.console.note_that_input_is_data();
     }
@@ -163,7 +163,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             Step::Leave(mine) => {
                 let me = session.author(&name, &[])?;
                 let branch = session.branch()?;
-                let mut draft = branch.draft(Action::Remove, &name, &me, &branch.rule_records_by(&name, &mine));
+                let mut draft = Draft::on(&branch, Action::Remove, &name, &me, &branch.rule_records_by(&name, &mine));
                 mine.iter().for_each(|key| draft.remove(key));
                 session.record(draft)?;
             }

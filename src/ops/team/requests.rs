@@ -4,16 +4,15 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{DEFAULT_GROUP, Error, Result, text};
+use seal_format::log::{Ledger, record::LARGEST_CERTIFICATE};
+use seal_format::{KeyKind, MemberId};
 use seal_git::history::{self, Change};
-use seal_git::{ObjectId, Staging};
+use seal_git::{ObjectId, Staging, work_tree};
+use seal_keys::{MemberKey, in_log, key_file::PublicKeys, who::Who};
 use serde::Serialize;
 
 use super::Person;
-use crate::{
-    access::{Ledger, record::LARGEST_CERTIFICATE},
-    identity::{KeyKind, MemberId, MemberKey, key_file::PublicKeys, who::Who},
-    ops::Session,
-};
+use crate::ops::Session;
 
 const DIRECTORY: &str = ".git-seal/requests";
 const DECLINED: &str = ".git-seal/declined";
@@ -94,7 +93,8 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
             }
             // A branch keeps its request after that has been answered.
             Some(ledger) => {
-                ledger.is_a_member(&id) || ledger.key(&id).is_ok() && !follows_removal(session, ledger, &id, &path)?
+                ledger.is_a_member(&id)
+                    || in_log::key(ledger, &id).is_ok() && !follows_removal(session, ledger, &id, &path)?
             }
         };
         let is_waiting = !is_answered && !stands_declined(session, &id, &changes)?;
@@ -175,7 +175,7 @@ pub fn decline(session: &mut Session, argument: &str) -> Result<Person> {
     let mut note = session.checkout.read(path.as_bstr())?.unwrap_or_default();
     note.extend(format!("The request of {person} was declined.\n").bytes());
     clear(session, &staging, &requests, std::slice::from_ref(&person.id))?;
-    staging.set(&session.write_public(&[(path.as_bstr(), &note[..])])?)?;
+    staging.set(&work_tree::write_and_store(session.repo, &[(path.as_bstr(), &note[..])])?)?;
     staging.commit()?;
     Ok(person)
 }

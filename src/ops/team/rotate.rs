@@ -3,15 +3,14 @@
 use std::collections::BTreeSet;
 
 use seal_base::{Error, PathName, Result, text};
+use seal_format::blob::{GroupKey, KeyId};
+use seal_format::{GroupKeys, MemberId, log::Action};
+use seal_keys::in_log::{self, Draft};
+use seal_keys::{Identity, Recipient};
 use serde::Serialize;
 
 use super::{Person, plugins};
-use crate::{
-    access::{Action, GroupKeys},
-    blob::{GroupKey, KeyId},
-    identity::{Identity, MemberId, Recipient},
-    ops::{Session, reseal},
-};
+use crate::ops::{Session, reseal};
 
 const RENEW: &str = "get their renewed certificate and run `git seal member update FILE`, or remove them";
 
@@ -64,8 +63,8 @@ impl Plan {
                 left_out.push(person);
                 continue;
             }
-            let error = match ledger.recipient(group, member) {
-                Ok(recipient) => match plugins::require_working(session, &ledger.key(member)?, &recipient) {
+            let error = match in_log::recipient(ledger, group, member) {
+                Ok(recipient) => match plugins::require_working(session, &in_log::key(ledger, member)?, &recipient) {
                     Ok(()) => {
                         recipients.push((person, recipient));
                         continue;
@@ -103,7 +102,7 @@ impl Plan {
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
         let mut draft =
-            branch.draft(action, &self.group, &self.author, &branch.rule_records_by(&self.group, &self.removing));
+            Draft::on(&branch, action, &self.group, &self.author, &branch.rule_records_by(&self.group, &self.removing));
         self.removing.iter().for_each(|person| draft.remove(person));
         let key = GroupKey::generate()?;
         draft.new_key(&key, &ledger.logged(&self.group, &self.held).cloned().collect::<Vec<_>>())?;

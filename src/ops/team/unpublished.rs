@@ -5,14 +5,12 @@ use std::collections::BTreeSet;
 
 use bstr::BString;
 use seal_base::Result;
+use seal_filter::{Search, discover};
+use seal_format::{MemberId, log::RecordId};
 use seal_git::history;
 
 use super::Person;
-use crate::{
-    access::{RecordId, Search, discover},
-    identity::MemberId,
-    ops::Session,
-};
+use crate::ops::Session;
 
 /// Deletes the records that add these keys to these groups, if no commit and no other record depends
 /// on them. Returns whether that has made strangers of them all.

@@ -1,17 +1,15 @@
 //! Refreshing what the log has of a member.
 
 use seal_base::{Code, Error, Result};
+use seal_format::{KeyKind, log::Action};
+use seal_keys::{MemberKey, in_log, key_file, who::Who};
 use serde::Serialize;
 
 use super::{
     Person,
     grant::{Candidate, lacks_a_key, record_members},
 };
-use crate::{
-    access::Action,
-    identity::{KeyKind, MemberKey, key_file, who::Who},
-    ops::Session,
-};
+use crate::ops::Session;
 
 #[derive(Serialize)]
 pub struct Updated {
@@ -34,7 +32,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: 
     let ledger = branch.ledger;
     only.map(|name| ledger.group(name)).transpose()?;
     let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
-    let members = ledger.keys_of(groups.iter().flat_map(|(_, group)| group.members.keys()))?;
+    let members = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
     let who = Who::parse_among(argument, &members)?;
     let known = who.pick(members, "among the members").map_err(|error| {
         error.hint("see `git seal member list`; for a new key, use `member add` and `member remove`")

@@ -22,6 +22,8 @@ pub const SHARED: &str = "GIT_SEAL_HOOK";
 /// Names the file in which a guard on trial saves its input.
 pub const TRIAL: &str = "GIT_SEAL_TRIAL";
 
+/// What the name of the quick program has after git-seal's own.
+pub const QUICK: &str = "-quick";
 const QUICK_LINK: &str = "pre-commit.seal-quick";
 
 pub struct Hook {

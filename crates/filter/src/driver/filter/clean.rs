@@ -1,0 +1,149 @@
+//! From the work tree to git. What may be returned is decided in `access/policy.rs`.
+
+use std::io::Write;
+
+use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result};
+use seal_format::blob::{self, Shape, git_crypt};
+use seal_format::policy::{self, Decision, Plaintext, Refusal};
+use seal_git::{attributes, work_tree};
+
+use super::Filter;
+use crate::driver::{caller::Caller, other_filter};
+
+impl Filter<'_> {
+    /// Refuses input that is, or is about to be, too large.
+    pub fn admit(&self, path: &BStr, received: usize) -> Result<()> {
+        if attributes::is_exempt(path) {
+            return Ok(());
+        }
+        let on_disk = work_tree::find(self.checkout.repo, path).ok().flatten().map_or(0, |(_, file)| file.len());
+        let expected = on_disk.max(received as u64);
+        self.limit.clone().and_then(|limit| limit.allow_input(expected)).map_err(|error| self.refusal(path, error))
+    }
+
+    /// Writes what git should store for `content`. Nothing is written before a refusal.
+    pub fn clean(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
+        self.clean_unnamed(path, content, out).map_err(|error| self.refusal(path, error))
+    }
+
+    fn refusal(&self, path: &BStr, error: Error) -> Error {
+        let verb = if matches!(self.caller, Caller::Apply(_)) { "patch" } else { "stage" };
+        error.during(format_args!("cannot {verb} {}", PathName::of(path)))
+    }
+
+    fn clean_unnamed(&mut self, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
+        self.require_merged(path, content)?;
+        let (for_caller, had_git_crypt) = (self.plain_for_caller(path, content)?, self.vault.has_git_crypt_keys());
+        if policy::plain_at_sight(content, for_caller, attributes::is_exempt(path), had_git_crypt).is_some() {
+            return out.write_all(content).map_err(Error::output);
+        }
+        self.notice_new_index()?;
+        if let Some(fitness) = self.judge_ciphertext(content) {
+            self.require_unaltered(path)?;
+            return match fitness {
+                Err(error) if !self.is_in_index(path, content)? => Err(error),
+                _ => out.write_all(content).map_err(Error::output),
+            };
+        }
+
+        // `git stash apply --index` fails, and with it a merge's way back, if that reset finds a change.
+        if matches!(self.caller, Caller::Reset)
+            && self.refresh_once().is_ok()
+            && let Some((id, shape)) = self.in_head(path)?
+        {
+            if let Some(blob) = self.vault.keys().rebuild(shape, content)? {
+                return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
+            } else if shape == Shape::Plain && self.checkout.repo.objects.id_of(content)? == id {
+                return out.write_all(content).map_err(Error::output);
+            }
+        }
+        if self.refreshed.is_none() && self.vault.remembers() && !self.has_only_one_key() {
+            // Most calls come from `git status`, for files that turn out to be unchanged.
+            let previous = self.previous(path, content)?;
+            if let Some(blob) = policy::reuse(self.vault.knowledge(), &previous, content)? {
+                self.require_unaltered(path)?;
+                return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
+            }
+        }
+        let refreshed = self.refresh_once();
+        let (subject, mut previous) = self.facts(path, content)?;
+        let (mut may_unwrap, mut may_lack_previous) = (true, previous.is_empty());
+        loop {
+            return match policy::clean(self.vault.knowledge(), &subject, &previous, content)? {
+                // An unchanged file needs no log, so a log that cannot be read does not stop `git status`.
+                Decision::Reuse(blob) => {
+                    self.require_unaltered(path)?;
+                    blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
+                }
+                Decision::Plain(Plaintext::Empty | Plaintext::AlreadyStored) => {
+                    out.write_all(content).map_err(Error::output)
+                }
+                _ if refreshed.is_err() => refreshed,
+                Decision::Plain(_) => {
+                    let attributes = self.checkout.attributes(path)?;
+                    let converted = other_filter::run(self.checkout.repo, &attributes, "clean", path, content)?;
+                    out.write_all(converted.as_deref().unwrap_or(content)).map_err(Error::output)
+                }
+                Decision::Seal(key) => {
+                    self.require_unaltered(path)?;
+                    self.limit.clone()?.allow_plaintext(content.len() as u64)?;
+                    self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
+                    self.warn_of_replaced_hooks();
+                    key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
+                }
+                Decision::Refuse(Refusal::NeedKey(group)) if std::mem::take(&mut may_unwrap) => {
+                    // The policy's next answer says how that went.
+                    let _ = self.vault.catch_up(&group);
+                    continue;
+                }
+                // What was once sealed like this is the file's true content.
+                Decision::Refuse(Refusal::Mangled) if std::mem::take(&mut may_lack_previous) => {
+                    previous = self.previous(path, content)?;
+                    continue;
+                }
+                Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),
+            };
+        }
+    }
+
+    fn require_unaltered(&self, path: &BStr) -> Result<()> {
+        let attributes = self.checkout.attributes(path)?;
+        let Some((name, fix)) = attributes.alterations().next() else { return Ok(()) };
+        let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
+        let error = Error::failed(format!("the attribute `{name}` from {origin} would make git alter the ciphertext"));
+        Err(error.hint(if attributes.is_encrypted() {
+            format!("add `{fix}` to the file's rule, and put that rule after that line")
+        } else {
+            format!("give the file its rule back with `git seal track {}`", PathName::of(path).argument())
+        }))
+    }
+
+    /// `None` for plaintext; otherwise whether the content is fit to be stored as it is.
+    fn judge_ciphertext(&self, content: &[u8]) -> Option<Result<()>> {
+        let edited = |error: Error| {
+            let hint =
+                "it is ciphertext; if it was edited while locked, copy your changes out, `git restore` it and unlock";
+            if error.code == Code::Damaged { Error { hints: vec![hint.into()], ..error } } else { error }
+        };
+        match Shape::of(content) {
+            Shape::Sealed(head) => {
+                let checked = self.vault.keys().key(head.key).map_or(Ok(()), |key| blob::authenticate(key, content));
+                Some(checked.map_err(|damage| edited(damage.into())))
+            }
+            Shape::Malformed(damage) => Some(Err(edited(damage.into()))),
+            _ if git_crypt::has_magic(content) && self.vault.has_git_crypt_keys() => {
+                Some(Err(Error::failed("it is git-crypt's ciphertext").hint("run `git seal unlock` to open it first")))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_in_index(&self, path: &BStr, content: &[u8]) -> Result<bool> {
+        let entries = self.checkout.entries_at(path)?;
+        Ok(!entries.is_empty() && {
+            let id = self.checkout.repo.objects.id_of(content)?;
+            entries.iter().any(|entry| entry.id == id)
+        })
+    }
+}

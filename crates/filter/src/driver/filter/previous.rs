@@ -1,0 +1,82 @@
+//! The versions of a file that git has already.
+
+use bstr::{BStr, ByteSlice};
+use seal_base::Result;
+use seal_format::blob::Shape;
+use seal_format::policy::{self, Previous, Subject};
+use seal_git::{ObjectId, history};
+
+use super::Filter;
+use crate::stored_shape;
+
+impl Filter<'_> {
+    /// What the policy needs to know of a file.
+    pub(super) fn facts(&mut self, path: &BStr, content: &[u8]) -> Result<(Subject, Vec<Previous>)> {
+        if self.has_only_one_key() {
+            // Then sealing gives the index's blob if anything does, and that blob need not be read.
+            let subject = self.gate.subject(&self.checkout, path, Vec::new())?;
+            if subject.protection.written.is_some() && policy::sealing_key(self.vault.knowledge(), &subject).is_ok() {
+                return Ok((subject, Vec::new()));
+            }
+        }
+        let mut previous = self.previous(path, content)?;
+        let shapes = previous.iter().map(|version| version.shape);
+        let subject = self.gate.work_tree_subject(&self.vault, &self.checkout, path, content, shapes)?;
+        previous.extend(self.committed(path, &subject)?);
+        Ok((subject, previous))
+    }
+
+    /// HEAD's version, if it is of the group that the file has now. An edit that was undone is then no
+    /// change, as in any other file.
+    fn committed(&self, path: &BStr, subject: &Subject) -> Result<Option<Previous>> {
+        let group = subject.protection.group().filter(|group| subject.origins.iter().all(|origin| origin == group));
+        let Some(group) =
+            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.state()?.groups.get(group))
+        else {
+            return Ok(None);
+        };
+        let shape = self.in_head(path)?.map(|(_, shape)| shape);
+        let is_its_own = |shape: &Shape| shape.key().is_some_and(|key| group.keys.contains_key(&key));
+        Ok(shape.filter(is_its_own).map(|shape| Previous { shape, is_same_plaintext: false }))
+    }
+
+    /// HEAD's blob for a path as of the last refresh, unless it would have to be fetched.
+    pub(super) fn in_head(&self, path: &BStr) -> Result<Option<(ObjectId, Shape)>> {
+        let repo = self.checkout.repo;
+        let Some(tree) = self.vault.head.and_then(|head| history::tree_of(repo, head)) else { return Ok(None) };
+        let found =
+            repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some());
+        found.map(|(_, id)| Ok((id, stored_shape(&repo.objects, id)?))).transpose()
+    }
+
+    /// The versions of a file that git has, with their keys unwrapped.
+    pub(super) fn previous(&mut self, path: &BStr, content: &[u8]) -> Result<Vec<Previous>> {
+        let mut previous = Vec::new();
+        if let Some(&(shape, digest)) = self.smudged.get(path) {
+            previous.push(Previous {
+                shape,
+                is_same_plaintext: digest.is_some_and(|digest| digest == blake3::hash(content)),
+            });
+        }
+        for entry in self.checkout.entries_at(path)?.iter().filter(|entry| entry.stage != 1) {
+            let objects = &self.checkout.repo.objects;
+            let shape = stored_shape(objects, entry.id)?;
+            // Git converts line ends after the filter has run.
+            let is_same_plaintext = shape == Shape::Plain
+                && (objects.id_of(content)? == entry.id || objects.id_of(&content.replace("\r\n", "\n"))? == entry.id);
+            previous.push(Previous { shape, is_same_plaintext });
+        }
+        for key in previous.iter().filter_map(|version| version.shape.key()) {
+            // Without that key the file counts as changed, and sealing explains what is wrong.
+            let _ = self.vault.obtain(&self.checkout, key, None);
+        }
+        Ok(previous)
+    }
+
+    pub(super) fn has_only_one_key(&self) -> bool {
+        let logged = self.vault.state().into_iter().flat_map(|state| state.groups.values());
+        let held = self.vault.keys().groups.values();
+        logged.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
+            && held.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
+    }
+}

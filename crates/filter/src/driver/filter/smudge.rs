@@ -1,0 +1,103 @@
+//! From git to the work tree.
+
+use std::io::Write;
+
+use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result};
+use seal_format::blob::{self, Shape};
+use seal_git::{ObjectId, attributes};
+
+use super::Filter;
+use crate::{
+    Opened,
+    driver::{
+        caller::{Caller, Part},
+        other_filter,
+    },
+};
+
+impl Filter<'_> {
+    /// The content for the work tree. A checkout never fails, since git would leave the file deleted and
+    /// the rest half done; what cannot be opened is handed back as it is.
+    pub fn smudge(
+        &mut self,
+        path: &BStr,
+        content: &mut [u8],
+        commit: Option<ObjectId>,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        self.require_unpatched(path, content)?;
+        // A hunk without context, from a pipe, lands at the end of the blob that clean gave. It belongs
+        // at the end of the plaintext.
+        let end = blob::declared_len(content).filter(|_| matches!(self.caller, Caller::Apply(_)));
+        let (content, appended) = content.split_at_mut(end.unwrap_or(content.len()).min(content.len()));
+        self.open(path, content, commit, out).and_then(|()| out.write_all(appended)).map_err(Error::output)
+    }
+
+    fn open(
+        &mut self,
+        path: &BStr,
+        content: &mut [u8],
+        commit: Option<ObjectId>,
+        out: &mut dyn Write,
+    ) -> std::io::Result<()> {
+        let (shape, name) = (Shape::of(content), PathName::of(path));
+        self.has_smudged = true;
+        let is_patched = matches!(self.part_of_patch(path), Ok(Some(Part::Text | Part::NoLines)));
+        if attributes::is_exempt(path) || is_patched {
+            self.written.push(path.to_owned());
+            return out.write_all(content);
+        }
+        let noticed = self.notice_new_index();
+        self.written.push(path.to_owned());
+        if matches!(shape, Shape::Empty | Shape::Plain) {
+            self.smudged.insert(name.0, (shape, Some(blake3::hash(content))));
+            return out.write_all(self.smudge_plaintext(path, content, commit).as_deref().unwrap_or(content));
+        }
+        let outcome = match noticed.and_then(|()| self.group_that_may_open(path, content, commit)) {
+            Ok(group) => self.vault.open_blob(&self.checkout, content, commit).map(|plaintext| (group, plaintext)),
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Ok((group, plaintext)) => {
+                self.opened.extend(group.map(|group| Opened { path: name.0.clone(), shape, group }));
+                self.smudged.insert(name.0, (shape, None));
+                out.write_all(plaintext)
+            }
+            Err(error) => {
+                if matches!(error.code, Code::Damaged | Code::Untrusted) {
+                    self.console.warn(error.during(format_args!("cannot open {name}")));
+                } else if self.explained.insert(error.message.clone()) {
+                    self.console.warn(error.during(format_args!("{name} and any files like it stay sealed")));
+                }
+                out.write_all(content)
+            }
+        }
+    }
+
+    /// Warns of what should have been a blob. Returns what the file's own filter makes of it, if it has one.
+    fn smudge_plaintext(&self, path: &BStr, content: &[u8], commit: Option<ObjectId>) -> Option<Vec<u8>> {
+        let (name, attributes) = (PathName::of(path), self.checkout.attributes_at(commit, path).ok()?);
+        if blob::is_mangled(content) {
+            self.console.warn(blob::mangled_error(&name.argument()).during(format_args!("cannot open {name}")));
+        } else if !content.is_empty() && attributes.is_encrypted() {
+            self.console.warn(format_args!("{name} is stored in plaintext; run `git seal check`"));
+        }
+        let converted = other_filter::run(self.checkout.repo, &attributes, "smudge", path, content);
+        converted
+            .map_err(|error| self.console.warn(error.during(format_args!("{name} is checked out as it is stored"))))
+            .ok()?
+    }
+
+    /// The blob's group, unless the path is another's. `None` for a blob that no key here opens.
+    fn group_that_may_open(&mut self, path: &BStr, blob: &[u8], commit: Option<ObjectId>) -> Result<Option<String>> {
+        self.vault.obtain_for(&self.checkout, Shape::of(blob), commit)?;
+        let Some(group) = self.vault.group_of(blob)? else { return Ok(None) };
+        if self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit).is_err() {
+            // The record that moves the path may have come with this very commit.
+            self.refresh(commit)?;
+            self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit)?;
+        }
+        Ok(Some(group))
+    }
+}

@@ -1,0 +1,175 @@
+//! Three blobs in, one out.
+
+use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result, text};
+use seal_format::blob::{KeyId, Shape};
+use seal_format::log::Verdict;
+use seal_format::policy::{self, Refusal, Subject};
+use seal_git::Checkout;
+
+use super::{
+    Markers, three_way,
+    version::{self, Version},
+};
+use crate::{Gate, Vault};
+
+/// Anyone who can push can write notes that name each other.
+const DEEPEST_NOTE: usize = 6;
+
+pub enum Outcome {
+    Clean(Vec<u8>),
+    /// It has markers.
+    Conflict(Vec<u8>),
+    /// Both sides changed a binary file.
+    Binary,
+}
+
+impl Outcome {
+    pub fn binary_error(path: &BStr) -> Error {
+        Error::failed("it is binary, and both sides changed it").hint(format!(
+            "ours is kept; `git checkout --theirs {}` takes the other side",
+            PathName::of(path).argument()
+        ))
+    }
+}
+
+pub struct Merger<'m, 'a> {
+    /// It has been refreshed.
+    pub vault: &'m mut Vault<'a>,
+    pub checkout: &'m Checkout<'m>,
+    pub path: &'m BStr,
+    /// Whether the sides are merge bases.
+    pub is_inner: bool,
+}
+
+impl Merger<'_, '_> {
+    /// `stored` has the base, ours and theirs.
+    pub fn in_plaintext(&mut self, stored: [&[u8]; 3], markers: &Markers) -> Result<Outcome> {
+        let versions = self.open_all(stored)?;
+        Ok(self.merge(&versions, markers))
+    }
+
+    /// The same, with the result as git should store it.
+    pub fn sealed(&mut self, stored: [&[u8]; 3], markers: &Markers) -> Result<Outcome> {
+        let versions = self.open_all(stored)?;
+        Ok(match self.merge(&versions, markers) {
+            Outcome::Clean(text) => Outcome::Clean(self.seal(stored, &versions, text, true)?),
+            Outcome::Conflict(text) => Outcome::Conflict(self.seal(stored, &versions, text, false)?),
+            Outcome::Binary => Outcome::Binary,
+        })
+    }
+
+    fn open_all(&mut self, [base, ours, theirs]: [&[u8]; 3]) -> Result<[Version; 3]> {
+        let side_depth = if self.is_inner { DEEPEST_NOTE } else { 0 };
+        let base = self.open(base, DEEPEST_NOTE)?;
+        let (ours, theirs) = (self.open(ours, side_depth)?, self.open(theirs, side_depth)?);
+        require_one_group(&ours, &theirs)?;
+        Ok([base, ours, theirs])
+    }
+
+    /// Makes up for the merges that were put off, to this depth.
+    fn open(&mut self, stored: &[u8], depth: usize) -> Result<Version> {
+        let Some(parts) = version::parts_of(stored).filter(|_| depth > 0) else {
+            let plaintext = self.vault.open_blob(self.checkout, &mut stored.to_vec(), None)?.to_vec();
+            return Ok(Version { shape: Shape::of(stored), plaintext, group: self.vault.group_of(stored)? });
+        };
+        let objects = &self.checkout.repo.objects;
+        let [base, ours, theirs] = parts.map(|id| {
+            let stored = if id.is_empty_blob() { Vec::new() } else { objects.read(id)? };
+            self.open(&stored, depth - 1)
+        });
+        let versions = [base?, ours?, theirs?];
+        require_one_group(&versions[1], &versions[2])?;
+        let outcome = self.merge(&versions, &Markers::INNER);
+        let [base, ours, theirs] = versions;
+        Ok(match outcome {
+            Outcome::Clean(plaintext) | Outcome::Conflict(plaintext) => {
+                Version { shape: Shape::Plain, plaintext, group: ours.group.or(theirs.group) }
+            }
+            Outcome::Binary => Version { shape: Shape::Plain, ..base },
+        })
+    }
+
+    fn merge(&self, [base, ours, theirs]: &[Version; 3], markers: &Markers) -> Outcome {
+        if ours.plaintext == theirs.plaintext || base.plaintext == theirs.plaintext {
+            return Outcome::Clean(ours.plaintext.clone());
+        } else if base.plaintext == ours.plaintext {
+            return Outcome::Clean(theirs.plaintext.clone());
+        } else if [base, ours, theirs].iter().any(|version| text::is_binary(&version.plaintext)) {
+            return Outcome::Binary;
+        }
+        // The other styles quote the base, which must not reach readers that it did not have.
+        let may_quote_base =
+            base.group.is_none() || base.group.as_ref() == ours.group.as_ref().or(theirs.group.as_ref());
+        let style = self.checkout.repo.config.get("merge.conflictStyle").filter(|_| may_quote_base);
+        let merged = three_way::merge(
+            &base.plaintext,
+            &ours.plaintext,
+            &theirs.plaintext,
+            three_way::Style::named(style),
+            markers,
+        );
+        if merged.conflicts == 0 { Outcome::Clean(merged.text) } else { Outcome::Conflict(merged.text) }
+    }
+
+    fn seal(&mut self, stored: [&[u8]; 3], versions: &[Version; 3], text: Vec<u8>, is_clean: bool) -> Result<Vec<u8>> {
+        let sides = &versions[1..];
+        let origins = sides.iter().filter_map(|side| side.group.clone()).collect();
+        let subject = Gate::new(self.vault, self.checkout)?.subject(self.checkout, self.path, origins)?;
+        if !policy::merge_is_sealed(&subject, !subject.origins.is_empty()) {
+            return Ok(text);
+        }
+        let error = match self.vault.sealing_key(self.path, &subject) {
+            Ok(current) => {
+                let earlier = if is_clean { self.key_for_commit(&subject, sides, current.id())? } else { None };
+                let key = earlier.and_then(|key| policy::key_of_sides(self.vault.knowledge(), &subject, key));
+                return Ok(key.unwrap_or(current).seal(&text)?.to_vec());
+            }
+            Err(error) => error,
+        };
+        let is_about_readers = matches!(
+            policy::sealing_key(self.vault.knowledge(), &subject),
+            Err(Refusal::OtherOrigin { .. } | Refusal::RuleMoved { .. } | Refusal::DisputedPath(_))
+        );
+        // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
+        match sides.iter().position(|side| side.plaintext == text && side.shape != Shape::Plain) {
+            Some(side) if !is_about_readers => Ok(stored[1 + side].to_vec()),
+            None if error.code == Code::NoKey => Err(error.hint(format!(
+                "during a merge, use `git seal rotate --lazy`, then `git checkout --merge {}`",
+                PathName::of(self.path).argument()
+            ))),
+            _ => Err(error),
+        }
+    }
+
+    /// Git commits a clean merge without running pre-commit, so nothing would stage the record of a
+    /// current key that was made on another branch. Then this gives the later of the sides' keys.
+    fn key_for_commit(&self, subject: &Subject, sides: &[Version], current: KeyId) -> Result<Option<KeyId>> {
+        let group = subject.origins.first().and_then(|group| self.vault.state()?.groups.get(group));
+        let maker = |key: KeyId| group?.keys.get(&key).copied();
+        let Some(record) = maker(current) else { return Ok(None) };
+        let keys: Vec<KeyId> = sides.iter().filter_map(|side| side.shape.key()).collect();
+        let names_each_key = sides.iter().all(|side| side.group.is_none() || side.shape.key().is_some());
+        if !names_each_key || !self.checkout.entries_at(record.path().as_ref())?.is_empty() {
+            return Ok(None);
+        }
+        let ledger = self.vault.ledger()?;
+        let position = |key: KeyId| ledger.log.position(maker(key)?);
+        let opens = |key: KeyId, other: KeyId| {
+            let follows = position(key).zip(position(other)).is_some_and(|(key, other)| ledger.log.follows(key, other));
+            // A removed member can write a void record that follows any other.
+            key == other || follows && maker(key).and_then(|id| ledger.verdict(id)) == Some(Verdict::Valid)
+        };
+        Ok(keys.iter().copied().find(|key| keys.iter().all(|other| opens(*key, *other))))
+    }
+}
+
+fn require_one_group(ours: &Version, theirs: &Version) -> Result<()> {
+    match ours.group.as_ref().zip(theirs.group.as_ref()) {
+        Some((ours, theirs)) if ours != theirs => {
+            Err(Error::new(Code::Untrusted, format!("one side sealed it for group {ours} and the other for {theirs}"))
+                .hint("merge it by hand, so that no edit reaches the wrong readers"))
+        }
+        _ => Ok(()),
+    }
+}

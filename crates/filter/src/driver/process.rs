@@ -1,0 +1,146 @@
+//! The filter as git runs it: one process for a whole command, or one for a single file.
+
+use std::{
+    io::{self, BufReader, BufWriter, Read, Stdin, Write},
+    path::Path,
+};
+
+use bstr::{BStr, ByteSlice};
+use seal_base::{Console, Context, Error, Result, platform};
+use seal_format::Backend;
+use seal_git::{ObjectId, Repo, attributes};
+use zeroize::Zeroizing;
+
+use super::{
+    Filter,
+    incoming::Incoming,
+    protocol::{Command, Reply, Requests},
+    relay::{self, UnlessHandedOver},
+};
+
+/// The quick program leaves larger blobs to git-seal.
+const LARGEST_COPIED: usize = 1 << 20;
+
+pub fn raw_stdout() -> Result<Box<dyn Write>> {
+    platform::raw_stdout().map_err(Error::output)
+}
+
+fn connect() -> Result<(Requests<BufReader<Stdin>>, impl Write)> {
+    platform::widen_pipes();
+    let requests = Requests::new(BufReader::with_capacity(16 << 10, io::stdin()));
+    Ok((requests, BufWriter::with_capacity(32 << 10, raw_stdout()?)))
+}
+
+/// Answers git's requests until it closes our input. `begun` says that the handshake is over.
+pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool) -> Result<()> {
+    let (mut requests, mut out) = connect()?;
+    if !begun {
+        requests.handshake(&mut out)?;
+    }
+    let mut filter = Filter::new(repo, console, backend);
+    let mut incoming = Incoming::default();
+    while let Some(request) = requests.next()? {
+        let path = request.path.as_bstr();
+        // Git sends a whole file before it listens, so the quick way to refuse one is to exit.
+        let content = incoming
+            .receive(|content| requests.packet(content), |received| admit(&filter, request.command, path, received))?;
+        let mut reply = Reply::new(&mut out);
+        let outcome = match request.command {
+            Command::Clean => clean(&mut filter, path, content, &mut reply),
+            Command::Smudge => smudge(&mut filter, console, path, content, request.treeish, &mut reply),
+        };
+        if let Err(error) = &outcome {
+            console.error(error);
+        }
+        reply.finish(outcome.is_ok()).map_err(Error::output)?;
+    }
+    // Git has written the index and moved HEAD by now, and waits for us.
+    finish(&mut filter, console, false);
+    Ok(())
+}
+
+/// [`serve`] for the quick program. From the first request that it cannot answer in silence, `program` takes over.
+pub fn serve_quickly(mut filter: Filter, console: &Console, program: &Path) -> Result<()> {
+    let (mut requests, mut out) = connect()?;
+    requests.handshake(&mut out)?;
+    let mut incoming = Incoming::default();
+    while let Some(request) = requests.next()? {
+        let (path, is_clean) = (request.path.as_bstr(), request.command == Command::Clean);
+        let admit = |received: usize| if is_clean { filter.admit(path, received) } else { Ok(()) };
+        let content = incoming.receive(|content| requests.packet(content), admit)?;
+        let mut reply = Reply::new(&mut out);
+        let mut guarded = UnlessHandedOver { console, reply: &mut reply };
+        let is_answered = if is_clean {
+            filter.clean(path, content, &mut guarded).is_ok()
+        } else {
+            // On a copy, since a blob is opened in place.
+            filter.only_shows()
+                && content.len() <= LARGEST_COPIED
+                && filter.smudge(path, &mut Zeroizing::new(content.to_vec()), request.treeish, &mut guarded).is_ok()
+        };
+        if !reply.has_started() && (!is_answered || console.is_handed_over()) {
+            return relay::run(program, &request, content, requests.into_rest());
+        }
+        reply.finish(is_answered).map_err(Error::output)?;
+    }
+    // Nothing was checked out, so what this fails to learn, the next command learns in time.
+    let _ = filter.finish(false);
+    Ok(())
+}
+
+/// Filters standard input to standard output.
+pub fn serve_one(repo: &Repo, console: &Console, backend: &dyn Backend, command: Command, path: &BStr) -> Result<()> {
+    let mut filter = Filter::new(repo, console, backend);
+    let mut incoming = Incoming::default();
+    let more = |content: &mut Vec<u8>| {
+        Ok(io::stdin().take(1 << 20).read_to_end(content).context("cannot read the input")? > 0)
+    };
+    let content = incoming.receive(more, |received| admit(&filter, command, path, received))?;
+    let mut out = raw_stdout()?;
+    match command {
+        Command::Clean => clean(&mut filter, path, content, &mut out)?,
+        Command::Smudge => smudge(&mut filter, console, path, content, None, &mut out)?,
+    }
+    finish(&mut filter, console, true);
+    out.flush().map_err(Error::output)
+}
+
+/// The checkout is done, so a failure here must not fail it.
+fn finish(filter: &mut Result<Filter>, console: &Console, is_certain: bool) {
+    if let Ok(Err(error)) = filter.as_mut().map(|filter| filter.finish(is_certain)) {
+        console.warn(error.during("cannot remember the rules of this checkout"));
+    }
+}
+
+fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize) -> Result<()> {
+    match (filter, command) {
+        (Ok(filter), Command::Clean) => filter.admit(path, received),
+        _ => Ok(()),
+    }
+}
+
+fn clean(filter: &mut Result<Filter>, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
+    match filter {
+        Ok(filter) => filter.clean(path, content, out),
+        Err(_) if attributes::is_exempt(path) => out.write_all(content).map_err(Error::output),
+        Err(error) => Err(error.clone()),
+    }
+}
+
+/// Even a clone whose own state is unreadable must be able to finish a checkout.
+fn smudge(
+    filter: &mut Result<Filter>,
+    console: &Console,
+    path: &BStr,
+    content: &mut [u8],
+    commit: Option<ObjectId>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    match filter {
+        Ok(filter) => filter.smudge(path, content, commit, out),
+        Err(error) => {
+            console.warn(error.clone().during("files stay sealed"));
+            out.write_all(content).map_err(Error::output)
+        }
+    }
+}

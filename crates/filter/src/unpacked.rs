@@ -1,0 +1,65 @@
+//! The log of a commit that came without `.git`. It is read from its files alone.
+
+use std::{fs, path::Path};
+
+use seal_base::{Code, Console, Error, Result, files, text};
+use seal_format::log::{
+    Action, Flaw, Ledger, Log, Record, RecordId, Verifier,
+    record::{LARGEST_RECORD, LOG_DIR},
+};
+
+use crate::{
+    discover::parse_named,
+    sync::{find_trusted, warn_of_some},
+};
+
+/// `trust` holds the arguments of `--trust`.
+pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Verifier) -> Result<Ledger> {
+    let names = files::names_in(&top.join(LOG_DIR))?;
+    let names: Vec<RecordId> = names.iter().filter_map(|name| RecordId::from_file_name(name.as_bytes())).collect();
+    let read = |index: usize| -> Result<Record, Flaw> {
+        let (file, unreadable) = (top.join(names[index].path().to_string()), Flaw::Damaged("it cannot be read"));
+        match fs::metadata(&file).ok().filter(fs::Metadata::is_file).ok_or(unreadable)?.len() {
+            size if size > LARGEST_RECORD => Err(Flaw::TooLarge),
+            _ => parse_named(names[index], &fs::read(&file).map_err(|_| unreadable)?),
+        }
+    };
+
+    let mut logs = Vec::new();
+    for root in (0..names.len()).filter_map(|index| read(index).ok()).filter(|root| root.body.action == Action::Init) {
+        let mut log = Log::new(root.id);
+        // A root that its founder did not sign must not cost a pass over all the files.
+        if log.extend(&[root], verifier).is_empty() {
+            let refused = log.extend_with(names.len(), read, |_| Some(verifier));
+            logs.push((log, refused));
+        }
+    }
+    let ids = |log: &Log| log.records.iter().map(|record| record.id).collect::<Vec<_>>();
+    if let Some(wanted) = trust.first() {
+        let trusted = find_trusted(logs.iter().flat_map(|(log, _)| ids(log)), wanted)?;
+        logs.retain(|(log, _)| log.get(trusted).is_some());
+    }
+    if logs.len() > 1 {
+        let roots: Vec<RecordId> = logs.iter().map(|(log, _)| log.root).collect();
+        return Err(Error::new(
+            Code::Untrusted,
+            format!("{LOG_DIR} holds logs with different roots:{}", text::listing(&roots)),
+        )
+        .hint("ask a member which root `git seal status` shows them, then run `git seal unlock --trust RECORD`"));
+    }
+    let (log, refused) = logs.pop().ok_or_else(|| {
+        Error::new(Code::Untrusted, format!("{LOG_DIR} has no first record that is sound"))
+            .hint("unpack all of .git-seal again, byte for byte")
+    })?;
+    warn_of_some(
+        console,
+        refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())),
+    );
+
+    let mut ledger = Ledger::new(log, Vec::new());
+    for wanted in trust {
+        let id = find_trusted(ids(&ledger.log).into_iter(), wanted)?;
+        ledger.log.position(id).into_iter().for_each(|at| ledger.prefer(at));
+    }
+    Ok(ledger)
+}

@@ -1,0 +1,117 @@
+//! Group keys and what is derived from them.
+
+use core::cell::OnceCell;
+
+use ring::{aead, digest, hkdf, rand::SecureRandom};
+use seal_core::{Context, Result};
+use zeroize::Zeroizing;
+
+use super::{
+    key_id::KeyId,
+    layout::{MAGIC, S2K_SALT, SKESK_LEN},
+};
+use crate::prelude::*;
+
+type Secret = Zeroizing<[u8; 32]>;
+
+#[derive(Clone)]
+pub struct GroupKey {
+    secret: Secret,
+    id: KeyId,
+    /// A clone may hold hundreds of keys and a command uses one or two.
+    derived: OnceCell<Derived>,
+}
+
+#[derive(Clone)]
+pub(super) struct Derived {
+    pub session_key: Secret,
+    pub salt_key: Secret,
+    pub skesk: [u8; SKESK_LEN],
+}
+
+impl GroupKey {
+    pub fn generate() -> Result<Self> {
+        let mut secret = Secret::default();
+        ring::rand::SystemRandom::new().fill(secret.as_mut()).context("the system gave no random bytes")?;
+        Ok(Self::new(secret))
+    }
+
+    fn new(secret: Secret) -> Self {
+        let mut id = [0; 12];
+        id.copy_from_slice(&derive("git-seal format 1 key id", &secret)[..12]);
+        Self { secret, id: KeyId(id), derived: OnceCell::new() }
+    }
+
+    /// Reads a recovery key: 64 hexadecimal digits in either case.
+    pub fn from_hex(digits: &[u8]) -> Option<Self> {
+        let mut secret = Secret::default();
+        hex::decode_to_slice(digits, secret.as_mut()).ok()?;
+        Some(Self::new(secret))
+    }
+
+    pub fn id(&self) -> KeyId {
+        self.id
+    }
+
+    pub fn recovery_key(&self) -> Zeroizing<String> {
+        Zeroizing::new(hex::encode(self.secret.as_slice()))
+    }
+
+    pub(super) fn derived(&self) -> &Derived {
+        self.derived.get_or_init(|| {
+            let session_key = derive("git-seal format 1 session key", &self.secret);
+            let skesk = self.skesk(&session_key);
+            Derived { session_key, salt_key: derive("git-seal format 1 salt key", &self.secret), skesk }
+        })
+    }
+
+    /// RFC 9580 section 5.3.2. The nonce is fixed, which is safe because this key-encryption key
+    /// only ever encrypts this one session key.
+    fn skesk(&self, session_key: &Secret) -> [u8; SKESK_LEN] {
+        const INFO: [u8; 4] = [0xc3, 6, 9, 3];
+        /// What the S2K count byte 0 stands for.
+        const S2K_BYTES: usize = 1024;
+
+        let password = self.recovery_key();
+        let mut repeated = Zeroizing::new(Vec::with_capacity(S2K_BYTES));
+        repeated.extend(S2K_SALT.iter().chain(password.as_bytes()).cycle().take(S2K_BYTES));
+        let stretched = digest::digest(&digest::SHA256, &repeated);
+        let wrapping_key = expand::<32>(&[], stretched.as_ref(), &INFO);
+
+        let mut packet = [0; SKESK_LEN];
+        packet[..17].copy_from_slice(&MAGIC);
+        packet[18..30].copy_from_slice(&self.id.0);
+        packet[30..62].copy_from_slice(session_key.as_ref());
+        let nonce = aead::Nonce::assume_unique_for_key(self.id.0);
+        let tag = aes_gcm(wrapping_key.as_ref())
+            .seal_in_place_separate_tag(nonce, aead::Aad::from(INFO), &mut packet[30..62])
+            .expect("32 bytes are within GCM's limit");
+        packet[62..].copy_from_slice(tag.as_ref());
+        packet
+    }
+}
+
+fn derive(context: &str, secret: &Secret) -> Secret {
+    Zeroizing::new(blake3::derive_key(context, secret.as_ref()))
+}
+
+pub(super) fn aes_gcm(key: &[u8]) -> aead::LessSafeKey {
+    aead::LessSafeKey::new(aead::UnboundKey::new(&aead::AES_256_GCM, key).expect("callers pass 32 bytes"))
+}
+
+/// HKDF-SHA256.
+pub(super) fn expand<const N: usize>(salt: &[u8], secret: &[u8], info: &[u8]) -> Zeroizing<[u8; N]> {
+    struct Length(usize);
+    impl hkdf::KeyType for Length {
+        fn len(&self) -> usize {
+            self.0
+        }
+    }
+    let mut output = Zeroizing::new([0; N]);
+    hkdf::Salt::new(hkdf::HKDF_SHA256, salt)
+        .extract(secret)
+        .expand(&[info], Length(N))
+        .and_then(|material| material.fill(output.as_mut()))
+        .expect("N is far below HKDF's limit");
+    output
+}

@@ -1,0 +1,22 @@
+//! Records, their graph, which of them count, and the groups and rules that they describe.
+
+mod branch;
+mod carried;
+mod flaw;
+mod graph;
+mod groups;
+mod ledger;
+mod people;
+pub mod record;
+mod rules;
+mod verdict;
+
+pub use branch::Branch;
+pub use carried::open_carried;
+pub use flaw::Flaw;
+pub use graph::Log;
+pub use groups::Group;
+pub use ledger::{Ledger, no_such_group};
+pub use record::{Action, Record, RecordId, Verifier};
+pub use rules::{Rule, Rules, Withdrawal};
+pub use verdict::Verdict;

@@ -1,0 +1,204 @@
+//! Which group a path belongs to, by rules that a push cannot weaken.
+//!
+//! Unlike the lines of an attributes file, these rules do not override each other. Each holds its
+//! paths until a withdrawal frees them.
+
+use alloc::collections::BTreeSet;
+
+use bstr::{BStr, ByteSlice};
+use gix_glob::pattern::Case;
+use seal_core::Pattern;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Ledger, RecordId, Verdict,
+    record::{Paths, Withdrawn},
+};
+use crate::prelude::*;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Rule {
+    pub group: String,
+    pub paths: Paths,
+    /// `None` for a rule that was only written in an attributes file.
+    pub record: Option<RecordId>,
+    /// The withdrawals that were checked out when it was learned. It is newer, so they do not free it.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub outlives: BTreeSet<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Withdrawal {
+    /// The path of its record or note. It frees only the checkouts and commits that have this file.
+    pub file: String,
+    pub group: String,
+    pub withdrawn: Withdrawn,
+    /// The records whose rules it frees: for a signed one, those that it follows.
+    pub frees: BTreeSet<RecordId>,
+}
+
+impl Paths {
+    pub fn all(pattern: Pattern) -> Self {
+        Self { pattern, except: Vec::new() }
+    }
+
+    pub fn cover(&self, path: &BStr, case: Case) -> bool {
+        self.pattern.matches(path, case) && !self.except.iter().any(|pattern| pattern.matches(path, case))
+    }
+
+    fn excepts(&self, pattern: &Pattern) -> bool {
+        self.except.iter().any(|exception| exception.is(pattern))
+    }
+
+    /// True only if these paths take in all of `other`.
+    fn include(&self, other: &Self) -> bool {
+        self.pattern.is(&other.pattern) && self.except.iter().all(|exception| other.excepts(exception))
+    }
+
+    /// False only if no path is among both.
+    pub fn may_overlap(&self, other: &Self) -> bool {
+        let is_excepted = |ours: &Self, theirs: &Self| {
+            let only_path = ours.pattern.only_path();
+            theirs.excepts(&ours.pattern)
+                || only_path.is_some_and(|path| !theirs.cover(path.as_bstr(), Case::Sensitive))
+        };
+        self.pattern.may_overlap(&other.pattern) && !is_excepted(self, other) && !is_excepted(other, self)
+    }
+}
+
+impl Rule {
+    pub fn unsigned(group: &str, paths: Paths) -> Self {
+        Self { group: group.to_owned(), paths, record: None, outlives: BTreeSet::new() }
+    }
+}
+
+impl Withdrawal {
+    pub fn applies_to(&self, rule: &Rule) -> bool {
+        self.group == rule.group
+            && rule.record.map_or_else(|| !rule.outlives.contains(&self.file), |record| self.frees.contains(&record))
+    }
+
+    /// Whether it names a path, whichever rules hold that.
+    pub fn names(&self, path: &BStr, case: Case) -> bool {
+        match &self.withdrawn {
+            Withdrawn::Rule(pattern) => pattern.matches(path, case),
+            Withdrawn::Paths(paths) => paths.cover(path, case),
+        }
+    }
+
+    fn ends(&self, rule: &Rule) -> bool {
+        self.applies_to(rule)
+            && match &self.withdrawn {
+                Withdrawn::Rule(pattern) => pattern.is(&rule.paths.pattern),
+                Withdrawn::Paths(paths) => paths.include(&rule.paths),
+            }
+    }
+}
+
+/// The rules of one checkout or commit.
+#[derive(Clone)]
+pub struct Rules {
+    /// Oldest first, each with the paths that have been withdrawn from it.
+    rules: Vec<(Rule, Vec<Paths>)>,
+    pub withdrawals: Vec<Withdrawal>,
+    pub case: Case,
+}
+
+impl Rules {
+    pub fn new(rules: impl IntoIterator<Item = Rule>, withdrawals: Vec<Withdrawal>, case: Case) -> Self {
+        let mut all = Self { rules: Vec::new(), withdrawals, case };
+        rules.into_iter().for_each(|rule| all.add(rule));
+        all
+    }
+
+    pub fn add(&mut self, rule: Rule) {
+        if !self.withdrawals.iter().any(|withdrawal| withdrawal.ends(&rule)) {
+            let freed = self.withdrawals.iter().filter(|withdrawal| withdrawal.applies_to(&rule));
+            let freed = freed.filter_map(|withdrawal| match &withdrawal.withdrawn {
+                Withdrawn::Paths(paths) if paths.may_overlap(&rule.paths) => Some(paths.clone()),
+                _ => None,
+            });
+            let freed = freed.collect();
+            self.rules.push((rule, freed));
+        }
+    }
+
+    /// The same rules with each pattern changed, for a comparison that ignores case.
+    pub fn respelled(&self, respell: impl Fn(&Pattern) -> Pattern) -> Self {
+        let paths = |paths: &Paths| Paths {
+            pattern: respell(&paths.pattern),
+            except: paths.except.iter().map(&respell).collect(),
+        };
+        let rule = |(rule, freed): &(Rule, Vec<Paths>)| {
+            (Rule { paths: paths(&rule.paths), ..rule.clone() }, freed.iter().map(paths).collect())
+        };
+        Self { rules: self.rules.iter().map(rule).collect(), withdrawals: Vec::new(), case: Case::Fold }
+    }
+
+    /// The rules that still hold some path.
+    pub fn each(&self) -> impl Iterator<Item = &Rule> {
+        self.rules.iter().map(|(rule, _)| rule)
+    }
+
+    /// Each rule's paths, without those that were withdrawn from it.
+    pub fn remaining(&self) -> impl Iterator<Item = (&Rule, Paths)> {
+        self.rules.iter().map(|(rule, freed)| {
+            let except = rule.paths.except.iter().chain(freed.iter().map(|paths| &paths.pattern)).cloned().collect();
+            (rule, Paths { pattern: rule.paths.pattern.clone(), except })
+        })
+    }
+
+    pub fn covering<'r>(&'r self, path: &BStr) -> impl Iterator<Item = &'r Rule> {
+        let holds = move |(rule, freed): &&(Rule, Vec<Paths>)| {
+            rule.paths.cover(path, self.case) && !freed.iter().any(|paths| paths.cover(path, self.case))
+        };
+        self.rules.iter().filter(holds).map(|(rule, _)| rule)
+    }
+
+    /// The group of the oldest rule for a path, and those of all signed ones. Anyone can write a
+    /// later unsigned rule, so that takes nothing over. More than one group is a dispute.
+    pub fn groups(&self, path: &BStr) -> Vec<String> {
+        let mut groups: Vec<String> = Vec::new();
+        for rule in self.covering(path) {
+            if groups.is_empty() || rule.record.is_some() && !groups.contains(&rule.group) {
+                groups.push(rule.group.clone());
+            }
+        }
+        groups
+    }
+
+    /// The rules that make this one needless.
+    pub fn including<'r>(&'r self, wanted: &Rule) -> impl Iterator<Item = &'r Rule> {
+        let includes = move |(rule, paths): &(&Rule, Paths)| rule.group == wanted.group && paths.include(&wanted.paths);
+        self.remaining().filter(includes).map(|(rule, _)| rule)
+    }
+}
+
+impl Ledger {
+    /// A dispute leaves a rule standing, since a rule can only protect.
+    pub fn rules(&self) -> Vec<Rule> {
+        let records = self.judged().filter(|(_, verdict)| *verdict != Verdict::Void).map(|(record, _)| record);
+        let rules = records.flat_map(|record| {
+            let signed =
+                |paths: &Paths| Rule { record: Some(record.id), ..Rule::unsigned(&record.body.group, paths.clone()) };
+            record.body.rules.iter().map(signed)
+        });
+        rules.collect()
+    }
+
+    pub fn withdrawals(&self) -> Vec<Withdrawal> {
+        let mut withdrawals = Vec::new();
+        for (at, (record, _)) in self.judged().enumerate().filter(|(_, (_, verdict))| *verdict == Verdict::Valid) {
+            for withdrawn in &record.body.withdrawals {
+                let followed = self.log.ancestors(at).ones().map(|at| &self.log.records[at]);
+                withdrawals.push(Withdrawal {
+                    file: record.id.path().to_string(),
+                    group: record.body.group.clone(),
+                    withdrawn: withdrawn.clone(),
+                    frees: followed.filter(|record| !record.body.rules.is_empty()).map(|record| record.id).collect(),
+                });
+            }
+        }
+        withdrawals
+    }
+}

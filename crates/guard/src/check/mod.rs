@@ -1,0 +1,290 @@
+//! Looking for plaintext and broken logs in the objects themselves. No key is needed.
+
+mod ancestry;
+mod before_sealing;
+mod beyond;
+mod copies;
+mod links;
+mod logs;
+mod resemblance;
+mod snapshot;
+mod sources;
+mod spellings;
+mod unsealed;
+
+use std::{
+    cell::OnceCell,
+    collections::{BTreeSet, HashMap, HashSet},
+    rc::Rc,
+};
+
+use bstr::{BString, ByteSlice};
+use seal_base::{Code, Error, Result, text};
+use seal_filter::{Gate, Search};
+use seal_format::blob::{KeyId, Shape};
+use seal_git::{ObjectId, attributes::TreeRules, history};
+use serde::Serialize;
+
+use crate::{
+    Guard,
+    finding::{Finding, Kind},
+};
+
+pub use beyond::Beyond;
+
+pub enum Scope {
+    Head,
+    Staged,
+    History,
+    /// Arguments for `git rev-list`.
+    Range(Vec<String>),
+}
+
+#[derive(Serialize)]
+pub struct Checked {
+    pub commits: usize,
+    pub findings: Vec<Finding>,
+}
+
+/// Remembers what it has read, so that each distinct tree, blob and record is read once.
+pub struct Checker<'s> {
+    guard: &'s Guard<'s>,
+    rules: TreeRules<'s>,
+    logs: logs::Logs<'s>,
+    ancestry: ancestry::Ancestry<'s>,
+    pub beyond: Beyond,
+    is_partial: bool,
+    /// The trees that the pushed branches end in.
+    tips: Vec<ObjectId>,
+    /// The blobs that the index brings, with their paths.
+    staged: Vec<(BString, ObjectId)>,
+    /// The shape and size of blobs.
+    blobs: HashMap<ObjectId, (Shape, u64)>,
+    trees: HashMap<ObjectId, ObjectId>,
+    shallow: BTreeSet<ObjectId>,
+    reported: HashSet<(Kind, BString, Option<ObjectId>)>,
+    /// Keys whose records a later commit of the same push supplies.
+    forgiven: HashSet<KeyId>,
+    /// The trees of the branches that everyone can fetch.
+    published: OnceCell<Vec<ObjectId>>,
+    /// The blobs that the checked commits bring, with a commit and a path for each.
+    pub new_blobs: Vec<(KeyId, BString, Option<ObjectId>)>,
+    pub findings: Vec<Finding>,
+}
+
+pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
+    let (repo, head) = (guard.repo, guard.repo.head()?);
+    let commits = match scope {
+        Scope::Staged => Vec::new(),
+        Scope::Head => head.into_iter().collect(),
+        Scope::History => history::commits(repo, ["--topo-order", "--reverse", "--all"])?,
+        Scope::Range(range) => {
+            let args =
+                ["--topo-order", "--reverse", "--end-of-options"].into_iter().chain(range.iter().map(String::as_str));
+            history::commits(repo, args.chain(["--"])).map_err(|_| {
+                Error::new(
+                    Code::Usage,
+                    format!("`{}` is not a range of commits here", text::printable(&range.join(" "))),
+                )
+                .hint("give one such as origin/main..HEAD; in a shallow clone, fetch the commits first")
+            })?
+        }
+    };
+    // A range is held to the log of the commit that it starts from, which it cannot have chosen.
+    let base = match scope {
+        Scope::Range(range) => history::start_of(repo, range, commits.first().copied())?,
+        _ => None,
+    };
+    guard.vault.refresh_with(
+        &guard.checkout,
+        Search::Guard(base.or(head)),
+        commits.last().map_or(&[], std::slice::from_ref),
+        &[],
+    )?;
+
+    let mut checker = Checker::new(guard)?;
+    match scope {
+        Scope::Staged => checker.staged(false)?,
+        Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
+        Scope::History | Scope::Range(_) => drop(checker.commits(&commits)?),
+    }
+    Ok(Checked { commits: commits.len(), findings: checker.findings })
+}
+
+impl<'s> Checker<'s> {
+    /// For a guard that has been refreshed.
+    pub fn new(guard: &'s Guard<'s>) -> Result<Self> {
+        Ok(Self {
+            guard,
+            rules: TreeRules::new(guard.repo),
+            logs: logs::Logs::new(guard),
+            ancestry: ancestry::Ancestry::new(guard),
+            beyond: Beyond::Nothing,
+            is_partial: guard
+                .repo
+                .config
+                .all()
+                .any(|(name, _)| name.ends_with(".promisor") || name == "extensions.partialclone"),
+            tips: Vec::new(),
+            staged: Vec::new(),
+            blobs: HashMap::new(),
+            trees: HashMap::new(),
+            shallow: history::shallow_boundary(guard.repo)?,
+            reported: HashSet::new(),
+            forgiven: HashSet::new(),
+            published: OnceCell::new(),
+            new_blobs: Vec::new(),
+            findings: Vec::new(),
+        })
+    }
+
+    fn tree_of(&mut self, commit: ObjectId) -> Result<ObjectId> {
+        match self.trees.get(&commit) {
+            Some(tree) => Ok(*tree),
+            None => Ok(self.guard.repo.objects.commit(commit)?.tree),
+        }
+    }
+
+    /// Checks what each commit changes, and returns those that have to do with sealing. Parents come
+    /// before their children.
+    pub fn commits(&mut self, commits: &[ObjectId]) -> Result<Vec<ObjectId>> {
+        let commits = self.past_the_start_of_sealing(commits)?;
+        for &commit in commits.iter().filter(|commit| !self.shallow.contains(*commit)) {
+            let commit = self.guard.repo.objects.commit(commit)?;
+            self.logs.note_subtrees(commit.tree, &commit.parents)?;
+        }
+        let mut progress = self.guard.console.progress("Checking commits", commits.len());
+        commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))?;
+        Ok(commits)
+    }
+
+    fn commit(&mut self, id: ObjectId, whole: bool) -> Result<()> {
+        let commit = self.guard.repo.objects.commit(id)?;
+        self.trees.insert(id, commit.tree);
+        let parents = if self.shallow.contains(&id) { Vec::new() } else { commit.parents };
+        self.tree(commit.tree, &parents, Some(id), whole)
+    }
+
+    fn tree(
+        &mut self,
+        tree: ObjectId,
+        parent_commits: &[ObjectId],
+        commit: Option<ObjectId>,
+        whole: bool,
+    ) -> Result<()> {
+        let (mut parents, mut inherited) = (Vec::new(), Vec::new());
+        // The paths of a subtree's own commit mean other files than ours do.
+        let subtrees = self.logs.note_subtrees(tree, parent_commits)?;
+        for &parent in parent_commits.iter().filter(|parent| !subtrees.contains(parent)) {
+            let tree = self.tree_of(parent)?;
+            parents.push(tree);
+            inherited.push(self.ancestry.of_commit(parent, tree)?);
+        }
+        let records = self.ancestry.with_tree(commit, tree, &inherited)?;
+        let signed = self.ancestry.rules(&records, &[tree])?;
+        self.snapshot(&snapshot::Snapshot { tree, parents, inherited, signed, commit, whole })
+    }
+
+    /// Checks the commit that the index would make: what it changes, or with `whole` all of it.
+    pub fn staged(&mut self, whole: bool) -> Result<()> {
+        let repo = self.guard.repo;
+        repo.work_tree()?;
+        let tree = self.guard.checkout.index_tree()?;
+        let parents: Vec<ObjectId> = repo.head()?.into_iter().chain(history::merging(repo)?).collect();
+        let (gate, mut files) = (Rc::new(Gate::new(&self.guard.vault, &self.guard.checkout)?), Vec::new());
+        self.beyond = Beyond::Checkout(gate.clone());
+        self.tree(tree, &parents, None, whole)?;
+
+        for (path, blob) in std::mem::take(&mut self.staged) {
+            let mut before = Vec::new();
+            for &parent in &parents {
+                let found = repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?;
+                before.extend(found.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id));
+            }
+            if gate.key_stores.own(path.as_bstr()) {
+                let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
+                    .hint(format!("run `git rm --cached {}`", text::PathName(path.clone()).argument()));
+                self.report(finding.at(path.as_bstr()), Some(blob), None);
+            }
+            files.push(copies::Staged { path, blob, before });
+        }
+        for finding in spellings::find(self.guard, &gate, files.iter().map(|file| file.path.as_bstr()))? {
+            self.report(finding, None, None);
+        }
+        // One reason is enough for a file.
+        let reported: HashSet<&BString> = self.reported.iter().map(|(_, path, _)| path).collect();
+        files.retain(|file| !reported.contains(&file.path));
+        self.findings.extend(links::find(self.guard, &gate, files.iter().map(|file| file.path.as_bstr()))?);
+        self.findings.extend(copies::find(self.guard, &gate, parents.first().copied(), &files)?);
+        Ok(())
+    }
+
+    /// For the refs that a push moves, each from an old commit to a new one; to be called before the
+    /// pushed commits are checked.
+    pub fn ref_updates(&mut self, updates: &[(Option<ObjectId>, ObjectId)]) -> Result<()> {
+        let mut tips = Vec::new();
+        for &(old, new) in updates {
+            let tree = self.tree_of(new)?;
+            if let Some(old) = old {
+                let before = self.tree_of(old)?;
+                self.lost_records(before, tree, Some(new))?;
+            }
+            self.forgiven.extend(self.logs.keys(tree)?.keys());
+            tips.push(tree);
+        }
+        self.tips = tips;
+        Ok(())
+    }
+
+    /// The group of a key whose record is on a published branch, where any full clone finds it.
+    fn published_group(&self, key: KeyId) -> Result<Option<String>> {
+        let repo = self.guard.repo;
+        let mut groups = self.guard.vault.state().into_iter().flat_map(|state| &state.groups);
+        let Some((group, record)) = groups.find_map(|(name, group)| Some((name, group.keys.get(&key)?))) else {
+            return Ok(None);
+        };
+        if self.published.get().is_none() {
+            let tips = history::tips(repo)?;
+            let tips = if repo.has_work_tree() { tips.remote } else { tips.all };
+            self.published.get_or_init(|| tips.into_iter().filter_map(|tip| history::tree_of(repo, tip)).collect());
+        }
+        for tree in self.published.get().into_iter().flatten() {
+            if repo.objects.lookup(*tree, record.path().as_bstr())?.is_some() {
+                return Ok(Some(group.clone()));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Each problem is reported for the first commit that has it.
+    fn report(&mut self, finding: Finding, blob: Option<ObjectId>, commit: Option<ObjectId>) {
+        let path = finding.path.as_ref().map(|path| path.0.clone()).unwrap_or_default();
+        if self.reported.insert((finding.kind, path, blob)) {
+            self.findings.push(finding.in_commit(commit));
+        }
+    }
+
+    fn lost_records(&mut self, before: ObjectId, after: ObjectId, commit: Option<ObjectId>) -> Result<()> {
+        if let Some(root) = self.logs.replaced(before, after)? {
+            let finding =
+                Finding::warning(Kind::LostRecords, "was replaced, with its whole log, by `git seal init --fresh`")
+                    .hint("that is right for a copy of another repository; anywhere else, do not trust the new root");
+            self.report(finding.at(root.path().as_bstr()), None, commit);
+            return Ok(());
+        }
+        for (record, deed) in self.logs.lost(before, after)? {
+            let mut is_restored = !self.tips.is_empty();
+            for &tip in &self.tips {
+                is_restored &= self.guard.repo.objects.lookup(tip, record.path().as_bstr())?.is_some();
+            }
+            if is_restored {
+                continue;
+            }
+            let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({deed})")).hint(
+                "a record that has been pushed is never deleted, even to undo it: `git seal reseal` stages it again",
+            );
+            self.report(finding.at(record.path().as_bstr()), None, commit);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,332 @@
+//! Judging one commit, by its own attributes, its own log and the signed rules of its ancestry.
+
+use std::{
+    collections::{BTreeMap, HashSet},
+    rc::Rc,
+};
+
+use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Error, PathName, Result, text};
+use seal_filter::{subtrees::Subtrees, written};
+use seal_format::blob::{self, Head, Shape};
+use seal_format::log::{RecordId, Rules};
+use seal_git::attributes::{self, Attributes};
+use seal_git::{ObjectId, history};
+
+use super::{Checker, ancestry::Records, beyond::Beyond};
+use crate::finding::{Finding, Kind, Severity};
+
+/// Marks blobs that belong to another repository, such as test data.
+const FOREIGN: &str = "seal-foreign";
+
+pub const WRITTEN: &str = "a rule says that it is sealed";
+
+/// A commit, or the one that the index would make.
+pub struct Snapshot {
+    pub tree: ObjectId,
+    /// The trees of its parents.
+    pub parents: Vec<ObjectId>,
+    /// The rule records in the ancestry of each parent.
+    pub inherited: Vec<Records>,
+    pub signed: Rc<Rules>,
+    /// `None` for the index.
+    pub commit: Option<ObjectId>,
+    /// Also report what it inherited.
+    pub whole: bool,
+}
+
+impl Snapshot {
+    /// For each parent, whether its ancestry has a record.
+    fn inherits(&self, record: Option<RecordId>) -> impl Iterator<Item = bool> {
+        self.inherited.iter().map(move |records| record.is_some_and(|record| records.contains(&record)))
+    }
+
+    pub fn leak(&self, kind: Kind, message: impl Into<String>, cure: &str) -> Finding {
+        let finding = Finding::error(kind, message);
+        match self.commit {
+            None => finding.hint(cure),
+            Some(_) => finding.hint("change the secret first: anyone who has this commit can read it").hint(format!(
+                "then rewrite history to drop the plaintext (`git commit --amend`, `git rebase -i` or git-filter-repo); {cure}"
+            )),
+        }
+    }
+}
+
+impl Checker<'_> {
+    pub(super) fn snapshot(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let objects = &self.guard.repo.objects;
+        self.log(snapshot)?;
+
+        let mut candidates: BTreeMap<BString, ObjectId> = BTreeMap::new();
+        let mut reruled: Vec<BString> = Vec::new();
+        if snapshot.whole || snapshot.parents.is_empty() {
+            reruled.push(BString::default());
+        }
+        for &parent in &snapshot.parents {
+            let changes = history::changes(objects, Some(parent), Some(snapshot.tree))?;
+            self.unsealed(snapshot, parent, &changes)?;
+            for change in changes {
+                reruled.extend(attributes::directory_of(change.path.as_bstr()).map(BString::from));
+                candidates.extend(change.new.map(|blob| (change.path, blob)));
+            }
+        }
+        if !reruled.is_empty() {
+            self.weakened(snapshot)?;
+        }
+        reruled.sort();
+        reruled.dedup_by(|inner, outer| inner.starts_with(outer));
+        for directory in reruled {
+            let subtree = match directory.strip_suffix(b"/") {
+                Some(name) => {
+                    objects.lookup(snapshot.tree, name.as_bstr())?.filter(|(mode, _)| mode.is_tree()).map(|(_, id)| id)
+                }
+                None => Some(snapshot.tree),
+            };
+            for file in subtree
+                .map(|subtree| objects.files_below(subtree, directory.as_bstr()))
+                .transpose()?
+                .unwrap_or_default()
+            {
+                candidates.insert(file.name, file.id);
+            }
+        }
+        candidates.iter().try_for_each(|(path, blob)| self.file(snapshot, path.as_bstr(), *blob))
+    }
+
+    fn log(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut inherited = HashSet::new();
+        let mut is_new = true;
+        for &parent in &snapshot.parents {
+            self.lost_records(parent, snapshot.tree, snapshot.commit)?;
+            is_new &= self.logs.directory(parent)? != self.logs.directory(snapshot.tree)?;
+        }
+        if !snapshot.whole {
+            if !is_new {
+                return Ok(());
+            }
+            for &parent in &snapshot.parents {
+                inherited.extend(self.logs.verified(parent)?.flaws.iter().map(|(_, blob, _)| *blob));
+            }
+        }
+        for &(name, blob, flaw) in
+            self.logs.verified(snapshot.tree)?.flaws.iter().filter(|(_, blob, _)| !inherited.contains(blob))
+        {
+            let finding = Finding { message: flaw.to_string(), ..Finding::from_error(Kind::BadRecord, flaw.error("")) };
+            self.report(finding.at(name.path().as_bstr()), Some(blob), snapshot.commit);
+        }
+        Ok(())
+    }
+
+    pub(super) fn blob(&mut self, id: ObjectId) -> Result<(Shape, u64)> {
+        if let Some(known) = self.blobs.get(&id) {
+            return Ok(*known);
+        }
+        let (start, size) =
+            if id.is_empty_blob() { (Vec::new(), 0) } else { self.guard.repo.objects.start(id, blob::HEAD_LEN)? };
+        Ok(*self.blobs.entry(id).or_insert((Shape::of_start(&start, size), size)))
+    }
+
+    /// For a blob that no rule covers: not worth a fetch in a partial clone.
+    pub(super) fn shape_if_present(&mut self, id: ObjectId) -> Result<Shape> {
+        let present = !self.is_partial || self.blobs.contains_key(&id) || self.guard.repo.objects.size(id).is_some();
+        Ok(if present { self.blob(id)?.0 } else { Shape::Plain })
+    }
+
+    fn written(&self, tree: ObjectId, path: &BStr) -> Result<Option<String>> {
+        Ok(self.rules.attributes(tree, path)?.rule().map(str::to_owned))
+    }
+
+    /// Whether every branch that is being pushed ends with a rule for a path, of this group if one is given.
+    fn is_ruled_at_tips(&self, path: &BStr, group: Option<&str>) -> Result<bool> {
+        let mut all = !self.tips.is_empty();
+        for &tip in &self.tips {
+            all &= self.written(tip, path)?.is_some_and(|written| group.is_none_or(|group| group == written));
+        }
+        Ok(all)
+    }
+
+    /// Reports the signed rules that this commit's attributes are the first to drop or change.
+    fn weakened(&mut self, snapshot: &Snapshot) -> Result<()> {
+        let mut lost = Vec::new();
+        for weak in written::weakened(&snapshot.signed, &[], |path| self.written(snapshot.tree, path))? {
+            let (path, group) = (weak.path.as_bstr(), weak.rule.group.as_str());
+            // A branch from before a rule may get its record, and is not yet expected to have its line.
+            let is_inherited =
+                snapshot.parents.is_empty() || snapshot.inherits(weak.rule.record).any(|inherits| inherits);
+            let mut is_excused = !snapshot.whole && !is_inherited || self.is_ruled_at_tips(path, Some(group))?;
+            for (&parent, had_the_rule) in snapshot.parents.iter().zip(snapshot.inherits(weak.rule.record)) {
+                is_excused |= !snapshot.whole && had_the_rule && self.written(parent, path)?.as_deref() != Some(group);
+            }
+            lost.extend((!is_excused).then_some(weak.rule));
+        }
+        if let Some(first) = lost.first() {
+            let rules: Vec<String> =
+                lost.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
+            let finding = Finding::error(
+                Kind::RuleWeakened,
+                format!("is weaker than these signed rules, which win:{}", text::listing(&rules)),
+            )
+            .hint("stage .gitattributes if their lines are there, or else run `git seal doctor --fix`")
+            .hint(format!("to stop sealing those files, run `git seal untrack {}`", first.paths.pattern.argument()));
+            let blob = self.guard.repo.objects.lookup(snapshot.tree, attributes::FILE_NAME.into())?.map(|(_, id)| id);
+            self.report(finding.at(attributes::FILE_NAME.into()), blob, snapshot.commit);
+        }
+        Ok(())
+    }
+
+    fn file(&mut self, snapshot: &Snapshot, path: &BStr, blob: ObjectId) -> Result<()> {
+        if attributes::is_exempt(path) {
+            return Ok(());
+        }
+        let attributes = self.rules.attributes(snapshot.tree, path)?;
+        let mut is_new = true;
+        for &parent in &snapshot.parents {
+            if self.guard.repo.objects.lookup(parent, path)?.is_some_and(|(_, id)| id == blob) {
+                is_new = false;
+                if !snapshot.whole && self.rules.attributes(parent, path)?.rule() == attributes.rule() {
+                    return Ok(());
+                }
+            }
+        }
+        self.staged.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
+        let signed = snapshot.signed.groups(path);
+        let (reason, is_own_rule) = match attributes.rule() {
+            Some(_) => (Some(WRITTEN), true),
+            None if !signed.is_empty() && (is_new || snapshot.whole) => {
+                (Some("a signed rule says that it is sealed"), true)
+            }
+            None if is_new => (self.sealed_beyond(snapshot, path)?, false),
+            None => (None, false),
+        };
+        // That spares reading most files of a commit that has no log.
+        if reason.is_none()
+            && self.logs.directory(snapshot.tree)?.is_none()
+            && !self.guard.repo.objects.may_be_ciphertext(blob, blob::HEAD_LEN)
+        {
+            return Ok(());
+        }
+
+        let name = PathName::of(path).argument();
+        let finding = match (if reason.is_some() { self.blob(blob)?.0 } else { self.shape_if_present(blob)? }, reason) {
+            (Shape::Plain, Some(_)) if self.reported.contains(&(Kind::Unsealed, path.to_owned(), Some(blob))) => None,
+            (Shape::Plain, Some(reason)) => {
+                let cure = match attributes.is_encrypted() || reason == WRITTEN {
+                    true => format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
+                    false => format!(
+                        "`{}` stages it sealed, and `git seal untrack {name}` lets it be plaintext",
+                        self.how_to_track(path, &attributes, &signed)
+                    ),
+                };
+                let finding = snapshot.leak(Kind::Plaintext, format!("is plaintext, and {reason}"), &cure);
+                // `track` has warned of the history that came before its rule.
+                let is_history =
+                    !is_own_rule && matches!(self.beyond, Beyond::Memory(_)) && self.is_ruled_at_tips(path, None)?;
+                Some(if is_history { Finding { severity: Severity::Warning, ..finding } } else { finding })
+            }
+            (Shape::Malformed(damage), Some(_)) => {
+                let error = Error::from(damage).during("is not a well-formed blob");
+                let finding = Finding::from_error(Kind::Malformed, error);
+                Some(finding.hint("if a patch was applied to it, those lines are in it in plaintext"))
+            }
+            (Shape::Sealed(head), _) => {
+                self.new_blobs.extend(is_new.then(|| (head.key, path.to_owned(), snapshot.commit)));
+                self.sealed_file(snapshot, path, head, &attributes, &signed)?
+            }
+            _ => None,
+        };
+        finding.into_iter().for_each(|finding| self.report(finding.at(path), Some(blob), snapshot.commit));
+        Ok(())
+    }
+
+    /// The command that gives a path its rule back. It names the group if the lines would choose another.
+    fn how_to_track(&self, path: &BStr, attributes: &Attributes, signed: &[String]) -> String {
+        let remembered = match &self.beyond {
+            Beyond::Checkout(gate) => gate.rules.groups(path),
+            _ => Vec::new(),
+        };
+        let known = remembered.first().or(signed.first()).filter(|group| *group != attributes.group());
+        let option = known.map(|group| format!("--group {group} ")).unwrap_or_default();
+        format!("git seal track {option}{}", PathName::of(path).argument())
+    }
+
+    /// What leaks nothing is forgiven in a push that goes on to repair it.
+    fn sealed_file(
+        &mut self,
+        snapshot: &Snapshot,
+        path: &BStr,
+        head: Head,
+        attributes: &Attributes,
+        signed: &[String],
+    ) -> Result<Option<Finding>> {
+        let (name, keys) = (PathName::of(path).argument(), self.logs.keys(snapshot.tree)?);
+        let wrong_group = |groups: &[String], rule: &str, group: &str| {
+            let message =
+                format!("is sealed for group {}, but {rule} says {}", groups.join(", "), text::printable(group));
+            Finding::error(Kind::WrongGroup, message)
+                .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
+        };
+        let objects = &self.guard.repo.objects;
+        let is_foreign = attributes.setting(FOREIGN).is_some() && !attributes.is_unset(FOREIGN);
+        Ok(match (keys.get(&head.key), attributes.rule()) {
+            (None, None) if is_foreign && signed.is_empty() => None,
+            (None, _) if Subtrees::above(objects, snapshot.tree, path)?.have_key(&self.guard.vault, path, head.key) => {
+                None
+            }
+            (_, None) if self.is_ruled_at_tips(path, None)? => None,
+            (Some(groups), None)
+                if self
+                    .rules
+                    .attributes_in_any_case(snapshot.tree, path)?
+                    .rule()
+                    .is_some_and(|group| groups == &[group]) =>
+            {
+                let message = "matches its rule only where case is ignored, so it stays ciphertext in other clones";
+                Some(
+                    Finding::warning(Kind::Uncovered, message)
+                        .hint(format!("run `git seal track --group {} {name}`", groups[0])),
+                )
+            }
+            (groups, None) => {
+                let finding = Finding::error(
+                    Kind::Uncovered,
+                    "is sealed, but no rule covers it, so its next version would be plaintext",
+                )
+                .hint(format!(
+                    "stage .gitattributes if the rule is there, or else run `{}`",
+                    self.how_to_track(path, attributes, signed)
+                ));
+                Some(match groups {
+                    Some(_) => finding.hint("to stop sealing it, follow that with `git seal untrack`"),
+                    None => finding.hint(format!("its key is not in this commit's log either: commit .git-seal too, or give a blob from another repository the attribute `{FOREIGN}`")),
+                })
+            }
+            (None, Some(_)) if self.forgiven.contains(&head.key) => None,
+            // Git runs no hook that could add the record to a clean merge, rebase or cherry-pick.
+            (None, Some(group))
+                if snapshot.commit.is_some()
+                    && signed.iter().all(|own| own == group)
+                    && self.published_group(head.key)?.is_some_and(|listed| listed == group) =>
+            {
+                let message = format!("is sealed under key {}, whose record is only on another branch", head.key);
+                let hint = "a clone of this branch alone could not open it; `git seal reseal` stages the record";
+                Some(Finding::warning(Kind::UnknownKey, message).hint(hint))
+            }
+            (None, Some(_)) => Some(
+                Finding::error(
+                    Kind::UnknownKey,
+                    format!("is sealed under key {}, which is not in this commit's log", head.key),
+                )
+                .hint("a fresh clone could not open it; in the clone that sealed it, run `git seal reseal` and commit"),
+            ),
+            (Some(groups), Some(group)) if !groups.iter().any(|listed| listed == group) => {
+                let is_repaired =
+                    groups.len() == 1 && signed == groups && self.is_ruled_at_tips(path, Some(&groups[0]))?;
+                (!is_repaired).then(|| wrong_group(groups, "its rule", group))
+            }
+            (Some(groups), Some(group)) => signed
+                .first()
+                .filter(|_| !signed.iter().any(|own| own == group))
+                .map(|own| wrong_group(groups, "a signed rule", own)),
+        })
+    }
+}

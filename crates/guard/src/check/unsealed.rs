@@ -1,0 +1,138 @@
+//! Files that were sealed in a parent, and are plaintext now.
+
+use std::collections::HashSet;
+
+use bstr::{BStr, BString, ByteSlice};
+use seal_base::{Result, text};
+use seal_filter::notes::{self, NoteKind};
+use seal_format::blob::{self, Shape};
+use seal_git::{ObjectId, attributes, history::Change};
+
+use super::{Checker, snapshot::Snapshot};
+use crate::finding::Kind;
+
+impl Checker<'_> {
+    /// Finds files that were sealed in a parent and are plaintext outside any rule now.
+    pub(super) fn unsealed(&mut self, snapshot: &Snapshot, parent: ObjectId, changes: &[Change]) -> Result<()> {
+        let objects = &self.guard.repo.objects;
+        let mut deliberate: HashSet<BString> = HashSet::new();
+        // Only a note that comes with the change counts, so an old one excuses nothing.
+        for note in
+            changes.iter().filter(|change| change.old.is_none() && change.path.starts_with(notes::DIRECTORY.as_bytes()))
+        {
+            deliberate.extend(
+                NoteKind::Unsealed.paths_in(&note.new.map(|id| objects.read(id)).transpose()?.unwrap_or_default()),
+            );
+        }
+        let arrived: HashSet<ObjectId> = changes.iter().filter_map(|change| change.new).collect();
+
+        let mut vanished = Vec::new();
+        let signed = &snapshot.signed;
+        let is_excused = |path: &BStr| {
+            let is_withdrawn = signed.withdrawals.iter().any(|withdrawal| withdrawal.names(path, signed.case));
+            (is_withdrawn || deliberate.contains(path)) && signed.groups(path).is_empty()
+        };
+        for change in changes.iter().filter(|change| !is_excused(change.path.as_bstr())) {
+            let (path, Some(old)) = (change.path.as_bstr(), change.old) else { continue };
+            if change.new.is_some() && self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
+                continue;
+            }
+            let was_sealed = if self.rules.attributes(parent, path)?.is_encrypted() {
+                self.blob(old)?.0.is_ciphertext()
+            } else {
+                let keys = self.logs.keys(parent)?;
+                // Whoever deleted the rule may have deleted the log too.
+                let vault = &self.guard.vault;
+                let is_ours = |key| keys.contains_key(&key) || vault.keys().key(key).is_some();
+                (!keys.is_empty() || vault.is_pinned()) && self.shape_if_present(old)?.key().is_some_and(is_ours)
+            };
+            match change.new.filter(|_| was_sealed) {
+                Some(new) if self.blob(new)?.0 == Shape::Plain => {
+                    let cure =
+                        "restore its rule and stage it again, or use `git seal untrack` if it should be plaintext";
+                    let finding = snapshot.leak(
+                        Kind::Unsealed,
+                        "was sealed and is now plaintext, because no rule covers it any more",
+                        cure,
+                    );
+                    self.report(finding.at(path), Some(new), snapshot.commit);
+                }
+                None if was_sealed && !arrived.contains(&old) => vanished.push((path, old)),
+                _ => {}
+            }
+        }
+        if vanished.is_empty() { Ok(()) } else { self.moved(snapshot, changes, &vanished) }
+    }
+
+    /// Looks for deleted sealed files among the new plaintext ones.
+    fn moved(&mut self, snapshot: &Snapshot, changes: &[Change], vanished: &[(&BStr, ObjectId)]) -> Result<()> {
+        let mut traces = Vec::new();
+        for &(path, blob) in vanished {
+            traces.push(self.trace(path, blob)?);
+        }
+        for change in changes.iter().filter(|change| !attributes::is_exempt(change.path.as_bstr())) {
+            let (path, Some(new)) = (change.path.as_bstr(), change.new) else { continue };
+            let (shape, size) = self.blob(new)?;
+            if shape != Shape::Plain || self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
+                continue;
+            }
+            let needs_lines =
+                traces.iter().any(|trace| trace.lines.is_some() && size <= trace.length.saturating_mul(4) + 4096);
+            let lines = needs_lines
+                .then(|| self.guard.repo.objects.read(new))
+                .transpose()?
+                .map(|content| line_hashes(&content));
+            if let Some(trace) =
+                traces.iter().find(|trace| trace.resembles(path, size, change.old.is_none(), lines.as_ref()))
+            {
+                let message = format!(
+                    "looks like the plaintext of {}, moved to where no rule covers it",
+                    text::bytes(trace.path)
+                );
+                let cure = "cover the new path with `git seal track`; if the two files are unrelated, delete the old one in a commit of its own";
+                self.report(snapshot.leak(Kind::Unsealed, message, cure).at(path), Some(new), snapshot.commit);
+            }
+        }
+        Ok(())
+    }
+
+    fn trace<'p>(&mut self, path: &'p BStr, id: ObjectId) -> Result<Trace<'p>> {
+        let shape = self.blob(id)?.0;
+        let length = match shape {
+            Shape::Sealed(head) => head.plaintext_len,
+            Shape::GitCrypt(head) => head.plaintext_len,
+            _ => 0,
+        };
+        let mut lines = None;
+        if let Some(key) = shape.key().and_then(|key| self.guard.vault.keys().key(key)) {
+            lines = blob::open(key, &mut self.guard.repo.objects.read(id)?).ok().map(line_hashes);
+        }
+        Ok(Trace { path, length, lines })
+    }
+}
+
+/// What is known of a sealed file that was deleted.
+struct Trace<'p> {
+    path: &'p BStr,
+    length: u64,
+    /// Only if this clone holds its key.
+    lines: Option<HashSet<blake3::Hash>>,
+}
+
+fn line_hashes(content: &[u8]) -> HashSet<blake3::Hash> {
+    content.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()).map(blake3::hash).collect()
+}
+
+impl Trace<'_> {
+    /// With the key, most of its lines have to be there. Without, its length or name is all there is to go by.
+    fn resembles(&self, path: &BStr, size: u64, is_new_file: bool, lines: Option<&HashSet<blake3::Hash>>) -> bool {
+        match &self.lines {
+            Some(ours) => {
+                lines.is_some_and(|theirs| !ours.is_empty() && 2 * ours.intersection(theirs).count() >= ours.len())
+            }
+            None => {
+                size == self.length || is_new_file && path.rsplit_str("/").next() == self.path.rsplit_str("/").next()
+            }
+        }
+    }
+}

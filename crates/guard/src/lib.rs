@@ -1,0 +1,9 @@
+//! The checks that keep plaintext out of commits and pushes: `git seal check`, the hooks, and the quick program.
+
+pub mod check;
+pub mod finding;
+mod guard;
+pub mod hook;
+pub mod quick;
+
+pub use guard::Guard;

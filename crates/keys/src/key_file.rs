@@ -1,0 +1,218 @@
+//! Files that hold keys of any kind, as people send and save them. No error quotes one, since it may be secret.
+
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+    rc::Rc,
+};
+
+use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
+use seal_base::{Code, Error, OnFile, Result, text};
+use zeroize::Zeroizing;
+
+use crate::{
+    Identity, MemberKey, Source, age, cert_file,
+    member::Public,
+    passphrase::{Passphrases, Subject},
+    personal::Secret,
+    ssh::{
+        self,
+        lines::{Entry, Purpose},
+    },
+};
+
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// Reads a small file that may hold a secret. `-` is standard input.
+pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
+    refuse_secret_argument(&path.to_string_lossy())?;
+    let source: Box<dyn Read> = if text::is_stdin(path) {
+        Box::new(std::io::stdin())
+    } else {
+        Box::new(File::open(path).on_file("read", path)?)
+    };
+    let mut content = Zeroizing::new(Vec::with_capacity(64 << 10));
+    source.take(LARGEST_FILE + 1).read_to_end(&mut content).on_file("read", path)?;
+    if content.len() as u64 > LARGEST_FILE {
+        return Err(Error::failed(format!("{} is over 16 MiB, too large to be a key", text::os_path(path)))
+            .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));
+    }
+    Ok(content)
+}
+
+/// A secret key of any kind, also without its first and last lines, or in base 64 as CI systems want it.
+pub(crate) fn holds_secret(text: &str) -> bool {
+    // `openssh-key-v1`, in base 64.
+    const OPENSSH_BODY: &str = "b3BlbnNzaC1rZXktdjE";
+    let is_secret = |text: &str| {
+        age::has_secret(text)
+            || text.contains("PRIVATE KEY") && text.contains("-----")
+            || ["Private-Lines:", OPENSSH_BODY].iter().any(|mark| text.contains(mark))
+    };
+    let digits = Zeroizing::new(text.replace(|c: char| c.is_whitespace() || c == '=', ""));
+    let unwrapped = Zeroizing::new(BASE64_STANDARD_NO_PAD.decode(&*digits).unwrap_or_default());
+    is_secret(text) || str::from_utf8(&unwrapped).is_ok_and(is_secret)
+}
+
+/// Whether a name has a secret in it, or a word that is as long as a recovery key.
+pub(crate) fn is_no_name(name: &str) -> bool {
+    holds_secret(name) || name.split(|c: char| !c.is_ascii_hexdigit()).any(|digits| digits.len() >= 64)
+}
+
+/// A name goes into the log, which everyone can read.
+pub fn refuse_secret_name(name: Option<&str>) -> Result<()> {
+    if name.is_some_and(is_no_name) {
+        return Err(Error::new(Code::Usage, "the name reads as a key, and would be public")
+            .hint("give --name a word for its owner, such as CI"));
+    }
+    Ok(())
+}
+
+/// Someone who passes a secret key in place of its file must not find it in a log.
+pub fn refuse_secret_argument(argument: &str) -> Result<()> {
+    if holds_secret(argument) {
+        return Err(Error::new(Code::Usage, "an argument holds a secret key, which other programs could see").hint(
+            "give the path of its file, or to add a member the public key; if it was not yours, have it replaced",
+        ));
+    }
+    Ok(())
+}
+
+fn decoded(file: &[u8]) -> Zeroizing<String> {
+    let utf8 = Zeroizing::new(text::to_utf8(file).into_owned());
+    let text = Zeroizing::new(text::utf8_or_latin1(&utf8));
+    let plain = text.chars().filter(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{ad}'));
+    Zeroizing::new(plain.map(|c| if c == '\u{a0}' { ' ' } else { c }).collect())
+}
+
+/// The public keys in a file.
+#[derive(Default)]
+pub struct PublicKeys {
+    pub keys: Vec<MemberKey>,
+    /// A sentence for each key in it that cannot be a member.
+    pub skipped: Vec<String>,
+    pub came_with_secret: bool,
+}
+
+impl PublicKeys {
+    /// At least one.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::read_for(Purpose::Use, path)
+    }
+
+    pub(crate) fn read_for(purpose: Purpose, path: &Path) -> Result<Self> {
+        Self::parse_for(purpose, &read_bytes(path)?)
+            .map_err(|error| error.during(format_args!("cannot use {}", text::input_name(path))))
+    }
+
+    /// At least one.
+    pub fn parse(file: &[u8]) -> Result<Self> {
+        Self::parse_for(Purpose::Use, file)
+    }
+
+    pub(crate) fn parse_for(purpose: Purpose, file: &[u8]) -> Result<Self> {
+        if let Some(certs) = cert_file::parse(file)? {
+            let keys: Vec<MemberKey> = certs.into_iter().map(MemberKey::of_cert).collect();
+            return Ok(Self { came_with_secret: keys.iter().any(MemberKey::has_secret), keys, skipped: Vec::new() });
+        }
+        let (text, mut found) = (decoded(file), Self::default());
+        if let Some(secret) = ssh::SecretKey::parse(&text) {
+            let secret = secret?;
+            found.add(Public::Ssh(secret.public.clone()), &secret.comment);
+            found.came_with_secret = true;
+        } else if age::has_secret(&text) {
+            let recipients = age::SecretKey::parse(&text)?.into_iter().filter_map(|secret| secret.public);
+            recipients.for_each(|key| found.add(Public::Age(key), ""));
+            found.came_with_secret = true;
+        } else {
+            for entry in ssh::lines::entries(&text, purpose)? {
+                match entry {
+                    Entry::Key(key, name) => found.add(Public::Ssh(key), &name),
+                    Entry::Skipped(why) => found.skipped.push(why),
+                }
+            }
+            age::recipients_in(&text)?.into_iter().for_each(|(key, name)| found.add(Public::Age(key), name));
+        }
+        match (found.keys.is_empty(), found.skipped.is_empty()) {
+            (false, _) => Ok(found),
+            (true, false) => Err(Error::failed(format!("no key in it can be a member:{}", text::listing(&found.skipped)))
+                .hint(ANOTHER_KEY)),
+            (true, true) => Err(Error::failed("it holds no OpenPGP certificate, SSH public key or age recipient").hint(
+                "ask for their ~/.ssh/id_ed25519.pub, or for what `git seal key export` or `gpg --armor --export` prints",
+            )),
+        }
+    }
+
+    fn add(&mut self, public: Public, name: &str) {
+        let key = MemberKey::new(public, name);
+        match key.recipient(None) {
+            Err(error) => self.skipped.push(error.message),
+            Ok(_) if self.keys.iter().any(|known| known.id() == key.id()) => {}
+            Ok(_) => self.keys.push(key),
+        }
+    }
+}
+
+/// For someone whose key cannot be a member.
+pub const ANOTHER_KEY: &str =
+    "its owner can run `git seal join` in a clone, which makes a key for this, or send an Ed25519 or RSA key";
+
+/// The secret keys in a file.
+#[derive(Default)]
+pub(crate) struct SecretKeys {
+    pub identities: Vec<Identity>,
+    pub unmatched: Vec<Unmatched>,
+}
+
+/// An age plugin's identity that came without its recipient.
+pub(crate) struct Unmatched {
+    pub secret: Rc<age::SecretKey>,
+    pub source: Source,
+    pub file: Option<PathBuf>,
+}
+
+impl SecretKeys {
+    /// None if the file holds no secret. With `passphrases`, a file that age has encrypted is opened.
+    pub fn parse(
+        content: &[u8],
+        source: Source,
+        file: Option<&Path>,
+        passphrases: Option<&Passphrases>,
+    ) -> Result<Self> {
+        let identity =
+            |key: MemberKey, secret: Secret| Identity { key, source, secret, file: file.map(Path::to_owned) };
+        let mut found = Self::default();
+        if let Some(passphrases) = passphrases.filter(|_| age::is_encrypted(content)) {
+            let what = Subject::key_file(file.map_or_else(|| "the age key".to_owned(), text::os_path));
+            let opened = passphrases.unlock(what, None, |passphrase| age::open_with_passphrase(content, passphrase))?;
+            return Self::parse(&opened, source, None, None);
+        }
+        let text = decoded(content);
+        if let Some(secret) = ssh::SecretKey::parse(&text) {
+            let secret = secret?;
+            // The comment inside a protected key is encrypted with it.
+            let beside = file.and_then(ssh::public_key_beside).filter(|(key, _)| *key == secret.public);
+            let name = beside.map_or_else(|| secret.comment.clone(), |(_, name)| name);
+            let key = MemberKey::new(Public::Ssh(secret.public.clone()), &name);
+            found.identities.push(identity(key, Secret::Ssh(secret.into())));
+        } else if age::has_secret(&text) {
+            for secret in age::SecretKey::parse(&text)?.into_iter().map(Rc::new) {
+                match secret.public.clone() {
+                    Some(key) => {
+                        found.identities.push(identity(MemberKey::new(Public::Age(key), ""), Secret::Age(secret)))
+                    }
+                    None => found.unmatched.push(Unmatched { secret, source, file: file.map(Path::to_owned) }),
+                }
+            }
+        } else {
+            let certs = cert_file::parse(content)?.into_iter().flatten().filter(|cert| cert.is_tsk());
+            found.identities.extend(certs.map(|cert| identity(MemberKey::of_cert(cert), Secret::OpenPgp)));
+        }
+        Ok(found)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.identities.is_empty() && self.unmatched.is_empty()
+    }
+}

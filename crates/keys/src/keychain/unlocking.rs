@@ -1,0 +1,53 @@
+//! Opening the keys that have a passphrase.
+
+use seal_base::{Error, Result};
+use sequoia_openpgp::Cert;
+
+use super::Keychain;
+use crate::{
+    Identity, MemberKey,
+    cert::{self, SecretKey},
+    passphrase::{Password, Subject},
+    personal::Secret,
+    ssh,
+};
+
+impl Keychain {
+    /// A key of `cert` in the clear, after asking for its passphrase if it has one.
+    pub(crate) fn unlock_secret(&self, cert: &Cert, key: &SecretKey) -> Result<SecretKey> {
+        if !key.secret().is_encrypted() {
+            return Ok(key.clone());
+        }
+        if let Some(known) = self.unlocked.borrow().iter().find(|known| known.fingerprint() == key.fingerprint()) {
+            return Ok(known.clone());
+        }
+        let what = Subject::key(format!("the key of {}", cert::label(cert)), &MemberKey::of_cert(cert.clone()));
+        let attempt = |passphrase: &_| key.clone().decrypt_secret(passphrase).ok();
+        let unlocked = self.passphrases.unlock(what, Some(&cert::id(cert)), attempt)?;
+        self.unlocked.borrow_mut().push(unlocked.clone());
+        Ok(unlocked)
+    }
+
+    /// Makes an SSH key ready for use, after asking for its passphrase if it has one.
+    pub(crate) fn open(&self, identity: &Identity, secret: &ssh::SecretKey) -> Result<()> {
+        if secret.is_open() {
+            return Ok(());
+        }
+        let what = Subject::key(identity.subject(), &identity.key);
+        self.passphrases.unlock(what, Some(&identity.id()), |given| secret.open_with(given).then_some(()))
+    }
+
+    /// Asks for a key's passphrase, whatever the OS keyring has, and checks it.
+    pub fn ask_for_passphrase(&self, identity: &Identity) -> Result<Password> {
+        if !identity.is_protected() {
+            return Err(Error::failed(format!("{} has no passphrase", identity.subject())));
+        }
+        let opens = |passphrase: &Password| match &identity.secret {
+            Secret::Ssh(secret) => secret.open_with(passphrase),
+            Secret::OpenPgp | Secret::Age(_) => (identity.key.cert().and_then(cert::protected_key))
+                .is_some_and(|key| key.clone().decrypt_secret(passphrase).is_ok()),
+        };
+        let what = Subject::key(identity.subject(), &identity.key);
+        self.passphrases.unlock(what, None, |passphrase| opens(passphrase).then(|| passphrase.clone()))
+    }
+}

@@ -1,0 +1,90 @@
+//! Encrypting a short secret to one person.
+
+use std::io::{Cursor, Write};
+
+use seal_base::{Code, Context, Error, Result};
+use sequoia_openpgp::{
+    Cert,
+    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient},
+    types::Features,
+};
+use zeroize::Zeroizing;
+
+use crate::{
+    Identity, Keychain, Source, age, cert,
+    member::Target,
+    message::{self, Input},
+    personal::Secret,
+};
+
+/// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
+const LONGEST_SECRET: usize = 16 << 10;
+
+pub(crate) fn damaged() -> Error {
+    Error::new(Code::Damaged, "the wrapped key is damaged")
+}
+
+/// An armored OpenPGP message or age file.
+pub fn wrap(keychain: &Keychain, recipient: &super::Recipient, secret: &[u8]) -> Result<String> {
+    match &recipient.target {
+        Target::OpenPgp(keys) => wrap_openpgp(keys, secret),
+        Target::Ssh(key) => age::encrypt(&key.for_age().map_err(Error::failed)?, secret),
+        Target::Age(key) => key.wrap(&keychain.plugins, secret),
+    }
+}
+
+/// Finds out, with no secret, whether a recipient's plugin may run and accepts it.
+pub fn try_out(keychain: &Keychain, recipient: &super::Recipient) -> Result<()> {
+    match &recipient.target {
+        Target::Age(key) if key.plugin().is_some() => key.wrap(&keychain.plugins, b"").map(drop),
+        Target::OpenPgp(_) | Target::Ssh(_) | Target::Age(_) => Ok(()),
+    }
+}
+
+/// It is SEIPDv1 for version 4 keys whatever they advertise, since they may live in GnuPG.
+fn wrap_openpgp(keys: &[cert::PublicKey], secret: &[u8]) -> Result<String> {
+    let encrypt = || -> anyhow::Result<String> {
+        let recipients = keys.iter().map(|key| {
+            let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
+            Recipient::new(features, key.key_handle(), key)
+        });
+        let mut armored = Vec::new();
+        let message = Armorer::new(Message::new(&mut armored)).build()?;
+        let mut message = LiteralWriter::new(Encryptor::for_recipients(message, recipients).build()?).build()?;
+        message.write_all(secret)?;
+        message.finalize()?;
+        Ok(String::from_utf8(armored)?)
+    };
+    encrypt().context("cannot encrypt the group key")
+}
+
+pub fn unwrap(keychain: &Keychain, identity: &Identity, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+    match &identity.secret {
+        Secret::OpenPgp if identity.source == Source::GnuPG => {
+            keychain.gnupg.decrypt_small(keychain.passphrases.given(), message)
+        }
+        Secret::OpenPgp => unwrap_openpgp(keychain, identity.key.require_cert()?, message),
+        Secret::Ssh(secret) => {
+            keychain.open(identity, secret)?;
+            age::decrypt(&secret.for_age()?, message).map_err(|_| damaged())
+        }
+        Secret::Age(secret) => secret.unwrap(&keychain.plugins, message),
+    }
+}
+
+fn unwrap_openpgp(keychain: &Keychain, cert: &Cert, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
+    let input = Input::read(Box::new(Cursor::new(message.to_vec()))).map_err(|_| damaged())?;
+    // Sequoia panics on some messages that are cut short.
+    input.require_message().map_err(|_| damaged())?;
+    let Some(session_key) = input.session_key(keychain, cert)? else {
+        let message = format!("your copy of the key of {} lacks the subkey that is needed", cert::label(cert));
+        return Err(Error::new(Code::NoKey, message).hint("import the whole secret key with `git seal key import`"));
+    };
+    // Wraps are unsigned: the record around them is signed, and the key inside must match its id.
+    let mut secret = Zeroizing::new(vec![0; LONGEST_SECRET]);
+    let mut out = Cursor::new(&mut secret[..]);
+    message::decrypt_with(session_key, input, &|_| Ok(Vec::new()), &mut out).map_err(|_| damaged())?;
+    let length = out.position() as usize;
+    secret.truncate(length);
+    Ok(secret)
+}
