@@ -19,7 +19,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let holds = |key| context.session().is_ok_and(|session| session.vault.keys().key(key).is_some());
+        let holds = |key| context.session().is_ok_and(|session| session.held_keys().key(key).is_some());
         let report = inspect::run(context.keychain()?, &self.file, holds)?;
         context.report(&report, |report| describe(&text::input_name(&self.file), report))
     }

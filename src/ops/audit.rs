@@ -27,7 +27,7 @@ pub struct Event {
 pub fn events(session: &mut Session, only: Option<&str>) -> Result<Vec<Event>> {
     session.load_log()?;
     session.warn_of_flaws();
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let mut records: Vec<_> = ledger
         .judged()

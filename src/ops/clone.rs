@@ -66,7 +66,7 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
     };
     setup::install(session)?;
     if error.code == Code::NoKey && may_ask(session, request)? {
-        let admins = session.vault.ledger()?.admin_names(DEFAULT_GROUP);
+        let admins = session.ledger()?.admin_names(DEFAULT_GROUP);
         let question = format!("You are not a member. Stage a request for {admins} to approve?");
         if session.console.offer(&question)? {
             let keys = session.personal_keys();
@@ -92,7 +92,7 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
 
 /// Whether this is a person with no standing in the log, as opposed to a job, or a member whose key failed.
 fn may_ask(session: &Session, request: &unlock::Request) -> Result<bool> {
-    let Ok(ledger) = session.vault.ledger() else { return Ok(false) };
+    let Ok(ledger) = session.ledger() else { return Ok(false) };
     let is_job = request.key.is_some() || session.keychain.is_given_a_key() || seal_keys::is_environment_key_empty();
     Ok(!is_job && session.keychain.among(|key| in_log::key(ledger, key).is_ok())?.is_empty())
 }

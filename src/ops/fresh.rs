@@ -32,19 +32,19 @@ struct Inheritance {
 pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -> Result<Option<Initialised>> {
     let roots = discover::unverified(&session.checkout, |record| record.body.action == Action::Init)?;
     let mut replaces: BTreeSet<RecordId> = roots.iter().map(|root| root.id).collect();
-    match session.vault.refresh(&session.checkout, Search::Everything) {
+    match session.vault.update().refresh(&session.checkout, Search::Everything) {
         // It does not matter which of several old logs is the right one.
         Err(error) if error.code == Code::Untrusted => {}
         outcome => outcome?,
     }
-    replaces.extend(session.vault.state().map(|state| state.root));
+    replaces.extend(session.state().map(|state| state.root));
     if replaces.is_empty() {
         return Ok(None);
     }
     let staging = session.staging()?;
     // The new log starts from the lines, and must not lose what only the old one or this clone knows.
     let weakened =
-        if session.vault.state().is_some() { standing::weak_findings(session, &session.gate()?)? } else { Vec::new() };
+        if session.state().is_some() { standing::weak_findings(session, &session.gate()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
         return Err(
             Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
@@ -93,7 +93,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     tracked.files.extend(resealed.files.into_iter().chain(files.replaced.into_iter().map(PathName)));
     tracked.files.sort();
     tracked.files.dedup();
-    let root = session.vault.ledger()?.log.root;
+    let root = session.ledger()?.log.root;
     Ok(Some(Initialised { root, member, tracked, replaces, deleted, likely_secrets: Vec::new() }))
 }
 
@@ -118,7 +118,7 @@ fn inheritance(session: &mut Session) -> Result<Inheritance> {
         } else if status::on_disk(session, path)? == status::OnDisk::Plaintext {
             files.replaced.push(entry.path);
         } else {
-            let known = group.as_ref().and_then(|group| session.vault.ledger().ok()?.groups.get(group));
+            let known = group.as_ref().and_then(|group| session.ledger().ok()?.groups.get(group));
             if !session.keychain.among(|key| known.is_some_and(|group| group.members.contains_key(key)))?.is_empty() {
                 return Err(session
                     .vault

@@ -67,8 +67,8 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
     {
         return Ok(report);
     }
-    session.vault.refresh(&session.checkout, Search::Everything)?;
-    if session.vault.state().is_some() && !is_unfinished(session)? {
+    session.vault.update().refresh(&session.checkout, Search::Everything)?;
+    if session.state().is_some() && !is_unfinished(session)? {
         return Err(Error::failed("this repository already has a git-seal log")
             .hint("run `git seal unlock` to open it, and `git seal track PATTERN` to seal more files")
             .hint(
@@ -90,7 +90,7 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
     rules.extend(
         by_hand.into_iter().filter(|rule| plan.rules.iter().all(|new| !new.paths.pattern.is(&rule.paths.pattern))),
     );
-    let member = match session.vault.state() {
+    let member = match session.state() {
         Some(_) => founder(session)?,
         None => start_log(session, key, Root { rules, replaces: Vec::new() })?,
     };
@@ -100,7 +100,7 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
     let tracked = track::apply(session, &staging, &request, plan)?;
     staging.commit()?;
     Ok(Initialised {
-        root: session.vault.ledger()?.log.root,
+        root: session.ledger()?.log.root,
         member,
         tracked,
         replaces: Vec::new(),
@@ -131,7 +131,7 @@ fn is_unfinished(session: &Session) -> Result<bool> {
 /// For a log that an earlier run started.
 pub(super) fn founder(session: &Session) -> Result<Founder> {
     let me = session.author(DEFAULT_GROUP, &[])?;
-    Ok(Founder { name: session.vault.ledger()?.name(&me.id()), fingerprint: me.key.fingerprint(), generated: false })
+    Ok(Founder { name: session.ledger()?.name(&me.id()), fingerprint: me.key.fingerprint(), generated: false })
 }
 
 /// Writes a root record, which makes the chosen key, or the usual one, the only member of `default`.
@@ -152,7 +152,7 @@ pub(super) fn start_log(session: &mut Session, chosen: Option<Chosen>, root: Roo
 pub(super) fn found_group(session: &mut Session, me: &Identity, name: &str, subkey: Option<String>) -> Result<()> {
     // A key file may call its owner something else than the log does.
     let mut me = me.clone();
-    me.key = me.key.clone().named(&session.vault.ledger()?.name(&me.id()));
+    me.key = me.key.clone().named(&session.ledger()?.name(&me.id()));
     let draft = Draft::on(&session.branch()?, Action::CreateGroup, name, &me, &[]);
     found(session, draft, &me, name, subkey)
 }

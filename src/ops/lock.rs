@@ -33,17 +33,18 @@ struct Open {
 }
 
 pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
-    if !session.vault.is_pinned() && session.vault.keys().groups.is_empty() {
+    if !session.vault.known.is_pinned() && session.held_keys().groups.is_empty() {
         session.load_log()?;
     }
     // A log that cannot be searched must not keep a clone open. Sealing an edit searches again.
-    if let Err(error) = session.vault.refresh_once(&session.checkout) {
+    if let Err(error) = session.vault.update().refresh_once(&session.checkout) {
         session.console.warn(error);
     }
     if !force {
         session
             .vault
-            .require_readable_keys()
+            .keys
+            .require_readable()
             .map_err(|error| error.hint("`git seal lock --force` forgets them all the same"))?;
     }
     let others = session.repo.other_work_trees()?;
@@ -92,7 +93,7 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     }
     // Last, so that an interrupted run still has the keys to finish with.
     super::migrate::forget_unlocked_keys(session)?;
-    session.vault.forget_keys()?;
+    session.vault.keys.forget(session.keychain)?;
     Ok(Locked { files, edited })
 }
 
@@ -101,7 +102,7 @@ fn require_a_key_left<'f>(session: &Session, doomed: impl Iterator<Item = (&'f R
     let in_files = session.keychain.in_files();
     let real = |me: &Identity| fs::canonicalize(me.file()?).ok();
     let key_files: Vec<PathBuf> = in_files.iter().filter_map(real).collect();
-    let Some(ledger) = session.vault.ledger().ok().filter(|_| !key_files.is_empty()) else { return Ok(()) };
+    let Some(ledger) = session.ledger().ok().filter(|_| !key_files.is_empty()) else { return Ok(()) };
     let mut lost = Vec::new();
     for (repo, path) in doomed {
         let location = fs::canonicalize(repo.work_tree()?.join(path.to_path_lossy())).ok();
@@ -177,7 +178,7 @@ fn survey(
             // Without that key the file counts as edited.
             let _ = session.vault.obtain(&checkout, key, None);
         }
-        if (entry.stage == 0 || unmerged.is_some()) && session.vault.keys().rebuild(stored, &content)?.is_some() {
+        if (entry.stage == 0 || unmerged.is_some()) && session.held_keys().rebuild(stored, &content)?.is_some() {
             open.push(Open { entry, stored, edit_key: None });
         } else if content.is_empty() {
             continue;
@@ -223,7 +224,7 @@ fn key_for_edit(
     path: &BStr,
     content: &[u8],
 ) -> Result<SealingKey> {
-    session.vault.refresh_once(checkout)?;
+    session.vault.update().refresh_once(checkout)?;
     let subject = gate.work_tree_subject(&session.vault, checkout, path, content, shapes_in_index(checkout, path)?)?;
     session.vault.sealing_key(path, &subject)
 }
@@ -239,7 +240,7 @@ fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
             sealed.write_to(|chunk| out.write_all(chunk))
         });
     }
-    let rebuilt = session.vault.keys().rebuild(file.stored, &content)?.ok_or_else(|| {
+    let rebuilt = session.held_keys().rebuild(file.stored, &content)?.ok_or_else(|| {
         Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
             .hint("run `git seal lock` again")
     })?;

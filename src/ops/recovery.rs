@@ -22,13 +22,11 @@ pub struct Given {
 /// The keys that between them open all of a group's history, the current one first. After two
 /// rotations at once there are two, until the next rotation carries both.
 pub fn keys(session: &mut Session, group: &str) -> Result<Vec<GroupKey>> {
-    session.vault.refresh_once(&session.checkout)?;
+    session.vault.update().refresh_once(&session.checkout)?;
     let mut keys = vec![session.vault.current_key(group)?];
     let held = session.group_keys(group)?;
     let current = keys[0].id();
-    keys.extend(
-        session.vault.ledger()?.uncarried_keys(group, &held).into_iter().filter(|key| key.id() != current).cloned(),
-    );
+    keys.extend(session.ledger()?.uncarried_keys(group, &held).into_iter().filter(|key| key.id() != current).cloned());
     Ok(keys)
 }
 
@@ -73,7 +71,7 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
     for Given { key, file } in given {
         let makers = records.iter().filter(|record| record.body.key.as_ref().is_some_and(|made| made.id == key.id()));
         let mut names: Vec<String> = makers.map(|record| record.body.group.clone()).collect();
-        let logged = session.vault.state().into_iter().flat_map(|state| &state.groups);
+        let logged = session.state().into_iter().flat_map(|state| &state.groups);
         let logged: Vec<String> =
             logged.filter(|(_, group)| group.keys.contains_key(&key.id())).map(|(name, _)| name.clone()).collect();
         if !logged.is_empty() {
@@ -90,7 +88,7 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
                 let mut keys = GroupKeys { keys: vec![key.clone()], ..GroupKeys::default() };
                 let own = records.iter().map(|record| &*record.body).filter(|body| body.group == *name);
                 open_carried(&own.collect::<Vec<_>>(), &mut keys);
-                session.vault.ledger().into_iter().for_each(|ledger| ledger.open_carried(name, &mut keys));
+                session.ledger().into_iter().for_each(|ledger| ledger.open_carried(name, &mut keys));
                 found.push((file, name.clone(), keys));
             }
             [name, other, ..] => {
@@ -100,7 +98,7 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
         }
     }
     for (file, name, _) in &found {
-        let current = session.vault.state().and_then(|state| state.groups.get(name)?.current);
+        let current = session.state().and_then(|state| state.groups.get(name)?.current);
         if current.is_some_and(|current| found.iter().all(|(.., keys)| keys.get(current).is_none())) {
             session.console.warn(format_args!(
                 "the recovery key in {file} is from before a rotation, and opens only what was sealed until then\n\

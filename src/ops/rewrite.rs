@@ -11,7 +11,7 @@ use std::{
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
-use seal_filter::{Gate, Opened, Vault};
+use seal_filter::{Gate, OpenedAt, Vault};
 use seal_format::blob::{self, Shape, git_crypt};
 use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
@@ -117,9 +117,9 @@ fn open_batch(
         return Ok(());
     }
     let opened = batch.iter().filter_map(|file| {
-        Some(Opened { path: file.entry.path.clone(), shape: Shape::of(&file.ciphertext), group: file.group.clone()? })
+        Some(OpenedAt { path: file.entry.path.clone(), shape: Shape::of(&file.ciphertext), group: file.group.clone()? })
     });
-    vault.remember_opened(checkout, &opened.collect::<Vec<_>>(), true)?;
+    vault.update().remember_opened(checkout, &opened.collect::<Vec<_>>(), true)?;
     let saved = batch.iter().map(|file| journal::Saved {
         mode: file.mode,
         path: file.entry.path.as_bstr(),

@@ -3,8 +3,8 @@
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
 use seal_filter::{Gate, Search, Vault, records};
-use seal_format::log::{Branch, Record, RecordId};
-use seal_format::{GroupKeys, MemberId, blob::KeyId};
+use seal_format::log::{Branch, Ledger, Record, RecordId};
+use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, blob::KeyId};
 use seal_git::{Checkout, CommandLock, Repo, Staging, work_tree};
 use seal_keys::in_log::{self, Draft};
 use seal_keys::{Identity, Keychain};
@@ -53,13 +53,25 @@ impl<'a> Session<'a> {
         Ok(session)
     }
 
+    pub fn ledger(&self) -> Result<&Ledger> {
+        self.vault.known.ledger()
+    }
+
+    pub fn state(&self) -> Option<&State> {
+        self.vault.known.state()
+    }
+
+    pub fn held_keys(&self) -> &UnlockedKeys {
+        self.vault.keys.held()
+    }
+
     /// Brings the log up to date, and fails if there is none.
     pub fn load_log(&mut self) -> Result<()> {
-        self.vault.refresh(&self.checkout, Search::Careful)?;
-        if self.vault.state().is_none() {
-            self.vault.ledger()?;
+        self.vault.update().refresh(&self.checkout, Search::Careful)?;
+        if self.vault.known.state().is_none() {
+            self.vault.known.ledger()?;
         }
-        self.vault.show_new_members()
+        self.vault.update().show_new_members()
     }
 
     /// The rules in force, as of now.
@@ -72,14 +84,14 @@ impl<'a> Session<'a> {
     }
 
     pub fn warn_of_flaws(&mut self) {
-        self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
+        self.vault.known.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
     }
 
     /// [`Self::load_log`] for a command that is going to seal or sign.
     pub fn load_log_to_write(&mut self) -> Result<()> {
         self.load_log()?;
         self.warn_of_flaws();
-        if self.vault.is_pinned() { Ok(()) } else { Err(self.vault.locked(None)) }
+        if self.vault.known.is_pinned() { Ok(()) } else { Err(self.vault.locked(None)) }
     }
 
     /// Locks the index of a work tree of this clone.
@@ -111,7 +123,7 @@ impl<'a> Session<'a> {
 
     /// Stages and names the missing records, with those of the current keys of `groups`.
     pub fn stage_records(&self, staging: &Staging, groups: &[String]) -> Result<()> {
-        let current = |group: &String| self.vault.state()?.groups.get(group)?.current;
+        let current = |group: &String| self.vault.known.state()?.groups.get(group)?.current;
         let keys: Vec<KeyId> = groups.iter().filter_map(current).collect();
         let (entries, names) = records::missing(&self.vault, &self.checkout, &staging.checkout(), &keys)?;
         staging.set(&entries)?;
@@ -127,10 +139,10 @@ impl<'a> Session<'a> {
 
     /// The personal key with which this person acts as an admin of a group; none of `avoid` if there is a choice.
     pub fn author(&self, name: &str, avoid: &[MemberId]) -> Result<Identity> {
-        let ledger = self.vault.ledger()?;
+        let ledger = self.vault.known.ledger()?;
         let group = ledger.group(name)?;
         ledger.require_undisputed(name)?;
-        self.vault.require_usable_records(name)?;
+        self.vault.known.require_usable_records(name)?;
         let mut mine = self.keychain.among(|key| group.admins.contains(key) && !avoid.contains(key))?;
         if mine.is_empty() {
             mine = self.keychain.among(|key| group.admins.contains(key))?;
@@ -152,7 +164,7 @@ impl<'a> Session<'a> {
             Err(error) if error.code == Code::Damaged => self.console.warn(error),
             outcome => outcome?,
         }
-        self.vault.keys().groups.get(group).cloned().ok_or_else(|| self.vault.locked(Some(group)))
+        self.vault.keys.held().groups.get(group).cloned().ok_or_else(|| self.vault.locked(Some(group)))
     }
 
     /// Signs a record and adds it to this clone's log.
@@ -162,6 +174,6 @@ impl<'a> Session<'a> {
 
     pub fn accept(&mut self, record: Record) -> Result<()> {
         self.written.push(record.id);
-        self.vault.accept(record)
+        self.vault.update().accept(record)
     }
 }

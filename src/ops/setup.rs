@@ -143,8 +143,7 @@ pub fn without_filters(session: &Session) -> Vec<String> {
 
 /// The drivers that commits from before a migration name.
 pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
-    let names =
-        session.vault.state().into_iter().flat_map(|state| state.groups.values()).flat_map(|group| &group.git_crypt);
+    let names = session.state().into_iter().flat_map(|state| state.groups.values()).flat_map(|group| &group.git_crypt);
     names.map(|name| if name == DEFAULT_GROUP { "git-crypt".to_owned() } else { format!("git-crypt-{name}") }).collect()
 }
 
@@ -190,15 +189,15 @@ pub fn install(session: &mut Session) -> Result<Installed> {
     settings.extend(hook_settings(&program).filter(|_| has_configured_hooks));
     settings.extend(caching_settings(session).into_iter().map(|name| (name, "false".to_owned())));
     write_settings(|| repo.git(["config", "--local"]), &settings)?;
-    session.vault.has_filter = true;
+    session.vault.known.has_filter = true;
     remember_key_files(session)?;
 
     if repo.has_work_tree() {
         write_merge_rules(session)?;
-        if session.vault.is_pinned() && !session.vault.remembers() {
-            session.vault.refresh(&session.checkout, Search::Quick)?;
+        if session.vault.known.is_pinned() && !session.vault.known.remembers() {
+            session.vault.update().refresh(&session.checkout, Search::Quick)?;
         }
-        session.vault.write_mirror(&session.checkout)?;
+        session.vault.update().write_mirror(&session.checkout)?;
         KeyStores::of(repo, Some(session.keychain)).hide_from_git(repo)?;
         hooks::install(repo, session.console, has_configured_hooks, format!("{program}{QUICK}").as_ref())?;
     }
@@ -225,7 +224,7 @@ fn write_merge_rules(session: &Session) -> Result<()> {
 }
 
 pub fn uninstall(session: &Session) -> Result<()> {
-    if !session.vault.keys().groups.is_empty() || session.vault.require_readable_keys().is_err() {
+    if !session.held_keys().groups.is_empty() || session.vault.keys.require_readable().is_err() {
         return Err(Error::failed(
             "this clone is unlocked, and without the filter git would commit its secrets in plaintext",
         )

@@ -106,7 +106,7 @@ pub fn run(session: &mut Session) -> Result<Status> {
         findings.extend(standing::unsigned_finding(session, &gate)?);
     }
     let requests = requests::waiting(session)?;
-    let (root, format) = (session.vault.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
+    let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
     Ok(Status { state, root, format, has_filter: is_configured(session, DRIVER), groups, requests, files, findings })
 }
 
@@ -121,7 +121,7 @@ fn is_configured(session: &Session, filter: &str) -> bool {
 pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
     session.repo.work_tree()?;
     let mut entries = session.checkout.entries_where(|attributes| !attributes.is_encrypted())?;
-    let rules = session.vault.rules(&session.checkout)?;
+    let rules = session.vault.known.rules(&session.checkout)?;
     entries.retain(|(entry, _)| is_exempt(entry.path.as_bstr()) || rules.groups(entry.path.as_bstr()).is_empty());
     Ok(entries.into_iter().map(|(entry, _)| PathName(entry.path)).collect())
 }
@@ -148,7 +148,7 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
             .as_ref()
             .filter(|group| Some(*group) == sealed_for.as_ref() && !vault.is_unlocked(group));
         let group = moved_away.map(String::as_str).or(protection.group()).unwrap_or_default();
-        let current = vault.state().and_then(|state| state.groups.get(group)?.current);
+        let current = vault.known.state().and_then(|state| state.groups.get(group)?.current);
         let is_as_written = protection.written.is_none() || protection.written == sealed_for;
         let stored = match shape {
             _ if entry.stage != 0 => Stored::Conflicted,
@@ -162,6 +162,7 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
             Shape::Sealed(head) if Some(head.key) == current => Stored::CurrentKey,
             Shape::Sealed(head)
                 if vault
+                    .known
                     .state()
                     .is_some_and(|state| state.groups.values().any(|group| group.keys.contains_key(&head.key))) =>
             {
@@ -224,10 +225,10 @@ fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
 fn void_key_finding(session: &Session, entry: &Entry, protection: &Protection) -> Result<Option<Finding>> {
     let key = stored_shape(&session.repo.objects, entry.id)?.key();
     let group = protection.group().filter(|group| session.vault.is_unlocked(group));
-    let Some((group, key)) = group.zip(key.filter(|&key| session.vault.keys().key(key).is_none())) else {
+    let Some((group, key)) = group.zip(key.filter(|&key| session.held_keys().key(key).is_none())) else {
         return Ok(None);
     };
-    let error = in_log::why_a_void_key_is_missing(session.vault.ledger()?, group, key, session.keychain)?;
+    let error = in_log::why_a_void_key_is_missing(session.ledger()?, group, key, session.keychain)?;
     Ok(error.map(|error| Finding::from_error(Kind::NoAccess, error.during("stays sealed")).at(entry.path.as_bstr())))
 }
 
@@ -255,9 +256,9 @@ fn subtree_findings(session: &Session) -> Result<Vec<Finding>> {
 }
 
 fn log_findings(session: &Session) -> Result<Vec<Finding>> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let mut findings = Vec::new();
-    for (flaw, error) in &session.vault.flaws {
+    for (flaw, error) in &session.vault.known.flaws {
         let finding = Finding::from_error(Kind::BadRecord, error.clone());
         findings.push(if *flaw == Flaw::Outsider {
             Finding { severity: Severity::Warning, ..finding }
@@ -285,13 +286,13 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
 }
 
 fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<Finding>> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let mut findings = Vec::new();
     for group in groups {
         let name = &group.name;
         match group.current_key {
             None => findings.push(Finding::from_error(Kind::NoCurrentKey, ledger.why_no_current_key(name))),
-            Some(key) if group.unlocked && session.vault.keys().key(key).is_none() => {
+            Some(key) if group.unlocked && session.held_keys().key(key).is_none() => {
                 if !group.members.iter().any(|member| member.you && member.has_current_key) {
                     findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
                 }

@@ -47,11 +47,11 @@ pub struct Opened {
 }
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
-    let trusted_on_first_use = !session.vault.is_pinned() && request.trust.is_empty();
+    let trusted_on_first_use = !session.vault.known.is_pinned() && request.trust.is_empty();
     request.key.as_deref().map(|who| session.personal_keys().use_only(who)).transpose()?;
     let recovery_keys = recovery::read_all(&request.recovery_keys)?;
-    let searched = session.vault.refresh_with(&session.checkout, Search::Everything, &[], &request.trust);
-    let searched = searched.and_then(|()| session.vault.ledger().map(drop));
+    let searched = session.vault.update().refresh_with(&session.checkout, Search::Everything, &[], &request.trust);
+    let searched = searched.and_then(|()| session.ledger().map(drop));
     session.warn_of_flaws();
 
     let keys = match searched {
@@ -60,10 +60,10 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
         Ok(()) if recovery_keys.is_empty() => by_membership(session, request)?,
         Ok(()) => recovery::unlock(session, &recovery_keys, request.group.as_deref())?,
     };
-    session.vault.pin()?;
+    session.vault.update().pin()?;
     // The filter has to be in place before any plaintext is.
     setup::install(session)?;
-    session.vault.show_new_members()?;
+    session.vault.update().show_new_members()?;
     for (group, keys) in keys {
         session.vault.keep(&group, keys)?;
     }
@@ -75,7 +75,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
 pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
     session.load_log()?;
     session.warn_of_flaws();
-    let names = session.vault.ledger()?.live_groups().map(|(name, _)| name.clone());
+    let names = session.ledger()?.live_groups().map(|(name, _)| name.clone());
     let unlocked: Vec<String> = names.filter(|name| session.vault.is_unlocked(name)).collect();
     for name in &unlocked {
         match session.vault.catch_up(name) {
@@ -101,10 +101,10 @@ fn has_files_to_open(session: &Session) -> Result<bool> {
 }
 
 fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Result<Unlocked> {
-    for error in session.vault.unusable_records.values() {
+    for error in session.vault.known.unusable_records.values() {
         session.console.warn(error.clone().during("nothing new can be sealed"));
     }
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let (unlocked_groups, locked_groups): (Vec<String>, _) =
         ledger.live_groups().map(|(name, _)| name.clone()).partition(|name| session.vault.is_unlocked(name));
     for name in unlocked_groups.iter().filter(|name| ledger.groups[*name].current.is_none()) {
@@ -121,17 +121,18 @@ fn read_only(session: &mut Session, given: &[recovery::Given], request: &Request
     for (group, keys) in keys {
         session.vault.keep(&group, keys)?;
     }
-    let unlocked_groups = session.vault.keys().groups.keys().cloned().collect();
+    let unlocked_groups = session.held_keys().groups.keys().cloned().collect();
     let opened = open_work_trees(session)?;
     Ok(Unlocked { root: None, trusted_on_first_use: false, unlocked_groups, locked_groups: Vec::new(), opened })
 }
 
 fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
-    let (ledger, held) = (session.vault.ledger()?, session.vault.keys());
+    let (ledger, held) = (session.ledger()?, session.held_keys());
     if let Some(name) = &request.group {
         ledger.group(name)?;
     }
-    let (mut found, replaced) = (Vec::new(), session.vault.replaced_ledgers(&session.checkout)?);
+    let (mut found, replaced) =
+        (Vec::new(), session.vault.known.replaced_ledgers(&session.checkout, &in_log::Signatures)?);
     for (name, group) in
         ledger.live_groups().filter(|(name, _)| request.group.as_ref().is_none_or(|only| only == *name))
     {

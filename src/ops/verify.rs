@@ -32,7 +32,7 @@ pub struct Verified {
 pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
     session.load_log()?;
     session.warn_of_flaws();
-    if session.vault.keys().groups.is_empty() {
+    if session.held_keys().groups.is_empty() {
         return Err(session.vault.locked(None).hint("`git seal check` needs no key"));
     }
     let blobs = sealed_blobs(session, whole_history)?;

@@ -6,7 +6,7 @@ use std::{
     io::{self, BufRead, BufReader, IsTerminal, Write},
 };
 
-use crate::{Code, Context, Error, Progress, Result, platform::terminal, progress};
+use crate::{Code, Context, Error, Progress, Result, platform::terminal, progress, text};
 
 #[derive(Default)]
 pub struct Console {
@@ -72,6 +72,16 @@ impl Console {
         if !self.warnings.borrow().contains(&message) {
             self.note(format_args!("warning: {message}"));
             self.warnings.borrow_mut().push(message);
+        }
+    }
+
+    /// Says the first few of many warnings, since anyone who can push chooses how many there are.
+    pub fn warn_of_some(&self, warnings: impl ExactSizeIterator<Item = String>) {
+        const MOST: usize = 5;
+        let more = warnings.len().saturating_sub(MOST);
+        warnings.take(MOST).for_each(|warning| self.warn(warning));
+        if more > 0 {
+            self.warn(format_args!("the same goes for {}", text::count(more, "more record")));
         }
     }
 

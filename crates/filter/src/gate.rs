@@ -11,7 +11,7 @@ use seal_format::policy::{self, Protection, Refusal, SealingKey, Subject};
 use seal_git::attributes::{self, File};
 use seal_git::{Checkout, Entry, ObjectId};
 
-use crate::{KeyStores, Vault, discover, subtrees::Subtrees, vault::not_initialised};
+use crate::{KeyStores, Vault, discover, knowledge::not_initialised, subtrees::Subtrees};
 
 /// Shorter content is equal in two groups by chance.
 const SHORTEST_RECOGNISED: usize = 16;
@@ -28,18 +28,18 @@ pub struct Gate {
 impl Gate {
     pub fn new(vault: &Vault, checkout: &Checkout) -> Result<Self> {
         Ok(Self {
-            rules: vault.rules(checkout)?,
+            rules: vault.known.rules(checkout)?,
             key_stores: KeyStores::of(checkout.repo, vault.backend),
             // Without the memory that it was written from, the mirror can only be obeyed.
-            mirrors: vault.remembers().then(|| checkout.outer.mirror.clone()).into_iter().collect(),
+            mirrors: vault.known.remembers().then(|| checkout.outer.mirror.clone()).into_iter().collect(),
             sealed_in_index: OnceCell::new(),
         })
     }
 
     /// To be called after a refresh, or with a new index.
     pub fn update(&mut self, vault: &Vault, checkout: &Checkout) -> Result<()> {
-        (self.rules, self.sealed_in_index) = (vault.rules(checkout)?, OnceCell::new());
-        self.mirrors.extend(vault.remembers().then(|| checkout.outer.mirror.clone()));
+        (self.rules, self.sealed_in_index) = (vault.known.rules(checkout)?, OnceCell::new());
+        self.mirrors.extend(vault.known.remembers().then(|| checkout.outer.mirror.clone()));
         self.mirrors.dedup_by(|a, b| a.patterns().eq(b.patterns()));
         Ok(())
     }
@@ -84,7 +84,7 @@ impl Gate {
         plaintext: &[u8],
         previous: impl IntoIterator<Item = Shape>,
     ) -> Result<Subject> {
-        let mut origins: Vec<String> = vault.opened_at(checkout, path).into_iter().collect();
+        let mut origins: Vec<String> = vault.known.opened_at(checkout, path).into_iter().collect();
         let entries = checkout.entries_at(path)?;
         for shape in previous {
             if matches!(shape, Shape::GitCrypt(_)) {
@@ -107,7 +107,7 @@ impl Gate {
 
     /// The blobs with this very content, of which a new file is then a copy, each with its group.
     fn blobs_with(&self, vault: &Vault, checkout: &Checkout, plaintext: &[u8]) -> Result<Vec<(Shape, String)>> {
-        if vault.keys().groups.len() < 2 || plaintext.len() < SHORTEST_RECOGNISED {
+        if vault.keys.held().groups.len() < 2 || plaintext.len() < SHORTEST_RECOGNISED {
             return Ok(Vec::new());
         }
         if self.sealed_in_index.get().is_none() {
@@ -122,7 +122,8 @@ impl Gate {
         }
         let mut found: Vec<(Shape, String)> = Vec::new();
         for (shape, group) in self.sealed_in_index.get().into_iter().flatten() {
-            if found.iter().all(|(_, known)| known != group) && vault.keys().rebuild(*shape, plaintext)?.is_some() {
+            if found.iter().all(|(_, known)| known != group) && vault.keys.held().rebuild(*shape, plaintext)?.is_some()
+            {
                 found.push((*shape, group.clone()));
             }
         }
@@ -142,11 +143,11 @@ impl Gate {
         if protection.trusted == [group] {
             return Ok(());
         }
-        let incoming = commit.map(|commit| vault.rules_at(checkout, commit)).transpose()?.flatten();
+        let incoming = commit.map(|commit| vault.known.rules_at(checkout, commit)).transpose()?.flatten();
         let rules = incoming.as_ref().unwrap_or(&self.rules);
         protection.trusted = rules.groups(path);
         protection.written = checkout.attributes_at(commit, path)?.rule().map(str::to_owned);
-        let signed = vault.state().into_iter().flat_map(|state| state.rules.iter().cloned());
+        let signed = vault.known.state().into_iter().flat_map(|state| state.rules.iter().cloned());
         let signed = Rules::new(signed, rules.withdrawals.clone(), rules.case);
         if protection.may_open(group, signed.covering(path).any(|rule| rule.group == group)) {
             return Ok(());
@@ -179,18 +180,18 @@ fn name_the_group(path: &str) -> String {
 impl Vault<'_> {
     /// For a vault that has been refreshed.
     pub fn sealing_key(&mut self, path: &BStr, subject: &Subject) -> Result<SealingKey> {
-        if let Err(Refusal::NeedKey(group)) = policy::sealing_key(self.knowledge(), subject) {
+        if let Err(Refusal::NeedKey(group)) = policy::sealing_key(self.facts(), subject) {
             self.catch_up(&group)?;
         }
-        policy::sealing_key(self.knowledge(), subject).map_err(|refusal| self.explain(refusal, path))
+        policy::sealing_key(self.facts(), subject).map_err(|refusal| self.explain(refusal, path))
     }
 
     /// The key itself, for what is not a file. For a vault that has been refreshed.
     pub fn current_key(&mut self, group: &str) -> Result<GroupKey> {
-        if let Err(Refusal::NeedKey(group)) = policy::current_key(self.knowledge(), group) {
+        if let Err(Refusal::NeedKey(group)) = policy::current_key(self.facts(), group) {
             self.catch_up(&group)?;
         }
-        policy::current_key(self.knowledge(), group).cloned().map_err(|refusal| self.explain(refusal, "".into()))
+        policy::current_key(self.facts(), group).cloned().map_err(|refusal| self.explain(refusal, "".into()))
     }
 
     pub fn explain(&self, refusal: Refusal, path: &BStr) -> Error {
@@ -199,7 +200,7 @@ impl Vault<'_> {
         let track =
             |group: &str| format!("`git seal track --group {} {name}`", text::shell_word(&text::printable(group)));
         match refusal {
-            Refusal::NeedKey(group) | Refusal::NoAccess(group) => match self.unwrapped.get(&group) {
+            Refusal::NeedKey(group) | Refusal::NoAccess(group) => match self.keys.unwrapped.get(&group) {
                 Some(Err(error)) => error.clone(),
                 _ => self.why_no_access(&group).unwrap_or_else(|error| error),
             },
@@ -228,12 +229,12 @@ impl Vault<'_> {
                 _ => self.locked(None),
             },
             Refusal::UnusableRecord(group) => {
-                self.require_usable_records(&group).err().unwrap_or_else(|| self.locked(None))
+                self.known.require_usable_records(&group).err().unwrap_or_else(|| self.locked(None))
             }
             Refusal::NoSuchGroup(group) => no_such_group(&group),
             Refusal::Locked(group) => self.locked(Some(&group)),
             Refusal::NoCurrentKey(group) => {
-                self.ledger().map_or_else(|error| error, |ledger| ledger.why_no_current_key(&group))
+                self.known.ledger().map_or_else(|error| error, |ledger| ledger.why_no_current_key(&group))
             }
             Refusal::ForeignKey(group) => {
                 untrusted(format!("the log gives group {group} a key that belongs to another group"))

@@ -4,20 +4,27 @@
 pub mod discover;
 pub mod driver;
 mod gate;
+mod held_keys;
 mod key_stores;
-mod memory;
+mod knowledge;
 pub mod notes;
 mod other_names;
 pub mod records;
 mod store;
+mod stored_blobs;
 pub mod subtrees;
-mod sync;
+mod trust;
 pub mod unpacked;
 mod vault;
 pub mod written;
 
 pub use gate::Gate;
+pub use held_keys::HeldKeys;
 pub use key_stores::KeyStores;
+pub use knowledge::{
+    Knowledge,
+    update::{OpenedAt, Search},
+};
 pub use other_names::OtherNames;
-pub use sync::{Opened, Search};
-pub use vault::{Vault, shapes_in_index, stored_shape};
+pub use stored_blobs::{shapes_in_index, stored_shape};
+pub use vault::Vault;

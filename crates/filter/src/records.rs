@@ -17,7 +17,7 @@ const OWN_ATTRIBUTES: (&str, &str) =
 
 /// The log as the checkout and its history have it.
 pub fn branch<'v>(vault: &'v Vault, checkout: &Checkout) -> Result<Branch<'v>> {
-    let ledger = vault.ledger()?;
+    let ledger = vault.known.ledger()?;
     let mut records = discover::in_checkout(checkout)?;
     if ledger.log.records.iter().any(|record| !records.contains(&record.id)) {
         records.extend(discover::in_history(checkout.repo, None, checkout.repo.head()?.as_slice())?);
@@ -33,7 +33,7 @@ pub fn missing(
     index: &Checkout,
     keys: &[KeyId],
 ) -> Result<(Vec<Entry>, Vec<String>)> {
-    let (branch, state) = (branch(vault, checkout)?, vault.state());
+    let (branch, state) = (branch(vault, checkout)?, vault.known.state());
     let present = discover::in_index(index)?.into_iter();
     let present: HashSet<_> =
         present.filter(|(id, blob)| state.is_some_and(|state| state.has(*id, *blob))).map(|(id, _)| id).collect();

@@ -8,10 +8,7 @@ use seal_format::log::{
     record::{LARGEST_RECORD, LOG_DIR},
 };
 
-use crate::{
-    discover::parse_named,
-    sync::{find_trusted, warn_of_some},
-};
+use crate::{discover::parse_named, trust::find_trusted};
 
 /// `trust` holds the arguments of `--trust`.
 pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Verifier) -> Result<Ledger> {
@@ -51,10 +48,7 @@ pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Ve
         Error::new(Code::Untrusted, format!("{LOG_DIR} has no first record that is sound"))
             .hint("unpack all of .git-seal again, byte for byte")
     })?;
-    warn_of_some(
-        console,
-        refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())),
-    );
+    console.warn_of_some(refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())));
 
     let mut ledger = Ledger::new(log, Vec::new());
     for wanted in trust {

@@ -18,7 +18,7 @@ mod tests;
 
 /// What a clone knows, as of its last refresh.
 #[derive(Clone, Copy)]
-pub struct Knowledge<'k> {
+pub struct Facts<'k> {
     /// `None` until the clone has committed to a log.
     pub log: Option<&'k State>,
     pub keys: &'k UnlockedKeys,
@@ -136,7 +136,7 @@ impl Protection {
 }
 
 /// The key that may seal some content.
-pub fn sealing_key(knowledge: Knowledge, subject: &Subject) -> Result<SealingKey, Refusal> {
+pub fn sealing_key(facts: Facts, subject: &Subject) -> Result<SealingKey, Refusal> {
     let protection = &subject.protection;
     if protection.holds_keys {
         return Err(Refusal::KeyStore);
@@ -156,25 +156,25 @@ pub fn sealing_key(knowledge: Knowledge, subject: &Subject) -> Result<SealingKey
     {
         return Err(Refusal::OtherOrigin { origin: origin.clone(), group: group.to_owned() });
     }
-    current_key(knowledge, group).cloned().map(SealingKey)
+    current_key(facts, group).cloned().map(SealingKey)
 }
 
 /// The one key of a group that new content goes under.
-pub fn current_key<'k>(knowledge: Knowledge<'k>, group: &str) -> Result<&'k GroupKey, Refusal> {
+pub fn current_key<'k>(facts: Facts<'k>, group: &str) -> Result<&'k GroupKey, Refusal> {
     let name = || group.to_owned();
-    let log = knowledge.log.ok_or(Refusal::NoLog)?;
-    if knowledge.unusable_records.contains_key(group) {
+    let log = facts.log.ok_or(Refusal::NoLog)?;
+    if facts.unusable_records.contains_key(group) {
         return Err(Refusal::UnusableRecord(name()));
     }
     let known = log.groups.get(group).ok_or_else(|| Refusal::NoSuchGroup(name()))?;
-    if !knowledge.keys.unlock(Some(log), group) {
+    if !facts.keys.unlock(Some(log), group) {
         return Err(Refusal::Locked(name()));
     }
     let current = known.current.ok_or_else(|| Refusal::NoCurrentKey(name()))?;
-    let key = knowledge.keys.key(current).ok_or_else(|| {
-        if knowledge.unwrapped.contains_key(group) { Refusal::NoAccess(name()) } else { Refusal::NeedKey(name()) }
+    let key = facts.keys.key(current).ok_or_else(|| {
+        if facts.unwrapped.contains_key(group) { Refusal::NoAccess(name()) } else { Refusal::NeedKey(name()) }
     })?;
-    match knowledge.keys.groups.get(group).and_then(|keys| keys.get(current)) {
+    match facts.keys.groups.get(group).and_then(|keys| keys.get(current)) {
         Some(_) => Ok(key),
         None => Err(Refusal::ForeignKey(name())),
     }
@@ -200,23 +200,19 @@ pub fn plain_at_sight(
 }
 
 /// The blob that git has already for this very plaintext. It gains no readers, so no rule matters.
-pub fn reuse<'a>(
-    knowledge: Knowledge<'a>,
-    previous: &[Previous],
-    plaintext: &'a [u8],
-) -> Result<Option<RebuiltBlob<'a>>> {
-    previous.iter().find_map(|version| knowledge.keys.rebuild(version.shape, plaintext).transpose()).transpose()
+pub fn reuse<'a>(facts: Facts<'a>, previous: &[Previous], plaintext: &'a [u8]) -> Result<Option<RebuiltBlob<'a>>> {
+    previous.iter().find_map(|version| facts.keys.rebuild(version.shape, plaintext).transpose()).transpose()
 }
 
 /// What git should store for any other plaintext.
 pub fn clean<'a>(
-    knowledge: Knowledge<'a>,
+    facts: Facts<'a>,
     subject: &Subject,
     previous: &[Previous],
     plaintext: &'a [u8],
 ) -> Result<Decision<'a>> {
     let original = subject.copy_of.map(|shape| Previous { shape, is_same_plaintext: false });
-    if let Some(blob) = reuse(knowledge, &[previous, original.as_slice()].concat(), plaintext)? {
+    if let Some(blob) = reuse(facts, &[previous, original.as_slice()].concat(), plaintext)? {
         return Ok(Decision::Reuse(blob));
     }
     let protection = &subject.protection;
@@ -230,7 +226,7 @@ pub fn clean<'a>(
         // A commit from before the file was sealed has to check out clean.
         Decision::Plain(Plaintext::AlreadyStored)
     } else {
-        let key = if blob::is_mangled(plaintext) { Err(Refusal::Mangled) } else { sealing_key(knowledge, subject) };
+        let key = if blob::is_mangled(plaintext) { Err(Refusal::Mangled) } else { sealing_key(facts, subject) };
         match key {
             Ok(key) => Decision::Seal(key),
             // Plaintext that was committed by mistake must not make `git status` fail.
@@ -250,7 +246,7 @@ pub fn merge_is_sealed(subject: &Subject, a_side_is_sealed: bool) -> bool {
 
 /// An earlier key for a clean merge whose commit will lack the record of the current one. `key` must
 /// open both sides, so its holders could have made the result themselves.
-pub fn key_of_sides(knowledge: Knowledge, subject: &Subject, key: blob::KeyId) -> Option<SealingKey> {
-    sealing_key(knowledge, subject).ok()?;
-    knowledge.keys.groups.get(subject.origins.first()?)?.get(key).cloned().map(SealingKey)
+pub fn key_of_sides(facts: Facts, subject: &Subject, key: blob::KeyId) -> Option<SealingKey> {
+    sealing_key(facts, subject).ok()?;
+    facts.keys.groups.get(subject.origins.first()?)?.get(key).cloned().map(SealingKey)
 }

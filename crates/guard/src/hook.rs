@@ -18,8 +18,8 @@ use crate::{
 /// not worth searching.
 fn refresh(guard: &mut Guard, commits: &[ObjectId]) -> Result<()> {
     let vault = &mut guard.vault;
-    if vault.is_pinned() || vault.has_filter || !discover::in_checkout(&guard.checkout)?.is_empty() {
-        vault.refresh_with(&guard.checkout, Search::Guard(guard.repo.head()?), commits, &[])?;
+    if vault.known.is_pinned() || vault.known.has_filter || !discover::in_checkout(&guard.checkout)?.is_empty() {
+        vault.update().refresh_with(&guard.checkout, Search::Guard(guard.repo.head()?), commits, &[])?;
     }
     Ok(())
 }
@@ -32,9 +32,9 @@ pub fn pre_commit(guard: &mut Guard) -> Result<Checked> {
         Ok((checker.findings, checker.new_blobs))
     };
     refresh(guard, &[])?;
-    guard.vault.show_new_members()?;
+    guard.vault.update().show_new_members()?;
     let (mut findings, mut new_blobs) = check(guard)?;
-    if guard.vault.is_pinned() {
+    if guard.vault.known.is_pinned() {
         let keys: Vec<KeyId> = new_blobs.iter().map(|(key, ..)| *key).collect();
         if findings.iter().any(|finding| finding.kind == Kind::UnknownKey) && stage_records(guard, &keys)? {
             guard.checkout.notice_new_index();
@@ -42,7 +42,7 @@ pub fn pre_commit(guard: &mut Guard) -> Result<Checked> {
         }
         findings.extend(exposed(guard, &new_blobs)?);
         if !findings.iter().any(Finding::is_error) {
-            guard.vault.remember_staged_rules(&guard.checkout)?;
+            guard.vault.update().remember_staged_rules(&guard.checkout)?;
         }
     }
     Ok(Checked { commits: 0, findings })
@@ -95,11 +95,12 @@ fn stage_records(guard: &Guard, keys: &[KeyId]) -> Result<bool> {
 
 /// Warnings for new blobs under keys that someone outside their group holds.
 fn exposed(guard: &Guard, blobs: &[(KeyId, BString, Option<ObjectId>)]) -> Result<Vec<Finding>> {
-    let is_current =
-        |key| guard.vault.state().is_none_or(|state| state.groups.values().any(|group| group.current == Some(key)));
+    let is_current = |key| {
+        guard.vault.known.state().is_none_or(|state| state.groups.values().any(|group| group.current == Some(key)))
+    };
     let mut findings = Vec::new();
     for (key, path, commit) in blobs.iter().filter(|(key, ..)| !is_current(*key)) {
-        let ledger = guard.vault.ledger()?;
+        let ledger = guard.vault.known.ledger()?;
         let groups = ledger.groups.values().filter(|group| group.keys.contains(key));
         let outsiders: BTreeSet<String> =
             groups.flat_map(|group| group.outsiders(*key)).map(|person| ledger.name(person)).collect();
@@ -168,7 +169,7 @@ fn unknown_to(guard: &Guard, receiver: &Receiver, updates: &[Update]) -> Result<
     let is_new: HashSet<&ObjectId> = new.iter().collect();
     let tracked: Vec<ObjectId> = all.iter().filter(|commit| !is_new.contains(commit)).copied().collect();
     // A repository that has never had a log is not worth a second connection.
-    if tracked.is_empty() || guard.vault.state().is_none() {
+    if tracked.is_empty() || guard.vault.known.state().is_none() {
         return Ok(new);
     }
     if tracked.len() <= MOST_CHECKED_UNASKED {
@@ -189,15 +190,15 @@ pub fn pre_push(guard: &mut Guard, receiver: &Receiver, input: &[u8]) -> Result<
     let commits = unknown_to(guard, receiver, &updates)?;
 
     let mut checker = Checker::new(guard)?;
-    if guard.vault.is_pinned() {
+    if guard.vault.known.is_pinned() {
         checker.beyond = Beyond::Memory(pushed(repo, &updates, &[], Some("--remotes"))?.into_iter().collect());
     }
     checker.ref_updates(&updates)?;
     let judged = checker.commits(&commits)?;
-    let mut findings = if guard.vault.is_pinned() { exposed(guard, &checker.new_blobs)? } else { Vec::new() };
+    let mut findings = if guard.vault.known.is_pinned() { exposed(guard, &checker.new_blobs)? } else { Vec::new() };
     findings.splice(..0, checker.findings);
     if !findings.iter().any(Finding::is_error) {
-        guard.vault.note_push(&judged)?;
+        guard.vault.update().note_push(&judged)?;
     }
     Ok(Checked { commits: commits.len(), findings })
 }
@@ -205,7 +206,7 @@ pub fn pre_push(guard: &mut Guard, receiver: &Receiver, input: &[u8]) -> Result<
 pub fn pre_receive(guard: &mut Guard, input: &[u8]) -> Result<Checked> {
     let (repo, updates) = (guard.repo, updates(guard.repo, input, [2, 1])?);
     let (head, tips): (_, Vec<ObjectId>) = (repo.head()?, updates.iter().map(|(_, new)| *new).collect());
-    guard.vault.refresh_with(&guard.checkout, Search::Guard(head.or(tips.first().copied())), &tips, &[])?;
+    guard.vault.update().refresh_with(&guard.checkout, Search::Guard(head.or(tips.first().copied())), &tips, &[])?;
     let commits = pushed(repo, &updates, &[], Some("--all"))?;
 
     let mut checker = Checker::new(guard)?;

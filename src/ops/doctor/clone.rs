@@ -31,7 +31,7 @@ pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
             .fixable(),
         );
     }
-    if let Err(error) = session.vault.require_readable_keys() {
+    if let Err(error) = session.vault.keys.require_readable() {
         findings.push(Finding::from_error(Kind::NoAccess, error));
     }
     findings.extend(sealed_files(session)?);
@@ -105,7 +105,7 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
         findings.push(Finding::error(Kind::Config, message).fixable());
     }
     let (name, value) = setup::watch_setting(&program, if is_fixed { Form::Fixed } else { Form::Portable });
-    if session.vault.is_pinned() && findings.is_empty() && config.get(&name) != Some(&value) {
+    if session.vault.known.is_pinned() && findings.is_empty() && config.get(&name) != Some(&value) {
         let message = format!("{name} is missing or stale, so a rule that has no files yet may go unnoticed");
         findings.push(Finding::warning(Kind::Config, message).fixable());
     }
@@ -146,7 +146,7 @@ fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
 /// Files that are damaged or open to others, or still ciphertext although this clone can open them.
 fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
-    let held = session.vault.keys();
+    let held = session.held_keys();
     if journal::exists(session.repo) && !held.groups.is_empty() {
         findings.push(
             Finding::error(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written").fixable(),

@@ -78,7 +78,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
         standing::restore(session, &Gate::new(&session.vault, &staging.checkout())?, &mut top)?;
         repaired.extend(top.is_edited().then_some(top));
     }
-    if session.vault.keys().groups.is_empty() || widened.is_empty() {
+    if session.held_keys().groups.is_empty() || widened.is_empty() {
         repaired.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
         if !widened.is_empty() {
             session
@@ -93,7 +93,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
     }
     session.reread_rules();
     let mut unsigned = standing::unsigned_rules(session, &Gate::new(&session.vault, &staging.checkout())?)?;
-    unsigned.retain(|rule| session.vault.is_pinned() && session.author(&rule.group, &[]).is_ok());
+    unsigned.retain(|rule| session.vault.known.is_pinned() && session.author(&rule.group, &[]).is_ok());
     if !unsigned.is_empty() && session.branch()?.signs_rules() {
         signing::sign(session, &staging, &unsigned)?;
         // A commit with the record and without the line would weaken the rule.
@@ -179,7 +179,7 @@ impl Subject<'_> {
             lacking.iter().for_each(|attribute| self.rule.set(attribute));
         }
         if let Some(group) = self.rule.mention("seal-group").and_then(|group| group.strip_prefix(b"seal-group="))
-            && let Err(error) = self.session.vault.ledger()?.group(&group.to_str_lossy())
+            && let Err(error) = self.session.ledger()?.group(&group.to_str_lossy())
         {
             self.report(Finding::from_error(Kind::RuleIncomplete, error));
         }

@@ -58,7 +58,7 @@ fn unlocked_key_files(session: &Session) -> Result<Vec<(String, PathBuf)>> {
 /// Deletes git-crypt's copies of the keys that are safe in the log, so that `lock` leaves none behind.
 pub fn forget_unlocked_keys(session: &Session) -> Result<()> {
     for (_, path) in unlocked_key_files(session)? {
-        let is_held = |key: &Key| session.vault.keys().git_crypt_keys().any(|held| held == key);
+        let is_held = |key: &Key| session.held_keys().git_crypt_keys().any(|held| held == key);
         if read_key_file(&path).is_ok_and(|file| file.keys.iter().all(is_held)) {
             files::remove_if_present(&path)?;
         }
@@ -85,7 +85,7 @@ pub fn collect(session: &Session, key_files: &[PathBuf], users: &[GpgUser], file
             slot.insert(read_key_file(&path)?.keys);
         }
     }
-    for (name, held) in session.vault.keys().groups.iter().filter(|(_, held)| !held.git_crypt.is_empty()) {
+    for (name, held) in session.held_keys().groups.iter().filter(|(_, held)| !held.git_crypt.is_empty()) {
         keys.entry(name.clone()).or_insert_with(|| held.git_crypt.clone());
     }
     for user in users {

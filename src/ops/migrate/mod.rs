@@ -65,8 +65,8 @@ pub struct NotAdded {
 type OldKeys = BTreeMap<String, Vec<git_crypt::Key>>;
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
-    session.vault.refresh(&session.checkout, Search::Everything)?;
-    if session.vault.state().is_some() {
+    session.vault.update().refresh(&session.checkout, Search::Everything)?;
+    if session.state().is_some() {
         session.load_log_to_write()?;
     }
     let staging = (!request.dry_run).then(|| session.staging()).transpose()?;
@@ -81,7 +81,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let old_keys = keys::collect(session, &request.key_files, &users, &files)?;
 
     for name in old_keys.keys().map(String::as_str).chain([DEFAULT_GROUP]) {
-        if session.vault.ledger().is_ok_and(|ledger| ledger.group(name).is_ok()) {
+        if session.ledger().is_ok_and(|ledger| ledger.group(name).is_ok()) {
             session.vault.current_key(name)?;
         }
     }
@@ -107,7 +107,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let preview = Checkout::new(session.repo);
     rules.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
     let written = written::in_work_tree(&preview, &[])?;
-    report.member = Some(match session.vault.state() {
+    report.member = Some(match session.state() {
         Some(_) => init::founder(session)?,
         None => {
             let chosen = founder.map(|identity| Chosen { identity, subkey: None });
@@ -117,7 +117,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     for plan in &report.groups {
         record_group(session, plan, &old_keys[&plan.name])?;
     }
-    report.root = Some(session.vault.ledger()?.log.root);
+    report.root = Some(session.ledger()?.log.root);
 
     let gate = session.gate()?;
     let mut writer = BlobWriter::new(session.repo);
@@ -158,7 +158,7 @@ fn offer<'a>(
     dry_run: bool,
 ) -> Result<GroupPlan> {
     let mut plan = GroupPlan { name: name.to_owned(), added: Vec::new(), not_added: Vec::new(), certs: Vec::new() };
-    let group = session.vault.ledger().ok().and_then(|ledger| ledger.groups.get(name));
+    let group = session.ledger().ok().and_then(|ledger| ledger.groups.get(name));
     let known = || group.into_iter().flat_map(|group| group.members.keys().chain(group.removed.keys()));
     for fingerprint in users.filter(|user| known().all(|known| known.digits() != *user)) {
         let who = Who::Fingerprint { digits: fingerprint.clone(), exact: false };
@@ -188,7 +188,7 @@ fn offer<'a>(
 /// Writes the records that the log lacks, so that a second run finishes an interrupted one.
 fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::Key]) -> Result<()> {
     let name = &plan.name;
-    if session.vault.ledger()?.group(name).is_err() {
+    if session.ledger()?.group(name).is_err() {
         let me = session.author(DEFAULT_GROUP, &[])?;
         init::found_group(session, &me, name, None)?;
     }

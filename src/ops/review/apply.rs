@@ -39,7 +39,7 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
     let patch = patch_file::as_git_wrote_it(saved);
     let changes = patch_file::parse(&patch, session.repo.prefix.as_bstr(), request.reverse)?;
     require_same_reading(session, &patch, request, &changes)?;
-    session.vault.refresh_once(&session.checkout)?;
+    session.vault.update().refresh_once(&session.checkout)?;
     let gate = session.gate()?;
     require_real_names(session, &gate, &changes)?;
     let mut sealed = Vec::new();

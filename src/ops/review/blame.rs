@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use crate::ops::{Session, setup};
 
 pub fn blame(session: &Session, arguments: &[OsString]) -> Result<Zeroizing<Vec<u8>>> {
-    if session.vault.keys().groups.is_empty() {
+    if session.held_keys().groups.is_empty() {
         return Err(session.vault.locked(None));
     }
     let mut git =

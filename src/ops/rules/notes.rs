@@ -19,7 +19,8 @@ pub struct Note {
 pub fn requests(session: &Session, kind: NoteKind) -> Result<Vec<(String, Vec<BString>)>> {
     let mut found = Vec::new();
     for entry in session.checkout.entries_below(&format!("{DIRECTORY}/"))? {
-        let is_confirmed = session.vault.confirmed_withdrawals().iter().any(|withdrawal| withdrawal.file == entry.path);
+        let is_confirmed =
+            session.vault.known.confirmed_withdrawals().iter().any(|withdrawal| withdrawal.file == entry.path);
         if let Ok(file) = entry.path.to_str()
             && !is_confirmed
             && session.repo.objects.size(entry.id).is_none_or(|size| size <= LARGEST)

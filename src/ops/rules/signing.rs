@@ -65,7 +65,7 @@ impl Release {
     /// Whether a user of the group would free files that are committed under its key, whose rule no
     /// admin has signed yet.
     fn is_a_users_unsealing(&self, session: &Session) -> Result<bool> {
-        let group = session.vault.ledger()?.groups.get(&self.group);
+        let group = session.ledger()?.groups.get(&self.group);
         let is_member = |key: &MemberId| group.is_some_and(|group| group.members.contains_key(key));
         let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
         if head.is_none() || session.keychain.among(is_member)?.is_empty() {
@@ -101,6 +101,7 @@ pub fn release(session: &mut Session, staging: &Staging, releases: &[Release], n
         let file = note.stage(session, staging)?;
         session
             .vault
+            .update()
             .confirm_withdrawals(&own.iter().flat_map(|release| release.withdrawals(&file)).collect::<Vec<_>>())?;
     }
     Ok(())
@@ -108,7 +109,7 @@ pub fn release(session: &mut Session, staging: &Staging, releases: &[Release], n
 
 /// Whether a record on this branch has this rule, and no withdrawal from elsewhere could free it.
 fn is_signed(session: &Session, in_force: &Rules, on_branch: impl Fn(RecordId) -> bool, wanted: &Rule) -> bool {
-    let withdrawals = session.vault.state().map_or(&[][..], |state| &state.withdrawals);
+    let withdrawals = session.state().map_or(&[][..], |state| &state.withdrawals);
     let may_be_freed = |rule: &Rule| {
         let elsewhere = withdrawals.iter().filter(|withdrawal| !in_force.withdrawals.contains(withdrawal));
         elsewhere
@@ -153,13 +154,13 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
         }
     }
     stage(session, staging, &groups)?;
-    session.vault.remember_own_rules(&staging.checkout(), &left)?;
+    session.vault.update().remember_own_rules(&staging.checkout(), &left)?;
     Ok(left)
 }
 
 fn stage(session: &mut Session, staging: &Staging, groups: &[String]) -> Result<()> {
     session.stage_records(staging, groups)?;
-    session.vault.remember_signed_rules(&staging.checkout(), session.repo.head()?)
+    session.vault.update().remember_signed_rules(&staging.checkout(), session.repo.head()?)
 }
 
 pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
@@ -169,7 +170,7 @@ pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
 /// The written rules that are fit to sign: their group exists, and neither a rule in force nor a
 /// blob gives their files to another. Anyone who can push may have written them.
 pub fn undisputed(session: &Session, gate: &Gate, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let mut files = Vec::new();
     for (entry, _) in gate.entries(&session.vault, &session.checkout)? {
         let mut groups = gate.rules.groups(entry.path.as_bstr());

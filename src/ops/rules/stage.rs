@@ -101,7 +101,7 @@ impl File {
             start.as_ref().is_some_and(|(start, size)| !session.vault.shape_on_disk(start, *size).is_ciphertext());
         // Only a new file can be a copy of another group's, and only then is its content needed.
         let may_be_a_copy =
-            is_open && shapes.iter().all(|shape| *shape == Shape::Empty) && session.vault.keys().groups.len() > 1;
+            is_open && shapes.iter().all(|shape| *shape == Shape::Empty) && session.held_keys().groups.len() > 1;
         let content = if may_be_a_copy { work_tree::read(session.repo, name)?.unwrap_or_default() } else { Vec::new() };
         let subject = gate.work_tree_subject(&session.vault, checkout, name, &content, shapes.iter().copied())?;
 
@@ -155,7 +155,7 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
     staging.add(&filtered)?;
     let staged = staging.checkout();
     files.iter().try_for_each(|file| require_sealed(&staged, file.path.as_bstr()))?;
-    session.vault.forget_origins(&staged, &moved)?;
+    session.vault.update().forget_origins(&staged, &moved)?;
     open_moved(session, staging, &moved)?;
 
     if !escaping.is_empty() {

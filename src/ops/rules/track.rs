@@ -60,7 +60,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.load_log_to_write()?;
     session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP)).map(drop).or_else(|error| {
         // Without `--group`, a member of other groups only may still track their files.
-        if request.group.is_none() && !session.vault.keys().groups.is_empty() { Ok(()) } else { Err(error) }
+        if request.group.is_none() && !session.held_keys().groups.is_empty() { Ok(()) } else { Err(error) }
     })?;
     setup::install(session)?;
     let staging = session.staging()?;
@@ -130,7 +130,7 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     let is_meant = |file: &&stage::File| !file.former_groups.is_empty() || request.group.as_ref() == Some(&file.group);
     let meant: Vec<_> =
         plan.files.files.iter().filter(is_meant).map(|file| (file.path.as_bstr(), file.group.as_str())).collect();
-    session.vault.remember_consents(session.repo.head()?, &meant)?;
+    session.vault.update().remember_consents(session.repo.head()?, &meant)?;
     let mut tracked = stage::carry_out(session, staging, plan.files)?;
     private::protect(&session.checkout, tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr()))?;
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();

@@ -77,10 +77,10 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     leaving.retain(|entry| !entry.intent_to_add);
     staging.set(&leaving)?;
     session.stage_records(&staging, &[])?;
-    session.vault.forget_origins(&session.checkout, &paths)?;
+    session.vault.update().forget_origins(&session.checkout, &paths)?;
     staging.commit()?;
     session.reread_rules();
-    session.vault.write_mirror(&session.checkout)?;
+    session.vault.update().write_mirror(&session.checkout)?;
     Ok(Untracked { files: names })
 }
 

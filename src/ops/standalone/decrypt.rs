@@ -137,7 +137,7 @@ fn open_blob<'a>(
             ));
         }
         None => {
-            let Some(mut session) = clone().filter(|session| session.vault.keys().key(key).is_some()) else {
+            let Some(mut session) = clone().filter(|session| session.held_keys().key(key).is_some()) else {
                 from_log?;
                 return Err(Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
                     .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal"));

@@ -48,7 +48,7 @@ pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
 pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) -> Result<Granted> {
     session.load_log_to_write()?;
     session.author(group, &[])?;
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let members = in_log::keys_of(ledger, ledger.group(group)?.members.keys())?;
     let who = Who::parse_among(argument, &members)?;
     let mut keys = who.select(members)?;
@@ -68,7 +68,7 @@ pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) 
 }
 
 fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -> Result<Vec<Candidate>> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let mut nearby = in_log::keys_of(ledger, ledger.members())?;
     let former = in_log::keys_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
     let waiting = asked.iter().filter(|asked| asked.is_waiting).map(|asked| asked.key.clone());

@@ -138,13 +138,13 @@ pub(super) fn lacks_a_key(ledger: &Ledger, (name, group): (&str, &Group), held: 
 pub fn record_members(session: &mut Session, action: Action, group: &str, candidates: Vec<Candidate>) -> Result<()> {
     let me = session.author(group, &[])?;
     let held = session.group_keys(group)?;
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     if ledger.group(group)?.current.is_some_and(|current| held.get(current).is_none()) {
         return Err(session.vault.why_no_access(group)?);
     }
     // A clone that gets this record must also get those of the keys that it wraps.
     let keys = ledger.uncarried_keys(group, &held);
-    let made_by = |key: &&GroupKey| session.vault.state()?.groups.get(group)?.keys.get(&key.id()).copied();
+    let made_by = |key: &&GroupKey| session.state()?.groups.get(group)?.keys.get(&key.id()).copied();
     let mut followed: Vec<_> = keys.iter().filter_map(made_by).collect();
     followed.retain(|record| ledger.verdict(*record) == Some(Verdict::Valid));
     let mut draft = Draft::on(&session.branch()?, action, group, &me, &followed);

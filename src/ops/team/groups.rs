@@ -45,7 +45,7 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
             .hint("use up to 64 letters, digits, `-` and `_`"));
     }
     session.load_log_to_write()?;
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     if let Some((taken, _)) = ledger.live_groups().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
         return Err(Error::failed(format!("group {taken} exists already")).hint("see `git seal group list`"));
     }
@@ -65,7 +65,7 @@ pub fn list(session: &mut Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
 }
 
 pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let mut groups = Vec::new();
     for (name, group) in ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
@@ -91,7 +91,7 @@ pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
         members.sort_by_key(|member| member.person.name.to_lowercase());
         let unlocked = session.vault.is_unlocked(name);
         let key_waiting = unlocked
-            && group.current.is_some_and(|key| session.vault.keys().key(key).is_none())
+            && group.current.is_some_and(|key| session.held_keys().key(key).is_none())
             && members.iter().any(|member| member.you && member.has_current_key);
         groups.push(GroupInfo { name: name.clone(), unlocked, current_key: group.current, key_waiting, members });
     }

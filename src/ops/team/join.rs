@@ -43,7 +43,7 @@ pub fn run(session: &mut Session, key: Option<&str>) -> Result<Joined> {
 
 /// A key other than the default one that is a member already, or has asked to be.
 fn key_in_use(session: &Session) -> Result<Option<Identity>> {
-    let group = session.vault.ledger().ok().and_then(|ledger| ledger.groups.get(DEFAULT_GROUP));
+    let group = session.ledger().ok().and_then(|ledger| ledger.groups.get(DEFAULT_GROUP));
     let mut mine = session.keychain.among(|key| group.is_some_and(|group| group.members.contains_key(key)))?;
     if mine.is_empty() {
         let asked = requests::all(session)?;
@@ -55,7 +55,7 @@ fn key_in_use(session: &Session) -> Result<Option<Identity>> {
 /// Stages a request, unless this key is a member.
 pub fn ask(session: &mut Session, me: &Identity, generated: bool) -> Result<Joined> {
     let id = me.id();
-    if let Ok(ledger) = session.vault.ledger()
+    if let Ok(ledger) = session.ledger()
         && ledger.group(DEFAULT_GROUP).is_ok_and(|group| group.members.contains_key(&id))
     {
         let others = ledger.live_groups().filter(|(_, group)| !group.members.contains_key(&id));

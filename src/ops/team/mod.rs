@@ -45,10 +45,10 @@ impl std::fmt::Display for Person {
 
 /// Those of every group. None in a clone that was never unlocked, where a pusher could have made the log.
 pub fn member_keys(session: &mut Session) -> Result<Vec<MemberKey>> {
-    if !session.vault.is_pinned() {
+    if !session.vault.known.is_pinned() {
         return Ok(Vec::new());
     }
     session.load_log()?;
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     in_log::keys_of(ledger, ledger.members())
 }

@@ -17,7 +17,7 @@ fn group_option(group: &str) -> String {
 }
 
 fn admins(session: &Session, group: &str) -> String {
-    session.vault.ledger().map_or("an admin".to_owned(), |ledger| ledger.admin_names(group))
+    session.ledger().map_or("an admin".to_owned(), |ledger| ledger.admin_names(group))
 }
 
 fn request_files(key: &MemberKey) -> [BString; 2] {
@@ -65,7 +65,7 @@ pub fn usable_ssh_key(session: &Session) -> Result<Option<Identity>> {
 
 /// Why this person cannot unlock a group.
 pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
-    let (ledger, keychain) = (session.vault.ledger()?, session.keychain);
+    let (ledger, keychain) = (session.ledger()?, session.keychain);
     let asked = requests::all(session)?;
     if let Some(me) =
         keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?.first()

@@ -60,7 +60,7 @@ enum Step {
 
 /// The keys that an argument means, and the other members that seem to be the same person's.
 fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Result<(Vec<MemberKey>, Vec<MemberKey>)> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let mut members = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
     let former = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.removed.keys()))?;
     if argument == "-" {
@@ -89,7 +89,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
 
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusable: bool) -> Result<Removed> {
     session.load_log_to_write()?;
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
     let (meant, others) = find(session, argument, &groups)?;
@@ -170,7 +170,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             Step::Finish => {}
         }
         report.could_read.extend(reseal::entries_of(session, &name)?.into_iter().map(|entry| PathName(entry.path)));
-        if session.vault.ledger()?.group(&name)?.current.is_some() {
+        if session.ledger()?.group(&name)?.current.is_some() {
             report.resealed.absorb(reseal::group(session, &staging, &name)?);
         } else {
             report.awaiting_rotation.push(name.clone());

@@ -74,7 +74,7 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
     let brought = changes.values().filter(|change| change.path.starts_with(DIRECTORY.as_bytes()));
     let elsewhere = brought.filter_map(|change| Some(((change.path.clone(), change.new?), false))).take(MOST_REQUESTS);
 
-    let (ledger, mut requests) = (session.vault.ledger().ok(), Vec::<Request>::new());
+    let (ledger, mut requests) = (session.ledger().ok(), Vec::<Request>::new());
     for ((path, blob), is_checked_out) in here.chain(elsewhere) {
         let key = match read(session, blob) {
             Ok(key) if !is_checked_out && requests.iter().any(|known| known.key.id() == key.id()) => continue,

@@ -15,12 +15,12 @@ use crate::ops::Session;
 /// Deletes the records that add these keys to these groups, if no commit and no other record depends
 /// on them. Returns whether that has made strangers of them all.
 pub fn take_back(session: &mut Session, groups: &[String], people: &[Person]) -> Result<bool> {
-    let ledger = session.vault.ledger()?;
+    let ledger = session.ledger()?;
     let is_meant = |member: &MemberId| people.iter().any(|person| person.id == *member);
     let members = groups.iter().filter_map(|group| ledger.groups.get(group)).flat_map(|group| &group.members);
     let grants: BTreeSet<RecordId> =
         members.filter(|(member, _)| is_meant(member)).flat_map(|(_, grants)| grants).copied().collect();
-    if grants.is_empty() || !grants.iter().all(|grant| session.vault.is_unpublished_record(*grant)) {
+    if grants.is_empty() || !grants.iter().all(|grant| session.vault.known.is_unpublished_record(*grant)) {
         return Ok(false);
     }
     let stands_alone = ledger.log.records.iter().all(|record| match grants.contains(&record.id) {
@@ -34,8 +34,8 @@ pub fn take_back(session: &mut Session, groups: &[String], people: &[Person]) ->
         session.delete_public(&staging, &paths)?;
         staging.commit()?;
         session.checkout.notice_new_index();
-        session.vault.refresh(&session.checkout, Search::Careful)?;
-        let ledger = session.vault.ledger()?;
+        session.vault.update().refresh(&session.checkout, Search::Careful)?;
+        let ledger = session.ledger()?;
         if grants.iter().all(|grant| ledger.log.get(*grant).is_none()) {
             return Ok(true);
         }

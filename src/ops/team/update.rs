@@ -23,7 +23,7 @@ pub struct Updated {
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: Option<&str>) -> Result<Updated> {
     key_file::refuse_secret_name(new_name)?;
     session.load_log_to_write()?;
-    let mut held = session.vault.keys().groups.clone();
+    let mut held = session.held_keys().groups.clone();
     for (name, keys) in held.iter_mut().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
         // A group whose keys are out of reach says so when its record is written.
         *keys = session.group_keys(name).unwrap_or_default();

@@ -35,7 +35,7 @@ pub fn run<'a>(
     let digest = blake3::hash(&content).to_hex();
     let opened = open().and_then(|(repo, backend)| {
         let mut vault = Vault::new(repo, console, Some(backend))?;
-        if matches!(Shape::of(&content), Shape::GitCrypt(_)) && vault.is_pinned() && !vault.has_git_crypt_keys() {
+        if matches!(Shape::of(&content), Shape::GitCrypt(_)) && vault.known.is_pinned() && !vault.has_git_crypt_keys() {
             // Here it is an ordinary file that happens to be git-crypt's.
             return Ok(&content[..]);
         }

@@ -54,13 +54,8 @@ impl Clone {
         }
     }
 
-    fn knowledge(&self) -> Knowledge<'_> {
-        Knowledge {
-            log: Some(&self.log),
-            keys: &self.keys,
-            unusable_records: &self.unusable,
-            unwrapped: &self.unwrapped,
-        }
+    fn facts(&self) -> Facts<'_> {
+        Facts { log: Some(&self.log), keys: &self.keys, unusable_records: &self.unusable, unwrapped: &self.unwrapped }
     }
 
     fn name_of(&self, key: blob::KeyId) -> &str {
@@ -82,8 +77,8 @@ impl Clone {
         words.split_whitespace().map(version).collect()
     }
 
-    fn decide(&self, knowledge: Knowledge, subject: &Subject, previous: &str) -> String {
-        match clean(knowledge, subject, &self.previous(previous), CONTENT).unwrap() {
+    fn decide(&self, facts: Facts, subject: &Subject, previous: &str) -> String {
+        match clean(facts, subject, &self.previous(previous), CONTENT).unwrap() {
             Decision::Plain(case) => format!("plain {case:?}"),
             Decision::Reuse(RebuiltBlob::Sealed(blob)) => format!("reuse {}", self.name_of(blob.head().key)),
             Decision::Reuse(RebuiltBlob::GitCrypt(_)) => unreachable!(),
@@ -132,7 +127,7 @@ fn what_clean_decides() {
         ("", "typo", "", "", "NoSuchGroup"),
         ("copycat", "copycat", "", "", "ForeignKey"),
     ] {
-        let decision = clone.decide(clone.knowledge(), &subject(trusted, written, origins), previous);
+        let decision = clone.decide(clone.facts(), &subject(trusted, written, origins), previous);
         assert_eq!(
             decision, expected,
             "trusted [{trusted}], written [{written}], from [{origins}], after [{previous}]"
@@ -143,8 +138,7 @@ fn what_clean_decides() {
 #[test]
 fn a_key_that_cannot_be_unwrapped_is_asked_for_once() {
     let clone = Clone { unwrapped: [("late".into(), Ok(()))].into(), ..Clone::new() };
-    let decisions =
-        ["", "same"].map(|previous| clone.decide(clone.knowledge(), &subject("late", "late", ""), previous));
+    let decisions = ["", "same"].map(|previous| clone.decide(clone.facts(), &subject("late", "late", ""), previous));
     assert_eq!(decisions, ["NoAccess", "plain AlreadyStored"]);
 }
 
@@ -155,7 +149,7 @@ fn consent_covers_the_content_and_never_the_path() {
         [("default", "default", "seal default"), ("default", "prod", "OtherOrigin"), ("prod", "default", "RuleMoved")]
     {
         let subject = Subject { consent: Some(consent.into()), ..subject(trusted, "default", "prod") };
-        assert_eq!(clone.decide(clone.knowledge(), &subject, ""), expected);
+        assert_eq!(clone.decide(clone.facts(), &subject, ""), expected);
     }
 }
 
@@ -164,12 +158,12 @@ fn nothing_is_sealed_without_a_usable_log_or_in_a_key_store() {
     let (clone, mut subject) = (Clone::new(), subject("default", "default", ""));
     let unusable = |group: &str| {
         let unusable_records = &[(group.to_owned(), Error::failed("it is newer"))].into();
-        clone.decide(Knowledge { unusable_records, ..clone.knowledge() }, &subject, "")
+        clone.decide(Facts { unusable_records, ..clone.facts() }, &subject, "")
     };
     assert_eq!([unusable("default"), unusable("prod")], ["UnusableRecord", "seal default"]);
-    assert_eq!(clone.decide(Knowledge { log: None, ..clone.knowledge() }, &subject, ""), "NoLog");
+    assert_eq!(clone.decide(Facts { log: None, ..clone.facts() }, &subject, ""), "NoLog");
     subject.protection.holds_keys = true;
-    assert_eq!(clone.decide(clone.knowledge(), &subject, ""), "KeyStore");
+    assert_eq!(clone.decide(clone.facts(), &subject, ""), "KeyStore");
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub struct Ancestry<'s> {
 
 impl<'s> Ancestry<'s> {
     pub fn new(guard: &'s Guard<'s>) -> Self {
-        let state = guard.vault.state();
+        let state = guard.vault.known.state();
         Self {
             guard,
             signed: state.map_or(&[], |state| &state.rules),

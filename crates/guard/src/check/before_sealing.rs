@@ -27,7 +27,7 @@ impl Checker<'_> {
         let (guard, objects) = (self.guard, &self.guard.repo.objects);
         let remembered = match self.beyond {
             Beyond::Nothing => Vec::new(),
-            Beyond::Memory(_) => guard.vault.remembered_patterns(),
+            Beyond::Memory(_) => guard.vault.known.remembered_patterns(),
             Beyond::Checkout(_) | Beyond::DefaultBranch(_) => return Ok(commits.to_vec()),
         };
         let is_remembered = Pattern::matcher(&remembered, guard.checkout.outer.case);

@@ -38,7 +38,8 @@ impl Checker<'_> {
             },
             Beyond::Memory(own) => {
                 let commit = snapshot.commit.filter(|commit| own.contains(commit));
-                let rules = commit.map(|commit| guard.vault.rules_at(&guard.checkout, commit)).transpose()?.flatten();
+                let rules =
+                    commit.map(|commit| guard.vault.known.rules_at(&guard.checkout, commit)).transpose()?.flatten();
                 rules.filter(|rules| !rules.groups(path).is_empty()).map(|_| REMEMBERED)
             }
             &Beyond::DefaultBranch(head) => {

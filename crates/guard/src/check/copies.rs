@@ -125,7 +125,7 @@ impl Candidate {
         head: Option<ObjectId>,
         Staged { path, blob, before }: &Staged,
     ) -> Result<Option<Self>> {
-        let (objects, groups_held) = (&guard.repo.objects, guard.vault.keys().groups.len());
+        let (objects, groups_held) = (&guard.repo.objects, guard.vault.keys.held().groups.len());
         let group = gate.protection(&guard.checkout, path.as_bstr())?.group().map(str::to_owned);
         let mut candidate =
             Self { path: path.clone(), group, id: *blob, size: 0, lines: HashSet::new(), known: HashSet::new() };
@@ -138,7 +138,7 @@ impl Candidate {
             None if groups_held > 0 && before.is_empty() => {
                 objects.start(*blob, blob::HEAD_LEN).map(|(start, size)| take(&start, size))?
             }
-            Some(group) if groups_held > 1 && !guard.vault.has_consent(head, path.as_bstr(), group) => {
+            Some(group) if groups_held > 1 && !guard.vault.known.has_consent(head, path.as_bstr(), group) => {
                 let open = |blob: &ObjectId| Source { path: path.clone(), blob: Some(*blob) }.read(guard, |_| true);
                 let Some(plaintext) = open(blob)? else { return Ok(None) };
                 take(&plaintext, plaintext.len() as u64);

@@ -39,7 +39,7 @@ pub struct Logs<'s> {
 
 impl<'s> Logs<'s> {
     pub fn new(guard: &'s Guard<'s>) -> Self {
-        let root = guard.vault.state().map(|state| state.root);
+        let root = guard.vault.known.state().map(|state| state.root);
         Self {
             guard,
             root,
@@ -73,20 +73,21 @@ impl<'s> Logs<'s> {
             return Ok(keys.clone());
         }
         let files = discover::in_tree(&self.guard.repo.objects, tree)?;
-        let keys = match self.guard.vault.state().filter(|state| files.iter().all(|(id, blob)| state.has(*id, *blob))) {
-            // The clone has verified all of these, so none has to be read.
-            Some(state) => {
-                let present: HashSet<RecordId> = files.iter().map(|(id, _)| *id).collect();
-                let mut keys = Keys::new();
-                for (name, group) in &state.groups {
-                    for (key, _) in group.keys.iter().filter(|(_, record)| present.contains(record)) {
-                        keys.entry(*key).or_default().push(name.clone());
+        let keys =
+            match self.guard.vault.known.state().filter(|state| files.iter().all(|(id, blob)| state.has(*id, *blob))) {
+                // The clone has verified all of these, so none has to be read.
+                Some(state) => {
+                    let present: HashSet<RecordId> = files.iter().map(|(id, _)| *id).collect();
+                    let mut keys = Keys::new();
+                    for (name, group) in &state.groups {
+                        for (key, _) in group.keys.iter().filter(|(_, record)| present.contains(record)) {
+                            keys.entry(*key).or_default().push(name.clone());
+                        }
                     }
+                    Rc::new(keys)
                 }
-                Rc::new(keys)
-            }
-            None => self.verified(tree)?.keys.clone(),
-        };
+                None => self.verified(tree)?.keys.clone(),
+            };
         self.keys.insert(directory, keys.clone());
         Ok(keys)
     }
@@ -115,7 +116,7 @@ impl<'s> Logs<'s> {
             };
             match parsed {
                 Ok(record) => {
-                    if self.guard.vault.state().is_some_and(|state| state.has(name, blob)) {
+                    if self.guard.vault.known.state().is_some_and(|state| state.has(name, blob)) {
                         self.authentic.insert(record.text.clone());
                     }
                     records.push(record.clone());
@@ -152,7 +153,11 @@ impl<'s> Logs<'s> {
     }
 
     fn replaced_roots(&self) -> Result<&'s [RecordId]> {
-        Ok(if self.guard.vault.state().is_some() { self.guard.vault.ledger()?.replaced_roots() } else { &[] })
+        Ok(if self.guard.vault.known.state().is_some() {
+            self.guard.vault.known.ledger()?.replaced_roots()
+        } else {
+            &[]
+        })
     }
 
     /// The root of one tree, if the next has our log in its place.

@@ -95,7 +95,7 @@ pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
         Scope::Range(range) => history::start_of(repo, range, commits.first().copied())?,
         _ => None,
     };
-    guard.vault.refresh_with(
+    guard.vault.update().refresh_with(
         &guard.checkout,
         Search::Guard(base.or(head)),
         commits.last().map_or(&[], std::slice::from_ref),
@@ -239,7 +239,7 @@ impl<'s> Checker<'s> {
     /// The group of a key whose record is on a published branch, where any full clone finds it.
     fn published_group(&self, key: KeyId) -> Result<Option<String>> {
         let repo = self.guard.repo;
-        let mut groups = self.guard.vault.state().into_iter().flat_map(|state| &state.groups);
+        let mut groups = self.guard.vault.known.state().into_iter().flat_map(|state| &state.groups);
         let Some((group, record)) = groups.find_map(|(name, group)| Some((name, group.keys.get(&key)?))) else {
             return Ok(None);
         };

@@ -57,7 +57,7 @@ pub fn all(guard: &Guard, gate: &Gate) -> Result<Vec<Source>> {
 impl Source {
     /// `None` if its size is not wanted, or it does not open here.
     pub fn read(&self, guard: &Guard, is_wanted: impl Fn(u64) -> bool) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let (repo, keys) = (guard.repo, guard.vault.keys());
+        let (repo, keys) = (guard.repo, guard.vault.keys.held());
         let Some(blob) = self.blob else {
             let file = work_tree::find(repo, self.path.as_bstr())?.filter(|(_, file)| is_wanted(file.len()));
             let content = file.map(|_| work_tree::read(repo, self.path.as_bstr())).transpose()?.flatten();

@@ -43,8 +43,8 @@ impl Checker<'_> {
                 let keys = self.logs.keys(parent)?;
                 // Whoever deleted the rule may have deleted the log too.
                 let vault = &self.guard.vault;
-                let is_ours = |key| keys.contains_key(&key) || vault.keys().key(key).is_some();
-                (!keys.is_empty() || vault.is_pinned()) && self.shape_if_present(old)?.key().is_some_and(is_ours)
+                let is_ours = |key| keys.contains_key(&key) || vault.keys.held().key(key).is_some();
+                (!keys.is_empty() || vault.known.is_pinned()) && self.shape_if_present(old)?.key().is_some_and(is_ours)
             };
             match change.new.filter(|_| was_sealed) {
                 Some(new) if self.blob(new)?.0 == Shape::Plain => {
@@ -104,7 +104,7 @@ impl Checker<'_> {
             _ => 0,
         };
         let mut lines = None;
-        if let Some(key) = shape.key().and_then(|key| self.guard.vault.keys().key(key)) {
+        if let Some(key) = shape.key().and_then(|key| self.guard.vault.keys.held().key(key)) {
             lines = blob::open(key, &mut self.guard.repo.objects.read(id)?).ok().map(line_hashes);
         }
         Ok(Trace { path, length, lines })

@@ -52,16 +52,16 @@ impl Filter<'_> {
             && self.refresh_once().is_ok()
             && let Some((id, shape)) = self.in_head(path)?
         {
-            if let Some(blob) = self.vault.keys().rebuild(shape, content)? {
+            if let Some(blob) = self.vault.keys.held().rebuild(shape, content)? {
                 return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
             } else if shape == Shape::Plain && self.checkout.repo.objects.id_of(content)? == id {
                 return out.write_all(content).map_err(Error::output);
             }
         }
-        if self.refreshed.is_none() && self.vault.remembers() && !self.has_only_one_key() {
+        if self.refreshed.is_none() && self.vault.known.remembers() && !self.has_only_one_key() {
             // Most calls come from `git status`, for files that turn out to be unchanged.
             let previous = self.previous(path, content)?;
-            if let Some(blob) = policy::reuse(self.vault.knowledge(), &previous, content)? {
+            if let Some(blob) = policy::reuse(self.vault.facts(), &previous, content)? {
                 self.require_unaltered(path)?;
                 return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
             }
@@ -70,7 +70,7 @@ impl Filter<'_> {
         let (subject, mut previous) = self.facts(path, content)?;
         let (mut may_unwrap, mut may_lack_previous) = (true, previous.is_empty());
         loop {
-            return match policy::clean(self.vault.knowledge(), &subject, &previous, content)? {
+            return match policy::clean(self.vault.facts(), &subject, &previous, content)? {
                 // An unchanged file needs no log, so a log that cannot be read does not stop `git status`.
                 Decision::Reuse(blob) => {
                     self.require_unaltered(path)?;
@@ -88,7 +88,7 @@ impl Filter<'_> {
                 Decision::Seal(key) => {
                     self.require_unaltered(path)?;
                     self.limit.clone()?.allow_plaintext(content.len() as u64)?;
-                    self.vault.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
+                    self.vault.known.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
                     self.warn_of_replaced_hooks();
                     key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
                 }
@@ -128,7 +128,8 @@ impl Filter<'_> {
         };
         match Shape::of(content) {
             Shape::Sealed(head) => {
-                let checked = self.vault.keys().key(head.key).map_or(Ok(()), |key| blob::authenticate(key, content));
+                let checked =
+                    self.vault.keys.held().key(head.key).map_or(Ok(()), |key| blob::authenticate(key, content));
                 Some(checked.map_err(|damage| edited(damage.into())))
             }
             Shape::Malformed(damage) => Some(Err(edited(damage.into()))),

@@ -8,7 +8,7 @@ use seal_git::hooks;
 
 use super::Filter;
 use crate::{
-    Opened,
+    OpenedAt,
     driver::{
         caller::{Caller, Part},
         merge::Unmerged,
@@ -48,14 +48,14 @@ impl Filter<'_> {
     /// restores. If the index has a blob already, the clone remembers the path instead.
     fn is_set_aside_in_plaintext(&mut self, path: &BStr) -> Result<bool> {
         let protection = self.gate.protection(&self.checkout, path)?;
-        if !self.vault.remembers() || protection.written.is_none() || !protection.trusted.is_empty() {
+        if !self.vault.known.remembers() || protection.written.is_none() || !protection.trusted.is_empty() {
             return Ok(false);
         }
         let Some(shape) = shapes_in_index(&self.checkout, path)?.into_iter().find(|shape| shape.is_ciphertext()) else {
             return Ok(true);
         };
-        let opened = self.vault.group_of_shape(shape).map(|group| Opened { path: path.into(), shape, group });
-        self.vault.remember_opened(&self.checkout, opened.as_slice(), true).map(|()| false)
+        let opened = self.vault.group_of_shape(shape).map(|group| OpenedAt { path: path.into(), shape, group });
+        self.vault.update().remember_opened(&self.checkout, opened.as_slice(), true).map(|()| false)
     }
 
     /// Stops a `git apply` that has put text into a blob, before it writes the index. lint-staged then

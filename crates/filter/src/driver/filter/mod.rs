@@ -13,7 +13,7 @@ use seal_format::{Backend, blob::Shape};
 use seal_git::{Checkout, ObjectId, Repo, attributes, private};
 
 use super::{SizeLimit, caller::Caller};
-use crate::{Gate, Opened, Search, Vault};
+use crate::{Gate, OpenedAt, Search, Vault};
 
 /// Serves all the files of one git command.
 pub struct Filter<'a> {
@@ -27,7 +27,7 @@ pub struct Filter<'a> {
     /// The blobs checked out since git last wrote the index, with a digest of those that are
     /// plaintext. Git's own copy of the index already lists them.
     smudged: HashMap<BString, (Shape, Option<blake3::Hash>)>,
-    opened: Vec<Opened>,
+    opened: Vec<OpenedAt>,
     has_smudged: bool,
     /// The paths that git has been given content for, and may have made anew.
     written: Vec<BString>,
@@ -70,7 +70,7 @@ impl<'a> Filter<'a> {
             self.smudged.clear();
             self.refreshed = None;
             // A rebase may go on to stage what its last step opened.
-            self.vault.remember_opened(&self.checkout, &std::mem::take(&mut self.opened), false)?;
+            self.vault.update().remember_opened(&self.checkout, &std::mem::take(&mut self.opened), false)?;
             self.gate.update(&self.vault, &self.checkout)?;
             self.protect_written();
         }
@@ -89,7 +89,7 @@ impl<'a> Filter<'a> {
     }
 
     fn refresh(&mut self, commit: Option<ObjectId>) -> Result<()> {
-        self.vault.refresh_with(&self.checkout, Search::Quick, commit.as_slice(), &[])?;
+        self.vault.update().refresh_with(&self.checkout, Search::Quick, commit.as_slice(), &[])?;
         self.gate.update(&self.vault, &self.checkout)
     }
 
@@ -104,8 +104,8 @@ impl<'a> Filter<'a> {
             self.checkout = Checkout::for_filter(self.checkout.repo);
             self.protect_written();
             // Even if the search fails, the clone must know whose plaintext lies in its work tree.
-            let refreshed = self.vault.refresh(&self.checkout, Search::Quick);
-            self.vault.remember_opened(&self.checkout, &self.opened, is_certain)?;
+            let refreshed = self.vault.update().refresh(&self.checkout, Search::Quick);
+            self.vault.update().remember_opened(&self.checkout, &self.opened, is_certain)?;
             refreshed?;
         }
         Ok(())

@@ -15,7 +15,7 @@ impl Filter<'_> {
         if self.has_only_one_key() {
             // Then sealing gives the index's blob if anything does, and that blob need not be read.
             let subject = self.gate.subject(&self.checkout, path, Vec::new())?;
-            if subject.protection.written.is_some() && policy::sealing_key(self.vault.knowledge(), &subject).is_ok() {
+            if subject.protection.written.is_some() && policy::sealing_key(self.vault.facts(), &subject).is_ok() {
                 return Ok((subject, Vec::new()));
             }
         }
@@ -31,7 +31,7 @@ impl Filter<'_> {
     fn committed(&self, path: &BStr, subject: &Subject) -> Result<Option<Previous>> {
         let group = subject.protection.group().filter(|group| subject.origins.iter().all(|origin| origin == group));
         let Some(group) =
-            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.state()?.groups.get(group))
+            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.known.state()?.groups.get(group))
         else {
             return Ok(None);
         };
@@ -43,7 +43,7 @@ impl Filter<'_> {
     /// HEAD's blob for a path as of the last refresh, unless it would have to be fetched.
     pub(super) fn in_head(&self, path: &BStr) -> Result<Option<(ObjectId, Shape)>> {
         let repo = self.checkout.repo;
-        let Some(tree) = self.vault.head.and_then(|head| history::tree_of(repo, head)) else { return Ok(None) };
+        let Some(tree) = self.vault.known.head.and_then(|head| history::tree_of(repo, head)) else { return Ok(None) };
         let found =
             repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some());
         found.map(|(_, id)| Ok((id, stored_shape(&repo.objects, id)?))).transpose()
@@ -74,8 +74,8 @@ impl Filter<'_> {
     }
 
     pub(super) fn has_only_one_key(&self) -> bool {
-        let logged = self.vault.state().into_iter().flat_map(|state| state.groups.values());
-        let held = self.vault.keys().groups.values();
+        let logged = self.vault.known.state().into_iter().flat_map(|state| state.groups.values());
+        let held = self.vault.keys.held().groups.values();
         logged.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
             && held.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
     }

@@ -9,7 +9,7 @@ use seal_git::{ObjectId, attributes};
 
 use super::Filter;
 use crate::{
-    Opened,
+    OpenedAt,
     driver::{
         caller::{Caller, Part},
         other_filter,
@@ -60,7 +60,7 @@ impl Filter<'_> {
         };
         match outcome {
             Ok((group, plaintext)) => {
-                self.opened.extend(group.map(|group| Opened { path: name.0.clone(), shape, group }));
+                self.opened.extend(group.map(|group| OpenedAt { path: name.0.clone(), shape, group }));
                 self.smudged.insert(name.0, (shape, None));
                 out.write_all(plaintext)
             }

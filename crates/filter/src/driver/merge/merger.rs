@@ -122,13 +122,13 @@ impl Merger<'_, '_> {
         let error = match self.vault.sealing_key(self.path, &subject) {
             Ok(current) => {
                 let earlier = if is_clean { self.key_for_commit(&subject, sides, current.id())? } else { None };
-                let key = earlier.and_then(|key| policy::key_of_sides(self.vault.knowledge(), &subject, key));
+                let key = earlier.and_then(|key| policy::key_of_sides(self.vault.facts(), &subject, key));
                 return Ok(key.unwrap_or(current).seal(&text)?.to_vec());
             }
             Err(error) => error,
         };
         let is_about_readers = matches!(
-            policy::sealing_key(self.vault.knowledge(), &subject),
+            policy::sealing_key(self.vault.facts(), &subject),
             Err(Refusal::OtherOrigin { .. } | Refusal::RuleMoved { .. } | Refusal::DisputedPath(_))
         );
         // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
@@ -145,7 +145,7 @@ impl Merger<'_, '_> {
     /// Git commits a clean merge without running pre-commit, so nothing would stage the record of a
     /// current key that was made on another branch. Then this gives the later of the sides' keys.
     fn key_for_commit(&self, subject: &Subject, sides: &[Version], current: KeyId) -> Result<Option<KeyId>> {
-        let group = subject.origins.first().and_then(|group| self.vault.state()?.groups.get(group));
+        let group = subject.origins.first().and_then(|group| self.vault.known.state()?.groups.get(group));
         let maker = |key: KeyId| group?.keys.get(&key).copied();
         let Some(record) = maker(current) else { return Ok(None) };
         let keys: Vec<KeyId> = sides.iter().filter_map(|side| side.shape.key()).collect();
@@ -153,7 +153,7 @@ impl Merger<'_, '_> {
         if !names_each_key || !self.checkout.entries_at(record.path().as_ref())?.is_empty() {
             return Ok(None);
         }
-        let ledger = self.vault.ledger()?;
+        let ledger = self.vault.known.ledger()?;
         let position = |key: KeyId| ledger.log.position(maker(key)?);
         let opens = |key: KeyId, other: KeyId| {
             let follows = position(key).zip(position(other)).is_some_and(|(key, other)| ledger.log.follows(key, other));

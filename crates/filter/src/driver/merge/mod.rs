@@ -51,13 +51,13 @@ pub fn run(
 
     let is_inner = is_inner(&checkout, path, markers)?;
     let outcome = Vault::new(repo, console, Some(backend)).and_then(|mut vault| {
-        vault.refresh_once(&checkout)?;
+        vault.update().refresh_once(&checkout)?;
         let mut merger = Merger { vault: &mut vault, checkout: &checkout, path, is_inner };
         let outcome = match caller {
             Caller::Rerere => merger.in_plaintext([base, ours, theirs], markers),
             _ => merger.sealed([base, ours, theirs], markers),
         };
-        vault.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
+        vault.known.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
         outcome
     });
     let give = |result: &[u8]| match Shape::of(result) {

@@ -101,7 +101,7 @@ impl<'r> Unmerged<'r> {
         let objects = &self.repo.objects;
         Ok(objects.id_of(content)? == self.ours.id
             || version::parts_of(content).is_some()
-            || vault.keys().rebuild(stored_shape(objects, self.ours.id)?, content)?.is_some())
+            || vault.keys.held().rebuild(stored_shape(objects, self.ours.id)?, content)?.is_some())
     }
 
     /// For a file that is still our side.

@@ -6,10 +6,10 @@ use seal_base::{Console, Error, Progress, Result};
 use seal_format::log::{Flaw, Ledger, RecordId, Verdict, Verifier};
 use seal_git::{ObjectId, Repo};
 
-use super::{Search, root::find_trusted, warn_of_some};
+use super::{Search, Updater};
 use crate::{
-    Vault,
     discover::{Found, Place},
+    trust::find_trusted,
 };
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can
@@ -38,7 +38,7 @@ pub(super) fn warn_of_new_void_records(console: &Console, ledger: &Ledger, befor
     let new: Vec<_> =
         ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && !before.contains(&record.id)).collect();
     let warnings = new.iter().map(|(record, _)| ledger.why_void(record));
-    warn_of_some(console, warnings);
+    console.warn_of_some(warnings);
 }
 
 /// Adds the records that were set aside and that a new one follows.
@@ -77,15 +77,15 @@ fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
     }
 }
 
-impl Vault<'_> {
+impl Updater<'_, '_> {
     /// `false` if the clone turns out to have no log.
     pub(super) fn take_in(&mut self, intake: Intake) -> Result<bool> {
         let verifier = self.backend()?.verifier();
-        if !self.pinned {
-            (self.state, self.ledger) = (None, Default::default());
+        if !self.known.pinned {
+            (self.known.state, self.known.ledger) = (None, Default::default());
             let first = self.first_ledger(&intake.found, intake.search, intake.head, intake.trust)?;
             let Some(ledger) = first else { return Ok(false) };
-            self.ledger = ledger.into();
+            self.known.ledger = ledger.into();
         }
         self.verify(intake, verifier).map(|()| true)
     }
@@ -95,7 +95,7 @@ impl Vault<'_> {
         Intake { mut found, mut set_aside, trust, search, .. }: Intake,
         verifier: &dyn Verifier,
     ) -> Result<()> {
-        let (repo, console, pinned) = (self.repo, self.console, self.pinned);
+        let (repo, console, pinned) = (self.repo, self.console, self.known.pinned);
         add_followed(repo, &mut found, &mut set_aside)?;
         let (mut refused, mut learned_of_members) = (Vec::new(), false);
         self.change(|ledger, memory| {
@@ -140,7 +140,7 @@ impl Vault<'_> {
             Ok(())
         })?;
         if pinned && !set_aside.is_empty() {
-            self.store.save_set_aside(&set_aside);
+            self.known.store.save_set_aside(&set_aside);
         }
         if pinned && learned_of_members {
             self.announce_members(false)?;
@@ -150,7 +150,7 @@ impl Vault<'_> {
 
     fn report_flaws<'f>(&mut self, refused: impl Iterator<Item = (&'f Found, Flaw)>, search: Search) -> Result<()> {
         let (mut elsewhere, mut foreign_logs) = (Vec::new(), HashSet::new());
-        let has_replaced_a_log = !self.ledger()?.replaced_roots().is_empty();
+        let has_replaced_a_log = !self.known.ledger()?.replaced_roots().is_empty();
         for (file, flaw) in refused.filter(|(file, _)| file.place != Place::Abandoned) {
             let (error, is_here) = (flaw.error(file.subject()), file.place == Place::Checkout);
             // One line is enough for a whole foreign log, and the history of a copy has one by right.
@@ -162,21 +162,22 @@ impl Vault<'_> {
                 continue;
             }
             if matches!(flaw, Flaw::Newer | Flaw::Orphan)
-                && let Some(group) = self.ledger()?.vouches_for(&file.content(self.repo)?, self.backend()?.verifier())
+                && let Some(group) =
+                    self.known.ledger()?.vouches_for(&file.content(self.repo)?, self.backend()?.verifier())
             {
                 let first_step = if flaw == Flaw::Newer { "upgrade git-seal" } else { "run `git fetch`" };
                 let refusal =
                     Error::new(error.code, format!("{}, and an admin of group {group} signed it", error.message))
                         .hint(format!("it may be a removal, so {first_step}"))
                         .hint(format!("if its author says that it can go, run `git rm -f {}`", file.name.path()));
-                self.unusable_records.entry(group).or_insert(refusal);
+                self.known.unusable_records.entry(group).or_insert(refusal);
             }
-            if self.flaws.len() < MOST_FLAWS {
-                self.flaws.push((flaw, error));
+            if self.known.flaws.len() < MOST_FLAWS {
+                self.known.flaws.push((flaw, error));
             }
         }
-        if self.pinned || !matches!(search, Search::Guard(_) | Search::Quick) {
-            warn_of_some(self.console, elsewhere.into_iter());
+        if self.known.pinned || !matches!(search, Search::Guard(_) | Search::Quick) {
+            self.console.warn_of_some(elsewhere.into_iter());
         }
         Ok(())
     }

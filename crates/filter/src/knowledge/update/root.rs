@@ -7,28 +7,13 @@ use seal_format::MemberId;
 use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, Rule};
 use seal_git::{Checkout, ObjectId, history};
 
-use super::Search;
+use super::{Search, Updater};
 use crate::{
-    Vault,
     discover::{self, Found},
-    memory::Memory,
+    knowledge::memory::Memory,
     subtrees,
+    trust::find_trusted,
 };
-
-/// 128 bits: nobody can make a record whose id starts the same way.
-const SHORTEST_TRUSTED_PREFIX: usize = 32;
-
-pub fn find_trusted(mut records: impl Iterator<Item = RecordId>, wanted: &str) -> Result<RecordId> {
-    let prefix = wanted.trim().trim_end_matches(".toml").rsplit('/').next().unwrap_or_default().to_lowercase();
-    if prefix.len() < SHORTEST_TRUSTED_PREFIX || !prefix.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        return Err(Error::new(Code::Usage, format!("`{}` is not a record id", text::printable(wanted)))
-            .hint("give at least its first 32 digits; `git seal status` in a trusted clone shows the root's"));
-    }
-    records.find(|id| id.to_string().starts_with(&prefix)).ok_or_else(|| {
-        Error::new(Code::Untrusted, format!("the log here does not hold the trusted record {prefix}"))
-            .hint("check the id and run `git fetch`; if both are right, someone has replaced the log")
-    })
-}
 
 /// What the found files say of themselves.
 #[derive(Default)]
@@ -52,32 +37,21 @@ impl Survey {
     }
 }
 
-impl Vault<'_> {
+impl Updater<'_, '_> {
     /// Lets go of the pinned root if `--trust` names one that replaces it. The clone keeps its rules.
     pub(super) fn follow_replacement(&mut self, checkout: &Checkout, trust: &[String]) -> Result<()> {
-        let (Some(wanted), Some(state)) = (trust.first(), self.state.as_ref().filter(|_| self.pinned)) else {
+        let (Some(wanted), Some(state)) = (trust.first(), self.known.state.as_ref().filter(|_| self.known.pinned))
+        else {
             return Ok(());
         };
         let successors = discover::unverified(checkout, |record| record.body.replaces.contains(&state.root))?;
         if find_trusted(successors.iter().map(|root| root.id), wanted).is_ok() {
-            let rules = self.rules(checkout)?;
+            let rules = self.known.rules(checkout)?;
             let rules = rules.remaining().map(|(rule, paths)| Rule::unsigned(&rule.group, paths)).collect();
-            self.memory = Memory { rules, opened: self.memory.opened.clone(), ..Memory::default() };
-            self.pinned = false;
+            self.known.memory = Memory { rules, opened: self.known.memory.opened.clone(), ..Memory::default() };
+            self.known.pinned = false;
         }
         Ok(())
-    }
-
-    /// The logs that this one has replaced. Their keys still open what was sealed before.
-    pub fn replaced_ledgers(&self, checkout: &Checkout) -> Result<Vec<Ledger>> {
-        let (roots, verifier) = (self.ledger()?.replaced_roots(), self.backend()?.verifier());
-        let records = if roots.is_empty() { Vec::new() } else { discover::unverified(checkout, |_| true)? };
-        let ledger = |&root: &RecordId| {
-            let mut log = Log::new(root);
-            log.extend(&records, verifier);
-            Ledger::new(log, Vec::new())
-        };
-        Ok(roots.iter().map(ledger).collect())
     }
 
     /// An empty ledger with the root to go by. `None` if there is no log.
@@ -94,7 +68,7 @@ impl Vault<'_> {
             self.drop_subtrees(&mut survey, search, head)?;
         }
         let lost = || survey.first_flaw.clone().unwrap_or_else(|| Flaw::Orphan.error(first.subject()));
-        let own = survey.roots.iter().map(|root| root.id).find(|root| self.memory.unpublished.contains(root));
+        let own = survey.roots.iter().map(|root| root.id).find(|root| self.known.memory.unpublished.contains(root));
         let mut preferred = Vec::new();
         let root = match (trust.first(), search) {
             (Some(wanted), _) => {

@@ -9,9 +9,10 @@ use seal_format::log::{RecordId, Rule, Rules, Withdrawal, record::Paths};
 use seal_format::{State, blob::Shape};
 use seal_git::{Checkout, ObjectId, history, info_attributes::MIRROR, work_tree};
 
+use super::Updater;
 use crate::{
-    Vault, discover,
-    memory::{Consent, Memory, Origin},
+    discover,
+    knowledge::memory::{Consent, Memory, Origin},
     written,
 };
 
@@ -20,7 +21,7 @@ use crate::{
 const WATCHED: &[u8] = b".gitattributes filter=seal-watch\n/.git-seal/log/*.toml filter=seal-watch\n";
 
 /// A blob whose plaintext went to git for a path.
-pub struct Opened {
+pub struct OpenedAt {
     pub path: BString,
     pub shape: Shape,
     pub group: String,
@@ -48,7 +49,7 @@ fn add_unsigned(state: Option<&State>, memory: &mut Memory, mut rules: Rules, wr
     added
 }
 
-impl Vault<'_> {
+impl Updater<'_, '_> {
     /// Remembers the signed rules of the checkout and its history, and the written ones once they
     /// are committed.
     pub(super) fn remember_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
@@ -70,15 +71,15 @@ impl Vault<'_> {
 
     /// For a command that has staged a record of its own.
     pub fn remember_signed_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
-        let known: HashSet<RecordId> = self.memory.rules.iter().filter_map(|rule| rule.record).collect();
-        let signed = self.state.iter().flat_map(|state| &state.rules);
+        let known: HashSet<RecordId> = self.known.memory.rules.iter().filter_map(|rule| rule.record).collect();
+        let signed = self.known.state.iter().flat_map(|state| &state.rules);
         let new: Vec<Rule> =
             signed.filter(|rule| rule.record.is_some_and(|id| !known.contains(&id))).cloned().collect();
         if new.is_empty() {
             return Ok(());
         }
         let mut here = discover::in_checkout(checkout)?;
-        let searched = self.memory.searched_head.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
+        let searched = self.known.memory.searched_head.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
         let is_elsewhere = new.iter().filter_map(|rule| rule.record).any(|id| !here.contains(&id));
         let unsearched = head.filter(|_| is_elsewhere && head != searched);
         here.extend(discover::in_history(self.repo, searched, unsearched.as_slice())?);
@@ -109,13 +110,13 @@ impl Vault<'_> {
         for entry in checkout.attribute_entries()? {
             sources.update(&entry.path).update(entry.id.as_bytes());
         }
-        let rules = self.memory.rules_with(self.state.as_ref(), counts, checkout.outer.case)?;
-        let groups = self.state.iter().flat_map(|state| state.groups.keys());
+        let rules = self.known.memory.rules_with(self.known.state.as_ref(), counts, checkout.outer.case)?;
+        let groups = self.known.state.iter().flat_map(|state| state.groups.keys());
         for name in groups.chain(rules.withdrawals.iter().map(|withdrawal| &withdrawal.file)) {
             sources.update(name.as_bytes()).update(b"\0");
         }
         let digest = sources.finalize().to_string();
-        if digest != self.memory.learned_from {
+        if digest != self.known.memory.learned_from {
             let written = written::in_index(checkout)?;
             self.change_memory(|state, memory| {
                 memory.learned_from.clone_from(&digest);
@@ -166,15 +167,15 @@ impl Vault<'_> {
 
     /// Remembers whose plaintext is where, if the rules do not say it already. Git also opens blobs
     /// to show them, so unless `is_certain` only what has reached the work tree counts.
-    pub fn remember_opened(&mut self, checkout: &Checkout, opened: &[Opened], is_certain: bool) -> Result<()> {
-        let rules = self.rules(checkout)?;
+    pub fn remember_opened(&mut self, checkout: &Checkout, opened: &[OpenedAt], is_certain: bool) -> Result<()> {
+        let rules = self.known.rules(checkout)?;
         let mut notable: Vec<(&BStr, &String)> = Vec::new();
-        for Opened { path, shape, group } in opened.iter().filter(|_| self.pinned) {
+        for OpenedAt { path, shape, group } in opened.iter().filter(|_| self.known.pinned) {
             let path = path.as_bstr();
-            if rules.groups(path) != [group.as_str()] || self.opened_at(checkout, path).is_some() {
+            if rules.groups(path) != [group.as_str()] || self.known.opened_at(checkout, path).is_some() {
                 let on_disk = if self.repo.has_work_tree() { work_tree::read(self.repo, path)? } else { None };
                 let has_landed =
-                    on_disk.is_some_and(|content| matches!(self.keys().rebuild(*shape, &content), Ok(Some(_))));
+                    on_disk.is_some_and(|content| matches!(self.keys.held().rebuild(*shape, &content), Ok(Some(_))));
                 notable.extend((is_certain || has_landed).then_some((path, group)));
             }
         }
@@ -208,10 +209,10 @@ impl Vault<'_> {
     /// out of date, would switch off a rule that a later pull brings. The filter applies them instead.
     pub fn write_mirror(&self, checkout: &Checkout) -> Result<()> {
         // A clone that was never unlocked may have lost its state, and then the mirror is all that guards it.
-        if !self.has_filter || !self.remembers() || !self.pinned && self.state.is_some() {
+        if !self.known.has_filter || !self.known.remembers() || !self.known.pinned && self.known.state.is_some() {
             return Ok(());
         }
-        let rules = self.rules(checkout)?;
+        let rules = self.known.rules(checkout)?;
         let patterns = |rules: &Rules| rules.each().map(|rule| rule.paths.pattern.clone()).collect();
         let mut given: BTreeMap<Vec<u8>, &[u8]> = BTreeMap::new();
         let mut give = |patterns: Vec<Pattern>, attributes: &'static [u8]| {
@@ -220,12 +221,12 @@ impl Vault<'_> {
         };
         // A staged withdrawal can be thrown away by a checkout that starts no filter, and so leaves the mirror as it is.
         if !rules.withdrawals.is_empty() {
-            let committed = self.head.map(|head| self.rules_at(checkout, head)).transpose()?.flatten();
-            give(committed.as_ref().map_or_else(|| self.remembered_patterns(), patterns), b" filter=seal\n");
+            let committed = self.known.head.map(|head| self.known.rules_at(checkout, head)).transpose()?.flatten();
+            give(committed.as_ref().map_or_else(|| self.known.remembered_patterns(), patterns), b" filter=seal\n");
         }
         give(patterns(&rules), b" filter=seal merge=seal\n");
         let lines = given.into_iter().map(|(pattern, attributes)| [&pattern[..], attributes].concat());
         let lines: Vec<u8> = lines.filter(|line| line.len() <= LONGEST_LINE).flatten().collect();
-        MIRROR.replace(self.repo, &[if self.pinned { WATCHED } else { b"" }, &lines].concat())
+        MIRROR.replace(self.repo, &[if self.known.pinned { WATCHED } else { b"" }, &lines].concat())
     }
 }

@@ -1,29 +1,18 @@
-//! A clone's access: what it knows of the log and which keys it holds.
-
-mod keys;
+//! What a clone knows of the log and of the rules, as of its last refresh.
 
 use std::{cell::OnceCell, collections::BTreeMap};
 
 use bstr::BStr;
-use seal_base::{Code, Console, Error, Pattern, Result};
-use seal_format::log::{Flaw, Ledger, RecordId, Rules, Withdrawal};
-use seal_format::{Backend, State, UnlockedKeys, policy::Knowledge};
+use seal_base::{Code, Error, Pattern, Result};
+use seal_format::State;
+use seal_format::log::{Flaw, Ledger, Log, RecordId, Rules, Verifier, Withdrawal};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
-use crate::{
-    memory::{Consent, Memory},
-    store::Store,
-    sync::FirstSearch,
-};
+use super::memory::{Consent, Memory};
+use crate::{discover, store::Store};
 
-pub use keys::{shapes_in_index, stored_shape};
-
-/// Its questions change nothing. `sync` brings it up to date.
-pub struct Vault<'a> {
-    pub(super) repo: &'a Repo,
-    pub(super) console: &'a Console,
-    /// `None` in the quick program, whose console is a silent one.
-    pub(super) backend: Option<&'a dyn Backend>,
+/// Its questions change nothing.
+pub struct Knowledge<'a> {
     pub(super) store: Store<'a>,
     pub(super) state: Option<State>,
     /// Whether `state` is on disk. Before its first unlock a clone commits to nothing.
@@ -31,11 +20,6 @@ pub struct Vault<'a> {
     /// Read from the stored records when `state` is not enough.
     pub(super) ledger: OnceCell<Ledger>,
     pub(super) memory: Memory,
-    keys: UnlockedKeys,
-    /// Why the stored keys could not be read.
-    keys_unreadable: Option<Error>,
-    pub(super) refreshed: bool,
-    pub(super) first_search: Option<FirstSearch>,
     /// HEAD, as of the last refresh.
     pub head: Option<ObjectId>,
     /// Whether git knows our filter. A mirror that names an unknown one would switch off git-crypt's.
@@ -44,46 +28,28 @@ pub struct Vault<'a> {
     pub flaws: Vec<(Flaw, Error)>,
     /// The groups for which an admin signed one of those files, each with what is wrong with the first.
     pub unusable_records: BTreeMap<String, Error>,
-    /// How unwrapping went for each group, so that nobody is asked twice.
-    pub(super) unwrapped: BTreeMap<String, Result<()>>,
 }
 
-pub(super) fn not_initialised() -> Error {
+pub fn not_initialised() -> Error {
     Error::new(Code::NotInitialised, "this repository has no git-seal log")
         .hint("run `git seal init PATTERN...` to start one, or fetch the branch that has it")
 }
 
-impl<'a> Vault<'a> {
-    pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
+impl<'a> Knowledge<'a> {
+    pub(crate) fn read(repo: &'a Repo) -> Result<Self> {
         let store = Store::new(repo);
         let (state, memory) = (store.state()?, store.memory()?);
-        let (keys, keys_unreadable) = match store.keys(|| backend.ok_or_else(|| console.hand_over())) {
-            Ok(keys) => (keys, None),
-            Err(error) => (UnlockedKeys::default(), Some(error)),
-        };
         Ok(Self {
-            repo,
-            console,
-            backend,
             store,
             pinned: state.is_some(),
             state,
-            ledger: Default::default(),
-            keys,
-            keys_unreadable,
+            ledger: OnceCell::new(),
             memory,
-            refreshed: false,
-            first_search: None,
             head: None,
             has_filter: repo.config.get("filter.seal.required").is_some(),
             flaws: Vec::new(),
-            unusable_records: Default::default(),
-            unwrapped: Default::default(),
+            unusable_records: BTreeMap::new(),
         })
-    }
-
-    pub fn backend(&self) -> Result<&'a dyn Backend> {
-        self.backend.ok_or_else(|| self.console.hand_over())
     }
 
     pub fn is_pinned(&self) -> bool {
@@ -103,17 +69,16 @@ impl<'a> Vault<'a> {
         Ok(self.ledger.get_or_init(|| ledger))
     }
 
-    pub fn keys(&self) -> &UnlockedKeys {
-        &self.keys
-    }
-
-    pub fn is_unlocked(&self, group: &str) -> bool {
-        self.keys.unlock(self.state.as_ref(), group)
-    }
-
-    pub fn knowledge(&self) -> Knowledge<'_> {
-        let log = self.state.as_ref().filter(|_| self.pinned);
-        Knowledge { log, keys: &self.keys, unusable_records: &self.unusable_records, unwrapped: &self.unwrapped }
+    /// The logs that this one has replaced. Their keys still open what was sealed before.
+    pub fn replaced_ledgers(&self, checkout: &Checkout, verifier: &dyn Verifier) -> Result<Vec<Ledger>> {
+        let roots = self.ledger()?.replaced_roots();
+        let records = if roots.is_empty() { Vec::new() } else { discover::unverified(checkout, |_| true)? };
+        let ledger = |&root: &RecordId| {
+            let mut log = Log::new(root);
+            log.extend(&records, verifier);
+            Ledger::new(log, Vec::new())
+        };
+        Ok(roots.iter().map(ledger).collect())
     }
 
     /// Whether the clone has a memory that its mirror could have been written from.
@@ -133,8 +98,8 @@ impl<'a> Vault<'a> {
 
     /// [`Self::rules`] for a commit that is being checked out.
     pub fn rules_at(&self, checkout: &Checkout, commit: ObjectId) -> Result<Option<Rules>> {
-        let Some(tree) = history::tree_of(self.repo, commit) else { return Ok(None) };
-        let has = |file: &BStr| Ok(self.repo.objects.lookup(tree, file)?.is_some());
+        let Some(tree) = history::tree_of(checkout.repo, commit) else { return Ok(None) };
+        let has = |file: &BStr| Ok(checkout.repo.objects.lookup(tree, file)?.is_some());
         self.memory.rules_with(self.state.as_ref(), has, checkout.outer.case).map(Some)
     }
 
@@ -149,7 +114,7 @@ impl<'a> Vault<'a> {
     }
 
     /// The group whose plaintext was put at a path that is not wholly its own.
-    pub(super) fn opened_at(&self, checkout: &Checkout, path: &BStr) -> Option<String> {
+    pub(crate) fn opened_at(&self, checkout: &Checkout, path: &BStr) -> Option<String> {
         self.memory.origin(checkout, &Pattern::exactly(path)).map(|at| self.memory.opened[at].group.clone())
     }
 
@@ -161,10 +126,5 @@ impl<'a> Vault<'a> {
     /// Refuses if an admin of a group signed a checked-out record that cannot be used, since it may be a removal.
     pub fn require_usable_records(&self, group: &str) -> Result<()> {
         self.unusable_records.get(group).cloned().map_or(Ok(()), Err)
-    }
-
-    /// Refuses if there are keys that cannot be read now, as when the OS keyring is closed.
-    pub fn require_readable_keys(&self) -> Result<()> {
-        self.keys_unreadable.clone().map_or(Ok(()), Err)
     }
 }

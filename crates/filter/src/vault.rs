@@ -1,62 +1,67 @@
-//! Which key opens a blob, and whose blob it is.
+//! A clone's knowledge and its keys side by side, for the questions that take both.
 
-use bstr::BStr;
-use seal_base::{Code, Error, Result, text};
-use seal_format::GroupKeys;
+use seal_base::{Code, Console, Error, Result, text};
 use seal_format::blob::{self, GroupKey, KeyId, Shape, git_crypt};
-use seal_git::{Checkout, ObjectId, Objects};
+use seal_format::{Backend, GroupKeys, policy::Facts};
+use seal_git::{Checkout, ObjectId, Repo};
 use zeroize::Zeroizing;
 
-use super::Vault;
-use crate::Search;
+use crate::{
+    HeldKeys, Knowledge, Search,
+    knowledge::update::{Searches, Updater},
+    stored_shape,
+};
 
-/// What a blob in the repository is, judged from its start.
-pub fn stored_shape(objects: &Objects, id: ObjectId) -> Result<Shape> {
-    if id.is_empty_blob() {
-        return Ok(Shape::Empty);
+pub struct Vault<'a> {
+    pub known: Knowledge<'a>,
+    pub keys: HeldKeys<'a>,
+    searches: Searches,
+    pub(crate) repo: &'a Repo,
+    console: &'a Console,
+    /// `None` in the quick program, whose console is a silent one.
+    pub(crate) backend: Option<&'a dyn Backend>,
+}
+
+impl<'a> Vault<'a> {
+    pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
+        let known = Knowledge::read(repo)?;
+        let keys = HeldKeys::read(repo, || backend.ok_or_else(|| console.hand_over()));
+        Ok(Self { known, keys, searches: Searches::default(), repo, console, backend })
     }
-    let (start, size) = objects.start(id, blob::HEAD_LEN)?;
-    Ok(Shape::of_start(&start, size))
-}
 
-/// The index's blob for a path; in a conflict, ours and theirs.
-pub fn shapes_in_index(checkout: &Checkout, path: &BStr) -> Result<Vec<Shape>> {
-    let entries = checkout.entries_at(path)?.into_iter().filter(|entry| entry.stage != 1);
-    entries.map(|entry| stored_shape(&checkout.repo.objects, entry.id)).collect()
-}
+    pub fn update(&mut self) -> Updater<'_, 'a> {
+        let Self { known, keys, searches, repo, console, backend } = self;
+        Updater { repo, console, backend: *backend, known, keys, searches }
+    }
 
-impl Vault<'_> {
+    pub fn backend(&self) -> Result<&'a dyn Backend> {
+        self.backend.ok_or_else(|| self.console.hand_over())
+    }
+
+    pub fn is_unlocked(&self, group: &str) -> bool {
+        self.keys.held().unlock(self.known.state(), group)
+    }
+
+    pub fn facts(&self) -> Facts<'_> {
+        let log = self.known.state().filter(|_| self.known.is_pinned());
+        Facts {
+            log,
+            keys: self.keys.held(),
+            unusable_records: &self.known.unusable_records,
+            unwrapped: &self.keys.unwrapped,
+        }
+    }
+
     /// Stores keys, which unlocks their group.
     pub fn keep(&mut self, group: &str, keys: GroupKeys) -> Result<()> {
-        self.store_keys(group, keys, true)
-    }
-
-    fn store_keys(&mut self, group: &str, keys: GroupKeys, may_unlock: bool) -> Result<()> {
-        let lock = self.store.lock()?;
-        // Keys that cannot be read are being unwrapped again.
-        let mut held =
-            if self.keys_unreadable.is_some() { self.keys.clone() } else { self.store.keys(|| self.backend())? };
-        // A filter must not undo a `lock` that ran meanwhile.
-        if may_unlock || held.groups.contains_key(group) {
-            held.groups.entry(group.to_owned()).or_default().absorb(keys);
-            self.store.save_keys(&lock, &held, self.backend()?)?;
-        }
-        (self.keys, self.keys_unreadable) = (held, None);
-        Ok(())
-    }
-
-    /// Forgets keys, never records.
-    pub fn forget_keys(&mut self) -> Result<()> {
-        self.store.forget_keys(&self.store.lock()?, self.backend()?)?;
-        self.keys = Default::default();
-        Ok(())
+        self.keys.add(self.backend()?, group, keys, true)
     }
 
     pub fn locked(&self, group: Option<&str>) -> Error {
-        if let Err(error) = self.require_readable_keys() {
+        if let Err(error) = self.keys.require_readable() {
             return error;
         }
-        match group.filter(|_| self.keys.groups.keys().any(|name| self.is_unlocked(name))) {
+        match group.filter(|_| self.keys.held().groups.keys().any(|name| self.is_unlocked(name))) {
             Some(group) => Error::new(Code::Locked, format!("this clone is locked for group {group}")).hint(format!(
                 "run `git seal unlock --group {}`, which also says how to get access",
                 text::shell_word(group)
@@ -71,41 +76,48 @@ impl Vault<'_> {
         let backend = self.backend()?;
         let mut keys = self
             .keys
+            .held()
             .groups
             .get(group)
             .filter(|_| self.is_unlocked(group))
             .cloned()
             .ok_or_else(|| self.locked(Some(group)))?;
-        if let Some(outcome) = self.unwrapped.get(group) {
+        if let Some(outcome) = self.keys.unwrapped.get(group) {
             return outcome.clone();
         }
         let before = keys.count();
-        let outcome = backend.unwrap_keys(self.ledger()?, group, &mut keys);
+        let outcome = backend.unwrap_keys(self.known.ledger()?, group, &mut keys);
         if keys.count() > before {
-            self.store_keys(group, keys, false)?;
+            self.keys.add(self.backend()?, group, keys, false)?;
         }
-        self.unwrapped.insert(group.to_owned(), outcome.clone());
+        self.keys.unwrapped.insert(group.to_owned(), outcome.clone());
         outcome
     }
 
     /// Why a group's key is out of this person's reach.
     pub fn why_no_access(&self, name: &str) -> Result<Error> {
-        self.backend()?.why_no_access(self.ledger()?, name)
+        self.backend()?.why_no_access(self.known.ledger()?, name)
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it
     /// was wrapped for.
     fn name_for_key(&self, key: KeyId) -> Option<&String> {
-        let listing =
-            || self.state.iter().flat_map(|state| &state.groups).filter(|(_, group)| group.keys.contains_key(&key));
-        let holding = || self.keys.groups.iter().filter(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
+        let listing = || {
+            self.known
+                .state()
+                .into_iter()
+                .flat_map(|state| &state.groups)
+                .filter(|(_, group)| group.keys.contains_key(&key))
+        };
+        let holding =
+            || self.keys.held().groups.iter().filter(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
         let listed_and_held = holding().find(|name| listing().any(|(listed, _)| listed == *name));
         listed_and_held.or_else(|| holding().next()).or_else(|| Some(listing().next()?.0))
     }
 
     pub(crate) fn group_of_key(&self, key: KeyId) -> Option<String> {
         let name = self.name_for_key(key)?;
-        let known = self.state.as_ref().and_then(|state| state.groups.get(name));
+        let known = self.known.state().and_then(|state| state.groups.get(name));
         let is_rival = known.is_some_and(|group| group.rival_keys.contains(&key));
         Some(if is_rival { format!("{name} (a rival of the same name)") } else { name.clone() })
     }
@@ -116,10 +128,10 @@ impl Vault<'_> {
     pub fn group_of_blob(&self, shape: Shape, content: impl FnOnce() -> Result<Vec<u8>>) -> Result<Option<String>> {
         Ok(match shape {
             Shape::Sealed(head) => self.group_of_key(head.key),
-            Shape::GitCrypt(_) if self.keys.git_crypt_keys().next().is_some() => {
+            Shape::GitCrypt(_) if self.keys.held().git_crypt_keys().next().is_some() => {
                 let blob = Zeroizing::new(content()?);
                 let opens = |keys: &GroupKeys| git_crypt::open(&keys.git_crypt, &mut blob.clone()).is_some();
-                self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.clone())
+                self.keys.held().groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.clone())
             }
             _ => None,
         })
@@ -141,8 +153,8 @@ impl Vault<'_> {
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
-        self.state.iter().flat_map(|state| state.groups.values()).any(|group| !group.git_crypt.is_empty())
-            || self.keys.git_crypt_keys().next().is_some()
+        self.known.state().into_iter().flat_map(|state| state.groups.values()).any(|group| !group.git_crypt.is_empty())
+            || self.keys.held().git_crypt_keys().next().is_some()
     }
 
     /// What a file in the work tree is. Where git-crypt was never used, its blobs are ordinary content.
@@ -155,29 +167,32 @@ impl Vault<'_> {
 
     /// Makes sure that a key is held. `commit` is one more place to look for its record.
     pub fn obtain(&mut self, checkout: &Checkout, key: KeyId, commit: Option<ObjectId>) -> Result<&GroupKey> {
-        if self.keys.key(key).is_none() {
-            if self.keys.groups.is_empty() {
+        if self.keys.held().key(key).is_none() {
+            if self.keys.held().groups.is_empty() {
                 return Err(self.locked(None));
             }
-            if self.name_for_key(key).is_none() && (!self.refreshed || commit.is_some()) {
-                self.refresh_with(checkout, Search::Quick, commit.as_slice(), &[])?;
+            if self.name_for_key(key).is_none() {
+                match commit {
+                    Some(commit) => self.update().refresh_with(checkout, Search::Quick, &[commit], &[])?,
+                    None => self.update().refresh_once(checkout)?,
+                }
             }
             let group = self.name_for_key(key).cloned().ok_or_else(|| {
                 Error::new(Code::NoKey, format!("it is sealed under key {key}, which is not in the log"))
                     .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
             })?;
             self.catch_up(&group)?;
-            if self.keys.key(key).is_none() {
+            if self.keys.held().key(key).is_none() {
                 let error = self.why_no_access(&group)?;
-                self.unwrapped.insert(group, Err(error.clone()));
+                self.keys.unwrapped.insert(group, Err(error.clone()));
                 return Err(error);
             }
         }
-        self.keys.key(key).ok_or_else(|| self.locked(None))
+        self.keys.held().key(key).ok_or_else(|| self.locked(None))
     }
 
     fn groups_with_git_crypt_keys(&self) -> Vec<String> {
-        let groups = self.state.iter().flat_map(|state| &state.groups);
+        let groups = self.known.state().into_iter().flat_map(|state| &state.groups);
         groups.filter(|(_, group)| !group.git_crypt.is_empty()).map(|(name, _)| name.clone()).collect()
     }
 
@@ -185,9 +200,9 @@ impl Vault<'_> {
     pub fn obtain_for(&mut self, checkout: &Checkout, shape: Shape, commit: Option<ObjectId>) -> Result<()> {
         match shape {
             Shape::Sealed(head) => self.obtain(checkout, head.key, commit).map(drop),
-            Shape::GitCrypt(_) if self.keys.groups.is_empty() => Err(self.locked(None)),
+            Shape::GitCrypt(_) if self.keys.held().groups.is_empty() => Err(self.locked(None)),
             Shape::GitCrypt(_) => self.groups_with_git_crypt_keys().iter().try_for_each(|group| {
-                let lacks_them = self.keys.groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty());
+                let lacks_them = self.keys.held().groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty());
                 if lacks_them { self.catch_up(group) } else { Ok(()) }
             }),
             Shape::Empty | Shape::Plain | Shape::Malformed(_) => Ok(()),
@@ -210,7 +225,7 @@ impl Vault<'_> {
             Shape::GitCrypt(_) => {
                 self.obtain_for(checkout, shape, commit)?;
                 let imported = self.groups_with_git_crypt_keys();
-                if let Some(plaintext) = git_crypt::open(self.keys.git_crypt_keys(), content) {
+                if let Some(plaintext) = git_crypt::open(self.keys.held().git_crypt_keys(), content) {
                     return Ok(plaintext);
                 }
                 // Such a blob does not name its key, so it is known to be damaged only if all keys are here.

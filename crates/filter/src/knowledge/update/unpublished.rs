@@ -8,7 +8,8 @@ use seal_format::log::{RecordId, Rule};
 use seal_git::attributes::{self, File, TreeRules};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
-use crate::{Vault, discover, memory::Memory};
+use super::Updater;
+use crate::{discover, knowledge::memory::Memory};
 
 /// Own records and unsigned rules.
 #[derive(Clone)]
@@ -75,11 +76,11 @@ impl Changes {
     }
 }
 
-impl Vault<'_> {
+impl Updater<'_, '_> {
     fn unpublished(&self) -> Changes {
-        let is_accepted = |id: &RecordId| self.state.as_ref().is_some_and(|state| state.records.contains_key(id));
-        let records = self.memory.unpublished.iter().copied().filter(is_accepted).collect();
-        Changes { records, rules: self.memory.unpublished_rules.clone() }
+        let is_accepted = |id: &RecordId| self.known.state.as_ref().is_some_and(|state| state.records.contains_key(id));
+        let records = self.known.memory.unpublished.iter().copied().filter(is_accepted).collect();
+        Changes { records, rules: self.known.memory.unpublished_rules.clone() }
     }
 
     pub(super) fn own_changes_digest(&self) -> String {
@@ -110,7 +111,8 @@ impl Vault<'_> {
     /// or those that are new.
     pub(super) fn take_back(&mut self, checkout: &Checkout, remote: &BTreeSet<ObjectId>) -> Result<()> {
         let (repo, before) = (self.repo, self.unpublished());
-        let Some(root) = self.state.as_ref().filter(|_| self.pinned && !before.is_empty()).map(|state| state.root)
+        let Some(root) =
+            self.known.state.as_ref().filter(|_| self.known.pinned && !before.is_empty()).map(|state| state.root)
         else {
             return Ok(());
         };
@@ -153,25 +155,25 @@ impl Vault<'_> {
             Ok(())
         })?;
         // The commits that held them may come back.
-        self.store.save_searched_tips(root, &(&self.store.searched_tips(root) & &tips.all));
+        self.known.store.save_searched_tips(root, &(&self.known.store.searched_tips(root) & &tips.all));
         Ok(())
     }
 
     /// Leaves the clone as it was before `init`, but for its keys.
     fn take_back_root(&mut self, checkout: &Checkout, root: RecordId) -> Result<()> {
-        let lock = self.store.lock()?;
+        let lock = self.known.store.lock()?;
         self.reload()?;
-        if self.state.as_ref().is_some_and(|state| state.root == root) {
-            let (state, memory) = match self.memory.before.take() {
+        if self.known.state.as_ref().is_some_and(|state| state.root == root) {
+            let (state, memory) = match self.known.memory.before.take() {
                 Some(before) => (Some(before.0), before.1),
-                None => (None, Memory { unpublished: self.memory.unpublished.clone(), ..Memory::default() }),
+                None => (None, Memory { unpublished: self.known.memory.unpublished.clone(), ..Memory::default() }),
             };
             self.save_memory(&lock, memory)?;
-            self.store.put_state(&lock, state.as_ref())?;
+            self.known.store.put_state(&lock, state.as_ref())?;
             self.reload()?;
         }
         drop(lock);
-        self.pinned = self.state.is_some();
+        self.known.pinned = self.known.state.is_some();
         self.write_mirror(checkout)
     }
 }

@@ -7,17 +7,10 @@ use seal_format::log::RecordId;
 use seal_git::history::{self, Tips};
 use seal_git::{Bulk, ObjectId};
 
-use super::Search;
-use crate::{Vault, store::Recent};
+use super::{Search, Updater, caches::Recent};
 
 /// With more tips, the filter reads only the refs that lie outside their [`Bulk`].
 const FEW_TIPS: usize = 100;
-
-/// A search from before the clone had a log. If that log has all that it found, it need not be repeated.
-pub struct FirstSearch {
-    pub(super) tips: BTreeSet<ObjectId>,
-    pub(super) files: Vec<(RecordId, ObjectId)>,
-}
 
 /// Where one search starts from.
 pub(super) struct Start {
@@ -28,11 +21,12 @@ pub(super) struct Start {
     time: SystemTime,
 }
 
-impl Vault<'_> {
+impl Updater<'_, '_> {
     pub(super) fn start_search(&self, root: Option<RecordId>, search: Search, fetched: bool) -> Result<Start> {
         // Whether a remote has the clone's own changes is asked of every ref, and anew for each change.
         let (time, own_changes) = (SystemTime::now(), self.own_changes_digest());
-        let recent = root.filter(|_| search == Search::Quick && !fetched).and_then(|root| self.store.recent(root));
+        let recent =
+            root.filter(|_| search == Search::Quick && !fetched).and_then(|root| self.known.store.recent(root));
         if let Some(recent) = recent.filter(|recent| recent.own_changes == own_changes)
             && let Some(tips) = history::tips_outside(self.repo, &recent.bulk)?
         {
@@ -44,7 +38,7 @@ impl Vault<'_> {
     pub(super) fn searched_before(&self, root: RecordId, start: &Start) -> BTreeSet<ObjectId> {
         match &start.recent {
             Some(recent) => recent.tips.iter().filter_map(|id| ObjectId::from_hex(id.as_bytes()).ok()).collect(),
-            None => self.store.searched_tips(root),
+            None => self.known.store.searched_tips(root),
         }
     }
 
@@ -59,7 +53,7 @@ impl Vault<'_> {
         let tips = self.without_missing(start.tips.all, before);
         let save_recent = |bulk: Bulk, tips: &BTreeSet<ObjectId>| {
             let tips = tips.iter().map(ObjectId::to_string).collect();
-            self.store.save_recent(root, &Recent { own_changes: start.own_changes, bulk, tips });
+            self.known.store.save_recent(root, &Recent { own_changes: start.own_changes, bulk, tips });
         };
         if let Some(recent) = start.recent {
             if tips != *before {
@@ -68,7 +62,7 @@ impl Vault<'_> {
             return Ok(());
         }
         if fetched || !tips.is_subset(before) {
-            self.store.save_searched_tips(root, &tips);
+            self.known.store.save_searched_tips(root, &tips);
         }
         if let Some(bulk) = (tips.len() > FEW_TIPS).then(|| Bulk::of(self.repo, start.time)).flatten()
             && let Some(outside) = history::tips_outside(self.repo, &bulk)?
@@ -80,10 +74,10 @@ impl Vault<'_> {
 
     /// For a clone that has just pinned its log.
     pub(super) fn keep_first_search(&mut self) {
-        let (Some(search), Some(state)) = (self.first_search.take(), &self.state) else { return };
+        let (Some(search), Some(state)) = (self.searches.first.take(), &self.known.state) else { return };
         if search.files.iter().all(|(name, blob)| state.has(*name, *blob)) {
-            self.store.save_searched_tips(state.root, &self.without_missing(search.tips, &BTreeSet::new()));
-            self.store.count_every_fetch_as_new();
+            self.known.store.save_searched_tips(state.root, &self.without_missing(search.tips, &BTreeSet::new()));
+            self.known.store.count_every_fetch_as_new();
         }
     }
 

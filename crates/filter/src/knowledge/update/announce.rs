@@ -1,0 +1,53 @@
+//! Telling a person who has joined their groups.
+
+use std::collections::BTreeSet;
+
+use seal_base::Result;
+use seal_format::log::{Action, RecordId};
+
+use super::Updater;
+
+impl Updater<'_, '_> {
+    /// For a command or a hook, whose words a person may read.
+    pub fn show_new_members(&mut self) -> Result<()> {
+        if self.known.pinned { self.announce_members(self.console.is_watched()) } else { Ok(()) }
+    }
+
+    /// Shows the members that this clone has learned of. What a filter says may go unread, so they
+    /// are shown again until `is_read`.
+    pub(super) fn announce_members(&mut self, is_read: bool) -> Result<()> {
+        if self.known.memory.unannounced.is_empty() {
+            return Ok(());
+        }
+        let grants: BTreeSet<RecordId> = self.known.memory.unannounced.clone();
+        let (backend, ledger) = (self.backend()?, self.known.ledger()?);
+        let mut lines = Vec::new();
+        for (name, group) in &ledger.groups {
+            for (member, by) in &group.members {
+                for grant in by.iter().filter(|grant| grants.contains(grant)).filter_map(|grant| ledger.log.get(*grant))
+                {
+                    let author = ledger.name(&grant.body.author);
+                    let how = match grant.body.empowers(member) {
+                        _ if grant.body.action != Action::Add => "who created it".into(),
+                        true if ledger.promotes(grant, member) => format!("made an admin by {author}"),
+                        true => format!("added by {author}"),
+                        false => format!("added by {author}, as a user"),
+                    };
+                    lines.push(format!(
+                        "{name}: {} ({}), {how}",
+                        ledger.name(member),
+                        backend.fingerprint(ledger, member)
+                    ));
+                }
+            }
+        }
+        lines.sort();
+        if !lines.is_empty() {
+            self.console.note_once(format!("Members who are new to this clone:\n  {}", lines.join("\n  ")));
+        }
+        self.change_memory(|_, memory| {
+            memory.unannounced.retain(|grant| !is_read || !grants.contains(grant));
+            Ok(())
+        })
+    }
+}

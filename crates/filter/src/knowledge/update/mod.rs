@@ -1,0 +1,14 @@
+//! The only code that searches a repository for records, or writes a clone's state and memory.
+
+mod announce;
+mod caches;
+mod intake;
+mod refresh;
+mod root;
+mod rules;
+mod searched;
+mod unpublished;
+mod updater;
+
+pub use rules::OpenedAt;
+pub use updater::{Search, Searches, Updater};

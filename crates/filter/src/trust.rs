@@ -1,0 +1,19 @@
+//! The argument of `--trust`.
+
+use seal_base::{Code, Error, Result, text};
+use seal_format::log::RecordId;
+
+/// 128 bits: nobody can make a record whose id starts the same way.
+const SHORTEST_TRUSTED_PREFIX: usize = 32;
+
+pub fn find_trusted(mut records: impl Iterator<Item = RecordId>, wanted: &str) -> Result<RecordId> {
+    let prefix = wanted.trim().trim_end_matches(".toml").rsplit('/').next().unwrap_or_default().to_lowercase();
+    if prefix.len() < SHORTEST_TRUSTED_PREFIX || !prefix.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        return Err(Error::new(Code::Usage, format!("`{}` is not a record id", text::printable(wanted)))
+            .hint("give at least its first 32 digits; `git seal status` in a trusted clone shows the root's"));
+    }
+    records.find(|id| id.to_string().starts_with(&prefix)).ok_or_else(|| {
+        Error::new(Code::Untrusted, format!("the log here does not hold the trusted record {prefix}"))
+            .hint("check the id and run `git fetch`; if both are right, someone has replaced the log")
+    })
+}
