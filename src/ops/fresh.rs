@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, text};
-use seal_filter::{Search, discover, stored_shape, written};
+use seal_filter::{Purpose, Search, discover, stored_shape, written};
 use seal_format::log::{Action, RecordId, record::is_group_name};
 use seal_git::{Entry, SEAL_DIR};
 use seal_guard::finding::Finding;
@@ -44,7 +44,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let staging = session.staging()?;
     // The new log starts from the lines, and must not lose what only the old one or this clone knows.
     let weakened =
-        if session.state().is_some() { standing::weak_findings(session, &session.gate()?)? } else { Vec::new() };
+        if session.state().is_some() { standing::weak_findings(session, &session.rule_set()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
         return Err(
             Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
@@ -99,8 +99,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
 
 fn inheritance(session: &mut Session) -> Result<Inheritance> {
     let mut files = Inheritance::default();
-    let gate = session.gate()?;
-    for (entry, protection) in gate.entries(&session.vault, &session.checkout)? {
+    let rule_set = session.rule_set()?;
+    for (entry, protection) in rule_set.entries(&session.vault)? {
         reseal::require_no_conflicts(std::slice::from_ref(&entry))?;
         let (path, shape) = (entry.path.as_bstr(), stored_shape(&session.repo.objects, entry.id)?);
         files.groups.extend(protection.written);
@@ -108,12 +108,11 @@ fn inheritance(session: &mut Session) -> Result<Inheritance> {
             continue;
         }
         let mut blob = session.repo.objects.read(entry.id)?;
-        let group = session.vault.group_of(&blob)?;
-        if session.vault.open_blob(&session.checkout, &mut blob, None).is_ok() {
-            let allowed = group
-                .iter()
-                .try_for_each(|group| gate.allow_opening(&session.vault, &session.checkout, path, group, None));
-            allowed.map_err(|error| error.during(format_args!("cannot seal {} again", text::bytes(path))))?;
+        let group = session.vault.group_of_stored(entry.id)?;
+        let failure = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None).err();
+        if let Some(error) = failure.clone().filter(|error| error.code == Code::Untrusted) {
+            return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
+        } else if failure.is_none() {
             files.readable.push(entry);
         } else if status::on_disk(session, path)? == status::OnDisk::Plaintext {
             files.replaced.push(entry.path);

@@ -4,7 +4,7 @@ use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
-use seal_filter::{Gate, driver::merge::Unmerged, shapes_in_index, stored_shape};
+use seal_filter::{Origins, RuleSet, Source, driver::merge::Unmerged, shapes_in_index, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_format::policy::SealingKey;
 use seal_git::work_tree::{self, Untracked};
@@ -143,8 +143,8 @@ fn survey(
     let (mut open, mut outcome) = (Vec::<Open>::new(), Rewritten::default());
     let mut left_open = Vec::new();
     let mut swept = HashSet::new();
-    let gate = Gate::new(&session.vault, &checkout)?;
-    let mut entries = gate.entries(&session.vault, &checkout)?;
+    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
+    let mut entries = rule_set.entries(&session.vault)?;
     entries.dedup_by(|a, b| a.0.path == b.0.path);
     let mut progress = Progress::counted("Comparing", entries.len(), false);
     for (entry, protection) in entries {
@@ -189,15 +189,16 @@ fn survey(
         } else {
             edited.push(name(&entry.path)?);
             if force {
-                let key = key_for_edit(session, &gate, &checkout, entry.path.as_bstr(), &content).map_err(|error| {
-                    error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
-                })?;
+                let key =
+                    key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content).map_err(|error| {
+                        error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
+                    })?;
                 open.push(Open { entry, stored, edit_key: Some(key) });
             }
         }
     }
     for path in work_tree::untracked(repo, Untracked::Visible, &[])? {
-        if gate.protection(&checkout, path.as_bstr())?.group().is_some() {
+        if rule_set.seals(path.as_bstr())? {
             left_open.push(name(&path)?);
         }
     }
@@ -219,13 +220,20 @@ fn survey(
 
 fn key_for_edit(
     session: &mut Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     checkout: &Checkout,
     path: &BStr,
     content: &[u8],
 ) -> Result<SealingKey> {
     session.vault.update().refresh_once(checkout)?;
-    let subject = gate.work_tree_subject(&session.vault, checkout, path, content, shapes_in_index(checkout, path)?)?;
+    let subject = Origins::default().subject(
+        rule_set,
+        &session.vault,
+        checkout,
+        path,
+        content,
+        shapes_in_index(checkout, path)?,
+    )?;
     session.vault.sealing_key(path, &subject)
 }
 

@@ -91,10 +91,7 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
                 session.ledger().into_iter().for_each(|ledger| ledger.open_carried(name, &mut keys));
                 found.push((file, name.clone(), keys));
             }
-            [name, other, ..] => {
-                return Err(Error::new(Code::Untrusted, format!("the log lists this key for both {name} and {other}"))
-                    .hint("say which group it is for with --group, and find who listed it twice with `git seal log`"));
-            }
+            [name, other, ..] => return Err(listed_twice(name, other)),
         }
     }
     for (file, name, _) in &found {
@@ -118,10 +115,16 @@ pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> 
 
 /// For a key whose record is lost: the group of a file that is sealed under it.
 fn group_by_files(session: &Session, key: &GroupKey) -> Result<Option<String>> {
-    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+    for (entry, protection) in session.sealed_entries()? {
         if stored_shape(&session.repo.objects, entry.id)?.key() == Some(key.id()) {
             return Ok(Some(protection.group().unwrap_or(DEFAULT_GROUP).to_owned()));
         }
     }
     Ok(None)
+}
+
+/// Any record can list any key, and a recovery key does not say which group it is for.
+pub(super) fn listed_twice(group: &str, other: &str) -> Error {
+    Error::new(Code::Untrusted, format!("the log lists this key for both {group} and {other}"))
+        .hint("say which group it is for with --group, and find who listed it twice with `git seal log`")
 }

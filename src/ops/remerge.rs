@@ -2,7 +2,7 @@
 
 use seal_base::{Code, Console, Error, PathName, Result};
 use seal_filter::driver::merge::{Attempt, Merger, Outcome, Unmerged};
-use seal_filter::{Gate, Vault};
+use seal_filter::{RuleSet, Source, Vault};
 use seal_format::blob::Shape;
 use seal_git::{BlobWriter, Checkout, Entry, Mode, work_tree};
 
@@ -26,7 +26,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
         else {
             continue;
         };
-        if Gate::new(vault, checkout)?.protection(checkout, path)?.group().is_none() {
+        if !RuleSet::at(Source::Index(vault, checkout))?.seals(path)? {
             let cause = format!("it is not sealed here; `git seal cat :3:{}` shows the other side", name.argument());
             unmerged.note_again(Attempt::Failed(cause))?;
             console.warn(unmerged.error().during(&name));

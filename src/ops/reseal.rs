@@ -3,7 +3,7 @@
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
-use seal_filter::{Gate, stored_shape};
+use seal_filter::{Purpose, RuleSet, Source, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
@@ -36,7 +36,7 @@ pub fn require_no_conflicts(entries: &[Entry]) -> Result<()> {
 /// The index's entries that belong to a group. Plaintext on a branch from before their rule is left out.
 pub fn entries_of(session: &Session, group: &str) -> Result<Vec<Entry>> {
     let mut found = Vec::new();
-    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+    for (entry, protection) in session.sealed_entries()? {
         if protection.group() == Some(group)
             && !entry.id.is_empty_blob()
             && (session.checkout.attributes(entry.path.as_bstr())?.is_sealed()
@@ -85,7 +85,7 @@ pub fn entries(
     consent: Option<&str>,
 ) -> Result<Resealed> {
     let checkout = staging.checkout();
-    let gate = Gate::new(&session.vault, &checkout)?;
+    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
     let mut progress = session.console.progress("Sealing", entries.len());
     let mut writer = BlobWriter::new(session.repo);
     let (mut outcome, mut changed) = (Resealed::default(), Vec::new());
@@ -93,7 +93,7 @@ pub fn entries(
         progress.step();
         let name = PathName(entry.path.clone());
         let mut content = session.repo.objects.read(entry.id)?;
-        match open_to_seal(session, &gate, &checkout, &entry, &mut content, consent) {
+        match open_to_seal(session, &rule_set, &checkout, &entry, &mut content, consent) {
             Ok(None) => {}
             Ok(Some((key, plaintext))) => {
                 changed.push(Entry { id: write(&mut writer, &key, plaintext)?, ..entry });
@@ -110,7 +110,7 @@ pub fn entries(
 /// A blob's plaintext and the key for it. `None` if the blob is under that key already.
 fn open_to_seal<'c>(
     session: &mut Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     checkout: &Checkout,
     entry: &Entry,
     content: &'c mut [u8],
@@ -121,14 +121,15 @@ fn open_to_seal<'c>(
         return Err(blob::mangled_error(&PathName::of(path).argument()));
     }
     let obtained = session.vault.obtain_for(checkout, shape, None);
-    let mut subject = gate.subject(checkout, path, session.vault.group_of(content)?.into_iter().collect())?;
+    let mut subject =
+        rule_set.subject(path, session.vault.opener().allow(content, Purpose::Read)?.into_iter().collect())?;
     subject.consent = consent.map(str::to_owned);
     let key = session.vault.sealing_key(path, &subject)?;
     obtained?;
     if shape.key() == Some(key.id()) {
         return Ok(None);
     }
-    Ok(Some((key, session.vault.open_blob(checkout, content, None)?)))
+    Ok(Some((key, session.vault.open(checkout, content, Purpose::Read, None)?.plaintext)))
 }
 
 /// Seals plaintext into the object store.

@@ -11,7 +11,7 @@ use std::{
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
-use seal_filter::{Gate, OpenedAt, Vault};
+use seal_filter::{Opened, OpenedAt, Purpose, RuleSet, Source, Vault};
 use seal_format::blob::{self, Shape, git_crypt};
 use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
@@ -65,7 +65,7 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
     recover(repo, vault, checkout)?;
     // First, since a file is opened with the mode that it has.
     private::protect(checkout, entries.iter().map(|entry| entry.path.as_bstr()))?;
-    let gate = Gate::new(vault, checkout)?;
+    let rule_set = RuleSet::at(Source::Index(vault, checkout))?;
     let (mut outcome, mut batch, mut bytes) = (Rewritten::default(), Vec::new(), 0);
     let mut progress = Progress::counted("Opening", entries.len(), false);
     for (index, entry) in entries.iter().enumerate() {
@@ -84,11 +84,8 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
             }
             continue;
         }
-        let allowed = vault.obtain_for(checkout, Shape::of(&ciphertext), None).and_then(|()| {
-            let group = vault.group_of(&ciphertext)?;
-            group.iter().try_for_each(|group| gate.allow_opening(vault, checkout, path, group, None))?;
-            Ok(group)
-        });
+        let obtained = vault.obtain_for(checkout, Shape::of(&ciphertext), None);
+        let allowed = obtained.and_then(|()| vault.opener().allow(&ciphertext, Purpose::Write(path, &rule_set)));
         match allowed {
             Ok(group) => {
                 bytes += ciphertext.len();
@@ -98,24 +95,25 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
             Err(error) => outcome.note_failure(entry, error),
         }
         if bytes >= BATCH_BYTES {
-            open_batch(repo, vault, checkout, std::mem::take(&mut batch), &mut outcome)?;
+            open_batch(vault, checkout, &rule_set, std::mem::take(&mut batch), &mut outcome)?;
             bytes = 0;
         }
     }
-    open_batch(repo, vault, checkout, batch, &mut outcome)?;
+    open_batch(vault, checkout, &rule_set, batch, &mut outcome)?;
     Ok(outcome)
 }
 
 fn open_batch(
-    repo: &Repo,
     vault: &mut Vault,
     checkout: &Checkout,
+    rule_set: &RuleSet,
     batch: Vec<Pending>,
     outcome: &mut Rewritten,
 ) -> Result<()> {
     if batch.is_empty() {
         return Ok(());
     }
+    let repo = checkout.repo;
     let opened = batch.iter().filter_map(|file| {
         Some(OpenedAt { path: file.entry.path.clone(), shape: Shape::of(&file.ciphertext), group: file.group.clone()? })
     });
@@ -129,8 +127,8 @@ fn open_batch(
     for Pending { entry, location, mode, mut ciphertext, .. } in batch {
         // Git can give back what the index has. The edits that `lock --force` sealed are nowhere else.
         let is_only_copy = repo.objects.id_of(&ciphertext)? != entry.id;
-        match vault.open_blob(checkout, &mut ciphertext, None) {
-            Ok(plaintext) => {
+        match vault.open(checkout, &mut ciphertext, Purpose::Write(entry.path.as_bstr(), rule_set), None) {
+            Ok(Opened { plaintext, .. }) => {
                 if let Err(cause) = write_in_place(&location, mode, plaintext, is_only_copy) {
                     // If this fails too, the journal stays for the next run.
                     let _ = recover(repo, vault, checkout);
@@ -213,9 +211,9 @@ pub fn recover(repo: &Repo, vault: &mut Vault, checkout: &Checkout) -> Result<()
         let location = work_tree::locate(repo, path)?.filter(|location| location.parent().is_some_and(Path::is_dir));
         let Some(location) = location else { continue };
         let mut copy = ciphertext.to_vec();
-        let unfinished = match (work_tree::read(repo, path)?, vault.open_blob(checkout, &mut copy, None)) {
+        let unfinished = match (work_tree::read(repo, path)?, vault.open(checkout, &mut copy, Purpose::Read, None)) {
             (None, _) => !location.exists(),
-            (Some(present), Ok(plaintext)) => {
+            (Some(present), Ok(Opened { plaintext, .. })) => {
                 // After a power cut, what had not reached the disk may read as zeros.
                 let written = &present[..present.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
                 present != plaintext && present.len() <= plaintext.len() && plaintext.starts_with(written)

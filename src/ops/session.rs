@@ -2,10 +2,10 @@
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
-use seal_filter::{Gate, Search, Vault, records};
+use seal_filter::{RuleSet, Search, Source, Vault, records};
 use seal_format::log::{Branch, Ledger, Record, RecordId};
-use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, blob::KeyId};
-use seal_git::{Checkout, CommandLock, Repo, Staging, work_tree};
+use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, blob::KeyId, policy::Protection};
+use seal_git::{Checkout, CommandLock, Entry, Repo, Staging, work_tree};
 use seal_keys::in_log::{self, Draft};
 use seal_keys::{Identity, Keychain};
 
@@ -75,8 +75,13 @@ impl<'a> Session<'a> {
     }
 
     /// The rules in force, as of now.
-    pub fn gate(&self) -> Result<Gate> {
-        Gate::new(&self.vault, &self.checkout)
+    pub fn rule_set(&self) -> Result<RuleSet<'a>> {
+        RuleSet::at(Source::Index(&self.vault, &self.checkout))
+    }
+
+    /// The index's sealed files.
+    pub fn sealed_entries(&self) -> Result<Vec<(Entry, Protection)>> {
+        self.rule_set()?.entries(&self.vault)
     }
 
     pub fn branch(&self) -> Result<Branch<'_>> {

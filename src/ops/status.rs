@@ -4,12 +4,12 @@ use std::collections::HashSet;
 
 use bstr::ByteSlice;
 use seal_base::{PathName, Progress, Result, text};
-use seal_filter::{Gate, discover, stored_shape, subtrees::Subtrees};
+use seal_filter::{RuleSet, discover, stored_shape, subtrees::Subtrees};
 use seal_format::blob::{self, Shape};
 use seal_format::log::{Flaw, RecordId, Verdict, record::FORMAT};
 use seal_format::policy::Protection;
 use seal_git::Entry;
-use seal_git::attributes::{self, DRIVER, is_exempt};
+use seal_git::attributes::{self, DRIVER};
 use seal_git::work_tree::{self, Untracked};
 use seal_guard::finding::{Finding, Kind, Severity};
 use seal_keys::in_log;
@@ -85,11 +85,10 @@ pub fn run(session: &mut Session) -> Result<Status> {
         unlocked if unlocked == groups.len() => Access::Unlocked,
         _ => Access::PartlyUnlocked,
     };
-    let gate = session.gate()?;
-    let mut entries =
-        if session.repo.has_work_tree() { gate.entries(&session.vault, &session.checkout)? } else { Vec::new() };
+    let rule_set = session.rule_set()?;
+    let mut entries = if session.repo.has_work_tree() { rule_set.entries(&session.vault)? } else { Vec::new() };
     entries.dedup_by(|a, b| a.0.path == b.0.path);
-    let files = if session.repo.has_work_tree() { files(session, &gate, &entries)? } else { Vec::new() };
+    let files = if session.repo.has_work_tree() { files(session, &rule_set, &entries)? } else { Vec::new() };
     let mut findings = log_findings(session)?;
     findings.extend(team_findings(session, &groups)?);
     for file in &files {
@@ -102,8 +101,8 @@ pub fn run(session: &mut Session) -> Result<Status> {
             findings.extend(void_key_finding(session, entry, protection)?);
         }
         findings.extend(subtree_findings(session)?);
-        findings.extend(standing::weak_findings(session, &gate)?);
-        findings.extend(standing::unsigned_finding(session, &gate)?);
+        findings.extend(standing::weak_findings(session, &rule_set)?);
+        findings.extend(standing::unsigned_finding(session, &rule_set)?);
     }
     let requests = requests::waiting(session)?;
     let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
@@ -120,10 +119,11 @@ fn is_configured(session: &Session, filter: &str) -> bool {
 /// The tracked files that no rule seals.
 pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
     session.repo.work_tree()?;
-    let mut entries = session.checkout.entries_where(|attributes| !attributes.is_encrypted())?;
-    let rules = session.vault.known.rules(&session.checkout)?;
-    entries.retain(|(entry, _)| is_exempt(entry.path.as_bstr()) || rules.groups(entry.path.as_bstr()).is_empty());
-    Ok(entries.into_iter().map(|(entry, _)| PathName(entry.path)).collect())
+    let (rule_set, mut found) = (session.rule_set()?, Vec::new());
+    for entry in session.checkout.entries_below("")? {
+        found.extend((!rule_set.seals(entry.path.as_bstr())?).then_some(PathName(entry.path)));
+    }
+    Ok(found)
 }
 
 pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
@@ -134,7 +134,7 @@ pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
     })
 }
 
-fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
+fn files(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
     let mut files = Vec::new();
     let mut progress = Progress::counted("Reading files", entries.len(), false);
@@ -180,7 +180,7 @@ fn files(session: &Session, gate: &Gate, entries: &[(Entry, Protection)]) -> Res
         });
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
-        if let Some(group) = gate.protection(&session.checkout, path.as_bstr())?.group() {
+        if let Some(group) = rule_set.protection(path.as_bstr())?.group() {
             let (group, work_tree) = (text::printable(group), on_disk(session, path.as_bstr())?);
             files.extend((work_tree != OnDisk::Absent).then_some(FileStatus {
                 path: PathName(path),

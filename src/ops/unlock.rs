@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result};
-use seal_filter::{Gate, Search, driver::merge::Unmerged};
+use seal_filter::{RuleSet, Search, Source, driver::merge::Unmerged};
 use seal_format::{GroupKeys, log::RecordId};
 use seal_git::{Checkout, Entry};
 use seal_keys::in_log;
@@ -91,7 +91,7 @@ pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
 }
 
 fn has_files_to_open(session: &Session) -> Result<bool> {
-    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+    for (entry, protection) in session.sealed_entries()? {
         let is_unlocked = protection.group().is_some_and(|group| session.vault.is_unlocked(group));
         if is_unlocked && status::on_disk(session, entry.path.as_bstr())? == OnDisk::Ciphertext {
             return Ok(true);
@@ -166,8 +166,8 @@ pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
         let staging = session.staging_in(repo)?;
         let checkout = Checkout::new(repo);
         let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
-        let entries: Vec<Entry> = Gate::new(&session.vault, &checkout)?
-            .entries(&session.vault, &checkout)?
+        let entries: Vec<Entry> = RuleSet::at(Source::Index(&session.vault, &checkout))?
+            .entries(&session.vault)?
             .into_iter()
             .map(|(entry, _)| entry)
             .collect();

@@ -5,18 +5,16 @@ use std::{
     fs::{self, File},
     io::{Read, Write},
     path::{Path, PathBuf},
-    rc::Rc,
 };
 
 use bstr::{BStr, BString, ByteSlice};
-use gix_glob::pattern::Case;
 use seal_base::files::{self, Access};
 use seal_base::{Code, Console, DEFAULT_GROUP, Error, OnFile, PathName, Result, text};
-use seal_filter::unpacked;
-use seal_format::blob::{self, GroupKey, KeyId, Shape};
-use seal_format::log::{Ledger, Rules, record::LOG_DIR};
-use seal_format::{GroupKeys, policy::Protection};
-use seal_git::attributes::{self, Attributes, OuterAttributes};
+use seal_filter::{Opener, Purpose, RuleSet, Source, unpacked};
+use seal_format::blob::{self, GroupKey, Shape};
+use seal_format::log::{Ledger, record::LOG_DIR};
+use seal_format::{GroupKeys, State, UnlockedKeys};
+use seal_git::attributes;
 use seal_keys::in_log;
 use zeroize::Zeroizing;
 
@@ -57,29 +55,31 @@ impl Unpacked {
         .hint("move it out of that work tree, or read one file with `git seal decrypt FILE`"))
     }
 
-    /// What the rules say of a file, if it is in this tree.
-    fn protection_of(&self, ledger: &Ledger, file: &Path) -> Result<Protection> {
-        let location = fs::canonicalize(file).unwrap_or_default();
-        let Ok(path) = location.strip_prefix(&self.top) else { return Ok(Protection::default()) };
-        let path = gix_path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr());
-        Ok(protection(&rules_of(ledger), &self.attributes(&path)?, &path))
-    }
-
-    /// The group key of the blob in `file`, through a personal key or through newer recovery keys.
-    pub fn key(&self, keys: &Keys, file: &Path, id: KeyId, recovery_keys: &[GroupKey]) -> Result<Option<GroupKey>> {
+    /// The plaintext of the blob in `file`, through a personal key or through newer recovery keys. `None` if the log
+    /// leads to no key for it.
+    pub fn decrypt<'c>(
+        &self,
+        keys: &Keys,
+        file: &Path,
+        blob: &'c mut [u8],
+        recovery_keys: &[GroupKey],
+    ) -> Result<Option<&'c [u8]>> {
         let ledger = unpacked::ledger(&self.top, &[], keys.console, &in_log::Signatures)?;
-        let (protection, mut failure) = (self.protection_of(&ledger, file)?, None);
-        for (name, _) in ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)) {
-            match group_keys(&ledger, keys, name, recovery_keys)?.and_then(|held| held.get(id).cloned()) {
-                Some(_) if protection.group().is_some() && !protection.may_open(name, false) => {
-                    failure = Some(misplaced(name, &protection));
-                }
-                Some(key) => return Ok(Some(key)),
-                None if recovery_keys.is_empty() => failure = Some(no_access(&ledger, keys, name)?),
-                None => {}
-            }
+        let Some(id) = Shape::of(blob).key() else { return Ok(None) };
+        let listing: Vec<&String> =
+            ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)).map(|(name, _)| name).collect();
+        let held = group_keys(&ledger, keys, &listing, recovery_keys)?;
+        if held.key(id).is_none() {
+            let group = listing.last().filter(|_| recovery_keys.is_empty());
+            return group.map_or(Ok(None), |group| Err(no_access(&ledger, keys, group)?));
         }
-        failure.map_or(Ok(None), Err)
+        let (rule_set, location) =
+            (RuleSet::at(Source::Directory(&ledger, &self.top))?, fs::canonicalize(file).unwrap_or_default());
+        let path = location
+            .strip_prefix(&self.top)
+            .map(|path| gix_path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr()));
+        let purpose = path.as_ref().map_or(Purpose::Read, |path| Purpose::Write(path, &rule_set));
+        Ok(Some(Opener { keys: &held, log: Some(&state_of(&ledger)?) }.open(blob, purpose)?.plaintext))
     }
 
     /// Replaces each sealed file that this person can open with its plaintext.
@@ -89,47 +89,43 @@ impl Unpacked {
             recovery::read_all(&request.recovery_keys)?.into_iter().map(|given| given.key).collect();
         let ledger = unpacked::ledger(&self.top, &request.trust, keys.console, &in_log::Signatures)?;
         request.group.as_ref().map(|name| ledger.group(name)).transpose()?;
-        let (mut held, mut locked_groups) = (Vec::new(), Vec::new());
-        for (name, _) in ledger.live_groups() {
-            let is_wanted = request.group.as_ref().is_none_or(|only| only == name);
-            match is_wanted.then(|| group_keys(&ledger, keys, name, &recovery_keys)).transpose()?.flatten() {
-                Some(keys) => held.push((name.clone(), keys)),
-                None => locked_groups.push(name.clone()),
-            }
-        }
-        if held.is_empty() && !recovery_keys.is_empty() {
+        let names = || ledger.live_groups().map(|(name, _)| name);
+        let wanted: Vec<&String> =
+            names().filter(|name| request.group.as_ref().is_none_or(|only| only == *name)).collect();
+        let held = group_keys(&ledger, keys, &wanted, &recovery_keys)?;
+        let (unlocked_groups, locked_groups): (Vec<String>, _) =
+            names().cloned().partition(|name| held.groups.contains_key(name));
+        if unlocked_groups.is_empty() && !recovery_keys.is_empty() {
             return Err(Error::new(Code::NoKey, "the recovery key is not one of this log's")
                 .hint("check that it is the right file"));
-        } else if held.is_empty() {
+        } else if unlocked_groups.is_empty() {
             return Err(
                 no_access(&ledger, keys, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?.during("cannot unlock")
             );
         }
 
-        let (rules, mut opened) = (rules_of(&ledger), Opened::default());
+        let (rule_set, state) = (RuleSet::at(Source::Directory(&ledger, &self.top))?, state_of(&ledger)?);
+        let (opener, mut opened) = (Opener { keys: &held, log: Some(&state) }, Opened::default());
         for (path, shape) in self.blobs(keys.console)? {
-            let attributes = self.attributes(path.as_bstr())?;
-            let protection = protection(&rules, &attributes, path.as_bstr());
             let name = PathName::of(path.as_bstr());
-            match protection.group() {
+            match rule_set.group(path.as_bstr())? {
                 None if shape.is_err() => {}
                 None => keys
                     .console
                     .warn(format_args!("{name} is a sealed blob at a path that no rule seals, and stays as it is")),
-                Some(group) if locked_groups.iter().any(|locked| locked == group) => {}
-                Some(_) => match shape
-                    .and_then(|shape| key_for(&held, &protection, shape))
-                    .and_then(|key| self.open(path.as_bstr(), key, &attributes))
-                {
+                Some(group) if locked_groups.contains(&group) => {}
+                Some(group) => match shape.and_then(|_| self.open(path.as_bstr(), opener, &rule_set)) {
                     Ok(()) => opened.files.push(name),
-                    Err(error) => opened.failed.push(without_git(error).during(format_args!("cannot open {name}"))),
+                    Err(error) => {
+                        opened.failed.push(without_git(error, &group).during(format_args!("cannot open {name}")))
+                    }
                 },
             }
         }
         Ok(Unlocked {
             root: Some(ledger.log.root),
             trusted_on_first_use: request.trust.is_empty(),
-            unlocked_groups: held.into_iter().map(|(name, _)| name).collect(),
+            unlocked_groups,
             locked_groups,
             opened,
         })
@@ -171,64 +167,18 @@ impl Unpacked {
         Ok(found)
     }
 
-    fn attributes(&self, path: &BStr) -> Result<Attributes> {
-        OuterAttributes::none().resolve(path, |directory| {
-            let name = attributes::file_path(directory);
-            let location = self.top.join(name.to_path_lossy());
-            let is_regular = fs::symlink_metadata(&location).is_ok_and(|file| file.is_file());
-            let content = if is_regular { files::read_if_present(&location)? } else { None };
-            Ok(content.map(|content| Rc::new(attributes::File::parse(name, &content))))
-        })
-    }
-
-    fn open(&self, path: &BStr, key: &GroupKey, attributes: &Attributes) -> Result<()> {
+    fn open(&self, path: &BStr, opener: Opener, rule_set: &RuleSet) -> Result<()> {
         let location = self.top.join(path.to_path_lossy());
         let mut content = Zeroizing::new(fs::read(&location).on_file("read", &location)?);
-        let plaintext = blob::open(key, &mut content)?;
-        if attributes.is_set(attributes::PRIVATE) {
+        let opened = opener.open(&mut content, Purpose::Write(path, rule_set))?;
+        if rule_set.attributes(path)?.is_set(attributes::PRIVATE) {
             files::make_private(&location)?;
         }
         // The new file takes the mode of the old.
         let mut file = OutputFile::create(&location, true, Access::Shared)?;
-        file.write_all(plaintext).map_err(Error::output)?;
+        file.write_all(opened.plaintext).map_err(Error::output)?;
         file.finish()
     }
-}
-
-fn rules_of(ledger: &Ledger) -> Rules {
-    Rules::new(ledger.rules(), ledger.withdrawals(), Case::Sensitive)
-}
-
-fn protection(rules: &Rules, attributes: &Attributes, path: &BStr) -> Protection {
-    Protection { trusted: rules.groups(path), written: attributes.rule().map(str::to_owned), ..Protection::default() }
-}
-
-/// In a clone, git would restore a damaged file.
-fn without_git(error: Error) -> Error {
-    if error.code != Code::Damaged {
-        return error;
-    }
-    Error { hints: Vec::new(), ..error }.hint(
-        "unpack the commit again, with a tool that leaves line ends alone; `git seal verify` checks it in a clone",
-    )
-}
-
-fn misplaced(group: &str, protection: &Protection) -> Error {
-    let owner = text::printable(protection.group().unwrap_or_default());
-    Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"))
-        .hint("find who put it there with `git log` in a clone")
-}
-
-/// `None` if neither the recovery keys nor, without any, a personal key belongs to the group.
-fn group_keys(ledger: &Ledger, keys: &Keys, name: &str, recovery_keys: &[GroupKey]) -> Result<Option<GroupKeys>> {
-    let group = ledger.group(name)?;
-    let given = recovery_keys.iter().filter(|key| group.keys.contains(&key.id()));
-    let mut held = GroupKeys { keys: given.cloned().collect(), ..GroupKeys::default() };
-    ledger.open_carried(name, &mut held);
-    if recovery_keys.is_empty() && in_log::may_read(ledger, group, keys.keychain)? {
-        in_log::unwrap_keys(ledger, name, &mut held, keys.keychain)?;
-    }
-    Ok((!held.keys.is_empty()).then_some(held))
 }
 
 fn no_access(ledger: &Ledger, keys: &Keys, group: &str) -> Result<Error> {
@@ -237,22 +187,44 @@ fn no_access(ledger: &Ledger, keys: &Keys, group: &str) -> Result<Error> {
     Ok(error)
 }
 
-/// Anyone who can push can copy a blob to another group's path, where it must stay sealed.
-fn key_for<'k>(held: &'k [(String, GroupKeys)], protection: &Protection, shape: Shape) -> Result<&'k GroupKey> {
-    let id = match shape {
-        Shape::Malformed(damage) => return Err(damage.into()),
-        shape => shape.key(),
-    };
-    let holding = || held.iter().filter_map(|(group, keys)| Some((group, keys.get(id?)?)));
-    if let Some((_, key)) = holding().find(|(group, _)| protection.may_open(group, false)) {
-        return Ok(key);
-    }
-    let owner = text::printable(protection.group().unwrap_or_default());
-    Err(match holding().next() {
-        Some((group, _)) => misplaced(group, protection),
-        None => Error::new(Code::NoKey, format!("it is sealed under none of the keys of group {owner} that are here"))
-            .hint(
+/// Without git, no record has the id of a blob.
+fn state_of(ledger: &Ledger) -> Result<State> {
+    State::of(ledger, |_| Ok(String::new()))
+}
+
+/// In a clone, git would restore a damaged file, or fetch a missing key. `group` is that of the file's path.
+fn without_git(error: Error, group: &str) -> Error {
+    match error.code {
+        Code::Damaged => Error { hints: Vec::new(), ..error }.hint(
+            "unpack the commit again, with a tool that leaves line ends alone; `git seal verify` checks it in a clone",
+        ),
+        Code::NoKey => {
+            let message =
+                format!("it is sealed under none of the keys of group {} that are here", text::printable(group));
+            Error::new(Code::NoKey, message).hint(
                 "unpack all of .git-seal from the same commit, and use a key that has been given the newest group key",
-            ),
-    })
+            )
+        }
+        _ => error,
+    }
+}
+
+/// The keys of those of these groups that the recovery keys or, without any, a personal key belong to.
+fn group_keys(ledger: &Ledger, keys: &Keys, names: &[&String], recovery_keys: &[GroupKey]) -> Result<UnlockedKeys> {
+    let mut all = UnlockedKeys::default();
+    for &name in names {
+        let group = ledger.group(name)?;
+        let given = recovery_keys.iter().filter(|key| group.keys.contains(&key.id()));
+        let mut held = GroupKeys { keys: given.cloned().collect(), ..GroupKeys::default() };
+        let has_one_too = |other: &GroupKeys| held.keys.iter().any(|key| other.get(key.id()).is_some());
+        if let Some((other, _)) = all.groups.iter().find(|(_, other)| has_one_too(other)) {
+            return Err(recovery::listed_twice(other, name));
+        }
+        ledger.open_carried(name, &mut held);
+        if recovery_keys.is_empty() && in_log::may_read(ledger, group, keys.keychain)? {
+            in_log::unwrap_keys(ledger, name, &mut held, keys.keychain)?;
+        }
+        all.groups.extend((!held.keys.is_empty()).then(|| (name.clone(), held)));
+    }
+    Ok(all)
 }

@@ -1,13 +1,13 @@
 //! Opening and authenticating every sealed blob.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Error, PathName, Result};
-use seal_filter::subtrees::Subtrees;
+use seal_filter::ancestry::{Ancestry, Records};
+use seal_filter::{Purpose, subtrees::Subtrees};
 use seal_format::blob::Shape;
-use seal_git::attributes::{Attributes, TreeRules};
-use seal_git::{ObjectId, history};
+use seal_git::{Commit, ObjectId, history};
 use serde::Serialize;
 
 use super::Session;
@@ -51,7 +51,7 @@ pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
         let outcome = if Shape::of(&content) == Shape::Plain {
             Err(Error::new(Code::Failed, "it is stored in plaintext").hint("see `git seal check --history`"))
         } else {
-            session.vault.open_blob(&session.checkout, &mut content, None)
+            session.vault.open(&session.checkout, &mut content, Purpose::Read, None)
         };
         match outcome {
             Ok(_) => report.blobs += 1,
@@ -65,34 +65,45 @@ pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
 
 /// Each distinct blob at a sealed path, with one place where it is.
 fn sealed_blobs(session: &Session, whole_history: bool) -> Result<Vec<(ObjectId, BString, Option<ObjectId>)>> {
-    let (repo, rules) = (session.repo, TreeRules::new(session.repo));
+    let (repo, mut ancestry, head) = (session.repo, Ancestry::new(&session.vault), session.repo.head()?);
     let commits = if whole_history {
         history::commits(repo, ["--topo-order", "--reverse", "--all"])?
     } else {
-        repo.head()?.into_iter().collect()
+        head.into_iter().collect()
     };
-    let mut seen = HashSet::new();
-    let mut blobs = Vec::new();
-    let mut previous = None;
-    for commit in commits {
-        let tree = repo.objects.commit(commit)?.tree;
+    let (mut seen, mut blobs, mut previous) = (HashSet::new(), Vec::new(), None);
+    let mut records_of: HashMap<ObjectId, Records> = HashMap::new();
+    for id in commits {
+        let Commit { tree, parents } = repo.objects.commit(id)?;
+        let inherited: Option<Vec<Records>> = parents.iter().map(|parent| records_of.get(parent).cloned()).collect();
+        let records = match inherited {
+            Some(inherited) => ancestry.with_tree(None, tree, &inherited)?,
+            None => ancestry.of_commit(id, tree)?,
+        };
+        let rule_set = ancestry.rule_set(&records, &[tree])?;
+        records_of.insert(id, records);
         // What is unchanged since the last tree has been seen, unless the rules changed.
-        let mut changes = history::changes(&repo.objects, previous, Some(tree))?;
-        if previous.is_some() && changes.iter().any(|change| change.path.ends_with(b".gitattributes")) {
+        let last_tree = previous.take().filter(|(_, rules)| *rules == rule_set.rules).map(|(tree, _)| tree);
+        let mut changes = history::changes(&repo.objects, last_tree, Some(tree))?;
+        if last_tree.is_some() && changes.iter().any(|change| change.path.ends_with(b".gitattributes")) {
             changes = history::changes(&repo.objects, None, Some(tree))?;
         }
         for change in changes {
             if let Some(blob) = change.new.filter(|blob| !seen.contains(blob))
-                && rules.attributes(tree, change.path.as_bstr())?.is_encrypted()
+                && rule_set.seals(change.path.as_bstr())?
             {
                 seen.insert(blob);
-                blobs.push((blob, change.path, Some(commit)));
+                blobs.push((blob, change.path, Some(id)));
             }
         }
-        previous = Some(tree);
+        previous = Some((tree, rule_set.rules));
     }
-    for (entry, _) in session.checkout.entries_where(Attributes::is_encrypted)? {
-        blobs.extend(seen.insert(entry.id).then_some((entry.id, entry.path, None)));
+    let head_tree = head.and_then(|head| history::tree_of(repo, head));
+    for (entry, protection) in session.sealed_entries()? {
+        // A branch from before a file was sealed has it in plaintext, and has been judged by its own rules.
+        let in_head = head_tree.map(|tree| repo.objects.lookup(tree, entry.path.as_bstr())).transpose()?.flatten();
+        let is_judged = protection.written.is_none() && in_head.is_some_and(|(_, id)| id == entry.id);
+        blobs.extend((!is_judged && seen.insert(entry.id)).then_some((entry.id, entry.path, None)));
     }
     blobs.retain(|(blob, ..)| !blob.is_empty_blob());
     Ok(blobs)

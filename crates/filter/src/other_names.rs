@@ -10,7 +10,7 @@ use seal_format::log::Rules;
 use seal_git::spelling::{self, Listings};
 use seal_git::{Checkout, attributes};
 
-use crate::{Gate, written};
+use crate::{RuleSet, written};
 
 /// The sealed place that a path is another name for.
 pub struct Sealed {
@@ -30,8 +30,7 @@ impl fmt::Display for Sealed {
 }
 
 pub struct OtherNames<'g> {
-    gate: &'g Gate,
-    checkout: &'g Checkout<'g>,
+    rule_set: &'g RuleSet<'g>,
     listings: Listings<'g>,
     /// Those that the clone remembers, and those that are written and not committed yet.
     rules: Rules,
@@ -41,30 +40,26 @@ pub struct OtherNames<'g> {
 
 impl<'g> OtherNames<'g> {
     /// `None` where a file has only one name.
-    pub fn of(gate: &'g Gate, checkout: &'g Checkout<'g>) -> Result<Option<Self>> {
+    pub fn of(rule_set: &'g RuleSet<'g>, checkout: &'g Checkout<'g>) -> Result<Option<Self>> {
         let top = checkout.repo.work_tree()?;
-        if gate.rules.case == Case::Sensitive && !spelling::ignores_case(top) {
+        if rule_set.rules.case == Case::Sensitive && !spelling::ignores_case(top) {
             return Ok(None);
         }
-        let mut rules = gate.rules.clone();
+        let mut rules = Rules::clone(&rule_set.rules);
         written::in_work_tree(checkout, &[])?.into_iter().for_each(|rule| rules.add(rule));
         let folded = rules.respelled(|pattern| Pattern(spelling::folded(pattern.0.as_bstr())));
-        Ok(Some(Self { gate, checkout, listings: Listings::below(top), rules, folded }))
-    }
-
-    fn group(&self, path: &BStr) -> Result<Option<String>> {
-        Ok(self.gate.protection(self.checkout, path)?.group().map(str::to_owned))
+        Ok(Some(Self { rule_set, listings: Listings::below(top), rules, folded }))
     }
 
     /// The sealed file or directory that `path` leads to on disk, if that is spelled otherwise.
     pub fn on_disk(&mut self, path: &BStr) -> Result<Option<Sealed>> {
         let Some(real) = self.listings.other_than(path) else { return Ok(None) };
-        Ok(self.group(real.as_bstr())?.map(|group| Sealed { group, real: Some(PathName(real)) }))
+        Ok(self.rule_set.group(real.as_bstr())?.map(|group| Sealed { group, real: Some(PathName(real)) }))
     }
 
     /// What `path` is another name for, if that has other readers than `path` has.
     pub fn with_other_readers(&mut self, path: &BStr) -> Result<Option<Sealed>> {
-        let own = self.group(path)?;
+        let own = self.rule_set.group(path)?;
         if let Some(sealed) = self.on_disk(path)?.filter(|sealed| own.as_ref() != Some(&sealed.group)) {
             return Ok(Some(sealed));
         }

@@ -83,7 +83,7 @@ impl Subtrees {
     /// Whether a key is that of a subtree around this path, and not of our own log.
     pub fn have_key(&self, vault: &Vault, path: &BStr, key: KeyId) -> bool {
         self.0.iter().any(|(directory, keys)| path.starts_with(directory) && keys.contains(&key))
-            && vault.group_of_key(key).is_none()
+            && vault.opener().group_of_key(key).is_none()
     }
 
     /// Whether an entry's blob is under such a key.

@@ -1,14 +1,14 @@
 //! A clone's knowledge and its keys side by side, for the questions that take both.
 
-use seal_base::{Code, Console, Error, Result, text};
-use seal_format::blob::{self, GroupKey, KeyId, Shape, git_crypt};
+use seal_base::{Console, Error, Result};
+use seal_format::blob::{GroupKey, KeyId, Shape};
 use seal_format::{Backend, GroupKeys, policy::Facts};
 use seal_git::{Checkout, ObjectId, Repo};
-use zeroize::Zeroizing;
 
 use crate::{
     HeldKeys, Knowledge, Search,
     knowledge::update::{Searches, Updater},
+    open::{Opened, Opener, Purpose, not_in_log},
     stored_shape,
 };
 
@@ -38,6 +38,22 @@ impl<'a> Vault<'a> {
         self.backend.ok_or_else(|| self.console.hand_over())
     }
 
+    pub fn opener(&self) -> Opener<'_> {
+        Opener { keys: self.keys.held(), log: self.known.state() }
+    }
+
+    /// [`Opener::open`], after unwrapping any key that it needs. `commit` is one more place to look for its record.
+    pub fn open<'c>(
+        &mut self,
+        checkout: &Checkout,
+        content: &'c mut [u8],
+        purpose: Purpose,
+        commit: Option<ObjectId>,
+    ) -> Result<Opened<'c>> {
+        self.obtain_for(checkout, Shape::of(content), commit)?;
+        self.opener().open(content, purpose)
+    }
+
     pub fn is_unlocked(&self, group: &str) -> bool {
         self.keys.held().unlock(self.known.state(), group)
     }
@@ -58,17 +74,7 @@ impl<'a> Vault<'a> {
     }
 
     pub fn locked(&self, group: Option<&str>) -> Error {
-        if let Err(error) = self.keys.require_readable() {
-            return error;
-        }
-        match group.filter(|_| self.keys.held().groups.keys().any(|name| self.is_unlocked(name))) {
-            Some(group) => Error::new(Code::Locked, format!("this clone is locked for group {group}")).hint(format!(
-                "run `git seal unlock --group {}`, which also says how to get access",
-                text::shell_word(group)
-            )),
-            None => Error::new(Code::Locked, "this clone is locked")
-                .hint("run `git seal unlock`, or `git seal join` to ask for access"),
-        }
+        self.keys.require_readable().err().unwrap_or_else(|| self.opener().locked(group))
     }
 
     /// Unwraps the keys that have arrived for a group that is unlocked.
@@ -99,57 +105,14 @@ impl<'a> Vault<'a> {
         self.backend()?.why_no_access(self.known.ledger()?, name)
     }
 
-    /// Any record can list any key id, so for a key that is held, what counts is the group that it
-    /// was wrapped for.
-    fn name_for_key(&self, key: KeyId) -> Option<&String> {
-        let listing = || {
-            self.known
-                .state()
-                .into_iter()
-                .flat_map(|state| &state.groups)
-                .filter(|(_, group)| group.keys.contains_key(&key))
-        };
-        let holding =
-            || self.keys.held().groups.iter().filter(|(_, keys)| keys.get(key).is_some()).map(|(name, _)| name);
-        let listed_and_held = holding().find(|name| listing().any(|(listed, _)| listed == *name));
-        listed_and_held.or_else(|| holding().next()).or_else(|| Some(listing().next()?.0))
-    }
-
-    pub(crate) fn group_of_key(&self, key: KeyId) -> Option<String> {
-        let name = self.name_for_key(key)?;
-        let known = self.known.state().and_then(|state| state.groups.get(name));
-        let is_rival = known.is_some_and(|group| group.rival_keys.contains(&key));
-        Some(if is_rival { format!("{name} (a rival of the same name)") } else { name.clone() })
-    }
-
-    /// The group whose secret a blob holds. Whoever opens a blob in order to seal it again must ask,
-    /// since anyone who can push can copy it to another group's path. `content` is called only for
-    /// git-crypt's blobs, which do not name their key.
-    pub fn group_of_blob(&self, shape: Shape, content: impl FnOnce() -> Result<Vec<u8>>) -> Result<Option<String>> {
-        Ok(match shape {
-            Shape::Sealed(head) => self.group_of_key(head.key),
-            Shape::GitCrypt(_) if self.keys.held().git_crypt_keys().next().is_some() => {
-                let blob = Zeroizing::new(content()?);
-                let opens = |keys: &GroupKeys| git_crypt::open(&keys.git_crypt, &mut blob.clone()).is_some();
-                self.keys.held().groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.clone())
-            }
-            _ => None,
-        })
-    }
-
-    /// [`Self::group_of_blob`] for one of ours. git-crypt's have none here.
+    /// The group of one of our blobs. git-crypt's have none here.
     pub fn group_of_shape(&self, shape: Shape) -> Option<String> {
-        self.group_of_key(shape.key()?)
+        self.opener().group_of_key(shape.key()?)
     }
 
-    /// [`Self::group_of_blob`] for a blob in the repository.
+    /// The group of a blob in the repository.
     pub fn group_of_stored(&self, id: ObjectId) -> Result<Option<String>> {
-        self.group_of_blob(stored_shape(&self.repo.objects, id)?, || self.repo.objects.read(id))
-    }
-
-    /// [`Self::group_of_blob`] for a blob in memory.
-    pub fn group_of(&self, blob: &[u8]) -> Result<Option<String>> {
-        self.group_of_blob(Shape::of(blob), || Ok(blob.to_vec()))
+        self.opener().group_of(stored_shape(&self.repo.objects, id)?, || self.repo.objects.read(id))
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
@@ -171,16 +134,13 @@ impl<'a> Vault<'a> {
             if self.keys.held().groups.is_empty() {
                 return Err(self.locked(None));
             }
-            if self.name_for_key(key).is_none() {
+            if self.opener().name_for_key(key).is_none() {
                 match commit {
                     Some(commit) => self.update().refresh_with(checkout, Search::Quick, &[commit], &[])?,
                     None => self.update().refresh_once(checkout)?,
                 }
             }
-            let group = self.name_for_key(key).cloned().ok_or_else(|| {
-                Error::new(Code::NoKey, format!("it is sealed under key {key}, which is not in the log"))
-                    .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
-            })?;
+            let group = self.opener().name_for_key(key).cloned().ok_or_else(|| not_in_log(key))?;
             self.catch_up(&group)?;
             if self.keys.held().key(key).is_none() {
                 let error = self.why_no_access(&group)?;
@@ -191,55 +151,16 @@ impl<'a> Vault<'a> {
         self.keys.held().key(key).ok_or_else(|| self.locked(None))
     }
 
-    fn groups_with_git_crypt_keys(&self) -> Vec<String> {
-        let groups = self.known.state().into_iter().flat_map(|state| &state.groups);
-        groups.filter(|(_, group)| !group.git_crypt.is_empty()).map(|(name, _)| name.clone()).collect()
-    }
-
-    /// Unwraps what a blob may need. Only then can [`Self::group_of_blob`] be relied on.
+    /// Unwraps what a blob may need. Only then can [`Opener::group_of`] be relied on.
     pub fn obtain_for(&mut self, checkout: &Checkout, shape: Shape, commit: Option<ObjectId>) -> Result<()> {
         match shape {
             Shape::Sealed(head) => self.obtain(checkout, head.key, commit).map(drop),
             Shape::GitCrypt(_) if self.keys.held().groups.is_empty() => Err(self.locked(None)),
-            Shape::GitCrypt(_) => self.groups_with_git_crypt_keys().iter().try_for_each(|group| {
+            Shape::GitCrypt(_) => self.opener().groups_with_git_crypt_keys().iter().try_for_each(|group| {
                 let lacks_them = self.keys.held().groups.get(group).is_some_and(|keys| keys.git_crypt.is_empty());
                 if lacks_them { self.catch_up(group) } else { Ok(()) }
             }),
             Shape::Empty | Shape::Plain | Shape::Malformed(_) => Ok(()),
-        }
-    }
-
-    /// The plaintext of stored content, decrypted in place. What is not sealed is its own
-    /// plaintext. On failure `content` is as it came.
-    pub fn open_blob<'c>(
-        &mut self,
-        checkout: &Checkout,
-        content: &'c mut [u8],
-        commit: Option<ObjectId>,
-    ) -> Result<&'c [u8]> {
-        let shape = Shape::of(content);
-        match shape {
-            Shape::Empty | Shape::Plain => Ok(content),
-            Shape::Malformed(damage) => Err(damage.into()),
-            Shape::Sealed(head) => Ok(blob::open(self.obtain(checkout, head.key, commit)?, content)?),
-            Shape::GitCrypt(_) => {
-                self.obtain_for(checkout, shape, commit)?;
-                let imported = self.groups_with_git_crypt_keys();
-                if let Some(plaintext) = git_crypt::open(self.keys.held().git_crypt_keys(), content) {
-                    return Ok(plaintext);
-                }
-                // Such a blob does not name its key, so it is known to be damaged only if all keys are here.
-                Err(match imported.iter().find(|group| !self.is_unlocked(group)) {
-                    Some(group) => self.locked(Some(group)),
-                    None if imported.is_empty() => {
-                        Error::new(Code::NoKey, "it is encrypted by git-crypt, whose key is not in the log")
-                            .hint("run `git seal migrate git-crypt`")
-                    }
-                    None => Error::new(Code::Damaged, "no imported git-crypt key authenticates it").hint(
-                        "it is damaged, or its key was not imported: see `git seal migrate git-crypt --key FILE`",
-                    ),
-                })
-            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Which key may seal a file, and when a file stays plaintext.
 //!
-//! Everything here is pure. `gate.rs` gathers the facts, fetches a key that is asked for, and words
+//! Everything here is pure. `seal_filter` gathers the facts, fetches a key that is asked for, and words
 //! the refusals. Only this file can make a [`SealingKey`], and no file is sealed without one.
 
 use alloc::collections::BTreeMap;

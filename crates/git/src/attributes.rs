@@ -3,12 +3,18 @@
 //! gix parses the files and matches the patterns. The files are stacked here, so that the same
 //! parsed file can serve the work tree, the index and any number of commits.
 
-use std::{cell::RefCell, collections::HashMap, env, path::PathBuf, rc::Rc};
+use std::{
+    cell::RefCell,
+    collections::HashMap,
+    env, fs,
+    path::{Path, PathBuf},
+    rc::Rc,
+};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_attributes::{State, parse::Kind};
 use gix_glob::pattern::Case;
-use seal_base::{DEFAULT_GROUP, Pattern, Result, pattern, platform, text};
+use seal_base::{DEFAULT_GROUP, Pattern, Result, files, pattern, platform, text};
 
 use crate::{
     ObjectId, Repo, SEAL_DIR,
@@ -239,7 +245,7 @@ impl OuterAttributes {
     pub fn of(repo: &Repo) -> Self {
         let load = |path: PathBuf| {
             // Git, too, goes on without a file that it cannot read.
-            let content = std::fs::read(&path).ok()?;
+            let content = fs::read(&path).ok()?;
             Some(Rc::new(File::parse(path.as_os_str().as_encoded_bytes().into(), &content)))
         };
         let user = repo.config.path("core.attributesFile").or_else(|| {
@@ -248,7 +254,7 @@ impl OuterAttributes {
         });
         let system = system_attributes::file(repo);
         let info_path = info_attributes::path(repo);
-        let mut info = std::fs::read(&info_path).unwrap_or_default();
+        let mut info = fs::read(&info_path).unwrap_or_default();
         let block = MIRROR.find(&info).unwrap_or_default();
         let mirror = Rc::new(File::parse(BString::default(), &info[block.clone()]));
         // Blanked and not cut, so that messages give true line numbers.
@@ -289,16 +295,19 @@ pub fn file_path(directory: &BStr) -> BString {
     [directory.as_bytes(), FILE_NAME.as_bytes()].concat().into()
 }
 
+type ParsedFiles = HashMap<(BString, ObjectId), Rc<File>>;
+
 /// Attributes as the files in a commit's own tree give them.
-pub struct TreeRules<'r> {
+#[derive(Clone)]
+pub struct TreeAttributes<'r> {
     repo: &'r Repo,
-    outer: OuterAttributes,
-    parsed: RefCell<HashMap<(BString, ObjectId), Rc<File>>>,
+    outer: Rc<OuterAttributes>,
+    parsed: Rc<RefCell<ParsedFiles>>,
 }
 
-impl<'r> TreeRules<'r> {
+impl<'r> TreeAttributes<'r> {
     pub fn new(repo: &'r Repo) -> Self {
-        Self { repo, outer: OuterAttributes::none(), parsed: RefCell::default() }
+        Self { repo, outer: OuterAttributes::none().into(), parsed: Rc::default() }
     }
 
     pub fn attributes(&self, tree: ObjectId, path: &BStr) -> Result<Attributes> {
@@ -325,4 +334,15 @@ impl<'r> TreeRules<'r> {
         self.parsed.borrow_mut().insert(key, file.clone());
         Ok(Some(file))
     }
+}
+
+/// The attributes of a path in a directory that has no `.git`.
+pub fn in_directory(top: &Path, path: &BStr) -> Result<Attributes> {
+    OuterAttributes::none().resolve(path, |directory| {
+        let name = file_path(directory);
+        let location = top.join(name.to_path_lossy());
+        let is_regular = fs::symlink_metadata(&location).is_ok_and(|file| file.is_file());
+        let content = if is_regular { files::read_if_present(&location)? } else { None };
+        Ok(content.map(|content| Rc::new(File::parse(name, &content))))
+    })
 }

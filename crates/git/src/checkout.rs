@@ -14,7 +14,7 @@ use seal_base::{Result, files::Stamp};
 
 use crate::{
     Entry, ObjectId, Repo, SEAL_DIR,
-    attributes::{self, Attributes, File, OuterAttributes, TreeRules},
+    attributes::{self, Attributes, File, OuterAttributes, TreeAttributes},
     history,
     index::Index,
     index_excerpt, work_tree,
@@ -35,16 +35,18 @@ fn is_in_every_excerpt(path: &BStr) -> bool {
     path.starts_with(SEAL_DIR.as_bytes()) || attributes::directory_of(path).is_some()
 }
 
+/// A clone of it shares what has been read, and keeps that when the original notices a new index.
+#[derive(Clone)]
 pub struct Checkout<'r> {
     pub repo: &'r Repo,
-    pub outer: OuterAttributes,
+    pub outer: Rc<OuterAttributes>,
     index_file: PathBuf,
     stamp: Stamp,
-    index: OnceCell<Index>,
-    excerpt: RefCell<Option<Excerpt>>,
+    index: Rc<OnceCell<Index>>,
+    excerpt: Rc<RefCell<Option<Excerpt>>>,
     takes_excerpts: bool,
-    trees: TreeRules<'r>,
-    attribute_files: RefCell<HashMap<BString, Option<Rc<File>>>>,
+    trees: TreeAttributes<'r>,
+    attribute_files: Rc<RefCell<HashMap<BString, Option<Rc<File>>>>>,
 }
 
 impl<'r> Checkout<'r> {
@@ -63,13 +65,13 @@ impl<'r> Checkout<'r> {
         Self {
             repo,
             index_file: index_file.to_owned(),
-            outer: OuterAttributes::of(repo),
+            outer: OuterAttributes::of(repo).into(),
             stamp: Stamp::of(index_file),
-            index: OnceCell::new(),
-            excerpt: RefCell::default(),
+            index: Rc::default(),
+            excerpt: Rc::default(),
             takes_excerpts: false,
-            trees: TreeRules::new(repo),
-            attribute_files: RefCell::default(),
+            trees: TreeAttributes::new(repo),
+            attribute_files: Rc::default(),
         }
     }
 

@@ -10,7 +10,7 @@ use seal_git::{ObjectId, Repo, Staging, history};
 
 use crate::{
     Guard,
-    check::{Beyond, Checked, Checker},
+    check::{Checked, Checker, ExtraRules},
     finding::{Finding, Kind},
 };
 
@@ -191,7 +191,7 @@ pub fn pre_push(guard: &mut Guard, receiver: &Receiver, input: &[u8]) -> Result<
 
     let mut checker = Checker::new(guard)?;
     if guard.vault.known.is_pinned() {
-        checker.beyond = Beyond::Memory(pushed(repo, &updates, &[], Some("--remotes"))?.into_iter().collect());
+        checker.extra_rules = ExtraRules::Memory(pushed(repo, &updates, &[], Some("--remotes"))?.into_iter().collect());
     }
     checker.ref_updates(&updates)?;
     let judged = checker.commits(&commits)?;
@@ -210,7 +210,7 @@ pub fn pre_receive(guard: &mut Guard, input: &[u8]) -> Result<Checked> {
     let commits = pushed(repo, &updates, &[], Some("--all"))?;
 
     let mut checker = Checker::new(guard)?;
-    checker.beyond = head.map_or(Beyond::Nothing, Beyond::DefaultBranch);
+    checker.extra_rules = head.map_or(ExtraRules::Nothing, ExtraRules::DefaultBranch);
     checker.ref_updates(&updates)?;
     checker.commits(&commits)?;
     Ok(Checked { commits: commits.len(), findings: checker.findings })

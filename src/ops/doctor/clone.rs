@@ -7,6 +7,7 @@ use std::{
 
 use bstr::ByteSlice;
 use seal_base::{Result, files, text};
+use seal_filter::Purpose;
 use seal_format::blob::{self, Shape};
 use seal_git::hooks::{self, CLIENT_HOOKS, Health};
 use seal_git::{nul_separated, private, work_tree};
@@ -152,15 +153,19 @@ fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
             Finding::error(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written").fixable(),
         );
     }
-    for (entry, protection) in session.gate()?.entries(&session.vault, &session.checkout)? {
+    let rule_set = session.rule_set()?;
+    for (entry, protection) in rule_set.entries(&session.vault)? {
         findings.extend(on_disk::findings(&session.checkout, &entry)?);
         let Some((start, size)) = work_tree::start(session.repo, entry.path.as_bstr(), blob::HEAD_LEN)? else {
             continue;
         };
         let can_open = match Shape::of_start(&start, size) {
             shape @ Shape::Sealed(_) => {
-                let group = session.vault.group_of_shape(shape);
-                group.is_some_and(|group| session.vault.is_unlocked(&group) && protection.may_open(&group, false))
+                let (group, purpose) =
+                    (session.vault.group_of_shape(shape), Purpose::Write(entry.path.as_bstr(), &rule_set));
+                group.is_some_and(|group| {
+                    session.vault.is_unlocked(&group) && session.vault.opener().allow_group(&group, purpose).is_ok()
+                })
             }
             Shape::GitCrypt(_) => protection
                 .group()

@@ -27,13 +27,13 @@ pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
 /// Those, and the ones about rules that `status` has too. Rules work unsigned, so that is a fault
 /// only when it is about to be repaired.
 fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
-    let (mut all, gate) = (findings(session, true)?, session.gate()?);
-    let weakened = standing::weak_findings(session, &gate)?;
+    let (mut all, rule_set) = (findings(session, true)?, session.rule_set()?);
+    let weakened = standing::weak_findings(session, &rule_set)?;
     let is_new = |weak: &Finding| {
         weak.line.is_none() || all.iter().all(|known| (&known.path, known.line) != (&weak.path, weak.line))
     };
     all.extend(weakened.into_iter().filter(is_new).collect::<Vec<_>>());
-    all.extend(standing::unsigned_finding(session, &gate)?.filter(|finding| fix && finding.fixable));
+    all.extend(standing::unsigned_finding(session, &rule_set)?.filter(|finding| fix && finding.fixable));
     Ok(all)
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Pattern, Result, text};
-use seal_filter::Gate;
+use seal_filter::{RuleSet, Source};
 use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
 use seal_guard::finding::{Finding, Kind};
@@ -71,11 +71,11 @@ pub fn repair(session: &mut Session) -> Result<()> {
     let at = repaired.iter().position(|file| file.path == attributes::FILE_NAME);
     let mut top = at.map_or_else(|| RulesFile::read(&session.checkout, "".into()), |at| Ok(repaired.remove(at)))?;
     if top.require_readable_by_git(&session.checkout).is_ok() {
-        if standing::weak_findings(session, &session.gate()?)?.iter().any(|finding| finding.fixable) {
+        if standing::weak_findings(session, &session.rule_set()?)?.iter().any(|finding| finding.fixable) {
             // Whoever deleted the lines may have deleted a withdrawal with them.
             session.stage_records(&staging, &[])?;
         }
-        standing::restore(session, &Gate::new(&session.vault, &staging.checkout())?, &mut top)?;
+        standing::restore(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?, &mut top)?;
         repaired.extend(top.is_edited().then_some(top));
     }
     if session.held_keys().groups.is_empty() || widened.is_empty() {
@@ -92,7 +92,8 @@ pub fn repair(session: &mut Session) -> Result<()> {
         track::apply(session, &staging, &request, plan)?;
     }
     session.reread_rules();
-    let mut unsigned = standing::unsigned_rules(session, &Gate::new(&session.vault, &staging.checkout())?)?;
+    let mut unsigned =
+        standing::unsigned_rules(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?)?;
     unsigned.retain(|rule| session.vault.known.is_pinned() && session.author(&rule.group, &[]).is_ok());
     if !unsigned.is_empty() && session.branch()?.signs_rules() {
         signing::sign(session, &staging, &unsigned)?;

@@ -119,14 +119,14 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     report.root = Some(session.ledger()?.log.root);
 
-    let gate = session.gate()?;
+    let rule_set = session.rule_set()?;
     let mut writer = BlobWriter::new(session.repo);
     let mut entries = Vec::new();
     for file in &files {
         let path = file.entry.path.as_bstr();
         let mut stored = session.repo.objects.read(file.entry.id)?;
         // The proof has shown that this group's git-crypt key is the one that opens it.
-        let subject = gate.subject(&session.checkout, path, vec![file.group.clone()])?;
+        let subject = rule_set.subject(path, vec![file.group.clone()])?;
         let key = session.vault.sealing_key(path, &subject);
         let key = key.map_err(|error| error.during(format_args!("cannot seal {}", PathName::of(path))))?;
         let id = reseal::write(&mut writer, &key, proof::open(file, &mut stored, &old_keys)?)?;
@@ -144,7 +144,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     entries.retain(|entry| !entry.intent_to_add);
     staging.set(&entries)?;
     rules.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
-    let undisputed = signing::undisputed(session, &gate, written)?;
+    let undisputed = signing::undisputed(session, &rule_set, written)?;
     signing::sign(session, &staging, &undisputed)?;
     staging.commit()?;
     Ok(report)

@@ -72,7 +72,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
         let path = pair.path();
         let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
         let session = &reader.session;
-        let is_sealed = session.checkout.attributes(path.0.as_bstr())?.is_sealed()
+        let is_sealed = reader.rule_set.seals(path.0.as_bstr())?
             && pair.old.iter().chain(&pair.new).all(|side| side.mode.is_file());
         let Some(before) = session.checkout.entries_at(path.0.as_bstr())?.pop().filter(|_| is_sealed) else {
             session.console.warn("files that are not sealed have changes too; `git add -p` stages those");

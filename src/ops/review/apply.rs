@@ -5,8 +5,7 @@ use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Code, Error, PathName, Result, pattern::escaped, platform, text};
-use seal_filter::{Gate, OtherNames, driver::Filter};
-use seal_format::blob::Shape;
+use seal_filter::{OtherNames, Purpose, RuleSet, driver::Filter};
 use seal_git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
@@ -40,11 +39,11 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
     let changes = patch_file::parse(&patch, session.repo.prefix.as_bstr(), request.reverse)?;
     require_same_reading(session, &patch, request, &changes)?;
     session.vault.update().refresh_once(&session.checkout)?;
-    let gate = session.gate()?;
-    require_real_names(session, &gate, &changes)?;
+    let rule_set = session.rule_set()?;
+    require_real_names(session, &rule_set, &changes)?;
     let mut sealed = Vec::new();
     for change in &changes {
-        let is_sealed = is_sealed(session, &gate, change).map_err(|error| error.during(PathName::of(change.path())))?;
+        let is_sealed = is_sealed(&rule_set, change).map_err(|error| error.during(PathName::of(change.path())))?;
         sealed.extend(is_sealed.then_some(change));
     }
     if request.cached {
@@ -86,8 +85,8 @@ fn require_same_reading(session: &Session, patch: &[u8], request: &Request, chan
 }
 
 /// Under another of its names a sealed file would be staged a second time, or be written anew where no rule matches.
-fn require_real_names(session: &Session, gate: &Gate, changes: &[FileChange]) -> Result<()> {
-    let Some(mut names) = OtherNames::of(gate, &session.checkout)? else { return Ok(()) };
+fn require_real_names(session: &Session, rule_set: &RuleSet, changes: &[FileChange]) -> Result<()> {
+    let Some(mut names) = OtherNames::of(rule_set, &session.checkout)? else { return Ok(()) };
     for path in changes.iter().flat_map(FileChange::paths) {
         if session.checkout.entries_at(path)?.is_empty()
             && let Some(sealed) = names.on_disk(path)?.or(names.with_other_readers(path)?)
@@ -100,11 +99,11 @@ fn require_real_names(session: &Session, gate: &Gate, changes: &[FileChange]) ->
 }
 
 /// Refuses a change that cannot be made to plaintext, or that would give a file other readers.
-fn is_sealed(session: &Session, gate: &Gate, change: &FileChange) -> Result<bool> {
+fn is_sealed(rule_set: &RuleSet, change: &FileChange) -> Result<bool> {
     if !change.paths().flat_map(|path| path.split_str("/")).all(platform::files::is_plain_name) {
         return Err(Error::failed("that is no name for a file in this work tree").hint("correct the patch"));
     }
-    let group_of = |path: &BStr| Ok(gate.protection(&session.checkout, path)?.group().map(str::to_owned));
+    let group_of = |path: &BStr| Ok(rule_set.group(path)?);
     let groups = change.paths().map(group_of).collect::<Result<Vec<_>>>()?;
     if groups.iter().all(Option::is_none) {
         return Ok(false);
@@ -260,11 +259,8 @@ fn staged(session: &mut Session, path: &BStr) -> Result<Content> {
     let Some(entry) = entries.into_iter().find(|entry| !entry.intent_to_add) else { return Ok(None) };
     let mut content =
         Zeroizing::new(if entry.id.is_empty_blob() { Vec::new() } else { session.repo.objects.read(entry.id)? });
-    session.vault.obtain_for(&session.checkout, Shape::of(&content), None)?;
-    if let Some(group) = session.vault.group_of(&content)? {
-        session.gate()?.allow_opening(&session.vault, &session.checkout, path, &group, None)?;
-    }
-    open_in_place(session, &mut content, None)?;
+    let rule_set = session.rule_set()?;
+    open_in_place(session, &mut content, Purpose::Write(path, &rule_set), None)?;
     Ok(Some((entry.mode, content)))
 }
 

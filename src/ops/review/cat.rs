@@ -4,6 +4,7 @@ use std::ffi::OsStr;
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, Result, text};
+use seal_filter::Purpose;
 use seal_git::{Git, ObjectId};
 use zeroize::Zeroizing;
 
@@ -54,12 +55,12 @@ pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
             .hint("name a file as REV:PATH; `git ls-tree -r REV` lists them"));
     }
     let mut stored = Zeroizing::new(session.repo.objects.read(id)?);
-    let mut opened = content::open_in_place(session, &mut stored, None);
+    let mut opened = content::open_in_place(session, &mut stored, Purpose::Read, None);
     // The key's record may be in that commit alone, with no ref leading to it.
     if opened.as_ref().is_err_and(|error| error.code == Code::NoKey)
         && let Some(commit) = commit()?
     {
-        opened = content::open_in_place(session, &mut stored, Some(commit));
+        opened = content::open_in_place(session, &mut stored, Purpose::Read, Some(commit));
     }
     opened.map(|()| stored).map_err(|error| error.during(format_args!("cannot open {shown}")))
 }

@@ -4,7 +4,7 @@ use std::{collections::HashMap, fs};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, OnFile, Result};
-use seal_filter::Gate;
+use seal_filter::{Purpose, RuleSet};
 use seal_format::blob::Shape;
 use seal_git::{Mode, ObjectId, work_tree};
 use zeroize::Zeroizing;
@@ -24,9 +24,14 @@ pub struct Content {
 }
 
 /// Replaces stored content with its plaintext. On failure it is as it came.
-pub fn open_in_place(session: &mut Session, content: &mut Vec<u8>, commit: Option<ObjectId>) -> Result<()> {
+pub fn open_in_place(
+    session: &mut Session,
+    content: &mut Vec<u8>,
+    purpose: Purpose,
+    commit: Option<ObjectId>,
+) -> Result<()> {
     let base = content.as_ptr().addr();
-    let plaintext = session.vault.open_blob(&session.checkout, content, commit)?;
+    let plaintext = session.vault.open(&session.checkout, content, purpose, commit)?.plaintext;
     // The plaintext lies within the buffer, and a copy of a large file would double the memory.
     let (start, length) = (plaintext.as_ptr().addr().wrapping_sub(base), plaintext.len());
     if length > 0 {
@@ -38,7 +43,7 @@ pub fn open_in_place(session: &mut Session, content: &mut Vec<u8>, commit: Optio
 
 pub struct Reader<'s, 'a> {
     pub session: &'s mut Session<'a>,
-    gate: Gate,
+    pub rule_set: RuleSet<'a>,
     /// The ids that git gives to work-tree files that it converts on the way in.
     converted: HashMap<BString, ObjectId>,
 }
@@ -46,12 +51,12 @@ pub struct Reader<'s, 'a> {
 impl<'s, 'a> Reader<'s, 'a> {
     pub fn new(session: &'s mut Session<'a>, pairs: &[Pair]) -> Result<Self> {
         let has_autocrlf = session.repo.config.flag("core.autocrlf") == Some(true);
-        let mut paths = Vec::new();
+        let (rule_set, mut paths) = (session.rule_set()?, Vec::new());
         for side in pairs.iter().flat_map(|pair| &pair.new).filter(|side| side.id.is_none() && side.mode.is_file()) {
             let attributes = session.checkout.attributes(side.path.as_bstr())?;
             let is_set = |name| attributes.setting(name).is_some() && !attributes.is_unset(name);
             let converts = ["text", "eol", "crlf", "ident", "filter", "working-tree-encoding"].into_iter().any(is_set);
-            if !attributes.is_encrypted() && (converts || has_autocrlf) {
+            if (converts || has_autocrlf) && !rule_set.seals(side.path.as_bstr())? {
                 paths.push(side.path.clone());
             }
         }
@@ -63,7 +68,7 @@ impl<'s, 'a> Reader<'s, 'a> {
             let ids = session.repo.git(["hash-object", "--stdin-paths"]).input(input.into()).run()?;
             converted.extend(paths.into_iter().zip(ids.lines().flat_map(ObjectId::from_hex)));
         }
-        Ok(Self { gate: session.gate()?, session, converted })
+        Ok(Self { rule_set, session, converted })
     }
 
     /// The id that a side has, or would have if it were staged, where that is known.
@@ -85,9 +90,8 @@ impl<'s, 'a> Reader<'s, 'a> {
         }
         let shape = Shape::of(&bytes);
         let by_rule = side.id.is_none() || shape == Shape::Empty;
-        let sealed =
-            shape.is_ciphertext() || by_rule && self.gate.protection(&self.session.checkout, path)?.group().is_some();
-        let open_error = open_in_place(self.session, &mut bytes, None).err();
+        let sealed = shape.is_ciphertext() || by_rule && self.rule_set.seals(path)?;
+        let open_error = open_in_place(self.session, &mut bytes, Purpose::Read, None).err();
         let group = self.session.vault.group_of_shape(shape);
         Ok(Content { bytes, open_error, sealed, group })
     }

@@ -4,7 +4,6 @@ use std::{collections::BTreeSet, ffi::OsString};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{PathName, Result};
-use seal_filter::KeyStores;
 use seal_git::nul_separated;
 use seal_git::work_tree::{self, Untracked};
 use serde::Serialize;
@@ -72,7 +71,7 @@ fn secret_part(path: &[u8]) -> Option<&[u8]> {
 /// Those that no rule covers yet, the ones nearest the top first. Ignored directories, such as
 /// `node_modules`, are not entered.
 pub fn find(session: &Session) -> Result<Vec<Likely>> {
-    let (repo, key_stores) = (session.repo, KeyStores::of(session.repo, Some(session.keychain)));
+    let (repo, rule_set) = (session.repo, session.rule_set()?);
     let tracked = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path);
     let visible = tracked.chain(work_tree::untracked(repo, Untracked::Visible, &[])?).map(|path| (path, false));
     let ignored = repo.git(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;
@@ -83,8 +82,7 @@ pub fn find(session: &Session) -> Result<Vec<Likely>> {
             continue;
         };
         let is_there = path.ends_with(b"/") || work_tree::find(repo, path.as_bstr())?.is_some();
-        if is_there && !key_stores.hold(path.as_bstr()) && !session.checkout.attributes(path.as_bstr())?.is_encrypted()
-        {
+        if is_there && !rule_set.key_stores.hold(path.as_bstr()) && !rule_set.seals(path.as_bstr())? {
             found.insert(Likely { path: PathName(part.into()), ignored });
         }
     }

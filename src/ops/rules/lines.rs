@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{DEFAULT_GROUP, Error, Pattern, Result, files, text};
-use seal_filter::{Gate, driver::SizeLimit};
+use seal_filter::{RuleSet, driver::SizeLimit};
 use seal_format::blob::Shape;
 use seal_git::attributes::{DRIVER, PRIVATE};
 use seal_git::work_tree;
@@ -20,7 +20,7 @@ const MOST_SINGLE_LINES: usize = 20;
 const SNIFFED: usize = 8000;
 
 /// The top attributes file with the rules that were asked for. Nothing is written yet.
-pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &Matches) -> Result<RulesFile> {
+pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matches: &Matches) -> Result<RulesFile> {
     let mut rules = RulesFile::read(&session.checkout, "".into())?;
     rules.require_readable_by_git(&session.checkout)?;
 
@@ -73,7 +73,7 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
         }
         let group = match &request.group {
             Some(group) => Some(group.clone()),
-            None => lost_group(session, gate, pattern, &own)?,
+            None => lost_group(session, rule_set, pattern, &own)?,
         };
         let all_private = !own.is_empty() && own.iter().all(|path| private.contains(path));
         let mut extras = cancellations.clone();
@@ -107,11 +107,11 @@ pub fn with_rules(session: &Session, gate: &Gate, request: &Request, matches: &M
 }
 
 /// The group that a pattern's files still belong to, if their line is gone.
-fn lost_group(session: &Session, gate: &Gate, pattern: &Pattern, files: &[&BString]) -> Result<Option<String>> {
+fn lost_group(session: &Session, rule_set: &RuleSet, pattern: &Pattern, files: &[&BString]) -> Result<Option<String>> {
     let (mut groups, mut needs_naming) = (BTreeSet::new(), false);
     let sample = pattern.sample().filter(|_| files.is_empty());
     for path in files.iter().copied().chain(&sample).map(|path| path.as_bstr()) {
-        let protection = gate.protection(&session.checkout, path)?;
+        let protection = rule_set.protection(path)?;
         let group = protection.group().unwrap_or(DEFAULT_GROUP);
         let is_lost = protection.written.is_none() && protection.group().is_some();
         needs_naming |= is_lost && session.checkout.attributes(path)?.group() != group;

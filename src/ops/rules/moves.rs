@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use seal_base::{Pattern, Result, text};
-use seal_filter::Gate;
+use seal_filter::RuleSet;
 use seal_format::log::{Rule, record::Withdrawn};
 
 use super::{
     signing::Release,
-    stage::{File, Files, Source},
+    stage::{BlobSource, File, Files},
     track::Request,
 };
 use crate::ops::Session;
@@ -23,12 +23,12 @@ fn is_plain_name(pattern: &Pattern) -> bool {
 /// file to ask about, are dropped unless their group was named.
 pub fn releases(
     session: &Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     request: &Request,
     rules: &mut Vec<Rule>,
     files: &Files,
 ) -> Result<Vec<Release>> {
-    let case = gate.rules.case;
+    let case = rule_set.rules.case;
     // Each release, and whether a file or a rule of the same pattern depends on it.
     let mut by_group: BTreeMap<&str, (Release, bool)> = BTreeMap::new();
     let mut contradicting = Vec::new();
@@ -38,9 +38,9 @@ pub fn releases(
             .iter()
             .filter(|file| file.group == rule.group && rule.paths.cover(file.path.as_bstr(), case))
             .collect();
-        for (other, paths) in gate.rules.remaining().filter(|(other, _)| other.group != rule.group) {
+        for (other, paths) in rule_set.rules.remaining().filter(|(other, _)| other.group != rule.group) {
             let shared =
-                own.iter().find(|file| gate.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
+                own.iter().find(|file| rule_set.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
             let is_needed = shared.is_some() || paths.pattern.is(&rule.paths.pattern) && paths.may_overlap(&rule.paths);
             if request.group.is_none() && shared.is_none() {
                 contradicting.extend(is_needed.then(|| rule.clone()));
@@ -49,7 +49,7 @@ pub fn releases(
                     by_group.entry(&other.group).or_insert_with(|| (Release::new(&other.group), false));
                 release.add(Withdrawn::Paths(rule.paths.clone()), other);
                 release.settles_dispute |=
-                    shared.is_some_and(|file| gate.rules.groups(file.path.as_bstr()).contains(&rule.group));
+                    shared.is_some_and(|file| rule_set.rules.groups(file.path.as_bstr()).contains(&rule.group));
                 *needed |= is_needed;
             }
         }
@@ -77,7 +77,7 @@ pub fn confirm(session: &Session, request: &Request, files: &Files) -> Result<()
         let is_named = request.names(path);
         let is_swept = request.patterns.iter().any(|pattern| !is_plain_name(pattern) && pattern.matches(path, case));
         request.group.as_ref() == Some(&file.group)
-            && if file.is_stray { is_named && file.source == Source::Direct } else { is_named || is_swept }
+            && if file.is_stray { is_named && file.source == BlobSource::Direct } else { is_named || is_swept }
     };
     let unconfirmed = files.files.iter().filter(|file| !file.former_groups.is_empty() && !is_meant(file));
     let describe = |file: &File| {

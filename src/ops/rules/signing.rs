@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use seal_base::Result;
-use seal_filter::Gate;
+use seal_filter::{RuleSet, Source};
 use seal_format::MemberId;
 use seal_format::log::{
     Action, RecordId, Rule, Rules, Withdrawal,
@@ -123,10 +123,10 @@ fn is_signed(session: &Session, in_force: &Rules, on_branch: impl Fn(RecordId) -
 }
 
 /// Those among these rules that have yet to be signed.
-pub fn unsigned(session: &Session, gate: &Gate, rules: &[Rule]) -> Result<Vec<Rule>> {
+pub fn unsigned(session: &Session, rule_set: &RuleSet, rules: &[Rule]) -> Result<Vec<Rule>> {
     let branch = session.branch()?;
     let mut unsigned = rules.to_vec();
-    unsigned.retain(|rule| !is_signed(session, &gate.rules, |record| branch.has(record), rule));
+    unsigned.retain(|rule| !is_signed(session, &rule_set.rules, |record| branch.has(record), rule));
     Ok(unsigned)
 }
 
@@ -136,9 +136,9 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
     let groups: Vec<String> = rules.iter().map(|rule| rule.group.clone()).collect();
     // First, so that the withdrawals count and the branch has its root.
     stage(session, staging, &groups)?;
-    let gate = Gate::new(&session.vault, &staging.checkout())?;
+    let rule_set = RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?;
     let mut by_group: BTreeMap<String, Vec<Rule>> = BTreeMap::new();
-    for rule in unsigned(session, &gate, rules)? {
+    for rule in unsigned(session, &rule_set, rules)? {
         by_group.entry(rule.group.clone()).or_default().push(rule);
     }
     let mut left = Vec::new();
@@ -169,17 +169,18 @@ pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
 
 /// The written rules that are fit to sign: their group exists, and neither a rule in force nor a
 /// blob gives their files to another. Anyone who can push may have written them.
-pub fn undisputed(session: &Session, gate: &Gate, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
+pub fn undisputed(session: &Session, rule_set: &RuleSet, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
     let ledger = session.ledger()?;
     let mut files = Vec::new();
-    for (entry, _) in gate.entries(&session.vault, &session.checkout)? {
-        let mut groups = gate.rules.groups(entry.path.as_bstr());
+    for (entry, _) in rule_set.entries(&session.vault)? {
+        let mut groups = rule_set.rules.groups(entry.path.as_bstr());
         groups.extend(session.vault.group_of_stored(entry.id)?);
         files.push((entry.path, groups));
     }
     written.retain(|rule| {
-        let sample = rule.paths.pattern.sample().map(|path| (path.clone(), gate.rules.groups(path.as_bstr())));
-        let covered = files.iter().chain(&sample).filter(|(path, _)| rule.paths.cover(path.as_bstr(), gate.rules.case));
+        let sample = rule.paths.pattern.sample().map(|path| (path.clone(), rule_set.rules.groups(path.as_bstr())));
+        let covered =
+            files.iter().chain(&sample).filter(|(path, _)| rule.paths.cover(path.as_bstr(), rule_set.rules.case));
         ledger.group(&rule.group).is_ok() && covered.flat_map(|(_, groups)| groups).all(|group| *group == rule.group)
     });
     Ok(written)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, files, text};
-use seal_filter::{Gate, shapes_in_index, stored_shape};
+use seal_filter::{Origins, RuleSet, Source, shapes_in_index, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
@@ -17,7 +17,7 @@ use crate::ops::{Session, reseal, rewrite};
 
 /// Where a file's new blob comes from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum BlobSource {
     Unchanged,
     /// The index's blob, sealed again.
     Index,
@@ -35,7 +35,7 @@ pub struct File {
     pub former_groups: Vec<String>,
     /// Whether its content is of a group that its path never belonged to.
     pub is_stray: bool,
-    pub source: Source,
+    pub source: BlobSource,
 }
 
 #[derive(Default)]
@@ -51,7 +51,7 @@ pub struct Files {
 /// Decides what to do with each matched file under the attributes of `preview`.
 pub fn survey(
     session: &mut Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     preview: &Checkout,
     request: &Request,
     mut matches: Matches,
@@ -62,7 +62,7 @@ pub fn survey(
     matches.indexed.dedup_by(|a, b| a.path == b.path);
     let indexed = matches.indexed.into_iter().map(|entry| (entry.path.clone(), Some(entry)));
     let others = matches.untracked.into_iter().chain(matches.ignored.iter().cloned()).map(|path| (path, None));
-    let mut found = Files::default();
+    let (mut found, origins) = (Files::default(), Origins::default());
     for (path, entry) in indexed.chain(others) {
         let attributes = preview.attributes(path.as_bstr())?;
         let is_as_asked = request.group.as_deref().is_none_or(|group| group == attributes.group());
@@ -74,9 +74,9 @@ pub fn survey(
         if attributes.is_sealed() && matches.ignored.contains(&path) {
             found.ignored.push(PathName(path));
         } else if attributes.is_sealed() {
-            let file = File::of(session, gate, path, entry, attributes.group())?;
+            let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
             // Nobody has seen what it holds, and anyone who can push may have put it there.
-            let is_unseen = file.is_stray && file.source != Source::Direct;
+            let is_unseen = file.is_stray && file.source != BlobSource::Direct;
             if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
                 found.strays.push(format!(
                     "{} (sealed for {})",
@@ -92,7 +92,14 @@ pub fn survey(
 }
 
 impl File {
-    fn of(session: &mut Session, gate: &Gate, path: BString, entry: Option<Entry>, group: &str) -> Result<Self> {
+    fn of(
+        session: &mut Session,
+        rule_set: &RuleSet,
+        origins: &Origins,
+        path: BString,
+        entry: Option<Entry>,
+        group: &str,
+    ) -> Result<Self> {
         let (checkout, name) = (&session.checkout, path.as_bstr());
         let shapes = shapes_in_index(checkout, name)?;
         let is_visible = entry.as_ref().is_none_or(|entry| !entry.skip_work_tree && !entry.assume_unchanged);
@@ -103,7 +110,7 @@ impl File {
         let may_be_a_copy =
             is_open && shapes.iter().all(|shape| *shape == Shape::Empty) && session.held_keys().groups.len() > 1;
         let content = if may_be_a_copy { work_tree::read(session.repo, name)?.unwrap_or_default() } else { Vec::new() };
-        let subject = gate.work_tree_subject(&session.vault, checkout, name, &content, shapes.iter().copied())?;
+        let subject = origins.subject(rule_set, &session.vault, checkout, name, &content, shapes.iter().copied())?;
 
         let trusted = &subject.protection.trusted;
         let is_foreign = subject.origins.iter().any(|origin| origin != group);
@@ -119,12 +126,12 @@ impl File {
         }
         let is_sealed = shapes.iter().any(|shape| shape.is_ciphertext());
         let source = match is_open {
-            true if is_conflicted || is_stray || is_foreign && !is_sealed => Source::Direct,
-            _ if is_sealed && is_foreign => Source::Index,
-            _ if is_sealed => Source::Unchanged,
-            _ if start.is_some() => Source::Filter,
-            _ if shapes.contains(&Shape::Plain) => Source::Index,
-            _ => Source::Unchanged,
+            true if is_conflicted || is_stray || is_foreign && !is_sealed => BlobSource::Direct,
+            _ if is_sealed && is_foreign => BlobSource::Index,
+            _ if is_sealed => BlobSource::Unchanged,
+            _ if start.is_some() => BlobSource::Filter,
+            _ if shapes.contains(&Shape::Plain) => BlobSource::Index,
+            _ => BlobSource::Unchanged,
         };
         Ok(Self { path, entry, group: group.to_owned(), former_groups, is_stray, source })
     }
@@ -137,11 +144,11 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
         files.iter().filter(|file| wanted(file)).map(|file| file.path.clone()).collect()
     };
     let moved = paths_where(&|file| !file.former_groups.is_empty());
-    let filtered = paths_where(&|file| file.source == Source::Filter);
+    let filtered = paths_where(&|file| file.source == BlobSource::Filter);
     require_filter(session, &filtered)?;
 
     let mut from_index: BTreeMap<&str, Vec<Entry>> = BTreeMap::new();
-    for file in files.iter().filter(|file| matches!(file.source, Source::Index | Source::Filter)) {
+    for file in files.iter().filter(|file| matches!(file.source, BlobSource::Index | BlobSource::Filter)) {
         // Otherwise git would see an unchanged file, and not run the filter.
         let entry = file.entry.iter().filter(|entry| !entry.id.is_empty_blob());
         from_index.entry(&file.group).or_default().extend(entry.cloned());
@@ -151,7 +158,7 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
             return Err(failure);
         }
     }
-    seal_directly(session, staging, files.iter().filter(|file| file.source == Source::Direct))?;
+    seal_directly(session, staging, files.iter().filter(|file| file.source == BlobSource::Direct))?;
     staging.add(&filtered)?;
     let staged = staging.checkout();
     files.iter().try_for_each(|file| require_sealed(&staged, file.path.as_bstr()))?;
@@ -211,11 +218,11 @@ fn unfiltered(path: &BStr) -> Error {
 
 fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Iterator<Item = &'f File>) -> Result<()> {
     let checkout = staging.checkout();
-    let gate = Gate::new(&session.vault, &checkout)?;
+    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
     let (mut writer, mut entries) = (BlobWriter::new(session.repo), Vec::new());
     for file in files {
         let path = file.path.as_bstr();
-        let mut subject = gate.subject(&checkout, path, file.former_groups.clone())?;
+        let mut subject = rule_set.subject(path, file.former_groups.clone())?;
         subject.consent = Some(file.group.clone());
         let key = session.vault.sealing_key(path, &subject);
         let key = key.map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;

@@ -3,7 +3,7 @@
 use bstr::{BString, ByteSlice};
 use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, text};
 use seal_filter::written::{self, Weakened, weakened};
-use seal_filter::{Gate, notes::NoteKind};
+use seal_filter::{RuleSet, notes::NoteKind};
 use seal_format::{log::Rule, policy::Refusal};
 use seal_git::attributes::{self, PRIVATE};
 use seal_git::work_tree;
@@ -12,18 +12,18 @@ use seal_guard::finding::{Finding, Kind, MissingRule, Severity};
 use super::{Line, RulesFile, lines, notes, signing};
 use crate::ops::Session;
 
-fn weakened_here<'g>(session: &Session, gate: &'g Gate) -> Result<Vec<Weakened<'g>>> {
-    let entries = gate.entries(&session.vault, &session.checkout)?.into_iter();
+fn weakened_here<'g>(session: &Session, rule_set: &'g RuleSet) -> Result<Vec<Weakened<'g>>> {
+    let entries = rule_set.entries(&session.vault)?.into_iter();
     let differing = entries.filter(|(_, protection)| protection.written.as_deref() != protection.group());
     let files: Vec<BString> = differing.map(|(entry, _)| entry.path).collect();
-    weakened(&gate.rules, &files, |path| Ok(session.checkout.attributes(path)?.rule().map(str::to_owned)))
+    weakened(&rule_set.rules, &files, |path| Ok(session.checkout.attributes(path)?.rule().map(str::to_owned)))
 }
 
 /// The rules whose line is gone or changed, and the files that two rules claim.
-pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
+pub fn weak_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Finding>> {
     let (branch, requests) = (session.branch()?, notes::requests(session, NoteKind::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
-    for Weakened { rule, path, .. } in weakened_here(session, gate)? {
+    for Weakened { rule, path, .. } in weakened_here(session, rule_set)? {
         let (pattern, group) = (&rule.paths.pattern, &rule.group);
         let attributes = session.checkout.attributes(path.as_bstr())?;
         let overriding = attributes.setting(if attributes.is_encrypted() { "seal-group" } else { "filter" });
@@ -58,10 +58,8 @@ pub fn weak_findings(session: &Session, gate: &Gate) -> Result<Vec<Finding>> {
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
         findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
     }
-    for (entry, protection) in gate
-        .entries(&session.vault, &session.checkout)?
-        .into_iter()
-        .filter(|(_, protection)| protection.trusted.len() > 1)
+    for (entry, protection) in
+        rule_set.entries(&session.vault)?.into_iter().filter(|(_, protection)| protection.trusted.len() > 1)
     {
         let refusal = session.vault.explain(Refusal::DisputedPath(protection.trusted), entry.path.as_bstr());
         let finding = Finding::from_error(Kind::RuleDisputed, refusal.during("cannot be changed here"));
@@ -78,9 +76,9 @@ fn is_own_line(setting: &attributes::Setting, rule: &Rule) -> bool {
 }
 
 /// Puts back the lines of this branch's signed rules.
-pub fn restore(session: &Session, gate: &Gate, file: &mut RulesFile) -> Result<()> {
+pub fn restore(session: &Session, rule_set: &RuleSet, file: &mut RulesFile) -> Result<()> {
     let (branch, mut restored) = (session.branch()?, Vec::<Line>::new());
-    for Weakened { rule, paths, .. } in weakened_here(session, gate)? {
+    for Weakened { rule, paths, .. } in weakened_here(session, rule_set)? {
         let pattern = &paths.pattern;
         if !rule.record.is_some_and(|record| branch.has(record)) || restored.iter().any(|line| line.is_for(pattern)) {
             continue;
@@ -101,7 +99,7 @@ pub fn restore(session: &Session, gate: &Gate, file: &mut RulesFile) -> Result<(
         }
         restored.push(line);
         for exception in &paths.except {
-            let is_free = exception.sample().is_some_and(|path| gate.rules.groups(path.as_bstr()).is_empty());
+            let is_free = exception.sample().is_some_and(|path| rule_set.rules.groups(path.as_bstr()).is_empty());
             if is_free && !file.rules().any(|line| line.is_for(exception)) {
                 let mut line = Line::new(exception);
                 ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| line.set(attribute));
@@ -122,13 +120,13 @@ fn are_private(session: &Session, pattern: &Pattern) -> Result<bool> {
 }
 
 /// The written rules that could be signed, and are not.
-pub fn unsigned_rules(session: &Session, gate: &Gate) -> Result<Vec<Rule>> {
-    let unsigned = signing::unsigned(session, gate, &written::in_work_tree(&session.checkout, &[])?)?;
-    if unsigned.is_empty() { Ok(unsigned) } else { signing::undisputed(session, gate, unsigned) }
+pub fn unsigned_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>> {
+    let unsigned = signing::unsigned(session, rule_set, &written::in_work_tree(&session.checkout, &[])?)?;
+    if unsigned.is_empty() { Ok(unsigned) } else { signing::undisputed(session, rule_set, unsigned) }
 }
 
-pub fn unsigned_finding(session: &Session, gate: &Gate) -> Result<Option<Finding>> {
-    let (rules, signs_rules) = (unsigned_rules(session, gate)?, session.branch()?.signs_rules());
+pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<Finding>> {
+    let (rules, signs_rules) = (unsigned_rules(session, rule_set)?, session.branch()?.signs_rules());
     let patterns: Vec<String> =
         rules.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
     let message = format!(

@@ -76,7 +76,7 @@ pub fn plan(session: &mut Session, request: &Request) -> Result<Plan> {
     let mut matches = Matches::of(session, &request.patterns)?;
     near::warn_of_unmatched(session, &request.patterns, &matches)?;
     matches.offer_ignored(session, request.ignored)?;
-    let attributes = lines::with_rules(session, &session.gate()?, request, &matches)?;
+    let attributes = lines::with_rules(session, &session.rule_set()?, request, &matches)?;
     plan_with(session, request, vec![attributes], matches)
 }
 
@@ -89,7 +89,7 @@ pub fn plan_with(
 ) -> Result<Plan> {
     let preview = Checkout::new(session.repo);
     attributes.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-    let gate = session.gate()?;
+    let rule_set = session.rule_set()?;
 
     let is_asked_for = Pattern::matcher(&request.patterns, preview.outer.case);
     let mut rules = written::in_work_tree(&preview, &matches.untracked)?;
@@ -99,8 +99,8 @@ pub fn plan_with(
         (is_named || pattern.only_path().is_some_and(|path| is_asked_for(path.as_bstr())))
             && request.group.as_ref().is_none_or(|group| *group == rule.group)
     });
-    let files = stage::survey(session, &gate, &preview, request, matches)?;
-    let releases = moves::releases(session, &gate, request, &mut rules, &files)?;
+    let files = stage::survey(session, &rule_set, &preview, request, matches)?;
+    let releases = moves::releases(session, &rule_set, request, &mut rules, &files)?;
     moves::confirm(session, request, &files)?;
     Ok(Plan { attributes, rules, releases, files })
 }
@@ -108,7 +108,7 @@ pub fn plan_with(
 impl Plan {
     /// Refuses, while nothing has changed, if a file could not be sealed.
     pub fn require_keys(&self, session: &mut Session) -> Result<()> {
-        let mut to_seal = self.files.files.iter().filter(|file| file.source != stage::Source::Unchanged);
+        let mut to_seal = self.files.files.iter().filter(|file| file.source != stage::BlobSource::Unchanged);
         to_seal.try_for_each(|file| {
             let key = session.vault.current_key(&file.group);
             key.map(drop).map_err(|error| error.during(format_args!("cannot seal {}", PathName(file.path.clone()))))

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, PathName, Pattern, Result, text};
-use seal_filter::{Gate, notes::NoteKind, written};
-use seal_format::blob::Shape;
+use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
 use seal_format::log::{
     Rule, Rules,
     record::{Paths, Withdrawn},
@@ -30,26 +29,23 @@ pub struct Untracked {
 pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     session.load_log_to_write()?;
     let staging = session.staging()?;
-    let gate = session.gate()?;
+    let rule_set = session.rule_set()?;
     let files = edited_rules(session, patterns, &session.checkout.entries_where(Attributes::is_sealed)?)?;
 
     // Ask and open everything while the work tree is still untouched.
     let preview = Checkout::new(session.repo);
     files.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-    let protected: Vec<Entry> =
-        gate.entries(&session.vault, &session.checkout)?.into_iter().map(|(entry, _)| entry).collect();
-    let (releases, remaining) = releases(session, &gate, &preview, patterns, &protected)?;
+    let protected: Vec<Entry> = rule_set.entries(&session.vault)?.into_iter().map(|(entry, _)| entry).collect();
+    let (releases, remaining) = releases(session, &rule_set, &preview, patterns, &protected)?;
     if files.is_empty() && releases.is_empty() {
         let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();
         return Err(Error::failed(format!("no rule and no sealed file matches {}", patterns.join(", ")))
             .hint("`git seal status` lists the sealed files, and .gitattributes has the rules"));
     }
     releases.iter().try_for_each(|release| release.author(session).map(drop))?;
-    let mut leaving = Vec::new();
+    let (mut leaving, remaining) = (Vec::new(), RuleSet::at(Source::Planned(remaining, &preview))?);
     for entry in protected {
-        let path = entry.path.as_bstr();
-        let is_free = !preview.attributes(path)?.is_encrypted() && remaining.groups(path).is_empty();
-        leaving.extend(is_free.then_some(entry));
+        leaving.extend((!remaining.seals(entry.path.as_bstr())?).then_some(entry));
     }
     reseal::require_no_conflicts(&leaving)?;
     let names: Vec<PathName> = leaving.iter().map(|entry| PathName(entry.path.clone())).collect();
@@ -59,7 +55,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
             text::listing(&names)
         ))?;
     }
-    leaving.iter().try_for_each(|entry| with_plaintext(session, &gate, entry, |_| Ok(())))?;
+    leaving.iter().try_for_each(|entry| with_plaintext(session, &rule_set, entry, |_| Ok(())))?;
     if let Some(failure) =
         rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &leaving)?.failed.pop()
     {
@@ -71,7 +67,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {
-        entry.id = with_plaintext(session, &gate, entry, |plaintext| writer.put(plaintext))?;
+        entry.id = with_plaintext(session, &rule_set, entry, |plaintext| writer.put(plaintext))?;
     }
     writer.finish()?;
     leaving.retain(|entry| !entry.intent_to_add);
@@ -87,33 +83,29 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
 /// Refuses a blob that someone has put at another group's path.
 fn with_plaintext<T>(
     session: &mut Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     entry: &Entry,
     then: impl FnOnce(&[u8]) -> Result<T>,
 ) -> Result<T> {
-    let (checkout, vault, path) = (&session.checkout, &mut session.vault, entry.path.as_bstr());
-    let mut blob = session.repo.objects.read(entry.id)?;
-    let opened = vault.obtain_for(checkout, Shape::of(&blob), None).and_then(|()| {
-        vault.group_of(&blob)?.iter().try_for_each(|group| gate.allow_opening(vault, checkout, path, group, None))?;
-        vault.open_blob(checkout, &mut blob, None)
-    });
-    then(opened.map_err(|error| error.during(format_args!("cannot open {}", text::bytes(path))))?)
+    let (path, mut blob) = (entry.path.as_bstr(), session.repo.objects.read(entry.id)?);
+    let opened = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, rule_set), None);
+    then(opened.map_err(|error| error.during(format_args!("cannot open {}", text::bytes(path))))?.plaintext)
 }
 
 /// What each group has to give up, and the rules that remain after that.
 fn releases(
     session: &Session,
-    gate: &Gate,
+    rule_set: &RuleSet,
     preview: &Checkout,
     patterns: &[Pattern],
     protected: &[Entry],
 ) -> Result<(Vec<Release>, Rules)> {
     // A teammate's clone may remember a written rule that this one has yet to.
-    let mut rules = gate.rules.clone();
+    let mut rules = Rules::clone(&rule_set.rules);
     let written = written::in_work_tree(&session.checkout, &[])?;
     let unknown: Vec<Rule> = written.into_iter().filter(|rule| rules.including(rule).next().is_none()).collect();
     if !unknown.is_empty() {
-        for rule in signing::undisputed(session, gate, unknown)? {
+        for rule in signing::undisputed(session, rule_set, unknown)? {
             rules.add(Rule { outlives: rules.withdrawals.iter().map(|other| other.file.clone()).collect(), ..rule });
         }
     }

@@ -41,9 +41,9 @@ fn describe(rules: &[Rule]) -> Vec<RuleInfo> {
 pub fn run(session: &mut Session) -> Result<Upgraded> {
     session.load_log_to_write()?;
     let staging = session.staging()?;
-    let gate = session.gate()?;
-    let mut all = signing::unsigned(session, &gate, &written::in_work_tree(&session.checkout, &[])?)?;
-    let mut wanted = signing::undisputed(session, &gate, all.clone())?;
+    let rule_set = session.rule_set()?;
+    let mut all = signing::unsigned(session, &rule_set, &written::in_work_tree(&session.checkout, &[])?)?;
+    let mut wanted = signing::undisputed(session, &rule_set, all.clone())?;
 
     let changed = !session.branch()?.signs_rules();
     if changed {

@@ -6,7 +6,9 @@ use std::{
 };
 
 use seal_base::{Code, Detail, Error, Result, text};
+use seal_filter::{Opener, Purpose};
 use seal_format::blob::{self, GroupKey, Shape};
+use seal_format::{GroupKeys, UnlockedKeys};
 use seal_keys::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock};
 use serde::Serialize;
 use zeroize::Zeroizing;
@@ -122,28 +124,30 @@ fn open_blob<'a>(
         Shape::Malformed(damage) => return Err(damage.into()),
         _ => return Ok(()),
     };
-    let fitting = |given: &&GroupKey| given.id() == key;
+    let mut write = |plaintext: &[u8]| out.write_all(plaintext).map_err(Error::output);
     let given = recovery_keys.unwrap_or_default();
+    let held =
+        UnlockedKeys { groups: [(String::new(), GroupKeys { keys: given.to_vec(), git_crypt: Vec::new() })].into() };
+    if held.key(key).is_some() {
+        return write(Opener { keys: &held, log: None }.open(&mut content, Purpose::Read)?.plaintext);
+    }
     let unpacked = Unpacked::around(file).filter(|_| !text::is_stdin(file)).or_else(|| Unpacked::around(".".as_ref()));
-    let from_log =
-        unpacked.filter(|_| !given.iter().any(|given| fitting(&given))).map(|tree| tree.key(keys, file, key, given));
-    let from_log = from_log.transpose();
-    let plaintext = match from_log.iter().flatten().flatten().chain(given).find(fitting).or(given.first()) {
-        Some(given) if given.id() == key => blob::open(given, &mut content)?,
-        Some(given) => {
-            let message = format!("it is sealed under key {key}, and the recovery key is that of key {}", given.id());
-            return Err(Error::new(Code::NoKey, message).hint(
-                "a newer key opens older blobs through the log: run `git seal unlock --recovery-key FILE` in a clone",
-            ));
-        }
-        None => {
-            let Some(mut session) = clone().filter(|session| session.held_keys().key(key).is_some()) else {
-                from_log?;
-                return Err(Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
-                    .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal"));
-            };
-            session.vault.open_blob(&session.checkout, &mut content, None)?
-        }
+    let failure = match unpacked.map_or(Ok(None), |tree| tree.decrypt(keys, file, &mut content, given)) {
+        Ok(Some(plaintext)) => return write(plaintext),
+        Err(error) if error.code == Code::Damaged => return Err(error),
+        outcome => outcome.err(),
     };
-    out.write_all(plaintext).map_err(Error::output)
+    if let Some(given) = given.first() {
+        let message = format!("it is sealed under key {key}, and the recovery key is that of key {}", given.id());
+        return Err(Error::new(Code::NoKey, message).hint(
+            "a newer key opens older blobs through the log: run `git seal unlock --recovery-key FILE` in a clone",
+        ));
+    }
+    match clone().filter(|session| session.held_keys().key(key).is_some()) {
+        Some(session) => write(session.vault.opener().open(&mut content, Purpose::Read)?.plaintext),
+        None => Err(failure.unwrap_or_else(|| {
+            Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
+                .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal")
+        })),
+    }
 }

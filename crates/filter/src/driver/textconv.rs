@@ -11,7 +11,7 @@ use seal_format::{Backend, blob::Shape};
 use seal_git::{Checkout, Repo};
 
 use super::process::raw_stdout;
-use crate::Vault;
+use crate::{Purpose, Vault};
 
 /// Prints the exact plaintext and no banner, because editors stage hunks from this output.
 ///
@@ -39,7 +39,7 @@ pub fn run<'a>(
             // Here it is an ordinary file that happens to be git-crypt's.
             return Ok(&content[..]);
         }
-        vault.open_blob(&Checkout::new(repo), &mut content, None)
+        Ok(vault.open(&Checkout::new(repo), &mut content, Purpose::Read, None)?.plaintext)
     });
     match opened {
         Ok(plaintext) => out.write_all(plaintext),

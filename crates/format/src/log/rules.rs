@@ -96,7 +96,7 @@ impl Withdrawal {
 }
 
 /// The rules of one checkout or commit.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub struct Rules {
     /// Oldest first, each with the paths that have been withdrawn from it.
     rules: Vec<(Rule, Vec<Paths>)>,

@@ -10,7 +10,7 @@ use seal_base::{Pattern, Result};
 use seal_format::blob::{self, Shape};
 use seal_git::{ObjectId, SEAL_DIR, arrivals, attributes};
 
-use super::{Beyond, Checker};
+use super::{Checker, ExtraRules};
 
 /// What a commit itself brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,10 +25,10 @@ impl Checker<'_> {
     /// Those of `commits` that have to be judged. Parents come before their children.
     pub(super) fn past_the_start_of_sealing(&mut self, commits: &[ObjectId]) -> Result<Vec<ObjectId>> {
         let (guard, objects) = (self.guard, &self.guard.repo.objects);
-        let remembered = match self.beyond {
-            Beyond::Nothing => Vec::new(),
-            Beyond::Memory(_) => guard.vault.known.remembered_patterns(),
-            Beyond::Checkout(_) | Beyond::DefaultBranch(_) => return Ok(commits.to_vec()),
+        let remembered = match self.extra_rules {
+            ExtraRules::Nothing => Vec::new(),
+            ExtraRules::Memory(_) => guard.vault.known.remembered_patterns(),
+            ExtraRules::Checkout(_) | ExtraRules::DefaultBranch(_) => return Ok(commits.to_vec()),
         };
         let is_remembered = Pattern::matcher(&remembered, guard.checkout.outer.case);
 

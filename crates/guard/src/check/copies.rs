@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{PathName, Pattern, Result, text};
-use seal_filter::Gate;
+use seal_filter::RuleSet;
 use seal_format::blob::{self, Shape, git_crypt};
 use seal_git::{ObjectId, Repo, history};
 
@@ -55,9 +55,9 @@ pub fn how_to_allow(path: &BStr) -> String {
 }
 
 /// The hunks that a patch could not apply hold too few of a file's lines to resemble it.
-fn leftover(guard: &Guard, gate: &Gate, file: &Staged) -> Result<Option<Finding>> {
+fn leftover(rule_set: &RuleSet, file: &Staged) -> Result<Option<Finding>> {
     let (path, Some(source)) = (file.path.as_bstr(), file.path.strip_suffix(b".rej")) else { return Ok(None) };
-    let (theirs, ours) = (gate.protection(&guard.checkout, source.as_bstr())?, gate.protection(&guard.checkout, path)?);
+    let (theirs, ours) = (rule_set.protection(source.as_bstr())?, rule_set.protection(path)?);
     Ok(theirs.group().filter(|group| Some(*group) != ours.group()).map(|_| {
         Finding::error(Kind::Copied, format!("holds the rejected hunks of {}, which is sealed", text::bytes(source)))
             .hint(format!("run `git rm --cached {}`", PathName::of(path).argument()))
@@ -66,12 +66,12 @@ fn leftover(guard: &Guard, gate: &Gate, file: &Staged) -> Result<Option<Finding>
     }))
 }
 
-pub fn find(guard: &Guard, gate: &Gate, head: Option<ObjectId>, staged: &[Staged]) -> Result<Vec<Finding>> {
+pub fn find(guard: &Guard, rule_set: &RuleSet, head: Option<ObjectId>, staged: &[Staged]) -> Result<Vec<Finding>> {
     let (mut candidates, mut findings, mut budget) = (Vec::new(), Vec::new(), MOST_TEXT);
     for file in staged.iter().filter(|file| !is_allowed(guard.repo, file.path.as_bstr())) {
-        match leftover(guard, gate, file)? {
+        match leftover(rule_set, file)? {
             Some(finding) => findings.push(finding),
-            None => candidates.extend(Candidate::of(guard, gate, head, file)?.map(Some)),
+            None => candidates.extend(Candidate::of(guard, rule_set, head, file)?.map(Some)),
         }
     }
     if candidates.is_empty() {
@@ -89,8 +89,8 @@ pub fn find(guard: &Guard, gate: &Gate, head: Option<ObjectId>, staged: &[Staged
         candidates.iter().flatten().map(|candidate| candidate.group.clone()).collect();
     let new_blobs: HashSet<ObjectId> = staged.iter().map(|file| file.blob).collect();
 
-    for source in sources::all(guard, gate)? {
-        let group = gate.protection(&guard.checkout, source.path.as_bstr())?.group().map(str::to_owned);
+    for source in sources::all(guard, rule_set)? {
+        let group = rule_set.group(source.path.as_bstr())?;
         // Two new files that are alike have not moved from one group to the other.
         let is_committed = source.blob.is_some_and(|blob| !new_blobs.contains(&blob));
         let is_for = |readers: &Option<String>| *readers != group && (readers.is_none() || is_committed);
@@ -121,12 +121,12 @@ impl Candidate {
     /// `None` for a file that cannot be telling anyone anything new.
     fn of(
         guard: &Guard,
-        gate: &Gate,
+        rule_set: &RuleSet,
         head: Option<ObjectId>,
         Staged { path, blob, before }: &Staged,
     ) -> Result<Option<Self>> {
         let (objects, groups_held) = (&guard.repo.objects, guard.vault.keys.held().groups.len());
-        let group = gate.protection(&guard.checkout, path.as_bstr())?.group().map(str::to_owned);
+        let group = rule_set.group(path.as_bstr())?;
         let mut candidate =
             Self { path: path.clone(), group, id: *blob, size: 0, lines: HashSet::new(), known: HashSet::new() };
         let mut take = |content: &[u8], size: u64| {

@@ -5,7 +5,7 @@ use std::fs;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{PathName, Result, text};
-use seal_filter::Gate;
+use seal_filter::RuleSet;
 
 use super::copies;
 use crate::{
@@ -36,12 +36,11 @@ fn alias((link, target): &(BString, BString), path: &BStr) -> Option<BString> {
 }
 
 /// An error for each of `changed` that can be written through a path of another group than its own.
-pub fn find<'p>(guard: &Guard, gate: &Gate, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
+pub fn find<'p>(guard: &Guard, rule_set: &RuleSet, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
     let (links, mut findings) = (links(guard)?, Vec::new());
     for path in changed.filter(|path| !links.is_empty() && !copies::is_allowed(guard.repo, path)) {
         for (link, alias) in links.iter().filter_map(|link| Some((&link.0, alias(link, path)?))) {
-            let (theirs, ours) =
-                (gate.protection(&guard.checkout, alias.as_bstr())?, gate.protection(&guard.checkout, path)?);
+            let (theirs, ours) = (rule_set.protection(alias.as_bstr())?, rule_set.protection(path)?);
             if let Some(group) = theirs.group().filter(|group| Some(*group) != ours.group()) {
                 let (name, group) = (PathName(link.clone()).argument(), text::printable(group));
                 let message = format!(

@@ -1,9 +1,8 @@
 //! Looking for plaintext and broken logs in the objects themselves. No key is needed.
 
-mod ancestry;
 mod before_sealing;
-mod beyond;
 mod copies;
+mod extra_rules;
 mod links;
 mod logs;
 mod resemblance;
@@ -20,9 +19,9 @@ use std::{
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Error, Result, text};
-use seal_filter::{Gate, Search};
+use seal_filter::{RuleSet, Search, Source, ancestry::Ancestry};
 use seal_format::blob::{KeyId, Shape};
-use seal_git::{ObjectId, attributes::TreeRules, history};
+use seal_git::{ObjectId, history};
 use serde::Serialize;
 
 use crate::{
@@ -30,7 +29,7 @@ use crate::{
     finding::{Finding, Kind},
 };
 
-pub use beyond::Beyond;
+pub use extra_rules::ExtraRules;
 
 pub enum Scope {
     Head,
@@ -49,10 +48,9 @@ pub struct Checked {
 /// Remembers what it has read, so that each distinct tree, blob and record is read once.
 pub struct Checker<'s> {
     guard: &'s Guard<'s>,
-    rules: TreeRules<'s>,
     logs: logs::Logs<'s>,
-    ancestry: ancestry::Ancestry<'s>,
-    pub beyond: Beyond,
+    ancestry: Ancestry<'s>,
+    pub extra_rules: ExtraRules<'s>,
     is_partial: bool,
     /// The trees that the pushed branches end in.
     tips: Vec<ObjectId>,
@@ -116,10 +114,9 @@ impl<'s> Checker<'s> {
     pub fn new(guard: &'s Guard<'s>) -> Result<Self> {
         Ok(Self {
             guard,
-            rules: TreeRules::new(guard.repo),
             logs: logs::Logs::new(guard),
-            ancestry: ancestry::Ancestry::new(guard),
-            beyond: Beyond::Nothing,
+            ancestry: Ancestry::new(&guard.vault),
+            extra_rules: ExtraRules::Nothing,
             is_partial: guard
                 .repo
                 .config
@@ -181,8 +178,8 @@ impl<'s> Checker<'s> {
             inherited.push(self.ancestry.of_commit(parent, tree)?);
         }
         let records = self.ancestry.with_tree(commit, tree, &inherited)?;
-        let signed = self.ancestry.rules(&records, &[tree])?;
-        self.snapshot(&snapshot::Snapshot { tree, parents, inherited, signed, commit, whole })
+        let rule_set = self.ancestry.rule_set(&records, &[tree])?;
+        self.snapshot(&snapshot::Snapshot { tree, parents, inherited, rule_set, commit, whole })
     }
 
     /// Checks the commit that the index would make: what it changes, or with `whole` all of it.
@@ -191,8 +188,9 @@ impl<'s> Checker<'s> {
         repo.work_tree()?;
         let tree = self.guard.checkout.index_tree()?;
         let parents: Vec<ObjectId> = repo.head()?.into_iter().chain(history::merging(repo)?).collect();
-        let (gate, mut files) = (Rc::new(Gate::new(&self.guard.vault, &self.guard.checkout)?), Vec::new());
-        self.beyond = Beyond::Checkout(gate.clone());
+        let (rule_set, mut files) =
+            (Rc::new(RuleSet::at(Source::Index(&self.guard.vault, &self.guard.checkout))?), Vec::new());
+        self.extra_rules = ExtraRules::Checkout(rule_set.clone());
         self.tree(tree, &parents, None, whole)?;
 
         for (path, blob) in std::mem::take(&mut self.staged) {
@@ -201,21 +199,21 @@ impl<'s> Checker<'s> {
                 let found = repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?;
                 before.extend(found.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id));
             }
-            if gate.key_stores.own(path.as_bstr()) {
+            if rule_set.key_stores.own(path.as_bstr()) {
                 let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
                     .hint(format!("run `git rm --cached {}`", text::PathName(path.clone()).argument()));
                 self.report(finding.at(path.as_bstr()), Some(blob), None);
             }
             files.push(copies::Staged { path, blob, before });
         }
-        for finding in spellings::find(self.guard, &gate, files.iter().map(|file| file.path.as_bstr()))? {
+        for finding in spellings::find(self.guard, &rule_set, files.iter().map(|file| file.path.as_bstr()))? {
             self.report(finding, None, None);
         }
         // One reason is enough for a file.
         let reported: HashSet<&BString> = self.reported.iter().map(|(_, path, _)| path).collect();
         files.retain(|file| !reported.contains(&file.path));
-        self.findings.extend(links::find(self.guard, &gate, files.iter().map(|file| file.path.as_bstr()))?);
-        self.findings.extend(copies::find(self.guard, &gate, parents.first().copied(), &files)?);
+        self.findings.extend(links::find(self.guard, &rule_set, files.iter().map(|file| file.path.as_bstr()))?);
+        self.findings.extend(copies::find(self.guard, &rule_set, parents.first().copied(), &files)?);
         Ok(())
     }
 

@@ -1,41 +1,39 @@
 //! Judging one commit, by its own attributes, its own log and the signed rules of its ancestry.
 
-use std::{
-    collections::{BTreeMap, HashSet},
-    rc::Rc,
-};
+use std::collections::{BTreeMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
-use seal_filter::{subtrees::Subtrees, written};
+use seal_filter::{RuleSet, ancestry::Records, subtrees::Subtrees, written};
 use seal_format::blob::{self, Head, Shape};
-use seal_format::log::{RecordId, Rules};
+use seal_format::{log::RecordId, policy::Protection};
 use seal_git::attributes::{self, Attributes};
 use seal_git::{ObjectId, history};
 
-use super::{Checker, ancestry::Records, beyond::Beyond};
+use super::{
+    Checker,
+    extra_rules::{ExtraRules, SealedBy},
+};
 use crate::finding::{Finding, Kind, Severity};
 
 /// Marks blobs that belong to another repository, such as test data.
 const FOREIGN: &str = "seal-foreign";
 
-pub const WRITTEN: &str = "a rule says that it is sealed";
-
 /// A commit, or the one that the index would make.
-pub struct Snapshot {
+pub struct Snapshot<'s> {
     pub tree: ObjectId,
     /// The trees of its parents.
     pub parents: Vec<ObjectId>,
     /// The rule records in the ancestry of each parent.
     pub inherited: Vec<Records>,
-    pub signed: Rc<Rules>,
+    pub rule_set: RuleSet<'s>,
     /// `None` for the index.
     pub commit: Option<ObjectId>,
     /// Also report what it inherited.
     pub whole: bool,
 }
 
-impl Snapshot {
+impl Snapshot<'_> {
     /// For each parent, whether its ancestry has a record.
     fn inherits(&self, record: Option<RecordId>) -> impl Iterator<Item = bool> {
         self.inherited.iter().map(move |records| record.is_some_and(|record| records.contains(&record)))
@@ -133,7 +131,7 @@ impl Checker<'_> {
     }
 
     fn written(&self, tree: ObjectId, path: &BStr) -> Result<Option<String>> {
-        Ok(self.rules.attributes(tree, path)?.rule().map(str::to_owned))
+        Ok(self.ancestry.trees.attributes(tree, path)?.rule().map(str::to_owned))
     }
 
     /// Whether every branch that is being pushed ends with a rule for a path, of this group if one is given.
@@ -148,7 +146,7 @@ impl Checker<'_> {
     /// Reports the signed rules that this commit's attributes are the first to drop or change.
     fn weakened(&mut self, snapshot: &Snapshot) -> Result<()> {
         let mut lost = Vec::new();
-        for weak in written::weakened(&snapshot.signed, &[], |path| self.written(snapshot.tree, path))? {
+        for weak in written::weakened(&snapshot.rule_set.rules, &[], |path| self.written(snapshot.tree, path))? {
             let (path, group) = (weak.path.as_bstr(), weak.rule.group.as_str());
             // A branch from before a rule may get its record, and is not yet expected to have its line.
             let is_inherited =
@@ -178,24 +176,22 @@ impl Checker<'_> {
         if attributes::is_exempt(path) {
             return Ok(());
         }
-        let attributes = self.rules.attributes(snapshot.tree, path)?;
+        let attributes = snapshot.rule_set.attributes(path)?;
         let mut is_new = true;
         for &parent in &snapshot.parents {
             if self.guard.repo.objects.lookup(parent, path)?.is_some_and(|(_, id)| id == blob) {
                 is_new = false;
-                if !snapshot.whole && self.rules.attributes(parent, path)?.rule() == attributes.rule() {
+                if !snapshot.whole && self.ancestry.trees.attributes(parent, path)?.rule() == attributes.rule() {
                     return Ok(());
                 }
             }
         }
         self.staged.extend((is_new && snapshot.commit.is_none()).then(|| (path.to_owned(), blob)));
-        let signed = snapshot.signed.groups(path);
-        let (reason, is_own_rule) = match attributes.rule() {
-            Some(_) => (Some(WRITTEN), true),
-            None if !signed.is_empty() && (is_new || snapshot.whole) => {
-                (Some("a signed rule says that it is sealed"), true)
-            }
-            None if is_new => (self.sealed_beyond(snapshot, path)?, false),
+        let Protection { trusted: signed, written, .. } = snapshot.rule_set.protection_with(path, &attributes);
+        let (reason, is_own_rule) = match written {
+            Some(_) => (Some(SealedBy::Line), true),
+            None if !signed.is_empty() && (is_new || snapshot.whole) => (Some(SealedBy::Record), true),
+            None if is_new => (self.sealed_by_extra_rules(snapshot, path)?, false),
             None => (None, false),
         };
         // That spares reading most files of a commit that has no log.
@@ -210,7 +206,7 @@ impl Checker<'_> {
         let finding = match (if reason.is_some() { self.blob(blob)?.0 } else { self.shape_if_present(blob)? }, reason) {
             (Shape::Plain, Some(_)) if self.reported.contains(&(Kind::Unsealed, path.to_owned(), Some(blob))) => None,
             (Shape::Plain, Some(reason)) => {
-                let cure = match attributes.is_encrypted() || reason == WRITTEN {
+                let cure = match reason == SealedBy::Line {
                     true => format!("to stage it sealed, run `git seal unlock` and `git add --renormalize {name}`"),
                     false => format!(
                         "`{}` stages it sealed, and `git seal untrack {name}` lets it be plaintext",
@@ -219,8 +215,9 @@ impl Checker<'_> {
                 };
                 let finding = snapshot.leak(Kind::Plaintext, format!("is plaintext, and {reason}"), &cure);
                 // `track` has warned of the history that came before its rule.
-                let is_history =
-                    !is_own_rule && matches!(self.beyond, Beyond::Memory(_)) && self.is_ruled_at_tips(path, None)?;
+                let is_history = !is_own_rule
+                    && matches!(self.extra_rules, ExtraRules::Memory(_))
+                    && self.is_ruled_at_tips(path, None)?;
                 Some(if is_history { Finding { severity: Severity::Warning, ..finding } } else { finding })
             }
             (Shape::Malformed(damage), Some(_)) => {
@@ -240,8 +237,8 @@ impl Checker<'_> {
 
     /// The command that gives a path its rule back. It names the group if the lines would choose another.
     fn how_to_track(&self, path: &BStr, attributes: &Attributes, signed: &[String]) -> String {
-        let remembered = match &self.beyond {
-            Beyond::Checkout(gate) => gate.rules.groups(path),
+        let remembered = match &self.extra_rules {
+            ExtraRules::Checkout(rule_set) => rule_set.rules.groups(path),
             _ => Vec::new(),
         };
         let known = remembered.first().or(signed.first()).filter(|group| *group != attributes.group());
@@ -275,7 +272,8 @@ impl Checker<'_> {
             (_, None) if self.is_ruled_at_tips(path, None)? => None,
             (Some(groups), None)
                 if self
-                    .rules
+                    .ancestry
+                    .trees
                     .attributes_in_any_case(snapshot.tree, path)?
                     .rule()
                     .is_some_and(|group| groups == &[group]) =>

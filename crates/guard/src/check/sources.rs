@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use bstr::{BString, ByteSlice};
 use seal_base::Result;
-use seal_filter::{Gate, stored_shape};
-use seal_format::blob::{self, Shape, git_crypt};
+use seal_filter::{Purpose, RuleSet, stored_shape};
+use seal_format::blob::Shape;
 use seal_git::{ObjectId, history, work_tree};
 use zeroize::Zeroizing;
 
@@ -21,26 +21,25 @@ pub struct Source {
 }
 
 /// The present versions first, since the budget may not last.
-pub fn all(guard: &Guard, gate: &Gate) -> Result<Vec<Source>> {
-    let checkout = &guard.checkout;
+pub fn all(guard: &Guard, rule_set: &RuleSet) -> Result<Vec<Source>> {
     let mut sources = Vec::new();
-    for (entry, _) in gate.entries(&guard.vault, checkout)? {
+    for (entry, _) in rule_set.entries(&guard.vault)? {
         let is_sealed =
             guard.repo.objects.size(entry.id).is_some() && stored_shape(&guard.repo.objects, entry.id)?.is_ciphertext();
         sources.extend(is_sealed.then(|| Source { path: entry.path.clone(), blob: Some(entry.id) }));
         sources.push(Source { path: entry.path, blob: None });
     }
-    let pathspecs: Vec<BString> = gate.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
+    let pathspecs: Vec<BString> = rule_set.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
     if !pathspecs.is_empty() {
         for which in [work_tree::Untracked::Visible, work_tree::Untracked::Ignored] {
             for path in work_tree::untracked(guard.repo, which, &pathspecs)? {
-                sources.extend((!gate.rules.groups(path.as_bstr()).is_empty()).then_some(Source { path, blob: None }));
+                sources.extend(rule_set.seals(path.as_bstr())?.then_some(Source { path, blob: None }));
             }
         }
     }
     if guard.repo.head()?.is_some() {
         let changes = history::changes_to(guard.repo, &[RECENT_COMMITS, "HEAD"], &pathspecs)?;
-        for change in changes.into_iter().filter(|change| !gate.rules.groups(change.path.as_bstr()).is_empty()) {
+        for change in changes.into_iter().filter(|change| !rule_set.rules.groups(change.path.as_bstr()).is_empty()) {
             sources.extend(
                 [change.new, change.old]
                     .into_iter()
@@ -57,7 +56,7 @@ pub fn all(guard: &Guard, gate: &Gate) -> Result<Vec<Source>> {
 impl Source {
     /// `None` if its size is not wanted, or it does not open here.
     pub fn read(&self, guard: &Guard, is_wanted: impl Fn(u64) -> bool) -> Result<Option<Zeroizing<Vec<u8>>>> {
-        let (repo, keys) = (guard.repo, guard.vault.keys.held());
+        let repo = guard.repo;
         let Some(blob) = self.blob else {
             let file = work_tree::find(repo, self.path.as_bstr())?.filter(|(_, file)| is_wanted(file.len()));
             let content = file.map(|_| work_tree::read(repo, self.path.as_bstr())).transpose()?.flatten();
@@ -67,11 +66,7 @@ impl Source {
             return Ok(None);
         }
         let mut content = Zeroizing::new(repo.objects.read(blob)?);
-        let plaintext = match Shape::of(&content) {
-            Shape::Sealed(head) => keys.key(head.key).and_then(|key| blob::open(key, &mut content).ok()),
-            Shape::GitCrypt(_) => git_crypt::open(keys.git_crypt_keys(), &mut content),
-            _ => None,
-        };
-        Ok(plaintext.map(|plaintext| plaintext.to_vec().into()))
+        let opened = guard.vault.opener().open(&mut content, Purpose::Read).ok();
+        Ok(opened.filter(|opened| opened.group.is_some()).map(|opened| opened.plaintext.to_vec().into()))
     }
 }

@@ -2,7 +2,7 @@
 
 use bstr::BStr;
 use seal_base::{PathName, Result, text};
-use seal_filter::{Gate, OtherNames};
+use seal_filter::{OtherNames, RuleSet};
 
 use super::copies;
 use crate::{
@@ -10,8 +10,8 @@ use crate::{
     finding::{Finding, Kind},
 };
 
-pub fn find<'p>(guard: &Guard, gate: &Gate, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
-    let Some(mut names) = OtherNames::of(gate, &guard.checkout)? else { return Ok(Vec::new()) };
+pub fn find<'p>(guard: &Guard, rule_set: &RuleSet, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
+    let Some(mut names) = OtherNames::of(rule_set, &guard.checkout)? else { return Ok(Vec::new()) };
     let mut findings = Vec::new();
     for path in changed.filter(|path| !copies::is_allowed(guard.repo, path)) {
         let Some(sealed) = names.with_other_readers(path)? else { continue };

@@ -4,8 +4,9 @@ use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Result, text};
+use seal_filter::Purpose;
 use seal_filter::notes::{self, NoteKind};
-use seal_format::blob::{self, Shape};
+use seal_format::blob::Shape;
 use seal_git::{ObjectId, attributes, history::Change};
 
 use super::{Checker, snapshot::Snapshot};
@@ -27,17 +28,17 @@ impl Checker<'_> {
         let arrived: HashSet<ObjectId> = changes.iter().filter_map(|change| change.new).collect();
 
         let mut vanished = Vec::new();
-        let signed = &snapshot.signed;
+        let signed = &snapshot.rule_set.rules;
         let is_excused = |path: &BStr| {
             let is_withdrawn = signed.withdrawals.iter().any(|withdrawal| withdrawal.names(path, signed.case));
             (is_withdrawn || deliberate.contains(path)) && signed.groups(path).is_empty()
         };
         for change in changes.iter().filter(|change| !is_excused(change.path.as_bstr())) {
             let (path, Some(old)) = (change.path.as_bstr(), change.old) else { continue };
-            if change.new.is_some() && self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
+            if change.new.is_some() && snapshot.rule_set.attributes(path)?.is_encrypted() {
                 continue;
             }
-            let was_sealed = if self.rules.attributes(parent, path)?.is_encrypted() {
+            let was_sealed = if self.ancestry.trees.attributes(parent, path)?.is_encrypted() {
                 self.blob(old)?.0.is_ciphertext()
             } else {
                 let keys = self.logs.keys(parent)?;
@@ -73,7 +74,7 @@ impl Checker<'_> {
         for change in changes.iter().filter(|change| !attributes::is_exempt(change.path.as_bstr())) {
             let (path, Some(new)) = (change.path.as_bstr(), change.new) else { continue };
             let (shape, size) = self.blob(new)?;
-            if shape != Shape::Plain || self.rules.attributes(snapshot.tree, path)?.is_encrypted() {
+            if shape != Shape::Plain || snapshot.rule_set.attributes(path)?.is_encrypted() {
                 continue;
             }
             let needs_lines =
@@ -104,8 +105,15 @@ impl Checker<'_> {
             _ => 0,
         };
         let mut lines = None;
-        if let Some(key) = shape.key().and_then(|key| self.guard.vault.keys.held().key(key)) {
-            lines = blob::open(key, &mut self.guard.repo.objects.read(id)?).ok().map(line_hashes);
+        if shape.key().is_some_and(|key| self.guard.vault.keys.held().key(key).is_some()) {
+            let mut blob = self.guard.repo.objects.read(id)?;
+            lines = self
+                .guard
+                .vault
+                .opener()
+                .open(&mut blob, Purpose::Read)
+                .ok()
+                .map(|opened| line_hashes(opened.plaintext));
         }
         Ok(Trace { path, length, lines })
     }

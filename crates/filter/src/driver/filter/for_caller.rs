@@ -20,8 +20,7 @@ impl Filter<'_> {
     /// What `git apply` is going to do with a file. Another filter's file is patched as that one stores it.
     pub(super) fn part_of_patch(&self, path: &BStr) -> Result<Option<Part>> {
         let Caller::Apply(patch) = &self.caller else { return Ok(None) };
-        let is_anothers = self.checkout.attributes(path)?.value("filter").is_some()
-            && self.gate.protection(&self.checkout, path)?.group().is_none();
+        let is_anothers = self.checkout.attributes(path)?.value("filter").is_some() && !self.rule_set.seals(path)?;
         Ok((!is_anothers).then(|| patch.part(path)))
     }
 
@@ -47,7 +46,7 @@ impl Filter<'_> {
     /// A rule that is only written may be among the edits, and then no filter would open what the patch
     /// restores. If the index has a blob already, the clone remembers the path instead.
     fn is_set_aside_in_plaintext(&mut self, path: &BStr) -> Result<bool> {
-        let protection = self.gate.protection(&self.checkout, path)?;
+        let protection = self.rule_set.protection(path)?;
         if !self.vault.known.remembers() || protection.written.is_none() || !protection.trusted.is_empty() {
             return Ok(false);
         }

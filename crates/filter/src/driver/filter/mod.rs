@@ -13,13 +13,16 @@ use seal_format::{Backend, blob::Shape};
 use seal_git::{Checkout, ObjectId, Repo, attributes, private};
 
 use super::{SizeLimit, caller::Caller};
-use crate::{Gate, OpenedAt, Search, Vault};
+use crate::{OpenedAt, Origins, RuleSet, Search, Source, Vault};
 
 /// Serves all the files of one git command.
 pub struct Filter<'a> {
     checkout: Checkout<'a>,
     vault: Vault<'a>,
-    gate: Gate,
+    rule_set: RuleSet<'a>,
+    /// The rules of the commit that is being checked out.
+    incoming: Option<(ObjectId, RuleSet<'a>)>,
+    origins: Origins,
     /// How the search for records went. `None` until there has been one for this index.
     refreshed: Option<Result<()>>,
     console: &'a Console,
@@ -44,7 +47,9 @@ impl<'a> Filter<'a> {
     pub fn with(repo: &'a Repo, console: &'a Console, vault: Vault<'a>) -> Result<Self> {
         let checkout = Checkout::for_filter(repo);
         Ok(Self {
-            gate: Gate::new(&vault, &checkout)?,
+            rule_set: RuleSet::at(Source::Index(&vault, &checkout))?,
+            incoming: None,
+            origins: Origins::default(),
             checkout,
             vault,
             refreshed: None,
@@ -71,7 +76,7 @@ impl<'a> Filter<'a> {
             self.refreshed = None;
             // A rebase may go on to stage what its last step opened.
             self.vault.update().remember_opened(&self.checkout, &std::mem::take(&mut self.opened), false)?;
-            self.gate.update(&self.vault, &self.checkout)?;
+            self.reread_rules()?;
             self.protect_written();
         }
         Ok(())
@@ -90,7 +95,12 @@ impl<'a> Filter<'a> {
 
     fn refresh(&mut self, commit: Option<ObjectId>) -> Result<()> {
         self.vault.update().refresh_with(&self.checkout, Search::Quick, commit.as_slice(), &[])?;
-        self.gate.update(&self.vault, &self.checkout)
+        self.reread_rules()
+    }
+
+    fn reread_rules(&mut self) -> Result<()> {
+        (self.incoming, self.origins) = (None, Origins::default());
+        self.rule_set.update(&self.vault, &self.checkout)
     }
 
     fn refresh_once(&mut self) -> Result<()> {

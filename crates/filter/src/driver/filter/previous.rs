@@ -14,14 +14,14 @@ impl Filter<'_> {
     pub(super) fn facts(&mut self, path: &BStr, content: &[u8]) -> Result<(Subject, Vec<Previous>)> {
         if self.has_only_one_key() {
             // Then sealing gives the index's blob if anything does, and that blob need not be read.
-            let subject = self.gate.subject(&self.checkout, path, Vec::new())?;
+            let subject = self.rule_set.subject(path, Vec::new())?;
             if subject.protection.written.is_some() && policy::sealing_key(self.vault.facts(), &subject).is_ok() {
                 return Ok((subject, Vec::new()));
             }
         }
         let mut previous = self.previous(path, content)?;
         let shapes = previous.iter().map(|version| version.shape);
-        let subject = self.gate.work_tree_subject(&self.vault, &self.checkout, path, content, shapes)?;
+        let subject = self.origins.subject(&self.rule_set, &self.vault, &self.checkout, path, content, shapes)?;
         previous.extend(self.committed(path, &subject)?);
         Ok((subject, previous))
     }

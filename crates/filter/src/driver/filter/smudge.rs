@@ -9,7 +9,7 @@ use seal_git::{ObjectId, attributes};
 
 use super::Filter;
 use crate::{
-    OpenedAt,
+    Opened, OpenedAt, Purpose, RuleSet, Source,
     driver::{
         caller::{Caller, Part},
         other_filter,
@@ -54,12 +54,8 @@ impl Filter<'_> {
             self.smudged.insert(name.0, (shape, Some(blake3::hash(content))));
             return out.write_all(self.smudge_plaintext(path, content, commit).as_deref().unwrap_or(content));
         }
-        let outcome = match noticed.and_then(|()| self.group_that_may_open(path, content, commit)) {
-            Ok(group) => self.vault.open_blob(&self.checkout, content, commit).map(|plaintext| (group, plaintext)),
-            Err(error) => Err(error),
-        };
-        match outcome {
-            Ok((group, plaintext)) => {
+        match noticed.and_then(|()| self.open_for_checkout(path, content, commit)) {
+            Ok(Opened { plaintext, group }) => {
                 self.opened.extend(group.map(|group| OpenedAt { path: name.0.clone(), shape, group }));
                 self.smudged.insert(name.0, (shape, None));
                 out.write_all(plaintext)
@@ -75,6 +71,38 @@ impl Filter<'_> {
         }
     }
 
+    fn open_for_checkout<'c>(
+        &mut self,
+        path: &BStr,
+        blob: &'c mut [u8],
+        commit: Option<ObjectId>,
+    ) -> Result<Opened<'c>> {
+        self.vault.obtain_for(&self.checkout, Shape::of(blob), commit)?;
+        self.read_incoming_rules(commit)?;
+        if self.vault.opener().allow(blob, self.purpose(path)).is_err() {
+            // The record that moves the path may have come with this very commit.
+            self.refresh(commit)?;
+            self.read_incoming_rules(commit)?;
+        }
+        self.vault.opener().open(blob, self.purpose(path))
+    }
+
+    fn read_incoming_rules(&mut self, commit: Option<ObjectId>) -> Result<()> {
+        if self.incoming.as_ref().map(|(known, _)| *known) != commit {
+            let read =
+                |commit| Ok::<_, Error>((commit, RuleSet::at(Source::Commit(&self.vault, &self.checkout, commit))?));
+            self.incoming = commit.map(read).transpose()?;
+        }
+        Ok(())
+    }
+
+    fn purpose<'p>(&'p self, path: &'p BStr) -> Purpose<'p> {
+        match &self.incoming {
+            Some((_, incoming)) => Purpose::CheckOut(path, &self.rule_set, incoming),
+            None => Purpose::Write(path, &self.rule_set),
+        }
+    }
+
     /// Warns of what should have been a blob. Returns what the file's own filter makes of it, if it has one.
     fn smudge_plaintext(&self, path: &BStr, content: &[u8], commit: Option<ObjectId>) -> Option<Vec<u8>> {
         let (name, attributes) = (PathName::of(path), self.checkout.attributes_at(commit, path).ok()?);
@@ -87,17 +115,5 @@ impl Filter<'_> {
         converted
             .map_err(|error| self.console.warn(error.during(format_args!("{name} is checked out as it is stored"))))
             .ok()?
-    }
-
-    /// The blob's group, unless the path is another's. `None` for a blob that no key here opens.
-    fn group_that_may_open(&mut self, path: &BStr, blob: &[u8], commit: Option<ObjectId>) -> Result<Option<String>> {
-        self.vault.obtain_for(&self.checkout, Shape::of(blob), commit)?;
-        let Some(group) = self.vault.group_of(blob)? else { return Ok(None) };
-        if self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit).is_err() {
-            // The record that moves the path may have come with this very commit.
-            self.refresh(commit)?;
-            self.gate.allow_opening(&self.vault, &self.checkout, path, &group, commit)?;
-        }
-        Ok(Some(group))
     }
 }

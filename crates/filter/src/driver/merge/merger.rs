@@ -11,7 +11,7 @@ use super::{
     Markers, three_way,
     version::{self, Version},
 };
-use crate::{Gate, Vault};
+use crate::{Opened, Purpose, RuleSet, Source, Vault};
 
 /// Anyone who can push can write notes that name each other.
 const DEEPEST_NOTE: usize = 6;
@@ -70,8 +70,9 @@ impl Merger<'_, '_> {
     /// Makes up for the merges that were put off, to this depth.
     fn open(&mut self, stored: &[u8], depth: usize) -> Result<Version> {
         let Some(parts) = version::parts_of(stored).filter(|_| depth > 0) else {
-            let plaintext = self.vault.open_blob(self.checkout, &mut stored.to_vec(), None)?.to_vec();
-            return Ok(Version { shape: Shape::of(stored), plaintext, group: self.vault.group_of(stored)? });
+            let mut blob = stored.to_vec();
+            let Opened { plaintext, group } = self.vault.open(self.checkout, &mut blob, Purpose::Read, None)?;
+            return Ok(Version { shape: Shape::of(stored), plaintext: plaintext.to_vec(), group });
         };
         let objects = &self.checkout.repo.objects;
         let [base, ours, theirs] = parts.map(|id| {
@@ -115,7 +116,7 @@ impl Merger<'_, '_> {
     fn seal(&mut self, stored: [&[u8]; 3], versions: &[Version; 3], text: Vec<u8>, is_clean: bool) -> Result<Vec<u8>> {
         let sides = &versions[1..];
         let origins = sides.iter().filter_map(|side| side.group.clone()).collect();
-        let subject = Gate::new(self.vault, self.checkout)?.subject(self.checkout, self.path, origins)?;
+        let subject = RuleSet::at(Source::Index(self.vault, self.checkout))?.subject(self.path, origins)?;
         if !policy::merge_is_sealed(&subject, !subject.origins.is_empty()) {
             return Ok(text);
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use bstr::BStr;
 use seal_base::Result;
 use seal_format::log::{RecordId, Rule};
-use seal_git::attributes::{self, File, TreeRules};
+use seal_git::attributes::{self, File, TreeAttributes};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
 use super::Updater;
@@ -49,7 +49,7 @@ impl Changes {
     }
 
     fn without_those_at<'i>(&mut self, repo: &Repo, tips: impl IntoIterator<Item = &'i ObjectId>) -> Result<()> {
-        let rules = TreeRules::new(repo);
+        let rules = TreeAttributes::new(repo);
         for &tip in tips {
             if self.is_empty() {
                 break;

@@ -8,17 +8,17 @@ use std::{
 
 use gix_glob::pattern::Case;
 use seal_base::Result;
-use seal_filter::discover;
 use seal_format::log::{RecordId, Rule, Rules, Withdrawal, record::LOG_DIR};
-use seal_git::ObjectId;
+use seal_git::{ObjectId, Repo, attributes::TreeAttributes};
 
-use crate::Guard;
+use crate::{RuleSet, Source, Vault, discover};
 
 /// The records with rules that a commit or one of its ancestors has.
 pub type Records = Rc<BTreeSet<RecordId>>;
 
 pub struct Ancestry<'s> {
-    guard: &'s Guard<'s>,
+    repo: &'s Repo,
+    pub trees: TreeAttributes<'s>,
     signed: &'s [Rule],
     withdrawals: &'s [Withdrawal],
     by_commit: HashMap<ObjectId, Records>,
@@ -27,10 +27,11 @@ pub struct Ancestry<'s> {
 }
 
 impl<'s> Ancestry<'s> {
-    pub fn new(guard: &'s Guard<'s>) -> Self {
-        let state = guard.vault.known.state();
+    pub fn new(vault: &'s Vault<'s>) -> Self {
+        let state = vault.known.state();
         Self {
-            guard,
+            repo: vault.repo,
+            trees: TreeAttributes::new(vault.repo),
             signed: state.map_or(&[], |state| &state.rules),
             withdrawals: state.map_or(&[], |state| &state.withdrawals),
             by_commit: HashMap::new(),
@@ -43,7 +44,7 @@ impl<'s> Ancestry<'s> {
     }
 
     fn has(&self, tree: ObjectId, file: &str) -> Result<bool> {
-        Ok(self.guard.repo.objects.lookup(tree, file.into())?.is_some())
+        Ok(self.repo.objects.lookup(tree, file.into())?.is_some())
     }
 
     /// For a tree whose parents have these records.
@@ -71,15 +72,20 @@ impl<'s> Ancestry<'s> {
         let mut records = (*self.with_tree(None, tree, &[])?).clone();
         let missing: BTreeSet<RecordId> = self.missing(&records).collect();
         if !missing.is_empty() {
-            let earlier = discover::in_history(self.guard.repo, None, &[commit])?;
+            let earlier = discover::in_history(self.repo, None, &[commit])?;
             records.extend(earlier.into_iter().filter(|record| missing.contains(record)));
         }
         Ok(self.by_commit.entry(commit).or_insert(records.into()).clone())
     }
 
+    /// The rule set of the first of `trees`. The withdrawals of the others count too.
+    pub fn rule_set(&mut self, records: &Records, trees: &[ObjectId]) -> Result<RuleSet<'s>> {
+        RuleSet::at(Source::Tree(self.rules(records, trees)?, &self.trees, trees[0]))
+    }
+
     /// The rules of `records`, less what any of `trees` withdraws.
-    pub fn rules(&mut self, records: &Records, trees: &[ObjectId]) -> Result<Rc<Rules>> {
-        let directory = |tree: &ObjectId| Ok(self.guard.repo.objects.lookup(*tree, LOG_DIR.into())?.map(|(_, id)| id));
+    fn rules(&mut self, records: &Records, trees: &[ObjectId]) -> Result<Rc<Rules>> {
+        let directory = |tree: &ObjectId| Ok(self.repo.objects.lookup(*tree, LOG_DIR.into())?.map(|(_, id)| id));
         let key = (records.clone(), trees.iter().map(directory).collect::<Result<Vec<_>>>()?);
         if let Some(known) = self.rules.get(&key) {
             return Ok(known.clone());

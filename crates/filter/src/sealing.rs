@@ -1,0 +1,81 @@
+//! The way to the policy: unwraps a key that it asks for, and puts its refusals into words.
+
+use bstr::BStr;
+use seal_base::{Code, Error, PathName, Result, text};
+use seal_format::blob::{self, GroupKey};
+use seal_format::log::no_such_group;
+use seal_format::policy::{self, Refusal, SealingKey, Subject};
+use seal_git::Checkout;
+
+use crate::{Vault, discover, knowledge::not_initialised};
+
+fn name_the_group(path: &str) -> String {
+    format!("run `git seal track --group GROUP {path}` with the group that should read it")
+}
+
+impl Vault<'_> {
+    /// For a vault that has been refreshed.
+    pub fn sealing_key(&mut self, path: &BStr, subject: &Subject) -> Result<SealingKey> {
+        if let Err(Refusal::NeedKey(group)) = policy::sealing_key(self.facts(), subject) {
+            self.catch_up(&group)?;
+        }
+        policy::sealing_key(self.facts(), subject).map_err(|refusal| self.explain(refusal, path))
+    }
+
+    /// The key itself, for what is not a file. For a vault that has been refreshed.
+    pub fn current_key(&mut self, group: &str) -> Result<GroupKey> {
+        if let Err(Refusal::NeedKey(group)) = policy::current_key(self.facts(), group) {
+            self.catch_up(&group)?;
+        }
+        policy::current_key(self.facts(), group).cloned().map_err(|refusal| self.explain(refusal, "".into()))
+    }
+
+    pub fn explain(&self, refusal: Refusal, path: &BStr) -> Error {
+        let name = PathName::of(path).argument();
+        let untrusted = |message: String| Error::new(Code::Untrusted, message);
+        let track =
+            |group: &str| format!("`git seal track --group {} {name}`", text::shell_word(&text::printable(group)));
+        match refusal {
+            Refusal::NeedKey(group) | Refusal::NoAccess(group) => match self.keys.unwrapped.get(&group) {
+                Some(Err(error)) => error.clone(),
+                _ => self.why_no_access(&group).unwrap_or_else(|error| error),
+            },
+            Refusal::KeyStore => Error::failed("it holds a key that unlocking needs, so sealing it would lock you out")
+                .hint(format!("run `git rm --cached --ignore-unmatch {name}`, and add it to .gitignore")),
+            Refusal::Mangled => blob::mangled_error(&name),
+            Refusal::DisputedPath(groups) => {
+                untrusted(format!("this clone knows rules that give it to {}", groups.join(" and to ")))
+                    .hint("if it was moved on another branch, merge that branch")
+                    .hint(format!("otherwise {}", name_the_group(&name)))
+            }
+            Refusal::RuleMoved { trusted, written } => untrusted(format!(
+                "it is sealed for group {trusted}, but its rule now says {}",
+                text::printable(&written)
+            ))
+            .hint(format!("to keep it in {trusted}, run {}", track(&trusted)))
+            .hint(format!("only if that other group should read it, run {}", track(&written)))
+            .hint("find who changed the rule with `git log -p .gitattributes`"),
+            Refusal::OtherOrigin { origin, group } => untrusted(format!(
+                "its content was sealed for group {origin}, but its path belongs to {}",
+                text::printable(&group)
+            ))
+            .hint(name_the_group(&name)),
+            Refusal::NoLog => match discover::in_checkout(&Checkout::new(self.repo)) {
+                Ok(records) if records.is_empty() => not_initialised(),
+                _ => self.locked(None),
+            },
+            Refusal::UnusableRecord(group) => {
+                self.known.require_usable_records(&group).err().unwrap_or_else(|| self.locked(None))
+            }
+            Refusal::NoSuchGroup(group) => no_such_group(&group),
+            Refusal::Locked(group) => self.locked(Some(&group)),
+            Refusal::NoCurrentKey(group) => {
+                self.known.ledger().map_or_else(|error| error, |ledger| ledger.why_no_current_key(&group))
+            }
+            Refusal::ForeignKey(group) => {
+                untrusted(format!("the log gives group {group} a key that belongs to another group"))
+                    .hint(format!("find who did that with `git seal log`, and run `git seal rotate --group {group}`"))
+            }
+        }
+    }
+}
