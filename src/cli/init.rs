@@ -3,7 +3,7 @@ use std::ffi::OsString;
 use seal_base::{Exit, Result};
 
 use super::{Context, output, track};
-use crate::ops::init;
+use crate::ops::{founding, init};
 
 /// Start sealing files in this repository
 ///
@@ -56,7 +56,7 @@ impl Args {
     }
 }
 
-pub fn describe_founder(member: &init::Founder, root: seal_format::log::RecordId) -> Vec<String> {
+pub fn describe_founder(member: &founding::Founder, root: seal_format::log::RecordId) -> Vec<String> {
     let mut lines = vec![format!("Member: {} ({})", member.name, member.fingerprint), format!("Root:   {root}")];
     if member.generated {
         lines.push("That personal key is new. Back it up with `git seal key export --secret`: without it or".into());

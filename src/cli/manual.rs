@@ -3,12 +3,11 @@
 use std::{fs, path::PathBuf};
 
 use bstr::ByteSlice;
-use clap::CommandFactory;
 use clap_complete::Shell;
 use seal_base::{Exit, OnFile, Result, text};
 use serde::Serialize;
 
-use super::{Cli, Context, output};
+use super::{Context, output};
 
 /// Git's completion for bash calls this function for `git seal`, with `git` and its options in front.
 const BASH_BRIDGE: &str = r#"
@@ -45,11 +44,11 @@ struct Written {
 }
 
 impl Completions {
-    pub fn run(self) -> Result<Exit> {
+    pub fn run(self, mut top: clap::Command) -> Result<Exit> {
         let mut script = Vec::new();
         // clap_complete's script for bash loses track of subcommands if the program's name has a hyphen.
         let name = if self.shell == Shell::Bash { "gitseal" } else { "git-seal" };
-        clap_complete::generate(self.shell, &mut Cli::command(), name, &mut script);
+        clap_complete::generate(self.shell, &mut top, name, &mut script);
         if self.shell == Shell::Bash {
             script = [&script.replace(" gitseal\n", " git-seal\n")[..], BASH_BRIDGE.as_bytes()].concat();
         }
@@ -58,10 +57,12 @@ impl Completions {
 }
 
 impl Man {
-    pub fn run(self, context: &Context) -> Result<Exit> {
-        let Some(directory) = self.directory else { return output::write(reference().as_bytes()).map(|()| Exit::Done) };
+    pub fn run(self, context: &Context, top: clap::Command) -> Result<Exit> {
+        let Some(directory) = self.directory else {
+            return output::write(reference(top).as_bytes()).map(|()| Exit::Done);
+        };
         fs::create_dir_all(&directory)
-            .and_then(|()| clap_mangen::generate_to(Cli::command(), &directory))
+            .and_then(|()| clap_mangen::generate_to(top, &directory))
             .on_file("write to", &directory)?;
         context.report(&Written { directory: text::os_path(&directory) }, |report| {
             vec![format!("Wrote the man pages to {}.", report.directory)]
@@ -69,8 +70,8 @@ impl Man {
     }
 }
 
-fn reference() -> String {
-    let mut top = Cli::command().disable_help_subcommand(true);
+fn reference(top: clap::Command) -> String {
+    let mut top = top.disable_help_subcommand(true);
     top.build();
     let mut page = "# Commands\n\n<!-- Generated: git seal man --markdown > docs/commands.md -->\n\n\
                     WHO is a certificate file, an e-mail address or a fingerprint. Commands that change the repository\n\

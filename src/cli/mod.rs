@@ -41,7 +41,7 @@ mod verify;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use seal_base::{Exit, Result};
 
 use context::Context;
@@ -139,8 +139,8 @@ impl Command {
             Self::Uninstall(args) => args.run(context),
             Self::Migrate(command) => command.run(context),
             Self::Hook(args) => args.run(context),
-            Self::Completions(args) => args.run(),
-            Self::Man(args) => args.run(context),
+            Self::Completions(args) => args.run(Cli::command()),
+            Self::Man(args) => args.run(context, Cli::command()),
             Self::Habit(command) => command.run(context),
             Self::Driver(command) => command.run(context),
         }

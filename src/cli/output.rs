@@ -7,7 +7,7 @@ use std::{
 
 use seal_base::{Code, Console, Context as _, Error, Exit, Result, text};
 use seal_guard::finding::Finding;
-use seal_keys::key_file;
+use seal_keys::misplaced;
 use serde::Serialize;
 
 use super::Context;
@@ -108,7 +108,7 @@ fn print_json_error(error: &Error, stdout: Stdout) -> bool {
 
 /// Any message could quote an argument.
 pub fn refuse_secret_arguments() -> Result<()> {
-    std::env::args_os().skip(1).try_for_each(|word| key_file::refuse_secret_argument(&word.to_string_lossy()))
+    std::env::args_os().skip(1).try_for_each(|word| misplaced::refuse_secret_argument(&word.to_string_lossy()))
 }
 
 /// Help and the version arrive here too.

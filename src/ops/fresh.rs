@@ -11,7 +11,7 @@ use seal_guard::finding::Finding;
 
 use super::{
     Session,
-    init::{self, Initialised, Root},
+    founding::{self, Initialised, Root},
     reseal,
     rules::{signing, standing, track},
     setup, status,
@@ -67,14 +67,14 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
-    let member = init::start_log(session, chosen, Root { rules: rules.clone(), replaces: replaces.clone() })?;
+    let member = founding::start_log(session, chosen, Root { rules: rules.clone(), replaces: replaces.clone() })?;
     let doomed = [old_files, files.unreadable].concat();
     staging.remove(&[&doomed[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
         let me = session.author(DEFAULT_GROUP, &[])?;
-        init::found_group(session, &me, group, None)?;
+        founding::found_group(session, &me, group, None)?;
     }
     setup::install(session)?;
     signing::sign(session, &staging, &rules)?;

@@ -3,6 +3,7 @@
 pub mod audit;
 pub mod clone;
 pub mod doctor;
+pub mod founding;
 mod fresh;
 pub mod init;
 mod journal;

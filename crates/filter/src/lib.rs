@@ -19,6 +19,7 @@ mod stored_blobs;
 pub mod subtrees;
 mod trust;
 pub mod unpacked;
+mod unwrapping;
 mod vault;
 pub mod written;
 

@@ -17,6 +17,14 @@ fn leading_ids(lines: &[u8]) -> impl Iterator<Item = ObjectId> {
     lines.lines().filter_map(|line| ObjectId::from_hex(line.fields().next()?).ok())
 }
 
+impl Repo {
+    /// `None` before the first commit.
+    pub fn head(&self) -> Result<Option<ObjectId>> {
+        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.commit_here(id).is_some());
+        direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
+    }
+}
+
 /// Where history ends.
 pub struct Tips {
     /// What every ref points at, with HEAD and whatever was last fetched or is being merged in any work tree.

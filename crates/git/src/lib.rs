@@ -11,6 +11,7 @@ pub mod hooks;
 mod index;
 mod index_excerpt;
 pub mod info_attributes;
+mod launcher;
 pub mod lfs;
 mod objects;
 mod packs;

@@ -14,7 +14,7 @@ use bstr::{BStr, BString, ByteSlice};
 use gix_object::{CommitRefIter, Exists, Find, Kind, TreeRefIter};
 use seal_base::{Context, Error, Result, platform};
 
-use crate::{ObjectId, packs::Packs, repo::Launcher};
+use crate::{ObjectId, launcher::Launcher, packs::Packs};
 
 /// Above this size the start of a blob is streamed, so that it is never in memory whole.
 const STREAM_ABOVE: u64 = 8 << 20;

@@ -17,7 +17,7 @@ use seal_base::{Code, Console, Context, Error, OnFile, Result, files, text};
 
 use crate::{
     Config, Git, ObjectId, Objects,
-    direct::{self, system_config},
+    launcher::{LOCATION_VARIABLES, Launcher},
     nul_separated,
 };
 
@@ -50,51 +50,9 @@ pub struct CommandLock {
     _file: File,
 }
 
-/// Starts git in one repository, whatever the current directory is.
-#[derive(Clone, Default)]
-pub(crate) struct Launcher {
-    directory: Option<PathBuf>,
-    /// Variables to set, or with `None` to remove.
-    variables: Vec<(&'static str, Option<PathBuf>)>,
-}
-
-impl Launcher {
-    pub(crate) fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
-        let mut git = Git::here(args);
-        let command = git.command();
-        if let Some(directory) = &self.directory {
-            command.current_dir(directory);
-        }
-        for (name, value) in &self.variables {
-            match value {
-                Some(value) => command.env(name, value),
-                None => command.env_remove(name),
-            };
-        }
-        // A push sends the real objects, so those are the ones to judge.
-        command.env("GIT_NO_REPLACE_OBJECTS", "1").env_remove("GIT_LITERAL_PATHSPECS");
-        git
-    }
-}
-
-pub(crate) const LOCATION_VARIABLES: [&str; 3] = ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"];
-
 impl Repo {
     pub fn discover() -> Result<Self> {
         Self::open(Launcher::default())
-    }
-
-    /// [`Self::discover`] for a process that git has started.
-    pub fn of_caller() -> Result<Self> {
-        let Some((places, own)) = direct::places::find() else { return Self::discover() };
-        let (launcher, read) = (Launcher::default(), |system: Option<PathBuf>| own.with_all_others(system.as_deref()));
-        if let Some(config) = system_config::known(&places.common_dir).and_then(read) {
-            return Ok(Self::new(launcher, places, config));
-        }
-        let config = Config::parse(&launcher.git(Config::LIST).run()?);
-        let repo = Self::new(launcher, places, config);
-        system_config::learn(&repo, &own);
-        Ok(repo)
     }
 
     /// The repository of a directory, whatever the environment says.
@@ -135,7 +93,7 @@ impl Repo {
         Ok(Self::new(launcher, places, config))
     }
 
-    fn new(mut launcher: Launcher, places: Places, config: Config) -> Self {
+    pub(crate) fn new(mut launcher: Launcher, places: Places, config: Config) -> Self {
         let Places { hash, git_dir, common_dir, index_file, objects_dir, work_tree, prefix } = places;
         if launcher.directory.is_none() {
             // These may be relative to a directory that our children do not start in.
@@ -261,11 +219,5 @@ impl Repo {
     pub fn resolve(&self, revision: &str) -> Result<Option<ObjectId>> {
         let found = self.git(["rev-parse", "--quiet", "--verify", "--end-of-options", revision]).run_or_none()?;
         Ok(found.and_then(|id| ObjectId::from_hex(id.trim()).ok()))
-    }
-
-    /// `None` before the first commit.
-    pub fn head(&self) -> Result<Option<ObjectId>> {
-        let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.commit_here(id).is_some());
-        direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
     }
 }

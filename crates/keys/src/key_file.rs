@@ -7,13 +7,13 @@ use std::{
     rc::Rc,
 };
 
-use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
-use seal_base::{Code, Error, OnFile, Result, text};
+use seal_base::{Error, OnFile, Result, text};
 use zeroize::Zeroizing;
 
 use crate::{
     Identity, MemberKey, Source, age, cert_file,
     member::Public,
+    misplaced::refuse_secret_argument,
     passphrase::{Passphrases, Subject},
     personal::Secret,
     ssh::{
@@ -39,44 +39,6 @@ pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
             .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));
     }
     Ok(content)
-}
-
-/// A secret key of any kind, also without its first and last lines, or in base 64 as CI systems want it.
-pub(crate) fn holds_secret(text: &str) -> bool {
-    // `openssh-key-v1`, in base 64.
-    const OPENSSH_BODY: &str = "b3BlbnNzaC1rZXktdjE";
-    let is_secret = |text: &str| {
-        age::has_secret(text)
-            || text.contains("PRIVATE KEY") && text.contains("-----")
-            || ["Private-Lines:", OPENSSH_BODY].iter().any(|mark| text.contains(mark))
-    };
-    let digits = Zeroizing::new(text.replace(|c: char| c.is_whitespace() || c == '=', ""));
-    let unwrapped = Zeroizing::new(BASE64_STANDARD_NO_PAD.decode(&*digits).unwrap_or_default());
-    is_secret(text) || str::from_utf8(&unwrapped).is_ok_and(is_secret)
-}
-
-/// Whether a name has a secret in it, or a word that is as long as a recovery key.
-pub(crate) fn is_no_name(name: &str) -> bool {
-    holds_secret(name) || name.split(|c: char| !c.is_ascii_hexdigit()).any(|digits| digits.len() >= 64)
-}
-
-/// A name goes into the log, which everyone can read.
-pub fn refuse_secret_name(name: Option<&str>) -> Result<()> {
-    if name.is_some_and(is_no_name) {
-        return Err(Error::new(Code::Usage, "the name reads as a key, and would be public")
-            .hint("give --name a word for its owner, such as CI"));
-    }
-    Ok(())
-}
-
-/// Someone who passes a secret key in place of its file must not find it in a log.
-pub fn refuse_secret_argument(argument: &str) -> Result<()> {
-    if holds_secret(argument) {
-        return Err(Error::new(Code::Usage, "an argument holds a secret key, which other programs could see").hint(
-            "give the path of its file, or to add a member the public key; if it was not yours, have it replaced",
-        ));
-    }
-    Ok(())
 }
 
 fn decoded(file: &[u8]) -> Zeroizing<String> {

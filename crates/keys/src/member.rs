@@ -7,7 +7,7 @@ use seal_format::{KeyKind, MemberId};
 use sequoia_openpgp::{Cert, parse::Parse};
 use zeroize::Zeroizing;
 
-use crate::{age, cert, key_file, ssh};
+use crate::{age, cert, misplaced, ssh};
 
 const NO_NAME: &str = "(no name)";
 
@@ -120,7 +120,7 @@ impl MemberKey {
 
     /// A certificate keeps the name that its owner signed.
     pub fn named(mut self, name: &str) -> Self {
-        let name = if name == NO_NAME || key_file::is_no_name(name) { "" } else { name.trim() };
+        let name = if name == NO_NAME || misplaced::is_no_name(name) { "" } else { name.trim() };
         self.name = text::printable(name).chars().take(cert::LONGEST_NAME).collect();
         self
     }

@@ -11,7 +11,7 @@ use seal_base::{Code, Context, Detail, Error, Result, progress, text};
 use seal_format::MemberId;
 use zeroize::Zeroizing;
 
-use crate::{MemberKey, os_keyring};
+use crate::os_keyring;
 
 pub(crate) use sequoia_openpgp::crypto::Password;
 
@@ -34,8 +34,8 @@ pub struct Subject {
 }
 
 impl Subject {
-    pub fn key(words: String, key: &MemberKey) -> Self {
-        Self { words, detail: Detail::KeyPassphrase { name: key.name(), fingerprint: key.fingerprint() } }
+    pub fn key(words: String, name: String, fingerprint: String) -> Self {
+        Self { words, detail: Detail::KeyPassphrase { name, fingerprint } }
     }
 
     pub fn key_file(file: String) -> Self {

@@ -5,11 +5,12 @@ use std::time::SystemTime;
 use seal_base::text;
 use sequoia_openpgp::{
     Cert,
-    packet::Tag,
+    packet::{
+        Key, Tag,
+        key::{PublicParts, UnspecifiedRole},
+    },
     types::{HashAlgorithm, PublicKeyAlgorithm},
 };
-
-use crate::cert::PublicKey;
 
 /// What follows "the key of NAME", and the remedy.
 pub type Refusal = (String, &'static str);
@@ -21,7 +22,7 @@ pub const ADD_SUBKEY: &str =
 const FEWEST_BITS: usize = 2048;
 
 /// `key` is the part of `cert` that the policy has refused, for this `cause`.
-pub fn unacceptable(cert: &Cert, key: &PublicKey, cause: &anyhow::Error) -> Refusal {
+pub fn unacceptable(cert: &Cert, key: &Key<PublicParts, UnspecifiedRole>, cause: &anyhow::Error) -> Refusal {
     let is_primary = key.fingerprint() == cert.fingerprint();
     let (is, remedy) = if is_primary { ("is", REPLACE) } else { ("encrypts with", ADD_SUBKEY) };
     let family = match u8::from(key.pk_algo()) {

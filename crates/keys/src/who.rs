@@ -7,7 +7,8 @@ use seal_base::{Code, Error, Result, text};
 
 use crate::{
     Keychain, MemberKey, age, cert_file,
-    key_file::{self, PublicKeys},
+    key_file::PublicKeys,
+    misplaced,
     ssh::lines::{Purpose, is_key_type},
 };
 
@@ -68,7 +69,7 @@ impl Who {
     /// What reads as a key, an address or a fingerprint is never taken for a file: anyone who can push
     /// could put a file of that name, with a key of their own, in the work tree.
     fn parse_text(purpose: Purpose, argument: &str) -> Result<Option<Self>> {
-        key_file::refuse_secret_argument(argument)?;
+        misplaced::refuse_secret_argument(argument)?;
         let trimmed = argument.trim();
         let bare = trimmed.trim_end_matches('!').to_uppercase().replace(char::is_whitespace, "");
         let digits = bare.strip_prefix("0X").unwrap_or(&bare);

@@ -12,6 +12,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     Identity, Keychain, Source, age, cert,
+    damage::damaged_wrap,
     member::Target,
     message::{self, Input},
     personal::Secret,
@@ -19,10 +20,6 @@ use crate::{
 
 /// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
 const LONGEST_SECRET: usize = 16 << 10;
-
-pub(crate) fn damaged() -> Error {
-    Error::new(Code::Damaged, "the wrapped key is damaged")
-}
 
 /// An armored OpenPGP message or age file.
 pub fn wrap(keychain: &Keychain, recipient: &super::Recipient, secret: &[u8]) -> Result<String> {
@@ -66,16 +63,16 @@ pub fn unwrap(keychain: &Keychain, identity: &Identity, message: &[u8]) -> Resul
         Secret::OpenPgp => unwrap_openpgp(keychain, identity.key.require_cert()?, message),
         Secret::Ssh(secret) => {
             keychain.open(identity, secret)?;
-            age::decrypt(&secret.for_age()?, message).map_err(|_| damaged())
+            age::decrypt(&secret.for_age()?, message).map_err(|_| damaged_wrap())
         }
         Secret::Age(secret) => secret.unwrap(&keychain.plugins, message),
     }
 }
 
 fn unwrap_openpgp(keychain: &Keychain, cert: &Cert, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
-    let input = Input::read(Box::new(Cursor::new(message.to_vec()))).map_err(|_| damaged())?;
+    let input = Input::read(Box::new(Cursor::new(message.to_vec()))).map_err(|_| damaged_wrap())?;
     // Sequoia panics on some messages that are cut short.
-    input.require_message().map_err(|_| damaged())?;
+    input.require_message().map_err(|_| damaged_wrap())?;
     let Some(session_key) = input.session_key(keychain, cert)? else {
         let message = format!("your copy of the key of {} lacks the subkey that is needed", cert::label(cert));
         return Err(Error::new(Code::NoKey, message).hint("import the whole secret key with `git seal key import`"));
@@ -83,7 +80,7 @@ fn unwrap_openpgp(keychain: &Keychain, cert: &Cert, message: &[u8]) -> Result<Ze
     // Wraps are unsigned: the record around them is signed, and the key inside must match its id.
     let mut secret = Zeroizing::new(vec![0; LONGEST_SECRET]);
     let mut out = Cursor::new(&mut secret[..]);
-    message::decrypt_with(session_key, input, &|_| Ok(Vec::new()), &mut out).map_err(|_| damaged())?;
+    message::decrypt_with(session_key, input, &|_| Ok(Vec::new()), &mut out).map_err(|_| damaged_wrap())?;
     let length = out.position() as usize;
     secret.truncate(length);
     Ok(secret)

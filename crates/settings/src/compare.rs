@@ -2,10 +2,24 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use crate::{
-    Setting, Status,
-    tree::{Entry, Node},
-};
+use serde::Serialize;
+
+use crate::tree::{Entry, Node};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Added,
+    Removed,
+    Changed,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Setting {
+    pub status: Status,
+    /// `None` if it may be part of a value.
+    pub name: Option<String>,
+}
 
 type Sides<'n> = [Option<&'n Node>; 2];
 /// Two items are paired if this gives both the same mark.

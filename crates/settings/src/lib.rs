@@ -14,25 +14,11 @@ mod yaml;
 
 use bstr::ByteSlice;
 use seal_core::text;
-use serde::Serialize;
 
 use lines::Dialect;
 use tree::Node;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Status {
-    Added,
-    Removed,
-    Changed,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Setting {
-    pub status: Status,
-    /// `None` if it may be part of a value.
-    pub name: Option<String>,
-}
+pub use compare::{Setting, Status};
 
 /// The documents of a file. Only YAML has more than one.
 #[derive(Default)]

@@ -9,7 +9,7 @@ use seal_format::log::record::is_group_name;
 use seal_git::ObjectId;
 use seal_keys::{key_file, wrap};
 
-use super::{OldKeys, proof::File};
+use super::proof::{File, OldKeys};
 use crate::ops::Session;
 
 /// One of the files `.git-crypt/keys/NAME/0/FINGERPRINT.gpg`.

@@ -4,7 +4,7 @@ mod keys;
 mod proof;
 mod rules;
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
@@ -16,7 +16,7 @@ use seal_keys::{MemberKey, in_log::Draft, who::Who};
 use serde::Serialize;
 
 use super::{
-    Session, init,
+    Session, founding,
     personal_keys::Chosen,
     reseal, rewrite,
     rules::signing,
@@ -36,7 +36,7 @@ pub struct Migrated {
     pub dry_run: bool,
     /// `None` in a dry run, as is `member`.
     pub root: Option<RecordId>,
-    pub member: Option<init::Founder>,
+    pub member: Option<founding::Founder>,
     pub groups: Vec<GroupPlan>,
     pub rule_files: Vec<PathName>,
     pub files: Vec<PathName>,
@@ -60,9 +60,6 @@ pub struct NotAdded {
     /// Adds them later.
     pub command: String,
 }
-
-/// By git-crypt's name for the key.
-type OldKeys = BTreeMap<String, Vec<git_crypt::Key>>;
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     session.vault.update().refresh(&session.checkout, Search::Everything)?;
@@ -108,10 +105,10 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     rules.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
     let written = written::in_work_tree(&preview, &[])?;
     report.member = Some(match session.state() {
-        Some(_) => init::founder(session)?,
+        Some(_) => founding::founder(session)?,
         None => {
             let chosen = founder.map(|identity| Chosen { identity, subkey: None });
-            init::start_log(session, chosen, init::Root { rules: written.clone(), replaces: Vec::new() })?
+            founding::start_log(session, chosen, founding::Root { rules: written.clone(), replaces: Vec::new() })?
         }
     });
     for plan in &report.groups {
@@ -190,7 +187,7 @@ fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::
     let name = &plan.name;
     if session.ledger()?.group(name).is_err() {
         let me = session.author(DEFAULT_GROUP, &[])?;
-        init::found_group(session, &me, name, None)?;
+        founding::found_group(session, &me, name, None)?;
     }
     let held = session.group_keys(name)?;
     if !old_keys.iter().all(|old| held.git_crypt.contains(old)) {

@@ -1,6 +1,6 @@
 //! Showing, before anything is changed, that every file will come through as it is.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
 use bstr::ByteSlice;
 use seal_base::{Code, Error, Result, text};
@@ -8,7 +8,6 @@ use seal_filter::stored_shape;
 use seal_format::blob::{self, GroupKey, Shape, git_crypt};
 use seal_git::{Entry, attributes::Attributes, work_tree};
 
-use super::OldKeys;
 use crate::ops::{Session, journal, reseal};
 
 pub struct File {
@@ -16,6 +15,9 @@ pub struct File {
     /// The name of its git-crypt key, which becomes that of its group.
     pub group: String,
 }
+
+/// By git-crypt's name for the key.
+pub type OldKeys = BTreeMap<String, Vec<git_crypt::Key>>;
 
 /// The files under git-crypt's rules, and those whose rule an interrupted run has rewritten.
 pub fn files(session: &Session) -> Result<Vec<File>> {

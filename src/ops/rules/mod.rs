@@ -10,6 +10,7 @@ mod near;
 pub mod notes;
 mod pattern;
 pub mod preview;
+mod request;
 pub mod signing;
 mod stage;
 pub mod standing;

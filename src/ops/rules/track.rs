@@ -1,11 +1,10 @@
 //! Adding rules, and sealing the files that they cover.
 
-use bstr::{BStr, ByteSlice};
-use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, pattern::escaped};
+use bstr::ByteSlice;
+use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
 use seal_git::{Checkout, Staging, private};
-use serde::Serialize;
 
 use super::{
     Matches, RulesFile, history, lines, moves, near,
@@ -15,37 +14,7 @@ use super::{
 };
 use crate::ops::{Session, setup};
 
-#[derive(Default)]
-pub struct Request {
-    pub patterns: Vec<Pattern>,
-    /// `None` leaves each file in the group that its rules give.
-    pub group: Option<String>,
-    pub binary: bool,
-    pub private: bool,
-    /// Whether to stage the files that git ignores, without asking.
-    pub ignored: bool,
-}
-
-impl Request {
-    /// Whether a pattern is this very path, as opposed to one that sweeps it in.
-    pub(super) fn names(&self, path: &BStr) -> bool {
-        let spells = |pattern: &Pattern| pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0) == escaped(path);
-        self.patterns.iter().any(spells)
-    }
-}
-
-#[derive(Default, Serialize)]
-pub struct Tracked {
-    pub patterns: Vec<PathName>,
-    /// The files that are now sealed and staged.
-    pub files: Vec<PathName>,
-    /// Covered, but left out of the index because git ignores them.
-    pub ignored: Vec<PathName>,
-    /// Files whose plaintext is in a commit.
-    pub plaintext_in_history: Vec<PathName>,
-    /// Files that were sealed for another group before.
-    pub moved: Vec<PathName>,
-}
+pub use super::request::{Request, Tracked};
 
 /// All that is going to change, with every question answered.
 pub struct Plan {

@@ -5,7 +5,7 @@ use std::fs;
 use seal_base::{Code, Error, Result, text};
 use seal_format::{KeyKind, log::record::Role};
 use seal_keys::who::{self, Who};
-use seal_keys::{MemberKey, in_log, key_file};
+use seal_keys::{MemberKey, in_log, key_file, misplaced};
 
 use super::{
     Person,
@@ -24,7 +24,7 @@ pub struct Request {
 }
 
 pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
-    key_file::refuse_secret_name(request.name.as_deref())?;
+    misplaced::refuse_secret_name(request.name.as_deref())?;
     session.load_log_to_write()?;
     session.author(&request.group, &[])?;
     let asked = requests::all(session)?;

@@ -9,7 +9,7 @@ use seal_keys::{EXPIRY_WARNING, in_log};
 use serde::Serialize;
 
 use super::Person;
-use crate::ops::{Session, init};
+use crate::ops::{Session, founding};
 
 #[derive(Serialize)]
 pub struct GroupInfo {
@@ -52,7 +52,7 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
     let me = session.author(DEFAULT_GROUP, &[])?;
     let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.id()).map(str::to_owned);
     let staging = session.staging()?;
-    init::found_group(session, &me, name, subkey)?;
+    founding::found_group(session, &me, name, subkey)?;
     session.stage_records(&staging, &[])?;
     staging.commit()?;
     describe(session, Some(name))?.pop().ok_or_else(|| Error::failed("the new group is not in the log"))

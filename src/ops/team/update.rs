@@ -2,7 +2,7 @@
 
 use seal_base::{Code, Error, Result};
 use seal_format::{KeyKind, log::Action};
-use seal_keys::{MemberKey, in_log, key_file, who::Who};
+use seal_keys::{MemberKey, in_log, misplaced, who::Who};
 use serde::Serialize;
 
 use super::{
@@ -21,7 +21,7 @@ pub struct Updated {
 
 /// Records a member's newer certificate or name, and gives them the keys that they lack.
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: Option<&str>) -> Result<Updated> {
-    key_file::refuse_secret_name(new_name)?;
+    misplaced::refuse_secret_name(new_name)?;
     session.load_log_to_write()?;
     let mut held = session.held_keys().groups.clone();
     for (name, keys) in held.iter_mut().filter(|(name, _)| only.is_none_or(|only| only == *name)) {

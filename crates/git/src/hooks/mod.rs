@@ -3,6 +3,7 @@
 //! Git 2.54 and later take hooks from their config. An older one runs one file for each hook, which
 //! has to be shared.
 
+mod hook;
 mod lefthook;
 mod script;
 mod site;
@@ -14,29 +15,13 @@ use bstr::ByteSlice;
 use seal_base::{Console, Error, OnFile, Result, files, platform, text};
 
 use crate::Repo;
+pub use hook::{CLIENT_HOOKS, Hook, SHARED, TRIAL};
 use site::{Change, Site, State};
 use trial::Place;
-
-/// Set where another hook runs after the guard, with the same input.
-pub const SHARED: &str = "GIT_SEAL_HOOK";
-/// Names the file in which a guard on trial saves its input.
-pub const TRIAL: &str = "GIT_SEAL_TRIAL";
 
 /// What the name of the quick program has after git-seal's own.
 pub const QUICK: &str = "-quick";
 const QUICK_LINK: &str = "pre-commit.seal-quick";
-
-pub struct Hook {
-    pub name: &'static str,
-    script: &'static str,
-}
-
-/// The hooks of a clone. `pre-receive` is installed by hand, on the server.
-pub const CLIENT_HOOKS: [Hook; 3] = [
-    Hook { name: "pre-commit", script: include_str!("../../../../hooks/pre-commit") },
-    Hook { name: "pre-push", script: include_str!("../../../../hooks/pre-push") },
-    Hook { name: "pre-applypatch", script: include_str!("../../../../hooks/pre-applypatch") },
-];
 
 pub enum Health {
     Runs,

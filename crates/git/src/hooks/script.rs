@@ -3,7 +3,7 @@
 
 use bstr::ByteSlice;
 
-use super::{SHARED, TRIAL};
+use super::hook::{SHARED, TRIAL};
 
 const BEGIN: &str = "# git-seal: begin";
 const END: &str = "# git-seal: end";

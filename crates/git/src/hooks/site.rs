@@ -9,7 +9,7 @@ use bstr::ByteSlice;
 use seal_base::files::{self, Access};
 use seal_base::{OnFile, Result, platform};
 
-use super::{Hook, lefthook, script};
+use super::{CLIENT_HOOKS, hook::Hook, lefthook, script};
 
 /// In every version of our scripts.
 const MARK: &str = "# Managed by git-seal";
@@ -159,10 +159,7 @@ impl<'h> Site<'h> {
         // The hook may look for files beside itself, such as `pre-commit.d`.
         for name in files::names_in(self.directory)? {
             let link = directory.join(&name);
-            if !name.ends_with(".sample")
-                && super::CLIENT_HOOKS.iter().all(|hook| hook.name != name)
-                && !link.is_symlink()
-            {
+            if !name.ends_with(".sample") && CLIENT_HOOKS.iter().all(|hook| hook.name != name) && !link.is_symlink() {
                 platform::files::link_if_possible(&Path::new("../hooks").join(&name), &link)
                     .on_file("create", &link)?;
             }

@@ -11,8 +11,8 @@ use std::{
 
 use seal_base::{Context, OnFile, Result, files, platform};
 
-use super::TRIAL;
-use crate::{Git, Repo, repo::LOCATION_VARIABLES};
+use super::hook::TRIAL;
+use crate::{Git, Repo, launcher::LOCATION_VARIABLES};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 

@@ -1,6 +1,6 @@
-//! Rules that a commit does not have, and that the hooks hold its new plaintext to all the same.
+//! Holding a path to the [`ExtraRules`].
 
-use std::{collections::HashSet, fmt, rc::Rc};
+use std::fmt;
 
 use bstr::BStr;
 use seal_base::Result;
@@ -8,19 +8,7 @@ use seal_filter::notes::{self, NoteKind};
 use seal_filter::{RuleSet, Source};
 use seal_git::ObjectId;
 
-use super::{Checker, snapshot::Snapshot};
-
-#[derive(Default)]
-pub enum ExtraRules<'s> {
-    #[default]
-    Nothing,
-    /// For the index: what the clone remembers, and the rules that are written but not staged yet.
-    Checkout(Rc<RuleSet<'s>>),
-    /// What the clone remembers, for these commits, which no remote has.
-    Memory(HashSet<ObjectId>),
-    /// On the server: what this commit of the default branch seals.
-    DefaultBranch(ObjectId),
-}
+use super::{Checker, ExtraRules, checker::Snapshot};
 
 /// What says that a path is sealed.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,6 +1,7 @@
 //! Looking for plaintext and broken logs in the objects themselves. No key is needed.
 
 mod before_sealing;
+mod checker;
 mod copies;
 mod extra_rules;
 mod links;
@@ -11,16 +12,12 @@ mod sources;
 mod spellings;
 mod unsealed;
 
-use std::{
-    cell::OnceCell,
-    collections::{BTreeSet, HashMap, HashSet},
-    rc::Rc,
-};
+use std::{collections::HashSet, rc::Rc};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Error, Result, text};
-use seal_filter::{RuleSet, Search, Source, ancestry::Ancestry};
-use seal_format::blob::{KeyId, Shape};
+use seal_filter::{RuleSet, Search, Source};
+use seal_format::blob::KeyId;
 use seal_git::{ObjectId, history};
 use serde::Serialize;
 
@@ -29,7 +26,7 @@ use crate::{
     finding::{Finding, Kind},
 };
 
-pub use extra_rules::ExtraRules;
+pub use checker::{Checker, ExtraRules};
 
 pub enum Scope {
     Head,
@@ -42,31 +39,6 @@ pub enum Scope {
 #[derive(Serialize)]
 pub struct Checked {
     pub commits: usize,
-    pub findings: Vec<Finding>,
-}
-
-/// Remembers what it has read, so that each distinct tree, blob and record is read once.
-pub struct Checker<'s> {
-    guard: &'s Guard<'s>,
-    logs: logs::Logs<'s>,
-    ancestry: Ancestry<'s>,
-    pub extra_rules: ExtraRules<'s>,
-    is_partial: bool,
-    /// The trees that the pushed branches end in.
-    tips: Vec<ObjectId>,
-    /// The blobs that the index brings, with their paths.
-    staged: Vec<(BString, ObjectId)>,
-    /// The shape and size of blobs.
-    blobs: HashMap<ObjectId, (Shape, u64)>,
-    trees: HashMap<ObjectId, ObjectId>,
-    shallow: BTreeSet<ObjectId>,
-    reported: HashSet<(Kind, BString, Option<ObjectId>)>,
-    /// Keys whose records a later commit of the same push supplies.
-    forgiven: HashSet<KeyId>,
-    /// The trees of the branches that everyone can fetch.
-    published: OnceCell<Vec<ObjectId>>,
-    /// The blobs that the checked commits bring, with a commit and a path for each.
-    pub new_blobs: Vec<(KeyId, BString, Option<ObjectId>)>,
     pub findings: Vec<Finding>,
 }
 
@@ -110,38 +82,6 @@ pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
 }
 
 impl<'s> Checker<'s> {
-    /// For a guard that has been refreshed.
-    pub fn new(guard: &'s Guard<'s>) -> Result<Self> {
-        Ok(Self {
-            guard,
-            logs: logs::Logs::new(guard),
-            ancestry: Ancestry::new(&guard.vault),
-            extra_rules: ExtraRules::Nothing,
-            is_partial: guard
-                .repo
-                .config
-                .all()
-                .any(|(name, _)| name.ends_with(".promisor") || name == "extensions.partialclone"),
-            tips: Vec::new(),
-            staged: Vec::new(),
-            blobs: HashMap::new(),
-            trees: HashMap::new(),
-            shallow: history::shallow_boundary(guard.repo)?,
-            reported: HashSet::new(),
-            forgiven: HashSet::new(),
-            published: OnceCell::new(),
-            new_blobs: Vec::new(),
-            findings: Vec::new(),
-        })
-    }
-
-    fn tree_of(&mut self, commit: ObjectId) -> Result<ObjectId> {
-        match self.trees.get(&commit) {
-            Some(tree) => Ok(*tree),
-            None => Ok(self.guard.repo.objects.commit(commit)?.tree),
-        }
-    }
-
     /// Checks what each commit changes, and returns those that have to do with sealing. Parents come
     /// before their children.
     pub fn commits(&mut self, commits: &[ObjectId]) -> Result<Vec<ObjectId>> {
@@ -179,7 +119,7 @@ impl<'s> Checker<'s> {
         }
         let records = self.ancestry.with_tree(commit, tree, &inherited)?;
         let rule_set = self.ancestry.rule_set(&records, &[tree])?;
-        self.snapshot(&snapshot::Snapshot { tree, parents, inherited, rule_set, commit, whole })
+        self.snapshot(&checker::Snapshot { tree, parents, inherited, rule_set, commit, whole })
     }
 
     /// Checks the commit that the index would make: what it changes, or with `whole` all of it.
@@ -252,14 +192,6 @@ impl<'s> Checker<'s> {
             }
         }
         Ok(None)
-    }
-
-    /// Each problem is reported for the first commit that has it.
-    fn report(&mut self, finding: Finding, blob: Option<ObjectId>, commit: Option<ObjectId>) {
-        let path = finding.path.as_ref().map(|path| path.0.clone()).unwrap_or_default();
-        if self.reported.insert((finding.kind, path, blob)) {
-            self.findings.push(finding.in_commit(commit));
-        }
     }
 
     fn lost_records(&mut self, before: ObjectId, after: ObjectId, commit: Option<ObjectId>) -> Result<()> {

@@ -4,51 +4,21 @@ use std::collections::{BTreeMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
-use seal_filter::{RuleSet, ancestry::Records, subtrees::Subtrees, written};
+use seal_filter::{subtrees::Subtrees, written};
 use seal_format::blob::{self, Head, Shape};
-use seal_format::{log::RecordId, policy::Protection};
+use seal_format::policy::Protection;
 use seal_git::attributes::{self, Attributes};
 use seal_git::{ObjectId, history};
 
 use super::{
     Checker,
-    extra_rules::{ExtraRules, SealedBy},
+    checker::{ExtraRules, Snapshot},
+    extra_rules::SealedBy,
 };
 use crate::finding::{Finding, Kind, Severity};
 
 /// Marks blobs that belong to another repository, such as test data.
 const FOREIGN: &str = "seal-foreign";
-
-/// A commit, or the one that the index would make.
-pub struct Snapshot<'s> {
-    pub tree: ObjectId,
-    /// The trees of its parents.
-    pub parents: Vec<ObjectId>,
-    /// The rule records in the ancestry of each parent.
-    pub inherited: Vec<Records>,
-    pub rule_set: RuleSet<'s>,
-    /// `None` for the index.
-    pub commit: Option<ObjectId>,
-    /// Also report what it inherited.
-    pub whole: bool,
-}
-
-impl Snapshot<'_> {
-    /// For each parent, whether its ancestry has a record.
-    fn inherits(&self, record: Option<RecordId>) -> impl Iterator<Item = bool> {
-        self.inherited.iter().map(move |records| record.is_some_and(|record| records.contains(&record)))
-    }
-
-    pub fn leak(&self, kind: Kind, message: impl Into<String>, cure: &str) -> Finding {
-        let finding = Finding::error(kind, message);
-        match self.commit {
-            None => finding.hint(cure),
-            Some(_) => finding.hint("change the secret first: anyone who has this commit can read it").hint(format!(
-                "then rewrite history to drop the plaintext (`git commit --amend`, `git rebase -i` or git-filter-repo); {cure}"
-            )),
-        }
-    }
-}
 
 impl Checker<'_> {
     pub(super) fn snapshot(&mut self, snapshot: &Snapshot) -> Result<()> {

@@ -9,7 +9,7 @@ use seal_filter::notes::{self, NoteKind};
 use seal_format::blob::Shape;
 use seal_git::{ObjectId, attributes, history::Change};
 
-use super::{Checker, snapshot::Snapshot};
+use super::{Checker, checker::Snapshot};
 use crate::finding::Kind;
 
 impl Checker<'_> {

@@ -18,7 +18,7 @@ use crate::{
 };
 
 pub use plugins::{Plugins, plugin_program};
-pub use secret::{SecretKey, has_secret};
+pub use secret::SecretKey;
 
 /// More than any key file that we unwrap.
 const LONGEST_SECRET: usize = 64 << 10;
@@ -143,4 +143,14 @@ pub fn is_encrypted(file: &[u8]) -> bool {
 pub fn open_with_passphrase(file: &[u8], passphrase: &Password) -> Option<Zeroizing<Vec<u8>>> {
     let passphrase = passphrase.map(|bytes| String::from_utf8(bytes.to_vec()).ok())?;
     decrypt(&::age::scrypt::Identity::new(passphrase.into()), file.trim_ascii_start()).ok()
+}
+
+fn is_secret(word: &str) -> bool {
+    let starts_with = |start: &str| word.get(..start.len()).is_some_and(|first| first.eq_ignore_ascii_case(start));
+    // In lower case the second is the name of a program.
+    starts_with("AGE-SECRET-KEY-") && word.len() > 40 || word.starts_with("AGE-PLUGIN-") && word.contains("-1")
+}
+
+pub fn has_secret(text: &str) -> bool {
+    words(text).any(is_secret)
 }

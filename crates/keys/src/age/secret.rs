@@ -4,8 +4,8 @@ use ::age::DecryptError;
 use seal_base::{Code, Error, Result, text};
 use zeroize::Zeroizing;
 
-use super::{Plugins, PublicKey, decrypt, plugin_program, resembles_recipient, words};
-use crate::wrap::damaged;
+use super::{Plugins, PublicKey, decrypt, is_secret, plugin_program, resembles_recipient, words};
+use crate::damage::damaged_wrap;
 
 pub struct SecretKey {
     /// A plugin's identity does not tell its recipient. The comment before it does, if that was kept.
@@ -16,16 +16,6 @@ pub struct SecretKey {
 enum Secret {
     BuiltIn(Box<dyn ::age::Identity>),
     Plugin(::age::plugin::Identity),
-}
-
-fn is_secret(word: &str) -> bool {
-    let starts_with = |start: &str| word.get(..start.len()).is_some_and(|first| first.eq_ignore_ascii_case(start));
-    // In lower case the second is the name of a program.
-    starts_with("AGE-SECRET-KEY-") && word.len() > 40 || word.starts_with("AGE-PLUGIN-") && word.contains("-1")
-}
-
-pub fn has_secret(text: &str) -> bool {
-    words(text).any(is_secret)
 }
 
 impl SecretKey {
@@ -69,7 +59,7 @@ impl SecretKey {
 
     pub fn unwrap(&self, plugins: &Plugins, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {
         let identity = match &self.secret {
-            Secret::BuiltIn(identity) => return decrypt(&**identity, message).map_err(|_| damaged()),
+            Secret::BuiltIn(identity) => return decrypt(&**identity, message).map_err(|_| damaged_wrap()),
             Secret::Plugin(identity) => identity,
         };
         let program = plugin_program(identity.plugin());
@@ -78,7 +68,7 @@ impl SecretKey {
                 Error::new(Code::NoKey, format!("{program} did not open it: {}", text::printable(&cause.to_string())))
                     .hint("check that its token is plugged in, or that its service can be reached")
             }
-            _ => damaged(),
+            _ => damaged_wrap(),
         })
     }
 }

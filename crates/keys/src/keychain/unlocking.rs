@@ -21,7 +21,7 @@ impl Keychain {
         if let Some(known) = self.unlocked.borrow().iter().find(|known| known.fingerprint() == key.fingerprint()) {
             return Ok(known.clone());
         }
-        let what = Subject::key(format!("the key of {}", cert::label(cert)), &MemberKey::of_cert(cert.clone()));
+        let what = subject(format!("the key of {}", cert::label(cert)), &MemberKey::of_cert(cert.clone()));
         let attempt = |passphrase: &_| key.clone().decrypt_secret(passphrase).ok();
         let unlocked = self.passphrases.unlock(what, Some(&cert::id(cert)), attempt)?;
         self.unlocked.borrow_mut().push(unlocked.clone());
@@ -33,7 +33,7 @@ impl Keychain {
         if secret.is_open() {
             return Ok(());
         }
-        let what = Subject::key(identity.subject(), &identity.key);
+        let what = subject(identity.subject(), &identity.key);
         self.passphrases.unlock(what, Some(&identity.id()), |given| secret.open_with(given).then_some(()))
     }
 
@@ -47,7 +47,11 @@ impl Keychain {
             Secret::OpenPgp | Secret::Age(_) => (identity.key.cert().and_then(cert::protected_key))
                 .is_some_and(|key| key.clone().decrypt_secret(passphrase).is_ok()),
         };
-        let what = Subject::key(identity.subject(), &identity.key);
+        let what = subject(identity.subject(), &identity.key);
         self.passphrases.unlock(what, None, |passphrase| opens(passphrase).then(|| passphrase.clone()))
     }
+}
+
+fn subject(words: String, key: &MemberKey) -> Subject {
+    Subject::key(words, key.name(), key.fingerprint())
 }

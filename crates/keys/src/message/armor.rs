@@ -17,7 +17,7 @@ use bstr::ByteSlice;
 use seal_base::Error;
 use seal_base::text::{self, Encoding};
 
-use super::Source;
+pub type Source = Box<dyn Read + Send + Sync>;
 
 const BEGIN: &[u8] = b"-----BEGIN PGP ";
 const END: &[u8] = b"-----END PGP ";

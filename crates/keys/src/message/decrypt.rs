@@ -18,7 +18,7 @@ use sequoia_openpgp::{
 };
 
 use super::{
-    Holdings, Input, damaged,
+    Holdings, Input,
     envelope::{self, Container},
     gnupg_passphrase,
     input::Meter,
@@ -27,6 +27,7 @@ use super::{
 };
 use crate::{
     Keychain, cert,
+    damage::damaged_message,
     passphrase::{Password, Subject},
 };
 
@@ -136,7 +137,7 @@ fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
             Error::new(Code::NoKey, "only GnuPG reads this kind of message, and your key is not in GnuPG")
                 .hint("run `git seal key export --secret | gpg --import`")
         } else {
-            damaged("its copy of the session key for you was altered")
+            damaged_message("its copy of the session key for you was altered")
         });
     }
     let readers = text::listing(&holdings.describe(addressees)?);

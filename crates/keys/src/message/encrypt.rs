@@ -11,7 +11,10 @@ use sequoia_openpgp::{
     types::Features,
 };
 
-use super::input::{Meter, Metered, Source};
+use super::{
+    Source,
+    input::{Meter, Metered},
+};
 use crate::{
     Identity, Keychain, MemberKey,
     cert::{self, PublicKey},

@@ -8,7 +8,7 @@ use sequoia_openpgp::{
 };
 use serde::Serialize;
 
-use super::damaged;
+use crate::damage::damaged_message;
 
 /// No message has less, and Sequoia panics on decrypting one that was cut to less.
 const SHORTEST_CIPHERTEXT: usize = 40;
@@ -195,7 +195,7 @@ impl Envelope {
     pub fn require_protection(&self) -> Result<()> {
         match self.container {
             Container::Standard | Container::Foreign => Ok(()),
-            Container::Missing => Err(damaged("it is cut short, or its start was altered")),
+            Container::Missing => Err(damaged_message("it is cut short, or its start was altered")),
             Container::Unprotected => Err(Error::new(
                 Code::Damaged,
                 "the message has no integrity protection, so anyone could have altered it unnoticed",

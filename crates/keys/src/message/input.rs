@@ -12,9 +12,8 @@ use seal_base::{Error, Result};
 use seal_format::blob::Shape;
 use zeroize::Zeroizing;
 
-use super::{Addressee, Kind, armor, damaged, envelope::Envelope};
-
-pub type Source = Box<dyn Read + Send + Sync>;
+use super::{Addressee, Kind, Source, armor, envelope::Envelope};
+use crate::damage::damaged_message;
 
 /// How much is read ahead. It holds the key packets of thousands of recipients.
 const HEAD: u64 = 1 << 20;
@@ -53,7 +52,7 @@ impl Read for Metered {
         self.1.check().map_err(io::Error::other)?;
         let count = self.0.read(buffer).inspect_err(|cause| {
             if cause.kind() != io::ErrorKind::Interrupted {
-                let bad_armor = || damaged("its armor is cut short, or has a character that does not belong");
+                let bad_armor = || damaged_message("its armor is cut short, or has a character that does not belong");
                 self.1.failure.get_or_init(|| Error::inside(cause).unwrap_or_else(bad_armor));
             }
         })?;

@@ -10,16 +10,10 @@ mod keys;
 mod through_gnupg;
 mod verify;
 
+pub use armor::Source;
 pub use decrypt::{Unlock, decrypt, decrypt_with};
 pub use encrypt::{Readers, encrypt};
 pub use envelope::{Addressee, Kind};
-pub use input::{Input, Source};
+pub use input::Input;
 pub use keys::Holdings;
 pub use verify::Signature;
-
-use seal_base::{Code, Error};
-
-fn damaged(cause: &str) -> Error {
-    Error::new(Code::Damaged, format!("the message is damaged: {cause}"))
-        .hint("get another copy, from its sender or from version control")
-}

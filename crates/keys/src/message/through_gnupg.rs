@@ -8,12 +8,13 @@ use std::{
 use seal_base::{Code, Context, Error, Result};
 
 use super::{
-    Input, damaged,
+    Input,
     envelope::Container,
     verify::{self, Signature, Signers},
 };
 use crate::{
     Keychain,
+    damage::damaged_message,
     gnupg::{GnuPG, Outcome},
     passphrase::Password,
 };
@@ -95,7 +96,7 @@ pub fn decrypt(
     // GnuPG 2.4 reads ahead, and has no status line for a message that ends there.
     let is_cut_short = outcome.mentions("block_filter");
     if has_session_key || is_cut_short || count("DECRYPTION_KEY") + count("PLAINTEXT") + count("NODATA") > 0 {
-        return Err(damaged("GnuPG finds that it was altered or cut short"));
+        return Err(damaged_message("GnuPG finds that it was altered or cut short"));
     }
     let error = outcome.into_error("decrypt it");
     Err(if error.code == Code::Failed { error.hint("try `gpg --decrypt FILE` to see more") } else { error })

@@ -17,8 +17,8 @@ use sequoia_openpgp::{
 };
 use zeroize::Zeroizing;
 
-use super::{Addressee, damaged};
-use crate::MemberKey;
+use super::Addressee;
+use crate::{MemberKey, damage::damaged_message};
 
 /// Compression could hide any number of signatures, and each is kept in memory.
 const MOST_SIGNATURE_PACKETS: usize = 256;
@@ -125,7 +125,7 @@ pub(super) fn policy() -> StandardPolicy<'static> {
 
 /// The parser's words could quote plaintext, and tell a forger how far a guess got.
 pub(super) fn altered<E>(_: E) -> Error {
-    damaged("it was altered or cut short")
+    damaged_message("it was altered or cut short")
 }
 
 /// Gives text the line ends of this system.
