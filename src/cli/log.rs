@@ -15,13 +15,13 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Trail {
+struct LogReport {
     records: Vec<Event>,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let trail = Trail { records: audit::events(&mut context.session()?, self.group.as_deref())? };
+        let trail = LogReport { records: audit::events(&mut context.session()?, self.group.as_deref())? };
         context.report(&trail, |trail| vec![trail.records.iter().map(describe).collect::<Vec<_>>().join("\n\n")])
     }
 }

@@ -26,9 +26,9 @@ pub enum Command {
     },
 }
 
-/// git-crypt's commands, for fingers that remember them.
+/// git-crypt's commands, for people who are used to them.
 #[derive(clap::Subcommand)]
-pub enum Habit {
+pub enum GitCryptAlias {
     /// The same as `member add`
     #[command(hide = true)]
     AddGpgUser {
@@ -59,7 +59,7 @@ impl Command {
     }
 }
 
-impl Habit {
+impl GitCryptAlias {
     pub fn run(self, context: &Context) -> Result<Exit> {
         match self {
             Self::AddGpgUser { who, key_name, .. } => {

@@ -100,7 +100,7 @@ enum Command {
     Completions(manual::Completions),
     Man(manual::Man),
     #[command(flatten)]
-    Habit(migrate::Habit),
+    GitCryptAlias(migrate::GitCryptAlias),
     #[command(flatten)]
     Driver(drivers::Command),
 }
@@ -141,7 +141,7 @@ impl Command {
             Self::Hook(args) => args.run(context),
             Self::Completions(args) => args.run(Cli::command()),
             Self::Man(args) => args.run(context, Cli::command()),
-            Self::Habit(command) => command.run(context),
+            Self::GitCryptAlias(command) => command.run(context),
             Self::Driver(command) => command.run(context),
         }
     }

@@ -3,7 +3,7 @@ use std::ffi::OsString;
 use seal_base::{Exit, Result, text};
 
 use super::{Context, output};
-use crate::ops::rules::{likely::Likely, patterns_of, preview, track};
+use crate::ops::rules::{likely::LikelySecret, patterns_of, preview, track};
 
 /// Seal more files
 ///
@@ -55,7 +55,7 @@ pub fn show_preview(context: &Context, patterns: &[OsString], ignored: bool) -> 
     })
 }
 
-pub fn describe_likely(likely_secrets: &[Likely]) -> Option<String> {
+pub fn describe_likely(likely_secrets: &[LikelySecret]) -> Option<String> {
     let paths: Vec<_> = likely_secrets.iter().map(|likely| &likely.path).collect();
     (!paths.is_empty()).then(|| format!("These look like secrets:{}", text::listing(&paths)))
 }

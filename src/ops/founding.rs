@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{
     Session,
     personal_keys::Chosen,
-    rules::{likely::Likely, signing, track},
+    rules::{likely::LikelySecret, signing, track},
 };
 
 #[derive(Serialize)]
@@ -31,7 +31,7 @@ pub struct Initialised {
     /// With `--fresh`: the sealed files that this clone could not open, and deleted.
     pub deleted: Vec<PathName>,
     /// Where no pattern was given or chosen: the files that look like secrets.
-    pub likely_secrets: Vec<Likely>,
+    pub likely_secrets: Vec<LikelySecret>,
 }
 
 /// What goes into a root record, beside its founder.

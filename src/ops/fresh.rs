@@ -13,13 +13,13 @@ use super::{
     Session,
     founding::{self, Initialised, Root},
     reseal,
-    rules::{signing, standing, track},
+    rules::{drift, signing, track},
     setup, status,
 };
 
 /// What becomes of the files that the old log sealed.
 #[derive(Default)]
-struct Inheritance {
+struct CarriedFiles {
     groups: BTreeSet<String>,
     /// Those whose blob opens here.
     readable: Vec<Entry>,
@@ -44,7 +44,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let staging = session.staging()?;
     // The new log starts from the lines, and must not lose what only the old one or this clone knows.
     let weakened =
-        if session.state().is_some() { standing::weak_findings(session, &session.rule_set()?)? } else { Vec::new() };
+        if session.state().is_some() { drift::weak_findings(session, &session.rule_set()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
         return Err(
             Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
@@ -97,8 +97,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     Ok(Some(Initialised { root, member, tracked, replaces, deleted, likely_secrets: Vec::new() }))
 }
 
-fn inheritance(session: &mut Session) -> Result<Inheritance> {
-    let mut files = Inheritance::default();
+fn inheritance(session: &mut Session) -> Result<CarriedFiles> {
+    let mut files = CarriedFiles::default();
     let rule_set = session.rule_set()?;
     for (entry, protection) in rule_set.entries(&session.vault)? {
         reseal::require_no_conflicts(std::slice::from_ref(&entry))?;

@@ -12,7 +12,7 @@ use super::{
     founding::{Initialised, Root, founder, start_log},
     fresh,
     rules::{
-        likely::{self, Likely},
+        likely::{self, LikelySecret},
         patterns_of, track,
     },
     setup,
@@ -76,7 +76,7 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
 }
 
 /// The patterns of the likely secrets that the person wants sealed.
-fn offer(session: &Session, likely_secrets: &[Likely]) -> Result<Vec<Pattern>> {
+fn offer(session: &Session, likely_secrets: &[LikelySecret]) -> Result<Vec<Pattern>> {
     let mut chosen = Vec::new();
     for likely in likely_secrets {
         let remark = if likely.ignored { ", which git ignores," } else { "" };

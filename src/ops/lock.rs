@@ -5,8 +5,7 @@ use std::{collections::HashSet, fs, path::PathBuf};
 use bstr::{BStr, ByteSlice};
 use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
 use seal_filter::{Origins, RuleSet, Source, driver::merge::Unmerged, shapes_in_index, stored_shape};
-use seal_format::blob::{self, Shape};
-use seal_format::policy::SealingKey;
+use seal_format::{blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
 use seal_keys::Identity;
@@ -158,17 +157,12 @@ fn survey(
             files::remove_if_present(&rewrite::staging_name(&location))?;
         }
         let content = std::fs::read(&location).on_file("read", &location)?;
-        match session.vault.shape_on_disk(&content, content.len() as u64) {
-            Shape::Sealed(blob::Head { plaintext_len, .. })
-            | Shape::GitCrypt(blob::git_crypt::Head { plaintext_len, .. }) => {
-                if plaintext_len as u32 == entry.size_on_disk {
-                    outcome.note_stale(&entry);
-                }
-                continue;
+        let on_disk = session.vault.shape_on_disk(&content, content.len() as u64);
+        if on_disk.is_ciphertext() {
+            if on_disk.plaintext_len().is_some_and(|length| length as u32 == entry.size_on_disk) {
+                outcome.note_stale(&entry);
             }
-            Shape::Malformed(_) => continue,
-            // git-crypt's blob for an empty file is not empty.
-            Shape::Empty | Shape::Plain => {}
+            continue;
         }
         // A side that was never merged is no edit, and has to stay recognisable.
         let unmerged = Unmerged::at(&checkout, entry.path.as_bstr())?;
@@ -181,6 +175,7 @@ fn survey(
         if (entry.stage == 0 || unmerged.is_some()) && session.held_keys().rebuild(stored, &content)?.is_some() {
             open.push(Open { entry, stored, edit_key: None });
         } else if content.is_empty() {
+            // Only now, since git-crypt's blob for an empty file is not empty.
             continue;
         } else if repo.objects.id_of(&content)? == entry.id
             || !protection.group().is_some_and(|group| session.vault.is_unlocked(group))

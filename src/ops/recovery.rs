@@ -14,7 +14,7 @@ use super::Session;
 const DIGITS: usize = 64;
 
 /// A key, and the file that it came from.
-pub struct Given {
+pub struct RecoveryKeyFile {
     pub key: GroupKey,
     file: String,
 }
@@ -54,21 +54,25 @@ pub fn read(file: &Path) -> Result<Vec<GroupKey>> {
     })
 }
 
-pub(super) fn read_all(files: &[PathBuf]) -> Result<Vec<Given>> {
+pub(super) fn read_all(files: &[PathBuf]) -> Result<Vec<RecoveryKeyFile>> {
     let mut given = Vec::new();
     for file in files {
-        given.extend(read(file)?.into_iter().map(|key| Given { key, file: text::os_path(file) }));
+        given.extend(read(file)?.into_iter().map(|key| RecoveryKeyFile { key, file: text::os_path(file) }));
     }
     Ok(given)
 }
 
 /// Each key's group, with the keys that it carries. The records need not verify for this, since
 /// only someone who holds a key can seal others under it.
-pub(super) fn unlock(session: &Session, given: &[Given], only: Option<&str>) -> Result<Vec<(String, GroupKeys)>> {
+pub(super) fn unlock(
+    session: &Session,
+    given: &[RecoveryKeyFile],
+    only: Option<&str>,
+) -> Result<Vec<(String, GroupKeys)>> {
     let records =
         discover::unverified(&session.checkout, |record| record.body.key.is_some() || record.body.git_crypt.is_some())?;
     let (mut found, mut strangers) = (Vec::new(), Vec::new());
-    for Given { key, file } in given {
+    for RecoveryKeyFile { key, file } in given {
         let makers = records.iter().filter(|record| record.body.key.as_ref().is_some_and(|made| made.id == key.id()));
         let mut names: Vec<String> = makers.map(|record| record.body.group.clone()).collect();
         let logged = session.state().into_iter().flat_map(|state| &state.groups);

@@ -12,7 +12,7 @@ use std::{
 use bstr::ByteSlice;
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
 use seal_filter::{Opened, OpenedAt, Purpose, RuleSet, Source, Vault};
-use seal_format::blob::{self, Shape, git_crypt};
+use seal_format::blob::{self, Shape};
 use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
 use super::{journal, on_disk};
@@ -42,9 +42,7 @@ impl Rewritten {
 /// Whether git last saw a file with the size that this plaintext has as ciphertext.
 fn remembered_as_ciphertext(entry: &Entry, plaintext_len: u64) -> bool {
     // The index keeps only the low 32 bits.
-    [blob::sealed_len(plaintext_len), plaintext_len + git_crypt::HEAD_LEN as u64]
-        .iter()
-        .any(|&size| size != 0 && size as u32 == entry.size_on_disk)
+    blob::blob_sizes(plaintext_len).iter().any(|&size| size != 0 && size as u32 == entry.size_on_disk)
 }
 
 /// Each journal costs a wait for the disk, so it takes files until they fill this much memory.

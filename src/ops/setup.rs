@@ -150,8 +150,14 @@ pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
 /// Runs a `git config` that writes. Git does not wait for the file's lock, which VS Code takes for a moment in a
 /// clone that it has just opened.
 fn change(command: impl Fn() -> Git) -> Result<()> {
-    let is_held = |error: &Error| error.message.contains("could not lock config file");
-    patience::retry(patience::FOR_GITS_LOCKS, is_held, || command().env("LC_ALL", "C").run().map(drop))
+    // Git exits with this only if it cannot lock the file.
+    const NO_LOCK: i32 = 255;
+    let attempt = || {
+        let mut git = command();
+        let output = git.attempt().map_err(|error| (None, error))?;
+        if output.status.success() { Ok(()) } else { Err((output.status.code(), git.failure(&output))) }
+    };
+    patience::retry(patience::FOR_GITS_LOCKS, |(code, _)| *code == Some(NO_LOCK), attempt).map_err(|(_, error)| error)
 }
 
 /// Writes the settings that a config file lacks.

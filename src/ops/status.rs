@@ -17,7 +17,7 @@ use serde::Serialize;
 
 use super::{
     Session, on_disk,
-    rules::standing,
+    rules::drift,
     team::{groups, requests},
 };
 
@@ -72,7 +72,7 @@ pub struct Status {
     /// Whether git's config has the filter.
     pub has_filter: bool,
     pub groups: Vec<groups::GroupInfo>,
-    pub requests: Vec<requests::Waiting>,
+    pub requests: Vec<requests::PendingRequest>,
     pub files: Vec<FileStatus>,
     pub findings: Vec<Finding>,
 }
@@ -101,8 +101,8 @@ pub fn run(session: &mut Session) -> Result<Status> {
             findings.extend(void_key_finding(session, entry, protection)?);
         }
         findings.extend(subtree_findings(session)?);
-        findings.extend(standing::weak_findings(session, &rule_set)?);
-        findings.extend(standing::unsigned_finding(session, &rule_set)?);
+        findings.extend(drift::weak_findings(session, &rule_set)?);
+        findings.extend(drift::unsigned_finding(session, &rule_set)?);
     }
     let requests = requests::waiting(session)?;
     let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });

@@ -114,7 +114,12 @@ fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Re
 }
 
 /// Opens the files and commits to no log, so that nothing new can be sealed.
-fn read_only(session: &mut Session, given: &[recovery::Given], request: &Request, cause: Error) -> Result<Unlocked> {
+fn read_only(
+    session: &mut Session,
+    given: &[recovery::RecoveryKeyFile],
+    request: &Request,
+    cause: Error,
+) -> Result<Unlocked> {
     let keys = recovery::unlock(session, given, request.group.as_deref())?;
     session.console.warn(cause.during("the files can be read, but nothing new can be sealed"));
     setup::install(session)?;

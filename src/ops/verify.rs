@@ -84,9 +84,9 @@ fn sealed_blobs(session: &Session, whole_history: bool) -> Result<Vec<(ObjectId,
         records_of.insert(id, records);
         // What is unchanged since the last tree has been seen, unless the rules changed.
         let last_tree = previous.take().filter(|(_, rules)| *rules == rule_set.rules).map(|(tree, _)| tree);
-        let mut changes = history::changes(&repo.objects, last_tree, Some(tree))?;
+        let mut changes = history::changes(&repo.objects, last_tree, tree)?;
         if last_tree.is_some() && changes.iter().any(|change| change.path.ends_with(b".gitattributes")) {
-            changes = history::changes(&repo.objects, None, Some(tree))?;
+            changes = history::changes(&repo.objects, None, tree)?;
         }
         for change in changes {
             if let Some(blob) = change.new.filter(|blob| !seen.contains(blob))

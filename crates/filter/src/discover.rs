@@ -9,7 +9,7 @@ use seal_format::log::{
     Flaw, Record, RecordId,
     record::{LARGEST_RECORD, LOG_DIR},
 };
-use seal_git::{Checkout, Commit, ObjectId, Objects, Repo, arrivals, history, work_tree};
+use seal_git::{Checkout, Commit, ObjectId, Objects, Repo, history, new_files, work_tree};
 
 /// Records past this are read again when their turn comes, so that no amount of junk fills the memory.
 const MOST_KEPT_BYTES: usize = 32 << 20;
@@ -23,7 +23,7 @@ pub(crate) enum Place {
     Abandoned,
 }
 
-pub(crate) struct Found {
+pub(crate) struct RecordFile {
     /// The id that the file's name claims.
     pub name: RecordId,
     pub place: Place,
@@ -32,7 +32,7 @@ pub(crate) struct Found {
     kept: Option<Result<Record, Flaw>>,
 }
 
-impl Found {
+impl RecordFile {
     pub fn stored(name: RecordId, blob: ObjectId, place: Place) -> Self {
         Self { name, place, blob, in_work_tree: false, kept: None }
     }
@@ -114,7 +114,7 @@ fn commits<'i>(
     for step in steps {
         for &tree in step.before.iter().chain([&step.tree]) {
             if let Entry::Vacant(unknown) = logs.entry(tree) {
-                unknown.insert(arrivals::directory(objects, tree, LOG_DIR)?);
+                unknown.insert(new_files::directory(objects, tree, LOG_DIR)?);
             }
         }
         let log = logs[&step.tree];
@@ -164,7 +164,7 @@ pub(crate) struct Finder<'a> {
     repo: &'a Repo,
     known: Option<&'a State>,
     seen: HashSet<(RecordId, ObjectId)>,
-    pub found: Vec<Found>,
+    pub found: Vec<RecordFile>,
 }
 
 impl<'a> Finder<'a> {
@@ -172,7 +172,7 @@ impl<'a> Finder<'a> {
         Self { repo, known, seen: HashSet::new(), found: Vec::new() }
     }
 
-    fn push(&mut self, file: Found) {
+    fn push(&mut self, file: RecordFile) {
         if !self.known.is_some_and(|state| state.has(file.name, file.blob)) && self.seen.insert((file.name, file.blob))
         {
             self.found.push(file);
@@ -183,7 +183,7 @@ impl<'a> Finder<'a> {
     /// staged are read only if `reread` is set.
     pub fn checkout(&mut self, checkout: &Checkout, reread: bool) -> Result<()> {
         let staged = in_index(checkout)?;
-        staged.iter().for_each(|&(name, blob)| self.push(Found::stored(name, blob, Place::Checkout)));
+        staged.iter().for_each(|&(name, blob)| self.push(RecordFile::stored(name, blob, Place::Checkout)));
         let staged: HashSet<RecordId> = staged.into_iter().map(|(name, _)| name).collect();
         for name in in_work_tree(self.repo)? {
             if !reread && (staged.contains(&name) || self.known.is_some_and(|state| state.records.contains_key(&name)))
@@ -196,7 +196,7 @@ impl<'a> Finder<'a> {
             };
             let kept = (size > LARGEST_RECORD).then_some(Err(Flaw::TooLarge));
             let blob = self.repo.objects.id_of(&content)?;
-            self.push(Found { name, place: Place::Checkout, blob, in_work_tree: true, kept });
+            self.push(RecordFile { name, place: Place::Checkout, blob, in_work_tree: true, kept });
         }
         Ok(())
     }
@@ -214,7 +214,7 @@ impl<'a> Finder<'a> {
         }
         for commit in commits(self.repo, searched, &new)? {
             for (name, blob) in in_tree(&self.repo.objects, self.repo.objects.commit(commit)?.tree)? {
-                self.push(Found::stored(name, blob, place(commit)));
+                self.push(RecordFile::stored(name, blob, place(commit)));
             }
         }
         Ok(())
@@ -222,7 +222,7 @@ impl<'a> Finder<'a> {
 }
 
 /// Reads as many of the files as fit in the memory that a search may use.
-pub(crate) fn read_ahead(repo: &Repo, found: &mut [Found]) -> Result<()> {
+pub(crate) fn read_ahead(repo: &Repo, found: &mut [RecordFile]) -> Result<()> {
     let mut bytes = 0;
     for file in found.iter_mut().filter(|file| file.kept.is_none()) {
         let record = file.record(repo)?;

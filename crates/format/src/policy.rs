@@ -87,7 +87,7 @@ pub enum Plaintext {
     Empty,
     /// Only our mirror's pattern matches: the path is an exception, or its rule was withdrawn.
     NoRule,
-    /// Git has this very plaintext for the path, and no rule is written or no key can seal it.
+    /// Git has this very plaintext for the path, and no rule is written, no key can seal it, or `git reset` asks.
     AlreadyStored,
 }
 
@@ -202,6 +202,12 @@ pub fn plain_at_sight(
 /// The blob that git has already for this very plaintext. It gains no readers, so no rule matters.
 pub fn reuse<'a>(facts: Facts<'a>, previous: &[Previous], plaintext: &'a [u8]) -> Result<Option<RebuiltBlob<'a>>> {
     previous.iter().find_map(|version| facts.keys.rebuild(version.shape, plaintext).transpose()).transpose()
+}
+
+/// For `git reset`, which compares a file with HEAD's version: that version, if the file has not changed.
+pub fn unchanged<'a>(facts: Facts<'a>, in_head: Previous, plaintext: &'a [u8]) -> Result<Option<Decision<'a>>> {
+    let as_it_is = in_head.is_same_plaintext.then_some(Decision::Plain(Plaintext::AlreadyStored));
+    Ok(reuse(facts, &[in_head], plaintext)?.map(Decision::Reuse).or(as_it_is))
 }
 
 /// What git should store for any other plaintext.

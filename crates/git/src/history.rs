@@ -1,15 +1,20 @@
 //! Commits, and what differs between trees.
 
 use std::{
-    cmp::Ordering,
+    cell::OnceCell,
     collections::{BTreeSet, HashMap},
     ffi::OsStr,
 };
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Error, Progress, Result, files};
+use gix_diff::tree::{
+    Recorder, State,
+    recorder::Change::{Addition, Deletion, Modification},
+};
+use gix_object::{Data, Kind, TreeRefIter, tree::EntryMode};
+use seal_base::{Context, Error, Progress, Result, files};
 
-use crate::{Bulk, ObjectId, Objects, Repo, TreeEntry, direct, nul_separated};
+use crate::{Mode, ObjectId, Objects, RefStamps, Repo, direct, nul_separated};
 
 const LISTING: &str = "Listing commits";
 
@@ -38,9 +43,9 @@ pub fn tips(repo: &Repo) -> Result<Tips> {
     with_other_heads(repo, direct::refs::all(repo, None).map_or_else(|| refs_from_git(repo), Ok)?)
 }
 
-/// [`tips`] without the refs of a bulk. `None` if any of those may have changed.
-pub fn tips_outside(repo: &Repo, bulk: &Bulk) -> Result<Option<Tips>> {
-    direct::refs::all(repo, Some(bulk)).map(|refs| with_other_heads(repo, refs)).transpose()
+/// [`tips`] without the refs that are stamped. `None` if any of those may have changed.
+pub fn tips_outside(repo: &Repo, stamps: &RefStamps) -> Result<Option<Tips>> {
+    direct::refs::all(repo, Some(stamps)).map(|refs| with_other_heads(repo, refs)).transpose()
 }
 
 fn with_other_heads(repo: &Repo, mut refs: Vec<(ObjectId, bool)>) -> Result<Tips> {
@@ -208,37 +213,37 @@ pub fn changes_to(repo: &Repo, revisions: &[&str], pathspecs: &[BString]) -> Res
     Ok(found)
 }
 
-/// Compares trees, skipping the subtrees they share. `None` is the empty tree.
-pub fn changes(objects: &Objects, old: Option<ObjectId>, new: Option<ObjectId>) -> Result<Vec<Change>> {
-    let mut found = Vec::new();
-    let mut pending = vec![(BString::default(), old, new)];
-    while let Some((prefix, old, new)) = pending.pop() {
-        let read = |tree: Option<ObjectId>| tree.map_or_else(|| Ok(Default::default()), |tree| objects.tree(tree));
-        let (old, new) = (read(old)?, read(new)?);
-        let (mut old, mut new) = (old.iter().peekable(), new.iter().peekable());
-        loop {
-            let order = match (old.peek(), new.peek()) {
-                (Some(a), Some(b)) => a.name.cmp(&b.name),
-                (Some(_), None) => Ordering::Less,
-                (None, Some(_)) => Ordering::Greater,
-                (None, None) => break,
-            };
-            let (a, b) = (old.next_if(|_| order.is_le()), new.next_if(|_| order.is_ge()));
-            let Some(entry) = a.or(b).filter(|_| a != b) else { continue };
-            let mut path = prefix.clone();
-            path.extend_from_slice(&entry.name);
+/// Gives gix-diff the trees that only git can fetch too, and keeps our own error.
+struct Trees<'o>(&'o Objects, OnceCell<Error>);
 
-            let file = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_file()).map(|e| e.id);
-            let tree = |entry: Option<&TreeEntry>| entry.filter(|e| e.mode.is_tree()).map(|e| e.id);
-            if file(a) != file(b) {
-                found.push(Change { path: path.clone(), old: file(a), new: file(b) });
-            }
-            if tree(a) != tree(b) {
-                path.push(b'/');
-                pending.push((path, tree(a), tree(b)));
-            }
-        }
+impl gix_object::Find for Trees<'_> {
+    fn try_find<'b>(&self, id: &gix_hash::oid, buffer: &'b mut Vec<u8>) -> gix_error::Result<Option<Data<'b>>> {
+        let tree = self.0.read_old_tree(id.to_owned()).map_err(|error| self.1.set(error));
+        Ok(tree.ok().map(|tree| {
+            *buffer = tree;
+            Data { kind: Kind::Tree, object_hash: self.0.hash, data: buffer }
+        }))
     }
+}
+
+/// Compares trees, skipping the subtrees they share. `None` is the empty tree.
+pub fn changes(objects: &Objects, old: Option<ObjectId>, new: ObjectId) -> Result<Vec<Change>> {
+    let stored =
+        [old.map(|old| objects.read_old_tree(old)).transpose()?.unwrap_or_default(), objects.read_old_tree(new)?];
+    let [before, after] = stored.each_ref().map(|tree| TreeRefIter::from_bytes(tree, objects.hash));
+    let (trees, mut recorder) = (Trees(objects, OnceCell::new()), Recorder::default());
+    let compared = gix_diff::tree(before, after, State::default(), &trees, &mut recorder);
+    trees.1.into_inner().map_or(compared.context(format_args!("tree {new}")), Err)?;
+
+    let file = |mode: EntryMode, id: ObjectId| Mode(mode.value().into()).is_file().then_some(id);
+    let changes = recorder.records.into_iter().map(|record| match record {
+        Addition { entry_mode, oid, path, .. } => Change { path, old: None, new: file(entry_mode, oid) },
+        Deletion { entry_mode, oid, path, .. } => Change { path, old: file(entry_mode, oid), new: None },
+        Modification { previous_entry_mode, previous_oid, entry_mode, oid, path } => {
+            Change { path, old: file(previous_entry_mode, previous_oid), new: file(entry_mode, oid) }
+        }
+    });
+    let mut found: Vec<Change> = changes.filter(|change| change.old != change.new).collect();
     found.sort_by(|a, b| a.path.cmp(&b.path));
     Ok(found)
 }

@@ -1,6 +1,5 @@
 //! The repository: where it is, and its config, index, attributes, objects, work tree and hooks.
 
-pub mod arrivals;
 pub mod attributes;
 mod checkout;
 mod command;
@@ -13,6 +12,7 @@ mod index_excerpt;
 pub mod info_attributes;
 mod launcher;
 pub mod lfs;
+pub mod new_files;
 mod objects;
 mod packs;
 pub mod private;
@@ -26,7 +26,7 @@ mod writer;
 pub use checkout::Checkout;
 pub use command::{Git, nul_separated};
 pub use config::Config;
-pub use direct::bulk::Bulk;
+pub use direct::ref_stamps::RefStamps;
 pub use gix_hash::ObjectId;
 pub use index::Entry;
 pub use objects::{Commit, Mode, Objects, TreeEntry};

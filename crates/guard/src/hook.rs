@@ -101,9 +101,7 @@ fn exposed(guard: &Guard, blobs: &[(KeyId, BString, Option<ObjectId>)]) -> Resul
     let mut findings = Vec::new();
     for (key, path, commit) in blobs.iter().filter(|(key, ..)| !is_current(*key)) {
         let ledger = guard.vault.known.ledger()?;
-        let groups = ledger.groups.values().filter(|group| group.keys.contains(key));
-        let outsiders: BTreeSet<String> =
-            groups.flat_map(|group| group.outsiders(*key)).map(|person| ledger.name(person)).collect();
+        let outsiders: BTreeSet<String> = ledger.outsiders(*key).map(|person| ledger.name(person)).collect();
         if !outsiders.is_empty() {
             let people = outsiders.into_iter().collect::<Vec<_>>().join(", ");
             let finding = Finding::warning(

@@ -9,6 +9,7 @@ use sequoia_openpgp::{
         Key, Tag,
         key::{PublicParts, UnspecifiedRole},
     },
+    policy::{AsymmetricAlgorithm, StandardPolicy},
     types::{HashAlgorithm, PublicKeyAlgorithm},
 };
 
@@ -45,7 +46,10 @@ pub fn unacceptable(cert: &Cert, key: &Key<PublicParts, UnspecifiedRole>, cause:
         let made = text::timestamp(key.creation_time());
         return (format!("was made at {made}, which is in the future"), "check this machine's clock, and its owner's");
     }
-    match family.filter(|_| cause.chain().any(|cause| cause.to_string().contains("asymmetric algorithm"))) {
+    let is_retired =
+        |algorithm| StandardPolicy::new().asymmetric_algo_cutoff(algorithm).is_some_and(|end| end <= SystemTime::now());
+    let strongest = [("ElGamal", AsymmetricAlgorithm::ElGamal4096), ("DSA", AsymmetricAlgorithm::DSA4096)];
+    match family.filter(|family| strongest.iter().any(|(name, algorithm)| name == family && is_retired(*algorithm))) {
         Some(family) => (format!("{is} a {family} key, which is no longer accepted"), remedy),
         None => (format!("is not acceptable: {}", text::printable(&format!("{cause:#}"))), remedy),
     }

@@ -23,7 +23,7 @@ pub struct Setting {
 
 type Sides<'n> = [Option<&'n Node>; 2];
 /// Two items are paired if this gives both the same mark.
-type Likeness<'f> = &'f dyn Fn(&Node) -> Option<blake3::Hash>;
+type PairingKey<'f> = &'f dyn Fn(&Node) -> Option<blake3::Hash>;
 
 /// The removed settings come last.
 pub fn documents(old: &[Node], new: &[Node]) -> Vec<Setting> {
@@ -104,7 +104,7 @@ fn pairs<'n>(old: &'n [Node], new: &'n [Node]) -> Vec<(usize, Sides<'n>)> {
     let is_only_one = old.len() == 1 && new.len() == 1;
     let nameless = |item: &Node| (is_only_one || identity(item).is_none()).then(|| blake3::hash(b""));
     let (mut partners, mut is_taken) = (vec![None; new.len()], vec![false; old.len()]);
-    let likenesses: [Likeness; 3] = [&|item| Some(item.digest()), &identity, &nameless];
+    let likenesses: [PairingKey; 3] = [&|item| Some(item.digest()), &identity, &nameless];
     for likeness in likenesses {
         let mut free: HashMap<blake3::Hash, VecDeque<usize>> = HashMap::new();
         for (at, item) in old.iter().enumerate().filter(|(at, _)| !is_taken[*at]) {

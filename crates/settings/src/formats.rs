@@ -37,13 +37,13 @@ pub fn json(text: &str) -> Option<Option<Node>> {
 }
 
 /// The words of a text that stand where a password without its quotes would put a key.
-struct Doubts<'t> {
+struct SuspectWords<'t> {
     /// Names such as `password`, before `= {` or `= [`.
     before_braces: HashSet<&'t str>,
     after_commas: HashSet<&'t str>,
 }
 
-impl<'t> Doubts<'t> {
+impl<'t> SuspectWords<'t> {
     fn in_text(text: &'t str) -> Self {
         let ends_a_word = |c: char| !c.is_alphanumeric() && !"_-".contains(c);
         let signs =
@@ -58,7 +58,7 @@ impl<'t> Doubts<'t> {
 }
 
 /// For formats in which a key needs quotes only if it has other characters than a plain name.
-fn entry(key: String, value: Node, doubts: &Doubts) -> Entry {
+fn entry(key: String, value: Node, doubts: &SuspectWords) -> Entry {
     let value =
         if doubts.before_braces.contains(key.as_str()) && value.has_names() { value.into_value() } else { value };
     let may_be_bare = key.chars().all(|c| c.is_alphanumeric() || "_-".contains(c));
@@ -69,7 +69,7 @@ fn entry(key: String, value: Node, doubts: &Doubts) -> Entry {
 }
 
 pub fn toml(text: &str) -> Option<Node> {
-    fn convert(value: toml::Value, doubts: &Doubts) -> Node {
+    fn convert(value: toml::Value, doubts: &SuspectWords) -> Node {
         match value {
             toml::Value::Table(table) => {
                 Node::map(table.into_iter().map(|(key, value)| entry(key, convert(value, doubts), doubts)))
@@ -78,11 +78,11 @@ pub fn toml(text: &str) -> Option<Node> {
             value => Node::Value(value.to_string()),
         }
     }
-    Some(convert(toml::Value::Table(text.parse().ok()?), &Doubts::in_text(text)))
+    Some(convert(toml::Value::Table(text.parse().ok()?), &SuspectWords::in_text(text)))
 }
 
 pub fn hcl(text: &str) -> Option<Node> {
-    fn convert(expression: hcl::Expression, doubts: &Doubts) -> Node {
+    fn convert(expression: hcl::Expression, doubts: &SuspectWords) -> Node {
         let item = |(key, value): (hcl::ObjectKey, hcl::Expression)| match key {
             hcl::ObjectKey::Identifier(key) => entry(key.into_inner(), convert(value, doubts), doubts),
             hcl::ObjectKey::Expression(hcl::Expression::String(key)) => entry(key, convert(value, doubts), doubts),
@@ -95,7 +95,7 @@ pub fn hcl(text: &str) -> Option<Node> {
             value => Node::Value(format!("{value:?}")),
         }
     }
-    let doubts = Doubts::in_text(text);
+    let doubts = SuspectWords::in_text(text);
     let structure = |structure: hcl::Structure| match structure {
         hcl::Structure::Attribute(attribute) => {
             entry(attribute.key.into_inner(), convert(attribute.expr, &doubts), &doubts)

@@ -7,7 +7,7 @@ use seal_base::Result;
 use seal_guard::finding::Finding;
 use serde::Serialize;
 
-use super::{Session, rules::standing};
+use super::{Session, rules::drift};
 
 #[derive(Serialize)]
 pub struct Diagnosis {
@@ -28,12 +28,12 @@ pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
 /// only when it is about to be repaired.
 fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
     let (mut all, rule_set) = (findings(session, true)?, session.rule_set()?);
-    let weakened = standing::weak_findings(session, &rule_set)?;
+    let weakened = drift::weak_findings(session, &rule_set)?;
     let is_new = |weak: &Finding| {
         weak.line.is_none() || all.iter().all(|known| (&known.path, known.line) != (&weak.path, weak.line))
     };
     all.extend(weakened.into_iter().filter(is_new).collect::<Vec<_>>());
-    all.extend(standing::unsigned_finding(session, &rule_set)?.filter(|finding| fix && finding.fixable));
+    all.extend(drift::unsigned_finding(session, &rule_set)?.filter(|finding| fix && finding.fixable));
     Ok(all)
 }
 

@@ -11,10 +11,10 @@ use seal_guard::finding::{Finding, Kind};
 
 use crate::ops::{
     Session,
-    rules::{Line, Matches, RulesFile, signing, standing, track},
+    rules::{Line, Matches, RulesFile, drift, signing, track},
 };
 
-pub struct Examination {
+pub struct RuleCheck {
     pub findings: Vec<Finding>,
     /// The attributes files, with every repair that is possible.
     repaired: Vec<RulesFile>,
@@ -22,7 +22,7 @@ pub struct Examination {
     widened: Vec<Pattern>,
 }
 
-pub fn examine(session: &Session) -> Result<Examination> {
+pub fn examine(session: &Session) -> Result<RuleCheck> {
     let checkout = &session.checkout;
     let mut paths: Vec<BString> = checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
     paths.extend(work_tree::untracked(session.repo, Untracked::Visible, &[])?);
@@ -36,7 +36,7 @@ pub fn examine(session: &Session) -> Result<Examination> {
     }
     paths.retain(|path| !attributes::is_exempt(path.as_bstr()));
 
-    let mut examination = Examination { findings: Vec::new(), repaired: Vec::new(), widened: Vec::new() };
+    let mut examination = RuleCheck { findings: Vec::new(), repaired: Vec::new(), widened: Vec::new() };
     for directory in &directories {
         let mut file = RulesFile::read(checkout, directory.as_bstr())?;
         if let Err(error) = file.require_readable_by_git(checkout) {
@@ -66,16 +66,16 @@ pub fn examine(session: &Session) -> Result<Examination> {
 }
 
 pub fn repair(session: &mut Session) -> Result<()> {
-    let Examination { mut repaired, widened, .. } = examine(session)?;
+    let RuleCheck { mut repaired, widened, .. } = examine(session)?;
     let staging = session.staging()?;
     let at = repaired.iter().position(|file| file.path == attributes::FILE_NAME);
     let mut top = at.map_or_else(|| RulesFile::read(&session.checkout, "".into()), |at| Ok(repaired.remove(at)))?;
     if top.require_readable_by_git(&session.checkout).is_ok() {
-        if standing::weak_findings(session, &session.rule_set()?)?.iter().any(|finding| finding.fixable) {
+        if drift::weak_findings(session, &session.rule_set()?)?.iter().any(|finding| finding.fixable) {
             // Whoever deleted the lines may have deleted a withdrawal with them.
             session.stage_records(&staging, &[])?;
         }
-        standing::restore(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?, &mut top)?;
+        drift::restore(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?, &mut top)?;
         repaired.extend(top.is_edited().then_some(top));
     }
     if session.held_keys().groups.is_empty() || widened.is_empty() {
@@ -93,7 +93,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
     }
     session.reread_rules();
     let mut unsigned =
-        standing::unsigned_rules(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?)?;
+        drift::unsigned_rules(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?)?;
     unsigned.retain(|rule| session.vault.known.is_pinned() && session.author(&rule.group, &[]).is_ok());
     if !unsigned.is_empty() && session.branch()?.signs_rules() {
         signing::sign(session, &staging, &unsigned)?;

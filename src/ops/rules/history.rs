@@ -7,7 +7,7 @@ use gix_glob::pattern::Case;
 use seal_base::{PathName, Pattern, Progress, Result, text};
 use seal_filter::stored_shape;
 use seal_format::blob::Shape;
-use seal_git::{arrivals, history};
+use seal_git::{history, new_files};
 
 use crate::ops::Session;
 
@@ -18,7 +18,7 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     let steps = if patterns.is_empty() { Vec::new() } else { history::steps_between(repo, None, &tips)? };
     let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", steps.len(), false));
     for step in steps.into_iter().rev() {
-        for (path, blob) in arrivals::find(&repo.objects, step.tree, step.before, &may_hold)? {
+        for (path, blob) in new_files::find(&repo.objects, step.tree, step.before, &may_hold)? {
             if matches(path.as_bstr())
                 && !found.contains(&path)
                 && session.checkout.attributes(path.as_bstr())?.is_sealed()

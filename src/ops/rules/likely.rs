@@ -36,13 +36,13 @@ const DIRECTORIES: [&str; 2] = ["secrets", ".secrets"];
 const MOST: usize = 20;
 
 #[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub struct Likely {
+pub struct LikelySecret {
     /// A directory's ends in a slash.
     pub path: PathName,
     pub ignored: bool,
 }
 
-impl Likely {
+impl LikelySecret {
     /// The argument of `track` that means this path and no other, in any directory.
     pub fn argument(&self) -> OsString {
         BString::from([b"/", self.path.0.as_bytes()].concat()).to_os_str_lossy().into_owned()
@@ -70,23 +70,23 @@ fn secret_part(path: &[u8]) -> Option<&[u8]> {
 
 /// Those that no rule covers yet, the ones nearest the top first. Ignored directories, such as
 /// `node_modules`, are not entered.
-pub fn find(session: &Session) -> Result<Vec<Likely>> {
+pub fn find(session: &Session) -> Result<Vec<LikelySecret>> {
     let (repo, rule_set) = (session.repo, session.rule_set()?);
     let tracked = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path);
     let visible = tracked.chain(work_tree::untracked(repo, Untracked::Visible, &[])?).map(|path| (path, false));
     let ignored = repo.git(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;
 
-    let mut found: BTreeSet<Likely> = BTreeSet::new();
+    let mut found: BTreeSet<LikelySecret> = BTreeSet::new();
     for (path, ignored) in visible.chain(nul_separated(&ignored).map(|path| (path.to_owned(), true))) {
         let Some(part) = secret_part(&path).filter(|part| found.iter().all(|known| known.path.0 != *part)) else {
             continue;
         };
         let is_there = path.ends_with(b"/") || work_tree::find(repo, path.as_bstr())?.is_some();
         if is_there && !rule_set.key_stores.hold(path.as_bstr()) && !rule_set.seals(path.as_bstr())? {
-            found.insert(Likely { path: PathName(part.into()), ignored });
+            found.insert(LikelySecret { path: PathName(part.into()), ignored });
         }
     }
-    let mut found: Vec<Likely> = found.into_iter().collect();
+    let mut found: Vec<LikelySecret> = found.into_iter().collect();
     found.sort_by_key(|likely| likely.path.0.trim_end_with(|c| c == '/').find_iter("/").count());
     found.truncate(MOST);
     Ok(found)

@@ -1,5 +1,6 @@
 //! Which files are sealed: the lines of `.gitattributes`, and the rules that the log has for them.
 
+pub mod drift;
 mod file;
 mod history;
 pub mod likely;
@@ -13,7 +14,6 @@ pub mod preview;
 mod request;
 pub mod signing;
 mod stage;
-pub mod standing;
 pub mod track;
 pub mod untrack;
 pub mod upgrade;

@@ -8,7 +8,7 @@ use seal_filter::RuleSet;
 use seal_format::log::{Rule, record::Withdrawn};
 
 use super::{
-    signing::Release,
+    signing::PlannedWithdrawal,
     stage::{BlobSource, File, Files},
     track::Request,
 };
@@ -27,10 +27,10 @@ pub fn releases(
     request: &Request,
     rules: &mut Vec<Rule>,
     files: &Files,
-) -> Result<Vec<Release>> {
+) -> Result<Vec<PlannedWithdrawal>> {
     let case = rule_set.rules.case;
     // Each release, and whether a file or a rule of the same pattern depends on it.
-    let mut by_group: BTreeMap<&str, (Release, bool)> = BTreeMap::new();
+    let mut by_group: BTreeMap<&str, (PlannedWithdrawal, bool)> = BTreeMap::new();
     let mut contradicting = Vec::new();
     for rule in rules.iter() {
         let own: Vec<&File> = files
@@ -46,7 +46,7 @@ pub fn releases(
                 contradicting.extend(is_needed.then(|| rule.clone()));
             } else if is_needed || !is_plain_name(&rule.paths.pattern) && paths.may_overlap(&rule.paths) {
                 let (release, needed) =
-                    by_group.entry(&other.group).or_insert_with(|| (Release::new(&other.group), false));
+                    by_group.entry(&other.group).or_insert_with(|| (PlannedWithdrawal::new(&other.group), false));
                 release.add(Withdrawn::Paths(rule.paths.clone()), other);
                 release.settles_dispute |=
                     shared.is_some_and(|file| rule_set.rules.groups(file.path.as_bstr()).contains(&rule.group));

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Matches,
-    likely::{self, Likely},
+    likely::{self, LikelySecret},
     near, patterns_of,
 };
 use crate::ops::Session;
@@ -22,7 +22,7 @@ pub struct Preview {
     /// The arguments that match no file.
     pub unmatched: Vec<String>,
     /// With no arguments: the files that look like secrets.
-    pub likely_secrets: Vec<Likely>,
+    pub likely_secrets: Vec<LikelySecret>,
 }
 
 /// Needs no log and no key. `stages_ignored` counts the files that git ignores among the others.

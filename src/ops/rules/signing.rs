@@ -17,7 +17,7 @@ use super::notes;
 use crate::ops::Session;
 
 /// What one group is to give up.
-pub struct Release {
+pub struct PlannedWithdrawal {
     pub group: String,
     pub withdrawn: Vec<Withdrawn>,
     /// The records of the rules that this frees.
@@ -26,7 +26,7 @@ pub struct Release {
     pub settles_dispute: bool,
 }
 
-impl Release {
+impl PlannedWithdrawal {
     pub fn new(group: &str) -> Self {
         Self { group: group.to_owned(), withdrawn: Vec::new(), records: Vec::new(), settles_dispute: false }
     }
@@ -85,7 +85,12 @@ impl Release {
 }
 
 /// Signs each release, or else stages `note` and makes the release this clone's own.
-pub fn release(session: &mut Session, staging: &Staging, releases: &[Release], note: &notes::Note) -> Result<()> {
+pub fn release(
+    session: &mut Session,
+    staging: &Staging,
+    releases: &[PlannedWithdrawal],
+    note: &notes::Note,
+) -> Result<()> {
     let mut own = Vec::new();
     for release in releases {
         match release.author(session)? {

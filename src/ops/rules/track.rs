@@ -9,7 +9,7 @@ use seal_git::{Checkout, Staging, private};
 use super::{
     Matches, RulesFile, history, lines, moves, near,
     notes::Note,
-    signing::{self, Release},
+    signing::{self, PlannedWithdrawal},
     stage::{self, Files},
 };
 use crate::ops::{Session, setup};
@@ -21,7 +21,7 @@ pub struct Plan {
     attributes: Vec<RulesFile>,
     /// What the edited lines say of the patterns that were asked for.
     pub rules: Vec<Rule>,
-    releases: Vec<Release>,
+    releases: Vec<PlannedWithdrawal>,
     files: Files,
 }
 

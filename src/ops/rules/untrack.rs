@@ -16,7 +16,7 @@ use super::{
     Line, RulesFile,
     lines::RULE_ATTRIBUTES,
     notes::Note,
-    signing::{self, Release},
+    signing::{self, PlannedWithdrawal},
 };
 use crate::ops::{Session, reseal, rewrite};
 
@@ -99,7 +99,7 @@ fn releases(
     preview: &Checkout,
     patterns: &[Pattern],
     protected: &[Entry],
-) -> Result<(Vec<Release>, Rules)> {
+) -> Result<(Vec<PlannedWithdrawal>, Rules)> {
     // A teammate's clone may remember a written rule that this one has yet to.
     let mut rules = Rules::clone(&rule_set.rules);
     let written = written::in_work_tree(&session.checkout, &[])?;
@@ -109,7 +109,7 @@ fn releases(
             rules.add(Rule { outlives: rules.withdrawals.iter().map(|other| other.file.clone()).collect(), ..rule });
         }
     }
-    let mut by_group: BTreeMap<&str, Release> = BTreeMap::new();
+    let mut by_group: BTreeMap<&str, PlannedWithdrawal> = BTreeMap::new();
     for pattern in patterns {
         let mut freed = Vec::new();
         for path in protected.iter().map(|entry| entry.path.clone()).chain(pattern.sample()) {
@@ -125,10 +125,10 @@ fn releases(
             } else {
                 continue;
             };
-            by_group.entry(&rule.group).or_insert_with(|| Release::new(&rule.group)).add(withdrawn, rule);
+            by_group.entry(&rule.group).or_insert_with(|| PlannedWithdrawal::new(&rule.group)).add(withdrawn, rule);
         }
     }
-    let releases: Vec<Release> = by_group.into_values().collect();
+    let releases: Vec<PlannedWithdrawal> = by_group.into_values().collect();
     let withdrawals =
         rules.withdrawals.iter().cloned().chain(releases.iter().flat_map(|release| release.withdrawals("")));
     let remaining = Rules::new(rules.each().cloned(), withdrawals.collect(), rules.case);

@@ -9,7 +9,7 @@ use seal_base::{Code, Detail, Error, Result, text};
 use seal_filter::{Opener, Purpose};
 use seal_format::blob::{self, GroupKey, Shape};
 use seal_format::{GroupKeys, UnlockedKeys};
-use seal_keys::message::{self, Addressee, Holdings, Input, Kind, Signature, Unlock};
+use seal_keys::message::{self, Addressee, Input, Kind, SecretKeyLookup, Signature, Unlock};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -62,14 +62,14 @@ pub fn run<'a>(
     let outcome = if input.kind() == Kind::SealedBlob || recovery_key.is_some() && input.start().is_empty() {
         open_blob(keys, (file, input), recovery_key.as_deref(), clone, out).map(|()| Vec::new())
     } else {
-        let (holdings, limit) = (Holdings::of(keys.keychain)?, most_growth(keys.config)?);
+        let (lookup, limit) = (SecretKeyLookup::of(keys.keychain)?, most_growth(keys.config)?);
         // A log that cannot be read must not keep a message closed.
         let members = || clone().and_then(|mut session| team::member_keys(&mut session).ok()).unwrap_or_default();
         let signers = |signers: &[Addressee]| match request.verify {
-            true => Ok(holdings.certs(signers, &members())?.concat()),
+            true => Ok(lookup.certs(signers, &members())?.concat()),
             false => Ok(Vec::new()),
         };
-        message::decrypt(&holdings, input, Unlock::AnyWay, limit, &signers, out).map(|opened| opened.signatures)
+        message::decrypt(&lookup, input, Unlock::AnyWay, limit, &signers, out).map(|opened| opened.signatures)
     };
     let signatures = outcome.and_then(|signatures| signatures.into_iter().map(verdict).collect::<Result<Vec<_>>>());
     let signatures = signatures.map_err(|error| error.during(format_args!("cannot decrypt {name}")))?;

@@ -7,7 +7,7 @@ use std::{
 
 use seal_base::{Code, Detail, Error, Result, text};
 use seal_format::{KeyKind, MemberId};
-use seal_keys::message::{self, Addressee, Holdings, Input, Readers, Signature, Unlock};
+use seal_keys::message::{self, Addressee, Input, Readers, SecretKeyLookup, Signature, Unlock};
 use seal_keys::{Identity, MemberKey, signature, who::Who};
 use serde::Serialize;
 
@@ -98,10 +98,10 @@ impl Plan {
     /// Keeps every reader of `old`, or fails.
     fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey], replaces: bool) -> Result<()> {
         old.require_message()?;
-        let holdings = Holdings::of(keys.keychain)?;
+        let lookup = SecretKeyLookup::of(keys.keychain)?;
         let mut lost = Vec::new();
         let mut found = Vec::new();
-        for (addressee, mut owners) in old.addressees().iter().zip(holdings.certs(old.addressees(), named)?) {
+        for (addressee, mut owners) in old.addressees().iter().zip(lookup.certs(old.addressees(), named)?) {
             let id = addressee.key_id();
             // Anyone can list another's subkey in their certificate. `-r` settles whose it is.
             let is_named = |owner: &MemberKey| named.iter().any(|key| key.id() == owner.id());
@@ -138,9 +138,9 @@ impl Plan {
         }
         // Only decrypting shows a signature, or proves that the passphrase is the one others know.
         let unlock = if self.report.passphrase { Unlock::ByPassphrase } else { Unlock::AnyWay };
-        let signers = |signers: &[Addressee]| Ok(holdings.certs(signers, named)?.concat());
+        let signers = |signers: &[Addressee]| Ok(lookup.certs(signers, named)?.concat());
         self.doubts_empty_input = io::stderr().is_terminal();
-        match message::decrypt(&holdings, old, unlock, most_growth(keys.config)?, &signers, &mut io::sink()) {
+        match message::decrypt(&lookup, old, unlock, most_growth(keys.config)?, &signers, &mut io::sink()) {
             Ok(opened) => {
                 self.readers.passphrase = opened.passphrase;
                 self.doubts_empty_input |= opened.signatures.iter().any(|it| matches!(it, Signature::Bad(_)));

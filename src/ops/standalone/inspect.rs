@@ -4,7 +4,7 @@ use std::path::Path;
 
 use seal_base::Result;
 use seal_format::blob::{self, KeyId, Shape};
-use seal_keys::message::{Holdings, Input, Kind};
+use seal_keys::message::{Input, Kind, SecretKeyLookup};
 use seal_keys::{Keychain, MemberKey};
 use serde::Serialize;
 
@@ -36,9 +36,7 @@ pub struct Recipient {
 
 /// The key of a blob whose size is unknown, which `Shape` can tell once it is given the right one.
 fn group_key(start: &[u8]) -> Option<KeyId> {
-    const LENGTH_FIELD: std::ops::Range<usize> = 80..84;
-    let declared = u32::from_be_bytes(start.get(..blob::HEAD_LEN)?[LENGTH_FIELD].try_into().ok()?);
-    Shape::of_start(start, LENGTH_FIELD.end as u64 + u64::from(declared)).key()
+    Shape::of_start(start, blob::declared_len(start)? as u64).key()
 }
 
 /// `holds` says whether the clone we are in, if any, has a group key.
@@ -46,15 +44,15 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
     let input = Input::read(source::open(file)?)?;
     let mut recipients = Vec::new();
     if !input.addressees().is_empty() {
-        let holdings = Holdings::of(keychain)?;
-        for (addressee, owners) in input.addressees().iter().zip(holdings.certs(input.addressees(), &[])?) {
+        let lookup = SecretKeyLookup::of(keychain)?;
+        for (addressee, owners) in input.addressees().iter().zip(lookup.certs(input.addressees(), &[])?) {
             // Anyone can list another's subkey in their certificate, so with two claims we name nobody.
             let owner = owners.first().filter(|_| owners.len() == 1);
             recipients.push(Recipient {
                 key_id: addressee.key_id(),
                 name: owner.map(MemberKey::name),
                 fingerprint: owner.map(MemberKey::fingerprint),
-                have_key: holdings.has(addressee)?,
+                have_key: lookup.has(addressee)?,
                 hidden: addressee.0.is_none(),
             });
         }

@@ -30,13 +30,13 @@ pub struct Request {
 }
 
 #[derive(Serialize)]
-pub struct Waiting {
+pub struct PendingRequest {
     #[serde(flatten)]
     pub person: Person,
     pub on_another_branch: bool,
 }
 
-impl std::fmt::Display for Waiting {
+impl std::fmt::Display for PendingRequest {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}{}", self.person, if self.on_another_branch { ", on another branch" } else { "" })
     }
@@ -103,9 +103,11 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
     Ok(requests)
 }
 
-pub fn waiting(session: &Session) -> Result<Vec<Waiting>> {
-    let describe =
-        |request: Request| Waiting { person: Person::of(&request.key), on_another_branch: !request.is_checked_out };
+pub fn waiting(session: &Session) -> Result<Vec<PendingRequest>> {
+    let describe = |request: Request| PendingRequest {
+        person: Person::of(&request.key),
+        on_another_branch: !request.is_checked_out,
+    };
     Ok(all(session)?.into_iter().filter(|request| request.is_waiting).map(describe).collect())
 }
 

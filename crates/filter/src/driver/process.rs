@@ -7,7 +7,7 @@ use std::{
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Console, Context, Error, Result, platform};
-use seal_format::Backend;
+use seal_format::{Backend, policy};
 use seal_git::{ObjectId, Repo, attributes};
 use zeroize::Zeroizing;
 
@@ -122,7 +122,9 @@ fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize
 fn clean(filter: &mut Result<Filter>, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
     match filter {
         Ok(filter) => filter.clean(path, content, out),
-        Err(_) if attributes::is_exempt(path) => out.write_all(content).map_err(Error::output),
+        Err(_) if policy::plain_at_sight(content, None, attributes::is_exempt(path), true).is_some() => {
+            out.write_all(content).map_err(Error::output)
+        }
         Err(error) => Err(error.clone()),
     }
 }

@@ -8,7 +8,7 @@ use crate::prelude::*;
 
 const BLOB_MAGIC: &[u8] = b"\0GITCRYPT\0";
 const KEY_MAGIC: &[u8] = b"\0GITCRYPTKEY";
-pub const HEAD_LEN: usize = 22;
+pub(super) const HEAD_LEN: usize = 22;
 const AES_LEN: usize = 32;
 const KEY_LEN: usize = 96;
 

@@ -29,6 +29,11 @@ pub fn sealed_len(plaintext: u64) -> u64 {
     HEAD_LEN as u64 + literal + (literal.div_ceil(CHUNK as u64) + 1) * TAG as u64
 }
 
+/// The sizes that a plaintext has as our blob and as git-crypt's.
+pub fn blob_sizes(plaintext: u64) -> [u64; 2] {
+    [sealed_len(plaintext), plaintext + git_crypt::HEAD_LEN as u64]
+}
+
 /// The public fields of a well-formed blob.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head {
@@ -81,6 +86,14 @@ impl Shape {
     /// The key that a well-formed blob is sealed under.
     pub fn key(self) -> Option<KeyId> {
         if let Self::Sealed(head) = self { Some(head.key) } else { None }
+    }
+
+    pub fn plaintext_len(self) -> Option<u64> {
+        match self {
+            Self::Sealed(head) => Some(head.plaintext_len),
+            Self::GitCrypt(head) => Some(head.plaintext_len),
+            Self::Empty | Self::Plain | Self::Malformed(_) => None,
+        }
     }
 
     /// Ours or git-crypt's, whole or damaged.

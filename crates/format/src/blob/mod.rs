@@ -12,5 +12,5 @@ mod tests;
 pub use cipher::{Sealed, authenticate, open, seal};
 pub use key::GroupKey;
 pub use key_id::KeyId;
-pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, declared_len, sealed_len};
+pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, blob_sizes, declared_len, sealed_len};
 pub use mangled::{is_mangled, mangled_error};

@@ -124,7 +124,7 @@ impl Ledger {
             Some((first, rest)) if !rest.is_empty() => format!("{} and {} more", first.join(", "), rest.len()),
             _ => patterns.join(", "),
         };
-        let deed = match body.action {
+        let summary = match body.action {
             Action::Init => "started the log".to_owned(),
             Action::CreateGroup => format!("created group {group}"),
             Action::Add if body.grants().all(|member| member.role == Some(Role::User)) => {
@@ -144,7 +144,7 @@ impl Ledger {
             Action::Untrack => format!("withdrew {patterns} from {group}"),
             Action::Upgrade => "moved the log to format 2".to_owned(),
         };
-        format!("{} {deed}", self.name(&body.author))
+        format!("{} {summary}", self.name(&body.author))
     }
 
     /// Whether a record is void only so that its group keeps an admin. It is no junk: without it, a

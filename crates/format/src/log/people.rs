@@ -8,7 +8,7 @@ use super::{
     Ledger, Record, Verdict,
     record::{Body, Member, Role},
 };
-use crate::{MemberId, prelude::*};
+use crate::{MemberId, blob::KeyId, prelude::*};
 
 impl Ledger {
     /// The versions of a person's key that count, oldest first.
@@ -18,6 +18,11 @@ impl Ledger {
             .filter(|(at, _)| self.verdicts[*at] != Verdict::Void)
             .map(|(_, member)| member)
             .collect()
+    }
+
+    /// Those who can open what is sealed under a key, and are not members of its group.
+    pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &MemberId> {
+        self.groups.values().filter(move |group| group.keys.contains(&key)).flat_map(move |group| group.outsiders(key))
     }
 
     /// The members of all groups.

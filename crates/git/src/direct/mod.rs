@@ -2,9 +2,9 @@
 //!
 //! Each function gives `None` unless it is sure to read as git does, and its caller then asks git.
 
-pub mod bulk;
 pub mod config;
 pub mod places;
+pub mod ref_stamps;
 pub mod refs;
 pub mod system_config;
 

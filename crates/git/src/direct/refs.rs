@@ -1,28 +1,25 @@
-//! Refs that are stored as files.
+//! Refs that are stored as files. gix-ref parses `packed-refs`.
 //!
-//! Loose refs are read before packed ones, as git reads them. A ref that a `git gc` in the background
-//! moves meanwhile is then found in one place or the other.
+//! The directories are walked here, since gix-ref's iterator cannot leave out those that [`RefStamps`] vouches for,
+//! and reads packed refs first. Loose refs have to come first, as in git: a ref that a `git gc` in the background moves
+//! meanwhile is then found in one place or the other.
 
 use std::{collections::BTreeMap, env, fs, path::Path};
 
 use bstr::{BString, ByteSlice};
+use gix_ref::packed;
 use seal_base::files;
 
-use crate::{Bulk, ObjectId, Repo};
+use crate::{ObjectId, RefStamps, Repo};
 
 fn are_files(repo: &Repo) -> bool {
     repo.config.get("extensions.refStorage").is_none_or(|storage| storage == "files")
         && env::var_os("GIT_REFERENCE_BACKEND").is_none()
 }
 
-fn packed_file(repo: &Repo) -> Option<Vec<u8>> {
-    Some(files::if_present(fs::read(repo.common_dir.join("packed-refs"))).ok()?.unwrap_or_default())
-}
-
-/// The name and the id of each ref in `packed-refs`, which also has a header and the commits of tags.
-fn packed(content: &[u8]) -> impl Iterator<Item = Option<(&[u8], &[u8])>> {
-    let lines = content.lines().filter(|line| !matches!(line, [b'#' | b'^', ..]));
-    lines.map(|line| line.find_byte(b' ').map(|space| (&line[space + 1..], &line[..space])))
+fn packed(repo: &Repo) -> Option<packed::Buffer> {
+    let content = files::if_present(fs::read(repo.common_dir.join("packed-refs"))).ok()?.unwrap_or_default();
+    packed::Buffer::from_bytes(&content, repo.objects.hash).ok()
 }
 
 /// `Some(None)` on a branch that has no commit yet.
@@ -37,32 +34,34 @@ pub fn head(repo: &Repo) -> Option<Option<ObjectId>> {
     if let Some(loose) = files::if_present(fs::read(repo.common_dir.join(branch.to_path().ok()?))).ok()? {
         return id_in(&loose).map(Some);
     }
-    let content = packed_file(repo)?;
-    let found = packed(&content).find(|entry| entry.is_none_or(|(name, _)| name == branch));
-    found.map_or(Some(None), |entry| id_in(entry?.1).map(Some))
+    Some(packed(repo)?.try_find(branch.as_bstr()).ok()?.map(|found| found.target()))
 }
 
 fn id_in(content: &[u8]) -> Option<ObjectId> {
     ObjectId::from_hex(content.trim_ascii_end()).ok()
 }
 
-/// What each ref under `refs/` points at, and whether it is a remote's. Those of a `bulk` are left out, and
-/// if that has changed there is no answer.
-pub fn all(repo: &Repo, bulk: Option<&Bulk>) -> Option<Vec<(ObjectId, bool)>> {
+/// What each ref under `refs/` points at, and whether it is a remote's. Those under `stamps` are left out, and
+/// if any of them has changed there is no answer.
+pub fn all(repo: &Repo, stamps: Option<&RefStamps>) -> Option<Vec<(ObjectId, bool)>> {
     if !are_files(repo) {
         return None;
     }
     let (mut loose, mut found) = (BTreeMap::new(), Vec::new());
-    read_loose(&repo.common_dir.join("refs"), b"refs", bulk, &mut loose)?;
+    read_loose(&repo.common_dir.join("refs"), b"refs", stamps, &mut loose)?;
     let own = repo.git_dir.join("refs");
     if repo.git_dir != repo.common_dir && own.exists() {
         read_loose(&own, b"refs", None, &mut loose)?;
     }
-    let content = bulk.map_or_else(|| packed_file(repo), |bulk| bulk.is_unchanged(repo).then(Vec::new))?;
     let is_remote = |name: &[u8]| name.starts_with(b"refs/remotes/");
-    for entry in packed(&content).filter(|entry| entry.is_none_or(|(name, _)| !loose.contains_key(name.as_bstr()))) {
-        let (name, id) = entry?;
-        found.push((id_in(id)?, is_remote(name)));
+    match stamps {
+        Some(stamps) => stamps.is_unchanged(repo).then_some(())?,
+        None => {
+            for entry in packed(repo)?.iter().ok()? {
+                let (name, id) = entry.ok().map(|entry| (entry.name.as_bstr(), entry.target()))?;
+                found.extend((!loose.contains_key(name)).then(|| (id, is_remote(name))));
+            }
+        }
     }
     for (name, content) in &loose {
         // A remote's HEAD names one of its branches, which is listed anyway.
@@ -76,10 +75,10 @@ pub fn all(repo: &Repo, bulk: Option<&Bulk>) -> Option<Vec<(ObjectId, bool)>> {
 fn read_loose(
     directory: &Path,
     name: &[u8],
-    bulk: Option<&Bulk>,
+    stamps: Option<&RefStamps>,
     found: &mut BTreeMap<BString, Vec<u8>>,
 ) -> Option<()> {
-    if bulk.is_some_and(|bulk| bulk.holds(directory)) {
+    if stamps.is_some_and(|stamps| stamps.holds(directory)) {
         return Some(());
     }
     for entry in fs::read_dir(directory).ok()? {
@@ -90,7 +89,7 @@ fn read_loose(
             continue;
         }
         if kind.is_dir() {
-            read_loose(&entry.path(), &name, bulk, found)?;
+            read_loose(&entry.path(), &name, stamps, found)?;
         } else {
             found.insert(name.into(), kind.is_file().then(|| fs::read(entry.path()).ok())??);
         }

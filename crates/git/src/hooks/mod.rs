@@ -4,9 +4,9 @@
 //! has to be shared.
 
 mod hook;
+mod hook_file;
 mod lefthook;
 mod script;
-mod site;
 mod trial;
 
 use std::path::Path;
@@ -15,9 +15,10 @@ use bstr::ByteSlice;
 use seal_base::{Console, Error, OnFile, Result, files, platform, text};
 
 use crate::Repo;
-pub use hook::{CLIENT_HOOKS, Hook, SHARED, TRIAL};
-use site::{Change, Site, State};
+use hook_file::{Change, HookFile, State};
 use trial::Place;
+
+pub use hook::{CLIENT_HOOKS, Hook, SHARED, TRIAL};
 
 /// What the name of the quick program has after git-seal's own.
 pub const QUICK: &str = "-quick";
@@ -74,10 +75,10 @@ impl Hook {
             return Ok(verdict(!try_it || trial::stops(repo, self.name, &command, "sh".as_ref(), Place::Clone)?));
         }
         let Some(directory) = repo.hooks_dir()? else { return Ok(Health::SwitchedOff) };
-        let site = Site::of(self, &directory)?;
+        let hook_file = HookFile::of(self, &directory)?;
         let stops =
-            |place: Place| Ok::<_, Error>(!try_it || trial::file_stops(repo, self.name, site.program(), place)?);
-        Ok(match site.state()? {
+            |place: Place| Ok::<_, Error>(!try_it || trial::file_stops(repo, self.name, hook_file.program(), place)?);
+        Ok(match hook_file.state()? {
             State::Guarded => verdict(stops(Place::Clone)?),
             State::ByHand => verdict(stops(Place::Scratch)?),
             State::Outdated => Health::Outdated,
@@ -93,14 +94,14 @@ impl Hook {
     }
 
     fn install(&self, repo: &Repo, console: &Console, directory: &Path, is_configured: bool) -> Result<()> {
-        let site = Site::of(self, directory)?;
+        let hook_file = HookFile::of(self, directory)?;
         // An older git may use this clone too, and have put the file there.
-        if is_configured && !site.has_our_script()? {
+        if is_configured && !hook_file.has_our_script()? {
             return Ok(());
         }
-        let file = text::os_path(&site.file);
-        let is_in_tree = site.file.starts_with(repo.work_tree()?) && !site.file.starts_with(&repo.common_dir);
-        match site.install(is_own(repo, directory))? {
+        let file = text::os_path(&hook_file.file);
+        let is_in_tree = hook_file.file.starts_with(repo.work_tree()?) && !hook_file.file.starts_with(&repo.common_dir);
+        match hook_file.install(is_own(repo, directory))? {
             Change::None => {}
             Change::Edited if is_in_tree => {
                 console.note(format_args!("Put the guard first in {file}; commit that file."))
@@ -169,7 +170,7 @@ fn link_quick_program(directory: &Path, quick: &Path) -> Result<()> {
 pub fn uninstall(repo: &Repo, console: &Console) -> Result<()> {
     let own = repo.common_dir.join("hooks");
     if is_own(repo, &own) {
-        CLIENT_HOOKS.iter().try_for_each(|hook| Site::of(hook, &own)?.uninstall())?;
+        CLIENT_HOOKS.iter().try_for_each(|hook| HookFile::of(hook, &own)?.uninstall())?;
         files::remove_if_present(&own.join(QUICK_LINK))?;
         lefthook::uninstall(repo, &own)?;
     }
@@ -193,8 +194,8 @@ pub fn replaced(repo: &Repo) -> Option<Error> {
     // A new work tree lacks the directory that husky generates.
     let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
     let is_replaced = |hook: &&Hook| {
-        Site::of(hook, &directory)
-            .and_then(|site| site.state())
+        HookFile::of(hook, &directory)
+            .and_then(|hook_file| hook_file.state())
             .is_ok_and(|state| state == State::Foreign || is_elsewhere)
     };
     let hook = CLIENT_HOOKS.iter().find(is_replaced)?;

@@ -8,13 +8,13 @@ use std::collections::{HashMap, HashSet};
 use bstr::{BStr, ByteSlice};
 use seal_base::{Pattern, Result};
 use seal_format::blob::{self, Shape};
-use seal_git::{ObjectId, SEAL_DIR, arrivals, attributes};
+use seal_git::{ObjectId, SEAL_DIR, attributes, new_files};
 
 use super::{Checker, ExtraRules};
 
-/// What a commit itself brings.
+/// What a commit itself relevance.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Brings {
+enum Relevance {
     Nothing,
     RememberedFile,
     /// Its descendants inherit this.
@@ -39,33 +39,33 @@ impl Checker<'_> {
             commit.parents.retain(|_| !self.shallow.contains(&id));
             if commit.parents.iter().all(|parent| trees.contains_key(parent)) {
                 trees.insert(id, commit.tree);
-                rooted.push((id, commit, Brings::Sealing));
+                rooted.push((id, commit, Relevance::Sealing));
             }
         }
         let mut progress = guard.console.progress("Reading commits", rooted.len());
-        for (_, commit, brings) in rooted.iter_mut().rev() {
-            if arrivals::directory(objects, commit.tree, SEAL_DIR)?.is_none() {
+        for (_, commit, relevance) in rooted.iter_mut().rev() {
+            if new_files::directory(objects, commit.tree, SEAL_DIR)?.is_none() {
                 let parents = commit.parents.iter().map(|parent| trees[parent]).collect();
-                *brings = Brings::Nothing;
-                for (path, blob) in arrivals::find(objects, commit.tree, parents, |_| true)? {
-                    *brings = (*brings).max(self.meaning(path.as_bstr(), blob, &is_remembered)?);
+                *relevance = Relevance::Nothing;
+                for (path, blob) in new_files::find(objects, commit.tree, parents, |_| true)? {
+                    *relevance = (*relevance).max(self.meaning(path.as_bstr(), blob, &is_remembered)?);
                 }
             }
             progress.step();
         }
 
         let (mut before, mut passed) = (HashSet::new(), HashSet::new());
-        for (id, commit, brings) in rooted {
-            if brings != Brings::Sealing && commit.parents.iter().all(|parent| before.contains(parent)) {
+        for (id, commit, relevance) in rooted {
+            if relevance != Relevance::Sealing && commit.parents.iter().all(|parent| before.contains(parent)) {
                 before.insert(id);
-                passed.extend((brings == Brings::Nothing).then_some(id));
+                passed.extend((relevance == Relevance::Nothing).then_some(id));
             }
         }
         self.ancestry.without_records(before);
         Ok(commits.iter().filter(|commit| !passed.contains(*commit)).copied().collect())
     }
 
-    fn meaning(&mut self, path: &BStr, blob: ObjectId, is_remembered: impl Fn(&BStr) -> bool) -> Result<Brings> {
+    fn meaning(&mut self, path: &BStr, blob: ObjectId, is_remembered: impl Fn(&BStr) -> bool) -> Result<Relevance> {
         let objects = &self.guard.repo.objects;
         let is_of_sealing = if attributes::directory_of(path).is_some() {
             attributes::may_have_a_rule(&objects.read(blob)?)
@@ -73,9 +73,9 @@ impl Checker<'_> {
             objects.may_be_ciphertext(blob, blob::HEAD_LEN) && matches!(self.shape_if_present(blob)?, Shape::Sealed(_))
         };
         Ok(match is_of_sealing {
-            true => Brings::Sealing,
-            false if is_remembered(path) => Brings::RememberedFile,
-            false => Brings::Nothing,
+            true => Relevance::Sealing,
+            false if is_remembered(path) => Relevance::RememberedFile,
+            false => Relevance::Nothing,
         })
     }
 }

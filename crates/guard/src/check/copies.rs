@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{PathName, Pattern, Result, text};
 use seal_filter::RuleSet;
-use seal_format::blob::{self, Shape, git_crypt};
+use seal_format::blob::{self, Shape};
 use seal_git::{ObjectId, Repo, history};
 
 use super::{
@@ -84,7 +84,7 @@ pub fn find(guard: &Guard, rule_set: &RuleSet, head: Option<ObjectId>, staged: &
         by_size.entry(candidate.size).or_default().push(at);
     }
     let blob_sizes: HashSet<u64> =
-        by_size.keys().flat_map(|&size| [size, blob::sealed_len(size), size + git_crypt::HEAD_LEN as u64]).collect();
+        by_size.keys().flat_map(|&size| blob::blob_sizes(size).into_iter().chain([size])).collect();
     let readers: BTreeSet<Option<String>> =
         candidates.iter().flatten().map(|candidate| candidate.group.clone()).collect();
     let new_blobs: HashSet<ObjectId> = staged.iter().map(|file| file.blob).collect();

@@ -202,7 +202,7 @@ impl<'s> Checker<'s> {
             self.report(finding.at(root.path().as_bstr()), None, commit);
             return Ok(());
         }
-        for (record, deed) in self.logs.lost(before, after)? {
+        for (record, summary) in self.logs.lost(before, after)? {
             let mut is_restored = !self.tips.is_empty();
             for &tip in &self.tips {
                 is_restored &= self.guard.repo.objects.lookup(tip, record.path().as_bstr())?.is_some();
@@ -210,7 +210,7 @@ impl<'s> Checker<'s> {
             if is_restored {
                 continue;
             }
-            let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({deed})")).hint(
+            let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({summary})")).hint(
                 "a record that has been pushed is never deleted, even to undo it: `git seal reseal` stages it again",
             );
             self.report(finding.at(record.path().as_bstr()), None, commit);

@@ -31,7 +31,7 @@ impl Checker<'_> {
             reruled.push(BString::default());
         }
         for &parent in &snapshot.parents {
-            let changes = history::changes(objects, Some(parent), Some(snapshot.tree))?;
+            let changes = history::changes(objects, Some(parent), snapshot.tree)?;
             self.unsealed(snapshot, parent, &changes)?;
             for change in changes {
                 reruled.extend(attributes::directory_of(change.path.as_bstr()).map(BString::from));

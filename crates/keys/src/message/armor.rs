@@ -64,7 +64,7 @@ pub fn find(start: &[u8]) -> Option<Block> {
 pub fn decode(start: &[u8], file: Source, amid_text: Arc<AtomicBool>) -> Source {
     let file: Source = match Encoding::of(start) {
         Encoding::Utf16 { little_endian, .. } => {
-            Box::new(Narrowed { units: BufReader::new(file), low_byte: usize::from(!little_endian) })
+            Box::new(Utf16Reader { units: BufReader::new(file), low_byte: usize::from(!little_endian) })
         }
         Encoding::Bytes => file,
     };
@@ -74,12 +74,12 @@ pub fn decode(start: &[u8], file: Source, amid_text: Arc<AtomicBool>) -> Source 
 }
 
 /// UTF-16 with one byte for each unit, which is all that armor needs.
-struct Narrowed {
+struct Utf16Reader {
     units: BufReader<Source>,
     low_byte: usize,
 }
 
-impl Read for Narrowed {
+impl Read for Utf16Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         for (done, byte) in buffer.iter_mut().enumerate() {
             let mut unit = [0; 2];

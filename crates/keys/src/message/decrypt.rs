@@ -18,12 +18,12 @@ use sequoia_openpgp::{
 };
 
 use super::{
-    Holdings, Input,
+    Input, SecretKeyLookup,
     envelope::{self, Container},
     gnupg_passphrase,
     input::Meter,
     through_gnupg,
-    verify::{self, Judge, Signature, Signers},
+    verify::{self, Signature, SignatureChecker, Signers},
 };
 use crate::{
     Keychain, cert,
@@ -49,7 +49,7 @@ pub struct Opened {
 
 type Secret = (Option<SymmetricAlgorithm>, SessionKey);
 
-enum Way {
+enum Method {
     Ourselves(Secret),
     GnuPG,
 }
@@ -57,7 +57,7 @@ enum Way {
 /// Streams the plaintext to `out`, where it must not be believed until this returns.
 /// It may outgrow the message by `most_growth` bytes. A bad signature is for the caller to refuse.
 pub fn decrypt(
-    holdings: &Holdings,
+    lookup: &SecretKeyLookup,
     input: Input,
     unlock: Unlock,
     most_growth: u64,
@@ -65,74 +65,69 @@ pub fn decrypt(
     out: &mut dyn Write,
 ) -> Result<Opened> {
     input.require_message()?;
-    let (way, passphrase) = find_way(holdings, &input, unlock)?;
+    let (way, passphrase) = find_way(lookup, &input, unlock)?;
     let meter = input.meter.clone();
     let mut out = Bounded { out, meter: meter.clone(), written: 0, most_growth };
     let signatures = match way {
-        Way::Ourselves(secret) => decrypt_with(secret, input, signers, &mut out),
-        Way::GnuPG => through_gnupg::decrypt(holdings.keychain, passphrase.clone(), input, signers, &mut out),
+        Method::Ourselves(secret) => decrypt_with(secret, input, signers, &mut out),
+        Method::GnuPG => through_gnupg::decrypt(lookup.keychain, passphrase.clone(), input, signers, &mut out),
     };
     meter.check()?;
     Ok(Opened { signatures: signatures?, passphrase })
 }
 
-fn find_way(holdings: &Holdings, input: &Input, unlock: Unlock) -> Result<(Way, Option<Password>)> {
+fn find_way(lookup: &SecretKeyLookup, input: &Input, unlock: Unlock) -> Result<(Method, Option<Password>)> {
     let mut key_error = None;
     if unlock == Unlock::AnyWay {
         if input.passphrases() > 0
-            && let Some(given) = holdings.keychain.passphrases.given()
-            && let Ok(Some(way)) = try_passphrase(holdings, input, &given)
+            && let Some(given) = lookup.keychain.passphrases.given()
+            && let Ok(Some(way)) = try_passphrase(lookup, input, &given)
         {
             return Ok((way, Some(given)));
         }
-        match by_key(holdings, input) {
+        match by_key(lookup, input) {
             Ok(way) => return Ok((way, None)),
             Err(error) if input.passphrases() == 0 => return Err(error),
             Err(error) => key_error = Some(error).filter(|error| error.code != Code::NoKey),
         }
     }
     let attempt = |passphrase: &Password| {
-        let way = try_passphrase(holdings, input, passphrase).transpose()?;
+        let way = try_passphrase(lookup, input, passphrase).transpose()?;
         Some(way.map(|way| (way, Some(passphrase.clone()))))
     };
-    holdings
-        .keychain
-        .passphrases
-        .unlock(Subject::message(), None, attempt)
-        .map_err(|error| key_error.unwrap_or(error))?
+    lookup.keychain.passphrases.unlock(Subject::message(), None, attempt).map_err(|error| key_error.unwrap_or(error))?
 }
 
-fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
+fn by_key(lookup: &SecretKeyLookup, input: &Input) -> Result<Method> {
     let (envelope, addressees) = (&input.envelope, input.addressees());
     let mut needs_gnupg = envelope.container == Container::Foreign;
     let mut key_error = None;
     if !needs_gnupg {
         // Named packets go first, so that no key is unlocked on a guess when another is known to fit.
         let (named, hidden): (Vec<PKESK>, _) = envelope.for_keys.iter().cloned().partition(|p| p.recipient().is_some());
-        for (packets, own) in [named, hidden].iter().flat_map(|packets| holdings.own.iter().map(move |o| (packets, o)))
-        {
-            match session_key(holdings.keychain, own, packets) {
-                Ok(Some(secret)) if is_supported(secret.0) => return Ok(Way::Ourselves(secret)),
+        for (packets, own) in [named, hidden].iter().flat_map(|packets| lookup.own.iter().map(move |o| (packets, o))) {
+            match session_key(lookup.keychain, own, packets) {
+                Ok(Some(secret)) if is_supported(secret.0) => return Ok(Method::Ourselves(secret)),
                 Ok(Some(_)) => needs_gnupg = true,
                 Ok(None) => {}
                 Err(error) => drop(key_error.get_or_insert(error)),
             }
         }
         needs_gnupg |= envelope.for_keys.iter().any(|packet| {
-            !packet.pk_algo().is_supported() && holdings.in_our_store(&super::Addressee(packet.recipient()))
+            !packet.pk_algo().is_supported() && lookup.in_our_store(&super::Addressee(packet.recipient()))
         });
     }
 
     for addressee in addressees {
         let worth_a_guess = addressee.0.is_none() && input.passphrases() == 0 && key_error.is_none();
-        if holdings.in_gnupg(addressee)? || worth_a_guess && !holdings.gnupg_key_ids()?.is_empty() {
-            return Ok(Way::GnuPG);
+        if lookup.in_gnupg(addressee)? || worth_a_guess && !lookup.gnupg_key_ids()?.is_empty() {
+            return Ok(Method::GnuPG);
         }
     }
     if let Some(error) = key_error {
         return Err(error);
     }
-    if addressees.iter().any(|addressee| holdings.in_our_store(addressee)) {
+    if addressees.iter().any(|addressee| lookup.in_our_store(addressee)) {
         return Err(if needs_gnupg {
             Error::new(Code::NoKey, "only GnuPG reads this kind of message, and your key is not in GnuPG")
                 .hint("run `git seal key export --secret | gpg --import`")
@@ -140,7 +135,7 @@ fn by_key(holdings: &Holdings, input: &Input) -> Result<Way> {
             damaged_message("its copy of the session key for you was altered")
         });
     }
-    let readers = text::listing(&holdings.describe(addressees)?);
+    let readers = text::listing(&lookup.describe(addressees)?);
     Err(Error::new(Code::NoKey, format!("you have no key for it; it is encrypted to:{readers}"))
         .hint("import the secret key with `git seal key import FILE`, or ask for a copy encrypted to your key"))
 }
@@ -175,7 +170,7 @@ fn is_supported(algorithm: Option<SymmetricAlgorithm>) -> bool {
 }
 
 /// `None` if the passphrase is wrong.
-fn try_passphrase(holdings: &Holdings, input: &Input, passphrase: &Password) -> Result<Option<Way>> {
+fn try_passphrase(lookup: &SecretKeyLookup, input: &Input, passphrase: &Password) -> Result<Option<Method>> {
     let envelope = &input.envelope;
     if input.passphrases() > MOST_PASSPHRASES {
         return Err(Error::failed(format!("it has more than {MOST_PASSPHRASES} passphrases, too many to try"))
@@ -191,7 +186,7 @@ fn try_passphrase(holdings: &Holdings, input: &Input, passphrase: &Password) -> 
         needs_gnupg |= !algorithm.is_supported();
         match packet.decrypt_with_policy(passphrase, &cert::POLICY) {
             Ok(secret) if authenticated || passes_quick_check(&input.head, &secret) => {
-                return Ok(Some(Way::Ourselves(secret)));
+                return Ok(Some(Method::Ourselves(secret)));
             }
             Err(cause) if matches!(cause.downcast_ref(), Some(openpgp::Error::PolicyViolation(..))) => {
                 return Err(Error::failed("checking its passphrase would take unreasonable time or memory")
@@ -202,8 +197,8 @@ fn try_passphrase(holdings: &Holdings, input: &Input, passphrase: &Password) -> 
     }
     let is_ruled_out = envelope.for_passphrases.is_empty()
         && envelope.foreign_passphrases.iter().all(|body| gnupg_passphrase::opens(body, passphrase) == Some(false));
-    let fits = needs_gnupg && !is_ruled_out && through_gnupg::accepts(holdings.keychain, passphrase, &input.head)?;
-    Ok(fits.then_some(Way::GnuPG))
+    let fits = needs_gnupg && !is_ruled_out && through_gnupg::accepts(lookup.keychain, passphrase, &input.head)?;
+    Ok(fits.then_some(Method::GnuPG))
 }
 
 fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {
@@ -215,7 +210,7 @@ fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {
 }
 
 pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dyn Write) -> Result<Vec<Signature>> {
-    let (policy, helper) = (verify::policy(), Helper { secret, judge: Judge::new(signers, true) });
+    let (policy, helper) = (verify::policy(), Helper { secret, judge: SignatureChecker::new(signers, true) });
     let mut decryptor = DecryptorBuilder::from_reader(input.into_stream())
         .and_then(|builder| builder.buffer_size(verify::BUFFER).with_policy(&policy, None, helper))
         .map_err(verify::altered)?;
@@ -226,7 +221,7 @@ pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dy
 
 struct Helper<'a> {
     secret: Secret,
-    judge: Judge<'a>,
+    judge: SignatureChecker<'a>,
 }
 
 impl DecryptionHelper for Helper<'_> {

@@ -9,13 +9,13 @@ use super::Addressee;
 use crate::{Keychain, MemberKey, cert::has_usable_secret, cert_file, who::Who};
 
 /// Answers without asking for a passphrase.
-pub struct Holdings<'a> {
+pub struct SecretKeyLookup<'a> {
     pub(super) keychain: &'a Keychain,
     pub(super) own: Vec<Cert>,
     in_gnupg: OnceCell<Vec<String>>,
 }
 
-impl<'a> Holdings<'a> {
+impl<'a> SecretKeyLookup<'a> {
     pub fn of(keychain: &'a Keychain) -> Result<Self> {
         let own = keychain.own()?.iter().filter_map(|own| own.key.cert().cloned()).collect();
         Ok(Self { keychain, own, in_gnupg: OnceCell::new() })

@@ -15,5 +15,5 @@ pub use decrypt::{Unlock, decrypt, decrypt_with};
 pub use encrypt::{Readers, encrypt};
 pub use envelope::{Addressee, Kind};
 pub use input::Input;
-pub use keys::Holdings;
+pub use keys::SecretKeyLookup;
 pub use verify::Signature;

@@ -37,7 +37,7 @@ pub enum Signature {
     Unknown(Option<String>),
 }
 
-pub(super) struct Judge<'a> {
+pub(super) struct SignatureChecker<'a> {
     signers: Signers<'a>,
     signature_packets: usize,
     /// Whether the packets of the encryption itself are still around the content.
@@ -48,7 +48,7 @@ pub(super) struct Judge<'a> {
     failure: Option<Error>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> SignatureChecker<'a> {
     pub fn new(signers: Signers<'a>, is_encrypted: bool) -> Self {
         Self { signers, signature_packets: 0, is_encrypted, is_text: false, signatures: Vec::new(), failure: None }
     }
@@ -82,7 +82,7 @@ fn judge(result: VerificationResult) -> Signature {
     }
 }
 
-impl VerificationHelper for Judge<'_> {
+impl VerificationHelper for SignatureChecker<'_> {
     fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
         self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
         anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
@@ -159,7 +159,9 @@ pub(super) fn read_unwrapped(
 ) -> Result<Vec<Signature>> {
     let policy = policy();
     let mut verifier = VerifierBuilder::from_reader(packets)
-        .and_then(|builder| builder.buffer_size(BUFFER).with_policy(&policy, None, Judge::new(signers, false)))
+        .and_then(|builder| {
+            builder.buffer_size(BUFFER).with_policy(&policy, None, SignatureChecker::new(signers, false))
+        })
         .map_err(altered)?;
     let is_text = verifier.helper_ref().is_text;
     copy_content(&mut verifier, is_text, out)?;

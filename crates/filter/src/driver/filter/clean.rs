@@ -1,11 +1,11 @@
-//! From the work tree to git. What may be returned is decided in `access/policy.rs`.
+//! From the work tree to git. What may be returned is decided in `seal_format::policy`.
 
 use std::io::Write;
 
 use bstr::BStr;
 use seal_base::{Code, Error, PathName, Result};
 use seal_format::blob::{self, Shape, git_crypt};
-use seal_format::policy::{self, Decision, Plaintext, Refusal};
+use seal_format::policy::{self, Decision, Plaintext, Previous, Refusal};
 use seal_git::{attributes, work_tree};
 
 use super::Filter;
@@ -52,10 +52,13 @@ impl Filter<'_> {
             && self.refresh_once().is_ok()
             && let Some((id, shape)) = self.in_head(path)?
         {
-            if let Some(blob) = self.vault.keys.held().rebuild(shape, content)? {
-                return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
-            } else if shape == Shape::Plain && self.checkout.repo.objects.id_of(content)? == id {
-                return out.write_all(content).map_err(Error::output);
+            let is_same_plaintext = shape == Shape::Plain && self.checkout.repo.objects.id_of(content)? == id;
+            match policy::unchanged(self.vault.facts(), Previous { shape, is_same_plaintext }, content)? {
+                Some(Decision::Reuse(blob)) => {
+                    return blob.write_to(|chunk| out.write_all(chunk)).map_err(Error::output);
+                }
+                Some(Decision::Plain(_)) => return out.write_all(content).map_err(Error::output),
+                _ => {}
             }
         }
         if self.refreshed.is_none() && self.vault.known.remembers() && !self.has_only_one_key() {

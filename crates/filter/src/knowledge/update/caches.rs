@@ -5,17 +5,18 @@ use std::{collections::BTreeSet, fs::File, path::PathBuf, time::UNIX_EPOCH};
 use bstr::ByteSlice;
 use seal_base::files;
 use seal_format::log::{RecordId, record};
-use seal_git::{Bulk, ObjectId};
+use seal_git::{ObjectId, RefStamps};
 use serde::{Deserialize, Serialize};
 
 use crate::store::Store;
 
-/// What has been searched in a clone with many refs: all those of the bulk, and these tips.
+/// What has been searched in a clone with many refs: all that are stamped, and these tips.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Recent {
+pub(super) struct RecentTips {
     /// A digest of the unpublished changes that they were searched for.
     pub own_changes: String,
-    pub bulk: Bulk,
+    #[serde(rename = "bulk")]
+    pub stamps: RefStamps,
     pub tips: Vec<String>,
 }
 
@@ -75,13 +76,13 @@ impl Store<'_> {
         let _ = files::rewrite_cache(&self.directory.join("tips"), header.len(), content.as_bytes());
     }
 
-    pub(super) fn recent(&self, root: RecordId) -> Option<Recent> {
+    pub(super) fn recent(&self, root: RecordId) -> Option<RecentTips> {
         let content = std::fs::read(self.directory.join("recent-tips")).ok()?;
         serde_json::from_slice(content.strip_prefix(self.tips_header(root).as_bytes())?).ok()
     }
 
     /// Only a cache.
-    pub(super) fn save_recent(&self, root: RecordId, recent: &Recent) {
+    pub(super) fn save_recent(&self, root: RecordId, recent: &RecentTips) {
         let (header, body) = (self.tips_header(root), serde_json::to_string(recent).unwrap_or_default());
         let _ = files::rewrite_cache(
             &self.directory.join("recent-tips"),

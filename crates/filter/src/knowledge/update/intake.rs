@@ -8,7 +8,7 @@ use seal_git::{ObjectId, Repo};
 
 use super::{Search, Updater};
 use crate::{
-    discover::{Found, Place},
+    discover::{Place, RecordFile},
     trust::find_trusted,
 };
 
@@ -22,8 +22,8 @@ const MOST_FLAWS: usize = 20;
 type SetAside = BTreeSet<(RecordId, ObjectId)>;
 
 /// What a search has found, and what it was asked.
-pub struct Intake<'t> {
-    pub(super) found: Vec<Found>,
+pub struct SearchResult<'t> {
+    pub(super) found: Vec<RecordFile>,
     pub(super) set_aside: SetAside,
     pub(super) trust: &'t [String],
     pub(super) search: Search,
@@ -42,7 +42,7 @@ pub(super) fn warn_of_new_void_records(console: &Console, ledger: &Ledger, befor
 }
 
 /// Adds the records that were set aside and that a new one follows.
-fn add_followed(repo: &Repo, found: &mut Vec<Found>, set_aside: &mut SetAside) -> Result<()> {
+fn add_followed(repo: &Repo, found: &mut Vec<RecordFile>, set_aside: &mut SetAside) -> Result<()> {
     let mut next = 0;
     while next < found.len() && !set_aside.is_empty() {
         for &parent in found[next].record(repo)?.iter().flat_map(|record| &record.body.follows) {
@@ -50,7 +50,7 @@ fn add_followed(repo: &Repo, found: &mut Vec<Found>, set_aside: &mut SetAside) -
             let copies: Vec<_> = set_aside.range(from..).take_while(|(name, _)| *name == parent).copied().collect();
             for (name, blob) in copies {
                 set_aside.remove(&(name, blob));
-                found.extend(repo.objects.size(blob).map(|_| Found::stored(name, blob, Place::Abandoned)));
+                found.extend(repo.objects.size(blob).map(|_| RecordFile::stored(name, blob, Place::Abandoned)));
             }
         }
         next += 1;
@@ -79,20 +79,20 @@ fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
 
 impl Updater<'_, '_> {
     /// `false` if the clone turns out to have no log.
-    pub(super) fn take_in(&mut self, intake: Intake) -> Result<bool> {
+    pub(super) fn take_in(&mut self, result: SearchResult) -> Result<bool> {
         let verifier = self.backend()?.verifier();
         if !self.known.pinned {
             (self.known.state, self.known.ledger) = (None, Default::default());
-            let first = self.first_ledger(&intake.found, intake.search, intake.head, intake.trust)?;
+            let first = self.first_ledger(&result.found, result.search, result.head, result.trust)?;
             let Some(ledger) = first else { return Ok(false) };
             self.known.ledger = ledger.into();
         }
-        self.verify(intake, verifier).map(|()| true)
+        self.verify(result, verifier).map(|()| true)
     }
 
     fn verify(
         &mut self,
-        Intake { mut found, mut set_aside, trust, search, .. }: Intake,
+        SearchResult { mut found, mut set_aside, trust, search, .. }: SearchResult,
         verifier: &dyn Verifier,
     ) -> Result<()> {
         let (repo, console, pinned) = (self.repo, self.console, self.known.pinned);
@@ -148,7 +148,11 @@ impl Updater<'_, '_> {
         self.report_flaws(refused.into_iter().map(|(index, flaw)| (&found[index], flaw)), search)
     }
 
-    fn report_flaws<'f>(&mut self, refused: impl Iterator<Item = (&'f Found, Flaw)>, search: Search) -> Result<()> {
+    fn report_flaws<'f>(
+        &mut self,
+        refused: impl Iterator<Item = (&'f RecordFile, Flaw)>,
+        search: Search,
+    ) -> Result<()> {
         let (mut elsewhere, mut foreign_logs) = (Vec::new(), HashSet::new());
         let has_replaced_a_log = !self.known.ledger()?.replaced_roots().is_empty();
         for (file, flaw) in refused.filter(|(file, _)| file.place != Place::Abandoned) {

@@ -9,7 +9,7 @@ use seal_git::{Checkout, ObjectId, history, work_tree};
 
 use super::{
     Search, Updater,
-    intake::{self, Intake},
+    intake::{self, SearchResult},
     updater::FirstSearch,
 };
 use crate::{
@@ -70,8 +70,8 @@ impl Updater<'_, '_> {
             (Vec::new(), Default::default(), true);
         // The state of a clone that has no memory yet was judged by an earlier release.
         if !self.known.pinned || !found.is_empty() || !trust.is_empty() || !self.known.remembers() {
-            let intake = Intake { found, set_aside, trust, search, head };
-            if !self.take_in(intake)? {
+            let result = SearchResult { found, set_aside, trust, search, head };
+            if !self.take_in(result)? {
                 return Ok(());
             }
         }

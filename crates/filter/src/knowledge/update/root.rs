@@ -9,7 +9,7 @@ use seal_git::{Checkout, ObjectId, history};
 
 use super::{Search, Updater};
 use crate::{
-    discover::{self, Found},
+    discover::{self, RecordFile},
     knowledge::memory::Memory,
     subtrees,
     trust::find_trusted,
@@ -17,7 +17,7 @@ use crate::{
 
 /// What the found files say of themselves.
 #[derive(Default)]
-struct Survey {
+struct FoundRoots {
     /// Those that their founder signed.
     roots: Vec<Record>,
     /// One record that each follows.
@@ -27,7 +27,7 @@ struct Survey {
     first_flaw: Option<Error>,
 }
 
-impl Survey {
+impl FoundRoots {
     /// Ids are hashes of the records that they follow, so the walk cannot loop or be diverted.
     fn root_of(&self, mut id: RecordId) -> Option<RecordId> {
         while let Some(parent) = self.parents.get(&id)? {
@@ -57,7 +57,7 @@ impl Updater<'_, '_> {
     /// An empty ledger with the root to go by. `None` if there is no log.
     pub(super) fn first_ledger(
         &self,
-        found: &[Found],
+        found: &[RecordFile],
         search: Search,
         head: Option<ObjectId>,
         trust: &[String],
@@ -86,8 +86,8 @@ impl Updater<'_, '_> {
         Ok(root.map(|root| Ledger::preferring(Log::new(root), preferred)))
     }
 
-    fn survey(&self, found: &[Found]) -> Result<Survey> {
-        let (mut survey, verifier) = (Survey::default(), self.backend()?.verifier());
+    fn survey(&self, found: &[RecordFile]) -> Result<FoundRoots> {
+        let (mut survey, verifier) = (FoundRoots::default(), self.backend()?.verifier());
         for file in found {
             let outcome = file.record(self.repo)?.and_then(|record| {
                 survey.parents.insert(record.id, record.body.follows.first().copied());
@@ -108,7 +108,7 @@ impl Updater<'_, '_> {
 
     /// Leaves out the roots that came with subtrees. Anyone who can push can make the real log look like
     /// one, so a person who is named in it has to choose, unless they founded the other.
-    fn drop_subtrees(&self, survey: &mut Survey, search: Search, head: Option<ObjectId>) -> Result<()> {
+    fn drop_subtrees(&self, survey: &mut FoundRoots, search: Search, head: Option<ObjectId>) -> Result<()> {
         let (objects, tip) = (&self.repo.objects, if let Search::Guard(commit) = search { commit } else { head });
         let Some(tree) = tip.and_then(|tip| history::tree_of(self.repo, tip)) else { return Ok(()) };
         let here = discover::in_tree(objects, tree)?;
@@ -134,7 +134,7 @@ impl Updater<'_, '_> {
     /// The first root in a commit's history that the commit's own log has not replaced.
     fn oldest_root(
         &self,
-        survey: &Survey,
+        survey: &FoundRoots,
         in_history: &[RecordId],
         commit: Option<ObjectId>,
     ) -> Result<Option<RecordId>> {
@@ -148,7 +148,7 @@ impl Updater<'_, '_> {
     }
 
     /// The root that a person may believe on sight.
-    fn only_root(&self, survey: &Survey, head: Option<ObjectId>) -> Result<Option<RecordId>> {
+    fn only_root(&self, survey: &FoundRoots, head: Option<ObjectId>) -> Result<Option<RecordId>> {
         let mut roots: Vec<&Record> = survey.roots.iter().collect();
         if roots.len() > 1 {
             let is_mine = |wanted: &dyn Fn(&MemberId) -> bool| self.backend()?.has_personal_key(wanted);

@@ -5,18 +5,18 @@ use std::{collections::BTreeSet, time::SystemTime};
 use seal_base::Result;
 use seal_format::log::RecordId;
 use seal_git::history::{self, Tips};
-use seal_git::{Bulk, ObjectId};
+use seal_git::{ObjectId, RefStamps};
 
-use super::{Search, Updater, caches::Recent};
+use super::{Search, Updater, caches::RecentTips};
 
-/// With more tips, the filter reads only the refs that lie outside their [`Bulk`].
+/// With more tips, the filter reads only the refs that are not under their [`RefStamps`].
 const FEW_TIPS: usize = 100;
 
 /// Where one search starts from.
 pub(super) struct Start {
     pub tips: Tips,
-    /// If this is set, `tips` leaves out the bulk that it names.
-    recent: Option<Recent>,
+    /// If this is set, `tips` leaves out the refs that it stamps.
+    recent: Option<RecentTips>,
     own_changes: String,
     time: SystemTime,
 }
@@ -28,7 +28,7 @@ impl Updater<'_, '_> {
         let recent =
             root.filter(|_| search == Search::Quick && !fetched).and_then(|root| self.known.store.recent(root));
         if let Some(recent) = recent.filter(|recent| recent.own_changes == own_changes)
-            && let Some(tips) = history::tips_outside(self.repo, &recent.bulk)?
+            && let Some(tips) = history::tips_outside(self.repo, &recent.stamps)?
         {
             return Ok(Start { tips, recent: Some(recent), own_changes, time });
         }
@@ -51,23 +51,23 @@ impl Updater<'_, '_> {
         fetched: bool,
     ) -> Result<()> {
         let tips = self.without_missing(start.tips.all, before);
-        let save_recent = |bulk: Bulk, tips: &BTreeSet<ObjectId>| {
+        let save_recent = |stamps: RefStamps, tips: &BTreeSet<ObjectId>| {
             let tips = tips.iter().map(ObjectId::to_string).collect();
-            self.known.store.save_recent(root, &Recent { own_changes: start.own_changes, bulk, tips });
+            self.known.store.save_recent(root, &RecentTips { own_changes: start.own_changes, stamps, tips });
         };
         if let Some(recent) = start.recent {
             if tips != *before {
-                save_recent(recent.bulk, &tips);
+                save_recent(recent.stamps, &tips);
             }
             return Ok(());
         }
         if fetched || !tips.is_subset(before) {
             self.known.store.save_searched_tips(root, &tips);
         }
-        if let Some(bulk) = (tips.len() > FEW_TIPS).then(|| Bulk::of(self.repo, start.time)).flatten()
-            && let Some(outside) = history::tips_outside(self.repo, &bulk)?
+        if let Some(stamps) = (tips.len() > FEW_TIPS).then(|| RefStamps::of(self.repo, start.time)).flatten()
+            && let Some(outside) = history::tips_outside(self.repo, &stamps)?
         {
-            save_recent(bulk, &(&outside.all & &tips));
+            save_recent(stamps, &(&outside.all & &tips));
         }
         Ok(())
     }

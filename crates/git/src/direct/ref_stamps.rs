@@ -14,23 +14,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::Repo;
 
-/// A directory with more entries is part of the bulk, with all that is below it.
+/// A directory with more entries is stamped, with all that is below it.
 const FEW: usize = 64;
 
 /// `packed-refs` and the crowded directories, each as it was.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Bulk(Vec<(PathBuf, Stamp)>);
+pub struct RefStamps(Vec<(PathBuf, Stamp)>);
 
-impl Bulk {
+impl RefStamps {
     /// `None` unless all of it has been as it is since before `since`.
     pub fn of(repo: &Repo, since: SystemTime) -> Option<Self> {
         let mut places = vec![repo.common_dir.join("packed-refs")];
         add_crowded(&repo.common_dir.join("refs"), false, &mut places)?;
         let stamps = places.iter().map(|place| (place.clone(), Stamp::of(place)));
-        Some(Self(stamps.collect())).filter(|bulk| bulk.0.iter().all(|(_, stamp)| is_settled(stamp, since)))
+        Some(Self(stamps.collect())).filter(|stamped| stamped.0.iter().all(|(_, stamp)| is_settled(stamp, since)))
     }
 
-    /// A copy of the clone has other paths, so its bulk is never unchanged.
+    /// A copy of the clone has other paths, so it never counts as unchanged.
     pub(super) fn is_unchanged(&self, repo: &Repo) -> bool {
         self.holds(&repo.common_dir.join("packed-refs"))
             && self.0.iter().all(|(place, stamp)| Stamp::of(place) == *stamp)
@@ -49,13 +49,13 @@ fn is_settled(stamp: &Stamp, since: SystemTime) -> bool {
     })
 }
 
-fn add_crowded(directory: &Path, is_in_bulk: bool, places: &mut Vec<PathBuf>) -> Option<()> {
+fn add_crowded(directory: &Path, is_stamped: bool, places: &mut Vec<PathBuf>) -> Option<()> {
     let entries: Vec<fs::DirEntry> = fs::read_dir(directory).ok()?.collect::<Result<_, _>>().ok()?;
-    let is_in_bulk = is_in_bulk || DIRECTORIES_HAVE_TIMES && entries.len() > FEW;
-    places.extend(is_in_bulk.then(|| directory.to_owned()));
+    let is_stamped = is_stamped || DIRECTORIES_HAVE_TIMES && entries.len() > FEW;
+    places.extend(is_stamped.then(|| directory.to_owned()));
     for entry in entries {
         match entry.file_type().ok()? {
-            kind if kind.is_dir() => add_crowded(&entry.path(), is_in_bulk, places)?,
+            kind if kind.is_dir() => add_crowded(&entry.path(), is_stamped, places)?,
             kind if kind.is_file() => {}
             _ => return None,
         }

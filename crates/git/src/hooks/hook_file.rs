@@ -31,7 +31,7 @@ pub enum State {
     Foreign,
 }
 
-pub struct Site<'h> {
+pub struct HookFile<'h> {
     hook: &'h Hook,
     directory: &'h Path,
     /// What git runs.
@@ -41,7 +41,7 @@ pub struct Site<'h> {
     is_husky: bool,
 }
 
-impl<'h> Site<'h> {
+impl<'h> HookFile<'h> {
     pub fn of(hook: &'h Hook, directory: &'h Path) -> Result<Self> {
         let entry = directory.join(hook.name);
         let stub = files::read_if_present(&entry)?.filter(|_| files::is_executable(&entry));
