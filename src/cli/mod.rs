@@ -7,6 +7,7 @@ mod cat;
 mod check;
 mod clone;
 mod context;
+mod copies;
 mod data;
 mod decrypt;
 mod diff;
@@ -97,6 +98,7 @@ enum Command {
     #[command(subcommand)]
     Migrate(migrate::Command),
     Hook(hook::Args),
+    Copies(copies::Args),
     Completions(manual::Completions),
     Man(manual::Man),
     #[command(flatten)]
@@ -139,6 +141,7 @@ impl Command {
             Self::Uninstall(args) => args.run(context),
             Self::Migrate(command) => command.run(context),
             Self::Hook(args) => args.run(context),
+            Self::Copies(args) => args.run(context),
             Self::Completions(args) => args.run(Cli::command()),
             Self::Man(args) => args.run(context, Cli::command()),
             Self::GitCryptAlias(command) => command.run(context),

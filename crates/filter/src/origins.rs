@@ -4,13 +4,11 @@ use std::cell::OnceCell;
 
 use bstr::BStr;
 use seal_base::Result;
-use seal_format::{blob::Shape, policy::Subject};
+use seal_format::blob::Shape;
+use seal_format::policy::{SHORTEST_COPY, Subject};
 use seal_git::Checkout;
 
 use crate::{RuleSet, Vault, stored_shape};
-
-/// Shorter content is equal in two groups by chance.
-const SHORTEST_RECOGNISED: usize = 16;
 
 /// Good for one index.
 #[derive(Default)]
@@ -53,7 +51,7 @@ impl Origins {
 
     /// The blobs with this very content, of which a new file is then a copy, each with its group.
     fn blobs_with(&self, rules: &RuleSet, vault: &Vault, plaintext: &[u8]) -> Result<Vec<(Shape, String)>> {
-        if vault.keys.held().groups.len() < 2 || plaintext.len() < SHORTEST_RECOGNISED {
+        if vault.keys.held().groups.len() < 2 || plaintext.len() < SHORTEST_COPY {
             return Ok(Vec::new());
         }
         if self.sealed_in_index.get().is_none() {

@@ -16,6 +16,9 @@ use crate::{
 #[cfg(test)]
 mod tests;
 
+/// Shorter content is equal in two files by chance.
+pub const SHORTEST_COPY: usize = 12;
+
 /// What a clone knows, as of its last refresh.
 #[derive(Clone, Copy)]
 pub struct Facts<'k> {

@@ -163,6 +163,7 @@ export interface Reports {
   'group create': Group;
   log: { records: LogRecord[] };
   doctor: { findings: Finding[] };
+  copies: { copies: { file: string; group: string }[] };
   install: { program: string };
   diff: { changes: Change[] };
   inspect: Inspection;

@@ -4,6 +4,7 @@ import * as fs from 'node:fs/promises';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
+import { SealError } from '../errors';
 import { ignoredSecrets } from '../git/clone';
 import type { Services } from '../services';
 import { inBackground, notify } from '../ui/dialogs';
@@ -71,28 +72,24 @@ export class Strays extends Owner {
     });
   }
 
-  /** VS Code does not say what a new file is a copy of. */
+  /** VS Code does not say what a new file is a copy of, so the binary is asked, which knows it as the hooks do. */
   private async copied(created: readonly vscode.Uri[]): Promise<Arrival[]> {
-    const sized = await Promise.all(
-      (await Promise.all(created.filter(({ scheme }) => scheme === 'file').map(filesAt)))
-        .flat()
-        .map(async (file) => ({ file, size: await sizeOf(file) })),
-    );
-    const copies = sized.filter(({ size }) => size > 0);
-    const found = new Map<vscode.Uri, string>();
-    for (const repository of copies.length > 0 ? this.services.repositories.sealed : []) {
-      const listed = repository.status?.files.map((file) => file.path) ?? [];
-      for (const [name, group] of await repository.groupsOf([...listed, ...(await ignoredSecrets(repository.root))])) {
-        const source = repository.uriOf(name);
-        const size = await sizeOf(source);
-        for (const { file } of copies.filter((copy) => copy.size === size && copy.file.fsPath !== source.fsPath)) {
-          if (!found.has(file) && (await fs.readFile(file.fsPath)).equals(await fs.readFile(source.fsPath))) {
-            found.set(file, group);
-          }
-        }
-      }
+    const files = (await Promise.all(created.filter(({ scheme }) => scheme === 'file').map(filesAt))).flat();
+    const sizes = await Promise.all(files.map(sizeOf));
+    const paths = files.filter((_, at) => sizes[at] !== 0).map((file) => `${file.fsPath}\0`);
+    const found = new Map<string, string>();
+    for (const { root } of paths.length > 0 ? this.services.repositories.sealed : []) {
+      const run = { cwd: root, input: Buffer.from(paths.join('')) };
+      const { copies } = await this.services.binary.report('copies', [], run).catch((error: unknown) => {
+        if (!(error instanceof SealError && error.code === 'usage')) throw error;
+        throw new SealError('failed', 'this git-seal cannot tell whether a new file is a copy', ['upgrade git-seal']);
+      });
+      for (const { file, group } of copies) if (!found.has(file)) found.set(file, group);
     }
-    return [...found].map(([file, group]) => ({ file, group, rule: file }));
+    return files.flatMap((file) => {
+      const group = found.get(file.fsPath);
+      return group === undefined ? [] : [{ file, group, rule: file }];
+    });
   }
 
   private async warn(arrivals: Arrival[]): Promise<void> {

@@ -72,7 +72,9 @@ impl PlannedWithdrawal {
             return Ok(false);
         }
         let withdrawals: Vec<Withdrawal> = self.withdrawals("").collect();
-        for file in history::changes(&session.repo.objects, None, head)? {
+        for file in
+            head.map(|head| history::changes(&session.repo.objects, None, head)).transpose()?.unwrap_or_default()
+        {
             let is_named = withdrawals.iter().any(|it| it.names(file.path.as_bstr(), session.checkout.outer.case));
             if let Some(blob) = file.new.filter(|_| is_named)
                 && session.vault.group_of_stored(blob)?.as_ref() == Some(&self.group)

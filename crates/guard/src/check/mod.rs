@@ -6,9 +6,7 @@ mod copies;
 mod extra_rules;
 mod links;
 mod logs;
-mod resemblance;
 mod snapshot;
-mod sources;
 mod spellings;
 mod unsealed;
 

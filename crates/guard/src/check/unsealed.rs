@@ -10,7 +10,10 @@ use seal_format::blob::Shape;
 use seal_git::{ObjectId, attributes, history::Change};
 
 use super::{Checker, checker::Snapshot};
-use crate::finding::Kind;
+use crate::{
+    copies::{Arrival, Deleted},
+    finding::Kind,
+};
 
 impl Checker<'_> {
     /// Finds files that were sealed in a parent and are plaintext outside any rule now.
@@ -67,9 +70,12 @@ impl Checker<'_> {
 
     /// Looks for deleted sealed files among the new plaintext ones.
     fn moved(&mut self, snapshot: &Snapshot, changes: &[Change], vanished: &[(&BStr, ObjectId)]) -> Result<()> {
-        let mut traces = Vec::new();
-        for &(path, blob) in vanished {
-            traces.push(self.trace(path, blob)?);
+        let (objects, mut deleted) = (&self.guard.repo.objects, Vec::new());
+        for &(path, id) in vanished {
+            let (shape, opener) = (self.blob(id)?.0, self.guard.vault.opener());
+            let mut blob = shape.key().and_then(|key| opener.keys.key(key)).map(|_| objects.read(id)).transpose()?;
+            let opened = blob.as_mut().and_then(|blob| opener.open(blob, Purpose::Read).ok());
+            deleted.push(Deleted::new(path, shape.plaintext_len().unwrap_or(0), opened.map(|opened| opened.plaintext)));
         }
         for change in changes.iter().filter(|change| !attributes::is_exempt(change.path.as_bstr())) {
             let (path, Some(new)) = (change.path.as_bstr(), change.new) else { continue };
@@ -77,70 +83,21 @@ impl Checker<'_> {
             if shape != Shape::Plain || snapshot.rule_set.attributes(path)?.is_encrypted() {
                 continue;
             }
-            let needs_lines =
-                traces.iter().any(|trace| trace.lines.is_some() && size <= trace.length.saturating_mul(4) + 4096);
-            let lines = needs_lines
-                .then(|| self.guard.repo.objects.read(new))
-                .transpose()?
-                .map(|content| line_hashes(&content));
-            if let Some(trace) =
-                traces.iter().find(|trace| trace.resembles(path, size, change.old.is_none(), lines.as_ref()))
-            {
+            let content = if deleted.iter().any(|source| source.is_compared_with(size)) {
+                objects.read(new)?
+            } else {
+                Vec::new()
+            };
+            let file = Arrival::new(path, size, change.old.is_none(), &content);
+            if let Some(source) = deleted.iter().find(|source| source.is_moved_to(&file)) {
                 let message = format!(
                     "looks like the plaintext of {}, moved to where no rule covers it",
-                    text::bytes(trace.path)
+                    text::bytes(source.path)
                 );
                 let cure = "cover the new path with `git seal track`; if the two files are unrelated, delete the old one in a commit of its own";
                 self.report(snapshot.leak(Kind::Unsealed, message, cure).at(path), Some(new), snapshot.commit);
             }
         }
         Ok(())
-    }
-
-    fn trace<'p>(&mut self, path: &'p BStr, id: ObjectId) -> Result<Trace<'p>> {
-        let shape = self.blob(id)?.0;
-        let length = match shape {
-            Shape::Sealed(head) => head.plaintext_len,
-            Shape::GitCrypt(head) => head.plaintext_len,
-            _ => 0,
-        };
-        let mut lines = None;
-        if shape.key().is_some_and(|key| self.guard.vault.keys.held().key(key).is_some()) {
-            let mut blob = self.guard.repo.objects.read(id)?;
-            lines = self
-                .guard
-                .vault
-                .opener()
-                .open(&mut blob, Purpose::Read)
-                .ok()
-                .map(|opened| line_hashes(opened.plaintext));
-        }
-        Ok(Trace { path, length, lines })
-    }
-}
-
-/// What is known of a sealed file that was deleted.
-struct Trace<'p> {
-    path: &'p BStr,
-    length: u64,
-    /// Only if this clone holds its key.
-    lines: Option<HashSet<blake3::Hash>>,
-}
-
-fn line_hashes(content: &[u8]) -> HashSet<blake3::Hash> {
-    content.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()).map(blake3::hash).collect()
-}
-
-impl Trace<'_> {
-    /// With the key, most of its lines have to be there. Without, its length or name is all there is to go by.
-    fn resembles(&self, path: &BStr, size: u64, is_new_file: bool, lines: Option<&HashSet<blake3::Hash>>) -> bool {
-        match &self.lines {
-            Some(ours) => {
-                lines.is_some_and(|theirs| !ours.is_empty() && 2 * ours.intersection(theirs).count() >= ours.len())
-            }
-            None => {
-                size == self.length || is_new_file && path.rsplit_str("/").next() == self.path.rsplit_str("/").next()
-            }
-        }
     }
 }

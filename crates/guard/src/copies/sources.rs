@@ -1,4 +1,4 @@
-//! The versions of sealed files that a staged file may have been copied from.
+//! The versions of sealed files that something may have been copied from.
 
 use std::collections::HashSet;
 
@@ -21,7 +21,7 @@ pub struct Source {
 }
 
 /// The present versions first, since the budget may not last.
-pub fn all(guard: &Guard, rule_set: &RuleSet) -> Result<Vec<Source>> {
+pub fn sources(guard: &Guard, rule_set: &RuleSet) -> Result<Vec<Source>> {
     let mut sources = Vec::new();
     for (entry, _) in rule_set.entries(&guard.vault)? {
         let is_sealed =
