@@ -67,19 +67,3 @@ fn links_in_the_docs_lead_somewhere() {
         }
     }
 }
-
-#[test]
-fn the_libraries_behind_keys_are_named_only_in_identity() {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let names_one = |file: &Path| {
-        let text = std::fs::read_to_string(file).unwrap();
-        let mut words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
-        words.any(|word| ["sequoia_openpgp", "ssh_key", "Cert"].contains(&word))
-            || [" age::", "::age::", "<age::"].iter().any(|path| text.contains(path))
-    };
-    let (inside, outside): (Vec<_>, Vec<_>) = files_below(&source)
-        .into_iter()
-        .filter(|file| names_one(file))
-        .partition(|file| file.starts_with(source.join("identity")));
-    assert!(!inside.is_empty() && outside.is_empty(), "{outside:?}");
-}

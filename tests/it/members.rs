@@ -237,6 +237,7 @@ fn a_refused_key_gets_its_true_reason() {
         (from_gnupg("small", ["rsa1024", "rsa2048"]), "is a 1024-bit RSA key"),
         (from_gnupg("half", ["ed25519", "rsa1024"]), "encrypts with a 1024-bit RSA key"),
         (from_gnupg("old", ["dsa1024", "elg1024"]), "is a 1024-bit DSA key"),
+        (from_gnupg("elg", ["ed25519", "elg2048"]), "ElGamal key, which is no longer accepted"),
         (with_subkey(8), "only with GnuPG's Kyber"),
         (with_subkey(18), "version 5 format"),
         (early.to_vec().unwrap(), "in the future"),

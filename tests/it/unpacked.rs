@@ -3,7 +3,7 @@
 use crate::harness::*;
 
 /// The same person in a new directory with the files of the origin's main branch.
-fn unpack(team: &Team, person: &Person, name: &str) -> Person {
+pub fn unpack(team: &Team, person: &Person, name: &str) -> Person {
     let place = person.at(team.path(name));
     person.sh(&format!(
         "mkdir {0} && git -C {1} archive main | tar -x -C {0}",

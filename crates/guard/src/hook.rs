@@ -72,6 +72,8 @@ pub fn pre_applypatch(guard: &mut Guard) -> Result<Checked> {
 
 /// Git holds the index's lock during some kinds of commit, so this cannot be a [`Staging`].
 fn stage_records(guard: &Guard, keys: &[KeyId]) -> Result<bool> {
+    // The quick program could not say what it has staged.
+    guard.vault.backend()?;
     let repo = guard.repo;
     let (entries, names) = records::missing(&guard.vault, &guard.checkout, &guard.checkout, keys)?;
     if entries.is_empty() {

@@ -17,13 +17,13 @@ use std::{
     rc::Rc,
 };
 
-use assert_fs::TempDir;
 #[cfg(target_os = "linux")]
 pub use desktop::{on_terminal, with_keyring};
 pub use keys::{Kind, has_key_tools};
 pub use person::Person;
 pub use run::Run;
 pub use system::{link, set_mode};
+use tempfile::TempDir;
 
 /// Put this in every secret, and `assert_no_leak` will look for it.
 pub const MARKER: &str = "hunter2";

@@ -9,6 +9,8 @@ mod ledger;
 mod people;
 pub mod record;
 mod rules;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub use branch::Branch;

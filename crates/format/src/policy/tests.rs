@@ -180,3 +180,12 @@ fn a_blob_opens_only_at_a_path_of_its_group() {
         assert!(protection.may_open("prod", true));
     }
 }
+
+#[test]
+fn a_reset_gets_heads_version_only_of_an_unchanged_file() {
+    let clone = Clone::new();
+    let decide = |in_head: &str| unchanged(clone.facts(), clone.previous(in_head)[0], CONTENT).unwrap();
+    assert!(matches!(decide("old"), Some(Decision::Reuse(_))));
+    assert!(matches!(decide("same"), Some(Decision::Plain(Plaintext::AlreadyStored))));
+    assert!(["plain", "other", "dev"].into_iter().all(|in_head| decide(in_head).is_none()));
+}
