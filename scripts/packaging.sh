@@ -10,11 +10,11 @@ copy_docs() {
     shift 2
     mkdir -p "$docs"
     cp -R README.md LICENSE-APACHE LICENSE-MIT NOTICE gitattributes.example docs hooks "$docs"
-    crates=$(cargo tree --locked --edges normal,no-proc-macro --prefix none --no-dedupe --format '{p} {l}' "$@")
+    crates=$(cargo tree --locked --package git-seal --edges normal,no-proc-macro --prefix none --no-dedupe --format '{p} {l}' "$@")
     {
         printf 'OpenSSL %s, Copyright The OpenSSL Project Authors: Apache-2.0, as in LICENSE-APACHE\n' "$openssl"
         printf '%s\n' "$crates" | sort -u | while read -r crate release licence; do
-            [ "$crate" != git-seal ] || continue
+            case $crate in git-seal | git-seal-*) continue ;; esac
             printf '\n======== %s %s: %s\n' "$crate" "$release" "$licence"
             for source in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$crate-${release#v}"; do
                 find "$source" -maxdepth 1 -type f \( -iname 'licen[cs]e*' -o -iname 'copying*' -o -iname 'notice*' \) -exec cat {} +
