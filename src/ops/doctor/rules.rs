@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result, text};
+use seal_base::{Pattern, Result, push_unique, text};
 use seal_filter::{RuleSet, Source};
 use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
@@ -27,12 +27,8 @@ pub fn examine(session: &Session) -> Result<RuleCheck> {
     let mut paths: Vec<BString> = checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
     paths.extend(work_tree::untracked(session.repo, Untracked::Visible, &[])?);
     let mut directories = checkout.attribute_directories()?;
-    for path in &paths {
-        let directory =
-            path.strip_suffix(attributes::FILE_NAME.as_bytes()).filter(|directory| directory.ends_with(b"/"));
-        directories.extend(
-            directory.filter(|directory| !directories.iter().any(|known| known == directory)).map(BString::from),
-        );
+    for directory in paths.iter().filter_map(|path| attributes::directory_of(path.as_bstr())) {
+        push_unique(&mut directories, directory.to_owned(), BString::clone);
     }
     paths.retain(|path| !attributes::is_exempt(path.as_bstr()));
 
@@ -51,11 +47,9 @@ pub fn examine(session: &Session) -> Result<RuleCheck> {
         let rules: Vec<Line> =
             file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
         for mut rule in rules {
-            let mut subject =
-                Subject { session, file: &file, directory: directory.as_bstr(), rule: &mut rule, findings: Vec::new() };
-            examination.widened.extend(subject.reach(&paths)?);
-            subject.completeness(&paths)?;
-            examination.findings.extend(subject.findings);
+            let mut check = LineCheck { session, file: &file, rule: &mut rule, findings: &mut examination.findings };
+            examination.widened.extend(check.check_pattern(&paths)?);
+            check.check_attributes(&paths)?;
             file.put(&rule)?;
         }
         examination.repaired.extend(file.is_edited().then_some(file));
@@ -109,17 +103,20 @@ pub fn repair(session: &mut Session) -> Result<()> {
 }
 
 /// One `filter=seal` line under examination. Repairs are made to `rule`.
-struct Subject<'a> {
+struct LineCheck<'a> {
     session: &'a Session<'a>,
     file: &'a RulesFile,
-    directory: &'a BStr,
     rule: &'a mut Line,
-    findings: Vec<Finding>,
+    findings: &'a mut Vec<Finding>,
 }
 
-impl Subject<'_> {
+impl LineCheck<'_> {
+    fn seen_from_top(&self, pattern: &BStr) -> Pattern {
+        Pattern::nested(self.file.directory.as_bstr(), pattern)
+    }
+
     fn matching<'p>(&self, pattern: &BStr, paths: &'p [BString]) -> Vec<&'p BString> {
-        let matches = Pattern::matcher(&[Pattern::nested(self.directory, pattern)], self.session.checkout.outer.case);
+        let matches = Pattern::matcher(&[self.seen_from_top(pattern)], self.session.checkout.outer.case);
         paths.iter().filter(|path| matches(path.as_bstr())).collect()
     }
 
@@ -128,7 +125,7 @@ impl Subject<'_> {
     }
 
     /// Attributes match files only: naming a directory covers nothing in it. Returns the wider pattern.
-    fn reach(&mut self, paths: &[BString]) -> Result<Option<Pattern>> {
+    fn check_pattern(&mut self, paths: &[BString]) -> Result<Option<Pattern>> {
         let pattern = self.rule.pattern.clone();
         let shown = text::bytes(&pattern);
         let matched = self.matching(pattern.as_bstr(), paths);
@@ -155,18 +152,17 @@ impl Subject<'_> {
             self.report(Finding::error(Kind::RuleMatchesNothing, message).hint(instead).fixable());
         } else {
             if matched.is_empty() {
-                self.report(
-                    Finding::warning(Kind::RuleMatchesNothing, format!("`{shown}` matches no file that git sees"))
-                        .hint("check its spelling and .gitignore"),
-                );
+                let finding =
+                    Finding::warning(Kind::RuleMatchesNothing, format!("`{shown}` matches no file that git sees"));
+                self.report(finding.hint("check its spelling and .gitignore"));
             }
             return Ok(None);
         }
         self.rule.set_pattern(&Pattern(wider.clone()));
-        Ok(Some(Pattern::nested(self.directory, wider.as_bstr())))
+        Ok(Some(self.seen_from_top(wider.as_bstr())))
     }
 
-    fn completeness(&mut self, paths: &[BString]) -> Result<()> {
+    fn check_attributes(&mut self, paths: &[BString]) -> Result<()> {
         let binary = self.rule.has("binary");
         let wanted = [("diff=seal", self.rule.has("-diff") || binary), ("merge=seal", false), ("-text", binary)];
         let lacking: Vec<&str> =
@@ -186,72 +182,56 @@ impl Subject<'_> {
         }
         for path in self.matching(self.rule.pattern.as_bstr(), paths) {
             let attributes = self.session.checkout.attributes(path.as_bstr())?;
-            self.overrides(path.as_bstr(), &attributes, &lacking)?;
+            self.report_overrides(path.as_bstr(), &attributes, &lacking);
         }
         Ok(())
     }
 
     /// Reports the other lines that undo this rule for one of its files.
-    fn overrides(&mut self, path: &BStr, attributes: &Attributes, lacking: &[&str]) -> Result<()> {
+    fn report_overrides(&mut self, path: &BStr, attributes: &Attributes, lacking: &[&str]) {
         let (name, here) = (text::bytes(path), format!("{}:{}", text::bytes(&self.file.path), self.rule.number));
         let origin = |attribute: &str| attributes.setting(attribute).map(|setting| setting.origin());
-        let mut undone: Vec<(&str, Finding)> = Vec::new();
+        let mut report = |attribute: &str, kind: Kind, message: String, hint: &str| {
+            let finding = Finding::error(kind, message).hint(hint);
+            match attributes.setting(attribute) {
+                Some(setting) => self.findings.push(finding.on_line(setting.file.name.as_bstr(), setting.line)),
+                None => self.report(finding),
+            }
+        };
         match attributes.value("filter") {
             Some(DRIVER) => {
-                for (attribute, cancellation) in
-                    attributes.alterations().filter(|(_, cancellation)| !lacking.contains(cancellation))
-                {
-                    let finding = Finding::error(
-                        Kind::RuleOverridden,
-                        format!("`{attribute}` would make git alter the ciphertext of {name}"),
-                    );
-                    undone.push((
+                let reorder = format!("put the rule at {here} after this line");
+                for (attribute, cancellation) in attributes.alterations().filter(|(_, it)| !lacking.contains(it)) {
+                    let message = format!("`{attribute}` would make git alter the ciphertext of {name}");
+                    report(
                         attribute,
-                        finding.hint(format!("put the rule at {here} after this line, with `{cancellation}` in it")),
-                    ));
+                        Kind::RuleOverridden,
+                        message,
+                        &format!("{reorder}, with `{cancellation}` in it"),
+                    );
                 }
                 for (attribute, wanted) in [("diff", "diff=seal"), ("merge", "merge=seal")] {
-                    if attributes.value(attribute) != Some(DRIVER)
-                        && !attributes.is_unset("diff")
-                        && !lacking.contains(&wanted)
-                    {
-                        let finding =
-                            Finding::error(Kind::RuleOverridden, format!("this line overrides `{wanted}` for {name}"));
-                        undone.push((attribute, finding.hint(format!("put the rule at {here} after this line"))));
+                    let is_excused = attributes.is_unset("diff") || lacking.contains(&wanted);
+                    if attributes.value(attribute) != Some(DRIVER) && !is_excused {
+                        let message = format!("this line overrides `{wanted}` for {name}");
+                        report(attribute, Kind::RuleOverridden, message, &reorder);
                     }
                 }
             }
             Some(other) => {
                 let other =
                     if other == "lfs" { "Git LFS".to_owned() } else { format!("filter={}", text::printable(other)) };
-                let finding = Finding::error(
-                    Kind::FilterClash,
-                    format!("{other} takes {name} from the rule at {here}, so it is NOT sealed"),
-                );
-                undone.push((
-                    "filter",
-                    finding.hint("a file can have only one filter: narrow this line, or put the rule after it"),
-                ));
+                let message = format!("{other} takes {name} from the rule at {here}, so it is NOT sealed");
+                let hint = "a file can have only one filter: narrow this line, or put the rule after it";
+                report("filter", Kind::FilterClash, message, hint);
             }
             // An exception as `untrack` writes it is deliberate.
             None if origin("diff") == origin("filter") => {}
             None => {
-                let finding = Finding::error(
-                    Kind::RuleOverridden,
-                    format!("this line cancels the filter for {name}, so it is NOT sealed"),
-                );
-                undone.push((
-                    "filter",
-                    finding.hint("delete the line, or add `!diff !merge` to it if that is what you want"),
-                ));
+                let message = format!("this line cancels the filter for {name}, so it is NOT sealed");
+                let hint = "delete the line, or add `!diff !merge` to it if that is what you want";
+                report("filter", Kind::RuleOverridden, message, hint);
             }
         }
-        for (attribute, finding) in undone {
-            match attributes.setting(attribute) {
-                Some(setting) => self.findings.push(finding.on_line(setting.file.name.as_bstr(), setting.line)),
-                None => self.report(finding),
-            }
-        }
-        Ok(())
     }
 }

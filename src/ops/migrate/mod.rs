@@ -11,7 +11,7 @@ use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
 use seal_filter::{Search, written};
 use seal_format::log::{Action, RecordId, record::Role};
 use seal_format::{GroupKeys, blob::git_crypt};
-use seal_git::{BlobWriter, Checkout, Entry};
+use seal_git::{BlobWriter, Entry};
 use seal_keys::{MemberKey, in_log::Draft, who::Who};
 use serde::Serialize;
 
@@ -19,7 +19,7 @@ use super::{
     Session, founding,
     personal_keys::Chosen,
     reseal, rewrite,
-    rules::signing,
+    rules::{RulesFile, signing},
     setup,
     team::{Person, grant},
 };
@@ -101,9 +101,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     let Some(staging) = staging else { return Ok(report) };
 
-    let preview = Checkout::new(session.repo);
-    rules.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-    let written = written::in_work_tree(&preview, &[])?;
+    let written = written::in_work_tree(&RulesFile::preview(session.repo, &rules), &[])?;
     report.member = Some(match session.state() {
         Some(_) => founding::founder(session)?,
         None => {

@@ -20,9 +20,7 @@ fn key_in(rule: &Line, attribute: &str) -> Option<String> {
 /// The attributes files to stage, checked to give every file the same group as before.
 pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
     let checkout = &session.checkout;
-    let directories = checkout.attribute_directories()?;
-    let mut all: Vec<RulesFile> =
-        directories.iter().map(|directory| RulesFile::read(checkout, directory.as_bstr())).collect::<Result<_>>()?;
+    let mut all = RulesFile::read_all(checkout)?;
     let has_named_keys = all
         .iter()
         .flat_map(RulesFile::rules)
@@ -49,8 +47,7 @@ pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
         }
     }
 
-    let preview = Checkout::new(session.repo);
-    all.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let preview = RulesFile::preview(session.repo, &all);
     widen_exceptions(&preview, &mut all)?;
     for file in files {
         let (attributes, name) = (preview.attributes(file.entry.path.as_bstr())?, text::bytes(&file.entry.path));

@@ -101,9 +101,7 @@ pub fn restore(session: &Session, rule_set: &RuleSet, file: &mut RulesFile) -> R
         for exception in &paths.except {
             let is_free = exception.sample().is_some_and(|path| rule_set.rules.groups(path.as_bstr()).is_empty());
             if is_free && !file.rules().any(|line| line.is_for(exception)) {
-                let mut line = Line::new(exception);
-                ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| line.set(attribute));
-                restored.push(line);
+                restored.push(Line::exception(exception));
             }
         }
     }

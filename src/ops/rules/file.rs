@@ -5,6 +5,8 @@ use seal_base::{Error, Pattern, Result, pattern::LONGEST_LINE, text};
 use seal_git::{Checkout, Entry, Mode, Repo, Staging, attributes, work_tree};
 
 pub struct RulesFile {
+    /// Empty, or ends in a slash.
+    pub directory: BString,
     pub path: BString,
     original: Vec<u8>,
     mark: &'static [u8],
@@ -29,6 +31,11 @@ fn name_of(attribute: &[u8]) -> &[u8] {
 impl Line {
     pub fn new(pattern: &Pattern) -> Self {
         Self { number: 0, pattern: pattern.0.clone(), written: pattern.written(), attributes: Vec::new() }
+    }
+
+    /// A line that takes files out of a wider rule.
+    pub fn exception(pattern: &Pattern) -> Self {
+        Self { attributes: ["!filter", "!diff", "!merge", "!text"].map(BString::from).into(), ..Self::new(pattern) }
     }
 
     pub fn has(&self, attribute: &str) -> bool {
@@ -77,7 +84,19 @@ impl RulesFile {
         let original = checkout.read(path.as_bstr())?.unwrap_or_default();
         let mark = if original.starts_with(text::UTF8_MARK) { text::UTF8_MARK } else { b"" };
         let lines = original[mark.len()..].lines_with_terminator().map(<[u8]>::to_vec).collect();
-        Ok(Self { path, original, mark, lines })
+        Ok(Self { directory: directory.to_owned(), path, original, mark, lines })
+    }
+
+    /// The top file, then the others that the index has.
+    pub fn read_all(checkout: &Checkout) -> Result<Vec<Self>> {
+        checkout.attribute_directories()?.iter().map(|directory| Self::read(checkout, directory.as_bstr())).collect()
+    }
+
+    /// The checkout as it would be once these files are saved.
+    pub fn preview<'r>(repo: &'r Repo, files: &[Self]) -> Checkout<'r> {
+        let preview = Checkout::new(repo);
+        files.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+        preview
     }
 
     /// Why git would ignore rules added to this file, if it would.
@@ -174,7 +193,7 @@ impl RulesFile {
 
     /// Writes the file and stages it.
     pub fn save(&self, checkout: &Checkout, staging: &Staging) -> Result<()> {
-        let (repo, content): (&Repo, _) = (checkout.repo, self.content());
+        let (repo, content) = (checkout.repo, self.content());
         match checkout.entries_at(self.path.as_bstr())?.pop().filter(|entry| entry.skip_work_tree) {
             // Outside a sparse checkout only the index has the file.
             Some(entry) if work_tree::find(repo, self.path.as_bstr())?.is_none() => {

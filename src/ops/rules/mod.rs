@@ -29,12 +29,10 @@ use seal_git::Checkout;
 /// A `merge=seal` line for every rule, written so that it can stand outside the tree.
 pub(super) fn merge_rules(checkout: &Checkout) -> Result<Vec<u8>> {
     let mut lines = Vec::new();
-    for directory in checkout.attribute_directories()? {
-        for rule in RulesFile::read(checkout, directory.as_bstr())?.rules().filter(|rule| rule.is_encrypting()) {
-            lines.extend(
-                [&Pattern::nested(directory.as_bstr(), rule.pattern.as_bstr()).written()[..], b" merge=seal\n"]
-                    .concat(),
-            );
+    for file in RulesFile::read_all(checkout)? {
+        for rule in file.rules().filter(Line::is_encrypting) {
+            let pattern = Pattern::nested(file.directory.as_bstr(), rule.pattern.as_bstr());
+            lines.extend([&pattern.written()[..], b" merge=seal\n"].concat());
         }
     }
     Ok(lines)

@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
-use seal_git::{Checkout, Staging, private};
+use seal_git::{Staging, private};
 
 use super::{
     Matches, RulesFile, history, lines, moves, near,
@@ -56,8 +56,7 @@ pub fn plan_with(
     attributes: Vec<RulesFile>,
     matches: Matches,
 ) -> Result<Plan> {
-    let preview = Checkout::new(session.repo);
-    attributes.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let preview = RulesFile::preview(session.repo, &attributes);
     let rule_set = session.rule_set()?;
 
     let is_asked_for = Pattern::matcher(&request.patterns, preview.outer.case);

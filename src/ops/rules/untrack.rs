@@ -33,8 +33,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     let files = edited_rules(session, patterns, &session.checkout.entries_where(Attributes::is_sealed)?)?;
 
     // Ask and open everything while the work tree is still untouched.
-    let preview = Checkout::new(session.repo);
-    files.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let preview = RulesFile::preview(session.repo, &files);
     let protected: Vec<Entry> = rule_set.entries(&session.vault)?.into_iter().map(|(entry, _)| entry).collect();
     let (releases, remaining) = releases(session, &rule_set, &preview, patterns, &protected)?;
     if files.is_empty() && releases.is_empty() {
@@ -143,10 +142,9 @@ fn is_same(a: &Pattern, b: &Pattern) -> bool {
 /// Deletes the rules for these patterns. Files that a wider rule covers get an exception.
 fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attributes)]) -> Result<Vec<RulesFile>> {
     let checkout = &session.checkout;
-    let directories = checkout.attribute_directories()?;
-    let mut files: Vec<RulesFile> =
-        directories.iter().map(|directory| RulesFile::read(checkout, directory.as_bstr())).collect::<Result<_>>()?;
-    for (directory, file) in directories.iter().zip(&mut files) {
+    let mut files = RulesFile::read_all(checkout)?;
+    for file in &mut files {
+        let directory = &file.directory;
         let named = |rule: &Line| {
             let from_top = Pattern::nested(directory.as_bstr(), rule.pattern.as_bstr());
             patterns.iter().any(|pattern| is_same(pattern, &from_top) || directory.is_empty() && rule.is_for(pattern))
@@ -162,23 +160,17 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
     for pattern in patterns {
         let matches = Pattern::matcher(std::slice::from_ref(pattern), checkout.outer.case);
         for (entry, _) in sealed.iter().filter(|(entry, _)| matches(entry.path.as_bstr())) {
-            let attributes = |files: &[RulesFile]| {
-                files
-                    .iter()
-                    .filter(|file| file.is_edited())
-                    .for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-                preview.attributes(entry.path.as_bstr())
-            };
-            let remaining = attributes(&files)?;
+            for file in files.iter().filter(|file| file.is_edited()) {
+                preview.assume_attributes(file.path.as_bstr(), &file.content());
+            }
+            let remaining = preview.attributes(entry.path.as_bstr())?;
             let Some(rule) = remaining.setting("filter").filter(|_| remaining.is_sealed()) else { continue };
             let Some(at) = files.iter().position(|file| file.path == rule.file.name) else {
                 return Err(Error::failed(format!("{} is sealed by {}", text::bytes(&entry.path), rule.origin()))
                     .hint("edit that line"));
             };
-            let relative = entry.path[directories[at].len()..].as_bstr();
-            let mut exception = Line::new(&if at == 0 { pattern.clone() } else { Pattern::exactly(relative) });
-            ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| exception.set(attribute));
-            files[at].put(&exception)?;
+            let relative = entry.path[files[at].directory.len()..].as_bstr();
+            files[at].put(&Line::exception(&if at == 0 { pattern.clone() } else { Pattern::exactly(relative) }))?;
         }
     }
 
