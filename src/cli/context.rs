@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use seal_base::{Console, Result};
+use seal_base::{Console, Result, get_or_try_init};
 use seal_git::{Config, Repo};
 use seal_guard::Guard;
 use seal_keys::{Keychain, MemberKey, Settings, passphrase::Passphrases};
@@ -63,11 +63,7 @@ impl Context {
     }
 
     pub fn repo(&self) -> Result<&Repo> {
-        if let Some(repo) = self.repo.get() {
-            return Ok(repo);
-        }
-        let repo = if self.inside_git { Repo::of_caller() } else { Repo::discover() }?;
-        Ok(self.repo.get_or_init(|| repo))
+        get_or_try_init(&self.repo, if self.inside_git { Repo::of_caller } else { Repo::discover })
     }
 
     /// Makes this the repository of the command, in place of the current directory's.
@@ -81,12 +77,10 @@ impl Context {
     }
 
     pub fn keychain(&self) -> Result<&Keychain> {
-        if let Some(keychain) = self.keychain.get() {
-            return Ok(keychain);
-        }
-        let passphrases = Passphrases::new(self.passphrase_fd)?;
-        let settings = key_settings(self.config());
-        Ok(self.keychain.get_or_init(|| Keychain::new(settings, passphrases)))
+        get_or_try_init(&self.keychain, || {
+            let passphrases = Passphrases::new(self.passphrase_fd)?;
+            Ok(Keychain::new(key_settings(self.config()), passphrases))
+        })
     }
 
     pub fn personal_keys(&self) -> Result<personal_keys::Keys<'_>> {

@@ -164,7 +164,7 @@ fn describe_removed(report: &remove::Removed) -> Vec<String> {
     let mut lines: Vec<String> = report.keys.iter().map(claim).collect();
     let has_changes = !report.already_removed || !report.resealed.files.is_empty();
     for key in &report.new_keys {
-        lines.push(format!("The new key of {} is wrapped for:{}", key.group, rotate::everyone(&key.members)));
+        lines.push(format!("The new key of {} is wrapped for:{}", key.group, text::full_listing(&key.members)));
         lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
         lines.push(rotate::describe_stale_recovery_key(&key.group));
     }

@@ -35,7 +35,7 @@ impl Args {
         let report = rotate::run(&mut context.exclusive_session()?, &request)?;
         context.report(&report, |report| {
             let (group, files) = (&report.group, &report.resealed.files);
-            let (members, left_out) = (everyone(&report.members), describe_left_out(group, &report.left_out));
+            let (members, left_out) = (text::full_listing(&report.members), describe_left_out(group, &report.left_out));
             let Some(key) = report.key else {
                 let plan = format!("Would make a new key for group {group} and wrap it for:{members}");
                 return [plan]
@@ -59,17 +59,12 @@ impl Args {
     }
 }
 
-/// Never cut short, since the one who should not be there may come last.
-pub fn everyone(people: &[Person]) -> String {
-    people.iter().map(|person| format!("\n  {person}")).collect()
-}
-
 pub fn describe_left_out(group: &str, people: &[Person]) -> Option<String> {
     let first = people.first()?;
     Some(format!(
         "Left out, because they were added to {group} on another branch only:{}\n\
          Once that is merged, `git seal member update {}` gives them the key; `member remove` keeps them out for good.",
-        everyone(people),
+        text::full_listing(people),
         first.fingerprint
     ))
 }

@@ -1,4 +1,4 @@
-use seal_base::{Exit, PathName, Result, text};
+use seal_base::{Exit, PathName, Result, push_unique, text};
 use seal_guard::check;
 use seal_guard::finding::{Finding, Kind};
 use serde::Serialize;
@@ -78,7 +78,7 @@ fn describe(status: &Status) -> Vec<String> {
     let mut lines = vec![format!("This clone is {state}."), format!("Root: {}", status.root)];
     let mut names: Vec<&String> = status.groups.iter().map(|group| &group.name).collect();
     for file in &status.files {
-        names.extend((!names.contains(&&file.group)).then_some(&file.group));
+        push_unique(&mut names, &file.group, |name| *name);
     }
     for name in names {
         let group = status.groups.iter().find(|group| group.name == *name);

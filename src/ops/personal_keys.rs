@@ -2,7 +2,7 @@
 
 use std::{env, path::Path};
 
-use seal_base::{Code, Console, Error, Result, text};
+use seal_base::{Code, Console, Error, Result, push_unique, text};
 use seal_format::KeyKind;
 use seal_git::Config;
 use seal_keys::{
@@ -81,9 +81,7 @@ impl Keys<'_> {
     pub fn list(&self) -> Result<Vec<KeyInfo>> {
         let mut all = self.keychain.all()?;
         for key in self.keychain.home()?.all()? {
-            if all.iter().all(|known| known.id() != key.id()) {
-                all.push(stored(key));
-            }
+            push_unique(&mut all, stored(key), Identity::id);
         }
         self.describe(all)
     }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use bstr::ByteSlice;
-use seal_base::{PathName, Progress, Result, text};
+use seal_base::{PathName, Progress, Result, push_unique, text};
 use seal_filter::{RuleSet, discover, stored_shape, subtrees::Subtrees};
 use seal_format::blob::{self, Shape};
 use seal_format::log::{Flaw, RecordId, Verdict, record::FORMAT};
@@ -313,9 +313,7 @@ fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<
             } else {
                 continue;
             };
-            if findings.iter().all(|known| known.message != finding.message) {
-                findings.push(finding);
-            }
+            push_unique(&mut findings, finding, |finding| finding.message.clone());
         }
     }
     Ok(findings)

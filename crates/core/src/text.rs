@@ -80,11 +80,16 @@ pub fn count(n: usize, noun: &str) -> String {
 /// Items on indented lines of their own, cut short when there are many.
 pub fn listing<T: fmt::Display>(items: &[T]) -> String {
     const MOST: usize = 50;
-    let mut shown: String = items.iter().take(MOST).map(|item| format!("\n  {item}")).collect();
+    let mut shown = full_listing(items.iter().take(MOST));
     if items.len() > MOST {
         shown.push_str(&format!("\n  and {} more", items.len() - MOST));
     }
     shown
+}
+
+/// [`listing`] that is never cut short. For people, since the one who should not be there may come last.
+pub fn full_listing(items: impl IntoIterator<Item = impl fmt::Display>) -> String {
+    items.into_iter().map(|item| format!("\n  {item}")).collect()
 }
 
 /// Git's own test for a binary file.

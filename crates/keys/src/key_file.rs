@@ -7,7 +7,7 @@ use std::{
     rc::Rc,
 };
 
-use seal_base::{Error, OnFile, Result, text};
+use seal_base::{Error, OnFile, Result, push_unique, text};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -110,8 +110,7 @@ impl PublicKeys {
         let key = MemberKey::new(public, name);
         match key.recipient(None) {
             Err(error) => self.skipped.push(error.message),
-            Ok(_) if self.keys.iter().any(|known| known.id() == key.id()) => {}
-            Ok(_) => self.keys.push(key),
+            Ok(_) => push_unique(&mut self.keys, key, MemberKey::id),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Result, push_unique, text};
 
 use crate::{
     Keychain, MemberKey, age, cert_file,
@@ -174,8 +174,7 @@ impl Who {
         for key in candidates.into_iter().filter(|key| self.matches(key)) {
             match key.cert() {
                 Some(cert) => cert_file::add_or_merge(&mut certs, cert.clone())?,
-                None if others.iter().any(|known| known.id() == key.id()) => {}
-                None => others.push(key),
+                None => push_unique(&mut others, key, MemberKey::id),
             }
         }
         let mut found: Vec<MemberKey> = certs.into_iter().map(MemberKey::of_cert).chain(others).collect();

@@ -6,7 +6,7 @@ use std::{
 };
 
 use bstr::ByteSlice;
-use seal_base::{Result, files, text};
+use seal_base::{Result, files, push_unique, text};
 use seal_filter::Purpose;
 use seal_format::blob::{self, Shape};
 use seal_git::hooks::{self, CLIENT_HOOKS, Health};
@@ -54,7 +54,7 @@ fn hooks(session: &Session, try_them: bool) -> Result<Vec<Finding>> {
                 Finding { severity: Severity::Warning, ..Finding::from_error(Kind::Hook, hooks::switched_off()) }
             }
         };
-        findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+        push_unique(&mut findings, finding, |finding| finding.message.clone());
     }
     Ok(findings)
 }

@@ -1,7 +1,7 @@
 //! Where the attributes files and the rules in force differ.
 
 use bstr::{BString, ByteSlice};
-use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, text};
+use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, push_unique, text};
 use seal_filter::written::{self, Weakened, weakened};
 use seal_filter::{RuleSet, notes::NoteKind};
 use seal_format::{log::Rule, policy::Refusal};
@@ -56,7 +56,7 @@ pub fn weak_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Findin
             .hint(format!("to write the rule here, run `git seal track --group {group} {target}`"))
         };
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
-        findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+        push_unique(&mut findings, finding, |finding| finding.message.clone());
     }
     for (entry, protection) in
         rule_set.entries(&session.vault)?.into_iter().filter(|(_, protection)| protection.trusted.len() > 1)

@@ -7,7 +7,7 @@ use std::{
 };
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Error, Pattern, Result, pattern::escaped, text};
+use seal_base::{Code, Error, Pattern, Result, pattern::escaped, push_unique, text};
 use seal_git::{Repo, attributes, spelling::Listings};
 
 pub fn patterns_of(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> {
@@ -15,11 +15,8 @@ pub fn patterns_of(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> 
     for argument in arguments {
         for pattern in from_argument(repo, Path::new(argument))? {
             let composed = composed(&pattern);
-            for spelling in [pattern, composed] {
-                if !patterns.contains(&spelling) {
-                    patterns.push(spelling);
-                }
-            }
+            push_unique(&mut patterns, pattern, Pattern::clone);
+            push_unique(&mut patterns, composed, Pattern::clone);
         }
     }
     Ok(patterns)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
-use seal_base::Result;
+use seal_base::{Result, push_unique};
 use seal_filter::{RuleSet, Source};
 use seal_format::MemberId;
 use seal_format::log::{
@@ -32,7 +32,7 @@ impl PlannedWithdrawal {
     }
 
     pub fn add(&mut self, withdrawn: Withdrawn, from: &Rule) {
-        self.withdrawn.extend((!self.withdrawn.contains(&withdrawn)).then_some(withdrawn));
+        push_unique(&mut self.withdrawn, withdrawn, Withdrawn::clone);
         self.records.extend(from.record);
     }
 

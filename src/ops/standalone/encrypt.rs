@@ -5,7 +5,7 @@ use std::{
     path::Path,
 };
 
-use seal_base::{Code, Detail, Error, Result, text};
+use seal_base::{Code, Detail, Error, Result, push_unique, text};
 use seal_format::{KeyKind, MemberId};
 use seal_keys::message::{self, Addressee, Input, Readers, SecretKeyLookup, Signature, Unlock};
 use seal_keys::{Identity, MemberKey, signature, who::Who};
@@ -88,10 +88,7 @@ impl Plan {
 
     fn add(&mut self, key: &MemberKey, subkey: Option<&str>) -> Result<()> {
         self.readers.add(key, subkey)?;
-        let person = Person::of(key);
-        if !self.report.recipients.contains(&person) {
-            self.report.recipients.push(person);
-        }
+        push_unique(&mut self.report.recipients, Person::of(key), Person::clone);
         Ok(())
     }
 

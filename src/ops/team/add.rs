@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::{KeyKind, log::record::Role};
 use seal_keys::who::{self, Who};
 use seal_keys::{MemberKey, in_log, key_file, misplaced};
@@ -36,9 +36,7 @@ pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
     let mut candidates: Vec<Candidate> = Vec::new();
     for argument in who::rejoin_pasted_keys(&request.who)? {
         for candidate in find(session, request, &argument, &asked)? {
-            if candidates.iter().all(|known| known.key.id() != candidate.key.id()) {
-                candidates.push(candidate);
-            }
+            push_unique(&mut candidates, candidate, |candidate| candidate.key.id());
         }
     }
     grant::run(session, &request.group, candidates, &asked)

@@ -1,6 +1,6 @@
 //! Making people members, and giving members a role.
 
-use seal_base::{Error, Result};
+use seal_base::{Error, Result, text};
 use seal_format::log::{Action, Group, Ledger, Verdict, record::Role};
 use seal_format::{GroupKeys, KeyKind, MemberId, blob::GroupKey};
 use seal_keys::{MemberKey, in_log::Draft};
@@ -97,15 +97,13 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
 }
 
 fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<()> {
-    // Never cut short, since the one who should not be there may come last.
-    let everyone = |members: &[Member]| members.iter().map(|member| format!("\n  {member}")).collect::<String>();
     let (group, mut lines) = (&report.group, Vec::new());
     if !report.added.is_empty() {
-        let added = everyone(&report.added);
+        let added = text::full_listing(&report.added);
         lines.push(format!("Check each fingerprint with its owner, by some way other than this repository:{added}"));
     }
     if !report.changed.is_empty() {
-        lines.push(format!("These members of group {group} get another role:{}", everyone(&report.changed)));
+        lines.push(format!("These members of group {group} get another role:{}", text::full_listing(&report.changed)));
     }
     if lines.is_empty() {
         return Ok(());

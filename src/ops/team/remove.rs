@@ -76,7 +76,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
         meant = vec![only.map_err(|error| error.hint("see `git seal member list`"))?];
     }
     if meant.len() > 1 && is_a_member {
-        let labels: String = meant.iter().map(|key| format!("\n  {}", key.label())).collect();
+        let labels = text::full_listing(meant.iter().map(MemberKey::label));
         let question =
             format!("{who} stands for these keys; a fingerprint would name just one:{labels}\nRemove them all?");
         session.console.confirm(&question)?;

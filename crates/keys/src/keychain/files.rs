@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::MemberId;
 
 use super::Keychain;
@@ -28,9 +28,7 @@ impl Keychain {
                 let Ok(keys) = Self::read_file(&file) else { continue };
                 all.unmatched.extend(keys.unmatched);
                 for identity in keys.identities {
-                    if all.identities.iter().all(|known| known.id() != identity.id()) {
-                        all.identities.push(identity);
-                    }
+                    push_unique(&mut all.identities, identity, Identity::id);
                 }
             }
             all

@@ -9,7 +9,7 @@ use std::{
     path::PathBuf,
 };
 
-use seal_base::Result;
+use seal_base::{Result, get_or_try_init, push_unique};
 use seal_format::MemberId;
 
 use crate::{
@@ -77,20 +77,16 @@ impl Keychain {
         if self.is_given_a_key() {
             return Ok(&[]);
         }
-        if let Some(known) = self.in_gnupg.get() {
-            return Ok(known);
-        }
-        let keys = self.gnupg.personal_certs()?.into_iter().map(MemberKey::of_cert);
-        Ok(self.in_gnupg.get_or_init(|| keys.map(|key| Identity::new(key, Source::GnuPG)).collect()))
+        let identity = |cert| Identity::new(MemberKey::of_cert(cert), Source::GnuPG);
+        let list = || Ok(self.gnupg.personal_certs()?.into_iter().map(identity).collect());
+        Ok(get_or_try_init(&self.in_gnupg, list)?)
     }
 
     /// Our own keys, then those that only files or GnuPG have.
     pub fn all(&self) -> Result<Vec<Identity>> {
         let mut all = self.own()?;
         for identity in self.in_gnupg()?.iter().cloned().chain(self.in_files()) {
-            if all.iter().all(|known| known.id() != identity.id()) {
-                all.push(identity);
-            }
+            push_unique(&mut all, identity, Identity::id);
         }
         Ok(all)
     }

@@ -5,7 +5,7 @@ use std::{
     sync::Arc,
 };
 
-use seal_base::{Error, Result, text};
+use seal_base::{Error, Result, push_unique, text};
 use sequoia_openpgp::{
     serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient, Signer},
     types::Features,
@@ -38,9 +38,7 @@ impl Readers {
                 .hint("encrypt to it with age, or ask its owner for what `git seal key export` prints")
         })?;
         for key in cert::recipient(cert, subkey)?.keys {
-            if self.keys.iter().all(|known| known.fingerprint() != key.fingerprint()) {
-                self.keys.push(key);
-            }
+            push_unique(&mut self.keys, key, PublicKey::fingerprint);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use seal_base::Result;
+use seal_base::{Result, get_or_try_init};
 use sequoia_openpgp::Cert;
 
 use super::Addressee;
@@ -22,11 +22,9 @@ impl<'a> SecretKeyLookup<'a> {
     }
 
     pub(super) fn gnupg_key_ids(&self) -> Result<&[String]> {
-        if let Some(known) = self.in_gnupg.get() {
-            return Ok(known);
-        }
-        let ids = if self.keychain.is_given_a_key() { Vec::new() } else { self.keychain.gnupg.secret_key_ids()? };
-        Ok(self.in_gnupg.get_or_init(|| ids))
+        let list =
+            || if self.keychain.is_given_a_key() { Ok(Vec::new()) } else { self.keychain.gnupg.secret_key_ids() };
+        Ok(get_or_try_init(&self.in_gnupg, list)?)
     }
 
     pub(super) fn in_our_store(&self, addressee: &Addressee) -> bool {
