@@ -5,9 +5,9 @@ use std::cell::OnceCell;
 use seal_base::{Console, Result, get_or_try_init};
 use seal_git::{Config, Repo};
 use seal_guard::Guard;
-use seal_keys::{Keychain, MemberKey, Settings, passphrase::Passphrases};
+use seal_keys::{Keychain, Settings, passphrase::Passphrases};
 
-use crate::ops::{Session, personal_keys, team};
+use crate::ops::{Session, personal_keys};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Options of every command")]
@@ -99,11 +99,6 @@ impl Context {
     /// For a command that changes the clone.
     pub fn exclusive_session(&self) -> Result<Session<'_>> {
         Session::exclusive(self.repo()?, &self.console, self.keychain()?)
-    }
-
-    /// The keys of the members, if we are in a clone that has been unlocked.
-    pub fn member_keys(&self) -> Result<Vec<MemberKey>> {
-        if self.repo().is_ok() { team::member_keys(&mut self.session()?) } else { Ok(Vec::new()) }
     }
 
     pub fn offer_to_remember_passphrases(&self) {

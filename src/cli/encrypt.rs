@@ -6,7 +6,10 @@ use std::{
 use seal_base::{Code, Error, Exit, Result, files::Access, text};
 
 use super::{Context, data};
-use crate::ops::standalone::encrypt::{Plan, Request};
+use crate::ops::{
+    standalone::encrypt::{Plan, Request},
+    team,
+};
 
 /// Encrypt a file as an ordinary OpenPGP message
 ///
@@ -49,7 +52,7 @@ impl Args {
         }
         let keys = context.personal_keys()?;
         let mut sink = self.destination.open(Access::Shared)?;
-        let members = || context.member_keys();
+        let members = || team::member_keys(if context.repo().is_ok() { Some(context.session()?) } else { None });
         let (armor, sign, key) = (self.armor, self.sign, self.key.as_deref());
         let plan =
             Plan::new(&keys, &Request { recipients: &self.recipients, like, replaces, armor, sign, key }, members)?;

@@ -25,8 +25,7 @@ pub struct Event {
 
 /// Newest first.
 pub fn events(session: &mut Session, only: Option<&str>) -> Result<Vec<Event>> {
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     let ledger = session.ledger()?;
     only.map(|name| ledger.group(name)).transpose()?;
     let mut records: Vec<_> = ledger

@@ -1,8 +1,8 @@
 //! Starting a log or a group, with its first member and its first key.
 
 use seal_base::{DEFAULT_GROUP, PathName, Result};
+use seal_format::blob::GroupKey;
 use seal_format::log::{Action, RecordId, Rule, record::Role};
-use seal_format::{GroupKeys, blob::GroupKey};
 use seal_keys::{Identity, in_log::Draft};
 use serde::Serialize;
 
@@ -76,7 +76,5 @@ fn found(session: &mut Session, mut draft: Draft, me: &Identity, name: &str, sub
     draft.member(&me.key, Role::Admin, subkey)?;
     draft.wrap(session.keychain, &key, &me.id(), &recipient)?;
     draft.new_key(&key, &[])?;
-    let record = draft.sign(session.keychain)?;
-    session.vault.keep(name, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
-    session.accept(record)
+    session.record_with_key(draft, name, key)
 }

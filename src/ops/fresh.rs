@@ -109,22 +109,19 @@ fn inheritance(session: &mut Session) -> Result<CarriedFiles> {
         }
         let mut blob = session.repo.objects.read(entry.id)?;
         let group = session.vault.group_of_stored(entry.id)?;
-        let failure = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None).err();
-        if let Some(error) = failure.clone().filter(|error| error.code == Code::Untrusted) {
-            return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
-        } else if failure.is_none() {
-            files.readable.push(entry);
-        } else if status::on_disk(session, path)? == status::OnDisk::Plaintext {
-            files.replaced.push(entry.path);
-        } else {
-            let known = group.as_ref().and_then(|group| session.ledger().ok()?.groups.get(group));
-            if !session.keychain.among(|key| known.is_some_and(|group| group.members.contains_key(key)))?.is_empty() {
-                return Err(session
-                    .vault
-                    .locked(group.as_deref())
-                    .during("a fresh log would lose files that you can open"));
+        match session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None) {
+            Ok(_) => files.readable.push(entry),
+            Err(error) if error.code == Code::Untrusted => {
+                return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
             }
-            files.unreadable.push(entry.path);
+            Err(_) if status::on_disk(session, path)? == status::OnDisk::Plaintext => files.replaced.push(entry.path),
+            Err(_) if session.own_keys_in(group.as_deref().unwrap_or_default())?.is_empty() => {
+                files.unreadable.push(entry.path)
+            }
+            Err(_) => {
+                let locked = session.vault.locked(group.as_deref());
+                return Err(locked.during("a fresh log would lose files that you can open"));
+            }
         }
     }
     Ok(files)

@@ -4,7 +4,7 @@ use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
-use seal_filter::{Origins, RuleSet, Source, driver::merge::Unmerged, shapes_in_index, stored_shape};
+use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, shapes_in_index, stored_shape};
 use seal_format::{blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
@@ -142,7 +142,7 @@ fn survey(
     let (mut open, mut outcome) = (Vec::<Open>::new(), Rewritten::default());
     let mut left_open = Vec::new();
     let mut swept = HashSet::new();
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
+    let rule_set = session.rule_set_in(&checkout)?;
     let mut entries = rule_set.entries(&session.vault)?;
     entries.dedup_by(|a, b| a.0.path == b.0.path);
     let mut progress = Progress::counted("Comparing", entries.len(), false);

@@ -3,7 +3,7 @@
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
-use seal_filter::{Purpose, RuleSet, Source, stored_shape};
+use seal_filter::{Purpose, RuleSet, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
@@ -85,7 +85,7 @@ pub fn entries(
     consent: Option<&str>,
 ) -> Result<Resealed> {
     let checkout = staging.checkout();
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
+    let rule_set = session.rule_set_in(&checkout)?;
     let mut progress = session.console.progress("Sealing", entries.len());
     let mut writer = BlobWriter::new(session.repo);
     let (mut outcome, mut changed) = (Resealed::default(), Vec::new());

@@ -3,9 +3,10 @@
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
 use seal_filter::{RuleSet, Search, Source, Vault, records};
+use seal_format::blob::{GroupKey, KeyId};
 use seal_format::log::{Branch, Ledger, Record, RecordId};
-use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, blob::KeyId, policy::Protection};
-use seal_git::{Checkout, CommandLock, Entry, Repo, Staging, work_tree};
+use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, policy::Protection};
+use seal_git::{Checkout, CommandLock, Entry, ObjectId, Repo, Staging, history, work_tree};
 use seal_keys::in_log::{self, Draft};
 use seal_keys::{Identity, Keychain};
 
@@ -76,12 +77,21 @@ impl<'a> Session<'a> {
 
     /// The rules in force, as of now.
     pub fn rule_set(&self) -> Result<RuleSet<'a>> {
-        RuleSet::at(Source::Index(&self.vault, &self.checkout))
+        self.rule_set_in(&self.checkout)
+    }
+
+    /// The same for another work tree, or for an index that is being changed.
+    pub fn rule_set_in<'r>(&self, checkout: &Checkout<'r>) -> Result<RuleSet<'r>> {
+        RuleSet::at(Source::Index(&self.vault, checkout))
     }
 
     /// The index's sealed files.
     pub fn sealed_entries(&self) -> Result<Vec<(Entry, Protection)>> {
         self.rule_set()?.entries(&self.vault)
+    }
+
+    pub fn head_tree(&self) -> Result<Option<ObjectId>> {
+        Ok(self.repo.head()?.and_then(|head| history::tree_of(self.repo, head)))
     }
 
     pub fn branch(&self) -> Result<Branch<'_>> {
@@ -92,10 +102,15 @@ impl<'a> Session<'a> {
         self.vault.known.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
     }
 
-    /// [`Self::load_log`] for a command that is going to seal or sign.
-    pub fn load_log_to_write(&mut self) -> Result<()> {
+    pub fn load_log_and_warn(&mut self) -> Result<()> {
         self.load_log()?;
         self.warn_of_flaws();
+        Ok(())
+    }
+
+    /// [`Self::load_log`] for a command that is going to seal or sign.
+    pub fn load_log_to_write(&mut self) -> Result<()> {
+        self.load_log_and_warn()?;
         if self.vault.known.is_pinned() { Ok(()) } else { Err(self.vault.locked(None)) }
     }
 
@@ -142,6 +157,12 @@ impl<'a> Session<'a> {
         Keys { keychain: self.keychain, console: self.console, config: &self.repo.config }
     }
 
+    /// The personal keys that are members of a group. None if there is no such group, or no log.
+    pub fn own_keys_in(&self, group: &str) -> Result<Vec<Identity>> {
+        let group = self.ledger().ok().and_then(|ledger| ledger.groups.get(group));
+        self.keychain.among(|key| group.is_some_and(|group| group.members.contains_key(key)))
+    }
+
     /// The personal key with which this person acts as an admin of a group; none of `avoid` if there is a choice.
     pub fn author(&self, name: &str, avoid: &[MemberId]) -> Result<Identity> {
         let ledger = self.vault.known.ledger()?;
@@ -177,7 +198,14 @@ impl<'a> Session<'a> {
         self.accept(draft.sign(self.keychain)?)
     }
 
-    pub fn accept(&mut self, record: Record) -> Result<()> {
+    /// [`Self::record`] for the record of a new key, which is stored before the log names it.
+    pub fn record_with_key(&mut self, draft: Draft, group: &str, key: GroupKey) -> Result<()> {
+        let record = draft.sign(self.keychain)?;
+        self.vault.keep(group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
+        self.accept(record)
+    }
+
+    fn accept(&mut self, record: Record) -> Result<()> {
         self.written.push(record.id);
         self.vault.update().accept(record)
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result};
-use seal_filter::{RuleSet, Search, Source, driver::merge::Unmerged};
+use seal_filter::{Search, driver::merge::Unmerged};
 use seal_format::{GroupKeys, log::RecordId};
 use seal_git::{Checkout, Entry};
 use seal_keys::in_log;
@@ -73,8 +73,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
 
 /// Unlike [`run`], this can never undo a `lock`, so an editor may run it unasked.
 pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     let names = session.ledger()?.live_groups().map(|(name, _)| name.clone());
     let unlocked: Vec<String> = names.filter(|name| session.vault.is_unlocked(name)).collect();
     for name in &unlocked {
@@ -133,24 +132,21 @@ fn read_only(
 
 fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
     let (ledger, held) = (session.ledger()?, session.held_keys());
-    if let Some(name) = &request.group {
-        ledger.group(name)?;
-    }
-    let (mut found, replaced) =
-        (Vec::new(), session.vault.known.replaced_ledgers(&session.checkout, &in_log::Signatures)?);
-    for (name, group) in
-        ledger.live_groups().filter(|(name, _)| request.group.as_ref().is_none_or(|only| only == *name))
-    {
-        if in_log::may_read(ledger, group, session.keychain)? {
-            let mut keys = held.groups.get(name).cloned().unwrap_or_default();
-            in_log::unwrap_keys(ledger, name, &mut keys, session.keychain)?;
-            for error in
-                replaced.iter().filter_map(|old| in_log::unwrap_keys(old, name, &mut keys, session.keychain).err())
-            {
+    let groups = ledger.select_groups(request.group.as_deref())?;
+    let replaced = session.vault.known.replaced_ledgers(&session.checkout, &in_log::Signatures)?;
+    let mut found = Vec::new();
+    for (name, group) in groups {
+        if !in_log::may_read(ledger, group, session.keychain)? {
+            continue;
+        }
+        let mut keys = held.groups.get(name).cloned().unwrap_or_default();
+        in_log::unwrap_keys(ledger, name, &mut keys, session.keychain)?;
+        for old in &replaced {
+            if let Err(error) = in_log::unwrap_keys(old, name, &mut keys, session.keychain) {
                 session.console.warn(error.during("what was sealed before `init --fresh` stays sealed"));
             }
-            found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
         }
+        found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
     }
     let given_a_key = session.keychain.is_given_a_key();
     let wanted = |name: &&String| request.group.as_ref().is_none_or(|only| only == *name);
@@ -171,11 +167,8 @@ pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
         let staging = session.staging_in(repo)?;
         let checkout = Checkout::new(repo);
         let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
-        let entries: Vec<Entry> = RuleSet::at(Source::Index(&session.vault, &checkout))?
-            .entries(&session.vault)?
-            .into_iter()
-            .map(|(entry, _)| entry)
-            .collect();
+        let sealed = session.rule_set_in(&checkout)?.entries(&session.vault)?;
+        let entries: Vec<Entry> = sealed.into_iter().map(|(entry, _)| entry).collect();
         let outcome = rewrite::open_files(repo, &mut session.vault, &checkout, &entries)?;
         if !outcome.stale.is_empty() || !remerged.clean.is_empty() {
             staging.set(&outcome.stale)?;

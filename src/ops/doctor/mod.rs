@@ -39,8 +39,7 @@ fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
 
 pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
     session.repo.work_tree()?;
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     let before = all_findings(session, fix)?;
     if !fix || !before.iter().any(|finding| finding.fixable) {
         return Ok(Diagnosis { fixed: Vec::new(), findings: before });
@@ -50,14 +49,9 @@ pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
 
     // Git's config and the rules have changed, so look again with fresh eyes.
     let repo = seal_git::Repo::discover()?;
-    let after = all_findings(
-        &{
-            let mut again = Session::new(&repo, session.console, session.keychain)?;
-            again.load_log()?;
-            again
-        },
-        fix,
-    )?;
+    let mut again = Session::new(&repo, session.console, session.keychain)?;
+    again.load_log()?;
+    let after = all_findings(&again, fix)?;
     let remains = |old: &Finding| {
         after.iter().any(|new| (new.kind, &new.path, &new.message) == (old.kind, &old.path, &old.message))
     };

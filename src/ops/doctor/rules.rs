@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Pattern, Result, push_unique, text};
-use seal_filter::{RuleSet, Source};
 use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
 use seal_guard::finding::{Finding, Kind};
@@ -69,7 +68,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
             // Whoever deleted the lines may have deleted a withdrawal with them.
             session.stage_records(&staging, &[])?;
         }
-        drift::restore(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?, &mut top)?;
+        drift::restore(session, &session.rule_set_in(&staging.checkout())?, &mut top)?;
         repaired.extend(top.is_edited().then_some(top));
     }
     if session.held_keys().groups.is_empty() || widened.is_empty() {
@@ -86,8 +85,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
         track::apply(session, &staging, &request, plan)?;
     }
     session.reread_rules();
-    let mut unsigned =
-        drift::unsigned_rules(session, &RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?)?;
+    let mut unsigned = drift::unsigned_rules(session, &session.rule_set_in(&staging.checkout())?)?;
     unsigned.retain(|rule| session.vault.known.is_pinned() && session.author(&rule.group, &[]).is_ok());
     if !unsigned.is_empty() && session.branch()?.signs_rules() {
         signing::sign(session, &staging, &unsigned)?;

@@ -4,7 +4,7 @@ use bstr::{BString, ByteSlice};
 use seal_base::{Result, text};
 use seal_filter::notes::{DIRECTORY, NoteKind};
 use seal_filter::stored_shape;
-use seal_git::{Staging, history, work_tree};
+use seal_git::{Staging, work_tree};
 
 use crate::ops::Session;
 
@@ -65,7 +65,7 @@ impl Note {
     /// the change must take the note away too.
     fn unseals_a_blob(&self, session: &Session) -> Result<bool> {
         let objects = &session.repo.objects;
-        let tree = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
+        let tree = session.head_tree()?;
         for path in self.paths.iter().filter(|_| self.kind == NoteKind::Unsealed).map(|path| path.as_bstr()) {
             let committed = tree.map(|tree| objects.lookup(tree, path)).transpose()?.flatten();
             let committed = committed.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id);

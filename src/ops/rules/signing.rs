@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
 use seal_base::{Result, push_unique};
-use seal_filter::{RuleSet, Source};
-use seal_format::MemberId;
+use seal_filter::RuleSet;
 use seal_format::log::{
     Action, RecordId, Rule, Rules, Withdrawal,
     record::{Paths, Withdrawn},
@@ -65,16 +64,12 @@ impl PlannedWithdrawal {
     /// Whether a user of the group would free files that are committed under its key, whose rule no
     /// admin has signed yet.
     fn is_a_users_unsealing(&self, session: &Session) -> Result<bool> {
-        let group = session.ledger()?.groups.get(&self.group);
-        let is_member = |key: &MemberId| group.is_some_and(|group| group.members.contains_key(key));
-        let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
-        if head.is_none() || session.keychain.among(is_member)?.is_empty() {
+        let Some(head) = session.head_tree()? else { return Ok(false) };
+        if session.own_keys_in(&self.group)?.is_empty() {
             return Ok(false);
         }
         let withdrawals: Vec<Withdrawal> = self.withdrawals("").collect();
-        for file in
-            head.map(|head| history::changes(&session.repo.objects, None, head)).transpose()?.unwrap_or_default()
-        {
+        for file in history::changes(&session.repo.objects, None, head)? {
             let is_named = withdrawals.iter().any(|it| it.names(file.path.as_bstr(), session.checkout.outer.case));
             if let Some(blob) = file.new.filter(|_| is_named)
                 && session.vault.group_of_stored(blob)?.as_ref() == Some(&self.group)
@@ -143,7 +138,7 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
     let groups: Vec<String> = rules.iter().map(|rule| rule.group.clone()).collect();
     // First, so that the withdrawals count and the branch has its root.
     stage(session, staging, &groups)?;
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?;
+    let rule_set = session.rule_set_in(&staging.checkout())?;
     let mut by_group: BTreeMap<String, Vec<Rule>> = BTreeMap::new();
     for rule in unsigned(session, &rule_set, rules)? {
         by_group.entry(rule.group.clone()).or_default().push(rule);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, files, text};
-use seal_filter::{Origins, RuleSet, Source, shapes_in_index, stored_shape};
+use seal_filter::{Origins, RuleSet, shapes_in_index, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
@@ -218,7 +218,7 @@ fn unfiltered(path: &BStr) -> Error {
 
 fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Iterator<Item = &'f File>) -> Result<()> {
     let checkout = staging.checkout();
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
+    let rule_set = session.rule_set_in(&checkout)?;
     let (mut writer, mut entries) = (BlobWriter::new(session.repo), Vec::new());
     for file in files {
         let path = file.path.as_bstr();

@@ -64,7 +64,7 @@ pub fn run<'a>(
     } else {
         let (lookup, limit) = (SecretKeyLookup::of(keys.keychain)?, most_growth(keys.config)?);
         // A log that cannot be read must not keep a message closed.
-        let members = || clone().and_then(|mut session| team::member_keys(&mut session).ok()).unwrap_or_default();
+        let members = || team::member_keys(clone()).unwrap_or_default();
         let signers = |signers: &[Addressee]| match request.verify {
             true => Ok(lookup.certs(signers, &members())?.concat()),
             false => Ok(Vec::new()),

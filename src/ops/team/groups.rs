@@ -59,18 +59,15 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
 }
 
 pub fn list(session: &mut Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     describe(session, only)
 }
 
 pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {
     let ledger = session.ledger()?;
-    only.map(|name| ledger.group(name)).transpose()?;
     let mut groups = Vec::new();
-    for (name, group) in ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)) {
-        let mine: Vec<MemberId> =
-            session.keychain.among(|key| group.members.contains_key(key))?.iter().map(|me| me.id()).collect();
+    for (name, group) in ledger.select_groups(only)? {
+        let mine: Vec<MemberId> = session.own_keys_in(name)?.iter().map(|me| me.id()).collect();
         let member = |id: &MemberId| {
             let key = in_log::key(ledger, id);
             let kind = key.as_ref().ok().map(|key| key.kind());

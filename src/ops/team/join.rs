@@ -43,11 +43,9 @@ pub fn run(session: &mut Session, key: Option<&str>) -> Result<Joined> {
 
 /// A key other than the default one that is a member already, or has asked to be.
 fn key_in_use(session: &Session) -> Result<Option<Identity>> {
-    let group = session.ledger().ok().and_then(|ledger| ledger.groups.get(DEFAULT_GROUP));
-    let mut mine = session.keychain.among(|key| group.is_some_and(|group| group.members.contains_key(key)))?;
+    let mut mine = session.own_keys_in(DEFAULT_GROUP)?;
     if mine.is_empty() {
-        let asked = requests::all(session)?;
-        mine = session.keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?;
+        mine = requests::own_waiting_keys(session)?;
     }
     Ok(mine.into_iter().find(|me| me.key.kind() != KeyKind::OpenPgp))
 }

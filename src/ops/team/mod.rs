@@ -43,11 +43,10 @@ impl std::fmt::Display for Person {
     }
 }
 
-/// Those of every group. None in a clone that was never unlocked, where a pusher could have made the log.
-pub fn member_keys(session: &mut Session) -> Result<Vec<MemberKey>> {
-    if !session.vault.known.is_pinned() {
-        return Ok(Vec::new());
-    }
+/// Those of every group. None outside a clone, or in one that was never unlocked, where a pusher could have
+/// made the log.
+pub fn member_keys(clone: Option<Session>) -> Result<Vec<MemberKey>> {
+    let Some(mut session) = clone.filter(|session| session.vault.known.is_pinned()) else { return Ok(Vec::new()) };
     session.load_log()?;
     let ledger = session.ledger()?;
     in_log::keys_of(ledger, ledger.members())

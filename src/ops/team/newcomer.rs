@@ -26,7 +26,7 @@ fn request_files(key: &MemberKey) -> [BString; 2] {
 
 /// Whether this person's request has yet to be committed.
 pub fn is_request_staged(session: &Session, key: &MemberKey) -> Result<bool> {
-    let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
+    let head = session.head_tree()?;
     let mut is_staged = false;
     for path in request_files(key) {
         let committed = head.map(|tree| session.repo.objects.lookup(tree, path.as_bstr())).transpose()?.flatten();
@@ -66,10 +66,7 @@ pub fn usable_ssh_key(session: &Session) -> Result<Option<Identity>> {
 /// Why this person cannot unlock a group.
 pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
     let (ledger, keychain) = (session.ledger()?, session.keychain);
-    let asked = requests::all(session)?;
-    if let Some(me) =
-        keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?.first()
-    {
+    if let Some(me) = requests::own_waiting_keys(session)?.first() {
         let hints = steps_after_asking(session, &me.key, group)?;
         return Ok(Error { hints, ..Error::new(Code::NoKey, "your request to join has not been answered yet") });
     }

@@ -90,8 +90,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusable: bool) -> Result<Removed> {
     session.load_log_to_write()?;
     let ledger = session.ledger()?;
-    only.map(|name| ledger.group(name)).transpose()?;
-    let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
+    let groups = ledger.select_groups(only)?;
     let (meant, others) = find(session, argument, &groups)?;
     let targets: Vec<MemberId> = meant.iter().map(MemberKey::id).collect();
     let keys: Vec<Person> = targets.iter().map(|id| Person::in_log(ledger, id)).collect();

@@ -8,7 +8,7 @@ use seal_format::log::{Ledger, record::LARGEST_CERTIFICATE};
 use seal_format::{KeyKind, MemberId};
 use seal_git::history::{self, Change};
 use seal_git::{ObjectId, Staging, work_tree};
-use seal_keys::{MemberKey, in_log, key_file::PublicKeys, who::Who};
+use seal_keys::{Identity, MemberKey, in_log, key_file::PublicKeys, who::Who};
 use serde::Serialize;
 
 use super::Person;
@@ -111,6 +111,12 @@ pub fn waiting(session: &Session) -> Result<Vec<PendingRequest>> {
     Ok(all(session)?.into_iter().filter(|request| request.is_waiting).map(describe).collect())
 }
 
+/// The personal keys whose request has not been answered.
+pub(super) fn own_waiting_keys(session: &Session) -> Result<Vec<Identity>> {
+    let requests = all(session)?;
+    session.keychain.among(|key| requests.iter().any(|request| request.is_waiting && request.key.id() == *key))
+}
+
 fn read(session: &Session, blob: ObjectId) -> Result<MemberKey> {
     if session.repo.objects.size(blob).is_some_and(|size| size > LARGEST_CERTIFICATE as u64) {
         return Err(Error::failed("it is over the limit of 256 KiB"));
@@ -163,8 +169,7 @@ pub(super) fn clear(session: &Session, staging: &Staging, requests: &[Request], 
 
 /// Turns a request down. That is not signed, since a request grants nothing and anyone who can push can delete it.
 pub fn decline(session: &mut Session, argument: &str) -> Result<Person> {
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     let mut requests = all(session)?;
     requests.retain(|request| request.is_waiting);
     let keys: Vec<MemberKey> = requests.iter().map(|request| request.key.clone()).collect();

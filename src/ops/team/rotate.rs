@@ -109,9 +109,8 @@ impl Plan {
         for (person, recipient) in &self.recipients {
             draft.wrap(session.keychain, &key, &person.id, recipient)?;
         }
-        let (record, id) = (draft.sign(session.keychain)?, key.id());
-        session.vault.keep(&self.group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
-        session.accept(record)?;
+        let id = key.id();
+        session.record_with_key(draft, &self.group, key)?;
         Ok(id)
     }
 }

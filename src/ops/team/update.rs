@@ -30,8 +30,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: 
     }
     let branch = session.branch()?;
     let ledger = branch.ledger;
-    only.map(|name| ledger.group(name)).transpose()?;
-    let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
+    let groups = ledger.select_groups(only)?;
     let members = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
     let who = Who::parse_among(argument, &members)?;
     let known = who.pick(members, "among the members").map_err(|error| {

@@ -108,6 +108,12 @@ impl Ledger {
         self.groups.iter().filter(|(_, group)| !group.members.is_empty() || !group.disputes.is_empty())
     }
 
+    /// The live groups, or the `only` one, which has to exist.
+    pub fn select_groups(&self, only: Option<&str>) -> Result<Vec<(&String, &Group)>> {
+        only.map(|name| self.group(name)).transpose()?;
+        Ok(self.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect())
+    }
+
     pub fn group(&self, name: &str) -> Result<&Group> {
         self.live_groups().find(|(known, _)| *known == name).map(|(_, group)| group).ok_or_else(|| no_such_group(name))
     }
