@@ -34,29 +34,30 @@ pub struct Initialised {
     pub likely_secrets: Vec<LikelySecret>,
 }
 
-/// What goes into a root record, beside its founder.
-#[derive(Default)]
-pub(super) struct Root {
-    pub rules: Vec<Rule>,
-    pub replaces: Vec<RecordId>,
-}
-
-/// For a log that an earlier run started.
-pub(super) fn founder(session: &Session) -> Result<Founder> {
+/// [`start_log`], unless an earlier run got that far.
+pub(super) fn start_or_resume_log(session: &mut Session, chosen: Option<Chosen>, rules: &[Rule]) -> Result<Founder> {
+    if session.state().is_none() {
+        return start_log(session, chosen, rules, &[]);
+    }
     let me = session.author(DEFAULT_GROUP, &[])?;
     Ok(Founder { name: session.ledger()?.name(&me.id()), fingerprint: me.key.fingerprint(), generated: false })
 }
 
 /// Writes a root record, which makes the chosen key, or the usual one, the only member of `default`.
-pub(super) fn start_log(session: &mut Session, chosen: Option<Chosen>, root: Root) -> Result<Founder> {
+pub(super) fn start_log(
+    session: &mut Session,
+    chosen: Option<Chosen>,
+    rules: &[Rule],
+    replaces: &[RecordId],
+) -> Result<Founder> {
     let keys = session.personal_keys();
     let ((mut me, generated), subkey) = match chosen {
         Some(chosen) => ((chosen.identity, false), chosen.subkey),
         None => (keys.find_or_make()?, None),
     };
     me.key = keys.as_member(&me);
-    let mut draft = Draft::root(&me, root.replaces);
-    draft.rules(signing::paths_of(&root.rules, DEFAULT_GROUP));
+    let mut draft = Draft::root(&me, replaces.to_vec());
+    draft.rules(signing::paths_of(rules, DEFAULT_GROUP));
     found(session, draft, &me, DEFAULT_GROUP, subkey)?;
     Ok(Founder { name: me.key.name(), fingerprint: me.key.fingerprint(), generated })
 }

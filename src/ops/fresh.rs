@@ -11,7 +11,7 @@ use seal_guard::finding::Finding;
 
 use super::{
     Session,
-    founding::{self, Initialised, Root},
+    founding::{self, Initialised},
     reseal,
     rules::{drift, signing, track},
     setup, status,
@@ -67,7 +67,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
-    let member = founding::start_log(session, chosen, Root { rules: rules.clone(), replaces: replaces.clone() })?;
+    let member = founding::start_log(session, chosen, &rules, &replaces)?;
     let doomed = [old_files, files.unreadable].concat();
     staging.remove(&[&doomed[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));

@@ -9,7 +9,7 @@ use seal_git::history;
 
 use super::{
     Session,
-    founding::{Initialised, Root, founder, start_log},
+    founding::{Initialised, start_or_resume_log},
     fresh,
     rules::{
         likely::{self, LikelySecret},
@@ -56,10 +56,7 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
     rules.extend(
         by_hand.into_iter().filter(|rule| plan.rules.iter().all(|new| !new.paths.pattern.is(&rule.paths.pattern))),
     );
-    let member = match session.state() {
-        Some(_) => founder(session)?,
-        None => start_log(session, key, Root { rules, replaces: Vec::new() })?,
-    };
+    let member = start_or_resume_log(session, key, &rules)?;
     setup::install(session)?;
 
     let staging = session.staging()?;

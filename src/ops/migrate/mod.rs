@@ -102,13 +102,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let Some(staging) = staging else { return Ok(report) };
 
     let written = written::in_work_tree(&RulesFile::preview(session.repo, &rules), &[])?;
-    report.member = Some(match session.state() {
-        Some(_) => founding::founder(session)?,
-        None => {
-            let chosen = founder.map(|identity| Chosen { identity, subkey: None });
-            founding::start_log(session, chosen, founding::Root { rules: written.clone(), replaces: Vec::new() })?
-        }
-    });
+    let chosen = founder.map(|identity| Chosen { identity, subkey: None });
+    report.member = Some(founding::start_or_resume_log(session, chosen, &written)?);
     for plan in &report.groups {
         record_group(session, plan, &old_keys[&plan.name])?;
     }
