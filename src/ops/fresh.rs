@@ -78,10 +78,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     }
     setup::install(session)?;
     signing::sign(session, &staging, &rules)?;
-    let resealed = reseal::entries(session, &staging, files.readable, None)?;
-    if let Some(failure) = resealed.failed.into_iter().next() {
-        return Err(failure);
-    }
+    let resealed = reseal::entries(session, &staging, files.readable, None)?.require_complete()?;
     session.delete_public(&staging, &doomed)?;
     staging.add(&files.replaced)?;
     staging.commit()?;
@@ -90,7 +87,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let plan = track::plan(session, request)?;
     let mut tracked = track::apply(session, &staging, request, plan)?;
     staging.commit()?;
-    tracked.files.extend(resealed.files.into_iter().chain(files.replaced.into_iter().map(PathName)));
+    tracked.files.extend(resealed.into_iter().chain(files.replaced.into_iter().map(PathName)));
     tracked.files.sort();
     tracked.files.dedup();
     let root = session.ledger()?.log.root;

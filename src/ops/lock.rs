@@ -132,7 +132,7 @@ fn survey(
     edited: &mut Vec<PathName>,
 ) -> Result<(Vec<Open>, Rewritten)> {
     let checkout = Checkout::new(repo);
-    rewrite::recover(repo, &mut session.vault, &checkout)?;
+    rewrite::recover(&mut session.vault, &checkout)?;
     let name = |path: &[u8]| -> Result<PathName> {
         let elsewhere = repo.work_tree()?.join(path.to_path_lossy());
         Ok(PathName(
@@ -221,14 +221,8 @@ fn key_for_edit(
     content: &[u8],
 ) -> Result<SealingKey> {
     session.vault.update().refresh_once(checkout)?;
-    let subject = Origins::default().subject(
-        rule_set,
-        &session.vault,
-        checkout,
-        path,
-        content,
-        shapes_in_index(checkout, path)?,
-    )?;
+    let shapes = shapes_in_index(checkout, path)?;
+    let subject = Origins::default().subject(rule_set, &session.vault, checkout, path, content, shapes)?;
     session.vault.sealing_key(path, &subject)
 }
 

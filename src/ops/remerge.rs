@@ -36,10 +36,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
             console.warn(unmerged.edited());
             continue;
         }
-        let read = |entry: Option<&Entry>| match entry.filter(|entry| !entry.id.is_empty_blob()) {
-            Some(entry) => repo.objects.read(entry.id),
-            None => Ok(Vec::new()),
-        };
+        let read = |entry: Option<&Entry>| entry.map_or(Ok(Vec::new()), |entry| repo.objects.read_or_empty(entry.id));
         let stored = [read(unmerged.base.as_ref())?, read(Some(&unmerged.ours))?, read(Some(&unmerged.theirs))?];
         let mut merger = Merger { vault, checkout, path, is_inner: false };
         let failed = |error: Error| console.warn(error.during(format_args!("cannot merge {name}")));

@@ -23,6 +23,11 @@ impl Resealed {
         self.files.extend(other.files);
         self.failed.extend(other.failed);
     }
+
+    /// The files, for a command that cannot go on without all of them.
+    pub fn require_complete(self) -> Result<Vec<PathName>> {
+        self.failed.into_iter().next().map_or(Ok(self.files), Err)
+    }
 }
 
 pub fn require_no_conflicts(entries: &[Entry]) -> Result<()> {

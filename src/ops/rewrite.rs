@@ -13,7 +13,7 @@ use bstr::ByteSlice;
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
 use seal_filter::{Opened, OpenedAt, Purpose, RuleSet, Source, Vault};
 use seal_format::blob::{self, Shape};
-use seal_git::{Checkout, Entry, Repo, private, work_tree};
+use seal_git::{Checkout, Entry, private, work_tree};
 
 use super::{journal, on_disk};
 
@@ -30,6 +30,11 @@ impl Rewritten {
         if entry.stage == 0 && !entry.intent_to_add {
             self.stale.push(entry.clone());
         }
+    }
+
+    /// For a command that cannot go on without all the files.
+    pub fn require_complete(mut self) -> Result<()> {
+        self.failed.pop().map_or(Ok(()), Err)
     }
 
     fn note_failure(&mut self, entry: &Entry, error: Error) {
@@ -59,8 +64,8 @@ struct Pending<'e> {
 
 /// Turns these files into plaintext where they are ciphertext. Opening loses nothing, so it does not
 /// matter whether they match the index. Files of locked groups are passed over.
-pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: &[Entry]) -> Result<Rewritten> {
-    recover(repo, vault, checkout)?;
+pub fn open_files(vault: &mut Vault, checkout: &Checkout, entries: &[Entry]) -> Result<Rewritten> {
+    recover(vault, checkout)?;
     // First, since a file is opened with the mode that it has.
     private::protect(checkout, entries.iter().map(|entry| entry.path.as_bstr()))?;
     let rule_set = RuleSet::at(Source::Index(vault, checkout))?;
@@ -72,7 +77,7 @@ pub fn open_files(repo: &Repo, vault: &mut Vault, checkout: &Checkout, entries: 
         if index > 0 && entries[index - 1].path == path {
             continue;
         }
-        let Some((location, metadata)) = work_tree::find(repo, path)? else { continue };
+        let Some((location, metadata)) = work_tree::find(checkout.repo, path)? else { continue };
         let ciphertext = read_if_ciphertext(vault, &location, &metadata)?;
         if ciphertext.is_empty() {
             if let Some(error) = on_disk::damage(checkout, entry)? {
@@ -129,7 +134,7 @@ fn open_batch(
             Ok(Opened { plaintext, .. }) => {
                 if let Err(cause) = write_in_place(&location, mode, plaintext, is_only_copy) {
                     // If this fails too, the journal stays for the next run.
-                    let _ = recover(repo, vault, checkout);
+                    let _ = recover(vault, checkout);
                     return Err(seal_base::file_error("write", &location, &cause));
                 }
                 outcome.files.push(PathName(entry.path.clone()));
@@ -203,7 +208,8 @@ fn put(location: &Path, mode: u32, durable: bool, write: impl FnOnce(&mut dyn Wr
 }
 
 /// Puts back the ciphertext of the files that an interrupted run left missing or half written.
-pub fn recover(repo: &Repo, vault: &mut Vault, checkout: &Checkout) -> Result<()> {
+pub fn recover(vault: &mut Vault, checkout: &Checkout) -> Result<()> {
+    let repo = checkout.repo;
     let Some(content) = journal::read(repo)? else { return Ok(()) };
     for journal::Saved { mode, path, ciphertext } in journal::parse(&content) {
         let location = work_tree::locate(repo, path)?.filter(|location| location.parent().is_some_and(Path::is_dir));

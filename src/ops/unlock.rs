@@ -169,7 +169,7 @@ pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
         let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
         let sealed = session.rule_set_in(&checkout)?.entries(&session.vault)?;
         let entries: Vec<Entry> = sealed.into_iter().map(|(entry, _)| entry).collect();
-        let outcome = rewrite::open_files(repo, &mut session.vault, &checkout, &entries)?;
+        let outcome = rewrite::open_files(&mut session.vault, &checkout, &entries)?;
         if !outcome.stale.is_empty() || !remerged.clean.is_empty() {
             staging.set(&outcome.stale)?;
             staging.set(&remerged.clean)?;

@@ -117,6 +117,11 @@ impl Objects {
         self.read_here(id).map_or_else(|| self.read_through_git(id), |(_, content)| Ok(content))
     }
 
+    /// [`Self::read`] for an index entry. The empty blob is known by its id, and need not be stored.
+    pub fn read_or_empty(&self, id: ObjectId) -> Result<Vec<u8>> {
+        if id.is_empty_blob() { Ok(Vec::new()) } else { self.read(id) }
+    }
+
     /// [`Self::read`] for one of the many trees of a search through history.
     pub(crate) fn read_old_tree(&self, id: ObjectId) -> Result<Vec<u8>> {
         let packed = self.packs().read(id).or_else(|| id.is_empty_tree().then(Vec::new));

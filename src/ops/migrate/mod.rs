@@ -126,11 +126,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
 
     // The filter has to be in place before the rules name it.
     setup::install(session)?;
-    if let Some(failure) =
-        rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &entries)?.failed.pop()
-    {
-        return Err(failure);
-    }
+    rewrite::open_files(&mut session.vault, &session.checkout, &entries)?.require_complete()?;
     entries.retain(|entry| !entry.intent_to_add);
     staging.set(&entries)?;
     rules.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;

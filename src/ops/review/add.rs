@@ -39,11 +39,13 @@ pub struct StagingPlan {
     failed: Vec<Error>,
 }
 
+/// A file's mode and plaintext, or `None` where there is no file.
+pub(super) type StagedFile = Option<(Mode, Zeroizing<Vec<u8>>)>;
+
 struct FileToStage {
     /// What the index had when the questions were asked.
     before: Entry,
-    /// `None` for a deletion.
-    after: Option<(Mode, Zeroizing<Vec<u8>>)>,
+    after: StagedFile,
 }
 
 #[derive(Default, Serialize)]
@@ -111,7 +113,7 @@ fn outcome(
     texts: Option<&[Text; 2]>,
     body: &Body,
     answers: &Answers,
-) -> Result<Option<(Mode, Zeroizing<Vec<u8>>)>> {
+) -> Result<StagedFile> {
     let Some(new_side) = &pair.new else { return Ok(None) };
     let mode = pair.old.as_ref().filter(|_| !answers.mode).unwrap_or(new_side).mode;
     let [old, new] = loaded.bytes();

@@ -1,17 +1,17 @@
 //! Applying a plaintext patch. Git does all of it but the index's sealed files, whose plaintext would
 //! have to be in an object for that.
 
-use std::{collections::BTreeMap, ffi::OsStr, path::Path, rc::Rc};
+use std::{collections::BTreeMap, ffi::OsString, path::Path, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Code, Error, PathName, Result, pattern::escaped, platform, text};
 use seal_filter::{OtherNames, Purpose, RuleSet, driver::Filter};
-use seal_git::{BlobWriter, Checkout, Entry, Git, Mode, attributes, nul_separated, private, work_tree};
+use seal_git::{BlobWriter, Checkout, Entry, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::{
-    add,
+    add::{self, StagedFile},
     content::open_in_place,
     hunks,
     originals::Originals,
@@ -66,9 +66,9 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
 }
 
 fn to_work_tree(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
-    git_apply(session, patch, request, &["--check"], None)?;
+    git_apply(session, patch, request, &["--check".into()], None)?;
     let originals = Originals::read(session.repo, changes.iter().flat_map(FileChange::paths))?;
-    let Err(failure) = git_apply(session, patch, request, &[] as &[&str], None) else { return Ok(()) };
+    let Err(failure) = git_apply(session, patch, request, &[], None) else { return Ok(()) };
     originals.put_back().map_err(|error| error.during("git stopped halfway through it"))?;
     Err(Error::failed(failure.message)
         .hint("nothing was changed; see that there is disk space, and that no program has these files open"))
@@ -76,7 +76,7 @@ fn to_work_tree(session: &Session, patch: &[u8], request: &Request, changes: &[F
 
 /// A file that git finds in the patch and we do not would reach the index unsealed.
 fn require_same_reading(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
-    let listing = git_apply(session, patch, request, &["--numstat", "-z"], None)?;
+    let listing = git_apply(session, patch, request, &["--numstat".into(), "-z".into()], None)?;
     let theirs = nul_separated(&listing).filter_map(|line| line.splitn_str(3, "\t").nth(2));
     if theirs.eq(changes.iter().map(|change| change.path().as_bytes())) {
         return Ok(());
@@ -103,8 +103,7 @@ fn is_sealed(rule_set: &RuleSet, change: &FileChange) -> Result<bool> {
     if !change.paths().flat_map(|path| path.split_str("/")).all(platform::files::is_plain_name) {
         return Err(Error::failed("that is no name for a file in this work tree").hint("correct the patch"));
     }
-    let group_of = |path: &BStr| Ok(rule_set.group(path)?);
-    let groups = change.paths().map(group_of).collect::<Result<Vec<_>>>()?;
+    let groups = change.paths().map(|path| rule_set.group(path)).collect::<Result<Vec<_>>>()?;
     if groups.iter().all(Option::is_none) {
         return Ok(false);
     }
@@ -159,8 +158,8 @@ fn require_settled_rules(
 
 /// Empty where the index has no such file.
 fn staged_bytes(session: &Session, path: &BStr) -> Result<Vec<u8>> {
-    let staged = session.checkout.entries_at(path)?.pop().filter(|entry| !entry.id.is_empty_blob());
-    Ok(staged.map(|entry| session.repo.objects.read(entry.id)).transpose()?.unwrap_or_default())
+    let staged = session.checkout.entries_at(path)?.pop();
+    staged.map_or(Ok(Vec::new()), |entry| session.repo.objects.read_or_empty(entry.id))
 }
 
 /// Whether the work tree's attributes file is already what the patch makes of the index's.
@@ -173,24 +172,25 @@ fn is_applied(session: &Session, rules: &FileChange, request: &Request) -> Resul
     Ok(hunks::apply(&before, hunks, !request.unidiff_zero).is_ok_and(|after| present.as_ref() == Some(&*after)))
 }
 
+fn option(name: &str, value: &[u8]) -> OsString {
+    [name.as_bytes(), value].concat().to_os_str_lossy().into_owned()
+}
+
 /// Runs `git apply` with no filter, on the work tree or on an index.
 fn git_apply(
     session: &Session,
     patch: &[u8],
     request: &Request,
-    options: &[impl AsRef<OsStr>],
+    options: &[OsString],
     index: Option<&Path>,
 ) -> Result<Vec<u8>> {
     let prefix = &session.repo.prefix;
-    let mut git: Git = (session.repo.git(setup::without_filters(session)))
+    let mut git = (session.repo.git(setup::without_filters(session)))
         // Its complaints about white space quote the lines.
         .args(["apply", "--whitespace=nowarn"])
         .args(request.reverse.then_some("--reverse"))
         .args(request.unidiff_zero.then_some("--unidiff-zero"))
-        .args(
-            (!patch_file::is_gits(patch) && !prefix.is_empty())
-                .then(|| [b"--directory=", prefix.as_bytes()].concat().to_os_str_lossy().into_owned()),
-        )
+        .args((!patch_file::is_gits(patch) && !prefix.is_empty()).then(|| option("--directory=", prefix)))
         .args(options)
         .input(patch.to_vec());
     if let Some(index) = index {
@@ -205,9 +205,6 @@ fn git_apply(
     Err(git.failure(&output).hint("nothing was changed; make the patch again, against the files as they are now"))
 }
 
-/// A file's mode and plaintext, or `None` where there is no file.
-type Content = Option<(Mode, Zeroizing<Vec<u8>>)>;
-
 fn to_index(
     session: &mut Session,
     patch: &[u8],
@@ -216,7 +213,7 @@ fn to_index(
     has_others: bool,
 ) -> Result<()> {
     let staging = session.staging()?;
-    let mut files: BTreeMap<BString, Content> = BTreeMap::new();
+    let mut files: BTreeMap<BString, StagedFile> = BTreeMap::new();
     for change in sealed {
         for path in change.paths() {
             if !files.contains_key(path) {
@@ -238,33 +235,25 @@ fn to_index(
     }
     writer.finish()?;
     if has_others {
-        let exclusion =
-            |change: &&FileChange| [b"--exclude=", &escaped(change.path())[..]].concat().to_os_str_lossy().into_owned();
-        git_apply(
-            session,
-            patch,
-            request,
-            &sealed.iter().map(exclusion).collect::<Vec<_>>(),
-            Some(staging.index_file()),
-        )?;
+        let exclusions: Vec<_> = sealed.iter().map(|change| option("--exclude=", &escaped(change.path()))).collect();
+        git_apply(session, patch, request, &exclusions, Some(staging.index_file()))?;
     }
     staging.remove(&deletions)?;
     staging.set(&entries)?;
     staging.commit()
 }
 
-fn staged(session: &mut Session, path: &BStr) -> Result<Content> {
+fn staged(session: &mut Session, path: &BStr) -> Result<StagedFile> {
     let entries = session.checkout.entries_at(path)?;
     reseal::require_no_conflicts(&entries)?;
     let Some(entry) = entries.into_iter().find(|entry| !entry.intent_to_add) else { return Ok(None) };
-    let mut content =
-        Zeroizing::new(if entry.id.is_empty_blob() { Vec::new() } else { session.repo.objects.read(entry.id)? });
+    let mut content = Zeroizing::new(session.repo.objects.read_or_empty(entry.id)?);
     let rule_set = session.rule_set()?;
     open_in_place(session, &mut content, Purpose::Write(path, &rule_set), None)?;
     Ok(Some((entry.mode, content)))
 }
 
-fn patch_in_memory(files: &mut BTreeMap<BString, Content>, change: &FileChange, request: &Request) -> Result<()> {
+fn patch_in_memory(files: &mut BTreeMap<BString, StagedFile>, change: &FileChange, request: &Request) -> Result<()> {
     let misfit = |cause: String| {
         Error::failed(cause).hint("nothing was changed; make the patch again, against the index as it is now")
     };

@@ -154,9 +154,7 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
         from_index.entry(&file.group).or_default().extend(entry.cloned());
     }
     for (group, entries) in from_index {
-        if let Some(failure) = reseal::entries(session, staging, entries, Some(group))?.failed.into_iter().next() {
-            return Err(failure);
-        }
+        reseal::entries(session, staging, entries, Some(group))?.require_complete()?;
     }
     seal_directly(session, staging, files.iter().filter(|file| file.source == BlobSource::Direct))?;
     staging.add(&filtered)?;
@@ -260,7 +258,7 @@ fn open_moved(session: &mut Session, staging: &Staging, moved: &[BString]) -> Re
         }
         entries.push(entry);
     }
-    let outcome = rewrite::open_files(session.repo, &mut session.vault, &staged, &entries)?;
+    let outcome = rewrite::open_files(&mut session.vault, &staged, &entries)?;
     outcome.failed.into_iter().for_each(|failure| session.console.warn(failure));
     staging.set(&outcome.stale)
 }

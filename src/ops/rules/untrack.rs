@@ -55,11 +55,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
         ))?;
     }
     leaving.iter().try_for_each(|entry| with_plaintext(session, &rule_set, entry, |_| Ok(())))?;
-    if let Some(failure) =
-        rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &leaving)?.failed.pop()
-    {
-        return Err(failure);
-    }
+    rewrite::open_files(&mut session.vault, &session.checkout, &leaving)?.require_complete()?;
 
     let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
     signing::release(session, &staging, &releases, &Note { kind: NoteKind::Unsealed, paths: paths.clone() })?;
