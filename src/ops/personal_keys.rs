@@ -178,18 +178,18 @@ impl Keys<'_> {
 
     /// The personal key named, or the default one.
     pub fn personal(&self, who: Option<&str>) -> Result<Identity> {
-        let Some(who) = who else {
-            if let Some(identity) = self.keychain.default()? {
-                return Ok(identity);
-            }
-            return match self.keychain.in_gnupg()? {
-                [only] => Ok(only.clone()),
-                [] => Err(no_key()),
-                _ => Err(Error::new(Code::NoKey, "GnuPG has several keys, and none is the default")
-                    .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
-            };
-        };
-        Ok(self.choose(who)?.identity)
+        if let Some(who) = who {
+            return Ok(self.choose(who)?.identity);
+        }
+        if let Some(identity) = self.keychain.default()? {
+            return Ok(identity);
+        }
+        match self.keychain.in_gnupg()? {
+            [only] => Ok(only.clone()),
+            [] => Err(no_key()),
+            _ => Err(Error::new(Code::NoKey, "GnuPG has several keys, and none is the default")
+                .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
+        }
     }
 
     pub fn import(&self, file: &Path) -> Result<Vec<KeyInfo>> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use bstr::ByteSlice;
+use bstr::{BStr, ByteSlice};
 use seal_base::{PathName, Progress, Result, push_unique, text};
 use seal_filter::{RuleSet, discover, stored_shape, subtrees::Subtrees};
 use seal_format::blob::{self, Shape};
@@ -86,9 +86,12 @@ pub fn run(session: &mut Session) -> Result<Status> {
         _ => Access::PartlyUnlocked,
     };
     let rule_set = session.rule_set()?;
-    let mut entries = if session.repo.has_work_tree() { rule_set.entries(&session.vault)? } else { Vec::new() };
-    entries.dedup_by(|a, b| a.0.path == b.0.path);
-    let files = if session.repo.has_work_tree() { files(session, &rule_set, &entries)? } else { Vec::new() };
+    let (mut entries, mut files) = (Vec::new(), Vec::new());
+    if session.repo.has_work_tree() {
+        entries = rule_set.entries(&session.vault)?;
+        entries.dedup_by(|a, b| a.0.path == b.0.path);
+        files = file_statuses(session, &rule_set, &entries)?;
+    }
     let mut findings = log_findings(session)?;
     findings.extend(team_findings(session, &groups)?);
     for file in &files {
@@ -126,7 +129,7 @@ pub fn unsealed_files(session: &Session) -> Result<Vec<PathName>> {
     Ok(found)
 }
 
-pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
+pub(super) fn on_disk(session: &Session, path: &BStr) -> Result<OnDisk> {
     Ok(match work_tree::start(session.repo, path, blob::HEAD_LEN)? {
         None => OnDisk::Absent,
         Some((start, size)) if session.vault.shape_on_disk(&start, size).is_ciphertext() => OnDisk::Ciphertext,
@@ -134,8 +137,14 @@ pub(super) fn on_disk(session: &Session, path: &bstr::BStr) -> Result<OnDisk> {
     })
 }
 
-fn files(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
+fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
+    let groups = || session.state().into_iter().flat_map(|state| state.groups.values());
+    let is_in_log = |key| groups().any(|group| group.keys.contains_key(&key));
+    let status = |path: &BStr, group: &str, stored: Stored| -> Result<FileStatus> {
+        let (group, work_tree) = (text::printable(group), on_disk(session, path)?);
+        Ok(FileStatus { path: PathName::of(path), group, stored, work_tree, filtered: false })
+    };
     let mut files = Vec::new();
     let mut progress = Progress::counted("Reading files", entries.len(), false);
     for (entry, protection) in entries {
@@ -148,7 +157,7 @@ fn files(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)])
             .as_ref()
             .filter(|group| Some(*group) == sealed_for.as_ref() && !vault.is_unlocked(group));
         let group = moved_away.map(String::as_str).or(protection.group()).unwrap_or_default();
-        let current = vault.known.state().and_then(|state| state.groups.get(group)?.current);
+        let current = session.state().and_then(|state| state.groups.get(group)?.current);
         let is_as_written = protection.written.is_none() || protection.written == sealed_for;
         let stored = match shape {
             _ if entry.stage != 0 => Stored::Conflicted,
@@ -160,35 +169,15 @@ fn files(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)])
                 Stored::OtherGroup
             }
             Shape::Sealed(head) if Some(head.key) == current => Stored::CurrentKey,
-            Shape::Sealed(head)
-                if vault
-                    .known
-                    .state()
-                    .is_some_and(|state| state.groups.values().any(|group| group.keys.contains_key(&head.key))) =>
-            {
-                Stored::OldKey
-            }
+            Shape::Sealed(head) if is_in_log(head.key) => Stored::OldKey,
             Shape::Sealed(_) => Stored::UnknownKey,
         };
-        let work_tree = on_disk(session, entry.path.as_bstr())?;
-        files.push(FileStatus {
-            path: PathName(entry.path.clone()),
-            group: text::printable(group),
-            stored,
-            work_tree,
-            filtered: false,
-        });
+        files.push(status(entry.path.as_bstr(), group, stored)?);
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
-        if let Some(group) = rule_set.protection(path.as_bstr())?.group() {
-            let (group, work_tree) = (text::printable(group), on_disk(session, path.as_bstr())?);
-            files.extend((work_tree != OnDisk::Absent).then_some(FileStatus {
-                path: PathName(path),
-                group,
-                stored: Stored::Untracked,
-                work_tree,
-                filtered: false,
-            }));
+        if let Some(group) = rule_set.group(path.as_bstr())? {
+            let file = status(path.as_bstr(), &group, Stored::Untracked)?;
+            files.extend((file.work_tree != OnDisk::Absent).then_some(file));
         }
     }
     files.sort_by(|a, b| a.path.cmp(&b.path));
@@ -259,12 +248,8 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
     let ledger = session.ledger()?;
     let mut findings = Vec::new();
     for (flaw, error) in &session.vault.known.flaws {
-        let finding = Finding::from_error(Kind::BadRecord, error.clone());
-        findings.push(if *flaw == Flaw::Outsider {
-            Finding { severity: Severity::Warning, ..finding }
-        } else {
-            finding
-        });
+        let severity = if *flaw == Flaw::Outsider { Severity::Warning } else { Severity::Error };
+        findings.push(Finding { severity, ..Finding::from_error(Kind::BadRecord, error.clone()) });
     }
     let staged: HashSet<RecordId> = discover::in_index(&session.checkout)?.into_iter().map(|(id, _)| id).collect();
     for (record, _) in
@@ -292,10 +277,8 @@ fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<
         let name = &group.name;
         match group.current_key {
             None => findings.push(Finding::from_error(Kind::NoCurrentKey, ledger.why_no_current_key(name))),
-            Some(key) if group.unlocked && session.held_keys().key(key).is_none() => {
-                if !group.members.iter().any(|member| member.you && member.has_current_key) {
-                    findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
-                }
+            Some(key) if group.unlocked && session.held_keys().key(key).is_none() && !group.key_waiting => {
+                findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
             }
             Some(_) => {}
         }

@@ -31,7 +31,7 @@ pub struct Request {
     pub dry_run: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Migrated {
     pub dry_run: bool,
     /// `None` in a dry run, as is `member`.
@@ -89,11 +89,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let is_founder = |user: &keys::GpgUser| founder.as_ref().is_some_and(|me| me.id().digits() == user.fingerprint);
     let mut report = Migrated {
         dry_run: request.dry_run,
-        root: None,
-        member: None,
-        groups: Vec::new(),
         rule_files: rules.iter().filter(|file| file.is_edited()).map(|file| PathName(file.path.clone())).collect(),
         files: files.iter().map(|file| PathName(file.entry.path.clone())).collect(),
+        ..Migrated::default()
     };
     for name in old_keys.keys() {
         let offered = users.iter().filter(|user| user.key_name == *name && !is_founder(user));

@@ -125,21 +125,19 @@ pub fn unsigned_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>
 
 pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<Finding>> {
     let (rules, signs_rules) = (unsigned_rules(session, rule_set)?, session.branch()?.signs_rules());
+    if rules.is_empty() {
+        return Ok(None);
+    }
     let patterns: Vec<String> =
         rules.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
     let message = format!(
         "these rules are not signed, so they bind only the clones that have checked them out:{}",
         text::listing(&patterns)
     );
-    let finding = Finding::warning(Kind::RuleUnsigned, message);
-    let finding = match signs_rules {
-        true if rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok()) => finding.fixable(),
-        _ => finding,
+    let fixable = signs_rules && rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok());
+    let hint = match signs_rules {
+        true => "an admin of their group signs them with `git seal doctor --fix`",
+        false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
     };
-    Ok((!rules.is_empty()).then(|| {
-        finding.hint(match signs_rules {
-            true => "an admin of their group signs them with `git seal doctor --fix`",
-            false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
-        })
-    }))
+    Ok(Some(Finding { fixable, ..Finding::warning(Kind::RuleUnsigned, message).hint(hint) }))
 }

@@ -71,21 +71,20 @@ pub fn survey(
             let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
             found.escaping.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
         }
-        if attributes.is_sealed() && matches.ignored.contains(&path) {
+        if !attributes.is_sealed() {
+            continue;
+        }
+        if matches.ignored.contains(&path) {
             found.ignored.push(PathName(path));
-        } else if attributes.is_sealed() {
-            let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
-            // Nobody has seen what it holds, and anyone who can push may have put it there.
-            let is_unseen = file.is_stray && file.source != BlobSource::Direct;
-            if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
-                found.strays.push(format!(
-                    "{} (sealed for {})",
-                    text::bytes(&file.path),
-                    file.former_groups.join(" and ")
-                ));
-                continue;
-            }
-            found.files.extend((is_as_asked || file.former_groups.is_empty()).then_some(file));
+            continue;
+        }
+        let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
+        // Nobody has seen what it holds, and anyone who can push may have put it there.
+        let is_unseen = file.is_stray && file.source != BlobSource::Direct;
+        if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
+            found.strays.push(format!("{} (sealed for {})", text::bytes(&file.path), file.former_groups.join(" and ")));
+        } else if is_as_asked || file.former_groups.is_empty() {
+            found.files.push(file);
         }
     }
     Ok(found)
@@ -222,16 +221,15 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
         let path = file.path.as_bstr();
         let mut subject = rule_set.subject(path, file.former_groups.clone())?;
         subject.consent = Some(file.group.clone());
-        let key = session.vault.sealing_key(path, &subject);
-        let key = key.map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
+        let cannot_seal = |error: Error| error.during(format_args!("cannot seal {}", text::bytes(path)));
+        let key = session.vault.sealing_key(path, &subject).map_err(cannot_seal)?;
         let (Some((location, metadata)), Some(content)) =
             (work_tree::find(session.repo, path)?, work_tree::read(session.repo, path)?)
         else {
             continue;
         };
         if blob::is_mangled(&content) {
-            let error = blob::mangled_error(&PathName::of(path).argument());
-            return Err(error.during(format_args!("cannot seal {}", text::bytes(path))));
+            return Err(cannot_seal(blob::mangled_error(&PathName::of(path).argument())));
         }
         let on_disk = if files::mode_of(&location, &metadata) & 0o100 != 0 { Mode(0o100755) } else { Mode::FILE };
         let mode = file.entry.as_ref().map_or(on_disk, |entry| entry.mode);

@@ -27,10 +27,11 @@ pub struct Plan {
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.load_log_to_write()?;
-    session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP)).map(drop).or_else(|error| {
-        // Without `--group`, a member of other groups only may still track their files.
-        if request.group.is_none() && !session.held_keys().groups.is_empty() { Ok(()) } else { Err(error) }
-    })?;
+    let key = session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP));
+    // Without `--group`, a member of other groups only may still track their files.
+    if request.group.is_some() || session.held_keys().groups.is_empty() {
+        key?;
+    }
     setup::install(session)?;
     let staging = session.staging()?;
     let plan = plan(session, request)?;

@@ -22,7 +22,7 @@ pub struct Candidate {
     pub is_given: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Granted {
     pub group: String,
     pub added: Vec<Member>,
@@ -52,8 +52,7 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
     let (ledger, draft) = (branch.ledger, Draft::on(&branch, Action::Add, name, &me, &[]));
     let group = ledger.group(name)?;
 
-    let mut report =
-        Granted { group: name.to_owned(), added: Vec::new(), already_members: Vec::new(), changed: Vec::new() };
+    let mut report = Granted { group: name.to_owned(), ..Granted::default() };
     let (mut grants, mut demotions) = (Vec::new(), Vec::new());
     for candidate in &candidates {
         let (id, role) = (candidate.key.id(), candidate.role);

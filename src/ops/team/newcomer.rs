@@ -73,17 +73,16 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
     if let Some(error) = in_log::why_a_known_key_has_no_access(ledger, group, keychain)? {
         return Ok(error);
     }
+    let declined = |next_step: &str| {
+        let hint = format!("ask {} why; {next_step}", admins(session, group));
+        Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint))
+    };
     if !keychain.among(|key| requests::is_declined_elsewhere(session, key).unwrap_or(false))?.is_empty() {
-        let hint = format!("ask {} why; to ask again, first merge the branch that says so", admins(session, group));
-        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint));
+        return declined("to ask again, first merge the branch that says so");
     }
     if let Some(me) = keychain.among(|key| requests::is_declined(session, key).unwrap_or(false))?.first() {
         let file = me.file().map(|file| format!(" --key {}", text::shell_word(&text::os_path(file))));
-        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(format!(
-            "ask {} why; `git seal join{}` asks again",
-            admins(session, group),
-            file.unwrap_or_default()
-        )));
+        return declined(&format!("`git seal join{}` asks again", file.unwrap_or_default()));
     }
     let Some(me) = usable_ssh_key(session)?.filter(|_| !seal_keys::is_environment_key_empty()) else {
         return in_log::why_no_access(ledger, group, keychain);

@@ -63,22 +63,23 @@ impl Plan {
                 left_out.push(person);
                 continue;
             }
-            let error = match in_log::recipient(ledger, group, member) {
-                Ok(recipient) => match plugins::require_working(session, &in_log::key(ledger, member)?, &recipient) {
-                    Ok(()) => {
-                        recipients.push((person, recipient));
-                        continue;
-                    }
-                    Err(error) => error,
-                },
+            let recipient = match in_log::recipient(ledger, group, member) {
+                Ok(recipient) => {
+                    plugins::require_working(session, &in_log::key(ledger, member)?, &recipient).map(|()| recipient)
+                }
                 Err(error) if *member == author.id() => {
                     return Err(error.hint(format!("then run `git seal member update {}`", person.fingerprint)));
                 }
-                Err(error) => Error { hints: vec![RENEW.to_owned()], ..error },
+                Err(error) => Err(Error { hints: vec![RENEW.to_owned()], ..error }),
             };
-            skipped.push(person);
-            causes.push(error.message);
-            remedies.extend(error.hints);
+            match recipient {
+                Ok(recipient) => recipients.push((person, recipient)),
+                Err(error) => {
+                    skipped.push(person);
+                    causes.push(error.message);
+                    remedies.extend(error.hints);
+                }
+            }
         }
         if !causes.is_empty() {
             let message =
