@@ -128,7 +128,7 @@ impl Dialogue {
 
 impl Chooser for Dialogue {
     fn choose(&mut self, change: &Change, body: &Body) -> Result<Answers> {
-        change.notes.iter().for_each(|note| self.page.line(Style::Range, format!("{}: {note}", change.path)));
+        self.page.notes(change);
         self.page.header(change);
         let mut answers = Answers::default();
         if change.modes.0.zip(change.modes.1).is_some_and(|(old, new)| old != new) {

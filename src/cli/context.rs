@@ -46,16 +46,12 @@ fn key_settings(config: &Config) -> Settings {
 }
 
 impl Context {
-    pub fn new(options: Options, inside_git: bool) -> Self {
+    pub fn new(Options { yes, json, passphrase_fd, progress }: Options, inside_git: bool) -> Self {
         Self {
-            console: if inside_git {
-                Console::inside_git()
-            } else {
-                Console::new(options.yes, options.progress, options.json)
-            },
-            json: options.json,
+            console: if inside_git { Console::inside_git() } else { Console::new(yes, progress, json) },
+            json,
             inside_git,
-            passphrase_fd: options.passphrase_fd,
+            passphrase_fd,
             repo: OnceCell::new(),
             ambient_config: OnceCell::new(),
             keychain: OnceCell::new(),

@@ -62,18 +62,15 @@ impl Command {
             Self::Textconv { file } => textconv::run(&file, console, open)?,
             Self::MergeDriver { base, ours, theirs, marker_size, path, labels } => {
                 // Git before 2.44 has no labels to give, and leaves the placeholders as they are.
-                let label = |at: usize, placeholder: &str, fallback: &'static [u8]| {
-                    labels
-                        .get(at)
-                        .filter(|label| *label != placeholder)
-                        .map_or(fallback, |label| label.as_encoded_bytes())
+                let label = |at: usize, placeholder: &str| {
+                    labels.get(at).filter(|label| *label != placeholder).map(|label| label.as_encoded_bytes())
                 };
                 let (size, sides) = (marker_size.into(), merge::Sides { base: &base, ours: &ours, theirs: &theirs });
                 let markers = merge::Markers {
                     size,
-                    base: label(0, "%S", merge::Markers::UNLABELLED.base),
-                    ours: label(1, "%X", merge::Markers::UNLABELLED.ours),
-                    theirs: label(2, "%Y", merge::Markers::UNLABELLED.theirs),
+                    base: label(0, "%S").unwrap_or(merge::Markers::UNLABELLED.base),
+                    ours: label(1, "%X").unwrap_or(merge::Markers::UNLABELLED.ours),
+                    theirs: label(2, "%Y").unwrap_or(merge::Markers::UNLABELLED.theirs),
                 };
                 let clean = open()
                     .and_then(|(repo, backend)| merge::run(repo, console, backend, bytes(&path), &sides, &markers))

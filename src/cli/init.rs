@@ -43,7 +43,7 @@ impl Args {
             let mut lines = describe_founder(&report.member, report.root);
             if !report.replaces.is_empty() {
                 lines.push(format!("Teammates unlock with: git seal unlock --trust {}", report.root));
-                lines.extend((!report.deleted.is_empty()).then(|| output::counted("Deleted", &report.deleted)));
+                lines.extend(output::counted_if_any("Deleted", &report.deleted));
                 lines.extend([output::counted("Sealed", &report.tracked.files), output::COMMIT_NEXT.into()]);
             } else if report.tracked.patterns.is_empty() {
                 lines.extend(track::describe_likely(&report.likely_secrets));

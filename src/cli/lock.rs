@@ -19,9 +19,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         context.report(&lock::run(&mut context.exclusive_session()?, self.force)?, |report| {
             let mut lines = vec![format!("Locked; sealed {}.", text::count(report.files.len(), "file"))];
-            if !report.edited.is_empty() {
-                lines.push(output::counted("The next unlock brings back your edits to", &report.edited));
-            }
+            lines.extend(output::counted_if_any("The next unlock brings back your edits to", &report.edited));
             lines
         })
     }

@@ -148,9 +148,7 @@ fn describe_granted(report: &grant::Granted) -> Vec<String> {
         |member: &grant::Member| format!("{} is now {} of group {group}.", member.person, member.role.phrase());
     let mut lines: Vec<String> =
         report.already_members.iter().map(already).chain(report.changed.iter().map(changed)).collect();
-    if !report.added.is_empty() {
-        lines.push(format!("Added to group {group}:{}", text::listing(&report.added)));
-    }
+    lines.extend(output::listed(&format!("Added to group {group}"), &report.added));
     lines.extend((!report.added.is_empty() || !report.changed.is_empty()).then(|| output::COMMIT_NEXT.into()));
     lines
 }

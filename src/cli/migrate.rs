@@ -1,6 +1,6 @@
 use std::{ffi::OsString, path::PathBuf};
 
-use seal_base::{Code, DEFAULT_GROUP, Error, Exit, Result, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, Exit, Result};
 
 use super::{Context, init, member, output};
 use crate::ops::migrate;
@@ -87,9 +87,7 @@ fn describe(report: &migrate::Migrated) -> Vec<String> {
     lines.push(output::counted(verb("Checked and sealed", "Checked, and would seal,"), &report.files));
     for group in &report.groups {
         lines.push(format!("git-crypt's key {0} {1} group {0}.", group.name, verb("became", "would become")));
-        if !group.added.is_empty() {
-            lines.push(format!("{} as members:{}", verb("Added", "Would offer"), text::listing(&group.added)));
-        }
+        lines.extend(output::listed(verb("Added as members", "Would offer as members"), &group.added));
         lines.extend(group.not_added.iter().map(|user| {
             format!("Not added: {}. Once you have their certificate, run:\n  {}", user.reason, user.command)
         }));

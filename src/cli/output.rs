@@ -2,6 +2,7 @@
 
 use std::{
     ffi::OsString,
+    fmt::Display,
     io::{self, Write},
 };
 
@@ -164,13 +165,19 @@ pub fn exit_for(findings: &[Finding]) -> Exit {
 }
 
 /// `Verb 3 files:` and the files, or just `Verb 0 files.`
-pub fn counted<T: std::fmt::Display>(verb: &str, files: &[T]) -> String {
-    format!(
-        "{verb} {}{}{}",
-        text::count(files.len(), "file"),
-        if files.is_empty() { "." } else { ":" },
-        text::listing(files)
-    )
+pub fn counted<T: Display>(verb: &str, files: &[T]) -> String {
+    let count = text::count(files.len(), "file");
+    listed(&format!("{verb} {count}"), files).unwrap_or_else(|| format!("{verb} {count}."))
+}
+
+/// [`counted`], unless there are no files.
+pub fn counted_if_any<T: Display>(verb: &str, files: &[T]) -> Option<String> {
+    (!files.is_empty()).then(|| counted(verb, files))
+}
+
+/// `Heading:` and the items, unless there are none.
+pub fn listed<T: Display>(heading: &str, items: &[T]) -> Option<String> {
+    (!items.is_empty()).then(|| format!("{heading}:{}", text::listing(items)))
 }
 
 pub const COMMIT_NEXT: &str = "The change is staged; commit and push it.";

@@ -127,11 +127,14 @@ impl Page {
         lines.iter().for_each(|line| self.line(Style::Heading, line));
     }
 
+    pub fn notes(&mut self, change: &Change) {
+        change.notes.iter().for_each(|note| self.line(Style::Range, format!("{}: {note}", change.path)));
+    }
+
     pub fn patch(&mut self, change: &Change, body: &Body, context: usize) {
         // Remarks stand before the header, where `git apply` skips them.
-        let has_header = change.status != Status::Resealed;
-        change.notes.iter().for_each(|note| self.line(Style::Range, format!("{}: {note}", change.path)));
-        if has_header {
+        self.notes(change);
+        if change.status != Status::Resealed {
             self.header(change);
         }
         match body {

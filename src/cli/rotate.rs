@@ -26,23 +26,18 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let request = rotate::Request {
-            group: self.group,
-            lazy: self.lazy,
-            dry_run: self.dry_run,
-            skip_unusable: self.skip_unusable,
-        };
+        let Self { group, lazy, dry_run, skip_unusable } = self;
+        let request = rotate::Request { group, lazy, dry_run, skip_unusable };
         let report = rotate::run(&mut context.exclusive_session()?, &request)?;
         context.report(&report, |report| {
             let (group, files) = (&report.group, &report.resealed.files);
             let (members, left_out) = (text::full_listing(&report.members), describe_left_out(group, &report.left_out));
             let Some(key) = report.key else {
                 let plan = format!("Would make a new key for group {group} and wrap it for:{members}");
-                return [plan]
-                    .into_iter()
-                    .chain(left_out)
-                    .chain([output::counted("Would seal again", files)])
-                    .collect();
+                let mut lines = vec![plan];
+                lines.extend(left_out);
+                lines.push(output::counted("Would seal again", files));
+                return lines;
             };
             let count = text::count(report.members.len(), "member");
             let mut lines = vec![format!("Group {group} has the new key {key}, wrapped for {count}:{members}")];

@@ -98,12 +98,8 @@ fn describe(status: &Status) -> Vec<String> {
             text::count(old, "file")
         ));
     }
-    if !status.requests.is_empty() {
-        lines.push(format!(
-            "\nAsking to join (`git seal member add FINGERPRINT` approves, `member decline` refuses):{}",
-            text::listing(&status.requests)
-        ));
-    }
+    let asking = "\nAsking to join (`git seal member add FINGERPRINT` approves, `member decline` refuses)";
+    lines.extend(output::listed(asking, &status.requests));
     if !status.findings.is_empty() {
         lines.push(String::new());
         lines.extend(output::describe_findings(&status.findings));

@@ -59,14 +59,14 @@ pub fn stat(page: &mut Page, changes: &[Change]) {
 /// Takes only what [`Change`] holds, and that is never a file's content.
 pub fn redacted(page: &mut Page, changes: &[Change]) {
     for change in changes {
-        let mut facts = vec![String::from(match change.status {
-            Status::Added => "added",
-            Status::Deleted => "deleted",
-            Status::Modified => "modified",
-            Status::Renamed => "renamed",
-            Status::Resealed => "",
-        })];
-        facts.retain(|status| !status.is_empty());
+        let status = match change.status {
+            Status::Added => Some("added"),
+            Status::Deleted => Some("deleted"),
+            Status::Modified => Some("modified"),
+            Status::Renamed => Some("renamed"),
+            Status::Resealed => None,
+        };
+        let mut facts = Vec::from_iter(status.map(str::to_owned));
         facts.extend(change.notes.iter().cloned());
         if let (Some(old), Some(new)) = change.modes
             && old != new

@@ -49,7 +49,7 @@ impl Args {
 pub fn show_preview(context: &Context, patterns: &[OsString], ignored: bool) -> Result<Exit> {
     context.report(&preview::run(&context.session()?, patterns, ignored)?, |report| {
         let mut lines = vec![output::counted("The patterns match", &report.files)];
-        lines.extend((!report.ignored.is_empty()).then(|| output::counted("Git ignores another", &report.ignored)));
+        lines.extend(output::counted_if_any("Git ignores another", &report.ignored));
         lines.extend(describe_likely(&report.likely_secrets));
         lines
     })
@@ -57,7 +57,7 @@ pub fn show_preview(context: &Context, patterns: &[OsString], ignored: bool) -> 
 
 pub fn describe_likely(likely_secrets: &[LikelySecret]) -> Option<String> {
     let paths: Vec<_> = likely_secrets.iter().map(|likely| &likely.path).collect();
-    (!paths.is_empty()).then(|| format!("These look like secrets:{}", text::listing(&paths)))
+    output::listed("These look like secrets", &paths)
 }
 
 pub fn describe(report: &track::Tracked) -> Vec<String> {
@@ -65,12 +65,8 @@ pub fn describe(report: &track::Tracked) -> Vec<String> {
         format!("Rules in .gitattributes:{}", text::listing(&report.patterns)),
         output::counted("Sealed", &report.files),
     ];
-    if !report.moved.is_empty() {
-        lines.push(output::counted(
-            "Moved to another group, though the old one can still read the history of",
-            &report.moved,
-        ));
-    }
+    let moved = "Moved to another group, though the old one can still read the history of";
+    lines.extend(output::counted_if_any(moved, &report.moved));
     lines.push(output::COMMIT_NEXT.into());
     lines
 }

@@ -69,11 +69,8 @@ fn describe(report: &unlock::Unlocked, caution: Option<&str>) -> Vec<String> {
     let opened = text::count(report.opened.files.len(), "file");
     let groups = report.unlocked_groups.join(", ");
     lines.extend((!groups.is_empty()).then(|| format!("Unlocked {groups}; opened {opened}.")));
-    for (deed, files) in
-        [("Merged and staged", &report.opened.merged), ("Conflicts to resolve in", &report.opened.conflicted)]
-    {
-        lines.extend((!files.is_empty()).then(|| output::counted(deed, files)));
-    }
+    lines.extend(output::counted_if_any("Merged and staged", &report.opened.merged));
+    lines.extend(output::counted_if_any("Conflicts to resolve in", &report.opened.conflicted));
     if let Some(first) = report.locked_groups.first() {
         lines.push(format!("Still locked: {}.", report.locked_groups.join(", ")));
         lines.push(format!("hint: `git seal unlock --group {first}` opens one, or says how to get access"));

@@ -1,4 +1,4 @@
-use seal_base::{Exit, Result, text};
+use seal_base::{Exit, Result};
 
 use super::{Context, output};
 use crate::ops::rules::upgrade;
@@ -22,12 +22,8 @@ impl Args {
                 ),
                 false => format!("The log is in format {} already.", report.format),
             }];
-            if !report.signed.is_empty() {
-                lines.push(format!("Signed these rules:{}", text::listing(&report.signed)));
-            }
-            if !report.unsigned.is_empty() {
-                lines.push(format!("These stay unsigned; see `git seal status`:{}", text::listing(&report.unsigned)));
-            }
+            lines.extend(output::listed("Signed these rules", &report.signed));
+            lines.extend(output::listed("These stay unsigned; see `git seal status`", &report.unsigned));
             lines.extend((report.changed || !report.signed.is_empty()).then(|| output::COMMIT_NEXT.into()));
             lines
         })
