@@ -10,10 +10,9 @@ use sequoia_openpgp::{
     crypto::S2K,
     packet::{Key, key},
     policy::StandardPolicy,
-    serialize::SerializeInto,
-    types::RevocationStatus,
+    serialize::stream,
+    types::{Features, KeyFlags, RevocationStatus},
 };
-use zeroize::Zeroizing;
 
 use crate::refusal::{ADD_SUBKEY, REPLACE, Refusal, foreign_subkey, unacceptable};
 
@@ -78,10 +77,6 @@ pub fn armored(cert: &Cert) -> Result<String> {
     String::from_utf8(writer.finalize().context("cannot write a certificate")?).context("cannot write a certificate")
 }
 
-pub fn armored_secret(cert: &Cert) -> Result<Zeroizing<Vec<u8>>> {
-    cert.as_tsk().armored().to_vec().map(Zeroizing::new).context("cannot write a key")
-}
-
 /// Drops secret parts, photos and other people's certifications, which the log has no use for.
 pub fn minimal(cert: &Cert) -> Result<Cert> {
     let own = cert.key_handle();
@@ -96,11 +91,6 @@ pub fn minimal(cert: &Cert) -> Result<Cert> {
     Cert::from_packets(packets).context("cannot read a certificate")
 }
 
-/// Everything that two versions of one certificate say.
-pub fn merged(known: Cert, other: Cert) -> Result<Cert> {
-    known.merge_public(other).context("cannot merge two certificates")
-}
-
 /// The keys to encrypt to, and when the last of them expires.
 pub struct Recipient {
     pub keys: Vec<PublicKey>,
@@ -111,6 +101,12 @@ pub struct Recipient {
 pub fn recipient(cert: &Cert, only: Option<&str>) -> Result<Recipient> {
     usable_keys(cert, only)
         .map_err(|(cause, remedy)| Error::failed(format!("the key of {} {cause}", label(cert))).hint(remedy))
+}
+
+/// Asks for SEIPDv1 for a version 4 key whatever it advertises, since it may live in GnuPG.
+pub fn stream_recipient(key: &PublicKey) -> stream::Recipient<'_> {
+    let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
+    stream::Recipient::new(features, key.key_handle(), key)
 }
 
 fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, Refusal> {
@@ -154,9 +150,7 @@ fn usable_keys(cert: &Cert, only: Option<&str>) -> Result<Recipient, Refusal> {
         return Err(("has only revoked encryption subkeys".into(), ADD_SUBKEY));
     }
     for subkey in cert.keys().subkeys().filter(|key| chosen(key.key().role_as_unspecified())) {
-        let encrypts = |flags: sequoia_openpgp::types::KeyFlags| {
-            flags.for_storage_encryption() || flags.for_transport_encryption()
-        };
+        let encrypts = |flags: KeyFlags| flags.for_storage_encryption() || flags.for_transport_encryption();
         if subkey.self_signatures().any(|binding| binding.key_flags().is_some_and(encrypts))
             && let Err(cause) = subkey.with_policy(&POLICY, None)
         {

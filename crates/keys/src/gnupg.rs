@@ -37,6 +37,10 @@ impl Outcome {
         })
     }
 
+    pub fn has(&self, keyword: &str) -> bool {
+        self.status(keyword).next().is_some()
+    }
+
     /// For what has no status line.
     pub fn mentions(&self, words: &str) -> bool {
         self.report.contains_str(words)
@@ -54,16 +58,14 @@ impl Outcome {
             self.report.lines().filter(|line| !line.starts_with(b"[GNUPG:]")).map(text::bytes).collect();
         let message = format!("GnuPG could not {action}:{}", text::listing(&said));
 
+        let is_unanswered = causes.contains(&NO_PINENTRY) || causes.contains(&CANCELLED);
         if causes.contains(&BAD_PASSPHRASE) {
             Error::new(Code::WrongPassphrase, message).detail(Detail::GnupgPassphrase).hint("try again")
-        } else if causes.contains(&NO_PINENTRY)
-            || causes.contains(&CANCELLED)
-            || self.status("PINENTRY_LAUNCHED").chain(self.status("INQUIRE_MAXLEN")).count() > 0
-        {
+        } else if is_unanswered || self.has("PINENTRY_LAUNCHED") || self.has("INQUIRE_MAXLEN") {
             Error::new(Code::PassphraseNeeded, message)
                 .detail(Detail::GnupgPassphrase)
                 .hint("let its agent ask in a terminal (`export GPG_TTY=$(tty)`), or set GIT_SEAL_PASSPHRASE")
-        } else if self.status("NO_SECKEY").chain(self.status("INV_SGNR")).count() > 0 {
+        } else if self.has("NO_SECKEY") || self.has("INV_SGNR") {
             Error::new(Code::NoKey, message)
                 .hint("check `gpg --list-secret-keys`, and insert your smartcard if you use one")
         } else {

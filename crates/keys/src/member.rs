@@ -2,9 +2,9 @@
 
 use std::time::SystemTime;
 
-use seal_base::{Error, Result, text};
+use seal_base::{Context, Error, Result, text};
 use seal_format::{KeyKind, MemberId};
-use sequoia_openpgp::{Cert, parse::Parse};
+use sequoia_openpgp::{Cert, parse::Parse, serialize::SerializeInto};
 use zeroize::Zeroizing;
 
 use crate::{age, cert, misplaced, ssh};
@@ -166,7 +166,9 @@ impl MemberKey {
     /// Everything that two versions of one key say. Of two names, that of `self` stays.
     pub fn merged(self, other: Self) -> Result<Self> {
         match (self.public, other.public) {
-            (Public::OpenPgp(known), Public::OpenPgp(other)) => cert::merged(*known, *other).map(Self::of_cert),
+            (Public::OpenPgp(known), Public::OpenPgp(other)) => {
+                known.merge_public(*other).map(Self::of_cert).context("cannot merge two certificates")
+            }
             (public, _) => Ok(Self { public, name: if self.name.is_empty() { other.name } else { self.name } }),
         }
     }
@@ -210,6 +212,6 @@ impl MemberKey {
     }
 
     pub fn armored_secret(&self) -> Result<Zeroizing<Vec<u8>>> {
-        cert::armored_secret(self.require_cert()?)
+        self.require_cert()?.as_tsk().armored().to_vec().map(Zeroizing::new).context("cannot write a key")
     }
 }

@@ -5,13 +5,12 @@ use std::io::{Cursor, Write};
 use seal_base::{Code, Context, Error, Result};
 use sequoia_openpgp::{
     Cert,
-    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient},
-    types::Features,
+    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message},
 };
 use zeroize::Zeroizing;
 
 use crate::{
-    Identity, Keychain, Source, age, cert,
+    Identity, Keychain, Recipient, Source, age, cert,
     damage::damaged_wrap,
     member::Target,
     message::{self, Input},
@@ -22,7 +21,7 @@ use crate::{
 const LONGEST_SECRET: usize = 16 << 10;
 
 /// An armored OpenPGP message or age file.
-pub fn wrap(keychain: &Keychain, recipient: &super::Recipient, secret: &[u8]) -> Result<String> {
+pub fn wrap(keychain: &Keychain, recipient: &Recipient, secret: &[u8]) -> Result<String> {
     match &recipient.target {
         Target::OpenPgp(keys) => wrap_openpgp(keys, secret),
         Target::Ssh(key) => age::encrypt(&key.for_age().map_err(Error::failed)?, secret),
@@ -31,20 +30,16 @@ pub fn wrap(keychain: &Keychain, recipient: &super::Recipient, secret: &[u8]) ->
 }
 
 /// Finds out, with no secret, whether a recipient's plugin may run and accepts it.
-pub fn try_out(keychain: &Keychain, recipient: &super::Recipient) -> Result<()> {
+pub fn try_out(keychain: &Keychain, recipient: &Recipient) -> Result<()> {
     match &recipient.target {
         Target::Age(key) if key.plugin().is_some() => key.wrap(&keychain.plugins, b"").map(drop),
         Target::OpenPgp(_) | Target::Ssh(_) | Target::Age(_) => Ok(()),
     }
 }
 
-/// It is SEIPDv1 for version 4 keys whatever they advertise, since they may live in GnuPG.
 fn wrap_openpgp(keys: &[cert::PublicKey], secret: &[u8]) -> Result<String> {
     let encrypt = || -> anyhow::Result<String> {
-        let recipients = keys.iter().map(|key| {
-            let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
-            Recipient::new(features, key.key_handle(), key)
-        });
+        let recipients = keys.iter().map(cert::stream_recipient);
         let mut armored = Vec::new();
         let message = Armorer::new(Message::new(&mut armored)).build()?;
         let mut message = LiteralWriter::new(Encryptor::for_recipients(message, recipients).build()?).build()?;

@@ -63,13 +63,12 @@ impl Keychain {
 
     /// An SSH key of this person's that passes a test and cannot be used here, with the reason.
     pub fn out_of_reach(&self, wanted: impl Fn(&MemberId) -> bool) -> Option<Error> {
-        let keys = if self.is_given_a_key() {
-            Vec::new()
-        } else {
-            ssh::public_keys_at_hand(self.settings.signing_key.as_deref())
-        };
-        let keys = keys.into_iter().map(|(key, file)| (MemberKey::new(Public::Ssh(key), ""), file));
-        let (key, file) = keys.into_iter().find(|(key, _)| wanted(&key.id()))?;
+        if self.is_given_a_key() {
+            return None;
+        }
+        let keys = ssh::public_keys_at_hand(self.settings.signing_key.as_deref());
+        let mut keys = keys.into_iter().map(|(key, file)| (MemberKey::new(Public::Ssh(key), ""), file));
+        let (key, file) = keys.find(|(key, _)| wanted(&key.id()))?;
         let start = format!("your SSH key {} is a member, but", key.fingerprint());
         if let Some((file, Err(mut error))) = file.map(|file| (text::os_path(&file), Self::read_file(&file))) {
             error.hints.iter_mut().for_each(|hint| *hint = hint.replace("FILE", &text::shell_word(&file)));

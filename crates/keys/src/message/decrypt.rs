@@ -7,13 +7,9 @@ use std::{
 
 use seal_base::{Code, Context, Error, Result, text};
 use sequoia_openpgp::{
-    self as openpgp, Cert, KeyHandle,
-    crypto::SessionKey,
+    self as openpgp, Cert,
     packet::{PKESK, SKESK},
-    parse::{
-        PacketParser, Parse,
-        stream::{DecryptionHelper, DecryptorBuilder, MessageStructure, VerificationHelper},
-    },
+    parse::{Parse, stream::DecryptorBuilder},
     types::SymmetricAlgorithm,
 };
 
@@ -23,7 +19,7 @@ use super::{
     gnupg_passphrase,
     input::Meter,
     through_gnupg,
-    verify::{self, Signature, SignatureChecker, Signers},
+    verify::{self, Helper, Secret, Signature, Signers},
 };
 use crate::{
     Keychain, cert,
@@ -47,8 +43,6 @@ pub struct Opened {
     pub passphrase: Option<Password>,
 }
 
-type Secret = (Option<SymmetricAlgorithm>, SessionKey);
-
 enum Method {
     Ourselves(Secret),
     GnuPG,
@@ -66,7 +60,7 @@ pub fn decrypt(
 ) -> Result<Opened> {
     input.require_message()?;
     let (way, passphrase) = find_way(lookup, &input, unlock)?;
-    let meter = input.meter.clone();
+    let meter = input.meter().clone();
     let mut out = Bounded { out, meter: meter.clone(), written: 0, most_growth };
     let signatures = match way {
         Method::Ourselves(secret) => decrypt_with(secret, input, signers, &mut out),
@@ -210,45 +204,13 @@ fn passes_quick_check(head: &[u8], (algorithm, key): &Secret) -> bool {
 }
 
 pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dyn Write) -> Result<Vec<Signature>> {
-    let (policy, helper) = (verify::policy(), Helper { secret, judge: SignatureChecker::new(signers, true) });
+    let (policy, helper) = (verify::policy(), Helper::new(signers, Some(secret)));
     let mut decryptor = DecryptorBuilder::from_reader(input.into_stream())
         .and_then(|builder| builder.buffer_size(verify::BUFFER).with_policy(&policy, None, helper))
         .map_err(verify::altered)?;
-    let is_text = decryptor.helper_ref().judge.is_text;
+    let is_text = decryptor.helper_ref().is_text;
     verify::copy_content(&mut decryptor, is_text, out)?;
-    decryptor.into_helper().judge.into_signatures()
-}
-
-struct Helper<'a> {
-    secret: Secret,
-    judge: SignatureChecker<'a>,
-}
-
-impl DecryptionHelper for Helper<'_> {
-    fn decrypt(
-        &mut self,
-        _: &[PKESK],
-        _: &[SKESK],
-        _: Option<SymmetricAlgorithm>,
-        decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
-    ) -> openpgp::Result<Option<Cert>> {
-        anyhow::ensure!(decrypt(self.secret.0, &self.secret.1), "the session key does not fit");
-        Ok(None)
-    }
-}
-
-impl VerificationHelper for Helper<'_> {
-    fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
-        self.judge.inspect(parser)
-    }
-
-    fn get_certs(&mut self, keys: &[KeyHandle]) -> openpgp::Result<Vec<Cert>> {
-        self.judge.get_certs(keys)
-    }
-
-    fn check(&mut self, structure: MessageStructure) -> openpgp::Result<()> {
-        self.judge.check(structure)
-    }
+    decryptor.into_helper().into_signatures()
 }
 
 /// Stops a small message from decompressing until the disk is full.

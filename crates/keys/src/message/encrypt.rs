@@ -6,10 +6,7 @@ use std::{
 };
 
 use seal_base::{Error, Result, push_unique, text};
-use sequoia_openpgp::{
-    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient, Signer},
-    types::Features,
-};
+use sequoia_openpgp::serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Signer};
 
 use super::{
     Source,
@@ -56,10 +53,7 @@ pub fn encrypt(
     let meter = Arc::<Meter>::default();
     let mut plaintext = io::BufReader::with_capacity(64 << 10, Metered(plaintext, meter.clone()));
     let mut write = || -> anyhow::Result<()> {
-        let recipients = readers.keys.iter().map(|key| {
-            let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
-            Recipient::new(features, key.key_handle(), key)
-        });
+        let recipients = readers.keys.iter().map(cert::stream_recipient);
         let mut message = Message::new(&mut *out);
         if armor {
             message = Armorer::new(message).build()?;
@@ -68,12 +62,8 @@ pub fn encrypt(
             Encryptor::for_recipients(message, recipients).add_passwords(readers.passphrase.clone()).build()?;
         match signer {
             Some((keychain, me)) if me.source == crate::Source::GnuPG => {
-                keychain.gnupg.sign_message(
-                    me.id().digits(),
-                    keychain.passphrases.given(),
-                    &mut plaintext,
-                    &mut message,
-                )?;
+                let passphrase = keychain.passphrases.given();
+                keychain.gnupg.sign_message(me.id().digits(), passphrase, &mut plaintext, &mut message)?;
                 // gpg takes a failed read for the end of its input.
                 meter.check()?;
                 return message.finalize();

@@ -48,7 +48,6 @@ pub(super) enum Container {
 pub(super) struct Envelope {
     pub kind: Kind,
     pub addressees: Vec<Addressee>,
-    pub passphrases: usize,
     pub for_keys: Vec<PKESK>,
     pub for_passphrases: Vec<SKESK>,
     /// The bodies of the passphrase packets that Sequoia does not know.
@@ -84,10 +83,22 @@ fn starts_like_key_packet(head: &[u8]) -> bool {
     )
 }
 
-fn is_signed_inside(parser: PacketParser) -> bool {
-    matches!(parser.packet, Packet::CompressedData(_))
-        && matches!(parser.recurse(), Ok((_, PacketParserResult::Some(inner)))
-            if matches!(inner.packet, Packet::OnePassSig(_) | Packet::Signature(_)))
+fn is_signature(packet: &Packet) -> bool {
+    matches!(packet, Packet::OnePassSig(_) | Packet::Signature(_))
+}
+
+/// For a file that is not encrypted, by its first packet.
+fn kind_of(parser: PacketParser) -> Kind {
+    match &parser.packet {
+        Packet::PublicKey(_) => Kind::Certificate,
+        Packet::SecretKey(_) => Kind::SecretKey,
+        packet if is_signature(packet) => Kind::Signature,
+        Packet::CompressedData(_) => match parser.recurse() {
+            Ok((_, PacketParserResult::Some(inner))) if is_signature(&inner.packet) => Kind::Signature,
+            _ => Kind::Other,
+        },
+        _ => Kind::Other,
+    }
 }
 
 impl Envelope {
@@ -95,7 +106,6 @@ impl Envelope {
         Self {
             kind,
             addressees: Vec::new(),
-            passphrases: 0,
             for_keys: Vec::new(),
             for_passphrases: Vec::new(),
             foreign_passphrases: Vec::new(),
@@ -127,31 +137,22 @@ impl Envelope {
         };
 
         // Any byte above 127 reads as the start of some packet, so one that does not parse proves nothing.
-        let has_key_packets = !envelope.addressees.is_empty() || envelope.passphrases > 0;
+        let has_key_packets = !envelope.addressees.is_empty() || envelope.passphrases() > 0;
         let some_parsed = !envelope.for_keys.is_empty() || !envelope.for_passphrases.is_empty();
         if some_parsed || starts_like_key_packet(head) || has_key_packets && envelope.container != Container::Missing {
             return envelope;
         }
-        let is_plain = |parser: &PacketParser| matches!(parser.packet, Packet::Literal(_) | Packet::CompressedData(_));
-        if label == Some("MESSAGE")
-            && !content.as_ref().is_some_and(|parser| {
-                is_plain(parser) || matches!(parser.packet, Packet::OnePassSig(_) | Packet::Signature(_))
-            })
-        {
+        let is_unencrypted = content.as_ref().is_some_and(|parser| {
+            is_signature(&parser.packet) || matches!(parser.packet, Packet::Literal(_) | Packet::CompressedData(_))
+        });
+        if label == Some("MESSAGE") && !is_unencrypted {
             return envelope;
         }
-        Self::of_kind(content.map_or(Kind::Other, |parser| match parser.packet {
-            Packet::PublicKey(_) => Kind::Certificate,
-            Packet::SecretKey(_) => Kind::SecretKey,
-            Packet::Signature(_) | Packet::OnePassSig(_) => Kind::Signature,
-            _ => {
-                if is_signed_inside(parser) {
-                    Kind::Signature
-                } else {
-                    Kind::Other
-                }
-            }
-        }))
+        Self::of_kind(content.map_or(Kind::Other, kind_of))
+    }
+
+    pub fn passphrases(&self) -> usize {
+        self.for_passphrases.len() + self.foreign_passphrases.len()
     }
 
     fn add(&mut self, packet: Packet) {
@@ -160,15 +161,11 @@ impl Envelope {
                 self.addressees.push(Addressee(packet.recipient()));
                 self.for_keys.push(packet);
             }
-            Packet::SKESK(packet) => {
-                self.passphrases += 1;
-                self.for_passphrases.push(packet);
-            }
+            Packet::SKESK(packet) => self.for_passphrases.push(packet),
             // A reader whom we cannot name is still a reader.
             _ if packet.tag() == Tag::PKESK => self.addressees.push(Addressee(None)),
             Packet::Unknown(packet) if packet.tag() == Tag::SKESK => {
-                self.passphrases += 1;
-                self.foreign_passphrases.push(packet.body().to_vec());
+                self.foreign_passphrases.push(packet.body().to_vec())
             }
             _ => {}
         }

@@ -24,7 +24,6 @@ pub struct Input {
     pub(super) envelope: Envelope,
     /// The first packets, without armor. They may be those of a secret key.
     pub(super) head: Zeroizing<Vec<u8>>,
-    pub(super) meter: Arc<Meter>,
     rest: Metered,
 }
 
@@ -76,8 +75,7 @@ impl Input {
             packets = armor::decode(&start, packets, amid_text.clone());
         }
 
-        let meter = Arc::<Meter>::default();
-        let mut rest = Metered(packets, meter.clone());
+        let mut rest = Metered(packets, Arc::default());
         let mut head = Zeroizing::new(Vec::new());
         // The meter keeps any failure for those who need more than the kind of file.
         let _ = (&mut rest).take(HEAD).read_to_end(&mut head);
@@ -86,7 +84,11 @@ impl Input {
         } else {
             Envelope::parse(&head, block.as_ref().map(|block| block.label.as_str()))
         };
-        Ok(Self { armored: block.is_some(), amid_text, envelope, head, meter, rest })
+        Ok(Self { armored: block.is_some(), amid_text, envelope, head, rest })
+    }
+
+    pub(super) fn meter(&self) -> &Arc<Meter> {
+        &self.rest.1
     }
 
     pub fn kind(&self) -> Kind {
@@ -117,13 +119,13 @@ impl Input {
 
     /// How many passphrases open it.
     pub fn passphrases(&self) -> usize {
-        self.envelope.passphrases
+        self.envelope.passphrases()
     }
 
     /// Fails, with the reason, unless the start is that of a message that may be decrypted.
     pub fn require_message(&self) -> Result<()> {
         self.envelope.require_message_kind(&self.head)?;
-        self.meter.check()?;
+        self.meter().check()?;
         self.envelope.require_protection()
     }
 

@@ -50,8 +50,7 @@ fn run(
 /// Whether a passphrase opens the message that starts with `head`.
 pub fn accepts(keychain: &Keychain, passphrase: &Password, mut head: &[u8]) -> Result<bool> {
     let outcome = run(&keychain.gnupg, &[], None, Some(passphrase.clone()), &mut head, &mut io::sink())?;
-    let said = |keyword| outcome.status(keyword).next().is_some();
-    Ok(said("PLAINTEXT") && !said("DECRYPTION_KEY"))
+    Ok(outcome.has("PLAINTEXT") && !outcome.has("DECRYPTION_KEY"))
 }
 
 /// GnuPG only takes the encryption off, so that signatures are judged alike whoever has the key.

@@ -5,11 +5,13 @@ use std::io::{Read, Write};
 use seal_base::{Error, Result, platform, text};
 use sequoia_openpgp::{
     self as openpgp, Cert, KeyHandle, Packet,
-    packet::Tag,
+    crypto::SessionKey,
+    packet::{PKESK, SKESK, Tag},
     parse::{
         PacketParser, Parse,
         stream::{
-            MessageLayer, MessageStructure, VerificationError, VerificationHelper, VerificationResult, VerifierBuilder,
+            DecryptionHelper, MessageLayer, MessageStructure, VerificationError, VerificationHelper,
+            VerificationResult, VerifierBuilder,
         },
     },
     policy::StandardPolicy,
@@ -37,20 +39,23 @@ pub enum Signature {
     Unknown(Option<String>),
 }
 
-pub(super) struct SignatureChecker<'a> {
+pub(super) type Secret = (Option<SymmetricAlgorithm>, SessionKey);
+
+/// Answers Sequoia's questions about a message, and collects its signatures.
+pub(super) struct Helper<'a> {
     signers: Signers<'a>,
     signature_packets: usize,
-    /// Whether the packets of the encryption itself are still around the content.
-    is_encrypted: bool,
+    /// `None` once the packets of the encryption itself have been taken off.
+    secret: Option<Secret>,
     /// Whether the sender gave the content as text, which is stored with CRLF.
     pub is_text: bool,
     signatures: Vec<Signature>,
     failure: Option<Error>,
 }
 
-impl<'a> SignatureChecker<'a> {
-    pub fn new(signers: Signers<'a>, is_encrypted: bool) -> Self {
-        Self { signers, signature_packets: 0, is_encrypted, is_text: false, signatures: Vec::new(), failure: None }
+impl<'a> Helper<'a> {
+    pub fn new(signers: Signers<'a>, secret: Option<Secret>) -> Self {
+        Self { signers, signature_packets: 0, secret, is_text: false, signatures: Vec::new(), failure: None }
     }
 
     pub fn into_signatures(mut self) -> Result<Vec<Signature>> {
@@ -82,7 +87,21 @@ fn judge(result: VerificationResult) -> Signature {
     }
 }
 
-impl VerificationHelper for SignatureChecker<'_> {
+impl DecryptionHelper for Helper<'_> {
+    fn decrypt(
+        &mut self,
+        _: &[PKESK],
+        _: &[SKESK],
+        _: Option<SymmetricAlgorithm>,
+        decrypt: &mut dyn FnMut(Option<SymmetricAlgorithm>, &SessionKey) -> bool,
+    ) -> openpgp::Result<Option<Cert>> {
+        let fits = self.secret.as_ref().is_some_and(|(algorithm, key)| decrypt(*algorithm, key));
+        anyhow::ensure!(fits, "the session key does not fit");
+        Ok(None)
+    }
+}
+
+impl VerificationHelper for Helper<'_> {
     fn inspect(&mut self, parser: &PacketParser) -> openpgp::Result<()> {
         self.signature_packets += usize::from(matches!(parser.packet.tag(), Tag::OnePassSig | Tag::Signature));
         anyhow::ensure!(self.signature_packets <= MOST_SIGNATURE_PACKETS, "too many signatures");
@@ -91,7 +110,7 @@ impl VerificationHelper for SignatureChecker<'_> {
         }
         let is_outer = matches!(parser.packet.tag(), Tag::PKESK | Tag::SKESK | Tag::SEIP);
         anyhow::ensure!(
-            !is_outer || self.is_encrypted && parser.recursion_depth() == 0,
+            !is_outer || self.secret.is_some() && parser.recursion_depth() == 0,
             "a message inside the message"
         );
         Ok(())
@@ -159,9 +178,7 @@ pub(super) fn read_unwrapped(
 ) -> Result<Vec<Signature>> {
     let policy = policy();
     let mut verifier = VerifierBuilder::from_reader(packets)
-        .and_then(|builder| {
-            builder.buffer_size(BUFFER).with_policy(&policy, None, SignatureChecker::new(signers, false))
-        })
+        .and_then(|builder| builder.buffer_size(BUFFER).with_policy(&policy, None, Helper::new(signers, None)))
         .map_err(altered)?;
     let is_text = verifier.helper_ref().is_text;
     copy_content(&mut verifier, is_text, out)?;
