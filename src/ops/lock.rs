@@ -197,19 +197,14 @@ fn survey(
             left_open.push(name(&path)?);
         }
     }
-    if !left_open.is_empty() {
-        session.console.warn(format_args!(
-            "these files stay in plaintext, because git has no sealed version of them:{}\nhint: `git add` them while unlocked",
-            text::listing(&left_open)
-        ));
-    }
+    session.console.warn_if_any(&left_open, |files| {
+        format!("these files stay in plaintext, because git has no sealed version of them:{files}\nhint: `git add` them while unlocked")
+    });
     let ignored = work_tree::untracked(repo, Untracked::Ignored, &[format!(":(attr:filter={DRIVER})").into()])?;
-    if !ignored.is_empty() {
-        session.console.warn(format_args!(
-            "these files are under a rule, and stay in plaintext because git ignores them:{}",
-            text::listing(&ignored.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?)
-        ));
-    }
+    let ignored = ignored.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?;
+    session.console.warn_if_any(&ignored, |files| {
+        format!("these files are under a rule, and stay in plaintext because git ignores them:{files}")
+    });
     Ok((open, outcome))
 }
 

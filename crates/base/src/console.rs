@@ -75,6 +75,13 @@ impl Console {
         }
     }
 
+    /// Warns if there are any `items`. `message` gets them as an indented list.
+    pub fn warn_if_any(&self, items: &[impl fmt::Display], message: impl FnOnce(String) -> String) {
+        if !items.is_empty() {
+            self.warn(message(seal_core::text::listing(items)));
+        }
+    }
+
     /// Says the first few of many warnings, since anyone who can push chooses how many there are.
     pub fn warn_of_some(&self, warnings: impl ExactSizeIterator<Item = String>) {
         const MOST: usize = 5;

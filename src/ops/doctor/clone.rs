@@ -19,18 +19,18 @@ use crate::ops::{
     unlock,
 };
 
+/// An error that `--fix` repairs.
+fn fixable(kind: Kind, message: impl Into<String>) -> Finding {
+    Finding::error(kind, message).fixable()
+}
+
 /// `try_hooks` runs each hook up to its guard.
 pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
     let mut findings = config(session)?;
     findings.extend(hooks(session, try_hooks)?);
     for path in loose_paths(session)? {
-        findings.push(
-            Finding::error(
-                Kind::Permissions,
-                format!("other users have access to {}, which holds keys", text::os_path(&path)),
-            )
-            .fixable(),
-        );
+        let message = format!("other users have access to {}, which holds keys", text::os_path(&path));
+        findings.push(fixable(Kind::Permissions, message));
     }
     if let Err(error) = session.vault.keys.require_readable() {
         findings.push(Finding::from_error(Kind::NoAccess, error));
@@ -74,7 +74,7 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
     let has_fallback = !is_fixed && setup::on_path().is_some() && env::var_os("GIT_SEAL_PATH_ADDED").is_none();
     if !Path::new(&program).is_file() && !has_fallback {
         let message = format!("git is set up to run {}, which has moved or is gone", text::printable(&program));
-        findings.push(Finding::error(Kind::Program, message).fixable());
+        findings.push(fixable(Kind::Program, message));
     }
     if setup::on_path().is_none() {
         findings.push(
@@ -90,7 +90,7 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
 
     if expected.iter().all(|(name, _)| config.get(name).is_none()) {
         let message = "git has no config for the seal filter, so it would commit sealed files in plaintext";
-        findings.push(Finding::error(Kind::Config, message).fixable());
+        findings.push(fixable(Kind::Config, message));
         return Ok(findings);
     }
     for (name, value) in &expected {
@@ -103,7 +103,7 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
             Some(present) => format!("{name} is stale: it is `{}`", text::printable(present)),
             None => format!("{name} is missing from git's config"),
         };
-        findings.push(Finding::error(Kind::Config, message).fixable());
+        findings.push(fixable(Kind::Config, message));
     }
     let (name, value) = setup::watch_setting(&program, if is_fixed { Form::Fixed } else { Form::Portable });
     if session.vault.known.is_pinned() && findings.is_empty() && config.get(&name) != Some(&value) {
@@ -111,13 +111,13 @@ fn config(session: &Session) -> Result<Vec<Finding>> {
         findings.push(Finding::warning(Kind::Config, message).fixable());
     }
     for name in setup::caching_settings(session) {
-        findings.push(
-            Finding::error(Kind::TextconvCache, format!("{name} is on, so git stores plaintext in notes")).fixable(),
-        );
+        findings.push(fixable(Kind::TextconvCache, format!("{name} is on, so git stores plaintext in notes")));
     }
     for name in cache_refs(session)? {
-        let finding = Finding::error(Kind::TextconvCache, format!("{name} holds cached plaintext"));
-        findings.push(finding.hint("once the ref is gone, `git gc --prune=now` deletes the objects; if it was pushed, change the secrets").fixable());
+        let finding = fixable(Kind::TextconvCache, format!("{name} holds cached plaintext"));
+        findings.push(finding.hint(
+            "once the ref is gone, `git gc --prune=now` deletes the objects; if it was pushed, change the secrets",
+        ));
     }
     Ok(findings)
 }
@@ -149,9 +149,7 @@ fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     let held = session.held_keys();
     if journal::exists(session.repo) && !held.groups.is_empty() {
-        findings.push(
-            Finding::error(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written").fixable(),
-        );
+        findings.push(fixable(Kind::Ciphertext, "an unlock was interrupted, and some files may be half written"));
     }
     let rule_set = session.rule_set()?;
     for (entry, protection) in rule_set.entries(&session.vault)? {
@@ -175,9 +173,7 @@ fn sealed_files(session: &Session) -> Result<Vec<Finding>> {
         };
         if can_open {
             findings.push(
-                Finding::error(Kind::Ciphertext, "is still ciphertext in an unlocked work tree")
-                    .at(entry.path.as_bstr())
-                    .fixable(),
+                fixable(Kind::Ciphertext, "is still ciphertext in an unlocked work tree").at(entry.path.as_bstr()),
             );
         }
     }

@@ -113,11 +113,8 @@ pub fn prove(session: &Session, files: &[File], old_keys: &OldKeys) -> Result<()
         return Err(Error::failed(format!("these encrypted files have uncommitted edits:{}", text::listing(&edited)))
             .hint("commit or stash them, then migrate again; nothing was changed"));
     }
-    if !leaked.is_empty() {
-        session.console.warn(format_args!(
-            "git-crypt had these committed in plaintext:{}\nhint: change those secrets",
-            text::listing(&leaked)
-        ));
-    }
+    session.console.warn_if_any(&leaked, |files| {
+        format!("git-crypt had these committed in plaintext:{files}\nhint: change those secrets")
+    });
     Ok(())
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
-use seal_base::{PathName, Pattern, Progress, Result, text};
+use seal_base::{PathName, Pattern, Progress, Result};
 use seal_filter::stored_shape;
 use seal_format::blob::Shape;
 use seal_git::{history, new_files};
@@ -31,12 +31,9 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     }
     drop(progress);
     let found: Vec<PathName> = found.into_iter().map(PathName).collect();
-    if !found.is_empty() {
-        session.console.warn(format_args!(
-            "the plaintext of these files is in this repository's history, and sealing them now does not remove it:{}\n\
-             hint: change those secrets; then, if you need to, rewrite history with git-filter-repo",
-            text::listing(&found)
-        ));
-    }
+    session.console.warn_if_any(&found, |files| {
+        format!("the plaintext of these files is in this repository's history, and sealing them now does not remove it:{files}\n\
+             hint: change those secrets; then, if you need to, rewrite history with git-filter-repo")
+    });
     Ok(found)
 }

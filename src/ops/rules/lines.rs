@@ -55,12 +55,9 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
             }
         }
     }
-    if !claimed.is_empty() {
-        session.console.warn(format_args!(
-            "another filter, such as Git LFS, claims these files, and a file can have only one:{}",
-            text::listing(&claimed)
-        ));
-    }
+    session.console.warn_if_any(&claimed, |files| {
+        format!("another filter, such as Git LFS, claims these files, and a file can have only one:{files}")
+    });
 
     for pattern in &request.patterns {
         let matched = Pattern::matcher(std::slice::from_ref(pattern), session.checkout.outer.case);

@@ -36,12 +36,9 @@ impl Matches {
             Ok(files)
         };
         let (untracked, ignored) = (others(Untracked::Visible)?, others(Untracked::Ignored)?.into_iter().collect());
-        if !holding_keys.is_empty() {
-            session.console.warn(format_args!(
-                "these files hold keys that unlocking needs, so they are neither sealed nor staged:{}",
-                text::listing(&holding_keys)
-            ));
-        }
+        session.console.warn_if_any(&holding_keys, |files| {
+            format!("these files hold keys that unlocking needs, so they are neither sealed nor staged:{files}")
+        });
         Ok(Self { indexed, untracked, ignored })
     }
 

@@ -162,18 +162,12 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
     session.vault.update().forget_origins(&staged, &moved)?;
     open_moved(session, staging, &moved)?;
 
-    if !escaping.is_empty() {
-        session.console.warn(format_args!(
-            "a stronger line overrides the new rule, so these files are NOT sealed as you asked:{}\nhint: edit that line, then run `git seal track` again",
-            text::listing(&escaping)
-        ));
-    }
-    if !strays.is_empty() {
-        session.console.warn(format_args!(
-            "these files hold a blob of another group than their path's, and were left as they are:{}\nhint: find who put them there with `git log`; restore the right version, or delete them",
-            text::listing(&strays)
-        ));
-    }
+    session.console.warn_if_any(&escaping, |files| {
+        format!("a stronger line overrides the new rule, so these files are NOT sealed as you asked:{files}\nhint: edit that line, then run `git seal track` again")
+    });
+    session.console.warn_if_any(&strays, |files| {
+        format!("these files hold a blob of another group than their path's, and were left as they are:{files}\nhint: find who put them there with `git log`; restore the right version, or delete them")
+    });
     if let Some(first) = ignored.first() {
         session.console.warn(format_args!(
             "git ignores these files, so they were not staged:{}\nhint: to commit one sealed, take it out of .gitignore or run `git add -f {}`\n\

@@ -4,8 +4,9 @@ use std::fs;
 
 use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::{KeyKind, log::record::Role};
+use seal_keys::key_file::{ANOTHER_KEY, PublicKeys};
 use seal_keys::who::{self, Who};
-use seal_keys::{MemberKey, in_log, key_file, misplaced};
+use seal_keys::{MemberKey, in_log, misplaced};
 
 use super::{
     Person,
@@ -121,7 +122,7 @@ fn is_in_work_tree(session: &Session, argument: &str) -> bool {
     top.zip(file).is_some_and(|(top, file)| file.starts_with(top))
 }
 
-fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys) {
+fn warn_of_flaws(session: &Session, argument: &str, given: &PublicKeys) {
     if given.came_with_secret {
         let owners: Vec<String> = given.keys.iter().map(MemberKey::name).collect();
         session.console.warn(format_args!(
@@ -130,10 +131,7 @@ fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys
             owners.join(", ")
         ));
     }
-    if !given.skipped.is_empty() {
-        let skipped = text::listing(&given.skipped);
-        session.console.warn(format_args!("these keys are skipped:{skipped}\nhint: {}", key_file::ANOTHER_KEY));
-    }
+    session.console.warn_if_any(&given.skipped, |keys| format!("these keys are skipped:{keys}\nhint: {ANOTHER_KEY}"));
 }
 
 /// For someone whose request is not here: it has yet to be pulled, or their name was mistyped.
