@@ -33,11 +33,19 @@ pub struct Applied {
     pub files: Vec<PathName>,
 }
 
+/// The text that git reads, our own reading of it, and how it is to be applied.
+struct Patch<'a> {
+    text: &'a [u8],
+    changes: &'a [FileChange],
+    request: &'a Request,
+}
+
 /// Changes all the files, or none.
 pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<Applied> {
-    let patch = patch_file::as_git_wrote_it(saved);
-    let changes = patch_file::parse(&patch, session.repo.prefix.as_bstr(), request.reverse)?;
-    require_same_reading(session, &patch, request, &changes)?;
+    let text = patch_file::as_git_wrote_it(saved);
+    let changes = patch_file::parse(&text, session.repo.prefix.as_bstr(), request.reverse)?;
+    let patch = Patch { text: &text, changes: &changes, request };
+    require_same_reading(session, &patch)?;
     session.vault.update().refresh_once(&session.checkout)?;
     let rule_set = session.rule_set()?;
     require_real_names(session, &rule_set, &changes)?;
@@ -47,8 +55,8 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
         sealed.extend(is_sealed.then_some(change));
     }
     if request.cached {
-        require_settled_rules(session, &changes, &sealed, request)?;
-        to_index(session, &patch, request, &sealed, sealed.len() < changes.len())?;
+        require_settled_rules(session, &patch, &sealed)?;
+        to_index(session, &patch, &sealed)?;
     } else {
         for path in sealed.iter().flat_map(|change| change.paths()) {
             if status::on_disk(session, path)? == OnDisk::Ciphertext {
@@ -56,7 +64,7 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
                 return Err(error.hint("run `git seal unlock` first"));
             }
         }
-        to_work_tree(session, &patch, request, &changes)?;
+        to_work_tree(session, &patch)?;
         private::protect(&Checkout::new(session.repo), changes.iter().map(FileChange::path))?;
     }
     let mut files: Vec<PathName> = changes.iter().map(|change| PathName::of(change.path())).collect();
@@ -65,20 +73,20 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
     Ok(Applied { files })
 }
 
-fn to_work_tree(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
-    git_apply(session, patch, request, &["--check".into()], None)?;
-    let originals = Originals::read(session.repo, changes.iter().flat_map(FileChange::paths))?;
-    let Err(failure) = git_apply(session, patch, request, &[], None) else { return Ok(()) };
+fn to_work_tree(session: &Session, patch: &Patch) -> Result<()> {
+    git_apply(session, patch, &["--check".into()], None)?;
+    let originals = Originals::read(session.repo, patch.changes.iter().flat_map(FileChange::paths))?;
+    let Err(failure) = git_apply(session, patch, &[], None) else { return Ok(()) };
     originals.put_back().map_err(|error| error.during("git stopped halfway through it"))?;
     Err(Error::failed(failure.message)
         .hint("nothing was changed; see that there is disk space, and that no program has these files open"))
 }
 
 /// A file that git finds in the patch and we do not would reach the index unsealed.
-fn require_same_reading(session: &Session, patch: &[u8], request: &Request, changes: &[FileChange]) -> Result<()> {
-    let listing = git_apply(session, patch, request, &["--numstat".into(), "-z".into()], None)?;
+fn require_same_reading(session: &Session, patch: &Patch) -> Result<()> {
+    let listing = git_apply(session, patch, &["--numstat".into(), "-z".into()], None)?;
     let theirs = nul_separated(&listing).filter_map(|line| line.splitn_str(3, "\t").nth(2));
-    if theirs.eq(changes.iter().map(|change| change.path().as_bytes())) {
+    if theirs.eq(patch.changes.iter().map(|change| change.path().as_bytes())) {
         return Ok(());
     }
     Err(Error::failed("it is not clear which files it changes").hint("make it with `git diff` or `git seal diff`"))
@@ -120,12 +128,8 @@ fn is_sealed(rule_set: &RuleSet, change: &FileChange) -> Result<bool> {
 }
 
 /// The filter obeys the work tree's rules, so those of the resulting index must seal nothing more.
-fn require_settled_rules(
-    session: &Session,
-    changes: &[FileChange],
-    sealed: &[&FileChange],
-    request: &Request,
-) -> Result<()> {
+fn require_settled_rules(session: &Session, patch: &Patch, sealed: &[&FileChange]) -> Result<()> {
+    let Patch { changes, request, .. } = patch;
     let is_plain = |path: &&BStr| !attributes::is_exempt(path) && sealed.iter().all(|known| known.path() != *path);
     let plain: Vec<&BStr> = changes.iter().map(FileChange::path).filter(is_plain).collect();
     if plain.is_empty() {
@@ -177,22 +181,16 @@ fn option(name: &str, value: &[u8]) -> OsString {
 }
 
 /// Runs `git apply` with no filter, on the work tree or on an index.
-fn git_apply(
-    session: &Session,
-    patch: &[u8],
-    request: &Request,
-    options: &[OsString],
-    index: Option<&Path>,
-) -> Result<Vec<u8>> {
-    let prefix = &session.repo.prefix;
+fn git_apply(session: &Session, patch: &Patch, options: &[OsString], index: Option<&Path>) -> Result<Vec<u8>> {
+    let (prefix, request) = (&session.repo.prefix, patch.request);
     let mut git = (session.repo.git(setup::without_filters(session)))
         // Its complaints about white space quote the lines.
         .args(["apply", "--whitespace=nowarn"])
         .args(request.reverse.then_some("--reverse"))
         .args(request.unidiff_zero.then_some("--unidiff-zero"))
-        .args((!patch_file::is_gits(patch) && !prefix.is_empty()).then(|| option("--directory=", prefix)))
+        .args((!patch_file::is_gits(patch.text) && !prefix.is_empty()).then(|| option("--directory=", prefix)))
         .args(options)
-        .input(patch.to_vec());
+        .input(patch.text.to_vec());
     if let Some(index) = index {
         git = git.args(["--cached"]).env("GIT_INDEX_FILE", index);
     }
@@ -205,13 +203,7 @@ fn git_apply(
     Err(git.failure(&output).hint("nothing was changed; make the patch again, against the files as they are now"))
 }
 
-fn to_index(
-    session: &mut Session,
-    patch: &[u8],
-    request: &Request,
-    sealed: &[&FileChange],
-    has_others: bool,
-) -> Result<()> {
+fn to_index(session: &mut Session, patch: &Patch, sealed: &[&FileChange]) -> Result<()> {
     let staging = session.staging()?;
     let mut files: BTreeMap<BString, StagedFile> = BTreeMap::new();
     for change in sealed {
@@ -220,7 +212,8 @@ fn to_index(
                 files.insert(path.to_owned(), staged(session, path).map_err(|error| error.during(PathName::of(path)))?);
             }
         }
-        patch_in_memory(&mut files, change, request).map_err(|error| error.during(PathName::of(change.path())))?;
+        patch_in_memory(&mut files, change, patch.request)
+            .map_err(|error| error.during(PathName::of(change.path())))?;
     }
     let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
     let (mut writer, mut entries, mut deletions) = (BlobWriter::new(session.repo), Vec::new(), Vec::new());
@@ -234,9 +227,9 @@ fn to_index(
         }
     }
     writer.finish()?;
-    if has_others {
+    if sealed.len() < patch.changes.len() {
         let exclusions: Vec<_> = sealed.iter().map(|change| option("--exclude=", &escaped(change.path()))).collect();
-        git_apply(session, patch, request, &exclusions, Some(staging.index_file()))?;
+        git_apply(session, patch, &exclusions, Some(staging.index_file()))?;
     }
     staging.remove(&deletions)?;
     staging.set(&entries)?;
