@@ -40,26 +40,26 @@ impl Args {
         // With --json, standard output is for the report.
         let on_stderr = context.json;
         let colour = !on_stderr && pager::wants_colour(None, &context.repo()?.config);
-        let mut dialogue = Dialogue { page: Page::new(colour, true), on_stderr, asked: false, quit: false };
-        let chosen = add::choose(&mut context.session()?, &self.paths, &mut dialogue)?;
+        let mut prompter = Prompter { page: Page::new(colour, true), on_stderr, asked: false, quit: false };
+        let chosen = add::choose(&mut context.session()?, &self.paths, &mut prompter)?;
         // The index is not locked while someone is making up their mind.
         let report = add::stage(&mut context.exclusive_session()?, chosen)?;
         context.report(&report, |report| match &report.files[..] {
-            [] if !dialogue.asked => vec!["No sealed file has unstaged changes.".into()],
+            [] if !prompter.asked => vec!["No sealed file has unstaged changes.".into()],
             files => vec![output::counted("Staged changes to", files)],
         })?;
         Ok(context.partial_failures(&report.failed))
     }
 }
 
-struct Dialogue {
+struct Prompter {
     page: Page,
     on_stderr: bool,
     asked: bool,
     quit: bool,
 }
 
-impl Dialogue {
+impl Prompter {
     fn flush(&mut self) -> Result<()> {
         let text = std::mem::take(&mut self.page.bytes);
         let shown =
@@ -126,7 +126,7 @@ impl Dialogue {
     }
 }
 
-impl Chooser for Dialogue {
+impl Chooser for Prompter {
     fn choose(&mut self, change: &Change, body: &Body) -> Result<Answers> {
         self.page.notes(change);
         self.page.header(change);

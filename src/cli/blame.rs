@@ -20,8 +20,8 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let session = context.session()?;
         let lines = review::blame(&session, &self.arguments)?;
-        let harmless = pager::is_watched().then(|| patch::harmless(&lines));
-        pager::show(session.repo, "blame", harmless.as_ref().map_or(&lines, |text| text.as_bytes()))?;
+        let escaped = pager::is_watched().then(|| patch::escaped(&lines));
+        pager::show(session.repo, "blame", escaped.as_ref().map_or(&lines, |text| text.as_bytes()))?;
         Ok(Exit::Done)
     }
 }

@@ -86,7 +86,7 @@ impl Write for Sink {
 
 /// Exact bytes, except that a terminal is shown control characters and does not obey them.
 pub fn print(data: &[u8]) -> Result<()> {
-    if io::stdout().is_terminal() { output::write(patch::harmless(data).as_bytes()) } else { output::write(data) }
+    if io::stdout().is_terminal() { output::write(patch::escaped(data).as_bytes()) } else { output::write(data) }
 }
 
 pub fn require_one_reader_of_stdin<'a>(files: impl IntoIterator<Item = &'a Path>) -> Result<()> {

@@ -6,7 +6,7 @@ use seal_base::text;
 use crate::ops::review::{Body, Change, Edit, Lines, Status};
 
 /// Text with its line ends and tabs, and with every other control character spelled out.
-pub fn harmless(content: &[u8]) -> String {
+pub fn escaped(content: &[u8]) -> String {
     let mut shown = String::with_capacity(content.len());
     for line in content.lines_with_terminator() {
         let bare = line.strip_suffix(b"\r\n").or_else(|| line.strip_suffix(b"\n"));
@@ -64,10 +64,10 @@ impl Page {
             match bare.unwrap_or(line) {
                 // As in git, so that a change of line ends can be seen.
                 [rest @ .., b'\r'] if self.watched => {
-                    shown.extend(harmless(rest).bytes());
+                    shown.extend(escaped(rest).bytes());
                     shown.extend(if sign == b'+' { &b"^M"[..] } else { b"" });
                 }
-                bare if self.watched => shown.extend(harmless(bare).bytes()),
+                bare if self.watched => shown.extend(escaped(bare).bytes()),
                 bare => shown.extend(bare),
             }
             self.line(style, shown);

@@ -44,13 +44,13 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let staging = session.staging()?;
     // The new log starts from the lines, and must not lose what only the old one or this clone knows.
     let weakened =
-        if session.state().is_some() { drift::weak_findings(session, &session.rule_set()?)? } else { Vec::new() };
+        if session.state().is_some() { drift::rule_findings(session, &session.rule_set()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
         return Err(
             Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
         );
     }
-    let files = inheritance(session)?;
+    let files = classify_files(session)?;
     let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();
     let loss = match deleted.is_empty() {
         true => String::new(),
@@ -68,8 +68,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
     let member = founding::start_log(session, chosen, &rules, &replaces)?;
-    let doomed = [old_files, files.unreadable].concat();
-    staging.remove(&[&doomed[..], &files.replaced].concat())?;
+    let to_delete = [old_files, files.unreadable].concat();
+    staging.remove(&[&to_delete[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
@@ -79,7 +79,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     setup::install(session)?;
     signing::sign(session, &staging, &rules)?;
     let resealed = reseal::entries(session, &staging, files.readable, None)?.require_complete()?;
-    session.delete_public(&staging, &doomed)?;
+    session.delete_files(&staging, &to_delete)?;
     staging.add(&files.replaced)?;
     staging.commit()?;
 
@@ -94,7 +94,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     Ok(Some(Initialised { root, member, tracked, replaces, deleted, likely_secrets: Vec::new() }))
 }
 
-fn inheritance(session: &mut Session) -> Result<CarriedFiles> {
+fn classify_files(session: &mut Session) -> Result<CarriedFiles> {
     let mut files = CarriedFiles::default();
     let rule_set = session.rule_set()?;
     for (entry, protection) in rule_set.entries(&session.vault)? {

@@ -24,7 +24,7 @@ pub struct Locked {
 }
 
 /// A file that is plaintext in the work tree.
-struct Open {
+struct PlaintextFile {
     entry: Entry,
     stored: Shape,
     /// The key for a file that differs from the index.
@@ -60,7 +60,7 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     let mut edited = Vec::new();
     for repo in std::iter::once(session.repo).chain(&others) {
         let staging = session.staging_in(repo)?;
-        let (open, outcome) = survey(session, repo, force, &mut edited)?;
+        let (open, outcome) = find_plaintext(session, repo, force, &mut edited)?;
         plans.push((repo, staging, open, outcome));
     }
     if !edited.is_empty() && !force {
@@ -73,8 +73,9 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
         .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"));
     }
 
-    let doomed = plans.iter().flat_map(|(repo, _, open, _)| open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
-    require_a_key_left(session, doomed)?;
+    let to_seal =
+        plans.iter().flat_map(|(repo, _, open, _)| open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
+    require_a_key_left(session, to_seal)?;
 
     let mut files = Vec::new();
     for (repo, staging, open, mut outcome) in plans {
@@ -97,13 +98,13 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
 }
 
 /// Refuses to seal the last key that could unlock again, as when the work tree is a home directory with `.ssh` in it.
-fn require_a_key_left<'f>(session: &Session, doomed: impl Iterator<Item = (&'f Repo, &'f BStr)>) -> Result<()> {
+fn require_a_key_left<'f>(session: &Session, to_seal: impl Iterator<Item = (&'f Repo, &'f BStr)>) -> Result<()> {
     let in_files = session.keychain.in_files();
     let real = |me: &Identity| fs::canonicalize(me.file()?).ok();
     let key_files: Vec<PathBuf> = in_files.iter().filter_map(real).collect();
     let Some(ledger) = session.ledger().ok().filter(|_| !key_files.is_empty()) else { return Ok(()) };
     let mut lost = Vec::new();
-    for (repo, path) in doomed {
+    for (repo, path) in to_seal {
         let location = fs::canonicalize(repo.work_tree()?.join(path.to_path_lossy())).ok();
         lost.extend(location.filter(|location| key_files.contains(location)));
     }
@@ -125,12 +126,12 @@ fn require_a_key_left<'f>(session: &Session, doomed: impl Iterator<Item = (&'f R
 }
 
 /// Finds the files to seal, and those that an interrupted run sealed already.
-fn survey(
+fn find_plaintext(
     session: &mut Session,
     repo: &Repo,
     force: bool,
     edited: &mut Vec<PathName>,
-) -> Result<(Vec<Open>, Rewritten)> {
+) -> Result<(Vec<PlaintextFile>, Rewritten)> {
     let checkout = Checkout::new(repo);
     rewrite::recover(&mut session.vault, &checkout)?;
     let name = |path: &[u8]| -> Result<PathName> {
@@ -139,7 +140,7 @@ fn survey(
             if repo.git_dir == session.repo.git_dir { path } else { elsewhere.as_os_str().as_encoded_bytes() }.into(),
         ))
     };
-    let (mut open, mut outcome) = (Vec::<Open>::new(), Rewritten::default());
+    let (mut open, mut outcome) = (Vec::<PlaintextFile>::new(), Rewritten::default());
     let mut left_open = Vec::new();
     let mut swept = HashSet::new();
     let rule_set = session.rule_set_in(&checkout)?;
@@ -173,7 +174,7 @@ fn survey(
             let _ = session.vault.obtain(&checkout, key, None);
         }
         if (entry.stage == 0 || unmerged.is_some()) && session.held_keys().rebuild(stored, &content)?.is_some() {
-            open.push(Open { entry, stored, edit_key: None });
+            open.push(PlaintextFile { entry, stored, edit_key: None });
         } else if content.is_empty() {
             // Only now, since git-crypt's blob for an empty file is not empty.
             continue;
@@ -188,7 +189,7 @@ fn survey(
                     key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content).map_err(|error| {
                         error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
                     })?;
-                open.push(Open { entry, stored, edit_key: Some(key) });
+                open.push(PlaintextFile { entry, stored, edit_key: Some(key) });
             }
         }
     }
@@ -222,7 +223,7 @@ fn key_for_edit(
 }
 
 /// Reads the file again, so that what is sealed is what is replaced.
-fn seal_file(session: &Session, repo: &Repo, file: &Open) -> Result<()> {
+fn seal_file(session: &Session, repo: &Repo, file: &PlaintextFile) -> Result<()> {
     let path = file.entry.path.as_bstr();
     let Some((location, metadata)) = work_tree::find(repo, path)? else { return Ok(()) };
     let content = std::fs::read(&location).on_file("read", &location)?;

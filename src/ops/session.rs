@@ -132,7 +132,7 @@ impl<'a> Session<'a> {
     }
 
     /// Deletes files from the index and the work tree.
-    pub fn delete_public(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
+    pub fn delete_files(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
         for path in paths {
             if let Some((location, _)) = work_tree::find(self.repo, path.as_bstr())? {
                 files::remove_if_present(&location)?;

@@ -104,7 +104,7 @@ pub fn run(session: &mut Session) -> Result<Status> {
             findings.extend(void_key_finding(session, entry, protection)?);
         }
         findings.extend(subtree_findings(session)?);
-        findings.extend(drift::weak_findings(session, &rule_set)?);
+        findings.extend(drift::rule_findings(session, &rule_set)?);
         findings.extend(drift::unsigned_finding(session, &rule_set)?);
     }
     let requests = requests::waiting(session)?;

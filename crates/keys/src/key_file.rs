@@ -123,11 +123,11 @@ pub const ANOTHER_KEY: &str =
 #[derive(Default)]
 pub(crate) struct SecretKeys {
     pub identities: Vec<Identity>,
-    pub unmatched: Vec<Unmatched>,
+    pub unmatched: Vec<PluginIdentity>,
 }
 
 /// An age plugin's identity that came without its recipient.
-pub(crate) struct Unmatched {
+pub(crate) struct PluginIdentity {
     pub secret: Rc<age::SecretKey>,
     pub source: Source,
     pub file: Option<PathBuf>,
@@ -163,7 +163,7 @@ impl SecretKeys {
                     Some(key) => {
                         found.identities.push(identity(MemberKey::new(Public::Age(key), ""), Secret::Age(secret)))
                     }
-                    None => found.unmatched.push(Unmatched { secret, source, file: file.map(Path::to_owned) }),
+                    None => found.unmatched.push(PluginIdentity { secret, source, file: file.map(Path::to_owned) }),
                 }
             }
         } else {

@@ -30,7 +30,7 @@ pub fn wrap(keychain: &Keychain, recipient: &Recipient, secret: &[u8]) -> Result
 }
 
 /// Finds out, with no secret, whether a recipient's plugin may run and accepts it.
-pub fn try_out(keychain: &Keychain, recipient: &Recipient) -> Result<()> {
+pub fn test_plugin(keychain: &Keychain, recipient: &Recipient) -> Result<()> {
     match &recipient.target {
         Target::Age(key) if key.plugin().is_some() => key.wrap(&keychain.plugins, b"").map(drop),
         Target::OpenPgp(_) | Target::Ssh(_) | Target::Age(_) => Ok(()),

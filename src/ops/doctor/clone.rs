@@ -28,7 +28,7 @@ fn fixable(kind: Kind, message: impl Into<String>) -> Finding {
 pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
     let mut findings = config(session)?;
     findings.extend(hooks(session, try_hooks)?);
-    for path in loose_paths(session)? {
+    for path in exposed_key_paths(session)? {
         let message = format!("other users have access to {}, which holds keys", text::os_path(&path));
         findings.push(fixable(Kind::Permissions, message));
     }
@@ -132,7 +132,7 @@ fn cache_refs(session: &Session) -> Result<Vec<String>> {
 }
 
 /// The key files and their directories that anyone but their owner can use.
-fn loose_paths(session: &Session) -> Result<Vec<PathBuf>> {
+fn exposed_key_paths(session: &Session) -> Result<Vec<PathBuf>> {
     let (state, personal) = (session.repo.state_dir(), session.keychain.home()?.keys_dir());
     let mut paths: Vec<PathBuf> = files::names_in(&personal)?
         .iter()
@@ -185,7 +185,7 @@ pub fn repair(session: &mut Session, findings: &[Finding]) -> Result<()> {
     for name in cache_refs(session)? {
         session.repo.git(["update-ref", "-d", &name]).run()?;
     }
-    loose_paths(session)?.iter().try_for_each(|path| files::make_private(path))?;
+    exposed_key_paths(session)?.iter().try_for_each(|path| files::make_private(path))?;
     let exposed =
         findings.iter().filter(|finding| finding.kind == Kind::Permissions).filter_map(|finding| finding.path.as_ref());
     private::protect(&session.checkout, exposed.map(|path| path.0.as_bstr()))?;

@@ -28,7 +28,7 @@ pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
 /// only when it is about to be repaired.
 fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
     let (mut all, rule_set) = (findings(session, true)?, session.rule_set()?);
-    let weakened = drift::weak_findings(session, &rule_set)?;
+    let weakened = drift::rule_findings(session, &rule_set)?;
     let is_new = |weak: &Finding| {
         weak.line.is_none() || all.iter().all(|known| (&known.path, known.line) != (&weak.path, weak.line))
     };

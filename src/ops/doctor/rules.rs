@@ -64,7 +64,7 @@ pub fn repair(session: &mut Session) -> Result<()> {
     let at = repaired.iter().position(|file| file.path == attributes::FILE_NAME);
     let mut top = at.map_or_else(|| RulesFile::read(&session.checkout, "".into()), |at| Ok(repaired.remove(at)))?;
     if top.require_readable_by_git(&session.checkout).is_ok() {
-        if drift::weak_findings(session, &session.rule_set()?)?.iter().any(|finding| finding.fixable) {
+        if drift::rule_findings(session, &session.rule_set()?)?.iter().any(|finding| finding.fixable) {
             // Whoever deleted the lines may have deleted a withdrawal with them.
             session.stage_records(&staging, &[])?;
         }

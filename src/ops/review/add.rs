@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Body, Change, Edit, Selection,
-    change::Loaded,
+    change::LoadedPair,
     content::Reader,
     encoding::Text,
     listing::{self, Pair},
@@ -72,7 +72,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
     let mut plan = StagingPlan::default();
     for pair in listing.pairs.iter().filter(|pair| !listing.conflicted.contains(&pair.path().0)) {
         let path = pair.path();
-        let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
+        let Some(loaded) = LoadedPair::read(&mut reader, pair)? else { continue };
         let session = &reader.session;
         let is_sealed = reader.rule_set.seals(path.0.as_bstr())?
             && pair.old.iter().chain(&pair.new).all(|side| side.mode.is_file());
@@ -109,7 +109,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
 
 fn outcome(
     pair: &Pair,
-    loaded: &Loaded,
+    loaded: &LoadedPair,
     texts: Option<&[Text; 2]>,
     body: &Body,
     answers: &Answers,

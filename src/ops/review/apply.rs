@@ -42,7 +42,7 @@ struct Patch<'a> {
 
 /// Changes all the files, or none.
 pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<Applied> {
-    let text = patch_file::as_git_wrote_it(saved);
+    let text = patch_file::normalised(saved);
     let changes = patch_file::parse(&text, session.repo.prefix.as_bstr(), request.reverse)?;
     let patch = Patch { text: &text, changes: &changes, request };
     require_same_reading(session, &patch)?;
@@ -188,7 +188,7 @@ fn git_apply(session: &Session, patch: &Patch, options: &[OsString], index: Opti
         .args(["apply", "--whitespace=nowarn"])
         .args(request.reverse.then_some("--reverse"))
         .args(request.unidiff_zero.then_some("--unidiff-zero"))
-        .args((!patch_file::is_gits(patch.text) && !prefix.is_empty()).then(|| option("--directory=", prefix)))
+        .args((!patch_file::is_git_format(patch.text) && !prefix.is_empty()).then(|| option("--directory=", prefix)))
         .args(options)
         .input(patch.text.to_vec());
     if let Some(index) = index {

@@ -67,13 +67,13 @@ pub enum Body<'a> {
 }
 
 /// A pair with its content.
-pub struct Loaded<'p> {
+pub struct LoadedPair<'p> {
     pub pair: &'p Pair,
     old: Option<Content>,
     new: Option<Content>,
 }
 
-impl<'p> Loaded<'p> {
+impl<'p> LoadedPair<'p> {
     /// `None` if git listed the file only because it was touched.
     pub fn read(reader: &mut Reader, pair: &'p Pair) -> Result<Option<Self>> {
         let mut read = |side: &Option<Side>| side.as_ref().map(|side| reader.read(side)).transpose();

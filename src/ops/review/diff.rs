@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::{
     Body, Change, Selection,
-    change::Loaded,
+    change::LoadedPair,
     content::Reader,
     listing::{self, Side},
     renames,
@@ -35,7 +35,7 @@ pub fn diff(
 
     let mut diff = Diff::default();
     for pair in &pairs {
-        let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
+        let Some(loaded) = LoadedPair::read(&mut reader, pair)? else { continue };
         let texts = loaded.texts();
         let (mut change, body) = loaded.compare(texts.as_ref());
         match loaded.open_error().cloned() {

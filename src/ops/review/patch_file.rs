@@ -35,7 +35,7 @@ impl FileChange {
 }
 
 /// Undoes what a shell's redirection or an editor does to a whole patch.
-pub fn as_git_wrote_it(saved: &[u8]) -> Zeroizing<Vec<u8>> {
+pub fn normalised(saved: &[u8]) -> Zeroizing<Vec<u8>> {
     let patch = text::to_utf8(saved);
     let header =
         patch.lines_with_terminator().find(|line| line.starts_with(b"diff --git ") || line.starts_with(b"+++ "));
@@ -45,14 +45,14 @@ pub fn as_git_wrote_it(saved: &[u8]) -> Zeroizing<Vec<u8>> {
     patch.into()
 }
 
-pub fn is_gits(patch: &[u8]) -> bool {
+pub fn is_git_format(patch: &[u8]) -> bool {
     patch.lines().any(|line| line.starts_with(b"diff --git "))
 }
 
 /// `prefix` is the current directory, where the paths of a patch that is not git's start.
 pub fn parse(patch: &[u8], prefix: &BStr, reverse: bool) -> Result<Vec<FileChange>> {
     let (options, prefix) =
-        if is_gits(patch) { (ParseOptions::gitdiff(), "".into()) } else { (ParseOptions::unidiff(), prefix) };
+        if is_git_format(patch) { (ParseOptions::gitdiff(), "".into()) } else { (ParseOptions::unidiff(), prefix) };
     // The parser's messages may quote the patch.
     let unreadable = |_| {
         Error::failed("it is not a patch, or it is damaged")

@@ -23,7 +23,7 @@ const PIECE: usize = 64;
 const CANDIDATES: usize = 8;
 
 /// What is kept of a file, so that all of them need not be in memory together.
-struct Fingerprint {
+struct Summary {
     pair: usize,
     name: Vec<u8>,
     digest: (u32, blake3::Hash),
@@ -32,7 +32,7 @@ struct Fingerprint {
     size: usize,
 }
 
-impl Fingerprint {
+impl Summary {
     fn of(reader: &mut Reader, pair: usize, side: &Side) -> Result<Self> {
         let content = reader.read(side)?;
         let mut pieces = HashMap::new();
@@ -59,12 +59,12 @@ pub fn follow(reader: &mut Reader, mut pairs: Vec<Pair>) -> Result<Vec<Pair>> {
     let (mut deleted, mut added) = (Vec::new(), Vec::new());
     for (at, pair) in pairs.iter().enumerate() {
         match (&pair.old, &pair.new) {
-            (Some(old), None) => deleted.push(Fingerprint::of(reader, at, old)?),
-            (None, Some(new)) => added.push(Fingerprint::of(reader, at, new)?),
+            (Some(old), None) => deleted.push(Summary::of(reader, at, old)?),
+            (None, Some(new)) => added.push(Summary::of(reader, at, new)?),
             _ => {}
         }
     }
-    let mut join = |old: &Fingerprint, new: &Fingerprint, similarity: usize| {
+    let mut join = |old: &Summary, new: &Summary, similarity: usize| {
         let is_free = pairs[old.pair].old.is_some() && pairs[new.pair].old.is_none();
         if is_free {
             pairs[new.pair].old = pairs[old.pair].old.take();
@@ -73,7 +73,7 @@ pub fn follow(reader: &mut Reader, mut pairs: Vec<Pair>) -> Result<Vec<Pair>> {
         is_free
     };
 
-    let mut twins: HashMap<_, Vec<&Fingerprint>> = HashMap::new();
+    let mut twins: HashMap<_, Vec<&Summary>> = HashMap::new();
     deleted.iter().for_each(|old| twins.entry(old.digest).or_default().push(old));
     for same_name in [true, false] {
         added.retain(|new| {
@@ -82,7 +82,7 @@ pub fn follow(reader: &mut Reader, mut pairs: Vec<Pair>) -> Result<Vec<Pair>> {
             !found.is_some_and(|at| join(twins.remove(at), new, 100))
         });
     }
-    let mut left: Vec<&Fingerprint> = twins.into_values().flatten().collect();
+    let mut left: Vec<&Summary> = twins.into_values().flatten().collect();
     left.sort_by_key(|old| old.pair);
     for (similarity, old, new) in ranked(&left, &added) {
         join(old, new, similarity);
@@ -92,13 +92,12 @@ pub fn follow(reader: &mut Reader, mut pairs: Vec<Pair>) -> Result<Vec<Pair>> {
 }
 
 /// The likely pairs, best first.
-fn ranked<'a>(deleted: &[&'a Fingerprint], added: &'a [Fingerprint]) -> Vec<(usize, &'a Fingerprint, &'a Fingerprint)> {
+fn ranked<'a>(deleted: &[&'a Summary], added: &'a [Summary]) -> Vec<(usize, &'a Summary, &'a Summary)> {
     let mut holders: HashMap<u64, Vec<(usize, usize)>> = HashMap::new();
     for (at, old) in deleted.iter().enumerate() {
         old.pieces.iter().for_each(|(&hash, &bytes)| holders.entry(hash).or_default().push((at, bytes)));
     }
-    let rank =
-        |&(similarity, old, new): &(usize, &Fingerprint, &Fingerprint)| (Reverse(similarity), old.name != new.name);
+    let rank = |&(similarity, old, new): &(usize, &Summary, &Summary)| (Reverse(similarity), old.name != new.name);
     let mut ranked = Vec::new();
     for new in added {
         let mut shared = vec![0; deleted.len()];
@@ -106,9 +105,8 @@ fn ranked<'a>(deleted: &[&'a Fingerprint], added: &'a [Fingerprint]) -> Vec<(usi
             holders.get(hash).into_iter().flatten().for_each(|&(at, theirs)| shared[at] += bytes.min(theirs));
         }
         // 100 is kept for files that are the same, not merely made of the same lines.
-        let score = |(&old, shared): (&&'a Fingerprint, usize)| {
-            ((shared * 100 / old.size.max(new.size).max(1)).min(99), old, new)
-        };
+        let score =
+            |(&old, shared): (&&'a Summary, usize)| ((shared * 100 / old.size.max(new.size).max(1)).min(99), old, new);
         let mut likely: Vec<_> =
             deleted.iter().zip(shared).map(score).filter(|pair| pair.0 >= LEAST_SIMILARITY).collect();
         likely.sort_by_key(rank);

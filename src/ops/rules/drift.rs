@@ -20,7 +20,7 @@ fn weakened_here<'g>(session: &Session, rule_set: &'g RuleSet) -> Result<Vec<Wea
 }
 
 /// The rules whose line is gone or changed, and the files that two rules claim.
-pub fn weak_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Finding>> {
+pub fn rule_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Finding>> {
     let (branch, requests) = (session.branch()?, notes::requests(session, NoteKind::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
     for Weakened { rule, path, .. } in weakened_here(session, rule_set)? {

@@ -21,7 +21,7 @@ fn is_plain_name(pattern: &Pattern) -> bool {
 
 /// What other groups must give up for `rules` to hold. Rules that would contradict them, with no
 /// file to ask about, are dropped unless their group was named.
-pub fn releases(
+pub fn withdrawals(
     session: &Session,
     rule_set: &RuleSet,
     request: &Request,
@@ -29,7 +29,7 @@ pub fn releases(
     files: &Files,
 ) -> Result<Vec<PlannedWithdrawal>> {
     let case = rule_set.rules.case;
-    // Each release, and whether a file or a rule of the same pattern depends on it.
+    // Each withdrawal, and whether a file or a rule of the same pattern depends on it.
     let mut by_group: BTreeMap<&str, (PlannedWithdrawal, bool)> = BTreeMap::new();
     let mut contradicting = Vec::new();
     for rule in rules.iter() {
@@ -45,10 +45,10 @@ pub fn releases(
             if request.group.is_none() && shared.is_none() {
                 contradicting.extend(is_needed.then(|| rule.clone()));
             } else if is_needed || !is_plain_name(&rule.paths.pattern) && paths.may_overlap(&rule.paths) {
-                let (release, needed) =
+                let (planned, needed) =
                     by_group.entry(&other.group).or_insert_with(|| (PlannedWithdrawal::new(&other.group), false));
-                release.add(Withdrawn::Paths(rule.paths.clone()), other);
-                release.settles_dispute |=
+                planned.add(Withdrawn::Paths(rule.paths.clone()), other);
+                planned.settles_dispute |=
                     shared.is_some_and(|file| rule_set.rules.groups(file.path.as_bstr()).contains(&rule.group));
                 *needed |= is_needed;
             }
@@ -56,16 +56,16 @@ pub fn releases(
     }
     rules.retain(|rule| !contradicting.contains(rule));
 
-    let mut releases = Vec::new();
-    for (release, is_needed) in by_group.into_values() {
-        match release.author(session) {
+    let mut withdrawals = Vec::new();
+    for (planned, is_needed) in by_group.into_values() {
+        match planned.author(session) {
             Err(error) if is_needed => return Err(error),
             // Should a file ever match both rules, sealing it is refused with the reason.
             Err(_) => {}
-            Ok(_) => releases.push(release),
+            Ok(_) => withdrawals.push(planned),
         }
     }
-    Ok(releases)
+    Ok(withdrawals)
 }
 
 /// Asks about the files that get new readers, unless `--group` was plainly meant for them. Anyone
@@ -77,7 +77,7 @@ pub fn confirm(session: &Session, request: &Request, files: &Files) -> Result<()
         let is_named = request.names(path);
         let is_swept = request.patterns.iter().any(|pattern| !is_plain_name(pattern) && pattern.matches(path, case));
         request.group.as_ref() == Some(&file.group)
-            && if file.is_stray { is_named && file.source == BlobSource::Direct } else { is_named || is_swept }
+            && if file.is_misplaced { is_named && file.source == BlobSource::Direct } else { is_named || is_swept }
     };
     let unconfirmed = files.files.iter().filter(|file| !file.former_groups.is_empty() && !is_meant(file));
     let describe = |file: &File| {

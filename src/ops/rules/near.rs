@@ -8,7 +8,7 @@ use super::{Matches, pattern::composed};
 use crate::ops::Session;
 
 /// How many slips of the hand a name may be away from the one that was meant.
-const MOST_SLIPS: usize = 2;
+const MOST_TYPOS: usize = 2;
 
 /// Warns of each name that matches no file. A pattern with wildcards is often written for files to come.
 pub fn warn_of_unmatched(session: &Session, patterns: &[Pattern], matches: &Matches) -> Result<()> {
@@ -37,10 +37,10 @@ fn nearest(session: &Session, name: &BStr) -> Result<Option<PathName>> {
     let Some(place) = work_tree::locate(session.repo, name)? else { return Ok(None) };
     let present = place.parent().map(files::names_in).transpose()?.unwrap_or_default();
     let typed = typed.to_str_lossy().to_lowercase();
-    let slips = |present: &String| strsim::damerau_levenshtein(&typed, &present.to_lowercase());
+    let typos = |present: &String| strsim::damerau_levenshtein(&typed, &present.to_lowercase());
     let candidates =
         present.into_iter().filter(|present| present != ".git" && !attributes::is_exempt(present.as_str().into()));
-    let meant = candidates.filter(|present| slips(present) <= MOST_SLIPS.min(typed.len() / 3)).min_by_key(slips);
+    let meant = candidates.filter(|present| typos(present) <= MOST_TYPOS.min(typed.len() / 3)).min_by_key(typos);
     // A hint's path starts in the current directory.
     let directory = directory.strip_prefix(session.repo.prefix.as_bytes()).unwrap_or(directory);
     Ok(meant.map(|meant| PathName(BString::from([directory, meant.as_bytes()].concat()))))

@@ -53,7 +53,7 @@ impl PlannedWithdrawal {
         match session.author(&self.group, &[]) {
             Ok(me) => Ok(Some(me)),
             Err(_) if self.settles_dispute => Ok(None),
-            Err(_) if self.records.is_empty() && !self.is_a_users_unsealing(session)? => Ok(None),
+            Err(_) if self.records.is_empty() && !self.unseals_as_non_admin(session)? => Ok(None),
             Err(error) => {
                 let group = &self.group;
                 Err(error.during(format_args!("only an admin of group {group} can take paths out of it")))
@@ -63,7 +63,7 @@ impl PlannedWithdrawal {
 
     /// Whether a user of the group would free files that are committed under its key, whose rule no
     /// admin has signed yet.
-    fn is_a_users_unsealing(&self, session: &Session) -> Result<bool> {
+    fn unseals_as_non_admin(&self, session: &Session) -> Result<bool> {
         let Some(head) = session.head_tree()? else { return Ok(false) };
         if session.own_keys_in(&self.group)?.is_empty() {
             return Ok(false);
@@ -81,30 +81,30 @@ impl PlannedWithdrawal {
     }
 }
 
-/// Signs each release, or else stages `note` and makes the release this clone's own.
-pub fn release(
+/// Signs each withdrawal, or else stages `note` and makes the withdrawal this clone's own.
+pub fn withdraw(
     session: &mut Session,
     staging: &Staging,
-    releases: &[PlannedWithdrawal],
+    plans: &[PlannedWithdrawal],
     note: &notes::Note,
 ) -> Result<()> {
     let mut own = Vec::new();
-    for release in releases {
-        match release.author(session)? {
+    for planned in plans {
+        match planned.author(session)? {
             Some(me) => {
-                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &release.group, &me, &release.records);
-                draft.withdrawals(release.withdrawn.clone());
+                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &planned.group, &me, &planned.records);
+                draft.withdrawals(planned.withdrawn.clone());
                 session.record(draft)?;
             }
-            None => own.push(release),
+            None => own.push(planned),
         }
     }
-    if !own.is_empty() || releases.is_empty() && !note.paths.is_empty() {
+    if !own.is_empty() || plans.is_empty() && !note.paths.is_empty() {
         let file = note.stage(session, staging)?;
         session
             .vault
             .update()
-            .confirm_withdrawals(&own.iter().flat_map(|release| release.withdrawals(&file)).collect::<Vec<_>>())?;
+            .confirm_withdrawals(&own.iter().flat_map(|planned| planned.withdrawals(&file)).collect::<Vec<_>>())?;
     }
     Ok(())
 }

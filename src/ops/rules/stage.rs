@@ -34,7 +34,7 @@ pub struct File {
     /// The other groups that its path or its content has belonged to.
     pub former_groups: Vec<String>,
     /// Whether its content is of a group that its path never belonged to.
-    pub is_stray: bool,
+    pub is_misplaced: bool,
     pub source: BlobSource,
 }
 
@@ -43,13 +43,13 @@ pub struct Files {
     pub files: Vec<File>,
     ignored: Vec<PathName>,
     /// Those that a stronger line takes from the new rule, each with that line.
-    escaping: Vec<String>,
+    overridden: Vec<String>,
     /// Those that are left as they are, because they hold a blob of another group.
-    strays: Vec<String>,
+    misplaced: Vec<String>,
 }
 
 /// Decides what to do with each matched file under the attributes of `preview`.
-pub fn survey(
+pub fn plan(
     session: &mut Session,
     rule_set: &RuleSet,
     preview: &Checkout,
@@ -69,7 +69,7 @@ pub fn survey(
         if !attributes.is_sealed() || !is_as_asked {
             let name = if attributes.is_sealed() { "seal-group" } else { "filter" };
             let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
-            found.escaping.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
+            found.overridden.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
         }
         if !attributes.is_sealed() {
             continue;
@@ -80,9 +80,13 @@ pub fn survey(
         }
         let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
         // Nobody has seen what it holds, and anyone who can push may have put it there.
-        let is_unseen = file.is_stray && file.source != BlobSource::Direct;
+        let is_unseen = file.is_misplaced && file.source != BlobSource::Direct;
         if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
-            found.strays.push(format!("{} (sealed for {})", text::bytes(&file.path), file.former_groups.join(" and ")));
+            found.misplaced.push(format!(
+                "{} (sealed for {})",
+                text::bytes(&file.path),
+                file.former_groups.join(" and ")
+            ));
         } else if is_as_asked || file.former_groups.is_empty() {
             found.files.push(file);
         }
@@ -113,7 +117,7 @@ impl File {
 
         let trusted = &subject.protection.trusted;
         let is_foreign = subject.origins.iter().any(|origin| origin != group);
-        let is_stray = subject.origins.iter().any(|origin| origin != group && !trusted.contains(origin));
+        let is_misplaced = subject.origins.iter().any(|origin| origin != group && !trusted.contains(origin));
         let mut former_groups: Vec<String> =
             subject.origins.iter().chain(trusted).filter(|other| *other != group).cloned().collect();
         former_groups.sort();
@@ -125,20 +129,20 @@ impl File {
         }
         let is_sealed = shapes.iter().any(|shape| shape.is_ciphertext());
         let source = match is_open {
-            true if is_conflicted || is_stray || is_foreign && !is_sealed => BlobSource::Direct,
+            true if is_conflicted || is_misplaced || is_foreign && !is_sealed => BlobSource::Direct,
             _ if is_sealed && is_foreign => BlobSource::Index,
             _ if is_sealed => BlobSource::Unchanged,
             _ if start.is_some() => BlobSource::Filter,
             _ if shapes.contains(&Shape::Plain) => BlobSource::Index,
             _ => BlobSource::Unchanged,
         };
-        Ok(Self { path, entry, group: group.to_owned(), former_groups, is_stray, source })
+        Ok(Self { path, entry, group: group.to_owned(), former_groups, is_misplaced, source })
     }
 }
 
 /// For an index that has the new rules and records.
-pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
-    let Files { files, ignored, escaping, strays } = found;
+pub fn apply(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
+    let Files { files, ignored, overridden, misplaced } = found;
     let paths_where = |wanted: &dyn Fn(&File) -> bool| -> Vec<BString> {
         files.iter().filter(|file| wanted(file)).map(|file| file.path.clone()).collect()
     };
@@ -162,10 +166,10 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
     session.vault.update().forget_origins(&staged, &moved)?;
     open_moved(session, staging, &moved)?;
 
-    session.console.warn_if_any(&escaping, |files| {
+    session.console.warn_if_any(&overridden, |files| {
         format!("a stronger line overrides the new rule, so these files are NOT sealed as you asked:{files}\nhint: edit that line, then run `git seal track` again")
     });
-    session.console.warn_if_any(&strays, |files| {
+    session.console.warn_if_any(&misplaced, |files| {
         format!("these files hold a blob of another group than their path's, and were left as they are:{files}\nhint: find who put them there with `git log`; restore the right version, or delete them")
     });
     if let Some(first) = ignored.first() {

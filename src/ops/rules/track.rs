@@ -21,7 +21,7 @@ pub struct Plan {
     attributes: Vec<RulesFile>,
     /// What the edited lines say of the patterns that were asked for.
     pub rules: Vec<Rule>,
-    releases: Vec<PlannedWithdrawal>,
+    withdrawals: Vec<PlannedWithdrawal>,
     files: Files,
 }
 
@@ -68,10 +68,10 @@ pub fn plan_with(
         (is_named || pattern.only_path().is_some_and(|path| is_asked_for(path.as_bstr())))
             && request.group.as_ref().is_none_or(|group| *group == rule.group)
     });
-    let files = stage::survey(session, &rule_set, &preview, request, matches)?;
-    let releases = moves::releases(session, &rule_set, request, &mut rules, &files)?;
+    let files = stage::plan(session, &rule_set, &preview, request, matches)?;
+    let withdrawals = moves::withdrawals(session, &rule_set, request, &mut rules, &files)?;
     moves::confirm(session, request, &files)?;
-    Ok(Plan { attributes, rules, releases, files })
+    Ok(Plan { attributes, rules, withdrawals, files })
 }
 
 impl Plan {
@@ -87,9 +87,9 @@ impl Plan {
 
 /// Writes and signs the rules, and stages the files.
 pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: Plan) -> Result<Tracked> {
-    let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.releases.is_empty());
+    let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.withdrawals.is_empty());
     let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
-    signing::release(session, staging, &plan.releases, &note)?;
+    signing::withdraw(session, staging, &plan.withdrawals, &note)?;
     for file in plan.attributes.iter().filter(|file| file.is_edited() || !request.patterns.is_empty()) {
         file.save(&session.checkout, staging)?;
     }
@@ -100,7 +100,7 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     let meant: Vec<_> =
         plan.files.files.iter().filter(is_meant).map(|file| (file.path.as_bstr(), file.group.as_str())).collect();
     session.vault.update().remember_consents(session.repo.head()?, &meant)?;
-    let mut tracked = stage::carry_out(session, staging, plan.files)?;
+    let mut tracked = stage::apply(session, staging, plan.files)?;
     private::protect(&session.checkout, tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr()))?;
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;

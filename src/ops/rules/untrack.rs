@@ -35,13 +35,13 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     // Ask and open everything while the work tree is still untouched.
     let preview = RulesFile::preview(session.repo, &files);
     let protected: Vec<Entry> = rule_set.entries(&session.vault)?.into_iter().map(|(entry, _)| entry).collect();
-    let (releases, remaining) = releases(session, &rule_set, &preview, patterns, &protected)?;
-    if files.is_empty() && releases.is_empty() {
+    let (withdrawals, remaining) = withdrawals(session, &rule_set, &preview, patterns, &protected)?;
+    if files.is_empty() && withdrawals.is_empty() {
         let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();
         return Err(Error::failed(format!("no rule and no sealed file matches {}", patterns.join(", ")))
             .hint("`git seal status` lists the sealed files, and .gitattributes has the rules"));
     }
-    releases.iter().try_for_each(|release| release.author(session).map(drop))?;
+    withdrawals.iter().try_for_each(|planned| planned.author(session).map(drop))?;
     let (mut leaving, remaining) = (Vec::new(), RuleSet::at(Source::Planned(remaining, &preview))?);
     for entry in protected {
         leaving.extend((!remaining.seals(entry.path.as_bstr())?).then_some(entry));
@@ -58,7 +58,7 @@ pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
     rewrite::open_files(&mut session.vault, &session.checkout, &leaving)?.require_complete()?;
 
     let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
-    signing::release(session, &staging, &releases, &Note { kind: NoteKind::Unsealed, paths: paths.clone() })?;
+    signing::withdraw(session, &staging, &withdrawals, &Note { kind: NoteKind::Unsealed, paths: paths.clone() })?;
     files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {
@@ -88,7 +88,7 @@ fn with_plaintext<T>(
 }
 
 /// What each group has to give up, and the rules that remain after that.
-fn releases(
+fn withdrawals(
     session: &Session,
     rule_set: &RuleSet,
     preview: &Checkout,
@@ -123,11 +123,10 @@ fn releases(
             by_group.entry(&rule.group).or_insert_with(|| PlannedWithdrawal::new(&rule.group)).add(withdrawn, rule);
         }
     }
-    let releases: Vec<PlannedWithdrawal> = by_group.into_values().collect();
-    let withdrawals =
-        rules.withdrawals.iter().cloned().chain(releases.iter().flat_map(|release| release.withdrawals("")));
-    let remaining = Rules::new(rules.each().cloned(), withdrawals.collect(), rules.case);
-    Ok((releases, remaining))
+    let withdrawals: Vec<PlannedWithdrawal> = by_group.into_values().collect();
+    let all = rules.withdrawals.iter().cloned().chain(withdrawals.iter().flat_map(|planned| planned.withdrawals("")));
+    let remaining = Rules::new(rules.each().cloned(), all.collect(), rules.case);
+    Ok((withdrawals, remaining))
 }
 
 /// Nobody should have to remember whether they anchored a pattern.

@@ -13,7 +13,7 @@ use seal_keys::message::{self, Addressee, Input, Kind, SecretKeyLookup, Signatur
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{most_growth, source};
+use super::{max_expansion, source};
 use crate::ops::{
     Session,
     personal_keys::Keys,
@@ -62,7 +62,7 @@ pub fn run<'a>(
     let outcome = if input.kind() == Kind::SealedBlob || recovery_key.is_some() && input.start().is_empty() {
         open_blob(keys, (file, input), recovery_key.as_deref(), clone, out).map(|()| Vec::new())
     } else {
-        let (lookup, limit) = (SecretKeyLookup::of(keys.keychain)?, most_growth(keys.config)?);
+        let (lookup, limit) = (SecretKeyLookup::of(keys.keychain)?, max_expansion(keys.config)?);
         // A log that cannot be read must not keep a message closed.
         let members = || team::member_keys(clone()).unwrap_or_default();
         let signers = |signers: &[Addressee]| match request.verify {

@@ -11,7 +11,7 @@ use seal_keys::message::{self, Addressee, Input, Readers, SecretKeyLookup, Signa
 use seal_keys::{Identity, MemberKey, signature, who::Who};
 use serde::Serialize;
 
-use super::{most_growth, source};
+use super::{max_expansion, source};
 use crate::ops::{personal_keys::Keys, team::Person};
 
 pub struct Request<'a> {
@@ -40,7 +40,7 @@ pub struct Plan {
     readers: Readers,
     signer: Option<Identity>,
     /// Whether an empty input is more likely a command that failed than an edit.
-    doubts_empty_input: bool,
+    refuses_empty_input: bool,
     /// What the new message lacks of the old one.
     losses: Vec<String>,
 }
@@ -63,7 +63,7 @@ impl Plan {
         }
         if let Some(old) = request.like {
             let (input, name) = (Input::read(source::open(old)?)?, text::input_name(old));
-            plan.imitate(keys, input, &name, &named, request.replaces)
+            plan.copy_from(keys, input, &name, &named, request.replaces)
                 .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
         } else if named.is_empty() {
             let me = keys.personal(request.key).map_err(|error| error.hint("or name a recipient with -r"))?;
@@ -75,7 +75,7 @@ impl Plan {
     pub fn write(mut self, keys: &Keys, file: &Path, out: &mut (dyn Write + Send + Sync)) -> Result<Encrypted> {
         let signer = self.signer.as_ref().map(|me| (keys.keychain, me));
         let size = message::encrypt(&self.readers, signer, self.report.armored, source::open(file)?, out)?;
-        if size == 0 && self.doubts_empty_input && text::is_stdin(file) {
+        if size == 0 && self.refuses_empty_input && text::is_stdin(file) {
             return Err(Error::failed(
                 "standard input is empty, as when the command before it has failed; nothing was written",
             )
@@ -93,7 +93,7 @@ impl Plan {
     }
 
     /// Keeps every reader of `old`, or fails.
-    fn imitate(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey], replaces: bool) -> Result<()> {
+    fn copy_from(&mut self, keys: &Keys, old: Input, name: &str, named: &[MemberKey], replaces: bool) -> Result<()> {
         old.require_message()?;
         let lookup = SecretKeyLookup::of(keys.keychain)?;
         let mut lost = Vec::new();
@@ -136,11 +136,11 @@ impl Plan {
         // Only decrypting shows a signature, or proves that the passphrase is the one others know.
         let unlock = if self.report.passphrase { Unlock::ByPassphrase } else { Unlock::AnyWay };
         let signers = |signers: &[Addressee]| Ok(lookup.certs(signers, named)?.concat());
-        self.doubts_empty_input = io::stderr().is_terminal();
-        match message::decrypt(&lookup, old, unlock, most_growth(keys.config)?, &signers, &mut io::sink()) {
+        self.refuses_empty_input = io::stderr().is_terminal();
+        match message::decrypt(&lookup, old, unlock, max_expansion(keys.config)?, &signers, &mut io::sink()) {
             Ok(opened) => {
                 self.readers.passphrase = opened.passphrase;
-                self.doubts_empty_input |= opened.signatures.iter().any(|it| matches!(it, Signature::Bad(_)));
+                self.refuses_empty_input |= opened.signatures.iter().any(|it| matches!(it, Signature::Bad(_)));
                 self.keep_signature(keys, &opened.signatures, name)?;
             }
             // The command before this one has probably failed in the same way.
@@ -149,7 +149,7 @@ impl Plan {
                 if unlock == Unlock::AnyWay
                     && matches!(error.code, Code::NoKey | Code::PassphraseNeeded | Code::WrongPassphrase) =>
             {
-                self.doubts_empty_input = true;
+                self.refuses_empty_input = true;
                 let loss = format!("{name} could not be opened to see if it was signed; the new message is not");
                 self.losses.extend(self.signer.is_none().then_some(loss));
             }

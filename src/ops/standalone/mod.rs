@@ -12,6 +12,6 @@ use seal_base::Result;
 use seal_git::Config;
 
 /// How many bytes decompression may add to a message.
-fn most_growth(config: &Config) -> Result<u64> {
+fn max_expansion(config: &Config) -> Result<u64> {
     Ok(config.size("seal.maxExpansion")?.unwrap_or(1 << 30))
 }

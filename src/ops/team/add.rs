@@ -11,7 +11,7 @@ use seal_keys::{MemberKey, in_log, misplaced};
 use super::{
     Person,
     grant::{self, Candidate, Granted},
-    requests::{self, Request as Asked},
+    requests::{self, JoinRequest},
 };
 use crate::ops::Session;
 
@@ -66,7 +66,7 @@ pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) 
     grant::run(session, group, candidates, &[])
 }
 
-fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -> Result<Vec<Candidate>> {
+fn find(session: &Session, request: &Request, argument: &str, asked: &[JoinRequest]) -> Result<Vec<Candidate>> {
     let ledger = session.ledger()?;
     let mut nearby = in_log::keys_of(ledger, ledger.members())?;
     let former = in_log::keys_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
@@ -135,13 +135,13 @@ fn warn_of_flaws(session: &Session, argument: &str, given: &PublicKeys) {
 }
 
 /// For someone whose request is not here: it has yet to be pulled, or their name was mistyped.
-fn with_requests(error: Error, asked: &[Asked]) -> Error {
+fn with_requests(error: Error, asked: &[JoinRequest]) -> Error {
     let mut error = waiting_people(error, asked);
     error.hints.insert(0, "if they have asked to join, run `git pull` first".to_owned());
     error
 }
 
-fn waiting_people(mut error: Error, asked: &[Asked]) -> Error {
+fn waiting_people(mut error: Error, asked: &[JoinRequest]) -> Error {
     let waiting: Vec<Person> =
         asked.iter().filter(|asked| asked.is_waiting).map(|asked| Person::of(&asked.key)).collect();
     if !waiting.is_empty() {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Person, plugins,
-    requests::{self, Request},
+    requests::{self, JoinRequest},
 };
 use crate::ops::Session;
 
@@ -45,7 +45,12 @@ impl std::fmt::Display for Member {
     }
 }
 
-pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>, asked: &[Request]) -> Result<Granted> {
+pub(super) fn run(
+    session: &mut Session,
+    name: &str,
+    candidates: Vec<Candidate>,
+    asked: &[JoinRequest],
+) -> Result<Granted> {
     let me = session.author(name, &[])?;
     let held = session.group_keys(name).unwrap_or_default();
     let branch = session.branch()?;
@@ -56,7 +61,7 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
     let (mut grants, mut demotions) = (Vec::new(), Vec::new());
     for candidate in &candidates {
         let (id, role) = (candidate.key.id(), candidate.role);
-        draft.require_room_for(&candidate.key, role)?;
+        draft.require_format_for(&candidate.key, role)?;
         let is_served = branch.has_member(name, &id) && !lacks_a_key(ledger, (name, group), &held, &id);
         let person = if is_served { Person::in_log(ledger, &id) } else { Person::of(&candidate.key) };
         let member = Member { person, kind: candidate.key.kind(), role };
@@ -112,7 +117,7 @@ fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<
     }
     let given = grants.iter().filter(|candidate| candidate.is_given).map(|candidate| &candidate.key);
     let new_plugins: Vec<(&MemberKey, &str)> =
-        given.filter_map(|key| Some((key, plugins::unagreed(session, key)?))).collect();
+        given.filter_map(|key| Some((key, plugins::needing_consent(session, key)?))).collect();
     lines.extend(new_plugins.iter().map(|(key, plugin)| plugins::notice(key, plugin)));
     lines.push(match report.added.is_empty() {
         true => "Make that change?".to_owned(),
@@ -120,7 +125,7 @@ fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<
     });
     session.console.confirm(&lines.join("\n"))?;
     for (key, _) in new_plugins {
-        plugins::unagreed(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
+        plugins::needing_consent(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
     }
     Ok(())
 }

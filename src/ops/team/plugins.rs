@@ -6,7 +6,7 @@ use seal_keys::{MemberKey, Recipient, plugin_program, wrap};
 use crate::ops::Session;
 
 /// The plugin of a key, if this person has yet to agree to it.
-pub fn unagreed<'k>(session: &Session, key: &'k MemberKey) -> Option<&'k str> {
+pub fn needing_consent<'k>(session: &Session, key: &'k MemberKey) -> Option<&'k str> {
     key.plugin().filter(|name| !session.keychain.plugins.is_agreed(name))
 }
 
@@ -25,11 +25,11 @@ pub fn agree(session: &Session, plugin: &str) -> Result<()> {
 /// Makes sure that a key can be wrapped for this recipient. `--yes` is no consent to a program that
 /// the repository names.
 pub fn require_working(session: &Session, key: &MemberKey, recipient: &Recipient) -> Result<()> {
-    if let Some(plugin) = unagreed(session, key)
+    if let Some(plugin) = needing_consent(session, key)
         && session.console.offer(&format!("{}\nAllow that?", notice(key, plugin)))?
     {
         agree(session, plugin)?;
     }
-    wrap::try_out(session.keychain, recipient)
+    wrap::test_plugin(session.keychain, recipient)
         .map_err(|error| error.during(format_args!("cannot encrypt to {}", key.label())))
 }

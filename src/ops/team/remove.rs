@@ -145,7 +145,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
 
     // Only now, so that a refusal leaves the addition as it was.
-    report.taken_back = unpublished::take_back(session, &current, &report.keys)?;
+    report.taken_back = unpublished::delete_grants(session, &current, &report.keys)?;
     if report.taken_back {
         for (name, step) in steps.iter_mut().filter(|(_, step)| matches!(step, Step::Rotate(_))) {
             *step = Step::Rotate(Box::new(Plan::new(session, name, &[], skip_unusable)?));
@@ -156,7 +156,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     for (name, step) in steps {
         match step {
             Step::Rotate(plan) => {
-                plan.carry_out(session)?;
+                plan.apply(session)?;
                 report.new_keys.push(NewKey { group: name.clone(), members: plan.members(), left_out: plan.left_out });
             }
             Step::Leave(mine) => {

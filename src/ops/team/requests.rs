@@ -20,7 +20,7 @@ const MOST_REQUESTS: usize = 1000;
 const OTHER_BRANCHES: [&str; 7] =
     ["--topo-order", "--ignore-missing", "--remotes", "--branches", "FETCH_HEAD", "--not", "HEAD"];
 
-pub struct Request {
+pub struct JoinRequest {
     pub path: BString,
     pub key: MemberKey,
     /// Otherwise it is on a branch that has been fetched and not merged.
@@ -57,12 +57,12 @@ pub(super) fn is_declined(session: &Session, person: &MemberId) -> Result<bool> 
 
 /// Whether a refusal has been fetched, and not merged.
 pub(super) fn is_declined_elsewhere(session: &Session, person: &MemberId) -> Result<bool> {
-    Ok(!is_declined(session, person)? && stands_declined(session, person, &on_other_branches(session)?)?)
+    Ok(!is_declined(session, person)? && is_still_declined(session, person, &on_other_branches(session)?)?)
 }
 
 /// The requests that are checked out, and those that other branches bring. A checked-out file that is
 /// no request gets a warning.
-pub fn all(session: &Session) -> Result<Vec<Request>> {
+pub fn all(session: &Session) -> Result<Vec<JoinRequest>> {
     let checked_out = session.checkout.entries_below(&format!("{DIRECTORY}/"))?;
     let checked_out: BTreeMap<BString, ObjectId> =
         checked_out.into_iter().map(|entry| (entry.path, entry.id)).collect();
@@ -74,7 +74,7 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
     let brought = changes.values().filter(|change| change.path.starts_with(DIRECTORY.as_bytes()));
     let elsewhere = brought.filter_map(|change| Some(((change.path.clone(), change.new?), false))).take(MOST_REQUESTS);
 
-    let (ledger, mut requests) = (session.ledger().ok(), Vec::<Request>::new());
+    let (ledger, mut requests) = (session.ledger().ok(), Vec::<JoinRequest>::new());
     for ((path, blob), is_checked_out) in here.chain(elsewhere) {
         let key = match read(session, blob) {
             Ok(key) if !is_checked_out && requests.iter().any(|known| known.key.id() == key.id()) => continue,
@@ -97,14 +97,14 @@ pub fn all(session: &Session) -> Result<Vec<Request>> {
                     || in_log::key(ledger, &id).is_ok() && !follows_removal(session, ledger, &id, &path)?
             }
         };
-        let is_waiting = !is_answered && !stands_declined(session, &id, &changes)?;
-        requests.push(Request { path, key, is_checked_out, is_waiting });
+        let is_waiting = !is_answered && !is_still_declined(session, &id, &changes)?;
+        requests.push(JoinRequest { path, key, is_checked_out, is_waiting });
     }
     Ok(requests)
 }
 
 pub fn waiting(session: &Session) -> Result<Vec<PendingRequest>> {
-    let describe = |request: Request| PendingRequest {
+    let describe = |request: JoinRequest| PendingRequest {
         person: Person::of(&request.key),
         on_another_branch: !request.is_checked_out,
     };
@@ -137,7 +137,7 @@ fn on_other_branches(session: &Session) -> Result<BTreeMap<BString, Change>> {
 }
 
 /// Asking again deletes the refusal. Either may have happened on a branch that has not been merged.
-fn stands_declined(session: &Session, person: &MemberId, elsewhere: &BTreeMap<BString, Change>) -> Result<bool> {
+fn is_still_declined(session: &Session, person: &MemberId, elsewhere: &BTreeMap<BString, Change>) -> Result<bool> {
     let path = refusal_path(person);
     let here = session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id);
     Ok(elsewhere.get(&path).filter(|change| change.old == here).map_or(here, |change| change.new).is_some())
@@ -158,13 +158,13 @@ fn follows_removal(session: &Session, ledger: &Ledger, person: &MemberId, reques
 }
 
 /// Deletes the requests of people who have been added, and any refusal of them.
-pub(super) fn clear(session: &Session, staging: &Staging, requests: &[Request], added: &[MemberId]) -> Result<()> {
+pub(super) fn clear(session: &Session, staging: &Staging, requests: &[JoinRequest], added: &[MemberId]) -> Result<()> {
     let answered = requests.iter().filter(|request| request.is_checked_out && added.contains(&request.key.id()));
     let mut paths: Vec<BString> = answered.map(|request| request.path.clone()).collect();
     for person in added {
         paths.extend(is_declined(session, person)?.then(|| refusal_path(person)));
     }
-    session.delete_public(staging, &paths)
+    session.delete_files(staging, &paths)
 }
 
 /// Turns a request down. That is not signed, since a request grants nothing and anyone who can push can delete it.

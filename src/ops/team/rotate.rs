@@ -98,7 +98,7 @@ impl Plan {
     }
 
     /// Makes the key and its record.
-    pub fn carry_out(&self, session: &mut Session) -> Result<KeyId> {
+    pub fn apply(&self, session: &mut Session) -> Result<KeyId> {
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
@@ -140,7 +140,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
         }
         return Ok(report);
     };
-    report.key = Some(plan.carry_out(session)?);
+    report.key = Some(plan.apply(session)?);
     if !request.lazy {
         report.resealed = reseal::group(session, &staging, &request.group)?;
     }

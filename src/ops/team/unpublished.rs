@@ -14,7 +14,7 @@ use crate::ops::Session;
 
 /// Deletes the records that add these keys to these groups, if no commit and no other record depends
 /// on them. Returns whether that has made strangers of them all.
-pub fn take_back(session: &mut Session, groups: &[String], people: &[Person]) -> Result<bool> {
+pub fn delete_grants(session: &mut Session, groups: &[String], people: &[Person]) -> Result<bool> {
     let ledger = session.ledger()?;
     let is_meant = |member: &MemberId| people.iter().any(|person| person.id == *member);
     let members = groups.iter().filter_map(|group| ledger.groups.get(group)).flat_map(|group| &group.members);
@@ -31,7 +31,7 @@ pub fn take_back(session: &mut Session, groups: &[String], people: &[Person]) ->
     if stands_alone && !discover::in_history(session.repo, None, &tips)?.iter().any(|record| grants.contains(record)) {
         let paths: Vec<BString> = grants.iter().map(|grant| grant.path()).collect();
         let staging = session.staging()?;
-        session.delete_public(&staging, &paths)?;
+        session.delete_files(&staging, &paths)?;
         staging.commit()?;
         session.checkout.notice_new_index();
         session.vault.update().refresh(&session.checkout, Search::Careful)?;

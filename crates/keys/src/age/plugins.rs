@@ -14,7 +14,7 @@ use crate::passphrase::{self, Password};
 
 pub struct Plugins {
     agreed: RefCell<BTreeSet<String>>,
-    dialogue: Dialogue,
+    prompter: Prompter,
 }
 
 pub fn plugin_program(name: &str) -> String {
@@ -25,7 +25,7 @@ impl Plugins {
     /// `passphrase` answers a plugin that asks for a PIN.
     pub fn new(agreed: Vec<String>, passphrase: Option<Password>) -> Self {
         let name = |setting: String| setting.trim().trim_start_matches("age-plugin-").to_lowercase();
-        Self { agreed: RefCell::new(agreed.into_iter().map(name).collect()), dialogue: Dialogue { passphrase } }
+        Self { agreed: RefCell::new(agreed.into_iter().map(name).collect()), prompter: Prompter { passphrase } }
     }
 
     pub fn is_agreed(&self, name: &str) -> bool {
@@ -49,13 +49,13 @@ impl Plugins {
                 )));
         }
         require_installed(&name)?;
-        RecipientPluginV1::new(&name, &[recipient], &[], self.dialogue.clone()).context("cannot start an age plugin")
+        RecipientPluginV1::new(&name, &[recipient], &[], self.prompter.clone()).context("cannot start an age plugin")
     }
 
     /// The person's own identity names this plugin, so it needs no other consent.
     pub(super) fn identity(&self, identity: &Identity) -> Result<impl ::age::Identity> {
         require_installed(identity.plugin()).map_err(|error| Error { code: Code::NoKey, ..error })?;
-        IdentityPluginV1::new(identity.plugin(), std::slice::from_ref(identity), self.dialogue.clone())
+        IdentityPluginV1::new(identity.plugin(), std::slice::from_ref(identity), self.prompter.clone())
             .context("cannot start an age plugin")
     }
 }
@@ -74,11 +74,11 @@ fn require_installed(name: &str) -> Result<()> {
 
 /// Passes a plugin's messages and questions on to the terminal.
 #[derive(Clone)]
-struct Dialogue {
+struct Prompter {
     passphrase: Option<Password>,
 }
 
-impl Callbacks for Dialogue {
+impl Callbacks for Prompter {
     fn display_message(&self, message: &str) {
         Console::default().note(text::printable(message));
     }

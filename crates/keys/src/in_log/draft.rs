@@ -54,7 +54,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Refuses a member that this record cannot hold.
-    pub fn require_room_for(&self, key: &MemberKey, role: Role) -> Result<()> {
+    pub fn require_format_for(&self, key: &MemberKey, role: Role) -> Result<()> {
         if key.kind() != KeyKind::OpenPgp {
             self.require_format_2("SSH or age members")?;
         }
@@ -70,7 +70,7 @@ impl<'a> Draft<'a> {
 
     /// Only the public parts of `key` are written. An update leaves the role as it is.
     pub fn member(&mut self, key: &MemberKey, role: Role, encrypt_to: Option<String>) -> Result<()> {
-        self.require_room_for(key, role)?;
+        self.require_format_for(key, role)?;
         let certificate = key.stored()?;
         if certificate.len() > LARGEST_CERTIFICATE {
             return Err(Error::failed(format!("the certificate of {} is over the limit of 256 KiB", key.label()))

@@ -61,7 +61,7 @@ pub fn why_a_known_key_has_no_access(ledger: &Ledger, name: &str, keychain: &Key
         return Ok(Some(not_a_member(name).hint(how_to_be_added(ledger, name, &me))));
     }
     let has_ssh_members = keys_of(ledger, group.members.keys())?.iter().any(|key| key.kind() == KeyKind::Ssh);
-    Ok(has_ssh_members.then(|| keychain.out_of_reach(|key| group.members.contains_key(key))).flatten())
+    Ok(has_ssh_members.then(|| keychain.why_ssh_key_is_unusable(|key| group.members.contains_key(key))).flatten())
 }
 
 /// Why a member cannot open what is sealed under this key, if the cause is that its record is void.

@@ -37,7 +37,7 @@ pub fn unwrap_keys(ledger: &Ledger, name: &str, held: &mut GroupKeys, keychain: 
 /// Whether a personal key is a member. While two records dispute who is, everyone may still read what was
 /// wrapped for them.
 pub fn may_read(ledger: &Ledger, group: &Group, keychain: &Keychain) -> Result<bool> {
-    recognise(ledger, keychain)?;
+    identify_plugin_keys(ledger, keychain)?;
     let is_member = |key: &MemberId| {
         group.members.contains_key(key) || !group.disputes.is_empty() && !group.removed.contains_key(key)
     };
@@ -45,13 +45,13 @@ pub fn may_read(ledger: &Ledger, group: &Group, keychain: &Keychain) -> Result<b
 }
 
 /// Lets the keychain find out which member an age plugin's identity is, where that is not plain.
-fn recognise(ledger: &Ledger, keychain: &Keychain) -> Result<()> {
+fn identify_plugin_keys(ledger: &Ledger, keychain: &Keychain) -> Result<()> {
     let with_a_wrap = |person: &MemberId| {
         let valid = ledger.judged().rev().filter(|(_, verdict)| *verdict == Verdict::Valid);
         let wrap = valid.flat_map(|(record, _)| &record.body.wraps).find(|wrap| wrap.member == *person)?;
         Some((members::key(ledger, person).ok().filter(|key| key.kind() == KeyKind::Age)?, wrap.message.as_str()))
     };
-    keychain.recognise(|| {
+    keychain.identify_plugin_keys(|| {
         let removed = ledger.groups.values().flat_map(|group| group.removed.keys());
         ledger.members().chain(removed).collect::<BTreeSet<_>>().into_iter().filter_map(with_a_wrap).collect()
     })
@@ -61,7 +61,7 @@ fn unwrap_key(ledger: &Ledger, group: &str, id: KeyId, keychain: &Keychain) -> R
     let wraps = ledger.bodies(group).flat_map(|body| body.wraps.iter().map(move |wrap| (body, wrap)));
     let wraps: Vec<_> = wraps.filter(|(_, wrap)| wrap.key == id).collect();
     let mut failure = None;
-    recognise(ledger, keychain)?;
+    identify_plugin_keys(ledger, keychain)?;
     for identity in keychain.among(|person| wraps.iter().any(|(_, wrap)| wrap.member == *person))? {
         let me = identity.id();
         for (body, wrapped) in wraps.iter().filter(|(_, wrap)| wrap.member == me) {

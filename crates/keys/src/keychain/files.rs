@@ -8,7 +8,7 @@ use seal_format::MemberId;
 use super::Keychain;
 use crate::{
     Identity, MemberKey, Source,
-    key_file::{self, SecretKeys, Unmatched},
+    key_file::{self, PluginIdentity, SecretKeys},
     member::Public,
     personal::Secret,
     ssh,
@@ -42,14 +42,14 @@ impl Keychain {
 
     /// Finds out whose the identities are that an age plugin wrote without their recipient, by trying
     /// them on a message for each of these members.
-    pub fn recognise<'m>(&self, members: impl FnOnce() -> Vec<(MemberKey, &'m str)>) -> Result<()> {
+    pub fn identify_plugin_keys<'m>(&self, members: impl FnOnce() -> Vec<(MemberKey, &'m str)>) -> Result<()> {
         self.read_environment()?;
         self.in_files();
         let is_given = self.is_given_a_key();
         let mut keys = if is_given { self.given.borrow_mut() } else { self.in_files.borrow_mut() };
         let Some(keys) = keys.as_mut().filter(|keys| !keys.unmatched.is_empty()) else { return Ok(()) };
         let (members, mut failure) = (members(), None);
-        for Unmatched { secret, source, file } in std::mem::take(&mut keys.unmatched) {
+        for PluginIdentity { secret, source, file } in std::mem::take(&mut keys.unmatched) {
             let opens = |(key, message): &&(MemberKey, &str)| {
                 matches!(&key.public, Public::Age(recipient) if secret.may_belong_to(recipient))
                     && secret.unwrap(&self.plugins, message.as_bytes()).map_err(|error| failure = Some(error)).is_ok()
@@ -62,7 +62,7 @@ impl Keychain {
     }
 
     /// An SSH key of this person's that passes a test and cannot be used here, with the reason.
-    pub fn out_of_reach(&self, wanted: impl Fn(&MemberId) -> bool) -> Option<Error> {
+    pub fn why_ssh_key_is_unusable(&self, wanted: impl Fn(&MemberId) -> bool) -> Option<Error> {
         if self.is_given_a_key() {
             return None;
         }

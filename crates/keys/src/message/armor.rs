@@ -69,7 +69,8 @@ pub fn decode(start: &[u8], file: Source, amid_text: Arc<AtomicBool>) -> Source 
         Encoding::Bytes => file,
     };
     let file = BufReader::with_capacity(LONGEST_LINE, file);
-    let digits = Digits { file, place: Place::Before, line: Vec::new(), pending: io::Cursor::default(), amid_text };
+    let digits =
+        Base64Reader { file, section: Section::Before, line: Vec::new(), pending: io::Cursor::default(), amid_text };
     Box::new(DecoderReader::new(digits, &BASE64))
 }
 
@@ -94,7 +95,7 @@ impl Read for Utf16Reader {
 }
 
 #[derive(Clone, Copy)]
-enum Place {
+enum Section {
     Before,
     Headers,
     Body,
@@ -102,15 +103,15 @@ enum Place {
 }
 
 /// The base 64 digits of the block, without padding.
-struct Digits {
+struct Base64Reader {
     file: BufReader<Source>,
-    place: Place,
+    section: Section,
     line: Vec<u8>,
     pending: io::Cursor<Vec<u8>>,
     amid_text: Arc<AtomicBool>,
 }
 
-impl Digits {
+impl Base64Reader {
     /// False at the end of the file.
     fn next_line(&mut self) -> io::Result<bool> {
         self.line.clear();
@@ -132,22 +133,22 @@ impl Digits {
 
     fn digest_line(&mut self) -> io::Result<()> {
         let line = trimmed(&self.line);
-        if matches!(self.place, Place::After) && !line.is_empty() {
+        if matches!(self.section, Section::After) && !line.is_empty() {
             self.amid_text.store(true, Ordering::Relaxed);
         }
-        match self.place {
-            Place::Before if label(line).is_some() => self.place = Place::Headers,
+        match self.section {
+            Section::Before if label(line).is_some() => self.section = Section::Headers,
             // Whoever edited the first message and saved it would lose the second.
             _ if label(line).is_some() => {
                 let error = Error::failed("it holds more than one armored block").hint("put each in a file of its own");
                 return Err(io::Error::other(error));
             }
-            Place::Before | Place::After => {}
-            _ if line.starts_with(END) => self.place = Place::After,
-            Place::Headers if line.is_empty() || line.contains(&b':') => {}
+            Section::Before | Section::After => {}
+            _ if line.starts_with(END) => self.section = Section::After,
+            Section::Headers if line.is_empty() || line.contains(&b':') => {}
             _ if line.starts_with(b"=") => {}
             _ => {
-                self.place = Place::Body;
+                self.section = Section::Body;
                 self.pending.get_mut().extend(line.iter().filter(|byte| !matches!(byte, b'=' | b' ' | b'\t')));
             }
         }
@@ -155,7 +156,7 @@ impl Digits {
     }
 }
 
-impl Read for Digits {
+impl Read for Base64Reader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.pending.fill_buf()?.is_empty() {
             self.pending.get_mut().clear();

@@ -44,64 +44,64 @@ pub struct Opened {
 }
 
 enum Method {
-    Ourselves(Secret),
+    SessionKey(Secret),
     GnuPG,
 }
 
 /// Streams the plaintext to `out`, where it must not be believed until this returns.
-/// It may outgrow the message by `most_growth` bytes. A bad signature is for the caller to refuse.
+/// It may outgrow the message by `max_expansion` bytes. A bad signature is for the caller to refuse.
 pub fn decrypt(
     lookup: &SecretKeyLookup,
     input: Input,
     unlock: Unlock,
-    most_growth: u64,
+    max_expansion: u64,
     signers: Signers,
     out: &mut dyn Write,
 ) -> Result<Opened> {
     input.require_message()?;
-    let (way, passphrase) = find_way(lookup, &input, unlock)?;
+    let (method, passphrase) = choose_method(lookup, &input, unlock)?;
     let meter = input.meter().clone();
-    let mut out = Bounded { out, meter: meter.clone(), written: 0, most_growth };
-    let signatures = match way {
-        Method::Ourselves(secret) => decrypt_with(secret, input, signers, &mut out),
+    let mut out = ExpansionLimit { out, meter: meter.clone(), written: 0, max_expansion };
+    let signatures = match method {
+        Method::SessionKey(secret) => decrypt_with(secret, input, signers, &mut out),
         Method::GnuPG => through_gnupg::decrypt(lookup.keychain, passphrase.clone(), input, signers, &mut out),
     };
     meter.check()?;
     Ok(Opened { signatures: signatures?, passphrase })
 }
 
-fn find_way(lookup: &SecretKeyLookup, input: &Input, unlock: Unlock) -> Result<(Method, Option<Password>)> {
+fn choose_method(lookup: &SecretKeyLookup, input: &Input, unlock: Unlock) -> Result<(Method, Option<Password>)> {
     let mut key_error = None;
     if unlock == Unlock::AnyWay {
         if input.passphrases() > 0
             && let Some(given) = lookup.keychain.passphrases.given()
-            && let Ok(Some(way)) = try_passphrase(lookup, input, &given)
+            && let Ok(Some(method)) = try_passphrase(lookup, input, &given)
         {
-            return Ok((way, Some(given)));
+            return Ok((method, Some(given)));
         }
         match by_key(lookup, input) {
-            Ok(way) => return Ok((way, None)),
+            Ok(method) => return Ok((method, None)),
             Err(error) if input.passphrases() == 0 => return Err(error),
             Err(error) => key_error = Some(error).filter(|error| error.code != Code::NoKey),
         }
     }
     let attempt = |passphrase: &Password| {
-        let way = try_passphrase(lookup, input, passphrase).transpose()?;
-        Some(way.map(|way| (way, Some(passphrase.clone()))))
+        let method = try_passphrase(lookup, input, passphrase).transpose()?;
+        Some(method.map(|method| (method, Some(passphrase.clone()))))
     };
     lookup.keychain.passphrases.unlock(Subject::message(), None, attempt).map_err(|error| key_error.unwrap_or(error))?
 }
 
 fn by_key(lookup: &SecretKeyLookup, input: &Input) -> Result<Method> {
     let (envelope, addressees) = (&input.envelope, input.addressees());
-    let mut needs_gnupg = envelope.container == Container::Foreign;
+    let mut needs_gnupg = envelope.container == Container::GnuPGOnly;
     let mut key_error = None;
     if !needs_gnupg {
         // Named packets go first, so that no key is unlocked on a guess when another is known to fit.
         let (named, hidden): (Vec<PKESK>, _) = envelope.for_keys.iter().cloned().partition(|p| p.recipient().is_some());
         for (packets, own) in [named, hidden].iter().flat_map(|packets| lookup.own.iter().map(move |o| (packets, o))) {
             match session_key(lookup.keychain, own, packets) {
-                Ok(Some(secret)) if is_supported(secret.0) => return Ok(Method::Ourselves(secret)),
+                Ok(Some(secret)) if is_supported(secret.0) => return Ok(Method::SessionKey(secret)),
                 Ok(Some(_)) => needs_gnupg = true,
                 Ok(None) => {}
                 Err(error) => drop(key_error.get_or_insert(error)),
@@ -170,7 +170,7 @@ fn try_passphrase(lookup: &SecretKeyLookup, input: &Input, passphrase: &Password
         return Err(Error::failed(format!("it has more than {MOST_PASSPHRASES} passphrases, too many to try"))
             .hint("if you trust its sender, open it with `gpg --decrypt FILE`"));
     }
-    let mut needs_gnupg = envelope.container == Container::Foreign;
+    let mut needs_gnupg = envelope.container == Container::GnuPGOnly;
     for packet in envelope.for_passphrases.iter().filter(|_| envelope.container == Container::Standard) {
         let (algorithm, authenticated) = match packet {
             SKESK::V4(packet) => (packet.symmetric_algo(), false),
@@ -180,7 +180,7 @@ fn try_passphrase(lookup: &SecretKeyLookup, input: &Input, passphrase: &Password
         needs_gnupg |= !algorithm.is_supported();
         match packet.decrypt_with_policy(passphrase, &cert::POLICY) {
             Ok(secret) if authenticated || passes_quick_check(&input.head, &secret) => {
-                return Ok(Some(Method::Ourselves(secret)));
+                return Ok(Some(Method::SessionKey(secret)));
             }
             Err(cause) if matches!(cause.downcast_ref(), Some(openpgp::Error::PolicyViolation(..))) => {
                 return Err(Error::failed("checking its passphrase would take unreasonable time or memory")
@@ -214,18 +214,18 @@ pub fn decrypt_with(secret: Secret, input: Input, signers: Signers, out: &mut dy
 }
 
 /// Stops a small message from decompressing until the disk is full.
-struct Bounded<'a> {
+struct ExpansionLimit<'a> {
     out: &'a mut dyn Write,
     meter: Arc<Meter>,
     written: u64,
-    most_growth: u64,
+    max_expansion: u64,
 }
 
-impl Write for Bounded<'_> {
+impl Write for ExpansionLimit<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.written += bytes.len() as u64;
-        if self.written.saturating_sub(self.meter.bytes()) > self.most_growth {
-            let limit = self.most_growth;
+        if self.written.saturating_sub(self.meter.bytes()) > self.max_expansion {
+            let limit = self.max_expansion;
             return Err(io::Error::other(
                 Error::failed(format!("decompressing it adds more than seal.maxExpansion, which is {limit} bytes"))
                     .hint("if you trust its sender, raise the limit: `git -c seal.maxExpansion=20g seal decrypt ...`"),

@@ -42,7 +42,7 @@ pub(super) enum Container {
     Unprotected,
     Standard,
     /// GnuPG's OCB packet, or a cipher that this build lacks.
-    Foreign,
+    GnuPGOnly,
 }
 
 pub(super) struct Envelope {
@@ -128,10 +128,10 @@ impl Envelope {
             Some((Packet::SEIP(SEIP::V2(v2)), _))
                 if !(v2.symmetric_algo().is_supported() && v2.aead().is_supported()) =>
             {
-                Container::Foreign
+                Container::GnuPGOnly
             }
             Some((Packet::SEIP(_), _)) if is_whole => Container::Standard,
-            Some((_, Tag::AED)) => Container::Foreign,
+            Some((_, Tag::AED)) => Container::GnuPGOnly,
             Some((_, Tag::SED)) => Container::Unprotected,
             _ => Container::Missing,
         };
@@ -191,7 +191,7 @@ impl Envelope {
 
     pub fn require_protection(&self) -> Result<()> {
         match self.container {
-            Container::Standard | Container::Foreign => Ok(()),
+            Container::Standard | Container::GnuPGOnly => Ok(()),
             Container::Missing => Err(damaged_message("it is cut short, or its start was altered")),
             Container::Unprotected => Err(Error::new(
                 Code::Damaged,
