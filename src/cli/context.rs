@@ -2,12 +2,12 @@
 
 use std::cell::OnceCell;
 
-use seal_base::{Console, Result};
+use seal_base::{Console, Result, get_or_try_init};
 use seal_git::{Config, Repo};
 use seal_guard::Guard;
-use seal_keys::{Keychain, MemberKey, Settings, passphrase::Passphrases};
+use seal_keys::{Keychain, Settings, passphrase::Passphrases};
 
-use crate::ops::{Session, personal_keys, team};
+use crate::ops::{Session, personal_keys};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Options of every command")]
@@ -46,16 +46,12 @@ fn key_settings(config: &Config) -> Settings {
 }
 
 impl Context {
-    pub fn new(options: Options, inside_git: bool) -> Self {
+    pub fn new(Options { yes, json, passphrase_fd, progress }: Options, inside_git: bool) -> Self {
         Self {
-            console: if inside_git {
-                Console::inside_git()
-            } else {
-                Console::new(options.yes, options.progress, options.json)
-            },
-            json: options.json,
+            console: if inside_git { Console::inside_git() } else { Console::new(yes, progress, json) },
+            json,
             inside_git,
-            passphrase_fd: options.passphrase_fd,
+            passphrase_fd,
             repo: OnceCell::new(),
             ambient_config: OnceCell::new(),
             keychain: OnceCell::new(),
@@ -63,11 +59,7 @@ impl Context {
     }
 
     pub fn repo(&self) -> Result<&Repo> {
-        if let Some(repo) = self.repo.get() {
-            return Ok(repo);
-        }
-        let repo = if self.inside_git { Repo::of_caller() } else { Repo::discover() }?;
-        Ok(self.repo.get_or_init(|| repo))
+        get_or_try_init(&self.repo, if self.inside_git { Repo::of_caller } else { Repo::discover })
     }
 
     /// Makes this the repository of the command, in place of the current directory's.
@@ -81,12 +73,10 @@ impl Context {
     }
 
     pub fn keychain(&self) -> Result<&Keychain> {
-        if let Some(keychain) = self.keychain.get() {
-            return Ok(keychain);
-        }
-        let passphrases = Passphrases::new(self.passphrase_fd)?;
-        let settings = key_settings(self.config());
-        Ok(self.keychain.get_or_init(|| Keychain::new(settings, passphrases)))
+        get_or_try_init(&self.keychain, || {
+            let passphrases = Passphrases::new(self.passphrase_fd)?;
+            Ok(Keychain::new(key_settings(self.config()), passphrases))
+        })
     }
 
     pub fn personal_keys(&self) -> Result<personal_keys::Keys<'_>> {
@@ -105,11 +95,6 @@ impl Context {
     /// For a command that changes the clone.
     pub fn exclusive_session(&self) -> Result<Session<'_>> {
         Session::exclusive(self.repo()?, &self.console, self.keychain()?)
-    }
-
-    /// The keys of the members, if we are in a clone that has been unlocked.
-    pub fn member_keys(&self) -> Result<Vec<MemberKey>> {
-        if self.repo().is_ok() { team::member_keys(&mut self.session()?) } else { Ok(Vec::new()) }
     }
 
     pub fn offer_to_remember_passphrases(&self) {

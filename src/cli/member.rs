@@ -148,9 +148,7 @@ fn describe_granted(report: &grant::Granted) -> Vec<String> {
         |member: &grant::Member| format!("{} is now {} of group {group}.", member.person, member.role.phrase());
     let mut lines: Vec<String> =
         report.already_members.iter().map(already).chain(report.changed.iter().map(changed)).collect();
-    if !report.added.is_empty() {
-        lines.push(format!("Added to group {group}:{}", text::listing(&report.added)));
-    }
+    lines.extend(output::listed(&format!("Added to group {group}"), &report.added));
     lines.extend((!report.added.is_empty() || !report.changed.is_empty()).then(|| output::COMMIT_NEXT.into()));
     lines
 }
@@ -164,7 +162,7 @@ fn describe_removed(report: &remove::Removed) -> Vec<String> {
     let mut lines: Vec<String> = report.keys.iter().map(claim).collect();
     let has_changes = !report.already_removed || !report.resealed.files.is_empty();
     for key in &report.new_keys {
-        lines.push(format!("The new key of {} is wrapped for:{}", key.group, rotate::everyone(&key.members)));
+        lines.push(format!("The new key of {} is wrapped for:{}", key.group, text::full_listing(&key.members)));
         lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
         lines.push(rotate::describe_stale_recovery_key(&key.group));
     }

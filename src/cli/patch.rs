@@ -6,7 +6,7 @@ use seal_base::text;
 use crate::ops::review::{Body, Change, Edit, Lines, Status};
 
 /// Text with its line ends and tabs, and with every other control character spelled out.
-pub fn harmless(content: &[u8]) -> String {
+pub fn escaped(content: &[u8]) -> String {
     let mut shown = String::with_capacity(content.len());
     for line in content.lines_with_terminator() {
         let bare = line.strip_suffix(b"\r\n").or_else(|| line.strip_suffix(b"\n"));
@@ -64,10 +64,10 @@ impl Page {
             match bare.unwrap_or(line) {
                 // As in git, so that a change of line ends can be seen.
                 [rest @ .., b'\r'] if self.watched => {
-                    shown.extend(harmless(rest).bytes());
+                    shown.extend(escaped(rest).bytes());
                     shown.extend(if sign == b'+' { &b"^M"[..] } else { b"" });
                 }
-                bare if self.watched => shown.extend(harmless(bare).bytes()),
+                bare if self.watched => shown.extend(escaped(bare).bytes()),
                 bare => shown.extend(bare),
             }
             self.line(style, shown);
@@ -127,11 +127,14 @@ impl Page {
         lines.iter().for_each(|line| self.line(Style::Heading, line));
     }
 
+    pub fn notes(&mut self, change: &Change) {
+        change.notes.iter().for_each(|note| self.line(Style::Range, format!("{}: {note}", change.path)));
+    }
+
     pub fn patch(&mut self, change: &Change, body: &Body, context: usize) {
         // Remarks stand before the header, where `git apply` skips them.
-        let has_header = change.status != Status::Resealed;
-        change.notes.iter().for_each(|note| self.line(Style::Range, format!("{}: {note}", change.path)));
-        if has_header {
+        self.notes(change);
+        if change.status != Status::Resealed {
             self.header(change);
         }
         match body {

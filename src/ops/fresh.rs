@@ -11,7 +11,7 @@ use seal_guard::finding::Finding;
 
 use super::{
     Session,
-    founding::{self, Initialised, Root},
+    founding::{self, Initialised},
     reseal,
     rules::{drift, signing, track},
     setup, status,
@@ -44,13 +44,13 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let staging = session.staging()?;
     // The new log starts from the lines, and must not lose what only the old one or this clone knows.
     let weakened =
-        if session.state().is_some() { drift::weak_findings(session, &session.rule_set()?)? } else { Vec::new() };
+        if session.state().is_some() { drift::rule_findings(session, &session.rule_set()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
         return Err(
             Error { hints, ..Error::new(Code::Untrusted, message) }.during("settle this before starting a fresh log")
         );
     }
-    let files = inheritance(session)?;
+    let files = classify_files(session)?;
     let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();
     let loss = match deleted.is_empty() {
         true => String::new(),
@@ -67,9 +67,9 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
-    let member = founding::start_log(session, chosen, Root { rules: rules.clone(), replaces: replaces.clone() })?;
-    let doomed = [old_files, files.unreadable].concat();
-    staging.remove(&[&doomed[..], &files.replaced].concat())?;
+    let member = founding::start_log(session, chosen, &rules, &replaces)?;
+    let to_delete = [old_files, files.unreadable].concat();
+    staging.remove(&[&to_delete[..], &files.replaced].concat())?;
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
@@ -78,11 +78,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     }
     setup::install(session)?;
     signing::sign(session, &staging, &rules)?;
-    let resealed = reseal::entries(session, &staging, files.readable, None)?;
-    if let Some(failure) = resealed.failed.into_iter().next() {
-        return Err(failure);
-    }
-    session.delete_public(&staging, &doomed)?;
+    let resealed = reseal::entries(session, &staging, files.readable, None)?.require_complete()?;
+    session.delete_files(&staging, &to_delete)?;
     staging.add(&files.replaced)?;
     staging.commit()?;
 
@@ -90,14 +87,14 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let plan = track::plan(session, request)?;
     let mut tracked = track::apply(session, &staging, request, plan)?;
     staging.commit()?;
-    tracked.files.extend(resealed.files.into_iter().chain(files.replaced.into_iter().map(PathName)));
+    tracked.files.extend(resealed.into_iter().chain(files.replaced.into_iter().map(PathName)));
     tracked.files.sort();
     tracked.files.dedup();
     let root = session.ledger()?.log.root;
     Ok(Some(Initialised { root, member, tracked, replaces, deleted, likely_secrets: Vec::new() }))
 }
 
-fn inheritance(session: &mut Session) -> Result<CarriedFiles> {
+fn classify_files(session: &mut Session) -> Result<CarriedFiles> {
     let mut files = CarriedFiles::default();
     let rule_set = session.rule_set()?;
     for (entry, protection) in rule_set.entries(&session.vault)? {
@@ -109,22 +106,19 @@ fn inheritance(session: &mut Session) -> Result<CarriedFiles> {
         }
         let mut blob = session.repo.objects.read(entry.id)?;
         let group = session.vault.group_of_stored(entry.id)?;
-        let failure = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None).err();
-        if let Some(error) = failure.clone().filter(|error| error.code == Code::Untrusted) {
-            return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
-        } else if failure.is_none() {
-            files.readable.push(entry);
-        } else if status::on_disk(session, path)? == status::OnDisk::Plaintext {
-            files.replaced.push(entry.path);
-        } else {
-            let known = group.as_ref().and_then(|group| session.ledger().ok()?.groups.get(group));
-            if !session.keychain.among(|key| known.is_some_and(|group| group.members.contains_key(key)))?.is_empty() {
-                return Err(session
-                    .vault
-                    .locked(group.as_deref())
-                    .during("a fresh log would lose files that you can open"));
+        match session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None) {
+            Ok(_) => files.readable.push(entry),
+            Err(error) if error.code == Code::Untrusted => {
+                return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
             }
-            files.unreadable.push(entry.path);
+            Err(_) if status::on_disk(session, path)? == status::OnDisk::Plaintext => files.replaced.push(entry.path),
+            Err(_) if session.own_keys_in(group.as_deref().unwrap_or_default())?.is_empty() => {
+                files.unreadable.push(entry.path)
+            }
+            Err(_) => {
+                let locked = session.vault.locked(group.as_deref());
+                return Err(locked.during("a fresh log would lose files that you can open"));
+            }
         }
     }
     Ok(files)

@@ -2,7 +2,7 @@
 
 use std::{env, path::Path};
 
-use seal_base::{Code, Console, Error, Result, text};
+use seal_base::{Code, Console, Error, Result, push_unique, text};
 use seal_format::KeyKind;
 use seal_git::Config;
 use seal_keys::{
@@ -81,9 +81,7 @@ impl Keys<'_> {
     pub fn list(&self) -> Result<Vec<KeyInfo>> {
         let mut all = self.keychain.all()?;
         for key in self.keychain.home()?.all()? {
-            if all.iter().all(|known| known.id() != key.id()) {
-                all.push(stored(key));
-            }
+            push_unique(&mut all, stored(key), Identity::id);
         }
         self.describe(all)
     }
@@ -180,18 +178,18 @@ impl Keys<'_> {
 
     /// The personal key named, or the default one.
     pub fn personal(&self, who: Option<&str>) -> Result<Identity> {
-        let Some(who) = who else {
-            if let Some(identity) = self.keychain.default()? {
-                return Ok(identity);
-            }
-            return match self.keychain.in_gnupg()? {
-                [only] => Ok(only.clone()),
-                [] => Err(no_key()),
-                _ => Err(Error::new(Code::NoKey, "GnuPG has several keys, and none is the default")
-                    .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
-            };
-        };
-        Ok(self.choose(who)?.identity)
+        if let Some(who) = who {
+            return Ok(self.choose(who)?.identity);
+        }
+        if let Some(identity) = self.keychain.default()? {
+            return Ok(identity);
+        }
+        match self.keychain.in_gnupg()? {
+            [only] => Ok(only.clone()),
+            [] => Err(no_key()),
+            _ => Err(Error::new(Code::NoKey, "GnuPG has several keys, and none is the default")
+                .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
+        }
     }
 
     pub fn import(&self, file: &Path) -> Result<Vec<KeyInfo>> {

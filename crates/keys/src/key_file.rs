@@ -7,7 +7,7 @@ use std::{
     rc::Rc,
 };
 
-use seal_base::{Error, OnFile, Result, text};
+use seal_base::{Error, OnFile, Result, push_unique, text};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -110,8 +110,7 @@ impl PublicKeys {
         let key = MemberKey::new(public, name);
         match key.recipient(None) {
             Err(error) => self.skipped.push(error.message),
-            Ok(_) if self.keys.iter().any(|known| known.id() == key.id()) => {}
-            Ok(_) => self.keys.push(key),
+            Ok(_) => push_unique(&mut self.keys, key, MemberKey::id),
         }
     }
 }
@@ -124,11 +123,11 @@ pub const ANOTHER_KEY: &str =
 #[derive(Default)]
 pub(crate) struct SecretKeys {
     pub identities: Vec<Identity>,
-    pub unmatched: Vec<Unmatched>,
+    pub unmatched: Vec<PluginIdentity>,
 }
 
 /// An age plugin's identity that came without its recipient.
-pub(crate) struct Unmatched {
+pub(crate) struct PluginIdentity {
     pub secret: Rc<age::SecretKey>,
     pub source: Source,
     pub file: Option<PathBuf>,
@@ -164,7 +163,7 @@ impl SecretKeys {
                     Some(key) => {
                         found.identities.push(identity(MemberKey::new(Public::Age(key), ""), Secret::Age(secret)))
                     }
-                    None => found.unmatched.push(Unmatched { secret, source, file: file.map(Path::to_owned) }),
+                    None => found.unmatched.push(PluginIdentity { secret, source, file: file.map(Path::to_owned) }),
                 }
             }
         } else {

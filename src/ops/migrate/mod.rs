@@ -11,7 +11,7 @@ use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
 use seal_filter::{Search, written};
 use seal_format::log::{Action, RecordId, record::Role};
 use seal_format::{GroupKeys, blob::git_crypt};
-use seal_git::{BlobWriter, Checkout, Entry};
+use seal_git::{BlobWriter, Entry};
 use seal_keys::{MemberKey, in_log::Draft, who::Who};
 use serde::Serialize;
 
@@ -19,7 +19,7 @@ use super::{
     Session, founding,
     personal_keys::Chosen,
     reseal, rewrite,
-    rules::signing,
+    rules::{RulesFile, signing},
     setup,
     team::{Person, grant},
 };
@@ -31,7 +31,7 @@ pub struct Request {
     pub dry_run: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Migrated {
     pub dry_run: bool,
     /// `None` in a dry run, as is `member`.
@@ -89,11 +89,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     let is_founder = |user: &keys::GpgUser| founder.as_ref().is_some_and(|me| me.id().digits() == user.fingerprint);
     let mut report = Migrated {
         dry_run: request.dry_run,
-        root: None,
-        member: None,
-        groups: Vec::new(),
         rule_files: rules.iter().filter(|file| file.is_edited()).map(|file| PathName(file.path.clone())).collect(),
         files: files.iter().map(|file| PathName(file.entry.path.clone())).collect(),
+        ..Migrated::default()
     };
     for name in old_keys.keys() {
         let offered = users.iter().filter(|user| user.key_name == *name && !is_founder(user));
@@ -101,16 +99,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     }
     let Some(staging) = staging else { return Ok(report) };
 
-    let preview = Checkout::new(session.repo);
-    rules.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
-    let written = written::in_work_tree(&preview, &[])?;
-    report.member = Some(match session.state() {
-        Some(_) => founding::founder(session)?,
-        None => {
-            let chosen = founder.map(|identity| Chosen { identity, subkey: None });
-            founding::start_log(session, chosen, founding::Root { rules: written.clone(), replaces: Vec::new() })?
-        }
-    });
+    let written = written::in_work_tree(&RulesFile::preview(session.repo, &rules), &[])?;
+    let chosen = founder.map(|identity| Chosen { identity, subkey: None });
+    report.member = Some(founding::start_or_resume_log(session, chosen, &written)?);
     for plan in &report.groups {
         record_group(session, plan, &old_keys[&plan.name])?;
     }
@@ -133,11 +124,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
 
     // The filter has to be in place before the rules name it.
     setup::install(session)?;
-    if let Some(failure) =
-        rewrite::open_files(session.repo, &mut session.vault, &session.checkout, &entries)?.failed.pop()
-    {
-        return Err(failure);
-    }
+    rewrite::open_files(&mut session.vault, &session.checkout, &entries)?.require_complete()?;
     entries.retain(|entry| !entry.intent_to_add);
     staging.set(&entries)?;
     rules.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;

@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 
 use super::{
     Body, Change, Edit, Selection,
-    change::Loaded,
+    change::LoadedPair,
     content::Reader,
     encoding::Text,
     listing::{self, Pair},
@@ -39,11 +39,13 @@ pub struct StagingPlan {
     failed: Vec<Error>,
 }
 
+/// A file's mode and plaintext, or `None` where there is no file.
+pub(super) type StagedFile = Option<(Mode, Zeroizing<Vec<u8>>)>;
+
 struct FileToStage {
     /// What the index had when the questions were asked.
     before: Entry,
-    /// `None` for a deletion.
-    after: Option<(Mode, Zeroizing<Vec<u8>>)>,
+    after: StagedFile,
 }
 
 #[derive(Default, Serialize)]
@@ -70,7 +72,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
     let mut plan = StagingPlan::default();
     for pair in listing.pairs.iter().filter(|pair| !listing.conflicted.contains(&pair.path().0)) {
         let path = pair.path();
-        let Some(loaded) = Loaded::read(&mut reader, pair)? else { continue };
+        let Some(loaded) = LoadedPair::read(&mut reader, pair)? else { continue };
         let session = &reader.session;
         let is_sealed = reader.rule_set.seals(path.0.as_bstr())?
             && pair.old.iter().chain(&pair.new).all(|side| side.mode.is_file());
@@ -107,11 +109,11 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
 
 fn outcome(
     pair: &Pair,
-    loaded: &Loaded,
+    loaded: &LoadedPair,
     texts: Option<&[Text; 2]>,
     body: &Body,
     answers: &Answers,
-) -> Result<Option<(Mode, Zeroizing<Vec<u8>>)>> {
+) -> Result<StagedFile> {
     let Some(new_side) = &pair.new else { return Ok(None) };
     let mode = pair.old.as_ref().filter(|_| !answers.mode).unwrap_or(new_side).mode;
     let [old, new] = loaded.bytes();

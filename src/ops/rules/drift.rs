@@ -1,7 +1,7 @@
 //! Where the attributes files and the rules in force differ.
 
 use bstr::{BString, ByteSlice};
-use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, text};
+use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, push_unique, text};
 use seal_filter::written::{self, Weakened, weakened};
 use seal_filter::{RuleSet, notes::NoteKind};
 use seal_format::{log::Rule, policy::Refusal};
@@ -20,7 +20,7 @@ fn weakened_here<'g>(session: &Session, rule_set: &'g RuleSet) -> Result<Vec<Wea
 }
 
 /// The rules whose line is gone or changed, and the files that two rules claim.
-pub fn weak_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Finding>> {
+pub fn rule_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Finding>> {
     let (branch, requests) = (session.branch()?, notes::requests(session, NoteKind::Unsealed)?);
     let mut findings: Vec<Finding> = Vec::new();
     for Weakened { rule, path, .. } in weakened_here(session, rule_set)? {
@@ -56,7 +56,7 @@ pub fn weak_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Findin
             .hint(format!("to write the rule here, run `git seal track --group {group} {target}`"))
         };
         let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
-        findings.extend(findings.iter().all(|known| known.message != finding.message).then_some(finding));
+        push_unique(&mut findings, finding, |finding| finding.message.clone());
     }
     for (entry, protection) in
         rule_set.entries(&session.vault)?.into_iter().filter(|(_, protection)| protection.trusted.len() > 1)
@@ -101,9 +101,7 @@ pub fn restore(session: &Session, rule_set: &RuleSet, file: &mut RulesFile) -> R
         for exception in &paths.except {
             let is_free = exception.sample().is_some_and(|path| rule_set.rules.groups(path.as_bstr()).is_empty());
             if is_free && !file.rules().any(|line| line.is_for(exception)) {
-                let mut line = Line::new(exception);
-                ["!filter", "!diff", "!merge", "!text"].iter().for_each(|attribute| line.set(attribute));
-                restored.push(line);
+                restored.push(Line::exception(exception));
             }
         }
     }
@@ -127,21 +125,19 @@ pub fn unsigned_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>
 
 pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<Finding>> {
     let (rules, signs_rules) = (unsigned_rules(session, rule_set)?, session.branch()?.signs_rules());
+    if rules.is_empty() {
+        return Ok(None);
+    }
     let patterns: Vec<String> =
         rules.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
     let message = format!(
         "these rules are not signed, so they bind only the clones that have checked them out:{}",
         text::listing(&patterns)
     );
-    let finding = Finding::warning(Kind::RuleUnsigned, message);
-    let finding = match signs_rules {
-        true if rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok()) => finding.fixable(),
-        _ => finding,
+    let fixable = signs_rules && rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok());
+    let hint = match signs_rules {
+        true => "an admin of their group signs them with `git seal doctor --fix`",
+        false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
     };
-    Ok((!rules.is_empty()).then(|| {
-        finding.hint(match signs_rules {
-            true => "an admin of their group signs them with `git seal doctor --fix`",
-            false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
-        })
-    }))
+    Ok(Some(Finding { fixable, ..Finding::warning(Kind::RuleUnsigned, message).hint(hint) }))
 }

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 
 use bstr::ByteSlice;
-use seal_base::Result;
-use seal_filter::{RuleSet, Source};
-use seal_format::MemberId;
+use seal_base::{Result, push_unique};
+use seal_filter::RuleSet;
 use seal_format::log::{
     Action, RecordId, Rule, Rules, Withdrawal,
     record::{Paths, Withdrawn},
@@ -32,7 +31,7 @@ impl PlannedWithdrawal {
     }
 
     pub fn add(&mut self, withdrawn: Withdrawn, from: &Rule) {
-        self.withdrawn.extend((!self.withdrawn.contains(&withdrawn)).then_some(withdrawn));
+        push_unique(&mut self.withdrawn, withdrawn, Withdrawn::clone);
         self.records.extend(from.record);
     }
 
@@ -54,7 +53,7 @@ impl PlannedWithdrawal {
         match session.author(&self.group, &[]) {
             Ok(me) => Ok(Some(me)),
             Err(_) if self.settles_dispute => Ok(None),
-            Err(_) if self.records.is_empty() && !self.is_a_users_unsealing(session)? => Ok(None),
+            Err(_) if self.records.is_empty() && !self.unseals_as_non_admin(session)? => Ok(None),
             Err(error) => {
                 let group = &self.group;
                 Err(error.during(format_args!("only an admin of group {group} can take paths out of it")))
@@ -64,17 +63,13 @@ impl PlannedWithdrawal {
 
     /// Whether a user of the group would free files that are committed under its key, whose rule no
     /// admin has signed yet.
-    fn is_a_users_unsealing(&self, session: &Session) -> Result<bool> {
-        let group = session.ledger()?.groups.get(&self.group);
-        let is_member = |key: &MemberId| group.is_some_and(|group| group.members.contains_key(key));
-        let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
-        if head.is_none() || session.keychain.among(is_member)?.is_empty() {
+    fn unseals_as_non_admin(&self, session: &Session) -> Result<bool> {
+        let Some(head) = session.head_tree()? else { return Ok(false) };
+        if session.own_keys_in(&self.group)?.is_empty() {
             return Ok(false);
         }
         let withdrawals: Vec<Withdrawal> = self.withdrawals("").collect();
-        for file in
-            head.map(|head| history::changes(&session.repo.objects, None, head)).transpose()?.unwrap_or_default()
-        {
+        for file in history::changes(&session.repo.objects, None, head)? {
             let is_named = withdrawals.iter().any(|it| it.names(file.path.as_bstr(), session.checkout.outer.case));
             if let Some(blob) = file.new.filter(|_| is_named)
                 && session.vault.group_of_stored(blob)?.as_ref() == Some(&self.group)
@@ -86,30 +81,30 @@ impl PlannedWithdrawal {
     }
 }
 
-/// Signs each release, or else stages `note` and makes the release this clone's own.
-pub fn release(
+/// Signs each withdrawal, or else stages `note` and makes the withdrawal this clone's own.
+pub fn withdraw(
     session: &mut Session,
     staging: &Staging,
-    releases: &[PlannedWithdrawal],
+    plans: &[PlannedWithdrawal],
     note: &notes::Note,
 ) -> Result<()> {
     let mut own = Vec::new();
-    for release in releases {
-        match release.author(session)? {
+    for planned in plans {
+        match planned.author(session)? {
             Some(me) => {
-                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &release.group, &me, &release.records);
-                draft.withdrawals(release.withdrawn.clone());
+                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &planned.group, &me, &planned.records);
+                draft.withdrawals(planned.withdrawn.clone());
                 session.record(draft)?;
             }
-            None => own.push(release),
+            None => own.push(planned),
         }
     }
-    if !own.is_empty() || releases.is_empty() && !note.paths.is_empty() {
+    if !own.is_empty() || plans.is_empty() && !note.paths.is_empty() {
         let file = note.stage(session, staging)?;
         session
             .vault
             .update()
-            .confirm_withdrawals(&own.iter().flat_map(|release| release.withdrawals(&file)).collect::<Vec<_>>())?;
+            .confirm_withdrawals(&own.iter().flat_map(|planned| planned.withdrawals(&file)).collect::<Vec<_>>())?;
     }
     Ok(())
 }
@@ -143,7 +138,7 @@ pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<
     let groups: Vec<String> = rules.iter().map(|rule| rule.group.clone()).collect();
     // First, so that the withdrawals count and the branch has its root.
     stage(session, staging, &groups)?;
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &staging.checkout()))?;
+    let rule_set = session.rule_set_in(&staging.checkout())?;
     let mut by_group: BTreeMap<String, Vec<Rule>> = BTreeMap::new();
     for rule in unsigned(session, &rule_set, rules)? {
         by_group.entry(rule.group.clone()).or_default().push(rule);

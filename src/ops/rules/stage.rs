@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, PathName, Result, files, text};
-use seal_filter::{Origins, RuleSet, Source, shapes_in_index, stored_shape};
+use seal_filter::{Origins, RuleSet, shapes_in_index, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
@@ -34,7 +34,7 @@ pub struct File {
     /// The other groups that its path or its content has belonged to.
     pub former_groups: Vec<String>,
     /// Whether its content is of a group that its path never belonged to.
-    pub is_stray: bool,
+    pub is_misplaced: bool,
     pub source: BlobSource,
 }
 
@@ -43,13 +43,13 @@ pub struct Files {
     pub files: Vec<File>,
     ignored: Vec<PathName>,
     /// Those that a stronger line takes from the new rule, each with that line.
-    escaping: Vec<String>,
+    overridden: Vec<String>,
     /// Those that are left as they are, because they hold a blob of another group.
-    strays: Vec<String>,
+    misplaced: Vec<String>,
 }
 
 /// Decides what to do with each matched file under the attributes of `preview`.
-pub fn survey(
+pub fn plan(
     session: &mut Session,
     rule_set: &RuleSet,
     preview: &Checkout,
@@ -69,23 +69,26 @@ pub fn survey(
         if !attributes.is_sealed() || !is_as_asked {
             let name = if attributes.is_sealed() { "seal-group" } else { "filter" };
             let origin = attributes.setting(name).map(|setting| setting.origin()).unwrap_or_default();
-            found.escaping.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
+            found.overridden.push(format!("{} ({name} is set by {origin})", text::bytes(&path)));
         }
-        if attributes.is_sealed() && matches.ignored.contains(&path) {
+        if !attributes.is_sealed() {
+            continue;
+        }
+        if matches.ignored.contains(&path) {
             found.ignored.push(PathName(path));
-        } else if attributes.is_sealed() {
-            let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
-            // Nobody has seen what it holds, and anyone who can push may have put it there.
-            let is_unseen = file.is_stray && file.source != BlobSource::Direct;
-            if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
-                found.strays.push(format!(
-                    "{} (sealed for {})",
-                    text::bytes(&file.path),
-                    file.former_groups.join(" and ")
-                ));
-                continue;
-            }
-            found.files.extend((is_as_asked || file.former_groups.is_empty()).then_some(file));
+            continue;
+        }
+        let file = File::of(session, rule_set, &origins, path, entry, attributes.group())?;
+        // Nobody has seen what it holds, and anyone who can push may have put it there.
+        let is_unseen = file.is_misplaced && file.source != BlobSource::Direct;
+        if is_unseen && !(request.group.is_some() && request.names(file.path.as_bstr())) {
+            found.misplaced.push(format!(
+                "{} (sealed for {})",
+                text::bytes(&file.path),
+                file.former_groups.join(" and ")
+            ));
+        } else if is_as_asked || file.former_groups.is_empty() {
+            found.files.push(file);
         }
     }
     Ok(found)
@@ -114,7 +117,7 @@ impl File {
 
         let trusted = &subject.protection.trusted;
         let is_foreign = subject.origins.iter().any(|origin| origin != group);
-        let is_stray = subject.origins.iter().any(|origin| origin != group && !trusted.contains(origin));
+        let is_misplaced = subject.origins.iter().any(|origin| origin != group && !trusted.contains(origin));
         let mut former_groups: Vec<String> =
             subject.origins.iter().chain(trusted).filter(|other| *other != group).cloned().collect();
         former_groups.sort();
@@ -126,20 +129,20 @@ impl File {
         }
         let is_sealed = shapes.iter().any(|shape| shape.is_ciphertext());
         let source = match is_open {
-            true if is_conflicted || is_stray || is_foreign && !is_sealed => BlobSource::Direct,
+            true if is_conflicted || is_misplaced || is_foreign && !is_sealed => BlobSource::Direct,
             _ if is_sealed && is_foreign => BlobSource::Index,
             _ if is_sealed => BlobSource::Unchanged,
             _ if start.is_some() => BlobSource::Filter,
             _ if shapes.contains(&Shape::Plain) => BlobSource::Index,
             _ => BlobSource::Unchanged,
         };
-        Ok(Self { path, entry, group: group.to_owned(), former_groups, is_stray, source })
+        Ok(Self { path, entry, group: group.to_owned(), former_groups, is_misplaced, source })
     }
 }
 
 /// For an index that has the new rules and records.
-pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
-    let Files { files, ignored, escaping, strays } = found;
+pub fn apply(session: &mut Session, staging: &Staging, found: Files) -> Result<Tracked> {
+    let Files { files, ignored, overridden, misplaced } = found;
     let paths_where = |wanted: &dyn Fn(&File) -> bool| -> Vec<BString> {
         files.iter().filter(|file| wanted(file)).map(|file| file.path.clone()).collect()
     };
@@ -154,9 +157,7 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
         from_index.entry(&file.group).or_default().extend(entry.cloned());
     }
     for (group, entries) in from_index {
-        if let Some(failure) = reseal::entries(session, staging, entries, Some(group))?.failed.into_iter().next() {
-            return Err(failure);
-        }
+        reseal::entries(session, staging, entries, Some(group))?.require_complete()?;
     }
     seal_directly(session, staging, files.iter().filter(|file| file.source == BlobSource::Direct))?;
     staging.add(&filtered)?;
@@ -165,18 +166,12 @@ pub fn carry_out(session: &mut Session, staging: &Staging, found: Files) -> Resu
     session.vault.update().forget_origins(&staged, &moved)?;
     open_moved(session, staging, &moved)?;
 
-    if !escaping.is_empty() {
-        session.console.warn(format_args!(
-            "a stronger line overrides the new rule, so these files are NOT sealed as you asked:{}\nhint: edit that line, then run `git seal track` again",
-            text::listing(&escaping)
-        ));
-    }
-    if !strays.is_empty() {
-        session.console.warn(format_args!(
-            "these files hold a blob of another group than their path's, and were left as they are:{}\nhint: find who put them there with `git log`; restore the right version, or delete them",
-            text::listing(&strays)
-        ));
-    }
+    session.console.warn_if_any(&overridden, |files| {
+        format!("a stronger line overrides the new rule, so these files are NOT sealed as you asked:{files}\nhint: edit that line, then run `git seal track` again")
+    });
+    session.console.warn_if_any(&misplaced, |files| {
+        format!("these files hold a blob of another group than their path's, and were left as they are:{files}\nhint: find who put them there with `git log`; restore the right version, or delete them")
+    });
     if let Some(first) = ignored.first() {
         session.console.warn(format_args!(
             "git ignores these files, so they were not staged:{}\nhint: to commit one sealed, take it out of .gitignore or run `git add -f {}`\n\
@@ -218,22 +213,21 @@ fn unfiltered(path: &BStr) -> Error {
 
 fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Iterator<Item = &'f File>) -> Result<()> {
     let checkout = staging.checkout();
-    let rule_set = RuleSet::at(Source::Index(&session.vault, &checkout))?;
+    let rule_set = session.rule_set_in(&checkout)?;
     let (mut writer, mut entries) = (BlobWriter::new(session.repo), Vec::new());
     for file in files {
         let path = file.path.as_bstr();
         let mut subject = rule_set.subject(path, file.former_groups.clone())?;
         subject.consent = Some(file.group.clone());
-        let key = session.vault.sealing_key(path, &subject);
-        let key = key.map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
+        let cannot_seal = |error: Error| error.during(format_args!("cannot seal {}", text::bytes(path)));
+        let key = session.vault.sealing_key(path, &subject).map_err(cannot_seal)?;
         let (Some((location, metadata)), Some(content)) =
             (work_tree::find(session.repo, path)?, work_tree::read(session.repo, path)?)
         else {
             continue;
         };
         if blob::is_mangled(&content) {
-            let error = blob::mangled_error(&PathName::of(path).argument());
-            return Err(error.during(format_args!("cannot seal {}", text::bytes(path))));
+            return Err(cannot_seal(blob::mangled_error(&PathName::of(path).argument())));
         }
         let on_disk = if files::mode_of(&location, &metadata) & 0o100 != 0 { Mode(0o100755) } else { Mode::FILE };
         let mode = file.entry.as_ref().map_or(on_disk, |entry| entry.mode);
@@ -260,7 +254,7 @@ fn open_moved(session: &mut Session, staging: &Staging, moved: &[BString]) -> Re
         }
         entries.push(entry);
     }
-    let outcome = rewrite::open_files(session.repo, &mut session.vault, &staged, &entries)?;
+    let outcome = rewrite::open_files(&mut session.vault, &staged, &entries)?;
     outcome.failed.into_iter().for_each(|failure| session.console.warn(failure));
     staging.set(&outcome.stale)
 }

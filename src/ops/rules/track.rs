@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
-use seal_git::{Checkout, Staging, private};
+use seal_git::{Staging, private};
 
 use super::{
     Matches, RulesFile, history, lines, moves, near,
@@ -21,16 +21,17 @@ pub struct Plan {
     attributes: Vec<RulesFile>,
     /// What the edited lines say of the patterns that were asked for.
     pub rules: Vec<Rule>,
-    releases: Vec<PlannedWithdrawal>,
+    withdrawals: Vec<PlannedWithdrawal>,
     files: Files,
 }
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.load_log_to_write()?;
-    session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP)).map(drop).or_else(|error| {
-        // Without `--group`, a member of other groups only may still track their files.
-        if request.group.is_none() && !session.held_keys().groups.is_empty() { Ok(()) } else { Err(error) }
-    })?;
+    let key = session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP));
+    // Without `--group`, a member of other groups only may still track their files.
+    if request.group.is_some() || session.held_keys().groups.is_empty() {
+        key?;
+    }
     setup::install(session)?;
     let staging = session.staging()?;
     let plan = plan(session, request)?;
@@ -56,8 +57,7 @@ pub fn plan_with(
     attributes: Vec<RulesFile>,
     matches: Matches,
 ) -> Result<Plan> {
-    let preview = Checkout::new(session.repo);
-    attributes.iter().for_each(|file| preview.assume_attributes(file.path.as_bstr(), &file.content()));
+    let preview = RulesFile::preview(session.repo, &attributes);
     let rule_set = session.rule_set()?;
 
     let is_asked_for = Pattern::matcher(&request.patterns, preview.outer.case);
@@ -68,10 +68,10 @@ pub fn plan_with(
         (is_named || pattern.only_path().is_some_and(|path| is_asked_for(path.as_bstr())))
             && request.group.as_ref().is_none_or(|group| *group == rule.group)
     });
-    let files = stage::survey(session, &rule_set, &preview, request, matches)?;
-    let releases = moves::releases(session, &rule_set, request, &mut rules, &files)?;
+    let files = stage::plan(session, &rule_set, &preview, request, matches)?;
+    let withdrawals = moves::withdrawals(session, &rule_set, request, &mut rules, &files)?;
     moves::confirm(session, request, &files)?;
-    Ok(Plan { attributes, rules, releases, files })
+    Ok(Plan { attributes, rules, withdrawals, files })
 }
 
 impl Plan {
@@ -87,9 +87,9 @@ impl Plan {
 
 /// Writes and signs the rules, and stages the files.
 pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: Plan) -> Result<Tracked> {
-    let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.releases.is_empty());
+    let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.withdrawals.is_empty());
     let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
-    signing::release(session, staging, &plan.releases, &note)?;
+    signing::withdraw(session, staging, &plan.withdrawals, &note)?;
     for file in plan.attributes.iter().filter(|file| file.is_edited() || !request.patterns.is_empty()) {
         file.save(&session.checkout, staging)?;
     }
@@ -100,7 +100,7 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     let meant: Vec<_> =
         plan.files.files.iter().filter(is_meant).map(|file| (file.path.as_bstr(), file.group.as_str())).collect();
     session.vault.update().remember_consents(session.repo.head()?, &meant)?;
-    let mut tracked = stage::carry_out(session, staging, plan.files)?;
+    let mut tracked = stage::apply(session, staging, plan.files)?;
     private::protect(&session.checkout, tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr()))?;
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;

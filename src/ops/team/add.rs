@@ -2,15 +2,16 @@
 
 use std::fs;
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::{KeyKind, log::record::Role};
+use seal_keys::key_file::{ANOTHER_KEY, PublicKeys};
 use seal_keys::who::{self, Who};
-use seal_keys::{MemberKey, in_log, key_file, misplaced};
+use seal_keys::{MemberKey, in_log, misplaced};
 
 use super::{
     Person,
     grant::{self, Candidate, Granted},
-    requests::{self, Request as Asked},
+    requests::{self, JoinRequest},
 };
 use crate::ops::Session;
 
@@ -36,9 +37,7 @@ pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
     let mut candidates: Vec<Candidate> = Vec::new();
     for argument in who::rejoin_pasted_keys(&request.who)? {
         for candidate in find(session, request, &argument, &asked)? {
-            if candidates.iter().all(|known| known.key.id() != candidate.key.id()) {
-                candidates.push(candidate);
-            }
+            push_unique(&mut candidates, candidate, |candidate| candidate.key.id());
         }
     }
     grant::run(session, &request.group, candidates, &asked)
@@ -67,7 +66,7 @@ pub fn set_role(session: &mut Session, argument: &str, group: &str, role: Role) 
     grant::run(session, group, candidates, &[])
 }
 
-fn find(session: &Session, request: &Request, argument: &str, asked: &[Asked]) -> Result<Vec<Candidate>> {
+fn find(session: &Session, request: &Request, argument: &str, asked: &[JoinRequest]) -> Result<Vec<Candidate>> {
     let ledger = session.ledger()?;
     let mut nearby = in_log::keys_of(ledger, ledger.members())?;
     let former = in_log::keys_of(ledger, ledger.groups.values().flat_map(|group| group.removed.keys()))?;
@@ -123,7 +122,7 @@ fn is_in_work_tree(session: &Session, argument: &str) -> bool {
     top.zip(file).is_some_and(|(top, file)| file.starts_with(top))
 }
 
-fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys) {
+fn warn_of_flaws(session: &Session, argument: &str, given: &PublicKeys) {
     if given.came_with_secret {
         let owners: Vec<String> = given.keys.iter().map(MemberKey::name).collect();
         session.console.warn(format_args!(
@@ -132,20 +131,17 @@ fn warn_of_flaws(session: &Session, argument: &str, given: &key_file::PublicKeys
             owners.join(", ")
         ));
     }
-    if !given.skipped.is_empty() {
-        let skipped = text::listing(&given.skipped);
-        session.console.warn(format_args!("these keys are skipped:{skipped}\nhint: {}", key_file::ANOTHER_KEY));
-    }
+    session.console.warn_if_any(&given.skipped, |keys| format!("these keys are skipped:{keys}\nhint: {ANOTHER_KEY}"));
 }
 
 /// For someone whose request is not here: it has yet to be pulled, or their name was mistyped.
-fn with_requests(error: Error, asked: &[Asked]) -> Error {
+fn with_requests(error: Error, asked: &[JoinRequest]) -> Error {
     let mut error = waiting_people(error, asked);
     error.hints.insert(0, "if they have asked to join, run `git pull` first".to_owned());
     error
 }
 
-fn waiting_people(mut error: Error, asked: &[Asked]) -> Error {
+fn waiting_people(mut error: Error, asked: &[JoinRequest]) -> Error {
     let waiting: Vec<Person> =
         asked.iter().filter(|asked| asked.is_waiting).map(|asked| Person::of(&asked.key)).collect();
     if !waiting.is_empty() {

@@ -1,6 +1,6 @@
 //! Making people members, and giving members a role.
 
-use seal_base::{Error, Result};
+use seal_base::{Error, Result, text};
 use seal_format::log::{Action, Group, Ledger, Verdict, record::Role};
 use seal_format::{GroupKeys, KeyKind, MemberId, blob::GroupKey};
 use seal_keys::{MemberKey, in_log::Draft};
@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{
     Person, plugins,
-    requests::{self, Request},
+    requests::{self, JoinRequest},
 };
 use crate::ops::Session;
 
@@ -22,7 +22,7 @@ pub struct Candidate {
     pub is_given: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Granted {
     pub group: String,
     pub added: Vec<Member>,
@@ -45,19 +45,23 @@ impl std::fmt::Display for Member {
     }
 }
 
-pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>, asked: &[Request]) -> Result<Granted> {
+pub(super) fn run(
+    session: &mut Session,
+    name: &str,
+    candidates: Vec<Candidate>,
+    asked: &[JoinRequest],
+) -> Result<Granted> {
     let me = session.author(name, &[])?;
     let held = session.group_keys(name).unwrap_or_default();
     let branch = session.branch()?;
     let (ledger, draft) = (branch.ledger, Draft::on(&branch, Action::Add, name, &me, &[]));
     let group = ledger.group(name)?;
 
-    let mut report =
-        Granted { group: name.to_owned(), added: Vec::new(), already_members: Vec::new(), changed: Vec::new() };
+    let mut report = Granted { group: name.to_owned(), ..Granted::default() };
     let (mut grants, mut demotions) = (Vec::new(), Vec::new());
     for candidate in &candidates {
         let (id, role) = (candidate.key.id(), candidate.role);
-        draft.require_room_for(&candidate.key, role)?;
+        draft.require_format_for(&candidate.key, role)?;
         let is_served = branch.has_member(name, &id) && !lacks_a_key(ledger, (name, group), &held, &id);
         let person = if is_served { Person::in_log(ledger, &id) } else { Person::of(&candidate.key) };
         let member = Member { person, kind: candidate.key.kind(), role };
@@ -97,15 +101,13 @@ pub(super) fn run(session: &mut Session, name: &str, candidates: Vec<Candidate>,
 }
 
 fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<()> {
-    // Never cut short, since the one who should not be there may come last.
-    let everyone = |members: &[Member]| members.iter().map(|member| format!("\n  {member}")).collect::<String>();
     let (group, mut lines) = (&report.group, Vec::new());
     if !report.added.is_empty() {
-        let added = everyone(&report.added);
+        let added = text::full_listing(&report.added);
         lines.push(format!("Check each fingerprint with its owner, by some way other than this repository:{added}"));
     }
     if !report.changed.is_empty() {
-        lines.push(format!("These members of group {group} get another role:{}", everyone(&report.changed)));
+        lines.push(format!("These members of group {group} get another role:{}", text::full_listing(&report.changed)));
     }
     if lines.is_empty() {
         return Ok(());
@@ -115,7 +117,7 @@ fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<
     }
     let given = grants.iter().filter(|candidate| candidate.is_given).map(|candidate| &candidate.key);
     let new_plugins: Vec<(&MemberKey, &str)> =
-        given.filter_map(|key| Some((key, plugins::unagreed(session, key)?))).collect();
+        given.filter_map(|key| Some((key, plugins::needing_consent(session, key)?))).collect();
     lines.extend(new_plugins.iter().map(|(key, plugin)| plugins::notice(key, plugin)));
     lines.push(match report.added.is_empty() {
         true => "Make that change?".to_owned(),
@@ -123,7 +125,7 @@ fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<
     });
     session.console.confirm(&lines.join("\n"))?;
     for (key, _) in new_plugins {
-        plugins::unagreed(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
+        plugins::needing_consent(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
     }
     Ok(())
 }

@@ -26,7 +26,7 @@ fn request_files(key: &MemberKey) -> [BString; 2] {
 
 /// Whether this person's request has yet to be committed.
 pub fn is_request_staged(session: &Session, key: &MemberKey) -> Result<bool> {
-    let head = session.repo.head()?.and_then(|head| history::tree_of(session.repo, head));
+    let head = session.head_tree()?;
     let mut is_staged = false;
     for path in request_files(key) {
         let committed = head.map(|tree| session.repo.objects.lookup(tree, path.as_bstr())).transpose()?.flatten();
@@ -66,27 +66,23 @@ pub fn usable_ssh_key(session: &Session) -> Result<Option<Identity>> {
 /// Why this person cannot unlock a group.
 pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
     let (ledger, keychain) = (session.ledger()?, session.keychain);
-    let asked = requests::all(session)?;
-    if let Some(me) =
-        keychain.among(|key| asked.iter().any(|asked| asked.is_waiting && asked.key.id() == *key))?.first()
-    {
+    if let Some(me) = requests::own_waiting_keys(session)?.first() {
         let hints = steps_after_asking(session, &me.key, group)?;
         return Ok(Error { hints, ..Error::new(Code::NoKey, "your request to join has not been answered yet") });
     }
     if let Some(error) = in_log::why_a_known_key_has_no_access(ledger, group, keychain)? {
         return Ok(error);
     }
+    let declined = |next_step: &str| {
+        let hint = format!("ask {} why; {next_step}", admins(session, group));
+        Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint))
+    };
     if !keychain.among(|key| requests::is_declined_elsewhere(session, key).unwrap_or(false))?.is_empty() {
-        let hint = format!("ask {} why; to ask again, first merge the branch that says so", admins(session, group));
-        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint));
+        return declined("to ask again, first merge the branch that says so");
     }
     if let Some(me) = keychain.among(|key| requests::is_declined(session, key).unwrap_or(false))?.first() {
         let file = me.file().map(|file| format!(" --key {}", text::shell_word(&text::os_path(file))));
-        return Ok(Error::new(Code::NoKey, "your request to join was declined").hint(format!(
-            "ask {} why; `git seal join{}` asks again",
-            admins(session, group),
-            file.unwrap_or_default()
-        )));
+        return declined(&format!("`git seal join{}` asks again", file.unwrap_or_default()));
     }
     let Some(me) = usable_ssh_key(session)?.filter(|_| !seal_keys::is_environment_key_empty()) else {
         return in_log::why_no_access(ledger, group, keychain);

@@ -76,7 +76,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
         meant = vec![only.map_err(|error| error.hint("see `git seal member list`"))?];
     }
     if meant.len() > 1 && is_a_member {
-        let labels: String = meant.iter().map(|key| format!("\n  {}", key.label())).collect();
+        let labels = text::full_listing(meant.iter().map(MemberKey::label));
         let question =
             format!("{who} stands for these keys; a fingerprint would name just one:{labels}\nRemove them all?");
         session.console.confirm(&question)?;
@@ -90,8 +90,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
 pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusable: bool) -> Result<Removed> {
     session.load_log_to_write()?;
     let ledger = session.ledger()?;
-    only.map(|name| ledger.group(name)).transpose()?;
-    let groups: Vec<_> = ledger.live_groups().filter(|(name, _)| only.is_none_or(|only| only == *name)).collect();
+    let groups = ledger.select_groups(only)?;
     let (meant, others) = find(session, argument, &groups)?;
     let targets: Vec<MemberId> = meant.iter().map(MemberKey::id).collect();
     let keys: Vec<Person> = targets.iter().map(|id| Person::in_log(ledger, id)).collect();
@@ -146,7 +145,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
 
     // Only now, so that a refusal leaves the addition as it was.
-    report.taken_back = unpublished::take_back(session, &current, &report.keys)?;
+    report.taken_back = unpublished::delete_grants(session, &current, &report.keys)?;
     if report.taken_back {
         for (name, step) in steps.iter_mut().filter(|(_, step)| matches!(step, Step::Rotate(_))) {
             *step = Step::Rotate(Box::new(Plan::new(session, name, &[], skip_unusable)?));
@@ -157,7 +156,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     for (name, step) in steps {
         match step {
             Step::Rotate(plan) => {
-                plan.carry_out(session)?;
+                plan.apply(session)?;
                 report.new_keys.push(NewKey { group: name.clone(), members: plan.members(), left_out: plan.left_out });
             }
             Step::Leave(mine) => {

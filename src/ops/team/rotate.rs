@@ -63,22 +63,23 @@ impl Plan {
                 left_out.push(person);
                 continue;
             }
-            let error = match in_log::recipient(ledger, group, member) {
-                Ok(recipient) => match plugins::require_working(session, &in_log::key(ledger, member)?, &recipient) {
-                    Ok(()) => {
-                        recipients.push((person, recipient));
-                        continue;
-                    }
-                    Err(error) => error,
-                },
+            let recipient = match in_log::recipient(ledger, group, member) {
+                Ok(recipient) => {
+                    plugins::require_working(session, &in_log::key(ledger, member)?, &recipient).map(|()| recipient)
+                }
                 Err(error) if *member == author.id() => {
                     return Err(error.hint(format!("then run `git seal member update {}`", person.fingerprint)));
                 }
-                Err(error) => Error { hints: vec![RENEW.to_owned()], ..error },
+                Err(error) => Err(Error { hints: vec![RENEW.to_owned()], ..error }),
             };
-            skipped.push(person);
-            causes.push(error.message);
-            remedies.extend(error.hints);
+            match recipient {
+                Ok(recipient) => recipients.push((person, recipient)),
+                Err(error) => {
+                    skipped.push(person);
+                    causes.push(error.message);
+                    remedies.extend(error.hints);
+                }
+            }
         }
         if !causes.is_empty() {
             let message =
@@ -97,7 +98,7 @@ impl Plan {
     }
 
     /// Makes the key and its record.
-    pub fn carry_out(&self, session: &mut Session) -> Result<KeyId> {
+    pub fn apply(&self, session: &mut Session) -> Result<KeyId> {
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
@@ -109,9 +110,8 @@ impl Plan {
         for (person, recipient) in &self.recipients {
             draft.wrap(session.keychain, &key, &person.id, recipient)?;
         }
-        let (record, id) = (draft.sign(session.keychain)?, key.id());
-        session.vault.keep(&self.group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
-        session.accept(record)?;
+        let id = key.id();
+        session.record_with_key(draft, &self.group, key)?;
         Ok(id)
     }
 }
@@ -140,7 +140,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
         }
         return Ok(report);
     };
-    report.key = Some(plan.carry_out(session)?);
+    report.key = Some(plan.apply(session)?);
     if !request.lazy {
         report.resealed = reseal::group(session, &staging, &request.group)?;
     }

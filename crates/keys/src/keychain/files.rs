@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::MemberId;
 
 use super::Keychain;
 use crate::{
     Identity, MemberKey, Source,
-    key_file::{self, SecretKeys, Unmatched},
+    key_file::{self, PluginIdentity, SecretKeys},
     member::Public,
     personal::Secret,
     ssh,
@@ -28,9 +28,7 @@ impl Keychain {
                 let Ok(keys) = Self::read_file(&file) else { continue };
                 all.unmatched.extend(keys.unmatched);
                 for identity in keys.identities {
-                    if all.identities.iter().all(|known| known.id() != identity.id()) {
-                        all.identities.push(identity);
-                    }
+                    push_unique(&mut all.identities, identity, Identity::id);
                 }
             }
             all
@@ -44,14 +42,14 @@ impl Keychain {
 
     /// Finds out whose the identities are that an age plugin wrote without their recipient, by trying
     /// them on a message for each of these members.
-    pub fn recognise<'m>(&self, members: impl FnOnce() -> Vec<(MemberKey, &'m str)>) -> Result<()> {
+    pub fn identify_plugin_keys<'m>(&self, members: impl FnOnce() -> Vec<(MemberKey, &'m str)>) -> Result<()> {
         self.read_environment()?;
         self.in_files();
         let is_given = self.is_given_a_key();
         let mut keys = if is_given { self.given.borrow_mut() } else { self.in_files.borrow_mut() };
         let Some(keys) = keys.as_mut().filter(|keys| !keys.unmatched.is_empty()) else { return Ok(()) };
         let (members, mut failure) = (members(), None);
-        for Unmatched { secret, source, file } in std::mem::take(&mut keys.unmatched) {
+        for PluginIdentity { secret, source, file } in std::mem::take(&mut keys.unmatched) {
             let opens = |(key, message): &&(MemberKey, &str)| {
                 matches!(&key.public, Public::Age(recipient) if secret.may_belong_to(recipient))
                     && secret.unwrap(&self.plugins, message.as_bytes()).map_err(|error| failure = Some(error)).is_ok()
@@ -64,14 +62,13 @@ impl Keychain {
     }
 
     /// An SSH key of this person's that passes a test and cannot be used here, with the reason.
-    pub fn out_of_reach(&self, wanted: impl Fn(&MemberId) -> bool) -> Option<Error> {
-        let keys = if self.is_given_a_key() {
-            Vec::new()
-        } else {
-            ssh::public_keys_at_hand(self.settings.signing_key.as_deref())
-        };
-        let keys = keys.into_iter().map(|(key, file)| (MemberKey::new(Public::Ssh(key), ""), file));
-        let (key, file) = keys.into_iter().find(|(key, _)| wanted(&key.id()))?;
+    pub fn why_ssh_key_is_unusable(&self, wanted: impl Fn(&MemberId) -> bool) -> Option<Error> {
+        if self.is_given_a_key() {
+            return None;
+        }
+        let keys = ssh::public_keys_at_hand(self.settings.signing_key.as_deref());
+        let mut keys = keys.into_iter().map(|(key, file)| (MemberKey::new(Public::Ssh(key), ""), file));
+        let (key, file) = keys.find(|(key, _)| wanted(&key.id()))?;
         let start = format!("your SSH key {} is a member, but", key.fingerprint());
         if let Some((file, Err(mut error))) = file.map(|file| (text::os_path(&file), Self::read_file(&file))) {
             error.hints.iter_mut().for_each(|hint| *hint = hint.replace("FILE", &text::shell_word(&file)));

@@ -5,11 +5,8 @@ use std::{
     sync::Arc,
 };
 
-use seal_base::{Error, Result, text};
-use sequoia_openpgp::{
-    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Recipient, Signer},
-    types::Features,
-};
+use seal_base::{Error, Result, push_unique, text};
+use sequoia_openpgp::serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Signer};
 
 use super::{
     Source,
@@ -38,9 +35,7 @@ impl Readers {
                 .hint("encrypt to it with age, or ask its owner for what `git seal key export` prints")
         })?;
         for key in cert::recipient(cert, subkey)?.keys {
-            if self.keys.iter().all(|known| known.fingerprint() != key.fingerprint()) {
-                self.keys.push(key);
-            }
+            push_unique(&mut self.keys, key, PublicKey::fingerprint);
         }
         Ok(())
     }
@@ -58,10 +53,7 @@ pub fn encrypt(
     let meter = Arc::<Meter>::default();
     let mut plaintext = io::BufReader::with_capacity(64 << 10, Metered(plaintext, meter.clone()));
     let mut write = || -> anyhow::Result<()> {
-        let recipients = readers.keys.iter().map(|key| {
-            let features = if key.version() == 4 { Features::empty().set_seipdv1() } else { Features::sequoia() };
-            Recipient::new(features, key.key_handle(), key)
-        });
+        let recipients = readers.keys.iter().map(cert::stream_recipient);
         let mut message = Message::new(&mut *out);
         if armor {
             message = Armorer::new(message).build()?;
@@ -70,12 +62,8 @@ pub fn encrypt(
             Encryptor::for_recipients(message, recipients).add_passwords(readers.passphrase.clone()).build()?;
         match signer {
             Some((keychain, me)) if me.source == crate::Source::GnuPG => {
-                keychain.gnupg.sign_message(
-                    me.id().digits(),
-                    keychain.passphrases.given(),
-                    &mut plaintext,
-                    &mut message,
-                )?;
+                let passphrase = keychain.passphrases.given();
+                keychain.gnupg.sign_message(me.id().digits(), passphrase, &mut plaintext, &mut message)?;
                 // gpg takes a failed read for the end of its input.
                 meter.check()?;
                 return message.finalize();
