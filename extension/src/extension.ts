@@ -115,9 +115,9 @@ export function activate(context: vscode.ExtensionContext): void {
   };
   for (const [name, handler] of Object.entries(commands)) {
     own(
-      vscode.commands.registerCommand(`gitSeal.${name}`, async (target: unknown, ...more: unknown[]) => {
+      vscode.commands.registerCommand(`gitSeal.${name}`, async (...args: unknown[]) => {
         try {
-          await handler(target, more);
+          await handler(args.length > 0 ? (args[0] ?? null) : undefined, args.slice(1));
         } catch (error) {
           showFailure(error);
         }

@@ -14,7 +14,7 @@ export interface Services {
 }
 
 /**
- * Handlers by name, without the `gitSeal.` prefix. `target` is whatever was clicked, if anything, and `more` holds
- * the other arguments, which name the rest of a selection.
+ * Handlers by name, without the `gitSeal.` prefix. `target` is whatever was clicked: undefined if nothing was, and
+ * null if VS Code no longer knows what. `more` holds the other arguments, which name the rest of a selection.
  */
 export type Commands = Record<string, (target: unknown, more: unknown[]) => unknown>;

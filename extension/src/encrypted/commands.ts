@@ -5,11 +5,11 @@ import * as fs from 'node:fs/promises';
 import * as os from 'node:os';
 import * as vscode from 'vscode';
 import { answered, SealError } from '../errors';
-import { clickedFile, clickedFiles, requireNoFolders } from '../repos/targets';
+import { clickedFiles, clickedOrActiveFiles, requireNoFolders } from '../repos/targets';
 import type { Commands, Services } from '../services';
 import { hasEncryptedName, innerName, settings } from '../settings';
 import { choose, notify, pickFile } from '../ui/dialogs';
-import { activeUri, closeTabs, sameUri, urisOf } from '../ui/tabs';
+import { closeTabs, sameUri, urisOf } from '../ui/tabs';
 import { few } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
 import { readStored } from './disk';
@@ -107,8 +107,8 @@ function isFile(place: vscode.Uri): boolean {
 
 /** The files to work on, with their editors' edits saved. */
 async function sourceFiles(target: unknown, more: unknown[], title: string): Promise<vscode.Uri[]> {
-  const clicked = clickedFiles(target, more);
-  const files = requireNoFolders(clicked.length > 0 ? clicked : [clickedFile(activeUri()) ?? (await pickFile(title))]);
+  const given = clickedOrActiveFiles(target, more);
+  const files = requireNoFolders(given.length > 0 ? given : [await pickFile(title)]);
   for (const file of files) await requireSaved(file);
   return files;
 }

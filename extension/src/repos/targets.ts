@@ -16,8 +16,22 @@ import type { Repository } from './repository';
 export function clickedFile(target: unknown): vscode.Uri | undefined {
   if (target instanceof vscode.Uri) return fileOf(target);
   if (isNode(target)) return target.kind === 'file' ? target.repository.uriOf(target.file.path) : undefined;
-  const isRow = typeof target === 'object' && target !== null && 'resourceUri' in target;
-  return isRow ? clickedFile(target.resourceUri) : undefined;
+  return isSourceControlRow(target) ? clickedFile(target.resourceUri) : undefined;
+}
+
+function isSourceControlRow(target: unknown): target is { resourceUri: unknown } {
+  return typeof target === 'object' && target !== null && 'resourceUri' in target;
+}
+
+/**
+ * VS Code passes nothing in place of a row that was replaced while its menu was open, and gives no way to learn which
+ * it was. Each `git status` of the Git extension replaces the rows of all untracked and newly added files.
+ */
+function requireLiveRows(target: unknown, more: unknown[]): void {
+  const selection: unknown[] = isSourceControlRow(target) ? more : Array.isArray(more[0]) ? more[0] : [];
+  if (target === null || selection.some((row) => row === undefined || row === null)) {
+    throw SealError.failed('the list was refreshed while its menu was open, so nothing was done', 'try again');
+  }
 }
 
 /**
@@ -25,19 +39,24 @@ export function clickedFile(target: unknown): vscode.Uri | undefined {
  * row by itself. A click outside the selection is about the clicked thing alone.
  */
 export function clickedFiles(target: unknown, more: unknown[]): vscode.Uri[] {
+  requireLiveRows(target, more);
   const [clicked, rest] = [clickedFile(target), more.flat().flatMap((each) => clickedFile(each) ?? [])];
   if (!clicked) return rest;
   if (!Array.isArray(more[0])) return [...new Map([clicked, ...rest].map((file) => [file.fsPath, file])).values()];
   return rest.some((file) => sameUri(file, clicked)) ? rest : [clicked];
 }
 
+/** The active editor counts only if nothing was clicked. It never stands in for a click that named no file. */
+export function clickedOrActiveFiles(target: unknown, more: unknown[]): vscode.Uri[] {
+  return target === undefined ? clickedFiles(activeUri(), []) : clickedFiles(target, more);
+}
+
 export function targetFiles(target: unknown, more: unknown[]): vscode.Uri[] {
-  const files = clickedFiles(target, more);
-  const all = files.length > 0 ? files : clickedFiles(activeUri(), []);
-  if (all.length === 0) {
+  const files = clickedOrActiveFiles(target, more);
+  if (files.length === 0) {
     throw SealError.failed('this command needs a file', 'open one, or right-click one in the Explorer');
   }
-  return all;
+  return files;
 }
 
 /** Refuses before anything is done, so that no part of a selection is passed over unseen. */

@@ -233,8 +233,8 @@ export class Window {
     await this.menu(rows, title);
   }
 
-  /** Adds rows to the selection, and chooses from its git-seal menu. */
-  async menu(rows, title) {
+  /** Adds rows to the selection, and chooses from its git-seal menu. `meanwhile` runs while the menu is open. */
+  async menu(rows, title, meanwhile) {
     const isSelected = async (row) => (await row.getAttribute('aria-selected')) === 'true';
     await eventually(async () => {
       for (const row of rows) if (!(await isSelected(row))) await row.click({ modifiers: ['Control'] });
@@ -243,6 +243,7 @@ export class Window {
     await rows[0].click({ button: 'right' });
     await this.page.getByRole('menuitem', { name: 'git-seal' }).hover();
     await this.page.getByRole('menuitem', { name: title }).hover();
+    await meanwhile?.();
     await this.page.keyboard.press('Enter');
   }
 

@@ -23,6 +23,19 @@ function three() {
 
 const paths = (names) => names.map((name) => repo.path(name));
 
+/** Chooses from the menu of changed files. Source Control is refreshed between the menu's opening and the choice. */
+async function inSourceControl(window, names, title) {
+  const row = (name) => window.page.locator('.scm-view .monaco-list-row', { hasText: name });
+  await window.set('scm.autoReveal', false);
+  await window.gitSees(repo.path(names.at(-1)));
+  await window.run('workbench.scm.focus');
+  await window.menu(names.map(row), title, async () => {
+    const late = `written during ${title}`;
+    await window.gitSees(repo.write({ [late]: '' }).path(late));
+    await row(late).waitFor();
+  });
+}
+
 suite('sealed files', prepare, (test) => {
   test('Seal This File or Folder takes an odd name literally, and the Explorer shows a badge', async (window) => {
     repo.write({ '-odd [1]/a b.txt': 'odd\n', 'notes.txt': 'note\n' });
@@ -74,13 +87,48 @@ suite('sealed files', prepare, (test) => {
   });
 
   test("Source Control's menu seals a whole selection", async (window) => {
+    // The rows of modified files outlast a `git status`, which may come at any moment.
+    repo.commit('Add three', Object.fromEntries(three().map((name) => [name, 'old\n'])));
     const names = three();
-    await window.set('scm.autoReveal', false);
-    await window.gitSees(repo.path('three.txt'));
-    await window.run('workbench.scm.focus');
-    const rows = names.map((name) => window.page.locator('.scm-view .monaco-list-row', { hasText: name }));
-    await window.menu(rows, 'Seal This File or Folder');
+    await inSourceControl(window, names, 'Seal This File or Folder');
     await window.notification('Sealed 3 files');
+    assert.ok(names.every((name) => repo.isSealed(`:${name}`)));
+  });
+
+  test('when it has lost its rows to a refresh, it says so and leaves the open file alone', async (window) => {
+    const names = three();
+    await window.open(repo.path('public/index.html'), '');
+    for (const title of ['Seal This File or Folder', 'Encrypt File']) {
+      await inSourceControl(window, names, title);
+      await window.notification('The list was refreshed while its menu was open, so nothing was done');
+      await window.run('notifications.clearAll');
+    }
+    assert.equal(repo.git('diff', '--staged', '--name-only'), '');
+    assert.ok(!repo.has('public/index.html.gpg'));
+  });
+
+  test('a selection with one lost row is refused whole, and so is a click on no file', async (window) => {
+    three();
+    await window.open(repo.path('two.txt'), 'two.txt\n');
+    const track = (vscode, file, source) => {
+      const uri = vscode.Uri.file(file);
+      const args = {
+        sourceControl: [{ resourceUri: uri }, undefined],
+        view: [uri, [uri, undefined]],
+        explorerBackground: [{}, []],
+      };
+      return vscode.commands.executeCommand('gitSeal.track', ...args[source]);
+    };
+    for (const [source, message] of [
+      ['sourceControl', 'The list was refreshed'],
+      ['view', 'The list was refreshed'],
+      ['explorerBackground', 'This command needs a file'],
+    ]) {
+      await window.api(track, repo.path('one.txt'), source);
+      await window.notification(message);
+      await window.run('notifications.clearAll');
+    }
+    assert.equal(repo.git('diff', '--staged', '--name-only'), '');
   });
 
   test('dragging a file out of its rule warns, and the new path can be sealed', async (window) => {
