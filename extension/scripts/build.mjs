@@ -1,27 +1,6 @@
-// Bundles the extension into dist/, with the licences of the packages that went into the bundle.
+// Bundles the extension into dist/, for running it from this folder.
 
-import fs from 'node:fs';
-import path from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
+import { bundle } from './bundle.mjs';
 
-const project = fileURLToPath(new URL('..', import.meta.url));
-
-const { metafile } = await build({
-  absWorkingDir: project,
-  entryPoints: ['src/extension.ts'],
-  outfile: 'dist/extension.js',
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  external: ['vscode'],
-  metafile: true,
-});
-
-const packages = Object.keys(metafile.inputs).flatMap((input) => /^.*node_modules\/[^/]+/.exec(input) ?? []);
-const notices = [...new Set(packages)].sort().map((name) => {
-  const directory = path.join(project, name);
-  const licence = fs.readdirSync(directory).find((file) => /^licen[cs]e/i.test(file));
-  return `${path.basename(name)}\n\n${fs.readFileSync(path.join(directory, licence), 'utf8')}`;
-});
-fs.writeFileSync(path.join(project, 'dist/THIRD-PARTY.txt'), notices.join('\n\n'));
+await bundle(fileURLToPath(new URL('../dist', import.meta.url)));

@@ -7,6 +7,7 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { createVSIX } from '@vscode/vsce';
+import { bundle } from './bundle.mjs';
 
 const project = fileURLToPath(new URL('..', import.meta.url));
 const read = (name) => fs.readFileSync(path.join(project, name), 'utf8');
@@ -28,14 +29,11 @@ if (target && !fs.existsSync(program)) {
 const { version } = JSON.parse(read('package.json'));
 const out = path.resolve(values.out ?? path.join(project, `git-seal-${target ? `${target}-` : ''}${version}.vsix`));
 
-await import('./build.mjs');
-
 // Only what is copied here is shipped.
 const stage = fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-vsix-'));
 try {
-  for (const name of ['package.json', 'dist', 'icon.png']) {
-    fs.cpSync(path.join(project, name), path.join(stage, name), { recursive: true });
-  }
+  await bundle(path.join(stage, 'dist'));
+  for (const name of ['package.json', 'icon.png']) fs.cpSync(path.join(project, name), path.join(stage, name));
   fs.cpSync(path.join(project, '../docs/images'), path.join(stage, 'images'), { recursive: true });
   const picture = (_, text, name) => (images ? `![${text}](${images.replace(/\/$/, '')}/${name})\n\n` : '');
   const readme = read('README.md').replace(/^!\[(.*)\]\(\.\.\/docs\/images\/(.*)\)\n\n/gm, picture);
