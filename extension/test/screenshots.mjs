@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
+import { photograph } from './harness/browser.mjs';
 import { project } from './harness/places.mjs';
 import { packageExtension, VSCode } from './harness/vscode.mjs';
 import { eventually } from './harness/wait.mjs';
@@ -46,7 +47,7 @@ try {
   const shoot = async (name) => {
     await page.getByText('Activating Extensions').waitFor({ state: 'detached' });
     await window.run('notifications.clearAll');
-    await page.screenshot({ path: path.join(project, '../docs/images', name) });
+    await photograph(page, path.join(project, '../docs/images', name));
   };
   const drag = async (from, to) => {
     await page.mouse.move(...from);
@@ -106,7 +107,7 @@ try {
   await window.option('prod.tfvars').waitFor();
   await shoot('vscode-initialise.png');
 
-  const icon = await code.profile.newPage();
+  const icon = await code.browser.newPage();
   await icon.setViewportSize({ width: 256, height: 256 });
   await icon.setContent(`<body style="margin: 0">${fs.readFileSync(path.join(project, 'icon.svg'), 'utf8')}`);
   await icon.screenshot({ path: path.join(project, 'icon.png'), omitBackground: true });

@@ -6,9 +6,9 @@ import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
-import { chromium } from 'playwright-core';
+import { launchBrowser, newProfile } from './browser.mjs';
 import { Person } from './people.mjs';
-import { installation, onPath, project } from './places.mjs';
+import { installation, project } from './places.mjs';
 import { eventually, PATIENCE } from './wait.mjs';
 import { Window } from './window.mjs';
 
@@ -26,7 +26,39 @@ const SETTINGS = {
   'git.confirmSync': false,
   'explorer.confirmDragAndDrop': false,
   'security.workspace.trust.startupPrompt': 'never',
+  // Background work that has nothing to do with the extension.
+  'telemetry.telemetryLevel': 'off',
+  'remote.autoForwardPorts': false,
+  'extensions.ignoreRecommendations': true,
+  'workbench.editor.languageDetection': false,
+  'editor.cursorBlinking': 'solid',
+  'editor.colorDecorators': false,
+  'editor.links': false,
+  'editor.occurrencesHighlight': 'off',
 };
+
+/** The built-in extensions with code that the tests meet. The others would only start language servers and the like. */
+const BUILT_IN = ['git', 'git-base', 'ipynb', 'media-preview', 'merge-conflict'];
+
+/** Fills a directory with those, and with all that have no code: languages, themes and notebook renderers. */
+function linkBuiltIns(directory) {
+  fs.mkdirSync(directory);
+  for (const manifest of fs.globSync(path.join(installation.server, 'lib/vscode/extensions/*/package.json'))) {
+    const { name, publisher, version, engines, main, browser, contributes } = JSON.parse(
+      fs.readFileSync(manifest, 'utf8'),
+    );
+    const place = path.join(directory, path.basename(path.dirname(manifest)));
+    if (BUILT_IN.includes(name) || !(main ?? browser)) {
+      fs.symlinkSync(path.dirname(manifest), place);
+    } else {
+      // One without code stands in, or the page would try to run its own copy of what the server lacks.
+      const standIn = { name, publisher, version, engines, contributes: { languages: contributes?.languages } };
+      fs.mkdirSync(place);
+      fs.writeFileSync(path.join(place, 'package.json'), JSON.stringify(standIn));
+    }
+  }
+  return directory;
+}
 
 /** Runs `npm run package`'s script. */
 export function packageExtension(out, ...args) {
@@ -67,6 +99,8 @@ export class VSCode {
       '--auth=none',
       '--disable-telemetry',
       '--disable-update-check',
+      '--vscode-option=disable-websocket-compression',
+      `--builtin-extensions-dir=${linkBuiltIns(path.join(this.sandbox, 'built-in'))}`,
     );
     args.push('--disable-proxy', ...(askForTrust ? [] : ['--disable-workspace-trust']));
     const env = { ...this.user.env, EXTENSIONS_GALLERY: '{}', GIT_SEAL_TEST_SOCKET: this.socket };
@@ -75,14 +109,8 @@ export class VSCode {
     let output = '';
     for (const stream of [this.server.stdout, this.server.stderr]) stream.on('data', (chunk) => (output += chunk));
 
-    this.browser = await chromium.launch({
-      executablePath: process.env.GIT_SEAL_TEST_CHROMIUM ?? onPath('chromium') ?? onPath('chromium-browser'),
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1', '--disable-quic', '--disable-gpu'],
-      env: this.person('Browser').env,
-    });
-    const permissions = ['clipboard-read', 'clipboard-write'];
-    this.profile = await this.browser.newContext({ viewport: { width: 1280, height: 800 }, permissions });
-    this.profile.setDefaultTimeout(PATIENCE);
+    this.browser = await launchBrowser(this.person('Browser').env);
+    this.profile = await newProfile(this.browser);
     this.address = await eventually(() => {
       const match = /listening on (http:\S+)/.exec(output);
       if (!match) throw new Error(`code-server did not start:\n${output}`);
@@ -107,6 +135,9 @@ export class VSCode {
       return this.open(location, attempts - 1);
     }
     await window.api((vscode) => vscode.extensions.getExtension('git-seal.git-seal').activate());
+    // VS Code makes many of its parts in idle moments, such as the one that turns Git on when a folder is trusted.
+    const isComplete = () => performance.getEntriesByName('code/didCreateWorkbenchContributions/3').length > 0;
+    await page.waitForFunction(isComplete, undefined, { polling: 100 });
     return window;
   }
 
