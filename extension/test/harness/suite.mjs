@@ -1,13 +1,13 @@
-// Tests share one VS Code and one window, which take long to start. Each gets its own keys and folders.
+// A worker's tests share one VS Code and one window, which take long to start. Each gets its own keys and folders.
 
-import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
-import { after, describe, it } from 'node:test';
+import { photograph } from './browser.mjs';
 import { cache } from './places.mjs';
 import { packageExtension, VSCode } from './vscode.mjs';
 
-const SHUFFLE = process.env.GIT_SEAL_TEST_SHUFFLE;
+/** Every test of the suites that have been imported. */
+export const tests = [];
 let shared, sharedWindow;
 
 async function startShared() {
@@ -17,19 +17,24 @@ async function startShared() {
   return code;
 }
 
-after(async () => (await shared)?.stop());
+export async function stopShared() {
+  await (await shared)?.stop();
+}
 
 /** A workspace's first folder cannot change without a restart, so that one is empty and stays. */
-function openWorkspace(code) {
+function openWorkspace(code, ...more) {
   const folder = fs.mkdtempSync(path.join(code.sandbox, 'workspace-'));
+  const folders = ['empty', ...more].map((each) => ({ path: each }));
   fs.mkdirSync(path.join(folder, 'empty'));
-  fs.writeFileSync(path.join(folder, 'tests.code-workspace'), JSON.stringify({ folders: [{ path: 'empty' }] }));
+  fs.writeFileSync(path.join(folder, 'tests.code-workspace'), JSON.stringify({ folders }));
   return code.open(path.join(folder, 'tests.code-workspace'));
 }
 
 async function photographFailure(title, window) {
   fs.mkdirSync(path.join(cache, 'failures'), { recursive: true });
-  await window?.page.screenshot({ path: path.join(cache, 'failures', `${title.replace(/\W+/g, '-')}.png`) });
+  const file = path.join(cache, 'failures', `${title.replace(/\W+/g, '-')}.png`);
+  // A page that hangs must not hide why the test failed.
+  await photograph(window.page, file).catch((error) => console.error(`no picture of "${title}": ${error.message}`));
 }
 
 async function inSharedWindow(title, prepare, body, context) {
@@ -39,10 +44,10 @@ async function inSharedWindow(title, prepare, body, context) {
   let window = (sharedWindow ??= await openWorkspace(code));
   sharedWindow = undefined;
   let isReusable = true;
-  const reopen = async (location) => {
-    isReusable = false;
+  const reopen = async (folder) => {
+    const { formerSettings } = window;
     await window.close();
-    return (window = await code.open(location));
+    return (window = Object.assign(await openWorkspace(code, folder), { formerSettings }));
   };
   try {
     await window.showFolders(folders);
@@ -58,32 +63,36 @@ async function inSharedWindow(title, prepare, body, context) {
   }
 }
 
-async function inOwnVSCode(title, prepare, body, context, start) {
-  const code = await start();
-  let window;
-  try {
-    window = await code.open(await prepare(code));
-    await body(window, { code, context });
-  } catch (error) {
-    await photographFailure(title, window);
-    throw error;
-  } finally {
-    await code.stop();
-  }
-}
-
 /**
  * `prepare(code)` runs before each test: it makes the files, and gives the folder or folders to show. `define(test)`
- * declares the tests, each of which receives the window. With `start`, each has a VS Code of its own.
+ * declares the tests, each of which receives the window.
  */
-export function suite(name, prepare, define, start) {
-  const tests = [];
-  define((title, body) => tests.push({ title, body }));
-  const rank = ({ title }) => createHash('sha256').update(`${SHUFFLE} ${title}`).digest('hex');
-  if (SHUFFLE) tests.sort((a, b) => rank(a).localeCompare(rank(b)));
-  describe(name, () => {
-    for (const { title, body } of tests) {
-      it(title, (context) => (start ? inOwnVSCode : inSharedWindow)(title, prepare, body, context, start));
+export function suite(name, prepare, define) {
+  define((title, body) => plainTest(`${name}: ${title}`, (context) => inSharedWindow(title, prepare, body, context)));
+}
+
+/** Tests that follow on from each other, in one window of the VS Code that `start()` gives. `prepare` runs once. */
+export function story(name, start, prepare, define) {
+  const steps = [];
+  define((title, body) => steps.push({ title, body }));
+  plainTest(name, async (context) => {
+    const code = await start();
+    context.after(() => code.stop());
+    const window = await code.open(await prepare(code));
+    for (const { title, body } of steps) {
+      await context.test(title, async () => {
+        try {
+          await body(window, { code });
+        } catch (error) {
+          await photographFailure(title, window);
+          throw error;
+        }
+      });
     }
   });
+}
+
+/** Declares a test that needs no shared VS Code. */
+export function plainTest(name, run) {
+  tests.push({ name, run });
 }

@@ -10,7 +10,7 @@ export class Window {
   #calls = new Map();
   #nextId = 0;
   /** What the settings that a test has changed were before. The extension changes these two itself. */
-  #formerSettings = new Map(['gitSeal.defaultRecipient', 'gitSeal.hideValues'].map((name) => [name, undefined]));
+  formerSettings = new Map(['gitSeal.defaultRecipient', 'gitSeal.hideValues'].map((name) => [name, undefined]));
 
   constructor(page, socket) {
     this.page = page;
@@ -113,7 +113,7 @@ export class Window {
 
   /** Sets a user setting, or removes it. */
   async set(name, value) {
-    if (!this.#formerSettings.has(name)) this.#formerSettings.set(name, await this.#setting(name));
+    if (!this.formerSettings.has(name)) this.formerSettings.set(name, await this.#setting(name));
     // VS Code reads the settings file again after each write, and a late reading can undo the next one for a moment.
     const settle = async (vscode, { name, value }) => {
       await vscode.workspace.getConfiguration().update(name, value, true);
@@ -174,7 +174,12 @@ export class Window {
   /** Waits for a notification, clicks its button if one is named, and gives its text and links. */
   async notification(text, button) {
     // Toasts vanish by themselves, so this uses the notification centre, and in one step since that redraws.
-    const rows = this.page.locator('.notifications-center.visible .notification-list-item', { hasText: text });
+    const centre = this.page.locator('.notifications-center.visible');
+    const rows = centre.locator('.notification-list-item', { hasText: text });
+    const survey = ([centre]) => {
+      const drawn = centre?.querySelectorAll('.monaco-list-row') ?? [];
+      return { isOpen: centre !== undefined, drawn: drawn.length, total: Number(drawn[0]?.ariaSetSize ?? 0) };
+    };
     const use = ([row], button) => {
       const target = [...(row?.querySelectorAll('.monaco-button') ?? [])].find((each) => each.textContent === button);
       if (!row || (button && !target)) return undefined;
@@ -185,12 +190,15 @@ export class Window {
     };
     let turn = 0;
     const seen = await eventually(async () => {
-      await this.run('notifications.showList');
+      const { isOpen, drawn, total } = await centre.evaluateAll(survey);
+      if (!isOpen || drawn < total) await this.run('notifications.showList');
       // Only the rows in sight are drawn, so each attempt brings another there.
-      await this.run('list.focusFirst');
-      for (let step = turn++ % 10; step > 0; step--) await this.run('list.focusDown');
+      if (drawn < total) {
+        await this.run('list.focusFirst');
+        for (let step = turn++ % total; step > 0; step--) await this.run('list.focusDown');
+      }
       const found = await rows.evaluateAll(use, button);
-      assert.ok(found, `no notification with ${text} among: ${await this.notifications()}`);
+      if (!found) assert.fail(`no notification with ${text} among: ${await this.notifications()}`);
       return found;
     });
     await this.run('notifications.hideList');
@@ -447,7 +455,7 @@ export class Window {
   /** Leaves VS Code as a new test expects it. */
   async reset() {
     await this.tidy();
-    for (const [name, value] of this.#formerSettings) {
+    for (const [name, value] of this.formerSettings) {
       if ((await this.#setting(name)) !== value) await this.set(name, value);
     }
     await this.run('gitSeal.forgetPassphrases');

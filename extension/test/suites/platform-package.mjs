@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import { binary, project } from '../harness/places.mjs';
-import { suite } from '../harness/suite.mjs';
+import { story } from '../harness/suite.mjs';
 import { packageExtension, VSCode } from '../harness/vscode.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -13,21 +13,10 @@ let repo, installed;
 
 async function start() {
   const code = new VSCode();
-  const { user } = code;
-  fs.rmSync(user.program);
-  const bin = user.folder('bin', { 'git-seal': fs.readFileSync(binary), NOTICE: 'Notices\n' });
-  const target = `${process.platform}-${process.arch}`;
-  code.install(
-    packageExtension(
-      path.join(code.sandbox, 'platform.vsix'),
-      '--target',
-      target,
-      '--bin',
-      bin.root,
-      '--images',
-      PICTURES,
-    ),
-  );
+  fs.rmSync(code.user.program);
+  const bin = code.user.folder('bin', { 'git-seal': fs.readFileSync(binary), NOTICE: 'Notices\n' });
+  const options = ['--target', `${process.platform}-${process.arch}`, '--bin', bin.root, '--images', PICTURES];
+  code.install(packageExtension(path.join(code.sandbox, 'platform.vsix'), ...options));
   [installed] = fs.globSync(path.join(code.extensions, 'git-seal.git-seal-*'));
   fs.chmodSync(path.join(installed, 'bin/git-seal'), 0o644);
   await code.start({ askForTrust: true });
@@ -57,26 +46,41 @@ async function trust(window) {
     .click();
 }
 
-suite(
-  'the platform package',
-  prepare,
-  (test) => {
-    test('in Restricted Mode encrypted files work, and the workspace chooses no program or recipient', async (window) => {
-      assert.equal(await window.api((vscode) => vscode.workspace.isTrusted), false);
-      await window.open(repo.path('notes.gpg'), 'mine');
-      await window.type('!');
-      await eventually(() => assert.equal(repo.decrypt('notes.gpg'), 'mine!'));
-      await window.open(repo.write({ 'new.gpg': '' }).path('new.gpg'), '');
-      await window.type('new');
-      await eventually(() => assert.equal(repo.decrypt('new.gpg'), 'new'));
-      await window.run('gitSeal.compareWithHead', repo.path('.env'));
-      await window.notification('in Restricted Mode');
-      await window.run('gitSeal.view.focus');
-      await window.view().getByText('only in a workspace that you trust').waitFor();
-      assert.ok(!repo.has('sprung'));
-    });
+story('the platform package', start, prepare, (step) => {
+  step('in Restricted Mode encrypted files work, and the workspace chooses no program or recipient', async (window) => {
+    assert.equal(await window.api((vscode) => vscode.workspace.isTrusted), false);
+    await window.open(repo.path('notes.gpg'), 'mine');
+    await window.type('!');
+    await eventually(() => assert.equal(repo.decrypt('notes.gpg'), 'mine!'));
+    await window.open(repo.write({ 'new.gpg': '' }).path('new.gpg'), '');
+    await window.type('new');
+    await eventually(() => assert.equal(repo.decrypt('new.gpg'), 'new'));
+    await window.run('gitSeal.compareWithHead', repo.path('.env'));
+    await window.notification('in Restricted Mode');
+    await window.run('gitSeal.view.focus');
+    await window.view().getByText('only in a workspace that you trust').waitFor();
+    assert.ok(!repo.has('sprung'));
+  });
 
-    test('once trusted, a clone whose program is gone gets the bundled one, which outlives the extension', async (window) => {
+  step('the Extensions page has the icon, and the README with its pictures', async (window, { code }) => {
+    await code.profile.route(`${PICTURES}*`, (route) =>
+      route.fulfill({ path: path.join(project, '../docs/images', path.basename(route.request().url())) }),
+    );
+    await window.api((vscode) => vscode.commands.executeCommand('extension.open', 'git-seal.git-seal'));
+    await eventually(async () => {
+      assert.deepEqual(await window.imageWidths('.extension-editor .header img.icon'), [256]);
+      const widths = await window.imageWidths(`img[src^="${PICTURES}"]`);
+      assert.deepEqual(
+        widths.map((width) => width > 500),
+        [true, true, true],
+      );
+    });
+    await window.tidy();
+  });
+
+  step(
+    'once trusted, a clone whose program is gone gets the bundled one, which outlives the extension',
+    async (window) => {
       repo.git('config', '--unset', 'gpg.program');
       repo.write({ '.env': 'TOKEN=two\n' });
       assert.throws(() => repo.git('add', '.env'), /gone\/git-seal/);
@@ -91,36 +95,18 @@ suite(
       repo.commit('Change the token');
       assert.ok(repo.isSealed('HEAD:.env'));
       assert.equal(repo.git('show', '--textconv', 'HEAD:.env'), 'TOKEN=two\n');
-    });
+    },
+  );
 
-    test('the Extensions page has the icon, and the README with its pictures', async (window, { code }) => {
-      await code.profile.route(`${PICTURES}*`, (route) =>
-        route.fulfill({ path: path.join(project, '../docs/images', path.basename(route.request().url())) }),
+  step('`git seal` works in the integrated terminal', async (window) => {
+    await window.statusBar('unlocked').waitFor();
+    const run = async (vscode, cwd) => {
+      const execution = new vscode.ShellExecution('git seal --version > version.txt', { cwd });
+      await vscode.tasks.executeTask(
+        new vscode.Task({ type: 'shell' }, vscode.TaskScope.Workspace, 'version', 'test', execution),
       );
-      await window.api((vscode) => vscode.commands.executeCommand('extension.open', 'git-seal.git-seal'));
-      await eventually(async () => {
-        assert.deepEqual(await window.imageWidths('.extension-editor .header img.icon'), [256]);
-        const widths = await window.imageWidths(`img[src^="${PICTURES}"]`);
-        assert.deepEqual(
-          widths.map((width) => width > 500),
-          [true, true, true],
-        );
-      });
-    });
-
-    test('`git seal` works in the integrated terminal', async (window) => {
-      repo.git('config', '--unset', 'gpg.program');
-      await trust(window);
-      await window.statusBar('unlocked').waitFor();
-      const run = async (vscode, cwd) => {
-        const execution = new vscode.ShellExecution('git seal --version > version.txt', { cwd });
-        await vscode.tasks.executeTask(
-          new vscode.Task({ type: 'shell' }, vscode.TaskScope.Workspace, 'version', 'test', execution),
-        );
-      };
-      await window.api(run, repo.root);
-      await eventually(() => assert.match(repo.read('version.txt'), /^git-seal \d/));
-    });
-  },
-  start,
-);
+    };
+    await window.api(run, repo.root);
+    await eventually(() => assert.match(repo.read('version.txt'), /^git-seal \d/));
+  });
+});

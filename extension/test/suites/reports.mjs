@@ -5,15 +5,12 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { after, describe, it } from 'node:test';
-import ts from 'typescript';
 import { Person } from '../harness/people.mjs';
 import { binary, project } from '../harness/places.mjs';
-
-const sandbox = fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-'));
+import { plainTest } from '../harness/suite.mjs';
 
 /** By command, and under `error` the failures. No list that the types describe stays empty in all of them. */
-function collect() {
+function collect(sandbox) {
   const samples = { error: [] };
   const [alice, bob, carol] = ['Alice', 'Bob', 'Carol'].map((name) => new Person(sandbox, name));
   const run = (folder, command, args = [], input = '') => {
@@ -83,7 +80,9 @@ function collect() {
 }
 
 /** A value that is not written in place may have more fields than its type, as a newer program's report may. */
-function complaints(samples) {
+async function complaints(sandbox, samples) {
+  // Slow to load, and only one worker needs it.
+  const { default: ts } = await import('typescript');
   const file = path.join(sandbox, 'check.ts');
   fs.writeFileSync(
     file,
@@ -103,19 +102,17 @@ function complaints(samples) {
   return ts.getPreEmitDiagnostics(program).map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n'));
 }
 
-describe("the program's JSON", () => {
-  after(() => fs.rmSync(sandbox, { recursive: true }));
+plainTest("the program's JSON fits the types, for every command that the extension runs", async (context) => {
+  const sandbox = fs.mkdtempSync(path.join(os.tmpdir(), 'git-seal-'));
+  context.after(() => fs.rmSync(sandbox, { recursive: true }));
+  const samples = collect(sandbox);
+  assert.deepEqual(await complaints(sandbox, samples), []);
+  assert.deepEqual(
+    samples.error.map(({ code, detail }) => detail?.code ?? code),
+    ['no_key', 'no_key', 'unstaged_edits', 'key_passphrase'],
+  );
+  assert.ok(samples.status[1].findings.some(({ rule }) => rule));
 
-  it('fits the types, for every command that the extension runs', () => {
-    const samples = collect();
-    assert.deepEqual(complaints(samples), []);
-    assert.deepEqual(
-      samples.error.map(({ code, detail }) => detail?.code ?? code),
-      ['no_key', 'no_key', 'unstaged_edits', 'key_passphrase'],
-    );
-    assert.ok(samples.status[1].findings.some(({ rule }) => rule));
-
-    delete samples.status[0].groups[0].members[0].role;
-    assert.match(complaints(samples).join(), /'role' is missing/);
-  });
+  delete samples.status[0].groups[0].members[0].role;
+  assert.match((await complaints(sandbox, samples)).join(), /'role' is missing/);
 });

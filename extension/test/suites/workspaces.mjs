@@ -127,30 +127,26 @@ exit $outcome
     const runs = () => spy.read('runs').split('\n').filter(Boolean);
 
     const window = await reopen(large.root);
-    try {
-      assert.equal(await window.statusBar('').count(), 0);
-      fs.rmSync(spy.path('status'));
-      await window.statusBar('unlocked').waitFor();
-      await window.run('gitSeal.view.focus');
-      await eventually(async () => assert.match(await window.row('Sealed files').innerText(), /5000/));
+    assert.equal(await window.statusBar('').count(), 0);
+    fs.rmSync(spy.path('status'));
+    await window.statusBar('unlocked').waitFor();
+    await window.run('gitSeal.view.focus');
+    await eventually(async () => assert.match(await window.row('Sealed files').innerText(), /5000/));
 
-      // The Git extension may ask for a refresh of its own at any moment, so one quiet attempt is the proof.
-      await eventually(async () => {
-        spy.write({ runs: '' });
-        await window.api((vscode) =>
-          Promise.all(Array.from({ length: 20 }, () => vscode.commands.executeCommand('gitSeal.refresh'))),
-        );
-        assert.deepEqual(runs(), ['status']);
-      });
-      await eventually(() => context.diagnostic(`one refresh: ${refreshes(code, large).at(-1).split(', ').at(-1)}`));
+    // The Git extension may ask for a refresh of its own at any moment, so one quiet attempt is the proof.
+    await eventually(async () => {
+      spy.write({ runs: '' });
+      await window.api((vscode) =>
+        Promise.all(Array.from({ length: 20 }, () => vscode.commands.executeCommand('gitSeal.refresh'))),
+      );
+      assert.deepEqual(runs(), ['status']);
+    });
+    await eventually(() => context.diagnostic(`one refresh: ${refreshes(code, large).at(-1).split(', ').at(-1)}`));
 
-      await window.start('gitSeal.rotate');
-      await window.dialog('5000 files will be sealed again', 'Rotate');
-      await window.notification(/Rotate the key of group default: .* 5000 of 5000/);
-      fs.rmSync(spy.path('rotate'));
-      await window.notification('with 5000 files under it');
-    } finally {
-      await window.set('gitSeal.path', undefined);
-    }
+    await window.start('gitSeal.rotate');
+    await window.dialog('5000 files will be sealed again', 'Rotate');
+    await window.notification(/Rotate the key of group default: .* 5000 of 5000/);
+    fs.rmSync(spy.path('rotate'));
+    await window.notification('with 5000 files under it');
   });
 });
