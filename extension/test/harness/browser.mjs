@@ -7,6 +7,17 @@ import { PATIENCE } from './wait.mjs';
 /** The headless shell comes first: it is Chromium without the browser's own window to draw. */
 const PROGRAMS = ['chromium-headless-shell', 'chromium', 'chromium-browser'];
 
+/** V8 spends memory in place of time: it collects garbage seldom, and skips its slowest compiler. */
+const V8_FLAGS = [
+  '--initial-old-space-size=512',
+  '--min-semi-space-size=32',
+  '--max-semi-space-size=64',
+  '--no-flush-bytecode',
+  '--no-memory-reducer',
+  '--no-turbofan',
+  '--single-threaded-gc',
+];
+
 /**
  * Runs in the page. VS Code takes each message from its server as a Blob and reads that with a FileReader, which costs
  * several round trips between Chromium's processes. This hands it the same bytes, still in a later task.
@@ -49,10 +60,23 @@ export async function photograph(page, file) {
   await page.screenshot({ path: file });
 }
 
+/**
+ * Chromium copies every message between VS Code and its server to Playwright, which has no public way to decline them.
+ * After this, `route` does not work on the page.
+ */
+export function stopWatchingNetwork(page) {
+  return page._connection.toImpl(page).delegate._mainFrameSession._client.send('Network.disable');
+}
+
 export function launchBrowser(env) {
   return chromium.launch({
     executablePath: process.env.GIT_SEAL_TEST_CHROMIUM ?? PROGRAMS.map(onPath).find(Boolean),
-    args: ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1', '--disable-quic', '--disable-gpu'],
+    args: [
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+      '--disable-quic',
+      '--disable-gpu',
+      `--js-flags=${V8_FLAGS.join(' ')}`,
+    ],
     env,
   });
 }

@@ -2,7 +2,7 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { photograph } from './browser.mjs';
+import { photograph, stopWatchingNetwork } from './browser.mjs';
 import { cache } from './places.mjs';
 import { packageExtension, VSCode } from './vscode.mjs';
 
@@ -22,12 +22,14 @@ export async function stopShared() {
 }
 
 /** A workspace's first folder cannot change without a restart, so that one is empty and stays. */
-function openWorkspace(code, ...more) {
+async function openWorkspace(code, ...more) {
   const folder = fs.mkdtempSync(path.join(code.sandbox, 'workspace-'));
   const folders = ['empty', ...more].map((each) => ({ path: each }));
   fs.mkdirSync(path.join(folder, 'empty'));
   fs.writeFileSync(path.join(folder, 'tests.code-workspace'), JSON.stringify({ folders }));
-  return code.open(path.join(folder, 'tests.code-workspace'));
+  const window = await code.open(path.join(folder, 'tests.code-workspace'));
+  await stopWatchingNetwork(window.page);
+  return window;
 }
 
 async function photographFailure(title, window) {
