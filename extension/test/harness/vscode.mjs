@@ -43,13 +43,16 @@ const BUILT_IN = ['git', 'git-base', 'ipynb', 'media-preview', 'merge-conflict']
 /** Fills a directory with those, and with all that have no code: languages, themes and notebook renderers. */
 function linkBuiltIns(directory) {
   fs.mkdirSync(directory);
-  for (const manifest of fs.globSync(path.join(installation.server, 'lib/vscode/extensions/*/package.json'))) {
+  const all = path.join(installation.server, 'lib/vscode/extensions');
+  for (const folder of fs.readdirSync(all)) {
+    const manifest = path.join(all, folder, 'package.json');
+    if (!fs.existsSync(manifest)) continue;
     const { name, publisher, version, engines, main, browser, contributes } = JSON.parse(
       fs.readFileSync(manifest, 'utf8'),
     );
-    const place = path.join(directory, path.basename(path.dirname(manifest)));
+    const place = path.join(directory, folder);
     if (BUILT_IN.includes(name) || !(main ?? browser)) {
-      fs.symlinkSync(path.dirname(manifest), place);
+      fs.symlinkSync(path.join(all, folder), place);
     } else {
       // One without code stands in, or the page would try to run its own copy of what the server lacks.
       const standIn = { name, publisher, version, engines, contributes: { languages: contributes?.languages } };
