@@ -98,6 +98,8 @@ suite('sealed files', prepare, (test) => {
   test('when it has lost its rows to a refresh, it says so and leaves the open file alone', async (window) => {
     const names = three();
     await window.open(repo.path('public/index.html'), '');
+    // A folder that is selected in the Explorer must not take the commands for files out of this menu.
+    await window.explorer(repo.path('secrets'));
     for (const title of ['Seal This File or Folder', 'Encrypt File']) {
       await inSourceControl(window, names, title);
       await window.notification('The list was refreshed while its menu was open, so nothing was done');
