@@ -6,6 +6,7 @@ pub mod forge;
 mod keys;
 mod person;
 mod run;
+mod snapshot;
 #[cfg_attr(unix, path = "unix.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
@@ -23,6 +24,7 @@ pub use desktop::{on_terminal, with_keyring};
 pub use keys::{Kind, has_key_tools};
 pub use person::Person;
 pub use run::Run;
+use snapshot::Snapshot;
 pub use system::{link, set_mode};
 
 /// Put this in every secret, and `assert_no_leak` will look for it.
@@ -42,6 +44,11 @@ pub struct Team {
     programs: Vec<PathBuf>,
     /// How many ready-made keys its people have been given.
     keys_taken: Rc<Cell<usize>>,
+    /// How many teams its test made before it. Only teams of the same number are copies of each other, so
+    /// no two in one test share a key or a log.
+    number: usize,
+    /// Whether the test has yet to put anything in it, so that a copy of a common team can take its place.
+    is_untouched: Rc<Cell<bool>>,
 }
 
 struct Root(TempDir);
@@ -106,16 +113,55 @@ impl Team {
 
     /// `options` go to the `git init` of the origin.
     pub fn with_init_options(options: &str) -> Self {
-        let root = Rc::new(Root(TempDir::new().unwrap()));
-        let mut team =
-            Self { root, format: 2, kinds: [Kind::OpenPgp; 3], programs: Vec::new(), keys_taken: Rc::default() };
+        // Each test has a thread of its own.
+        thread_local!(static TEAMS: Cell<usize> = const { Cell::new(0) });
+        Self::numbered(TEAMS.replace(TEAMS.get() + 1), options)
+    }
+
+    fn numbered(number: usize, options: &str) -> Self {
+        let mut team = Self {
+            root: Rc::new(Root(TempDir::new().unwrap())),
+            format: 2,
+            kinds: [Kind::OpenPgp; 3],
+            programs: Vec::new(),
+            keys_taken: Rc::default(),
+            number,
+            is_untouched: Rc::default(),
+        };
         fs::create_dir(team.path("bin")).unwrap();
         team.programs = system::install_programs(&team);
         team.person("server").sh(&format!("git init --bare {options} {}", team.origin().display()));
+        team.is_untouched.set(options.is_empty());
         team
     }
 
+    /// Brings the team to where `make` would, and returns these people in their clones. `state` names what `make` does.
+    fn set_up<const N: usize>(&self, state: &str, names: [&str; N], make: impl FnOnce(&Self)) -> [Person; N] {
+        // On Windows a copy would lack the access lists of private files.
+        let is_copied = self.is_untouched.get() && cfg!(unix) && has_key_tools();
+        if is_copied {
+            let key = format!("{state} {names:?} {} {:?} {}", self.format, self.kinds, self.number);
+            let snapshot = Snapshot::shared(key, || {
+                let original = Self { format: self.format, kinds: self.kinds, ..Self::numbered(self.number, "") };
+                make(&original);
+                Snapshot::of(original.root.0.path())
+            });
+            snapshot.copy_to(self.root.0.path());
+        } else {
+            make(self);
+        }
+        names.map(|name| {
+            let person = self.person(name).at(self.path(name).join("work"));
+            if is_copied {
+                // This also renews the index, whose inode numbers make git take the copied files for edited.
+                assert_eq!(person.status(), "");
+            }
+            person
+        })
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
+        self.is_untouched.set(false);
         self.root.0.path().join(name)
     }
 
@@ -140,48 +186,48 @@ impl Team {
 
     /// Alice, who has sealed `.env` and `secrets/**` and pushed a first `.env`.
     pub fn founder(&self) -> Person {
-        let alice = self.clone_as("alice");
-        if self.format == 1 {
-            alice.start_format_1_log();
-        }
-        alice.write("README", "public\n");
-        alice.write(".env", secret("first"));
-        alice.seal(&format!(
-            "{} .env 'secrets/**'",
-            if self.format == 1 { "track".into() } else { alice.init_command() }
-        ));
-        alice.git("add -A");
-        alice.git("commit -m start");
-        alice.git("push -u origin main");
+        let [alice] = self.set_up("founded", ["alice"], |team| {
+            let alice = team.clone_as("alice");
+            if team.format == 1 {
+                alice.start_format_1_log();
+            }
+            alice.write("README", "public\n");
+            alice.write(".env", secret("first"));
+            alice.seal(&format!(
+                "{} .env 'secrets/**'",
+                if team.format == 1 { "track".into() } else { alice.init_command() }
+            ));
+            alice.git("add -A");
+            alice.git("commit -m start");
+            alice.git("push -u origin main");
+        });
         alice
     }
 
     /// Alice and the others, all members with unlocked clones that are up to date.
     pub fn with_members<const N: usize>(&self, names: [&str; N]) -> [Person; N] {
         assert_eq!(names[0], "alice");
-        let alice = self.founder();
-        let certs: Vec<String> = names[1..].iter().map(|name| self.person(name).new_cert()).collect();
-        if !certs.is_empty() {
-            alice.seal(&format!("member add --yes {}", certs.join(" ")));
-            alice.publish();
-        }
-        names.map(|name| {
-            if name == "alice" {
-                return alice.clone();
+        self.set_up("joined", names, |team| {
+            let alice = team.founder();
+            let certs: Vec<String> = names[1..].iter().map(|name| team.person(name).new_cert()).collect();
+            if !certs.is_empty() {
+                alice.seal(&format!("member add --yes {}", certs.join(" ")));
+                alice.publish();
             }
-            let member = self.clone_as(name);
-            member.seal("unlock");
-            member
+            for name in &names[1..] {
+                team.clone_as(name).seal("unlock");
+            }
         })
     }
 
     /// Alice and Bob. She has pushed `prod.env`, in a group that he is not in.
     pub fn with_prod(&self) -> [Person; 2] {
-        let [alice, bob] = self.with_members(["alice", "bob"]);
-        alice.write("prod.env", secret("prod"));
-        alice.seal("group create prod && git seal track --group prod prod.env");
-        alice.publish();
-        [alice, bob]
+        self.set_up("prod", ["alice", "bob"], |team| {
+            let [alice, _] = team.with_members(["alice", "bob"]);
+            alice.write("prod.env", secret("prod"));
+            alice.seal("group create prod && git seal track --group prod prod.env");
+            alice.publish();
+        })
     }
 }
 
