@@ -68,8 +68,8 @@ impl Keychain {
 
     fn read_secrets(&self, content: &[u8], file: &Path) -> Result<SecretKeys> {
         // A pipe cannot be read again. The path is kept as typed, since a link may be pointed at a newer key.
-        let is_lasting =
-            !text::is_stdin(file) && file.is_file() && !file.starts_with("/dev") && !file.starts_with("/proc");
+        let is_descriptor = ["/dev/stdin", "/dev/fd", "/proc"].iter().any(|place| file.starts_with(place));
+        let is_lasting = !text::is_stdin(file) && file.is_file() && !is_descriptor;
         let lasting = std::path::absolute(file).ok().filter(|_| is_lasting);
         SecretKeys::parse(content, Source::File, lasting.as_deref(), Some(&self.passphrases))
     }
