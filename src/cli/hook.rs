@@ -5,6 +5,8 @@ use std::{
     path::Path,
 };
 
+use clap::ValueEnum;
+
 use super::{Context, Exit, output};
 use crate::{
     error::{Context as _, OnFile, Result},
@@ -12,7 +14,7 @@ use crate::{
     ops::hook,
 };
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, ValueEnum)]
 enum Name {
     #[value(name = "pre-commit")]
     Commit,
@@ -51,6 +53,9 @@ impl Args {
             return saved.on_file("write", Path::new(&file)).map(|()| Exit::Failed);
         }
         let mut session = context.session()?;
+        if self.name.to_possible_value().is_some_and(|name| hooks::runs_again(session.repo, name.get_name())) {
+            return Ok(Exit::Done);
+        }
         let receiver = hook::Receiver {
             name: self.arguments.first().map_or("", String::as_str),
             url: self.arguments.get(1).map(String::as_str),

@@ -61,6 +61,9 @@ fn passes_commit() -> Option<bool> {
     {
         return None;
     }
+    if hooks::runs_again(&repo, "pre-commit") {
+        return Some(true);
+    }
     let keychain = keychain(&repo);
     let vault = Vault::without_tools(&repo, &console, &keychain).ok()?;
     let report = hook::pre_commit(&mut Session::with(&repo, &console, &keychain, vault)).ok()?;

@@ -1,14 +1,14 @@
 //! Making git run our guards, and everyone else's hooks as before.
 //!
 //! Git 2.54 and later take hooks from their config. An older one runs one file for each hook, which
-//! has to be shared.
+//! has to be shared. Both may use one clone, so a hook file that nobody else has is always ours.
 
 mod lefthook;
 mod script;
 mod site;
 mod trial;
 
-use std::path::Path;
+use std::{env, fs, path::Path};
 
 use bstr::ByteSlice;
 
@@ -23,6 +23,8 @@ use trial::Place;
 
 /// Set where another hook runs after the guard, with the same input.
 pub const SHARED: &str = "GIT_SEAL_HOOK";
+/// The value of [`SHARED`] for a guard that git has started from its config.
+const FROM_CONFIG: &str = "config";
 /// Names the file in which a guard on trial saves its input.
 pub const TRIAL: &str = "GIT_SEAL_TRIAL";
 
@@ -67,7 +69,7 @@ impl Hook {
     /// For a git that takes hooks from its config. `start` is the shell command that starts git-seal.
     pub fn settings(&self, start: &str) -> [(String, String); 2] {
         [
-            (self.setting("command"), format!("export {SHARED}=shared; {start} hook {}", self.name)),
+            (self.setting("command"), format!("export {SHARED}={FROM_CONFIG}; {start} hook {}", self.name)),
             (self.setting("event"), self.name.to_owned()),
         ]
     }
@@ -111,8 +113,8 @@ impl Hook {
 
     fn install(&self, repo: &Repo, console: &Console, directory: &Path, is_configured: bool) -> Result<()> {
         let site = Site::of(self, directory)?;
-        // An older git may use this clone too, and have put the file there.
-        if is_configured && !site.has_our_script()? {
+        let is_free = is_own(repo, directory) && site.state()? == State::Missing;
+        if is_configured && !is_free && !site.has_our_script()? {
             return Ok(());
         }
         let file = text::os_path(&site.file);
@@ -141,6 +143,16 @@ pub fn are_configurable(repo: &Repo) -> Result<bool> {
     Ok(CLIENT_HOOKS[0].listed(repo)?.is_some())
 }
 
+/// Whether git has started this guard from its config, and will start it again from the hook's file.
+pub fn runs_again(repo: &Repo, name: &str) -> bool {
+    let file = repo.common_dir.join("hooks").join(name);
+    let is_in_file = |hook: &Hook| fs::read(&file).is_ok_and(|script| script.starts_with(hook.script.as_bytes()));
+    env::var_os(SHARED).is_some_and(|value| value == FROM_CONFIG)
+        && repo.config.get("core.hooksPath").is_none()
+        && files::is_executable(&file)
+        && CLIENT_HOOKS.iter().any(|hook| hook.name == name && is_in_file(hook))
+}
+
 /// Whether a directory of hooks serves this clone alone.
 fn is_own(repo: &Repo, directory: &Path) -> bool {
     directory == repo.common_dir.join("hooks") && !directory.is_symlink()
@@ -159,9 +171,11 @@ pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path
             console.warn(error.during(format_args!("the {} guard is not installed", hook.name)));
         }
     }
-    if !is_configured && is_own(repo, &directory) {
+    if is_own(repo, &directory) {
         // Without the link a commit only takes longer.
         let _ = link_quick_program(&directory, quick);
+    }
+    if !is_configured && is_own(repo, &directory) {
         match lefthook::install(repo, &directory) {
             Ok(made) => made
                 .iter()
@@ -203,17 +217,20 @@ pub fn switched_off() -> Error {
 
 /// The guards whose place another tool has taken, as far as a quick look shows.
 pub fn replaced(repo: &Repo) -> Option<Error> {
-    if repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some() || repo.config.get("seal.program").is_none() {
-        return None;
-    }
+    repo.config.get("seal.program")?;
+    let is_configured = repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some();
     let directory = repo.hooks_dir().ok()??;
     // A new work tree lacks the directory that husky generates.
     let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
     let is_replaced = |hook: &&Hook| {
         Site::of(hook, &directory)
             .and_then(|site| site.state())
-            .is_ok_and(|state| state == State::Foreign || is_elsewhere)
+            .is_ok_and(|state| state == State::Foreign || is_elsewhere || is_configured && state == State::Missing)
     };
     let hook = CLIENT_HOOKS.iter().find(is_replaced)?;
+    // Last, since it takes a process. The git that wrote the config may be newer than the one that is running.
+    if is_configured && are_configurable(repo).ok()? {
+        return None;
+    }
     Some(Error::failed(format!("the {} hook does not run git-seal's guard", hook.name)).hint("run `git seal install`"))
 }
