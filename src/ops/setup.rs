@@ -134,9 +134,12 @@ pub fn watch_setting(program: &str, form: Form) -> (String, String) {
 }
 
 fn hook_settings(program: &str) -> impl Iterator<Item = (String, String)> {
-    CLIENT_HOOKS.iter().flat_map(|hook| {
-        let quick = format!(r#"test -x "$seal{QUICK}" && "$seal{QUICK}" {} && exit; "#, hook.name);
-        hook.settings(&format!(r#"{}; {}exec "$seal""#, find(program), if hook.is_quick() { &quick } else { "" }))
+    CLIENT_HOOKS.iter().flat_map(move |hook| {
+        // The quick program passes nothing unless it lies beside `seal.program`.
+        let quick = text::shell_word(&format!("{program}{QUICK}"));
+        let quick = format!("test -x {quick} && {quick} {} && exit; ", hook.name);
+        let chosen = format!(r#"seal=$(git config seal.program); test -x "$seal" || {{ {}; }}"#, find(program));
+        hook.settings(&format!(r#"{}{chosen}; exec "$seal""#, if hook.is_quick() { &quick } else { "" }))
     })
 }
 
