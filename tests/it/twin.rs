@@ -104,18 +104,27 @@ fn operation(random: &mut fastrand::Rng, step: usize) -> String {
     }
 }
 
-/// `lock` refuses exactly when there are edits to seal.
-fn lock_and_unlock(sealed: &Person) {
-    let status = sealed.git("status --porcelain --no-renames -uno -- .env secrets").stdout;
-    let has_edits =
-        status.lines().any(|line| line[1..].starts_with('M') || line[..2].contains('U') || line.starts_with("AA"));
-    let lock = sealed.try_seal("lock");
-    if lock.code != 0 {
-        assert!(has_edits, "{lock}");
-        lock.says("have edits that git does not have");
+/// `lock` refuses exactly when there are edits to seal, and names them. The plain twin tells which those are: the
+/// files with a conflict, or with other content than the index has. Returns one of the [`LOCKS`].
+fn lock_and_unlock([sealed, plain]: &[Person; 2]) -> &'static str {
+    let listed = |command: &str| -> BTreeSet<String> {
+        let names = plain.git(&format!("{command} -- .env secrets")).stdout;
+        names.lines().filter(|name| plain.path(name).exists()).map(str::to_owned).collect()
+    };
+    let edited = listed("-c core.fileMode=false diff --name-only");
+    let lock = sealed.try_seal("lock --json");
+    let outcome = if edited.is_empty() {
+        lock.exits(0);
+        LOCKS[0]
+    } else {
+        let refusal = lock.exits(1).says("have edits that git does not have").json();
+        assert_eq!(refusal["error"]["detail"]["files"], serde_json::json!(edited), "{refusal}");
         sealed.seal("lock --force");
-    }
+        LOCKS[1]
+    };
+    listed("ls-files").iter().for_each(|name| assert_sealed(sealed.read(name)));
     sealed.seal("unlock");
+    outcome
 }
 
 /// The twin has no file for a record, so the record is published on a branch of its own, as a
@@ -170,7 +179,9 @@ fn play(seed: u64, seen: &mut BTreeSet<&str>) -> Vec<usize> {
         twins.iter().for_each(|twin| drop(twin.sh("rm -rf ../before && cp -a . ../before")));
         let [sealed, plain] = twins.each_ref().map(|twin| twin.try_sh(&history[step]));
         let views = twins.each_ref().map(view);
-        if (sealed.code == 0, &views[0]) != (plain.code == 0, &views[1]) {
+        let (differs, locks, rotates) =
+            ((sealed.code == 0, &views[0]) != (plain.code == 0, &views[1]), step % 16 == 15, step % 12 == 5);
+        if differs {
             assert!(is_about_the_rename(&sealed, &plain), "seed {seed}, step {step}\n{sealed}\n{plain}\n{views:#?}");
             differences.push(step);
             for twin in &twins {
@@ -179,13 +190,15 @@ fn play(seed: u64, seen: &mut BTreeSet<&str>) -> Vec<usize> {
             }
         }
         seen.extend(EVENTS.iter().filter(|event| sealed.stdout.contains(*event) || sealed.stderr.contains(*event)));
-        if step % 16 == 15 {
-            lock_and_unlock(&twins[0]);
+        if locks {
+            seen.insert(lock_and_unlock(&twins));
         }
-        if step % 12 == 5 {
+        if rotates {
             rotate(&twins[0]);
         }
-        assert_eq!(view(&twins[0]), view(&twins[1]), "seed {seed}, step {step}\n{sealed}\n{plain}");
+        if differs || locks || rotates {
+            assert_eq!(view(&twins[0]), view(&twins[1]), "seed {seed}, step {step}\n{sealed}\n{plain}");
+        }
     }
     twins[0].assert_no_leak();
     differences
@@ -193,6 +206,7 @@ fn play(seed: u64, seen: &mut BTreeSet<&str>) -> Vec<usize> {
 
 /// What the sealed twin must have gone through for the test to mean anything.
 const EVENTS: [&str; 4] = ["it is binary", "using previous resolution", "Merged and staged", "Conflicts to resolve"];
+const LOCKS: [&str; 2] = ["locked at once", "refused to lock"];
 /// For each of the first seeds, the steps at which only the plain twin follows a rename.
 const KNOWN_DIFFERENCES: [&[usize]; 4] = [&[], &[32, 33, 36, 39, 68], &[], &[]];
 
@@ -204,5 +218,5 @@ fn a_sealed_repository_behaves_like_its_plain_twin() {
         (0..seeds.max(KNOWN_DIFFERENCES.len() as u64)).map(|seed| play(seed, &mut seen)).collect();
     println!("differences: {differences:?}");
     assert_eq!(differences[..KNOWN_DIFFERENCES.len()], KNOWN_DIFFERENCES);
-    assert_eq!(seen, EVENTS.into());
+    assert_eq!(seen, EVENTS.into_iter().chain(LOCKS).collect());
 }
