@@ -1,5 +1,5 @@
 //! Our guards beside other people's hooks. Git 2.54 and later run the guards from their config, and
-//! no file has to be shared.
+//! no file has to be shared unless an older git uses the clone too.
 
 use crate::harness::*;
 
@@ -19,11 +19,11 @@ fn assert_guarded(person: &Person) {
     person.seal("doctor").never_says("hook");
     person.stage_raw("secrets/leak", "A=leak\n");
     person.git("update-index --skip-worktree secrets/leak");
-    person.try_git("commit -m leak").fails().says("The commit is refused");
+    person.try_git("commit -m leak").exits(1).says("The commit is refused");
     person.git("commit --no-verify -m leak && git format-patch -1 --stdout > ../leak");
-    person.try_git("push").fails().says("The push is refused");
+    person.try_git("push").exits(1).says("The push is refused");
     person.git("update-index --no-skip-worktree secrets/leak && git reset --hard HEAD^");
-    let refused = person.try_git("am ../leak").fails().says("The patch is refused");
+    let refused = person.try_git("am ../leak").exits(1).says("The patch is refused");
     person.sh(&format!("{} && {}", refused.hint("--renormalize"), refused.hint("--abort")));
 }
 
@@ -205,9 +205,9 @@ fn our_entry_for_the_framework_checks_a_commit_and_all_files() {
     alice.commit(".pre-commit-config.yaml", config);
     alice.sh("pre-commit install && pre-commit run --all-files");
     alice.write(".env", secret("leak"));
-    alice.try_git("commit -am leak").fails().says("is plaintext");
+    alice.try_git("commit -am leak").exits(1).says("is plaintext");
     alice.git("commit --no-verify -am leak && git commit --allow-empty -m 'this one adds nothing'");
-    alice.try_sh("pre-commit run --all-files").fails().says(".env is plaintext").never_says(MARKER);
+    alice.try_sh("pre-commit run --all-files").exits(1).says(".env is plaintext").never_says(MARKER);
 }
 
 #[test]
@@ -243,7 +243,9 @@ fn a_guard_that_another_tool_overwrites_is_missed_at_the_next_add() {
 fn doctor_goes_by_whether_the_guard_runs() {
     let alice = newcomer();
     alice.seal("unlock");
-    alice.try_git("config --remove-section hook.seal-pre-push");
+    if git_is_at_least(54) {
+        alice.git("config --remove-section hook.seal-pre-push");
+    }
     let call = "git seal hook pre-push \"$@\"";
     for (body, runs) in [
         (format!("{call} || exit 1"), true),
@@ -292,5 +294,35 @@ fn a_shared_hook_that_cannot_take_our_lines_is_left_alone() {
             format!("require('child_process').execSync('{call}', {{ stdio: 'inherit' }});\n"),
         );
     }
+    assert_guarded(&alice);
+}
+
+#[test]
+fn a_refusal_is_given_once() {
+    let alice = Team::new().founder();
+    alice.stage_raw(".env", secret("leak"));
+    for command in ["commit -m leak", "commit --no-verify -m leak && git push"] {
+        let refused = alice.try_git(command).exits(1);
+        assert_eq!(refused.stderr.matches(" is refused.").count(), 1, "{refused}");
+    }
+}
+
+/// As when an editor or a container brings its own git.
+#[test]
+#[cfg(unix)]
+fn an_older_git_in_the_same_clone_runs_the_guards_or_says_that_it_does_not() {
+    let alice = newcomer();
+    alice.seal("unlock");
+    assert_guarded(&alice.with_oldest_git());
+
+    let alice = newcomer();
+    alice.seal("unlock && git lfs install --force");
+    let in_editor = alice.with_oldest_git();
+    in_editor.write(".env", secret("second"));
+    let added = in_editor.git("add .env && git commit -m second");
+    if in_editor.try_git("hook list pre-push").code != 0 {
+        in_editor.sh(&added.says("the pre-push hook does not run git-seal's guard").hint("install"));
+    }
+    assert_guarded(&in_editor);
     assert_guarded(&alice);
 }

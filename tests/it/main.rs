@@ -1,7 +1,8 @@
 //! End-to-end tests: the real binary, real git and real GnuPG, in throwaway homes.
 //!
 //! `GIT_SEAL_TEST_GIT` names the git to use; the default is the one on PATH. `GIT_SEAL_TEST_PROGRAM`
-//! names another build of git-seal, such as an earlier release.
+//! names another build of git-seal, such as an earlier release. `GIT_SEAL_TEST_OLDEST_GIT` names a
+//! second git, for the test in which two share a clone.
 
 mod harness;
 

@@ -204,11 +204,14 @@ fn the_whole_program_takes_over_in_the_middle_of_a_command() {
     for (name, content) in [(".env", &secret("edited")), ("prod.env", &secret("refused")), ("secrets/z", &large)] {
         bob.write(name, content);
     }
-    let refusal = bob.try_git("add -A").fails().says("cannot stage prod.env");
+    let refusal = bob.try_git("add -A").exits(128).says("cannot stage prod.env");
     assert_eq!(refusal.stderr.matches("git-seal: error").count(), 1, "{}", refusal.stderr);
 
     // A warning is the whole program's to give. It then seals this file and the rest.
     bob.sh("rm prod.env && git checkout prod.env && echo 'exit 0' >.git/hooks/pre-push");
+    if git_is_at_least(54) {
+        bob.git("config --remove-section hook.seal-pre-commit && git config --remove-section hook.seal-pre-push");
+    }
     bob.git("add -A").says("does not run git-seal's guard");
     bob.git("commit -m edits && git push");
     alice.git("pull");
@@ -232,7 +235,11 @@ fn git_fails_and_does_not_wait_if_the_program_that_took_over_dies() {
 fn the_hook_runs_the_program_that_the_config_names() {
     let alice = Team::new().founder();
     alice.write_script("../other", "#!/bin/sh\necho chosen >&2; exit 1");
-    alice.try_git("-c seal.program=$PWD/../other commit --allow-empty -m empty").fails().says("chosen");
+    let commit = "-c seal.program=$PWD/../other commit --allow-empty -m empty";
+    alice.try_git(commit).exits(1).says("chosen");
+    if git_is_at_least(54) {
+        alice.try_git(&format!("-c core.hooksPath=/dev/null {commit}")).exits(1).says("chosen");
+    }
     alice.seal("lock && git seal uninstall");
     assert!(alice.path(".git/hooks/pre-commit.seal-quick").symlink_metadata().is_err());
 }

@@ -75,7 +75,13 @@ pub fn program() -> PathBuf {
     env::var_os("GIT_SEAL_TEST_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_git-seal").into()).into()
 }
 
+/// A test that asks this has to be in `on-each-git.txt`, or one of the two answers would never be tried.
 pub fn git_is_at_least(minor: u32) -> bool {
+    // With `--test-threads 1`, tests may run on the main thread.
+    if let Some(test) = std::thread::current().name().filter(|name| *name != "main") {
+        let is_listed = include_str!("../on-each-git.txt").lines().any(|part| test.contains(part));
+        assert!(is_listed, "add {test} to tests/it/on-each-git.txt");
+    }
     let version = std::process::Command::new(real_git()).arg("version").output().unwrap().stdout;
     let mut numbers =
         std::str::from_utf8(&version).unwrap().split([' ', '.']).filter_map(|word| word.parse::<u32>().ok());
