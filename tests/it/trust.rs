@@ -13,7 +13,7 @@ fn seal_new(person: &Person) -> String {
 
 fn cannot_seal(person: &Person) -> Run {
     person.write("secrets/new", secret("new"));
-    person.try_git("add secrets/new").fails()
+    person.try_git("add secrets/new").exits(128)
 }
 
 const NEW_KEY: &str = "\n[key]\nid = \"00112233445566778899aabb\"\n";
@@ -303,17 +303,27 @@ fn a_wrap_copied_from_another_group_does_not_bring_its_key_or_its_files() {
             alice.fingerprint()
         ),
     );
-    bob.stage_raw("secrets/copied", bob.blob(":prod.env"));
+    let prod_blob = bob.blob(":prod.env");
+    bob.stage_raw("secrets/copied", &prod_blob);
     bob.force_publish();
 
     alice.git("pull");
     cannot_seal(&alice).says("belongs to another group");
     alice.try_seal("rotate").exits(4).says("does not belong to its record").says("sealed for group prod");
     alice.git("commit -m rotate && git push");
-    bob.git("reset --hard && git pull");
-    bob.try_seal("unlock");
-    assert_eq!(bob.text(".env"), secret("first"));
-    ["prod.env", "secrets/copied"].iter().for_each(|name| assert_sealed(bob.read(name)));
+    // A new clone has only what the log gives Bob: the newest key of default, and the keys that it carries.
+    let bob = bob.clone_into("fresh", "");
+    bob.try_seal("unlock").exits(3).says("cannot open prod.env").says("cannot open secrets/copied");
+    assert_eq!((bob.text(".env"), key_of(bob.blob(":.env"))), (secret("first"), alice.current_key()));
+    for name in ["prod.env", "secrets/copied"] {
+        assert_eq!(bob.read(name), prod_blob, "{name}");
+    }
+    let holds = |group: &str| {
+        let keys = alice.seal(&format!("recovery-key --group {group}")).stdout;
+        let key = keys.split_whitespace().find(|word| word.len() == 64).unwrap();
+        bob.text(".git/seal/keys").contains(key)
+    };
+    assert_eq!((holds("default"), holds("prod")), (true, false));
 
     alice.write("../key", alice.seal("recovery-key --group prod").bytes);
     alice.seal("lock");
