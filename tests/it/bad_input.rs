@@ -38,11 +38,11 @@ fn a_locked_clone_refuses_plaintext_and_edited_ciphertext() {
     let alice = Team::new().founder();
     alice.seal("lock");
     alice.append(".env", secret("appended"));
-    alice.try_git("add .env").fails().says("cannot stage .env").says("extra bytes");
+    alice.try_git("add .env").exits(128).says("cannot stage .env").says("extra bytes");
     alice.write(".env", secret("replaced"));
     alice.write("secrets/new", secret("new"));
-    for attempt in ["add .env", "add secrets", "commit -am x", "stash -u"] {
-        alice.try_git(attempt).fails().says("this clone is locked").says("git seal unlock");
+    for (attempt, code) in [("add .env", 128), ("add secrets", 128), ("commit -am x", 128), ("stash -u", 1)] {
+        alice.try_git(attempt).exits(code).says("this clone is locked").says("git seal unlock");
     }
     assert_eq!(alice.text(".env"), secret("replaced"));
     alice.assert_no_leak();
@@ -54,7 +54,7 @@ fn ciphertext_that_was_edited_in_place_is_refused() {
     let mut blob = alice.blob(":.env");
     blob[130] ^= 1;
     alice.write(".env", blob);
-    alice.try_git("add .env").fails().says("fails authentication");
+    alice.try_git("add .env").exits(128).says("fails authentication");
 }
 
 #[test]
@@ -69,7 +69,7 @@ fn attributes_that_would_alter_the_ciphertext_are_refused() {
         ("working-tree-encoding=UTF-16", "`working-tree-encoding`"),
     ] {
         alice.write(".gitattributes", format!("{rules}* {line}\n"));
-        alice.try_git("add .env").fails().says(named).says(".gitattributes:3");
+        alice.try_git("add .env").exits(128).says(named).says(".gitattributes:3");
     }
     alice.write(".gitattributes", format!("{rules}* text=auto eol=crlf\n"));
     alice.sh("git add .env && rm .env && git checkout .env");
@@ -82,13 +82,13 @@ fn a_file_over_the_limit_is_refused() {
     alice.git("config seal.maxFileSize 1k");
     alice.commit("secrets/fits", [b'x'; 1024]);
     alice.write("secrets/over", [b'x'; 1025]);
-    alice.try_git("add secrets/over").fails().says("cannot stage secrets/over").says("seal.maxFileSize");
+    alice.try_git("add secrets/over").exits(128).says("cannot stage secrets/over").says("seal.maxFileSize");
     alice.git("config seal.maxFileSize lots");
-    alice.try_git("add secrets/over").fails().says("`lots`, which is not a size");
+    alice.try_git("add secrets/over").exits(128).says("`lots`, which is not a size");
 
     alice.git("config --unset seal.maxFileSize");
     std::fs::File::create(alice.path("secrets/over")).unwrap().set_len(3 << 30).unwrap();
-    alice.try_git("add secrets/over").fails().says("2147483648 bytes");
+    alice.try_git("add secrets/over").exits(128).says("2147483648 bytes");
     alice.try_seal("track secrets/over").exits(1).says("seal.maxFileSize");
 }
 
@@ -112,7 +112,7 @@ fn newer_formats_ask_for_an_upgrade() {
     alice.git("add .env").says("upgrade git-seal");
     alice.write(".env", secret("third"));
     alice.write_record(&alice.secret_key(), std::time::SystemTime::now(), &signed);
-    alice.try_git("add .env").fails().says("upgrade git-seal");
+    alice.try_git("add .env").exits(128).says("upgrade git-seal");
     assert_eq!(alice.try_seal("rotate --json").exits(1).json()["error"]["code"], "newer_format");
     alice.seal("unlock").says("nothing new can be sealed");
 
@@ -127,7 +127,7 @@ fn a_damaged_key_store_is_replaced_by_unlock() {
     let alice = Team::new().founder();
     alice.write(".git/seal/keys", "{");
     alice.write(".env", secret("second"));
-    alice.try_git("add .env").fails().says("keys is damaged");
+    alice.try_git("add .env").exits(128).says("keys is damaged");
     alice.seal("unlock && git add .env");
     alice.assert_no_leak();
 }
@@ -175,7 +175,7 @@ fn without_a_log_commands_point_to_init() {
     alice.seal("check && git seal check --staged && git seal check --history && git seal install");
     alice.write(".gitattributes", "x filter=seal\n");
     alice.write("x", secret("x"));
-    alice.try_git("add x").fails().says("git seal init");
+    alice.try_git("add x").exits(128).says("git seal init");
 }
 
 #[test]

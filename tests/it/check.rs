@@ -12,7 +12,7 @@ pub fn findings(run: &Run) -> Vec<String> {
 #[track_caller]
 fn is_caught(team: &Team, person: &Person, expected: &[&str]) {
     assert_eq!(findings(&person.try_seal("check --staged --json").exits(1).never_says(MARKER)), expected);
-    person.try_git("commit -m leak").fails().says("The commit is refused").never_says(MARKER);
+    person.try_git("commit -m leak").exits(1).says("The commit is refused").never_says(MARKER);
     person.force_publish();
     let commit = person.git("rev-parse HEAD").line();
     for checker in [person, &team.server()] {

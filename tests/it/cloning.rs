@@ -53,7 +53,7 @@ fn a_clone_that_stays_locked_has_its_guards() {
         person.assert_clean();
         assert_sealed(person.read(".env"));
         person.write("secrets/new", secret("new"));
-        person.try_git("add secrets/new").fails().says("locked");
+        person.try_git("add secrets/new").exits(128).says("locked");
     }
     let bob = newcomer(&team, "bob");
     bob.with("GIT_SEAL_NEW_PASSPHRASE", "sesame").seal("key passphrase");
@@ -69,7 +69,7 @@ fn a_repository_without_a_log_is_only_cloned() {
     let bob = newcomer(&team, "bob");
     bob.seal("clone $URL app").says("nothing to unlock");
     assert!(!bob.text("app/.git/config").contains("seal"));
-    bob.try_seal(&format!("clone --trust {} $URL other", "0".repeat(32))).fails();
+    bob.try_seal(&format!("clone --trust {} $URL other", "0".repeat(32))).exits(1).says("has no git-seal log");
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn a_copy_is_refused_however_it_came_about() {
         "echo TOKEN=never-staged > secrets/new; cp secrets/new copy",
     ] {
         alice.sh(&format!("{copying}; git add copy"));
-        alice.try_git("commit -m copy").fails().says("which is sealed").never_says(MARKER);
+        alice.try_git("commit -m copy").exits(1).says("which is sealed").never_says(MARKER);
         alice.git(&format!("reset --hard {start} && git clean -fd"));
     }
 }
@@ -35,7 +35,7 @@ fn each_hint_for_a_copy_works() {
     let alice = with_settings();
     for hint in ["git seal track 'my copy'", "git rm --cached 'my copy'", "git -c 'seal.allowCopy=my copy' commit"] {
         alice.sh("cp .env 'my copy' && echo more >> README && git add -A");
-        alice.try_git("commit -m copy").fails().says(&format!("`{hint}`"));
+        alice.try_git("commit -m copy").exits(1).says(&format!("`{hint}`"));
         alice.sh(&if hint.ends_with("commit") {
             format!("{hint} -m copy")
         } else {

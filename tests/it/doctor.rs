@@ -52,7 +52,7 @@ fn a_fresh_clone_and_a_binary_off_path() {
     std::fs::remove_file(team.path("bin/git-seal")).unwrap();
     bob.sh(&format!("{} doctor --fix", env!("CARGO_BIN_EXE_git-seal"))).says("not on PATH");
     bob.write(".env", secret("second"));
-    bob.try_git("add .env").fails().says("locked");
+    bob.try_git("add .env").exits(128).says("locked");
 }
 
 #[test]

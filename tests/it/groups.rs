@@ -72,7 +72,11 @@ fn an_edited_rule_does_not_move_a_file_to_other_readers() {
     assert_ne!(key_of(alice.blob(":prod.env")), alice.current_key());
     alice.try_seal("track prod.env").exits(1).says("--yes");
     alice.write("prod.env", secret("newer"));
-    alice.try_git("add prod.env").fails().says("sealed for group prod").says("git seal track --group default prod.env");
+    alice
+        .try_git("add prod.env")
+        .exits(128)
+        .says("sealed for group prod")
+        .says("git seal track --group default prod.env");
 
     alice.seal("track --group default prod.env").says("Moved");
     alice.git("add prod.env");
@@ -103,7 +107,7 @@ fn a_merge_does_not_choose_between_groups() {
     alice.commit(".env", secret("for prod only"));
     alice.git("switch main");
     alice.write(".env", secret("for which group?"));
-    alice.try_git("add .env").fails().says("merge that branch");
+    alice.try_git("add .env").exits(128).says("merge that branch");
     alice.git("checkout .env && git seal doctor").says("default and to prod");
     alice.try_git("merge topic").exits(1).says("one side sealed it for group default and the other for prod");
     assert_eq!(alice.text(".env"), secret("main"));

@@ -27,7 +27,7 @@ fn pre_push_catches_a_leak_that_a_later_commit_covers() {
     ] {
         alice
             .try_git(&push)
-            .fails()
+            .exits(1)
             .says(&format!(".env in commit {commit}"))
             .says("The push is refused")
             .never_says(MARKER);
@@ -63,7 +63,7 @@ fn records_may_follow_in_a_later_commit_of_the_same_push() {
     alice.git("branch old && git seal rotate && git commit -m rotate && git switch old");
     alice.write(".env", secret("second"));
     alice.git("commit --no-verify -am edit");
-    alice.try_git("push origin old").fails().says("git seal reseal");
+    alice.try_git("push origin old").exits(1).says("git seal reseal");
     alice.seal("reseal && git commit -m records && git push origin old");
 }
 
@@ -78,13 +78,13 @@ fn pre_receive_rejects_what_clients_let_through() {
 
     let careless = team.clone_as("careless");
     careless.commit("secrets/new", secret("unfiltered"));
-    careless.try_git("push").fails().says("secrets/new").says("pre-receive hook declined").never_says(MARKER);
-    careless.try_git("push --force origin HEAD~2:main").fails().says("was deleted from the log");
+    careless.try_git("push").exits(1).says("secrets/new").says("pre-receive hook declined").never_says(MARKER);
+    careless.try_git("push --force origin HEAD~2:main").exits(1).says("was deleted from the log");
     covered_up_leak(&alice);
-    alice.try_git("push --no-verify origin HEAD:refs/heads/new").fails().says("is plaintext");
+    alice.try_git("push --no-verify origin HEAD:refs/heads/new").exits(1).says("is plaintext");
     let mallory = team.person("mallory");
     mallory.git("init && git seal init && git commit -m root");
-    mallory.try_git(&format!("push {} HEAD:refs/heads/other", team.origin().display())).fails().says("another log");
+    mallory.try_git(&format!("push {} HEAD:refs/heads/other", team.origin().display())).exits(1).says("another log");
 
     assert_eq!(team.server().git("rev-parse --branches").line(), accepted);
     team.server().assert_no_leak();
@@ -97,7 +97,7 @@ fn pre_push_goes_by_what_the_receiver_has_and_not_by_tracking_refs() {
         let alice = Team::new().founder();
         covered_up_leak(&alice);
         alice.git(&format!("push --no-verify && git init --bare ../public.git && git remote {redirect}"));
-        alice.try_git("push origin main").fails().says("is plaintext");
+        alice.try_git("push origin main").exits(1).says("is plaintext");
         alice.at("../public.git").assert_no_leak();
     }
 }

@@ -102,7 +102,9 @@ fn rotation_and_removal_finish_after_any_interruption() {
 fn a_half_written_file_is_restored() {
     let alice = prepared();
     alice.seal("lock --force");
-    alice.try_sh("strace -qq -o ~/trace -P \"$PWD/secrets/big\" -e inject=write:signal=KILL git-seal unlock").fails();
+    alice
+        .sh("strace -qq -o ~/trace -P \"$PWD/secrets/big\" -e inject=write:signal=KILL git-seal unlock; kill -l $?")
+        .says("KILL");
     alice.write("secrets/big", &content("secrets/big")[..1000]);
     alice.try_seal("doctor").exits(1).says("interrupted");
     alice.seal("unlock");

@@ -102,7 +102,7 @@ fn a_recovery_key_reads_without_a_sound_log() {
         assert_eq!([rescuer.text(".env"), rescuer.text("secrets/new")], [secret("first"), secret("new")]);
         rescuer.assert_clean();
         rescuer.write("secrets/more", secret("more"));
-        rescuer.try_git("add secrets/more").fails();
+        rescuer.try_git("add secrets/more").exits(128).says("cannot stage secrets/more");
         rescuer.sh("rm secrets/more && git seal lock");
         assert_sealed(rescuer.read(".env"));
     }

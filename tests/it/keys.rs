@@ -139,7 +139,7 @@ fn the_os_keyring_keeps_passphrases_and_group_keys() {
     assert!(files_below(&bob.path(".git/seal")).iter().all(|file| !contains(&bob.read(file), &key)));
 
     bob.write(".env", secret("third"));
-    bob.try_git("add .env").fails().says("OS keyring");
+    bob.try_git("add .env").exits(128).says("OS keyring");
     bob.try_seal("lock").exits(3).says("OS keyring");
     with_keyring(&bob, "git add .env && cp .git/seal/keys ~/keys && git seal lock").exits(0);
     with_keyring(&bob, "cp ~/keys .git/seal/keys && git seal recovery-key").exits(3).says("no entry");

@@ -119,7 +119,7 @@ fn install_can_be_repeated_and_uninstall_needs_a_locked_clone() {
     let global = alice.text(alice.home.join(".gitconfig"));
     alice.seal("install --global");
     alice.write(".env", secret("second"));
-    alice.try_git("add .env").fails().says("locked");
+    alice.try_git("add .env").exits(128).says("locked");
     alice.seal("uninstall --global");
     assert_eq!(alice.text(alice.home.join(".gitconfig")), global);
 }

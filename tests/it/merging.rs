@@ -84,7 +84,8 @@ pub fn criss_cross(first: [&str; 2], settled: [&str; 2]) -> Person {
     alice.git("tag main-before && git tag topic-before topic");
     for (branch, other, content) in [("topic", "main", settled[1]), ("main", "topic", settled[0])] {
         alice.git(&format!("switch {branch}"));
-        alice.try_git(&format!("merge --no-commit {other}-before"));
+        // The content is settled below, so the merge need not combine the two sides.
+        alice.git(&format!("merge --no-commit --strategy ours {other}-before"));
         alice.commit(".env", content);
     }
     assert_eq!(alice.git("merge-base --all main topic").stdout.lines().count(), 2);
@@ -155,7 +156,7 @@ fn a_change_from_after_a_removal_keeps_its_key_when_it_is_picked() {
     alice.git("switch release && git cherry-pick main");
     assert_eq!(key_of(alice.blob("HEAD:.env")), alice.current_key());
     // Nobody else could open it yet.
-    alice.try_git("push origin release").fails().says("not in this commit's log");
+    alice.try_git("push origin release").exits(1).says("not in this commit's log");
     alice.git("push origin main");
     let pushed = alice.git("push origin release").says("only on another branch");
     let fresh = alice.clone_into("fresh", "--branch release");
@@ -273,7 +274,7 @@ fn a_refused_merge_keeps_what_was_staged_under_a_newer_key() {
     alice.seal("rotate --lazy && git commit -m rotate");
     alice.write(".env", lines("staged", "z"));
     alice.git("add .env");
-    alice.try_git("merge topic").fails();
+    alice.try_git("merge topic").exits(2).says("would be overwritten");
     assert_eq!((alice.text(".env"), alice.status()), (lines("staged", "z"), "M  .env\n".into()));
     alice.git("stash && git stash pop --index");
     assert_eq!((alice.text(".env"), alice.status()), (lines("staged", "z"), "M  .env\n".into()));

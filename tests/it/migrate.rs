@@ -189,7 +189,7 @@ fn named_keys_become_groups() {
     assert_eq!(clone.read("secrets/copied"), clone.blob(":secrets/copied"));
     clone.try_seal("reseal").exits(4).says("sealed for group prod");
     clone.write("secrets/copied", "edited\n");
-    clone.try_git("add secrets/copied").fails().says("sealed for group prod");
+    clone.try_git("add secrets/copied").exits(128).says("sealed for group prod");
 }
 
 #[test]

@@ -135,7 +135,7 @@ fn a_patch_from_a_pipe_never_damages_a_file() {
     let (alice, edited) = (with_twelve_lines(), twelve(&[(3, "uncommitted")]));
     let append = "--- a/.env\n+++ b/.env\n@@ -12,0 +13 @@\n+K13=new\n";
     alice.write(".env", &edited);
-    let refused = alice.pipe(append, "git apply --unidiff-zero").fails();
+    let refused = alice.pipe(append, "git apply --unidiff-zero").exits(128).says("comes through a pipe");
     assert_eq!(alice.text(".env"), edited);
     alice.pipe(append, &refused.hint("seal apply")).exits(0);
     alice.pipe(append, "git apply").exits(0);
@@ -149,7 +149,7 @@ fn rejected_hunks_are_not_committed() {
     alice.git("diff > ../patch");
     alice.commit(".env", twelve(&[(1, "other")]));
     alice.try_git("apply --reject ../patch").exits(1);
-    let refused = alice.try_git("add -A && git commit -m rest").fails().says(".env.rej holds the rejected hunks");
+    let refused = alice.try_git("add -A && git commit -m rest").exits(1).says(".env.rej holds the rejected hunks");
     alice.sh(&refused.hint("git rm"));
     alice.git("commit --allow-empty -m rest");
 }
@@ -157,7 +157,7 @@ fn rejected_hunks_are_not_committed() {
 #[test]
 fn lint_staged_gets_back_to_where_it_started_when_it_fails() {
     // A task that fails, and one after which lint-staged resorts to `git apply --3way`.
-    for task in ["exit 1", "sed -i s/one/ONE/ README"] {
+    for (task, cause) in [("exit 1", "[FAILED] ../look"), ("sed -i s/one/ONE/ README", "could not be restored")] {
         let alice = under("lint-staged", with_twelve_lines());
         alice.commit("README", "one\n2\n3\n4\n");
         alice.write_script("../look", &format!("#!/bin/sh\n{task}\n"));
@@ -165,7 +165,7 @@ fn lint_staged_gets_back_to_where_it_started_when_it_fails() {
         alice.append(".env", "K13=unstaged\n");
         let state = || (alice.text(".env"), alice.text("README"), alice.git("write-tree && git rev-parse HEAD").stdout);
         let before = state();
-        alice.try_git("commit -m part").fails();
+        alice.try_git("commit -m part").exits(1).says(cause);
         assert_eq!(state(), before, "{task}");
     }
 }
@@ -189,8 +189,9 @@ fn git_apply_gets_no_plaintext_where_it_could_store_or_misplace_it() {
     alice.write(".env", twelve(&[(1, "new")]));
     alice.git("diff > ../text && git checkout .env");
     for options in ["--index", "--cached", "--3way", "-3", "--ind", "-v3"] {
-        alice.sh("touch .env");
-        alice.try_git(&format!("apply {options} ../text")).fails();
+        // Git gives up on a file whose time is not the index's. One that is newer than the index goes to the filter.
+        alice.sh("touch -t 203701010000 .env && git update-index --refresh");
+        alice.try_git(&format!("apply {options} ../text")).exits(1).says(".env: patch does not apply");
         assert_eq!(alice.text(".env"), twelve(&[]));
     }
     alice.write("../copy", "diff --git a/.env b/public\nsimilarity index 100%\ncopy from .env\ncopy to public\n");
@@ -200,7 +201,7 @@ fn git_apply_gets_no_plaintext_where_it_could_store_or_misplace_it() {
 
     alice.write("../append", "--- a/.env\n+++ b/.env\n@@ -12,0 +13 @@\n+K13=new\n");
     alice.seal("lock");
-    alice.try_git("apply --unidiff-zero ../append").fails().says("cannot patch .env: it is ciphertext");
+    alice.try_git("apply --unidiff-zero ../append").exits(128).says("cannot patch .env: it is ciphertext");
     assert_eq!(alice.read(".env"), alice.blob(":.env"));
 }
 
@@ -262,25 +263,26 @@ fn apply_refuses_as_a_whole_and_quotes_no_line() {
         )
     };
     let refused = [
-        patch.clone(),
-        rename("public"),
-        rename("secrets/dev"),
-        new("../outside", MARKER),
-        new(".env", MARKER),
-        format!("@@ -1 +1 @@ {MARKER}\n-{MARKER}\n+{MARKER}\n"),
-        patch.replace("@@ -10,3", "@@ -10,9"),
-        String::new(),
+        (patch.clone(), 1, ".env: "),
+        (rename("public"), 4, "different readers"),
+        (rename("secrets/dev"), 4, "different readers"),
+        (new("../outside", MARKER), 1, "not in the work tree"),
+        (new(".env", MARKER), 1, "already"),
+        (format!("@@ -1 +1 @@ {MARKER}\n-{MARKER}\n+{MARKER}\n"), 1, "it is not a patch"),
+        (patch.replace("@@ -10,3", "@@ -10,9"), 1, "it is not a patch"),
+        (String::new(), 1, "it is not a patch"),
     ];
-    for (patch, option) in refused.iter().flat_map(|patch| [(patch, ""), (patch, "--cached")]) {
+    for ((patch, code, cause), option) in refused.iter().flat_map(|case| [(case, ""), (case, "--cached")]) {
         alice
             .pipe(patch, &format!("git seal apply {option}"))
-            .fails()
+            .exits(*code)
             .says("cannot apply the patch")
+            .says(cause)
             .never_says(MARKER);
         assert_eq!(alice.status(), "M  .env\n", "{patch}");
     }
     let with_its_rule = new("deep/.gitattributes", "key filter=seal") + &new("deep/key", MARKER);
-    alice.pipe(with_its_rule, "git seal apply --cached").fails().says("may seal some of its other files");
+    alice.pipe(with_its_rule, "git seal apply --cached").exits(1).says("may seal some of its other files");
     alice.git("commit -m appended && git seal lock");
     alice.pipe(&patch, "git seal apply -R").exits(3).says("git seal unlock");
     alice.pipe(&patch, "git seal apply -R --cached").exits(3).says("git seal unlock");
@@ -302,7 +304,7 @@ fn apply_puts_every_file_back_when_git_cannot_write_one() {
     set_mode(&alice.path("secrets/deep/c"), 0o600);
     let before = names.map(|name| (alice.read(name), alice.mode(name)));
 
-    alice.pipe(&patch, "ulimit -f 100; git seal apply").fails().says("nothing was changed").never_says(MARKER);
+    alice.pipe(&patch, "ulimit -f 100; git seal apply").exits(1).says("nothing was changed").never_says(MARKER);
     assert_eq!(names.map(|name| (alice.read(name), alice.mode(name))), before);
     assert_eq!(alice.status(), " M secrets/deep/c\n");
     alice.pipe(&patch, "git seal apply").exits(0);
@@ -322,7 +324,7 @@ fn apply_stages_no_file_that_the_patchs_own_rules_would_seal() {
     let second_file = format!("{settled}{}{}", new("c/.gitattributes", "key filter=seal"), new("c/key", MARKER));
     let no_exception = "diff --git a/b/.gitattributes b/b/.gitattributes\n--- a/b/.gitattributes\n+++ b/b/.gitattributes\n@@ -1,2 +1 @@\n key filter=seal\n-key !filter\n";
     for patch in [second_file, no_exception.to_owned() + &new("b/key", MARKER)] {
-        alice.pipe(patch, "git seal apply --cached").fails().says("may seal some of its other files");
+        alice.pipe(patch, "git seal apply --cached").exits(1).says("may seal some of its other files");
     }
     alice.pipe(settled + &new("a/notes.txt", "plain"), "git seal apply --cached").exits(0);
     alice.assert_no_leak();
@@ -388,8 +390,8 @@ fn git_am_commits_no_plaintext() {
     alice.commit("secrets/new", secret("mailed"));
     alice.git("show --format=email > ../text && git format-patch -1 --stdout > ../binary && git switch main");
     alice.git("am ../binary && git reset --hard HEAD^");
-    let refused = alice.try_git("am ../text").fails().says("secrets/new is plaintext");
-    alice.try_git("am --continue").fails().says("The patch is refused");
+    let refused = alice.try_git("am ../text").exits(1).says("secrets/new is plaintext");
+    alice.try_git("am --continue").exits(1).says("The patch is refused");
     alice.sh(&format!("{} && {}", refused.hint("--renormalize"), refused.hint("--continue")));
     assert_sealed(alice.blob("HEAD:secrets/new"));
     assert_eq!(alice.text("secrets/new"), secret("mailed"));
@@ -416,7 +418,7 @@ fn ciphertext_that_was_treated_as_text_is_reported_and_never_sealed() {
         alice.seal("lock");
         alice.write(".env", &content);
         alice.try_seal("unlock").exits(4).says("cannot open .env");
-        alice.try_git("commit -am edit").fails().says("ciphertext");
+        alice.try_git("commit -am edit").exits(128).says("ciphertext");
         let status = alice.try_seal("status").exits(1).says(".env is damaged in the work tree");
         alice.try_seal("doctor").exits(1).says(".env is damaged in the work tree");
         assert_eq!(alice.read(".env"), content);
@@ -452,15 +454,15 @@ fn a_patch_that_was_applied_to_the_blob_is_reported_and_not_committed() {
         alice.write("../patch", format!("--- a/.env\n+++ b/.env\n@@ {at} @@\n+K0=new\n"));
         alice
             .try_git("update-index --refresh && git apply --index --unidiff-zero ../patch")
-            .fails()
+            .exits(128)
             .says("cannot patch .env");
         alice
             .git("restore .env && git apply --cached --unidiff-zero ../patch && git checkout .env")
             .says("cannot open .env");
-        alice.try_git("commit -m patched").fails();
+        alice.try_git("commit -m patched").exits(1).says("The commit is refused");
         let refused = alice.try_seal("status").exits(1).says("is damaged");
         alice.try_seal("reseal").exits(4);
-        alice.try_git("commit -m patched").fails();
+        alice.try_git("commit -m patched").exits(1).says("The commit is refused");
         alice.sh(&refused.hint("git restore"));
         assert_eq!(alice.text(".env"), twelve(&[]));
     }

@@ -51,7 +51,7 @@ fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
         alice.write(real, "PIN=1\n");
         alice.git(&format!("add {typed}"));
         alice.write(real, "PIN=edited since\n");
-        let refusal = alice.try_git("commit -m other").fails().says(&format!("{typed} is another name for {real}"));
+        let refusal = alice.try_git("commit -m other").exits(1).says(&format!("{typed} is another name for {real}"));
         alice.sh(&refusal.hint("git rm"));
         alice.git("commit -m real && git seal check");
         assert_sealed(alice.blob(&format!("HEAD:{real}")));
@@ -60,7 +60,7 @@ fn a_sealed_file_that_is_staged_under_another_of_its_names_is_not_committed() {
     alice.git("config core.ignoreCase false");
     alice.write("secrets/newer", "PIN=2\n");
     alice.git("add SECRETS/newer");
-    alice.try_git("commit -m other").fails().says("SECRETS/newer is another name for secrets/newer");
+    alice.try_git("commit -m other").exits(1).says("SECRETS/newer is another name for secrets/newer");
     alice.git("reset");
     // A file that is not sealed under any name is git's own business.
     alice.write("Übung/notes", "public\n");
@@ -79,7 +79,7 @@ fn where_case_is_ignored_no_spelling_of_a_sealed_path_is_committed_in_plaintext(
     {
         alice.sh(before);
         alice.write(name, "PIN=4711\n");
-        let refusal = alice.try_git("add -A && git commit -m other").fails();
+        let refusal = alice.try_git("add -A && git commit -m other").exits(1);
         alice.sh(&refusal.says(&format!("{name} is another name")).hint("git seal track"));
         alice.git("commit -m sealed");
         assert_sealed(alice.blob(&format!("HEAD:{name}")));
@@ -87,11 +87,11 @@ fn where_case_is_ignored_no_spelling_of_a_sealed_path_is_committed_in_plaintext(
     alice.append(".gitattributes", "ΚΩΔΙΚΟΣ filter=seal diff=seal merge=seal -text\n");
     alice.write("κωδικος", "PIN=1\n");
     for staged in ["κωδικος", ".gitattributes"] {
-        alice.try_git(&format!("add {staged} && git commit -m by-hand")).fails().says("κωδικος is another name");
+        alice.try_git(&format!("add {staged} && git commit -m by-hand")).exits(1).says("κωδικος is another name");
     }
     alice.git("reset --hard && git seal track Öl/ && git commit -m oil");
     let patch = format!("--- /dev/null\n+++ b/öl/new\n@@ -0,0 +1 @@\n+{MARKER}\n");
-    alice.pipe(patch, "git seal apply --cached").fails().says("öl/new is another name");
+    alice.pipe(patch, "git seal apply --cached").exits(1).says("öl/new is another name");
     alice.assert_no_leak();
 }
 
@@ -103,7 +103,7 @@ fn apply_refuses_another_name_for_a_sealed_file() {
     alice.seal("track Ärzte && git commit -m doctors");
     let new = |name: &str| format!("--- /dev/null\n+++ b/{name}\n@@ -0,0 +1 @@\n+{MARKER}\n");
     for (name, option) in [(".ENV", "--cached"), ("ärzte/new", "--cached"), ("ärzte/new", "")] {
-        alice.pipe(new(name), &format!("git seal apply {option}")).fails().says("is another name for");
+        alice.pipe(new(name), &format!("git seal apply {option}")).exits(1).says("is another name for");
     }
     alice.assert_clean();
     alice.pipe(new("Ärzte/new"), "git seal apply --cached").exits(0);
@@ -157,7 +157,7 @@ fn a_home_and_a_program_with_spaces_and_accents_in_their_paths_work() {
     zoe.git("commit -am second").quietly();
     zoe.assert_no_leak();
     zoe.stage_raw(".env", "TOKEN=plain\n");
-    zoe.try_git("commit -m plain").fails().says(".env is plaintext");
+    zoe.try_git("commit -m plain").exits(1).says(".env is plaintext");
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn keys_and_files_below_a_path_of_over_260_characters_work() {
     alice.seal(r#"key generate && git seal encrypt -o "$DEEP/in.gpg" "$DEEP/in""#);
     let decrypt = r#"decrypt -o "$DEEP/out" "$DEEP/in.gpg""#;
     alice.seal(decrypt);
-    alice.try_seal(decrypt).fails().says("exists already");
+    alice.try_seal(decrypt).exits(1).says("exists already");
     alice.seal(&format!("{decrypt} --force"));
     assert_eq!((alice.text(format!("{deep}/out")), alice.mode(format!("{deep}/out"))), (secret("deep"), 0o600));
     assert_eq!(files_below(&alice.path(&deep)).len(), 3);

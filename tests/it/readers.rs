@@ -17,7 +17,7 @@ fn a_conflict_with_another_groups_blob_is_resolved_for_the_paths_own_group() {
         alice.commit("prod.env", secret("edited"));
         alice.try_git("pull").exits(1).says("one side sealed it for group prod");
         alice.append("prod.env", "LOG=debug\n");
-        alice.try_git("add prod.env").fails().says("git seal track --group prod prod.env");
+        alice.try_git("add prod.env").exits(128).says("git seal track --group prod prod.env");
         alice.seal("track --group prod prod.env");
         alice.publish();
         assert_eq!(key_of(alice.blob("HEAD:prod.env")), prod_key(&alice));
@@ -45,19 +45,20 @@ fn a_blob_at_another_groups_path_stays_sealed() {
         alice.try_seal("track --group default fixtures/.env").exits(1).says("Let that group read them?");
         alice.git("reset main && git add -A");
         assert_eq!([alice.read("fixtures/.env"), alice.blob(":fixtures/.env")], [blob.clone(), blob]);
-        alice.try_git("commit -m squashed").fails().says("sealed for group prod");
+        alice.try_git("commit -m squashed").exits(1).says("sealed for group prod");
     }
 }
 
 #[test]
 fn a_file_that_is_copied_or_moved_keeps_its_readers_until_its_owner_says() {
     let [alice, _] = Team::new().with_prod();
-    for command in [
-        "mkdir -p secrets && cp prod.env secrets/db",
-        "mkdir -p secrets && git mv prod.env secrets/db && echo A=1 >> secrets/db",
+    // The pre-commit guard refuses the copy, and the filter the moved file.
+    for (command, code) in [
+        ("mkdir -p secrets && cp prod.env secrets/db", 1),
+        ("mkdir -p secrets && git mv prod.env secrets/db && echo A=1 >> secrets/db", 128),
     ] {
         alice.sh(command);
-        alice.try_git("add -A && git commit -m moved").fails().says("sealed for group prod");
+        alice.try_git("add -A && git commit -m moved").exits(code).says("sealed for group prod");
         alice.seal("track --group default secrets/db").says("Moved to another group");
         assert_eq!(key_of(alice.blob(":secrets/db")), alice.current_key());
         alice.git("reset --hard && git clean -fd");
@@ -105,7 +106,7 @@ fn an_admin_of_default_cannot_take_over_another_group() {
         let fresh = alice.clone_into("fresh", "");
         fresh.seal("unlock").says("contradict each other");
         fresh.write("prod.env", secret("fresh"));
-        fresh.try_git("add prod.env").fails().says("--trust RECORD");
+        fresh.try_git("add prod.env").exits(128).says("--trust RECORD");
     }
 }
 
@@ -244,7 +245,7 @@ fn content_that_was_moved_without_git_does_not_change_groups_unasked() {
         alice.sh(&format!("{command}; git add -A"));
         alice
             .try_git("commit -m moved")
-            .fails()
+            .exits(1)
             .says("would give group default")
             .says(&format!("--group GROUP {path}"));
         alice.seal(&format!("track --group default {path} && git commit -m moved && git reset --hard {start}"));

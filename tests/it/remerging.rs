@@ -25,10 +25,10 @@ fn unlock_merges_again_in_a_merge_a_rebase_a_pick_and_a_stash() {
     ] {
         let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
         alice.git(&format!("{prepare} && git seal lock"));
-        alice.try_git(start).fails();
+        alice.try_git(start).exits(1).says("cannot merge .env: this clone is locked");
         let status = alice.try_seal("status").exits(1).says(".env was not merged");
         for staging in ["add .env", "add -A", "commit -am x", "update-index .env", "--no-replace-objects add .env"] {
-            alice.try_git(staging).fails().says("it was not merged");
+            alice.try_git(staging).exits(128).says("it was not merged");
         }
         alice.sh(&status.hint("unlock")).says("Merged and staged 1 file");
         assert_eq!(alice.text(".env"), lines("ours", "theirs"), "{start}");
@@ -52,7 +52,7 @@ fn a_real_conflict_gets_its_markers_and_ours_may_then_be_taken() {
 #[test]
 fn ours_can_be_meant_and_the_other_ways_out_stay_open() {
     let alice = locked_merge(&lines("a", "theirs"));
-    alice.sh(&format!("{} && git commit -m ours", alice.try_git("add .env").fails().hint("keepOurs")));
+    alice.sh(&format!("{} && git commit -m ours", alice.try_git("add .env").exits(128).hint("keepOurs")));
     assert_eq!(alice.blob("HEAD:.env"), alice.blob("HEAD^:.env"));
     for way_out in
         ["checkout --theirs .env && git add .env", "diff && git diff --name-only && git merge --abort", "reset --hard"]
@@ -75,13 +75,13 @@ fn a_key_that_a_pull_could_not_unwrap_does_not_undo_a_teammates_change() {
 
     bob.try_git("pull").exits(1).says("needs its passphrase");
     assert_eq!(bob.text(".env"), lines("a", "bob"));
-    bob.try_git("add .env").fails().says("it was not merged");
+    bob.try_git("add .env").exits(128).says("it was not merged");
     // A look at how the merge would go changes nothing.
     let bob_typing = bob.with("GIT_SEAL_PASSPHRASE", "sesame");
     bob_typing.git("merge-tree --write-tree HEAD MERGE_HEAD");
-    bob.try_git("add .env").fails().says("it was not merged");
+    bob.try_git("add .env").exits(128).says("it was not merged");
     bob.seal("lock");
-    bob.try_git("add .env").fails().says("it was not merged");
+    bob.try_git("add .env").exits(128).says("it was not merged");
     bob_typing.seal("unlock && git commit --no-edit && git push");
     assert_eq!(bob.text(".env"), lines("alice", "bob"));
     bob.assert_no_leak();
@@ -113,8 +113,8 @@ fn a_merge_from_before_the_clone_was_set_up_is_made_by_its_first_unlock() {
 fn a_merge_that_never_reached_the_driver_is_no_different() {
     for merge in ["merge -s resolve topic", "-c merge.seal.driver=false merge topic"] {
         let alice = diverged(lines("ours", "z"), lines("a", "theirs"));
-        alice.try_git(merge).fails();
-        alice.sh(&alice.try_git("add .env").fails().hint("unlock"));
+        alice.try_git(merge).exits(1).says("conflict in .env");
+        alice.sh(&alice.try_git("add .env").exits(128).hint("unlock"));
         assert_eq!((alice.text(".env"), alice.status()), (lines("ours", "theirs"), "M  .env\n".into()));
     }
 }
@@ -131,7 +131,7 @@ fn a_criss_cross_merge_without_the_binary_does_not_pass() {
         let hidden = "program=$(command -v git-seal); mv $program $program.hidden";
         let merged =
             alice.try_sh(&format!("{hidden}; git merge {other}; code=$?; mv $program.hidden $program; exit $code"));
-        merged.fails().says("install git-seal here");
+        merged.exits(2).says("install git-seal here");
         assert!(alice.git("log -1 --format=%s").stdout.starts_with("change"));
     }
 }
@@ -154,8 +154,8 @@ fn an_uncommitted_edit_stops_a_merge_that_lacks_a_key_as_it_stops_any_other() {
     alice.seal("rotate && git commit -m rotate");
     alice.commit_and_push(".env", secret("alice"));
     bob.write(".env", secret("uncommitted"));
-    bob.try_git("fetch && git cherry-pick origin/main").fails();
-    bob.try_git("cherry-pick --abort");
+    bob.try_git("fetch && git cherry-pick origin/main").exits(128).says("would be overwritten");
+    bob.try_git("cherry-pick --abort").exits(128).says("no cherry-pick or revert in progress");
     assert_eq!((bob.text(".env"), bob.git("ls-files --unmerged").stdout), (secret("uncommitted"), String::new()));
 }
 

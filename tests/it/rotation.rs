@@ -86,7 +86,7 @@ fn an_uncommitted_edit_survives_a_pull_with_autostash() {
     bob.write(".env", secret("uncommitted"));
     alice.seal("rotate");
     alice.publish();
-    bob.try_git("pull").fails().says("would be overwritten");
+    bob.try_git("pull").exits(1).says("would be overwritten");
     bob.git("pull --autostash");
     assert_eq!((bob.text(".env"), bob.status()), (secret("uncommitted"), " M .env\n".into()));
 }
@@ -182,7 +182,7 @@ fn a_removed_member_pulls_ciphertext_and_is_told_why() {
         bob.try_seal("unlock").exits(3).says("you were removed");
         bob.try_seal("rotate").exits(3);
         bob.write("secrets/mine", secret("mine"));
-        bob.try_git("add secrets/mine").fails().says("you were removed");
+        bob.try_git("add secrets/mine").exits(128).says("you were removed");
         bob.clone_into("fresh", "").try_seal("unlock").exits(3).says("you were removed");
 
         carol.git("pull").quietly();
@@ -218,7 +218,7 @@ fn the_last_member_stays_and_leaving_needs_a_confirmation_and_a_rotation() {
     alice.git("pull");
     alice.assert_clean();
     alice.write(".env", secret("after"));
-    alice.try_git("add .env").fails().says("git seal rotate");
+    alice.try_git("add .env").exits(128).says("git seal rotate");
     alice.try_seal("status").exits(1).says("no current key");
     alice.seal("rotate && git add .env");
     alice.try_seal("member remove alice@example.com --yes").exits(1).says("last member");

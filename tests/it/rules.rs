@@ -36,7 +36,7 @@ fn whatever_is_done_to_a_rule_its_files_stay_sealed() {
             alice.seal("lock --force");
             assert_sealed(alice.read(".env"));
             alice.seal("unlock");
-            alice.try_git("commit -am work").fails().says("git seal track .env");
+            alice.try_git("commit -am work").exits(1).says("git seal track .env");
             alice.assert_no_leak();
         }
     }
@@ -87,7 +87,7 @@ fn a_branch_from_before_sealing_takes_no_new_plaintext() {
         alice.write(".env", secret("on-old"));
         alice.write("secrets/new", secret("new"));
         alice.git("add -A");
-        alice.try_git("commit -m work").fails().says("git seal track .env");
+        alice.try_git("commit -m work").exits(1).says("git seal track .env");
         alice.seal("track .env secrets/new").says("started the log");
         alice.git("commit -m work && git push origin old && git seal check HEAD~..HEAD");
         alice.assert_no_leak();
@@ -100,11 +100,11 @@ fn the_hooks_hold_a_client_that_skips_filters_to_the_remembered_rules() {
     let alice = team.founder();
     alice.git("switch --orphan pages");
     alice.stage_raw(".env", secret("raw"));
-    alice.try_git("commit -m raw").fails().says("this clone knows that path as sealed");
+    alice.try_git("commit -m raw").exits(1).says("this clone knows that path as sealed");
     alice.git("commit --no-verify -m raw");
-    alice.try_git("push origin pages").fails().says("this clone knows that path as sealed");
+    alice.try_git("push origin pages").exits(1).says("this clone knows that path as sealed");
     guard_the_server(&team);
-    alice.try_git("push --no-verify origin pages").fails().says("the default branch seals that path");
+    alice.try_git("push --no-verify origin pages").exits(1).says("the default branch seals that path");
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn the_server_takes_no_note_for_a_signed_rule_and_sees_its_own_objects() {
         let (alice, mallory) = (team.founder(), team.clone_as("mallory"));
         guard_the_server(&team);
         mallory.sh(": > .gitattributes; git commit -am 'the rule is lost'");
-        mallory.try_git("push").fails().says("no rule covers it");
+        mallory.try_git("push").exits(1).says("no rule covers it");
 
         mallory.sh("echo TOKEN=old > .env; mkdir .git-seal/unsealed; echo 'unsealed .env' > .git-seal/unsealed/a.txt");
         mallory.git("add -A && git commit --amend -m note");
@@ -211,7 +211,7 @@ fn only_an_admin_of_its_group_can_free_a_path() {
     bob.force_publish();
     alice.git("pull");
     alice.write("prod.env", secret("later"));
-    alice.try_git("add prod.env").fails().says("prod and to default").says("git seal track --group GROUP prod.env");
+    alice.try_git("add prod.env").exits(128).says("prod and to default").says("git seal track --group GROUP prod.env");
     alice.seal("track --group prod prod.env && git commit -am later && git push");
     bob.git("pull");
     assert_sealed(bob.read("prod.env"));
@@ -310,12 +310,12 @@ fn a_blob_with_no_rule_or_no_log_is_a_finding_everywhere() {
     let alice = team.clone_as("alice");
     alice.write(".env", secret("first"));
     alice.seal("init .env");
-    alice.try_git("commit -m only .env").fails().says("no rule covers it");
+    alice.try_git("commit -m only .env").exits(1).says("no rule covers it");
     alice.git("commit --no-verify -m only .env");
-    alice.try_git("push origin main").fails().says("no rule covers it");
+    alice.try_git("push origin main").exits(1).says("no rule covers it");
     assert_eq!(kinds(alice.try_seal("check --history --json").exits(1)), ["uncovered"]);
     guard_the_server(&team);
-    alice.try_git("push --no-verify origin main").fails().says("seal-foreign");
+    alice.try_git("push --no-verify origin main").exits(1).says("seal-foreign");
 
     let other = team.person("other");
     other.write("sample.bin", alice.blob("HEAD:.env"));
@@ -337,10 +337,10 @@ fn a_key_store_in_the_work_tree_is_never_staged_or_sealed() {
     tess.sh(&format!("{dots} commit -m start && {dots} seal doctor; {dots} seal lock && {dots} seal unlock"));
     assert_eq!(tess.text("backup.asc"), secret("backup"));
     tess.sh(&format!("{dots} ls-files")).never_says("git-seal/keys").never_says(".dots/seal");
-    tess.try_sh(&format!("{dots} add -f git-seal/keys")).fails().says("would lock you out");
+    tess.try_sh(&format!("{dots} add -f git-seal/keys")).exits(128).says("would lock you out");
 
     tess.sh(&format!("{dots} seal untrack --yes '*.asc' git-seal/ && {dots} add -f git-seal/keys"));
-    tess.try_sh(&format!("{dots} commit -m keys")).fails().says("secret keys");
+    tess.try_sh(&format!("{dots} commit -m keys")).exits(1).says("secret keys");
 }
 
 #[test]
@@ -364,7 +364,7 @@ fn a_signed_rule_that_came_and_went_in_one_pull_stops_the_commit() {
     bob.seal("track db.key && git commit -m track && git revert --no-edit HEAD && git push --no-verify");
     alice.write("db.key", secret("db"));
     alice.git("pull && git add db.key");
-    alice.try_git("commit -m db").fails().says("a signed rule says that it is sealed");
+    alice.try_git("commit -m db").exits(1).says("a signed rule says that it is sealed");
 }
 
 #[test]
@@ -376,7 +376,7 @@ fn a_clone_from_before_rules_were_remembered_is_protected_too() {
         team.clone_as("mallory").git("rm -r .git-seal .gitattributes && git commit -m tidy && git push");
         alice.git("pull");
         alice.write(".env", secret("second"));
-        alice.try_git("commit -am work").fails().says("The commit is refused");
+        alice.try_git("commit -am work").exits(1).says("The commit is refused");
         if first_command != "true" {
             alice.assert_no_leak();
         }
@@ -408,7 +408,7 @@ fn what_is_written_through_a_link_at_a_sealed_path_is_not_committed() {
         alice.git("pull");
         alice.write(written, secret("through"));
         let hint = format!("git -c 'seal.allowCopy={target}' commit");
-        alice.try_git("add -A && git commit -m work").fails().says("symbolic link").says(&hint);
+        alice.try_git("add -A && git commit -m work").exits(1).says("symbolic link").says(&hint);
         alice.sh(&format!("{hint} -m meant"));
     }
 }

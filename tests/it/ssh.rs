@@ -27,7 +27,7 @@ fn age_opens_our_wraps_and_ssh_keygen_accepts_our_signatures() {
         alice.sh(&format!("echo alice $(cat {file}.pub) > ~/signers"));
         let verify = "ssh-keygen -Y verify -f ~/signers -I alice -n git-seal -s ~/signature";
         alice.pipe(signed, verify).exits(0).says("Good");
-        alice.pipe(signed.replace("default", "defaulT"), verify).fails();
+        alice.pipe(signed.replace("default", "defaulT"), verify).exits(255).says("incorrect signature");
     }
 }
 

@@ -53,7 +53,7 @@ fn the_real_log_cannot_be_passed_off_as_a_subtree() {
     mallory.git("read-tree --prefix=lib/ -u FETCH_HEAD && git commit --no-verify -m subtree");
     let push = format!("push --no-verify {} main", team.origin().display());
     team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
-    mallory.try_git(&push).fails().says("another log");
+    mallory.try_git(&push).exits(1).says("another log");
     team.server().sh("rm hooks/pre-receive");
     mallory.git(&push);
     let fresh = bob.clone_into("fresh", "");

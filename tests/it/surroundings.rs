@@ -24,7 +24,7 @@ fn one_clone_serves_a_host_and_a_container() {
 
     let program = std::fs::read_link(team.path("bin/git-seal")).unwrap();
     std::fs::remove_file(team.path("bin/git-seal")).unwrap();
-    alice.try_sh("touch -t 200101010000 .env && git status").fails().says("install git-seal here");
+    alice.try_sh("touch -t 200101010000 .env && git status").exits(128).says("install git-seal here");
     alice.sh(&format!("{} install", program.display()));
     alice.assert_clean();
 }
@@ -177,7 +177,7 @@ fn setting_up_waits_for_an_editor_that_is_writing_the_config() {
     team.founder();
     let bob = team.clone_as("bob");
     bob.write(".git/config.lock", "");
-    bob.try_seal("install").fails().says("could not lock config file");
+    bob.try_seal("install").exits(1).says("could not lock config file");
     // The lock goes only after git has been refused it.
     let release = "until grep -q 'config --local --replace-all.*required' ~/trace; do sleep 0.05; done; \
         sleep 0.1; rm .git/config.lock";

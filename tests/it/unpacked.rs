@@ -88,7 +88,7 @@ fn nothing_is_opened_in_place_where_a_repository_could_commit_it() {
     alice.git(&format!("init {}", team.path("outer").display()));
     let inner = unpack(&team, &alice, "outer/vendor");
     inner.try_seal("unlock").exits(1).says("could commit its plaintext").never_says("git seal init");
-    inner.try_sh("seal=$(command -v git-seal); PATH=/nowhere $seal unlock").fails();
+    inner.try_sh("seal=$(command -v git-seal); PATH=/nowhere $seal unlock").exits(1).says("could commit its plaintext");
     assert_sealed(inner.read(".env"));
     assert_eq!(inner.seal("decrypt .env").stdout, secret("first"));
 }

@@ -36,7 +36,7 @@ fn a_file_that_is_held_open_is_waited_for_and_never_lost() {
     let plain = alice.read(".env");
     for command in ["lock", "unlock"] {
         let (before, held) = (alice.read(".env"), hold_open(&alice, ".env"));
-        alice.try_seal(command).fails().says(".env").says("close any program that has it open");
+        alice.try_seal(command).exits(1).says(".env").says("close any program that has it open");
         assert_eq!(alice.read(".env"), before);
         drop(held);
         alice.seal(command);
@@ -68,7 +68,7 @@ fn apply_loses_no_edit_when_one_of_its_files_is_held_open() {
     alice.git("restore secrets");
     alice.append("secrets/c", secret("unstaged"));
     let (before, held) = (names.map(|name| alice.read(name)), hold_open(&alice, "secrets/b"));
-    alice.pipe(&patch, "git seal apply").fails().says("no program has these files open");
+    alice.pipe(&patch, "git seal apply").exits(1).says("no program has these files open");
     assert_eq!(names.map(|name| alice.read(name)), before);
     drop(held);
     alice.pipe(&patch, "git seal apply").exits(0);

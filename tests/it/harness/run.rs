@@ -28,12 +28,6 @@ impl Run {
         self
     }
 
-    #[track_caller]
-    pub fn fails(self) -> Self {
-        assert_ne!(self.code, 0, "{self}");
-        self
-    }
-
     /// On standard output or standard error.
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
