@@ -111,3 +111,34 @@ need_build_tools() {
     has git || die "git 2.39 or later is needed"
     need cc pkg-config openssl libclang
 }
+
+# install_from_conda_forge NAME PACKAGE...: into $target/conda/NAME.
+install_from_conda_forge() {
+    prefix=$target/conda/$1
+    shift
+    say "Installing $* from conda-forge"
+    micromamba create --quiet --yes --prefix "$prefix" --override-channels --channel conda-forge "$@" >&2
+}
+
+# Every run selects the same packages, since cargo builds the dependencies again for another set of features.
+cargo_test() {
+    cargo test --locked --workspace --exclude git-seal-fuzz "$@"
+}
+
+# A container's /dev/shm is often too small, or does not let hooks run.
+has_memory_for_files() {
+    [ -w /dev/shm ] && [ -r /proc/mounts ] && ! grep -q ' /dev/shm .*noexec' /proc/mounts &&
+        [ "$(df -Pk /dev/shm | awk 'NR == 2 { print $4 }')" -gt 2000000 ]
+}
+
+# end_to_end_tests [ARGUMENT OF THE TEST PROGRAM...]
+# The tests sync many small files. On a disk they spend most of their time waiting for that.
+end_to_end_tests() (
+    if [ -z "${TMPDIR:-}" ] && has_memory_for_files; then
+        TMPDIR=$(mktemp -d /dev/shm/tests.XXXXXX) || exit
+        export TMPDIR
+        trap 'rm -rf "$TMPDIR"' EXIT
+        trap 'exit 130' HUP INT TERM
+    fi
+    cargo_test --test it -- "$@"
+)
