@@ -131,7 +131,8 @@ fn a_criss_cross_merge_without_the_binary_does_not_pass() {
         let hidden = "program=$(command -v git-seal); mv $program $program.hidden";
         let merged =
             alice.try_sh(&format!("{hidden}; git merge {other}; code=$?; mv $program.hidden $program; exit $code"));
-        merged.exits(2).says("install git-seal here");
+        // An older git goes on after the driver has failed, and stops when the filter does.
+        merged.exits(if git_is_at_least(42) { 2 } else { 128 }).says("install git-seal here");
         assert!(alice.git("log -1 --format=%s").stdout.starts_with("change"));
     }
 }
