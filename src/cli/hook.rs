@@ -5,13 +5,14 @@ use std::{
     path::Path,
 };
 
+use clap::ValueEnum;
 use seal_base::{Context as _, Exit, OnFile, Result};
 use seal_git::{hooks, lfs};
 use seal_guard::hook;
 
 use super::{Context, output};
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, ValueEnum)]
 enum Name {
     #[value(name = "pre-commit")]
     Commit,
@@ -50,6 +51,9 @@ impl Args {
             return saved.on_file("write", Path::new(&file)).map(|()| Exit::Failed);
         }
         let mut guard = context.guard()?;
+        if self.name.to_possible_value().is_some_and(|name| hooks::runs_again(guard.repo, name.get_name())) {
+            return Ok(Exit::Done);
+        }
         let receiver = hook::Receiver {
             name: self.arguments.first().map_or("", String::as_str),
             url: self.arguments.get(1).map(String::as_str),

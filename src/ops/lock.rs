@@ -201,8 +201,13 @@ fn find_plaintext(
     session.console.warn_if_any(&left_open, |files| {
         format!("these files stay in plaintext, because git has no sealed version of them:{files}\nhint: `git add` them while unlocked")
     });
-    let ignored = work_tree::untracked(repo, Untracked::Ignored, &[format!(":(attr:filter={DRIVER})").into()])?;
-    let ignored = ignored.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?;
+    // Ignored files can be millions, so git narrows them down. Through the mirror it knows the remembered rules too.
+    let mut ignored = Vec::new();
+    for path in work_tree::untracked(repo, Untracked::Ignored, &[format!(":(attr:filter={DRIVER})").into()])? {
+        if rule_set.seals(path.as_bstr())? {
+            ignored.push(name(&path)?);
+        }
+    }
     session.console.warn_if_any(&ignored, |files| {
         format!("these files are under a rule, and stay in plaintext because git ignores them:{files}")
     });

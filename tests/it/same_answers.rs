@@ -125,3 +125,22 @@ fn an_editor_learns_which_new_files_are_copies() {
     found.sort();
     assert_eq!(found, ["../outside default", "ciphertext prod", "pin default", "utf16 prod"]);
 }
+
+#[test]
+fn lock_names_an_ignored_file_whose_line_was_deleted() {
+    let alice = without_lines(&Team::new());
+    alice.write(".git/info/exclude", "secrets/local/\n");
+    alice.write("secrets/local/token", secret("ignored"));
+    alice.write("secrets/local/.gitignore", "*\n");
+    alice.seal("lock").says("because git ignores them").says("secrets/local/token").never_says(".gitignore");
+}
+
+#[test]
+fn track_warns_of_old_plaintext_that_a_nested_line_cannot_exempt() {
+    let alice = Team::new().founder();
+    alice.commit("app/.gitattributes", "*.pem -filter\n");
+    alice.commit("app/tls.pem", "public at first\n");
+    let tracked = alice.seal("track '*.pem' --json").json();
+    assert_sealed(alice.blob(":app/tls.pem"));
+    assert_eq!(tracked["plaintextInHistory"], serde_json::json!(["app/tls.pem"]));
+}

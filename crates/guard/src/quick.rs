@@ -58,6 +58,9 @@ fn passes_commit() -> Option<bool> {
     {
         return None;
     }
+    if hooks::runs_again(&repo, "pre-commit") {
+        return Some(true);
+    }
     let report = hook::pre_commit(&mut Guard::new(&repo, &console, None).ok()?).ok()?;
     Some(report.findings.is_empty() && !console.is_handed_over())
 }

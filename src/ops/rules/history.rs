@@ -15,13 +15,14 @@ use crate::ops::Session;
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
     let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
     let (may_hold, tips) = (Pattern::directory_matcher(patterns), history::tips(repo)?.all);
+    let rule_set = session.rule_set()?;
     let steps = if patterns.is_empty() { Vec::new() } else { history::steps_between(repo, None, &tips)? };
     let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", steps.len(), false));
     for step in steps.into_iter().rev() {
         for (path, blob) in new_files::find(&repo.objects, step.tree, step.before, &may_hold)? {
             if matches(path.as_bstr())
                 && !found.contains(&path)
-                && session.checkout.attributes(path.as_bstr())?.is_sealed()
+                && rule_set.seals(path.as_bstr())?
                 && stored_shape(&repo.objects, blob)? == Shape::Plain
             {
                 found.insert(path);

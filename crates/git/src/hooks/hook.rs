@@ -3,6 +3,8 @@
 /// Set where another hook runs after the guard, with the same input.
 pub const SHARED: &str = "GIT_SEAL_HOOK";
 
+/// The value of [`SHARED`] for a guard that git has started from its config.
+pub(super) const FROM_CONFIG: &str = "config";
 /// Names the file in which a guard on trial saves its input.
 pub const TRIAL: &str = "GIT_SEAL_TRIAL";
 

@@ -1,7 +1,7 @@
 //! Making git run our guards, and everyone else's hooks as before.
 //!
 //! Git 2.54 and later take hooks from their config. An older one runs one file for each hook, which
-//! has to be shared.
+//! has to be shared. Both may use one clone, so a hook file that nobody else has is always ours.
 
 mod hook;
 mod hook_file;
@@ -9,7 +9,7 @@ mod lefthook;
 mod script;
 mod trial;
 
-use std::path::Path;
+use std::{env, fs, path::Path};
 
 use bstr::ByteSlice;
 use seal_base::{Console, Error, OnFile, Result, files, platform, text};
@@ -18,6 +18,7 @@ use crate::Repo;
 use hook_file::{Change, HookFile, State};
 use trial::Place;
 
+use hook::FROM_CONFIG;
 pub use hook::{CLIENT_HOOKS, Hook, SHARED, TRIAL};
 
 /// What the name of the quick program has after git-seal's own.
@@ -51,7 +52,7 @@ impl Hook {
     /// For a git that takes hooks from its config. `start` is the shell command that starts git-seal.
     pub fn settings(&self, start: &str) -> [(String, String); 2] {
         [
-            (self.setting("command"), format!("export {SHARED}=shared; {start} hook {}", self.name)),
+            (self.setting("command"), format!("export {SHARED}={FROM_CONFIG}; {start} hook {}", self.name)),
             (self.setting("event"), self.name.to_owned()),
         ]
     }
@@ -95,8 +96,8 @@ impl Hook {
 
     fn install(&self, repo: &Repo, console: &Console, directory: &Path, is_configured: bool) -> Result<()> {
         let hook_file = HookFile::of(self, directory)?;
-        // An older git may use this clone too, and have put the file there.
-        if is_configured && !hook_file.has_our_script()? {
+        let is_free = is_own(repo, directory) && hook_file.state()? == State::Missing;
+        if is_configured && !is_free && !hook_file.has_our_script()? {
             return Ok(());
         }
         let file = text::os_path(&hook_file.file);
@@ -125,6 +126,16 @@ pub fn are_configurable(repo: &Repo) -> Result<bool> {
     Ok(CLIENT_HOOKS[0].listed(repo)?.is_some())
 }
 
+/// Whether git has started this guard from its config, and will start it again from the hook's file.
+pub fn runs_again(repo: &Repo, name: &str) -> bool {
+    let file = repo.common_dir.join("hooks").join(name);
+    let is_in_file = |hook: &Hook| fs::read(&file).is_ok_and(|script| script.starts_with(hook.script.as_bytes()));
+    env::var_os(SHARED).is_some_and(|value| value == FROM_CONFIG)
+        && repo.config.get("core.hooksPath").is_none()
+        && files::is_executable(&file)
+        && CLIENT_HOOKS.iter().any(|hook| hook.name == name && is_in_file(hook))
+}
+
 /// Whether a directory of hooks serves this clone alone.
 fn is_own(repo: &Repo, directory: &Path) -> bool {
     directory == repo.common_dir.join("hooks") && !directory.is_symlink()
@@ -143,9 +154,11 @@ pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path
             console.warn(error.during(format_args!("the {} guard is not installed", hook.name)));
         }
     }
-    if !is_configured && is_own(repo, &directory) {
+    if is_own(repo, &directory) {
         // Without the link a commit only takes longer.
         let _ = link_quick_program(&directory, quick);
+    }
+    if !is_configured && is_own(repo, &directory) {
         match lefthook::install(repo, &directory) {
             Ok(made) => made
                 .iter()
@@ -187,17 +200,20 @@ pub fn switched_off() -> Error {
 
 /// The guards whose place another tool has taken, as far as a quick look shows.
 pub fn replaced(repo: &Repo) -> Option<Error> {
-    if repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some() || repo.config.get("seal.program").is_none() {
-        return None;
-    }
+    repo.config.get("seal.program")?;
+    let is_configured = repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some();
     let directory = repo.hooks_dir().ok()??;
     // A new work tree lacks the directory that husky generates.
     let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
     let is_replaced = |hook: &&Hook| {
         HookFile::of(hook, &directory)
             .and_then(|hook_file| hook_file.state())
-            .is_ok_and(|state| state == State::Foreign || is_elsewhere)
+            .is_ok_and(|state| state == State::Foreign || is_elsewhere || is_configured && state == State::Missing)
     };
     let hook = CLIENT_HOOKS.iter().find(is_replaced)?;
+    // Last, since it takes a process. The git that wrote the config may be newer than the one that is running.
+    if is_configured && are_configurable(repo).ok()? {
+        return None;
+    }
     Some(Error::failed(format!("the {} hook does not run git-seal's guard", hook.name)).hint("run `git seal install`"))
 }
