@@ -65,7 +65,7 @@ pub fn requests(input: &[u8]) {
     let mut requests = Requests::new(input);
     let mut content = Vec::new();
     if requests.handshake(&mut Vec::new()).is_ok() {
-        while let Ok(Some(request)) = requests.next() {
+        while let Ok(Some(request)) = requests.next_request() {
             while let Ok(true) = requests.packet(&mut content) {}
             assert!(request.path.len() + content.len() < input.len());
         }

@@ -142,5 +142,5 @@ fn track_warns_of_old_plaintext_that_a_nested_line_cannot_exempt() {
     alice.commit("app/tls.pem", "public at first\n");
     let tracked = alice.seal("track '*.pem' --json").json();
     assert_sealed(alice.blob(":app/tls.pem"));
-    assert_eq!(tracked["plaintextInHistory"], serde_json::json!(["app/tls.pem"]));
+    assert_eq!(tracked["plaintext_in_history"], serde_json::json!(["app/tls.pem"]));
 }

@@ -39,7 +39,7 @@ pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool)
     }
     let mut filter = Filter::new(repo, console, backend);
     let mut incoming = Incoming::default();
-    while let Some(request) = requests.next()? {
+    while let Some(request) = requests.next_request()? {
         let path = request.path.as_bstr();
         // Git sends a whole file before it listens, so the quick way to refuse one is to exit.
         let content = incoming
@@ -64,7 +64,7 @@ pub fn serve_quickly(mut filter: Filter, console: &Console, program: &Path) -> R
     let (mut requests, mut out) = connect()?;
     requests.handshake(&mut out)?;
     let mut incoming = Incoming::default();
-    while let Some(request) = requests.next()? {
+    while let Some(request) = requests.next_request()? {
         let (path, is_clean) = (request.path.as_bstr(), request.command == Command::Clean);
         let admit = |received: usize| if is_clean { filter.admit(path, received) } else { Ok(()) };
         let content = incoming.receive(|content| requests.packet(content), admit)?;

@@ -105,7 +105,7 @@ impl<R: io::BufRead> Requests<R> {
     }
 
     /// The next request, whose content follows in [`Self::packet`]s. `None` when git is done.
-    pub fn next(&mut self) -> Result<Option<Request>> {
+    pub fn next_request(&mut self) -> Result<Option<Request>> {
         if self.input.fill_buf().map_err(broken)?.is_empty() {
             return Ok(None);
         }
