@@ -11,6 +11,7 @@ export const CODES = [
   'locked',
   'passphrase_needed',
   'wrong_passphrase',
+  'usage',
   'no_program',
 ] as const;
 
