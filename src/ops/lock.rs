@@ -1,8 +1,12 @@
 //! Sealing the work tree and forgetting the keys.
 
-use std::{collections::HashSet, fs, path::PathBuf};
+use std::{
+    collections::{BTreeSet, HashSet},
+    fs,
+    path::PathBuf,
+};
 
-use bstr::{BStr, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
 use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, shapes_in_index, stored_shape};
 use seal_format::{blob::Shape, policy::SealingKey};
@@ -201,17 +205,25 @@ fn find_plaintext(
     session.console.warn_if_any(&left_open, |files| {
         format!("these files stay in plaintext, because git has no sealed version of them:{files}\nhint: `git add` them while unlocked")
     });
-    // Ignored files can be millions, so git narrows them down. Through the mirror it knows the remembered rules too.
-    let mut ignored = Vec::new();
-    for path in work_tree::untracked(repo, Untracked::Ignored, &[format!(":(attr:filter={DRIVER})").into()])? {
-        if rule_set.seals(path.as_bstr())? {
-            ignored.push(name(&path)?);
-        }
-    }
+    let ignored = ignored_under_rules(repo, &rule_set)?.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?;
     session.console.warn_if_any(&ignored, |files| {
         format!("these files are under a rule, and stay in plaintext because git ignores them:{files}")
     });
     Ok((open, outcome))
+}
+
+/// Ignored files can be millions, so git narrows them down. Its `attr` pathspec alone would skip ignored directories.
+fn ignored_under_rules(repo: &Repo, rule_set: &RuleSet) -> Result<BTreeSet<BString>> {
+    let mut pathspecs: Vec<BString> = rule_set.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
+    pathspecs.push(format!(":(attr:filter={DRIVER})").into());
+    let mut ignored = BTreeSet::new();
+    // A command line on Windows holds 32,000 characters.
+    for some in pathspecs.chunks(100) {
+        for path in work_tree::untracked(repo, Untracked::Ignored, some)? {
+            ignored.extend(rule_set.seals(path.as_bstr())?.then_some(path));
+        }
+    }
+    Ok(ignored)
 }
 
 fn key_for_edit(

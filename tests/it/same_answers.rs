@@ -127,7 +127,7 @@ fn an_editor_learns_which_new_files_are_copies() {
 }
 
 #[test]
-fn lock_names_an_ignored_file_whose_line_was_deleted() {
+fn lock_names_a_file_in_an_ignored_directory_whose_line_was_deleted() {
     let alice = without_lines(&Team::new());
     alice.write(".git/info/exclude", "secrets/local/\n");
     alice.write("secrets/local/token", secret("ignored"));
@@ -136,11 +136,12 @@ fn lock_names_an_ignored_file_whose_line_was_deleted() {
 }
 
 #[test]
-fn track_warns_of_old_plaintext_that_a_nested_line_cannot_exempt() {
+fn track_warns_of_old_plaintext_only_where_the_rule_seals() {
     let alice = Team::new().founder();
     alice.commit("app/.gitattributes", "*.pem -filter\n");
-    alice.commit("app/tls.pem", "public at first\n");
+    alice.commit("app/public.pem", "public for good\n");
+    alice.commit("tls.pem", "public at first\n");
     let tracked = alice.seal("track '*.pem' --json").json();
-    assert_sealed(alice.blob(":app/tls.pem"));
-    assert_eq!(tracked["plaintext_in_history"], serde_json::json!(["app/tls.pem"]));
+    assert_sealed(alice.blob(":tls.pem"));
+    assert_eq!(tracked["plaintext_in_history"], serde_json::json!(["tls.pem"]));
 }
