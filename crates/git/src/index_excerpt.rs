@@ -115,7 +115,11 @@ mod tests {
                 (fs::read(&repo.index_file).unwrap(), Checkout::new(&repo).entries_below("").unwrap());
             let excerpt = read(&content[..], repo.objects.hash, |_| true);
             assert_eq!(format!("{excerpt:?}"), format!("{:?}", is_read.then_some(whole)), "{last_step}");
-            assert!((0..200).all(|cut| read(&content[..cut], repo.objects.hash, |_| true).is_none()));
+            // A split index holds only entries that changed in its own second, so it can be very short. What is cut just
+            // behind the entries passes for a checksum, which git does not verify either.
+            let entries = u32::from_be_bytes(*content[8..].first_chunk().unwrap()) as usize;
+            let end = 12 + entries * STAT_LEN + repo.objects.hash.len_in_bytes();
+            assert!((0..end).all(|cut| read(&content[..cut], repo.objects.hash, |_| true).is_none()));
         }
     }
 }
