@@ -31,6 +31,9 @@ function collect(sandbox) {
   run(repo, 'init --dry-run');
   run(repo, 'init', ['.env']);
   repo.commit('Start');
+  repo.write({ copy: 'A=1\n' });
+  assert.equal(run(repo, 'copies', [], 'copy\0').copies.length, 1);
+  fs.rmSync(path.join(repo.root, 'copy'));
   run(repo, 'track --dry-run', ['b', 'x.pem', 'none']);
   run(repo, 'track', ['b', 'c']);
   repo.commit('Seal more');
