@@ -154,13 +154,18 @@ export class Window {
   async chooseFile(title, file) {
     const dialog = this.quickInput(title);
     await dialog.locator('.monaco-list-row').first().waitFor();
-    await eventually(async () => {
-      if (!(await dialog.isVisible())) return;
-      const box = dialog.locator('.quick-input-box input');
-      if ((await box.inputValue({ timeout: 1000 })) === file) await box.press('Enter', { timeout: 1000 });
-      else await box.fill(file, { timeout: 1000 });
-      assert.fail(`the dialog did not accept ${file}`);
-    });
+    // In one step, and not by a key: the dialog closes at any moment, and Enter would answer whatever comes next.
+    const advance = ([widget], file) => {
+      const box = widget?.querySelector('.quick-input-box input');
+      if (box?.value === file) {
+        [...widget.querySelectorAll('.monaco-button')].find((button) => button.textContent === 'OK').click();
+      } else if (box) {
+        box.value = file;
+        box.dispatchEvent(new box.ownerDocument.defaultView.Event('input'));
+      }
+      return box === undefined;
+    };
+    await eventually(async () => assert.ok(await dialog.evaluateAll(advance, file), `${file} was not accepted`));
   }
 
   /** Clicks a button of a modal dialog, and gives the dialog's text. */
