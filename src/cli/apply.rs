@@ -4,7 +4,7 @@ use std::{
     path::PathBuf,
 };
 
-use seal_base::{Context as _, Exit, OnFile, Result, text};
+use seal_base::{Context as _, Exit, Explain, OnFile, Result, text};
 use zeroize::Zeroizing;
 
 use super::{Context, output};
@@ -41,7 +41,7 @@ impl Args {
         }
         let request = apply::Request { cached: self.cached, reverse: self.reverse, unidiff_zero: self.unidiff_zero };
         let report = apply::run(&mut context.exclusive_session()?, &patch, &request)
-            .map_err(|error| error.during(format_args!("cannot apply {name}")))?;
+            .during(format_args!("cannot apply {name}"))?;
         context.report(&report, |report| {
             vec![output::counted(if self.cached { "Staged changes to" } else { "Changed" }, &report.files)]
         })

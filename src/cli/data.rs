@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use seal_base::{Code, Error, Result, files::Access, text};
+use seal_base::{Error, Result, files::Access, text};
 use zeroize::Zeroizing;
 
 use super::{Stdout, output, patch};
@@ -91,7 +91,7 @@ pub fn print(data: &[u8]) -> Result<()> {
 
 pub fn require_one_reader_of_stdin<'a>(files: impl IntoIterator<Item = &'a Path>) -> Result<()> {
     if files.into_iter().filter(|file| text::is_stdin(file)).count() > 1 {
-        return Err(Error::new(Code::Usage, "standard input is named twice, and can be read only once")
+        return Err(Error::usage("standard input is named twice, and can be read only once")
             .hint("give FILE, or the other argument, as a path"));
     }
     Ok(())

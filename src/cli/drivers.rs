@@ -4,7 +4,7 @@ use std::{
 };
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{Exit, Result, text};
+use seal_base::{Exit, Explain, Result, text};
 use seal_filter::driver::{merge, process, protocol, textconv};
 use seal_format::Backend;
 
@@ -74,7 +74,7 @@ impl Command {
                 };
                 let clean = open()
                     .and_then(|(repo, backend)| merge::run(repo, console, backend, bytes(&path), &sides, &markers))
-                    .map_err(|error| error.during(format_args!("cannot merge {}", text::bytes(bytes(&path)))))?;
+                    .during(format_args!("cannot merge {}", text::bytes(bytes(&path))))?;
                 return Ok(if clean { Exit::Done } else { Exit::Failed });
             }
         }

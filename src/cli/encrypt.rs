@@ -3,7 +3,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use seal_base::{Code, Error, Exit, Result, files::Access, text};
+use seal_base::{Error, Exit, Result, files::Access, text};
 
 use super::{Context, data};
 use crate::ops::{
@@ -57,8 +57,9 @@ impl Args {
         let plan =
             Plan::new(&keys, &Request { recipients: &self.recipients, like, replaces, armor, sign, key }, members)?;
         if !plan.report.armored && self.destination.file().is_none() && io::stdout().is_terminal() {
-            return Err(Error::new(Code::Usage, "a binary message would be written to the terminal")
-                .hint("add -a for text, or -o FILE"));
+            return Err(
+                Error::usage("a binary message would be written to the terminal").hint("add -a for text, or -o FILE")
+            );
         }
         let report = plan.write(&keys, &self.file, &mut sink)?;
         sink.finish()?;

@@ -50,10 +50,11 @@ impl Args {
             let saved = File::create_new(&file).and_then(|mut file| file.write_all(&input));
             return saved.on_file("write", Path::new(&file)).map(|()| Exit::Failed);
         }
-        let mut guard = context.guard()?;
-        if self.name.to_possible_value().is_some_and(|name| hooks::runs_again(guard.repo, name.get_name())) {
+        let repo = context.repo()?;
+        if self.name.to_possible_value().is_some_and(|name| hooks::runs_again(repo, name.get_name())) {
             return Ok(Exit::Done);
         }
+        let mut guard = context.guard()?;
         let receiver = hook::Receiver {
             name: self.arguments.first().map_or("", String::as_str),
             url: self.arguments.get(1).map(String::as_str),

@@ -1,6 +1,6 @@
 use std::{ffi::OsString, path::PathBuf};
 
-use seal_base::{Code, DEFAULT_GROUP, Error, Exit, Result};
+use seal_base::{DEFAULT_GROUP, Error, Exit, Result};
 
 use super::{Context, init, member, output};
 use crate::ops::migrate;
@@ -67,7 +67,7 @@ impl GitCryptAlias {
                 member::Command::Add { who: vec![who], group: key_name, name: None, role: None }.run(context)
             }
             Self::ExportKey { .. } => {
-                Err(Error::new(Code::Usage, "git-seal has `git seal recovery-key` in place of `export-key`")
+                Err(Error::usage("git-seal has `git seal recovery-key` in place of `export-key`")
                     .hint("run `git seal recovery-key > FILE`, and later `git seal unlock --recovery-key FILE`")
                     .hint("for CI or a teammate, `git seal member add` is better: a member can be removed"))
             }

@@ -130,7 +130,7 @@ pub fn usage_error(error: &clap::Error) -> Exit {
     }
     let rendered = error.render().to_string();
     let summary = rendered.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
-    let ours = Error::new(Code::Usage, summary).hint("run `git seal help`");
+    let ours = Error::usage(summary).hint("run `git seal help`");
     if !(wants_json && print_json_error(&ours, Stdout::guess(&arguments))) {
         let _ = error.print();
     }

@@ -33,7 +33,7 @@ fn directory_for(url: &OsStr) -> Result<PathBuf> {
     match name.strip_suffix(".git").or(name.strip_suffix(".bundle")).unwrap_or(name) {
         // What is left of a URL without a path may be a password.
         name if matches!(name, "" | "." | "..") || name.contains('@') => {
-            Err(Error::new(Code::Usage, "the URL gives no name for the clone").hint("add a directory after it"))
+            Err(Error::usage("the URL gives no name for the clone").hint("add a directory after it"))
         }
         name => Ok(name.into()),
     }
@@ -42,7 +42,7 @@ fn directory_for(url: &OsStr) -> Result<PathBuf> {
 /// Runs `git clone`, and returns the new repository with its directory.
 pub fn fetch(url: &OsStr, directory: Option<&Path>, options: &[OsString]) -> Result<(Repo, PathBuf)> {
     if options.iter().any(|option| option == "--bare" || option == "--mirror") {
-        return Err(Error::new(Code::Usage, "a bare clone has no files to unlock").hint("use `git clone` for it"));
+        return Err(Error::usage("a bare clone has no files to unlock").hint("use `git clone` for it"));
     }
     let directory = directory.map_or_else(|| directory_for(url), |directory| Ok(directory.to_owned()))?;
     let mut git = Git::here(["clone"]).args(options).args([OsStr::new("--"), url, directory.as_os_str()]);
@@ -73,7 +73,7 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
             let (me, generated) =
                 newcomer::usable_ssh_key(session)?.map_or_else(|| keys.find_or_make(), |me| Ok((me, false)))?;
             let hints = join::ask(session, &me, generated)?.next_steps;
-            error = Error { hints, ..Error::new(Code::NoKey, "your request is staged, and not sent yet") };
+            error = Error { hints, ..Error::no_key("your request is staged, and not sent yet") };
         }
     }
     // Cloning again would fail, and an `unlock` without the same options would trust another log.

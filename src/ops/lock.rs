@@ -1,15 +1,11 @@
 //! Sealing the work tree and forgetting the keys.
 
-use std::{
-    collections::{BTreeSet, HashSet},
-    fs,
-    path::PathBuf,
-};
+use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Detail, Error, OnFile, PathName, Progress, Result, files, text};
+use seal_base::{Detail, Error, Explain, OnFile, PathName, Progress, Result, files, text};
 use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, shapes_in_index, stored_shape};
-use seal_format::{blob::Shape, policy::SealingKey};
+use seal_format::{RebuiltBlob, blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
 use seal_keys::Identity;
@@ -44,11 +40,7 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
         session.console.warn(error);
     }
     if !force {
-        session
-            .vault
-            .keys
-            .require_readable()
-            .map_err(|error| error.hint("`git seal lock --force` forgets them all the same"))?;
+        session.vault.keys.require_readable().hint("`git seal lock --force` forgets them all the same")?;
     }
     let others = session.repo.other_work_trees()?;
     if session.repo.misses_main_work_tree(&others) {
@@ -189,41 +181,31 @@ fn find_plaintext(
         } else {
             edited.push(name(&entry.path)?);
             if force {
-                let key =
-                    key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content).map_err(|error| {
-                        error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))
-                    })?;
+                let key = key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content)
+                    .during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))?;
                 open.push(PlaintextFile { entry, stored, edit_key: Some(key) });
             }
         }
     }
-    for path in work_tree::untracked(repo, Untracked::Visible, &[])? {
-        if rule_set.seals(path.as_bstr())? {
-            left_open.push(name(&path)?);
-        }
-    }
+    let under_rules = |paths: Vec<BString>| -> Result<Vec<PathName>> {
+        paths
+            .iter()
+            .filter_map(|path| rule_set.seals(path.as_bstr()).map(|seals| seals.then_some(path)).transpose())
+            .map(|path| name(path?))
+            .collect()
+    };
+    left_open.extend(under_rules(work_tree::untracked(repo, Untracked::Visible)?)?);
     session.console.warn_if_any(&left_open, |files| {
         format!("these files stay in plaintext, because git has no sealed version of them:{files}\nhint: `git add` them while unlocked")
     });
-    let ignored = ignored_under_rules(repo, &rule_set)?.iter().map(|path| name(path)).collect::<Result<Vec<_>>>()?;
+    // Ignored files can be millions, so git narrows them down. Its `attr` pathspec alone would skip ignored directories.
+    let mut pathspecs: Vec<BString> = rule_set.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
+    pathspecs.push(format!(":(attr:filter={DRIVER})").into());
+    let ignored = under_rules(work_tree::untracked_among(repo, Untracked::Ignored, &pathspecs)?)?;
     session.console.warn_if_any(&ignored, |files| {
         format!("these files are under a rule, and stay in plaintext because git ignores them:{files}")
     });
     Ok((open, outcome))
-}
-
-/// Ignored files can be millions, so git narrows them down. Its `attr` pathspec alone would skip ignored directories.
-fn ignored_under_rules(repo: &Repo, rule_set: &RuleSet) -> Result<BTreeSet<BString>> {
-    let mut pathspecs: Vec<BString> = rule_set.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
-    pathspecs.push(format!(":(attr:filter={DRIVER})").into());
-    let mut ignored = BTreeSet::new();
-    // A command line on Windows holds 32,000 characters.
-    for some in pathspecs.chunks(100) {
-        for path in work_tree::untracked(repo, Untracked::Ignored, some)? {
-            ignored.extend(rule_set.seals(path.as_bstr())?.then_some(path));
-        }
-    }
-    Ok(ignored)
 }
 
 fn key_for_edit(
@@ -242,17 +224,13 @@ fn key_for_edit(
 /// Reads the file again, so that what is sealed is what is replaced.
 fn seal_file(session: &Session, repo: &Repo, file: &PlaintextFile) -> Result<()> {
     let path = file.entry.path.as_bstr();
-    let Some((location, metadata)) = work_tree::find(repo, path)? else { return Ok(()) };
-    let content = std::fs::read(&location).on_file("read", &location)?;
-    if let Some(key) = &file.edit_key {
-        let sealed = key.seal(&content)?;
-        return rewrite::put_ciphertext(&location, &metadata, true, |out| {
-            sealed.write_to(|chunk| out.write_all(chunk))
-        });
-    }
-    let rebuilt = session.held_keys().rebuild(file.stored, &content)?.ok_or_else(|| {
-        Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
-            .hint("run `git seal lock` again")
-    })?;
-    rewrite::put_ciphertext(&location, &metadata, false, |out| rebuilt.write_to(|chunk| out.write_all(chunk)))
+    let Some(content) = work_tree::read(repo, path)? else { return Ok(()) };
+    let blob = match &file.edit_key {
+        Some(key) => RebuiltBlob::Sealed(key.seal(&content)?),
+        None => session.held_keys().rebuild(file.stored, &content)?.ok_or_else(|| {
+            Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
+                .hint("run `git seal lock` again")
+        })?,
+    };
+    rewrite::put_ciphertext(repo, path, file.edit_key.is_some(), |out| blob.write_to(|chunk| out.write_all(chunk)))
 }

@@ -2,7 +2,7 @@
 
 use std::{env, path::Path};
 
-use seal_base::{Code, Console, Error, Result, push_unique, text};
+use seal_base::{Console, Error, Explain, Result, push_unique, text};
 use seal_format::KeyKind;
 use seal_git::Config;
 use seal_keys::{
@@ -187,7 +187,7 @@ impl Keys<'_> {
         match self.keychain.in_gnupg()? {
             [only] => Ok(only.clone()),
             [] => Err(no_key()),
-            _ => Err(Error::new(Code::NoKey, "GnuPG has several keys, and none is the default")
+            _ => Err(Error::no_key("GnuPG has several keys, and none is the default")
                 .hint("see `git seal key list`, then run `git seal key default FINGERPRINT`")),
         }
     }
@@ -219,9 +219,7 @@ impl Keys<'_> {
 
     pub fn remove(&self, who: &str) -> Result<KeyInfo> {
         let home = self.keychain.home()?;
-        let key = Who::parse(who)?
-            .pick(home.all()?, "in git-seal's own store")
-            .map_err(|error| error.hint("see `git seal key list`"))?;
+        let key = Who::parse(who)?.pick(home.all()?, "in git-seal's own store").hint("see `git seal key list`")?;
         if key.has_secret() {
             self.console.confirm(&format!(
                 "Delete the secret key of {}? Without a backup, what only it can open is lost for good.",
@@ -304,6 +302,5 @@ pub fn offer_to_remember(keychain: &Keychain, console: &Console) -> Result<()> {
 }
 
 fn no_key() -> Error {
-    Error::new(Code::NoKey, "you have no personal key")
-        .hint("run `git seal key generate`, or `git seal key import FILE`")
+    Error::no_key("you have no personal key").hint("run `git seal key generate`, or `git seal key import FILE`")
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
 use seal_filter::{discover, stored_shape};
 use seal_format::{GroupKeys, blob::GroupKey, log::open_carried};
 use seal_keys::key_file;
@@ -38,18 +38,17 @@ pub fn read(file: &Path) -> Result<Vec<GroupKey>> {
     };
     // Someone who passes the key itself must not find it in a log.
     if parse(&file.to_string_lossy()).is_some() && !file.exists() {
-        return Err(Error::new(
-            Code::Usage,
+        return Err(Error::usage(
             "--recovery-key takes a file, not the key, which other programs could see in the arguments",
         )
         .hint("use `--recovery-key -` and give the key on standard input"));
     }
     let saved = key_file::read_bytes(file)?;
     parse(&Zeroizing::new(text::to_utf8(&saved).to_str_lossy().into_owned())).ok_or_else(|| {
-        Error::new(
-            Code::NoKey,
-            format!("{} does not hold a recovery key, which is {DIGITS} hexadecimal digits", text::os_path(file)),
-        )
+        Error::no_key(format!(
+            "{} does not hold a recovery key, which is {DIGITS} hexadecimal digits",
+            text::os_path(file)
+        ))
         .hint("a member can print it with `git seal recovery-key`")
     })
 }
@@ -75,7 +74,7 @@ pub(super) fn unlock(
     for RecoveryKeyFile { key, file } in given {
         let makers = records.iter().filter(|record| record.body.key.as_ref().is_some_and(|made| made.id == key.id()));
         let mut names: Vec<String> = makers.map(|record| record.body.group.clone()).collect();
-        let logged = session.state().into_iter().flat_map(|state| &state.groups);
+        let logged = session.vault.known.groups().iter();
         let logged: Vec<String> =
             logged.filter(|(_, group)| group.keys.contains_key(&key.id())).map(|(name, _)| name.clone()).collect();
         if !logged.is_empty() {
@@ -99,7 +98,7 @@ pub(super) fn unlock(
         }
     }
     for (file, name, _) in &found {
-        let current = session.state().and_then(|state| state.groups.get(name)?.current);
+        let current = session.vault.known.current_key(name);
         if current.is_some_and(|current| found.iter().all(|(.., keys)| keys.get(current).is_none())) {
             session.console.warn(format_args!(
                 "the recovery key in {file} is from before a rotation, and opens only what was sealed until then\n\
@@ -109,10 +108,8 @@ pub(super) fn unlock(
     }
     // A file may also hold the key of a rotation that never reached this clone.
     match strangers.into_iter().find(|file| found.iter().all(|(used, ..)| used != file)) {
-        Some(file) => {
-            Err(Error::new(Code::NoKey, format!("the recovery key in {file} is not one of this repository's"))
-                .hint("check that it is the right file, and run `git fetch` in case the key is newer than this clone"))
-        }
+        Some(file) => Err(Error::no_key(format!("the recovery key in {file} is not one of this repository's"))
+            .hint("check that it is the right file, and run `git fetch` in case the key is newer than this clone")),
         None => Ok(found.into_iter().map(|(_, name, keys)| (name, keys)).collect()),
     }
 }
@@ -129,6 +126,6 @@ fn group_by_files(session: &Session, key: &GroupKey) -> Result<Option<String>> {
 
 /// Any record can list any key, and a recovery key does not say which group it is for.
 pub(super) fn listed_twice(group: &str, other: &str) -> Error {
-    Error::new(Code::Untrusted, format!("the log lists this key for both {group} and {other}"))
+    Error::untrusted(format!("the log lists this key for both {group} and {other}"))
         .hint("say which group it is for with --group, and find who listed it twice with `git seal log`")
 }

@@ -22,10 +22,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
     let (repo, mut remerged) = (checkout.repo, Remerged::default());
     for unmerged in Unmerged::all(checkout)? {
         let (path, name) = (unmerged.path(), PathName::of(unmerged.path()));
-        let (Some((location, metadata)), Some(content)) = (work_tree::find(repo, path)?, work_tree::read(repo, path)?)
-        else {
-            continue;
-        };
+        let Some(content) = work_tree::read(repo, path)? else { continue };
         if !RuleSet::at(Source::Index(vault, checkout))?.seals(path)? {
             let cause = format!("it is not sealed here; `git seal cat :3:{}` shows the other side", name.argument());
             unmerged.note_again(Attempt::Failed(cause))?;
@@ -36,7 +33,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
             console.warn(unmerged.edited());
             continue;
         }
-        let read = |entry: Option<&Entry>| entry.map_or(Ok(Vec::new()), |entry| repo.objects.read_or_empty(entry.id));
+        let read = |entry: Option<&Entry>| entry.map_or(Ok(Vec::new()), |entry| repo.objects.read(entry.id));
         let stored = [read(unmerged.base.as_ref())?, read(Some(&unmerged.ours))?, read(Some(&unmerged.theirs))?];
         let mut merger = Merger { vault, checkout, path, is_inner: false };
         let failed = |error: Error| console.warn(error.during(format_args!("cannot merge {name}")));
@@ -61,14 +58,10 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
                 continue;
             }
         };
-        rewrite::put_ciphertext(&location, &metadata, false, |out| out.write_all(&result))?;
+        rewrite::put_ciphertext(repo, path, false, |out| out.write_all(&result))?;
         unmerged.note_again(Attempt::Merged)?;
         match merged_mode(&unmerged).filter(|_| is_clean) {
-            Some(mode) => {
-                let mut writer = BlobWriter::new(repo);
-                remerged.clean.push(Entry::new(name.0, writer.put(&result)?, mode));
-                writer.finish()?;
-            }
+            Some(mode) => remerged.clean.push(Entry::new(name.0, BlobWriter::store(repo, &result)?, mode)),
             None => remerged.conflicted.push(name),
         }
     }

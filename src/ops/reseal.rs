@@ -59,7 +59,7 @@ pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     let unlocked = session.held_keys().groups.keys().filter(|group| session.vault.is_unlocked(group));
     let mut groups: Vec<String> = only.map_or_else(|| unlocked.cloned().collect(), |group| vec![group.to_owned()]);
     // The keys of a group that was taken back are kept, for reading.
-    groups.retain(|group| only.is_some() || session.state().is_some_and(|state| state.groups.contains_key(group)));
+    groups.retain(|group| only.is_some() || session.vault.known.groups().contains_key(group));
     if groups.is_empty() {
         return Err(session.vault.locked(None));
     }

@@ -9,11 +9,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use bstr::ByteSlice;
+use bstr::{BStr, ByteSlice};
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
 use seal_filter::{Opened, OpenedAt, Purpose, RuleSet, Source, Vault};
 use seal_format::blob::{self, Shape};
-use seal_git::{Checkout, Entry, private, work_tree};
+use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
 use super::{journal, on_disk};
 
@@ -183,12 +183,13 @@ pub fn staging_name(location: &Path) -> PathBuf {
 
 /// Replaces a file with ciphertext in one step. `durable` is for content that git does not have.
 pub fn put_ciphertext(
-    location: &Path,
-    like: &Metadata,
+    repo: &Repo,
+    path: &BStr,
     durable: bool,
     write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    put(location, files::mode_of(location, like), durable, write)
+    work_tree::find(repo, path)?
+        .map_or(Ok(()), |(location, old)| put(&location, files::mode_of(&location, &old), durable, write))
 }
 
 fn put(location: &Path, mode: u32, durable: bool, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -6,7 +6,7 @@ use seal_filter::{RuleSet, Search, Source, Vault, records};
 use seal_format::blob::{GroupKey, KeyId};
 use seal_format::log::{Branch, Ledger, Record, RecordId};
 use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, policy::Protection};
-use seal_git::{Checkout, CommandLock, Entry, ObjectId, Repo, Staging, history, work_tree};
+use seal_git::{Checkout, CommandLock, Entry, Repo, Staging, work_tree};
 use seal_keys::in_log::{self, Draft};
 use seal_keys::{Identity, Keychain};
 
@@ -90,10 +90,6 @@ impl<'a> Session<'a> {
         self.rule_set()?.entries(&self.vault)
     }
 
-    pub fn head_tree(&self) -> Result<Option<ObjectId>> {
-        Ok(self.repo.head()?.and_then(|head| history::tree_of(self.repo, head)))
-    }
-
     pub fn branch(&self) -> Result<Branch<'_>> {
         records::branch(&self.vault, &self.checkout)
     }
@@ -143,8 +139,7 @@ impl<'a> Session<'a> {
 
     /// Stages and names the missing records, with those of the current keys of `groups`.
     pub fn stage_records(&self, staging: &Staging, groups: &[String]) -> Result<()> {
-        let current = |group: &String| self.vault.known.state()?.groups.get(group)?.current;
-        let keys: Vec<KeyId> = groups.iter().filter_map(current).collect();
+        let keys: Vec<KeyId> = groups.iter().filter_map(|group| self.vault.known.current_key(group)).collect();
         let (entries, names) = records::missing(&self.vault, &self.checkout, &staging.checkout(), &keys)?;
         staging.set(&entries)?;
         if !names.is_empty() {
@@ -178,7 +173,7 @@ impl<'a> Session<'a> {
         match mine.into_iter().min_by_key(rank) {
             Some(me) => Ok(me),
             None if !in_log::may_read(ledger, group, self.keychain)? => Err(self.vault.why_no_access(name)?),
-            None => Err(Error::new(Code::NoKey, format!("you are a user of group {name}, and this takes an admin"))
+            None => Err(Error::no_key(format!("you are a user of group {name}, and this takes an admin"))
                 .hint(format!("ask {} to do it", ledger.admin_names(name)))),
         }
     }

@@ -146,7 +146,7 @@ pub fn without_filters(session: &Session) -> Vec<String> {
 
 /// The drivers that commits from before a migration name.
 pub fn git_crypt_drivers(session: &Session) -> Vec<String> {
-    let names = session.state().into_iter().flat_map(|state| state.groups.values()).flat_map(|group| &group.git_crypt);
+    let names = session.vault.known.groups().values().flat_map(|group| &group.git_crypt);
     names.map(|name| if name == DEFAULT_GROUP { "git-crypt".to_owned() } else { format!("git-crypt-{name}") }).collect()
 }
 

@@ -139,7 +139,7 @@ pub(super) fn on_disk(session: &Session, path: &BStr) -> Result<OnDisk> {
 
 fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
-    let groups = || session.state().into_iter().flat_map(|state| state.groups.values());
+    let groups = || session.vault.known.groups().values();
     let is_in_log = |key| groups().any(|group| group.keys.contains_key(&key));
     let status = |path: &BStr, group: &str, stored: Stored| -> Result<FileStatus> {
         let (group, work_tree) = (text::printable(group), on_disk(session, path)?);
@@ -157,7 +157,7 @@ fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Prote
             .as_ref()
             .filter(|group| Some(*group) == sealed_for.as_ref() && !vault.is_unlocked(group));
         let group = moved_away.map(String::as_str).or(protection.group()).unwrap_or_default();
-        let current = session.state().and_then(|state| state.groups.get(group)?.current);
+        let current = session.vault.known.current_key(group);
         let is_as_written = protection.written.is_none() || protection.written == sealed_for;
         let stored = match shape {
             _ if entry.stage != 0 => Stored::Conflicted,
@@ -174,7 +174,7 @@ fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Prote
         };
         files.push(status(entry.path.as_bstr(), group, stored)?);
     }
-    for path in work_tree::untracked(session.repo, Untracked::Visible, &[])? {
+    for path in work_tree::untracked(session.repo, Untracked::Visible)? {
         if let Some(group) = rule_set.group(path.as_bstr())? {
             let file = status(path.as_bstr(), &group, Stored::Untracked)?;
             files.extend((file.work_tree != OnDisk::Absent).then_some(file));

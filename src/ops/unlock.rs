@@ -61,14 +61,16 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
         Ok(()) => recovery::unlock(session, &recovery_keys, request.group.as_deref())?,
     };
     session.vault.update().pin()?;
+    let opened = open_with(session, keys)?;
+    conclude(session, trusted_on_first_use, opened)
+}
+
+fn open_with(session: &mut Session, keys: Vec<(String, GroupKeys)>) -> Result<Opened> {
     // The filter has to be in place before any plaintext is.
     setup::install(session)?;
     session.vault.update().show_new_members()?;
-    for (group, keys) in keys {
-        session.vault.keep(&group, keys)?;
-    }
-    let opened = open_work_trees(session)?;
-    conclude(session, trusted_on_first_use, opened)
+    keys.into_iter().try_for_each(|(group, keys)| session.vault.keep(&group, keys))?;
+    open_work_trees(session)
 }
 
 /// Unlike [`run`], this can never undo a `lock`, so an editor may run it unasked.
@@ -121,12 +123,8 @@ fn read_only(
 ) -> Result<Unlocked> {
     let keys = recovery::unlock(session, given, request.group.as_deref())?;
     session.console.warn(cause.during("the files can be read, but nothing new can be sealed"));
-    setup::install(session)?;
-    for (group, keys) in keys {
-        session.vault.keep(&group, keys)?;
-    }
+    let opened = open_with(session, keys)?;
     let unlocked_groups = session.held_keys().groups.keys().cloned().collect();
-    let opened = open_work_trees(session)?;
     Ok(Unlocked { root: None, trusted_on_first_use: false, unlocked_groups, locked_groups: Vec::new(), opened })
 }
 

@@ -73,12 +73,8 @@ impl Unpacked {
             let group = listing.last().filter(|_| recovery_keys.is_empty());
             return group.map_or(Ok(None), |group| Err(no_access(&ledger, keys, group)?));
         }
-        let (rule_set, location) =
-            (RuleSet::at(Source::Directory(&ledger, &self.top))?, fs::canonicalize(file).unwrap_or_default());
-        let path = location
-            .strip_prefix(&self.top)
-            .map(|path| gix_path::to_unix_separators_on_windows(path.as_os_str().as_encoded_bytes().as_bstr()));
-        let purpose = path.as_ref().map_or(Purpose::Read, |path| Purpose::Write(path, &rule_set));
+        let (rule_set, path) = (RuleSet::at(Source::Directory(&ledger, &self.top))?, files::below(&self.top, file));
+        let purpose = path.as_ref().map_or(Purpose::Read, |path| Purpose::Write(path.as_bstr(), &rule_set));
         Ok(Some(Opener { keys: &held, log: Some(&state_of(&ledger)?) }.open(blob, purpose)?.plaintext))
     }
 
@@ -96,8 +92,9 @@ impl Unpacked {
         let (unlocked_groups, locked_groups): (Vec<String>, _) =
             names().cloned().partition(|name| held.groups.contains_key(name));
         if unlocked_groups.is_empty() && !recovery_keys.is_empty() {
-            return Err(Error::new(Code::NoKey, "the recovery key is not one of this log's")
-                .hint("check that it is the right file"));
+            return Err(
+                Error::no_key("the recovery key is not one of this log's").hint("check that it is the right file")
+            );
         } else if unlocked_groups.is_empty() {
             return Err(
                 no_access(&ledger, keys, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?.during("cannot unlock")
@@ -201,7 +198,7 @@ fn without_git(error: Error, group: &str) -> Error {
         Code::NoKey => {
             let message =
                 format!("it is sealed under none of the keys of group {} that are here", text::printable(group));
-            Error::new(Code::NoKey, message).hint(
+            Error::no_key(message).hint(
                 "unpack all of .git-seal from the same commit, and use a key that has been given the newest group key",
             )
         }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Error, PathName, Result};
+use seal_base::{Error, PathName, Result};
 use seal_filter::ancestry::{Ancestry, Records};
 use seal_filter::{Purpose, subtrees::Subtrees};
 use seal_format::blob::Shape;
@@ -30,8 +30,7 @@ pub struct Verified {
 
 /// Verifies the index and HEAD, and with `whole_history` every commit.
 pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
-    session.load_log()?;
-    session.warn_of_flaws();
+    session.load_log_and_warn()?;
     if session.held_keys().groups.is_empty() {
         return Err(session.vault.locked(None).hint("`git seal check` needs no key"));
     }
@@ -49,7 +48,7 @@ pub fn run(session: &mut Session, whole_history: bool) -> Result<Verified> {
             continue;
         }
         let outcome = if Shape::of(&content) == Shape::Plain {
-            Err(Error::new(Code::Failed, "it is stored in plaintext").hint("see `git seal check --history`"))
+            Err(Error::failed("it is stored in plaintext").hint("see `git seal check --history`"))
         } else {
             session.vault.open(&session.checkout, &mut content, Purpose::Read, None)
         };
@@ -98,11 +97,10 @@ fn sealed_blobs(session: &Session, whole_history: bool) -> Result<Vec<(ObjectId,
         }
         previous = Some((tree, rule_set.rules));
     }
-    let head_tree = head.and_then(|head| history::tree_of(repo, head));
+
     for (entry, protection) in session.sealed_entries()? {
         // A branch from before a file was sealed has it in plaintext, and has been judged by its own rules.
-        let in_head = head_tree.map(|tree| repo.objects.lookup(tree, entry.path.as_bstr())).transpose()?.flatten();
-        let is_judged = protection.written.is_none() && in_head.is_some_and(|(_, id)| id == entry.id);
+        let is_judged = protection.written.is_none() && repo.committed(&entry.path)? == Some(entry.id);
         blobs.extend((!is_judged && seen.insert(entry.id)).then_some((entry.id, entry.path, None)));
     }
     blobs.retain(|(blob, ..)| !blob.is_empty_blob());

@@ -8,6 +8,7 @@ use std::{
     time::Duration,
 };
 
+use bstr::BString;
 use serde::{Deserialize, Serialize};
 use tempfile::TempPath;
 
@@ -165,4 +166,10 @@ pub fn lock(path: &Path, on_wait: impl FnOnce()) -> Result<File> {
         file.lock().on_file("lock", path)?;
     }
     Ok(file)
+}
+
+/// Where a file really is, as git would name it from `top`. `None` if that is outside, or the file is not there.
+pub fn below(top: &Path, file: &Path) -> Option<BString> {
+    let (file, top) = (fs::canonicalize(file).ok()?, fs::canonicalize(top).ok()?);
+    Some(bstr::join("/", file.strip_prefix(top).ok()?.iter().map(|name| name.as_encoded_bytes())).into())
 }

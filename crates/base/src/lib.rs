@@ -18,4 +18,4 @@ pub use exit::Exit;
 pub use file_error::{OnFile, file_error};
 pub use helpers::{get_or_try_init, push_unique};
 pub use progress::Progress;
-pub use seal_core::{Code, Context, DEFAULT_GROUP, Detail, Error, PathName, Pattern, Result, pattern};
+pub use seal_core::{Code, Context, DEFAULT_GROUP, Detail, Error, Explain, PathName, Pattern, Result, pattern};

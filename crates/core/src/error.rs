@@ -64,6 +64,22 @@ impl Error {
         Self::new(Code::Failed, message)
     }
 
+    pub fn usage(message: impl Into<String>) -> Self {
+        Self::new(Code::Usage, message)
+    }
+
+    pub fn no_key(message: impl Into<String>) -> Self {
+        Self::new(Code::NoKey, message)
+    }
+
+    pub fn damaged(message: impl Into<String>) -> Self {
+        Self::new(Code::Damaged, message)
+    }
+
+    pub fn untrusted(message: impl Into<String>) -> Self {
+        Self::new(Code::Untrusted, message)
+    }
+
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
         self.hints.push(hint.into());
         self
@@ -105,6 +121,22 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+/// [`Error::during`] and [`Error::hint`] for a result.
+pub trait Explain {
+    fn during(self, action: impl fmt::Display) -> Self;
+    fn hint(self, hint: impl Into<String>) -> Self;
+}
+
+impl<T> Explain for Result<T> {
+    fn during(self, action: impl fmt::Display) -> Self {
+        self.map_err(|error| error.during(action))
+    }
+
+    fn hint(self, hint: impl Into<String>) -> Self {
+        self.map_err(|error| error.hint(hint))
+    }
+}
 
 /// Turns a library's error into ours, saying what was being done.
 pub trait Context<T> {

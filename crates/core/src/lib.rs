@@ -4,7 +4,7 @@ mod error;
 pub mod pattern;
 pub mod text;
 
-pub use error::{Code, Context, Detail, Error, Result};
+pub use error::{Code, Context, Detail, Error, Explain, Result};
 pub use pattern::Pattern;
 pub use text::PathName;
 

@@ -78,13 +78,13 @@ pub fn count(n: usize, noun: &str) -> String {
 }
 
 /// Items on indented lines of their own, cut short when there are many.
-pub fn listing<T: fmt::Display>(items: &[T]) -> String {
-    const MOST: usize = 50;
-    let mut shown = full_listing(items.iter().take(MOST));
-    if items.len() > MOST {
-        shown.push_str(&format!("\n  and {} more", items.len() - MOST));
+pub fn listing(items: impl IntoIterator<Item = impl fmt::Display>) -> String {
+    let mut items = items.into_iter();
+    let shown = full_listing(items.by_ref().take(50));
+    match items.count() {
+        0 => shown,
+        more => format!("{shown}\n  and {more} more"),
     }
-    shown
 }
 
 /// [`listing`] that is never cut short. For people, since the one who should not be there may come last.

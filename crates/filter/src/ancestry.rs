@@ -23,7 +23,7 @@ pub struct Ancestry<'s> {
     withdrawals: &'s [Withdrawal],
     by_commit: HashMap<ObjectId, Records>,
     /// By the ids of the log's directories.
-    rules: HashMap<(Records, Vec<Option<ObjectId>>), Rc<Rules>>,
+    rules: HashMap<(Records, Vec<ObjectId>), Rc<Rules>>,
 }
 
 impl<'s> Ancestry<'s> {
@@ -43,15 +43,11 @@ impl<'s> Ancestry<'s> {
         self.signed.iter().filter_map(|rule| rule.record).filter(|record| !records.contains(record))
     }
 
-    fn has(&self, tree: ObjectId, file: &str) -> Result<bool> {
-        Ok(self.repo.objects.lookup(tree, file.into())?.is_some())
-    }
-
     /// For a tree whose parents have these records.
     pub fn with_tree(&mut self, commit: Option<ObjectId>, tree: ObjectId, parents: &[Records]) -> Result<Records> {
         let mut records: BTreeSet<RecordId> = parents.iter().flat_map(|records| records.iter().copied()).collect();
         for record in self.missing(&records).collect::<BTreeSet<_>>() {
-            records.extend(self.has(tree, &record.path().to_string())?.then_some(record));
+            records.extend(self.repo.objects.has_file(tree, record.path())?.then_some(record));
         }
         let records = parents.iter().find(|parent| ***parent == records).cloned().unwrap_or_else(|| records.into());
         self.by_commit.extend(commit.map(|commit| (commit, records.clone())));
@@ -85,7 +81,7 @@ impl<'s> Ancestry<'s> {
 
     /// The rules of `records`, less what any of `trees` withdraws.
     fn rules(&mut self, records: &Records, trees: &[ObjectId]) -> Result<Rc<Rules>> {
-        let directory = |tree: &ObjectId| Ok(self.repo.objects.lookup(*tree, LOG_DIR.into())?.map(|(_, id)| id));
+        let directory = |tree: &ObjectId| self.repo.objects.directory(*tree, LOG_DIR);
         let key = (records.clone(), trees.iter().map(directory).collect::<Result<Vec<_>>>()?);
         if let Some(known) = self.rules.get(&key) {
             return Ok(known.clone());
@@ -94,7 +90,7 @@ impl<'s> Ancestry<'s> {
         for (withdrawal, tree) in
             self.withdrawals.iter().flat_map(|withdrawal| trees.iter().map(move |tree| (withdrawal, *tree)))
         {
-            withdrawals.extend(self.has(tree, &withdrawal.file)?.then(|| withdrawal.clone()));
+            withdrawals.extend(self.repo.objects.has_file(tree, &withdrawal.file)?.then(|| withdrawal.clone()));
         }
         let rules = self.signed.iter().filter(|rule| rule.record.is_some_and(|record| records.contains(&record)));
         Ok(self.rules.entry(key).or_insert(Rules::new(rules.cloned(), withdrawals, Case::Sensitive).into()).clone())

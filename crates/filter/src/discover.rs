@@ -129,7 +129,7 @@ fn commits<'i>(
 fn adds_nothing(repo: &Repo, searched: &BTreeSet<ObjectId>, tips: &[ObjectId]) -> Result<bool> {
     const MOST_STEPS: usize = 16;
     let objects = &repo.objects;
-    let log_of = |tree: ObjectId| objects.lookup(tree, LOG_DIR.into());
+    let log_of = |tree: ObjectId| objects.directory(tree, LOG_DIR);
     let (mut pending, mut seen) = (tips.to_vec(), HashSet::new());
     while let Some(id) = pending.pop() {
         if searched.contains(&id) || !seen.insert(id) {

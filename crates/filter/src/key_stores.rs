@@ -1,10 +1,10 @@
 //! The places that hold keys. A work tree can contain them, as when it is the home directory.
 //! Sealing one would lock its owner out, and staging one would publish it.
 
-use std::{fs, path::PathBuf};
+use std::path::PathBuf;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Result, key_places};
+use seal_base::{Result, files, key_places};
 use seal_format::Backend;
 use seal_git::{Repo, work_tree};
 
@@ -17,15 +17,10 @@ pub struct KeyStores {
 
 impl KeyStores {
     pub fn of(repo: &Repo, backend: Option<&dyn Backend>) -> Self {
-        let Some(top) = repo.work_tree().ok().and_then(|top| fs::canonicalize(top).ok()) else {
-            return Self::default();
-        };
-        let inside = |place: PathBuf| {
-            let real = fs::canonicalize(place).ok()?;
-            let names: Vec<&[u8]> = real.strip_prefix(&top).ok()?.iter().map(|name| name.as_encoded_bytes()).collect();
-            // Git never looks inside `.git`.
-            (!names.is_empty() && !names.contains(&&b".git"[..])).then(|| BString::from(names.join(&b'/')))
-        };
+        let Ok(top) = repo.work_tree() else { return Self::default() };
+        // Git never looks inside `.git`.
+        let is_seen = |path: &BString| !path.is_empty() && path.split_str("/").all(|name| name != b".git");
+        let inside = |place: PathBuf| files::below(top, &place).filter(is_seen);
         let ours = key_places::own_store().map(|home| home.join("keys")).into_iter().chain([repo.state_dir()]);
         let in_gnupg = ["private-keys-v1.d", "public-keys.d", "pubring.kbx", "pubring.gpg"];
         let given = backend.map(Backend::given_files).unwrap_or_default();

@@ -69,8 +69,7 @@ impl<'o> Opener<'o> {
             return Ok(());
         }
         let (owner, name) = (text::printable(protection.group().unwrap_or_default()), PathName::of(path).argument());
-        let mut error =
-            Error::new(Code::Untrusted, format!("it is sealed for group {group}, but its path belongs to {owner}"));
+        let mut error = Error::untrusted(format!("it is sealed for group {group}, but its path belongs to {owner}"));
         if !rule_set.has_git() {
             return Err(error.hint("find who put it there with `git log` in a clone"));
         }
@@ -128,11 +127,9 @@ impl<'o> Opener<'o> {
         let imported = self.groups_with_git_crypt_keys();
         match imported.iter().find(|group| !self.keys.unlock(self.log, group)) {
             Some(group) => self.locked(Some(group)),
-            None if imported.is_empty() => {
-                Error::new(Code::NoKey, "it is encrypted by git-crypt, whose key is not in the log")
-                    .hint("run `git seal migrate git-crypt`")
-            }
-            None => Error::new(Code::Damaged, "no imported git-crypt key authenticates it")
+            None if imported.is_empty() => Error::no_key("it is encrypted by git-crypt, whose key is not in the log")
+                .hint("run `git seal migrate git-crypt`"),
+            None => Error::damaged("no imported git-crypt key authenticates it")
                 .hint("it is damaged, or its key was not imported: see `git seal migrate git-crypt --key FILE`"),
         }
     }
@@ -150,6 +147,6 @@ impl<'o> Opener<'o> {
 }
 
 pub(crate) fn not_in_log(key: KeyId) -> Error {
-    Error::new(Code::NoKey, format!("it is sealed under key {key}, which is not in the log"))
+    Error::no_key(format!("it is sealed under key {key}, which is not in the log"))
         .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
 }

@@ -37,8 +37,8 @@ pub fn missing(
     let present = discover::in_index(index)?.into_iter();
     let present: HashSet<_> =
         present.filter(|(id, blob)| state.is_some_and(|state| state.has(*id, *blob))).map(|(id, _)| id).collect();
-    let groups = state.into_iter().flat_map(|state| state.groups.values());
-    let makers = groups.flat_map(|group| keys.iter().filter_map(|key| group.keys.get(key).copied()));
+    let makers =
+        vault.known.groups().values().flat_map(|group| keys.iter().filter_map(|key| group.keys.get(key).copied()));
     let also: Vec<RecordId> = makers.chain([branch.ledger.log.root]).collect();
     let missing: Vec<_> = branch.needed(&also).filter(|record| !present.contains(&record.id)).collect();
 

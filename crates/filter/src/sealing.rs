@@ -1,7 +1,7 @@
 //! The way to the policy: unwraps a key that it asks for, and puts its refusals into words.
 
 use bstr::BStr;
-use seal_base::{Code, Error, PathName, Result, text};
+use seal_base::{Error, PathName, Result, text};
 use seal_format::blob::{self, GroupKey};
 use seal_format::log::no_such_group;
 use seal_format::policy::{self, Refusal, SealingKey, Subject};
@@ -32,7 +32,7 @@ impl Vault<'_> {
 
     pub fn explain(&self, refusal: Refusal, path: &BStr) -> Error {
         let name = PathName::of(path).argument();
-        let untrusted = |message: String| Error::new(Code::Untrusted, message);
+
         let track =
             |group: &str| format!("`git seal track --group {} {name}`", text::shell_word(&text::printable(group)));
         match refusal {
@@ -44,18 +44,18 @@ impl Vault<'_> {
                 .hint(format!("run `git rm --cached --ignore-unmatch {name}`, and add it to .gitignore")),
             Refusal::Mangled => blob::mangled_error(&name),
             Refusal::DisputedPath(groups) => {
-                untrusted(format!("this clone knows rules that give it to {}", groups.join(" and to ")))
+                Error::untrusted(format!("this clone knows rules that give it to {}", groups.join(" and to ")))
                     .hint("if it was moved on another branch, merge that branch")
                     .hint(format!("otherwise {}", name_the_group(&name)))
             }
-            Refusal::RuleMoved { trusted, written } => untrusted(format!(
+            Refusal::RuleMoved { trusted, written } => Error::untrusted(format!(
                 "it is sealed for group {trusted}, but its rule now says {}",
                 text::printable(&written)
             ))
             .hint(format!("to keep it in {trusted}, run {}", track(&trusted)))
             .hint(format!("only if that other group should read it, run {}", track(&written)))
             .hint("find who changed the rule with `git log -p .gitattributes`"),
-            Refusal::OtherOrigin { origin, group } => untrusted(format!(
+            Refusal::OtherOrigin { origin, group } => Error::untrusted(format!(
                 "its content was sealed for group {origin}, but its path belongs to {}",
                 text::printable(&group)
             ))
@@ -73,7 +73,7 @@ impl Vault<'_> {
                 self.known.ledger().map_or_else(|error| error, |ledger| ledger.why_no_current_key(&group))
             }
             Refusal::ForeignKey(group) => {
-                untrusted(format!("the log gives group {group} a key that belongs to another group"))
+                Error::untrusted(format!("the log gives group {group} a key that belongs to another group"))
                     .hint(format!("find who did that with `git seal log`, and run `git seal rotate --group {group}`"))
             }
         }

@@ -40,7 +40,7 @@ impl<'r> Store<'r> {
 
     pub fn damaged(&self, path: &Path) -> Error {
         let remove = if path.ends_with(KEYS_FILE) { path } else { &self.directory };
-        Error::new(Code::Damaged, format!("{} is damaged", text::os_path(path)))
+        Error::damaged(format!("{} is damaged", text::os_path(path)))
             .hint(format!("move {} out of the way, then run `git seal unlock`", text::os_path(remove)))
     }
 

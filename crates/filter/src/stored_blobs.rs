@@ -7,9 +7,6 @@ use seal_git::{Checkout, ObjectId, Objects};
 
 /// What a blob in the repository is, judged from its start.
 pub fn stored_shape(objects: &Objects, id: ObjectId) -> Result<Shape> {
-    if id.is_empty_blob() {
-        return Ok(Shape::Empty);
-    }
     let (start, size) = objects.start(id, blob::HEAD_LEN)?;
     Ok(Shape::of_start(&start, size))
 }

@@ -33,7 +33,7 @@ pub fn merged_in(
     for &parent in parents.iter().skip(1) {
         let records: Vec<RecordId> =
             discover::in_tree(objects, objects.commit(parent)?.tree)?.into_iter().map(|(name, _)| name).collect();
-        if records.is_empty() || records.contains(&root) || objects.lookup(tree, root.path().as_bstr())?.is_none() {
+        if records.is_empty() || records.contains(&root) || !objects.has_file(tree, root.path())? {
             continue;
         }
         let files = objects.files_below(tree, "".into())?;
@@ -66,11 +66,9 @@ impl Subtrees {
     pub fn above(objects: &Objects, tree: ObjectId, path: &BStr) -> Result<Self> {
         let mut subtrees = Self::default();
         for slash in path.find_iter("/") {
-            let log = BString::from([path[..=slash].as_bytes(), LOG_DIR.as_bytes()].concat());
-            if let Some((_, id)) = objects.lookup(tree, log.as_bstr())?.filter(|(mode, _)| mode.is_tree()) {
-                for file in objects.files_below(id, [&log[..], b"/"].concat().as_bstr())? {
-                    subtrees.add(objects, file.name.as_bstr(), file.id)?;
-                }
+            let log = BString::from([path[..=slash].as_bytes(), LOG_DIR.as_bytes(), b"/"].concat());
+            for file in objects.files_below(objects.directory(tree, &log)?, log.as_bstr())? {
+                subtrees.add(objects, file.name.as_bstr(), file.id)?;
             }
         }
         Ok(subtrees)

@@ -2,13 +2,16 @@
 
 use std::{fs, path::Path};
 
-use seal_base::{Code, Console, Error, Result, files, text};
+use seal_base::{Console, Error, Result, files};
 use seal_format::log::{
     Action, Flaw, Ledger, Log, Record, RecordId, Verifier,
     record::{LARGEST_RECORD, LOG_DIR},
 };
 
-use crate::{discover::parse_named, trust::find_trusted};
+use crate::{
+    discover::parse_named,
+    trust::{self, find_trusted},
+};
 
 /// `trust` holds the arguments of `--trust`.
 pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Verifier) -> Result<Ledger> {
@@ -31,29 +34,20 @@ pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Ve
             logs.push((log, refused));
         }
     }
-    let ids = |log: &Log| log.records.iter().map(|record| record.id).collect::<Vec<_>>();
+
     if let Some(wanted) = trust.first() {
-        let trusted = find_trusted(logs.iter().flat_map(|(log, _)| ids(log)), wanted)?;
+        let trusted = find_trusted(logs.iter().flat_map(|(log, _)| &log.records).map(|record| record.id), wanted)?;
         logs.retain(|(log, _)| log.get(trusted).is_some());
     }
     if logs.len() > 1 {
-        let roots: Vec<RecordId> = logs.iter().map(|(log, _)| log.root).collect();
-        return Err(Error::new(
-            Code::Untrusted,
-            format!("{LOG_DIR} holds logs with different roots:{}", text::listing(&roots)),
-        )
-        .hint("ask a member which root `git seal status` shows them, then run `git seal unlock --trust RECORD`"));
+        return Err(trust::several_roots(LOG_DIR, logs.iter().map(|(log, _)| log.root)));
     }
     let (log, refused) = logs.pop().ok_or_else(|| {
-        Error::new(Code::Untrusted, format!("{LOG_DIR} has no first record that is sound"))
+        Error::untrusted(format!("{LOG_DIR} has no first record that is sound"))
             .hint("unpack all of .git-seal again, byte for byte")
     })?;
     console.warn_of_some(refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())));
 
     let mut ledger = Ledger::new(log, Vec::new());
-    for wanted in trust {
-        let id = find_trusted(ids(&ledger.log).into_iter(), wanted)?;
-        ledger.log.position(id).into_iter().for_each(|at| ledger.prefer(at));
-    }
-    Ok(ledger)
+    trust::prefer(&mut ledger, trust).map(|()| ledger)
 }

@@ -55,7 +55,7 @@ impl<'a> Vault<'a> {
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {
-        self.known.state().into_iter().flat_map(|state| state.groups.values()).any(|group| !group.git_crypt.is_empty())
+        self.known.groups().values().any(|group| !group.git_crypt.is_empty())
             || self.keys.held().git_crypt_keys().next().is_some()
     }
 

@@ -18,7 +18,7 @@ mod state;
 pub use backend::Backend;
 pub use group_keys::{GroupKeys, RebuiltBlob, UnlockedKeys};
 pub use member::{KeyKind, MemberId};
-pub use state::State;
+pub use state::{GroupState, State};
 
 /// What the standard library's prelude would bring.
 mod prelude {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::prelude::*;
 
 /// What records call a key: upper-case hexadecimal digits. People are shown the fingerprint of its own tools.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct MemberId(String);
 

@@ -323,9 +323,7 @@ impl<'r> TreeAttributes<'r> {
     /// The attributes file of a directory, which is empty or ends in a slash.
     pub fn file(&self, tree: ObjectId, directory: &BStr) -> Result<Option<Rc<File>>> {
         let name = file_path(directory);
-        let Some((_, id)) = self.repo.objects.lookup(tree, name.as_bstr())?.filter(|found| found.0.is_file()) else {
-            return Ok(None);
-        };
+        let Some(id) = self.repo.objects.file(tree, &name)? else { return Ok(None) };
         let key = (name, id);
         if let Some(file) = self.parsed.borrow().get(&key) {
             return Ok(Some(file.clone()));

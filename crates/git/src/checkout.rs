@@ -10,7 +10,7 @@ use std::{
 };
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Result, files::Stamp};
+use seal_base::{Result, files::Stamp, get_or_try_init};
 
 use crate::{
     Entry, ObjectId, Repo, SEAL_DIR,
@@ -86,11 +86,7 @@ impl<'r> Checkout<'r> {
     }
 
     fn index(&self) -> Result<&Index> {
-        if let Some(index) = self.index.get() {
-            return Ok(index);
-        }
-        let index = Index::load(self.repo, &self.index_file)?;
-        Ok(self.index.get_or_init(|| index))
+        get_or_try_init(&self.index, || Index::load(self.repo, &self.index_file))
     }
 
     /// The `wanted` entries of an excerpt that has `path`, unless the whole index is the better source.

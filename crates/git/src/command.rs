@@ -1,12 +1,13 @@
 //! Running the git command.
 
 use std::{
+    borrow::Cow,
     ffi::OsStr,
     io::Write,
     process::{Child, Command, Output, Stdio},
 };
 
-use bstr::{BStr, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Context, Error, Result, text};
 
 pub struct Git {
@@ -93,4 +94,10 @@ impl Git {
 /// The fields of `-z` output.
 pub fn nul_separated(output: &[u8]) -> impl Iterator<Item = &BStr> {
     output.split_str("\0").filter(|field| !field.is_empty()).map(ByteSlice::as_bstr)
+}
+
+/// Arguments in batches that fit on a command line, which on Windows holds 32,000 characters.
+pub fn in_batches(arguments: &[BString]) -> impl Iterator<Item = impl Iterator<Item = Cow<'_, OsStr>>> {
+    let longest = arguments.iter().map(|argument| argument.len() + 3).max().unwrap_or(1);
+    arguments.chunks((30_000 / longest).max(1)).map(|some| some.iter().map(|argument| argument.to_os_str_lossy()))
 }

@@ -28,6 +28,15 @@ impl Repo {
         let is_sound = |head: &Option<ObjectId>| head.is_none_or(|id| self.objects.commit_here(id).is_some());
         direct::refs::head(self).filter(is_sound).map_or_else(|| self.resolve("HEAD^{commit}"), Ok)
     }
+
+    pub fn head_tree(&self) -> Result<Option<ObjectId>> {
+        Ok(self.head()?.and_then(|head| tree_of(self, head)))
+    }
+
+    /// The regular file that HEAD has at a path.
+    pub fn committed(&self, path: &[u8]) -> Result<Option<ObjectId>> {
+        self.head_tree()?.map_or(Ok(None), |tree| self.objects.file(tree, path))
+    }
 }
 
 /// Where history ends.

@@ -113,18 +113,17 @@ impl Objects {
         (length == buffer.len()).then_some((kind, buffer))
     }
 
+    /// The empty blob and the empty tree are known by their ids, and need not be stored.
     pub fn read(&self, id: ObjectId) -> Result<Vec<u8>> {
+        if id.is_empty_blob() || id.is_empty_tree() {
+            return Ok(Vec::new());
+        }
         self.read_here(id).map_or_else(|| self.read_through_git(id), |(_, content)| Ok(content))
-    }
-
-    /// [`Self::read`] for an index entry. The empty blob is known by its id, and need not be stored.
-    pub fn read_or_empty(&self, id: ObjectId) -> Result<Vec<u8>> {
-        if id.is_empty_blob() { Ok(Vec::new()) } else { self.read(id) }
     }
 
     /// [`Self::read`] for one of the many trees of a search through history.
     pub(crate) fn read_old_tree(&self, id: ObjectId) -> Result<Vec<u8>> {
-        let packed = self.packs().read(id).or_else(|| id.is_empty_tree().then(Vec::new));
+        let packed = self.packs().read(id);
         packed.map_or_else(|| self.read(id), Ok)
     }
 
@@ -222,9 +221,6 @@ impl Objects {
 
     /// The entries of a tree, sorted by name.
     pub fn tree(&self, id: ObjectId) -> Result<Rc<[TreeEntry]>> {
-        if id.is_empty_tree() {
-            return Ok(Rc::default());
-        }
         if let Some(tree) = self.trees.borrow().by_id.get(&id) {
             return Ok(tree.clone());
         }
@@ -246,7 +242,7 @@ impl Objects {
         Ok(tree)
     }
 
-    pub fn lookup(&self, tree: ObjectId, path: &BStr) -> Result<Option<(Mode, ObjectId)>> {
+    pub(crate) fn lookup(&self, tree: ObjectId, path: &BStr) -> Result<Option<(Mode, ObjectId)>> {
         let mut found = (Mode(0o040000), tree);
         for name in path.split_str("/") {
             if !found.0.is_tree() {
@@ -259,14 +255,25 @@ impl Objects {
         Ok(Some(found))
     }
 
+    /// The regular file that a tree has at a path.
+    pub fn file(&self, tree: ObjectId, path: impl AsRef<[u8]>) -> Result<Option<ObjectId>> {
+        Ok(self.lookup(tree, path.as_ref().into())?.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id))
+    }
+
+    pub fn has_file(&self, tree: ObjectId, path: impl AsRef<[u8]>) -> Result<bool> {
+        Ok(self.file(tree, path)?.is_some())
+    }
+
+    /// The directory that a tree has at a path, which may end in a slash. If it has none, the empty tree.
+    pub fn directory(&self, tree: ObjectId, path: impl AsRef<[u8]>) -> Result<ObjectId> {
+        let found =
+            self.lookup(tree, path.as_ref().trim_end_with(|c| c == '/').into())?.filter(|(mode, _)| mode.is_tree());
+        Ok(if path.as_ref().is_empty() { tree } else { found.map_or(self.hash.empty_tree(), |(_, id)| id) })
+    }
+
     /// The regular files directly in a directory of a tree.
     pub fn files_in(&self, tree: ObjectId, directory: &str) -> Result<Vec<TreeEntry>> {
-        match self.lookup(tree, directory.into())? {
-            Some((mode, id)) if mode.is_tree() => {
-                Ok(self.tree(id)?.iter().filter(|entry| entry.mode.is_file()).cloned().collect())
-            }
-            _ => Ok(Vec::new()),
-        }
+        Ok(self.tree(self.directory(tree, directory)?)?.iter().filter(|entry| entry.mode.is_file()).cloned().collect())
     }
 
     /// Every regular file below a tree, named by `prefix` and its path.

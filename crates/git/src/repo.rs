@@ -13,7 +13,7 @@ use std::{
 };
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Console, Context, Error, OnFile, Result, files, text};
+use seal_base::{Code, Console, Context, Error, Explain, OnFile, Result, files, text};
 
 use crate::{
     Config, Git, ObjectId, Objects,
@@ -200,7 +200,7 @@ impl Repo {
         let copy = scratch.path().join("index");
         files::if_present(fs::copy(&self.index_file, &copy)).on_file("copy", &self.index_file)?;
         let written = self.git(["-c", "core.splitIndex=false", "write-tree"]).env("GIT_INDEX_FILE", &copy).run();
-        let written = written.map_err(|error| error.hint("resolve any merge conflicts first"))?;
+        let written = written.hint("resolve any merge conflicts first")?;
         ObjectId::from_hex(written.trim()).map_err(|_| Error::failed("`git write-tree` gave no tree"))
     }
 

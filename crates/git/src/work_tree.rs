@@ -1,6 +1,7 @@
 //! Files in the work tree. Symbolic links are never followed: a repository chooses where they point.
 
 use std::{
+    collections::BTreeSet,
     fs::{self, Metadata},
     path::PathBuf,
 };
@@ -9,7 +10,7 @@ use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
 use seal_base::{Error, OnFile, Progress, Result, platform, text};
 
-use crate::{BlobWriter, Entry, Mode, Repo, nul_separated};
+use crate::{BlobWriter, Entry, Mode, Repo, command, nul_separated};
 
 /// Where a file is or would be, unless a link or a `..` lies on the way.
 pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
@@ -69,17 +70,22 @@ pub enum Untracked {
     Ignored,
 }
 
-/// Files that are not in the index. No pathspecs means all of them.
-pub fn untracked(repo: &Repo, which: Untracked, pathspecs: &[BString]) -> Result<Vec<BString>> {
-    let _progress = Progress::busy("Looking for untracked files");
-    let listing = repo
-        .git(["ls-files", "-z", "--others", "--exclude-standard"])
-        .args(matches!(which, Untracked::Ignored).then_some("--ignored"))
-        .args(["--"])
-        .args(pathspecs.iter().map(|pathspec| pathspec.to_os_str_lossy()))
-        .run()?;
-    // A nested repository is listed as a directory.
-    Ok(nul_separated(&listing).filter(|path| !path.ends_with(b"/")).map(BStr::to_owned).collect())
+/// Files that are not in the index.
+pub fn untracked(repo: &Repo, which: Untracked) -> Result<Vec<BString>> {
+    untracked_among(repo, which, &[":/".into()])
+}
+
+/// Those that any of the pathspecs selects, sorted.
+pub fn untracked_among(repo: &Repo, which: Untracked, pathspecs: &[BString]) -> Result<Vec<BString>> {
+    let (_progress, mut found) = (Progress::busy("Looking for untracked files"), BTreeSet::new());
+    for some in command::in_batches(pathspecs) {
+        let git = repo.git(["ls-files", "-z", "--others", "--exclude-standard"]);
+        let listing =
+            git.args(matches!(which, Untracked::Ignored).then_some("--ignored")).args(["--"]).args(some).run()?;
+        // A nested repository is listed as a directory.
+        found.extend(nul_separated(&listing).filter(|path| !path.ends_with(b"/")).map(BStr::to_owned));
+    }
+    Ok(Vec::from_iter(found))
 }
 
 /// Writes files that hold no secret to the work tree and the object store, and returns their

@@ -60,6 +60,13 @@ impl<'r> BlobWriter<'r> {
         Self { repo, running: None }
     }
 
+    /// For a single blob.
+    pub fn store(repo: &'r Repo, content: &[u8]) -> Result<ObjectId> {
+        let mut writer = Self::new(repo);
+        let id = writer.put(content)?;
+        writer.finish().map(|()| id)
+    }
+
     pub fn put(&mut self, content: &[u8]) -> Result<ObjectId> {
         self.put_with(content.len() as u64, |out| out.write_all(content))
     }

@@ -97,9 +97,7 @@ fn stage_records(guard: &Guard, keys: &[KeyId]) -> Result<bool> {
 
 /// Warnings for new blobs under keys that someone outside their group holds.
 fn exposed(guard: &Guard, blobs: &[(KeyId, BString, Option<ObjectId>)]) -> Result<Vec<Finding>> {
-    let is_current = |key| {
-        guard.vault.known.state().is_none_or(|state| state.groups.values().any(|group| group.current == Some(key)))
-    };
+    let is_current = |key| guard.vault.known.groups().values().any(|group| group.current == Some(key));
     let mut findings = Vec::new();
     for (key, path, commit) in blobs.iter().filter(|(key, ..)| !is_current(*key)) {
         let ledger = guard.vault.known.ledger()?;

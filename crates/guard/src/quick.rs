@@ -11,7 +11,7 @@ use std::{
     process::{Command, ExitCode},
 };
 
-use seal_base::{Code, Console, Error, Exit, Result, platform};
+use seal_base::{Console, Error, Exit, Result, platform};
 use seal_filter::Vault;
 use seal_filter::driver::{Filter, caller, process};
 use seal_git::{Repo, hooks};
@@ -25,7 +25,7 @@ pub fn run() -> ExitCode {
         [command] if command == "pre-commit" => {
             Ok(if passes_commit() == Some(true) { Exit::Done } else { Exit::Failed })
         }
-        _ => Err(Error::new(Code::Usage, "git-seal-quick is for git to run").hint("see `git seal help`")),
+        _ => Err(Error::usage("git-seal-quick is for git to run").hint("see `git seal help`")),
     };
     let exit = outcome.unwrap_or_else(|error| {
         Console::inside_git().error(&error);

@@ -7,7 +7,7 @@ use std::{
 };
 
 use bstr::ByteSlice;
-use seal_base::{Code, Context, Detail, Error, Result, files, key_places, platform, progress, text};
+use seal_base::{Code, Context, Detail, Error, Explain, Result, files, key_places, platform, progress, text};
 use sequoia_openpgp::{Cert, cert::CertParser, crypto::Password, parse::Parse};
 use zeroize::Zeroizing;
 
@@ -54,9 +54,8 @@ impl Outcome {
         const BAD_PASSPHRASE: u32 = 11;
         const NO_PINENTRY: u32 = 85;
         const CANCELLED: u32 = 99;
-        let said: Vec<String> =
-            self.report.lines().filter(|line| !line.starts_with(b"[GNUPG:]")).map(text::bytes).collect();
-        let message = format!("GnuPG could not {action}:{}", text::listing(&said));
+        let said = self.report.lines().filter(|line| !line.starts_with(b"[GNUPG:]")).map(text::bytes);
+        let message = format!("GnuPG could not {action}:{}", text::listing(said));
 
         let is_unanswered = causes.contains(&NO_PINENTRY) || causes.contains(&CANCELLED);
         if causes.contains(&BAD_PASSPHRASE) {
@@ -66,8 +65,7 @@ impl Outcome {
                 .detail(Detail::GnupgPassphrase)
                 .hint("let its agent ask in a terminal (`export GPG_TTY=$(tty)`), or set GIT_SEAL_PASSPHRASE")
         } else if self.has("NO_SECKEY") || self.has("INV_SGNR") {
-            Error::new(Code::NoKey, message)
-                .hint("check `gpg --list-secret-keys`, and insert your smartcard if you use one")
+            Error::no_key(message).hint("check `gpg --list-secret-keys`, and insert your smartcard if you use one")
         } else {
             Error::failed(message)
         }
@@ -78,7 +76,7 @@ fn require_success(outcome: Option<Outcome>, action: &str) -> Result<()> {
     match outcome {
         Some(outcome) if outcome.succeeded => Ok(()),
         Some(outcome) => Err(outcome.into_error(action)),
-        None => Err(Error::new(Code::NoKey, format!("cannot {action}: GnuPG is not installed")).hint("install GnuPG")),
+        None => Err(Error::no_key(format!("cannot {action}: GnuPG is not installed")).hint("install GnuPG")),
     }
 }
 
@@ -122,7 +120,7 @@ impl GnuPG {
         command.args(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = match command.spawn() {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound && self.program.is_none() => return Ok(None),
-            spawned => spawned.context("cannot run GnuPG").map_err(|error| error.hint("check git's gpg.program"))?,
+            spawned => spawned.context("cannot run GnuPG").hint("check git's gpg.program")?,
         };
         let (Some(mut stdin), Some(mut stdout), Some(mut stderr)) =
             (child.stdin.take(), child.stdout.take(), child.stderr.take())

@@ -7,7 +7,7 @@ use std::{
     rc::Rc,
 };
 
-use seal_base::{Error, OnFile, Result, push_unique, text};
+use seal_base::{Error, Explain, OnFile, Result, push_unique, text};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -64,8 +64,7 @@ impl PublicKeys {
     }
 
     pub(crate) fn read_for(purpose: Purpose, path: &Path) -> Result<Self> {
-        Self::parse_for(purpose, &read_bytes(path)?)
-            .map_err(|error| error.during(format_args!("cannot use {}", text::input_name(path))))
+        Self::parse_for(purpose, &read_bytes(path)?).during(format_args!("cannot use {}", text::input_name(path)))
     }
 
     /// At least one.

@@ -1,7 +1,7 @@
 //! Secret keys that were typed where a name or a path belongs.
 
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
-use seal_base::{Code, Error, Result};
+use seal_base::{Error, Result};
 use zeroize::Zeroizing;
 
 use crate::age;
@@ -28,7 +28,7 @@ pub(crate) fn is_no_name(name: &str) -> bool {
 /// A name goes into the log, which everyone can read.
 pub fn refuse_secret_name(name: Option<&str>) -> Result<()> {
     if name.is_some_and(is_no_name) {
-        return Err(Error::new(Code::Usage, "the name reads as a key, and would be public")
+        return Err(Error::usage("the name reads as a key, and would be public")
             .hint("give --name a word for its owner, such as CI"));
     }
     Ok(())
@@ -37,7 +37,7 @@ pub fn refuse_secret_name(name: Option<&str>) -> Result<()> {
 /// Someone who passes a secret key in place of its file must not find it in a log.
 pub fn refuse_secret_argument(argument: &str) -> Result<()> {
     if holds_secret(argument) {
-        return Err(Error::new(Code::Usage, "an argument holds a secret key, which other programs could see").hint(
+        return Err(Error::usage("an argument holds a secret key, which other programs could see").hint(
             "give the path of its file, or to add a member the public key; if it was not yours, have it replaced",
         ));
     }

@@ -174,7 +174,7 @@ fn open_descriptor(number: i32) -> Result<Box<dyn Read>> {
         return Ok(Box::new(io::stdin()));
     }
     platform::open_descriptor(number).ok_or_else(|| {
-        Error::new(Code::Usage, format!("file descriptor {number} is not open"))
+        Error::usage(format!("file descriptor {number} is not open"))
             .hint("open it, as in `--passphrase-fd 3 3<FILE`, or use 0 for standard input")
     })
 }
@@ -185,7 +185,7 @@ fn read_line(source: &mut dyn Read) -> Result<Option<Password>> {
     let mut byte = [0];
     while source.read(&mut byte).context("cannot read the passphrase")? == 1 {
         if line.len() == LONGEST {
-            return Err(Error::new(Code::Usage, format!("the passphrase is longer than {LONGEST} bytes")));
+            return Err(Error::usage(format!("the passphrase is longer than {LONGEST} bytes")));
         }
         line.push(byte[0]);
         if byte == *b"\n" {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use seal_base::{Code, Context, Error, Result};
+use seal_base::{Context, Error, Result};
 use sequoia_openpgp::{
     Cert, Packet, armor,
     packet::{Signature, signature::SignatureBuilder},
@@ -27,7 +27,7 @@ pub fn sign(keychain: &Keychain, identity: &Identity, data: &[u8]) -> Result<Str
     let binary = match &identity.secret {
         Secret::Ssh(secret) => return keychain.open(identity, secret).and_then(|()| secret.sign(data)),
         Secret::Age(_) => {
-            return Err(Error::new(Code::NoKey, format!("{} is an age key, which cannot sign", identity.key.label()))
+            return Err(Error::no_key(format!("{} is an age key, which cannot sign", identity.key.label()))
                 .hint("use an SSH or an OpenPGP key"));
         }
         Secret::OpenPgp if identity.source == Source::GnuPG => {
@@ -60,11 +60,8 @@ pub(crate) fn signing_key(keychain: &Keychain, cert: &Cert) -> Result<cert::Secr
     let Some(key) = newest else {
         // An expired or revoked certificate has a better explanation.
         cert::recipient(cert, None)?;
-        return Err(Error::new(
-            Code::NoKey,
-            format!("the key of {} has no valid part that can sign", cert::label(cert)),
-        )
-        .hint("import a version with a signing subkey and its secret"));
+        return Err(Error::no_key(format!("the key of {} has no valid part that can sign", cert::label(cert)))
+            .hint("import a version with a signing subkey and its secret"));
     };
     keychain.unlock_secret(cert, key.key())
 }

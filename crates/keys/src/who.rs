@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
-use seal_base::{Code, Error, Result, push_unique, text};
+use seal_base::{Error, Explain, Result, push_unique, text};
 
 use crate::{
     Keychain, MemberKey, age, cert_file,
@@ -34,10 +34,10 @@ pub fn rejoin_pasted_keys(arguments: &[String]) -> Result<Vec<String>> {
         let starts_key = is_key_type(word) && !Path::new(word).exists();
         match joined.last_mut().filter(|_| is_pasted && !starts_key) {
             Some(_) if is_another_key(word) => {
-                return Err(Error::new(
-                    Code::Usage,
-                    format!("`{}` could be another key, or part of the pasted key's name", text::printable(word)),
-                )
+                return Err(Error::usage(format!(
+                    "`{}` could be another key, or part of the pasted key's name",
+                    text::printable(word)
+                ))
                 .hint("put the pasted key in quotes"));
             }
             Some(line) => line.extend([" ", word]),
@@ -85,8 +85,7 @@ impl Who {
             return Ok(Some(Self::SshFingerprint(digest)));
         }
         if is_pasted(trimmed) {
-            let keys = PublicKeys::parse_for(purpose, trimmed.as_bytes())
-                .map_err(|error| error.during("cannot use the pasted key"))?;
+            let keys = PublicKeys::parse_for(purpose, trimmed.as_bytes()).during("cannot use the pasted key")?;
             return Ok(Some(Self::Keys(keys)));
         }
         let address = trimmed.rsplit_once('<').map_or(trimmed, |(_, rest)| rest.trim_end_matches('>')).to_lowercase();
@@ -191,8 +190,8 @@ impl Who {
     pub fn pick(&self, candidates: impl IntoIterator<Item = MemberKey>, place: &str) -> Result<MemberKey> {
         let mut found = self.select(candidates)?;
         if found.len() > 1 {
-            let candidates: Vec<String> = found.iter().map(MemberKey::label).collect();
-            return Err(Error::failed(format!("{self} matches several keys:{}", text::listing(&candidates)))
+            let candidates = text::listing(found.iter().map(MemberKey::label));
+            return Err(Error::failed(format!("{self} matches several keys:{candidates}"))
                 .hint("name the one you mean by its fingerprint"));
         }
         found.pop().ok_or_else(|| Error::failed(format!("{self} matches no key {place}")))
@@ -217,7 +216,7 @@ impl Who {
         Err(match self {
             Self::SshFingerprint(_) => Error::failed(format!("no key with the fingerprint {self} is at hand"))
                 .hint("give the public key itself, as a file or a pasted line"),
-            _ => Error::new(Code::Failed, format!("no certificate for {self} is at hand")).hint(
+            _ => Error::failed(format!("no certificate for {self} is at hand")).hint(
                 "give a file with their public key, as `./NAME` if its name looks like an address; or import a certificate with `git seal key import FILE` or `gpg --import FILE`",
             ),
         })

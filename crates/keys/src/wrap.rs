@@ -2,7 +2,7 @@
 
 use std::io::{Cursor, Write};
 
-use seal_base::{Code, Context, Error, Result};
+use seal_base::{Context, Error, Result};
 use sequoia_openpgp::{
     Cert,
     serialize::stream::{Armorer, Encryptor, LiteralWriter, Message},
@@ -70,7 +70,7 @@ fn unwrap_openpgp(keychain: &Keychain, cert: &Cert, message: &[u8]) -> Result<Ze
     input.require_message().map_err(|_| damaged_wrap())?;
     let Some(session_key) = input.session_key(keychain, cert)? else {
         let message = format!("your copy of the key of {} lacks the subkey that is needed", cert::label(cert));
-        return Err(Error::new(Code::NoKey, message).hint("import the whole secret key with `git seal key import`"));
+        return Err(Error::no_key(message).hint("import the whole secret key with `git seal key import`"));
     };
     // Wraps are unsigned: the record around them is signed, and the key inside must match its id.
     let mut secret = Zeroizing::new(vec![0; LONGEST_SECRET]);

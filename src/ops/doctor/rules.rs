@@ -24,7 +24,7 @@ pub struct RuleCheck {
 pub fn examine(session: &Session) -> Result<RuleCheck> {
     let checkout = &session.checkout;
     let mut paths: Vec<BString> = checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
-    paths.extend(work_tree::untracked(session.repo, Untracked::Visible, &[])?);
+    paths.extend(work_tree::untracked(session.repo, Untracked::Visible)?);
     let mut directories = checkout.attribute_directories()?;
     for directory in paths.iter().filter_map(|path| attributes::directory_of(path.as_bstr())) {
         push_unique(&mut directories, directory.to_owned(), BString::clone);

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use seal_base::{Code, DEFAULT_GROUP, Error, Result, files, text};
+use seal_base::{DEFAULT_GROUP, Error, Explain, Result, files, text};
 use seal_format::blob::git_crypt::{Key, KeyFile};
 use seal_format::log::record::is_group_name;
 use seal_git::ObjectId;
@@ -34,7 +34,7 @@ pub fn gpg_users(session: &Session) -> Result<Vec<GpgUser>> {
 
 fn read_key_file(path: &Path) -> Result<KeyFile> {
     KeyFile::parse(&key_file::read_bytes(path)?).map_err(|cause| {
-        Error::new(Code::NoKey, format!("cannot use {}: {cause}", text::os_path(path)))
+        Error::no_key(format!("cannot use {}: {cause}", text::os_path(path)))
             .hint("give a file from `git-crypt export-key FILE`; it is binary, and a text editor or shell redirect can spoil it")
     })
 }
@@ -96,16 +96,15 @@ pub fn collect(session: &Session, key_files: &[PathBuf], users: &[GpgUser], file
         let Some(me) = session.keychain.among(|key| key.digits() == user.fingerprint)?.pop() else { continue };
 
         let action = format!("cannot open git-crypt's key {} for {}", user.key_name, user.fingerprint);
-        let content = wrap::unwrap(session.keychain, &me, &session.repo.objects.read(user.blob)?)
-            .map_err(|error| error.during(&action))?;
-        let file = KeyFile::parse(&content).map_err(|cause| Error::new(Code::Damaged, cause).during(&action))?;
+        let content = wrap::unwrap(session.keychain, &me, &session.repo.objects.read(user.blob)?).during(&action)?;
+        let file = KeyFile::parse(&content).map_err(|cause| Error::damaged(cause).during(&action))?;
         keys.insert(user.key_name.clone(), file.keys);
     }
     match files.iter().find(|file| !keys.contains_key(&file.group)) {
         None => Ok(keys),
         Some(file) => {
             let (path, name) = (text::bytes(&file.entry.path), text::printable(&file.group));
-            Err(Error::new(Code::NoKey, format!("{path} needs git-crypt's key `{name}`, which is not here"))
+            Err(Error::no_key(format!("{path} needs git-crypt's key `{name}`, which is not here"))
                 .hint("run `git-crypt unlock` first, or give the key with --key FILE"))
         }
     }

@@ -7,7 +7,7 @@ mod rules;
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
-use seal_base::{DEFAULT_GROUP, Error, PathName, Result};
+use seal_base::{DEFAULT_GROUP, Error, Explain, PathName, Result};
 use seal_filter::{Search, written};
 use seal_format::log::{Action, RecordId, record::Role};
 use seal_format::{GroupKeys, blob::git_crypt};
@@ -116,7 +116,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
         // The proof has shown that this group's git-crypt key is the one that opens it.
         let subject = rule_set.subject(path, vec![file.group.clone()])?;
         let key = session.vault.sealing_key(path, &subject);
-        let key = key.map_err(|error| error.during(format_args!("cannot seal {}", PathName::of(path))))?;
+        let key = key.during(format_args!("cannot seal {}", PathName::of(path)))?;
         let id = reseal::write(&mut writer, &key, proof::open(file, &mut stored, &old_keys)?)?;
         entries.push(Entry { id, ..file.entry.clone() });
     }

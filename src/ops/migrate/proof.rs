@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use bstr::ByteSlice;
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Error, Explain, Result, text};
 use seal_filter::stored_shape;
 use seal_format::blob::{self, GroupKey, Shape, git_crypt};
 use seal_git::{Entry, attributes::Attributes, work_tree};
@@ -40,14 +40,11 @@ pub fn open<'b>(file: &File, blob: &'b mut [u8], keys: &OldKeys) -> Result<&'b [
         return Ok(blob);
     }
     git_crypt::open(keys.get(&file.group).into_iter().flatten(), blob).ok_or_else(|| {
-        Error::new(
-            Code::Damaged,
-            format!(
-                "{} is damaged: git-crypt's key `{}` does not authenticate it",
-                text::bytes(&file.entry.path),
-                file.group
-            ),
-        )
+        Error::damaged(format!(
+            "{} is damaged: git-crypt's key `{}` does not authenticate it",
+            text::bytes(&file.entry.path),
+            file.group
+        ))
         .hint("restore a good version from history and commit it, then migrate again; nothing was changed")
     })
 }
@@ -56,7 +53,7 @@ pub fn prove(session: &Session, files: &[File], old_keys: &OldKeys) -> Result<()
     // What it seals never leaves this function.
     let key = &GroupKey::generate()?;
     let objects = &session.repo.objects;
-    let head = session.repo.head()?.map(|head| objects.commit(head)).transpose()?;
+    let head = session.repo.head_tree()?;
     let mut progress = session.console.progress("Checking", files.len());
     let (mut unopened, mut working_keys, mut edited, mut leaked) = (Vec::new(), HashSet::new(), Vec::new(), Vec::new());
     for file in files {
@@ -77,20 +74,19 @@ pub fn prove(session: &Session, files: &[File], old_keys: &OldKeys) -> Result<()
             leaked.push(name.clone());
         }
 
-        let mut sealed =
-            blob::seal(key, plaintext).map_err(|error| error.during(format_args!("cannot seal {name}")))?.to_vec();
+        let mut sealed = blob::seal(key, plaintext).during(format_args!("cannot seal {name}"))?.to_vec();
         if !plaintext.is_empty() && blob::open(key, &mut sealed) != Ok(plaintext) {
             return Err(Error::failed(format!(
                 "{name} did not open to the same bytes after sealing; nothing was changed"
             )));
         }
 
-        let committed = head.as_ref().map(|head| objects.lookup(head.tree, path)).transpose()?.flatten();
+        let committed = head.map_or(Ok(None), |tree| objects.file(tree, path))?;
         let on_disk_matches = match work_tree::read(session.repo, path)? {
             Some(content) => content == plaintext || content == stored,
             None => file.entry.skip_work_tree || journal::exists(session.repo),
         };
-        if !on_disk_matches || committed.is_none_or(|(_, id)| id != file.entry.id) {
+        if !on_disk_matches || committed != Some(file.entry.id) {
             edited.push(name);
         }
     }
@@ -102,9 +98,7 @@ pub fn prove(session: &Session, files: &[File], old_keys: &OldKeys) -> Result<()
             file.group,
             text::bytes(&file.entry.path)
         );
-        return Err(
-            Error::new(Code::NoKey, message).hint("check that the key is this repository's; nothing was changed")
-        );
+        return Err(Error::no_key(message).hint("check that the key is this repository's; nothing was changed"));
     }
     if let Some((_, error)) = unopened.into_iter().next() {
         return Err(error);

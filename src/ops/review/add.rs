@@ -2,12 +2,11 @@
 
 use std::{ffi::OsString, io};
 
-use bstr::ByteSlice;
-use seal_base::{Error, PathName, Result};
+use bstr::{BString, ByteSlice};
+use seal_base::{Error, Explain, PathName, Result};
 use seal_filter::driver::Filter;
 use seal_format::blob::Shape;
-use seal_git::{BlobWriter, Entry, Git, Mode};
-use serde::Serialize;
+use seal_git::{BlobWriter, Entry, Git, Mode, Staging};
 use zeroize::Zeroizing;
 
 use super::{
@@ -17,7 +16,7 @@ use super::{
     encoding::Text,
     listing::{self, Pair},
 };
-use crate::ops::Session;
+use crate::ops::{Session, reseal::Resealed};
 
 /// What to stage of one file.
 #[derive(Default)]
@@ -48,12 +47,6 @@ struct FileToStage {
     after: StagedFile,
 }
 
-#[derive(Default, Serialize)]
-pub struct Staged {
-    pub files: Vec<PathName>,
-    pub failed: Vec<Error>,
-}
-
 fn refusal(path: &PathName, error: Error) -> Error {
     error.during(format_args!("cannot stage {path}"))
 }
@@ -63,8 +56,7 @@ pub fn choose(session: &mut Session, paths: &[OsString], chooser: &mut dyn Choos
     session.repo.work_tree()?;
     if !paths.is_empty() {
         let known = Git::here(["ls-files", "--error-unmatch", "--"]).args(paths).run();
-        known
-            .map_err(|error| error.hint("check the path; for a new file, run `git add --intent-to-add PATH` first"))?;
+        known.hint("check the path; for a new file, run `git add --intent-to-add PATH` first")?;
     }
     let listing = listing::list(session, &Selection { staged: false, revisions: &[], paths })?;
     let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
@@ -131,46 +123,64 @@ fn outcome(
 }
 
 /// Seals what was chosen, by the rules of `git add`, and puts it in the index in one step.
-pub fn stage(session: &mut Session, plan: StagingPlan) -> Result<Staged> {
-    let mut report = Staged { files: Vec::new(), failed: plan.failed };
+pub fn stage(session: &mut Session, plan: StagingPlan) -> Result<Resealed> {
+    let mut report = Resealed { files: Vec::new(), failed: plan.failed };
     if plan.files.is_empty() {
         return Ok(report);
     }
     let staging = session.staging()?;
-    let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
-    let mut writer = BlobWriter::new(session.repo);
-    let (mut entries, mut deletions) = (Vec::new(), Vec::new());
+    let mut sealer = Sealer::new(session)?;
     for FileToStage { before, after } in plan.files {
         let path = PathName(before.path.clone());
-        let now = session.checkout.entries_at(path.0.as_bstr())?;
-        if !matches!(&now[..], [entry] if (entry.id, entry.mode, entry.stage) == (before.id, before.mode, 0)) {
-            let error = Error::failed("something else staged it meanwhile").hint("run the command again");
-            report.failed.push(refusal(&path, error));
-            continue;
-        }
-        match after.map(|(mode, plaintext)| Ok((mode, seal(&mut filter, &path, &plaintext)?))).transpose() {
-            Ok(Some((mode, blob))) => entries.push(Entry::new(before.path, writer.put(&blob)?, mode)),
-            Ok(None) => deletions.push(before.path),
-            Err(error) => {
-                report.failed.push(error);
-                continue;
+        let staged = match &session.checkout.entries_at(path.0.as_bstr())?[..] {
+            [entry] if (entry.id, entry.mode, entry.stage) == (before.id, before.mode, 0) => {
+                sealer.add(before.path, after)
             }
+            _ => Err(refusal(&path, Error::failed("something else staged it meanwhile").hint("run the command again"))),
+        };
+        match staged {
+            Ok(()) => report.files.push(path),
+            Err(error) => report.failed.push(error),
         }
-        report.files.push(path);
     }
-    writer.finish()?;
-    staging.set(&entries)?;
-    staging.remove(&deletions)?;
-    staging.commit()?;
-    Ok(report)
+    sealer.stage(&staging)?;
+    staging.commit().map(|()| report)
 }
 
-pub(super) fn seal(filter: &mut Filter, path: &PathName, plaintext: &[u8]) -> Result<Vec<u8>> {
-    let mut blob = Vec::new();
-    filter.clean(path.0.as_bstr(), plaintext, &mut blob)?;
-    // The filter lets through plaintext that the index has already; we write no such object.
-    if Shape::of(&blob) == Shape::Plain {
-        return Err(refusal(path, Error::failed("there is no key to seal it with").hint("run `git seal unlock`")));
+/// Seals plaintext for the index, by the rules of `git add`.
+pub(super) struct Sealer<'a> {
+    filter: Filter<'a>,
+    writer: BlobWriter<'a>,
+    entries: Vec<Entry>,
+    deletions: Vec<BString>,
+}
+
+impl<'a> Sealer<'a> {
+    pub fn new(session: &Session<'a>) -> Result<Self> {
+        let filter = Filter::new(session.repo, session.console, session.keychain)?;
+        Ok(Self { filter, writer: BlobWriter::new(session.repo), entries: Vec::new(), deletions: Vec::new() })
     }
-    Ok(blob)
+
+    pub fn add(&mut self, path: BString, file: StagedFile) -> Result<()> {
+        let Some((mode, plaintext)) = file else {
+            self.deletions.push(path);
+            return Ok(());
+        };
+        let mut blob = Vec::new();
+        self.filter.clean(path.as_bstr(), &plaintext, &mut blob)?;
+        // The filter lets through plaintext that the index has already; we write no such object.
+        if Shape::of(&blob) == Shape::Plain {
+            return Err(refusal(
+                &PathName(path),
+                Error::failed("there is no key to seal it with").hint("run `git seal unlock`"),
+            ));
+        }
+        self.writer.put(&blob).map(|id| self.entries.push(Entry::new(path, id, mode)))
+    }
+
+    pub fn stage(self, staging: &Staging) -> Result<()> {
+        self.writer.finish()?;
+        staging.remove(&self.deletions)?;
+        staging.set(&self.entries)
+    }
 }

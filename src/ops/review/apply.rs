@@ -4,9 +4,9 @@
 use std::{collections::BTreeMap, ffi::OsString, path::Path, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Code, Error, PathName, Result, pattern::escaped, platform, text};
-use seal_filter::{OtherNames, Purpose, RuleSet, driver::Filter};
-use seal_git::{BlobWriter, Checkout, Entry, Mode, attributes, nul_separated, private, work_tree};
+use seal_base::{Code, Error, Explain, PathName, Result, pattern::escaped, platform, text};
+use seal_filter::{OtherNames, Purpose, RuleSet};
+use seal_git::{Checkout, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -51,7 +51,7 @@ pub fn run(session: &mut Session, saved: &[u8], request: &Request) -> Result<App
     require_real_names(session, &rule_set, &changes)?;
     let mut sealed = Vec::new();
     for change in &changes {
-        let is_sealed = is_sealed(&rule_set, change).map_err(|error| error.during(PathName::of(change.path())))?;
+        let is_sealed = is_sealed(&rule_set, change).during(PathName::of(change.path()))?;
         sealed.extend(is_sealed.then_some(change));
     }
     if request.cached {
@@ -77,7 +77,7 @@ fn to_work_tree(session: &Session, patch: &Patch) -> Result<()> {
     git_apply(session, patch, &["--check".into()], None)?;
     let originals = Originals::read(session.repo, patch.changes.iter().flat_map(FileChange::paths))?;
     let Err(failure) = git_apply(session, patch, &[], None) else { return Ok(()) };
-    originals.put_back().map_err(|error| error.during("git stopped halfway through it"))?;
+    originals.put_back().during("git stopped halfway through it")?;
     Err(Error::failed(failure.message)
         .hint("nothing was changed; see that there is disk space, and that no program has these files open"))
 }
@@ -116,7 +116,7 @@ fn is_sealed(rule_set: &RuleSet, change: &FileChange) -> Result<bool> {
         return Ok(false);
     }
     if groups.iter().any(|group| *group != groups[0]) {
-        return Err(Error::new(Code::Untrusted, "the patch moves it between paths that have different readers")
+        return Err(Error::untrusted("the patch moves it between paths that have different readers")
             .hint("move it with `git mv` and `git seal track`, and apply only the rest"));
     }
     if change.hunks.is_none() || change.mode.is_some_and(|mode| !mode.is_file()) {
@@ -163,7 +163,7 @@ fn require_settled_rules(session: &Session, patch: &Patch, sealed: &[&FileChange
 /// Empty where the index has no such file.
 fn staged_bytes(session: &Session, path: &BStr) -> Result<Vec<u8>> {
     let staged = session.checkout.entries_at(path)?.pop();
-    staged.map_or(Ok(Vec::new()), |entry| session.repo.objects.read_or_empty(entry.id))
+    staged.map_or(Ok(Vec::new()), |entry| session.repo.objects.read(entry.id))
 }
 
 /// Whether the work tree's attributes file is already what the patch makes of the index's.
@@ -209,30 +209,18 @@ fn to_index(session: &mut Session, patch: &Patch, sealed: &[&FileChange]) -> Res
     for change in sealed {
         for path in change.paths() {
             if !files.contains_key(path) {
-                files.insert(path.to_owned(), staged(session, path).map_err(|error| error.during(PathName::of(path)))?);
+                files.insert(path.to_owned(), staged(session, path).during(PathName::of(path))?);
             }
         }
-        patch_in_memory(&mut files, change, patch.request)
-            .map_err(|error| error.during(PathName::of(change.path())))?;
+        patch_in_memory(&mut files, change, patch.request).during(PathName::of(change.path()))?;
     }
-    let mut filter = Filter::new(session.repo, session.console, session.keychain)?;
-    let (mut writer, mut entries, mut deletions) = (BlobWriter::new(session.repo), Vec::new(), Vec::new());
-    for (path, content) in files {
-        match content {
-            Some((mode, plaintext)) => {
-                let blob = add::seal(&mut filter, &PathName(path.clone()), &plaintext)?;
-                entries.push(Entry::new(path, writer.put(&blob)?, mode));
-            }
-            None => deletions.push(path),
-        }
-    }
-    writer.finish()?;
+    let mut sealer = add::Sealer::new(session)?;
+    files.into_iter().try_for_each(|(path, file)| sealer.add(path, file))?;
     if sealed.len() < patch.changes.len() {
         let exclusions: Vec<_> = sealed.iter().map(|change| option("--exclude=", &escaped(change.path()))).collect();
         git_apply(session, patch, &exclusions, Some(staging.index_file()))?;
     }
-    staging.remove(&deletions)?;
-    staging.set(&entries)?;
+    sealer.stage(&staging)?;
     staging.commit()
 }
 
@@ -240,7 +228,7 @@ fn staged(session: &mut Session, path: &BStr) -> Result<StagedFile> {
     let entries = session.checkout.entries_at(path)?;
     reseal::require_no_conflicts(&entries)?;
     let Some(entry) = entries.into_iter().find(|entry| !entry.intent_to_add) else { return Ok(None) };
-    let mut content = Zeroizing::new(session.repo.objects.read_or_empty(entry.id)?);
+    let mut content = Zeroizing::new(session.repo.objects.read(entry.id)?);
     let rule_set = session.rule_set()?;
     open_in_place(session, &mut content, Purpose::Write(path, &rule_set), None)?;
     Ok(Some((entry.mode, content)))

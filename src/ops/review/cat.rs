@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 
 use bstr::ByteSlice;
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Code, Error, Explain, Result, text};
 use seal_filter::Purpose;
 use seal_git::{Git, ObjectId};
 use zeroize::Zeroizing;
@@ -36,7 +36,7 @@ pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
     };
     let Some(id) = resolve(name)? else {
         return Err(match revision {
-            None => Error::new(Code::Usage, format!("`{shown}` is not of the form REV:PATH"))
+            None => Error::usage(format!("`{shown}` is not of the form REV:PATH"))
                 .hint(format!("try `git seal cat {}`", text::shell_word(&format!("HEAD:{shown}")))),
             Some([]) => Error::new(Code::NotFound, format!("{shown} is not in the index"))
                 .hint("check the path; in a conflict, name a side with `:1:PATH`, `:2:PATH` or `:3:PATH`"),
@@ -62,5 +62,5 @@ pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
     {
         opened = content::open_in_place(session, &mut stored, Purpose::Read, Some(commit));
     }
-    opened.map(|()| stored).map_err(|error| error.during(format_args!("cannot open {shown}")))
+    opened.map(|()| stored).during(format_args!("cannot open {shown}"))
 }

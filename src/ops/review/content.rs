@@ -80,7 +80,7 @@ impl<'s, 'a> Reader<'s, 'a> {
         let path = side.path.as_bstr();
         let mut bytes = Zeroizing::new(match side.id {
             _ if side.mode == SUBMODULE => self.submodule(side)?,
-            Some(id) => self.session.repo.objects.read_or_empty(id)?,
+            Some(id) => self.session.repo.objects.read(id)?,
             None if side.mode.is_file() => self.work_tree_file(path)?,
             None => self.link(path)?,
         });

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Error, PathName, Result, text};
+use seal_base::{Error, PathName, Result, text};
 use seal_git::{Git, Mode, ObjectId, nul_separated};
 
 use crate::ops::Session;
@@ -53,7 +53,7 @@ pub fn list(session: &Session, selection: &Selection) -> Result<Listing> {
             .args(selection.paths);
     let output = git.attempt()?;
     let usage = || {
-        Error::new(Code::Usage, "these arguments do not name two versions of this repository's files")
+        Error::usage("these arguments do not name two versions of this repository's files")
             .hint("give at most two revisions (one with --staged), then `--` and paths inside the work tree")
     };
     match output.status.code() {

@@ -128,12 +128,9 @@ pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<
     if rules.is_empty() {
         return Ok(None);
     }
-    let patterns: Vec<String> =
-        rules.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
-    let message = format!(
-        "these rules are not signed, so they bind only the clones that have checked them out:{}",
-        text::listing(&patterns)
-    );
+    let listed = text::listing(&rules);
+    let message =
+        format!("these rules are not signed, so they bind only the clones that have checked them out:{listed}");
     let fixable = signs_rules && rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok());
     let hint = match signs_rules {
         true => "an admin of their group signs them with `git seal doctor --fix`",

@@ -2,7 +2,7 @@
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, Pattern, Result, pattern::LONGEST_LINE, text};
-use seal_git::{Checkout, Entry, Mode, Repo, Staging, attributes, work_tree};
+use seal_git::{BlobWriter, Checkout, Entry, Mode, Repo, Staging, attributes, work_tree};
 
 pub struct RulesFile {
     /// Empty, or ends in a slash.
@@ -197,10 +197,7 @@ impl RulesFile {
         match checkout.entries_at(self.path.as_bstr())?.pop().filter(|entry| entry.skip_work_tree) {
             // Outside a sparse checkout only the index has the file.
             Some(entry) if work_tree::find(repo, self.path.as_bstr())?.is_none() => {
-                let mut writer = seal_git::BlobWriter::new(repo);
-                let id = writer.put(&content)?;
-                writer.finish()?;
-                staging.set(&[Entry { id, mode: Mode::FILE, ..entry }])
+                staging.set(&[Entry { id: BlobWriter::store(repo, &content)?, mode: Mode::FILE, ..entry }])
             }
             _ if content.is_empty() && self.original.is_empty() => Ok(()),
             _ => {

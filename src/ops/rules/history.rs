@@ -13,10 +13,12 @@ use crate::ops::Session;
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
+    if patterns.is_empty() {
+        return Ok(Vec::new());
+    }
     let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
-    let (may_hold, tips) = (Pattern::directory_matcher(patterns), history::tips(repo)?.all);
-    let rule_set = session.rule_set()?;
-    let steps = if patterns.is_empty() { Vec::new() } else { history::steps_between(repo, None, &tips)? };
+    let (may_hold, rule_set) = (Pattern::directory_matcher(patterns), session.rule_set()?);
+    let steps = history::steps_between(repo, None, &history::tips(repo)?.all)?;
     let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", steps.len(), false));
     for step in steps.into_iter().rev() {
         for (path, blob) in new_files::find(&repo.objects, step.tree, step.before, &may_hold)? {

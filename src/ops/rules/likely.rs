@@ -73,7 +73,7 @@ fn secret_part(path: &[u8]) -> Option<&[u8]> {
 pub fn find(session: &Session) -> Result<Vec<LikelySecret>> {
     let (repo, rule_set) = (session.repo, session.rule_set()?);
     let tracked = session.checkout.entries_below("")?.into_iter().map(|entry| entry.path);
-    let visible = tracked.chain(work_tree::untracked(repo, Untracked::Visible, &[])?).map(|path| (path, false));
+    let visible = tracked.chain(work_tree::untracked(repo, Untracked::Visible)?).map(|path| (path, false));
     let ignored = repo.git(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]).run()?;
 
     let mut found: BTreeSet<LikelySecret> = BTreeSet::new();

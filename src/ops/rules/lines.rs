@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_base::{DEFAULT_GROUP, Error, Pattern, Result, files, text};
+use seal_base::{DEFAULT_GROUP, Error, Explain, Pattern, Result, files, text};
 use seal_filter::{RuleSet, driver::SizeLimit};
 use seal_format::blob::Shape;
 use seal_git::attributes::{DRIVER, PRIVATE};
@@ -45,9 +45,7 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         }
         if let Some((start, size)) = work_tree::start(session.repo, path.as_bstr(), SNIFFED)? {
             if !matches.ignored.contains(path) {
-                limit
-                    .allow_input(size)
-                    .map_err(|error| error.during(format_args!("cannot seal {}", text::bytes(path))))?;
+                limit.allow_input(size).during(format_args!("cannot seal {}", text::bytes(path)))?;
             }
             if text::is_binary(&start) && !Shape::of_start(&start, size).is_ciphertext() && !attributes.is_unset("diff")
             {

@@ -29,8 +29,7 @@ impl Matches {
         let indexed = session.checkout.entries_below("")?.into_iter().filter(|entry| wanted(&entry.path)).collect();
         let pathspecs: Vec<BString> = patterns.iter().map(Pattern::pathspec).collect();
         let mut others = |which: Untracked| -> Result<Vec<BString>> {
-            let mut files =
-                if patterns.is_empty() { Vec::new() } else { work_tree::untracked(session.repo, which, &pathspecs)? };
+            let mut files = work_tree::untracked_among(session.repo, which, &pathspecs)?;
             // Git does not filter symbolic links.
             files.retain(|path| wanted(path) && matches!(work_tree::find(session.repo, path.as_bstr()), Ok(Some(_))));
             Ok(files)
@@ -47,7 +46,7 @@ impl Matches {
         if self.ignored.is_empty() {
             return Ok(());
         }
-        let names = text::listing(&self.ignored.iter().map(|path| text::bytes(path)).collect::<Vec<_>>());
+        let names = text::listing(self.ignored.iter().map(|path| text::bytes(path)));
         let risk = "A pull overwrites a teammate's own ignored file of such a name, without a word.";
         if wants {
             session.console.warn(format_args!(

@@ -64,13 +64,11 @@ impl Note {
     /// That takes a note of our own. Only one that comes with the change excuses it, and resetting
     /// the change must take the note away too.
     fn unseals_a_blob(&self, session: &Session) -> Result<bool> {
-        let objects = &session.repo.objects;
-        let tree = session.head_tree()?;
         for path in self.paths.iter().filter(|_| self.kind == NoteKind::Unsealed).map(|path| path.as_bstr()) {
-            let committed = tree.map(|tree| objects.lookup(tree, path)).transpose()?.flatten();
-            let committed = committed.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id);
-            for id in session.checkout.entries_at(path)?.iter().map(|entry| entry.id).chain(committed) {
-                if stored_shape(objects, id)?.is_ciphertext() {
+            for id in
+                session.checkout.entries_at(path)?.iter().map(|entry| entry.id).chain(session.repo.committed(path)?)
+            {
+                if stored_shape(&session.repo.objects, id)?.is_ciphertext() {
                     return Ok(true);
                 }
             }

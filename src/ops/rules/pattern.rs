@@ -7,7 +7,7 @@ use std::{
 };
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Error, Pattern, Result, pattern::escaped, push_unique, text};
+use seal_base::{Error, Pattern, Result, pattern::escaped, push_unique, text};
 use seal_git::{Repo, attributes, spelling::Listings};
 
 pub fn patterns_of(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> {
@@ -33,8 +33,7 @@ pub(super) fn composed(pattern: &Pattern) -> Pattern {
 
 fn from_argument(repo: &Repo, argument: &Path) -> Result<Vec<Pattern>> {
     let top = repo.work_tree()?;
-    let refuse =
-        |cause: &str, hint: &str| Error::new(Code::Usage, format!("`{}` {cause}", text::os_path(argument))).hint(hint);
+    let refuse = |cause: &str, hint: &str| Error::usage(format!("`{}` {cause}", text::os_path(argument))).hint(hint);
     let typed = gix_path::to_unix_separators_on_windows(argument.as_os_str().as_encoded_bytes().as_bstr());
     let typed = typed.into_owned();
     if typed.is_empty() {

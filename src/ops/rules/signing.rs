@@ -64,7 +64,7 @@ impl PlannedWithdrawal {
     /// Whether a user of the group would free files that are committed under its key, whose rule no
     /// admin has signed yet.
     fn unseals_as_non_admin(&self, session: &Session) -> Result<bool> {
-        let Some(head) = session.head_tree()? else { return Ok(false) };
+        let Some(head) = session.repo.head_tree()? else { return Ok(false) };
         if session.own_keys_in(&self.group)?.is_empty() {
             return Ok(false);
         }

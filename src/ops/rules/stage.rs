@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Error, PathName, Result, files, text};
+use seal_base::{Error, OnFile, PathName, Result, files, text};
 use seal_filter::{Origins, RuleSet, shapes_in_index, stored_shape};
 use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
@@ -221,11 +221,8 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
         subject.consent = Some(file.group.clone());
         let cannot_seal = |error: Error| error.during(format_args!("cannot seal {}", text::bytes(path)));
         let key = session.vault.sealing_key(path, &subject).map_err(cannot_seal)?;
-        let (Some((location, metadata)), Some(content)) =
-            (work_tree::find(session.repo, path)?, work_tree::read(session.repo, path)?)
-        else {
-            continue;
-        };
+        let Some((location, metadata)) = work_tree::find(session.repo, path)? else { continue };
+        let content = std::fs::read(&location).on_file("read", &location)?;
         if blob::is_mangled(&content) {
             return Err(cannot_seal(blob::mangled_error(&PathName::of(path).argument())));
         }
@@ -241,16 +238,14 @@ fn seal_directly<'f>(session: &mut Session, staging: &Staging, files: impl Itera
 fn open_moved(session: &mut Session, staging: &Staging, moved: &[BString]) -> Result<()> {
     let (staged, mut entries) = (staging.checkout(), Vec::new());
     for path in moved.iter().map(|path| path.as_bstr()) {
-        let (Some(entry), Some((location, metadata))) =
-            (staged.entries_at(path)?.pop(), work_tree::find(session.repo, path)?)
+        let (Some(entry), Some(content)) = (staged.entries_at(path)?.pop(), work_tree::read(session.repo, path)?)
         else {
             continue;
         };
-        let on_disk =
-            work_tree::read(session.repo, path)?.map(|content| session.repo.objects.id_of(&content)).transpose()?;
-        if session.checkout.entries_at(path)?.iter().any(|before| Some(before.id) == on_disk && before.id != entry.id) {
+        let on_disk = session.repo.objects.id_of(&content)?;
+        if session.checkout.entries_at(path)?.iter().any(|before| before.id == on_disk && before.id != entry.id) {
             let blob = session.repo.objects.read(entry.id)?;
-            rewrite::put_ciphertext(&location, &metadata, false, |out| out.write_all(&blob))?;
+            rewrite::put_ciphertext(session.repo, path, false, |out| out.write_all(&blob))?;
         }
         entries.push(entry);
     }

@@ -1,7 +1,7 @@
 //! Adding rules, and sealing the files that they cover.
 
 use bstr::ByteSlice;
-use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result};
+use seal_base::{DEFAULT_GROUP, Explain, PathName, Pattern, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
 use seal_git::{Staging, private};
@@ -80,7 +80,7 @@ impl Plan {
         let mut to_seal = self.files.files.iter().filter(|file| file.source != stage::BlobSource::Unchanged);
         to_seal.try_for_each(|file| {
             let key = session.vault.current_key(&file.group);
-            key.map(drop).map_err(|error| error.during(format_args!("cannot seal {}", PathName(file.path.clone()))))
+            key.map(drop).during(format_args!("cannot seal {}", PathName(file.path.clone())))
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Error, PathName, Pattern, Result, text};
+use seal_base::{Error, Explain, PathName, Pattern, Result, text};
 use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
 use seal_format::log::{
     Rule, Rules,
@@ -84,7 +84,7 @@ fn with_plaintext<T>(
 ) -> Result<T> {
     let (path, mut blob) = (entry.path.as_bstr(), session.repo.objects.read(entry.id)?);
     let opened = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, rule_set), None);
-    then(opened.map_err(|error| error.during(format_args!("cannot open {}", text::bytes(path))))?.plaintext)
+    then(opened.during(format_args!("cannot open {}", text::bytes(path)))?.plaintext)
 }
 
 /// What each group has to give up, and the rules that remain after that.

@@ -5,7 +5,7 @@ use std::{
     path::Path,
 };
 
-use seal_base::{Code, Detail, Error, Result, text};
+use seal_base::{Code, Detail, Error, Explain, Result, text};
 use seal_filter::{Opener, Purpose};
 use seal_format::blob::{self, GroupKey, Shape};
 use seal_format::{GroupKeys, UnlockedKeys};
@@ -72,7 +72,7 @@ pub fn run<'a>(
         message::decrypt(&lookup, input, Unlock::AnyWay, limit, &signers, out).map(|opened| opened.signatures)
     };
     let signatures = outcome.and_then(|signatures| signatures.into_iter().map(verdict).collect::<Result<Vec<_>>>());
-    let signatures = signatures.map_err(|error| error.during(format_args!("cannot decrypt {name}")))?;
+    let signatures = signatures.during(format_args!("cannot decrypt {name}"))?;
     for signature in &signatures {
         match signature {
             Verdict::Good(person) => keys.console.note(format_args!("{name} is signed by {person}.")),
@@ -98,13 +98,9 @@ fn verdict(signature: Signature) -> Result<Verdict> {
         Signature::Good(key) => Ok(Verdict::Good(Person::of(&key))),
         Signature::Unreliable(key, problem) => Ok(Verdict::Unreliable { person: Person::of(&key), problem }),
         Signature::Unknown(key_id) => Ok(Verdict::Unchecked { key_id }),
-        Signature::Bad(key) => {
-            Err(Error::new(Code::Damaged, format!("it has a bad signature in the name of {}", key.label()))
-                .detail(Detail::BadSignature)
-                .hint(
-                    "they did not sign this content: ask them for it again, or read it all the same with --no-verify",
-                ))
-        }
+        Signature::Bad(key) => Err(Error::damaged(format!("it has a bad signature in the name of {}", key.label()))
+            .detail(Detail::BadSignature)
+            .hint("they did not sign this content: ask them for it again, or read it all the same with --no-verify")),
     }
 }
 
@@ -139,14 +135,14 @@ fn open_blob<'a>(
     };
     if let Some(given) = given.first() {
         let message = format!("it is sealed under key {key}, and the recovery key is that of key {}", given.id());
-        return Err(Error::new(Code::NoKey, message).hint(
+        return Err(Error::no_key(message).hint(
             "a newer key opens older blobs through the log: run `git seal unlock --recovery-key FILE` in a clone",
         ));
     }
     match clone().filter(|session| session.held_keys().key(key).is_some()) {
         Some(session) => write(session.vault.opener().open(&mut content, Purpose::Read)?.plaintext),
         None => Err(failure.unwrap_or_else(|| {
-            Error::new(Code::NoKey, format!("it is a sealed blob, under group key {key}"))
+            Error::no_key(format!("it is a sealed blob, under group key {key}"))
                 .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal")
         })),
     }

@@ -5,7 +5,7 @@ use std::{
     path::Path,
 };
 
-use seal_base::{Code, Detail, Error, Result, push_unique, text};
+use seal_base::{Code, Detail, Error, Explain, Result, push_unique, text};
 use seal_format::{KeyKind, MemberId};
 use seal_keys::message::{self, Addressee, Input, Readers, SecretKeyLookup, Signature, Unlock};
 use seal_keys::{Identity, MemberKey, signature, who::Who};
@@ -64,9 +64,9 @@ impl Plan {
         if let Some(old) = request.like {
             let (input, name) = (Input::read(source::open(old)?)?, text::input_name(old));
             plan.copy_from(keys, input, &name, &named, request.replaces)
-                .map_err(|error| error.during(format!("cannot encrypt like {name}")))?;
+                .during(format!("cannot encrypt like {name}"))?;
         } else if named.is_empty() {
-            let me = keys.personal(request.key).map_err(|error| error.hint("or name a recipient with -r"))?;
+            let me = keys.personal(request.key).hint("or name a recipient with -r")?;
             plan.add(&me.key, None)?;
         }
         Ok(plan)

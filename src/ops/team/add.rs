@@ -1,8 +1,6 @@
 //! Whom `member add` and `member role` mean.
 
-use std::fs;
-
-use seal_base::{Code, Error, Result, push_unique, text};
+use seal_base::{Error, Result, files, push_unique, text};
 use seal_format::{KeyKind, log::record::Role};
 use seal_keys::key_file::{ANOTHER_KEY, PublicKeys};
 use seal_keys::who::{self, Who};
@@ -30,7 +28,7 @@ pub fn add(session: &mut Session, request: &Request) -> Result<Granted> {
     session.author(&request.group, &[])?;
     let asked = requests::all(session)?;
     if request.who.is_empty() {
-        let error = Error::new(Code::Usage, "say whom to add")
+        let error = Error::usage("say whom to add")
             .hint("give their SSH public key, age recipient or OpenPGP certificate, as a file or pasted");
         return Err(with_requests(error, &asked));
     }
@@ -117,9 +115,8 @@ fn find(session: &Session, request: &Request, argument: &str, asked: &[JoinReque
 
 /// Anyone who can push may have written such a file.
 fn is_in_work_tree(session: &Session, argument: &str) -> bool {
-    let top = session.repo.work_tree().ok().and_then(|top| fs::canonicalize(top).ok());
-    let file = fs::canonicalize(argument).ok().filter(|_| argument != "-" && Who::is_path(argument));
-    top.zip(file).is_some_and(|(top, file)| file.starts_with(top))
+    let is_file = argument != "-" && Who::is_path(argument);
+    is_file && session.repo.work_tree().is_ok_and(|top| files::below(top, argument.as_ref()).is_some())
 }
 
 fn warn_of_flaws(session: &Session, argument: &str, given: &PublicKeys) {

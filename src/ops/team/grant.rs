@@ -2,7 +2,7 @@
 
 use seal_base::{Error, Result, text};
 use seal_format::log::{Action, Group, Ledger, Verdict, record::Role};
-use seal_format::{GroupKeys, KeyKind, MemberId, blob::GroupKey};
+use seal_format::{GroupKeys, KeyKind, MemberId};
 use seal_keys::{MemberKey, in_log::Draft};
 use serde::Serialize;
 
@@ -146,8 +146,7 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
     }
     // A clone that gets this record must also get those of the keys that it wraps.
     let keys = ledger.uncarried_keys(group, &held);
-    let made_by = |key: &&GroupKey| session.state()?.groups.get(group)?.keys.get(&key.id()).copied();
-    let mut followed: Vec<_> = keys.iter().filter_map(made_by).collect();
+    let mut followed: Vec<_> = keys.iter().filter_map(|key| session.vault.known.maker_of(group, key.id())).collect();
     followed.retain(|record| ledger.verdict(*record) == Some(Verdict::Valid));
     let mut draft = Draft::on(&session.branch()?, action, group, &me, &followed);
     for Candidate { key: member, subkey, role, .. } in candidates {

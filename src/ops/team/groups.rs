@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
 use seal_format::log::record::{Role, is_group_name};
 use seal_format::{KeyKind, MemberId, blob::KeyId};
 use seal_keys::{EXPIRY_WARNING, in_log};
@@ -41,7 +41,7 @@ pub struct MemberInfo {
 
 pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
     if !is_group_name(name) {
-        return Err(Error::new(Code::Usage, format!("`{}` cannot be the name of a group", text::printable(name)))
+        return Err(Error::usage(format!("`{}` cannot be the name of a group", text::printable(name)))
             .hint("use up to 64 letters, digits, `-` and `_`"));
     }
     session.load_log_to_write()?;

@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use super::Session;
 
-#[derive(Clone, PartialEq, Serialize)]
+#[derive(Clone, Default, PartialEq, Serialize)]
 pub struct Person {
     pub name: String,
     pub fingerprint: String,

@@ -1,7 +1,7 @@
 //! The next steps of someone who is not a member, from wherever they stand.
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, DEFAULT_GROUP, Error, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
 use seal_format::KeyKind;
 use seal_git::history;
 use seal_keys::in_log::{self, not_a_member};
@@ -26,12 +26,10 @@ fn request_files(key: &MemberKey) -> [BString; 2] {
 
 /// Whether this person's request has yet to be committed.
 pub fn is_request_staged(session: &Session, key: &MemberKey) -> Result<bool> {
-    let head = session.head_tree()?;
     let mut is_staged = false;
     for path in request_files(key) {
-        let committed = head.map(|tree| session.repo.objects.lookup(tree, path.as_bstr())).transpose()?.flatten();
-        is_staged |=
-            session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id) != committed.map(|(_, id)| id);
+        let staged = session.checkout.entries_at(path.as_bstr())?.pop().map(|entry| entry.id);
+        is_staged |= staged != session.repo.committed(&path)?;
     }
     Ok(is_staged)
 }
@@ -68,14 +66,14 @@ pub fn why_no_access(session: &Session, group: &str) -> Result<Error> {
     let (ledger, keychain) = (session.ledger()?, session.keychain);
     if let Some(me) = requests::own_waiting_keys(session)?.first() {
         let hints = steps_after_asking(session, &me.key, group)?;
-        return Ok(Error { hints, ..Error::new(Code::NoKey, "your request to join has not been answered yet") });
+        return Ok(Error { hints, ..Error::no_key("your request to join has not been answered yet") });
     }
     if let Some(error) = in_log::why_a_known_key_has_no_access(ledger, group, keychain)? {
         return Ok(error);
     }
     let declined = |next_step: &str| {
         let hint = format!("ask {} why; {next_step}", admins(session, group));
-        Ok(Error::new(Code::NoKey, "your request to join was declined").hint(hint))
+        Ok(Error::no_key("your request to join was declined").hint(hint))
     };
     if !keychain.among(|key| requests::is_declined_elsewhere(session, key).unwrap_or(false))?.is_empty() {
         return declined("to ask again, first merge the branch that says so");

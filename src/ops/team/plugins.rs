@@ -1,6 +1,6 @@
 //! Consent to the programs that age recipients name.
 
-use seal_base::Result;
+use seal_base::{Explain, Result};
 use seal_keys::{MemberKey, Recipient, plugin_program, wrap};
 
 use crate::ops::Session;
@@ -30,6 +30,5 @@ pub fn require_working(session: &Session, key: &MemberKey, recipient: &Recipient
     {
         agree(session, plugin)?;
     }
-    wrap::test_plugin(session.keychain, recipient)
-        .map_err(|error| error.during(format_args!("cannot encrypt to {}", key.label())))
+    wrap::test_plugin(session.keychain, recipient).during(format_args!("cannot encrypt to {}", key.label()))
 }

@@ -1,6 +1,6 @@
 //! Removing a member, with the rotation that makes it mean something.
 
-use seal_base::{Error, PathName, Result, text};
+use seal_base::{Error, Explain, PathName, Result, text};
 use seal_format::MemberId;
 use seal_format::log::{Action, Group};
 use seal_keys::in_log::{self, Draft};
@@ -10,7 +10,7 @@ use serde::Serialize;
 use super::{Person, rotate::Plan, unpublished};
 use crate::ops::{Session, reseal};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Removed {
     #[serde(flatten)]
     pub person: Person,
@@ -73,7 +73,7 @@ fn find(session: &Session, argument: &str, groups: &[(&String, &Group)]) -> Resu
     // Two keys that one key id fits are not one person's.
     if meant.is_empty() || matches!(who, Who::Fingerprint { .. }) {
         let only = who.pick(candidates, "among the members");
-        meant = vec![only.map_err(|error| error.hint("see `git seal member list`"))?];
+        meant = vec![only.hint("see `git seal member list`")?];
     }
     if meant.len() > 1 && is_a_member {
         let labels = text::full_listing(meant.iter().map(MemberKey::label));
@@ -94,19 +94,8 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     let (meant, others) = find(session, argument, &groups)?;
     let targets: Vec<MemberId> = meant.iter().map(MemberKey::id).collect();
     let keys: Vec<Person> = targets.iter().map(|id| Person::in_log(ledger, id)).collect();
-    let mut report = Removed {
-        other_keys: others.iter().map(Person::of).collect(),
-        already_removed: false,
-        person: keys[0].clone(),
-        keys,
-        groups: Vec::new(),
-        awaiting_rotation: Vec::new(),
-        could_read: Vec::new(),
-        added_by_them: Vec::new(),
-        new_keys: Vec::new(),
-        taken_back: false,
-        resealed: reseal::Resealed::default(),
-    };
+    let other_keys = others.iter().map(Person::of).collect();
+    let mut report = Removed { person: keys[0].clone(), keys, other_keys, ..Removed::default() };
 
     // Each group, with those of the keys that are still in it.
     let mut concerned: Vec<(String, Vec<MemberId>)> = Vec::new();

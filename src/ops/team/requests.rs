@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{DEFAULT_GROUP, Error, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Explain, Result, text};
 use seal_format::log::{Ledger, record::LARGEST_CERTIFICATE};
 use seal_format::{KeyKind, MemberId};
 use seal_git::history::{self, Change};
@@ -150,7 +150,7 @@ fn follows_removal(session: &Session, ledger: &Ledger, person: &MemberId, reques
     let tree = ObjectId::from_hex(commit.trim()).ok().and_then(|commit| history::tree_of(session.repo, commit));
     let Some(tree) = tree else { return Ok(false) };
     for removal in ledger.groups.values().filter_map(|group| group.removed.get(person)) {
-        if session.repo.objects.lookup(tree, removal.path().as_bstr())?.is_none() {
+        if !session.repo.objects.has_file(tree, removal.path())? {
             return Ok(false);
         }
     }
@@ -174,7 +174,7 @@ pub fn decline(session: &mut Session, argument: &str) -> Result<Person> {
     requests.retain(|request| request.is_waiting);
     let keys: Vec<MemberKey> = requests.iter().map(|request| request.key.clone()).collect();
     let key = Who::parse_among(argument, &keys).and_then(|who| who.pick(keys, "among those who ask to join"));
-    let person = Person::of(&key.map_err(|error| error.hint("`git seal status` lists them, after `git pull`"))?);
+    let person = Person::of(&key.hint("`git seal status` lists them, after `git pull`")?);
 
     let staging = session.staging()?;
     let path = refusal_path(&person.id);

@@ -1,6 +1,6 @@
 //! Refreshing what the log has of a member.
 
-use seal_base::{Code, Error, Result};
+use seal_base::{Error, Explain, Result};
 use seal_format::{KeyKind, log::Action};
 use seal_keys::{MemberKey, in_log, misplaced, who::Who};
 use serde::Serialize;
@@ -33,9 +33,9 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: 
     let groups = ledger.select_groups(only)?;
     let members = in_log::keys_of(ledger, groups.iter().flat_map(|(_, group)| group.members.keys()))?;
     let who = Who::parse_among(argument, &members)?;
-    let known = who.pick(members, "among the members").map_err(|error| {
-        error.hint("see `git seal member list`; for a new key, use `member add` and `member remove`")
-    })?;
+    let known = who
+        .pick(members, "among the members")
+        .hint("see `git seal member list`; for a new key, use `member add` and `member remove`")?;
     let (id, newest) = (known.id(), newest(session, &who, &known, new_name)?);
     let is_newer = newest.stored()? != known.stored()? || newest.name() != known.name();
 
@@ -79,7 +79,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, new_name: 
     let mut report = Updated { person: Person::of(&newest), groups: Vec::new() };
     for (name, candidate) in mine {
         record_members(session, Action::Update, &name, vec![candidate])
-            .map_err(|error: Error| error.during(format_args!("cannot update group {name}")))?;
+            .during(format_args!("cannot update group {name}"))?;
         report.groups.push(name);
     }
     session.stage_records(&staging, &report.groups)?;
@@ -93,7 +93,7 @@ fn newest(session: &Session, who: &Who, known: &MemberKey, new_name: Option<&str
         return Ok(known.clone().named(new_name.unwrap_or(&known.name())));
     }
     if new_name.is_some() {
-        return Err(Error::new(Code::Usage, format!("{} has the name in its certificate", known.label()))
+        return Err(Error::usage(format!("{} has the name in its certificate", known.label()))
             .hint("its owner can change that there, and send the certificate again"));
     }
     let mut versions = vec![known.clone()];

@@ -8,13 +8,13 @@ use std::{
 use bstr::{BStr, ByteSlice};
 use seal_base::{Console, Context, Error, Result, platform};
 use seal_format::{Backend, policy};
-use seal_git::{ObjectId, Repo, attributes};
+use seal_git::{Repo, attributes};
 use zeroize::Zeroizing;
 
 use super::{
     Filter,
     incoming::Incoming,
-    protocol::{Command, Reply, Requests},
+    protocol::{Command, Reply, Request, Requests},
     relay::{self, UnlessHandedOver},
 };
 
@@ -45,10 +45,7 @@ pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool)
         let content = incoming
             .receive(|content| requests.packet(content), |received| admit(&filter, request.command, path, received))?;
         let mut reply = Reply::new(&mut out);
-        let outcome = match request.command {
-            Command::Clean => clean(&mut filter, path, content, &mut reply),
-            Command::Smudge => smudge(&mut filter, console, path, content, request.treeish, &mut reply),
-        };
+        let outcome = answer(&mut filter, console, &request, content, &mut reply);
         if let Err(error) = &outcome {
             console.error(error);
         }
@@ -97,10 +94,7 @@ pub fn serve_one(repo: &Repo, console: &Console, backend: &dyn Backend, command:
     };
     let content = incoming.receive(more, |received| admit(&filter, command, path, received))?;
     let mut out = raw_stdout()?;
-    match command {
-        Command::Clean => clean(&mut filter, path, content, &mut out)?,
-        Command::Smudge => smudge(&mut filter, console, path, content, None, &mut out)?,
-    }
+    answer(&mut filter, console, &Request { command, path: path.into(), treeish: None }, content, &mut out)?;
     finish(&mut filter, console, true);
     out.flush().map_err(Error::output)
 }
@@ -119,30 +113,22 @@ fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize
     }
 }
 
-fn clean(filter: &mut Result<Filter>, path: &BStr, content: &[u8], out: &mut dyn Write) -> Result<()> {
-    match filter {
-        Ok(filter) => filter.clean(path, content, out),
-        Err(_) if policy::plain_at_sight(content, None, attributes::is_exempt(path), true).is_some() => {
-            out.write_all(content).map_err(Error::output)
-        }
-        Err(error) => Err(error.clone()),
-    }
-}
-
-/// Even a clone whose own state is unreadable must be able to finish a checkout.
-fn smudge(
+fn answer(
     filter: &mut Result<Filter>,
     console: &Console,
-    path: &BStr,
+    request: &Request,
     content: &mut [u8],
-    commit: Option<ObjectId>,
     out: &mut dyn Write,
 ) -> Result<()> {
-    match filter {
-        Ok(filter) => filter.smudge(path, content, commit, out),
-        Err(error) => {
-            console.warn(error.clone().during("files stay sealed"));
-            out.write_all(content).map_err(Error::output)
-        }
+    let path = request.path.as_bstr();
+    match (filter, request.command) {
+        (Ok(filter), Command::Clean) => return filter.clean(path, content, out),
+        (Ok(filter), Command::Smudge) => return filter.smudge(path, content, request.treeish, out),
+        (Err(_), Command::Clean)
+            if policy::plain_at_sight(content, None, attributes::is_exempt(path), true).is_some() => {}
+        (Err(error), Command::Clean) => return Err(error.clone()),
+        // Even a clone whose own state is unreadable must be able to finish a checkout.
+        (Err(error), Command::Smudge) => console.warn(error.clone().during("files stay sealed")),
     }
+    out.write_all(content).map_err(Error::output)
 }

@@ -3,9 +3,9 @@
 use std::{cell::OnceCell, collections::BTreeMap};
 
 use bstr::BStr;
-use seal_base::{Code, Error, Pattern, Result};
-use seal_format::State;
+use seal_base::{Code, Error, Pattern, Result, get_or_try_init};
 use seal_format::log::{Flaw, Ledger, Log, RecordId, Rules, Verifier, Withdrawal};
+use seal_format::{GroupState, State, blob::KeyId};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
 use super::memory::{Consent, Memory};
@@ -61,12 +61,23 @@ impl<'a> Knowledge<'a> {
         self.state.as_ref()
     }
 
+    /// None until a log has been found.
+    pub fn groups(&self) -> &BTreeMap<String, GroupState> {
+        static NONE: BTreeMap<String, GroupState> = BTreeMap::new();
+        self.state.as_ref().map_or(&NONE, |state| &state.groups)
+    }
+
+    pub fn current_key(&self, group: &str) -> Option<KeyId> {
+        self.groups().get(group)?.current
+    }
+
+    /// The record that made a key of a group.
+    pub fn maker_of(&self, group: &str, key: KeyId) -> Option<RecordId> {
+        self.groups().get(group)?.keys.get(&key).copied()
+    }
+
     pub fn ledger(&self) -> Result<&Ledger> {
-        if let Some(ledger) = self.ledger.get() {
-            return Ok(ledger);
-        }
-        let ledger = self.store.ledger(self.state.as_ref().ok_or_else(not_initialised)?)?;
-        Ok(self.ledger.get_or_init(|| ledger))
+        get_or_try_init(&self.ledger, || self.store.ledger(self.state.as_ref().ok_or_else(not_initialised)?))
     }
 
     /// The logs that this one has replaced. Their keys still open what was sealed before.
@@ -99,7 +110,7 @@ impl<'a> Knowledge<'a> {
     /// [`Self::rules`] for a commit that is being checked out.
     pub fn rules_at(&self, checkout: &Checkout, commit: ObjectId) -> Result<Option<Rules>> {
         let Some(tree) = history::tree_of(checkout.repo, commit) else { return Ok(None) };
-        let has = |file: &BStr| Ok(checkout.repo.objects.lookup(tree, file)?.is_some());
+        let has = |file: &BStr| checkout.repo.objects.has_file(tree, file);
         self.memory.rules_with(self.state.as_ref(), has, checkout.outer.case).map(Some)
     }
 

@@ -73,7 +73,7 @@ impl From<Damage> for Error {
                     .hint("upgrade git-seal");
             }
         };
-        Error::new(Code::Damaged, format!("the sealed content is damaged: {cause}"))
+        Error::damaged(format!("the sealed content is damaged: {cause}"))
             .hint("restore a good version with `git restore --source=COMMIT -- PATH`")
     }
 }

@@ -1,7 +1,7 @@
 //! Blobs that were treated as text.
 
 use bstr::ByteSlice;
-use seal_core::{Code, Error, text};
+use seal_core::{Error, text};
 
 use super::Shape;
 
@@ -29,7 +29,7 @@ pub fn is_mangled(content: &[u8]) -> bool {
 
 /// `path` is quoted for a shell.
 pub fn mangled_error(path: &str) -> Error {
-    Error::new(Code::Damaged, "it is ciphertext that was saved as text, or that a patch was applied to")
+    Error::damaged("it is ciphertext that was saved as text, or that a patch was applied to")
         .hint(format!("copy out any lines of yours, then run `git restore --source=HEAD --staged --worktree {path}`"))
         .hint("edit a file only while it is unlocked, and apply a patch with `git seal apply`")
 }

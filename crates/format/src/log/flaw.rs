@@ -38,9 +38,9 @@ impl Flaw {
         let message = format!("{subject} {self}");
         match self {
             Self::Newer => Error::new(Code::NewerFormat, message).hint("upgrade git-seal"),
-            Self::Outsider | Self::ForeignRoot => Error::new(Code::Untrusted, message)
+            Self::Outsider | Self::ForeignRoot => Error::untrusted(message)
                 .hint("it grants nothing; find who added it with `git log -- .git-seal`, and `git rm` it"),
-            _ => Error::new(Code::Untrusted, message)
+            _ => Error::untrusted(message)
                 .hint("find the commit that did this with `git log --stat -- .git-seal`; restore what it changed, and `git rm` what it added"),
         }
     }

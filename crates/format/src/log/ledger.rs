@@ -2,7 +2,7 @@
 
 use alloc::collections::BTreeMap;
 
-use seal_core::{Code, Error, Result, text};
+use seal_core::{Error, Result, text};
 
 use super::{
     Action, Group, Log, Record, RecordId, Verdict, Verifier, groups,
@@ -47,10 +47,10 @@ impl Ledger {
     }
 
     /// Settles disputes in favour of a record and the removals that it follows.
-    pub fn prefer(&mut self, at: usize) {
+    pub fn prefer(&mut self, record: RecordId) {
         let contestable = |at: &usize| self.log.records[*at].body.action.can_be_disputed();
-        let chosen = self.log.ancestors(at).ones().chain([at]).rev().filter(contestable);
-        let chosen: Vec<RecordId> = chosen.map(|at| self.log.records[at].id).collect();
+        let chosen = self.log.with_ancestors(self.log.position(record));
+        let chosen: Vec<RecordId> = chosen.ones().rev().filter(contestable).map(|at| self.log.records[at].id).collect();
         self.preferred.retain(|id| !chosen.contains(id));
         self.preferred.splice(..0, chosen);
         self.judge();
@@ -177,13 +177,9 @@ impl Ledger {
             return Ok(());
         }
         let ids = self.groups.get(name).into_iter().flat_map(|group| &group.disputes);
-        let choices: Vec<String> =
-            ids.filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(*id)?)))).collect();
-        Err(Error::new(
-            Code::Untrusted,
-            format!("records of group {name} contradict each other:{}", text::listing(&choices)),
-        )
-        .hint("ask your team which is right, then run `git seal unlock --trust RECORD`"))
+        let choices = text::listing(ids.filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(*id)?)))));
+        Err(Error::untrusted(format!("records of group {name} contradict each other:{choices}"))
+            .hint("ask your team which is right, then run `git seal unlock --trust RECORD`"))
     }
 
     /// Why a group has no current key.
@@ -201,7 +197,7 @@ impl Ledger {
         outsiders.dedup();
         let message =
             format!("group {name} has no key that only its members hold (no longer members: {})", outsiders.join(", "));
-        Error::new(Code::NoKey, message).hint(format!("an admin must run `git seal rotate --group {name}`"))
+        Error::no_key(message).hint(format!("an admin must run `git seal rotate --group {name}`"))
     }
 }
 

@@ -73,9 +73,10 @@ impl<'de> Deserialize<'de> for RecordId {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Action {
+    #[default]
     Init,
     CreateGroup,
     Add,
@@ -148,7 +149,7 @@ impl Withdrawn {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Body {
     pub format: u32,
@@ -318,24 +319,7 @@ impl Record {
 impl Body {
     /// One in the newest format that says nothing yet, and has no time.
     pub fn new(action: Action, group: &str, author: MemberId) -> Self {
-        Self {
-            format: FORMAT,
-            root: None,
-            action,
-            group: group.to_owned(),
-            author,
-            time: String::new(),
-            follows: Vec::new(),
-            removes: Vec::new(),
-            demotes: Vec::new(),
-            replaces: Vec::new(),
-            rules: Vec::new(),
-            withdrawals: Vec::new(),
-            key: None,
-            members: Vec::new(),
-            wraps: Vec::new(),
-            git_crypt: None,
-        }
+        Self { format: FORMAT, action, group: group.to_owned(), author, ..Self::default() }
     }
 
     /// The group whose member the author has to be.

@@ -4,6 +4,7 @@
 //! paths until a withdrawal frees them.
 
 use alloc::collections::BTreeSet;
+use core::fmt;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
@@ -69,6 +70,12 @@ impl Paths {
 impl Rule {
     pub fn unsigned(group: &str, paths: Paths) -> Self {
         Self { group: group.to_owned(), paths, record: None, outlives: BTreeSet::new() }
+    }
+}
+
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} (group {})", self.paths.pattern, self.group)
     }
 }
 

@@ -108,7 +108,7 @@ fn two_who_remove_each_other_are_a_dispute_unless_the_clone_knew_one_first() {
     early.log.extend_verified(&team.records);
     early.judge();
     assert_eq!(early.verdicts[START + 1..], [Valid, Void]);
-    early.prefer(second);
+    early.prefer(early.log.records[second].id);
     assert_eq!(early.verdicts[START + 1..], [Void, Valid]);
 }
 

@@ -12,7 +12,7 @@ use seal_git::{ObjectId, SEAL_DIR, attributes, new_files};
 
 use super::{Checker, ExtraRules};
 
-/// What a commit itself relevance.
+/// What a commit brings.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Relevance {
     Nothing,
@@ -48,7 +48,7 @@ impl Checker<'_> {
                 let parents = commit.parents.iter().map(|parent| trees[parent]).collect();
                 *relevance = Relevance::Nothing;
                 for (path, blob) in new_files::find(objects, commit.tree, parents, |_| true)? {
-                    *relevance = (*relevance).max(self.meaning(path.as_bstr(), blob, &is_remembered)?);
+                    *relevance = (*relevance).max(self.relevance(path.as_bstr(), blob, &is_remembered)?);
                 }
             }
             progress.step();
@@ -65,7 +65,7 @@ impl Checker<'_> {
         Ok(commits.iter().filter(|commit| !passed.contains(*commit)).copied().collect())
     }
 
-    fn meaning(&mut self, path: &BStr, blob: ObjectId, is_remembered: impl Fn(&BStr) -> bool) -> Result<Relevance> {
+    fn relevance(&mut self, path: &BStr, blob: ObjectId, is_remembered: impl Fn(&BStr) -> bool) -> Result<Relevance> {
         let objects = &self.guard.repo.objects;
         let is_of_sealing = if attributes::directory_of(path).is_some() {
             attributes::may_have_a_rule(&objects.read(blob)?)

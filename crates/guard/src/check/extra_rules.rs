@@ -63,7 +63,7 @@ impl Checker<'_> {
             .iter()
             .filter(|withdrawal| withdrawal.names(path, snapshot.rule_set.rules.case))
         {
-            if objects.lookup(tree, withdrawal.file.as_str().into())?.is_none() {
+            if !objects.has_file(tree, &withdrawal.file)? {
                 return Ok(false);
             }
         }

@@ -1,10 +1,8 @@
 //! Symbolic links at sealed paths. Git does not filter a link, and whatever is written to one lands
 //! in its target, under the target's rule. Anyone who can push can put one there.
 
-use std::fs;
-
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{PathName, Result, text};
+use seal_base::{PathName, Result, files, text};
 use seal_filter::RuleSet;
 
 use super::copies;
@@ -16,12 +14,7 @@ use crate::{
 /// The index's links that lead to a place in the work tree, each with that place.
 fn links(guard: &Guard) -> Result<Vec<(BString, BString)>> {
     let top = guard.repo.work_tree()?;
-    let real_top = fs::canonicalize(top).unwrap_or_else(|_| top.to_owned());
-    let target = |link: &BString| {
-        let real = fs::canonicalize(top.join(link.to_path_lossy())).ok()?;
-        let names: Vec<&[u8]> = real.strip_prefix(&real_top).ok()?.iter().map(|name| name.as_encoded_bytes()).collect();
-        Some(BString::from(names.join(&b'/')))
-    };
+    let target = |link: &BString| files::below(top, &top.join(link.to_path_lossy()));
     Ok(guard.checkout.links()?.into_iter().filter_map(|link| Some((link.clone(), target(&link)?))).collect())
 }
 

@@ -1,11 +1,11 @@
 //! The log as each commit's own tree has it.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::{HashMap, HashSet, hash_map::Entry},
     rc::Rc,
 };
 
-use seal_base::{Error, Result};
+use seal_base::Result;
 use seal_filter::{discover, subtrees};
 use seal_format::blob::KeyId;
 use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, record::LOG_DIR};
@@ -33,8 +33,8 @@ pub struct Logs<'s> {
     /// A record's id fixes all that it follows, so what verified in one tree does in all.
     authentic: HashSet<Rc<str>>,
     /// By the id of the log's directory.
-    verified: HashMap<Option<ObjectId>, Rc<Verified>>,
-    keys: HashMap<Option<ObjectId>, Rc<Keys>>,
+    verified: HashMap<ObjectId, Rc<Verified>>,
+    keys: HashMap<ObjectId, Rc<Keys>>,
 }
 
 impl<'s> Logs<'s> {
@@ -52,8 +52,8 @@ impl<'s> Logs<'s> {
     }
 
     /// Equal for trees with equal logs.
-    pub fn directory(&self, tree: ObjectId) -> Result<Option<ObjectId>> {
-        Ok(self.guard.repo.objects.lookup(tree, LOG_DIR.into())?.map(|(_, id)| id))
+    pub fn directory(&self, tree: ObjectId) -> Result<ObjectId> {
+        self.guard.repo.objects.directory(tree, LOG_DIR)
     }
 
     /// Learns of the logs that a merge into ours puts in subdirectories, and returns the parents that have them.
@@ -109,10 +109,8 @@ impl<'s> Logs<'s> {
         let (mut records, mut sources) = (Vec::new(), Vec::new());
         for (name, blob) in files {
             let parsed = match self.parsed.entry((name, blob)) {
-                std::collections::hash_map::Entry::Occupied(known) => known.into_mut(),
-                std::collections::hash_map::Entry::Vacant(new) => {
-                    new.insert(discover::read_record(objects, name, blob)?)
-                }
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(new) => new.insert(discover::read_record(objects, name, blob)?),
             };
             match parsed {
                 Ok(record) => {
@@ -162,9 +160,7 @@ impl<'s> Logs<'s> {
 
     /// The root of one tree, if the next has our log in its place.
     pub fn replaced(&self, before: ObjectId, after: ObjectId) -> Result<Option<RecordId>> {
-        let has = |tree: ObjectId, root: RecordId| {
-            Ok::<_, Error>(self.guard.repo.objects.lookup(tree, root.path().as_ref())?.is_some())
-        };
+        let has = |tree: ObjectId, root: RecordId| self.guard.repo.objects.has_file(tree, root.path());
         let Some(ours) = self.root.filter(|_| self.directory(before).ok() != self.directory(after).ok()) else {
             return Ok(None);
         };

@@ -13,7 +13,7 @@ mod unsealed;
 use std::{collections::HashSet, rc::Rc};
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Error, Result, text};
 use seal_filter::{RuleSet, Search, Source};
 use seal_format::blob::KeyId;
 use seal_git::{ObjectId, history};
@@ -50,11 +50,8 @@ pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
             let args =
                 ["--topo-order", "--reverse", "--end-of-options"].into_iter().chain(range.iter().map(String::as_str));
             history::commits(repo, args.chain(["--"])).map_err(|_| {
-                Error::new(
-                    Code::Usage,
-                    format!("`{}` is not a range of commits here", text::printable(&range.join(" "))),
-                )
-                .hint("give one such as origin/main..HEAD; in a shallow clone, fetch the commits first")
+                Error::usage(format!("`{}` is not a range of commits here", text::printable(&range.join(" "))))
+                    .hint("give one such as origin/main..HEAD; in a shallow clone, fetch the commits first")
             })?
         }
     };
@@ -134,8 +131,7 @@ impl<'s> Checker<'s> {
         for (path, blob) in std::mem::take(&mut self.staged) {
             let mut before = Vec::new();
             for &parent in &parents {
-                let found = repo.objects.lookup(self.tree_of(parent)?, path.as_bstr())?;
-                before.extend(found.filter(|(mode, _)| mode.is_file()).map(|(_, id)| id));
+                before.extend(repo.objects.file(self.tree_of(parent)?, &path)?);
             }
             if rule_set.key_stores.own(path.as_bstr()) {
                 let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
@@ -175,7 +171,7 @@ impl<'s> Checker<'s> {
     /// The group of a key whose record is on a published branch, where any full clone finds it.
     fn published_group(&self, key: KeyId) -> Result<Option<String>> {
         let repo = self.guard.repo;
-        let mut groups = self.guard.vault.known.state().into_iter().flat_map(|state| &state.groups);
+        let mut groups = self.guard.vault.known.groups().iter();
         let Some((group, record)) = groups.find_map(|(name, group)| Some((name, group.keys.get(&key)?))) else {
             return Ok(None);
         };
@@ -185,7 +181,7 @@ impl<'s> Checker<'s> {
             self.published.get_or_init(|| tips.into_iter().filter_map(|tip| history::tree_of(repo, tip)).collect());
         }
         for tree in self.published.get().into_iter().flatten() {
-            if repo.objects.lookup(*tree, record.path().as_bstr())?.is_some() {
+            if repo.objects.has_file(*tree, record.path())? {
                 return Ok(Some(group.clone()));
             }
         }
@@ -203,7 +199,7 @@ impl<'s> Checker<'s> {
         for (record, summary) in self.logs.lost(before, after)? {
             let mut is_restored = !self.tips.is_empty();
             for &tip in &self.tips {
-                is_restored &= self.guard.repo.objects.lookup(tip, record.path().as_bstr())?.is_some();
+                is_restored &= self.guard.repo.objects.has_file(tip, record.path())?;
             }
             if is_restored {
                 continue;

@@ -44,19 +44,8 @@ impl Checker<'_> {
         reruled.sort();
         reruled.dedup_by(|inner, outer| inner.starts_with(outer));
         for directory in reruled {
-            let subtree = match directory.strip_suffix(b"/") {
-                Some(name) => {
-                    objects.lookup(snapshot.tree, name.as_bstr())?.filter(|(mode, _)| mode.is_tree()).map(|(_, id)| id)
-                }
-                None => Some(snapshot.tree),
-            };
-            for file in subtree
-                .map(|subtree| objects.files_below(subtree, directory.as_bstr()))
-                .transpose()?
-                .unwrap_or_default()
-            {
-                candidates.insert(file.name, file.id);
-            }
+            let files = objects.files_below(objects.directory(snapshot.tree, &directory)?, directory.as_bstr())?;
+            candidates.extend(files.into_iter().map(|file| (file.name, file.id)));
         }
         candidates.iter().try_for_each(|(path, blob)| self.file(snapshot, path.as_bstr(), *blob))
     }
@@ -89,8 +78,7 @@ impl Checker<'_> {
         if let Some(known) = self.blobs.get(&id) {
             return Ok(*known);
         }
-        let (start, size) =
-            if id.is_empty_blob() { (Vec::new(), 0) } else { self.guard.repo.objects.start(id, blob::HEAD_LEN)? };
+        let (start, size) = self.guard.repo.objects.start(id, blob::HEAD_LEN)?;
         Ok(*self.blobs.entry(id).or_insert((Shape::of_start(&start, size), size)))
     }
 
@@ -128,15 +116,14 @@ impl Checker<'_> {
             lost.extend((!is_excused).then_some(weak.rule));
         }
         if let Some(first) = lost.first() {
-            let rules: Vec<String> =
-                lost.iter().map(|rule| format!("{} (group {})", rule.paths.pattern, rule.group)).collect();
-            let finding = Finding::error(
-                Kind::RuleWeakened,
-                format!("is weaker than these signed rules, which win:{}", text::listing(&rules)),
-            )
-            .hint("stage .gitattributes if their lines are there, or else run `git seal doctor --fix`")
-            .hint(format!("to stop sealing those files, run `git seal untrack {}`", first.paths.pattern.argument()));
-            let blob = self.guard.repo.objects.lookup(snapshot.tree, attributes::FILE_NAME.into())?.map(|(_, id)| id);
+            let message = format!("is weaker than these signed rules, which win:{}", text::listing(&lost));
+            let finding = Finding::error(Kind::RuleWeakened, message)
+                .hint("stage .gitattributes if their lines are there, or else run `git seal doctor --fix`")
+                .hint(format!(
+                    "to stop sealing those files, run `git seal untrack {}`",
+                    first.paths.pattern.argument()
+                ));
+            let blob = self.guard.repo.objects.file(snapshot.tree, attributes::FILE_NAME)?;
             self.report(finding.at(attributes::FILE_NAME.into()), blob, snapshot.commit);
         }
         Ok(())
@@ -149,7 +136,7 @@ impl Checker<'_> {
         let attributes = snapshot.rule_set.attributes(path)?;
         let mut is_new = true;
         for &parent in &snapshot.parents {
-            if self.guard.repo.objects.lookup(parent, path)?.is_some_and(|(_, id)| id == blob) {
+            if self.guard.repo.objects.file(parent, path)? == Some(blob) {
                 is_new = false;
                 if !snapshot.whole && self.ancestry.trees.attributes(parent, path)?.rule() == attributes.rule() {
                     return Ok(());
@@ -166,7 +153,7 @@ impl Checker<'_> {
         };
         // That spares reading most files of a commit that has no log.
         if reason.is_none()
-            && self.logs.directory(snapshot.tree)?.is_none()
+            && self.logs.directory(snapshot.tree)?.is_empty_tree()
             && !self.guard.repo.objects.may_be_ciphertext(blob, blob::HEAD_LEN)
         {
             return Ok(());

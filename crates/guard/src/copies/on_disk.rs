@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, fs, path::PathBuf};
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 use seal_base::{OnFile, PathName, Result, files};
 use seal_filter::{RuleSet, Source};
 use seal_format::blob::Shape;
@@ -27,7 +27,7 @@ pub struct Copied {
 pub fn among_files(guard: &Guard, files: &[PathBuf]) -> Result<Vec<Copied>> {
     let (repo, rule_set) = (guard.repo, RuleSet::at(Source::Index(&guard.vault, &guard.checkout))?);
     let (top, sources) = (repo.work_tree()?, sources(guard, &rule_set)?);
-    let top = fs::canonicalize(top).on_file("inspect", top)?;
+
     let mut sizes = HashSet::new();
     for source in &sources {
         sizes.extend(work_tree::find(repo, source.path.as_bstr())?.map(|(_, file)| file.len()));
@@ -47,15 +47,9 @@ pub fn among_files(guard: &Guard, files: &[PathBuf]) -> Result<Vec<Copied>> {
             continue;
         }
         // One outside the work tree gets a path of its own, at which nothing is.
-        let real = fs::canonicalize(file).on_file("inspect", file)?;
-        let inside = real.strip_prefix(&top).map(|path| path.iter().map(|name| name.as_encoded_bytes()));
-        let last = real.file_name().unwrap_or_default().as_encoded_bytes();
-        let path: BString = inside
-            .map_or_else(
-                |_| [format!(".git/{}/", given.len()).as_bytes(), last].concat(),
-                |names| bstr::join("/", names),
-            )
-            .into();
+        let last = file.file_name().unwrap_or_default().as_encoded_bytes();
+        let apart = || [format!(".git/{}/", given.len()).as_bytes(), last].concat().into();
+        let path = files::below(top, file).unwrap_or_else(apart);
         let mut candidate =
             Candidate::new(path.clone(), None, repo.objects.id_of(&content)?, &content, content.len() as u64);
         candidate.counts_if_equal = true;

@@ -30,11 +30,9 @@ pub fn sources(guard: &Guard, rule_set: &RuleSet) -> Result<Vec<Source>> {
         sources.push(Source { path: entry.path, blob: None });
     }
     let pathspecs: Vec<BString> = rule_set.rules.each().map(|rule| rule.paths.pattern.pathspec()).collect();
-    if !pathspecs.is_empty() {
-        for which in [work_tree::Untracked::Visible, work_tree::Untracked::Ignored] {
-            for path in work_tree::untracked(guard.repo, which, &pathspecs)? {
-                sources.extend(rule_set.seals(path.as_bstr())?.then_some(Source { path, blob: None }));
-            }
+    for which in [work_tree::Untracked::Visible, work_tree::Untracked::Ignored] {
+        for path in work_tree::untracked_among(guard.repo, which, &pathspecs)? {
+            sources.extend(rule_set.seals(path.as_bstr())?.then_some(Source { path, blob: None }));
         }
     }
     if guard.repo.head()?.is_some() {

@@ -1,7 +1,7 @@
 //! age identities.
 
 use ::age::DecryptError;
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Error, Result, text};
 use zeroize::Zeroizing;
 
 use super::{Plugins, PublicKey, decrypt, is_secret, plugin_program, resembles_recipient, words};
@@ -28,7 +28,7 @@ impl SecretKey {
             } else if is_secret(word) {
                 let key = Self::from_word(&Zeroizing::new(word.to_ascii_uppercase()), last_recipient.take());
                 found.push(key.ok_or_else(|| {
-                    Error::new(Code::NoKey, "its age secret key is mistyped or cut short")
+                    Error::no_key("its age secret key is mistyped or cut short")
                         .hint("copy it again from the file that `age-keygen` wrote")
                 })?);
             }
@@ -65,7 +65,7 @@ impl SecretKey {
         let program = plugin_program(identity.plugin());
         decrypt(&plugins.identity(identity)?, message).map_err(|cause| match cause {
             DecryptError::Plugin(_) | DecryptError::NoMatchingKeys | DecryptError::Io(_) => {
-                Error::new(Code::NoKey, format!("{program} did not open it: {}", text::printable(&cause.to_string())))
+                Error::no_key(format!("{program} did not open it: {}", text::printable(&cause.to_string())))
                     .hint("check that its token is plugged in, or that its service can be reached")
             }
             _ => damaged_wrap(),

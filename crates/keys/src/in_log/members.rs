@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use seal_base::{Code, Error, Result};
+use seal_base::{Error, Result};
 use seal_format::log::{
     Ledger, Verifier,
     record::{Member, Signed},
@@ -43,7 +43,7 @@ fn merged_key(versions: &[&Member]) -> Option<MemberKey> {
 /// A person's key, with every update that counts.
 pub fn key(ledger: &Ledger, person: &MemberId) -> Result<MemberKey> {
     let key = merged_key(&ledger.versions(person)).ok_or_else(|| {
-        Error::new(Code::Damaged, format!("the log has no readable certificate for {}", fingerprint(ledger, person)))
+        Error::damaged(format!("the log has no readable certificate for {}", fingerprint(ledger, person)))
     })?;
     Ok(key.named(&ledger.name(person)))
 }

@@ -1,6 +1,6 @@
 //! Why a person cannot get a group's key, and what moves them on.
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Error, Result, text};
 use seal_format::log::{Ledger, Verdict, no_such_group, record::Record};
 use seal_format::{KeyKind, MemberId, blob::KeyId};
 
@@ -47,13 +47,13 @@ pub fn why_a_known_key_has_no_access(ledger: &Ledger, name: &str, keychain: &Key
         let (admins, me) = (ledger.admin_names(name), fingerprint(ledger, &me));
         let message = format!("a key of group {name} was made without you, while you were being added");
         let hint = format!("ask {admins} to run `git seal member update --group {name} {me}`");
-        return Ok(Some(Error::new(Code::NoKey, message).hint(hint)));
+        return Ok(Some(Error::no_key(message).hint(hint)));
     }
     if let Some(me) = mine(&|key| group.removed.contains_key(key))?
         && let Some(removal) = ledger.log.get(group.removed[&me])
     {
         let (author, date) = (ledger.name(&removal.body.author), removal.body.time.get(..10).unwrap_or_default());
-        let error = Error::new(Code::NoKey, format!("you were removed from group {name} by {author} on {date}"));
+        let error = Error::no_key(format!("you were removed from group {name} by {author} on {date}"));
         return Ok(Some(error.hint(format!("to come back, {}", how_to_be_added(ledger, name, &me)))));
     }
     // The log has the key of a member of another group, so they have nothing to send.
@@ -90,11 +90,11 @@ fn void_rotation_without<'l>(ledger: &'l Ledger, name: &str, me: &MemberId) -> O
 fn sealed_under_void_key(ledger: &Ledger, record: &Record) -> Error {
     let commit = format!("\"$(git log -1 --format=%H --diff-filter=A -- {})^\"", record.id.path());
     let message = format!("you were not given the key that came with a void record ({})", ledger.describe(record));
-    Error::new(Code::NoKey, message)
+    Error::no_key(message)
         .hint(format!("to take a file back to before that record, run `git restore --source={commit} -SW FILE`"))
         .hint(format!("{} can read any later edits", ledger.name(&record.body.author)))
 }
 
 pub fn not_a_member(group: &str) -> Error {
-    Error::new(Code::NoKey, format!("none of your personal keys is a member of group {group}"))
+    Error::no_key(format!("none of your personal keys is a member of group {group}"))
 }

@@ -49,7 +49,7 @@ impl Keychain {
             }
         }
         if keys.is_empty() {
-            return Err(unusable(Error::new(Code::NoKey, "it holds only a public key, whose secret half is not here"))
+            return Err(unusable(Error::no_key("it holds only a public key, whose secret half is not here"))
                 .hint("name the file of the secret key; an SSH agent cannot decrypt, so for a key that only it has, run `git seal join`"));
         }
         self.given.replace(Some(keys));
@@ -84,7 +84,7 @@ impl Keychain {
             Zeroizing::new(value.to_string_lossy().replace("\\r", "").replace("\\n", "\n").into_bytes())
         };
         let unusable = |cause: &str| {
-            Error::new(Code::NoKey, format!("GIT_SEAL_KEY holds {cause}")).hint(
+            Error::no_key(format!("GIT_SEAL_KEY holds {cause}")).hint(
                 "set it to what `age-keygen` wrote, to an SSH private key, or to the output of `git seal key export --secret`",
             )
         };

@@ -123,14 +123,14 @@ fn by_key(lookup: &SecretKeyLookup, input: &Input) -> Result<Method> {
     }
     if addressees.iter().any(|addressee| lookup.in_our_store(addressee)) {
         return Err(if needs_gnupg {
-            Error::new(Code::NoKey, "only GnuPG reads this kind of message, and your key is not in GnuPG")
+            Error::no_key("only GnuPG reads this kind of message, and your key is not in GnuPG")
                 .hint("run `git seal key export --secret | gpg --import`")
         } else {
             damaged_message("its copy of the session key for you was altered")
         });
     }
     let readers = text::listing(&lookup.describe(addressees)?);
-    Err(Error::new(Code::NoKey, format!("you have no key for it; it is encrypted to:{readers}"))
+    Err(Error::no_key(format!("you have no key for it; it is encrypted to:{readers}"))
         .hint("import the secret key with `git seal key import FILE`, or ask for a copy encrypted to your key"))
 }
 

@@ -1,6 +1,6 @@
 //! What the unencrypted packets at the start of a file say.
 
-use seal_base::{Code, Error, Result, text::Encoding};
+use seal_base::{Error, Result, text::Encoding};
 use sequoia_openpgp::{
     KeyHandle, KeyID, Packet,
     packet::{PKESK, SEIP, SKESK, Tag},
@@ -13,7 +13,7 @@ use crate::damage::damaged_message;
 /// No message has less, and Sequoia panics on decrypting one that was cut to less.
 const SHORTEST_CIPHERTEXT: usize = 40;
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
     Message,
@@ -21,6 +21,7 @@ pub enum Kind {
     SecretKey,
     Signature,
     SealedBlob,
+    #[default]
     Other,
 }
 
@@ -36,8 +37,9 @@ impl Addressee {
 }
 
 /// The packet that holds the ciphertext.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Container {
+    #[default]
     Missing,
     Unprotected,
     Standard,
@@ -45,6 +47,7 @@ pub(super) enum Container {
     GnuPGOnly,
 }
 
+#[derive(Default)]
 pub(super) struct Envelope {
     pub kind: Kind,
     pub addressees: Vec<Addressee>,
@@ -103,14 +106,7 @@ fn kind_of(parser: PacketParser) -> Kind {
 
 impl Envelope {
     pub fn of_kind(kind: Kind) -> Self {
-        Self {
-            kind,
-            addressees: Vec::new(),
-            for_keys: Vec::new(),
-            for_passphrases: Vec::new(),
-            foreign_passphrases: Vec::new(),
-            container: Container::Missing,
-        }
+        Self { kind, ..Self::default() }
     }
 
     /// `label` is that of the armor, if there was any.
@@ -193,8 +189,7 @@ impl Envelope {
         match self.container {
             Container::Standard | Container::GnuPGOnly => Ok(()),
             Container::Missing => Err(damaged_message("it is cut short, or its start was altered")),
-            Container::Unprotected => Err(Error::new(
-                Code::Damaged,
+            Container::Unprotected => Err(Error::damaged(
                 "the message has no integrity protection, so anyone could have altered it unnoticed",
             )
             .hint("ask for a new copy; if you trust this one, `gpg --ignore-mdc-error --decrypt FILE` opens it")),

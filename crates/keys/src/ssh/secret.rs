@@ -28,7 +28,7 @@ enum Locked {
 }
 
 fn damaged() -> Error {
-    Error::new(Code::NoKey, "its SSH private key is damaged, cut short or of an unsupported kind")
+    Error::no_key("its SSH private key is damaged, cut short or of an unsupported kind")
         .hint("see whether `ssh-keygen -y -f FILE` reads it; `ssh-keygen -p -f FILE` saves it in OpenSSH's own form")
 }
 
@@ -61,7 +61,7 @@ impl SecretKey {
         let (label, rest) = blocks.into_iter().find(|(label, _)| label.ends_with("PRIVATE KEY"))?;
         let body = rest.split_once("-----END ").map_or("", |(body, _)| body);
         if label.contains("ENCRYPTED") || body.contains("ENCRYPTED") {
-            return Some(Err(Error::new(Code::NoKey, "its SSH private key is under a passphrase in the old PEM form")
+            return Some(Err(Error::no_key("its SSH private key is under a passphrase in the old PEM form")
                 .hint("`ssh-keygen -p -f FILE` saves the same key in OpenSSH's own form")));
         }
         Some(Self::from_pem(label, body).ok_or_else(damaged))

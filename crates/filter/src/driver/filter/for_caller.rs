@@ -64,10 +64,10 @@ impl Filter<'_> {
         if !matches!(self.caller, Caller::ApplyToIndex) || !is_damaged() || self.is_in_index(path, content)? {
             return Ok(());
         }
-        Err(Error::new(
-            Code::Damaged,
-            format!("cannot patch {}: git has put the patch's text into its ciphertext", PathName::of(path)),
-        )
+        Err(Error::damaged(format!(
+            "cannot patch {}: git has put the patch's text into its ciphertext",
+            PathName::of(path)
+        ))
         .hint("the index is unchanged: `git restore` the files that the patch names, then use `git seal apply`"))
     }
 

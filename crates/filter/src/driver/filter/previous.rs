@@ -2,8 +2,8 @@
 
 use bstr::{BStr, ByteSlice};
 use seal_base::Result;
-use seal_format::blob::Shape;
 use seal_format::policy::{self, Previous, Subject};
+use seal_format::{GroupKeys, blob::Shape};
 use seal_git::{ObjectId, history};
 
 use super::Filter;
@@ -30,13 +30,9 @@ impl Filter<'_> {
     /// change, as in any other file.
     fn committed(&self, path: &BStr, subject: &Subject) -> Result<Option<Previous>> {
         let group = subject.protection.group().filter(|group| subject.origins.iter().all(|origin| origin == group));
-        let Some(group) =
-            group.filter(|_| !subject.origins.is_empty()).and_then(|group| self.vault.known.state()?.groups.get(group))
-        else {
-            return Ok(None);
-        };
+        let Some(group) = group.filter(|_| !subject.origins.is_empty()) else { return Ok(None) };
         let shape = self.in_head(path)?.map(|(_, shape)| shape);
-        let is_its_own = |shape: &Shape| shape.key().is_some_and(|key| group.keys.contains_key(&key));
+        let is_its_own = |shape: &Shape| shape.key().is_some_and(|key| self.vault.known.maker_of(group, key).is_some());
         Ok(shape.filter(is_its_own).map(|shape| Previous { shape, is_same_plaintext: false }))
     }
 
@@ -44,9 +40,8 @@ impl Filter<'_> {
     pub(super) fn in_head(&self, path: &BStr) -> Result<Option<(ObjectId, Shape)>> {
         let repo = self.checkout.repo;
         let Some(tree) = self.vault.known.head.and_then(|head| history::tree_of(repo, head)) else { return Ok(None) };
-        let found =
-            repo.objects.lookup(tree, path)?.filter(|(mode, id)| mode.is_file() && repo.objects.size(*id).is_some());
-        found.map(|(_, id)| Ok((id, stored_shape(&repo.objects, id)?))).transpose()
+        let found = repo.objects.file(tree, path)?.filter(|id| repo.objects.size(*id).is_some());
+        found.map(|id| Ok((id, stored_shape(&repo.objects, id)?))).transpose()
     }
 
     /// The versions of a file that git has, with their keys unwrapped.
@@ -74,9 +69,9 @@ impl Filter<'_> {
     }
 
     pub(super) fn has_only_one_key(&self) -> bool {
-        let logged = self.vault.known.state().into_iter().flat_map(|state| state.groups.values());
+        let logged = self.vault.known.groups().values();
         let held = self.vault.keys.held().groups.values();
         logged.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
-            && held.map(|group| group.keys.len() + group.git_crypt.len()).sum::<usize>() == 1
+            && held.map(GroupKeys::count).sum::<usize>() == 1
     }
 }

@@ -75,10 +75,7 @@ impl Merger<'_, '_> {
             return Ok(Version { shape: Shape::of(stored), plaintext: plaintext.to_vec(), group });
         };
         let objects = &self.checkout.repo.objects;
-        let [base, ours, theirs] = parts.map(|id| {
-            let stored = if id.is_empty_blob() { Vec::new() } else { objects.read(id)? };
-            self.open(&stored, depth - 1)
-        });
+        let [base, ours, theirs] = parts.map(|id| self.open(&objects.read(id)?, depth - 1));
         let versions = [base?, ours?, theirs?];
         require_one_group(&versions[1], &versions[2])?;
         let outcome = self.merge(&versions, &Markers::INNER);
@@ -146,8 +143,7 @@ impl Merger<'_, '_> {
     /// Git commits a clean merge without running pre-commit, so nothing would stage the record of a
     /// current key that was made on another branch. Then this gives the later of the sides' keys.
     fn key_for_commit(&self, subject: &Subject, sides: &[Version], current: KeyId) -> Result<Option<KeyId>> {
-        let group = subject.origins.first().and_then(|group| self.vault.known.state()?.groups.get(group));
-        let maker = |key: KeyId| group?.keys.get(&key).copied();
+        let maker = |key: KeyId| self.vault.known.maker_of(subject.origins.first()?, key);
         let Some(record) = maker(current) else { return Ok(None) };
         let keys: Vec<KeyId> = sides.iter().filter_map(|side| side.shape.key()).collect();
         let names_each_key = sides.iter().all(|side| side.group.is_none() || side.shape.key().is_some());
@@ -168,7 +164,7 @@ impl Merger<'_, '_> {
 fn require_one_group(ours: &Version, theirs: &Version) -> Result<()> {
     match ours.group.as_ref().zip(theirs.group.as_ref()) {
         Some((ours, theirs)) if ours != theirs => {
-            Err(Error::new(Code::Untrusted, format!("one side sealed it for group {ours} and the other for {theirs}"))
+            Err(Error::untrusted(format!("one side sealed it for group {ours} and the other for {theirs}"))
                 .hint("merge it by hand, so that no edit reaches the wrong readers"))
         }
         _ => Ok(()),

@@ -9,7 +9,7 @@ use seal_git::{ObjectId, Repo};
 use super::{Search, Updater};
 use crate::{
     discover::{Place, RecordFile},
-    trust::find_trusted,
+    trust,
 };
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can
@@ -123,10 +123,7 @@ impl Updater<'_, '_> {
                 file.record(repo)?.into_iter().for_each(|copy| ledger.log.adopt(copy));
             }
             ledger.judge();
-            for wanted in trust {
-                let id = find_trusted(ledger.log.records.iter().map(|record| record.id), wanted)?;
-                ledger.log.position(id).into_iter().for_each(|at| ledger.prefer(at));
-            }
+            trust::prefer(ledger, trust)?;
             if pinned {
                 warn_of_new_void_records(console, ledger, &void);
             }

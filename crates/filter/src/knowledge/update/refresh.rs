@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
-use seal_base::{Code, Error, Result};
+use seal_base::{Error, Result};
 use seal_format::log::{Action, Ledger, Log, Record, Verdict};
 use seal_git::{Checkout, ObjectId, history, work_tree};
 
@@ -123,8 +123,9 @@ impl Updater<'_, '_> {
             }
             ledger.judge();
             if ledger.verdict(id) != Some(Verdict::Valid) {
-                return Err(Error::new(Code::Untrusted, "the log has changed, and this record would not count")
-                    .hint("see `git seal log`"));
+                return Err(
+                    Error::untrusted("the log has changed, and this record would not count").hint("see `git seal log`")
+                );
             }
             intake::warn_of_new_void_records(console, ledger, &void);
             memory.unpublished.insert(id);

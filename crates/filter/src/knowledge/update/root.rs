@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use seal_base::{Code, Error, Result, text};
+use seal_base::{Error, Result, text};
 use seal_format::MemberId;
 use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, Rule};
 use seal_git::{Checkout, ObjectId, history};
@@ -12,7 +12,7 @@ use crate::{
     discover::{self, RecordFile},
     knowledge::memory::Memory,
     subtrees,
-    trust::find_trusted,
+    trust::{find_trusted, several_roots},
 };
 
 /// What the found files say of themselves.
@@ -182,11 +182,6 @@ impl Updater<'_, '_> {
             let claim = if root.body.replaces.is_empty() { "" } else { ", with `init --fresh`" };
             format!("{}, started in the name of {founder:.200}{claim}", root.id)
         };
-        let roots: Vec<String> = roots.iter().map(describe).collect();
-        Err(Error::new(
-            Code::Untrusted,
-            format!("this repository's history holds logs with different roots:{}", text::listing(&roots)),
-        )
-        .hint("ask a member which root `git seal status` shows them, then run `git seal unlock --trust RECORD`"))
+        Err(several_roots("this repository's history", roots.iter().map(describe)))
     }
 }

@@ -57,13 +57,12 @@ impl Updater<'_, '_> {
         if let Some(tree) = head.and_then(|head| history::tree_of(self.repo, head)) {
             let mut are_committed = true;
             for entry in checkout.attribute_entries()? {
-                are_committed &=
-                    self.repo.objects.lookup(tree, entry.path.as_bstr())?.is_some_and(|(_, id)| id == entry.id);
+                are_committed &= self.repo.objects.file(tree, &entry.path)? == Some(entry.id);
             }
             if are_committed {
                 // These lines are older than a withdrawal that is only staged, as while `untrack` is at work.
                 let repo = self.repo;
-                return self.remember_written_rules(checkout, |file| Ok(repo.objects.lookup(tree, file)?.is_some()));
+                return self.remember_written_rules(checkout, |file| repo.objects.has_file(tree, file));
             }
         }
         self.write_mirror(checkout)
@@ -111,8 +110,7 @@ impl Updater<'_, '_> {
             sources.update(&entry.path).update(entry.id.as_bytes());
         }
         let rules = self.known.memory.rules_with(self.known.state.as_ref(), counts, checkout.outer.case)?;
-        let groups = self.known.state.iter().flat_map(|state| state.groups.keys());
-        for name in groups.chain(rules.withdrawals.iter().map(|withdrawal| &withdrawal.file)) {
+        for name in self.known.groups().keys().chain(rules.withdrawals.iter().map(|withdrawal| &withdrawal.file)) {
             sources.update(name.as_bytes()).update(b"\0");
         }
         let digest = sources.finalize().to_string();

@@ -83,11 +83,7 @@ impl Updater<'_, '_> {
 
     /// The commit of a broken ref may yet arrive.
     fn without_missing(&self, mut tips: BTreeSet<ObjectId>, known: &BTreeSet<ObjectId>) -> BTreeSet<ObjectId> {
-        let missing: Vec<ObjectId> =
-            tips.difference(known).copied().filter(|tip| !self.repo.objects.has(*tip)).collect();
-        for tip in &missing {
-            tips.remove(tip);
-        }
+        tips.retain(|tip| known.contains(tip) || self.repo.objects.has(*tip));
         tips
     }
 }
