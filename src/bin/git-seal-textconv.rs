@@ -5,13 +5,9 @@
 //! the standard library, and hands anything that might be ciphertext to git-seal itself.
 #![forbid(unsafe_code)]
 
-use std::{
-    env,
-    fs::File,
-    io::{self, Read},
-    path::Path,
-    process::{Command, ExitCode},
-};
+use std::io::{self, Read};
+use std::process::{Command, ExitCode};
+use std::{env, fs::File, path::Path};
 
 fn convert(path: &Path) -> io::Result<ExitCode> {
     let mut file = File::open(path)?;

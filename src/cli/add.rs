@@ -1,19 +1,12 @@
-use std::{
-    collections::VecDeque,
-    ffi::OsString,
-    io::{self, BufRead, IsTerminal, Write},
-};
+use std::io::{self, BufRead, IsTerminal, Write};
+use std::{collections::VecDeque, ffi::OsString};
 
 use seal_base::{Code, Context as _, Error, Exit, Result};
 
-use super::{
-    Context, output, pager,
-    patch::{Page, Style},
-};
-use crate::ops::review::{
-    Body, Change, Edit, Lines, Status,
-    add::{self, Answers, Chooser},
-};
+use super::patch::{Page, Style};
+use super::{Context, output, pager};
+use crate::ops::review::add::{self, Answers, Chooser};
+use crate::ops::review::{Body, Change, Edit, Lines, Status};
 
 const CONTEXT: usize = 3;
 const HELP: &str = "y - stage this\nn - leave this out\na - stage this and the rest of the file\n\

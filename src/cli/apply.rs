@@ -1,8 +1,5 @@
-use std::{
-    fs,
-    io::{self, Read},
-    path::PathBuf,
-};
+use std::io::{self, Read};
+use std::{fs, path::PathBuf};
 
 use seal_base::{Context as _, Exit, Explain, OnFile, Result, text};
 use zeroize::Zeroizing;

@@ -1,9 +1,7 @@
 //! Where `cat`, `encrypt` and `decrypt` put their data: standard output, or the file of `-o`.
 
-use std::{
-    io::{self, IsTerminal, Write},
-    path::{Path, PathBuf},
-};
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 
 use seal_base::{Error, Result, files::Access, text};
 use zeroize::Zeroizing;

@@ -2,12 +2,8 @@ use std::ffi::OsString;
 
 use seal_base::{Code, Exit, Result};
 
-use super::{
-    Context,
-    pager::{self, When},
-    patch::Page,
-    summary,
-};
+use super::pager::{self, When};
+use super::{Context, patch::Page, summary};
 use crate::ops::review::{self, Selection};
 
 /// Show changes as plaintext, or summarise them without showing a secret

@@ -1,7 +1,5 @@
-use std::{
-    ffi::{OsStr, OsString},
-    path::PathBuf,
-};
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Exit, Explain, Result, text};

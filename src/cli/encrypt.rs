@@ -1,15 +1,11 @@
-use std::{
-    io::{self, IsTerminal},
-    path::{Path, PathBuf},
-};
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
 
 use seal_base::{Error, Exit, Result, files::Access, text};
 
 use super::{Context, data};
-use crate::ops::{
-    standalone::encrypt::{Plan, Request},
-    team,
-};
+use crate::ops::standalone::encrypt::{Plan, Request};
+use crate::ops::team;
 
 /// Encrypt a file as an ordinary OpenPGP message
 ///

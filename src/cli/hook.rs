@@ -1,9 +1,5 @@
-use std::{
-    env,
-    fs::File,
-    io::{self, Read, Write},
-    path::Path,
-};
+use std::io::{self, Read, Write};
+use std::{env, fs::File, path::Path};
 
 use clap::ValueEnum;
 use seal_base::{Context as _, Exit, OnFile, Result};

@@ -1,10 +1,7 @@
 //! Printing reports and errors, and the one place that gives exit codes.
 
-use std::{
-    ffi::OsString,
-    fmt::Display,
-    io::{self, Write},
-};
+use std::io::{self, Write};
+use std::{ffi::OsString, fmt::Display};
 
 use seal_base::{Code, Console, Context as _, Error, Exit, Result, text};
 use seal_guard::finding::Finding;

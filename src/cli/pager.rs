@@ -1,10 +1,7 @@
 //! Colour and the pager, by git's settings.
 
-use std::{
-    env,
-    io::{self, IsTerminal, Write},
-    process::Stdio,
-};
+use std::io::{self, IsTerminal, Write};
+use std::{env, process::Stdio};
 
 use bstr::ByteSlice;
 use seal_base::{Context, Result, interrupt};

@@ -4,10 +4,8 @@ use seal_guard::finding::{Finding, Kind};
 use serde::Serialize;
 
 use super::{Context, output, reseal};
-use crate::ops::{
-    doctor,
-    status::{self, Access, FileStatus, OnDisk, Status, Stored},
-};
+use crate::ops::doctor;
+use crate::ops::status::{self, Access, FileStatus, OnDisk, Status, Stored};
 
 /// Show the clone's state, its groups and its sealed files
 ///

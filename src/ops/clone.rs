@@ -1,21 +1,16 @@
 //! Cloning and unlocking in one step.
 
-use std::{
-    ffi::{OsStr, OsString},
-    io,
-    path::{Path, PathBuf},
-};
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf};
 
 use seal_base::{Code, Context, DEFAULT_GROUP, Error, Result, text};
 use seal_git::{Git, Repo};
 use seal_keys::in_log;
 use serde::Serialize;
 
-use super::{
-    Session, setup,
-    team::{join, newcomer},
-    unlock,
-};
+use super::team::{join, newcomer};
+use super::{Session, setup, unlock};
 
 #[derive(Serialize)]
 pub struct Cloned {

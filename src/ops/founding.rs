@@ -6,11 +6,8 @@ use seal_format::log::{Action, RecordId, Rule, record::Role};
 use seal_keys::{Identity, in_log::Draft};
 use serde::Serialize;
 
-use super::{
-    Session,
-    personal_keys::Chosen,
-    rules::{likely::LikelySecret, signing, track},
-};
+use super::rules::{likely::LikelySecret, signing, track};
+use super::{Session, personal_keys::Chosen};
 
 #[derive(Serialize)]
 pub struct Founder {

@@ -9,13 +9,9 @@ use seal_format::log::{Action, RecordId, record::is_group_name};
 use seal_git::{Entry, SEAL_DIR};
 use seal_guard::finding::Finding;
 
-use super::{
-    Session,
-    founding::{self, Initialised},
-    reseal,
-    rules::{drift, signing, track},
-    setup, status,
-};
+use super::founding::{self, Initialised};
+use super::rules::{drift, signing, track};
+use super::{Session, reseal, setup, status};
 
 /// What becomes of the files that the old log sealed.
 #[derive(Default)]

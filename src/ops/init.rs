@@ -7,16 +7,10 @@ use seal_filter::{Search, discover, written};
 use seal_format::log::record::LOG_DIR;
 use seal_git::history;
 
-use super::{
-    Session,
-    founding::{Initialised, start_or_resume_log},
-    fresh,
-    rules::{
-        likely::{self, LikelySecret},
-        patterns_of, track,
-    },
-    setup,
-};
+use super::founding::{Initialised, start_or_resume_log};
+use super::rules::likely::{self, LikelySecret};
+use super::rules::{patterns_of, track};
+use super::{Session, fresh, setup};
 
 pub struct Request {
     pub patterns: Vec<OsString>,

@@ -3,11 +3,8 @@
 //! For each there is a checksum, the length of the rest, then the file's mode, its path, a NUL and
 //! its ciphertext.
 
-use std::{
-    fs::File,
-    io::{self, BufWriter, Write},
-    path::PathBuf,
-};
+use std::io::{self, BufWriter, Write};
+use std::{fs::File, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{OnFile, Result, files};

@@ -11,10 +11,8 @@ use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
 use seal_keys::Identity;
 use serde::Serialize;
 
-use super::{
-    Session,
-    rewrite::{self, Rewritten},
-};
+use super::Session;
+use super::rewrite::{self, Rewritten};
 
 #[derive(Serialize)]
 pub struct Locked {

@@ -3,11 +3,9 @@
 //! Ciphertext is written beside the file and renamed over it. Plaintext must not reach a temporary
 //! file, so it is written in place, after the ciphertext has reached the disk in a journal.
 
-use std::{
-    fs::{self, File, Metadata},
-    io::{self, Write},
-    path::{Path, PathBuf},
-};
+use std::fs::{self, File, Metadata};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};

@@ -1,9 +1,7 @@
 //! Telling git about the drivers.
 
-use std::{
-    env, fs,
-    path::{MAIN_SEPARATOR, PathBuf},
-};
+use std::path::{MAIN_SEPARATOR, PathBuf};
+use std::{env, fs};
 
 use seal_base::{Context, DEFAULT_GROUP, Error, Result, files, patience, text};
 use seal_filter::{KeyStores, Search};

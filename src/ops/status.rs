@@ -15,11 +15,8 @@ use seal_guard::finding::{Finding, Kind, Severity};
 use seal_keys::in_log;
 use serde::Serialize;
 
-use super::{
-    Session, on_disk,
-    rules::drift,
-    team::{groups, requests},
-};
+use super::team::{groups, requests};
+use super::{Session, on_disk, rules::drift};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

@@ -10,11 +10,8 @@ use seal_git::{Checkout, Entry};
 use seal_keys::in_log;
 use serde::Serialize;
 
-use super::{
-    Session, journal, recovery, remerge, rewrite, setup,
-    status::{self, OnDisk},
-    team::newcomer,
-};
+use super::status::{self, OnDisk};
+use super::{Session, journal, recovery, remerge, rewrite, setup, team::newcomer};
 
 pub struct Request {
     pub trust: Vec<String>,

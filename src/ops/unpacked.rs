@@ -1,11 +1,9 @@
 //! Opening the files of a commit that came without `.git`, as in a deploy or a Docker build. No key is
 //! kept, and git is not needed.
 
-use std::{
-    fs::{self, File},
-    io::{Read, Write},
-    path::{Path, PathBuf},
-};
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
@@ -18,12 +16,8 @@ use seal_git::attributes;
 use seal_keys::in_log;
 use zeroize::Zeroizing;
 
-use super::{
-    personal_keys::Keys,
-    recovery,
-    standalone::OutputFile,
-    unlock::{Opened, Request, Unlocked},
-};
+use super::unlock::{Opened, Request, Unlocked};
+use super::{personal_keys::Keys, recovery, standalone::OutputFile};
 
 pub struct Unpacked {
     top: PathBuf,

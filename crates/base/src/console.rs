@@ -1,10 +1,8 @@
 //! The person at the other end: warnings, questions and progress, all on standard error.
 
-use std::{
-    cell::{Cell, RefCell},
-    fmt,
-    io::{self, BufRead, BufReader, IsTerminal, Write},
-};
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 
 use crate::{Code, Context, Error, Progress, Result, platform::terminal, progress, text};
 

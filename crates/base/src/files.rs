@@ -1,12 +1,9 @@
 //! File operations that survive a kill and keep secrets private.
 
-use std::{
-    env,
-    fs::{self, File},
-    io::{self, Read, Seek, Write},
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::{env, time::Duration};
 
 use bstr::BString;
 use serde::{Deserialize, Serialize};

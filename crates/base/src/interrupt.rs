@@ -1,9 +1,7 @@
 //! What has to be undone when Ctrl-C or a signal ends the process. A process has one handler, and this is it.
 
-use std::sync::{
-    Mutex, Once, PoisonError,
-    atomic::{AtomicBool, AtomicUsize, Ordering},
-};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Mutex, Once, PoisonError};
 
 type Undo = Box<dyn Fn() + Send>;
 

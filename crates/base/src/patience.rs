@@ -1,9 +1,7 @@
 //! Waiting for another program to let go of something.
 
-use std::{
-    thread,
-    time::{Duration, Instant},
-};
+use std::thread;
+use std::time::{Duration, Instant};
 
 /// Editors run `git status` and `git config`, which hold git's lock files for a moment.
 pub const FOR_GITS_LOCKS: Duration = Duration::from_secs(3);

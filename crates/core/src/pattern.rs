@@ -3,10 +3,8 @@
 use std::fmt;
 
 use bstr::{BStr, BString, ByteSlice};
-use gix_glob::{
-    pattern::{Case, Mode},
-    wildmatch,
-};
+use gix_glob::pattern::{Case, Mode};
+use gix_glob::wildmatch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::text;

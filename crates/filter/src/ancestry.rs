@@ -1,10 +1,8 @@
 //! The signed rules that a commit is judged by: those in its ancestry, less the withdrawals in its
 //! tree. Deleting a rule's record therefore frees nothing, and deleting a withdrawal only protects.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    rc::Rc,
-};
+use std::collections::{BTreeSet, HashMap};
+use std::rc::Rc;
 
 use gix_glob::pattern::Case;
 use seal_base::Result;

@@ -5,10 +5,8 @@ use std::collections::{BTreeSet, HashMap, HashSet, hash_map::Entry};
 use bstr::ByteSlice;
 use seal_base::{Progress, Result, files};
 use seal_format::State;
-use seal_format::log::{
-    Flaw, Record, RecordId,
-    record::{LARGEST_RECORD, LOG_DIR},
-};
+use seal_format::log::record::{LARGEST_RECORD, LOG_DIR};
+use seal_format::log::{Flaw, Record, RecordId};
 use seal_git::{Checkout, Commit, ObjectId, Objects, Repo, history, new_files, work_tree};
 
 /// Records past this are read again when their turn comes, so that no amount of junk fills the memory.

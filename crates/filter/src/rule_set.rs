@@ -3,10 +3,8 @@
 //! Two things can say so: the signed and remembered rules, which a push cannot weaken, and the lines of the attributes
 //! files. Where both come from is the [`Source`].
 
-use std::{
-    path::{Path, PathBuf},
-    rc::Rc,
-};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;

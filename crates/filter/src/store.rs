@@ -1,9 +1,7 @@
 //! The directory in which a clone keeps what it knows and the keys that it holds.
 
-use std::{
-    fs::File,
-    path::{Path, PathBuf},
-};
+use std::fs::File;
+use std::path::{Path, PathBuf};
 
 use seal_base::{Code, Error, Result, files, text};
 use seal_git::Repo;

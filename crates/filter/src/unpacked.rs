@@ -3,15 +3,11 @@
 use std::{fs, path::Path};
 
 use seal_base::{Console, Error, Result, files};
-use seal_format::log::{
-    Action, Flaw, Ledger, Log, Record, RecordId, Verifier,
-    record::{LARGEST_RECORD, LOG_DIR},
-};
+use seal_format::log::record::{LARGEST_RECORD, LOG_DIR};
+use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, Verifier};
 
-use crate::{
-    discover::parse_named,
-    trust::{self, find_trusted},
-};
+use crate::discover::parse_named;
+use crate::trust::{self, find_trusted};
 
 /// `trust` holds the arguments of `--trust`.
 pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Verifier) -> Result<Ledger> {

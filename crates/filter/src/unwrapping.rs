@@ -4,11 +4,8 @@ use seal_base::{Error, Result};
 use seal_format::blob::{GroupKey, KeyId, Shape};
 use seal_git::{Checkout, ObjectId};
 
-use crate::{
-    Search, Vault,
-    open::{Opened, Opener, Purpose, not_in_log},
-    stored_shape,
-};
+use crate::open::{Opened, Opener, Purpose, not_in_log};
+use crate::{Search, Vault, stored_shape};
 
 impl Vault<'_> {
     pub fn opener(&self) -> Opener<'_> {

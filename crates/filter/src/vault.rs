@@ -4,10 +4,8 @@ use seal_base::{Console, Result};
 use seal_format::{Backend, GroupKeys, blob::Shape, policy::Facts};
 use seal_git::Repo;
 
-use crate::{
-    HeldKeys, Knowledge,
-    knowledge::update::{Searches, Updater},
-};
+use crate::knowledge::update::{Searches, Updater};
+use crate::{HeldKeys, Knowledge};
 
 pub struct Vault<'a> {
     pub known: Knowledge<'a>,

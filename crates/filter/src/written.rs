@@ -4,10 +4,8 @@ use std::rc::Rc;
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Pattern, Result};
-use seal_format::log::{
-    Rule, Rules,
-    record::{Paths, is_group_name},
-};
+use seal_format::log::record::{Paths, is_group_name};
+use seal_format::log::{Rule, Rules};
 use seal_git::Checkout;
 use seal_git::attributes::{self, Attributes, File, OuterAttributes};
 

@@ -5,11 +5,8 @@ use bstr::BString;
 use seal_core::{Error, Result};
 use zeroize::Zeroizing;
 
-use crate::{
-    GroupKeys, MemberId,
-    log::{Ledger, Verifier},
-    prelude::*,
-};
+use crate::log::{Ledger, Verifier};
+use crate::{GroupKeys, MemberId, prelude::*};
 
 pub trait Backend {
     fn verifier(&self) -> &dyn Verifier;

@@ -4,11 +4,8 @@ use alloc::collections::BTreeMap;
 
 use seal_core::Result;
 
-use crate::{
-    State,
-    blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    prelude::*,
-};
+use crate::blob::{self, GroupKey, KeyId, Shape, git_crypt};
+use crate::{State, prelude::*};
 
 #[derive(Clone, Default)]
 pub struct GroupKeys {

@@ -7,11 +7,8 @@ use alloc::collections::BTreeMap;
 
 use seal_core::{DEFAULT_GROUP, Error, Result};
 
-use crate::{
-    RebuiltBlob, State, UnlockedKeys,
-    blob::{self, GroupKey, Shape},
-    prelude::*,
-};
+use crate::blob::{self, GroupKey, Shape};
+use crate::{RebuiltBlob, State, UnlockedKeys, prelude::*};
 
 #[cfg(test)]
 mod tests;

@@ -6,11 +6,8 @@ use core::fmt;
 use seal_core::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    blob::KeyId,
-    log::{Group, Ledger, RecordId, Rule, Withdrawal},
-    prelude::*,
-};
+use crate::log::{Group, Ledger, RecordId, Rule, Withdrawal};
+use crate::{blob::KeyId, prelude::*};
 
 /// The outcome of verifying the log: all that the filter needs, and quick to read.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]

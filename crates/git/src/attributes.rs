@@ -3,24 +3,16 @@
 //! gix parses the files and matches the patterns. The files are stacked here, so that the same
 //! parsed file can serve the work tree, the index and any number of commits.
 
-use std::{
-    cell::RefCell,
-    collections::HashMap,
-    env, fs,
-    path::{Path, PathBuf},
-    rc::Rc,
-};
+use std::path::{Path, PathBuf};
+use std::{cell::RefCell, collections::HashMap, env, fs, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_attributes::{State, parse::Kind};
 use gix_glob::pattern::Case;
 use seal_base::{DEFAULT_GROUP, Pattern, Result, files, pattern, platform, text};
 
-use crate::{
-    ObjectId, Repo, SEAL_DIR,
-    info_attributes::{self, MIRROR},
-    system_attributes,
-};
+use crate::info_attributes::{self, MIRROR};
+use crate::{ObjectId, Repo, SEAL_DIR, system_attributes};
 
 pub const FILE_NAME: &str = ".gitattributes";
 /// The name of our filter, diff and merge drivers.

@@ -1,24 +1,14 @@
 //! The index and the attributes of one work tree, read on first use.
 
-use std::{
-    cell::{OnceCell, RefCell},
-    collections::HashMap,
-    fs,
-    io::BufReader,
-    path::{Path, PathBuf},
-    rc::Rc,
-};
+use std::cell::{OnceCell, RefCell};
+use std::path::{Path, PathBuf};
+use std::{collections::HashMap, fs, io::BufReader, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Result, files::Stamp, get_or_try_init};
 
-use crate::{
-    Entry, ObjectId, Repo, SEAL_DIR,
-    attributes::{self, Attributes, File, OuterAttributes, TreeAttributes},
-    history,
-    index::Index,
-    index_excerpt, work_tree,
-};
+use crate::attributes::{self, Attributes, File, OuterAttributes, TreeAttributes};
+use crate::{Entry, ObjectId, Repo, SEAL_DIR, history, index::Index, index_excerpt, work_tree};
 
 /// Up to this size, an index is read whole at once.
 const SMALL_INDEX: u64 = 256 << 10;

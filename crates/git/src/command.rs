@@ -1,11 +1,7 @@
 //! Running the git command.
 
-use std::{
-    borrow::Cow,
-    ffi::OsStr,
-    io::Write,
-    process::{Child, Command, Output, Stdio},
-};
+use std::process::{Child, Command, Output, Stdio};
+use std::{borrow::Cow, ffi::OsStr, io::Write};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Context, Error, Result, text};

@@ -1,16 +1,11 @@
 //! Commits, and what differs between trees.
 
-use std::{
-    cell::OnceCell,
-    collections::{BTreeSet, HashMap},
-    ffi::OsStr,
-};
+use std::collections::{BTreeSet, HashMap};
+use std::{cell::OnceCell, ffi::OsStr};
 
 use bstr::{BString, ByteSlice};
-use gix_diff::tree::{
-    Recorder, State,
-    recorder::Change::{Addition, Deletion, Modification},
-};
+use gix_diff::tree::recorder::Change::{Addition, Deletion, Modification};
+use gix_diff::tree::{Recorder, State};
 use gix_object::{Data, Kind, TreeRefIter, tree::EntryMode};
 use seal_base::{Context, Error, Progress, Result, files};
 

@@ -1,14 +1,9 @@
 //! Reading objects. gix does it without a child process; git is asked only for what gix cannot see,
 //! such as objects that a partial clone has yet to fetch.
 
-use std::{
-    cell::{OnceCell, RefCell, RefMut},
-    collections::HashMap,
-    io::{BufRead, BufReader, Read, Write},
-    path::PathBuf,
-    process::Child,
-    rc::Rc,
-};
+use std::cell::{OnceCell, RefCell, RefMut};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::{collections::HashMap, path::PathBuf, process::Child, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_object::{CommitRefIter, Exists, Find, Kind, TreeRefIter};

@@ -6,11 +6,9 @@
 
 use std::{fs, path::Path};
 
-use gix_pack::{
-    Bundle,
-    cache::{DecodeEntry, lru::MemoryCappedHashmap},
-    data::{self, entry::Header},
-};
+use gix_pack::Bundle;
+use gix_pack::cache::{DecodeEntry, lru::MemoryCappedHashmap};
+use gix_pack::data::{self, entry::Header};
 
 use crate::ObjectId;
 

@@ -4,22 +4,15 @@
 //! `GIT_*` variable mean here what they mean to the git command that started us. Drivers and hooks
 //! skip the question in an ordinary clone.
 
-use std::{
-    env,
-    ffi::OsStr,
-    fs::{self, File},
-    path::{Path, PathBuf},
-    sync::OnceLock,
-};
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::{env, ffi::OsStr, sync::OnceLock};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Context, Error, Explain, OnFile, Result, files, text};
 
-use crate::{
-    Config, Git, ObjectId, Objects,
-    launcher::{LOCATION_VARIABLES, Launcher},
-    nul_separated,
-};
+use crate::launcher::{LOCATION_VARIABLES, Launcher};
+use crate::{Config, Git, ObjectId, Objects, nul_separated};
 
 pub struct Repo {
     pub git_dir: PathBuf,

@@ -1,12 +1,10 @@
 //! Windows and macOS find a file by names that git takes for other paths, such as `übung` for `Übung`, or `PROGRA~1`.
 //! No rule for the file matches those.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    ffi::{OsStr, OsString},
-    fs,
-    path::{Path, PathBuf},
-};
+use std::collections::{BTreeSet, HashMap};
+use std::ffi::{OsStr, OsString};
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_utils::str::precompose;

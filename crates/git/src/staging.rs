@@ -4,11 +4,9 @@
 //! file carries a mark, so after a kill the next command knows that it may remove it, which nobody
 //! can know of a lock that a killed git left behind.
 
-use std::{
-    fs::{self, File},
-    io::{self, Write},
-    path::{Path, PathBuf},
-};
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 use bstr::BString;
 use seal_base::{Error, OnFile, Progress, Result, files, interrupt::Cleanup, patience, text};

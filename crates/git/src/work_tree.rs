@@ -1,10 +1,7 @@
 //! Files in the work tree. Symbolic links are never followed: a repository chooses where they point.
 
-use std::{
-    collections::BTreeSet,
-    fs::{self, Metadata},
-    path::PathBuf,
-};
+use std::fs::{self, Metadata};
+use std::{collections::BTreeSet, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};

@@ -1,9 +1,7 @@
 //! Writing many blobs through one `git fast-import`.
 
-use std::{
-    io::{self, BufWriter, Write},
-    process::{Child, ChildStdin},
-};
+use std::io::{self, BufWriter, Write};
+use std::process::{Child, ChildStdin};
 
 use seal_base::{Context, Error, Result};
 

@@ -8,11 +8,9 @@ use seal_filter::{Search, discover, records};
 use seal_format::blob::KeyId;
 use seal_git::{ObjectId, Repo, Staging, history};
 
-use crate::{
-    Guard,
-    check::{Checked, Checker, ExtraRules},
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::check::{Checked, Checker, ExtraRules};
+use crate::finding::{Finding, Kind};
 
 /// `core.hooksPath` can share the hooks with repositories that never had a log, and whose history is
 /// not worth searching.

@@ -3,13 +3,8 @@
 //! It runs the same code as git-seal, without the libraries that take longest to load. Whatever needs
 //! those, or would print a line, is done again by git-seal.
 
-use std::{
-    env,
-    ffi::OsString,
-    fs,
-    path::Path,
-    process::{Command, ExitCode},
-};
+use std::process::{Command, ExitCode};
+use std::{env, ffi::OsString, fs, path::Path};
 
 use seal_base::{Console, Error, Exit, Result, platform};
 use seal_filter::Vault;

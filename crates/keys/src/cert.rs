@@ -4,15 +4,9 @@ use std::time::{Duration, SystemTime};
 
 use seal_base::{Context, Error, Result, text};
 use seal_format::MemberId;
-use sequoia_openpgp::{
-    Cert, Packet,
-    cert::prelude::*,
-    crypto::S2K,
-    packet::{Key, key},
-    policy::StandardPolicy,
-    serialize::stream,
-    types::{Features, KeyFlags, RevocationStatus},
-};
+use sequoia_openpgp::packet::{Key, key};
+use sequoia_openpgp::types::{Features, KeyFlags, RevocationStatus};
+use sequoia_openpgp::{Cert, Packet, cert::prelude::*, crypto::S2K, policy::StandardPolicy, serialize::stream};
 
 use crate::refusal::{ADD_SUBKEY, REPLACE, Refusal, foreign_subkey, unacceptable};
 

@@ -1,12 +1,9 @@
 //! Making personal keys and changing their passphrases.
 
 use seal_base::{Context, Result};
-use sequoia_openpgp::{
-    Packet, Profile,
-    cert::{CertBuilder, CipherSuite},
-    crypto::Password,
-    types::{Features, KeyFlags},
-};
+use sequoia_openpgp::cert::{CertBuilder, CipherSuite};
+use sequoia_openpgp::types::{Features, KeyFlags};
+use sequoia_openpgp::{Packet, Profile, crypto::Password};
 
 use crate::{Keychain, MemberKey, cert::has_usable_secret};
 

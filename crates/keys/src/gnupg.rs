@@ -1,10 +1,8 @@
 //! Keys that live in GnuPG, smartcards included. Their secret parts never leave its agent.
 
-use std::{
-    io::{self, IsTerminal, Read, Write},
-    path::PathBuf,
-    process::{Command, Stdio},
-};
+use std::io::{self, IsTerminal, Read, Write};
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
 
 use bstr::ByteSlice;
 use seal_base::{Code, Context, Detail, Error, Explain, Result, files, key_places, platform, progress, text};

@@ -1,25 +1,16 @@
 //! Files that hold keys of any kind, as people send and save them. No error quotes one, since it may be secret.
 
-use std::{
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-    rc::Rc,
-};
+use std::path::{Path, PathBuf};
+use std::{fs::File, io::Read, rc::Rc};
 
 use seal_base::{Error, Explain, OnFile, Result, push_unique, text};
 use zeroize::Zeroizing;
 
+use crate::passphrase::{Passphrases, Subject};
+use crate::ssh;
+use crate::ssh::lines::{Entry, Purpose};
 use crate::{
-    Identity, MemberKey, Source, age, cert_file,
-    member::Public,
-    misplaced::refuse_secret_argument,
-    passphrase::{Passphrases, Subject},
-    personal::Secret,
-    ssh::{
-        self,
-        lines::{Entry, Purpose},
-    },
+    Identity, MemberKey, Source, age, cert_file, member::Public, misplaced::refuse_secret_argument, personal::Secret,
 };
 
 const LARGEST_FILE: u64 = 16 << 20;

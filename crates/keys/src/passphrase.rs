@@ -1,10 +1,7 @@
 //! Where passphrases come from: a file descriptor, the environment, the OS keyring or the terminal.
 
-use std::{
-    cell::RefCell,
-    env,
-    io::{self, IsTerminal, Read},
-};
+use std::io::{self, IsTerminal, Read};
+use std::{cell::RefCell, env};
 
 use seal_base::platform::{self, terminal};
 use seal_base::{Code, Context, Detail, Error, Result, progress, text};

@@ -1,9 +1,7 @@
 //! A personal key: one whose secret we can use.
 
-use std::{
-    path::{Path, PathBuf},
-    rc::Rc,
-};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use seal_base::text;
 use seal_format::MemberId;

@@ -3,15 +3,11 @@
 use std::time::SystemTime;
 
 use seal_base::text;
-use sequoia_openpgp::{
-    Cert,
-    packet::{
-        Key, Tag,
-        key::{PublicParts, UnspecifiedRole},
-    },
-    policy::{AsymmetricAlgorithm, StandardPolicy},
-    types::{HashAlgorithm, PublicKeyAlgorithm},
-};
+use sequoia_openpgp::Cert;
+use sequoia_openpgp::packet::key::{PublicParts, UnspecifiedRole};
+use sequoia_openpgp::packet::{Key, Tag};
+use sequoia_openpgp::policy::{AsymmetricAlgorithm, StandardPolicy};
+use sequoia_openpgp::types::{HashAlgorithm, PublicKeyAlgorithm};
 
 /// What follows "the key of NAME", and the remedy.
 pub type Refusal = (String, &'static str);

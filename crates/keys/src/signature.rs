@@ -3,21 +3,14 @@
 use std::time::{Duration, SystemTime};
 
 use seal_base::{Context, Error, Result};
-use sequoia_openpgp::{
-    Cert, Packet, armor,
-    packet::{Signature, signature::SignatureBuilder},
-    parse::{PacketParser, PacketParserResult, Parse},
-    policy::{HashAlgoSecurity, Policy, StandardPolicy},
-    serialize::Serialize,
-    types::{HashAlgorithm, SignatureType},
-};
+use sequoia_openpgp::packet::{Signature, signature::SignatureBuilder};
+use sequoia_openpgp::parse::{PacketParser, PacketParserResult, Parse};
+use sequoia_openpgp::policy::{HashAlgoSecurity, Policy, StandardPolicy};
+use sequoia_openpgp::types::{HashAlgorithm, SignatureType};
+use sequoia_openpgp::{Cert, Packet, armor, serialize::Serialize};
 
-use crate::{
-    Identity, Keychain, MemberKey, Source,
-    cert::{self, has_usable_secret},
-    member::Public,
-    personal::Secret,
-};
+use crate::cert::{self, has_usable_secret};
+use crate::{Identity, Keychain, MemberKey, Source, member::Public, personal::Secret};
 
 /// 2026-01-01. A signer cannot bring back a broken algorithm by claiming an earlier date.
 const EARLIEST_POLICY: Duration = Duration::from_secs(1_767_225_600);

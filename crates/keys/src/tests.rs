@@ -3,14 +3,9 @@
 use std::io::Read;
 
 use seal_format::blob::{GroupKey, seal};
-use sequoia_openpgp::{
-    self as openpgp,
-    crypto::SessionKey,
-    packet::{PKESK, SKESK},
-    parse::{Parse, stream::*},
-    policy::StandardPolicy,
-    types::SymmetricAlgorithm,
-};
+use sequoia_openpgp::packet::{PKESK, SKESK};
+use sequoia_openpgp::parse::{Parse, stream::*};
+use sequoia_openpgp::{self as openpgp, crypto::SessionKey, policy::StandardPolicy, types::SymmetricAlgorithm};
 
 struct Password(String);
 

@@ -5,12 +5,8 @@ use std::path::Path;
 use base64::{Engine, prelude::BASE64_STANDARD_NO_PAD};
 use seal_base::{Error, Explain, Result, push_unique, text};
 
-use crate::{
-    Keychain, MemberKey, age, cert_file,
-    key_file::PublicKeys,
-    misplaced,
-    ssh::lines::{Purpose, is_key_type},
-};
+use crate::ssh::lines::{Purpose, is_key_type};
+use crate::{Keychain, MemberKey, age, cert_file, key_file::PublicKeys, misplaced};
 
 pub enum Who {
     /// From a file, or pasted.

@@ -3,19 +3,12 @@
 use std::io::{Cursor, Write};
 
 use seal_base::{Context, Error, Result};
-use sequoia_openpgp::{
-    Cert,
-    serialize::stream::{Armorer, Encryptor, LiteralWriter, Message},
-};
+use sequoia_openpgp::Cert;
+use sequoia_openpgp::serialize::stream::{Armorer, Encryptor, LiteralWriter, Message};
 use zeroize::Zeroizing;
 
-use crate::{
-    Identity, Keychain, Recipient, Source, age, cert,
-    damage::damaged_wrap,
-    member::Target,
-    message::{self, Input},
-    personal::Secret,
-};
+use crate::message::{self, Input};
+use crate::{Identity, Keychain, Recipient, Source, age, cert, damage::damaged_wrap, member::Target, personal::Secret};
 
 /// More than any key file that we unwrap, and a bound on what a forged message can make us inflate.
 const LONGEST_SECRET: usize = 16 << 10;

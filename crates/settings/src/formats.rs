@@ -4,10 +4,8 @@ use std::collections::HashSet;
 
 use jsonc_parser::{CollectOptions, ParseOptions, ast};
 
-use crate::{
-    names,
-    tree::{Entry, Node},
-};
+use crate::names;
+use crate::tree::{Entry, Node};
 
 /// The inner `None` stands for a file of comments only.
 pub fn json(text: &str) -> Option<Option<Node>> {

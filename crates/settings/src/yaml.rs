@@ -7,10 +7,8 @@ use std::collections::HashMap;
 
 use saphyr_parser::{Event, Parser, ScalarStyle, Span, StrInput};
 
-use crate::{
-    names,
-    tree::{Entry, Node},
-};
+use crate::names;
+use crate::tree::{Entry, Node};
 
 const DEEPEST: usize = 100;
 

@@ -1,9 +1,7 @@
 //! Faults in what a clone keeps outside the tree: config, hooks, key files and the work tree's state.
 
-use std::{
-    env,
-    path::{Path, PathBuf},
-};
+use std::env;
+use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use seal_base::{Result, files, push_unique, text};
@@ -13,11 +11,8 @@ use seal_git::hooks::{self, CLIENT_HOOKS, Health};
 use seal_git::{nul_separated, private, work_tree};
 use seal_guard::finding::{Finding, Kind, Severity};
 
-use crate::ops::{
-    Session, journal, on_disk,
-    setup::{self, Form},
-    unlock,
-};
+use crate::ops::setup::{self, Form};
+use crate::ops::{Session, journal, on_disk, unlock};
 
 /// An error that `--fix` repairs.
 fn fixable(kind: Kind, message: impl Into<String>) -> Finding {

@@ -8,10 +8,8 @@ use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
 use seal_guard::finding::{Finding, Kind};
 
-use crate::ops::{
-    Session,
-    rules::{Line, Matches, RulesFile, drift, signing, track},
-};
+use crate::ops::Session;
+use crate::ops::rules::{Line, Matches, RulesFile, drift, signing, track};
 
 pub struct RuleCheck {
     pub findings: Vec<Finding>,

@@ -15,14 +15,9 @@ use seal_git::{BlobWriter, Entry};
 use seal_keys::{MemberKey, in_log::Draft, who::Who};
 use serde::Serialize;
 
-use super::{
-    Session, founding,
-    personal_keys::Chosen,
-    reseal, rewrite,
-    rules::{RulesFile, signing},
-    setup,
-    team::{Person, grant},
-};
+use super::rules::{RulesFile, signing};
+use super::team::{Person, grant};
+use super::{Session, founding, personal_keys::Chosen, reseal, rewrite, setup};
 
 pub(super) use keys::forget_unlocked_keys;
 

@@ -6,10 +6,8 @@ use seal_git::Checkout;
 use seal_git::attributes::{self, DRIVER};
 
 use super::proof::File;
-use crate::ops::{
-    Session,
-    rules::{Line, RulesFile},
-};
+use crate::ops::Session;
+use crate::ops::rules::{Line, RulesFile};
 
 /// The git-crypt key that a line's `filter` or `diff` selects.
 fn key_in(rule: &Line, attribute: &str) -> Option<String> {

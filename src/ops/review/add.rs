@@ -9,13 +9,8 @@ use seal_format::blob::Shape;
 use seal_git::{BlobWriter, Entry, Git, Mode, Staging};
 use zeroize::Zeroizing;
 
-use super::{
-    Body, Change, Edit, Selection,
-    change::LoadedPair,
-    content::Reader,
-    encoding::Text,
-    listing::{self, Pair},
-};
+use super::listing::{self, Pair};
+use super::{Body, Change, Edit, Selection, change::LoadedPair, content::Reader, encoding::Text};
 use crate::ops::{Session, reseal::Resealed};
 
 /// What to stage of one file.

@@ -10,17 +10,11 @@ use seal_git::{Checkout, Mode, attributes, nul_separated, private, work_tree};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{
-    add::{self, StagedFile},
-    content::open_in_place,
-    hunks,
-    originals::Originals,
-    patch_file::{self, FileChange},
-};
-use crate::ops::{
-    Session, reseal, setup,
-    status::{self, OnDisk},
-};
+use super::add::{self, StagedFile};
+use super::patch_file::{self, FileChange};
+use super::{content::open_in_place, hunks, originals::Originals};
+use crate::ops::status::{self, OnDisk};
+use crate::ops::{Session, reseal, setup};
 
 pub struct Request {
     pub cached: bool,

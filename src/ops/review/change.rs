@@ -9,12 +9,9 @@ use seal_git::Mode;
 use seal_settings::Setting;
 use serde::Serialize;
 
-use super::{
-    Lines,
-    content::{Content, Reader},
-    encoding::Text,
-    listing::{Pair, Side},
-};
+use super::content::{Content, Reader};
+use super::listing::{Pair, Side};
+use super::{Lines, encoding::Text};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

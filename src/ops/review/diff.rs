@@ -3,13 +3,8 @@
 use seal_base::{Code, Error, Result};
 use serde::Serialize;
 
-use super::{
-    Body, Change, Selection,
-    change::LoadedPair,
-    content::Reader,
-    listing::{self, Side},
-    renames,
-};
+use super::listing::{self, Side};
+use super::{Body, Change, Selection, change::LoadedPair, content::Reader, renames};
 use crate::ops::Session;
 
 #[derive(Default, Serialize)]

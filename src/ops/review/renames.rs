@@ -1,19 +1,13 @@
 //! Pairing deleted files with added ones. Ciphertexts are never alike, so git cannot do it.
 
-use std::{
-    cmp::Reverse,
-    collections::HashMap,
-    hash::{DefaultHasher, Hasher},
-};
+use std::hash::{DefaultHasher, Hasher};
+use std::{cmp::Reverse, collections::HashMap};
 
 use bstr::ByteSlice;
 use seal_base::Result;
 
-use super::{
-    content::Reader,
-    encoding::Text,
-    listing::{Pair, Side},
-};
+use super::listing::{Pair, Side};
+use super::{content::Reader, encoding::Text};
 
 /// Git's threshold, in percent.
 const LEAST_SIMILARITY: usize = 50;

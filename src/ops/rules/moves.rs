@@ -7,11 +7,8 @@ use seal_base::{Pattern, Result, text};
 use seal_filter::RuleSet;
 use seal_format::log::{Rule, record::Withdrawn};
 
-use super::{
-    signing::PlannedWithdrawal,
-    stage::{BlobSource, File, Files},
-    track::Request,
-};
+use super::stage::{BlobSource, File, Files};
+use super::{signing::PlannedWithdrawal, track::Request};
 use crate::ops::Session;
 
 /// A plain name matches at any depth, but whoever types one is thinking of a single file.

@@ -1,10 +1,7 @@
 //! From what a person types to the pattern they meant.
 
-use std::{
-    ffi::OsString,
-    fs,
-    path::{Component, Path},
-};
+use std::path::{Component, Path};
+use std::{ffi::OsString, fs};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, Pattern, Result, pattern::escaped, push_unique, text};

@@ -6,11 +6,8 @@ use bstr::ByteSlice;
 use seal_base::{PathName, Pattern, Result};
 use serde::Serialize;
 
-use super::{
-    Matches,
-    likely::{self, LikelySecret},
-    near, patterns_of,
-};
+use super::likely::{self, LikelySecret};
+use super::{Matches, near, patterns_of};
 use crate::ops::Session;
 
 #[derive(Serialize)]

@@ -5,10 +5,8 @@ use std::collections::BTreeMap;
 use bstr::ByteSlice;
 use seal_base::{Result, push_unique};
 use seal_filter::RuleSet;
-use seal_format::log::{
-    Action, RecordId, Rule, Rules, Withdrawal,
-    record::{Paths, Withdrawn},
-};
+use seal_format::log::record::{Paths, Withdrawn};
+use seal_format::log::{Action, RecordId, Rule, Rules, Withdrawal};
 use seal_git::{Staging, history};
 use seal_keys::{Identity, in_log::Draft};
 

@@ -9,10 +9,8 @@ use seal_format::blob::{self, Shape};
 use seal_git::attributes::{self, DRIVER};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Staging, work_tree};
 
-use super::{
-    Matches,
-    track::{Request, Tracked},
-};
+use super::Matches;
+use super::track::{Request, Tracked};
 use crate::ops::{Session, reseal, rewrite};
 
 /// Where a file's new blob comes from.

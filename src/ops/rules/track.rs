@@ -6,12 +6,9 @@ use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
 use seal_git::{Staging, private};
 
-use super::{
-    Matches, RulesFile, history, lines, moves, near,
-    notes::Note,
-    signing::{self, PlannedWithdrawal},
-    stage::{self, Files},
-};
+use super::signing::{self, PlannedWithdrawal};
+use super::stage::{self, Files};
+use super::{Matches, RulesFile, history, lines, moves, near, notes::Note};
 use crate::ops::{Session, setup};
 
 pub use super::request::{Request, Tracked};

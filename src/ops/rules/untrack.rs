@@ -5,19 +5,13 @@ use std::collections::BTreeMap;
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, Explain, PathName, Pattern, Result, text};
 use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
-use seal_format::log::{
-    Rule, Rules,
-    record::{Paths, Withdrawn},
-};
+use seal_format::log::record::{Paths, Withdrawn};
+use seal_format::log::{Rule, Rules};
 use seal_git::{BlobWriter, Checkout, Entry, attributes::Attributes};
 use serde::Serialize;
 
-use super::{
-    Line, RulesFile,
-    lines::RULE_ATTRIBUTES,
-    notes::Note,
-    signing::{self, PlannedWithdrawal},
-};
+use super::signing::{self, PlannedWithdrawal};
+use super::{Line, RulesFile, lines::RULE_ATTRIBUTES, notes::Note};
 use crate::ops::{Session, reseal, rewrite};
 
 #[derive(Serialize)]

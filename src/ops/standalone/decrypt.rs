@@ -1,9 +1,7 @@
 //! Opening a message or a sealed blob.
 
-use std::{
-    io::{Read, Write},
-    path::Path,
-};
+use std::io::{Read, Write};
+use std::path::Path;
 
 use seal_base::{Code, Detail, Error, Explain, Result, text};
 use seal_filter::{Opener, Purpose};
@@ -14,13 +12,8 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::{max_expansion, source};
-use crate::ops::{
-    Session,
-    personal_keys::Keys,
-    recovery,
-    team::{self, Person},
-    unpacked::Unpacked,
-};
+use crate::ops::team::{self, Person};
+use crate::ops::{Session, personal_keys::Keys, recovery, unpacked::Unpacked};
 
 pub struct Request<'a> {
     pub file: &'a Path,

@@ -1,9 +1,7 @@
 //! Choosing who can read a new message, and writing it.
 
-use std::{
-    io::{self, IsTerminal, Write},
-    path::Path,
-};
+use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
 use seal_base::{Code, Detail, Error, Explain, Result, push_unique, text};
 use seal_format::{KeyKind, MemberId};

@@ -2,11 +2,9 @@
 //!
 //! Until all of it has been written it has no name, so a failure leaves no plaintext behind.
 
-use std::{
-    fs::{self, File, Metadata},
-    io::{self, BufWriter, Seek, Write},
-    path::{Path, PathBuf},
-};
+use std::fs::{self, File, Metadata};
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
 
 use seal_base::files::{self, Access};
 use seal_base::{Error, OnFile, Progress, Result, platform, text};

@@ -1,10 +1,8 @@
 //! A FILE argument, where `-` is standard input.
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    path::{Path, PathBuf},
-};
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 
 use seal_base::{OnFile, Result, text};
 use seal_keys::message::Source;

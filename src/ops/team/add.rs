@@ -6,11 +6,9 @@ use seal_keys::key_file::{ANOTHER_KEY, PublicKeys};
 use seal_keys::who::{self, Who};
 use seal_keys::{MemberKey, in_log, misplaced};
 
-use super::{
-    Person,
-    grant::{self, Candidate, Granted},
-    requests::{self, JoinRequest},
-};
+use super::Person;
+use super::grant::{self, Candidate, Granted};
+use super::requests::{self, JoinRequest};
 use crate::ops::Session;
 
 #[derive(Default)]

@@ -6,10 +6,8 @@ use seal_format::{GroupKeys, KeyKind, MemberId};
 use seal_keys::{MemberKey, in_log::Draft};
 use serde::Serialize;
 
-use super::{
-    Person, plugins,
-    requests::{self, JoinRequest},
-};
+use super::requests::{self, JoinRequest};
+use super::{Person, plugins};
 use crate::ops::Session;
 
 #[derive(Clone)]

@@ -5,10 +5,8 @@ use seal_format::{KeyKind, log::Action};
 use seal_keys::{MemberKey, in_log, misplaced, who::Who};
 use serde::Serialize;
 
-use super::{
-    Person,
-    grant::{Candidate, lacks_a_key, record_members},
-};
+use super::Person;
+use super::grant::{Candidate, lacks_a_key, record_members};
 use crate::ops::Session;
 
 #[derive(Serialize)]

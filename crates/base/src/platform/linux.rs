@@ -1,11 +1,7 @@
 //! What only Linux offers.
 
-use std::{
-    fs::{self, File},
-    io, iter,
-    os::fd::AsRawFd,
-    path::Path,
-};
+use std::fs::{self, File};
+use std::{io, iter, os::fd::AsRawFd, path::Path};
 
 use bstr::{BString, ByteSlice};
 use memmap2::{Advice, MmapMut, MmapOptions};

@@ -1,9 +1,7 @@
 //! The filter as git runs it: one process for a whole command, or one for a single file.
 
-use std::{
-    io::{self, BufReader, BufWriter, Read, Stdin, Write},
-    path::Path,
-};
+use std::io::{self, BufReader, BufWriter, Read, Stdin, Write};
+use std::path::Path;
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Console, Context, Error, Result, platform};
@@ -11,12 +9,9 @@ use seal_format::{Backend, policy};
 use seal_git::{Repo, attributes};
 use zeroize::Zeroizing;
 
-use super::{
-    Filter,
-    incoming::Incoming,
-    protocol::{Command, Reply, Request, Requests},
-    relay::{self, UnlessHandedOver},
-};
+use super::protocol::{Command, Reply, Request, Requests};
+use super::relay::{self, UnlessHandedOver};
+use super::{Filter, incoming::Incoming};
 
 /// The quick program leaves larger blobs to git-seal.
 const LARGEST_COPIED: usize = 1 << 20;

@@ -3,11 +3,8 @@
 use std::io::{self, Read, Write};
 
 use bstr::{BString, ByteSlice};
-use gix_packetline::{
-    PacketLineRef,
-    blocking_io::encode,
-    decode::{PacketLineOrWantedSize, hex_prefix},
-};
+use gix_packetline::decode::{PacketLineOrWantedSize, hex_prefix};
+use gix_packetline::{PacketLineRef, blocking_io::encode};
 use seal_base::{Error, Result};
 use seal_git::ObjectId;
 

@@ -1,11 +1,8 @@
 //! How the quick program passes a git command that it has begun to serve on to git-seal.
 
-use std::{
-    io::{self, Read, Write},
-    path::Path,
-    process::{Command, Stdio},
-    thread,
-};
+use std::io::{self, Read, Write};
+use std::process::{Command, Stdio};
+use std::{path::Path, thread};
 
 use seal_base::{Console, Context, Error, OnFile, Result};
 

@@ -1,10 +1,7 @@
 //! What diff, log, blame and grep show for a sealed file.
 
-use std::{
-    fs::File,
-    io::{self, Read, Write},
-    path::Path,
-};
+use std::io::{self, Read, Write};
+use std::{fs::File, path::Path};
 
 use seal_base::{Console, Error, OnFile, Result};
 use seal_format::{Backend, blob::Shape};

@@ -10,11 +10,9 @@ use core::convert::Infallible;
 use ring::aead::{Aad, LessSafeKey, Nonce};
 use seal_core::{Error, Result};
 
-use super::{
-    key::{GroupKey, aes_gcm, expand},
-    layout::{
-        CHUNK, Damage, HEAD_LEN, Head, LITERAL_HEAD_LEN, MAX_PLAINTEXT, SEIPD_PARAMETERS, Shape, TAG, sealed_len,
-    },
+use super::key::{GroupKey, aes_gcm, expand};
+use super::layout::{
+    CHUNK, Damage, HEAD_LEN, Head, LITERAL_HEAD_LEN, MAX_PLAINTEXT, SEIPD_PARAMETERS, Shape, TAG, sealed_len,
 };
 use crate::prelude::*;
 

@@ -6,10 +6,8 @@ use ring::{aead, digest, hkdf, rand::SecureRandom};
 use seal_core::{Context, Result};
 use zeroize::Zeroizing;
 
-use super::{
-    key_id::KeyId,
-    layout::{MAGIC, S2K_SALT, SKESK_LEN},
-};
+use super::key_id::KeyId;
+use super::layout::{MAGIC, S2K_SALT, SKESK_LEN};
 use crate::prelude::*;
 
 type Secret = Zeroizing<[u8; 32]>;

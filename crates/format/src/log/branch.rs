@@ -5,10 +5,8 @@ use alloc::collections::BTreeSet;
 
 use seal_core::DEFAULT_GROUP;
 
-use super::{
-    Action, Ledger, Record, RecordId, Verdict,
-    record::{Body, FORMAT},
-};
+use super::record::{Body, FORMAT};
+use super::{Action, Ledger, Record, RecordId, Verdict};
 use crate::{MemberId, prelude::*};
 
 pub struct Branch<'l> {

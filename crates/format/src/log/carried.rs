@@ -7,11 +7,8 @@ use bstr::ByteSlice;
 use zeroize::Zeroizing;
 
 use super::{Ledger, Verdict, record::Body};
-use crate::{
-    GroupKeys,
-    blob::{self, GroupKey, KeyId, Shape, git_crypt},
-    prelude::*,
-};
+use crate::blob::{self, GroupKey, KeyId, Shape, git_crypt};
+use crate::{GroupKeys, prelude::*};
 
 impl Ledger {
     /// Of the records of a group.

@@ -4,10 +4,8 @@ use alloc::collections::BTreeMap;
 
 use fixedbitset::FixedBitSet;
 
-use super::{
-    Flaw, Verifier,
-    record::{Action, Member, Record, RecordId, Signed},
-};
+use super::record::{Action, Member, Record, RecordId, Signed};
+use super::{Flaw, Verifier};
 use crate::{MemberId, prelude::*};
 
 pub struct Log {

@@ -4,11 +4,8 @@ use alloc::collections::BTreeMap;
 
 use seal_core::{Error, Result, text};
 
-use super::{
-    Action, Group, Log, Record, RecordId, Verdict, Verifier, groups,
-    record::{Envelope, Role, Signed, Withdrawn},
-    verdict,
-};
+use super::record::{Envelope, Role, Signed, Withdrawn};
+use super::{Action, Group, Log, Record, RecordId, Verdict, Verifier, groups, verdict};
 use crate::{MemberId, prelude::*};
 
 pub struct Ledger {

@@ -4,10 +4,8 @@ use alloc::collections::BTreeSet;
 
 use seal_core::{DEFAULT_GROUP, text};
 
-use super::{
-    Ledger, Record, Verdict,
-    record::{Body, Member, Role},
-};
+use super::record::{Body, Member, Role};
+use super::{Ledger, Record, Verdict};
 use crate::{MemberId, blob::KeyId, prelude::*};
 
 impl Ledger {

@@ -11,10 +11,8 @@ use gix_glob::pattern::Case;
 use seal_core::Pattern;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Ledger, RecordId, Verdict,
-    record::{Paths, Withdrawn},
-};
+use super::record::{Paths, Withdrawn};
+use super::{Ledger, RecordId, Verdict};
 use crate::prelude::*;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

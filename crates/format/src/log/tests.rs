@@ -1,12 +1,11 @@
 //! Verdicts on small logs, whose records need no signatures here. `seal_keys` plays random ones with real keys.
 
-use super::{
-    record::{Body, FIRST_LINE, Member, NewKey, Paths, Role, Signed, Withdrawn, Wrap},
-    *,
-};
-use crate::{KeyKind, MemberId, blob::KeyId, prelude::*};
 use Verdict::*;
 use seal_core::{DEFAULT_GROUP, Pattern};
+
+use super::record::{Body, FIRST_LINE, Member, NewKey, Paths, Role, Signed, Withdrawn, Wrap};
+use super::*;
+use crate::{KeyKind, MemberId, blob::KeyId, prelude::*};
 
 fn id(person: char) -> MemberId {
     MemberId::new(String::from(person).repeat(40))

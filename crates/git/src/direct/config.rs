@@ -1,9 +1,7 @@
 //! Git's configuration from its files and variables, in git's order. gix parses the files.
 
-use std::{
-    env, fs,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use bstr::{BString, ByteSlice};
 use gix_config::parse::{EventRef, Events};

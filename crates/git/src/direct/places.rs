@@ -1,9 +1,7 @@
 //! The repository of a driver or a hook, which git starts at the top of the work tree.
 
-use std::{
-    env, fs,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use bstr::{BString, ByteSlice};
 use gix_hash::Kind;

@@ -3,11 +3,9 @@
 //! Git changes a ref by renaming a file into place. That shows in the times of `packed-refs`, or of the
 //! directory that holds the ref.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    time::{Duration, SystemTime},
-};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use seal_base::{files::Stamp, platform::files::DIRECTORIES_HAVE_TIMES};
 use serde::{Deserialize, Serialize};

@@ -1,10 +1,8 @@
 //! Where the machine's git config is. That was fixed when git was built, so git is asked once, and the
 //! answer is kept in the clone for each installation.
 
-use std::{
-    env, fs,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use bstr::ByteSlice;
 use gix_config::Boolean;

@@ -1,9 +1,7 @@
 //! The file in which a guard belongs, among the hooks of other tools.
 
-use std::{
-    fs,
-    path::{Path, PathBuf},
-};
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
 use seal_base::files::{self, Access};

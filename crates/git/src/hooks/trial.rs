@@ -1,13 +1,10 @@
 //! Running a hook to see whether the guard is reached. The guard then checks nothing: it saves its
 //! input and fails, so that the hook stops there.
 
-use std::{
-    ffi::OsStr,
-    fs::{self, File},
-    path::Path,
-    process::{Command, Stdio},
-    time::{Duration, Instant},
-};
+use std::fs::{self, File};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{ffi::OsStr, path::Path};
 
 use seal_base::{Context, OnFile, Result, files, platform};
 

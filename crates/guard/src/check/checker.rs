@@ -1,10 +1,7 @@
 //! What one check has read and found so far.
 
-use std::{
-    cell::OnceCell,
-    collections::{BTreeSet, HashMap, HashSet},
-    rc::Rc,
-};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::{cell::OnceCell, rc::Rc};
 
 use bstr::BString;
 use seal_base::Result;
@@ -15,10 +12,8 @@ use seal_format::log::RecordId;
 use seal_git::{ObjectId, history};
 
 use super::logs;
-use crate::{
-    Guard,
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::finding::{Finding, Kind};
 
 /// Remembers what it has read, so that each distinct tree, blob and record is read once.
 pub struct Checker<'s> {

@@ -7,11 +7,9 @@ use seal_filter::RuleSet;
 use seal_format::{blob, policy::SHORTEST_COPY};
 use seal_git::{ObjectId, Repo};
 
-use crate::{
-    Guard,
-    copies::{self, Candidate, Match, Source},
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::copies::{self, Candidate, Match, Source};
+use crate::finding::{Finding, Kind};
 
 const SETTING: &str = "seal.allowCopy";
 

@@ -6,10 +6,8 @@ use seal_base::{PathName, Result, files, text};
 use seal_filter::RuleSet;
 
 use super::copies;
-use crate::{
-    Guard,
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::finding::{Finding, Kind};
 
 /// The index's links that lead to a place in the work tree, each with that place.
 fn links(guard: &Guard) -> Result<Vec<(BString, BString)>> {

@@ -1,9 +1,7 @@
 //! The log as each commit's own tree has it.
 
-use std::{
-    collections::{HashMap, HashSet, hash_map::Entry},
-    rc::Rc,
-};
+use std::collections::{HashMap, HashSet, hash_map::Entry};
+use std::rc::Rc;
 
 use seal_base::Result;
 use seal_filter::{discover, subtrees};

@@ -19,10 +19,8 @@ use seal_format::blob::KeyId;
 use seal_git::{ObjectId, history};
 use serde::Serialize;
 
-use crate::{
-    Guard,
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::finding::{Finding, Kind};
 
 pub use checker::{Checker, ExtraRules};
 

@@ -10,11 +10,8 @@ use seal_format::policy::Protection;
 use seal_git::attributes::{self, Attributes};
 use seal_git::{ObjectId, history};
 
-use super::{
-    Checker,
-    checker::{ExtraRules, Snapshot},
-    extra_rules::SealedBy,
-};
+use super::checker::{ExtraRules, Snapshot};
+use super::{Checker, extra_rules::SealedBy};
 use crate::finding::{Finding, Kind, Severity};
 
 /// Marks blobs that belong to another repository, such as test data.

@@ -5,10 +5,8 @@ use seal_base::{PathName, Result, text};
 use seal_filter::{OtherNames, RuleSet};
 
 use super::copies;
-use crate::{
-    Guard,
-    finding::{Finding, Kind},
-};
+use crate::Guard;
+use crate::finding::{Finding, Kind};
 
 pub fn find<'p>(guard: &Guard, rule_set: &RuleSet, changed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
     let Some(mut names) = OtherNames::of(rule_set, &guard.checkout)? else { return Ok(Vec::new()) };

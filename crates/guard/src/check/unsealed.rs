@@ -10,10 +10,8 @@ use seal_format::blob::Shape;
 use seal_git::{ObjectId, attributes, history::Change};
 
 use super::{Checker, checker::Snapshot};
-use crate::{
-    copies::{Arrival, Deleted},
-    finding::Kind,
-};
+use crate::copies::{Arrival, Deleted};
+use crate::finding::Kind;
 
 impl Checker<'_> {
     /// Finds files that were sealed in a parent and are plaintext outside any rule now.

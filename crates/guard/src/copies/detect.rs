@@ -8,10 +8,8 @@ use seal_filter::RuleSet;
 use seal_format::blob::{self, Shape};
 use seal_git::{ObjectId, Repo, history};
 
-use super::{
-    resemblance::{self, Lines},
-    sources::Source,
-};
+use super::resemblance::{self, Lines};
+use super::sources::Source;
 use crate::Guard;
 
 /// Larger files are compared whole, and not line by line.

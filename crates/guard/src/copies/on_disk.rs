@@ -9,10 +9,8 @@ use seal_format::blob::Shape;
 use seal_git::work_tree;
 use serde::Serialize;
 
-use super::{
-    detect::{Candidate, LARGEST_CANDIDATE, detect},
-    sources::sources,
-};
+use super::detect::{Candidate, LARGEST_CANDIDATE, detect};
+use super::sources::sources;
 use crate::Guard;
 
 #[derive(Serialize)]

@@ -5,17 +5,13 @@ mod secret;
 
 use std::io::{Read, Write};
 
-use ::age::{
-    DecryptError, Decryptor, Encryptor,
-    armor::{ArmoredReader, ArmoredWriter, Format},
-};
+use ::age::armor::{ArmoredReader, ArmoredWriter, Format};
+use ::age::{DecryptError, Decryptor, Encryptor};
 use seal_base::{Context, Error, Result};
 use zeroize::Zeroizing;
 
-use crate::{
-    passphrase::Password,
-    ssh::lines::{is_comment, unquoted_lines},
-};
+use crate::passphrase::Password;
+use crate::ssh::lines::{is_comment, unquoted_lines};
 
 pub use plugins::{Plugins, plugin_program};
 pub use secret::SecretKey;

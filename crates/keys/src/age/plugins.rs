@@ -3,11 +3,8 @@
 
 use std::{cell::RefCell, collections::BTreeSet, env};
 
-use ::age::{
-    Callbacks,
-    plugin::{Identity, IdentityPluginV1, Recipient, RecipientPluginV1},
-    secrecy::SecretString,
-};
+use ::age::plugin::{Identity, IdentityPluginV1, Recipient, RecipientPluginV1};
+use ::age::{Callbacks, secrecy::SecretString};
 use seal_base::{Code, Console, Context, Error, Result, files, text};
 
 use crate::passphrase::{self, Password};

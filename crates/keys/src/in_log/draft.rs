@@ -5,12 +5,10 @@ use std::time::SystemTime;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use seal_base::{Context, DEFAULT_GROUP, Error, Result, text};
 use seal_format::blob::{self, GroupKey, git_crypt};
-use seal_format::log::{
-    Branch,
-    record::{
-        Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, Paths, Record, RecordId,
-        Role, Signed, Withdrawn, Wrap,
-    },
+use seal_format::log::Branch;
+use seal_format::log::record::{
+    Action, Body, FIRST_LINE, FORMAT, GitCryptKeys, LARGEST_CERTIFICATE, Member, NewKey, Paths, Record, RecordId, Role,
+    Signed, Withdrawn, Wrap,
 };
 use seal_format::{KeyKind, MemberId};
 use zeroize::Zeroizing;

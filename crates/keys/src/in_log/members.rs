@@ -3,10 +3,8 @@
 use std::collections::BTreeSet;
 
 use seal_base::{Error, Result};
-use seal_format::log::{
-    Ledger, Verifier,
-    record::{Member, Signed},
-};
+use seal_format::log::record::{Member, Signed};
+use seal_format::log::{Ledger, Verifier};
 use seal_format::{KeyKind, MemberId};
 
 use crate::{MemberKey, Recipient, signature};

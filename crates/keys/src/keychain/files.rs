@@ -6,13 +6,8 @@ use seal_base::{Code, Error, Result, push_unique, text};
 use seal_format::MemberId;
 
 use super::Keychain;
-use crate::{
-    Identity, MemberKey, Source,
-    key_file::{self, PluginIdentity, SecretKeys},
-    member::Public,
-    personal::Secret,
-    ssh,
-};
+use crate::key_file::{self, PluginIdentity, SecretKeys};
+use crate::{Identity, MemberKey, Source, member::Public, personal::Secret, ssh};
 
 impl Keychain {
     /// The keys in the files of `seal.keyFile`, and the SSH keys. No passphrase is needed to tell which they are.

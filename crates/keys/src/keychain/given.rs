@@ -1,20 +1,15 @@
 //! The keys of `--key` and `GIT_SEAL_KEY`.
 
-use std::{
-    env,
-    ffi::OsStr,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+use std::{env, ffi::OsStr};
 
 use seal_base::{Code, Error, Result, key_places::environment_key, text};
 use seal_format::MemberId;
 use zeroize::Zeroizing;
 
 use super::Keychain;
-use crate::{
-    Identity, Source,
-    key_file::{self, PublicKeys, SecretKeys},
-};
+use crate::key_file::{self, PublicKeys, SecretKeys};
+use crate::{Identity, Source};
 
 /// As when a CI system has no value for the secret, or withholds it from a fork's job.
 pub fn is_environment_key_empty() -> bool {

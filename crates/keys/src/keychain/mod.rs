@@ -4,10 +4,8 @@ mod files;
 mod given;
 mod unlocking;
 
-use std::{
-    cell::{OnceCell, RefCell},
-    path::PathBuf,
-};
+use std::cell::{OnceCell, RefCell};
+use std::path::PathBuf;
 
 use seal_base::{Result, get_or_try_init, push_unique};
 use seal_format::MemberId;

@@ -4,13 +4,9 @@ use seal_base::{Error, Result};
 use sequoia_openpgp::Cert;
 
 use super::Keychain;
-use crate::{
-    Identity, MemberKey,
-    cert::{self, SecretKey},
-    passphrase::{Password, Subject},
-    personal::Secret,
-    ssh,
-};
+use crate::cert::{self, SecretKey};
+use crate::passphrase::{Password, Subject};
+use crate::{Identity, MemberKey, personal::Secret, ssh};
 
 impl Keychain {
     /// A key of `cert` in the clear, after asking for its passphrase if it has one.

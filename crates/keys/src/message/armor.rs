@@ -1,18 +1,11 @@
 //! ASCII armor as it arrives: in UTF-16, with any line ends, indented, quoted in a mail, or amid other text.
 
-use std::{
-    io::{self, BufRead, BufReader, Read},
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering},
-    },
-};
+use std::io::{self, BufRead, BufReader, Read};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use base64::{
-    alphabet,
-    engine::{GeneralPurpose, general_purpose::NO_PAD},
-    read::DecoderReader,
-};
+use base64::engine::{GeneralPurpose, general_purpose::NO_PAD};
+use base64::{alphabet, read::DecoderReader};
 use bstr::ByteSlice;
 use seal_base::Error;
 use seal_base::text::{self, Encoding};

@@ -1,31 +1,18 @@
 //! Opening a message. The way in is chosen from its start, since a stream can be read only once.
 
-use std::{
-    io::{self, Write},
-    sync::Arc,
-};
+use std::io::{self, Write};
+use std::sync::Arc;
 
 use seal_base::{Code, Context, Error, Result, text};
-use sequoia_openpgp::{
-    self as openpgp, Cert,
-    packet::{PKESK, SKESK},
-    parse::{Parse, stream::DecryptorBuilder},
-    types::SymmetricAlgorithm,
-};
+use sequoia_openpgp::packet::{PKESK, SKESK};
+use sequoia_openpgp::parse::{Parse, stream::DecryptorBuilder};
+use sequoia_openpgp::{self as openpgp, Cert, types::SymmetricAlgorithm};
 
-use super::{
-    Input, SecretKeyLookup,
-    envelope::{self, Container},
-    gnupg_passphrase,
-    input::Meter,
-    through_gnupg,
-    verify::{self, Helper, Secret, Signature, Signers},
-};
-use crate::{
-    Keychain, cert,
-    damage::damaged_message,
-    passphrase::{Password, Subject},
-};
+use super::envelope::{self, Container};
+use super::verify::{self, Helper, Secret, Signature, Signers};
+use super::{Input, SecretKeyLookup, gnupg_passphrase, input::Meter, through_gnupg};
+use crate::passphrase::{Password, Subject};
+use crate::{Keychain, cert, damage::damaged_message};
 
 /// Each costs a slow key derivation, and the sender chooses how many there are and how slow.
 const MOST_PASSPHRASES: usize = 16;

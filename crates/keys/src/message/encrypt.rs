@@ -1,23 +1,15 @@
 //! Writing a message.
 
-use std::{
-    io::{self, Write},
-    sync::Arc,
-};
+use std::io::{self, Write};
+use std::sync::Arc;
 
 use seal_base::{Error, Result, push_unique, text};
 use sequoia_openpgp::serialize::stream::{Armorer, Encryptor, LiteralWriter, Message, Signer};
 
-use super::{
-    Source,
-    input::{Meter, Metered},
-};
-use crate::{
-    Identity, Keychain, MemberKey,
-    cert::{self, PublicKey},
-    passphrase::Password,
-    signature,
-};
+use super::Source;
+use super::input::{Meter, Metered};
+use crate::cert::{self, PublicKey};
+use crate::{Identity, Keychain, MemberKey, passphrase::Password, signature};
 
 /// Who will be able to read a message.
 #[derive(Default)]

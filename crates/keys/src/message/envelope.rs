@@ -1,11 +1,11 @@
 //! What the unencrypted packets at the start of a file say.
 
 use seal_base::{Error, Result, text::Encoding};
-use sequoia_openpgp::{
-    KeyHandle, KeyID, Packet,
-    packet::{PKESK, SEIP, SKESK, Tag},
-    parse::{Dearmor, PacketParser, PacketParserBuilder, PacketParserResult, Parse, buffered_reader::BufferedReader},
+use sequoia_openpgp::packet::{PKESK, SEIP, SKESK, Tag};
+use sequoia_openpgp::parse::{
+    Dearmor, PacketParser, PacketParserBuilder, PacketParserResult, Parse, buffered_reader::BufferedReader,
 };
+use sequoia_openpgp::{KeyHandle, KeyID, Packet};
 use serde::Serialize;
 
 use crate::damage::damaged_message;

@@ -3,11 +3,9 @@
 //! GnuPG 2.2 ignores this packet's tag and goes on with whatever key a wrong passphrase gives. Now and
 //! then that turns the ciphertext into something like a message, so the tag is checked here.
 
-use sequoia_openpgp::{
-    crypto::{S2K, SessionKey},
-    policy::S2KContext,
-    types::{AEADAlgorithm, SymmetricAlgorithm},
-};
+use sequoia_openpgp::crypto::{S2K, SessionKey};
+use sequoia_openpgp::policy::S2KContext;
+use sequoia_openpgp::types::{AEADAlgorithm, SymmetricAlgorithm};
 
 use crate::{cert, passphrase::Password};
 

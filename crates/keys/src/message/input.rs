@@ -1,12 +1,8 @@
 //! A file that may be a message: what its start shows, and the rest as a stream.
 
-use std::{
-    io::{self, Read},
-    sync::{
-        Arc, OnceLock,
-        atomic::{AtomicBool, AtomicU64, Ordering},
-    },
-};
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use seal_base::{Error, Result};
 use seal_format::blob::Shape;

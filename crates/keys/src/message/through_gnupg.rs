@@ -1,23 +1,14 @@
 //! Messages for keys that live in GnuPG, and messages that only GnuPG can read.
 
-use std::{
-    io::{self, Read, Write},
-    thread,
-};
+use std::io::{self, Read, Write};
+use std::thread;
 
 use seal_base::{Code, Context, Error, Result};
 
-use super::{
-    Input,
-    envelope::Container,
-    verify::{self, Signature, Signers},
-};
-use crate::{
-    Keychain,
-    damage::damaged_message,
-    gnupg::{GnuPG, Outcome},
-    passphrase::Password,
-};
+use super::verify::{self, Signature, Signers};
+use super::{Input, envelope::Container};
+use crate::gnupg::{GnuPG, Outcome};
+use crate::{Keychain, damage::damaged_message, passphrase::Password};
 
 /// With an explicit output, `use-embedded-filename` in gpg.conf cannot send plaintext to a file.
 /// Without `--skip-verify`, a signer whom gpg does not know would spoil the exit code.

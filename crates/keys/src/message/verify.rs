@@ -3,19 +3,14 @@
 use std::io::{Read, Write};
 
 use seal_base::{Error, Result, platform, text};
+use sequoia_openpgp::packet::{PKESK, SKESK, Tag};
+use sequoia_openpgp::parse::stream::{
+    DecryptionHelper, MessageLayer, MessageStructure, VerificationError, VerificationHelper, VerificationResult,
+    VerifierBuilder,
+};
+use sequoia_openpgp::parse::{PacketParser, Parse};
 use sequoia_openpgp::{
-    self as openpgp, Cert, KeyHandle, Packet,
-    crypto::SessionKey,
-    packet::{PKESK, SKESK, Tag},
-    parse::{
-        PacketParser, Parse,
-        stream::{
-            DecryptionHelper, MessageLayer, MessageStructure, VerificationError, VerificationHelper,
-            VerificationResult, VerifierBuilder,
-        },
-    },
-    policy::StandardPolicy,
-    types::SymmetricAlgorithm,
+    self as openpgp, Cert, KeyHandle, Packet, crypto::SessionKey, policy::StandardPolicy, types::SymmetricAlgorithm,
 };
 use zeroize::Zeroizing;
 

@@ -1,17 +1,12 @@
 //! Where a person's SSH keys are. Whatever cannot be read there is passed over, as ssh passes it over.
 
-use std::{
-    env, fs,
-    path::{Path, PathBuf},
-    process::Stdio,
-};
+use std::path::{Path, PathBuf};
+use std::{env, fs, process::Stdio};
 
 use seal_base::{files, platform, text};
 
-use super::{
-    PublicKey,
-    lines::{self, Entry, Purpose},
-};
+use super::PublicKey;
+use super::lines::{self, Entry, Purpose};
 
 const LARGEST_KEY_FILE: u64 = 64 << 10;
 

@@ -7,10 +7,8 @@
 mod dialect;
 mod spill;
 
-use crate::{
-    names,
-    tree::{Entry, Node},
-};
+use crate::names;
+use crate::tree::{Entry, Node};
 pub use dialect::Dialect;
 use dialect::{QUOTES, before_comment, exported};
 

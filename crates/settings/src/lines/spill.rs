@@ -1,9 +1,7 @@
 //! The ways in which a value goes on past its line, to a shell or to some library.
 
-use super::{
-    Dialect,
-    dialect::{QUOTES, before_comment},
-};
+use super::Dialect;
+use super::dialect::{QUOTES, before_comment};
 use crate::names;
 
 pub enum Opener {

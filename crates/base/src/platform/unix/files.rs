@@ -1,12 +1,8 @@
 //! Files that have an owner and a mode.
 
-use std::{
-    fs::{self, DirBuilder, File, Metadata, Permissions},
-    io,
-    os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown},
-    path::Path,
-    time::Duration,
-};
+use std::fs::{self, DirBuilder, File, Metadata, Permissions};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::{io, path::Path, time::Duration};
 
 use tempfile::TempPath;
 

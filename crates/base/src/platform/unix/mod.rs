@@ -3,14 +3,10 @@
 pub mod files;
 pub mod terminal;
 
-use std::{
-    borrow::Cow,
-    fs::File,
-    io::{self, Read, Write},
-    os::{fd::AsFd, unix::process::CommandExt},
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::io::{self, Read, Write};
+use std::os::{fd::AsFd, unix::process::CommandExt};
+use std::path::{Path, PathBuf};
+use std::{borrow::Cow, fs::File, process::Command};
 
 use bstr::BStr;
 

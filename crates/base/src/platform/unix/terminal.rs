@@ -1,14 +1,10 @@
 //! The keyboard, which the processes of a pipeline share.
 
-use std::{
-    fs::File,
-    io::{self, Write},
-};
+use std::fs::File;
+use std::io::{self, Write};
 
-use rustix::{
-    fs::{Mode, OFlags},
-    termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios},
-};
+use rustix::fs::{Mode, OFlags};
+use rustix::termios::{self, InputModes, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
 
 use crate::interrupt::Cleanup;
 

@@ -2,12 +2,9 @@
 
 use std::{fs::File, io, os::windows::fs::OpenOptionsExt, path::Path};
 
-use windows_permissions::{
-    LocalBox, SecurityDescriptor,
-    constants::{AceFlags, AceType, SeObjectType, SecurityInformation},
-    utilities::current_process_sid,
-    wrappers::{GetSecurityInfo, SetSecurityInfo},
-};
+use windows_permissions::constants::{AceFlags, AceType, SeObjectType, SecurityInformation};
+use windows_permissions::wrappers::{GetSecurityInfo, SetSecurityInfo};
+use windows_permissions::{LocalBox, SecurityDescriptor, utilities::current_process_sid};
 
 const FILE_READ_ATTRIBUTES: u32 = 0x80;
 const READ_CONTROL: u32 = 0x2_0000;

@@ -2,13 +2,10 @@
 //!
 //! A mode says two things here: whether a file is read-only, and whether it is its owner's alone.
 
-use std::{
-    fs::{self, File, Metadata},
-    io,
-    os::windows::fs::{MetadataExt, OpenOptionsExt},
-    path::Path,
-    time::{Duration, UNIX_EPOCH},
-};
+use std::fs::{self, File, Metadata};
+use std::os::windows::fs::{MetadataExt, OpenOptionsExt};
+use std::time::{Duration, UNIX_EPOCH};
+use std::{io, path::Path};
 
 use tempfile::TempPath;
 

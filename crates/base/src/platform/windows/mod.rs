@@ -4,13 +4,10 @@ mod access_list;
 pub mod files;
 pub mod terminal;
 
-use std::{
-    borrow::Cow,
-    env,
-    io::{self, Read, Write},
-    path::{Path, PathBuf},
-    process::{self, Command},
-};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::{self, Command};
+use std::{borrow::Cow, env};
 
 use bstr::BStr;
 

@@ -3,12 +3,8 @@
 //! `git diff` shows plaintext, so a text patch has to meet plaintext. A binary patch was made from
 //! the blobs, and has to meet those.
 
-use std::{
-    collections::HashMap,
-    env,
-    ffi::OsString,
-    path::{Path, PathBuf},
-};
+use std::path::{Path, PathBuf};
+use std::{collections::HashMap, env, ffi::OsString};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_git::{Git, Repo, nul_separated};

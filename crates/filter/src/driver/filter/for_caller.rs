@@ -7,14 +7,9 @@ use seal_format::policy::Plaintext;
 use seal_git::hooks;
 
 use super::Filter;
-use crate::{
-    OpenedAt,
-    driver::{
-        caller::{Caller, Part},
-        merge::Unmerged,
-    },
-    shapes_in_index,
-};
+use crate::driver::caller::{Caller, Part};
+use crate::driver::merge::Unmerged;
+use crate::{OpenedAt, shapes_in_index};
 
 impl Filter<'_> {
     /// What `git apply` is going to do with a file. Another filter's file is patched as that one stores it.

@@ -8,13 +8,9 @@ use seal_format::blob::{self, Shape};
 use seal_git::{ObjectId, attributes};
 
 use super::Filter;
-use crate::{
-    Opened, OpenedAt, Purpose, RuleSet, Source,
-    driver::{
-        caller::{Caller, Part},
-        other_filter,
-    },
-};
+use crate::driver::caller::{Caller, Part};
+use crate::driver::other_filter;
+use crate::{Opened, OpenedAt, Purpose, RuleSet, Source};
 
 impl Filter<'_> {
     /// The content for the work tree. A checkout never fails, since git would leave the file deleted and

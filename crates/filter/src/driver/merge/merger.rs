@@ -7,10 +7,8 @@ use seal_format::log::Verdict;
 use seal_format::policy::{self, Refusal, Subject};
 use seal_git::Checkout;
 
-use super::{
-    Markers, three_way,
-    version::{self, Version},
-};
+use super::version::{self, Version};
+use super::{Markers, three_way};
 use crate::{Opened, Purpose, RuleSet, Source, Vault};
 
 /// Anyone who can push can write notes that name each other.

@@ -7,10 +7,8 @@ use seal_format::log::{Flaw, Ledger, RecordId, Verdict, Verifier};
 use seal_git::{ObjectId, Repo};
 
 use super::{Search, Updater};
-use crate::{
-    discover::{Place, RecordFile},
-    trust,
-};
+use crate::discover::{Place, RecordFile};
+use crate::trust;
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can
 /// sign any number of them, so only this many are.

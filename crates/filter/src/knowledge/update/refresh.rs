@@ -7,15 +7,10 @@ use seal_base::{Error, Result};
 use seal_format::log::{Action, Ledger, Log, Record, Verdict};
 use seal_git::{Checkout, ObjectId, history, work_tree};
 
-use super::{
-    Search, Updater,
-    intake::{self, SearchResult},
-    updater::FirstSearch,
-};
-use crate::{
-    discover::{self, Finder, Place},
-    knowledge::{memory::Memory, not_initialised},
-};
+use super::intake::{self, SearchResult};
+use super::{Search, Updater, updater::FirstSearch};
+use crate::discover::{self, Finder, Place};
+use crate::knowledge::{memory::Memory, not_initialised};
 
 impl Updater<'_, '_> {
     /// Looks for what is new, unless that has been done.

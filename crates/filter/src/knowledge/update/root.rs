@@ -8,12 +8,9 @@ use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, Rule};
 use seal_git::{Checkout, ObjectId, history};
 
 use super::{Search, Updater};
-use crate::{
-    discover::{self, RecordFile},
-    knowledge::memory::Memory,
-    subtrees,
-    trust::{find_trusted, several_roots},
-};
+use crate::discover::{self, RecordFile};
+use crate::trust::{find_trusted, several_roots};
+use crate::{knowledge::memory::Memory, subtrees};
 
 /// What the found files say of themselves.
 #[derive(Default)]

@@ -10,11 +10,8 @@ use seal_format::{State, blob::Shape};
 use seal_git::{Checkout, ObjectId, history, info_attributes::MIRROR, work_tree};
 
 use super::Updater;
-use crate::{
-    discover,
-    knowledge::memory::{Consent, Memory, Origin},
-    written,
-};
+use crate::knowledge::memory::{Consent, Memory, Origin};
+use crate::{discover, written};
 
 /// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule
 /// that has no files yet.

@@ -7,11 +7,8 @@ use seal_format::log::{Ledger, RecordId};
 use seal_format::{Backend, State};
 use seal_git::{ObjectId, Repo};
 
-use crate::{
-    HeldKeys,
-    knowledge::{Knowledge, memory::Memory, not_initialised},
-    store,
-};
+use crate::knowledge::{Knowledge, memory::Memory, not_initialised};
+use crate::{HeldKeys, store};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Search {
