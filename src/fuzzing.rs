@@ -41,7 +41,7 @@ pub fn record(input: &[u8]) {
     for unchecked in [false, true] {
         let mut log = Log::new(root.id);
         drop(if unchecked { log.extend_verified(&records) } else { log.extend(&records, &in_log::Signatures) });
-        let ledger = Ledger::new(log, Vec::new());
+        let ledger = Ledger::new(log);
         for (name, group) in &ledger.groups {
             assert!(group.current.is_none_or(|key| group.outsiders(key).next().is_none()));
             ledger.open_carried(name, &mut GroupKeys { keys: vec![key()], ..GroupKeys::default() });

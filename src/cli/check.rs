@@ -16,6 +16,9 @@ pub struct Args {
     /// Check every commit of every ref
     #[arg(long, group = "scope")]
     history: bool,
+    /// Also fail on a new version under a key that a removed member holds
+    #[arg(long)]
+    strict: bool,
     /// Check these commits, written as for `git rev-list`
     #[arg(group = "scope")]
     range: Vec<String>,
@@ -23,13 +26,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
+        let strict = self.strict;
         let scope = match self {
             Self { staged: true, .. } => Scope::Staged,
             Self { history: true, .. } => Scope::History,
             Self { range, .. } if range.is_empty() => Scope::Head,
             Self { range, .. } => Scope::Range(range),
         };
-        let report = check::run(&mut context.guard()?, &scope)?;
+        let report = check::run(&mut context.guard()?, &scope, strict)?;
         context.report(&report, |report| {
             let checked = if matches!(scope, Scope::Staged) {
                 "the staged changes".to_owned()

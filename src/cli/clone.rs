@@ -25,6 +25,9 @@ pub struct Args {
     /// Use only the SSH, age or OpenPGP key in this file, and remember where it is
     #[arg(long, value_name = "FILE")]
     key: Option<String>,
+    /// Fail if a sealed path holds plaintext, a link or a secret of another group
+    #[arg(long)]
+    strict: bool,
     /// Options for `git clone`
     #[arg(last = true, value_name = "GIT-OPTIONS")]
     options: Vec<OsString>,
@@ -34,7 +37,13 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options)?;
         context.enter(repo);
-        let request = unlock::Request { trust: self.trust, recovery_keys: Vec::new(), key: self.key, group: None };
+        let request = unlock::Request {
+            trust: self.trust,
+            recovery_keys: Vec::new(),
+            key: self.key,
+            group: None,
+            strict: self.strict,
+        };
         let report = clone::open(&mut context.exclusive_session()?, &directory, &request)?;
         context.report(&report, |report| match &report.unlocked {
             Some(unlocked) => super::unlock::describe_clone(unlocked),

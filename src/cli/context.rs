@@ -7,7 +7,7 @@ use seal_git::{Config, Repo};
 use seal_guard::Guard;
 use seal_keys::{Keychain, Settings, passphrase::Passphrases};
 
-use crate::ops::{Session, personal_keys};
+use crate::ops::{Session, personal_keys, team::renew};
 
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Options of every command")]
@@ -95,6 +95,16 @@ impl Context {
     /// For a command that changes the clone.
     pub fn exclusive_session(&self) -> Result<Session<'_>> {
         Session::exclusive(self.repo()?, &self.console, self.keychain()?)
+    }
+
+    /// For a command that signs records. It goes on to sign again what has lapsed.
+    pub fn as_admin<R>(&self, command: impl FnOnce(&mut Session) -> Result<R>) -> Result<R> {
+        let mut session = self.exclusive_session()?;
+        let report = command(&mut session)?;
+        if let Err(error) = renew::run(&mut session) {
+            self.console.warn(error);
+        }
+        Ok(report)
     }
 
     pub fn offer_to_remember_passphrases(&self) {

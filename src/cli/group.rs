@@ -27,12 +27,14 @@ pub struct Groups {
 impl Command {
     pub fn run(self, context: &Context) -> Result<Exit> {
         match self {
-            Self::Create { name } => context.report(&groups::create(&mut context.exclusive_session()?, &name)?, |_| {
-                vec![
-                    format!("Created group {name}. Give it files with `git seal track --group {name} PATTERN`."),
-                    output::COMMIT_NEXT.into(),
-                ]
-            }),
+            Self::Create { name } => {
+                context.report(&context.as_admin(|session| groups::create(session, &name))?, |_| {
+                    vec![
+                        format!("Created group {name}. Give it files with `git seal track --group {name} PATTERN`."),
+                        output::COMMIT_NEXT.into(),
+                    ]
+                })
+            }
             Self::List => {
                 let report = Groups { groups: groups::list(&mut context.session()?, None)? };
                 context.report(&report, |report| report.groups.iter().map(describe).collect())

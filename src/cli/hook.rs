@@ -4,7 +4,7 @@ use std::{env, fs::File, path::Path};
 use clap::ValueEnum;
 use seal_base::{Context as _, Exit, OnFile, Result};
 use seal_git::{hooks, lfs};
-use seal_guard::hook;
+use seal_guard::{hook, push};
 
 use super::{Context, output};
 
@@ -51,7 +51,7 @@ impl Args {
             return Ok(Exit::Done);
         }
         let mut guard = context.guard()?;
-        let receiver = hook::Receiver {
+        let receiver = push::Receiver {
             name: self.arguments.first().map_or("", String::as_str),
             url: self.arguments.get(1).map(String::as_str),
         };
@@ -62,8 +62,8 @@ impl Args {
             }
             Name::Commit => (hook::pre_commit(&mut guard)?, "commit"),
             Name::ApplyPatch => (hook::pre_applypatch(&mut guard)?, "patch"),
-            Name::Push => (hook::pre_push(&mut guard, &receiver, &input)?, "push"),
-            Name::Receive => (hook::pre_receive(&mut guard, &input)?, "push"),
+            Name::Push => (push::pre_push(&mut guard, &receiver, &input)?, "push"),
+            Name::Receive => (push::pre_receive(&mut guard, &input)?, "push"),
         };
         output::describe_findings(&report.findings).iter().for_each(|line| context.console.note(line));
         let exit = output::exit_for(&report.findings);

@@ -105,10 +105,10 @@ impl Command {
         match self {
             Self::Add { who, group, name, role } => {
                 let request = add::Request { who, group, name, role: role.map(Role::from) };
-                context.report(&add::add(&mut context.exclusive_session()?, &request)?, describe_granted)
+                context.report(&context.as_admin(|session| add::add(session, &request))?, describe_granted)
             }
             Self::Role { who, role, group } => {
-                let report = add::set_role(&mut context.exclusive_session()?, &who, &group, role.into())?;
+                let report = context.as_admin(|session| add::set_role(session, &who, &group, role.into()))?;
                 context.report(&report, describe_granted)
             }
             Self::Decline { who } => context
@@ -116,12 +116,13 @@ impl Command {
                     vec![format!("Declined the request of {person}."), output::COMMIT_NEXT.into()]
                 }),
             Self::Remove { who, group, skip_unusable } => {
-                let report = remove::run(&mut context.exclusive_session()?, &who, group.as_deref(), skip_unusable)?;
+                let report = context.as_admin(|session| remove::run(session, &who, group.as_deref(), skip_unusable))?;
                 context.report(&report, describe_removed)?;
                 Ok(context.partial_failures(&report.resealed.failed))
             }
             Self::Update { who, name, group } => {
-                let report = update::run(&mut context.exclusive_session()?, &who, group.as_deref(), name.as_deref())?;
+                let report =
+                    context.as_admin(|session| update::run(session, &who, group.as_deref(), name.as_deref()))?;
                 context.report(&report, |report| {
                     if report.groups.is_empty() {
                         return vec![format!("The log already has all that is known here of {}.", report.person)];

@@ -37,11 +37,10 @@ impl Args {
         if self.dry_run {
             return show_preview(context, &self.patterns, self.ignored);
         }
-        let mut session = context.exclusive_session()?;
-        let patterns = patterns_of(session.repo, &self.patterns)?;
+        let patterns = patterns_of(context.repo()?, &self.patterns)?;
         let Self { group, binary, private, ignored, .. } = self;
         let request = track::Request { patterns, group, binary, private, ignored };
-        let report = track::run(&mut session, &request)?;
+        let report = context.as_admin(|session| track::run(session, &request))?;
         context.report(&report, describe)
     }
 }
@@ -61,10 +60,12 @@ pub fn describe_likely(likely_secrets: &[LikelySecret]) -> Option<String> {
 }
 
 pub fn describe(report: &track::Tracked) -> Vec<String> {
-    let mut lines = vec![
-        format!("Rules in .gitattributes:{}", text::listing(&report.patterns)),
-        output::counted("Sealed", &report.files),
-    ];
+    let mut lines = vec![format!("Rules in .gitattributes:{}", text::listing(&report.patterns))];
+    for (group, files) in &report.groups {
+        let heading = format!("Sealed {} for group {}", text::count(files.len(), "file"), text::printable(group));
+        lines.push(output::listed(&heading, files).unwrap_or(heading + "."));
+    }
+    lines.extend(report.groups.is_empty().then(|| output::counted("Sealed", &report.files)));
     let moved = "Moved to another group, though the old one can still read the history of";
     lines.extend(output::counted_if_any(moved, &report.moved));
     lines.push(output::COMMIT_NEXT.into());

@@ -16,13 +16,16 @@ pub struct Args {
     /// Files, directories or patterns
     #[arg(value_name = "PATTERN", required = true)]
     patterns: Vec<OsString>,
+    /// End only the rules with these very patterns; files that another rule covers stay sealed
+    #[arg(long)]
+    rule: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let mut session = context.exclusive_session()?;
-        let patterns = patterns_of(session.repo, &self.patterns)?;
-        let report = untrack::run(&mut session, &patterns)?;
+        let request =
+            untrack::Request { patterns: patterns_of(context.repo()?, &self.patterns)?, only_rules: self.rule };
+        let report = context.as_admin(|session| untrack::run(session, &request))?;
         context.report(&report, |report| {
             vec![output::counted("Stopped sealing", &report.files), output::COMMIT_NEXT.into()]
         })

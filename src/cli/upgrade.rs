@@ -13,7 +13,7 @@ pub struct Args {}
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let report = upgrade::run(&mut context.exclusive_session()?)?;
+        let report = context.as_admin(upgrade::run)?;
         context.report(&report, |report| {
             let mut lines = vec![match report.changed {
                 true => format!(

@@ -73,7 +73,8 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
     }
     // Cloning again would fail, and an `unlock` without the same options would trust another log.
     let trust = request.trust.iter().map(|record| format!(" --trust {}", text::shell_word(&text::printable(record))));
-    let again = format!("git seal unlock{}", trust.collect::<String>());
+    let again =
+        format!("git seal unlock{}{}", if request.strict { " --strict" } else { "" }, trust.collect::<String>());
     error.hints.iter_mut().for_each(|hint| *hint = hint.replace("git seal unlock`", &format!("{again}`")));
     if matches!(error.code, Code::PassphraseNeeded | Code::WrongPassphrase) {
         error.hints.push(format!("the command to run again is `{again}`"));

@@ -1,10 +1,10 @@
 //! Giving a copied repository a log of its own. A copy otherwise has the original's members.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, text};
-use seal_filter::{Purpose, Search, discover, stored_shape, written};
+use seal_filter::{OF_ANOTHER_LOG, Purpose, Search, discover, stored_shape, written};
 use seal_format::log::{Action, RecordId, record::is_group_name};
 use seal_git::{Entry, SEAL_DIR};
 use seal_guard::finding::Finding;
@@ -17,8 +17,8 @@ use super::{Session, reseal, setup, status};
 #[derive(Default)]
 struct CarriedFiles {
     groups: BTreeSet<String>,
-    /// Those whose blob opens here.
-    readable: Vec<Entry>,
+    /// Those whose blob opens here, by their groups.
+    readable: BTreeMap<String, Vec<Entry>>,
     /// Those whose blob does not, and that have new content in the work tree.
     replaced: Vec<BString>,
     unreadable: Vec<BString>,
@@ -61,9 +61,12 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
-    let member = founding::start_log(session, chosen, &rules, &replaces)?;
     let to_delete = [old_files, files.unreadable].concat();
+    // First, since git then runs the filter on a file that was edited just now, and that takes the old log.
     staging.remove(&[&to_delete[..], &files.replaced].concat())?;
+    let member = founding::start_log(session, chosen, &rules, &replaces)?;
+    session.vault.give_back_keys(&session.checkout)?;
+
     let groups = files.groups.into_iter().chain(rules.iter().map(|rule| rule.group.clone()));
     for group in groups.collect::<BTreeSet<_>>().iter().filter(|group| *group != DEFAULT_GROUP && is_group_name(group))
     {
@@ -72,7 +75,10 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     }
     setup::install(session)?;
     signing::sign(session, &staging, &rules)?;
-    let resealed = reseal::entries(session, &staging, files.readable, None)?.require_complete()?;
+    let mut resealed = Vec::new();
+    for (group, entries) in files.readable {
+        resealed.extend(reseal::entries(session, &staging, entries, Some(&group))?.require_complete()?);
+    }
     session.delete_files(&staging, &to_delete)?;
     staging.add(&files.replaced)?;
     staging.commit()?;
@@ -94,14 +100,27 @@ fn classify_files(session: &mut Session) -> Result<CarriedFiles> {
     for (entry, protection) in rule_set.entries(&session.vault)? {
         reseal::require_no_conflicts(std::slice::from_ref(&entry))?;
         let (path, shape) = (entry.path.as_bstr(), stored_shape(&session.repo.objects, entry.id)?);
-        files.groups.extend(protection.written);
+        files.groups.extend(protection.written.clone());
         if !shape.is_ciphertext() {
             continue;
         }
         let mut blob = session.repo.objects.read(entry.id)?;
         let group = session.vault.group_of_stored(entry.id)?;
         match session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, &rule_set), None) {
-            Ok(_) => files.readable.push(entry),
+            Ok(_) if group.as_ref().is_some_and(|group| group.ends_with(OF_ANOTHER_LOG)) => {
+                let name = PathName::of(path).argument();
+                return Err(Error::untrusted(format!(
+                    "{} holds a secret of an earlier log than this one",
+                    text::bytes(path)
+                ))
+                .hint(format!(
+                    "find who put it there with `git log -- {name}`, and delete it if it does not belong here"
+                ))
+                .hint(format!("if it does, run `git seal track --group GROUP {name}` first")));
+            }
+            Ok(_) => {
+                files.readable.entry(protection.group().unwrap_or(DEFAULT_GROUP).to_owned()).or_default().push(entry)
+            }
             Err(error) if error.code == Code::Untrusted => {
                 return Err(error.during(format_args!("cannot seal {} again", text::bytes(path))));
             }

@@ -4,7 +4,7 @@ use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
 use seal_filter::{RuleSet, Search, Source, Vault, records};
 use seal_format::blob::{GroupKey, KeyId};
-use seal_format::log::{Branch, Ledger, Record, RecordId};
+use seal_format::log::{Action, Branch, Ledger, Record, RecordId};
 use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, policy::Protection};
 use seal_git::{Checkout, CommandLock, Entry, Repo, Staging, work_tree};
 use seal_keys::in_log::{self, Draft};
@@ -71,6 +71,9 @@ impl<'a> Session<'a> {
         self.vault.update().refresh(&self.checkout, Search::Careful)?;
         if self.vault.known.state().is_none() {
             self.vault.known.ledger()?;
+        }
+        if self.vault.known.is_pinned() && self.held_keys().root.is_none() {
+            self.vault.give_back_keys(&self.checkout)?;
         }
         self.vault.update().show_new_members()
     }
@@ -196,7 +199,8 @@ impl<'a> Session<'a> {
     /// [`Self::record`] for the record of a new key, which is stored before the log names it.
     pub fn record_with_key(&mut self, draft: Draft, group: &str, key: GroupKey) -> Result<()> {
         let record = draft.sign(self.keychain)?;
-        self.vault.keep(group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
+        let root = if record.body.action == Action::Init { record.id } else { self.ledger()?.log.root };
+        self.vault.keep(Some(root), group, GroupKeys { keys: vec![key], ..GroupKeys::default() })?;
         self.accept(record)
     }
 

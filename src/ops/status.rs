@@ -15,7 +15,7 @@ use seal_guard::finding::{Finding, Kind, Severity};
 use seal_keys::in_log;
 use serde::Serialize;
 
-use super::team::{groups, requests};
+use super::team::{groups, renew, requests};
 use super::{Session, on_disk, rules::drift};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -253,6 +253,9 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
         ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && staged.contains(&record.id))
     {
         findings.push(Finding::warning(Kind::VoidRecord, ledger.why_void(record)));
+    }
+    for lapse in renew::pending(session)? {
+        findings.push(Finding::from_error(Kind::VoidRecord, ledger.explain(&lapse)).error_if(false));
     }
     let branch = session.branch()?;
     let missing = branch.needed(&[ledger.log.root]).filter(|record| !staged.contains(&record.id));

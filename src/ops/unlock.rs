@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use bstr::ByteSlice;
-use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result};
+use seal_base::{Code, Error, PathName, Result};
 use seal_filter::{Search, driver::merge::Unmerged};
 use seal_format::{GroupKeys, log::RecordId};
 use seal_git::{Checkout, Entry};
@@ -11,7 +11,7 @@ use seal_keys::in_log;
 use serde::Serialize;
 
 use super::status::{self, OnDisk};
-use super::{Session, journal, recovery, remerge, rewrite, setup, team::newcomer};
+use super::{Session, journal, recovery, remerge, rewrite, setup, substitutes::Substitutes, team::newcomer};
 
 pub struct Request {
     pub trust: Vec<String>,
@@ -19,9 +19,11 @@ pub struct Request {
     pub group: Option<String>,
     /// The one personal key to use.
     pub key: Option<String>,
+    /// Whether a [substitute](super::substitutes) for a sealed file is an error.
+    pub strict: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Unlocked {
     /// `None` if a recovery key opened the files of a repository that has no sound log.
     pub root: Option<RecordId>,
@@ -31,7 +33,12 @@ pub struct Unlocked {
     pub locked_groups: Vec<String>,
     #[serde(flatten)]
     pub opened: Opened,
+    #[serde(flatten)]
+    pub substitutes: Substitutes,
 }
+
+/// The keys of a group, with the root of their log if that is known.
+type FoundKeys = (Option<RecordId>, String, GroupKeys);
 
 #[derive(Default, Serialize)]
 pub struct Opened {
@@ -44,29 +51,48 @@ pub struct Opened {
 }
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
+    let mut report = unlock(session, request)?;
+    report.substitutes = Substitutes::in_index(session)?;
+    report.substitutes.report(session.console, request.strict, &mut report.opened.failed);
+    Ok(report)
+}
+
+fn unlock(session: &mut Session, request: &Request) -> Result<Unlocked> {
     let trusted_on_first_use = !session.vault.known.is_pinned() && request.trust.is_empty();
     request.key.as_deref().map(|who| session.personal_keys().use_only(who)).transpose()?;
     let recovery_keys = recovery::read_all(&request.recovery_keys)?;
     let searched = session.vault.update().refresh_with(&session.checkout, Search::Everything, &[], &request.trust);
     let searched = searched.and_then(|()| session.ledger().map(drop));
     session.warn_of_flaws();
-
     let keys = match searched {
         Err(error) if recovery_keys.is_empty() || !request.trust.is_empty() => return Err(error),
         Err(error) => return read_only(session, &recovery_keys, request, error),
         Ok(()) if recovery_keys.is_empty() => by_membership(session, request)?,
-        Ok(()) => recovery::unlock(session, &recovery_keys, request.group.as_deref())?,
+        Ok(()) => by_recovery_keys(session, &recovery_keys, request)?,
     };
     session.vault.update().pin()?;
     let opened = open_with(session, keys)?;
     conclude(session, trusted_on_first_use, opened)
 }
 
-fn open_with(session: &mut Session, keys: Vec<(String, GroupKeys)>) -> Result<Opened> {
+fn by_recovery_keys(
+    session: &Session,
+    given: &[recovery::RecoveryKeyFile],
+    request: &Request,
+) -> Result<Vec<FoundKeys>> {
+    let found = recovery::unlock(session, given, request.group.as_deref())?;
+    Ok(found.into_iter().map(|(group, keys)| (None, group, keys)).collect())
+}
+
+fn open_with(session: &mut Session, keys: Vec<FoundKeys>) -> Result<Opened> {
     // The filter has to be in place before any plaintext is.
     setup::install(session)?;
     session.vault.update().show_new_members()?;
-    keys.into_iter().try_for_each(|(group, keys)| session.vault.keep(&group, keys))?;
+    let lack_their_root = keys.iter().any(|(root, ..)| root.is_none());
+    keys.into_iter().try_for_each(|(root, group, keys)| session.vault.keep(root, &group, keys))?;
+    if lack_their_root && session.vault.known.is_pinned() {
+        session.vault.give_back_keys(&session.checkout)?;
+    }
     open_work_trees(session)
 }
 
@@ -108,7 +134,14 @@ fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Re
     for name in unlocked_groups.iter().filter(|name| ledger.groups[*name].current.is_none()) {
         session.console.warn(ledger.why_no_current_key(name).during("nothing new can be sealed"));
     }
-    Ok(Unlocked { root: Some(ledger.log.root), trusted_on_first_use, unlocked_groups, locked_groups, opened })
+    Ok(Unlocked {
+        root: Some(ledger.log.root),
+        trusted_on_first_use,
+        unlocked_groups,
+        locked_groups,
+        opened,
+        ..Unlocked::default()
+    })
 }
 
 /// Opens the files and commits to no log, so that nothing new can be sealed.
@@ -118,14 +151,17 @@ fn read_only(
     request: &Request,
     cause: Error,
 ) -> Result<Unlocked> {
-    let keys = recovery::unlock(session, given, request.group.as_deref())?;
+    let keys = by_recovery_keys(session, given, request)?;
     session.console.warn(cause.during("the files can be read, but nothing new can be sealed"));
     let opened = open_with(session, keys)?;
     let unlocked_groups = session.held_keys().groups.keys().cloned().collect();
-    Ok(Unlocked { root: None, trusted_on_first_use: false, unlocked_groups, locked_groups: Vec::new(), opened })
+    Ok(Unlocked { unlocked_groups, opened, ..Unlocked::default() })
 }
 
-fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, GroupKeys)>> {
+fn by_membership(session: &mut Session, request: &Request) -> Result<Vec<FoundKeys>> {
+    if session.held_keys().root.is_none() {
+        session.vault.give_back_keys(&session.checkout)?;
+    }
     let (ledger, held) = (session.ledger()?, session.held_keys());
     let groups = ledger.select_groups(request.group.as_deref())?;
     let replaced = session.vault.known.replaced_ledgers(&session.checkout, &in_log::Signatures)?;
@@ -136,18 +172,24 @@ fn by_membership(session: &Session, request: &Request) -> Result<Vec<(String, Gr
         }
         let mut keys = held.groups.get(name).cloned().unwrap_or_default();
         in_log::unwrap_keys(ledger, name, &mut keys, session.keychain)?;
+        if ledger.logged(name, &keys).count() == 0 {
+            continue;
+        }
+        found.push((Some(ledger.log.root), name.clone(), keys));
         for old in &replaced {
+            let mut keys = held.groups.get(&held.filed_as(Some(old.log.root), name)).cloned().unwrap_or_default();
             if let Err(error) = in_log::unwrap_keys(old, name, &mut keys, session.keychain) {
                 session.console.warn(error.during("what was sealed before `init --fresh` stays sealed"));
             }
+            found.extend((keys.count() > 0).then(|| (Some(old.log.root), name.clone(), keys)));
         }
-        found.extend((ledger.logged(name, &keys).count() > 0).then(|| (name.clone(), keys)));
     }
     let given_a_key = session.keychain.is_given_a_key();
     let wanted = |name: &&String| request.group.as_ref().is_none_or(|only| only == *name);
     let has_keys = ledger.groups.keys().filter(wanted).any(|name| session.vault.is_unlocked(name));
     if found.is_empty() && (given_a_key || !has_keys) {
-        let error = newcomer::why_no_access(session, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?;
+        let group = request.group.as_deref().map_or_else(|| in_log::likeliest_group(ledger, session.keychain), Ok)?;
+        let error = newcomer::why_no_access(session, group)?;
         let from_environment = given_a_key && request.key.is_none();
         return Err(error.during(if from_environment { "cannot unlock with GIT_SEAL_KEY" } else { "cannot unlock" }));
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
-use seal_base::{Code, Console, DEFAULT_GROUP, Error, OnFile, PathName, Result, text};
+use seal_base::{Code, Console, Error, OnFile, PathName, Result, text};
 use seal_filter::{Opener, Purpose, RuleSet, Source, unpacked};
 use seal_format::blob::{self, GroupKey, Shape};
 use seal_format::log::{Ledger, record::LOG_DIR};
@@ -17,10 +17,17 @@ use seal_keys::in_log;
 use zeroize::Zeroizing;
 
 use super::unlock::{Opened, Request, Unlocked};
-use super::{personal_keys::Keys, recovery, standalone::OutputFile};
+use super::{personal_keys::Keys, recovery, standalone::OutputFile, substitutes::Substitutes};
 
 pub struct Unpacked {
     top: PathBuf,
+}
+
+#[derive(Default)]
+struct Contents {
+    /// Each with its shape, or with why it cannot be read.
+    files: Vec<(BString, Result<Shape>)>,
+    links: Vec<BString>,
 }
 
 impl Unpacked {
@@ -90,30 +97,37 @@ impl Unpacked {
                 Error::no_key("the recovery key is not one of this log's").hint("check that it is the right file")
             );
         } else if unlocked_groups.is_empty() {
-            return Err(
-                no_access(&ledger, keys, request.group.as_deref().unwrap_or(DEFAULT_GROUP))?.during("cannot unlock")
-            );
+            let group = request.group.as_deref().map_or_else(|| in_log::likeliest_group(&ledger, keys.keychain), Ok)?;
+            return Err(no_access(&ledger, keys, group)?.during("cannot unlock"));
         }
 
         let (rule_set, state) = (RuleSet::at(Source::Directory(&ledger, &self.top))?, state_of(&ledger)?);
         let (opener, mut opened) = (Opener { keys: &held, log: Some(&state) }, Opened::default());
-        for (path, shape) in self.blobs(keys.console)? {
-            let name = PathName::of(path.as_bstr());
-            match rule_set.group(path.as_bstr())? {
-                None if shape.is_err() => {}
-                None => keys
-                    .console
-                    .warn(format_args!("{name} is a sealed blob at a path that no rule seals, and stays as it is")),
-                Some(group) if locked_groups.contains(&group) => {}
-                Some(group) => match shape.and_then(|_| self.open(path.as_bstr(), opener, &rule_set)) {
+        let (Contents { files, links }, mut substitutes) = (self.contents(keys.console)?, Substitutes::default());
+        links.iter().try_for_each(|link| substitutes.note_link(link.as_bstr(), &rule_set))?;
+        for (path, shape) in files {
+            let (name, is_blob) =
+                (PathName::of(path.as_bstr()), matches!(shape, Ok(Shape::Sealed(_) | Shape::Malformed(_))));
+            let Some(group) = rule_set.group(path.as_bstr())? else {
+                if is_blob {
+                    keys.console
+                        .warn(format_args!("{name} is a sealed blob at a path that no rule seals, and stays as it is"));
+                }
+                continue;
+            };
+            shape.iter().try_for_each(|shape| substitutes.note_file(path.as_bstr(), *shape, opener, &rule_set))?;
+            if (is_blob || shape.is_err()) && !locked_groups.contains(&group) {
+                match shape.and_then(|_| self.open(path.as_bstr(), opener, &rule_set)) {
                     Ok(()) => opened.files.push(name),
                     Err(error) => {
                         opened.failed.push(without_git(error, &group).during(format_args!("cannot open {name}")))
                     }
-                },
+                }
             }
         }
+        substitutes.report(keys.console, request.strict, &mut opened.failed);
         Ok(Unlocked {
+            substitutes,
             root: Some(ledger.log.root),
             trusted_on_first_use: request.trust.is_empty(),
             unlocked_groups,
@@ -122,10 +136,9 @@ impl Unpacked {
         })
     }
 
-    /// The files that are or were sealed blobs, or cannot be read. Links are not followed, nor are other
-    /// trees entered.
-    fn blobs(&self, console: &Console) -> Result<Vec<(BString, Result<Shape>)>> {
-        let (mut found, mut pending) = (Vec::new(), vec![(self.top.clone(), BString::default())]);
+    /// Links are not followed, nor are other trees entered.
+    fn contents(&self, console: &Console) -> Result<Contents> {
+        let (mut found, mut pending) = (Contents::default(), vec![(self.top.clone(), BString::default())]);
         while let Some((directory, prefix)) = pending.pop() {
             let skip = |why: &str| console.warn(format_args!("{} is skipped: {why}", text::os_path(&directory)));
             if !prefix.is_empty() && [LOG_DIR, ".git"].iter().any(|name| directory.join(name).exists()) {
@@ -148,13 +161,14 @@ impl Unpacked {
                     let read =
                         File::open(&location).and_then(|file| file.take(blob::HEAD_LEN as u64).read_to_end(&mut start));
                     let shape = read.on_file("read", &location).map(|_| Shape::of_start(&start, metadata.len()));
-                    found.extend(
-                        matches!(shape, Ok(Shape::Sealed(_) | Shape::Malformed(_)) | Err(_)).then_some((path, shape)),
-                    );
+                    found.files.push((path, shape));
+                } else if metadata.is_symlink() {
+                    found.links.push(path);
                 }
             }
         }
-        found.sort_by(|a, b| a.0.cmp(&b.0));
+        found.files.sort_by(|a, b| a.0.cmp(&b.0));
+        found.links.sort();
         Ok(found)
     }
 

@@ -217,3 +217,36 @@ fn on_a_terminal_init_offers_the_likely_secrets_and_the_ignored_one() {
     assert!(alice.status().contains("?? prod.tfvars"));
     alice.assert_no_leak();
 }
+
+#[test]
+fn an_unpushed_change_that_meets_an_unsealing_or_a_move_gets_through_by_the_hints() {
+    for how in ["--no-rebase", "--rebase"] {
+        let [alice, bob] = Team::new().with_prod();
+        alice.seal("member add --yes --group prod bob@example.com");
+        alice.publish();
+        bob.git("pull && git seal unlock");
+        bob.commit(".env", "TOKEN=public\n");
+        alice.seal("untrack --yes .env");
+        alice.publish();
+        let refused = bob.try_git(&format!("pull {how} && git push")).exits(1).says("no rule covers it");
+        bob.sh(&format!("{} && {} --yes .env", refused.hint("seal track"), refused.hint("seal untrack")));
+        bob.publish();
+
+        bob.commit("secrets/new", secret("new"));
+        alice.git("pull && git seal track --group prod secrets/");
+        alice.publish();
+        let refused = bob.try_git(&format!("pull {how} && git push")).exits(1).says("its rule says prod");
+        bob.sh(&format!(
+            "{} && {} && git push",
+            refused.hint("track").replace("GROUP", "prod"),
+            refused.hint("--amend")
+        ));
+    }
+}
+
+#[test]
+fn the_hint_for_a_blob_without_a_rule_names_its_group() {
+    let [alice, _] = Team::new().with_prod();
+    alice.stage_raw("notes.txt", alice.blob(":prod.env"));
+    assert_eq!(alice.try_git("commit -m notes").exits(1).hint("track"), "git seal track --group prod notes.txt");
+}

@@ -1,7 +1,7 @@
 use crate::harness::*;
 
 fn with_pre_receive(team: &Team) {
-    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+    team.guard_server();
 }
 
 /// Commits plaintext, then a sealed version over it.
@@ -46,15 +46,6 @@ fn a_leak_that_is_on_the_remote_already_does_not_block_others() {
     with_pre_receive(&team);
     alice.commit(".env", secret("second"));
     alice.git("pull && git push origin HEAD HEAD:refs/heads/new");
-}
-
-#[test]
-fn pre_push_warns_of_new_blobs_that_a_removed_member_can_open() {
-    let [alice, _, carol] = Team::new().with_members(["alice", "bob", "carol"]);
-    carol.commit("secrets/early", secret("early"));
-    alice.seal("member remove bob@example.com");
-    alice.git("commit -m remove && git push").quietly();
-    carol.git("pull --rebase && git push").says("secrets/early").says("a removed member holds: bob");
 }
 
 #[test]

@@ -140,6 +140,7 @@ fn commands_at_the_same_time_take_turns() {
     for (command, child) in commands.iter().zip(children) {
         Run::new(command, child.wait_with_output().unwrap()).exits(0);
     }
+    alice.seal("reseal --unpushed");
     alice.publish();
     let fresh = alice.clone_into("fresh", "");
     fresh.seal("unlock && git seal verify --history");

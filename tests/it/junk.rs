@@ -7,7 +7,7 @@ use crate::harness::*;
 /// Sealing, unlocking a new clone and a removal all go on.
 fn assert_undisturbed(alice: &Person, place: &str) {
     alice.git("fetch && git merge origin/main");
-    alice.commit(".env", secret(place));
+    alice.commit_and_push(".env", secret(place));
     alice.seal("lock && git seal unlock");
     alice.clone_into("fresh", "").seal("unlock");
     alice.seal("member remove carol@example.com");
@@ -124,4 +124,36 @@ fn an_admins_record_that_cannot_be_used_stops_only_their_own_group() {
     fresh.seal("unlock").says("an admin of group side signed it");
     fresh.try_seal("rotate --group side").exits(4).says(&format!("git rm -f {orphan}"));
     fresh.git(&format!("rm -f {orphan} && git seal rotate --group side"));
+}
+
+#[test]
+fn a_pushed_attribute_does_not_make_git_convert_records() {
+    for encoding in ["UTF-16", "UTF-16LE"] {
+        let team = Team::new();
+        let [alice, _, carol] = team.with_members(["alice", "bob", "carol"]);
+        let mallory = team.clone_as("mallory");
+        mallory.write(".git-seal/log/.gitattributes", format!("*.toml working-tree-encoding={encoding}\n"));
+        mallory.stage_raw(".git-seal/log/.gitattributes", mallory.read(".git-seal/log/.gitattributes"));
+        mallory.git("update-ref HEAD $(git commit-tree -m tidy -p HEAD $(git write-tree)) && git push");
+        alice.git("pull && git seal member remove bob@example.com && git commit -am remove && git push");
+        carol.git("pull && git seal status");
+        [alice, carol].iter().for_each(Person::assert_clean);
+    }
+}
+
+#[test]
+fn what_a_pusher_has_put_in_the_way_of_our_files_is_named() {
+    for (swap, command) in [
+        ("git rm -r .git-seal/log && echo junk > .git-seal/log", "member remove bob@example.com"),
+        ("git rm .gitattributes && mkdir .gitattributes && echo junk > .gitattributes/junk", "track .env"),
+    ] {
+        let team = Team::new();
+        let ([alice, _], mallory) = (team.with_members(["alice", "bob"]), team.clone_as("mallory"));
+        mallory.sh(&format!("{swap} && git add -A"));
+        mallory.force_publish();
+        alice.git("pull");
+        alice.sh(&alice.try_seal(command).exits(1).says("is in the way").hint("git rm"));
+        alice.seal(command);
+        alice.publish();
+    }
 }

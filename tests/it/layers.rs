@@ -4,7 +4,6 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fs,
     path::{Path, PathBuf},
-    process::Command,
 };
 
 use crate::harness::files_below;
@@ -135,7 +134,7 @@ fn a_circle_is_found_through_a_reexport() {
 #[cfg(unix)]
 fn only_the_crate_of_keys_brings_the_libraries_behind_them() {
     let users = |library: &str| {
-        let mut tree = Command::new(env!("CARGO"));
+        let mut tree = std::process::Command::new(env!("CARGO"));
         tree.args(["tree", "--frozen", "--edges=normal", "--prefix=none", "--format={lib}", "--invert", library]);
         let listing = tree.current_dir(TOP).output().unwrap();
         assert!(listing.status.success(), "{}", String::from_utf8_lossy(&listing.stderr));

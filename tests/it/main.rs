@@ -8,6 +8,8 @@ mod harness;
 
 mod adversary;
 mod age;
+mod arrival;
+mod asked_for;
 mod bad_input;
 mod check;
 mod cloning;
@@ -17,6 +19,7 @@ mod dead_ends;
 mod doctor;
 mod editors;
 mod everyday;
+mod exposure;
 mod gnupg;
 mod groups;
 mod hook_managers;

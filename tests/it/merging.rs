@@ -126,7 +126,7 @@ fn rerere_replays_a_resolution_in_plaintext_and_can_forget_it() {
 /// `release` and `fix` are from before `main` removed Bob.
 fn rotated_elsewhere(team: &Team) -> Person {
     let [alice, _] = team.with_members(["alice", "bob"]);
-    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+    team.guard_server();
     alice.commit(".env", lines("a", "z"));
     for (branch, content) in [("release", lines("release", "z")), ("fix", lines("a", "fix"))] {
         alice.git(&format!("switch -c {branch} main"));
@@ -141,7 +141,11 @@ fn a_clean_merge_can_be_pushed_although_the_current_key_is_on_another_branch() {
     for command in ["merge fix", "rebase fix", "rebase --apply fix", "cherry-pick fix"] {
         let team = Team::new();
         let alice = rotated_elsewhere(&team);
-        alice.git(&format!("switch release && git {command} && git push --force origin release"));
+        alice.git(&format!("switch release && git {command} && git seal check"));
+        // The key of both sides is one that Bob holds.
+        let refused = alice.try_git("push --force origin release").exits(1).says("a removed member holds");
+        alice
+            .sh(&format!("{} && git commit -m records && git push --force origin release", refused.hint("--unpushed")));
         let fresh = alice.clone_into("fresh", "--single-branch --branch release");
         fresh.seal("unlock && git seal check --history");
         assert_eq!(fresh.text(".env"), lines("release", "fix"), "{command}");

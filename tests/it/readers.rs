@@ -104,6 +104,11 @@ fn an_admin_of_default_cannot_take_over_another_group() {
         alice.commit_and_push("prod.env", secret("later"));
         assert_eq!(key_of(alice.blob("HEAD:prod.env")), key);
         let fresh = alice.clone_into("fresh", "");
+        fresh.seal("unlock").never_says("contradict each other");
+        assert_eq!(prod_key(&fresh), key);
+        // On the default branch, nothing tells a new clone which came first.
+        bob.git("fetch && git merge -X theirs origin/main && git push --no-verify");
+        let fresh = alice.clone_into("later", "");
         fresh.seal("unlock").says("contradict each other");
         fresh.write("prod.env", secret("fresh"));
         fresh.try_git("add prod.env").exits(128).says("--trust RECORD");

@@ -126,3 +126,14 @@ fn ssh_and_age_members_open_their_repository_whole_and_keep_their_roles() {
         reader.try_seal("rotate").exits(if may_rotate { 0 } else { 3 });
     }
 }
+
+#[test]
+fn a_server_still_knows_what_it_had_accepted() {
+    let reader = reader_of("format-2-members").with("ROOT", env!("CARGO_MANIFEST_DIR"));
+    reader.git("clone --branch main \"$DATA/repository.bundle\" . && git init --bare ../server.git");
+    // Its refs have only the first commit, so the later records can come from nowhere else.
+    reader.git("push ../server.git main~3:refs/heads/main");
+    reader.sh("cp \"$DATA/../format-1-server/seal-accepted.json\" ../server.git");
+    reader.sh("cp \"$ROOT/hooks/pre-receive\" ../server.git/hooks");
+    reader.try_git("push ../server.git main~2:refs/heads/main").exits(1).says("a removed member holds");
+}

@@ -7,7 +7,7 @@ use crate::harness::*;
 const RULE: &str = "filter=seal diff=seal merge=seal -text";
 
 fn guard_the_server(team: &Team) {
-    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+    team.guard_server();
 }
 
 fn kinds(run: Run) -> Vec<String> {

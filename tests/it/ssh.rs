@@ -56,7 +56,7 @@ fn an_ssh_admin_does_all_that_an_openpgp_one_does() {
     let team = Team::of_kinds([Rsa, OpenPgp, Age]);
     let [alice, bob, carol] = team.with_members(["alice", "bob", "carol"]);
     alice.write("prod.env", secret("prod"));
-    alice.commit("secrets/open", "public\n");
+    alice.commit_and_push("secrets/open", "public\n");
     alice.seal(
         "group create prod && git seal track --group prod prod.env && git seal member add --yes --group prod carol",
     );

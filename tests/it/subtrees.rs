@@ -9,7 +9,7 @@ fn it_blocks_nothing_and_its_files_can_be_adopted() {
     for history in ["git update-ref refs/lib FETCH_HEAD", squash] {
         let team = Team::new();
         let [alice, bob] = team.with_members(["alice", "bob"]);
-        team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+        team.guard_server();
         // Older than our log, and with a sealed file at a path where we have plaintext.
         let carol = team.person("carol").with("GIT_COMMITTER_DATE", "2020-01-01T00:00:00Z");
         ["README", ".env"].iter().for_each(|name| carol.write(name, secret("carol")));
@@ -52,7 +52,7 @@ fn the_real_log_cannot_be_passed_off_as_a_subtree() {
     ));
     mallory.git("read-tree --prefix=lib/ -u FETCH_HEAD && git commit --no-verify -m subtree");
     let push = format!("push --no-verify {} main", team.origin().display());
-    team.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
+    team.guard_server();
     mallory.try_git(&push).exits(1).says("another log");
     team.server().sh("rm hooks/pre-receive");
     mallory.git(&push);

@@ -152,7 +152,8 @@ fn a_removed_member_cannot_sign_after_the_removal_or_spoil_the_new_key() {
     alice.git("pull");
     assert_eq!(seal_new(&alice), key);
     let fresh = alice.clone_into("fresh", "");
-    fresh.seal("unlock && git seal member list").never_says("bob <");
+    fresh.seal("unlock");
+    fresh.seal("member list").never_says("bob <");
     assert_eq!(seal_new(&fresh), key);
 }
 
@@ -228,7 +229,7 @@ fn after_two_concurrent_removals_sealing_waits_for_a_rotation() {
     assert_eq!(bob.text(".env"), secret("first"));
     bob.assert_clean();
     cannot_seal(&bob).says("no key that only its members hold").says("carol").says("dave").says("git seal rotate");
-    bob.seal("rotate").says("2 members");
+    bob.seal("rotate && git seal reseal --unpushed").says("2 members");
     seal_new(&bob);
     bob.publish();
     for (person, can_read) in [(alice, true), (carol, false), (dave, false)] {
@@ -259,7 +260,9 @@ fn when_two_members_remove_each_other_a_new_clone_must_choose() {
     alice.publish();
     let (removal, key) = (alice.last_record("remove"), alice.current_key());
     carol.git("pull");
-    bob.seal("member remove alice@example.com && git commit -m coup && git push origin HEAD:coup");
+    bob.seal("member remove alice@example.com && git commit -m coup && git fetch");
+    bob.git("merge -s ours --no-commit origin/main && git checkout origin/main -- .git-seal");
+    bob.force_publish();
 
     carol.git("fetch");
     assert_eq!(seal_new(&carol), key);

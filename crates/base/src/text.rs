@@ -25,6 +25,11 @@ pub fn timestamp(time: SystemTime) -> String {
     humantime::format_rfc3339_seconds(time.max(SystemTime::UNIX_EPOCH)).to_string()
 }
 
+/// The same to the millisecond.
+pub fn exact_timestamp(time: SystemTime) -> String {
+    humantime::format_rfc3339_millis(time.max(SystemTime::UNIX_EPOCH)).to_string()
+}
+
 pub fn date(time: SystemTime) -> String {
     timestamp(time).chars().take(10).collect()
 }

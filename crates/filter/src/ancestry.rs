@@ -90,7 +90,8 @@ impl<'s> Ancestry<'s> {
         {
             withdrawals.extend(self.repo.objects.has_file(tree, &withdrawal.file)?.then(|| withdrawal.clone()));
         }
-        let rules = self.signed.iter().filter(|rule| rule.record.is_some_and(|record| records.contains(&record)));
-        Ok(self.rules.entry(key).or_insert(Rules::new(rules.cloned(), withdrawals, Case::Sensitive).into()).clone())
+        let inherited = self.signed.iter().filter(|rule| rule.record.is_some_and(|record| records.contains(&record)));
+        let rules = Rules::with_brought(inherited.cloned().collect(), self.signed, withdrawals, Case::Sensitive);
+        Ok(self.rules.entry(key).or_insert(rules.into()).clone())
     }
 }

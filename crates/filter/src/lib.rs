@@ -4,6 +4,7 @@
 pub mod ancestry;
 pub mod discover;
 pub mod driver;
+mod exposure;
 mod held_keys;
 mod key_stores;
 mod knowledge;
@@ -23,13 +24,14 @@ mod unwrapping;
 mod vault;
 pub mod written;
 
+pub use exposure::Exposure;
 pub use held_keys::HeldKeys;
 pub use key_stores::KeyStores;
 pub use knowledge::{
     Knowledge,
     update::{OpenedAt, Search},
 };
-pub use open::{Opened, Opener, Purpose};
+pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose};
 pub use origins::Origins;
 pub use other_names::OtherNames;
 pub use rule_set::{RuleSet, Source};

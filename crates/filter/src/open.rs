@@ -8,6 +8,10 @@ use zeroize::Zeroizing;
 
 use crate::RuleSet;
 
+/// Follows the name of a group that is not this log's. Its blobs open at the paths of our group of that name, as in the
+/// history of a copy, but their content is not ours to seal.
+pub const OF_ANOTHER_LOG: &str = " (of another log)";
+
 #[derive(Clone, Copy)]
 pub enum Purpose<'p> {
     /// The plaintext is shown or compared, or goes to the policy with its group as the origin.
@@ -59,6 +63,7 @@ impl<'o> Opener<'o> {
             Purpose::Write(path, here) => (path, here, here),
             Purpose::CheckOut(path, here, incoming) => (path, here, incoming),
         };
+        let group = group.strip_suffix(OF_ANOTHER_LOG).unwrap_or(group);
         if here.rules.groups(path) == [group] {
             return Ok(());
         }
@@ -74,7 +79,8 @@ impl<'o> Opener<'o> {
             return Err(error.hint("find who put it there with `git log` in a clone"));
         }
         // Git writes a stash's files before it stages the note of a move.
-        if rules.covering(path).any(|rule| rule.group == group && !rule.outlives.is_empty()) {
+        if rules.covering(path).any(|rule| rule.group == group && (rule.written.is_some() || !rule.outlives.is_empty()))
+        {
             error = error.hint("if it comes from a stash that has your own move to that group, run `git seal unlock`");
         }
         error = error
@@ -88,14 +94,15 @@ impl<'o> Opener<'o> {
         Err(error)
     }
 
-    /// The group whose secret a blob holds. `content` is called only for git-crypt's blobs, which do not name their key.
+    /// The group whose secret a blob holds. `content` is called only for git-crypt's blobs, which do not name their
+    /// key.
     pub fn group_of(self, shape: Shape, content: impl FnOnce() -> Result<Vec<u8>>) -> Result<Option<String>> {
         Ok(match shape {
             Shape::Sealed(head) => self.group_of_key(head.key),
             Shape::GitCrypt(_) if self.keys.git_crypt_keys().next().is_some() => {
                 let blob = Zeroizing::new(content()?);
                 let opens = |keys: &GroupKeys| git_crypt::open(&keys.git_crypt, &mut blob.clone()).is_some();
-                self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| name.clone())
+                self.keys.groups.iter().find(|(_, keys)| opens(keys)).map(|(name, _)| shown(name))
             }
             _ => None,
         })
@@ -105,7 +112,7 @@ impl<'o> Opener<'o> {
         let name = self.name_for_key(key)?;
         let is_rival =
             self.log.and_then(|log| log.groups.get(name)).is_some_and(|group| group.rival_keys.contains(&key));
-        Some(if is_rival { format!("{name} (a rival of the same name)") } else { name.clone() })
+        Some(if is_rival { format!("{name} (a rival of the same name)") } else { shown(name) })
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it was wrapped for.
@@ -144,6 +151,10 @@ impl<'o> Opener<'o> {
                 .hint("run `git seal unlock`, or `git seal join` to ask for access"),
         }
     }
+}
+
+fn shown(filed: &str) -> String {
+    UnlockedKeys::of_another_log(filed).map_or_else(|| filed.to_owned(), |group| format!("{group}{OF_ANOTHER_LOG}"))
 }
 
 pub(crate) fn not_in_log(key: KeyId) -> Error {

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use bstr::{BStr, ByteSlice};
 use seal_base::Result;
-use seal_format::blob::KeyId;
 use seal_format::log::{Branch, RecordId};
-use seal_git::{Checkout, Entry, work_tree};
+use seal_format::{MemberId, blob::KeyId};
+use seal_git::{Checkout, Entry, Repo, history, work_tree};
 
 use crate::{Vault, discover};
 
@@ -23,6 +23,17 @@ pub fn branch<'v>(vault: &'v Vault, checkout: &Checkout) -> Result<Branch<'v>> {
         records.extend(discover::in_history(checkout.repo, None, checkout.repo.head()?.as_slice())?);
     }
     Ok(Branch::new(ledger, records))
+}
+
+/// What a removal or a demotion of these people has to follow.
+pub fn spared(branch: &Branch, repo: &Repo, group: &str, people: &[MemberId]) -> Result<Vec<RecordId>> {
+    let tree = if people.is_empty() {
+        None
+    } else {
+        history::default_branch(repo)?.and_then(|tip| history::tree_of(repo, tip))
+    };
+    let merged = tree.map_or(Ok(Vec::new()), |tree| discover::in_tree(&repo.objects, tree))?;
+    Ok(branch.spared(group, people, &merged.into_iter().map(|(id, _)| id).collect::<Vec<_>>()))
 }
 
 /// Writes out the records that the branch needs and `index` lacks, with those that made `keys`.

@@ -33,6 +33,18 @@ impl Vault<'_> {
     pub fn explain(&self, refusal: Refusal, path: &BStr) -> Error {
         let name = PathName::of(path).argument();
 
+        if let Refusal::NoSuchGroup(group) | Refusal::Locked(group) = &refusal
+            && !path.is_empty()
+            && let Ok(ledger) = self.known.ledger()
+            && ledger.is_cut_off(group)
+        {
+            let error = if ledger.group(group).is_ok() {
+                self.locked(Some(group))
+            } else {
+                Error { hints: Vec::new(), ..no_such_group(group) }
+            };
+            return error.hint(ledger.how_to_free(&name));
+        }
         let track =
             |group: &str| format!("`git seal track --group {} {name}`", text::shell_word(&text::printable(group)));
         match refusal {

@@ -44,6 +44,6 @@ pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Ve
     })?;
     console.warn_of_some(refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())));
 
-    let mut ledger = Ledger::new(log, Vec::new());
+    let mut ledger = Ledger::new(log);
     trust::prefer(&mut ledger, trust).map(|()| ledger)
 }

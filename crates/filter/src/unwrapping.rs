@@ -45,7 +45,8 @@ impl Vault<'_> {
         let before = keys.count();
         let outcome = backend.unwrap_keys(self.known.ledger()?, group, &mut keys);
         if keys.count() > before {
-            self.keys.add(self.backend()?, group, keys, false)?;
+            // A filter must not undo a `lock` that ran meanwhile.
+            self.keys.change(backend, |held| held.groups.get_mut(group).map(|held| held.absorb(keys)).is_some())?;
         }
         self.keys.unwrapped.insert(group.to_owned(), outcome.clone());
         outcome

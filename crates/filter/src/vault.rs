@@ -1,8 +1,8 @@
 //! A clone's knowledge and its keys side by side, for the questions that take both.
 
 use seal_base::{Console, Result};
-use seal_format::{Backend, GroupKeys, blob::Shape, policy::Facts};
-use seal_git::Repo;
+use seal_format::{Backend, GroupKeys, blob::Shape, log::RecordId, policy::Facts};
+use seal_git::{Checkout, Repo};
 
 use crate::knowledge::update::{Searches, Updater};
 use crate::{HeldKeys, Knowledge};
@@ -20,7 +20,8 @@ pub struct Vault<'a> {
 impl<'a> Vault<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
         let known = Knowledge::read(repo)?;
-        let keys = HeldKeys::read(repo, || backend.ok_or_else(|| console.hand_over()));
+        let mut keys = HeldKeys::read(repo, || backend.ok_or_else(|| console.hand_over()));
+        keys.follow(known.state());
         Ok(Self { known, keys, searches: Searches::default(), repo, console, backend })
     }
 
@@ -47,9 +48,30 @@ impl<'a> Vault<'a> {
         }
     }
 
-    /// Stores keys, which unlocks their group.
-    pub fn keep(&mut self, group: &str, keys: GroupKeys) -> Result<()> {
-        self.keys.add(self.backend()?, group, keys, true)
+    /// Stores keys of the log with this root. For this clone's own log, that unlocks their group.
+    pub fn keep(&mut self, root: Option<RecordId>, group: &str, keys: GroupKeys) -> Result<()> {
+        let own = self.known.state().map(|state| state.root);
+        self.keys.change(self.backend()?, |held| {
+            held.root = held.root.or(own).or(root);
+            own.into_iter().for_each(|own| held.follow(own));
+            held.groups.entry(held.filed_as(root, group)).or_default().absorb(keys);
+            true
+        })
+    }
+
+    /// Files those of the keys that a replaced log has made under that log. For keys that came without their root: from
+    /// a recovery key, or from an earlier release.
+    pub fn give_back_keys(&mut self, checkout: &Checkout) -> Result<()> {
+        let (backend, root) = (self.backend()?, self.known.ledger()?.log.root);
+        let replaced = self.known.replaced_ledgers(checkout, backend.verifier())?;
+        if replaced.is_empty() || self.keys.held().groups.is_empty() {
+            return Ok(());
+        }
+        self.keys.change(backend, |held| {
+            held.root.get_or_insert(root);
+            replaced.iter().for_each(|ledger| held.give_back(ledger));
+            !held.groups.is_empty()
+        })
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {

@@ -31,6 +31,7 @@ fn rules(checkout: &Checkout, files: &[Rc<File>], untracked: &[BString]) -> Resu
     }
     let mut paths: Vec<BString> = checkout.entries_below("")?.into_iter().map(|entry| entry.path).collect();
     paths.extend_from_slice(untracked);
+    let may_be_sealed = |path: &&BString| !attributes::is_exempt(path.as_bstr());
     let (outer, case) = (OuterAttributes::none(), checkout.outer.case);
 
     let mut rules: Vec<Rule> = Vec::new();
@@ -42,7 +43,7 @@ fn rules(checkout: &Checkout, files: &[Rc<File>], untracked: &[BString]) -> Resu
             stronger().filter(|(_, other)| other.value("filter").is_some() && !other.is_sealed());
         let shares =
             |other: &Pattern, path: &BString| [pattern, other].iter().all(|each| each.matches(path.as_bstr(), case));
-        if of_other_filters.any(|(other, _)| paths.iter().any(|path| shares(other, path))) {
+        if of_other_filters.any(|(other, _)| paths.iter().filter(may_be_sealed).any(|path| shares(other, path))) {
             continue;
         }
         let regroups = |other: &Attributes| other.setting("seal-group").is_some() && other.group() != line.group();

@@ -5,6 +5,7 @@ use alloc::collections::BTreeMap;
 use seal_core::Result;
 
 use crate::blob::{self, GroupKey, KeyId, Shape, git_crypt};
+use crate::log::{Ledger, RecordId};
 use crate::{State, prelude::*};
 
 #[derive(Clone, Default)]
@@ -41,8 +42,13 @@ impl GroupKeys {
 }
 
 /// The keys of each group. Those of a record that was taken back stay, for reading.
+///
+/// A key stays with its log. Those of any other log are filed as `GROUP@ROOT`, which no record can name, so nothing is
+/// sealed under them and no record passes them on.
 #[derive(Clone, Default)]
 pub struct UnlockedKeys {
+    /// Of the log whose groups go by their plain names. `None` for keys that were stored without one.
+    pub root: Option<RecordId>,
     pub groups: BTreeMap<String, GroupKeys>,
 }
 
@@ -62,6 +68,43 @@ impl RebuiltBlob<'_> {
 }
 
 impl UnlockedKeys {
+    /// Where the keys of a log's group are, or would be.
+    pub fn filed_as(&self, root: Option<RecordId>, group: &str) -> String {
+        root.filter(|root| Some(*root) != self.root).map_or_else(|| group.to_owned(), |root| format!("{group}@{root}"))
+    }
+
+    /// The group's own name, if this is where the keys of another log's group are filed.
+    pub fn of_another_log(filed: &str) -> Option<&str> {
+        Some(filed.split_once('@')?.0)
+    }
+
+    /// Gives the plain names to the groups of this log.
+    pub fn follow(&mut self, root: RecordId) {
+        let Some(old) = self.root.filter(|old| *old != root) else { return };
+        let suffix = format!("@{root}");
+        let rename = |name: String| match name.strip_suffix(&suffix) {
+            Some(plain) => plain.to_owned(),
+            None if name.contains('@') => name,
+            None => format!("{name}@{old}"),
+        };
+        self.groups = core::mem::take(&mut self.groups).into_iter().map(|(name, keys)| (rename(name), keys)).collect();
+        self.root = Some(root);
+    }
+
+    /// Files the keys that a replaced log has made under that log. For keys that came without a root.
+    pub fn give_back(&mut self, replaced: &Ledger) {
+        for (name, group) in &replaced.groups {
+            let own =
+                self.groups.get_mut(name).map(|held| held.keys.extract_if(.., |key| group.keys.contains(&key.id())));
+            let keys: Vec<GroupKey> = own.into_iter().flatten().collect();
+            if !keys.is_empty() {
+                let filed = self.groups.entry(format!("{name}@{}", replaced.log.root)).or_default();
+                keys.into_iter().for_each(|key| filed.add(key));
+            }
+        }
+        self.groups.retain(|_, held| held.count() > 0);
+    }
+
     pub fn key(&self, id: KeyId) -> Option<&GroupKey> {
         self.groups.values().find_map(|group| group.get(id))
     }

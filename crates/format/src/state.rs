@@ -6,7 +6,7 @@ use core::fmt;
 use seal_core::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::log::{Group, Ledger, RecordId, Rule, Withdrawal};
+use crate::log::{Arrivals, Group, Ledger, RecordId, Rule, Withdrawal};
 use crate::{blob::KeyId, prelude::*};
 
 /// The outcome of verifying the log: all that the filter needs, and quick to read.
@@ -15,7 +15,8 @@ pub struct State {
     /// That of the newest record.
     pub format: u32,
     pub root: RecordId,
-    pub preferred: Vec<RecordId>,
+    #[serde(flatten)]
+    pub arrivals: Arrivals,
     /// Each accepted record, and the id of the git blob that holds it.
     pub records: BTreeMap<RecordId, String>,
     pub groups: BTreeMap<String, GroupState>,
@@ -35,6 +36,13 @@ pub struct GroupState {
     /// Those among the keys that a rival group of the same name made.
     #[serde(default)]
     pub rival_keys: BTreeSet<KeyId>,
+}
+
+impl GroupState {
+    /// Whether any creation of it counts, or may.
+    pub fn exists(&self) -> bool {
+        self.keys.len() > self.rival_keys.len()
+    }
 }
 
 impl State {
@@ -58,7 +66,7 @@ impl State {
         Ok(Self {
             format: ledger.log.records.iter().map(|record| record.body.format).max().unwrap_or(1),
             root: ledger.log.root,
-            preferred: ledger.preferred.clone(),
+            arrivals: ledger.arrivals.clone(),
             records,
             groups,
             rules: ledger.rules(),

@@ -1,6 +1,6 @@
 //! Commits, and what differs between trees.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::{cell::OnceCell, ffi::OsStr};
 
 use bstr::{BString, ByteSlice};
@@ -77,15 +77,80 @@ fn refs_from_git(repo: &Repo) -> Result<Vec<(ObjectId, bool)>> {
     Ok(refs.filter_map(|(id, name)| Some((ObjectId::from_hex(id).ok()?, name.starts_with(b"refs/remotes/")))).collect())
 }
 
-/// What the refs of another repository point at. None, if it does not answer.
-pub fn tips_at(repo: &Repo, url: &str) -> Result<Vec<ObjectId>> {
-    Ok(leading_ids(&repo.git(["ls-remote", "--", url]).attempt()?.stdout).collect())
+/// What the refs of another repository point at: all of them, or the one that is named. `None` if it does not answer.
+pub fn tips_at(repo: &Repo, url: &str, name: Option<&str>) -> Result<Option<Vec<ObjectId>>> {
+    let output = repo.git(["ls-remote", "--", url]).args(name).attempt()?;
+    Ok(output.status.success().then(|| leading_ids(&output.stdout).collect()))
+}
+
+/// The commits that another repository has, and whether it has answered. Its tracking branches may be stale, or of
+/// another URL, so they count only if it names a commit that is not here, or none at all for want of an answer.
+pub fn held_by(repo: &Repo, remote: &str, url: &str) -> Result<(Vec<ObjectId>, bool)> {
+    let reported = tips_at(repo, url, None)?;
+    let (has_answered, mut tips) = (reported.is_some(), reported.unwrap_or_default());
+    if !has_answered || !tips.iter().all(|tip| repo.objects.has(*tip)) {
+        tips.extend(leading_ids(&repo.git(["rev-parse", &format!("--remotes={remote}")]).run()?));
+    }
+    Ok((tips, has_answered))
+}
+
+/// The commit that a ref's object is or names. A tree or a blob is put in a commit of its own, to be checked like any
+/// other.
+pub fn as_commit(repo: &Repo, id: ObjectId) -> Result<Option<ObjectId>> {
+    let peeled = |kind: &str| repo.resolve(&format!("{id}^{{{kind}}}"));
+    if let Some(commit) = peeled("commit")? {
+        return Ok(Some(commit));
+    }
+    let tree = match (peeled("tree")?, peeled("blob")?) {
+        (Some(tree), _) => tree,
+        (None, Some(blob)) => store(repo, "tree", [b"100644 blob\0", blob.as_bytes()].concat())?,
+        (None, None) => return Ok(None),
+    };
+    store(repo, "commit", format!("tree {tree}\nauthor - <> 0 +0000\ncommitter - <> 0 +0000\n\n{id}\n").into())
+        .map(Some)
+}
+
+/// Writes a tree, a commit or a tag.
+pub(crate) fn store(repo: &Repo, kind: &str, content: Vec<u8>) -> Result<ObjectId> {
+    // `--literally`, since an old commit may have a flaw that git no longer writes.
+    let id = repo.git(["hash-object", "-w", "--literally", "--stdin", "-t", kind]).input(content).run()?;
+    ObjectId::from_hex(id.trim()).context("git has stored no object")
+}
+
+/// Where the default branch is, if the remote has said which that is. A name would prove nothing.
+pub fn default_branch(repo: &Repo) -> Result<Option<ObjectId>> {
+    let heads = repo.git(["for-each-ref", "--format=%(objectname) %(refname)", "refs/remotes/*/HEAD"]).run()?;
+    let heads: Vec<&[u8]> = heads.lines().collect();
+    let of_origin = heads.iter().find(|line| line.ends_with(b" refs/remotes/origin/HEAD"));
+    Ok(of_origin.or(heads.first().filter(|_| heads.len() == 1)).and_then(|line| leading_ids(line).next()))
+}
+
+/// The objects in the history of `tips`, with those that a partial clone lacks.
+pub fn objects_of(repo: &Repo, tips: &[ObjectId]) -> Result<HashSet<ObjectId>> {
+    let listing = list_between(repo, None, tips, &["--objects", "--no-object-names", "--missing=print"])?;
+    Ok(listing.lines().filter_map(|line| ObjectId::from_hex(line.strip_prefix(b"?").unwrap_or(line)).ok()).collect())
 }
 
 /// Where the remote-tracking branches have pointed, including what was force-pushed away since.
 pub fn former_remote_tips(repo: &Repo) -> Result<BTreeSet<ObjectId>> {
     // A damaged reflog costs only this extra place to look.
     Ok(leading_ids(&repo.git(["rev-list", "--walk-reflogs", "--remotes"]).attempt()?.stdout).collect())
+}
+
+/// The commits that `git commit` has made in this work tree, as far back as the reflog goes, and that change
+/// what a pattern matches.
+pub fn made_here(repo: &Repo, glob: &str) -> Result<Vec<ObjectId>> {
+    let only = [
+        "rev-list",
+        "--walk-reflogs",
+        "--grep-reflog=^commit",
+        "--no-merges",
+        "HEAD",
+        "--",
+        &format!(":(top,glob){glob}"),
+    ];
+    // This fails before the first commit.
+    Ok(leading_ids(&repo.git(only).attempt()?.stdout).collect())
 }
 
 /// Every stash, and the edits that a merge or a rebase has set aside.

@@ -17,6 +17,7 @@ mod objects;
 mod packs;
 pub mod private;
 mod repo;
+pub mod rewriter;
 pub mod spelling;
 mod staging;
 mod system_attributes;

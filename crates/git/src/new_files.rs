@@ -3,12 +3,14 @@
 //! Trees are compared as git stores them, and the stretches that two share are skipped unparsed. On the
 //! benchmark's 20,000 commits that takes 0.65 s of CPU time, and gix-diff (`history::changes`) 1.0 s.
 
+use std::collections::BTreeSet;
+
 use bstr::{BStr, BString, ByteSlice};
 use gix_hash::Kind;
 use gix_object::{TreeRefIter, tree::EntryRef};
-use seal_base::{Error, Result};
+use seal_base::{Error, Progress, Result};
 
-use crate::{Mode, ObjectId, Objects};
+use crate::{Mode, ObjectId, Objects, Repo, history};
 
 /// The regular files of `tree` that none of `parents` has at the same path. `enter` is asked about each
 /// directory, with its final slash. A tree that is out of order gives more files, and never fewer.
@@ -68,6 +70,24 @@ pub fn find(
         }
     }
     Ok(found)
+}
+
+/// Visits each version of each file in the history of `tips`, newest first. `enter` is as for [`find`].
+pub fn in_history(
+    repo: &Repo,
+    tips: &BTreeSet<ObjectId>,
+    enter: impl Fn(&BStr) -> bool,
+    mut visit: impl FnMut(BString, ObjectId) -> Result<()>,
+) -> Result<()> {
+    let steps = history::steps_between(repo, None, tips)?;
+    let mut progress = Progress::counted("Searching history", steps.len(), false);
+    for step in steps.into_iter().rev() {
+        find(&repo.objects, step.tree, step.before, &enter)?
+            .into_iter()
+            .try_for_each(|(path, blob)| visit(path, blob))?;
+        progress.step();
+    }
+    Ok(())
 }
 
 fn first_entry(stored: &[u8], hash: Kind) -> Option<(EntryRef<'_>, &[u8])> {

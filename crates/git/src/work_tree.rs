@@ -5,7 +5,7 @@ use std::{collections::BTreeSet, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
-use seal_base::{Error, OnFile, Progress, Result, platform, text};
+use seal_base::{Error, OnFile, PathName, Progress, Result, platform, text};
 
 use crate::{BlobWriter, Entry, Mode, Repo, command, nul_separated};
 
@@ -49,6 +49,13 @@ pub fn write(repo: &Repo, path: &BStr, content: &[u8]) -> Result<()> {
         Error::failed(format!("cannot write {}: it is a symbolic link, or lies behind one", text::bytes(path)))
             .hint("replace the link with a real file or directory")
     })?;
+    let top = repo.work_tree()?;
+    let mut places = location.ancestors().take_while(|place| *place != top);
+    if let Some(place) = places.find(|place| if *place == location { place.is_dir() } else { place.is_file() }) {
+        let name = PathName(files::below(top, place).unwrap_or_default());
+        return Err(Error::failed(format!("cannot write {}: {name} is in the way", text::bytes(path)))
+            .hint(format!("find who put it there with `git log -- {0}`, and run `git rm -r {0}`", name.argument())));
+    }
     if files::read_if_present(&location)?.is_some_and(|present| present == content) {
         return Ok(());
     }

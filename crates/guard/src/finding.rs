@@ -119,6 +119,10 @@ impl Finding {
         Self { commit: commit.map(|commit| commit.to_string()), ..self }
     }
 
+    pub fn error_if(self, is_error: bool) -> Self {
+        Self { severity: if is_error { Severity::Error } else { Severity::Warning }, ..self }
+    }
+
     pub fn fixable(self) -> Self {
         Self { fixable: true, ..self }
     }

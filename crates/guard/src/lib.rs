@@ -5,6 +5,7 @@ pub mod copies;
 pub mod finding;
 mod guard;
 pub mod hook;
+pub mod push;
 pub mod quick;
 
 pub use guard::Guard;

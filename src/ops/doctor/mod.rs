@@ -7,7 +7,8 @@ use seal_base::Result;
 use seal_guard::finding::Finding;
 use serde::Serialize;
 
-use super::{Session, rules::drift};
+use super::Session;
+use super::rules::{drift, unused};
 
 #[derive(Serialize)]
 pub struct Diagnosis {
@@ -34,6 +35,7 @@ fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
     };
     all.extend(weakened.into_iter().filter(is_new).collect::<Vec<_>>());
     all.extend(drift::unsigned_finding(session, &rule_set)?.filter(|finding| fix && finding.fixable));
+    all.extend(unused::finding(session)?);
     Ok(all)
 }
 
@@ -45,6 +47,8 @@ pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
         return Ok(Diagnosis { fixed: Vec::new(), findings: before });
     }
     clone::repair(session, &before)?;
+    let forgotten = unused::find(session)?;
+    session.vault.update().forget_rules(&session.checkout, &forgotten)?;
     rules::repair(session)?;
 
     // Git's config and the rules have changed, so look again with fresh eyes.

@@ -83,9 +83,8 @@ pub fn repair(session: &mut Session) -> Result<()> {
         track::apply(session, &staging, &request, plan)?;
     }
     session.reread_rules();
-    let mut unsigned = drift::unsigned_rules(session, &session.rule_set_in(&staging.checkout())?)?;
-    unsigned.retain(|rule| session.vault.known.is_pinned() && session.author(&rule.group, &[]).is_ok());
-    if !unsigned.is_empty() && session.branch()?.signs_rules() {
+    let unsigned = drift::signable_rules(session, &session.rule_set_in(&staging.checkout())?)?;
+    if !unsigned.is_empty() && session.vault.known.is_pinned() {
         signing::sign(session, &staging, &unsigned)?;
         // A commit with the record and without the line would weaken the rule.
         for directory in session.checkout.attribute_directories()? {

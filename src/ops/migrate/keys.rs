@@ -85,7 +85,9 @@ pub fn collect(session: &Session, key_files: &[PathBuf], users: &[GpgUser], file
             slot.insert(read_key_file(&path)?.keys);
         }
     }
-    for (name, held) in session.held_keys().groups.iter().filter(|(_, held)| !held.git_crypt.is_empty()) {
+    for (name, held) in
+        session.held_keys().groups.iter().filter(|(name, held)| is_group_name(name) && !held.git_crypt.is_empty())
+    {
         keys.entry(name.clone()).or_insert_with(|| held.git_crypt.clone());
     }
     for user in users {

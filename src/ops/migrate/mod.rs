@@ -178,7 +178,11 @@ fn record_group(session: &mut Session, plan: &GroupPlan, old_keys: &[git_crypt::
         let mut draft = Draft::on(&session.branch()?, Action::ImportGitCrypt, name, &me, &[]);
         draft.git_crypt_keys(name, old_keys, &key)?;
         session.record(draft)?;
-        session.vault.keep(name, GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() })?;
+        session.vault.keep(
+            Some(session.ledger()?.log.root),
+            name,
+            GroupKeys { git_crypt: old_keys.to_vec(), ..GroupKeys::default() },
+        )?;
     }
     if !plan.certs.is_empty() {
         let admin =

@@ -4,7 +4,7 @@ use seal_base::{Code, Error, Result};
 use serde::Serialize;
 
 use super::listing::{self, Side};
-use super::{Body, Change, Selection, change::LoadedPair, content::Reader, renames};
+use super::{Body, Change, Selection, access, change::LoadedPair, content::Reader, renames};
 use crate::ops::Session;
 
 #[derive(Default, Serialize)]
@@ -22,6 +22,7 @@ pub fn diff(
     mut show: impl FnMut(&Change, &Body),
 ) -> Result<Diff> {
     let mut pairs = listing::list(session, selection)?.pairs;
+    access::prepare(session, &pairs)?;
     let follows_renames = session.repo.config.flag("diff.renames") != Some(false);
     let mut reader = Reader::new(session, &pairs)?;
     if follows_renames {
@@ -33,6 +34,7 @@ pub fn diff(
         let Some(loaded) = LoadedPair::read(&mut reader, pair)? else { continue };
         let texts = loaded.texts();
         let (mut change, body) = loaded.compare(texts.as_ref());
+        change.notes.extend(access::notes(reader.session, pair, loaded.bytes()));
         match loaded.open_error().cloned() {
             Some(error) if error.code == Code::Damaged => {
                 diff.failed.push(error.during(format_args!("cannot open {}", change.path)));

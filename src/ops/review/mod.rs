@@ -1,5 +1,6 @@
 //! `cat`, `diff`, `blame`, `add -p` and `apply`: handling sealed changes as plaintext, in memory only.
 
+mod access;
 pub mod add;
 pub mod apply;
 mod blame;

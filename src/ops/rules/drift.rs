@@ -9,7 +9,7 @@ use seal_git::attributes::{self, PRIVATE};
 use seal_git::work_tree;
 use seal_guard::finding::{Finding, Kind, MissingRule, Severity};
 
-use super::{Line, RulesFile, lines, notes, signing};
+use super::{Line, RulesFile, borrowed::Borrowed, lines, notes, signing};
 use crate::ops::Session;
 
 fn weakened_here<'g>(session: &Session, rule_set: &'g RuleSet) -> Result<Vec<Weakened<'g>>> {
@@ -27,8 +27,8 @@ pub fn rule_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Findin
         let (pattern, group) = (&rule.paths.pattern, &rule.group);
         let attributes = session.checkout.attributes(path.as_bstr())?;
         let overriding = attributes.setting(if attributes.is_encrypted() { "seal-group" } else { "filter" });
-        let argument =
-            PathName(if overriding.is_some() && !attributes.is_encrypted() { &path } else { &pattern.0 }.clone());
+        let is_exception = overriding.is_some() && !attributes.is_encrypted();
+        let argument = PathName(if is_exception { &path } else { &pattern.0 }.clone());
         let target = argument.argument();
         let finding = if rule.record.is_some_and(|record| branch.has(record)) {
             let message = format!(
@@ -55,7 +55,8 @@ pub fn rule_findings(session: &Session, rule_set: &RuleSet) -> Result<Vec<Findin
             }
             .hint(format!("to write the rule here, run `git seal track --group {group} {target}`"))
         };
-        let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {target}`"));
+        let only_rule = if is_exception { "" } else { "--rule " };
+        let finding = finding.hint(format!("if it should be plaintext, run `git seal untrack {only_rule}{target}`"));
         push_unique(&mut findings, finding, |finding| finding.message.clone());
     }
     for (entry, protection) in
@@ -118,9 +119,20 @@ fn are_private(session: &Session, pattern: &Pattern) -> Result<bool> {
 }
 
 /// The written rules that could be signed, and are not.
-pub fn unsigned_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>> {
+fn unsigned_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>> {
     let unsigned = signing::unsigned(session, rule_set, &written::in_work_tree(&session.checkout, &[])?)?;
     if unsigned.is_empty() { Ok(unsigned) } else { signing::undisputed(session, rule_set, unsigned) }
+}
+
+/// Those among them that this person can sign, with no question to answer.
+pub fn signable_rules(session: &Session, rule_set: &RuleSet) -> Result<Vec<Rule>> {
+    let mut rules = unsigned_rules(session, rule_set)?;
+    if rules.is_empty() || !session.branch()?.signs_rules() {
+        return Ok(Vec::new());
+    }
+    let borrowed = Borrowed::new(session, rule_set)?;
+    rules.retain(|rule| session.author(&rule.group, &[]).is_ok() && borrowed.exceptions(rule).is_empty());
+    Ok(rules)
 }
 
 pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<Finding>> {
@@ -131,10 +143,17 @@ pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<
     let listed = text::listing(&rules);
     let message =
         format!("these rules are not signed, so they bind only the clones that have checked them out:{listed}");
-    let fixable = signs_rules && rules.iter().any(|rule| session.author(&rule.group, &[]).is_ok());
-    let hint = match signs_rules {
-        true => "an admin of their group signs them with `git seal doctor --fix`",
-        false => "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2",
+    let borrowed = Borrowed::new(session, rule_set)?;
+    let hint = match rules.iter().find(|rule| !borrowed.exceptions(rule).is_empty()) {
+        _ if !signs_rules => {
+            "`git seal upgrade` signs them, once every teammate has a git-seal that reads format 2".to_owned()
+        }
+        Some(Rule { group, paths, .. }) => format!(
+            "an admin runs `git seal track --group {group} {}`, which asks about its exceptions",
+            paths.pattern.argument()
+        ),
+        None => "an admin of their group signs them with `git seal doctor --fix`".to_owned(),
     };
+    let fixable = !signable_rules(session, rule_set)?.is_empty();
     Ok(Some(Finding { fixable, ..Finding::warning(Kind::RuleUnsigned, message).hint(hint) }))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
-use seal_base::{PathName, Pattern, Progress, Result};
+use seal_base::{PathName, Pattern, Result};
 use seal_filter::stored_shape;
 use seal_format::blob::Shape;
 use seal_git::{history, new_files};
@@ -18,21 +18,17 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     }
     let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
     let (may_hold, rule_set) = (Pattern::directory_matcher(patterns), session.rule_set()?);
-    let steps = history::steps_between(repo, None, &history::tips(repo)?.all)?;
-    let (mut found, mut progress) = (BTreeSet::new(), Progress::counted("Searching history", steps.len(), false));
-    for step in steps.into_iter().rev() {
-        for (path, blob) in new_files::find(&repo.objects, step.tree, step.before, &may_hold)? {
-            if matches(path.as_bstr())
-                && !found.contains(&path)
-                && rule_set.seals(path.as_bstr())?
-                && stored_shape(&repo.objects, blob)? == Shape::Plain
-            {
-                found.insert(path);
-            }
+    let mut found = BTreeSet::new();
+    new_files::in_history(repo, &history::tips(repo)?.all, may_hold, |path, blob| {
+        if matches(path.as_bstr())
+            && !found.contains(&path)
+            && rule_set.seals(path.as_bstr())?
+            && stored_shape(&repo.objects, blob)? == Shape::Plain
+        {
+            found.insert(path);
         }
-        progress.step();
-    }
-    drop(progress);
+        Ok(())
+    })?;
     let found: Vec<PathName> = found.into_iter().map(PathName).collect();
     session.console.warn_if_any(&found, |files| {
         format!("the plaintext of these files is in this repository's history, and sealing them now does not remove it:{files}\n\

@@ -1,5 +1,6 @@
 //! Which files are sealed: the lines of `.gitattributes`, and the rules that the log has for them.
 
+pub mod borrowed;
 pub mod drift;
 mod file;
 mod history;
@@ -16,6 +17,7 @@ pub mod signing;
 mod stage;
 pub mod track;
 pub mod untrack;
+pub mod unused;
 pub mod upgrade;
 
 pub use file::{Line, RulesFile};

@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use bstr::ByteSlice;
-use seal_base::{Pattern, Result, text};
+use bstr::{BString, ByteSlice};
+use seal_base::{Error, Explain, Pattern, Result, text};
 use seal_filter::RuleSet;
 use seal_format::log::{Rule, record::Withdrawn};
 
+use super::signing::{self, PlannedWithdrawal};
 use super::stage::{BlobSource, File, Files};
-use super::{signing::PlannedWithdrawal, track::Request};
+use super::track::Request;
 use crate::ops::Session;
 
 /// A plain name matches at any depth, but whoever types one is thinking of a single file.
@@ -38,10 +39,13 @@ pub fn withdrawals(
         for (other, paths) in rule_set.rules.remaining().filter(|(other, _)| other.group != rule.group) {
             let shared =
                 own.iter().find(|file| rule_set.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
+            let is_within = |path: BString| paths.cover(path.as_bstr(), case);
             let is_needed = shared.is_some() || paths.pattern.is(&rule.paths.pattern) && paths.may_overlap(&rule.paths);
             if request.group.is_none() && shared.is_none() {
                 contradicting.extend(is_needed.then(|| rule.clone()));
-            } else if is_needed || !is_plain_name(&rule.paths.pattern) && paths.may_overlap(&rule.paths) {
+            } else if is_needed
+                || !is_plain_name(&rule.paths.pattern) && rule.paths.pattern.sample().is_some_and(is_within)
+            {
                 let (planned, needed) =
                     by_group.entry(&other.group).or_insert_with(|| (PlannedWithdrawal::new(&other.group), false));
                 planned.add(Withdrawn::Paths(rule.paths.clone()), other);
@@ -55,14 +59,31 @@ pub fn withdrawals(
 
     let mut withdrawals = Vec::new();
     for (planned, is_needed) in by_group.into_values() {
-        match planned.author(session) {
+        match require_whole(session, rule_set, &planned, rules) {
             Err(error) if is_needed => return Err(error),
             // Should a file ever match both rules, sealing it is refused with the reason.
             Err(_) => {}
-            Ok(_) => withdrawals.push(planned),
+            Ok(()) => withdrawals.push(planned),
         }
     }
     Ok(withdrawals)
+}
+
+/// Refuses a withdrawal that cannot be made, or that would be signed while the rules that take its paths are not.
+fn require_whole(session: &Session, rule_set: &RuleSet, planned: &PlannedWithdrawal, rules: &[Rule]) -> Result<()> {
+    let author = planned.author(session).map_err(|error| match (session.ledger(), planned.withdrawn.first()) {
+        (Ok(ledger), Some(withdrawn)) if ledger.is_cut_off(&planned.group) => {
+            Error { hints: vec![ledger.how_to_free(&withdrawn.pattern().argument())], ..error }
+        }
+        _ => error,
+    })?;
+    for rule in signing::unsigned(session, rule_set, rules)?.iter().filter(|_| author.is_some()) {
+        let (from, to) = (&planned.group, text::printable(&rule.group));
+        session
+            .author(&rule.group, &[])
+            .during(format_args!("moving paths from {from} to {to} takes someone who is an admin of both"))?;
+    }
+    Ok(())
 }
 
 /// Asks about the files that get new readers, unless `--group` was plainly meant for them. Anyone

@@ -1,5 +1,7 @@
 //! What `track` is asked, and what it reports.
 
+use std::collections::BTreeMap;
+
 use bstr::BStr;
 use seal_base::{PathName, Pattern, pattern::escaped};
 use serde::Serialize;
@@ -28,6 +30,8 @@ pub struct Tracked {
     pub patterns: Vec<PathName>,
     /// The files that are now sealed and staged.
     pub files: Vec<PathName>,
+    /// The same by group, with the groups of the rules that have no file yet.
+    pub groups: BTreeMap<String, Vec<PathName>>,
     /// Covered, but left out of the index because git ignores them.
     pub ignored: Vec<PathName>,
     /// Files whose plaintext is in a commit.

@@ -21,11 +21,19 @@ pub struct PlannedWithdrawal {
     pub records: Vec<RecordId>,
     /// Whether another group's signed rule has the same paths, so that this only settles a dispute.
     pub settles_dispute: bool,
+    /// The group whose admin signs it: its own, or `default` for one that is cut off from the team.
+    pub signer: String,
 }
 
 impl PlannedWithdrawal {
     pub fn new(group: &str) -> Self {
-        Self { group: group.to_owned(), withdrawn: Vec::new(), records: Vec::new(), settles_dispute: false }
+        Self {
+            group: group.to_owned(),
+            withdrawn: Vec::new(),
+            records: Vec::new(),
+            settles_dispute: false,
+            signer: group.to_owned(),
+        }
     }
 
     pub fn add(&mut self, withdrawn: Withdrawn, from: &Rule) {
@@ -40,6 +48,8 @@ impl PlannedWithdrawal {
             group: self.group.clone(),
             withdrawn: withdrawn.clone(),
             frees: self.records.iter().copied().collect(),
+            time: None,
+            is_imposed: false,
         })
     }
 
@@ -48,15 +58,21 @@ impl PlannedWithdrawal {
         if self.records.is_empty() && !session.branch()?.signs_rules() {
             return Ok(None);
         }
-        match session.author(&self.group, &[]) {
+        match session.author(&self.signer, &[]) {
             Ok(me) => Ok(Some(me)),
-            Err(_) if self.settles_dispute => Ok(None),
+            Err(_) if self.settles_dispute || self.is_imposed_here(session) => Ok(None),
             Err(_) if self.records.is_empty() && !self.unseals_as_non_admin(session)? => Ok(None),
             Err(error) => {
-                let group = &self.group;
+                let group = &self.signer;
                 Err(error.during(format_args!("only an admin of group {group} can take paths out of it")))
             }
         }
+    }
+
+    /// Whether it is for a group that is cut off, and whose files this clone has had. Such a clone obeys no other
+    /// group's withdrawal until its user confirms that.
+    fn is_imposed_here(&self, session: &Session) -> bool {
+        self.signer != self.group && session.vault.known.has_had_unlocked(&self.group)
     }
 
     /// Whether a user of the group would free files that are committed under its key, whose rule no
@@ -90,9 +106,16 @@ pub fn withdraw(
     for planned in plans {
         match planned.author(session)? {
             Some(me) => {
-                let mut draft = Draft::on(&session.branch()?, Action::Untrack, &planned.group, &me, &planned.records);
+                let branch = session.branch()?;
+                let overlaps = |paths: &Paths| {
+                    planned.withdrawn.iter().any(|withdrawn| withdrawn.pattern().may_overlap(&paths.pattern))
+                };
+                let void = branch.void_records(|body| body.group == planned.group && body.rules.iter().any(overlaps));
+                let mut draft =
+                    Draft::on(&branch, Action::Untrack, &planned.signer, &me, &[&planned.records[..], &void].concat());
                 draft.withdrawals(planned.withdrawn.clone());
                 session.record(draft)?;
+                own.extend(planned.is_imposed_here(session).then_some(planned));
             }
             None => own.push(planned),
         }
@@ -104,7 +127,7 @@ pub fn withdraw(
             .update()
             .confirm_withdrawals(&own.iter().flat_map(|planned| planned.withdrawals(&file)).collect::<Vec<_>>())?;
     }
-    Ok(())
+    if plans.is_empty() { Ok(()) } else { stage(session, staging, &[]) }
 }
 
 /// Whether a record on this branch has this rule, and no withdrawal from elsewhere could free it.
@@ -134,7 +157,7 @@ pub fn unsigned(session: &Session, rule_set: &RuleSet, rules: &[Rule]) -> Result
 /// Returns those that stay unsigned.
 pub fn sign(session: &mut Session, staging: &Staging, rules: &[Rule]) -> Result<Vec<Rule>> {
     let groups: Vec<String> = rules.iter().map(|rule| rule.group.clone()).collect();
-    // First, so that the withdrawals count and the branch has its root.
+    // First, so that the branch has its root and its withdrawals.
     stage(session, staging, &groups)?;
     let rule_set = session.rule_set_in(&staging.checkout())?;
     let mut by_group: BTreeMap<String, Vec<Rule>> = BTreeMap::new();

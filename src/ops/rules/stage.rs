@@ -180,7 +180,16 @@ pub fn apply(session: &mut Session, staging: &Staging, found: Files) -> Result<T
     }
     let mut sealed: Vec<PathName> = files.iter().map(|file| PathName(file.path.clone())).collect();
     sealed.sort();
-    Ok(Tracked { files: sealed, ignored, moved: moved.into_iter().map(PathName).collect(), ..Tracked::default() })
+    let mut groups: BTreeMap<String, Vec<PathName>> = BTreeMap::new();
+    files.iter().for_each(|file| groups.entry(file.group.clone()).or_default().push(PathName(file.path.clone())));
+    groups.values_mut().for_each(|paths| paths.sort());
+    Ok(Tracked {
+        files: sealed,
+        groups,
+        ignored,
+        moved: moved.into_iter().map(PathName).collect(),
+        ..Tracked::default()
+    })
 }
 
 /// Asks git itself, which may read its attributes from elsewhere, before it can write any plaintext.

@@ -8,7 +8,7 @@ use seal_git::{Staging, private};
 
 use super::signing::{self, PlannedWithdrawal};
 use super::stage::{self, Files};
-use super::{Matches, RulesFile, history, lines, moves, near, notes::Note};
+use super::{Matches, RulesFile, borrowed::Borrowed, history, lines, moves, near, notes::Note};
 use crate::ops::{Session, setup};
 
 pub use super::request::{Request, Tracked};
@@ -65,9 +65,26 @@ pub fn plan_with(
         (is_named || pattern.only_path().is_some_and(|path| is_asked_for(path.as_bstr())))
             && request.group.as_ref().is_none_or(|group| *group == rule.group)
     });
+    let unruled: Vec<&Pattern> =
+        request.patterns.iter().filter(|asked| rules.iter().all(|rule| !asked.is(&rule.paths.pattern))).collect();
     let files = stage::plan(session, &rule_set, &preview, request, matches)?;
     let withdrawals = moves::withdrawals(session, &rule_set, request, &mut rules, &files)?;
     moves::confirm(session, request, &files)?;
+    if session.vault.known.is_pinned() {
+        let (mut new, signs_rules) = (signing::unsigned(session, &rule_set, &rules)?, session.branch()?.signs_rules());
+        // One that stays unsigned changes nothing, if the clone has it already.
+        new.retain(|rule| {
+            signs_rules && session.author(&rule.group, &[]).is_ok() || rule_set.rules.including(rule).next().is_none()
+        });
+        let borrowed = Borrowed::new(session, &rule_set)?;
+        unruled
+            .iter()
+            .try_for_each(|pattern| borrowed.require_no_override(pattern, &preview, request.group.as_deref()))?;
+        if request.group.is_none() {
+            borrowed.confirm_groups(&new, &files)?;
+        }
+        borrowed.confirm_exceptions(&new)?;
+    }
     Ok(Plan { attributes, rules, withdrawals, files })
 }
 
@@ -86,12 +103,15 @@ impl Plan {
 pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: Plan) -> Result<Tracked> {
     let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.withdrawals.is_empty());
     let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
-    signing::withdraw(session, staging, &plan.withdrawals, &note)?;
+
     for file in plan.attributes.iter().filter(|file| file.is_edited() || !request.patterns.is_empty()) {
         file.save(&session.checkout, staging)?;
     }
     session.reread_rules();
     signing::sign(session, staging, &plan.rules)?;
+    // After the rules, which it then follows and cannot arrive without.
+    signing::withdraw(session, staging, &plan.withdrawals, &note)?;
+    session.vault.update().write_mirror(&staging.checkout())?;
 
     let is_meant = |file: &&stage::File| !file.former_groups.is_empty() || request.group.as_ref() == Some(&file.group);
     let meant: Vec<_> =
@@ -99,6 +119,9 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     session.vault.update().remember_consents(session.repo.head()?, &meant)?;
     let mut tracked = stage::apply(session, staging, plan.files)?;
     private::protect(&session.checkout, tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr()))?;
+    for rule in plan.rules {
+        tracked.groups.entry(rule.group).or_default();
+    }
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;
     Ok(tracked)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Error, Explain, PathName, Pattern, Result, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, Explain, PathName, Pattern, Result, text};
 use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
 use seal_format::log::record::{Paths, Withdrawn};
 use seal_format::log::{Rule, Rules};
@@ -14,22 +14,29 @@ use super::signing::{self, PlannedWithdrawal};
 use super::{Line, RulesFile, lines::RULE_ATTRIBUTES, notes::Note};
 use crate::ops::{Session, reseal, rewrite};
 
+pub struct Request {
+    pub patterns: Vec<Pattern>,
+    /// Whether to end only the rules with these very patterns, and make no exception to another.
+    pub only_rules: bool,
+}
+
 #[derive(Serialize)]
 pub struct Untracked {
     /// The files that are now staged in plaintext.
     pub files: Vec<PathName>,
 }
 
-pub fn run(session: &mut Session, patterns: &[Pattern]) -> Result<Untracked> {
+pub fn run(session: &mut Session, request: &Request) -> Result<Untracked> {
     session.load_log_to_write()?;
     let staging = session.staging()?;
     let rule_set = session.rule_set()?;
-    let files = edited_rules(session, patterns, &session.checkout.entries_where(Attributes::is_sealed)?)?;
+    let (patterns, sealed) = (&request.patterns, session.checkout.entries_where(Attributes::is_sealed)?);
+    let files = edited_rules(session, patterns, if request.only_rules { &[] } else { &sealed })?;
 
     // Ask and open everything while the work tree is still untouched.
     let preview = RulesFile::preview(session.repo, &files);
     let protected: Vec<Entry> = rule_set.entries(&session.vault)?.into_iter().map(|(entry, _)| entry).collect();
-    let (withdrawals, remaining) = withdrawals(session, &rule_set, &preview, patterns, &protected)?;
+    let (withdrawals, remaining) = withdrawals(session, &rule_set, &preview, request, &protected)?;
     if files.is_empty() && withdrawals.is_empty() {
         let patterns: Vec<String> = patterns.iter().map(|pattern| text::bytes(&pattern.0)).collect();
         return Err(Error::failed(format!("no rule and no sealed file matches {}", patterns.join(", ")))
@@ -78,6 +85,13 @@ fn with_plaintext<T>(
 ) -> Result<T> {
     let (path, mut blob) = (entry.path.as_bstr(), session.repo.objects.read(entry.id)?);
     let opened = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, rule_set), None);
+    let opened = opened.map_err(|error| match error.code {
+        Code::Locked | Code::NoKey => error.hint(format!(
+            "to free the path without its content, first run `git rm {}`",
+            PathName::of(path).argument()
+        )),
+        _ => error,
+    });
     then(opened.during(format_args!("cannot open {}", text::bytes(path)))?.plaintext)
 }
 
@@ -86,25 +100,26 @@ fn withdrawals(
     session: &Session,
     rule_set: &RuleSet,
     preview: &Checkout,
-    patterns: &[Pattern],
+    request: &Request,
     protected: &[Entry],
 ) -> Result<(Vec<PlannedWithdrawal>, Rules)> {
     // A teammate's clone may remember a written rule that this one has yet to.
-    let mut rules = Rules::clone(&rule_set.rules);
+    let (ledger, mut rules) = (session.ledger()?, Rules::clone(&rule_set.rules));
     let written = written::in_work_tree(&session.checkout, &[])?;
     let unknown: Vec<Rule> = written.into_iter().filter(|rule| rules.including(rule).next().is_none()).collect();
     if !unknown.is_empty() {
-        for rule in signing::undisputed(session, rule_set, unknown)? {
+        let (cut_off, others) = unknown.into_iter().partition(|rule| ledger.is_cut_off(&rule.group));
+        for rule in [cut_off, signing::undisputed(session, rule_set, others)?].concat() {
             rules.add(Rule { outlives: rules.withdrawals.iter().map(|other| other.file.clone()).collect(), ..rule });
         }
     }
     let mut by_group: BTreeMap<&str, PlannedWithdrawal> = BTreeMap::new();
-    for pattern in patterns {
+    for pattern in &request.patterns {
         let mut freed = Vec::new();
         for path in protected.iter().map(|entry| entry.path.clone()).chain(pattern.sample()) {
             let is_freed =
                 pattern.matches(path.as_bstr(), rules.case) && !preview.attributes(path.as_bstr())?.is_encrypted();
-            freed.extend(is_freed.then_some(path));
+            freed.extend((is_freed && !request.only_rules).then_some(path));
         }
         for rule in rules.each() {
             let withdrawn = if is_same(pattern, &rule.paths.pattern) {
@@ -117,7 +132,12 @@ fn withdrawals(
             by_group.entry(&rule.group).or_insert_with(|| PlannedWithdrawal::new(&rule.group)).add(withdrawn, rule);
         }
     }
-    let withdrawals: Vec<PlannedWithdrawal> = by_group.into_values().collect();
+    let mut withdrawals: Vec<PlannedWithdrawal> = by_group.into_values().collect();
+    for planned in withdrawals.iter_mut().filter(|planned| ledger.is_cut_off(&planned.group)) {
+        if session.author(&planned.group, &[]).is_err() {
+            DEFAULT_GROUP.clone_into(&mut planned.signer);
+        }
+    }
     let all = rules.withdrawals.iter().cloned().chain(withdrawals.iter().flat_map(|planned| planned.withdrawals("")));
     let remaining = Rules::new(rules.each().cloned(), all.collect(), rules.case);
     Ok((withdrawals, remaining))

@@ -6,7 +6,7 @@ use seal_format::log::{Action, Rule, record::FORMAT};
 use seal_keys::in_log::Draft;
 use serde::Serialize;
 
-use super::signing;
+use super::{borrowed::Borrowed, signing};
 use crate::ops::{Session, setup};
 
 #[derive(Serialize)]
@@ -46,17 +46,22 @@ pub fn run(session: &mut Session) -> Result<Upgraded> {
     let mut wanted = signing::undisputed(session, &rule_set, all.clone())?;
 
     let changed = !session.branch()?.signs_rules();
+    let borrowed = Borrowed::new(session, &rule_set)?;
     if changed {
+        let exceptions = borrowed.describe_exceptions(&wanted).map(|exceptions| exceptions + "\n").unwrap_or_default();
         let me = session.author(DEFAULT_GROUP, &[])?;
         session.console.confirm(&format!(
             "Once this is pushed, a git-seal that reads only format 1 can no longer unlock or seal here:\n\
-             every teammate and CI job must upgrade it first. These rules will be signed:{}\nMove the log to format {FORMAT}?",
-            seal_base::text::listing(&describe(&wanted))
+             every teammate and CI job must upgrade it first. These rules will be signed:{}\n\
+             {exceptions}Move the log to format {FORMAT}?",
+            seal_base::text::listing(describe(&wanted))
         ))?;
         setup::install(session)?;
         let mut draft = Draft::on(&session.branch()?, Action::Upgrade, DEFAULT_GROUP, &me, &[]);
         draft.rules(signing::paths_of(&wanted, DEFAULT_GROUP));
         session.record(draft)?;
+    } else {
+        borrowed.confirm_exceptions(&wanted)?;
     }
     let left = signing::sign(session, &staging, &wanted)?;
     staging.commit()?;

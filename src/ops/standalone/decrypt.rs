@@ -115,8 +115,10 @@ fn open_blob<'a>(
     };
     let mut write = |plaintext: &[u8]| out.write_all(plaintext).map_err(Error::output);
     let given = recovery_keys.unwrap_or_default();
-    let held =
-        UnlockedKeys { groups: [(String::new(), GroupKeys { keys: given.to_vec(), git_crypt: Vec::new() })].into() };
+    let held = UnlockedKeys {
+        root: None,
+        groups: [(String::new(), GroupKeys { keys: given.to_vec(), git_crypt: Vec::new() })].into(),
+    };
     if held.key(key).is_some() {
         return write(Opener { keys: &held, log: None }.open(&mut content, Purpose::Read)?.plaintext);
     }

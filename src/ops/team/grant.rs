@@ -1,7 +1,9 @@
 //! Making people members, and giving members a role.
 
 use seal_base::{Error, Result, text};
-use seal_format::log::{Action, Group, Ledger, Verdict, record::Role};
+use seal_filter::records;
+use seal_format::log::record::{Body, Role};
+use seal_format::log::{Action, Group, Ledger, Verdict};
 use seal_format::{GroupKeys, KeyKind, MemberId};
 use seal_keys::{MemberKey, in_log::Draft};
 use serde::Serialize;
@@ -86,10 +88,7 @@ pub(super) fn run(
         record_members(session, Action::Add, name, grants)?;
     }
     if !demotions.is_empty() {
-        let (me, branch) = (session.author(name, &demotions)?, session.branch()?);
-        let mut draft = Draft::on(&branch, Action::Demote, name, &me, &branch.rule_records_by(name, &demotions));
-        demotions.iter().try_for_each(|person| draft.demote(person))?;
-        session.record(draft)?;
+        record_demotions(session, name, &demotions)?;
     }
     session.stage_records(&staging, &[name.to_owned()])?;
     let answered: Vec<MemberId> = candidates.iter().map(|candidate| candidate.key.id()).collect();
@@ -146,7 +145,15 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
     let keys = ledger.uncarried_keys(group, &held);
     let mut followed: Vec<_> = keys.iter().filter_map(|key| session.vault.known.maker_of(group, key.id())).collect();
     followed.retain(|record| ledger.verdict(*record) == Some(Verdict::Valid));
-    let mut draft = Draft::on(&session.branch()?, action, group, &me, &followed);
+    let branch = session.branch()?;
+    let is_undone = |body: &Body| {
+        action == Action::Add
+            && body.group == group
+            && body.action.revokes()
+            && body.people().any(|person| candidates.iter().any(|candidate| candidate.key.id() == *person))
+    };
+    followed.extend(branch.void_records(is_undone));
+    let mut draft = Draft::on(&branch, action, group, &me, &followed);
     for Candidate { key: member, subkey, role, .. } in candidates {
         match member.recipient(subkey.as_deref()) {
             Ok(recipient) => {
@@ -159,5 +166,13 @@ pub fn record_members(session: &mut Session, action: Action, group: &str, candid
         }
         draft.member(&member, role, subkey)?;
     }
+    session.record(draft)
+}
+
+pub(super) fn record_demotions(session: &mut Session, group: &str, people: &[MemberId]) -> Result<()> {
+    let (me, branch) = (session.author(group, people)?, session.branch()?);
+    let spared = records::spared(&branch, session.repo, group, people)?;
+    let mut draft = Draft::on(&branch, Action::Demote, group, &me, &spared);
+    people.iter().try_for_each(|person| draft.demote(person))?;
     session.record(draft)
 }

@@ -7,6 +7,7 @@ pub mod join;
 pub mod newcomer;
 mod plugins;
 pub mod remove;
+pub mod renew;
 pub mod requests;
 pub mod rotate;
 mod unpublished;

@@ -1,6 +1,9 @@
 //! Removing a member, with the rotation that makes it mean something.
 
-use seal_base::{Error, Explain, PathName, Result, text};
+use std::collections::BTreeSet;
+
+use seal_base::{Code, Error, Explain, PathName, Result, text};
+use seal_filter::records;
 use seal_format::MemberId;
 use seal_format::log::{Action, Group};
 use seal_keys::in_log::{self, Draft};
@@ -8,7 +11,7 @@ use seal_keys::{MemberKey, who::Who};
 use serde::Serialize;
 
 use super::{Person, rotate::Plan, unpublished};
-use crate::ops::{Session, reseal};
+use crate::ops::{Session, readable, reseal};
 
 #[derive(Default, Serialize)]
 pub struct Removed {
@@ -19,8 +22,8 @@ pub struct Removed {
     pub groups: Vec<String>,
     /// Those among them that another member still has to rotate.
     pub awaiting_rotation: Vec<String>,
-    /// The files whose secrets need changing.
-    pub could_read: Vec<PathName>,
+    /// The files whose secrets need changing, under each name that they have had on any branch.
+    pub could_read: BTreeSet<PathName>,
     /// Members whom this person added, directly or through go-betweens.
     pub added_by_them: Vec<Added>,
     pub new_keys: Vec<NewKey>,
@@ -101,11 +104,7 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     let mut concerned: Vec<(String, Vec<MemberId>)> = Vec::new();
     for (name, group) in groups {
         let inside: Vec<MemberId> = targets.iter().filter(|id| group.members.contains_key(id)).cloned().collect();
-        if !inside.is_empty() && group.admins.iter().all(|admin| inside.contains(admin)) {
-            // Making another admin is no step for someone who is not one.
-            session.author(name, &[])?;
-            return Err(last_admin(&report.person, name, group.members.len() == inside.len()));
-        }
+
         if inside.is_empty() && !targets.iter().any(|id| group.removed.contains_key(id)) {
             continue;
         }
@@ -151,7 +150,8 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
             Step::Leave(mine) => {
                 let me = session.author(&name, &[])?;
                 let branch = session.branch()?;
-                let mut draft = Draft::on(&branch, Action::Remove, &name, &me, &branch.rule_records_by(&name, &mine));
+                let spared = records::spared(&branch, session.repo, &name, &mine)?;
+                let mut draft = Draft::on(&branch, Action::Remove, &name, &me, &spared);
                 mine.iter().for_each(|key| draft.remove(key));
                 session.record(draft)?;
             }
@@ -167,6 +167,12 @@ pub fn run(session: &mut Session, argument: &str, only: Option<&str>, skip_unusa
     }
     session.stage_records(&staging, &report.groups)?;
     staging.commit()?;
+    match readable::paths(session, &report.groups, &targets) {
+        Ok(paths) => report.could_read.extend(paths),
+        Err(error) => session.console.warn(error.during("only the present files are listed")),
+    }
+    let ledger = session.ledger()?;
+    report.added_by_them.retain(|added| ledger.is_a_member(&added.person.id));
     Ok(report)
 }
 
@@ -190,20 +196,39 @@ fn plan(
 ) -> Result<Vec<(String, Step)>> {
     let mut steps = Vec::new();
     for (name, inside) in concerned {
-        let step = match session.author(name, inside) {
-            Err(_) if inside.is_empty() => continue,
-            Err(error) => {
-                failed.push(
-                    error.during(format_args!("they stay in group {name}, where one of its admins must remove them")),
-                );
-                continue;
-            }
-            Ok(_) if inside.is_empty() => Step::Finish,
-            Ok(me) if inside.contains(&me.id()) => Step::Leave(inside.clone()),
-            Ok(_) => Step::Rotate(Box::new(Plan::new(session, name, inside, skip_unusable)?)),
-        };
-        reseal::require_no_conflicts(&reseal::entries_of(session, name)?)?;
-        steps.push((name.clone(), step));
+        match step(session, name, inside, skip_unusable) {
+            Ok(step) => steps.extend(step.map(|step| (name.clone(), step))),
+            // That is the same in every group, and the command is run again with the passphrase.
+            Err(error) if matches!(error.code, Code::PassphraseNeeded | Code::WrongPassphrase) => return Err(error),
+            Err(error) if inside.is_empty() => failed.push(error),
+            Err(error) => failed.push(error.during(format_args!("they stay in group {name}"))),
+        }
     }
     Ok(steps)
+}
+
+/// `inside` has those of their keys that are still in the group.
+fn step(session: &mut Session, name: &str, inside: &[MemberId], skip_unusable: bool) -> Result<Option<Step>> {
+    let (ledger, author) = (session.ledger()?, session.author(name, inside));
+    let group = ledger.group(name)?;
+    let is_last_admin = group.admins.iter().all(|admin| inside.contains(admin));
+    let step = match (author, inside) {
+        (Err(_), []) => return Ok(None),
+        (Ok(_), []) => Step::Finish,
+        (Err(error), _) if is_last_admin && group.disputes.is_empty() && session.own_keys_in(name)?.is_empty() => {
+            return Err(Error {
+                hints: Vec::new(),
+                message: "they are its only admin, so nobody else can change it".into(),
+                ..error
+            }
+            .hint("once they are out of default, `git seal untrack PATTERN` frees any path that it holds"));
+        }
+        (Err(error), _) => return Err(error.during("one of its admins must remove them")),
+        (Ok(_), [first, ..]) if is_last_admin => {
+            return Err(last_admin(&Person::in_log(ledger, first), name, group.members.len() == inside.len()));
+        }
+        (Ok(me), _) if inside.contains(&me.id()) => Step::Leave(inside.to_vec()),
+        (Ok(_), _) => Step::Rotate(Box::new(Plan::new(session, name, inside, skip_unusable)?)),
+    };
+    reseal::require_no_conflicts(&reseal::entries_of(session, name)?).map(|()| Some(step))
 }

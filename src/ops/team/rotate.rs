@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use seal_base::{Error, PathName, Result, text};
+use seal_filter::records;
 use seal_format::blob::{GroupKey, KeyId};
 use seal_format::{GroupKeys, MemberId, log::Action};
 use seal_keys::in_log::{self, Draft};
@@ -102,8 +103,8 @@ impl Plan {
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
-        let mut draft =
-            Draft::on(&branch, action, &self.group, &self.author, &branch.rule_records_by(&self.group, &self.removing));
+        let spared = records::spared(&branch, session.repo, &self.group, &self.removing)?;
+        let mut draft = Draft::on(&branch, action, &self.group, &self.author, &spared);
         self.removing.iter().for_each(|person| draft.remove(person));
         let key = GroupKey::generate()?;
         draft.new_key(&key, &ledger.logged(&self.group, &self.held).cloned().collect::<Vec<_>>())?;

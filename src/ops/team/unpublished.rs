@@ -23,6 +23,11 @@ pub fn delete_grants(session: &mut Session, groups: &[String], people: &[Person]
     if grants.is_empty() || !grants.iter().all(|grant| session.vault.known.is_unpublished_record(*grant)) {
         return Ok(false);
     }
+    // The clone notices a push only while a remote branch ends with its records.
+    let pushed = Vec::from_iter(&history::tips(session.repo)?.remote | &history::former_remote_tips(session.repo)?);
+    if discover::in_history(session.repo, None, &pushed)?.iter().any(|record| grants.contains(record)) {
+        return Ok(false);
+    }
     let stands_alone = ledger.log.records.iter().all(|record| match grants.contains(&record.id) {
         true => record.body.people().all(is_meant) && record.body.key.is_none(),
         false => !record.body.follows.iter().any(|parent| grants.contains(parent)),

@@ -120,7 +120,7 @@ impl Team {
     /// `options` go to the `git init` of the origin.
     pub fn with_init_options(options: &str) -> Self {
         // Each test has a thread of its own.
-        thread_local!(static TEAMS: Cell<usize> = const { Cell::new(0) });
+        thread_local!(static TEAMS: Cell<usize> = Cell::default());
         Self::numbered(TEAMS.replace(TEAMS.get() + 1), options)
     }
 
@@ -183,6 +183,11 @@ impl Team {
     /// Someone in the bare origin.
     pub fn server(&self) -> Person {
         self.person("server").at(self.origin())
+    }
+
+    /// Installs the pre-receive hook.
+    pub fn guard_server(&self) {
+        self.server().sh(&format!("cp {}/hooks/pre-receive hooks/", env!("CARGO_MANIFEST_DIR")));
     }
 
     /// Someone in a fresh clone of the origin.

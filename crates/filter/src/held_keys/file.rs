@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 use seal_base::files::{self, Access};
 use seal_base::{Code, Context, Error, Result, text};
 use seal_format::blob::{self, GroupKey, KeyId, Shape, git_crypt};
-use seal_format::{Backend, GroupKeys, UnlockedKeys};
+use seal_format::{Backend, GroupKeys, UnlockedKeys, log::RecordId};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -14,6 +14,8 @@ use crate::store::{FORMAT, KEYS_FILE, Store, StoreLock};
 #[derive(Serialize, Deserialize)]
 struct KeysFile {
     format: u32,
+    #[serde(default)]
+    root: Option<RecordId>,
     groups: BTreeMap<String, KeysOfGroup>,
 }
 
@@ -39,8 +41,9 @@ impl Store<'_> {
             }
             _ => &content,
         };
-        let mut held = UnlockedKeys::default();
-        for (name, stored) in self.parse(&path, json, FORMAT, |file: &KeysFile| file.format)?.groups {
+        let file = self.parse(&path, json, FORMAT, |file: &KeysFile| file.format)?;
+        let mut held = UnlockedKeys { root: file.root, groups: BTreeMap::new() };
+        for (name, stored) in file.groups {
             let keys: Option<_> = stored.keys.iter().map(|key| GroupKey::from_hex(key.as_bytes())).collect();
             let git_crypt: Option<_> =
                 stored.git_crypt.iter().map(|key| git_crypt::Key::from_hex(key.as_bytes())).collect();
@@ -66,9 +69,9 @@ impl Store<'_> {
                 KeysOfGroup { keys, git_crypt: group.git_crypt.iter().map(git_crypt::Key::to_hex).collect() },
             )
         });
-        let room: usize = held.groups.values().map(|group| 256 * (1 + group.count())).sum();
+        let room: usize = held.groups.values().map(|group| 256 * (2 + group.count())).sum();
         let mut json = Zeroizing::new(Vec::with_capacity(room));
-        serde_json::to_writer(&mut *json, &KeysFile { format: FORMAT, groups: groups.collect() })
+        serde_json::to_writer(&mut *json, &KeysFile { format: FORMAT, root: held.root, groups: groups.collect() })
             .context("cannot save keys")?;
 
         let in_keyring = self.keyring_key_id()?;

@@ -5,7 +5,7 @@ mod file;
 use std::collections::BTreeMap;
 
 use seal_base::{Error, Result};
-use seal_format::{Backend, GroupKeys, UnlockedKeys};
+use seal_format::{Backend, State, UnlockedKeys};
 use seal_git::Repo;
 
 use crate::store::Store;
@@ -39,13 +39,22 @@ impl<'a> HeldKeys<'a> {
         self.unreadable.clone().map_or(Ok(()), Err)
     }
 
-    pub(crate) fn add(&mut self, backend: &dyn Backend, group: &str, keys: GroupKeys, may_unlock: bool) -> Result<()> {
+    /// To be called whenever the clone may have taken to another log.
+    pub(crate) fn follow(&mut self, log: Option<&State>) {
+        log.into_iter().for_each(|log| self.held.follow(log.root));
+    }
+
+    /// Applies a change to the newest keys on disk, and saves the result if `change` says that there is one.
+    pub(crate) fn change(
+        &mut self,
+        backend: &dyn Backend,
+        change: impl FnOnce(&mut UnlockedKeys) -> bool,
+    ) -> Result<()> {
         let lock = self.store.lock()?;
         // Keys that cannot be read are being unwrapped again.
         let mut held = if self.unreadable.is_some() { self.held.clone() } else { self.store.keys(|| Ok(backend))? };
-        // A filter must not undo a `lock` that ran meanwhile.
-        if may_unlock || held.groups.contains_key(group) {
-            held.groups.entry(group.to_owned()).or_default().absorb(keys);
+        self.held.root.into_iter().for_each(|root| held.follow(root));
+        if change(&mut held) {
             self.store.save_keys(&lock, &held, backend)?;
         }
         (self.held, self.unreadable) = (held, None);

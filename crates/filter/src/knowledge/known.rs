@@ -3,8 +3,8 @@
 use std::{cell::OnceCell, collections::BTreeMap};
 
 use bstr::BStr;
-use seal_base::{Code, Error, Pattern, Result, get_or_try_init};
-use seal_format::log::{Flaw, Ledger, Log, RecordId, Rules, Verifier, Withdrawal};
+use seal_base::{Code, Error, Pattern, Result, files::Stamp, get_or_try_init};
+use seal_format::log::{Flaw, Ledger, Log, RecordId, Rule, Rules, Verifier, Withdrawal};
 use seal_format::{GroupState, State, blob::KeyId};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
@@ -17,6 +17,8 @@ pub struct Knowledge<'a> {
     pub(super) state: Option<State>,
     /// Whether `state` is on disk. Before its first unlock a clone commits to nothing.
     pub(super) pinned: bool,
+    /// Of the file that `state` was last read from.
+    pub(super) stamp: Stamp,
     /// Read from the stored records when `state` is not enough.
     pub(super) ledger: OnceCell<Ledger>,
     pub(super) memory: Memory,
@@ -38,10 +40,11 @@ pub fn not_initialised() -> Error {
 impl<'a> Knowledge<'a> {
     pub(crate) fn read(repo: &'a Repo) -> Result<Self> {
         let store = Store::new(repo);
-        let (state, memory) = (store.state()?, store.memory()?);
+        let (stamp, state, memory) = (store.state_stamp(), store.state()?, store.memory()?);
         Ok(Self {
             store,
             pinned: state.is_some(),
+            stamp,
             state,
             ledger: OnceCell::new(),
             memory,
@@ -87,7 +90,7 @@ impl<'a> Knowledge<'a> {
         let ledger = |&root: &RecordId| {
             let mut log = Log::new(root);
             log.extend(&records, verifier);
-            Ledger::new(log, Vec::new())
+            Ledger::new(log)
         };
         Ok(roots.iter().map(ledger).collect())
     }
@@ -102,6 +105,12 @@ impl<'a> Knowledge<'a> {
         self.memory.rules_in(self.state.as_ref(), checkout)
     }
 
+    /// Those that it has only read in attributes files.
+    pub fn written_by_others(&self) -> impl Iterator<Item = &Rule> {
+        let is_own = |rule: &Rule| rule.written.is_some() || self.memory.unpublished_rules.contains(rule);
+        self.memory.rules.iter().filter(move |rule| rule.record.is_none() && !is_own(rule))
+    }
+
     /// The patterns of all the rules that it remembers, withdrawn or not.
     pub fn remembered_patterns(&self) -> Vec<Pattern> {
         self.memory.rules.iter().map(|rule| rule.paths.pattern.clone()).collect()
@@ -112,6 +121,10 @@ impl<'a> Knowledge<'a> {
         let Some(tree) = history::tree_of(checkout.repo, commit) else { return Ok(None) };
         let has = |file: &BStr| checkout.repo.objects.has_file(tree, file);
         self.memory.rules_with(self.state.as_ref(), has, checkout.outer.case).map(Some)
+    }
+
+    pub fn has_had_unlocked(&self, group: &str) -> bool {
+        self.memory.own_groups.contains(group)
     }
 
     /// Whether a record of this clone's own is still unknown to every remote.

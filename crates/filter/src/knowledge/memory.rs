@@ -24,6 +24,10 @@ pub struct Memory {
     pub unpublished: BTreeSet<RecordId>,
     /// The same for the rules that `track` could not sign.
     pub unpublished_rules: Vec<Rule>,
+    /// The pushes of those that git keeps no tracking branch for: each a URL, and a ref there.
+    pub untracked_pushes: BTreeSet<(String, String)>,
+    /// The groups that it has had unlocked.
+    pub own_groups: BTreeSet<String>,
     /// Grants that it has learned of and has yet to show to its user.
     pub unannounced: BTreeSet<RecordId>,
     /// Work-tree files whose plaintext came from a group that their path does not wholly belong to.
@@ -79,7 +83,10 @@ impl Memory {
         case: Case,
     ) -> Result<Rules> {
         let mut withdrawals = Vec::new();
-        for withdrawal in log.into_iter().flat_map(|log| &log.withdrawals).chain(&self.withdrawals) {
+        let signed = log.into_iter().flat_map(|log| &log.withdrawals);
+        for withdrawal in
+            signed.filter(|it| !it.is_imposed || !self.own_groups.contains(&it.group)).chain(&self.withdrawals)
+        {
             withdrawals.extend(has_file(withdrawal.file.as_str().into())?.then(|| withdrawal.clone()));
         }
         // A rule whose record has turned void is remembered all the same, as an unsigned one.
@@ -87,7 +94,7 @@ impl Memory {
             log.into_iter().flat_map(|log| &log.rules).filter_map(|rule| rule.record).collect();
         let rules =
             self.rules.iter().map(|rule| Rule { record: rule.record.filter(|id| signed.contains(id)), ..rule.clone() });
-        Ok(Rules::new(rules, withdrawals, case))
+        Ok(Rules::with_brought(rules.collect(), log.map_or(&[], |log| &log.rules), withdrawals, case))
     }
 
     /// The position in `opened` of a file of this work tree.

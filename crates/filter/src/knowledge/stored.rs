@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use seal_base::files::{self, Access};
+use seal_base::files::{self, Access, Stamp};
 use seal_base::{Context, Result};
 use seal_format::State;
 use seal_format::log::{Ledger, Log, Record, RecordId, record};
@@ -17,6 +17,10 @@ impl Store<'_> {
         files::read_if_present(&path)?
             .map(|content| self.parse(&path, &content, record::FORMAT, |state: &State| state.format))
             .transpose()
+    }
+
+    pub(super) fn state_stamp(&self) -> Stamp {
+        Stamp::of(&self.directory.join("state.json"))
     }
 
     pub(super) fn memory(&self) -> Result<Memory> {
@@ -46,7 +50,7 @@ impl Store<'_> {
         if !log.extend_verified(&records).is_empty() {
             return Err(self.damaged(&self.directory.join("records")));
         }
-        Ok(Ledger::new(log, state.preferred.clone()))
+        Ok(Ledger::resume(log, state.arrivals.clone()))
     }
 
     /// Records first: the state names only files that exist.

@@ -57,12 +57,25 @@ impl<'l> Branch<'l> {
         self.needed(&[self.ledger.log.root]).any(|record| record.body.format == FORMAT)
     }
 
-    /// The rule records of these people on this branch. Their removal or demotion voids those that it does not follow.
-    pub fn rule_records_by(&self, group: &str, authors: &[MemberId]) -> Vec<RecordId> {
-        let theirs = |record: &&Record| {
-            record.body.action.is_about_rules() && record.body.group == group && authors.contains(&record.body.author)
+    /// What a removal or a demotion of these people follows, so as not to void it: their valid records, on any branch.
+    /// Left out are those that would bring a withdrawal that neither this branch has, nor the one that `merged` lists.
+    pub fn spared(&self, group: &str, people: &[MemberId], merged: &[RecordId]) -> Vec<RecordId> {
+        let (log, verdicts) = (&self.ledger.log, &self.ledger.verdicts);
+        let unseals = |at: usize| {
+            let Record { id, body, .. } = &log.records[at];
+            verdicts[at] == Verdict::Valid && body.action == Action::Untrack && !self.has(*id) && !merged.contains(id)
         };
-        self.needed(&[]).filter(theirs).map(|record| record.id).collect()
+        let is_theirs = |body: &Body| body.authority() == group && people.contains(&body.author);
+        let theirs =
+            (0..verdicts.len()).filter(|&at| verdicts[at] == Verdict::Valid && is_theirs(&log.records[at].body));
+        theirs.filter(|&at| !log.with_ancestors([at]).ones().any(unseals)).map(|at| log.records[at].id).collect()
+    }
+
+    /// Some of the void records on this branch. Another clone may count them, so whatever is to undo one has to follow
+    /// it.
+    pub fn void_records(&self, wanted: impl Fn(&Body) -> bool) -> Vec<RecordId> {
+        let void = self.ledger.judged().filter(|(record, verdict)| *verdict == Verdict::Void && self.has(record.id));
+        void.filter(|(record, _)| wanted(&record.body)).map(|(record, _)| record.id).collect()
     }
 
     /// The start of a new record that follows what this branch obeys, and `also`.

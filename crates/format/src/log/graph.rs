@@ -8,6 +8,7 @@ use super::record::{Action, Member, Record, RecordId, Signed};
 use super::{Flaw, Verifier};
 use crate::{MemberId, prelude::*};
 
+#[derive(Clone)]
 pub struct Log {
     pub root: RecordId,
     /// Each record stands after all that it follows.

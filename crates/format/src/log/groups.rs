@@ -5,7 +5,7 @@ use alloc::collections::{BTreeMap, BTreeSet};
 use super::{Action, Log, Record, RecordId, Verdict, record::Role, verdict};
 use crate::{MemberId, blob::KeyId, prelude::*};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Group {
     /// Each member, and the grants that make them one, oldest first.
     pub members: BTreeMap<MemberId, Vec<RecordId>>,
@@ -18,7 +18,7 @@ pub struct Group {
     /// Those among them that come from a creation of this name that lost. They are another group's.
     pub rival_keys: BTreeSet<KeyId>,
     /// Who can open each key.
-    pub holders: BTreeMap<KeyId, BTreeSet<MemberId>>,
+    holders: BTreeMap<KeyId, BTreeSet<MemberId>>,
     /// The key that new content is sealed under.
     pub current: Option<KeyId>,
     /// The records to choose between before anything can be sealed.
@@ -34,13 +34,18 @@ impl Group {
         self.members.contains_key(person).then_some(role)
     }
 
-    /// Those who can open a key and are not members.
+    /// Who can read what is sealed under a key, be they members or not.
+    pub fn readers(&self, key: KeyId) -> impl Iterator<Item = &MemberId> {
+        self.holders.get(&key).into_iter().flatten()
+    }
+
+    /// Those among them who are not members.
     pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &MemberId> {
-        self.holders.get(&key).into_iter().flatten().filter(|holder| !self.members.contains_key(*holder))
+        self.readers(key).filter(|holder| !self.members.contains_key(*holder))
     }
 
     pub fn holds(&self, person: &MemberId, key: KeyId) -> bool {
-        self.holders.get(&key).is_some_and(|holders| holders.contains(person))
+        self.readers(key).any(|reader| reader == person)
     }
 }
 

@@ -1,55 +1,96 @@
 //! A log together with one clone's judgement of it.
 
-use alloc::collections::BTreeMap;
+use alloc::collections::{BTreeMap, BTreeSet};
 
 use seal_core::{Error, Result, text};
 
-use super::record::{Envelope, Role, Signed, Withdrawn};
-use super::{Action, Group, Log, Record, RecordId, Verdict, Verifier, groups, verdict};
+use super::record::{Envelope, Signed};
+use super::verdict::{self, Arrivals};
+use super::{Action, Group, Log, Record, RecordId, Verdict, Verifier, groups};
 use crate::{MemberId, prelude::*};
 
+#[derive(Clone)]
 pub struct Ledger {
     pub log: Log,
     /// One for each record of the log.
     pub verdicts: Vec<Verdict>,
     pub groups: BTreeMap<String, Group>,
-    /// The removals and group creations that this clone has accepted. They win any later dispute.
-    pub preferred: Vec<RecordId>,
+    pub arrivals: Arrivals,
+    withheld: Vec<usize>,
 }
 
 impl Ledger {
-    pub fn new(log: Log, preferred: Vec<RecordId>) -> Self {
-        let mut ledger = Self::preferring(log, preferred);
+    /// As a clone judges it that gets all of it at once.
+    pub fn new(log: Log) -> Self {
+        Self::resume(log, Arrivals::default())
+    }
+
+    /// As a clone judges it that has judged it before.
+    pub fn resume(log: Log, arrivals: Arrivals) -> Self {
+        let mut ledger = Self { log, verdicts: Vec::new(), groups: BTreeMap::new(), arrivals, withheld: Vec::new() };
         ledger.judge();
         ledger
     }
 
-    /// For a log that has yet to grow and be judged.
-    pub fn preferring(log: Log, preferred: Vec<RecordId>) -> Self {
-        Self { log, verdicts: Vec::new(), groups: BTreeMap::new(), preferred }
-    }
-
-    /// To be called after the log has grown.
+    /// To be called after the log has changed. What it has gained counts as having arrived at once.
     pub fn judge(&mut self) {
-        self.verdicts = verdict::judge(&self.log, &self.preferred);
-        self.groups = groups::groups(&self.log, &self.verdicts);
-        let mut preferred = core::mem::take(&mut self.preferred);
-        preferred.retain(|id| self.log.position(*id).is_some_and(|at| self.verdicts[at] == Verdict::Valid));
-        for (record, verdict) in self.judged() {
-            if verdict == Verdict::Valid && record.body.action.can_be_disputed() && !preferred.contains(&record.id) {
-                preferred.push(record.id);
+        // What counts because a resignation is withheld can change which ones have to be.
+        for _ in 0..=self.log.records.len() {
+            let before = self.arrivals.clone();
+            self.count(|_| true);
+            if self.withheld.is_empty() || self.arrivals == before {
+                break;
             }
         }
-        self.preferred = preferred;
+        self.groups = groups::groups(&self.log, &self.verdicts);
     }
 
-    /// Settles disputes in favour of a record and the removals that it follows.
+    /// [`Self::judge`] for a log that has gained these records, with all that they follow, before the others.
+    pub fn judge_first(&mut self, records: &[RecordId]) {
+        let known = self.arrivals.counted.iter().chain(self.arrivals.contested.iter().flatten());
+        let first = self.log.with_ancestors(known.chain(records).filter_map(|id| self.log.position(*id)));
+        self.count(|at| first.contains(at));
+        self.judge();
+    }
+
+    fn count(&mut self, among: impl Fn(usize) -> bool) {
+        (self.verdicts, self.withheld) = verdict::judge(&self.log, &self.arrivals, among);
+        let lasting = |wanted: Verdict| {
+            self.judged().filter(move |(record, verdict)| *verdict == wanted && record.body.action.lasts())
+        };
+        let mut new: BTreeSet<RecordId> = lasting(Verdict::Valid).map(|(record, _)| record.id).collect();
+        // One that is withheld keeps its place, or the dispute that it has settled would come back.
+        let is_withheld = |id: &RecordId| self.log.get(*id).is_some_and(|record| self.is_withheld(record));
+        let mut seen = BTreeSet::new();
+        let mut counted = self.arrivals.counted.clone();
+        counted.retain(|id| seen.insert(*id) && (new.remove(id) || is_withheld(id)));
+        counted.extend(new);
+        let contested = lasting(Verdict::Disputed).filter(|(record, _)| record.body.action == Action::CreateGroup);
+        self.arrivals = Arrivals { counted, contested: Some(contested.map(|(record, _)| record.id).collect()) };
+    }
+
+    /// Settles each dispute in favour of the record that comes first in `order`.
+    pub fn break_ties(&mut self, order: &[RecordId]) {
+        for &id in order {
+            if self.groups.values().any(|group| group.disputes.contains(&id)) {
+                self.arrivals.counted.push(id);
+                self.judge();
+            }
+        }
+    }
+
+    /// Takes the view of a record's author: judges as if that record and all that it follows had arrived first.
     pub fn prefer(&mut self, record: RecordId) {
-        let contestable = |at: &usize| self.log.records[*at].body.action.can_be_disputed();
-        let chosen = self.log.with_ancestors(self.log.position(record));
-        let chosen: Vec<RecordId> = chosen.ones().rev().filter(contestable).map(|at| self.log.records[at].id).collect();
-        self.preferred.retain(|id| !chosen.contains(id));
-        self.preferred.splice(..0, chosen);
+        let Some(at) = self.log.position(record) else { return };
+        let mut past = self.log.clone();
+        past.retain([at]);
+        let mut order: Vec<&Record> = past.records.iter().rev().collect();
+        order.sort_by_key(|other| other.body.author != self.log.records[at].body.author);
+        let order: Vec<RecordId> = order.iter().map(|record| record.id).collect();
+        let mut first = Self::new(past);
+        first.break_ties(&order);
+        let own = self.log.records[at].body.is_resignation().then_some(record);
+        self.arrivals.counted.splice(..0, first.arrivals.counted.into_iter().chain(own));
         self.judge();
     }
 
@@ -59,6 +100,12 @@ impl Ledger {
 
     pub fn verdict(&self, id: RecordId) -> Option<Verdict> {
         self.log.position(id).map(|at| self.verdicts[at])
+    }
+
+    /// Whether a record is void only so that its group keeps an admin. It is no junk: without it, a
+    /// resignation that was made at the same time would count.
+    pub fn is_withheld(&self, record: &Record) -> bool {
+        self.withheld.iter().any(|&at| self.log.records[at].id == record.id)
     }
 
     /// The roots of the logs that this one took the place of.
@@ -113,88 +160,6 @@ impl Ledger {
 
     pub fn group(&self, name: &str) -> Result<&Group> {
         self.live_groups().find(|(known, _)| *known == name).map(|(_, group)| group).ok_or_else(|| no_such_group(name))
-    }
-
-    /// What a record does, as a sentence without its full stop.
-    pub fn describe(&self, record: &Record) -> String {
-        let body = &record.body;
-        let people = body.people().map(|person| self.name(person)).collect::<Vec<_>>().join(", ");
-        let group = &body.group;
-        let patterns =
-            body.rules.iter().map(|rule| &rule.pattern).chain(body.withdrawals.iter().map(Withdrawn::pattern));
-        let patterns: Vec<String> = patterns.map(|pattern| format!("`{pattern}`")).collect();
-        let patterns = match patterns.split_at_checked(5) {
-            Some((first, rest)) if !rest.is_empty() => format!("{} and {} more", first.join(", "), rest.len()),
-            _ => patterns.join(", "),
-        };
-        let summary = match body.action {
-            Action::Init => "started the log".to_owned(),
-            Action::CreateGroup => format!("created group {group}"),
-            Action::Add if body.grants().all(|member| member.role == Some(Role::User)) => {
-                format!("added {people} to {group}, as {}", if body.members.len() == 1 { "a user" } else { "users" })
-            }
-            Action::Add if body.grants().all(|member| self.promotes(record, &member.id)) => {
-                format!("made {people} an admin of {group}")
-            }
-            Action::Add => format!("added {people} to {group}"),
-            Action::Update => format!("updated {people} in {group}"),
-            Action::Remove if body.key.is_some() => format!("removed {people} from {group} and rotated its key"),
-            Action::Remove => format!("removed {people} from {group}"),
-            Action::Rotate => format!("rotated the key of {group}"),
-            Action::ImportGitCrypt => format!("imported a git-crypt key into {group}"),
-            Action::Demote => format!("made {people} a user of {group}"),
-            Action::Track => format!("sealed {patterns} for {group}"),
-            Action::Untrack => format!("withdrew {patterns} from {group}"),
-            Action::Upgrade => "moved the log to format 2".to_owned(),
-        };
-        format!("{} {summary}", self.name(&body.author))
-    }
-
-    /// Whether a record is void only so that its group keeps an admin. It is no junk: without it, a
-    /// resignation that was made at the same time would count.
-    pub fn is_withheld(&self, record: &Record) -> bool {
-        let body = &record.body;
-        body.is_resignation()
-            && self.verdict(record.id) == Some(Verdict::Void)
-            && self.groups.get(&body.group).is_some_and(|group| group.admins.contains(&body.author))
-    }
-
-    pub fn why_void(&self, record: &Record) -> String {
-        let cause = match self.groups.get(&record.body.group).and_then(|group| group.role(&record.body.author)) {
-            _ if self.is_withheld(record) => "it would leave the group without an admin",
-            Some(Role::User) => "its author is not an admin",
-            _ => "its author has lost the right to make it",
-        };
-        format!("record {} is void, because {cause}: {}", record.id.short(), self.describe(record))
-    }
-
-    /// Refuses while a group's records contradict each other.
-    pub fn require_undisputed(&self, name: &str) -> Result<()> {
-        if !self.judged().any(|(record, verdict)| verdict == Verdict::Disputed && record.body.group == name) {
-            return Ok(());
-        }
-        let ids = self.groups.get(name).into_iter().flat_map(|group| &group.disputes);
-        let choices = text::listing(ids.filter_map(|id| Some(format!("{id}: {}", self.describe(self.log.get(*id)?)))));
-        Err(Error::untrusted(format!("records of group {name} contradict each other:{choices}"))
-            .hint("ask your team which is right, then run `git seal unlock --trust RECORD`"))
-    }
-
-    /// Why a group has no current key.
-    pub fn why_no_current_key(&self, name: &str) -> Error {
-        if let Err(error) = self.group(name).and_then(|_| self.require_undisputed(name)) {
-            return error;
-        }
-        let mut outsiders = Vec::new();
-        if let Some(group) = self.groups.get(name) {
-            outsiders.extend(
-                group.keys.iter().rev().take(2).flat_map(|&key| group.outsiders(key)).map(|person| self.name(person)),
-            );
-        }
-        outsiders.sort();
-        outsiders.dedup();
-        let message =
-            format!("group {name} has no key that only its members hold (no longer members: {})", outsiders.join(", "));
-        Error::no_key(message).hint(format!("an admin must run `git seal rotate --group {name}`"))
     }
 }
 

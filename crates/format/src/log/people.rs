@@ -4,9 +4,13 @@ use alloc::collections::BTreeSet;
 
 use seal_core::{DEFAULT_GROUP, text};
 
-use super::record::{Body, Member, Role};
+use super::record::{Action, Body, Member, RecordId, Role, Wrap};
 use super::{Ledger, Record, Verdict};
 use crate::{MemberId, blob::KeyId, prelude::*};
+
+fn shown(member: Option<&Member>) -> String {
+    member.map_or("(unknown)".into(), |member| text::printable(&member.name).chars().take(200).collect())
+}
 
 impl Ledger {
     /// The versions of a person's key that count, oldest first.
@@ -18,7 +22,7 @@ impl Ledger {
             .collect()
     }
 
-    /// Those who can open what is sealed under a key, and are not members of its group.
+    /// Who can read what is sealed under a key, and is not a member of its group.
     pub fn outsiders(&self, key: KeyId) -> impl Iterator<Item = &MemberId> {
         self.groups.values().filter(move |group| group.keys.contains(&key)).flat_map(move |group| group.outsiders(key))
     }
@@ -49,8 +53,52 @@ impl Ledger {
 
     /// Safe to print.
     pub fn name(&self, person: &MemberId) -> String {
-        self.naming(person)
-            .map_or("(unknown)".into(), |member| text::printable(&member.name).chars().take(200).collect())
+        shown(self.naming(person))
+    }
+
+    /// The same, or else the name that a record gives which need not be in the log.
+    pub fn name_in(&self, record: &Record, person: &MemberId) -> String {
+        shown(self.naming(person).or_else(|| record.body.members.iter().find(|member| member.id == *person)))
+    }
+
+    /// Each record that has made someone a member, or has given a key to someone who was none, whatever has become of
+    /// them since.
+    pub fn admissions(&self) -> Vec<(&Record, &MemberId)> {
+        let (mut admissions, mut admitted) = (Vec::new(), BTreeSet::new());
+        for (record, verdict) in self.judged() {
+            let Body { group, wraps, .. } = &*record.body;
+            let is_real =
+                |wrap: &&Wrap| self.groups.get(group).is_some_and(|group| group.holds(&wrap.member, wrap.key));
+            let given_a_key: BTreeSet<&MemberId> = wraps.iter().filter(is_real).map(|wrap| &wrap.member).collect();
+            let granted = record
+                .body
+                .grants()
+                .map(|member| &member.id)
+                .filter(|person| verdict == Verdict::Valid || given_a_key.contains(person));
+            let strangers = given_a_key.iter().copied().filter(|person| !admitted.contains(&(group, *person)));
+            for person in granted.chain(strangers).collect::<BTreeSet<_>>() {
+                admitted.insert((group, person));
+                admissions.push((record, person));
+            }
+        }
+        admissions
+    }
+
+    /// The removal from `default` that has cut a group off from the team: that of its founder, if none of its admins
+    /// is in `default` any more.
+    pub fn abandoned_by(&self, name: &str) -> Option<RecordId> {
+        let (team, group) = (self.groups.get(DEFAULT_GROUP)?, self.groups.get(name)?);
+        let creations =
+            self.judged().filter(|(record, _)| record.body.action == Action::CreateGroup && record.body.group == name);
+        let (creation, _) = creations.max_by_key(|(_, verdict)| *verdict)?;
+        let is_cut_off =
+            group.disputes.is_empty() && group.admins.iter().all(|admin| !team.members.contains_key(admin));
+        team.removed.get(&creation.body.author).copied().filter(|_| is_cut_off)
+    }
+
+    /// Whether a group is abandoned, or its creation is void. The admins of `default` can then free its paths.
+    pub fn is_cut_off(&self, name: &str) -> bool {
+        self.abandoned_by(name).is_some() || self.groups.contains_key(name) && self.group(name).is_err()
     }
 
     /// The role that the last of these records to speak of a person gave them. `None` if it removed them.
@@ -72,7 +120,8 @@ impl Ledger {
         self.last_role(before, person) == Some(Role::User)
     }
 
-    /// The role to give someone when none is named: the one that they have, or last had, and for a stranger that of an admin.
+    /// The role to give someone when none is named: the one that they have, or last had, and for a stranger that of an
+    /// admin.
     pub fn usual_role(&self, group: &str, person: &MemberId) -> Role {
         let roles = || self.groups.values().filter_map(|group| group.role(person));
         let elsewhere = || roles().find(|role| *role == Role::Admin).or(roles().next());

@@ -100,6 +100,11 @@ impl Action {
         matches!(self, Self::Track | Self::Untrack)
     }
 
+    /// Whether a clone that has once counted it goes on doing so: it tightens, or it creates a group.
+    pub fn lasts(self) -> bool {
+        self.revokes() || matches!(self, Self::Track | Self::Upgrade | Self::CreateGroup)
+    }
+
     /// Whether two such records can contradict each other.
     pub fn can_be_disputed(self) -> bool {
         matches!(self, Self::Remove | Self::Demote | Self::CreateGroup)
@@ -335,7 +340,7 @@ impl Body {
     }
 
     /// The people whom this record makes members of its group.
-    pub(super) fn grants(&self) -> impl Iterator<Item = &Member> {
+    pub fn grants(&self) -> impl Iterator<Item = &Member> {
         self.members.iter().filter(|_| self.action != Action::Update)
     }
 

@@ -8,10 +8,10 @@ use core::fmt;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_core::Pattern;
+use seal_core::{DEFAULT_GROUP, Pattern};
 use serde::{Deserialize, Serialize};
 
-use super::record::{Paths, Withdrawn};
+use super::record::{Paths, Record, Withdrawn};
 use super::{Ledger, RecordId, Verdict};
 use crate::prelude::*;
 
@@ -24,6 +24,9 @@ pub struct Rule {
     /// The withdrawals that were checked out when it was learned. It is newer, so they do not free it.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub outlives: BTreeSet<String>,
+    /// When this clone wrote it, unsigned. A withdrawal that was signed before does not free it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub written: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +37,12 @@ pub struct Withdrawal {
     pub withdrawn: Withdrawn,
     /// The records whose rules it frees: for a signed one, those that it follows.
     pub frees: BTreeSet<RecordId>,
+    /// When it was signed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    /// Whether `default` has signed it for an abandoned group. The clones of that group's members do not obey it.
+    #[serde(default, skip_serializing_if = "core::ops::Not::not")]
+    pub is_imposed: bool,
 }
 
 impl Paths {
@@ -58,7 +67,13 @@ impl Paths {
     pub fn may_overlap(&self, other: &Self) -> bool {
         let is_excepted = |ours: &Self, theirs: &Self| {
             let only_path = ours.pattern.only_path();
+            // A plain name is matched at any depth, and so is an exception without a slash.
+            let name = ours.pattern.0.find_byteset(b"/*?[\\").is_none().then(|| ours.pattern.0.as_bstr());
+            let has_the_name = |exception: &Pattern| {
+                !exception.0.contains(&b'/') && name.is_some_and(|name| exception.matches(name, Case::Sensitive))
+            };
             theirs.excepts(&ours.pattern)
+                || theirs.except.iter().any(has_the_name)
                 || only_path.is_some_and(|path| !theirs.cover(path.as_bstr(), Case::Sensitive))
         };
         self.pattern.may_overlap(&other.pattern) && !is_excepted(self, other) && !is_excepted(other, self)
@@ -67,7 +82,7 @@ impl Paths {
 
 impl Rule {
     pub fn unsigned(group: &str, paths: Paths) -> Self {
-        Self { group: group.to_owned(), paths, record: None, outlives: BTreeSet::new() }
+        Self { group: group.to_owned(), paths, record: None, outlives: BTreeSet::new(), written: None }
     }
 }
 
@@ -79,8 +94,9 @@ impl fmt::Display for Rule {
 
 impl Withdrawal {
     pub fn applies_to(&self, rule: &Rule) -> bool {
-        self.group == rule.group
-            && rule.record.map_or_else(|| !rule.outlives.contains(&self.file), |record| self.frees.contains(&record))
+        let is_older = self.time.as_ref().zip(rule.written.as_ref()).is_some_and(|(signed, written)| signed < written);
+        let unsigned = || !rule.outlives.contains(&self.file) && !is_older;
+        self.group == rule.group && rule.record.map_or_else(unsigned, |record| self.frees.contains(&record))
     }
 
     /// Whether it names a path, whichever rules hold that.
@@ -114,6 +130,18 @@ impl Rules {
         let mut all = Self { rules: Vec::new(), withdrawals, case };
         rules.into_iter().for_each(|rule| all.add(rule));
         all
+    }
+
+    /// [`Self::new`] with the `signed` rules that a withdrawal follows. They bind wherever it counts, so that a move
+    /// cannot arrive by halves.
+    pub fn with_brought(mut rules: Vec<Rule>, signed: &[Rule], withdrawals: Vec<Withdrawal>, case: Case) -> Self {
+        let is_brought = |record: RecordId| {
+            withdrawals.iter().any(|withdrawal| withdrawal.frees.contains(&record))
+                && rules.iter().all(|known| known.record != Some(record))
+        };
+        let brought: Vec<Rule> = signed.iter().filter(|rule| rule.record.is_some_and(is_brought)).cloned().collect();
+        rules.extend(brought);
+        Self::new(rules, withdrawals, case)
     }
 
     pub fn add(&mut self, rule: Rule) {
@@ -192,16 +220,29 @@ impl Ledger {
     }
 
     pub fn withdrawals(&self) -> Vec<Withdrawal> {
-        let mut withdrawals = Vec::new();
-        for (at, (record, _)) in self.judged().enumerate().filter(|(_, (_, verdict))| *verdict == Verdict::Valid) {
-            for withdrawn in &record.body.withdrawals {
-                let followed = self.log.ancestors(at).ones().map(|at| &self.log.records[at]);
-                withdrawals.push(Withdrawal {
-                    file: record.id.path().to_string(),
-                    group: record.body.group.clone(),
-                    withdrawn: withdrawn.clone(),
-                    frees: followed.filter(|record| !record.body.rules.is_empty()).map(|record| record.id).collect(),
-                });
+        let abandoned =
+            self.groups.keys().filter_map(|group| Some((group, self.log.position(self.abandoned_by(group)?)?)));
+        let (abandoned, mut withdrawals): (Vec<_>, _) = (abandoned.collect(), Vec::new());
+        for (at, (Record { id, body, .. }, _)) in
+            self.judged().enumerate().filter(|(_, (_, verdict))| *verdict == Verdict::Valid)
+        {
+            let imposed =
+                abandoned.iter().filter(|(_, removal)| body.group == DEFAULT_GROUP && self.log.follows(at, *removal));
+            for group in core::iter::once(&body.group).chain(imposed.map(|(group, _)| *group)) {
+                for withdrawn in &body.withdrawals {
+                    let followed = self.log.ancestors(at).ones().map(|at| &self.log.records[at]);
+                    withdrawals.push(Withdrawal {
+                        file: id.path().to_string(),
+                        group: group.clone(),
+                        withdrawn: withdrawn.clone(),
+                        frees: followed
+                            .filter(|record| !record.body.rules.is_empty())
+                            .map(|record| record.id)
+                            .collect(),
+                        time: Some(body.time.clone()),
+                        is_imposed: *group != body.group,
+                    });
+                }
             }
         }
         withdrawals

@@ -64,7 +64,7 @@ impl Team {
     fn ledger(&self) -> Ledger {
         let mut log = Log::new(self.records[0].id);
         assert_eq!(log.extend_verified(&self.records), []);
-        Ledger::new(log, Vec::new())
+        Ledger::new(log)
     }
 
     fn verdicts(&self) -> Vec<Verdict> {
@@ -137,4 +137,13 @@ fn a_withdrawal_frees_only_the_rules_that_it_follows() {
     assert!(is_sealed(&team));
     team.sign('B', Action::Untrack, rule, |body| body.withdrawals = vec![Withdrawn::Rule(pattern.clone())]);
     assert!(!is_sealed(&team));
+}
+
+#[test]
+fn a_name_is_wholly_excepted_only_by_a_pattern_for_any_depth() {
+    let covers_something = |exception: &str| {
+        let pattern = Pattern("tls.pem".into());
+        Paths { pattern: pattern.clone(), except: vec![Pattern(exception.into())] }.may_overlap(&Paths::all(pattern))
+    };
+    assert_eq!(["*.pem", "/*.pem", "ca/*.pem", "*.key"].map(covers_something), [false, true, true, true]);
 }

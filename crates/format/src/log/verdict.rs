@@ -5,16 +5,20 @@
 //! and the grants made after it. Validity is thus defined in terms of itself. We settle all that can
 //! be settled without a choice; what remains is a dispute, as when two members remove each other.
 //!
-//! The creation of a group is judged by its own past alone. Anyone can make a removal look concurrent
-//! by following old records, and a member of `default` could otherwise void any group.
+//! The log cannot tell what a person signed before their removal from what they signed afterwards, so each clone also
+//! goes by the order of [`Arrivals`]. What it has counted of a tightening stays valid, and voids what comes later.
+//!
+//! A group that arrives no later than the removal of its founder is judged by its own past alone. Anyone can make a
+//! removal look concurrent by following old records, and an admin of `default` could otherwise void any group.
 //!
 //! A group keeps an admin: where the last ones resign at the same time, none of them does.
 
 use alloc::collections::{BTreeMap, BTreeSet};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
-use super::{Action, Log, RecordId, record::FORMAT};
+use super::record::{FORMAT, Record};
+use super::{Action, Log, RecordId};
 use crate::{MemberId, prelude::*};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -36,12 +40,35 @@ impl Verdict {
     }
 }
 
+/// What a clone has to remember of the order in which records came.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Arrivals {
+    /// The tightenings and the creations of groups that it has counted, earliest first.
+    #[serde(rename = "preferred")]
+    pub(super) counted: Vec<RecordId>,
+    /// The creations that came in time, and are disputed. `None` where that was never noted: then all came in time.
+    #[serde(default)]
+    pub(super) contested: Option<Vec<RecordId>>,
+}
+
 /// What one record's validity rests on.
 struct Conditions {
-    /// Any one will do: a grant to the author, if that has to be valid, and the records that would cancel it.
-    memberships: Vec<(Option<usize>, Vec<usize>)>,
+    /// Any one will do: a grant to the author, and the records that would cancel it.
+    memberships: Vec<(usize, Vec<usize>)>,
     /// Other records that create a group of the same name.
     rivals: Vec<usize>,
+}
+
+impl Conditions {
+    /// Whether the author is an admin for this record.
+    fn authority(&self, verdicts: &[Verdict]) -> Verdict {
+        let holds = |(grant, cancelling): &(usize, Vec<usize>)| verdicts[*grant].min(none_of(cancelling, verdicts));
+        self.memberships.iter().map(holds).max().unwrap_or(Verdict::Void)
+    }
+}
+
+fn none_of(records: &[usize], verdicts: &[Verdict]) -> Verdict {
+    records.iter().map(|&other| verdicts[other].opposite()).min().unwrap_or(Verdict::Valid)
 }
 
 /// The removals and demotions of each person in each group.
@@ -64,12 +91,11 @@ fn conditions(log: &Log) -> Vec<Conditions> {
     let of_record = |at: usize| {
         let body = &log.records[at].body;
         let creates = body.action == Action::CreateGroup;
-        let reaches =
-            |other: usize| if creates { log.follows(at, other) } else { other != at && !log.follows(other, at) };
+        let reaches = |other: usize| other != at && !log.follows(other, at);
         let against = revocations.get(&(body.authority(), &body.author)).map_or(&[][..], Vec::as_slice);
         let membership = |grant: usize| {
             let cancelling = against.iter().copied().filter(|&other| reaches(other) && !log.follows(grant, other));
-            ((!creates).then_some(grant), cancelling.collect())
+            (grant, cancelling.collect())
         };
         let grants = (log.grants(body.authority(), &body.author))
             .filter(|&grant| log.follows(at, grant) && log.records[grant].body.empowers(&body.author));
@@ -82,26 +108,36 @@ fn conditions(log: &Log) -> Vec<Conditions> {
     (0..log.records.len()).map(of_record).collect()
 }
 
-/// A verdict for each record. `preferred` records win their disputes, earlier ones first.
-pub(super) fn judge(log: &Log, preferred: &[RecordId]) -> Vec<Verdict> {
-    let conditions = conditions(log);
-    let is_root = |action: Action| if action == Action::Init { Verdict::Valid } else { Verdict::Disputed };
-    let mut given: Vec<Verdict> = log.records.iter().map(|record| is_root(record.body.action)).collect();
+/// The verdicts to start from, as if the log had only the root and the records `among` which it is judged.
+fn undecided(log: &Log, among: impl Fn(usize) -> bool) -> Vec<Verdict> {
+    let start = |(at, record): (usize, &Record)| match record.body.action {
+        Action::Init => Verdict::Valid,
+        _ if among(at) => Verdict::Disputed,
+        _ => Verdict::Void,
+    };
+    log.records.iter().enumerate().map(start).collect()
+}
+
+/// A verdict for each record, and the positions of the resignations that are withheld. Records that are not `among` the
+/// ones to judge are void.
+pub(super) fn judge(log: &Log, arrivals: &Arrivals, among: impl Fn(usize) -> bool) -> (Vec<Verdict>, Vec<usize>) {
+    let (conditions, mut given, mut withheld) = (conditions(log), undecided(log, among), Vec::new());
     loop {
-        let verdicts = judge_from(log, &conditions, preferred, given.clone());
-        let resignations = last_resignations(log, &verdicts);
+        let verdicts = judge_from(log, &conditions, arrivals, given.clone());
+        let resignations = last_resignations(log, &conditions, &verdicts);
         if resignations.is_empty() {
-            return verdicts;
+            return (verdicts, withheld);
         }
-        resignations.into_iter().for_each(|at| given[at] = Verdict::Void);
+        resignations.iter().for_each(|&at| given[at] = Verdict::Void);
+        withheld.extend(resignations);
     }
 }
 
 /// In the groups that have no admin left, the valid resignations that no other follows.
-fn last_resignations(log: &Log, verdicts: &[Verdict]) -> Vec<usize> {
+fn last_resignations(log: &Log, conditions: &[Conditions], verdicts: &[Verdict]) -> Vec<usize> {
     let body = |at: usize| &log.records[at].body;
     let valid = || (0..log.records.len()).filter(|&at| verdicts[at] == Verdict::Valid);
-    let resignations: Vec<usize> =
+    let mut resignations: Vec<usize> =
         valid().filter(|&at| body(at).format == FORMAT && body(at).is_resignation()).collect();
     if resignations.is_empty() {
         return resignations;
@@ -119,51 +155,70 @@ fn last_resignations(log: &Log, verdicts: &[Verdict]) -> Vec<usize> {
         Verdict::Void => false,
     };
     let led: BTreeSet<&String> = (0..log.records.len()).filter(may_have_an_admin).map(|at| &body(at).group).collect();
+    resignations.retain(|&at| !led.contains(&body(at).group));
+    // One that counts only because it came first is left alone, if withholding the others may be enough.
+    let stands = |at: &usize| conditions[*at].authority(verdicts) == Verdict::Valid;
+    if resignations.iter().any(stands) {
+        resignations.retain(stands);
+    }
     let is_last =
         |at: usize| !resignations.iter().any(|&later| body(later).group == body(at).group && log.follows(later, at));
-    resignations.iter().copied().filter(|&at| !led.contains(&body(at).group) && is_last(at)).collect()
+    resignations.iter().copied().filter(|&at| is_last(at)).collect()
 }
 
 /// `verdicts` are those that are given, and `Disputed` for the rest.
-fn judge_from(
-    log: &Log,
-    conditions: &[Conditions],
-    preferred: &[RecordId],
-    mut verdicts: Vec<Verdict>,
-) -> Vec<Verdict> {
-    let preferred = || {
-        preferred.iter().filter_map(|id| log.position(*id)).filter(|&at| log.records[at].body.action.can_be_disputed())
+fn judge_from(log: &Log, conditions: &[Conditions], arrivals: &Arrivals, mut verdicts: Vec<Verdict>) -> Vec<Verdict> {
+    let creates = |at: usize| log.records[at].body.action == Action::CreateGroup;
+    let given = verdicts.clone();
+    let by_own_past = |at: usize| {
+        let mut past = undecided(log, |other| log.follows(at, other) && given[other] != Verdict::Void);
+        settle(&mut past, |other, past| conditions[other].authority(past));
+        conditions[at].authority(&past)
     };
+    let counted: Vec<usize> = arrivals.counted.iter().filter_map(|id| log.position(*id)).collect();
+
     // A group that this clone has known stays, whatever it learns later.
-    for at in preferred().filter(|&at| log.records[at].body.action == Action::CreateGroup) {
-        if verdicts[at] == Verdict::Disputed {
+    for &at in counted.iter().filter(|&&at| creates(at)) {
+        if verdicts[at] == Verdict::Disputed && by_own_past(at) != Verdict::Void {
             verdicts[at] = Verdict::Valid;
             conditions[at].rivals.iter().for_each(|&rival| verdicts[rival] = Verdict::Void);
         }
     }
-    settle(conditions, &mut verdicts);
-    for at in preferred() {
+
+    // So does a tightening, unless one that came before it voids it.
+    let came_in_time =
+        |at: usize| creates(at) && arrivals.contested.as_ref().is_none_or(|ids| ids.contains(&log.records[at].id));
+    let is_ruled_out =
+        |at: usize, verdicts: &[Verdict]| !came_in_time(at) && conditions[at].authority(verdicts) == Verdict::Void;
+    let rule_out = |verdicts: &mut [Verdict]| {
+        settle(verdicts, |at, verdicts| if is_ruled_out(at, verdicts) { Verdict::Void } else { Verdict::Disputed });
+    };
+    rule_out(&mut verdicts);
+    for &at in counted.iter().filter(|&&at| !creates(at)) {
         if verdicts[at] == Verdict::Disputed {
             verdicts[at] = Verdict::Valid;
-            settle(conditions, &mut verdicts);
+            if log.records[at].body.action.can_be_disputed() {
+                rule_out(&mut verdicts);
+            }
         }
     }
+
+    let open_creations = (0..verdicts.len()).filter(|&at| creates(at) && verdicts[at] == Verdict::Disputed);
+    let founded: Vec<usize> = open_creations.filter(|&at| by_own_past(at) == Verdict::Valid).collect();
+    settle(&mut verdicts, |at, verdicts| {
+        let authority = if founded.contains(&at) { Verdict::Valid } else { conditions[at].authority(verdicts) };
+        authority.min(none_of(&conditions[at].rivals, verdicts))
+    });
     verdicts
 }
 
-fn settle(conditions: &[Conditions], verdicts: &mut [Verdict]) {
+/// Asks about each undecided record, again and again, until no answer is new.
+fn settle(verdicts: &mut [Verdict], decide: impl Fn(usize, &[Verdict]) -> Verdict) {
     let mut progressed = true;
     while core::mem::take(&mut progressed) {
-        for (at, condition) in conditions.iter().enumerate() {
+        for at in 0..verdicts.len() {
             if verdicts[at] == Verdict::Disputed {
-                let none_of = |records: &[usize]| {
-                    records.iter().map(|&other| verdicts[other].opposite()).min().unwrap_or(Verdict::Valid)
-                };
-                let holds = |(grant, cancelling): &(Option<usize>, Vec<usize>)| {
-                    grant.map_or(Verdict::Valid, |grant| verdicts[grant]).min(none_of(cancelling))
-                };
-                let member = condition.memberships.iter().map(holds).max();
-                verdicts[at] = member.unwrap_or(Verdict::Void).min(none_of(&condition.rivals));
+                verdicts[at] = decide(at, verdicts);
                 progressed |= verdicts[at] != Verdict::Disputed;
             }
         }

@@ -47,7 +47,7 @@ impl Clone {
         });
         Self {
             log: serde_json::from_value(log).unwrap(),
-            keys: UnlockedKeys { groups: held.into() },
+            keys: UnlockedKeys { root: None, groups: held.into() },
             named,
             unwrapped: BTreeMap::new(),
             unusable: BTreeMap::new(),

@@ -11,7 +11,7 @@ use seal_format::blob::{KeyId, Shape};
 use seal_format::log::RecordId;
 use seal_git::{ObjectId, history};
 
-use super::logs;
+use super::{exposed::NewBlob, logs};
 use crate::Guard;
 use crate::finding::{Finding, Kind};
 
@@ -35,8 +35,7 @@ pub struct Checker<'s> {
     pub(super) forgiven: HashSet<KeyId>,
     /// The trees of the branches that everyone can fetch.
     pub(super) published: OnceCell<Vec<ObjectId>>,
-    /// The blobs that the checked commits bring, with a commit and a path for each.
-    pub new_blobs: Vec<(KeyId, BString, Option<ObjectId>)>,
+    pub new_blobs: Vec<NewBlob>,
     pub findings: Vec<Finding>,
 }
 

@@ -187,7 +187,7 @@ impl<'s> Logs<'s> {
         lost.sort_by_key(|record| (&record.body.time, record.id));
         let mut log = Log::new(root);
         log.extend_verified(&earlier.records.values().cloned().collect::<Vec<_>>());
-        let ledger = Ledger::new(log, Vec::new());
+        let ledger = Ledger::new(log);
         Ok(lost.into_iter().map(|record| (record.id, ledger.describe(record))).collect())
     }
 }

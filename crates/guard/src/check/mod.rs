@@ -3,6 +3,7 @@
 mod before_sealing;
 mod checker;
 mod copies;
+pub(crate) mod exposed;
 mod extra_rules;
 mod links;
 mod logs;
@@ -10,13 +11,14 @@ mod snapshot;
 mod spellings;
 mod unsealed;
 
-use std::{collections::HashSet, rc::Rc};
+use std::collections::{BTreeSet, HashSet};
+use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Error, Result, text};
+use seal_base::{Error, PathName, Result, text};
 use seal_filter::{RuleSet, Search, Source};
 use seal_format::blob::KeyId;
-use seal_git::{ObjectId, history};
+use seal_git::{ObjectId, Repo, history};
 use serde::Serialize;
 
 use crate::Guard;
@@ -38,7 +40,8 @@ pub struct Checked {
     pub findings: Vec<Finding>,
 }
 
-pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
+/// With `is_strict`, a new blob under an exposed key is an error.
+pub fn run(guard: &mut Guard, scope: &Scope, is_strict: bool) -> Result<Checked> {
     let (repo, head) = (guard.repo, guard.repo.head()?);
     let commits = match scope {
         Scope::Staged => Vec::new(),
@@ -66,26 +69,53 @@ pub fn run(guard: &mut Guard, scope: &Scope) -> Result<Checked> {
     )?;
 
     let mut checker = Checker::new(guard)?;
+    let (tips, starts) = if matches!(scope, Scope::Head | Scope::Range(_)) {
+        ends(repo, &commits)?
+    } else {
+        (Vec::new(), Vec::from_iter(head))
+    };
     match scope {
         Scope::Staged => checker.staged(false)?,
         Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
-        Scope::History | Scope::Range(_) => drop(checker.commits(&commits)?),
+        Scope::Range(_) => {
+            // What the hooks forgive in a push, because it goes on to repair it, is forgiven here too.
+            checker.ref_updates(&tips.into_iter().map(|tip| (None, tip)).collect::<Vec<_>>())?;
+            checker.commits(&commits)?;
+        }
+        Scope::History => {
+            checker.commits(&commits)?;
+            let is_back = |record: &PathName| matches!(repo.committed(&record.0), Ok(Some(_)));
+            checker
+                .findings
+                .retain(|found| found.kind != Kind::LostRecords || !found.path.as_ref().is_some_and(is_back));
+            // All that was sealed before a removal is exposed, and nothing can change that.
+            checker.new_blobs.clear();
+        }
     }
+    let exposed = exposed::find(guard, None, &checker.new_blobs, || Ok(starts))?;
+    checker.findings.extend(exposed.into_iter().map(|finding| finding.error_if(is_strict)));
     Ok(Checked { commits: commits.len(), findings: checker.findings })
 }
 
+/// The commits that no other one follows, and the parents that are not among them.
+fn ends(repo: &Repo, commits: &[ObjectId]) -> Result<(Vec<ObjectId>, Vec<ObjectId>)> {
+    let (all, mut parents) = (BTreeSet::from_iter(commits.iter().copied()), BTreeSet::new());
+    for &commit in commits {
+        parents.extend(repo.objects.commit(commit)?.parents);
+    }
+    Ok((Vec::from_iter(&all - &parents), Vec::from_iter(&parents - &all)))
+}
+
 impl<'s> Checker<'s> {
-    /// Checks what each commit changes, and returns those that have to do with sealing. Parents come
-    /// before their children.
-    pub fn commits(&mut self, commits: &[ObjectId]) -> Result<Vec<ObjectId>> {
+    /// Checks what each commit changes. Parents come before their children.
+    pub fn commits(&mut self, commits: &[ObjectId]) -> Result<()> {
         let commits = self.past_the_start_of_sealing(commits)?;
         for &commit in commits.iter().filter(|commit| !self.shallow.contains(*commit)) {
             let commit = self.guard.repo.objects.commit(commit)?;
             self.logs.note_subtrees(commit.tree, &commit.parents)?;
         }
         let mut progress = self.guard.console.progress("Checking commits", commits.len());
-        commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))?;
-        Ok(commits)
+        commits.iter().try_for_each(|&commit| self.commit(commit, false).map(|()| progress.step()))
     }
 
     fn commit(&mut self, id: ObjectId, whole: bool) -> Result<()> {
@@ -202,9 +232,9 @@ impl<'s> Checker<'s> {
             if is_restored {
                 continue;
             }
-            let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({summary})")).hint(
-                "a record that has been pushed is never deleted, even to undo it: `git seal reseal` stages it again",
-            );
+            let restore = format!("git restore --source={before} -SW -- :/{}", record.path());
+            let finding = Finding::error(Kind::LostRecords, format!("was deleted from the log ({summary})"))
+                .hint(format!("a pushed record is never deleted, even to undo it: run `{restore}`, and commit"));
             self.report(finding.at(record.path().as_bstr()), None, commit);
         }
         Ok(())

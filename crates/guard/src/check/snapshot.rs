@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Error, PathName, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, PathName, Result, text};
 use seal_filter::{subtrees::Subtrees, written};
 use seal_format::blob::{self, Head, Shape};
 use seal_format::policy::Protection;
@@ -11,7 +11,7 @@ use seal_git::attributes::{self, Attributes};
 use seal_git::{ObjectId, history};
 
 use super::checker::{ExtraRules, Snapshot};
-use super::{Checker, extra_rules::SealedBy};
+use super::{Checker, exposed::NewBlob, extra_rules::SealedBy};
 use crate::finding::{Finding, Kind, Severity};
 
 /// Marks blobs that belong to another repository, such as test data.
@@ -98,6 +98,33 @@ impl Checker<'_> {
         Ok(all)
     }
 
+    /// Whether every branch that is being pushed ends without this version of a file.
+    fn is_gone_at_tips(&self, path: &BStr, blob: ObjectId) -> Result<bool> {
+        let mut all = !self.tips.is_empty();
+        for &tip in &self.tips {
+            all &= self.guard.repo.objects.file(tip, path)? != Some(blob);
+        }
+        Ok(all)
+    }
+
+    /// Whether a commit's whole history is known, and never sealed a path for a group. A release branch gets the
+    /// records of later rules with a removal that follows them.
+    fn never_had_its_line(&self, snapshot: &Snapshot, path: &BStr, group: &str) -> Result<bool> {
+        let repo = self.guard.repo;
+        let Some(tip) =
+            snapshot.commit.or(repo.head()?).filter(|_| self.shallow.is_empty() && !snapshot.parents.is_empty())
+        else {
+            return Ok(false);
+        };
+        let files = format!(":(top,glob)**/{}", attributes::FILE_NAME);
+        for commit in history::commits(repo, ["--full-history", &tip.to_string(), "--", &files])? {
+            if self.written(repo.objects.commit(commit)?.tree, path)?.as_deref() == Some(group) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Reports the signed rules that this commit's attributes are the first to drop or change.
     fn weakened(&mut self, snapshot: &Snapshot) -> Result<()> {
         let mut lost = Vec::new();
@@ -110,6 +137,7 @@ impl Checker<'_> {
             for (&parent, had_the_rule) in snapshot.parents.iter().zip(snapshot.inherits(weak.rule.record)) {
                 is_excused |= !snapshot.whole && had_the_rule && self.written(parent, path)?.as_deref() != Some(group);
             }
+            is_excused = is_excused || snapshot.whole && self.never_had_its_line(snapshot, path, group)?;
             lost.extend((!is_excused).then_some(weak.rule));
         }
         if let Some(first) = lost.first() {
@@ -117,7 +145,7 @@ impl Checker<'_> {
             let finding = Finding::error(Kind::RuleWeakened, message)
                 .hint("stage .gitattributes if their lines are there, or else run `git seal doctor --fix`")
                 .hint(format!(
-                    "to stop sealing those files, run `git seal untrack {}`",
+                    "to stop sealing those files, run `git seal untrack --rule {}`",
                     first.paths.pattern.argument()
                 ));
             let blob = self.guard.repo.objects.file(snapshot.tree, attributes::FILE_NAME)?;
@@ -180,8 +208,13 @@ impl Checker<'_> {
                 Some(finding.hint("if a patch was applied to it, those lines are in it in plaintext"))
             }
             (Shape::Sealed(head), _) => {
-                self.new_blobs.extend(is_new.then(|| (head.key, path.to_owned(), snapshot.commit)));
-                self.sealed_file(snapshot, path, head, &attributes, &signed)?
+                self.new_blobs.extend(is_new.then(|| NewBlob {
+                    id: blob,
+                    key: head.key,
+                    path: path.to_owned(),
+                    commit: snapshot.commit,
+                }));
+                self.sealed_file(snapshot, path, (blob, head), &attributes, &signed)?
             }
             _ => None,
         };
@@ -189,13 +222,16 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// The command that gives a path its rule back. It names the group if the lines would choose another.
+    /// The command that gives a path its rule back. It names the group, unless that goes without saying.
     fn how_to_track(&self, path: &BStr, attributes: &Attributes, signed: &[String]) -> String {
         let remembered = match &self.extra_rules {
             ExtraRules::Checkout(rule_set) => rule_set.rules.groups(path),
             _ => Vec::new(),
         };
-        let known = remembered.first().or(signed.first()).filter(|group| *group != attributes.group());
+        let known = remembered
+            .first()
+            .or(signed.first())
+            .filter(|group| [group.as_str(), attributes.group()] != [DEFAULT_GROUP; 2]);
         let option = known.map(|group| format!("--group {group} ")).unwrap_or_default();
         format!("git seal track {option}{}", PathName::of(path).argument())
     }
@@ -205,7 +241,7 @@ impl Checker<'_> {
         &mut self,
         snapshot: &Snapshot,
         path: &BStr,
-        head: Head,
+        (blob, head): (ObjectId, Head),
         attributes: &Attributes,
         signed: &[String],
     ) -> Result<Option<Finding>> {
@@ -213,8 +249,12 @@ impl Checker<'_> {
         let wrong_group = |groups: &[String], rule: &str, group: &str| {
             let message =
                 format!("is sealed for group {}, but {rule} says {}", groups.join(", "), text::printable(group));
-            Finding::error(Kind::WrongGroup, message)
-                .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"))
+            let finding = Finding::error(Kind::WrongGroup, message)
+                .hint(format!("run `git seal track --group GROUP {name}` with the group that should read it"));
+            match snapshot.commit {
+                Some(_) => finding.hint("put that in the same commit, with `git commit --amend` or `git rebase -i`"),
+                None => finding,
+            }
         };
         let objects = &self.guard.repo.objects;
         let is_foreign = attributes.setting(FOREIGN).is_some() && !attributes.is_unset(FOREIGN);
@@ -223,7 +263,7 @@ impl Checker<'_> {
             (None, _) if Subtrees::above(objects, snapshot.tree, path)?.have_key(&self.guard.vault, path, head.key) => {
                 None
             }
-            (_, None) if self.is_ruled_at_tips(path, None)? => None,
+            (_, None) if self.is_ruled_at_tips(path, None)? || self.is_gone_at_tips(path, blob)? => None,
             (Some(groups), None)
                 if self
                     .ancestry
@@ -245,7 +285,11 @@ impl Checker<'_> {
                 )
                 .hint(format!(
                     "stage .gitattributes if the rule is there, or else run `{}`",
-                    self.how_to_track(path, attributes, signed)
+                    self.how_to_track(
+                        path,
+                        attributes,
+                        groups.filter(|_| signed.is_empty()).map_or(signed, Vec::as_slice)
+                    )
                 ));
                 Some(match groups {
                     Some(_) => finding.hint("to stop sealing it, follow that with `git seal untrack`"),

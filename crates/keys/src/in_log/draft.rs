@@ -39,7 +39,9 @@ impl<'a> Draft<'a> {
     }
 
     fn now(author: &'a Identity, body: Body) -> Self {
-        Self { author, body: Body { time: text::timestamp(SystemTime::now()), ..body } }
+        // A withdrawal is compared with the unsigned rules that clones have written.
+        let stamp = if body.action == Action::Untrack { text::exact_timestamp } else { text::timestamp };
+        Self { author, body: Body { time: stamp(SystemTime::now()), ..body } }
     }
 
     /// Refuses what a format 1 log cannot say.

@@ -1,6 +1,6 @@
 //! Why a person cannot get a group's key, and what moves them on.
 
-use seal_base::{Error, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Result, text};
 use seal_format::log::{Ledger, Verdict, no_such_group, record::Record};
 use seal_format::{KeyKind, MemberId, blob::KeyId};
 
@@ -34,6 +34,18 @@ pub fn why_no_access(ledger: &Ledger, name: &str, keychain: &Keychain) -> Result
             .hint(add("--role user ci.asc")),
         Some(given) => error.hint(add(&format!("--role user --name CI {}", text::shell_word(&given.key.stored()?)))),
     })
+}
+
+/// The group that a person most likely means when they name none: one that they are in, or were.
+pub fn likeliest_group<'l>(ledger: &'l Ledger, keychain: &Keychain) -> Result<&'l str> {
+    let mut groups: Vec<_> = ledger.live_groups().collect();
+    groups.sort_by_key(|(name, _)| *name != DEFAULT_GROUP);
+    for (name, group) in groups {
+        if !keychain.among(|key| group.members.contains_key(key) || group.removed.contains_key(key))?.is_empty() {
+            return Ok(name);
+        }
+    }
+    Ok(DEFAULT_GROUP)
 }
 
 /// `None` for a newcomer, none of whose keys the log has.

@@ -49,7 +49,7 @@ impl World {
         draft.new_key(&key, &[]).unwrap();
         let root = draft.sign(&keychain).unwrap();
         let actor = |me: &Identity| {
-            let mut ledger = Ledger::new(Log::new(root.id), Vec::new());
+            let mut ledger = Ledger::new(Log::new(root.id));
             learn(&mut ledger, std::slice::from_ref(&root));
             Actor { me: me.clone(), ledger, keys: GroupKeys::default() }
         };
@@ -134,7 +134,7 @@ impl World {
     }
 
     fn fresh_clone(&self, records: &[Record]) -> Ledger {
-        let mut ledger = Ledger::new(Log::new(self.records[0].id), Vec::new());
+        let mut ledger = Ledger::new(Log::new(self.records[0].id));
         learn(&mut ledger, records);
         ledger
     }

@@ -22,26 +22,25 @@ impl Updater<'_, '_> {
         let grants: BTreeSet<RecordId> = self.known.memory.unannounced.clone();
         let (backend, ledger) = (self.backend()?, self.known.ledger()?);
         let mut lines = Vec::new();
-        for (name, group) in &ledger.groups {
-            for (member, by) in &group.members {
-                for grant in by.iter().filter(|grant| grants.contains(grant)).filter_map(|grant| ledger.log.get(*grant))
-                {
-                    let author = ledger.name(&grant.body.author);
-                    let how = match grant.body.empowers(member) {
-                        _ if grant.body.action != Action::Add => "who created it".into(),
-                        true if ledger.promotes(grant, member) => format!("made an admin by {author}"),
-                        true => format!("added by {author}"),
-                        false => format!("added by {author}, as a user"),
-                    };
-                    lines.push(format!(
-                        "{name}: {} ({}), {how}",
-                        ledger.name(member),
-                        backend.fingerprint(ledger, member)
-                    ));
-                }
-            }
+        for (grant, person) in ledger.admissions().into_iter().filter(|(grant, _)| grants.contains(&grant.id)) {
+            let (name, author) = (&grant.body.group, ledger.name(&grant.body.author));
+            let how = match grant.body.empowers(person) {
+                _ if grant.body.grants().all(|member| member.id != *person) => format!("given a key by {author}"),
+                _ if grant.body.action != Action::Add => "who created it".into(),
+                true if ledger.promotes(grant, person) => format!("made an admin by {author}"),
+                true => format!("added by {author}"),
+                false => format!("added by {author}, as a user"),
+            };
+            let is_member = ledger.groups.get(name).is_some_and(|group| group.members.contains_key(person));
+            let fate = if is_member { "" } else { "; is no member now, but keeps the keys that they got" };
+            lines.push(format!(
+                "{name}: {} ({}), {how}{fate}",
+                ledger.name(person),
+                backend.fingerprint(ledger, person)
+            ));
         }
         lines.sort();
+        lines.dedup();
         if !lines.is_empty() {
             self.console.note_once(format!("Members who are new to this clone:\n  {}", lines.join("\n  ")));
         }

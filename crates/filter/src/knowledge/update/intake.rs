@@ -3,11 +3,11 @@
 use std::collections::{BTreeSet, HashSet};
 
 use seal_base::{Console, Error, Progress, Result};
-use seal_format::log::{Flaw, Ledger, RecordId, Verdict, Verifier};
-use seal_git::{ObjectId, Repo};
+use seal_format::log::{Flaw, Ledger, Log, RecordId, Verdict};
+use seal_git::{ObjectId, Repo, history};
 
 use super::{Search, Updater};
-use crate::discover::{Place, RecordFile};
+use crate::discover::{self, Place, RecordFile};
 use crate::trust;
 
 /// A void record is kept for the audit trail and for the blobs under its key. A removed member can
@@ -56,6 +56,21 @@ fn add_followed(repo: &Repo, found: &mut Vec<RecordFile>, set_aside: &mut SetAsi
     Ok(())
 }
 
+/// A guard has nobody to ask, so for it what reached the believed branch first wins a dispute. A clone that is going to
+/// seal cannot go by that, since whoever pushes chooses the order of a merge's parents.
+fn judge(repo: &Repo, ledger: &mut Ledger, believed: Option<ObjectId>, search: Search) -> Result<()> {
+    // The order matters only where records can contradict each other, and finding it takes a walk through history.
+    let can_clash = ledger.log.records.iter().any(|record| record.body.action.can_be_disputed());
+    let order = discover::in_history(repo, None, believed.filter(|_| can_clash).as_slice())?;
+    if order.is_empty() {
+        ledger.judge()
+    } else {
+        ledger.judge_first(&order)
+    }
+    ledger.break_ties(if matches!(search, Search::Guard(_)) { &order } else { &[] });
+    Ok(())
+}
+
 /// Drops the new void records past the limit. Those of the checkout came first, so they stay.
 fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
     let (mut count, mut bytes) = (0, 0);
@@ -78,28 +93,31 @@ fn drop_excess_void_records(ledger: &mut Ledger, known: usize) {
 impl Updater<'_, '_> {
     /// `false` if the clone turns out to have no log.
     pub(super) fn take_in(&mut self, result: SearchResult) -> Result<bool> {
-        let verifier = self.backend()?.verifier();
-        if !self.known.pinned {
-            (self.known.state, self.known.ledger) = (None, Default::default());
-            let first = self.first_ledger(&result.found, result.search, result.head, result.trust)?;
-            let Some(ledger) = first else { return Ok(false) };
-            self.known.ledger = ledger.into();
+        if self.known.pinned {
+            return self.verify(result, None).map(|()| true);
         }
-        self.verify(result, verifier).map(|()| true)
+        (self.known.state, self.known.ledger) = (None, Default::default());
+        let Some(root) = self.first_root(&result.found, result.search, result.head, result.trust)? else {
+            return Ok(false);
+        };
+        let accepted = self.searches.accepted.take().filter(|ledger| ledger.log.root == root);
+        self.known.ledger = accepted.unwrap_or_else(|| Ledger::new(Log::new(root))).into();
+        let believed =
+            if let Search::Guard(commit) = result.search { commit } else { history::default_branch(self.repo)? };
+        self.verify(result, believed).map(|()| true)
     }
 
-    fn verify(
-        &mut self,
-        SearchResult { mut found, mut set_aside, trust, search, .. }: SearchResult,
-        verifier: &dyn Verifier,
-    ) -> Result<()> {
+    /// The records in the history of `believed` count as having arrived first.
+    pub(super) fn verify(&mut self, result: SearchResult, believed: Option<ObjectId>) -> Result<()> {
+        let (SearchResult { mut found, mut set_aside, trust, search, .. }, verifier) =
+            (result, self.backend()?.verifier());
         let (repo, console, pinned) = (self.repo, self.console, self.known.pinned);
         add_followed(repo, &mut found, &mut set_aside)?;
         let (mut refused, mut learned_of_members) = (Vec::new(), false);
         self.change(|ledger, memory| {
             let (known, void) = (ledger.log.records.len(), void_records(ledger));
             let grants = |ledger: &Ledger| -> BTreeSet<RecordId> {
-                ledger.groups.values().flat_map(|group| group.members.values()).flatten().copied().collect()
+                ledger.admissions().into_iter().map(|(grant, _)| grant.id).collect()
             };
             let known_grants = grants(ledger);
             let mut failure = Ok(());
@@ -120,7 +138,7 @@ impl Updater<'_, '_> {
             for file in authentic().filter(|file| file.place == Place::Checkout) {
                 file.record(repo)?.into_iter().for_each(|copy| ledger.log.adopt(copy));
             }
-            ledger.judge();
+            judge(repo, ledger, believed, search)?;
             trust::prefer(ledger, trust)?;
             if pinned {
                 warn_of_new_void_records(console, ledger, &void);

@@ -7,6 +7,7 @@ mod refresh;
 mod root;
 mod rules;
 mod searched;
+mod server;
 mod unpublished;
 mod updater;
 

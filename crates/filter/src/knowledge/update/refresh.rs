@@ -15,7 +15,7 @@ use crate::knowledge::{memory::Memory, not_initialised};
 impl Updater<'_, '_> {
     /// Looks for what is new, unless that has been done.
     pub fn refresh_once(&mut self, checkout: &Checkout) -> Result<()> {
-        if self.searches.has_refreshed { Ok(()) } else { self.refresh(checkout, Search::Quick) }
+        if self.searches.has_refreshed { self.reload_if_saved() } else { self.refresh(checkout, Search::Quick) }
     }
 
     pub fn refresh(&mut self, checkout: &Checkout, search: Search) -> Result<()> {
@@ -47,6 +47,8 @@ impl Updater<'_, '_> {
         let (root, tips) = (self.pinned_root(), &start.tips);
         let resumed = root.filter(|_| search != Search::Everything);
         let searched = resumed.map(|root| self.searched_before(root, &start)).unwrap_or_default();
+        // After those, which are saved after the state.
+        self.reload_if_saved()?;
         let mut finder = Finder::new(self.repo, self.known.state.as_ref().filter(|_| self.known.pinned));
         finder.checkout(checkout, matches!(search, Search::Careful | Search::Everything))?;
         finder.history(&searched, &tips.all, Place::Commit)?;
@@ -108,7 +110,7 @@ impl Updater<'_, '_> {
                 .filter(|_| self.known.pinned)
                 .map(|state| Box::new((state, self.known.memory.clone())));
             (self.known.pinned, self.known.memory) = (false, Memory { before, ..Memory::default() });
-            self.known.ledger = Ledger::new(Log::new(id), Vec::new()).into();
+            self.known.ledger = Ledger::new(Log::new(id)).into();
         }
         self.change(|ledger, memory| {
             let void = intake::void_records(ledger);

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use seal_base::{Error, Result, text};
 use seal_format::MemberId;
-use seal_format::log::{Action, Flaw, Ledger, Log, Record, RecordId, Rule};
+use seal_format::log::{Action, Flaw, Log, Record, RecordId, Rule};
 use seal_git::{Checkout, ObjectId, history};
 
 use super::{Search, Updater};
@@ -51,14 +51,14 @@ impl Updater<'_, '_> {
         Ok(())
     }
 
-    /// An empty ledger with the root to go by. `None` if there is no log.
-    pub(super) fn first_ledger(
+    /// The root to go by. `None` if there is no log.
+    pub(super) fn first_root(
         &self,
         found: &[RecordFile],
         search: Search,
         head: Option<ObjectId>,
         trust: &[String],
-    ) -> Result<Option<Ledger>> {
+    ) -> Result<Option<RecordId>> {
         let Some(first) = found.first() else { return Ok(None) };
         let mut survey = self.survey(found)?;
         if trust.is_empty() && survey.roots.len() > 1 {
@@ -66,21 +66,15 @@ impl Updater<'_, '_> {
         }
         let lost = || survey.first_flaw.clone().unwrap_or_else(|| Flaw::Orphan.error(first.subject()));
         let own = survey.roots.iter().map(|root| root.id).find(|root| self.known.memory.unpublished.contains(root));
-        let mut preferred = Vec::new();
-        let root = match (trust.first(), search) {
+        Ok(match (trust.first(), search) {
             (Some(wanted), _) => {
                 Some(survey.root_of(find_trusted(survey.parents.keys().copied(), wanted)?).ok_or_else(lost)?)
             }
             _ if own.is_some() => own,
             (None, Search::Quick) => None,
-            (None, Search::Guard(commit)) => {
-                // What reached that branch first wins a dispute, as what a clone knew first does.
-                preferred = discover::in_history(self.repo, None, commit.as_slice())?;
-                self.oldest_root(&survey, &preferred, commit)?
-            }
+            (None, Search::Guard(commit)) => self.oldest_root(&survey, commit)?,
             (None, _) => Some(self.only_root(&survey, head)?.ok_or_else(lost)?),
-        };
-        Ok(root.map(|root| Ledger::preferring(Log::new(root), preferred)))
+        })
     }
 
     fn survey(&self, found: &[RecordFile]) -> Result<FoundRoots> {
@@ -129,12 +123,8 @@ impl Updater<'_, '_> {
     }
 
     /// The first root in a commit's history that the commit's own log has not replaced.
-    fn oldest_root(
-        &self,
-        survey: &FoundRoots,
-        in_history: &[RecordId],
-        commit: Option<ObjectId>,
-    ) -> Result<Option<RecordId>> {
+    fn oldest_root(&self, survey: &FoundRoots, commit: Option<ObjectId>) -> Result<Option<RecordId>> {
+        let in_history = discover::in_history(self.repo, None, commit.filter(|_| survey.roots.len() > 1).as_slice())?;
         let tree = commit.and_then(|commit| history::tree_of(self.repo, commit));
         let in_tree = tree.map(|tree| discover::in_tree(&self.repo.objects, tree)).transpose()?.unwrap_or_default();
         let present =

@@ -2,11 +2,12 @@
 //! filter for those paths on every branch.
 
 use std::collections::{BTreeMap, HashSet};
+use std::time::SystemTime;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result, pattern::LONGEST_LINE};
+use seal_base::{Pattern, Result, pattern::LONGEST_LINE, text};
 use seal_format::log::{RecordId, Rule, Rules, Withdrawal, record::Paths};
-use seal_format::{State, blob::Shape};
+use seal_format::{GroupState, State, blob::Shape};
 use seal_git::{Checkout, ObjectId, history, info_attributes::MIRROR, work_tree};
 
 use super::Updater;
@@ -14,8 +15,9 @@ use crate::knowledge::memory::{Consent, Memory, Origin};
 use crate::{discover, written};
 
 /// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule
-/// that has no files yet.
-const WATCHED: &[u8] = b".gitattributes filter=seal-watch\n/.git-seal/log/*.toml filter=seal-watch\n";
+/// that has no files yet. No pushed line can make git convert a record.
+const WATCHED: &[u8] =
+    b".gitattributes filter=seal-watch\n/.git-seal/log/*.toml filter=seal-watch -text -ident !working-tree-encoding\n";
 
 /// A blob whose plaintext went to git for a path.
 pub struct OpenedAt {
@@ -26,8 +28,10 @@ pub struct OpenedAt {
 
 /// Adds a rule that no withdrawal in this checkout frees, and returns it as it was added.
 fn add(memory: &mut Memory, rules: &mut Rules, rule: &Rule) -> Rule {
-    let rule =
-        Rule { outlives: rules.withdrawals.iter().map(|withdrawal| withdrawal.file.clone()).collect(), ..rule.clone() };
+    let rule = Rule {
+        outlives: rules.withdrawals.iter().map(|withdrawal| &withdrawal.file).chain(&rule.outlives).cloned().collect(),
+        ..rule.clone()
+    };
     memory.rules.push(rule.clone());
     rules.add(rule.clone());
     rule
@@ -37,7 +41,10 @@ fn add(memory: &mut Memory, rules: &mut Rules, rule: &Rule) -> Rule {
 /// exist, so a mistyped name is not held against its paths.
 fn add_unsigned(state: Option<&State>, memory: &mut Memory, mut rules: Rules, written: &[Rule]) -> Vec<Rule> {
     let mut added = Vec::new();
-    for rule in written.iter().filter(|rule| state.is_some_and(|state| state.groups.contains_key(&rule.group))) {
+    for rule in written
+        .iter()
+        .filter(|rule| state.and_then(|state| state.groups.get(&rule.group)).is_some_and(GroupState::exists))
+    {
         let has_its_file = |path: BString| rules.groups(path.as_bstr()).contains(&rule.group);
         if rules.including(rule).next().is_none() && !rule.paths.pattern.only_path().is_some_and(has_its_file) {
             added.push(add(memory, &mut rules, rule));
@@ -50,6 +57,20 @@ impl Updater<'_, '_> {
     /// Remembers the signed rules of the checkout and its history, and the written ones once they
     /// are committed.
     pub(super) fn remember_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
+        let unlocked: Vec<String> = self
+            .keys
+            .held()
+            .groups
+            .keys()
+            .filter(|group| !self.known.memory.own_groups.contains(*group))
+            .cloned()
+            .collect();
+        if !unlocked.is_empty() {
+            self.change_memory(|_, memory| {
+                memory.own_groups.extend(unlocked.iter().cloned());
+                Ok(())
+            })?;
+        }
         self.remember_signed_rules(checkout, head)?;
         if let Some(tree) = head.and_then(|head| history::tree_of(self.repo, head)) {
             let mut are_committed = true;
@@ -124,9 +145,24 @@ impl Updater<'_, '_> {
 
     /// For rules that `track` has written and could not sign.
     pub fn remember_own_rules(&mut self, checkout: &Checkout, rules: &[Rule]) -> Result<()> {
+        let withdrawals = self.known.state.iter().flat_map(|state| &state.withdrawals);
+        let (outlives, now) =
+            (withdrawals.map(|withdrawal| withdrawal.file.clone()), text::exact_timestamp(SystemTime::now()));
+        let own =
+            |rule: &Rule| Rule { outlives: outlives.clone().collect(), written: Some(now.clone()), ..rule.clone() };
+        let rules: Vec<Rule> = rules.iter().map(own).collect();
         self.change_memory(|state, memory| {
-            let added = add_unsigned(state, memory, memory.rules_in(state, checkout)?, rules);
+            let added = add_unsigned(state, memory, memory.rules_in(state, checkout)?, &rules);
             memory.unpublished_rules.extend(added);
+            Ok(())
+        })?;
+        self.write_mirror(checkout)
+    }
+
+    /// For unsigned rules. One that is written anywhere is learned again when that is checked out.
+    pub fn forget_rules(&mut self, checkout: &Checkout, rules: &[Rule]) -> Result<()> {
+        self.change_memory(|_, memory| {
+            memory.rules.retain(|rule| !rules.contains(rule));
             Ok(())
         })?;
         self.write_mirror(checkout)
@@ -214,7 +250,8 @@ impl Updater<'_, '_> {
             let patterns = patterns.iter().filter(|pattern| !pattern.0.contains(&0));
             given.extend(patterns.map(|pattern| (pattern.written().into(), attributes)));
         };
-        // A staged withdrawal can be thrown away by a checkout that starts no filter, and so leaves the mirror as it is.
+        // A staged withdrawal can be thrown away by a checkout that starts no filter, and so leaves the mirror as it
+        // is.
         if !rules.withdrawals.is_empty() {
             let committed = self.known.head.map(|head| self.known.rules_at(checkout, head)).transpose()?.flatten();
             give(committed.as_ref().map_or_else(|| self.known.remembered_patterns(), patterns), b" filter=seal\n");

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use bstr::BStr;
 use seal_base::Result;
-use seal_format::log::{RecordId, Rule};
+use seal_format::log::{Record, RecordId, Rule};
 use seal_git::attributes::{self, File, TreeAttributes};
 use seal_git::{Checkout, ObjectId, Repo, history};
 
@@ -12,7 +12,7 @@ use super::Updater;
 use crate::{discover, knowledge::memory::Memory};
 
 /// Own records and unsigned rules.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Changes {
     records: BTreeSet<RecordId>,
     rules: Vec<Rule>,
@@ -93,17 +93,50 @@ impl Updater<'_, '_> {
         self.change_memory(|state, memory| {
             memory.unpublished.retain(|id| !before.records.contains(id) || remaining.records.contains(id));
             memory.unpublished_rules.retain(|rule| !before.rules.contains(rule) || remaining.rules.contains(rule));
+            let is_pending = |id: &RecordId| state.is_some_and(|state| state.records.contains_key(id));
+            if memory.unpublished_rules.is_empty() && !memory.unpublished.iter().any(is_pending) {
+                memory.untracked_pushes.clear();
+            }
             memory.before.take_if(|_| state.is_some_and(|state| !memory.unpublished.contains(&state.root)));
             Ok(())
         })
     }
 
-    /// For commits that are about to be pushed.
-    pub fn note_push(&mut self, commits: &[ObjectId]) -> Result<()> {
-        let before = self.unpublished();
-        let mut remaining = before.clone();
-        remaining.without_those_at(self.repo, commits)?;
+    /// For a push of `tips` that may fail, and that leaves no tracking branch if it does not. `name` is the ref at
+    /// `url`.
+    ///
+    /// That remote is asked before anything is taken back. But someone may have forced the push away by then, so what
+    /// only tightens counts as published at once, and so does every removal and demotion.
+    pub fn note_untracked_push(&mut self, url: &str, name: &str, tips: &[ObjectId]) -> Result<()> {
+        let (before, repo) = (self.unpublished(), self.repo);
+        if before.is_empty() {
+            return Ok(());
+        }
+        let (mut remaining, log) = (before.clone(), &self.known.ledger()?.log);
+        remaining.without_those_at(repo, tips)?;
+        let loosens = |record: &Record| before.records.contains(&record.id) && !record.body.action.lasts();
+        for (at, record) in log.records.iter().enumerate().filter(|(_, record)| !record.body.action.can_be_disputed()) {
+            remaining
+                .records
+                .extend(log.with_ancestors([at]).ones().any(|at| loosens(&log.records[at])).then_some(record.id));
+        }
+        self.change_memory(|_, memory| {
+            memory.untracked_pushes.insert((url.to_owned(), name.to_owned()));
+            Ok(())
+        })?;
         self.mark_published(&before, &remaining)
+    }
+
+    /// What the remotes have had, beyond their tracking branches. `None` if that cannot be told.
+    fn other_remote_tips(&self) -> Result<Option<BTreeSet<ObjectId>>> {
+        let mut tips = history::former_remote_tips(self.repo)?;
+        for (url, name) in &self.known.memory.untracked_pushes {
+            match history::tips_at(self.repo, url, Some(name))? {
+                Some(found) if found.iter().all(|tip| self.repo.objects.has(*tip)) => tips.extend(found),
+                _ => return Ok(None),
+            }
+        }
+        Ok(Some(tips))
     }
 
     /// Drops the own records and rules that are in no index, work tree or ref, and were never pushed.
@@ -138,7 +171,10 @@ impl Updater<'_, '_> {
             return Ok(());
         }
         let unreferenced = gone.clone();
-        gone.without_those_in_history(repo, &history::former_remote_tips(repo)?)?;
+        match self.other_remote_tips()? {
+            Some(tips) => gone.without_those_in_history(repo, &tips)?,
+            None => gone = Changes::default(),
+        }
         self.mark_published(&unreferenced, &gone)?;
 
         if gone.records.contains(&root) && self.unpublished().records == gone.records {

@@ -34,6 +34,8 @@ pub struct FirstSearch {
 pub struct Searches {
     pub(super) has_refreshed: bool,
     pub(super) first: Option<FirstSearch>,
+    /// What a server has accepted before.
+    pub(super) accepted: Option<Ledger>,
 }
 
 pub struct Updater<'u, 'a> {
@@ -77,6 +79,7 @@ impl<'a> Updater<'_, 'a> {
         } else {
             self.known.memory = memory;
         }
+        self.keys.follow(Some(&state));
         (self.known.state, self.known.ledger) = (Some(state), ledger.into());
         Ok(())
     }
@@ -100,10 +103,18 @@ impl<'a> Updater<'_, 'a> {
         Ok(())
     }
 
+    /// For a process that lives as long as a git command does. What another has found meanwhile, as the merge driver
+    /// may, is not searched for again.
+    pub(super) fn reload_if_saved(&mut self) -> Result<()> {
+        if self.known.pinned && self.known.store.state_stamp() != self.known.stamp { self.reload() } else { Ok(()) }
+    }
+
     /// Another process may have saved since this one read.
     pub(super) fn reload(&mut self) -> Result<()> {
+        self.known.stamp = self.known.store.state_stamp();
         let stored = self.known.store.state()?;
         if stored != self.known.state {
+            self.keys.follow(stored.as_ref());
             (self.known.state, self.known.ledger) = (stored, Default::default());
         }
         self.known.memory = self.known.store.memory()?;
