@@ -35,6 +35,8 @@ struct History<'s> {
     trusted: String,
     /// Dave is an admin of `default`. Once he turns on its other admins, nothing is promised for it.
     default_is_lost: bool,
+    /// Bob may have passed on all that he could read.
+    bob_has_told: bool,
     /// The members whose clone is new, and may never have seen the unsigned rule.
     recloned: Vec<String>,
 }
@@ -66,8 +68,18 @@ impl History<'_> {
         text
     }
 
+    /// The markers that are still promised to anyone.
+    fn promised(&self) -> impl Iterator<Item = &Marker> {
+        let is_told = |marker: &Marker| self.bob_has_told && !marker.outsiders.contains(&"bob");
+        self.markers.iter().filter(move |marker| (marker.group == "prod" || !self.default_is_lost) && !is_told(marker))
+    }
+
     fn play(&mut self) -> Outcome {
-        let steps = self.random.usize(2..8);
+        let steps = self.random.usize(2..=20);
+        if self.random.usize(..4) == 0 {
+            self.stage.team.guard_server();
+            self.story.push("The server has the hook.".into());
+        }
         // In one history out of three, Bob stays.
         let removal_at = self.random.usize(..steps * 3 / 2);
         for step in 0..steps {
@@ -84,7 +96,7 @@ impl History<'_> {
 
 fn play_histories(format: u32) {
     let number = |name: &str, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
-    let (first, count) = (number("GIT_SEAL_TEST_FIRST_SEED", 0), number("GIT_SEAL_TEST_HISTORIES", 12));
+    let (first, count) = (number("GIT_SEAL_TEST_FIRST_SEED", 0), number("GIT_SEAL_TEST_HISTORIES", 8));
     let stage = Stage::new(format);
     let (mut failures, mut markers) = (Vec::new(), 0);
     for seed in first..first + count {
@@ -97,6 +109,7 @@ fn play_histories(format: u32) {
             removal: None,
             trusted: stage.last_record.clone(),
             default_is_lost: false,
+            bob_has_told: false,
             recloned: Vec::new(),
         };
         if let Err(failure) = history.play() {

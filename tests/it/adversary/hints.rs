@@ -8,6 +8,12 @@ const PATIENCE: usize = 10;
 /// Hints that offer something else than getting on with the work.
 const DECLINED: [&str; 8] = ["untrack", "init", "join", "log", "group", "key", "check", "member"];
 
+/// The file and the number of a line that keeps `track` from sealing as it was asked.
+fn overriding_line(said: &str) -> Option<(&str, &str)> {
+    let (_, rest) = said.split_once(" is set by ").or(said.split_once(": the line at "))?;
+    rest.split([')', ' ']).next()?.rsplit_once(':')
+}
+
 impl History<'_> {
     /// Runs a command, and after each refusal follows a hint and tries again.
     pub fn insist(&mut self, person: &Person, script: &str) -> Run {
@@ -42,9 +48,21 @@ impl History<'_> {
             }
             run = self.run(person, &command);
         }
-        if let Some((file, line)) =
-            run.stderr.split_once(" is set by ").and_then(|(_, rest)| rest.split(')').next()?.rsplit_once(':'))
-        {
+        if run.stderr.contains("Keep these exceptions?") {
+            let lines = run.stderr.lines().filter_map(|line| line.trim().split_once(", from ")?.0.split_once(": "));
+            let foreign: Vec<_> = lines
+                .filter(|(place, pattern)| !place.starts_with('.') || !["vault/**", "conf/moving"].contains(pattern))
+                .collect();
+            let cuts: String = foreign
+                .iter()
+                .rev()
+                .filter_map(|(place, _)| place.rsplit_once(':'))
+                .map(|(file, line)| format!("sed -i {line}d {file}; git add {file}; "))
+                .collect();
+            run = self
+                .run(person, &if cuts.is_empty() { format!("{command} --yes") } else { format!("{cuts}{command}") });
+        }
+        if let Some((file, line)) = overriding_line(&run.stderr) {
             self.run(person, &format!("sed -i {line}d {file} && git add {file} && {command}"));
         } else if run.code != 0 {
             self.follow_hint(person, &run, tried);
@@ -61,6 +79,12 @@ impl History<'_> {
                 [own, "GROUP"].contains(&group).then(|| format!("git seal track --group {own} {path}"))
             }
             ["git", "seal", "unlock", "--trust", "RECORD"] => Some(format!("git seal unlock --trust {}", self.trusted)),
+            ["git", "seal", "member", "remove" | "role", "--group", ..]
+                if self.story.last()?.contains("would void") =>
+            {
+                Some(format!("{command} --yes"))
+            }
+            ["git", "restore", source, "-SW", "--", _] if source.starts_with("--source=") => Some(command.to_owned()),
             ["git", "seal", name, ..] if !DECLINED.contains(&name) => Some(command.to_owned()),
             ["git", "add", "--renormalize", _] | ["git", "rm", "--cached" | "-f", _] => Some(command.to_owned()),
             _ => None,

@@ -7,23 +7,23 @@ use crate::harness::*;
 const START_OVER: &str = "git rebase --quit 2>/dev/null; rm -rf .env conf prod.env vault again.env hand.key fixtures notes.txt; \
                           git fetch -q --prune && git checkout -qf -B main origin/main && git clean -qfd";
 
+/// With whatever a hint has staged.
+const PUSH: &str = "{ git diff --cached --quiet || git commit -qm hint; } && git push -q origin HEAD:main";
+
 impl History<'_> {
     pub fn member(&mut self) -> Person {
         self.stage.honest[self.random.usize(..2)].clone()
     }
 
     fn edit(&mut self, member: &Person) {
-        let known = if self.recloned.contains(&member.name) { &PATHS[..5] } else { &PATHS[..] };
+        let known = if self.recloned.contains(&member.name) { &PATHS[..6] } else { &PATHS[..] };
         let path = if self.random.usize(..8) == 0 { "vault/new" } else { self.pick(known) };
         self.write_marker(member, path);
     }
 
     fn commit_and_push(&mut self, member: &Person) {
         if self.insist(member, "git add -A && git commit -qm work").code == 0 {
-            self.run(
-                member,
-                &format!("git push -q origin HEAD:main || git push -qf origin HEAD:refs/heads/{}", member.name),
-            );
+            self.insist(member, &format!("{PUSH} || git push -qf origin HEAD:refs/heads/{}", member.name));
         }
     }
 
@@ -53,7 +53,7 @@ impl History<'_> {
 
     pub fn work(&mut self) -> Outcome {
         let member = self.member();
-        match self.random.usize(..16) {
+        match self.random.usize(..18) {
             0..=3 => {
                 self.pull(&member);
                 self.edit(&member);
@@ -73,7 +73,7 @@ impl History<'_> {
             }
             7 | 8 => {
                 let earlier = format!("origin/main~{}", self.random.usize(..5));
-                let start = self.pick(&["origin/old", "origin/side", &earlier]);
+                let start = self.pick(&["origin/old", "origin/side", "origin/move", "v1", &earlier]);
                 self.run(&member, &format!("git fetch -q; git checkout -q -B topic {start}"));
                 self.edit(&member);
                 self.commit_and_push(&member);
@@ -85,7 +85,24 @@ impl History<'_> {
             }
             10 => {
                 let group = self.pick(&["default", "prod"]);
-                self.run(&member, &format!("git seal rotate --group {group}"));
+                let rotate = format!("rotate --group {group}");
+                // From whatever this clone has fetched so far.
+                let command = self.pick(&[
+                    &rotate,
+                    &rotate,
+                    "member remove dave@example.com",
+                    "member role dave@example.com user",
+                    "member role bob@example.com user",
+                    "track conf/new.yml",
+                ]);
+                self.insist(
+                    &member,
+                    &format!(
+                        "git seal {command}{} && git commit -qm change",
+                        if command.starts_with("member") { " --yes" } else { "" }
+                    ),
+                );
+                self.pull(&member);
                 self.commit_and_push(&member);
             }
             11 => return self.undo(&member),
@@ -100,6 +117,11 @@ impl History<'_> {
                 self.commit_and_push(&member);
             }
             14 => self.clone_again(&member),
+            15 => self.help_in_the_fork(),
+            16 => {
+                self.edit(&member);
+                self.insist(&member, "git add -A && git commit -qm work");
+            }
             _ => return self.reject_a_pull_request(),
         }
         Ok(())
@@ -118,11 +140,20 @@ impl History<'_> {
             {
                 return Ok(());
             }
-            let undo = self.pick(&["git reset -q --hard", "git restore --staged --worktree ."]);
-            let before = member.try_seal("group list --json").json()["groups"].clone();
+            let refusing = format!("git -c core.hooksPath={} receive-pack", self.stage.team.path("refusing").display());
+            let failed_push =
+                format!("git commit -qm mistake && git push -q --receive-pack='{refusing}' origin HEAD:main");
+            let undo = self.pick(&["git reset -q --hard", "git restore --staged --worktree .", &failed_push]);
+            // Any command may unwrap a key that was waiting.
+            let groups = || {
+                member.try_seal("group list --json").json()["groups"]
+                    .to_string()
+                    .replace("\"key_waiting\":true", "\"key_waiting\":false")
+            };
+            let before = groups();
             self.run(member, &format!("git seal {mistake}; {undo} || {{ {START_OVER}; }}"));
-            if member.try_seal("group list --json").json()["groups"] != before {
-                return Err(format!("not undone: {mistake}"));
+            if groups() != before {
+                return Err(format!("not undone: {mistake}: {before} became {}", groups()));
             }
             self.run(member, "git seal rotate --group prod");
             self.write_marker(member, "prod.env");
@@ -150,6 +181,14 @@ impl History<'_> {
         }
     }
 
+    fn help_in_the_fork(&mut self) {
+        self.plant_in_the_fork();
+        let (carol, origin) = (self.stage.honest[1].at(".."), self.stage.team.origin().display().to_string());
+        let clone = format!("rm -rf fork && git clone -q -b fork {origin} fork && cd fork");
+        let help = "git seal rotate; git commit -qm rotate; git push -q origin fork";
+        self.run(&carol, &format!("{clone} && {{ git seal unlock --trust {}; {help}; }}", self.stage.fork_root));
+    }
+
     /// Carol proposes Eve on a branch, which shows Eve the present key. Alice turns it down and rotates.
     fn reject_a_pull_request(&mut self) -> Outcome {
         let ([alice, carol], eve) = (self.stage.honest.clone(), self.stage.cert_file("eve"));
@@ -174,17 +213,37 @@ impl History<'_> {
     pub fn remove_bob(&mut self) -> Outcome {
         let [alice, carol] = self.stage.honest.clone();
         self.run(&alice, START_OVER);
+        if self.stage.format == 2 && !self.default_is_lost && self.random.usize(..3) == 0 {
+            self.cross_the_removal();
+        }
         let only = if self.default_is_lost { "--group prod" } else { "" };
         self.insist(&alice, &format!("git seal member remove --yes {only} bob@example.com"));
-        if alice.try_seal(&format!("member list {only}")).stdout.contains("bob") {
+        let groups = &["prod", "default"][..if self.default_is_lost { 1 } else { 2 }];
+        if groups.iter().any(|group| alice.try_seal(&format!("member list --group {group}")).stdout.contains("bob")) {
             return Err("stuck: Alice cannot remove Bob".into());
         }
-        if self.insist(&alice, "git commit -qm 'remove Bob' && git push -q origin HEAD:main").code != 0 {
+        if self.insist(&alice, PUSH).code != 0 {
             return Err("stuck: Alice cannot publish Bob's removal".into());
         }
         self.run(&carol, "git fetch -q");
+        // What has not been pushed by now must never reach him.
+        let known = self.readable_by("bob");
+        self.markers
+            .iter_mut()
+            .filter(|marker| !known.contains(&marker.text))
+            .for_each(|marker| marker.outsiders.push("bob"));
         (self.removal, self.trusted) = (Some(alice.git("rev-parse HEAD").line()), alice.last_record("remove"));
         Ok(())
+    }
+
+    /// Carol removes Bob, while Alice makes her a user and an admin again. That voids the removal in Alice's clone.
+    fn cross_the_removal(&mut self) {
+        let [alice, carol] = self.stage.honest.clone();
+        self.run(&carol, START_OVER);
+        let role = "git seal member role --yes carol@example.com";
+        self.run(&alice, &format!("{role} user && {role} admin && git commit -qm roles"));
+        self.run(&carol, &format!("git seal member remove --yes bob@example.com; {PUSH}"));
+        self.run(&alice, &format!("git pull -q origin main || {{ git merge --abort; {START_OVER}; }}; {PUSH}"));
     }
 
     /// After a force push to before they joined, a rotation leaves a member out, and says so.
@@ -213,7 +272,7 @@ impl History<'_> {
                 marker = self.write_marker(member, path);
                 committed = self.insist(member, &commit);
             }
-            let published = committed.code == 0 && self.insist(member, "git push -q origin HEAD:main").code == 0;
+            let published = committed.code == 0 && self.insist(member, PUSH).code == 0;
             // A hint may have replaced the file, which is why it is compared with the work tree.
             if !published || member.try_git(&format!("diff --quiet origin/main -- {path}")).code != 0 {
                 return Err(format!("stuck: {} cannot publish {marker} in {path}", member.name));

@@ -116,8 +116,7 @@ impl History<'_> {
             ("alice", &blobs(&self.stage.honest[0])),
             ("carol", &blobs(&self.stage.honest[1])),
         ] {
-            let promised = self.markers.iter().filter(|marker| marker.group == "prod" || !self.default_is_lost);
-            for marker in promised {
+            for marker in self.promised() {
                 if blobs.iter().any(|blob| contains(blob, &marker.text)) {
                     return Err(format!("plaintext: {} is in an object of {place}", marker.text));
                 }
@@ -127,10 +126,8 @@ impl History<'_> {
             let text = readable(&pushed, self.stage.secret_key(name));
             // Both were members from the start, so an oracle that reads nothing is broken.
             assert!(name == "mallory" || text.contains("TOKEN=first"));
-            let mut forbidden = self.markers.iter().filter(|marker| marker.outsiders.contains(&name));
-            if let Some(marker) = forbidden
-                .find(|marker| (marker.group == "prod" || !self.default_is_lost) && text.contains(&marker.text))
-            {
+            let mut forbidden = self.promised().filter(|marker| marker.outsiders.contains(&name));
+            if let Some(marker) = forbidden.find(|marker| text.contains(&marker.text)) {
                 return Err(format!("wrong reader: {name} can read {} of {}", marker.text, marker.group));
             }
         }

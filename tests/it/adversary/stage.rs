@@ -4,8 +4,9 @@ use sequoia_openpgp::Cert;
 
 use crate::harness::*;
 
-/// `again.env` was sealed, unsealed and sealed again. `hand.key` has a rule that is not signed.
-pub const PATHS: [&str; 6] = [".env", "conf/app.yml", "prod.env", "vault/db", "again.env", "hand.key"];
+/// `again.env` was sealed, unsealed and sealed again. `hand.key` has a rule that is not signed. The branch `move` gives
+/// `conf/moving` to `prod`.
+pub const PATHS: [&str; 7] = [".env", "conf/moving", "conf/app.yml", "prod.env", "vault/db", "again.env", "hand.key"];
 
 pub fn group_of(path: &str) -> &'static str {
     if path.ends_with("/.env") || path == ".env" || path.starts_with("conf/") { "default" } else { "prod" }
@@ -17,13 +18,17 @@ pub struct Stage {
     /// Alice and Carol are in both groups. So is Bob, until he is removed. Dave is in `default` only.
     pub honest: [Person; 2],
     /// A clone without git-seal, from which everyone who is dishonest pushes. Its branches `coup` and
-    /// `takeover` have what Bob and Dave signed in stale clones of their own.
+    /// `takeover` have what Bob and Dave signed in stale clones of their own, and `fork` has a log of Mallory's.
     pub workshop: Person,
+    /// Another clone of his, which stops fetching when he is removed.
+    pub bob: Person,
     pub secret_keys: Vec<(&'static str, Cert)>,
     /// The last commit and the last addition of the set-up.
     pub base: String,
     pub last_record: String,
     pub root: String,
+    pub records: Vec<String>,
+    pub fork_root: String,
 }
 
 impl Stage {
@@ -48,7 +53,7 @@ impl Stage {
         }
         alice.publish();
 
-        let stale_dave = team.clone_as("dave");
+        let (stale_dave, carols_key) = (team.clone_as("dave"), carol.clone());
         alice.seal("group create prod && git seal track --group prod prod.env vault/ again.env");
         alice.seal(&format!("member add --yes --group prod {bob} {carol} && git commit -m prod"));
         stale_dave.seal(
@@ -61,6 +66,8 @@ impl Stage {
         alice.append(".gitattributes", "hand.key filter=seal diff=seal merge=seal -text seal-group=prod\n");
         alice.git("add -A && git commit -m hand && git push");
 
+        alice.git("checkout -b move && git seal track --group prod conf/moving && git commit -m move");
+        alice.git("push origin move && git checkout main");
         let [carol, bob] = ["carol", "bob"].map(|name| team.clone_as(name));
         carol.seal("unlock");
         bob.seal(
@@ -74,14 +81,35 @@ impl Stage {
             stale_dave.dir.display()
         ));
 
+        let fork = workshop.clone_into("fork", "");
+        fork.seal(&format!(
+            "init --fresh --yes demo.env && git seal member add --yes {carols_key} && git commit -m fork"
+        ));
+        workshop.git(&format!("fetch {} main:fork", fork.dir.display()));
+        let (fork_root, records, bob) = (fork.root(), alice.record_ids(), bob.clone_into("old", ""));
+        bob.seal("unlock");
+        fork.sh(&format!("cd .. && rm -rf fork {}", team.path("bob/work").display()));
         let secret_keys = ["bob", "dave", "mallory", "eve"].map(|name| (name, team.person(name).secret_key())).into();
         let (base, last_record, root) = (alice.git("rev-parse HEAD").line(), alice.last_record("add"), alice.root());
-        let stage = Self { team, format, honest: [alice, carol], workshop, secret_keys, base, last_record, root };
+        let stage = Self {
+            team,
+            format,
+            honest: [alice, carol],
+            workshop,
+            bob,
+            secret_keys,
+            base,
+            last_record,
+            root,
+            records,
+            fork_root,
+        };
         stage
             .team
             .person("server")
             .at(stage.team.path(""))
-            .sh("mkdir saved && cp -a alice carol mallory origin.git saved");
+            .sh("mkdir saved refusing && cp -a alice bob carol mallory origin.git saved");
+        stage.team.server().write_script("../refusing/pre-receive", "#!/bin/sh\nexit 1\n");
         stage
     }
 
@@ -89,7 +117,7 @@ impl Stage {
         self.team
             .person("server")
             .at(self.team.path(""))
-            .sh("rm -rf alice carol mallory origin.git && cp -a saved/* .");
+            .sh("rm -rf alice bob carol mallory origin.git && cp -a saved/* .");
     }
 
     pub fn secret_key(&self, name: &str) -> &Cert {
