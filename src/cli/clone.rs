@@ -37,13 +37,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options)?;
         context.enter(repo);
-        let request = unlock::Request {
-            trust: self.trust,
-            recovery_keys: Vec::new(),
-            key: self.key,
-            group: None,
-            strict: self.strict,
-        };
+        let request = unlock::Request { trust: self.trust, key: self.key, strict: self.strict, ..Default::default() };
         let report = clone::open(&mut context.exclusive_session()?, &directory, &request)?;
         context.report(&report, |report| match &report.unlocked {
             Some(unlocked) => super::unlock::describe_clone(unlocked),

@@ -16,8 +16,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let mut session = if self.fix { context.exclusive_session()? } else { context.session()? };
-        let report = doctor::run(&mut session, self.fix)?;
+        let report = match self.fix {
+            true => doctor::fix(context.repo()?, &context.console, context.keychain()?)?,
+            false => doctor::examine(&mut context.session()?)?,
+        };
         context.report(&report, |report| {
             let mut lines: Vec<String> =
                 report.fixed.iter().map(|finding| format!("fixed: {}", output::describe_finding(finding))).collect();

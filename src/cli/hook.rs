@@ -69,6 +69,9 @@ impl Args {
         let exit = output::exit_for(&report.findings);
         if exit != Exit::Done {
             context.console.note(format_args!("The {what} is refused."));
+            if matches!(self.name, Name::Push) {
+                hooks::stop_uploads(repo, &context.console)?;
+            }
         } else if matches!(self.name, Name::Push) && env::var_os(hooks::SHARED).is_none() {
             lfs::pre_push(guard.repo, &self.arguments, &input)?;
         }

@@ -27,6 +27,9 @@ pub struct Args {
     /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
     #[arg(long)]
     ignored: bool,
+    /// Go on although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
+    #[arg(long)]
+    allow_other_vcs: bool,
     /// Show which files the patterns match, and change nothing
     #[arg(short = 'n', long, conflicts_with = "fresh")]
     dry_run: bool,
@@ -34,11 +37,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let Self { patterns, key, fresh, ignored, dry_run } = self;
+        let Self { patterns, key, fresh, ignored, allow_other_vcs, dry_run } = self;
         if dry_run {
             return track::show_preview(context, &patterns, ignored);
         }
-        let report = init::run(&mut context.exclusive_session()?, &init::Request { patterns, key, fresh, ignored })?;
+        let report = init::run(
+            &mut context.exclusive_session()?,
+            &init::Request { patterns, key, fresh, ignored, allow_other_vcs },
+        )?;
         context.report(&report, |report| {
             let mut lines = describe_founder(&report.member, report.root);
             if !report.replaces.is_empty() {

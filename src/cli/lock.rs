@@ -18,7 +18,11 @@ pub struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         context.report(&lock::run(&mut context.exclusive_session()?, self.force)?, |report| {
-            let mut lines = vec![format!("Locked; sealed {}.", text::count(report.files.len(), "file"))];
+            let exception = match report.missed_work_trees.len() {
+                0 => String::new(),
+                missed => format!(", but for {} that git cannot find", text::count(missed, "work tree")),
+            };
+            let mut lines = vec![format!("Locked{exception}; sealed {}.", text::count(report.files.len(), "file"))];
             lines.extend(output::counted_if_any("The next unlock brings back your edits to", &report.edited));
             lines
         })

@@ -55,9 +55,10 @@ impl Args {
                 Err(error) => context.console.warn(error.during("the index was not checked")),
             }
             let is_repeat = |new: &Finding| {
-                new.kind != Kind::LostRecords
-                    && new.path.is_some()
-                    && report.findings.iter().any(|old| (old.kind, &old.path) == (new.kind, &new.path))
+                new.kind == Kind::OtherVcs
+                    || new.kind != Kind::LostRecords
+                        && new.path.is_some()
+                        && report.findings.iter().any(|old| (old.kind, &old.path) == (new.kind, &new.path))
             };
             more.retain(|finding| !is_repeat(finding));
             report.findings.extend(more);

@@ -3,7 +3,7 @@ use std::ffi::OsString;
 use seal_base::{Exit, Result, text};
 
 use super::{Context, output};
-use crate::ops::rules::{likely::LikelySecret, patterns_of, preview, track};
+use crate::ops::rules::{likely::LikelySecret, patterns_to_seal, preview, track};
 
 /// Seal more files
 ///
@@ -37,7 +37,7 @@ impl Args {
         if self.dry_run {
             return show_preview(context, &self.patterns, self.ignored);
         }
-        let patterns = patterns_of(context.repo()?, &self.patterns)?;
+        let patterns = patterns_to_seal(context.repo()?, &self.patterns)?;
         let Self { group, binary, private, ignored, .. } = self;
         let request = track::Request { patterns, group, binary, private, ignored };
         let report = context.as_admin(|session| track::run(session, &request))?;

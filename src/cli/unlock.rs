@@ -30,18 +30,21 @@ pub struct Args {
     /// Fail if a sealed path holds plaintext, a link or a secret of another group
     #[arg(long)]
     strict: bool,
+    /// Go on although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
+    #[arg(long)]
+    allow_other_vcs: bool,
     /// Only get the new keys of groups that are unlocked, and open their files; a locked clone stays locked
-    #[arg(long, conflicts_with_all = ["trust", "recovery_key", "key", "group", "strict"])]
+    #[arg(long, conflicts_with_all = ["trust", "recovery_key", "key", "group", "strict", "allow_other_vcs"])]
     catch_up: bool,
 }
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let Self { trust, recovery_key, key, group, strict, catch_up } = self;
+        let Self { trust, recovery_key, key, group, strict, allow_other_vcs, catch_up } = self;
         if catch_up {
             return conclude(context, &unlock::catch_up(&mut context.exclusive_session()?)?);
         }
-        let request = unlock::Request { trust, recovery_keys: recovery_key, key, group, strict };
+        let request = unlock::Request { trust, recovery_keys: recovery_key, key, group, strict, allow_other_vcs };
         let unpacked = Unpacked::around(".".as_ref());
         // With GIT_DIR, a clone's work tree has no .git either.
         let is_own_work_tree = context.repo().is_ok_and(|repo| repo.prefix.is_empty());

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
+use seal_base::swap::{Content, Outcome, Seen, Swap};
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, text};
 use seal_filter::{OF_ANOTHER_LOG, Purpose, Search, discover, stored_shape, written};
 use seal_format::log::{Action, RecordId, record::is_group_name};
-use seal_git::{Entry, SEAL_DIR};
+use seal_git::{Entry, SEAL_DIR, work_tree};
 use seal_guard::finding::Finding;
 
 use super::founding::{self, Initialised};
@@ -21,7 +22,8 @@ struct CarriedFiles {
     readable: BTreeMap<String, Vec<Entry>>,
     /// Those whose blob does not, and that have new content in the work tree.
     replaced: Vec<BString>,
-    unreadable: Vec<BString>,
+    /// The others, each with what the work tree has.
+    unreadable: Vec<(BString, Seen)>,
 }
 
 /// `None` if there is no log to replace.
@@ -45,7 +47,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
         return Err(Error { hints, ..Error::untrusted(message) }.during("settle this before starting a fresh log"));
     }
     let files = classify_files(session)?;
-    let deleted: Vec<PathName> = files.unreadable.iter().cloned().map(PathName).collect();
+    let deleted: Vec<PathName> = files.unreadable.iter().map(|(path, _)| PathName(path.clone())).collect();
     let loss = match deleted.is_empty() {
         true => String::new(),
         false => format!("\nThis clone cannot open these files, so they will be deleted:{}", text::listing(&deleted)),
@@ -61,9 +63,9 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let mut old_files: Vec<BString> = own_files.filter(|path| !path.ends_with(b"/.gitattributes")).collect();
     old_files.extend(discover::in_work_tree(session.repo)?.into_iter().map(RecordId::path));
     let chosen = who.map(|who| session.personal_keys().choose(who)).transpose()?;
-    let to_delete = [old_files, files.unreadable].concat();
+    let unreadable: Vec<BString> = files.unreadable.iter().map(|(path, _)| path.clone()).collect();
     // First, since git then runs the filter on a file that was edited just now, and that takes the old log.
-    staging.remove(&[&to_delete[..], &files.replaced].concat())?;
+    staging.remove(&[&old_files[..], &unreadable, &files.replaced].concat())?;
     let member = founding::start_log(session, chosen, &rules, &replaces)?;
     session.vault.give_back_keys(&session.checkout)?;
 
@@ -79,7 +81,16 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     for (group, entries) in files.readable {
         resealed.extend(reseal::entries(session, &staging, entries, Some(&group))?.require_complete()?);
     }
-    session.delete_files(&staging, &to_delete)?;
+    session.delete_files(&staging, &old_files)?;
+    for (path, seen) in &files.unreadable {
+        if let Some((location, _)) = work_tree::find(session.repo, path.as_bstr())?
+            && Swap::new(&location, *seen).to(Content::Nothing)? == Outcome::Kept
+        {
+            session
+                .console
+                .warn(format_args!("{} was changed meanwhile, and stays as an untracked file", text::bytes(path)));
+        }
+    }
     staging.add(&files.replaced)?;
     staging.commit()?;
 
@@ -126,7 +137,8 @@ fn classify_files(session: &mut Session) -> Result<CarriedFiles> {
             }
             Err(_) if status::on_disk(session, path)? == status::OnDisk::Plaintext => files.replaced.push(entry.path),
             Err(_) if session.own_keys_in(group.as_deref().unwrap_or_default())?.is_empty() => {
-                files.unreadable.push(entry.path)
+                let seen = work_tree::read(session.repo, path)?.map_or(Seen::NO_FILE, |content| Seen::of(&content));
+                files.unreadable.push((entry.path, seen))
             }
             Err(_) => {
                 let locked = session.vault.locked(group.as_deref());

@@ -9,18 +9,20 @@ use seal_git::history;
 
 use super::founding::{Initialised, start_or_resume_log};
 use super::rules::likely::{self, LikelySecret};
-use super::rules::{patterns_of, track};
-use super::{Session, fresh, setup};
+use super::rules::{patterns_of, patterns_to_seal, track};
+use super::{Session, fresh, other_vcs, setup};
 
 pub struct Request {
     pub patterns: Vec<OsString>,
     pub key: Option<String>,
     pub fresh: bool,
     pub ignored: bool,
+    pub allow_other_vcs: bool,
 }
 
 pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
-    let patterns = patterns_of(session.repo, &asked.patterns)?;
+    let patterns = patterns_to_seal(session.repo, &asked.patterns)?;
+    other_vcs::require_none(session.repo, asked.allow_other_vcs)?;
     let mut request = track::Request { patterns, ignored: asked.ignored, ..Default::default() };
     if asked.fresh
         && let Some(report) = fresh::run(session, &request, asked.key.as_deref())?

@@ -3,11 +3,11 @@
 use std::{collections::HashSet, fs, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Detail, Error, Explain, OnFile, PathName, Progress, Result, files, text};
-use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, shapes_in_index, stored_shape};
-use seal_format::{RebuiltBlob, blob::Shape, policy::SealingKey};
+use seal_base::{Detail, Error, Explain, OnFile, PathName, Progress, Result, files, swap, text};
+use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, how_to_set_aside, shapes_in_index, stored_shape};
+use seal_format::{RebuiltBlob, blob, blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
-use seal_git::{Checkout, Entry, Repo, attributes::DRIVER};
+use seal_git::{Checkout, Entry, OtherWorkTrees, Repo, attributes::DRIVER};
 use seal_keys::Identity;
 use serde::Serialize;
 
@@ -19,6 +19,25 @@ pub struct Locked {
     pub files: Vec<PathName>,
     /// Those among them whose edits now exist only in the sealed work-tree file.
     pub edited: Vec<PathName>,
+    /// Where git has last seen the work trees that it cannot find. If they still exist, they are not locked.
+    pub missed_work_trees: Vec<String>,
+}
+
+/// What there is to do in one work tree.
+#[derive(Default)]
+struct Plan {
+    open: Vec<PlaintextFile>,
+    /// Those that are ciphertext already.
+    sealed: Vec<BString>,
+    outcome: Rewritten,
+}
+
+/// The files whose edits git does not have.
+#[derive(Default)]
+struct Edits {
+    files: Vec<PathName>,
+    /// For each that cannot be sealed: why, and how to keep it.
+    unsealable: Vec<Error>,
 }
 
 /// A file that is plaintext in the work tree.
@@ -30,6 +49,7 @@ struct PlaintextFile {
 }
 
 pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
+    session.leave_out_unfetched_files();
     if !session.vault.known.is_pinned() && session.held_keys().groups.is_empty() {
         session.load_log()?;
     }
@@ -40,55 +60,105 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     if !force {
         session.vault.keys.require_readable().hint("`git seal lock --force` forgets them all the same")?;
     }
-    let others = session.repo.other_work_trees()?;
-    if session.repo.misses_main_work_tree(&others) {
-        let error =
-            Error::failed("git does not say where this clone's main work tree is, so its files would stay plaintext")
-                .hint("run `git seal lock` in the main work tree, which locks this one too");
-        if !force {
-            return Err(error.hint("if it is gone, run `git seal lock --force`"));
-        }
-        session.console.warn(error.message);
-    }
-    let mut plans = Vec::new();
-    let mut edited = Vec::new();
-    for repo in std::iter::once(session.repo).chain(&others) {
+    let others = OtherWorkTrees::of(session.repo)?;
+    require_all_work_trees(session, &others, force)?;
+    let (mut plans, mut edits) = (Vec::new(), Edits::default());
+    for repo in std::iter::once(session.repo).chain(&others.found) {
         let staging = session.staging_in(repo)?;
-        let (open, outcome) = find_plaintext(session, repo, force, &mut edited)?;
-        plans.push((repo, staging, open, outcome));
+        plans.push((repo, staging, find_plaintext(session, repo, &mut edits)?));
     }
-    if !edited.is_empty() && !force {
-        return Err(Error::failed(format!(
-            "these sealed files have edits that git does not have:{}",
-            text::listing(&edited)
-        ))
-        .detail(Detail::UnstagedEdits { files: edited.iter().map(ToString::to_string).collect() })
-        .hint("stage, commit or stash them first")
-        .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"));
-    }
-
+    edits.require_sealable(force)?;
     let to_seal =
-        plans.iter().flat_map(|(repo, _, open, _)| open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
+        plans.iter().flat_map(|(repo, _, plan)| plan.open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
     require_a_key_left(session, to_seal)?;
 
-    let mut files = Vec::new();
-    for (repo, staging, open, mut outcome) in plans {
-        let mut progress = Progress::counted("Locking", open.len(), false);
+    let (mut files, mut all_sealed) = (Vec::new(), Vec::new());
+    for (repo, staging, Plan { open, mut sealed, mut outcome }) in plans {
+        let mut progress = session.console.progress("Locking", open.len());
         for file in open {
             progress.step();
             seal_file(session, repo, &file)?;
-            files.push(PathName(file.entry.path.clone()));
             outcome.note_stale(&file.entry);
+            files.push(PathName(file.entry.path.clone()));
+            sealed.push(file.entry.path);
         }
         if !outcome.stale.is_empty() {
             staging.set(&outcome.stale)?;
             staging.commit()?;
         }
+        all_sealed.extend(sealed.into_iter().map(|path| (repo, path)));
     }
+    all_sealed.iter().try_for_each(|(repo, path)| require_still_sealed(session, repo, path.as_bstr()))?;
     // Last, so that an interrupted run still has the keys to finish with.
     super::migrate::forget_unlocked_keys(session)?;
     session.vault.keys.forget(session.keychain)?;
-    Ok(Locked { files, edited })
+    let missed_work_trees = others.missing.iter().chain(&others.disconnected).map(|top| text::os_path(top)).collect();
+    Ok(Locked { files, edited: edits.files, missed_work_trees })
+}
+
+/// A work tree that is not found keeps its plaintext. One that is gone may as well have been deleted.
+fn require_all_work_trees(session: &Session, others: &OtherWorkTrees, force: bool) -> Result<()> {
+    let listing = |tops: &[PathBuf]| text::full_listing(tops.iter().map(|top| text::os_path(top)));
+    let main = others.lacks_the_main_one.then(|| {
+        Error::failed("git does not say where this clone's main work tree is, so its files would stay plaintext")
+            .hint("run `git seal lock` in the main work tree, which locks this one too")
+    });
+    let disconnected = (!others.disconnected.is_empty()).then(|| {
+        let tops = listing(&others.disconnected);
+        Error::failed(format!(
+            "these linked work trees have lost their repository, so their files would stay plaintext:{tops}"
+        ))
+        .hint("run `git worktree repair`, then lock again")
+    });
+    for error in main.into_iter().chain(disconnected) {
+        if !force {
+            return Err(error.hint("to lock the rest all the same, add --force"));
+        }
+        session.console.warn(error.message);
+    }
+    if !others.missing.is_empty() {
+        session.console.warn(format_args!(
+            "these linked work trees are not where git has last seen them, and keep their plaintext if they were moved:{}\n\
+             hint: in one that was moved, run `git worktree repair && git seal unlock && git seal lock`\n\
+             hint: if they were deleted, run `git worktree prune`",
+            listing(&others.missing)
+        ));
+    }
+    Ok(())
+}
+
+impl Edits {
+    fn require_sealable(&self, force: bool) -> Result<()> {
+        if let Some(first) = self.unsealable.first().filter(|_| force) {
+            return Err(first.clone());
+        } else if force || self.files.is_empty() {
+            return Ok(());
+        }
+        let error = Error::failed(format!(
+            "these sealed files have edits that git does not have:{}",
+            text::listing(&self.files)
+        ))
+        .detail(Detail::UnstagedEdits { files: self.files.iter().map(ToString::to_string).collect() });
+        Err(match self.unsealable.first() {
+            Some(first) => Error { hints: [std::slice::from_ref(&first.message), &first.hints].concat(), ..error },
+            None => error
+                .hint("stage, commit or stash them first")
+                .hint("or run `git seal lock --force`, which seals the edits where they are until the next unlock"),
+        })
+    }
+}
+
+/// An editor may have saved a file again since it was sealed.
+fn require_still_sealed(session: &Session, repo: &Repo, path: &BStr) -> Result<()> {
+    match work_tree::start(repo, path, blob::HEAD_LEN)? {
+        Some((start, size)) if session.vault.shape_on_disk(&start, size) == Shape::Plain => Err(edited_meanwhile(path)),
+        _ => Ok(()),
+    }
+}
+
+fn edited_meanwhile(path: &BStr) -> Error {
+    Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
+        .hint("run `git seal lock` again")
 }
 
 /// Refuses to seal the last key that could unlock again, as when the work tree is a home directory with `.ssh` in it.
@@ -120,13 +190,8 @@ fn require_a_key_left<'f>(session: &Session, to_seal: impl Iterator<Item = (&'f 
 }
 
 /// Finds the files to seal, and those that an interrupted run sealed already.
-fn find_plaintext(
-    session: &mut Session,
-    repo: &Repo,
-    force: bool,
-    edited: &mut Vec<PathName>,
-) -> Result<(Vec<PlaintextFile>, Rewritten)> {
-    let checkout = Checkout::new(repo);
+fn find_plaintext(session: &mut Session, repo: &Repo, edits: &mut Edits) -> Result<Plan> {
+    let checkout = Checkout::new(repo).at_hand();
     rewrite::recover(&mut session.vault, &checkout)?;
     let name = |path: &[u8]| -> Result<PathName> {
         let elsewhere = repo.work_tree()?.join(path.to_path_lossy());
@@ -134,8 +199,7 @@ fn find_plaintext(
             if repo.git_dir == session.repo.git_dir { path } else { elsewhere.as_os_str().as_encoded_bytes() }.into(),
         ))
     };
-    let (mut open, mut outcome) = (Vec::<PlaintextFile>::new(), Rewritten::default());
-    let mut left_open = Vec::new();
+    let (mut plan, mut left_open) = (Plan::default(), Vec::new());
     let mut swept = HashSet::new();
     let rule_set = session.rule_set_in(&checkout)?;
     let mut entries = rule_set.entries(&session.vault)?;
@@ -148,15 +212,16 @@ fn find_plaintext(
             continue;
         }
         let Some((location, _)) = work_tree::find(repo, entry.path.as_bstr())? else { continue };
-        if swept.insert(rewrite::staging_name(&location)) {
-            files::remove_if_present(&rewrite::staging_name(&location))?;
+        if swept.insert(swap::name_beside(&location)) {
+            files::remove_if_present(&swap::name_beside(&location))?;
         }
         let content = std::fs::read(&location).on_file("read", &location)?;
         let on_disk = session.vault.shape_on_disk(&content, content.len() as u64);
         if on_disk.is_ciphertext() {
             if on_disk.plaintext_len().is_some_and(|length| length as u32 == entry.size_on_disk) {
-                outcome.note_stale(&entry);
+                plan.outcome.note_stale(&entry);
             }
+            plan.sealed.push(entry.path);
             continue;
         }
         // A side that was never merged is no edit, and has to stay recognisable.
@@ -168,7 +233,7 @@ fn find_plaintext(
             let _ = session.vault.obtain(&checkout, key, None);
         }
         if (entry.stage == 0 || unmerged.is_some()) && session.held_keys().rebuild(stored, &content)?.is_some() {
-            open.push(PlaintextFile { entry, stored, edit_key: None });
+            plan.open.push(PlaintextFile { entry, stored, edit_key: None });
         } else if content.is_empty() {
             // Only now, since git-crypt's blob for an empty file is not empty.
             continue;
@@ -177,11 +242,13 @@ fn find_plaintext(
         {
             left_open.push(name(&entry.path)?);
         } else {
-            edited.push(name(&entry.path)?);
-            if force {
-                let key = key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content)
-                    .during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)))?;
-                open.push(PlaintextFile { entry, stored, edit_key: Some(key) });
+            edits.files.push(name(&entry.path)?);
+            match key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content) {
+                Ok(key) => plan.open.push(PlaintextFile { entry, stored, edit_key: Some(key) }),
+                Err(error) => {
+                    let error = error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)));
+                    edits.unsealable.push(error.hint(how_to_set_aside(entry.path.as_bstr())));
+                }
             }
         }
     }
@@ -203,7 +270,7 @@ fn find_plaintext(
     session.console.warn_if_any(&ignored, |files| {
         format!("these files are under a rule, and stay in plaintext because git ignores them:{files}")
     });
-    Ok((open, outcome))
+    Ok(plan)
 }
 
 fn key_for_edit(
@@ -225,10 +292,9 @@ fn seal_file(session: &Session, repo: &Repo, file: &PlaintextFile) -> Result<()>
     let Some(content) = work_tree::read(repo, path)? else { return Ok(()) };
     let blob = match &file.edit_key {
         Some(key) => RebuiltBlob::Sealed(key.seal(&content)?),
-        None => session.held_keys().rebuild(file.stored, &content)?.ok_or_else(|| {
-            Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
-                .hint("run `git seal lock` again")
-        })?,
+        None => session.held_keys().rebuild(file.stored, &content)?.ok_or_else(|| edited_meanwhile(path))?,
     };
-    rewrite::put_ciphertext(repo, path, file.edit_key.is_some(), |out| blob.write_to(|chunk| out.write_all(chunk)))
+    rewrite::put_ciphertext(repo, path, &content, file.edit_key.is_some(), &|out| {
+        blob.write_to(|chunk| out.write_all(chunk))
+    })
 }

@@ -10,6 +10,8 @@ mod journal;
 pub mod lock;
 pub mod migrate;
 mod on_disk;
+mod other_vcs;
+mod packagers;
 pub mod personal_keys;
 mod readable;
 pub mod recovery;

@@ -42,7 +42,7 @@ pub fn paths(session: &Session, groups: &[String], people: &[MemberId]) -> Resul
     patterns.extend(ledger.rules().into_iter().map(|rule| rule.paths.pattern));
     let had_a_rule = Pattern::matcher(&patterns, Case::Fold);
 
-    let (mut tips, mut found) = (history::tips(repo)?.all, BTreeSet::new());
+    let (mut tips, mut versions) = (history::tips(repo)?.all, Vec::new());
     tips.extend(history::former_remote_tips(repo)?);
     new_files::in_history(
         repo,
@@ -52,12 +52,16 @@ pub fn paths(session: &Session, groups: &[String], people: &[MemberId]) -> Resul
             // That spares reading most other files, and fetching them in a partial clone.
             let is_likely = had_a_rule(path.as_bstr())
                 || repo.objects.has(blob) && repo.objects.may_be_ciphertext(blob, blob::HEAD_LEN);
-            let path = PathName(path);
-            if is_likely && !found.contains(&path) && is_readable(blob)? {
-                found.insert(path);
-            }
+            versions.extend(is_likely.then_some((PathName(path), blob)));
             Ok(())
         },
     )?;
+    repo.prefetch(versions.iter().map(|(_, blob)| *blob));
+    let mut found = BTreeSet::new();
+    for (path, blob) in versions {
+        if !found.contains(&path) && is_readable(blob)? {
+            found.insert(path);
+        }
+    }
     Ok(found)
 }

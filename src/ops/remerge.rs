@@ -37,7 +37,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
         let stored = [read(unmerged.base.as_ref())?, read(Some(&unmerged.ours))?, read(Some(&unmerged.theirs))?];
         let mut merger = Merger { vault, checkout, path, is_inner: false };
         let failed = |error: Error| console.warn(error.during(format_args!("cannot merge {name}")));
-        let (result, is_clean) = match merger.sealed(stored.each_ref().map(Vec::as_slice), &unmerged.markers()) {
+        let (result, is_clean) = match merger.sealed(stored, &unmerged.markers()) {
             Ok(Outcome::Clean(result) | Outcome::Conflict(result)) if Shape::of(&result) == Shape::Plain => {
                 let hint = format!("run `git checkout --merge {}`", name.argument());
                 failed(Error::failed("neither side is sealed").hint(hint));
@@ -58,7 +58,7 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
                 continue;
             }
         };
-        rewrite::put_ciphertext(repo, path, false, |out| out.write_all(&result))?;
+        rewrite::put_ciphertext(repo, path, &content, false, &|out| out.write_all(&result))?;
         unmerged.note_again(Attempt::Merged)?;
         match merged_mode(&unmerged).filter(|_| is_clean) {
             Some(mode) => remerged.clean.push(Entry::new(name.0, BlobWriter::store(repo, &result)?, mode)),

@@ -1,18 +1,20 @@
 //! Swapping a work-tree file between ciphertext and plaintext, so that a kill loses neither.
 //!
-//! Ciphertext is written beside the file and renamed over it. Plaintext must not reach a temporary
-//! file, so it is written in place, after the ciphertext has reached the disk in a journal.
+//! Plaintext must not reach a temporary file, so it cannot be renamed into place. The ciphertext therefore reaches the
+//! disk in a journal before its file is opened.
 
-use std::fs::{self, File, Metadata};
+use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{Code, Error, OnFile, PathName, Progress, Result, files, platform, text};
+use seal_base::swap::{Content, Outcome, Seen, Swap};
+use seal_base::{Code, Error, OnFile, PathName, Result, files, text};
 use seal_filter::{Opened, OpenedAt, Purpose, RuleSet, Source, Vault};
 use seal_format::blob::{self, Shape};
 use seal_git::{Checkout, Entry, Repo, private, work_tree};
 
+use super::journal::Journal;
 use super::{journal, on_disk};
 
 #[derive(Default)]
@@ -68,7 +70,7 @@ pub fn open_files(vault: &mut Vault, checkout: &Checkout, entries: &[Entry]) -> 
     private::protect(checkout, entries.iter().map(|entry| entry.path.as_bstr()))?;
     let rule_set = RuleSet::at(Source::Index(vault, checkout))?;
     let (mut outcome, mut batch, mut bytes) = (Rewritten::default(), Vec::new(), 0);
-    let mut progress = Progress::counted("Opening", entries.len(), false);
+    let mut progress = vault.console.progress("Opening", entries.len());
     for (index, entry) in entries.iter().enumerate() {
         progress.step();
         let path = entry.path.as_bstr();
@@ -124,31 +126,34 @@ fn open_batch(
         path: file.entry.path.as_bstr(),
         ciphertext: &file.ciphertext,
     });
-    journal::write(repo, saved)?;
+    let mut journal = Journal::write(repo, saved)?;
     for Pending { entry, location, mode, mut ciphertext, .. } in batch {
         // Git can give back what the index has. The edits that `lock --force` sealed are nowhere else.
-        let is_only_copy = repo.objects.id_of(&ciphertext)? != entry.id;
+        let is_durable = repo.objects.id_of(&ciphertext)? != entry.id;
+        let swap = Swap { location: &location, seen: Seen::of(&ciphertext), mode, is_durable };
+        journal.begin_next(is_durable)?;
         match vault.open(checkout, &mut ciphertext, Purpose::Write(entry.path.as_bstr(), rule_set), None) {
-            Ok(Opened { plaintext, .. }) => {
-                if let Err(cause) = write_in_place(&location, mode, plaintext, is_only_copy) {
+            Ok(Opened { plaintext, .. }) => match swap.to(Content::Secret(plaintext)) {
+                Ok(Outcome::Done) => {
+                    outcome.files.push(PathName(entry.path.clone()));
+                    outcome.note_stale(entry);
+                }
+                Ok(Outcome::Kept) => {
+                    outcome.failed.extend(Outcome::Kept.require_done(&location).err());
+                    outcome.note_stale(entry);
+                }
+                Err(error) => {
+                    drop(journal);
                     // If this fails too, the journal stays for the next run.
                     let _ = recover(vault, checkout);
-                    return Err(seal_base::file_error("write", &location, &cause));
+                    return Err(error);
                 }
-                outcome.files.push(PathName(entry.path.clone()));
-                outcome.note_stale(entry);
-            }
+            },
             Err(error) => outcome.note_failure(entry, error),
         }
     }
+    drop(journal);
     journal::remove(repo)
-}
-
-pub fn write_in_place(location: &Path, mode: u32, plaintext: &[u8], durable: bool) -> io::Result<()> {
-    files::if_present(files::remove(location))?;
-    let mut file = create(location, mode)?;
-    file.write_all(plaintext)?;
-    if durable { file.sync_data().and_then(|()| files::sync_name(location)) } else { Ok(()) }
 }
 
 /// Empty if the file is plaintext.
@@ -167,66 +172,55 @@ fn read_if_ciphertext(vault: &Vault, location: &Path, metadata: &Metadata) -> Re
     read().on_file("read", location)
 }
 
-/// Creates a file with exactly this mode, and never with a wider one.
-fn create(location: &Path, mode: u32) -> io::Result<File> {
-    // Windows keeps the name of a removed file for as long as a program has that open.
-    let file = platform::files::patiently(|| platform::files::create(location, mode))?;
-    platform::files::complete_mode(&file, mode).map(|()| file)
-}
-
-/// Where ciphertext for a file in this directory is written first.
-pub fn staging_name(location: &Path) -> PathBuf {
-    location.with_file_name(format!("{}lock", files::UNFINISHED))
-}
-
-/// Replaces a file with ciphertext in one step. `durable` is for content that git does not have.
+/// Replaces a file with ciphertext in one step, unless it no longer has the `old` content. `is_durable` is for content
+/// that git does not have.
 pub fn put_ciphertext(
     repo: &Repo,
     path: &BStr,
-    durable: bool,
-    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    old: &[u8],
+    is_durable: bool,
+    write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
 ) -> Result<()> {
-    work_tree::find(repo, path)?
-        .map_or(Ok(()), |(location, old)| put(&location, files::mode_of(&location, &old), durable, write))
+    let Some(location) = work_tree::locate(repo, path)? else { return Ok(()) };
+    Swap { is_durable, ..Swap::new(&location, Seen::of(old)) }.to(Content::Public(write))?.require_done(&location)
 }
 
-fn put(location: &Path, mode: u32, durable: bool, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let beside = staging_name(location);
-    let replace = || -> io::Result<()> {
-        let mut file =
-            create(&beside, mode).or_else(|_| files::remove(&beside).and_then(|()| create(&beside, mode)))?;
-        write(&mut file)?;
-        if durable {
-            file.sync_data()?;
-        }
-        drop(file);
-        files::rename(&beside, location)?;
-        if durable { files::sync_name(location) } else { Ok(()) }
-    };
-    replace().inspect_err(|_| drop(fs::remove_file(&beside))).on_file("write", location)
-}
-
-/// Puts back the ciphertext of the files that an interrupted run left missing or half written.
+/// Puts back the ciphertext of the file that an interrupted run left missing or half written. What has become of the
+/// others since is their owner's doing.
 pub fn recover(vault: &mut Vault, checkout: &Checkout) -> Result<()> {
     let repo = checkout.repo;
     let Some(content) = journal::read(repo)? else { return Ok(()) };
-    for journal::Saved { mode, path, ciphertext } in journal::parse(&content) {
+    let journal::Interrupted { files, current } = journal::parse(&content);
+    for (at, journal::Saved { mode, path, ciphertext }) in files.into_iter().enumerate() {
         let location = work_tree::locate(repo, path)?.filter(|location| location.parent().is_some_and(Path::is_dir));
         let Some(location) = location else { continue };
-        let mut copy = ciphertext.to_vec();
-        let unfinished = match (work_tree::read(repo, path)?, vault.open(checkout, &mut copy, Purpose::Read, None)) {
-            (None, _) => !location.exists(),
+        let (present, was_begun) = (work_tree::read(repo, path)?, current.is_none_or(|current| current == at));
+        let is_unfinished = match (&present, vault.open(checkout, &mut ciphertext.to_vec(), Purpose::Read, None)) {
+            (None, _) => {
+                let is_wanted =
+                    !checkout.entries_at(path)?.is_empty() || !repo.objects.has(repo.objects.id_of(ciphertext)?);
+                was_begun && is_wanted && !location.exists()
+            }
             (Some(present), Ok(Opened { plaintext, .. })) => {
-                // After a power cut, what had not reached the disk may read as zeros.
+                // What had yet to be written, or to reach the disk, reads as zeros. Earlier releases left it out.
                 let written = &present[..present.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
-                present != plaintext && present.len() <= plaintext.len() && plaintext.starts_with(written)
+                let is_cut_short =
+                    present.len() < plaintext.len() && (current.is_none() || was_begun && present.is_empty());
+                present != plaintext
+                    && plaintext.starts_with(written)
+                    && (present.len() == plaintext.len() || is_cut_short)
             }
             (Some(_), Err(_)) => false,
         };
-        if unfinished {
-            // The half-written file goes first: on a full disk its space is needed.
-            files::remove_if_present(&location)?;
-            put(&location, mode, true, |out| out.write_all(ciphertext))?;
+        // The half-written file goes first: on a full disk its space is needed.
+        let seen = present.map_or(Seen::NO_FILE, |present| Seen::of(&present));
+        if is_unfinished && Swap::new(&location, seen).to(Content::Nothing)? == Outcome::Done {
+            let swap = Swap { location: &location, seen: Seen::NO_FILE, mode, is_durable: true };
+            if swap.to(Content::Public(&|out| out.write_all(ciphertext)))? == Outcome::Done {
+                vault
+                    .console
+                    .note(format_args!("Restored {}, which an interrupted command was writing.", text::bytes(path)));
+            }
         }
     }
     journal::remove(repo)

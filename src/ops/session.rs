@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Error, Result, files, text};
-use seal_filter::{RuleSet, Search, Source, Vault, records};
+use seal_filter::{RuleSet, Search, Source, Vault, discover, records};
 use seal_format::blob::{GroupKey, KeyId};
 use seal_format::log::{Action, Branch, Ledger, Record, RecordId};
 use seal_format::{GroupKeys, MemberId, State, UnlockedKeys, policy::Protection};
@@ -48,10 +48,20 @@ impl<'a> Session<'a> {
     /// For a command that changes the clone. Waits for any other to finish.
     pub fn exclusive(repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
         repo.work_tree()?;
-        let lock = Some(repo.lock_commands(console)?);
+        Self::holding(repo.lock_commands(console)?, repo, console, keychain)
+    }
+
+    /// [`Self::exclusive`] for a command that has waited already.
+    pub fn holding(lock: CommandLock, repo: &'a Repo, console: &'a Console, keychain: &'a Keychain) -> Result<Self> {
+        Staging::remove_leftovers(repo, &lock)?;
         let mut session = Self::new(repo, console, keychain)?;
-        session.lock = lock;
+        session.lock = Some(lock);
         Ok(session)
+    }
+
+    /// For a command that is about the work tree, and has to work offline in a sparse, partial clone.
+    pub fn leave_out_unfetched_files(&mut self) {
+        self.checkout = self.checkout.at_hand();
     }
 
     pub fn ledger(&self) -> Result<&Ledger> {
@@ -130,7 +140,7 @@ impl<'a> Session<'a> {
         self.checkout = Checkout::new(self.repo);
     }
 
-    /// Deletes files from the index and the work tree.
+    /// Deletes files that only git-seal edits from the index and the work tree.
     pub fn delete_files(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
         for path in paths {
             if let Some((location, _)) = work_tree::find(self.repo, path.as_bstr())? {
@@ -138,6 +148,18 @@ impl<'a> Session<'a> {
             }
         }
         staging.remove(paths)
+    }
+
+    /// This clone's own records that are in the work tree and not in the index, as after a kill.
+    pub fn unstaged_records(&self) -> Result<Vec<&Record>> {
+        let (log, mut found) = (&self.ledger()?.log, Vec::new());
+        for id in
+            discover::in_work_tree(self.repo)?.into_iter().filter(|id| self.vault.known.is_unpublished_record(*id))
+        {
+            let is_staged = !self.checkout.entries_at(id.path().as_bstr())?.is_empty();
+            found.extend(log.get(id).filter(|_| !is_staged));
+        }
+        Ok(found)
     }
 
     /// Stages and names the missing records, with those of the current keys of `groups`.

@@ -1,5 +1,6 @@
 //! Telling git about the drivers.
 
+use std::ffi::OsStr;
 use std::path::{MAIN_SEPARATOR, PathBuf};
 use std::{env, fs};
 
@@ -7,7 +8,7 @@ use seal_base::{Context, DEFAULT_GROUP, Error, Result, files, patience, text};
 use seal_filter::{KeyStores, Search};
 use seal_git::hooks::{self, CLIENT_HOOKS, QUICK};
 use seal_git::info_attributes::{GIT_CRYPT_MERGES, MIRROR};
-use seal_git::{Config, Git, attributes::DRIVER};
+use seal_git::{Config, Git, Repo, attributes::DRIVER};
 use serde::Serialize;
 
 use super::{Session, rules};
@@ -211,13 +212,17 @@ pub fn install(session: &mut Session) -> Result<Installed> {
     Ok(Installed { global: false, program })
 }
 
+/// For a setting of this clone that can be given more than once.
+pub fn add_value(repo: &Repo, name: &str, value: &OsStr) -> Result<()> {
+    change(|| repo.git(["config", "--local", "--replace-all", "--fixed-value", name]).args([value, value]))
+}
+
 /// The key of `--key FILE` is needed again after each rotation, and to sign.
 fn remember_key_files(session: &Session) -> Result<()> {
-    let config = || session.repo.git(["config", "--local"]);
     let mut known = session.repo.config.paths("seal.keyFile");
     for file in session.keychain.named_files() {
         if !known.contains(&file) {
-            change(|| config().args(["--replace-all", "--fixed-value", "seal.keyFile"]).args([&file, &file]))?;
+            add_value(session.repo, "seal.keyFile", file.as_os_str())?;
             known.push(file);
         }
     }

@@ -16,7 +16,7 @@ use seal_keys::in_log;
 use serde::Serialize;
 
 use super::team::{groups, renew, requests};
-use super::{Session, on_disk, rules::drift};
+use super::{Session, on_disk, other_vcs, rules::drift};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -76,6 +76,7 @@ pub struct Status {
 
 pub fn run(session: &mut Session) -> Result<Status> {
     session.load_log()?;
+    leave_out_unfetchable_files(session);
     let groups = groups::describe(session, None)?;
     let state = match groups.iter().filter(|group| group.unlocked).count() {
         0 => Access::Locked,
@@ -95,6 +96,7 @@ pub fn run(session: &mut Session) -> Result<Status> {
         findings.extend(file_finding(file, session.checkout.attributes(file.path.0.as_bstr())?.is_encrypted()));
     }
     if session.repo.has_work_tree() {
+        findings.extend(other_vcs::findings(session)?);
         findings.extend(on_disk::unmerged(session)?);
         for (entry, protection) in &entries {
             findings.extend(on_disk::findings(&session.checkout, entry)?);
@@ -107,6 +109,16 @@ pub fn run(session: &mut Session) -> Result<Status> {
     let requests = requests::waiting(session)?;
     let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
     Ok(Status { state, root, format, has_filter: is_configured(session, DRIVER), groups, requests, files, findings })
+}
+
+/// Listing the sealed files has a partial clone fetch them. Offline, it goes by those that it has.
+fn leave_out_unfetchable_files(session: &mut Session) {
+    let has_all =
+        |entries: Vec<(Entry, Protection)>| entries.iter().all(|(entry, _)| session.repo.objects.has(entry.id));
+    if session.repo.is_partial() && !session.sealed_entries().is_ok_and(has_all) {
+        session.console.warn("the files outside the sparse checkout cannot be fetched now, and are left out");
+        session.leave_out_unfetched_files();
+    }
 }
 
 fn is_configured(session: &Session, filter: &str) -> bool {

@@ -6,13 +6,14 @@ use bstr::ByteSlice;
 use seal_base::{Code, Error, PathName, Result};
 use seal_filter::{Search, driver::merge::Unmerged};
 use seal_format::{GroupKeys, log::RecordId};
-use seal_git::{Checkout, Entry};
+use seal_git::{Checkout, Entry, OtherWorkTrees};
 use seal_keys::in_log;
 use serde::Serialize;
 
 use super::status::{self, OnDisk};
-use super::{Session, journal, recovery, remerge, rewrite, setup, substitutes::Substitutes, team::newcomer};
+use super::{Session, journal, other_vcs, recovery, remerge, rewrite, setup, substitutes::Substitutes, team::newcomer};
 
+#[derive(Default)]
 pub struct Request {
     pub trust: Vec<String>,
     pub recovery_keys: Vec<PathBuf>,
@@ -21,6 +22,8 @@ pub struct Request {
     pub key: Option<String>,
     /// Whether a [substitute](super::substitutes) for a sealed file is an error.
     pub strict: bool,
+    /// Whether to open the files although a tool such as Jujutsu shares the work tree.
+    pub allow_other_vcs: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -51,6 +54,8 @@ pub struct Opened {
 }
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
+    other_vcs::require_none(session.repo, request.allow_other_vcs)?;
+    session.leave_out_unfetched_files();
     let mut report = unlock(session, request)?;
     report.substitutes = Substitutes::in_index(session)?;
     report.substitutes.report(session.console, request.strict, &mut report.opened.failed);
@@ -98,6 +103,7 @@ fn open_with(session: &mut Session, keys: Vec<FoundKeys>) -> Result<Opened> {
 
 /// Unlike [`run`], this can never undo a `lock`, so an editor may run it unasked.
 pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
+    session.leave_out_unfetched_files();
     session.load_log_and_warn()?;
     let names = session.ledger()?.live_groups().map(|(name, _)| name.clone());
     let unlocked: Vec<String> = names.filter(|name| session.vault.is_unlocked(name)).collect();
@@ -109,8 +115,11 @@ pub fn catch_up(session: &mut Session) -> Result<Unlocked> {
         }
     }
     // Opening locks the index, which would stop a pull that has fetched the key and is about to merge.
-    let opened =
-        if !unlocked.is_empty() && has_files_to_open(session)? { open_work_trees(session)? } else { Opened::default() };
+    let mut opened = Opened::default();
+    if !unlocked.is_empty() && has_files_to_open(session)? {
+        other_vcs::require_none(session.repo, false)?;
+        opened = open_work_trees(session)?;
+    }
     conclude(session, false, opened)
 }
 
@@ -199,10 +208,10 @@ fn by_membership(session: &mut Session, request: &Request) -> Result<Vec<FoundKe
 /// Opens every sealed file that is still ciphertext, in all work trees, since they share the keys.
 pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
     let mut opened = Opened::default();
-    let others = session.repo.other_work_trees()?;
+    let others = OtherWorkTrees::of(session.repo)?.found;
     for repo in std::iter::once(session.repo).chain(&others) {
         let staging = session.staging_in(repo)?;
-        let checkout = Checkout::new(repo);
+        let checkout = Checkout::new(repo).at_hand();
         let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
         let sealed = session.rule_set_in(&checkout)?.entries(&session.vault)?;
         let entries: Vec<Entry> = sealed.into_iter().map(|(entry, _)| entry).collect();

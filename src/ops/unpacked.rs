@@ -7,12 +7,14 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files::{self, Access};
+use seal_base::swap::Seen;
 use seal_base::{Code, Console, Error, OnFile, PathName, Result, text};
 use seal_filter::{Opener, Purpose, RuleSet, Source, unpacked};
 use seal_format::blob::{self, GroupKey, Shape};
 use seal_format::log::{Ledger, record::LOG_DIR};
 use seal_format::{GroupKeys, State, UnlockedKeys};
 use seal_git::attributes;
+use seal_git::other_vcs::OtherVcs;
 use seal_keys::in_log;
 use zeroize::Zeroizing;
 
@@ -81,6 +83,9 @@ impl Unpacked {
 
     /// Replaces each sealed file that this person can open with its plaintext.
     pub fn unlock(&self, keys: &Keys, request: &Request) -> Result<Unlocked> {
+        if let Some(tool) = OtherVcs::around(&self.top).filter(|_| !request.allow_other_vcs) {
+            return Err(tool.refusal());
+        }
         request.key.as_deref().map(|who| keys.use_only(who)).transpose()?;
         let recovery_keys: Vec<GroupKey> =
             recovery::read_all(&request.recovery_keys)?.into_iter().map(|given| given.key).collect();
@@ -175,6 +180,7 @@ impl Unpacked {
     fn open(&self, path: &BStr, opener: Opener, rule_set: &RuleSet) -> Result<()> {
         let location = self.top.join(path.to_path_lossy());
         let mut content = Zeroizing::new(fs::read(&location).on_file("read", &location)?);
+        let seen = Seen::of(&content);
         let opened = opener.open(&mut content, Purpose::Write(path, rule_set))?;
         if rule_set.attributes(path)?.is_set(attributes::PRIVATE) {
             files::make_private(&location)?;
@@ -182,7 +188,7 @@ impl Unpacked {
         // The new file takes the mode of the old.
         let mut file = OutputFile::create(&location, true, Access::Shared)?;
         file.write_all(opened.plaintext).map_err(Error::output)?;
-        file.finish()
+        file.finish_over(seen)
     }
 }
 

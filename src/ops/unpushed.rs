@@ -7,7 +7,7 @@ use seal_base::{Error, PathName, Result, text};
 use seal_filter::{Exposure, OF_ANOTHER_LOG, Purpose, stored_shape};
 use seal_format::policy::Subject;
 use seal_git::rewriter::{self, Rewriter};
-use seal_git::{BlobWriter, Entry, ObjectId, Repo, Staging, history};
+use seal_git::{BlobWriter, Entry, ObjectId, OtherWorkTrees, Repo, Staging, history};
 use serde::Serialize;
 use zeroize::Zeroizing;
 
@@ -99,7 +99,7 @@ impl Resealer<'_, '_> {
 pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> Result<Rewritten> {
     session.load_log_to_write()?;
     only.map(|name| session.ledger()?.group(name)).transpose()?;
-    let (repo, others) = (session.repo, session.repo.other_work_trees()?);
+    let (repo, others) = (session.repo, OtherWorkTrees::of(session.repo)?.found);
     let mut rewriter = Rewriter::new(repo)?;
     let listing = repo.git(["remote"]).run()?.to_str_lossy().into_owned();
     let remotes: Vec<&str> = listing.lines().filter(|name| remote.is_none_or(|remote| remote == *name)).collect();

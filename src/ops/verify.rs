@@ -70,6 +70,7 @@ fn sealed_blobs(session: &Session, whole_history: bool) -> Result<Vec<(ObjectId,
     } else {
         head.into_iter().collect()
     };
+    session.vault.prefetch_commits(&commits, true)?;
     let (mut seen, mut blobs, mut previous) = (HashSet::new(), Vec::new(), None);
     let mut records_of: HashMap<ObjectId, Records> = HashMap::new();
     for id in commits {

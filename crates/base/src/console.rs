@@ -1,6 +1,7 @@
 //! The person at the other end: warnings, questions and progress, all on standard error.
 
 use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
 use std::fmt;
 use std::io::{self, BufRead, BufReader, IsTerminal, Write};
 
@@ -18,7 +19,10 @@ pub struct Console {
     /// In the quick program: whether there has been something that only git-seal can do or say.
     handed_over: Option<Cell<bool>>,
     input_is_data: Cell<bool>,
+    /// Only errors are printed.
+    is_muted: Cell<bool>,
     warnings: RefCell<Vec<String>>,
+    warned: RefCell<HashSet<String>>,
     notes: RefCell<Vec<String>>,
 }
 
@@ -46,7 +50,18 @@ impl Console {
         self.handed_over.as_ref().is_some_and(Cell::get)
     }
 
+    /// For git commands whose output programs read. Secret scanners stop at any line on standard error.
+    pub fn mute_unless_on_terminal(&self) {
+        self.is_muted.set(!io::stderr().is_terminal());
+    }
+
     pub fn note(&self, message: impl fmt::Display) {
+        if !self.is_muted.get() {
+            self.print(message);
+        }
+    }
+
+    fn print(&self, message: impl fmt::Display) {
         if let Some(flag) = &self.handed_over {
             return flag.set(true);
         }
@@ -61,13 +76,13 @@ impl Console {
     }
 
     pub fn error(&self, error: &Error) {
-        self.note(format_args!("error: {error}"));
+        self.print(format_args!("error: {error}"));
     }
 
     /// Says each distinct warning once.
     pub fn warn(&self, message: impl fmt::Display) {
         let message = message.to_string();
-        if !self.warnings.borrow().contains(&message) {
+        if self.warned.borrow_mut().insert(message.clone()) {
             self.note(format_args!("warning: {message}"));
             self.warnings.borrow_mut().push(message);
         }

@@ -74,6 +74,15 @@ pub fn create_private_dir(path: &Path) -> Result<()> {
     missing.into_iter().rev().try_for_each(create).on_file("create", path)
 }
 
+/// [`create_private_dir`] in a clone, which root may be working on for its owner, as in a container.
+pub fn create_dir_for_owner(path: &Path) -> Result<()> {
+    if !path.is_dir() {
+        create_private_dir(path)?;
+        platform::files::leave_to_owner(path);
+    }
+    Ok(())
+}
+
 /// Overwrites a file in place if it starts with the same `header` bytes, and otherwise empties it first.
 /// Emptying a file makes ext4 write it to the disk at once, which takes longer than sealing one.
 pub fn rewrite_cache(path: &Path, header: usize, content: &[u8]) -> io::Result<()> {
@@ -130,11 +139,21 @@ pub fn replace(path: &Path, content: &[u8], access: Access) -> Result<()> {
 
 /// [`replace`] with this mode, less the umask.
 pub fn replace_with_mode(path: &Path, content: &[u8], mode: u32) -> Result<()> {
+    replace_after(path, content, mode, |_| ())
+}
+
+/// [`replace`] for a private file in a directory of [`create_dir_for_owner`].
+pub fn replace_for_owner(path: &Path, content: &[u8]) -> Result<()> {
+    replace_after(path, content, Access::Private.mode(), platform::files::leave_to_owner)
+}
+
+fn replace_after(path: &Path, content: &[u8], mode: u32, prepare: impl Fn(&Path)) -> Result<()> {
     let write = || -> io::Result<()> {
         let (mut file, name) = unfinished(path, |name| platform::files::create(name, mode))?;
         file.write_all(content)?;
         file.sync_data()?;
         drop(file);
+        prepare(&name);
         finish(name, path)?;
         sync_name(path)
     };
@@ -155,9 +174,10 @@ pub fn finish(mut unfinished: TempPath, path: &Path) -> io::Result<()> {
     rename(&unfinished, path).map(|()| unfinished.disable_cleanup(true))
 }
 
-/// Waits for an exclusive lock, which ends with the file handle or the process.
+/// Waits for an exclusive lock in a clone. It ends with the file handle or the process.
 pub fn lock(path: &Path, on_wait: impl FnOnce()) -> Result<File> {
     let file = File::options().create(true).truncate(false).write(true).open(path).on_file("open", path)?;
+    platform::files::leave_to_owner(path);
     if file.try_lock().is_err() {
         on_wait();
         file.lock().on_file("lock", path)?;

@@ -11,6 +11,7 @@ pub mod key_places;
 pub mod patience;
 pub mod platform;
 pub mod progress;
+pub mod swap;
 pub mod text;
 
 pub use console::Console;
@@ -18,4 +19,6 @@ pub use exit::Exit;
 pub use file_error::{OnFile, file_error};
 pub use helpers::{get_or_try_init, push_unique};
 pub use progress::Progress;
-pub use seal_core::{Code, Context, DEFAULT_GROUP, Detail, Error, Explain, PathName, Pattern, Result, pattern};
+pub use seal_core::{
+    Code, Context, DEFAULT_GROUP, Detail, Error, Explain, PathName, Pattern, Patterns, Result, pattern,
+};

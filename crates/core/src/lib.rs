@@ -2,10 +2,12 @@
 
 mod error;
 pub mod pattern;
+mod patterns;
 pub mod text;
 
 pub use error::{Code, Context, Detail, Error, Explain, Result};
 pub use pattern::Pattern;
+pub use patterns::Patterns;
 pub use text::PathName;
 
 /// The group of a rule that names none.

@@ -7,13 +7,13 @@ use gix_glob::pattern::{Case, Mode};
 use gix_glob::wildmatch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::text;
+use crate::{Patterns, text};
 
 /// Git ignores longer lines.
 pub const LONGEST_LINE: usize = 2047;
 
 /// A pattern for the attributes file at the top of the work tree.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Pattern(pub BString);
 
 const WILDCARDS: &[u8] = b"*?[\\";
@@ -85,9 +85,29 @@ impl Pattern {
 
     /// A test of paths against any of these patterns.
     pub fn matcher(patterns: &[Self], case: Case) -> impl Fn(&BStr) -> bool + use<> {
-        let parsed: Vec<gix_glob::Pattern> =
-            patterns.iter().filter_map(|pattern| gix_glob::Pattern::from_bytes_without_negation(&pattern.0)).collect();
-        move |path| parsed.iter().any(|parsed| matches(parsed, path, case))
+        let patterns: Patterns = patterns.iter().cloned().collect();
+        move |path| !patterns.matching(path, case).is_empty()
+    }
+
+    /// Git before 2.52 takes the first wildcard of `conf/secrets**` or `a**/b` for a `**` that spans directories, and
+    /// later ones for a `*`. This gives the patterns that say in every git what the older ones read. `None` if all agree.
+    pub fn as_older_gits_read_it(&self) -> Option<Vec<Self>> {
+        let (name, wild) = self.0.split_at(self.0.find_byteset(WILDCARDS)?);
+        let rest = wild.strip_prefix(b"**")?.trim_start_with(|c| c == '*');
+        if name.is_empty() || name.ends_with(b"/") || !self.0.contains(&b'/') || self.0.ends_with(b"/") {
+            return None;
+        }
+        let anchor: &[u8] = if name.contains(&b'/') { b"" } else { b"/" };
+        let with = |parts: &[&[u8]]| Self([&[anchor, name], parts].concat().concat().into());
+        Some(match rest {
+            [] => vec![with(&[b"*"]), with(&[b"*/**"])],
+            [b'\\', b'/', rest @ ..] => vec![with(&[b"*/**/", rest])],
+            [b'/', rest @ ..] => {
+                let joined = with(&[rest]);
+                [joined.as_older_gits_read_it().unwrap_or_else(|| vec![joined]), vec![with(&[b"*/**/", rest])]].concat()
+            }
+            _ => return None,
+        })
     }
 
     /// A test of directories, named with a final slash. It fails only for one that can hold no match.
@@ -136,7 +156,7 @@ impl Pattern {
     }
 
     /// What every matching path starts with, and what it ends with after a leading slash, in lower case.
-    fn fixed_ends(&self) -> (Vec<u8>, Vec<u8>) {
+    pub(crate) fn fixed_ends(&self) -> (Vec<u8>, Vec<u8>) {
         let lower = self.0.to_ascii_lowercase();
         let body = lower.strip_prefix(b"/").unwrap_or(&lower);
         let start =

@@ -221,6 +221,7 @@ impl<'a> Finder<'a> {
 
 /// Reads as many of the files as fit in the memory that a search may use.
 pub(crate) fn read_ahead(repo: &Repo, found: &mut [RecordFile]) -> Result<()> {
+    repo.prefetch(found.iter().filter(|file| !file.in_work_tree).map(|file| file.blob));
     let mut bytes = 0;
     for file in found.iter_mut().filter(|file| file.kept.is_none()) {
         let record = file.record(repo)?;
@@ -238,6 +239,7 @@ pub fn unverified(checkout: &Checkout, wanted: impl Fn(&Record) -> bool) -> Resu
     let mut finder = Finder::new(checkout.repo, None);
     finder.checkout(checkout, true)?;
     finder.history(&BTreeSet::new(), &history::tips(checkout.repo)?.all, Place::Commit)?;
+    read_ahead(checkout.repo, &mut finder.found)?;
     let mut records = Vec::new();
     for file in &finder.found {
         records.extend(file.record(checkout.repo)?.ok().filter(&wanted));

@@ -12,6 +12,7 @@ pub mod notes;
 mod open;
 mod origins;
 mod other_names;
+mod prefetch;
 pub mod records;
 mod rule_set;
 mod sealing;
@@ -28,12 +29,13 @@ pub use exposure::Exposure;
 pub use held_keys::HeldKeys;
 pub use key_stores::KeyStores;
 pub use knowledge::{
-    Knowledge,
+    Knowledge, repair,
     update::{OpenedAt, Search},
 };
 pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose};
 pub use origins::Origins;
 pub use other_names::OtherNames;
 pub use rule_set::{RuleSet, Source};
+pub use sealing::how_to_set_aside;
 pub use stored_blobs::{shapes_in_index, stored_shape};
 pub use vault::Vault;

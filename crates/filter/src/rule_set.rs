@@ -101,11 +101,10 @@ impl<'r> RuleSet<'r> {
         if attributes::is_exempt(path) {
             return Protection::default();
         }
-        let mut mirrored = self.mirrors.iter().flat_map(|mirror| &mirror.lines);
         Protection {
             trusted: self.rules.groups(path),
             written: attributes.rule().map(str::to_owned),
-            mirrored: mirrored.any(|line| line.matches(path, self.rules.case)),
+            mirrored: self.mirrors.iter().any(|mirror| mirror.mirrors(path, self.rules.case)),
             holds_keys: self.key_stores.hold(path),
         }
     }
@@ -123,12 +122,13 @@ impl<'r> RuleSet<'r> {
     pub fn entries(&self, vault: &Vault) -> Result<Vec<(Entry, Protection)>> {
         let Lines::Checkout(checkout, None) = &self.lines else { return Ok(Vec::new()) };
         let (subtrees, mut found) = (Subtrees::in_index(checkout)?, Vec::new());
-        for entry in checkout.entries_below("")? {
+        for entry in checkout.all_entries()? {
             let protection = self.protection(entry.path.as_bstr())?;
             if protection.group().is_some() && !subtrees.own(vault, &entry)? {
                 found.push((entry, protection));
             }
         }
+        checkout.repo.prefetch(found.iter().map(|(entry, _)| entry.id));
         Ok(found)
     }
 

@@ -1,19 +1,38 @@
 //! The way to the policy: unwraps a key that it asks for, and puts its refusals into words.
 
-use bstr::BStr;
+use std::time::SystemTime;
+
+use bstr::{BStr, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
 use seal_format::blob::{self, GroupKey};
 use seal_format::log::no_such_group;
-use seal_format::policy::{self, Refusal, SealingKey, Subject};
+use seal_format::policy::{self, Previous, Refusal, SealingKey, Subject};
 use seal_git::Checkout;
 
+use crate::knowledge::update::FORGOTTEN_GROUP;
 use crate::{Vault, discover, knowledge::not_initialised};
 
 fn name_the_group(path: &str) -> String {
     format!("run `git seal track --group GROUP {path}` with the group that should read it")
 }
 
+/// For an edit that cannot be sealed just now.
+pub fn how_to_set_aside(path: &BStr) -> String {
+    let time = text::exact_timestamp(SystemTime::now()).replace([':', '-'], "");
+    let copy = PathName([format!("kept-{time}-").as_bytes(), &path.replace("/", "-")].concat().into()).argument();
+    let name = PathName::of(path).argument();
+    format!(
+        "to go on without the edit, and keep it in your home directory, run `mv {name} ~/{copy} && git restore {name}`"
+    )
+}
+
 impl Vault<'_> {
+    /// See [`policy::key_for_stash`].
+    pub(crate) fn key_for_stash(&self, subject: &Subject, previous: &[Previous]) -> Result<Option<SealingKey>> {
+        let is_disputed = self.known.ledger()?.groups.values().any(|group| !group.disputes.is_empty());
+        Ok(policy::key_for_stash(self.facts(), subject, previous, is_disputed))
+    }
+
     /// For a vault that has been refreshed.
     pub fn sealing_key(&mut self, path: &BStr, subject: &Subject) -> Result<SealingKey> {
         if let Err(Refusal::NeedKey(group)) = policy::sealing_key(self.facts(), subject) {
@@ -33,6 +52,12 @@ impl Vault<'_> {
     pub fn explain(&self, refusal: Refusal, path: &BStr) -> Error {
         let name = PathName::of(path).argument();
 
+        if let Refusal::NoSuchGroup(group) | Refusal::RuleMoved { trusted: group, .. } = &refusal
+            && group == FORGOTTEN_GROUP
+        {
+            return Error::untrusted("this clone knows that path as sealed, and has lost for which group")
+                .hint(name_the_group(&name));
+        }
         if let Refusal::NoSuchGroup(group) | Refusal::Locked(group) = &refusal
             && !path.is_empty()
             && let Ok(ledger) = self.known.ledger()

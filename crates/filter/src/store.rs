@@ -26,8 +26,13 @@ impl<'r> Store<'r> {
         Self { repo, directory: repo.state_dir() }
     }
 
+    pub fn records_directory(&self) -> PathBuf {
+        self.directory.join("records")
+    }
+
     pub fn lock(&self) -> Result<StoreLock> {
-        files::create_private_dir(&self.directory.join("records"))?;
+        files::create_dir_for_owner(&self.directory)?;
+        files::create_dir_for_owner(&self.records_directory())?;
         let lock = StoreLock { _file: files::lock(&self.directory.join("state.lock"), || ())? };
         // A kill can leave an unfinished file, and it may hold keys.
         for name in files::names_in(&self.directory)?.iter().filter(|name| name.starts_with(files::UNFINISHED)) {
@@ -37,9 +42,8 @@ impl<'r> Store<'r> {
     }
 
     pub fn damaged(&self, path: &Path) -> Error {
-        let remove = if path.ends_with(KEYS_FILE) { path } else { &self.directory };
         Error::damaged(format!("{} is damaged", text::os_path(path)))
-            .hint(format!("move {} out of the way, then run `git seal unlock`", text::os_path(remove)))
+            .hint("run `git seal doctor --fix`, which repairs it where it is")
     }
 
     /// The parser's own message is dropped, since it may quote a key.

@@ -24,6 +24,25 @@ impl Vault<'_> {
         self.opener().open(content, purpose)
     }
 
+    /// [`Self::open`] that leaves only the plaintext in `content`, and returns its group. On failure it is as it came.
+    pub fn open_in_place(
+        &mut self,
+        checkout: &Checkout,
+        content: &mut Vec<u8>,
+        purpose: Purpose,
+        commit: Option<ObjectId>,
+    ) -> Result<Option<String>> {
+        let base = content.as_ptr().addr();
+        let Opened { plaintext, group } = self.open(checkout, content, purpose, commit)?;
+        // The plaintext lies within the buffer, and a copy of a large file would double the memory.
+        let (start, length) = (plaintext.as_ptr().addr().wrapping_sub(base), plaintext.len());
+        if length > 0 {
+            content.copy_within(start..start + length, 0);
+        }
+        content.truncate(length);
+        Ok(group)
+    }
+
     pub fn locked(&self, group: Option<&str>) -> Error {
         self.keys.require_readable().err().unwrap_or_else(|| self.opener().locked(group))
     }

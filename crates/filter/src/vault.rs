@@ -1,6 +1,7 @@
 //! A clone's knowledge and its keys side by side, for the questions that take both.
 
-use seal_base::{Console, Result};
+use seal_base::{Console, Result, text};
+use seal_format::blob::{GroupKey, KeyId};
 use seal_format::{Backend, GroupKeys, blob::Shape, log::RecordId, policy::Facts};
 use seal_git::{Checkout, Repo};
 
@@ -12,7 +13,7 @@ pub struct Vault<'a> {
     pub keys: HeldKeys<'a>,
     searches: Searches,
     pub(crate) repo: &'a Repo,
-    console: &'a Console,
+    pub console: &'a Console,
     /// `None` in the quick program, whose console is a silent one.
     pub(crate) backend: Option<&'a dyn Backend>,
 }
@@ -72,6 +73,17 @@ impl<'a> Vault<'a> {
             replaced.iter().for_each(|ledger| held.give_back(ledger));
             !held.groups.is_empty()
         })
+    }
+
+    /// Whether a text has a group key in it, as a clone's key file or a saved recovery key does. Telling takes no key.
+    pub fn finds_group_key(&self, content: &[u8]) -> bool {
+        let is_known = |key: KeyId| {
+            self.keys.held().key(key).is_some()
+                || self.known.groups().values().any(|group| group.keys.contains_key(&key))
+        };
+        let text = text::to_utf8(content);
+        let words = text.split(|byte| !byte.is_ascii_hexdigit()).filter(|word| word.len() == 64);
+        words.filter_map(GroupKey::from_hex).any(|key| is_known(key.id()))
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {

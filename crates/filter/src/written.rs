@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result};
+use seal_base::{Pattern, Patterns, Result};
 use seal_format::log::record::{Paths, is_group_name};
 use seal_format::log::{Rule, Rules};
 use seal_git::Checkout;
@@ -34,10 +34,13 @@ fn rules(checkout: &Checkout, files: &[Rc<File>], untracked: &[BString]) -> Resu
     let may_be_sealed = |path: &&BString| !attributes::is_exempt(path.as_bstr());
     let (outer, case) = (OuterAttributes::none(), checkout.outer.case);
 
-    let mut rules: Vec<Rule> = Vec::new();
+    let patterns: Patterns = lines.iter().map(|(pattern, _)| pattern.clone()).collect();
+    let mut rules = Rules::new([], Vec::new(), case);
     for (at, (pattern, line)) in lines.iter().enumerate().filter(|(_, (_, line))| line.is_sealed()) {
-        let overlaps = |(other, _): &&(Pattern, Attributes)| other.may_overlap(pattern);
-        let (weaker, stronger) = (lines[..at].iter().filter(overlaps), || lines[at + 1..].iter().filter(overlaps));
+        let mut overlapping = patterns.near(pattern);
+        overlapping.retain(|&other| other != at && lines[other].0.may_overlap(pattern));
+        let (weaker, stronger) = overlapping.split_at(overlapping.partition_point(|&other| other < at));
+        let (weaker, stronger) = (weaker.iter().map(|&at| &lines[at]), || stronger.iter().map(|&at| &lines[at]));
         // Our mirror of this pattern would take such a file from its filter.
         let mut of_other_filters =
             stronger().filter(|(_, other)| other.value("filter").is_some() && !other.is_sealed());
@@ -53,25 +56,21 @@ fn rules(checkout: &Checkout, files: &[Rc<File>], untracked: &[BString]) -> Resu
         let paths = Paths { pattern: pattern.clone(), except: except.map(|(other, _)| other.clone()).collect() };
         let rule = Rule::unsigned(line.group(), paths);
         let covers_something = !pattern.0.ends_with(b"/") && rule.paths.may_overlap(&Paths::all(pattern.clone()));
-        if covers_something && !rules.contains(&rule) {
-            rules.push(rule);
+        if covers_something && rules.including(&rule).all(|known| *known != rule) {
+            rules.add(rule);
         }
     }
 
     // What no single line says, as when one seals a file and another gives its group.
     let file_in = |directory: &_| Ok(files.iter().find(|file| file.name == attributes::file_path(directory)).cloned());
     let mut single_files = Vec::new();
-    for path in
-        paths.iter().map(|path| path.as_bstr()).filter(|path| !rules.iter().any(|rule| rule.paths.cover(path, case)))
-    {
+    for path in paths.iter().map(|path| path.as_bstr()).filter(|path| rules.covering(path).next().is_none()) {
         let attributes = outer.resolve(path, file_in)?;
         if attributes.is_sealed() {
             single_files.push(Rule::unsigned(attributes.group(), Paths::all(Pattern::exactly(path))));
         }
     }
-    rules.extend(single_files);
-    rules.retain(|rule| is_group_name(&rule.group));
-    Ok(rules)
+    Ok(rules.each().cloned().chain(single_files).filter(|rule| is_group_name(&rule.group)).collect())
 }
 
 /// A rule that the attributes files do not honour.
@@ -89,10 +88,11 @@ pub fn weakened<'r>(
     files: &[BString],
     written: impl Fn(&BStr) -> Result<Option<String>>,
 ) -> Result<Vec<Weakened<'r>>> {
+    let patterns: Patterns = rules.each().map(|rule| rule.paths.pattern.clone()).collect();
     let mut found = Vec::new();
-    for (rule, paths) in rules.remaining() {
+    for ((rule, paths), files) in rules.remaining().zip(patterns.sort(files, rules.case)) {
         let sample = paths.pattern.sample();
-        for path in files.iter().chain(&sample).filter(|path| paths.cover(path.as_bstr(), rules.case)) {
+        for path in files.into_iter().chain(&sample).filter(|path| paths.cover(path.as_bstr(), rules.case)) {
             let groups = rules.groups(path.as_bstr());
             if groups.contains(&rule.group)
                 && !attributes::is_exempt(path.as_bstr())

@@ -59,6 +59,13 @@ pub enum RebuiltBlob<'a> {
 }
 
 impl RebuiltBlob<'_> {
+    pub fn into_vec(self) -> Vec<u8> {
+        match self {
+            Self::Sealed(sealed) => sealed.to_vec(),
+            Self::GitCrypt(blob) => blob,
+        }
+    }
+
     pub fn write_to<E>(&self, mut write: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
         match self {
             Self::Sealed(sealed) => sealed.write_to(write),

@@ -256,3 +256,11 @@ pub fn key_of_sides(facts: Facts, subject: &Subject, key: blob::KeyId) -> Option
     sealing_key(facts, subject).ok()?;
     facts.keys.groups.get(subject.origins.first()?)?.get(key).cloned().map(SealingKey)
 }
+
+/// For an edit that only goes into a stash, while the current key is out of reach: the key of the version that it
+/// replaces. Pre-push refuses that blob if a removed person holds the key. In a dispute it could not tell.
+pub fn key_for_stash(facts: Facts, subject: &Subject, previous: &[Previous], is_disputed: bool) -> Option<SealingKey> {
+    let Err(Refusal::NoAccess(group) | Refusal::NoCurrentKey(group)) = sealing_key(facts, subject) else { return None };
+    let held = facts.keys.groups.get(&group).filter(|_| !is_disputed)?;
+    previous.iter().find_map(|version| held.get(version.shape.key()?)).cloned().map(SealingKey)
+}

@@ -4,33 +4,48 @@
 //! parsed file can serve the work tree, the index and any number of commits.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::{cell::RefCell, collections::HashMap, env, fs, rc::Rc};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_attributes::{State, parse::Kind};
 use gix_glob::pattern::Case;
-use seal_base::{DEFAULT_GROUP, Pattern, Result, files, pattern, platform, text};
+use seal_base::{DEFAULT_GROUP, Pattern, Patterns, Result, files, platform, text};
 
 use crate::info_attributes::{self, MIRROR};
-use crate::{ObjectId, Repo, SEAL_DIR, system_attributes};
+use crate::{Git, ObjectId, Repo, SEAL_DIR, system_attributes};
 
 pub const FILE_NAME: &str = ".gitattributes";
+/// The names of git's own files, which are never sealed.
+pub const EXEMPT_NAMES: [&str; 3] = [FILE_NAME, ".gitignore", ".gitmodules"];
 /// The name of our filter, diff and merge drivers.
 pub const DRIVER: &str = "seal";
 /// Keeps a sealed file from the other users of the machine.
 pub const PRIVATE: &str = "seal-private";
 
 pub struct Line {
-    pub pattern: gix_glob::Pattern,
+    pattern: gix_glob::Pattern,
     pub number: usize,
     assignments: Vec<(String, State)>,
 }
 
 impl Line {
-    /// `path` is relative to the directory of the line's file.
-    pub fn matches(&self, path: &BStr, case: Case) -> bool {
-        pattern::matches(&self.pattern, path, case)
+    /// For a line of the mirror: whether it gives paths our filter, by itself or through a macro.
+    fn is_mirrored_rule(&self) -> bool {
+        let is_our_filter = |state: &State| state.as_ref().as_bstr().is_some_and(|value| value == DRIVER);
+        self.assignments.first().is_some_and(|(_, state)| *state == State::Set || is_our_filter(state))
     }
+}
+
+/// Whether the git in use reads some patterns as [`Pattern::as_older_gits_read_it`]. Without git, that is assumed.
+fn is_older_git() -> bool {
+    static ANSWER: OnceLock<bool> = OnceLock::new();
+    *ANSWER.get_or_init(|| {
+        let version = Git::here(["version"]).run().unwrap_or_default();
+        let numbers =
+            version.fields_with(|c| !c.is_ascii_digit()).filter_map(|digits| digits.to_str().ok()?.parse().ok());
+        numbers.take(2).collect::<Vec<u32>>() < vec![2, 52]
+    })
 }
 
 /// One parsed attributes file.
@@ -38,22 +53,52 @@ pub struct File {
     /// What to call it in messages.
     pub name: BString,
     pub lines: Vec<Line>,
+    /// Those of `lines`, as seen from the file's directory.
+    patterns: Patterns,
     macros: HashMap<String, Vec<(String, State)>>,
 }
 
 impl File {
     /// Skips the lines that git skips.
     pub fn parse(name: BString, content: &[u8]) -> Self {
-        let mut file = Self { name, lines: Vec::new(), macros: HashMap::new() };
+        let mut file = Self { name, lines: Vec::new(), patterns: Patterns::default(), macros: HashMap::new() };
         for (kind, assignments, number) in gix_attributes::parse(content).flatten() {
             let owned = assignments.map(|parsed| parsed.map(|a| (a.name.as_str().to_owned(), a.state.to_owned())));
             let Ok(assignments) = owned.collect::<std::result::Result<Vec<_>, _>>() else { continue };
             match kind {
                 Kind::Macro(name) => drop(file.macros.insert(name.as_str().to_owned(), assignments)),
-                Kind::Pattern(pattern) => file.lines.push(Line { pattern, number, assignments }),
+                Kind::Pattern(pattern) => file.add(Line { pattern, number, assignments }),
             }
         }
         file
+    }
+
+    /// A pattern that gits differ on becomes several, which say what the git in use reads.
+    fn add(&mut self, line: Line) {
+        let pattern = Pattern::of_line("".into(), &line.pattern);
+        let Some(readings) = pattern.as_older_gits_read_it().filter(|_| is_older_git()) else {
+            self.patterns.push(pattern);
+            return self.lines.push(line);
+        };
+        for pattern in readings.iter().filter_map(|reading| gix_glob::Pattern::from_bytes_without_negation(&reading.0))
+        {
+            self.add(Line { pattern, number: line.number, assignments: line.assignments.clone() });
+        }
+    }
+
+    /// `path` is relative to the file's directory.
+    fn matching(&self, path: &BStr, case: Case) -> impl DoubleEndedIterator<Item = &Line> + use<'_> {
+        self.patterns.matching(path, case).into_iter().map(|at| &self.lines[at])
+    }
+
+    /// For the mirror: whether one of its rules matches a path.
+    pub fn mirrors(&self, path: &BStr, case: Case) -> bool {
+        self.matching(path, case).any(Line::is_mirrored_rule)
+    }
+
+    /// For the mirror: the patterns of its rules.
+    pub fn mirrored_patterns(&self) -> impl Iterator<Item = Pattern> {
+        self.lines.iter().zip(self.patterns()).filter(|(line, _)| line.is_mirrored_rule()).map(|(_, pattern)| pattern)
     }
 
     /// Empty, or ending in a slash. Only for a file of the tree.
@@ -139,6 +184,12 @@ impl Attributes {
         !self.exempt && self.value("filter") == Some(DRIVER)
     }
 
+    /// Whether it names a filter or a merge driver other than ours.
+    pub fn has_other_driver(&self) -> bool {
+        let is_other = |name: &str| self.value(name).is_some_and(|driver| driver != DRIVER);
+        !self.is_encrypted() && (is_other("filter") || is_other("merge") || self.is_unset("merge"))
+    }
+
     /// The name of the git-crypt key that a rule of git-crypt's selects.
     pub fn git_crypt_key(&self) -> Option<&str> {
         git_crypt_key(self.value("filter")?).filter(|_| !self.exempt)
@@ -211,7 +262,7 @@ pub fn filters_by_git<'p>(repo: &Repo, paths: impl Iterator<Item = &'p BStr>) ->
 /// Files that git and git-seal must be able to read in a locked clone.
 pub fn is_exempt(path: &BStr) -> bool {
     let name = path.rsplit_str("/").next().unwrap_or_default();
-    matches!(name, b".gitattributes" | b".gitignore" | b".gitmodules")
+    EXEMPT_NAMES.iter().any(|exempt| name == exempt.as_bytes())
         || path.strip_prefix(SEAL_DIR.as_bytes()).is_some_and(|rest| rest.starts_with(b"/"))
 }
 
@@ -274,7 +325,7 @@ impl OuterAttributes {
 
         let mut attributes = Attributes { settings: Vec::new(), exempt: is_exempt(path) };
         for (file, depth) in strongest_first {
-            for line in file.lines.iter().rev().filter(|line| line.matches(&path[depth..], self.case)) {
+            for line in file.matching(&path[depth..], self.case).rev() {
                 attributes.assign(&line.assignments, (file, line.number), &macros);
             }
         }

@@ -35,6 +35,7 @@ pub struct Checkout<'r> {
     index: Rc<OnceCell<Index>>,
     excerpt: Rc<RefCell<Option<Excerpt>>>,
     takes_excerpts: bool,
+    is_at_hand: bool,
     trees: TreeAttributes<'r>,
     attribute_files: Rc<RefCell<HashMap<BString, Option<Rc<File>>>>>,
 }
@@ -47,7 +48,42 @@ impl<'r> Checkout<'r> {
     /// For a filter, which is often asked about one file. Each excerpt of a large index is of the index as it is
     /// then, so [`Self::notice_new_index`] has to be called for each file.
     pub fn for_filter(repo: &'r Repo) -> Self {
-        Self { takes_excerpts: true, ..Self::new(repo) }
+        Self { takes_excerpts: true, is_at_hand: true, ..Self::new(repo) }
+    }
+
+    /// Without the files outside a sparse checkout that a partial clone has never fetched, so that it works offline.
+    /// Our own directory stays whole.
+    pub fn at_hand(&self) -> Self {
+        Self { is_at_hand: true, ..self.clone() }
+    }
+
+    fn is_left_out(&self, entry: &Entry) -> bool {
+        self.is_at_hand
+            && entry.skip_work_tree
+            && !entry.path.starts_with(SEAL_DIR.as_bytes())
+            && self.repo.is_partial()
+            && !self.repo.objects.has(entry.id)
+    }
+
+    fn listed(&self, mut entries: Vec<Entry>) -> Vec<Entry> {
+        entries.retain(|entry| !self.is_left_out(entry));
+        entries
+    }
+
+    /// Has a partial clone fetch all the index's attributes files at once, also those that are not at hand.
+    pub fn prefetch_attribute_files(&self) -> Result<()> {
+        if self.repo.is_partial() {
+            Self { is_at_hand: false, ..self.clone() }.attribute_entries()?;
+        }
+        Ok(())
+    }
+
+    /// The entries of all the index's files, for a caller that asks for their attributes.
+    pub fn all_entries(&self) -> Result<Vec<Entry>> {
+        let entries = self.entries_below("")?;
+        let attribute_files = entries.iter().filter(|entry| attributes::directory_of(entry.path.as_bstr()).is_some());
+        self.repo.prefetch(attribute_files.map(|entry| entry.id));
+        Ok(entries)
     }
 
     /// The same work tree with another index.
@@ -60,6 +96,7 @@ impl<'r> Checkout<'r> {
             index: Rc::default(),
             excerpt: Rc::default(),
             takes_excerpts: false,
+            is_at_hand: false,
             trees: TreeAttributes::new(repo),
             attribute_files: Rc::default(),
         }
@@ -70,7 +107,11 @@ impl<'r> Checkout<'r> {
     pub fn notice_new_index(&mut self) -> bool {
         let changed = Stamp::of(&self.index_file) != self.stamp;
         if changed {
-            *self = Self { takes_excerpts: self.takes_excerpts, ..Self::of_index(self.repo, &self.index_file) };
+            *self = Self {
+                takes_excerpts: self.takes_excerpts,
+                is_at_hand: self.is_at_hand,
+                ..Self::of_index(self.repo, &self.index_file)
+            };
         }
         changed
     }
@@ -106,7 +147,7 @@ impl<'r> Checkout<'r> {
     pub fn entries_below(&self, directory: &str) -> Result<Vec<Entry>> {
         let is_below = |path: &BStr| path.starts_with(directory.as_bytes());
         let excerpted = directory.starts_with(SEAL_DIR).then(|| self.in_excerpt(directory.into(), is_below)).flatten();
-        excerpted.map_or_else(|| self.index()?.below(self.repo, directory), Ok)
+        excerpted.map_or_else(|| self.index()?.below(self.repo, directory), Ok).map(|entries| self.listed(entries))
     }
 
     /// The tree that the repository's index would make. Git has written it before it runs pre-commit.
@@ -124,7 +165,7 @@ impl<'r> Checkout<'r> {
     /// The entries whose attributes pass a test.
     pub fn entries_where(&self, wanted: impl Fn(&Attributes) -> bool) -> Result<Vec<(Entry, Attributes)>> {
         let mut found = Vec::new();
-        for entry in self.entries_below("")? {
+        for entry in self.all_entries()? {
             let attributes = self.attributes(entry.path.as_bstr())?;
             if wanted(&attributes) {
                 found.push((entry, attributes));
@@ -167,13 +208,16 @@ impl<'r> Checkout<'r> {
 
     /// The regular files whose paths pass a test.
     pub fn entries_matching(&self, wanted: impl Fn(&BStr) -> bool) -> Result<Vec<Entry>> {
-        self.index()?.matching(self.repo, wanted)
+        Ok(self.listed(self.index()?.matching(self.repo, wanted)?))
     }
 
     /// The index's attributes files.
     pub fn attribute_entries(&self) -> Result<Vec<Entry>> {
         let is_wanted = |path: &BStr| attributes::directory_of(path).is_some();
-        self.in_excerpt(attributes::FILE_NAME.into(), is_wanted).map_or_else(|| self.entries_matching(is_wanted), Ok)
+        let excerpted = self.in_excerpt(attributes::FILE_NAME.into(), is_wanted).map(|entries| self.listed(entries));
+        let entries = excerpted.map_or_else(|| self.entries_matching(is_wanted), Ok)?;
+        self.repo.prefetch(entries.iter().map(|entry| entry.id));
+        Ok(entries)
     }
 
     /// The directories that have an attributes file in the index, and the top.
@@ -200,6 +244,6 @@ impl<'r> Checkout<'r> {
             return Ok(Some(content));
         }
         let ours = self.entries_at(path)?.into_iter().find(|entry| matches!(entry.stage, 0 | 2));
-        ours.map(|entry| self.repo.objects.read(entry.id)).transpose()
+        ours.filter(|entry| !self.is_left_out(entry)).map(|entry| self.repo.objects.read(entry.id)).transpose()
     }
 }

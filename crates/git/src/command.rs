@@ -15,7 +15,8 @@ impl Git {
     /// Git as it would run in the current directory. [`super::Repo::git`] runs it at the top.
     pub fn here<S: AsRef<OsStr>>(args: impl IntoIterator<Item = S>) -> Self {
         let mut command = Command::new("git");
-        command.args(args);
+        // That variable is for `git config` alone, which would then read and write another file than the rest of git.
+        command.args(args).env_remove("GIT_CONFIG");
         Self { command, input: Vec::new() }
     }
 

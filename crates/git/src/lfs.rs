@@ -1,16 +1,57 @@
 //! Git LFS, which uploads its objects from the pre-push hook. It installs none where ours is.
 
-use std::{io::Write, process::Stdio};
+use std::{fs, io::Write, path::PathBuf, process::Stdio};
 
-use seal_base::{Context, Error, Result};
+use bstr::ByteSlice;
+use gix_hash::ObjectId;
+use seal_base::{Context, Error, OnFile, Result};
 
 use crate::Repo;
 
-/// Does nothing in a clone that has no objects of Git LFS.
-pub fn pre_push(repo: &Repo, arguments: &[String], refs: &[u8]) -> Result<()> {
-    let storage = repo.common_dir.join(repo.config.path("lfs.storage").unwrap_or("lfs".into()));
+/// No pointer is longer.
+const LONGEST_POINTER: u64 = 1024;
+
+/// What a pointer stands for, and a push would upload.
+pub struct Object {
+    file: PathBuf,
+    pub size: u64,
+}
+
+impl Object {
+    pub fn read(&self) -> Result<Vec<u8>> {
+        fs::read(&self.file).on_file("read", &self.file)
+    }
+}
+
+fn objects(repo: &Repo) -> PathBuf {
+    repo.common_dir.join(repo.config.path("lfs.storage").unwrap_or("lfs".into())).join("objects")
+}
+
+/// `None` unless the blob is a pointer, and this clone has its object.
+pub fn object(repo: &Repo, blob: ObjectId) -> Result<Option<Object>> {
+    if repo.objects.size(blob).is_none_or(|size| size > LONGEST_POINTER) {
+        return Ok(None);
+    }
+    let pointer = repo.objects.read(blob)?;
+    let id = pointer.lines().find_map(|line| line.strip_prefix(b"oid sha256:")?.to_str().ok());
+    let Some(id) = id.filter(|id| id.len() == 64 && id.bytes().all(|byte| byte.is_ascii_hexdigit())) else {
+        return Ok(None);
+    };
+    let file = objects(repo).join(&id[..2]).join(&id[2..4]).join(id);
+    Ok(fs::metadata(&file)
+        .ok()
+        .filter(|_| pointer.starts_with(b"version "))
+        .map(|found| Object { file, size: found.len() }))
+}
+
+/// Whether the clone has anything that it could upload.
+pub fn is_in_use(repo: &Repo) -> bool {
     let is_set_up = ["filter.lfs.process", "filter.lfs.clean"].iter().any(|name| repo.config.get(name).is_some());
-    if arguments.is_empty() || !is_set_up || !storage.join("objects").is_dir() {
+    is_set_up && objects(repo).is_dir()
+}
+
+pub fn pre_push(repo: &Repo, arguments: &[String], refs: &[u8]) -> Result<()> {
+    if arguments.is_empty() || !is_in_use(repo) {
         return Ok(());
     }
     let mut git = repo.git(["lfs", "pre-push"]).args(arguments);

@@ -4,6 +4,7 @@
 //! `GIT_*` variable mean here what they mean to the git command that started us. Drivers and hooks
 //! skip the question in an ordinary clone.
 
+use std::cell::Cell;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::{env, ffi::OsStr, sync::OnceLock};
@@ -12,7 +13,7 @@ use bstr::{BString, ByteSlice};
 use seal_base::{Code, Console, Context, Error, Explain, OnFile, Result, files, text};
 
 use crate::launcher::{LOCATION_VARIABLES, Launcher};
-use crate::{Config, Git, ObjectId, Objects, nul_separated};
+use crate::{Config, Git, ObjectId, Objects};
 
 pub struct Repo {
     pub git_dir: PathBuf,
@@ -26,6 +27,8 @@ pub struct Repo {
     work_tree: Option<PathBuf>,
     launcher: Launcher,
     pub(crate) system_attributes: OnceLock<Option<PathBuf>>,
+    /// Whether a fetch of missing objects has failed.
+    pub(crate) is_offline: Cell<bool>,
 }
 
 pub(crate) struct Places {
@@ -41,6 +44,20 @@ pub(crate) struct Places {
 /// Proof that no other git-seal command is changing this repository.
 pub struct CommandLock {
     _file: File,
+}
+
+/// From what git has said. Where it refuses another user's repository, it also says how to allow that.
+fn not_a_repository(said: &[u8]) -> Error {
+    let first = said.lines().next().unwrap_or_default();
+    let error = Error::new(Code::NotARepository, text::bytes(first.strip_prefix(b"fatal: ").unwrap_or(first)));
+    match said
+        .lines()
+        .map(<[u8]>::trim_ascii)
+        .find(|line| line.starts_with(b"git config") && line.contains_str("safe.directory"))
+    {
+        Some(command) => error.hint(format!("if you trust its owner, run `{}`", text::bytes(command))),
+        None => error.hint("run this inside a git repository; `git init` makes one"),
+    }
 }
 
 impl Repo {
@@ -66,9 +83,7 @@ impl Repo {
 
         let lines: Vec<&[u8]> = places.stdout.strip_suffix(b"\n").unwrap_or_default().splitn_str(7, "\n").collect();
         let [format, git_dir, common_dir, index_file, objects_dir, checkout @ ..] = &lines[..] else {
-            let said = places.stderr.lines().next().unwrap_or_default();
-            return Err(Error::new(Code::NotARepository, text::bytes(said.strip_prefix(b"fatal: ").unwrap_or(said)))
-                .hint("run this inside a git repository; `git init` makes one"));
+            return Err(not_a_repository(&places.stderr));
         };
         let path = |bytes: &[u8]| bytes.to_path_lossy().into_owned();
         if !path(common_dir).is_absolute() {
@@ -110,17 +125,13 @@ impl Repo {
             work_tree,
             launcher,
             system_attributes: OnceLock::new(),
+            is_offline: Cell::new(false),
         }
     }
 
     /// Git, run at the top of the work tree.
     pub fn git<S: AsRef<OsStr>>(&self, args: impl IntoIterator<Item = S>) -> Git {
         self.launcher.git(args)
-    }
-
-    /// Whether this is a clone without trees, where each commit looked at costs a fetch.
-    pub fn is_treeless(&self) -> bool {
-        self.config.all().any(|(name, value)| name.ends_with(".partialclonefilter") && value.starts_with("tree:"))
     }
 
     pub fn has_work_tree(&self) -> bool {
@@ -141,37 +152,6 @@ impl Repo {
         all.push(self.common_dir.clone());
         all.extend((!all.contains(&self.git_dir)).then(|| self.git_dir.clone()));
         all
-    }
-
-    /// The other work trees of this clone that are still on disk, and that git can name.
-    pub fn other_work_trees(&self) -> Result<Vec<Repo>> {
-        if !self.common_dir.join("worktrees").exists() {
-            return Ok(Vec::new());
-        }
-        let listing = self.git(["worktree", "list", "--porcelain", "-z"]).run()?;
-        let mut others = Vec::new();
-        for top in nul_separated(&listing).filter_map(|field| field.strip_prefix(b"worktree ")) {
-            let top = top.to_path_lossy().into_owned();
-            // For a submodule git lists the git directory, whose `core.worktree` leads on.
-            if top.join(".git").exists() || top == self.common_dir && !self.is_bare() {
-                others.push(Self::at(&top)?);
-            }
-        }
-        others.retain(|other| {
-            other.has_work_tree() && other.git_dir != self.git_dir && other.common_dir == self.common_dir
-        });
-        Ok(others)
-    }
-
-    fn is_bare(&self) -> bool {
-        // With `extensions.worktreeConfig` the setting is the main directory's alone.
-        self.config.flag("core.bare") == Some(true) || !self.common_dir.join("index").exists()
-    }
-
-    /// Whether the main work tree is neither this one nor among `others`. After `--separate-git-dir`,
-    /// git keeps no path to it.
-    pub fn misses_main_work_tree(&self, others: &[Repo]) -> bool {
-        !self.is_bare() && std::iter::once(self).chain(others).all(|repo| repo.git_dir != repo.common_dir)
     }
 
     /// Where git looks for hooks. `None` if `core.hooksPath` switches them off.
@@ -203,7 +183,7 @@ impl Repo {
     }
 
     pub fn lock_commands(&self, console: &Console) -> Result<CommandLock> {
-        files::create_private_dir(&self.state_dir())?;
+        files::create_dir_for_owner(&self.state_dir())?;
         let waiting = || console.note("Waiting for another git-seal command in this clone to finish...");
         Ok(CommandLock { _file: files::lock(&self.state_dir().join("command.lock"), waiting)? })
     }

@@ -46,6 +46,11 @@ fn update_each(repo: &Repo, index: &Path, args: &[&str], input: Vec<u8>) -> Resu
 }
 
 impl<'r> Staging<'r> {
+    /// Those of a command that was killed.
+    pub fn remove_leftovers(repo: &Repo, _exclusive: &CommandLock) -> Result<()> {
+        remove_leftovers(&repo.index_file, &with_suffix(&repo.index_file, ".lock"))
+    }
+
     pub fn begin(repo: &'r Repo, _exclusive: &CommandLock) -> Result<Self> {
         let index = &repo.index_file;
         let (lock, copy) = (with_suffix(index, ".lock"), with_suffix(index, &format!(".seal-{}", std::process::id())));

@@ -4,7 +4,8 @@ use std::fs::{self, Metadata};
 use std::{collections::BTreeSet, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::files::{self, Access};
+use seal_base::files;
+use seal_base::swap::{Content, Seen, Swap};
 use seal_base::{Error, OnFile, PathName, Progress, Result, platform, text};
 
 use crate::{BlobWriter, Entry, Mode, Repo, command, nul_separated};
@@ -43,8 +44,13 @@ pub fn start(repo: &Repo, path: &BStr, wanted: usize) -> Result<Option<(Vec<u8>,
     Ok(Some((start, metadata.len())))
 }
 
-/// Writes a file that holds no secret, with any directories it needs.
+/// Writes a file that only git-seal edits and that holds no secret, with any directories it needs.
 pub fn write(repo: &Repo, path: &BStr, content: &[u8]) -> Result<()> {
+    write_over(repo, path, read(repo, path)?.map_or(Seen::NO_FILE, |present| Seen::of(&present)), content)
+}
+
+/// [`write`] for a file that people edit too. Refuses if it is no longer as it was `seen`.
+pub fn write_over(repo: &Repo, path: &BStr, seen: Seen, content: &[u8]) -> Result<()> {
     let location = locate(repo, path)?.ok_or_else(|| {
         Error::failed(format!("cannot write {}: it is a symbolic link, or lies behind one", text::bytes(path)))
             .hint("replace the link with a real file or directory")
@@ -65,7 +71,8 @@ pub fn write(repo: &Repo, path: &BStr, content: &[u8]) -> Result<()> {
             files::remove_if_present(&directory.join(name))?;
         }
     }
-    files::replace(&location, content, Access::Shared)
+    let swap = Swap { is_durable: true, ..Swap::new(&location, seen) };
+    swap.to(Content::Public(&|out| out.write_all(content)))?.require_done(&location)
 }
 
 #[derive(Clone, Copy)]

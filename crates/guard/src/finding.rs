@@ -36,6 +36,9 @@ pub enum Kind {
     Permissions,
     Ciphertext,
     Unmerged,
+    OtherVcs,
+    Packaged,
+    CloneFile,
     // In the rules.
     RuleMatchesNothing,
     RuleMissesSubdirectories,

@@ -14,6 +14,6 @@ pub struct Guard<'a> {
 
 impl<'a> Guard<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
-        Ok(Self { repo, console, checkout: Checkout::new(repo), vault: Vault::new(repo, console, backend)? })
+        Ok(Self { repo, console, checkout: Checkout::new(repo).at_hand(), vault: Vault::new(repo, console, backend)? })
     }
 }

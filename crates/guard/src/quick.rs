@@ -7,7 +7,6 @@ use std::process::{Command, ExitCode};
 use std::{env, ffi::OsString, fs, path::Path};
 
 use seal_base::{Console, Error, Exit, Result, platform};
-use seal_filter::Vault;
 use seal_filter::driver::{Filter, caller, process};
 use seal_git::{Repo, hooks};
 
@@ -34,8 +33,7 @@ fn filter(program: &Path) -> Result<Exit> {
         && let Ok(repo) = Repo::of_caller()
     {
         let console = Console::silent();
-        let filter = Vault::new(&repo, &console, None).and_then(|vault| Filter::with(&repo, &console, vault));
-        if let Some(filter) = filter.ok().filter(|_| !console.is_handed_over()) {
+        if let Some(filter) = Filter::with(&repo, &console, None).ok().filter(|_| !console.is_handed_over()) {
             return process::serve_quickly(filter, &console, program).map(|()| Exit::Done);
         }
     }

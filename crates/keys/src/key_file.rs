@@ -69,7 +69,7 @@ impl PublicKeys {
             return Ok(Self { came_with_secret: keys.iter().any(MemberKey::has_secret), keys, skipped: Vec::new() });
         }
         let (text, mut found) = (decoded(file), Self::default());
-        if let Some(secret) = ssh::SecretKey::parse(&text) {
+        if let Some(secret) = ssh::SecretKey::parse(&text, file) {
             let secret = secret?;
             found.add(Public::Ssh(secret.public.clone()), &secret.comment);
             found.came_with_secret = true;
@@ -116,7 +116,7 @@ pub(crate) struct SecretKeys {
     pub unmatched: Vec<PluginIdentity>,
 }
 
-/// An age plugin's identity that came without its recipient.
+/// An age plugin's identity, which does not tell all its recipients.
 pub(crate) struct PluginIdentity {
     pub secret: Rc<age::SecretKey>,
     pub source: Source,
@@ -136,11 +136,12 @@ impl SecretKeys {
         let mut found = Self::default();
         if let Some(passphrases) = passphrases.filter(|_| age::is_encrypted(content)) {
             let what = Subject::key_file(file.map_or_else(|| "the age key".to_owned(), text::os_path));
-            let opened = passphrases.unlock(what, None, |passphrase| age::open_with_passphrase(content, passphrase))?;
+            let opened =
+                passphrases.unlock(what, None, |passphrase| age::open_with_passphrase(content, passphrase))??;
             return Self::parse(&opened, source, None, None);
         }
         let text = decoded(content);
-        if let Some(secret) = ssh::SecretKey::parse(&text) {
+        if let Some(secret) = ssh::SecretKey::parse(&text, content) {
             let secret = secret?;
             // The comment inside a protected key is encrypted with it.
             let beside = file.and_then(ssh::public_key_beside).filter(|(key, _)| *key == secret.public);
@@ -149,11 +150,11 @@ impl SecretKeys {
             found.identities.push(identity(key, Secret::Ssh(secret.into())));
         } else if age::has_secret(&text) {
             for secret in age::SecretKey::parse(&text)?.into_iter().map(Rc::new) {
-                match secret.public.clone() {
-                    Some(key) => {
-                        found.identities.push(identity(MemberKey::new(Public::Age(key), ""), Secret::Age(secret)))
-                    }
-                    None => found.unmatched.push(PluginIdentity { secret, source, file: file.map(Path::to_owned) }),
+                if let Some(key) = secret.public.clone() {
+                    found.identities.push(identity(MemberKey::new(Public::Age(key), ""), Secret::Age(secret.clone())));
+                }
+                if secret.is_of_a_plugin() {
+                    found.unmatched.push(PluginIdentity { secret, source, file: file.map(Path::to_owned) });
                 }
             }
         } else {

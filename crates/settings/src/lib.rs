@@ -50,7 +50,7 @@ fn format_of(path: &[u8]) -> Option<Format> {
             "ini" | "cfg" | "cnf" | "pypirc" => Format::Lines(Dialect::Ini),
             "npmrc" => Format::Lines(Dialect::Npm),
             "properties" => Format::Lines(Dialect::Properties),
-            "json" | "jsonc" => Format::Json,
+            "json" | "jsonc" | "tfstate" => Format::Json,
             "toml" => Format::Toml,
             "tfvars" => Format::Hcl,
             "yaml" | "yml" | "kubeconfig" => Format::Yaml,

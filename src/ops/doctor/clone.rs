@@ -12,7 +12,7 @@ use seal_git::{nul_separated, private, work_tree};
 use seal_guard::finding::{Finding, Kind, Severity};
 
 use crate::ops::setup::{self, Form};
-use crate::ops::{Session, journal, on_disk, unlock};
+use crate::ops::{Session, journal, on_disk, other_vcs, unlock};
 
 /// An error that `--fix` repairs.
 fn fixable(kind: Kind, message: impl Into<String>) -> Finding {
@@ -185,6 +185,7 @@ pub fn repair(session: &mut Session, findings: &[Finding]) -> Result<()> {
         findings.iter().filter(|finding| finding.kind == Kind::Permissions).filter_map(|finding| finding.path.as_ref());
     private::protect(&session.checkout, exposed.map(|path| path.0.as_bstr()))?;
     if findings.iter().any(|finding| finding.kind == Kind::Ciphertext) {
+        other_vcs::require_none(session.repo, false)?;
         unlock::open_work_trees(session)?.failed.into_iter().for_each(|failure| session.console.warn(failure));
     }
     Ok(())

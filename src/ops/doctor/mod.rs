@@ -2,13 +2,16 @@
 
 mod clone;
 mod rules;
+mod state;
 
-use seal_base::Result;
+use seal_base::{Console, Result};
+use seal_git::Repo;
 use seal_guard::finding::Finding;
+use seal_keys::Keychain;
 use serde::Serialize;
 
-use super::Session;
 use super::rules::{drift, unused};
+use super::{Session, other_vcs, packagers};
 
 #[derive(Serialize)]
 pub struct Diagnosis {
@@ -22,6 +25,9 @@ pub struct Diagnosis {
 pub fn findings(session: &Session, try_hooks: bool) -> Result<Vec<Finding>> {
     let mut findings = clone::findings(session, try_hooks)?;
     findings.extend(rules::examine(session)?.findings);
+    findings.extend(other_vcs::findings(session)?);
+    let sealed = session.sealed_entries()?;
+    findings.extend(packagers::findings(session.repo, sealed.iter().map(|(entry, _)| entry.path.as_ref()))?);
     Ok(findings)
 }
 
@@ -39,12 +45,20 @@ fn all_findings(session: &Session, fix: bool) -> Result<Vec<Finding>> {
     Ok(all)
 }
 
-pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
+pub fn examine(session: &mut Session) -> Result<Diagnosis> {
     session.repo.work_tree()?;
+    session.leave_out_unfetched_files();
     session.load_log_and_warn()?;
-    let before = all_findings(session, fix)?;
-    if !fix || !before.iter().any(|finding| finding.fixable) {
-        return Ok(Diagnosis { fixed: Vec::new(), findings: before });
+    Ok(Diagnosis { fixed: Vec::new(), findings: all_findings(session, false)? })
+}
+
+pub fn fix(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<Diagnosis> {
+    let (mut session, mut fixed) = state::repaired_session(repo, console, keychain)?;
+    let session = &mut session;
+    session.load_log_and_warn()?;
+    let before = all_findings(session, true)?;
+    if !before.iter().any(|finding| finding.fixable) {
+        return Ok(Diagnosis { fixed, findings: before });
     }
     clone::repair(session, &before)?;
     let forgotten = unused::find(session)?;
@@ -52,12 +66,13 @@ pub fn run(session: &mut Session, fix: bool) -> Result<Diagnosis> {
     rules::repair(session)?;
 
     // Git's config and the rules have changed, so look again with fresh eyes.
-    let repo = seal_git::Repo::discover()?;
+    let repo = Repo::discover()?;
     let mut again = Session::new(&repo, session.console, session.keychain)?;
     again.load_log()?;
-    let after = all_findings(&again, fix)?;
+    let after = all_findings(&again, true)?;
     let remains = |old: &Finding| {
         after.iter().any(|new| (new.kind, &new.path, &new.message) == (old.kind, &old.path, &old.message))
     };
-    Ok(Diagnosis { fixed: before.into_iter().filter(|finding| !remains(finding)).collect(), findings: after })
+    fixed.extend(before.into_iter().filter(|finding| !remains(finding)));
+    Ok(Diagnosis { fixed, findings: after })
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result, push_unique, text};
+use seal_base::{Pattern, Patterns, Result, push_unique, text};
 use seal_git::attributes::{self, Attributes, DRIVER};
 use seal_git::work_tree::{self, Untracked};
 use seal_guard::finding::{Finding, Kind};
@@ -43,10 +43,16 @@ pub fn examine(session: &Session) -> Result<RuleCheck> {
         }
         let rules: Vec<Line> =
             file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
-        for mut rule in rules {
+        let from_top = |pattern: &BStr| Pattern::nested(directory.as_bstr(), pattern);
+        let matching = |patterns: Patterns| patterns.sort(&paths, checkout.outer.case);
+        let matched = matching(rules.iter().map(|rule| from_top(rule.pattern.as_bstr())).collect());
+        let below =
+            matching(rules.iter().map(|rule| from_top(as_directory(rule.pattern.as_bstr()).as_bstr())).collect());
+        for ((mut rule, matched), below) in rules.into_iter().zip(matched).zip(below) {
             let mut check = LineCheck { session, file: &file, rule: &mut rule, findings: &mut examination.findings };
-            examination.widened.extend(check.check_pattern(&paths)?);
-            check.check_attributes(&paths)?;
+            let widened = check.check_pattern(&matched, &below)?;
+            check.check_attributes(if widened.is_some() { &below } else { &matched })?;
+            examination.widened.extend(widened);
             file.put(&rule)?;
         }
         examination.repaired.extend(file.is_edited().then_some(file));
@@ -97,6 +103,13 @@ pub fn repair(session: &mut Session) -> Result<()> {
     staging.commit()
 }
 
+/// The pattern for all files below what this one names.
+fn as_directory(pattern: &BStr) -> BString {
+    let stem = pattern.strip_suffix(b"/*").or_else(|| pattern.strip_suffix(b"/"));
+    let any_depth: &[u8] = if pattern.trim_end_with(|c| c == '/').contains(&b'/') { b"" } else { b"**/" };
+    [any_depth, stem.unwrap_or(pattern), b"/**"].concat().into()
+}
+
 /// One `filter=seal` line under examination. Repairs are made to `rule`.
 struct LineCheck<'a> {
     session: &'a Session<'a>,
@@ -106,33 +119,30 @@ struct LineCheck<'a> {
 }
 
 impl LineCheck<'_> {
-    fn seen_from_top(&self, pattern: &BStr) -> Pattern {
-        Pattern::nested(self.file.directory.as_bstr(), pattern)
-    }
-
-    fn matching<'p>(&self, pattern: &BStr, paths: &'p [BString]) -> Vec<&'p BString> {
-        let matches = Pattern::matcher(&[self.seen_from_top(pattern)], self.session.checkout.outer.case);
-        paths.iter().filter(|path| matches(path.as_bstr())).collect()
-    }
-
     fn report(&mut self, finding: Finding) {
         self.findings.push(finding.on_line(self.file.path.as_bstr(), self.rule.number));
     }
 
     /// Attributes match files only: naming a directory covers nothing in it. Returns the wider pattern.
-    fn check_pattern(&mut self, paths: &[BString]) -> Result<Option<Pattern>> {
+    /// `matched` are the files of the line's pattern, and `below` those of the wider one.
+    fn check_pattern(&mut self, matched: &[&BString], below: &[&BString]) -> Result<Option<Pattern>> {
         let pattern = self.rule.pattern.clone();
-        let shown = text::bytes(&pattern);
-        let matched = self.matching(pattern.as_bstr(), paths);
-        let stem = pattern.strip_suffix(b"/*").or_else(|| pattern.strip_suffix(b"/"));
-        let any_depth: &[u8] = if pattern.trim_end_with(|c| c == '/').contains(&b'/') { b"" } else { b"**/" };
-        let wider = BString::from([any_depth, stem.unwrap_or(&pattern), b"/**"].concat());
+        let (shown, wider) = (text::bytes(&pattern), as_directory(pattern.as_bstr()));
+        if let Some(readings) = Pattern(pattern.clone()).as_older_gits_read_it() {
+            let readings: Vec<String> = readings.iter().map(|reading| format!("`{reading}`")).collect();
+            let finding = Finding::warning(
+                Kind::RuleMissesSubdirectories,
+                format!("`{shown}` matches fewer files from git 2.52 on"),
+            );
+            self.report(finding.hint(format!("write a line for each of {}", readings.join(" and "))));
+            return Ok(None);
+        }
         let mut missed = Vec::new();
-        if stem.is_some() || matched.is_empty() {
+        if pattern.ends_with(b"/*") || pattern.ends_with(b"/") || matched.is_empty() {
             let matched: HashSet<_> = matched.iter().collect();
-            for path in self.matching(wider.as_bstr(), paths).into_iter().filter(|path| !matched.contains(path)) {
+            for path in below.iter().filter(|path| !matched.contains(path)) {
                 missed.extend(
-                    self.session.checkout.attributes(path.as_bstr())?.setting("filter").is_none().then_some(path),
+                    self.session.checkout.attributes(path.as_bstr())?.setting("filter").is_none().then_some(*path),
                 );
             }
         }
@@ -154,10 +164,10 @@ impl LineCheck<'_> {
             return Ok(None);
         }
         self.rule.set_pattern(&Pattern(wider.clone()));
-        Ok(Some(self.seen_from_top(wider.as_bstr())))
+        Ok(Some(Pattern::nested(self.file.directory.as_bstr(), wider.as_bstr())))
     }
 
-    fn check_attributes(&mut self, paths: &[BString]) -> Result<()> {
+    fn check_attributes(&mut self, matched: &[&BString]) -> Result<()> {
         let binary = self.rule.has("binary");
         let wanted = [("diff=seal", self.rule.has("-diff") || binary), ("merge=seal", false), ("-text", binary)];
         let lacking: Vec<&str> =
@@ -175,7 +185,7 @@ impl LineCheck<'_> {
         {
             self.report(Finding::from_error(Kind::RuleIncomplete, error));
         }
-        for path in self.matching(self.rule.pattern.as_bstr(), paths) {
+        for path in matched {
             let attributes = self.session.checkout.attributes(path.as_bstr())?;
             self.report_overrides(path.as_bstr(), &attributes, &lacking);
         }

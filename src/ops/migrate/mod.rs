@@ -17,7 +17,7 @@ use serde::Serialize;
 
 use super::rules::{RulesFile, signing};
 use super::team::{Person, grant};
-use super::{Session, founding, personal_keys::Chosen, reseal, rewrite, setup};
+use super::{Session, founding, other_vcs, personal_keys::Chosen, reseal, rewrite, setup};
 
 pub(super) use keys::forget_unlocked_keys;
 
@@ -60,6 +60,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     session.vault.update().refresh(&session.checkout, Search::Everything)?;
     if session.state().is_some() {
         session.load_log_to_write()?;
+    }
+    if !request.dry_run {
+        other_vcs::require_none(session.repo, false)?;
     }
     let staging = (!request.dry_run).then(|| session.staging()).transpose()?;
     let files = proof::files(session)?;

@@ -30,15 +30,7 @@ pub fn open_in_place(
     purpose: Purpose,
     commit: Option<ObjectId>,
 ) -> Result<()> {
-    let base = content.as_ptr().addr();
-    let plaintext = session.vault.open(&session.checkout, content, purpose, commit)?.plaintext;
-    // The plaintext lies within the buffer, and a copy of a large file would double the memory.
-    let (start, length) = (plaintext.as_ptr().addr().wrapping_sub(base), plaintext.len());
-    if length > 0 {
-        content.copy_within(start..start + length, 0);
-    }
-    content.truncate(length);
-    Ok(())
+    session.vault.open_in_place(&session.checkout, content, purpose, commit).map(drop)
 }
 
 pub struct Reader<'s, 'a> {
@@ -50,6 +42,8 @@ pub struct Reader<'s, 'a> {
 
 impl<'s, 'a> Reader<'s, 'a> {
     pub fn new(session: &'s mut Session<'a>, pairs: &[Pair]) -> Result<Self> {
+        let sides = pairs.iter().flat_map(|pair| pair.old.iter().chain(&pair.new));
+        session.repo.prefetch(sides.filter(|side| side.mode != SUBMODULE).filter_map(|side| side.id));
         let has_autocrlf = session.repo.config.flag("core.autocrlf") == Some(true);
         let (rule_set, mut paths) = (session.rule_set()?, Vec::new());
         for side in pairs.iter().flat_map(|pair| &pair.new).filter(|side| side.id.is_none() && side.mode.is_file()) {

@@ -4,11 +4,10 @@
 use std::{fs, path::PathBuf};
 
 use bstr::BStr;
+use seal_base::swap::{Content, Seen, Swap};
 use seal_base::{OnFile, Result, files};
 use seal_git::{Repo, work_tree};
 use zeroize::Zeroizing;
-
-use crate::ops::rewrite;
 
 struct Original {
     location: PathBuf,
@@ -48,16 +47,18 @@ impl Originals {
 impl Original {
     fn put_back(&self) -> Result<()> {
         let location = &self.location;
-        let Some((mode, content)) = &self.file else {
-            return if location.is_dir() { Ok(()) } else { files::remove_if_present(location).map(drop) };
-        };
-        let is_unchanged = fs::metadata(location).is_ok_and(|file| files::mode_of(location, &file) == *mode)
-            && fs::read(location).is_ok_and(|present| present == **content);
-        if is_unchanged {
+        if self.file.is_none() && location.is_dir() {
             return Ok(());
         }
-        fs::create_dir_all(files::directory_of(location))
-            .and_then(|()| rewrite::write_in_place(location, *mode, content, true))
-            .on_file("put back", location)
+        let swap = Swap { is_durable: true, ..Swap::new(location, Seen::now(location)?) };
+        let has_mode = |mode: u32| fs::metadata(location).is_ok_and(|file| files::mode_of(location, &file) == mode);
+        if self.file.as_ref().is_some_and(|(mode, content)| has_mode(*mode) && swap.seen == Seen::of(content)) {
+            return Ok(());
+        }
+        // With it goes the mode that git has given it.
+        swap.to(Content::Nothing)?.require_done(location)?;
+        let Some((mode, content)) = &self.file else { return Ok(()) };
+        fs::create_dir_all(files::directory_of(location)).on_file("put back", location)?;
+        Swap { seen: Seen::NO_FILE, mode: *mode, ..swap }.to(Content::Secret(content))?.require_done(location)
     }
 }

@@ -1,6 +1,9 @@
 //! Editing an attributes file, leaving every other byte of it as it is.
 
+use std::collections::{BTreeSet, HashMap};
+
 use bstr::{BStr, BString, ByteSlice};
+use seal_base::swap::Seen;
 use seal_base::{Error, Pattern, Result, pattern::LONGEST_LINE, text};
 use seal_git::{BlobWriter, Checkout, Entry, Mode, Repo, Staging, attributes, work_tree};
 
@@ -9,9 +12,16 @@ pub struct RulesFile {
     pub directory: BString,
     pub path: BString,
     original: Vec<u8>,
+    /// What the work tree had. Without a file there, `original` is the index's.
+    seen: Seen,
     mark: &'static [u8],
+    has_crlf: bool,
     /// With their line ends. A deleted line stays as an empty one, so that numbers hold.
     lines: Vec<Vec<u8>>,
+    /// The positions of the lines that have or had a pattern, by how we would write it.
+    by_pattern: HashMap<BString, BTreeSet<usize>>,
+    /// Those of the lines that mention or mentioned a group.
+    with_group: BTreeSet<usize>,
 }
 
 /// One line that has a pattern.
@@ -84,7 +94,22 @@ impl RulesFile {
         let original = checkout.read(path.as_bstr())?.unwrap_or_default();
         let mark = if original.starts_with(text::UTF8_MARK) { text::UTF8_MARK } else { b"" };
         let lines = original[mark.len()..].lines_with_terminator().map(<[u8]>::to_vec).collect();
-        Ok(Self { directory: directory.to_owned(), path, original, mark, lines })
+        let is_on_disk = checkout.repo.has_work_tree() && work_tree::find(checkout.repo, path.as_bstr())?.is_some();
+        let seen = if is_on_disk { Seen::of(&original) } else { Seen::NO_FILE };
+        let has_crlf = original.contains_str("\r\n");
+        let mut file = Self {
+            directory: directory.to_owned(),
+            path,
+            original,
+            seen,
+            mark,
+            has_crlf,
+            lines,
+            by_pattern: HashMap::new(),
+            with_group: BTreeSet::new(),
+        };
+        file.index_lines();
+        Ok(file)
     }
 
     /// The top file, then the others that the index has.
@@ -121,28 +146,53 @@ impl RulesFile {
     }
 
     pub fn rules(&self) -> impl DoubleEndedIterator<Item = Line> {
-        self.lines.iter().enumerate().filter_map(|(index, line)| {
-            let line = line.trim_ascii();
-            if line.is_empty() || line.starts_with(b"#") {
-                return None;
-            }
-            let unquoted = line.starts_with(b"\"").then(|| gix_quote::ansi_c::undo(line.as_bstr()).ok()).flatten();
-            let (pattern, length) = unquoted.unwrap_or_else(|| {
-                let length = line.find_byteset(b" \t").unwrap_or(line.len());
-                (line[..length].as_bstr().into(), length)
-            });
-            let attributes = line[length..].fields().map(BString::from).collect();
-            Some(Line { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
-        })
+        (0..self.lines.len()).filter_map(|index| self.rule_at(index))
+    }
+
+    /// Those for one pattern, in their order.
+    pub fn rules_for(&self, pattern: &Pattern) -> Vec<Line> {
+        let positions = self.by_pattern.get(&pattern.written()).into_iter().flatten();
+        positions.filter_map(|&index| self.rule_at(index)).filter(|rule| rule.is_for(pattern)).collect()
+    }
+
+    /// Whether any other line mentions a group.
+    pub fn names_a_group_besides(&self, rule: &Line) -> bool {
+        let mut others = self.with_group.iter().filter_map(|&index| self.rule_at(index));
+        others.any(|other| other.number != rule.number && other.mention("seal-group").is_some())
+    }
+
+    fn index_lines(&mut self) {
+        self.with_group.clear();
+        self.by_pattern.clear();
+        (0..self.lines.len()).for_each(|index| self.index_line(index));
+    }
+
+    fn index_line(&mut self, index: usize) {
+        if let Some(rule) = self.rule_at(index) {
+            self.with_group.extend(rule.mention("seal-group").map(|_| index));
+            self.by_pattern.entry(Pattern(rule.pattern).written()).or_default().insert(index);
+        }
+    }
+
+    fn rule_at(&self, index: usize) -> Option<Line> {
+        let line = self.lines.get(index)?.trim_ascii();
+        if line.is_empty() || line.starts_with(b"#") {
+            return None;
+        }
+        let unquoted = line.starts_with(b"\"").then(|| gix_quote::ansi_c::undo(line.as_bstr()).ok()).flatten();
+        let (pattern, length) = unquoted.unwrap_or_else(|| {
+            let length = line.find_byteset(b" \t").unwrap_or(line.len());
+            (line[..length].as_bstr().into(), length)
+        });
+        let attributes = line[length..].fields().map(BString::from).collect();
+        Some(Line { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
     }
 
     /// Replaces the line that `rule` came from, or appends a new rule. One without attributes is deleted.
     pub fn put(&mut self, rule: &Line) -> Result<()> {
-        if rule.number > 0
-            && self.rules().any(|old| {
-                (old.number, &old.written, &old.attributes) == (rule.number, &rule.written, &rule.attributes)
-            })
-        {
+        let index = rule.number.checked_sub(1).filter(|index| *index < self.lines.len());
+        let old = index.and_then(|index| self.rule_at(index));
+        if old.is_some_and(|old| (&old.written, &old.attributes) == (&rule.written, &rule.attributes)) {
             return Ok(());
         }
         let (line_end, mut line) = (self.line_end(), Vec::new());
@@ -153,8 +203,8 @@ impl RulesFile {
             return Err(Error::failed("the rule would be longer than the 2047 bytes that git reads of a line")
                 .hint("name a directory above the file"));
         }
-        match rule.number.checked_sub(1).and_then(|index| self.lines.get_mut(index)) {
-            Some(old) => *old = line,
+        match index {
+            Some(index) => self.lines[index] = line,
             None => {
                 if let Some(last) = self.lines.last_mut().filter(|last| !last.is_empty() && !last.ends_with(b"\n")) {
                     last.extend(line_end);
@@ -162,6 +212,7 @@ impl RulesFile {
                 self.lines.push(line);
             }
         }
+        self.index_line(index.unwrap_or(self.lines.len() - 1));
         Ok(())
     }
 
@@ -169,6 +220,7 @@ impl RulesFile {
     pub fn put_first(&mut self, rules: &[Line]) -> Result<()> {
         rules.iter().try_for_each(|rule| self.put(rule))?;
         self.lines.rotate_right(rules.len());
+        self.index_lines();
         Ok(())
     }
 
@@ -184,7 +236,7 @@ impl RulesFile {
     }
 
     fn line_end(&self) -> &'static [u8] {
-        if self.lines.iter().any(|line| line.ends_with(b"\r\n")) { b"\r\n" } else { b"\n" }
+        if self.has_crlf { b"\r\n" } else { b"\n" }
     }
 
     pub fn is_edited(&self) -> bool {
@@ -201,7 +253,7 @@ impl RulesFile {
             }
             _ if content.is_empty() && self.original.is_empty() => Ok(()),
             _ => {
-                work_tree::write(repo, self.path.as_bstr(), &content)?;
+                work_tree::write_over(repo, self.path.as_bstr(), self.seen, &content)?;
                 staging.add(std::slice::from_ref(&self.path))
             }
         }

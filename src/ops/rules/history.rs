@@ -1,15 +1,31 @@
 //! Secrets that were committed before their rule.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
 use seal_base::{PathName, Pattern, Result};
-use seal_filter::stored_shape;
-use seal_format::blob::Shape;
+use seal_format::blob::{self, Shape};
 use seal_git::{history, new_files};
 
 use crate::ops::Session;
+
+/// The other tool whose ciphertext a file is, by the marks that it leaves.
+fn encrypted_by(content: &[u8]) -> Option<&'static str> {
+    let starts = [
+        // `Salted__`, in base 64.
+        ("U2FsdGVkX1", "transcrypt or OpenSSL"),
+        ("Salted__", "OpenSSL"),
+        ("$ANSIBLE_VAULT;", "Ansible Vault"),
+        ("age-encryption.org/", "age"),
+        ("-----BEGIN AGE ENCRYPTED FILE-----", "age"),
+        ("-----BEGIN PGP MESSAGE-----", "OpenPGP"),
+    ];
+    let within = [(["ENC[AES256_GCM,data:", "lastmodified"], "sops"), (["DOTENV_PUBLIC_KEY", "encrypted:"], "dotenvx")];
+    let by_start = starts.into_iter().find(|(start, _)| content.starts_with_str(start)).map(|(_, tool)| tool);
+    by_start
+        .or_else(|| Some(within.into_iter().find(|(marks, _)| marks.iter().all(|mark| content.contains_str(mark)))?.1))
+}
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
@@ -18,21 +34,34 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     }
     let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
     let (may_hold, rule_set) = (Pattern::directory_matcher(patterns), session.rule_set()?);
-    let mut found = BTreeSet::new();
+    let mut versions = Vec::new();
     new_files::in_history(repo, &history::tips(repo)?.all, may_hold, |path, blob| {
-        if matches(path.as_bstr())
-            && !found.contains(&path)
-            && rule_set.seals(path.as_bstr())?
-            && stored_shape(&repo.objects, blob)? == Shape::Plain
-        {
-            found.insert(path);
-        }
+        versions.extend((matches(path.as_bstr()) && rule_set.seals(path.as_bstr())?).then_some((PathName(path), blob)));
         Ok(())
     })?;
-    let found: Vec<PathName> = found.into_iter().map(PathName).collect();
+    repo.prefetch(versions.iter().map(|(_, blob)| *blob));
+    let (mut found, mut of_other_tools) = (BTreeSet::new(), BTreeMap::new());
+    for (path, blob) in versions {
+        if found.contains(&path) {
+            continue;
+        }
+        let (start, size) = repo.objects.start(blob, blob::HEAD_LEN)?;
+        match (Shape::of_start(&start, size), encrypted_by(&start)) {
+            (Shape::Plain, Some(tool)) => drop(of_other_tools.insert(path, tool)),
+            (Shape::Plain, None) => drop(found.insert(path)),
+            _ => {}
+        }
+    }
+    of_other_tools.retain(|path, _| !found.contains(path));
+    let of_other_tools: Vec<String> = of_other_tools.iter().map(|(path, tool)| format!("{path} ({tool})")).collect();
+    session.console.warn_if_any(&of_other_tools, |files| {
+        format!("earlier commits have these files as another tool encrypted them, and whoever has that tool's key can read those:{files}\n\
+                 hint: sops and dotenvx can also leave single values unencrypted")
+    });
+    let found = Vec::from_iter(found);
     session.console.warn_if_any(&found, |files| {
         format!("the plaintext of these files is in this repository's history, and sealing them now does not remove it:{files}\n\
-             hint: change those secrets; then, if you need to, rewrite history with git-filter-repo")
+                 hint: change those secrets; then, if you need to, rewrite history with git-filter-repo")
     });
     Ok(found)
 }

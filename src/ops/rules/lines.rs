@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_base::{DEFAULT_GROUP, Error, Explain, Pattern, Result, files, text};
+use seal_base::{DEFAULT_GROUP, Error, Explain, Pattern, Patterns, Result, files, text};
 use seal_filter::{RuleSet, driver::SizeLimit};
 use seal_format::blob::Shape;
 use seal_git::attributes::{DRIVER, PRIVATE};
@@ -57,14 +57,16 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         format!("another filter, such as Git LFS, claims these files, and a file can have only one:{files}")
     });
 
-    for pattern in &request.patterns {
-        let matched = Pattern::matcher(std::slice::from_ref(pattern), session.checkout.outer.case);
-        let own: Vec<&BString> = matches.paths().filter(|path| matched(path.as_bstr())).collect();
+    let files =
+        Patterns::from_iter(request.patterns.iter().cloned()).sort(matches.paths(), session.checkout.outer.case);
+    for (pattern, own) in request.patterns.iter().zip(files) {
         let all_binary = !own.is_empty() && own.iter().all(|path| binary.contains(path));
         // Text files may yet appear under `dir/**`, and they should get diffs.
         let no_diff = request.binary || all_binary && (!pattern.0.ends_with(b"*") || own.len() > MOST_SINGLE_LINES);
         if no_diff {
-            binary.retain(|path| !matched(path.as_bstr()));
+            for path in &own {
+                binary.remove(path);
+            }
         }
         let group = match &request.group {
             Some(group) => Some(group.clone()),
@@ -73,7 +75,9 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         let all_private = !own.is_empty() && own.iter().all(|path| private.contains(path));
         let mut extras = cancellations.clone();
         if request.private || all_private && (!pattern.0.contains(&b'*') || own.len() > MOST_SINGLE_LINES) {
-            private.retain(|path| !matched(path.as_bstr()));
+            for path in &own {
+                private.remove(path);
+            }
             extras.insert(PRIVATE);
         }
         put_rule(&mut rules, pattern, group.as_deref(), no_diff, &extras)?;
@@ -123,21 +127,18 @@ pub fn put_rule(
     no_diff: bool,
     extras: &BTreeSet<&str>,
 ) -> Result<()> {
-    let exceptions: Vec<Line> = rules.rules().filter(|rule| rule.is_for(pattern) && rule.has("!filter")).collect();
-    for mut exception in exceptions {
+    for mut exception in rules.rules_for(pattern).into_iter().filter(|rule| rule.has("!filter")) {
         exception.forget(&RULE_ATTRIBUTES);
         rules.put(&exception)?;
     }
-    let existing = rules.rules().rfind(|rule| rule.is_for(pattern) && rule.has("filter=seal"));
+    let existing = rules.rules_for(pattern).into_iter().rfind(|rule| rule.has("filter=seal"));
     let mut rule = existing.unwrap_or_else(|| Line::new(pattern));
     rule.set("filter=seal");
     rule.set(if no_diff || rule.has("-diff") { "-diff" } else { "diff=seal" });
     ["merge=seal", "-text"].iter().chain(extras).for_each(|attribute| rule.set(attribute));
     match group {
         None => {}
-        Some(DEFAULT_GROUP)
-            if rules.rules().any(|other| other.number != rule.number && other.mention("seal-group").is_some()) =>
-        {
+        Some(DEFAULT_GROUP) if rules.names_a_group_besides(&rule) => {
             rule.set("!seal-group");
         }
         Some(DEFAULT_GROUP) => rule.forget(&["seal-group"]),

@@ -22,7 +22,7 @@ pub mod upgrade;
 
 pub use file::{Line, RulesFile};
 pub use matches::Matches;
-pub use pattern::patterns_of;
+pub use pattern::{patterns_of, patterns_to_seal};
 
 use bstr::ByteSlice;
 use seal_base::{Pattern, Result};

@@ -31,14 +31,15 @@ pub fn withdrawals(
     let mut by_group: BTreeMap<&str, (PlannedWithdrawal, bool)> = BTreeMap::new();
     let mut contradicting = Vec::new();
     for rule in rules.iter() {
-        let own: Vec<&File> = files
-            .files
-            .iter()
-            .filter(|file| file.group == rule.group && rule.paths.cover(file.path.as_bstr(), case))
-            .collect();
-        for (other, paths) in rule_set.rules.remaining().filter(|(other, _)| other.group != rule.group) {
+        for (other, paths) in
+            rule_set.rules.remaining_near(&rule.paths.pattern).filter(|(other, _)| other.group != rule.group)
+        {
+            let mut own = files
+                .files
+                .iter()
+                .filter(|file| file.group == rule.group && rule.paths.cover(file.path.as_bstr(), case));
             let shared =
-                own.iter().find(|file| rule_set.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
+                own.find(|file| rule_set.rules.covering(file.path.as_bstr()).any(|covering| covering == other));
             let is_within = |path: BString| paths.cover(path.as_bstr(), case);
             let is_needed = shared.is_some() || paths.pattern.is(&rule.paths.pattern) && paths.may_overlap(&rule.paths);
             if request.group.is_none() && shared.is_none() {

@@ -1,7 +1,9 @@
 //! A mistyped name seals nothing, and leaves the file that was meant to be committed in plaintext.
 
+use std::collections::HashSet;
+
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{PathName, Pattern, Result, files};
+use seal_base::{PathName, Pattern, Patterns, Result, files};
 use seal_git::{attributes, work_tree};
 
 use super::{Matches, pattern::composed};
@@ -13,11 +15,11 @@ const MOST_TYPOS: usize = 2;
 /// Warns of each name that matches no file. A pattern with wildcards is often written for files to come.
 pub fn warn_of_unmatched(session: &Session, patterns: &[Pattern], matches: &Matches) -> Result<()> {
     let case = session.checkout.outer.case;
-    let has_files = |pattern: &Pattern| matches.paths().any(|path| pattern.matches(path.as_bstr(), case));
+    let files = Patterns::from_iter(patterns.iter().cloned()).sort(matches.paths(), case);
+    let with_files = patterns.iter().zip(files).filter(|(_, files)| !files.is_empty());
     // Of a name's two spellings the composed one stands for both.
-    let is_unmatched = |pattern: &Pattern| {
-        composed(pattern) == *pattern && !patterns.iter().any(|other| composed(other) == *pattern && has_files(other))
-    };
+    let matched: HashSet<Pattern> = with_files.map(|(pattern, _)| composed(pattern)).collect();
+    let is_unmatched = |pattern: &Pattern| composed(pattern) == *pattern && !matched.contains(pattern);
     for pattern in patterns.iter().filter(|pattern| pattern.0.find_byteset(b"*?[").is_none() && is_unmatched(pattern)) {
         let name = pattern.0.strip_prefix(b"/").unwrap_or(&pattern.0).as_bstr();
         // A file that holds keys is there, and has had its own warning.

@@ -1,10 +1,11 @@
 //! From what a person types to the pattern they meant.
 
+use std::collections::HashSet;
 use std::path::{Component, Path};
 use std::{ffi::OsString, fs};
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Error, Pattern, Result, pattern::escaped, push_unique, text};
+use seal_base::{Error, Pattern, Result, pattern::escaped, text};
 use seal_git::{Repo, attributes, spelling::Listings};
 
 pub fn patterns_of(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> {
@@ -12,11 +13,22 @@ pub fn patterns_of(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> 
     for argument in arguments {
         for pattern in from_argument(repo, Path::new(argument))? {
             let composed = composed(&pattern);
-            push_unique(&mut patterns, pattern, Pattern::clone);
-            push_unique(&mut patterns, composed, Pattern::clone);
+            patterns.extend([pattern, composed]);
         }
     }
-    Ok(patterns)
+    Ok(unique(patterns))
+}
+
+/// [`patterns_of`] for new rules, which every git has to read alike. Of two readings they get the wider.
+pub fn patterns_to_seal(repo: &Repo, arguments: &[OsString]) -> Result<Vec<Pattern>> {
+    let spelled_out = |pattern: Pattern| pattern.as_older_gits_read_it().unwrap_or_else(|| vec![pattern]);
+    Ok(unique(patterns_of(repo, arguments)?.into_iter().flat_map(spelled_out).collect()))
+}
+
+fn unique(mut patterns: Vec<Pattern>) -> Vec<Pattern> {
+    let mut seen = HashSet::new();
+    patterns.retain(|pattern| seen.insert(pattern.clone()));
+    patterns
 }
 
 /// With each accent joined to its letter. macOS may store and complete a name with the two apart, and there git

@@ -7,7 +7,7 @@ use seal_base::{PathName, Pattern, Result};
 use serde::Serialize;
 
 use super::likely::{self, LikelySecret};
-use super::{Matches, near, patterns_of};
+use super::{Matches, near, patterns_to_seal};
 use crate::ops::Session;
 
 #[derive(Serialize)]
@@ -25,12 +25,12 @@ pub struct Preview {
 /// Needs no log and no key. `stages_ignored` counts the files that git ignores among the others.
 pub fn run(session: &Session, arguments: &[OsString], stages_ignored: bool) -> Result<Preview> {
     session.repo.work_tree()?;
-    let patterns = patterns_of(session.repo, arguments)?;
+    let patterns = patterns_to_seal(session.repo, arguments)?;
     let (matches, case) = (Matches::of(session, &patterns)?, session.checkout.outer.case);
     near::warn_of_unmatched(session, &patterns, &matches)?;
     let mut unmatched = Vec::new();
     for argument in arguments {
-        let own = patterns_of(session.repo, std::slice::from_ref(argument))?;
+        let own = patterns_to_seal(session.repo, std::slice::from_ref(argument))?;
         let is_match = Pattern::matcher(&own, case);
         if !matches.paths().any(|path| is_match(path.as_bstr())) {
             unmatched.push(argument.to_string_lossy().into_owned());

@@ -1,9 +1,9 @@
 //! Putting rules, and their withdrawal, into the log.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use bstr::ByteSlice;
-use seal_base::{Result, push_unique};
+use seal_base::{Patterns, Result, push_unique};
 use seal_filter::RuleSet;
 use seal_format::log::record::{Paths, Withdrawn};
 use seal_format::log::{Action, RecordId, Rule, Rules, Withdrawal};
@@ -192,19 +192,24 @@ pub fn paths_of(rules: &[Rule], group: &str) -> Vec<Paths> {
 
 /// The written rules that are fit to sign: their group exists, and neither a rule in force nor a
 /// blob gives their files to another. Anyone who can push may have written them.
-pub fn undisputed(session: &Session, rule_set: &RuleSet, mut written: Vec<Rule>) -> Result<Vec<Rule>> {
+pub fn undisputed(session: &Session, rule_set: &RuleSet, written: Vec<Rule>) -> Result<Vec<Rule>> {
     let ledger = session.ledger()?;
-    let mut files = Vec::new();
+    let (case, patterns) =
+        (rule_set.rules.case, Patterns::from_iter(written.iter().map(|rule| rule.paths.pattern.clone())));
+    let mut disputed = HashSet::new();
     for (entry, _) in rule_set.entries(&session.vault)? {
-        let mut groups = rule_set.rules.groups(entry.path.as_bstr());
+        let path = entry.path.as_bstr();
+        let mut groups = rule_set.rules.groups(path);
         groups.extend(session.vault.group_of_stored(entry.id)?);
-        files.push((entry.path, groups));
+        let takes_it = |at: &usize| {
+            written[*at].paths.cover(path, case) && groups.iter().any(|group| *group != written[*at].group)
+        };
+        disputed.extend(patterns.matching(path, case).into_iter().filter(takes_it));
     }
-    written.retain(|rule| {
-        let sample = rule.paths.pattern.sample().map(|path| (path.clone(), rule_set.rules.groups(path.as_bstr())));
-        let covered =
-            files.iter().chain(&sample).filter(|(path, _)| rule.paths.cover(path.as_bstr(), rule_set.rules.case));
-        ledger.group(&rule.group).is_ok() && covered.flat_map(|(_, groups)| groups).all(|group| *group == rule.group)
-    });
-    Ok(written)
+    let is_fit = |(at, rule): &(usize, Rule)| {
+        let sample = rule.paths.pattern.sample().filter(|path| rule.paths.cover(path.as_bstr(), case));
+        let groups = sample.map(|path| rule_set.rules.groups(path.as_bstr())).unwrap_or_default();
+        ledger.group(&rule.group).is_ok() && !disputed.contains(at) && groups.iter().all(|group| *group == rule.group)
+    };
+    Ok(written.into_iter().enumerate().filter(is_fit).map(|(_, rule)| rule).collect())
 }

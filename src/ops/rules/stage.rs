@@ -252,7 +252,7 @@ fn open_moved(session: &mut Session, staging: &Staging, moved: &[BString]) -> Re
         let on_disk = session.repo.objects.id_of(&content)?;
         if session.checkout.entries_at(path)?.iter().any(|before| before.id == on_disk && before.id != entry.id) {
             let blob = session.repo.objects.read(entry.id)?;
-            rewrite::put_ciphertext(session.repo, path, false, |out| out.write_all(&blob))?;
+            rewrite::put_ciphertext(session.repo, path, &content, false, &|out| out.write_all(&blob))?;
         }
         entries.push(entry);
     }

@@ -1,15 +1,16 @@
 //! Adding rules, and sealing the files that they cover.
 
-use bstr::ByteSlice;
-use seal_base::{DEFAULT_GROUP, Explain, PathName, Pattern, Result};
+use bstr::{BString, ByteSlice};
+use seal_base::{DEFAULT_GROUP, Error, Explain, PathName, Pattern, Patterns, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
 use seal_git::{Staging, private};
+use seal_guard::finding::Finding;
 
 use super::signing::{self, PlannedWithdrawal};
 use super::stage::{self, Files};
 use super::{Matches, RulesFile, borrowed::Borrowed, history, lines, moves, near, notes::Note};
-use crate::ops::{Session, setup};
+use crate::ops::{Session, packagers, setup};
 
 pub use super::request::{Request, Tracked};
 
@@ -57,16 +58,16 @@ pub fn plan_with(
     let preview = RulesFile::preview(session.repo, &attributes);
     let rule_set = session.rule_set()?;
 
-    let is_asked_for = Pattern::matcher(&request.patterns, preview.outer.case);
+    let asked: Patterns = request.patterns.iter().cloned().collect();
     let mut rules = written::in_work_tree(&preview, &matches.untracked)?;
     rules.retain(|rule| {
         let pattern = &rule.paths.pattern;
-        let is_named = request.patterns.iter().any(|asked| asked.is(pattern));
-        (is_named || pattern.only_path().is_some_and(|path| is_asked_for(path.as_bstr())))
+        let is_asked_for = |path: BString| !asked.matching(path.as_bstr(), preview.outer.case).is_empty();
+        (asked.position(pattern).is_some() || pattern.only_path().is_some_and(is_asked_for))
             && request.group.as_ref().is_none_or(|group| *group == rule.group)
     });
-    let unruled: Vec<&Pattern> =
-        request.patterns.iter().filter(|asked| rules.iter().all(|rule| !asked.is(&rule.paths.pattern))).collect();
+    let ruled: Patterns = rules.iter().map(|rule| rule.paths.pattern.clone()).collect();
+    let unruled: Vec<&Pattern> = request.patterns.iter().filter(|asked| ruled.position(asked).is_none()).collect();
     let files = stage::plan(session, &rule_set, &preview, request, matches)?;
     let withdrawals = moves::withdrawals(session, &rule_set, request, &mut rules, &files)?;
     moves::confirm(session, request, &files)?;
@@ -124,5 +125,10 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     }
     tracked.patterns = request.patterns.iter().map(|pattern| PathName(pattern.0.clone())).collect();
     tracked.plaintext_in_history = history::plaintext_in_history(session, &request.patterns)?;
+    let files = tracked.files.iter().chain(&tracked.ignored).map(|file| file.0.as_bstr());
+    for Finding { path, message, hints, .. } in packagers::findings(session.repo, files)? {
+        let settings = path.map(|path| path.to_string()).unwrap_or_default();
+        session.console.warn(Error { hints, ..Error::failed(format!("{settings} {message}")) });
+    }
     Ok(tracked)
 }

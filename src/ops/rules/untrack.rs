@@ -30,6 +30,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Untracked> {
     session.load_log_to_write()?;
     let staging = session.staging()?;
     let rule_set = session.rule_set()?;
+    // `track` spells out a pattern that gits differ on, and a line that was written by hand has it as it is.
+    let readings = request.patterns.iter().filter_map(Pattern::as_older_gits_read_it).flatten();
+    let request = &Request { patterns: readings.chain(request.patterns.clone()).collect(), ..*request };
     let (patterns, sealed) = (&request.patterns, session.checkout.entries_where(Attributes::is_sealed)?);
     let files = edited_rules(session, patterns, if request.only_rules { &[] } else { &sealed })?;
 

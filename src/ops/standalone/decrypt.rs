@@ -4,8 +4,8 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 use seal_base::{Code, Detail, Error, Explain, Result, text};
-use seal_filter::{Opener, Purpose};
-use seal_format::blob::{self, GroupKey, Shape};
+use seal_filter::{Opener, Purpose, discover};
+use seal_format::blob::{self, GroupKey, KeyId, Shape};
 use seal_format::{GroupKeys, UnlockedKeys};
 use seal_keys::message::{self, Addressee, Input, Kind, SecretKeyLookup, Signature, Unlock};
 use serde::Serialize;
@@ -134,11 +134,24 @@ fn open_blob<'a>(
             "a newer key opens older blobs through the log: run `git seal unlock --recovery-key FILE` in a clone",
         ));
     }
-    match clone().filter(|session| session.held_keys().key(key).is_some()) {
-        Some(session) => write(session.vault.opener().open(&mut content, Purpose::Read)?.plaintext),
-        None => Err(failure.unwrap_or_else(|| {
+    match clone() {
+Some(session) if session.held_keys().key(key).is_some() => {
+    write(session.vault.opener().open(&mut content, Purpose::Read)?.plaintext)
+}
+session => Err(failure.unwrap_or_else(|| {
+if session.is_some_and(|session| has_the_key_in_its_log(&session, key)) {
+    return Error::no_key(format!("it is sealed under group key {key}, which this clone has not unlocked"))
+        .hint("run `git seal unlock`, or add `--recovery-key FILE`");
+}
             Error::no_key(format!("it is a sealed blob, under group key {key}"))
                 .hint("add `--recovery-key FILE`, or run this in an unlocked clone of its repository, or beside its .git-seal")
         })),
     }
+}
+
+/// It need not be verified, since it only chooses the hint.
+fn has_the_key_in_its_log(session: &Session, key: KeyId) -> bool {
+    let makers =
+        discover::unverified(&session.checkout, |record| record.body.key.as_ref().is_some_and(|new| new.id == key));
+    makers.is_ok_and(|makers| !makers.is_empty())
 }

@@ -7,7 +7,9 @@ use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use seal_base::files::{self, Access};
+use seal_base::swap::{Outcome, Seen, Swap};
 use seal_base::{Error, OnFile, Progress, Result, platform, text};
+use tempfile::TempPath;
 
 /// Until this much has come, someone may be typing it, or answering a question for it.
 const MORE_THAN_TYPED: usize = 1 << 20;
@@ -47,14 +49,30 @@ impl OutputFile {
         Ok(Self { path: path.to_owned(), replace, mode, inherited, unnamed, written: 0, progress: None })
     }
 
+    /// [`Self::finish`] in place of a file that its owner may have saved since it was `seen`.
+    pub fn finish_over(mut self, seen: Seen) -> Result<()> {
+        let path = self.path.clone();
+        let mut finish = || {
+            let Some(named) = self.give_name()? else { return Ok(Outcome::Done) };
+            Swap::new(&path, seen).by(|| files::finish(named, &path))
+        };
+        finish().on_file("write", &path)?.require_done(&path)
+    }
+
     pub fn finish(mut self) -> Result<()> {
-        match self.give_name() {
+        let finished = self.give_name().and_then(|named| match named {
+            Some(named) if self.replace => files::finish(named, &self.path),
+            Some(named) => platform::files::rename_to_new(named, &self.path),
+            None => Ok(()),
+        });
+        match finished {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Err(exists(&self.path)),
             named => named.on_file("write", &self.path),
         }
     }
 
-    fn give_name(&mut self) -> io::Result<()> {
+    /// Gives it its own name, or else another one to be renamed from.
+    fn give_name(&mut self) -> io::Result<Option<TempPath>> {
         self.unnamed.flush()?;
         let mut file = self.unnamed.get_ref();
         let settle = |file: &File| {
@@ -63,7 +81,7 @@ impl OutputFile {
         };
         settle(file)?;
         if platform::give_name(file, &self.path).is_ok() {
-            return Ok(());
+            return Ok(None);
         }
 
         // Only a rename replaces a file in one step, and it needs a name to start from.
@@ -77,7 +95,7 @@ impl OutputFile {
                 named
             }
         };
-        if self.replace { files::finish(named, &self.path) } else { platform::files::rename_to_new(named, &self.path) }
+        Ok(Some(named))
     }
 
     fn failure(&self, cause: &io::Error) -> io::Error {

@@ -3,6 +3,7 @@
 use std::time::SystemTime;
 
 use seal_base::{DEFAULT_GROUP, Error, Result, text};
+use seal_format::log::Action;
 use seal_format::log::record::{Role, is_group_name};
 use seal_format::{KeyKind, MemberId, blob::KeyId};
 use seal_keys::{EXPIRY_WARNING, in_log};
@@ -46,16 +47,26 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
     }
     session.load_log_to_write()?;
     let ledger = session.ledger()?;
-    if let Some((taken, _)) = ledger.live_groups().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
+    let taken = ledger.live_groups().map(|(known, _)| known).find(|known| known.eq_ignore_ascii_case(name));
+    let is_unfinished = is_unfinished(session, name)?;
+    if let Some(taken) = taken.filter(|_| !is_unfinished) {
         return Err(Error::failed(format!("group {taken} exists already")).hint("see `git seal group list`"));
     }
     let me = session.author(DEFAULT_GROUP, &[])?;
     let subkey = ledger.encrypt_to(DEFAULT_GROUP, &me.id()).map(str::to_owned);
     let staging = session.staging()?;
-    founding::found_group(session, &me, name, subkey)?;
+    if !is_unfinished {
+        founding::found_group(session, &me, name, subkey)?;
+    }
     session.stage_records(&staging, &[])?;
     staging.commit()?;
     describe(session, Some(name))?.pop().ok_or_else(|| Error::failed("the new group is not in the log"))
+}
+
+/// Whether an interrupted run has made the group, and not staged it.
+fn is_unfinished(session: &Session, name: &str) -> Result<bool> {
+    let unstaged = session.unstaged_records()?;
+    Ok(unstaged.iter().any(|record| record.body.action == Action::CreateGroup && record.body.group == name))
 }
 
 pub fn list(session: &mut Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {

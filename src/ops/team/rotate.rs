@@ -107,7 +107,7 @@ impl Plan {
         let mut draft = Draft::on(&branch, action, &self.group, &self.author, &spared);
         self.removing.iter().for_each(|person| draft.remove(person));
         let key = GroupKey::generate()?;
-        draft.new_key(&key, &ledger.logged(&self.group, &self.held).cloned().collect::<Vec<_>>())?;
+        draft.new_key(&key, &ledger.keys_to_carry(&self.group, &self.held, draft.follows()))?;
         for (person, recipient) in &self.recipients {
             draft.wrap(session.keychain, &key, &person.id, recipient)?;
         }

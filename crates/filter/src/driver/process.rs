@@ -6,9 +6,10 @@ use std::path::Path;
 use bstr::{BStr, ByteSlice};
 use seal_base::{Console, Context, Error, Result, platform};
 use seal_format::{Backend, policy};
-use seal_git::{Repo, attributes};
+use seal_git::{Repo, attributes, work_tree};
 use zeroize::Zeroizing;
 
+use super::caller::Fate;
 use super::protocol::{Command, Reply, Request, Requests};
 use super::relay::{self, UnlessHandedOver};
 use super::{Filter, incoming::Incoming};
@@ -40,7 +41,7 @@ pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool)
         let content = incoming
             .receive(|content| requests.packet(content), |received| admit(&filter, request.command, path, received))?;
         let mut reply = Reply::new(&mut out);
-        let outcome = answer(&mut filter, console, &request, content, &mut reply);
+        let outcome = answer(repo, &mut filter, console, &request, content, &mut reply);
         if let Err(error) = &outcome {
             console.error(error);
         }
@@ -89,7 +90,7 @@ pub fn serve_one(repo: &Repo, console: &Console, backend: &dyn Backend, command:
     };
     let content = incoming.receive(more, |received| admit(&filter, command, path, received))?;
     let mut out = raw_stdout()?;
-    answer(&mut filter, console, &Request { command, path: path.into(), treeish: None }, content, &mut out)?;
+    answer(repo, &mut filter, console, &Request { command, path: path.into(), treeish: None }, content, &mut out)?;
     finish(&mut filter, console, true);
     out.flush().map_err(Error::output)
 }
@@ -108,7 +109,25 @@ fn admit(filter: &Result<Filter>, command: Command, path: &BStr, received: usize
     }
 }
 
+/// Lets a command that only compares an edit with the index see that they differ, where a refusal would stop it.
+fn unless_only_compared(
+    repo: &Repo,
+    request: &Request,
+    content: &[u8],
+    refusal: Error,
+    out: &mut dyn Write,
+) -> Result<()> {
+    // No blob has this content, and the guards would refuse it. With its NUL byte git prints no patch of it.
+    const STAND_IN: &[u8] = b"\0git-seal cannot seal this edit\n";
+    let path = request.path.as_bstr();
+    if Fate::of(repo, path) == Fate::Compared && work_tree::read(repo, path)?.is_some_and(|edit| edit == content) {
+        return out.write_all(STAND_IN).map_err(Error::output);
+    }
+    Err(refusal)
+}
+
 fn answer(
+    repo: &Repo,
     filter: &mut Result<Filter>,
     console: &Console,
     request: &Request,
@@ -117,11 +136,15 @@ fn answer(
 ) -> Result<()> {
     let path = request.path.as_bstr();
     match (filter, request.command) {
-        (Ok(filter), Command::Clean) => return filter.clean(path, content, out),
+        (Ok(filter), Command::Clean) => {
+            return filter
+                .clean(path, content, out)
+                .or_else(|refusal| unless_only_compared(repo, request, content, refusal, out));
+        }
         (Ok(filter), Command::Smudge) => return filter.smudge(path, content, request.treeish, out),
         (Err(_), Command::Clean)
             if policy::plain_at_sight(content, None, attributes::is_exempt(path), true).is_some() => {}
-        (Err(error), Command::Clean) => return Err(error.clone()),
+        (Err(error), Command::Clean) => return unless_only_compared(repo, request, content, error.clone(), out),
         // Even a clone whose own state is unreadable must be able to finish a checkout.
         (Err(error), Command::Smudge) => console.warn(error.clone().during("files stay sealed")),
     }

@@ -30,6 +30,7 @@ pub fn run<'a>(
 
     source.read_to_end(&mut content).on_file("read", file)?;
     let digest = blake3::hash(&content).to_hex();
+    console.mute_unless_on_terminal();
     let opened = open().and_then(|(repo, backend)| {
         let mut vault = Vault::new(repo, console, Some(backend))?;
         if matches!(Shape::of(&content), Shape::GitCrypt(_)) && vault.known.is_pinned() && !vault.has_git_crypt_keys() {

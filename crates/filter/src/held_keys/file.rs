@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, path::PathBuf};
 
-use seal_base::files::{self, Access};
+use seal_base::files;
 use seal_base::{Code, Context, Error, Result, text};
 use seal_format::blob::{self, GroupKey, KeyId, Shape, git_crypt};
 use seal_format::{Backend, GroupKeys, UnlockedKeys, log::RecordId};
@@ -76,7 +76,7 @@ impl Store<'_> {
 
         let in_keyring = self.keyring_key_id()?;
         if !self.wants_keyring()? {
-            files::replace(&self.keys_file(), &json, Access::Private)?;
+            files::replace_for_owner(&self.keys_file(), &json)?;
             return in_keyring.map_or(Ok(()), |id| backend.set_keyring_entry(&keyring_name(id), None));
         }
         let key = match in_keyring.and_then(|id| keyring_key(backend, id).ok()) {
@@ -93,7 +93,7 @@ impl Store<'_> {
                 key
             }
         };
-        files::replace(&self.keys_file(), &blob::seal(&key, &json)?.to_vec(), Access::Private)
+        files::replace_for_owner(&self.keys_file(), &blob::seal(&key, &json)?.to_vec())
     }
 
     fn wants_keyring(&self) -> Result<bool> {

@@ -1,8 +1,10 @@
-//! What a clone knows. Only `update` changes it: the fields and the files are out of everyone else's reach.
+//! What a clone knows. Only `update` and `repair` change it: the fields and the files are out of everyone else's reach.
 
 mod known;
 mod memory;
+mod repair;
 mod stored;
 pub mod update;
 
 pub use known::{Knowledge, not_initialised};
+pub use repair::repair;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use seal_base::files::{self, Access, Stamp};
+use seal_base::files::{self, Stamp};
 use seal_base::{Context, Result};
 use seal_format::State;
 use seal_format::log::{Ledger, Log, Record, RecordId, record};
@@ -11,44 +11,66 @@ use super::memory::Memory;
 use crate::store::{FORMAT, Store, StoreLock};
 
 impl Store<'_> {
+    pub(super) fn state_file(&self) -> PathBuf {
+        self.directory.join("state.json")
+    }
+
+    pub(super) fn memory_file(&self) -> PathBuf {
+        self.directory.join("memory.json")
+    }
+
     /// `None` in a clone that was never unlocked.
     pub(super) fn state(&self) -> Result<Option<State>> {
-        let path = self.directory.join("state.json");
+        let path = self.state_file();
         files::read_if_present(&path)?
             .map(|content| self.parse(&path, &content, record::FORMAT, |state: &State| state.format))
             .transpose()
     }
 
     pub(super) fn state_stamp(&self) -> Stamp {
-        Stamp::of(&self.directory.join("state.json"))
+        Stamp::of(&self.state_file())
     }
 
     pub(super) fn memory(&self) -> Result<Memory> {
-        let path = self.directory.join("memory.json");
+        let path = self.memory_file();
         let parse = |content: Vec<u8>| self.parse(&path, &content, FORMAT, |memory: &Memory| memory.format);
         files::read_if_present(&path)?.map_or_else(|| Ok(Memory::default()), parse)
     }
 
     pub(super) fn save_memory(&self, _lock: &StoreLock, memory: &Memory) -> Result<()> {
         let content = serde_json::to_vec(memory).context("cannot save this clone's rules")?;
-        files::replace(&self.directory.join("memory.json"), &content, Access::Private)
+        files::replace_for_owner(&self.memory_file(), &content)
     }
 
-    fn record_file(&self, id: RecordId) -> PathBuf {
-        self.directory.join(format!("records/{id}.toml"))
+    pub(super) fn record_file(&self, id: RecordId) -> PathBuf {
+        self.records_directory().join(format!("{id}.toml"))
+    }
+
+    /// `None` if its file is gone or damaged.
+    pub(super) fn record(&self, id: RecordId) -> Result<Option<Record>> {
+        let record = files::read_if_present(&self.record_file(id))?.and_then(|text| Record::parse(&text).ok());
+        Ok(record.filter(|record| record.id == id))
+    }
+
+    /// The others keep the time of their arrival.
+    pub(super) fn save_lost_records(&self, _lock: &StoreLock, ledger: &Ledger) -> Result<()> {
+        for record in &ledger.log.records {
+            if self.record(record.id)?.is_none() {
+                files::replace_for_owner(&self.record_file(record.id), record.text.as_bytes())?;
+            }
+        }
+        Ok(())
     }
 
     /// The accepted records. Their signatures were checked when they arrived.
     pub(super) fn ledger(&self, state: &State) -> Result<Ledger> {
         let mut records = Vec::new();
         for &id in state.records.keys() {
-            let path = self.record_file(id);
-            let record = files::read_if_present(&path)?.and_then(|text| Record::parse(&text).ok());
-            records.push(record.filter(|record| record.id == id).ok_or_else(|| self.damaged(&path))?);
+            records.push(self.record(id)?.ok_or_else(|| self.damaged(&self.record_file(id)))?);
         }
         let mut log = Log::new(state.root);
         if !log.extend_verified(&records).is_empty() {
-            return Err(self.damaged(&self.directory.join("records")));
+            return Err(self.damaged(&self.records_directory()));
         }
         Ok(Ledger::resume(log, state.arrivals.clone()))
     }
@@ -57,15 +79,15 @@ impl Store<'_> {
     pub(super) fn save(&self, lock: &StoreLock, ledger: &Ledger, state: &State, before: Option<&State>) -> Result<()> {
         let is_saved = |id: &RecordId| before.is_some_and(|old| old.records.get(id) == state.records.get(id));
         for record in ledger.log.records.iter().filter(|record| !is_saved(&record.id)) {
-            files::replace(&self.record_file(record.id), record.text.as_bytes(), Access::Private)?;
+            files::replace_for_owner(&self.record_file(record.id), record.text.as_bytes())?;
         }
         self.put_state(lock, Some(state))
     }
 
     /// For a state whose records are stored. With `None` the clone is no longer pinned.
     pub(super) fn put_state(&self, _lock: &StoreLock, state: Option<&State>) -> Result<()> {
-        let path = self.directory.join("state.json");
+        let path = self.state_file();
         let Some(state) = state else { return files::remove_if_present(&path).map(drop) };
-        files::replace(&path, &serde_json::to_vec(state).context("cannot save this clone's state")?, Access::Private)
+        files::replace_for_owner(&path, &serde_json::to_vec(state).context("cannot save this clone's state")?)
     }
 }

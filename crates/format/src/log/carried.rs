@@ -6,7 +6,7 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use bstr::ByteSlice;
 use zeroize::Zeroizing;
 
-use super::{Ledger, Verdict, record::Body};
+use super::{Ledger, RecordId, Verdict, record::Body};
 use crate::blob::{self, GroupKey, KeyId, Shape, git_crypt};
 use crate::{GroupKeys, prelude::*};
 
@@ -26,6 +26,24 @@ impl Ledger {
         let own = self.groups.get(group).into_iter();
         own.flat_map(|group| group.keys.iter().filter(|id| !group.rival_keys.contains(id)))
             .filter_map(|id| held.get(*id))
+    }
+
+    /// The keys in `held` that a new one has to carry. The others come out of those through the records that it
+    /// `follows`, which every clone has that has the new record.
+    pub fn keys_to_carry(&self, group: &str, held: &GroupKeys, follows: &[RecordId]) -> Vec<GroupKey> {
+        let followed = self.log.with_ancestors(follows.iter().filter_map(|id| self.log.position(*id)));
+        let valid = followed.ones().filter(|&at| self.verdicts[at] == Verdict::Valid);
+        let bodies: Vec<&Body> =
+            valid.map(|at| &*self.log.records[at].body).filter(|body| body.group == group).collect();
+        let (mut carried, mut reached) = (Vec::new(), GroupKeys::default());
+        for key in self.logged(group, held).collect::<Vec<_>>().into_iter().rev() {
+            if reached.get(key.id()).is_none() {
+                carried.insert(0, key.clone());
+                reached.add(key.clone());
+                open_carried(&bodies, &mut reached);
+            }
+        }
+        carried
     }
 
     /// The keys to wrap for a newcomer: those in `held` that no other one there carries.

@@ -32,6 +32,21 @@ impl Ledger {
         ledger
     }
 
+    /// For a clone that has lost its [`Arrivals`], and knows only in which order it stored the records. That does not
+    /// tell how its user settled a dispute, so each is open again.
+    pub fn replay(log: Log, stored: &[Record]) -> Self {
+        let mut ledger = Self::new(Log::new(log.root));
+        let stored: Vec<Record> = stored.iter().filter(|record| log.get(record.id).is_some()).cloned().collect();
+        let revocations = (0..stored.len()).filter(|&at| stored[at].body.action.can_be_disputed());
+        for end in revocations.flat_map(|at| [at, at + 1]).chain([stored.len()]) {
+            ledger.log.extend_verified(&stored[..end]);
+            ledger.judge();
+        }
+        let (at_once, mut arrivals) = (Self::new(log), ledger.arrivals);
+        arrivals.counted.retain(|id| at_once.verdict(*id) != Some(Verdict::Disputed));
+        Self::resume(at_once.log, Arrivals { contested: at_once.arrivals.contested, ..arrivals })
+    }
+
     /// To be called after the log has changed. What it has gained counts as having arrived at once.
     pub fn judge(&mut self) {
         // What counts because a resignation is withheld can change which ones have to be.

@@ -8,7 +8,7 @@ use core::fmt;
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_core::{DEFAULT_GROUP, Pattern};
+use seal_core::{DEFAULT_GROUP, Pattern, Patterns};
 use serde::{Deserialize, Serialize};
 
 use super::record::{Paths, Record, Withdrawn};
@@ -121,13 +121,15 @@ impl Withdrawal {
 pub struct Rules {
     /// Oldest first, each with the paths that have been withdrawn from it.
     rules: Vec<(Rule, Vec<Paths>)>,
+    /// Those of `rules`.
+    patterns: Patterns,
     pub withdrawals: Vec<Withdrawal>,
     pub case: Case,
 }
 
 impl Rules {
     pub fn new(rules: impl IntoIterator<Item = Rule>, withdrawals: Vec<Withdrawal>, case: Case) -> Self {
-        let mut all = Self { rules: Vec::new(), withdrawals, case };
+        let mut all = Self { rules: Vec::new(), patterns: Patterns::default(), withdrawals, case };
         rules.into_iter().for_each(|rule| all.add(rule));
         all
     }
@@ -135,9 +137,9 @@ impl Rules {
     /// [`Self::new`] with the `signed` rules that a withdrawal follows. They bind wherever it counts, so that a move
     /// cannot arrive by halves.
     pub fn with_brought(mut rules: Vec<Rule>, signed: &[Rule], withdrawals: Vec<Withdrawal>, case: Case) -> Self {
+        let known: BTreeSet<RecordId> = rules.iter().filter_map(|rule| rule.record).collect();
         let is_brought = |record: RecordId| {
-            withdrawals.iter().any(|withdrawal| withdrawal.frees.contains(&record))
-                && rules.iter().all(|known| known.record != Some(record))
+            !known.contains(&record) && withdrawals.iter().any(|withdrawal| withdrawal.frees.contains(&record))
         };
         let brought: Vec<Rule> = signed.iter().filter(|rule| rule.record.is_some_and(is_brought)).cloned().collect();
         rules.extend(brought);
@@ -152,6 +154,7 @@ impl Rules {
                 _ => None,
             });
             let freed = freed.collect();
+            self.patterns.push(rule.paths.pattern.clone());
             self.rules.push((rule, freed));
         }
     }
@@ -165,7 +168,9 @@ impl Rules {
         let rule = |(rule, freed): &(Rule, Vec<Paths>)| {
             (Rule { paths: paths(&rule.paths), ..rule.clone() }, freed.iter().map(paths).collect())
         };
-        Self { rules: self.rules.iter().map(rule).collect(), withdrawals: Vec::new(), case: Case::Fold }
+        let rules: Vec<(Rule, Vec<Paths>)> = self.rules.iter().map(rule).collect();
+        let patterns = rules.iter().map(|(rule, _)| rule.paths.pattern.clone()).collect();
+        Self { rules, patterns, withdrawals: Vec::new(), case: Case::Fold }
     }
 
     /// The rules that still hold some path.
@@ -175,17 +180,33 @@ impl Rules {
 
     /// Each rule's paths, without those that were withdrawn from it.
     pub fn remaining(&self) -> impl Iterator<Item = (&Rule, Paths)> {
+        self.rules.iter().map(remaining)
+    }
+
+    /// The same for those that may share a path with a pattern, and a few more.
+    pub fn remaining_near<'r>(&'r self, pattern: &Pattern) -> impl Iterator<Item = (&'r Rule, Paths)> + use<'r> {
+        self.patterns.near(pattern).into_iter().map(|at| remaining(&self.rules[at]))
+    }
+
+    /// Each rule, with patterns of which it holds no path at all.
+    pub fn exceptions(&self) -> impl Iterator<Item = (&Rule, Vec<&Pattern>)> {
         self.rules.iter().map(|(rule, freed)| {
-            let except = rule.paths.except.iter().chain(freed.iter().map(|paths| &paths.pattern)).cloned().collect();
-            (rule, Paths { pattern: rule.paths.pattern.clone(), except })
+            let wholly_freed = freed.iter().filter(|paths| paths.except.is_empty()).map(|paths| &paths.pattern);
+            (rule, rule.paths.except.iter().chain(wholly_freed).collect())
         })
     }
 
     pub fn covering<'r>(&'r self, path: &BStr) -> impl Iterator<Item = &'r Rule> {
         let holds = move |(rule, freed): &&(Rule, Vec<Paths>)| {
-            rule.paths.cover(path, self.case) && !freed.iter().any(|paths| paths.cover(path, self.case))
+            !rule.paths.except.iter().any(|exception| exception.matches(path, self.case))
+                && !freed.iter().any(|paths| paths.cover(path, self.case))
         };
-        self.rules.iter().filter(holds).map(|(rule, _)| rule)
+        self.patterns
+            .matching(path, self.case)
+            .into_iter()
+            .map(|at| &self.rules[at])
+            .filter(holds)
+            .map(|(rule, _)| rule)
     }
 
     /// The group of the oldest rule for a path, and those of all signed ones. Anyone can write a
@@ -203,8 +224,13 @@ impl Rules {
     /// The rules that make this one needless.
     pub fn including<'r>(&'r self, wanted: &Rule) -> impl Iterator<Item = &'r Rule> {
         let includes = move |(rule, paths): &(&Rule, Paths)| rule.group == wanted.group && paths.include(&wanted.paths);
-        self.remaining().filter(includes).map(|(rule, _)| rule)
+        self.remaining_near(&wanted.paths.pattern).filter(includes).map(|(rule, _)| rule)
     }
+}
+
+fn remaining((rule, freed): &(Rule, Vec<Paths>)) -> (&Rule, Paths) {
+    let except = rule.paths.except.iter().chain(freed.iter().map(|paths| &paths.pattern)).cloned().collect();
+    (rule, Paths { pattern: rule.paths.pattern.clone(), except })
 }
 
 impl Ledger {

@@ -112,6 +112,18 @@ fn two_who_remove_each_other_are_a_dispute_unless_the_clone_knew_one_first() {
 }
 
 #[test]
+fn a_replay_keeps_a_removal_and_opens_a_dispute_again() {
+    let mut team = Team::new();
+    team.remove('A', 'B', START);
+    team.add('B', 'E', START);
+    let replayed = |team: &Team| Ledger::replay(team.ledger().log, &team.records).verdicts.split_off(START + 1);
+    assert_eq!(replayed(&team), [Valid, Void]);
+    team.records.pop();
+    team.remove('B', 'A', START);
+    assert_eq!(replayed(&team), [Disputed, Disputed]);
+}
+
+#[test]
 fn no_key_is_current_from_a_removal_until_a_rotation() {
     let mut team = Team::new();
     let removal = team.remove('A', 'B', START);

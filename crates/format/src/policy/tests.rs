@@ -143,6 +143,23 @@ fn a_key_that_cannot_be_unwrapped_is_asked_for_once() {
 }
 
 #[test]
+fn a_stash_gets_an_earlier_key_only_where_the_current_one_is_out_of_reach() {
+    let clone = Clone { unwrapped: [("late".into(), Ok(()))].into(), ..Clone::new() };
+    for (subject, previous, is_disputed, expected) in [
+        (subject("late", "late", ""), "late-old", false, Some("late-old")),
+        (subject("stuck", "stuck", ""), "plain stuck", false, Some("stuck")),
+        (subject("stuck", "stuck", ""), "stuck", true, None),
+        (subject("late", "late", ""), "", false, None),
+        (subject("late", "late", ""), "prod", false, None),
+        (subject("late", "late", "prod"), "late-old", false, None),
+        (subject("default", "default", ""), "old", false, None),
+    ] {
+        let key = key_for_stash(clone.facts(), &subject, &clone.previous(previous), is_disputed);
+        assert_eq!(key.map(|key| clone.name_of(key.id())), expected, "{subject:?} after {previous}");
+    }
+}
+
+#[test]
 fn consent_covers_the_content_and_never_the_path() {
     let clone = Clone::new();
     for (trusted, consent, expected) in

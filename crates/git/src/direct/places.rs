@@ -10,8 +10,8 @@ use seal_base::files;
 use super::config::Own;
 use crate::repo::Places;
 
-const UNUSUAL_VARIABLES: [&str; 5] =
-    ["GIT_WORK_TREE", "GIT_IMPLICIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY", "GIT_CONFIG"];
+const UNUSUAL_VARIABLES: [&str; 4] =
+    ["GIT_WORK_TREE", "GIT_IMPLICIT_WORK_TREE", "GIT_COMMON_DIR", "GIT_OBJECT_DIRECTORY"];
 
 /// For a main or a linked work tree in which git-seal has been used.
 pub fn find() -> Option<(Places, Own)> {

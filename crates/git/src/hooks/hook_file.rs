@@ -52,6 +52,20 @@ impl<'h> HookFile<'h> {
         Ok(Self { hook, directory, entry, file, is_husky })
     }
 
+    /// The file that `lefthook uninstall` puts in this one's place.
+    pub fn behind_lefthook(&self) -> Self {
+        let file = self.entry.with_extension("old");
+        Self { hook: self.hook, directory: self.directory, entry: file.clone(), file, is_husky: false }
+    }
+
+    /// Whether git itself runs a script that starts with the guard, so that no tool can skip it.
+    pub fn is_run_directly(&self) -> bool {
+        let starts_with_guard = |script: Vec<u8>| {
+            script.starts_with(self.hook.script.as_bytes()) || script::starts_with_guard(&script, self.hook.name)
+        };
+        files::is_executable(&self.entry) && fs::read(&self.entry).is_ok_and(starts_with_guard)
+    }
+
     /// What to run for a trial. The framework would go on to its own hooks after ours has failed.
     pub fn program(&self) -> &Path {
         if self.is_husky { &self.entry } else { &self.file }

@@ -1,7 +1,7 @@
 //! Making git run our guards, and everyone else's hooks as before.
 //!
 //! Git 2.54 and later take hooks from their config. An older one runs one file for each hook, which
-//! has to be shared. Both may use one clone, so a hook file that nobody else has is always ours.
+//! has to be shared. Both may use one clone, so the guards go into the files in any case.
 
 mod hook;
 mod hook_file;
@@ -9,12 +9,12 @@ mod lefthook;
 mod script;
 mod trial;
 
-use std::{env, fs, path::Path};
+use std::{env, path::Path};
 
 use bstr::ByteSlice;
 use seal_base::{Console, Error, OnFile, Result, files, platform, text};
 
-use crate::Repo;
+use crate::{Repo, lfs};
 use hook_file::{Change, HookFile, State};
 use trial::Place;
 
@@ -94,11 +94,10 @@ impl Hook {
         format!("have it run `git seal hook {}` first, with its arguments{input}, and fail if that fails", self.name)
     }
 
-    fn install(&self, repo: &Repo, console: &Console, directory: &Path, is_configured: bool) -> Result<()> {
+    fn install(&self, repo: &Repo, console: &Console, directory: &Path) -> Result<()> {
         let hook_file = HookFile::of(self, directory)?;
-        let is_free = is_own(repo, directory) && hook_file.state()? == State::Missing;
-        if is_configured && !is_free && !hook_file.has_our_script()? {
-            return Ok(());
+        if is_own(repo, directory) {
+            lefthook::guard_what_comes_back(&hook_file)?;
         }
         let file = text::os_path(&hook_file.file);
         let is_in_tree = hook_file.file.starts_with(repo.work_tree()?) && !hook_file.file.starts_with(&repo.common_dir);
@@ -128,12 +127,20 @@ pub fn are_configurable(repo: &Repo) -> Result<bool> {
 
 /// Whether git has started this guard from its config, and will start it again from the hook's file.
 pub fn runs_again(repo: &Repo, name: &str) -> bool {
-    let file = repo.common_dir.join("hooks").join(name);
-    let is_in_file = |hook: &Hook| fs::read(&file).is_ok_and(|script| script.starts_with(hook.script.as_bytes()));
+    let directory = repo.common_dir.join("hooks");
+    let is_in_file = |hook: &Hook| HookFile::of(hook, &directory).is_ok_and(|file| file.is_run_directly());
     env::var_os(SHARED).is_some_and(|value| value == FROM_CONFIG)
         && repo.config.get("core.hooksPath").is_none()
-        && files::is_executable(&file)
         && CLIENT_HOOKS.iter().any(|hook| hook.name == name && is_in_file(hook))
+}
+
+/// For a push that the guard refuses. After a hook from its config has failed, git still runs the hook's file, in which
+/// Git LFS may upload. So the guard has to be first in that file, whoever has rewritten it.
+pub fn stop_uploads(repo: &Repo, console: &Console) -> Result<()> {
+    let is_from_config = env::var_os(SHARED).is_some_and(|value| value == FROM_CONFIG);
+    let Some(directory) = repo.hooks_dir()?.filter(|_| is_from_config && lfs::is_in_use(repo)) else { return Ok(()) };
+    let mut pre_push = CLIENT_HOOKS.iter().filter(|hook| hook.name == "pre-push");
+    pre_push.try_for_each(|hook| hook.install(repo, console, &directory))
 }
 
 /// Whether a directory of hooks serves this clone alone.
@@ -143,22 +150,25 @@ fn is_own(repo: &Repo, directory: &Path) -> bool {
 
 /// Puts the guards in git's hook files. A failure is a warning, since the filter works without them.
 pub fn install(repo: &Repo, console: &Console, is_configured: bool, quick: &Path) -> Result<()> {
-    let Some(directory) = repo.hooks_dir()? else {
-        if !is_configured {
-            console.warn(switched_off());
-        }
-        return Ok(());
-    };
-    for hook in &CLIENT_HOOKS {
-        if let Err(error) = hook.install(repo, console, &directory, is_configured) {
-            console.warn(error.during(format_args!("the {} guard is not installed", hook.name)));
+    let (own, in_use) = (repo.common_dir.join("hooks"), repo.hooks_dir()?);
+    if in_use.is_none() && !is_configured {
+        console.warn(switched_off());
+    }
+    // The clone's own directory counts again when a tool such as husky is removed.
+    let dormant = (is_own(repo, &own) && in_use.as_ref() != Some(&own)).then_some(&own);
+    for (directory, hook) in
+        in_use.iter().chain(dormant).flat_map(|directory| CLIENT_HOOKS.iter().map(move |hook| (directory, hook)))
+    {
+        if let Err(error) = hook.install(repo, console, directory) {
+            let for_whom = if is_configured { " for gits before 2.54" } else { "" };
+            console.warn(error.during(format_args!("the {} guard is not installed{for_whom}", hook.name)));
         }
     }
-    if is_own(repo, &directory) {
+    if is_own(repo, &own) {
         // Without the link a commit only takes longer.
-        let _ = link_quick_program(&directory, quick);
+        let _ = link_quick_program(&own, quick);
     }
-    if !is_configured && is_own(repo, &directory) {
+    if let Some(directory) = in_use.filter(|directory| is_own(repo, directory)) {
         match lefthook::install(repo, &directory) {
             Ok(made) => made
                 .iter()
@@ -183,12 +193,19 @@ fn link_quick_program(directory: &Path, quick: &Path) -> Result<()> {
 pub fn uninstall(repo: &Repo, console: &Console) -> Result<()> {
     let own = repo.common_dir.join("hooks");
     if is_own(repo, &own) {
-        CLIENT_HOOKS.iter().try_for_each(|hook| HookFile::of(hook, &own)?.uninstall())?;
+        for hook in &CLIENT_HOOKS {
+            let hook_file = HookFile::of(hook, &own)?;
+            hook_file.uninstall().and_then(|()| hook_file.behind_lefthook().uninstall())?;
+        }
         files::remove_if_present(&own.join(QUICK_LINK))?;
         lefthook::uninstall(repo, &own)?;
     }
     if let Some(shared) = repo.hooks_dir()?.filter(|directory| !is_own(repo, directory)) {
         console.note(format_args!("The hooks in {} may serve other clones, so they stay.", text::os_path(&shared)));
+    } else if lfs::is_in_use(repo) && !own.join("pre-push").exists() && repo.git(["lfs", "update"]).run().is_err() {
+        console.warn(
+            "our pre-push hook has uploaded for Git LFS, which has no hook now\nhint: run `git lfs update --manual`",
+        );
     }
     Ok(())
 }
@@ -198,17 +215,17 @@ pub fn switched_off() -> Error {
         .hint("see `git config --show-origin --get-regexp '^(core.hookspath|hook\\..*enabled)$'`")
 }
 
-/// The guards whose place another tool has taken, as far as a quick look shows.
+/// The guards that another tool has replaced or deleted, as far as a quick look shows.
 pub fn replaced(repo: &Repo) -> Option<Error> {
     repo.config.get("seal.program")?;
     let is_configured = repo.config.get(&CLIENT_HOOKS[0].setting("command")).is_some();
     let directory = repo.hooks_dir().ok()??;
-    // A new work tree lacks the directory that husky generates.
-    let is_elsewhere = repo.config.get("core.hooksPath").is_some() && !directory.exists();
     let is_replaced = |hook: &&Hook| {
+        // The first release had no pre-applypatch hook.
+        let was_there = is_configured || hook.name != "pre-applypatch";
         HookFile::of(hook, &directory)
             .and_then(|hook_file| hook_file.state())
-            .is_ok_and(|state| state == State::Foreign || is_elsewhere || is_configured && state == State::Missing)
+            .is_ok_and(|state| state == State::Foreign || was_there && state == State::Missing)
     };
     let hook = CLIENT_HOOKS.iter().find(is_replaced)?;
     // Last, since it takes a process. The git that wrote the config may be newer than the one that is running.

@@ -22,6 +22,8 @@ pub struct Checker<'s> {
     pub(super) ancestry: Ancestry<'s>,
     pub extra_rules: ExtraRules<'s>,
     pub(super) is_partial: bool,
+    /// The plaintext blobs that have a group key in them.
+    pub(super) with_group_key: HashSet<ObjectId>,
     /// The trees that the pushed branches end in.
     pub(super) tips: Vec<ObjectId>,
     /// The blobs that the index brings, with their paths.
@@ -91,11 +93,8 @@ impl<'s> Checker<'s> {
             logs: logs::Logs::new(guard),
             ancestry: Ancestry::new(&guard.vault),
             extra_rules: ExtraRules::Nothing,
-            is_partial: guard
-                .repo
-                .config
-                .all()
-                .any(|(name, _)| name.ends_with(".promisor") || name == "extensions.partialclone"),
+            is_partial: guard.repo.is_partial(),
+            with_group_key: HashSet::new(),
             tips: Vec::new(),
             staged: Vec::new(),
             blobs: HashMap::new(),

@@ -5,7 +5,7 @@ use bstr::{BStr, BString, ByteSlice};
 use seal_base::{PathName, Pattern, Result, text};
 use seal_filter::RuleSet;
 use seal_format::{blob, policy::SHORTEST_COPY};
-use seal_git::{ObjectId, Repo};
+use seal_git::{ObjectId, Repo, lfs};
 
 use crate::Guard;
 use crate::copies::{self, Candidate, Match, Source};
@@ -70,6 +70,9 @@ fn candidate(
     let group = rule_set.group(path.as_bstr())?;
     match &group {
         None if groups_held > 0 && before.is_empty() => {
+            if let Some(object) = lfs::object(guard.repo, *blob)? {
+                return Candidate::in_lfs(path.clone(), *blob, object).map(Some);
+            }
             let (start, size) = objects.start(*blob, blob::HEAD_LEN)?;
             Ok(Some(Candidate::new(path.clone(), None, *blob, &start, size)))
         }

@@ -76,7 +76,10 @@ pub fn run(guard: &mut Guard, scope: &Scope, is_strict: bool) -> Result<Checked>
     };
     match scope {
         Scope::Staged => checker.staged(false)?,
-        Scope::Head => commits.iter().try_for_each(|head| checker.commit(*head, true))?,
+        Scope::Head => {
+            guard.vault.prefetch_commits(&commits, true)?;
+            commits.iter().try_for_each(|head| checker.commit(*head, true))?;
+        }
         Scope::Range(_) => {
             // What the hooks forgive in a push, because it goes on to repair it, is forgiven here too.
             checker.ref_updates(&tips.into_iter().map(|tip| (None, tip)).collect::<Vec<_>>())?;
@@ -109,6 +112,7 @@ fn ends(repo: &Repo, commits: &[ObjectId]) -> Result<(Vec<ObjectId>, Vec<ObjectI
 impl<'s> Checker<'s> {
     /// Checks what each commit changes. Parents come before their children.
     pub fn commits(&mut self, commits: &[ObjectId]) -> Result<()> {
+        self.guard.vault.prefetch_commits(commits, false)?;
         let commits = self.past_the_start_of_sealing(commits)?;
         for &commit in commits.iter().filter(|commit| !self.shallow.contains(*commit)) {
             let commit = self.guard.repo.objects.commit(commit)?;

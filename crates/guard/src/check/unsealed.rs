@@ -7,7 +7,7 @@ use seal_base::{Result, text};
 use seal_filter::Purpose;
 use seal_filter::notes::{self, NoteKind};
 use seal_format::blob::Shape;
-use seal_git::{ObjectId, attributes, history::Change};
+use seal_git::{ObjectId, attributes, history::Change, lfs};
 
 use super::{Checker, checker::Snapshot};
 use crate::copies::{Arrival, Deleted};
@@ -75,16 +75,19 @@ impl Checker<'_> {
             let opened = blob.as_mut().and_then(|blob| opener.open(blob, Purpose::Read).ok());
             deleted.push(Deleted::new(path, shape.plaintext_len().unwrap_or(0), opened.map(|opened| opened.plaintext)));
         }
+        self.guard.repo.prefetch(changes.iter().filter_map(|change| change.new));
         for change in changes.iter().filter(|change| !attributes::is_exempt(change.path.as_bstr())) {
             let (path, Some(new)) = (change.path.as_bstr(), change.new) else { continue };
             let (shape, size) = self.blob(new)?;
             if shape != Shape::Plain || snapshot.rule_set.attributes(path)?.is_encrypted() {
                 continue;
             }
-            let content = if deleted.iter().any(|source| source.is_compared_with(size)) {
-                objects.read(new)?
-            } else {
-                Vec::new()
+            let in_lfs = lfs::object(self.guard.repo, new)?;
+            let size = in_lfs.as_ref().map_or(size, |object| object.size);
+            let content = match in_lfs {
+                _ if !deleted.iter().any(|source| source.is_compared_with(size)) => Vec::new(),
+                Some(object) => object.read()?,
+                None => objects.read(new)?,
             };
             let file = Arrival::new(path, size, change.old.is_none(), &content);
             if let Some(source) = deleted.iter().find(|source| source.is_moved_to(&file)) {

@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 use seal_base::{Pattern, Result};
 use seal_filter::RuleSet;
 use seal_format::blob::{self, Shape};
-use seal_git::{ObjectId, Repo, history};
+use seal_git::{ObjectId, Repo, history, lfs};
 
 use super::resemblance::{self, Lines};
 use super::sources::Source;
@@ -23,8 +23,9 @@ pub struct Candidate {
     pub path: BString,
     /// `None` for plaintext.
     pub group: Option<String>,
-    /// The id that its plaintext has as a blob.
+    /// The id that its plaintext has as a blob, or that of its pointer.
     id: ObjectId,
+    in_lfs: Option<lfs::Object>,
     pub size: u64,
     lines: HashSet<blake3::Hash>,
     /// The lines that its readers had already.
@@ -80,7 +81,11 @@ pub fn detect(
             let Some(candidate) = candidates[at].as_ref().filter(|it| is_for(&it.group) && !is_itself(it)) else {
                 continue;
             };
-            let is_equal = candidate.size == size && guard.repo.objects.id_of(&plaintext)? == candidate.id;
+            let is_equal = candidate.size == size
+                && match &candidate.in_lfs {
+                    Some(object) => object.read()? == *plaintext,
+                    None => guard.repo.objects.id_of(&plaintext)? == candidate.id,
+                };
             if is_equal && candidate.counts_if_equal || candidate.is_copy_of(guard.repo, &source, &lines, is_equal)? {
                 let (source, sealed_for) = (source.path.clone(), group.clone().unwrap_or_default());
                 found.extend(candidates[at].take().map(|candidate| Match { candidate, source, sealed_for, is_equal }));
@@ -95,7 +100,14 @@ impl Candidate {
     pub fn new(path: BString, group: Option<String>, id: ObjectId, content: &[u8], size: u64) -> Self {
         let is_whole = size <= LARGEST_CANDIDATE && content.len() as u64 == size;
         let lines = if is_whole { resemblance::line_hashes(content) } else { HashSet::new() };
-        Self { path, group, id, size, lines, known: HashSet::new(), counts_if_equal: false }
+        Self { path, group, id, in_lfs: None, size, lines, known: HashSet::new(), counts_if_equal: false }
+    }
+
+    /// For what a pointer of Git LFS stands for.
+    pub fn in_lfs(path: BString, pointer: ObjectId, object: lfs::Object) -> Result<Self> {
+        let content = if object.size <= LARGEST_CANDIDATE { object.read()? } else { Vec::new() };
+        let candidate = Self::new(path, None, pointer, &content, object.size);
+        Ok(Self { in_lfs: Some(object), ..candidate })
     }
 
     /// For an earlier version that its readers have.

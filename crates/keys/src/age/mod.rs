@@ -42,6 +42,11 @@ impl PublicKey {
         &self.text
     }
 
+    /// Whether it stands for a hardware key, and needs no plugin to encrypt to.
+    pub fn is_tagged(&self) -> bool {
+        matches!(self.family.as_deref(), Some("tag" | "tagpq"))
+    }
+
     pub fn plugin(&self) -> Option<&str> {
         self.family.as_deref().filter(|family| !BUILT_IN.contains(family))
     }
@@ -136,9 +141,17 @@ pub fn is_encrypted(file: &[u8]) -> bool {
         || file.trim_ascii_start().starts_with(b"-----BEGIN AGE ENCRYPTED FILE-----")
 }
 
-pub fn open_with_passphrase(file: &[u8], passphrase: &Password) -> Option<Zeroizing<Vec<u8>>> {
+/// `None` if that is not its passphrase.
+pub fn open_with_passphrase(file: &[u8], passphrase: &Password) -> Option<Result<Zeroizing<Vec<u8>>>> {
     let passphrase = passphrase.map(|bytes| String::from_utf8(bytes.to_vec()).ok())?;
-    decrypt(&::age::scrypt::Identity::new(passphrase.into()), file.trim_ascii_start()).ok()
+    let cause = match decrypt(&::age::scrypt::Identity::new(passphrase.into()), file.trim_ascii_start()) {
+        Ok(opened) => return Some(Ok(opened)),
+        Err(DecryptError::DecryptionFailed | DecryptError::KeyDecryptionFailed) => return None,
+        Err(DecryptError::NoMatchingKeys) => "age has encrypted it to a key, and not with a passphrase",
+        Err(DecryptError::ExcessiveWork { .. }) => "trying its passphrase would take too long on this machine",
+        Err(_) => "it is an age file that is damaged or cut short",
+    };
+    Some(Err(Error::no_key(cause).hint("if `age --decrypt FILE` opens it, pipe that into `--key -`")))
 }
 
 fn is_secret(word: &str) -> bool {

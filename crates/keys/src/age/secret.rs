@@ -51,10 +51,19 @@ impl SecretKey {
         }
     }
 
-    /// Whether this may be the identity of that recipient. A plugin can serve the built-in families too.
+    pub fn is_of_a_plugin(&self) -> bool {
+        matches!(self.secret, Secret::Plugin(_))
+    }
+
+    /// Whether this may be the identity of that recipient. A plugin can serve the built-in families too, and a hardware
+    /// key has a tagged recipient beside the one that its file states.
     pub fn may_belong_to(&self, recipient: &PublicKey) -> bool {
         let Secret::Plugin(identity) = &self.secret else { return false };
-        recipient.plugin().is_none_or(|plugin| plugin == identity.plugin())
+        match &self.public {
+            Some(stated) if !stated.is_tagged() => recipient.is_tagged(),
+            Some(_) => recipient.plugin() == Some(identity.plugin()),
+            None => recipient.plugin().is_none_or(|plugin| plugin == identity.plugin()),
+        }
     }
 
     pub fn unwrap(&self, plugins: &Plugins, message: &[u8]) -> Result<Zeroizing<Vec<u8>>> {

@@ -44,6 +44,10 @@ impl<'a> Draft<'a> {
         Self { author, body: Body { time: stamp(SystemTime::now()), ..body } }
     }
 
+    pub fn follows(&self) -> &[RecordId] {
+        &self.body.follows
+    }
+
     /// Refuses what a format 1 log cannot say.
     pub fn require_format_2(&self, what: &str) -> Result<()> {
         if self.body.format == FORMAT {

@@ -35,7 +35,7 @@ impl Keychain {
         SecretKeys::parse(&key_file::read_bytes(file)?, Source::File, Some(file), None)
     }
 
-    /// Finds out whose the identities are that an age plugin wrote without their recipient, by trying
+    /// Finds out whose an age plugin's identities are, where their file names no recipient that is a member, by trying
     /// them on a message for each of these members.
     pub fn identify_plugin_keys<'m>(&self, members: impl FnOnce() -> Vec<(MemberKey, &'m str)>) -> Result<()> {
         self.read_environment()?;
@@ -45,6 +45,10 @@ impl Keychain {
         let Some(keys) = keys.as_mut().filter(|keys| !keys.unmatched.is_empty()) else { return Ok(()) };
         let (members, mut failure) = (members(), None);
         for PluginIdentity { secret, source, file } in std::mem::take(&mut keys.unmatched) {
+            let is_stated = |key: &MemberKey| matches!(&key.public, Public::Age(recipient) if secret.public.as_ref() == Some(recipient));
+            if members.iter().any(|(key, _)| is_stated(key)) {
+                continue;
+            }
             let opens = |(key, message): &&(MemberKey, &str)| {
                 matches!(&key.public, Public::Age(recipient) if secret.may_belong_to(recipient))
                     && secret.unwrap(&self.plugins, message.as_bytes()).map_err(|error| failure = Some(error)).is_ok()

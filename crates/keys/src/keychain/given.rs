@@ -33,8 +33,12 @@ impl Keychain {
             *identity = kept.unwrap_or_else(|| identity.clone());
         }
         if keys.is_empty() {
-            let named =
-                PublicKeys::parse(&content).map_err(|error| unusable(Error { code: Code::NoKey, ..error }))?.keys;
+            let no_key = |error: Error| {
+                let cause = if content.trim_ascii().is_empty() { "it is empty".to_owned() } else { error.message };
+                unusable(Error::no_key(cause))
+        .hint("name the file of your secret key; if a job writes it from a variable, check that the variable is set")
+            };
+            let named = PublicKeys::parse(&content).map_err(no_key)?.keys;
             let is_named = |id: &MemberId| named.iter().any(|key| key.id() == *id);
             keys.identities = self.among(is_named)?;
             let beside = file.with_extension("");

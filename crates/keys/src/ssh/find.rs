@@ -5,8 +5,8 @@ use std::{env, fs, process::Stdio};
 
 use seal_base::{files, platform, text};
 
-use super::PublicKey;
 use super::lines::{self, Entry, Purpose};
+use super::{PublicKey, config};
 
 const LARGEST_KEY_FILE: u64 = 64 << 10;
 
@@ -35,18 +35,6 @@ pub fn public_key_beside(file: &Path) -> Option<(PublicKey, String)> {
     read_public_keys(&file.with_added_extension("pub")).pop()
 }
 
-/// The files that `IdentityFile` lines name, for whatever host.
-fn configured_files(home: &Path) -> Vec<PathBuf> {
-    let config = fs::read(home.join(".ssh/config")).unwrap_or_default();
-    let file = |line: &str| {
-        let (keyword, value) = line.trim().split_once([' ', '\t', '='])?;
-        let value = value.trim_start_matches([' ', '\t', '=']).trim_matches('"');
-        let value = value.strip_prefix("~/").or(value.strip_prefix("%d/")).unwrap_or(value);
-        keyword.eq_ignore_ascii_case("IdentityFile").then(|| home.join(value))
-    };
-    String::from_utf8_lossy(&config).lines().filter_map(file).collect()
-}
-
 /// Git's signing key, ssh's default keys, then all else in `~/.ssh` and its config.
 fn places(signing_key: Option<&Path>) -> Vec<PathBuf> {
     // A relative path would be one in the work tree, which anyone who can push fills.
@@ -56,7 +44,7 @@ fn places(signing_key: Option<&Path>) -> Vec<PathBuf> {
         let directory = home.join(".ssh");
         let names = ["id_ed25519", "id_rsa"].map(String::from).into_iter();
         places.extend(names.chain(files::names_in(&directory).unwrap_or_default()).map(|name| directory.join(name)));
-        places.extend(configured_files(&home));
+        places.extend(config::identity_files(&home));
     }
     places
 }

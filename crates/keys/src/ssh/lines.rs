@@ -71,7 +71,14 @@ pub fn entries(text: &str, purpose: Purpose) -> Result<Vec<Entry>> {
                 entries.push(Entry::Skipped(format!("the key at line {} {why}", at + 1)));
                 continue;
             }
-            let (key, comment) = unfolded(after, &lines[at + 1..]).ok_or_else(damaged)?;
+            let (mut key, mut comment) = unfolded(after, &lines[at + 1..]).ok_or_else(damaged)?;
+            // sops lists its recipients with commas between them.
+            while let Some(list) = comment.trim_start().strip_prefix(',') {
+                comment = "";
+                let Some((_, _, after)) = split_at_key(list, None) else { break };
+                entries.push(Entry::Key(key, String::new()));
+                (key, comment) = unfolded(after, &[]).ok_or_else(damaged)?;
+            }
             if comment.contains(" AAAA") {
                 return Err(flawed("has another key on its line").hint("or give each key a line of its own"));
             }
@@ -95,7 +102,7 @@ fn split_at_key<'l>(line: &'l str, next: Option<&str>) -> Option<(&'l str, &'l s
         // The value of an option, as in `command="..."`, can hold anything.
         if c == '"' && if in_value { previous != '\\' } else { previous == '=' } {
             in_value = !in_value;
-        } else if !in_value && (previous.is_whitespace() || previous == ':' || QUOTES.contains(&previous)) {
+        } else if !in_value && (previous.is_whitespace() || ":,[".contains(previous) || QUOTES.contains(&previous)) {
             const LONGEST_TYPE: usize = 64;
             let end = line[at..].char_indices().take(LONGEST_TYPE).find(|(_, c)| c.is_whitespace());
             let (word, after) = line[at..].split_at(end.map_or(line.len() - at, |(end, _)| end));

@@ -1,7 +1,9 @@
 //! SSH keys. They sign as `ssh-keygen -Y sign` does, and age encrypts to them.
 
+mod config;
 mod find;
 pub mod lines;
+mod putty;
 mod secret;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -30,8 +32,11 @@ impl PublicKey {
     }
 
     fn from_base64(digits: &str) -> Option<Self> {
-        let wire = BASE64_STANDARD.decode(digits).ok()?;
-        Self::of(&ssh_key::PublicKey::from_bytes(&wire).ok()?)
+        Self::from_wire(&BASE64_STANDARD.decode(digits).ok()?)
+    }
+
+    fn from_wire(wire: &[u8]) -> Option<Self> {
+        Self::of(&ssh_key::PublicKey::from_bytes(wire).ok()?)
     }
 
     /// Only as [`Self::line`] writes it.

@@ -1,17 +1,16 @@
-//! SSH private keys, in OpenSSH's form, PuTTY's, and the PEM forms of older RSA keys.
+//! SSH private keys, in OpenSSH's form, PuTTY's, and the PEM forms of older RSA keys and of password managers.
 
 use std::cell::OnceCell;
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use rsa::{pkcs1::DecodeRsaPrivateKey, pkcs8::DecodePrivateKey};
 use seal_base::{Code, Context, Error, Result};
-use ssh_key::{HashAlg, LineEnding, PrivateKey, private::RsaKeypair};
+use ssh_key::private::{Ed25519Keypair, RsaKeypair};
+use ssh_key::{HashAlg, LineEnding, PrivateKey};
 use zeroize::Zeroizing;
 
-use super::{NAMESPACE, PublicKey};
+use super::{NAMESPACE, PublicKey, putty};
 use crate::passphrase::Password;
-
-const PUTTY: &str = "PuTTY-User-Key-File-";
 
 pub struct SecretKey {
     pub public: PublicKey,
@@ -24,7 +23,7 @@ pub struct SecretKey {
 
 enum Locked {
     OpenSsh(Box<PrivateKey>),
-    Putty(Zeroizing<String>),
+    Putty(Box<putty::File>),
 }
 
 fn damaged() -> Error {
@@ -32,30 +31,19 @@ fn damaged() -> Error {
         .hint("see whether `ssh-keygen -y -f FILE` reads it; `ssh-keygen -p -f FILE` saves it in OpenSSH's own form")
 }
 
-/// PuTTY's form with each field on its line again, if its line breaks have become spaces.
-fn putty_lines(text: &str) -> Option<Zeroizing<String>> {
-    if text.trim_end().contains('\n') {
-        return Some(Zeroizing::new(text.replace("\r\n", "\n")));
-    }
-    // The checksum covers the comment, with its spaces, so it ends just where the same gap stands as before it.
-    let (start, rest) = text.split_once("Comment: ")?;
-    let gap = &start[start.trim_end().len()..];
-    let (comment, end) = rest.split_at(rest.rfind(&format!("{gap}Public-Lines: "))?);
-    let mut lines = Zeroizing::new(String::with_capacity(text.len() + 1));
-    let fields = |part: &str, lines: &mut String| {
-        part.split_whitespace().for_each(|word| lines.extend([word, if word.ends_with(':') { " " } else { "\n" }]));
-    };
-    fields(start, &mut lines);
-    lines.extend(["Comment: ", comment, "\n"]);
-    fields(end, &mut lines);
-    Some(lines)
+/// The secret of an Ed25519 key in PKCS#8 form, where RFC 8410 gives it a fixed place. What may follow it, password
+/// managers encode in several ways.
+fn ed25519_seed(der: &[u8]) -> Option<&[u8; 32]> {
+    let ([0x30, 0x81, _, fields @ ..] | [0x30, _, fields @ ..]) = der else { return None };
+    let [0x02, 0x01, 0 | 1, rest @ ..] = fields else { return None };
+    rest.strip_prefix(b"\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20")?.first_chunk()
 }
 
 impl SecretKey {
-    /// `None` if the text holds no such key. Its line breaks may be lost.
-    pub fn parse(text: &str) -> Option<Result<Self>> {
-        if let Some(start) = text.find(PUTTY) {
-            return Some(putty_lines(&text[start..]).and_then(|lines| Self::from_putty(&lines)).ok_or_else(damaged));
+    /// `None` if the text holds no such key. Its line breaks may be lost. It was decoded from `saved`.
+    pub fn parse(text: &str, saved: &[u8]) -> Option<Result<Self>> {
+        if let Some(start) = text.find(putty::START) {
+            return Some(putty::File::parse(&text[start..], saved).and_then(Self::from_putty).ok_or_else(damaged));
         }
         let blocks = text.split("-----BEGIN ").skip(1).filter_map(|block| block.split_once("-----"));
         let (label, rest) = blocks.into_iter().find(|(label, _)| label.ends_with("PRIVATE KEY"))?;
@@ -74,22 +62,20 @@ impl SecretKey {
         Self::of(match label {
             "OPENSSH PRIVATE KEY" => PrivateKey::from_bytes(&bytes).ok()?,
             "RSA PRIVATE KEY" => of_rsa(rsa::PrivateKey::from_pkcs1_der(&bytes).ok()?)?,
-            _ => of_rsa(rsa::PrivateKey::from_pkcs8_der(&bytes).ok()?)?,
+            _ => match ed25519_seed(&bytes) {
+                Some(seed) => Ed25519Keypair::from_seed(seed).into(),
+                None => of_rsa(rsa::PrivateKey::from_pkcs8_der(&bytes).ok()?)?,
+            },
         })
     }
 
-    fn from_putty(text: &str) -> Option<Self> {
-        let field = |name: &str| text.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
-        if field("Encryption:")? == "none" {
-            return Self::of(PrivateKey::from_ppk(text, None).ok()?);
-        }
-        let public = text.lines().skip_while(|line| !line.starts_with("Public-Lines:")).skip(1);
-        Some(Self {
-            public: PublicKey::from_base64(&public.take_while(|line| !line.contains(':')).collect::<String>())?,
-            comment: field("Comment:").unwrap_or_default().to_owned(),
-            locked: Some(Locked::Putty(Zeroizing::new(text.to_owned()))),
-            open: OnceCell::new(),
-        })
+    fn from_putty(file: putty::File) -> Option<Self> {
+        let (public, comment) = (PublicKey::from_wire(&file.public)?, file.comment.trim().to_owned());
+        let (locked, open) = match file.is_encrypted {
+            true => (Some(Locked::Putty(Box::new(file))), OnceCell::new()),
+            false => (None, file.open(b"").ok()?.into()),
+        };
+        Some(Self { public, comment, locked, open })
     }
 
     fn of(key: PrivateKey) -> Option<Self> {
@@ -109,13 +95,19 @@ impl SecretKey {
         self.open.get().is_some()
     }
 
-    /// Whether this is its passphrase. If so, the key is open from now on.
-    pub fn open_with(&self, passphrase: &Password) -> bool {
+    /// `None` if this is not its passphrase. Otherwise the key is open from now on, unless it is damaged.
+    pub fn open_with(&self, passphrase: &Password) -> Option<Result<()>> {
         let opened = passphrase.map(|bytes| match self.locked.as_ref()? {
-            Locked::OpenSsh(key) => key.decrypt(&bytes[..]).ok(),
-            Locked::Putty(text) => PrivateKey::from_ppk(text, Some(String::from_utf8(bytes.to_vec()).ok()?)).ok(),
-        });
-        opened.map(|key| self.open.get_or_init(|| key)).is_some()
+            Locked::OpenSsh(key) => match key.decrypt(&bytes[..]) {
+                Err(ssh_key::Error::Crypto) => None,
+                opened => Some(opened.map_err(|_| damaged())),
+            },
+            Locked::Putty(file) => match file.open(bytes) {
+                Err(putty::Failure::WrongPassphrase) => None,
+                opened => Some(opened.map_err(|_| damaged())),
+            },
+        })?;
+        Some(opened.map(|key| drop(self.open.set(key))))
     }
 
     fn private(&self) -> Result<&PrivateKey> {

@@ -1,13 +1,15 @@
 //! Files that have an owner and a mode.
 
 use std::fs::{self, DirBuilder, File, Metadata, Permissions};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt, fchown, lchown};
 use std::{io, path::Path, time::Duration};
 
 use tempfile::TempPath;
 
 /// Whether a directory's time is sure to change with its entries.
 pub const DIRECTORIES_HAVE_TIMES: bool = true;
+
+pub const OPEN_FILES_CAN_BE_REPLACED: bool = true;
 
 /// Whether joining this to a directory names an entry of that directory, given that it has no slash.
 pub fn is_plain_name(name: &[u8]) -> bool {
@@ -23,18 +25,23 @@ pub fn create(path: &Path, mode: u32) -> io::Result<File> {
     File::options().write(true).create_new(true).mode(mode).open(path)
 }
 
-/// For a file that [`create`] made with this mode, which the umask may have narrowed.
-pub fn complete_mode(file: &File, mode: u32) -> io::Result<()> {
-    // Some file systems have no modes to set.
-    let _ = file.set_permissions(Permissions::from_mode(mode));
-    Ok(())
-}
-
 /// Gives a file the owner and the mode of the one that it replaces.
 pub fn take_over(file: &File, old: &Metadata) -> io::Result<()> {
     // Only root can give a file away, and others only to a group of their own.
     let _ = fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid())));
-    file.set_permissions(old.permissions())
+    // Some file systems have no modes to set. It was made with that mode, so at worst the umask has narrowed it.
+    let _ = file.set_permissions(old.permissions());
+    Ok(())
+}
+
+/// When root makes something, gives it to the owner of its directory.
+pub fn leave_to_owner(path: &Path) {
+    if rustix::process::geteuid().is_root()
+        && let Some(Ok(directory)) = path.parent().map(fs::metadata)
+    {
+        // Some file systems have no owners, or refuse even root.
+        let _ = lchown(path, Some(directory.uid()), Some(directory.gid()));
+    }
 }
 
 pub fn create_private_dir(path: &Path) -> io::Result<()> {

@@ -24,6 +24,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 /// Whether a directory's time is sure to change with its entries. On FAT and on some shares it does not.
 pub const DIRECTORIES_HAVE_TIMES: bool = false;
 
+pub const OPEN_FILES_CAN_BE_REPLACED: bool = false;
+
 /// Whether joining this to a directory names an entry of that directory, given that it has no slash.
 /// Windows drops dots and spaces from the end of a name.
 pub fn is_plain_name(name: &[u8]) -> bool {
@@ -53,17 +55,15 @@ pub fn create(path: &Path, mode: u32) -> io::Result<File> {
     }
 }
 
-/// For a file that [`create`] made with this mode.
-pub fn complete_mode(file: &File, mode: u32) -> io::Result<()> {
-    let mut permissions = file.metadata()?.permissions();
-    permissions.set_readonly(true);
-    if mode & 0o200 == 0 { file.set_permissions(permissions) } else { Ok(()) }
-}
-
 /// Makes a file read-only if the one that it replaces was.
 pub fn take_over(file: &File, old: &Metadata) -> io::Result<()> {
-    complete_mode(file, if old.permissions().readonly() { 0o444 } else { 0o666 })
+    let mut permissions = file.metadata()?.permissions();
+    permissions.set_readonly(true);
+    if old.permissions().readonly() { file.set_permissions(permissions) } else { Ok(()) }
 }
+
+/// No user is to another what root is on other systems.
+pub fn leave_to_owner(_path: &Path) {}
 
 pub fn create_private_dir(path: &Path) -> io::Result<()> {
     fs::create_dir(path)?;

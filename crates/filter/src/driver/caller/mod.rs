@@ -4,12 +4,15 @@
 //! anything unfamiliar counts as a command that stages files.
 
 mod apply;
+mod chain;
+mod fate;
 
-use bstr::{BString, ByteSlice};
-use seal_base::platform::{self, Ancestor};
+use bstr::ByteSlice;
 use seal_git::Repo;
 
 pub use apply::{Part, Patch};
+use chain::subcommand;
+pub use fate::Fate;
 
 pub enum Caller {
     /// Runs textconv and then the clean filter on the work tree's file, and shows the result.
@@ -36,7 +39,7 @@ pub enum Caller {
 
 impl Caller {
     pub fn find(repo: &Repo) -> Self {
-        let Some(git) = parent() else { return Self::Staging };
+        let Some(git) = chain::callers().next() else { return Self::Staging };
         let Some((command, arguments)) = subcommand(&git.arguments) else { return Self::Staging };
         let has = |option: &str| arguments.iter().any(|argument| argument == option);
         match command {
@@ -52,7 +55,7 @@ impl Caller {
             b"diff-index" if has("--binary") && has("--exit-code") => Self::SetAside,
             b"diff" => Self::Diff,
             b"rerere" => Self::Rerere,
-            b"merge-tree" | b"replay" | b"log" | b"show" | b"diff-tree" => Self::Preview,
+            b"merge-tree" | b"replay" | b"log" | b"whatchanged" | b"show" | b"diff-tree" => Self::Preview,
             b"add" | b"stage" | b"commit" | b"update-index" | b"hash-object" | b"seal" => Self::Staging,
             _ => Self::Other,
         }
@@ -61,33 +64,19 @@ impl Caller {
 
 /// Whether the command is one of those that a person or their editor runs all day, and that check nothing out.
 pub fn is_everyday() -> bool {
-    let Some(git) = parent() else { return false };
+    let Some(git) = chain::callers().next() else { return false };
     matches!(subcommand(&git.arguments), Some((b"add" | b"stage" | b"commit" | b"status" | b"diff" | b"blame", _)))
 }
 
-/// Our parent, past the shell that git starts drivers with and past the quick program.
-fn parent() -> Option<Ancestor> {
-    let mut ancestors = platform::ancestors();
-    let parent = ancestors.next()?;
-    match &parent.arguments[..] {
-        // Git passes its command twice: as the script, and as the script's name.
-        [_, option, script, name, ..] if option == "-c" && script == name => ancestors.next(),
-        [program, command, _] if program.ends_with(b"-quick") && command == "filter-process" => ancestors.next(),
-        _ => Some(parent),
+/// The style that `git checkout --conflict` and its like ask for.
+pub fn conflict_style() -> Option<String> {
+    let git = chain::callers().next()?;
+    let (_, arguments) = subcommand(&git.arguments)?;
+    let (mut words, mut style) = (arguments.iter().take_while(|word| *word != "--"), None);
+    while let Some(word) = words.next() {
+        let value =
+            if word == "--conflict" { words.next().map(|value| &value[..]) } else { word.strip_prefix(b"--conflict=") };
+        style = value.or(style);
     }
-}
-
-/// The command's name and its arguments, past git's own options.
-fn subcommand(arguments: &[BString]) -> Option<(&[u8], &[BString])> {
-    let mut words = arguments.iter();
-    words.next().filter(|program| platform::is_git(program))?;
-    loop {
-        let word = words.next()?.as_bytes();
-        match word {
-            b"-c" | b"-C" | b"--git-dir" | b"--work-tree" => drop(words.next()),
-            b"-p" | b"-P" | b"--paginate" | b"--no-pager" | b"--no-optional-locks" | b"--literal-pathspecs" => {}
-            _ if word.starts_with(b"--git-dir=") || word.starts_with(b"--work-tree=") => {}
-            _ => return (!word.starts_with(b"-")).then_some((word, words.as_slice())),
-        }
-    }
+    Some(style?.to_str_lossy().into_owned())
 }

@@ -9,7 +9,11 @@ use seal_format::policy::{self, Decision, Plaintext, Previous, Refusal};
 use seal_git::{attributes, work_tree};
 
 use super::Filter;
+use crate::driver::caller::Fate;
 use crate::driver::{caller::Caller, other_filter};
+use crate::how_to_set_aside;
+
+const KEY_FILE_START: &[u8] = br#"{"format":"#;
 
 impl Filter<'_> {
     /// Refuses input that is, or is about to be, too large.
@@ -47,6 +51,14 @@ impl Filter<'_> {
             };
         }
 
+        if let Some(blob) = self.stored_by_other_filter(path, content)? {
+            return out.write_all(&blob).map_err(Error::output);
+        }
+        if content.starts_with(KEY_FILE_START) && self.vault.finds_group_key(content) {
+            return Err(
+                Error::failed("it is a copy of a clone's key file").hint("delete it, or move it out of the work tree")
+            );
+        }
         // `git stash apply --index` fails, and with it a merge's way back, if that reset finds a change.
         if matches!(self.caller, Caller::Reset)
             && self.refresh_once().is_ok()
@@ -104,6 +116,20 @@ impl Filter<'_> {
                 Decision::Refuse(Refusal::Mangled) if std::mem::take(&mut may_lack_previous) => {
                     previous = self.previous(path, content)?;
                     continue;
+                }
+                Decision::Refuse(
+                    refusal @ (Refusal::NoAccess(_) | Refusal::NoCurrentKey(_) | Refusal::UnusableRecord(_)),
+                ) => {
+                    let error = self.vault.explain(refusal, path);
+                    match self.vault.key_for_stash(&subject, &previous)? {
+                        Some(key) if Fate::of(self.checkout.repo, path) == Fate::Stashed => {
+                            self.require_unaltered(path)?;
+                            self.console.warn("edits are stashed under an earlier key, which only a member gets back after `git seal lock`");
+                            key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
+                        }
+                        _ if previous.is_empty() => Err(error),
+                        _ => Err(error.hint(how_to_set_aside(path))),
+                    }
                 }
                 Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),
             };

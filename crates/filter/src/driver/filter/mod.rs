@@ -10,9 +10,11 @@ use std::collections::{HashMap, HashSet};
 use bstr::{BString, ByteSlice};
 use seal_base::{Console, Result};
 use seal_format::{Backend, blob::Shape};
+use seal_git::other_vcs::OtherVcs;
 use seal_git::{Checkout, ObjectId, Repo, attributes, private};
 
 use super::{SizeLimit, caller::Caller};
+use crate::driver::merge::Unmerged;
 use crate::{OpenedAt, Origins, RuleSet, Search, Source, Vault};
 
 /// Serves all the files of one git command.
@@ -41,11 +43,20 @@ pub struct Filter<'a> {
 
 impl<'a> Filter<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, backend: &'a dyn Backend) -> Result<Self> {
-        Self::with(repo, console, Vault::new(repo, console, Some(backend))?)
+        Self::with(repo, console, Some(backend))
     }
 
-    pub fn with(repo: &'a Repo, console: &'a Console, vault: Vault<'a>) -> Result<Self> {
-        let checkout = Checkout::for_filter(repo);
+    /// The quick program has no `backend`.
+    pub fn with(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
+        let (checkout, caller) = (Checkout::for_filter(repo), Caller::find(repo));
+        if matches!(caller, Caller::Diff | Caller::Preview) {
+            console.mute_unless_on_terminal();
+        }
+        let vault = Vault::new(repo, console, backend)?;
+        if !vault.keys.held().groups.is_empty() {
+            let tools = OtherVcs::in_clone(&checkout)?;
+            tools.iter().filter(|tool| !tool.is_allowed).for_each(|tool| console.warn(tool.alarm()));
+        }
         Ok(Self {
             rule_set: RuleSet::at(Source::Index(&vault, &checkout))?,
             incoming: None,
@@ -61,7 +72,7 @@ impl<'a> Filter<'a> {
             written: Vec::new(),
             has_looked_at_hooks: false,
             explained: HashSet::new(),
-            caller: Caller::find(repo),
+            caller,
         })
     }
 
@@ -110,6 +121,7 @@ impl<'a> Filter<'a> {
 
     /// Learns the rules of what was checked out. `is_certain` says that all of it reached the work tree.
     pub fn finish(&mut self, is_certain: bool) -> Result<()> {
+        Unmerged::forget_finished(self.checkout.repo)?;
         if self.has_smudged {
             self.checkout = Checkout::for_filter(self.checkout.repo);
             self.protect_written();

@@ -7,6 +7,7 @@ use seal_format::{GroupKeys, blob::Shape};
 use seal_git::{ObjectId, history};
 
 use super::Filter;
+use crate::driver::other_filter;
 use crate::stored_shape;
 
 impl Filter<'_> {
@@ -66,6 +67,25 @@ impl Filter<'_> {
             let _ = self.vault.obtain(&self.checkout, key, None);
         }
         Ok(previous)
+    }
+
+    /// The index's blob, if the path's own filter makes this very content of it, as on a branch from before the move
+    /// from another tool. The content itself is never shown to that filter.
+    pub(super) fn stored_by_other_filter(&self, path: &BStr, content: &[u8]) -> Result<Option<Vec<u8>>> {
+        let (repo, attributes) = (self.checkout.repo, self.checkout.attributes(path)?);
+        if attributes.value("filter").is_none() || attributes.is_encrypted() || !self.rule_set.seals(path)? {
+            return Ok(None);
+        }
+        let Some(entry) = self.checkout.entries_at(path)?.into_iter().find(|entry| entry.stage == 0) else {
+            return Ok(None);
+        };
+        if stored_shape(&repo.objects, entry.id)? != Shape::Plain {
+            return Ok(None);
+        }
+        let blob = repo.objects.read(entry.id)?;
+        // If that filter fails, the file counts as changed.
+        let opened = other_filter::run(repo, &attributes, "smudge", path, &blob).ok().flatten();
+        Ok(opened.is_some_and(|opened| opened == content).then_some(blob))
     }
 
     pub(super) fn has_only_one_key(&self) -> bool {

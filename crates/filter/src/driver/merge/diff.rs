@@ -51,11 +51,55 @@ enum Anchor {
     NothingShared,
 }
 
+/// Where each line is in a stretch of the old file. It is filled anew for each stretch, so it has to be quick.
+struct Histogram {
+    /// By line: how often it occurs, and where first.
+    lines: Vec<(u32, u32)>,
+    /// By position: the next one of the same line.
+    next: Vec<u32>,
+}
+
+impl Histogram {
+    fn fill(&mut self, old: &[Line]) {
+        for (at, line) in old.iter().enumerate().rev() {
+            let (count, first) = &mut self.lines[*line as usize];
+            (self.next[at], *first) = (*first, at as u32);
+            *count += 1;
+        }
+    }
+
+    fn clear(&mut self, old: &[Line]) {
+        old.iter().for_each(|line| self.lines[*line as usize].0 = 0);
+    }
+
+    fn count(&self, line: Line) -> usize {
+        self.lines[line as usize].0 as usize
+    }
+
+    fn places(&self, line: Line) -> impl Iterator<Item = usize> {
+        let first = self.lines[line as usize].1 as usize;
+        std::iter::successors(Some(first), |at| self.next.get(*at).map(|next| *next as usize)).take(self.count(line))
+    }
+}
+
 fn common_runs(old: &[Line], new: &[Line]) -> Vec<Run> {
+    // Numbered from zero again, since these may be a few lines of a long file.
+    let mut numbers: HashMap<Line, Line> = HashMap::new();
+    let [old, new] = &[old, new].map(|lines| {
+        let number = |line: &Line| {
+            let next = numbers.len() as Line;
+            *numbers.entry(*line).or_insert(next)
+        };
+        lines.iter().map(number).collect::<Vec<Line>>()
+    });
+    let mut histogram = Histogram { lines: vec![(0, 0); numbers.len()], next: vec![0; old.len()] };
     let mut runs = Vec::new();
     let mut regions = vec![(0..old.len(), 0..new.len())];
     while let Some((a, b)) = regions.pop() {
-        match anchor(&old[a.clone()], &new[b.clone()]) {
+        histogram.fill(&old[a.clone()]);
+        let anchor = anchor(&histogram, &old[a.clone()], &new[b.clone()]);
+        histogram.clear(&old[a.clone()]);
+        match anchor {
             Anchor::NothingShared => {}
             Anchor::Run((i, j, length)) => {
                 let (i, j) = (a.start + i, b.start + j);
@@ -76,20 +120,16 @@ fn common_runs(old: &[Line], new: &[Line]) -> Vec<Run> {
 }
 
 /// The shared run to split at. A run wins by having a rarer line than the best so far, or by being longer.
-fn anchor(old: &[Line], new: &[Line]) -> Anchor {
-    let mut places: HashMap<Line, Vec<usize>> = HashMap::new();
-    for (at, line) in old.iter().enumerate() {
-        places.entry(*line).or_default().push(at);
-    }
+fn anchor(histogram: &Histogram, old: &[Line], new: &[Line]) -> Anchor {
     let (mut best, mut best_rarity, mut shared) = ((0, 0, 1), TOO_COMMON + 1, false);
     let mut j = 0;
     while j < new.len() {
         let mut next = j + 1;
-        let candidates = places.get(&new[j]).map_or(&[][..], Vec::as_slice);
-        shared |= !candidates.is_empty();
-        if candidates.len() <= best_rarity {
+        let count = histogram.count(new[j]);
+        shared |= count > 0;
+        if count <= best_rarity {
             let mut covered = 0;
-            for &i in candidates {
+            for i in histogram.places(new[j]) {
                 if i < covered {
                     continue;
                 }
@@ -97,7 +137,7 @@ fn anchor(old: &[Line], new: &[Line]) -> Anchor {
                 let from_here = old[i..].iter().zip(&new[j..]).take_while(|(a, b)| a == b).count();
                 covered = i + from_here;
                 next = next.max(j + from_here);
-                let rarity = old[i - before..covered].iter().map(|line| places[line].len()).min().unwrap_or(0);
+                let rarity = old[i - before..covered].iter().map(|line| histogram.count(*line)).min().unwrap_or(0);
                 if before + from_here > best.2 || rarity < best_rarity {
                     (best, best_rarity) = ((i - before, j - before, before + from_here), rarity);
                 }

@@ -9,7 +9,8 @@ use seal_git::Checkout;
 
 use super::version::{self, Version};
 use super::{Markers, three_way};
-use crate::{Opened, Purpose, RuleSet, Source, Vault};
+use crate::driver::caller;
+use crate::{Purpose, RuleSet, Source, Vault};
 
 /// Anyone who can push can write notes that name each other.
 const DEEPEST_NOTE: usize = 6;
@@ -42,22 +43,22 @@ pub struct Merger<'m, 'a> {
 
 impl Merger<'_, '_> {
     /// `stored` has the base, ours and theirs.
-    pub fn in_plaintext(&mut self, stored: [&[u8]; 3], markers: &Markers) -> Result<Outcome> {
+    pub fn in_plaintext(&mut self, stored: [Vec<u8>; 3], markers: &Markers) -> Result<Outcome> {
         let versions = self.open_all(stored)?;
         Ok(self.merge(&versions, markers))
     }
 
     /// The same, with the result as git should store it.
-    pub fn sealed(&mut self, stored: [&[u8]; 3], markers: &Markers) -> Result<Outcome> {
+    pub fn sealed(&mut self, stored: [Vec<u8>; 3], markers: &Markers) -> Result<Outcome> {
         let versions = self.open_all(stored)?;
         Ok(match self.merge(&versions, markers) {
-            Outcome::Clean(text) => Outcome::Clean(self.seal(stored, &versions, text, true)?),
-            Outcome::Conflict(text) => Outcome::Conflict(self.seal(stored, &versions, text, false)?),
+            Outcome::Clean(text) => Outcome::Clean(self.seal(&versions, text, true)?),
+            Outcome::Conflict(text) => Outcome::Conflict(self.seal(&versions, text, false)?),
             Outcome::Binary => Outcome::Binary,
         })
     }
 
-    fn open_all(&mut self, [base, ours, theirs]: [&[u8]; 3]) -> Result<[Version; 3]> {
+    fn open_all(&mut self, [base, ours, theirs]: [Vec<u8>; 3]) -> Result<[Version; 3]> {
         let side_depth = if self.is_inner { DEEPEST_NOTE } else { 0 };
         let base = self.open(base, DEEPEST_NOTE)?;
         let (ours, theirs) = (self.open(ours, side_depth)?, self.open(theirs, side_depth)?);
@@ -66,14 +67,14 @@ impl Merger<'_, '_> {
     }
 
     /// Makes up for the merges that were put off, to this depth.
-    fn open(&mut self, stored: &[u8], depth: usize) -> Result<Version> {
-        let Some(parts) = version::parts_of(stored).filter(|_| depth > 0) else {
-            let mut blob = stored.to_vec();
-            let Opened { plaintext, group } = self.vault.open(self.checkout, &mut blob, Purpose::Read, None)?;
-            return Ok(Version { shape: Shape::of(stored), plaintext: plaintext.to_vec(), group });
+    fn open(&mut self, mut stored: Vec<u8>, depth: usize) -> Result<Version> {
+        let Some(parts) = version::parts_of(&stored).filter(|_| depth > 0) else {
+            let shape = Shape::of(&stored);
+            let group = self.vault.open_in_place(self.checkout, &mut stored, Purpose::Read, None)?;
+            return Ok(Version { shape, plaintext: stored, group });
         };
         let objects = &self.checkout.repo.objects;
-        let [base, ours, theirs] = parts.map(|id| self.open(&objects.read(id)?, depth - 1));
+        let [base, ours, theirs] = parts.map(|id| self.open(objects.read(id)?, depth - 1));
         let versions = [base?, ours?, theirs?];
         require_one_group(&versions[1], &versions[2])?;
         let outcome = self.merge(&versions, &Markers::INNER);
@@ -97,7 +98,9 @@ impl Merger<'_, '_> {
         // The other styles quote the base, which must not reach readers that it did not have.
         let may_quote_base =
             base.group.is_none() || base.group.as_ref() == ours.group.as_ref().or(theirs.group.as_ref());
-        let style = self.checkout.repo.config.get("merge.conflictStyle").filter(|_| may_quote_base);
+        let asked = caller::conflict_style();
+        let style =
+            asked.as_deref().or(self.checkout.repo.config.get("merge.conflictStyle")).filter(|_| may_quote_base);
         let merged = three_way::merge(
             &base.plaintext,
             &ours.plaintext,
@@ -108,7 +111,7 @@ impl Merger<'_, '_> {
         if merged.conflicts == 0 { Outcome::Clean(merged.text) } else { Outcome::Conflict(merged.text) }
     }
 
-    fn seal(&mut self, stored: [&[u8]; 3], versions: &[Version; 3], text: Vec<u8>, is_clean: bool) -> Result<Vec<u8>> {
+    fn seal(&mut self, versions: &[Version; 3], text: Vec<u8>, is_clean: bool) -> Result<Vec<u8>> {
         let sides = &versions[1..];
         let origins = sides.iter().filter_map(|side| side.group.clone()).collect();
         let subject = RuleSet::at(Source::Index(self.vault, self.checkout))?.subject(self.path, origins)?;
@@ -128,8 +131,11 @@ impl Merger<'_, '_> {
             Err(Refusal::OtherOrigin { .. } | Refusal::RuleMoved { .. } | Refusal::DisputedPath(_))
         );
         // After two concurrent removals there is no key to seal with, and none is needed to take one side whole.
-        match sides.iter().position(|side| side.plaintext == text && side.shape != Shape::Plain) {
-            Some(side) if !is_about_readers => Ok(stored[1 + side].to_vec()),
+        match sides.iter().find(|side| side.plaintext == text && side.shape != Shape::Plain) {
+            Some(side) if !is_about_readers && side.shape == Shape::Empty => Ok(text),
+            Some(side) if !is_about_readers => {
+                Ok(self.vault.keys.held().rebuild(side.shape, &text)?.ok_or(error)?.into_vec())
+            }
             None if error.code == Code::NoKey => Err(error.hint(format!(
                 "during a merge, use `git seal rotate --lazy`, then `git checkout --merge {}`",
                 PathName::of(self.path).argument()

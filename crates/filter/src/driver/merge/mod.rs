@@ -50,12 +50,13 @@ pub fn run(
     }
 
     let is_inner = is_inner(&checkout, path, markers)?;
+    let ids = [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?];
     let outcome = Vault::new(repo, console, Some(backend)).and_then(|mut vault| {
         vault.update().refresh_once(&checkout)?;
         let mut merger = Merger { vault: &mut vault, checkout: &checkout, path, is_inner };
         let outcome = match caller {
-            Caller::Rerere => merger.in_plaintext([base, ours, theirs], markers),
-            _ => merger.sealed([base, ours, theirs], markers),
+            Caller::Rerere => merger.in_plaintext(stored, markers),
+            _ => merger.sealed(stored, markers),
         };
         vault.known.flaws.iter().for_each(|(_, flaw)| console.warn(flaw));
         outcome
@@ -70,12 +71,12 @@ pub fn run(
         Outcome::Conflict(result) => give(&result).map(|()| Some(false)),
         Outcome::Binary => Ok(None),
     });
-    let put_off = || give(&version::put_off(&repo.objects, [base, ours, theirs])?);
+    let put_off = || give(&version::put_off([repo.objects.id_of(&read(sides.base)?)?, ids[0], ids[1]]));
     if is_inner {
         // Git takes whatever an inner merge leaves for the base, so it must not be left with ours.
         return match is_clean {
             Ok(Some(is_clean)) => Ok(is_clean),
-            Ok(None) => give(base).map(|()| false),
+            Ok(None) => give(&read(sides.base)?).map(|()| false),
             Err(_) => put_off().map(|()| false),
         };
     }
@@ -86,11 +87,10 @@ pub fn run(
         Err(_) => Attempt::LackedKey,
     };
     if !matches!(caller, Caller::Rerere | Caller::Preview) {
-        let sides = [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?];
-        Unmerged::note(repo, path, sides, attempt.clone(), markers)?;
+        Unmerged::note(repo, path, ids, attempt.clone(), markers)?;
         // Git protects an uncommitted edit only from a result that differs from ours. Without this it
         // would go on, and `--abort` would discard the edit.
-        if attempt != Attempt::Merged && is_edited(&checkout, path, sides[0])? {
+        if attempt != Attempt::Merged && is_edited(&checkout, path, ids[0])? {
             put_off()?;
         }
     }

@@ -3,10 +3,14 @@
 //!
 //! The driver keeps a note for each path, of the two blobs that last met there and how that went. A
 //! conflict between others never reached it: git-seal was not there, or the strategy runs no drivers.
+//! A note ends with its conflict, or it would speak for a later merge of the same blobs.
 
+use std::collections::HashSet;
+use std::path::Path;
 use std::{fs, path::PathBuf};
 
 use bstr::{BStr, ByteSlice};
+use seal_base::files::Stamp;
 use seal_base::{Context, Error, OnFile, PathName, Result, files, text};
 use seal_git::{Checkout, Entry, ObjectId, Repo};
 use serde::{Deserialize, Serialize};
@@ -30,12 +34,15 @@ struct Note {
     marker_size: usize,
     /// Of the base, ours and theirs.
     labels: [String; 3],
+    /// The index that the merge was going to replace.
+    #[serde(default)]
+    index_before: Option<Stamp>,
 }
 
 impl Note {
     fn new(sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Self {
         let labels = [markers.base, markers.ours, markers.theirs].map(|label| label.to_str_lossy().into_owned());
-        Self { sides: sides.map(|id| id.to_string()), attempt, marker_size: markers.size, labels }
+        Self { sides: sides.map(|id| id.to_string()), attempt, marker_size: markers.size, labels, index_before: None }
     }
 }
 
@@ -47,16 +54,48 @@ pub struct Unmerged<'r> {
     note: Note,
 }
 
+fn directory(repo: &Repo) -> PathBuf {
+    repo.git_dir.join("seal-merges")
+}
+
 fn location(repo: &Repo, path: &BStr) -> PathBuf {
-    repo.git_dir.join("seal-merges").join(blake3::hash(path).to_string())
+    directory(repo).join(blake3::hash(path).to_string())
+}
+
+/// Git gives its filters and drivers a temporary one at times.
+fn lasting_index(repo: &Repo) -> PathBuf {
+    repo.git_dir.join("index")
+}
+
+fn read(file: &Path) -> Result<Option<Note>> {
+    Ok(files::read_if_present(file)?.and_then(|note| serde_json::from_slice(&note).ok()))
 }
 
 impl<'r> Unmerged<'r> {
     /// A note that is lost or torn counts as a merge that did not take place, so none is synced.
     pub fn note(repo: &Repo, path: &BStr, sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Result<()> {
-        let (file, note) = (location(repo, path), Note::new(sides, attempt, markers));
+        let index_before = Some(Stamp::of(&lasting_index(repo)));
+        let (file, note) = (location(repo, path), Note { index_before, ..Note::new(sides, attempt, markers) });
         let note = serde_json::to_vec(&note).context("cannot write JSON")?;
         file.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&file, note)).on_file("write", &file)
+    }
+
+    /// Deletes the notes of the merges that have reached the index, and whose paths have no conflict there now.
+    pub fn forget_finished(repo: &Repo) -> Result<()> {
+        let names = files::names_in(&directory(repo))?;
+        if names.is_empty() {
+            return Ok(());
+        }
+        let index = lasting_index(repo);
+        let (stamp, entries) = (Stamp::of(&index), Checkout::of_index(repo, &index).entries_below("")?);
+        let conflicts = entries.iter().filter(|entry| entry.stage != 0);
+        let needed: HashSet<PathBuf> = conflicts.map(|entry| location(repo, entry.path.as_bstr())).collect();
+        for file in names.iter().map(|name| directory(repo).join(name)).filter(|file| !needed.contains(file)) {
+            if read(&file)?.is_some_and(|note| note.index_before != Some(stamp)) && Stamp::of(&index) == stamp {
+                files::remove_if_present(&file)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn note_again(&self, attempt: Attempt) -> Result<()> {
@@ -68,8 +107,7 @@ impl<'r> Unmerged<'r> {
         let [base, ours, theirs] = [1, 2, 3].map(|stage| entries.iter().find(|entry| entry.stage == stage).cloned());
         let (Some(ours), Some(theirs)) = (ours, theirs) else { return Ok(None) };
         let sides = [ours.id, theirs.id];
-        let noted =
-            files::read_if_present(&location(repo, path))?.and_then(|note| serde_json::from_slice::<Note>(&note).ok());
+        let noted = read(&location(repo, path))?;
         let is_sealed = |id: ObjectId| Ok::<_, Error>(stored_shape(&repo.objects, id)?.key().is_some());
         let needs_driver = ours.id != theirs.id && base.as_ref().is_none_or(|base| !sides.contains(&base.id));
         let note = match noted.filter(|note| note.sides == sides.map(|id| id.to_string())) {

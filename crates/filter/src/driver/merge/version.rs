@@ -5,9 +5,8 @@
 //! has the key can make the real base from it.
 
 use bstr::ByteSlice;
-use seal_base::Result;
 use seal_format::blob::Shape;
-use seal_git::{ObjectId, Objects};
+use seal_git::ObjectId;
 
 const PUT_OFF: &str = "git-seal could not merge these versions:\n";
 
@@ -19,12 +18,8 @@ pub struct Version {
 }
 
 /// The note for a merge of these blobs.
-pub fn put_off(objects: &Objects, stored: [&[u8]; 3]) -> Result<Vec<u8>> {
-    let mut note = PUT_OFF.to_owned();
-    for content in stored {
-        note.push_str(&format!("{}\n", objects.id_of(content)?));
-    }
-    Ok(note.into())
+pub fn put_off([base, ours, theirs]: [ObjectId; 3]) -> Vec<u8> {
+    format!("{PUT_OFF}{base}\n{ours}\n{theirs}\n").into()
 }
 
 /// The blobs that such a note names.

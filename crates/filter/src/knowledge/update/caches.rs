@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, fs::File, path::PathBuf, time::UNIX_EPOCH};
 
 use bstr::ByteSlice;
-use seal_base::files;
+use seal_base::{Result, files};
 use seal_format::log::{RecordId, record};
 use seal_git::{ObjectId, RefStamps};
 use serde::{Deserialize, Serialize};
@@ -49,6 +49,13 @@ impl Store<'_> {
     pub(super) fn save_set_aside(&self, records: &BTreeSet<(RecordId, ObjectId)>) {
         let lines: String = records.iter().map(|(name, blob)| format!("{name}.toml {blob}\n")).collect();
         let _ = std::fs::write(self.directory.join("void"), lines);
+    }
+
+    /// So that all history is searched again.
+    pub(in crate::knowledge) fn forget_searches(&self) -> Result<()> {
+        ["tips", "recent-tips", "void"]
+            .iter()
+            .try_for_each(|name| files::remove_if_present(&self.directory.join(name)).map(drop))
     }
 
     /// Whether git may have fetched since the tips were saved.

@@ -3,6 +3,7 @@
 mod announce;
 mod caches;
 mod intake;
+mod mirror;
 mod refresh;
 mod root;
 mod rules;
@@ -11,5 +12,6 @@ mod server;
 mod unpublished;
 mod updater;
 
+pub(crate) use mirror::FORGOTTEN_GROUP;
 pub use rules::OpenedAt;
 pub use updater::{Search, Searches, Updater};

@@ -36,6 +36,7 @@ impl Updater<'_, '_> {
             self.searches.has_refreshed = true;
             return Ok(());
         }
+        self.inherit_mirror(checkout)?;
         self.follow_replacement(checkout, trust)?;
         let fetched = self.known.pinned && self.known.store.fetched_since_search();
         let mut start = self.start_search(self.pinned_root(), search, fetched)?;
@@ -72,6 +73,7 @@ impl Updater<'_, '_> {
                 return Ok(());
             }
         }
+        self.inherit_mirror(checkout)?;
         root.map_or(Ok(()), |root| self.end_search(root, start, &searched, fetched))?;
         if !self.known.pinned
             && self.known.state.as_ref().is_some_and(|state| self.known.memory.unpublished.contains(&state.root))

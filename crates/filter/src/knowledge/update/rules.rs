@@ -1,23 +1,18 @@
 //! A clone does not forget: it remembers each rule that it has had checked out, and has git call the
 //! filter for those paths on every branch.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::time::SystemTime;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result, pattern::LONGEST_LINE, text};
+use seal_base::{Pattern, Result, text};
 use seal_format::log::{RecordId, Rule, Rules, Withdrawal, record::Paths};
 use seal_format::{GroupState, State, blob::Shape};
-use seal_git::{Checkout, ObjectId, history, info_attributes::MIRROR, work_tree};
+use seal_git::{Checkout, ObjectId, history, work_tree};
 
 use super::Updater;
 use crate::knowledge::memory::{Consent, Memory, Origin};
 use crate::{discover, written};
-
-/// The filter passes these files unchanged. That git runs it for them is how a clone learns of a rule
-/// that has no files yet. No pushed line can make git convert a record.
-const WATCHED: &[u8] =
-    b".gitattributes filter=seal-watch\n/.git-seal/log/*.toml filter=seal-watch -text -ident !working-tree-encoding\n";
 
 /// A blob whose plaintext went to git for a path.
 pub struct OpenedAt {
@@ -74,7 +69,7 @@ impl Updater<'_, '_> {
         self.remember_signed_rules(checkout, head)?;
         if let Some(tree) = head.and_then(|head| history::tree_of(self.repo, head)) {
             let mut are_committed = true;
-            for entry in checkout.attribute_entries()? {
+            for entry in checkout.at_hand().attribute_entries()? {
                 are_committed &= self.repo.objects.file(tree, &entry.path)? == Some(entry.id);
             }
             if are_committed {
@@ -122,6 +117,7 @@ impl Updater<'_, '_> {
 
     /// `is_older` tells, by its file, whether one of the checkout's withdrawals came before the lines.
     fn remember_written_rules(&mut self, checkout: &Checkout, is_older: impl Fn(&BStr) -> Result<bool>) -> Result<()> {
+        let checkout = &checkout.at_hand();
         let counts = |file: &BStr| Ok(!checkout.entries_at(file)?.is_empty() && is_older(file)?);
         let mut sources = blake3::Hasher::new();
         for entry in checkout.attribute_entries()? {
@@ -133,6 +129,7 @@ impl Updater<'_, '_> {
         }
         let digest = sources.finalize().to_string();
         if digest != self.known.memory.learned_from {
+            checkout.prefetch_attribute_files()?;
             let written = written::in_index(checkout)?;
             self.change_memory(|state, memory| {
                 memory.learned_from.clone_from(&digest);
@@ -234,31 +231,5 @@ impl Updater<'_, '_> {
             Ok(())
         })?;
         self.write_mirror(checkout)
-    }
-
-    /// The mirror has no exceptions and names no groups. It outranks the tree, so such a line, once
-    /// out of date, would switch off a rule that a later pull brings. The filter applies them instead.
-    pub fn write_mirror(&self, checkout: &Checkout) -> Result<()> {
-        // A clone that was never unlocked may have lost its state, and then the mirror is all that guards it.
-        if !self.known.has_filter || !self.known.remembers() || !self.known.pinned && self.known.state.is_some() {
-            return Ok(());
-        }
-        let rules = self.known.rules(checkout)?;
-        let patterns = |rules: &Rules| rules.each().map(|rule| rule.paths.pattern.clone()).collect();
-        let mut given: BTreeMap<Vec<u8>, &[u8]> = BTreeMap::new();
-        let mut give = |patterns: Vec<Pattern>, attributes: &'static [u8]| {
-            let patterns = patterns.iter().filter(|pattern| !pattern.0.contains(&0));
-            given.extend(patterns.map(|pattern| (pattern.written().into(), attributes)));
-        };
-        // A staged withdrawal can be thrown away by a checkout that starts no filter, and so leaves the mirror as it
-        // is.
-        if !rules.withdrawals.is_empty() {
-            let committed = self.known.head.map(|head| self.known.rules_at(checkout, head)).transpose()?.flatten();
-            give(committed.as_ref().map_or_else(|| self.known.remembered_patterns(), patterns), b" filter=seal\n");
-        }
-        give(patterns(&rules), b" filter=seal merge=seal\n");
-        let lines = given.into_iter().map(|(pattern, attributes)| [&pattern[..], attributes].concat());
-        let lines: Vec<u8> = lines.filter(|line| line.len() <= LONGEST_LINE).flatten().collect();
-        MIRROR.replace(self.repo, &[if self.known.pinned { WATCHED } else { b"" }, &lines].concat())
     }
 }

@@ -6,7 +6,7 @@ use bstr::BStr;
 use seal_base::Result;
 use seal_format::log::{Record, RecordId, Rule};
 use seal_git::attributes::{self, File, TreeAttributes};
-use seal_git::{Checkout, ObjectId, Repo, history};
+use seal_git::{Checkout, ObjectId, OtherWorkTrees, Repo, history};
 
 use super::Updater;
 use crate::{discover, knowledge::memory::Memory};
@@ -162,7 +162,7 @@ impl Updater<'_, '_> {
         let tips = history::tips(repo)?;
         let mut local = tips.all.clone();
         local.extend(history::stashes(repo)?);
-        for other in repo.other_work_trees()? {
+        for other in OtherWorkTrees::of(repo)?.found {
             gone.without_those_in_checkout(&Checkout::new(&other))?;
             local.extend(other.head()?);
         }
