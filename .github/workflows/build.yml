@@ -25,12 +25,12 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v7
         with:
-          node-version: 20
+          node-version: 22
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
       - name: Use the runner's Chrome
         run: |
@@ -46,7 +46,7 @@ jobs:
       OPENSSL_SRC_PERL: C:/Strawberry/perl/bin/perl.exe
     steps:
       - run: git config --global core.autocrlf false
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy
@@ -59,7 +59,7 @@ jobs:
     strategy:
       matrix:
         include:
-          - { name: linux, os: ubuntu-22.04 }
+          - { name: linux, os: ubuntu-24.04 }
           - { name: macos, os: macos-15 }
           - { name: windows, os: ubuntu-24.04, argument: windows }
     runs-on: ${{ matrix.os }}
@@ -67,19 +67,19 @@ jobs:
     env:
       GIT_SEAL_IMAGES_URL: https://raw.githubusercontent.com/${{ github.repository }}/${{ github.sha }}/docs/images
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
       - name: The tag names this version
         run: grep -Fx "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
-      - uses: actions/setup-node@v4
+      - uses: actions/setup-node@v7
         with:
-          node-version: 20
+          node-version: 22
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - if: matrix.name == 'windows'
         run: rustup target add x86_64-pc-windows-gnu
       - run: scripts/package ${{ matrix.argument }}
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.name }}
           path: dist/*
@@ -89,7 +89,7 @@ jobs:
     needs: package
     runs-on: windows-2025
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: windows
       - shell: powershell
@@ -104,7 +104,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           merge-multiple: true
       - run: sha256sum -- git-seal* >SHA256SUMS

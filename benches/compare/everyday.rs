@@ -24,7 +24,7 @@ pub fn all(bench: &Bench) {
     let commit = |repo: &Repo| case(repo, &edit, "git commit -qam edit", CLEAN);
     row(bench, titles[0], repos.iter().map(add_one), [AtMostTimes(0.6)]);
     row(bench, titles[1], repos.iter().map(diff), [AtMostTimes(0.3)]);
-    row(bench, titles[2], repos.iter().map(commit), [AtMostTimes(1.0)]);
+    row(bench, titles[2], repos.iter().map(commit), [AtMostTimes(0.8)]);
 
     // Each at a commit of its own, as the branches of a busy remote are.
     let branches = r#"seq 10000 | awk -v head=$(git rev-parse HEAD) '{

@@ -4,6 +4,7 @@
 
 mod cases;
 mod everyday;
+mod growth;
 mod lab;
 mod old_history;
 mod pass_through;
@@ -18,6 +19,7 @@ enum Target {
     TimesFaster(f64),
     AtMostTimes(f64),
     AtMostLonger(Duration),
+    AtMostTimesTheMemory(f64),
 }
 
 struct Row {
@@ -50,9 +52,11 @@ impl Bench {
         let medians: Vec<f64> = times.iter().map(|times| times[times.len() / 2].as_secs_f64() * 1000.0).collect();
 
         println!("\n{}", row.title);
+        let mut peaks = Vec::new();
         for ((case, median), times) in row.cases.iter().zip(&medians).zip(&times) {
             let [least, most] = [times[0], times[times.len() - 1]].map(|time| time.as_secs_f64() * 1000.0);
             let (overall, filter) = self.lab.peak_memory(case);
+            peaks.push(overall);
             let filter = filter.map(|peak| format!(", our filter {peak:.0} MiB")).unwrap_or_default();
             let spread = format!("({least:.1} to {most:.1})");
             println!("  {:<22}{median:>9.1} ms {spread:<22} largest process {overall:.0} MiB{filter}", case.label);
@@ -62,6 +66,9 @@ impl Bench {
             let (found, wanted, met) = match *target {
                 Target::TimesFaster(n) => (format!("{:.1} times faster than", theirs / ours), n, theirs / ours >= n),
                 Target::AtMostTimes(n) => (format!("{:.2} times as long as", ours / theirs), n, ours / theirs <= n),
+                Target::AtMostTimesTheMemory(n) => {
+                    (format!("{:.2} times the memory of", peaks[0] / peaks[at]), n, peaks[0] / peaks[at] <= n)
+                }
                 Target::AtMostLonger(time) => {
                     let limit = time.as_secs_f64() * 1000.0;
                     (format!("{:.1} ms longer than", ours - theirs), limit, ours - theirs <= limit)
@@ -85,4 +92,5 @@ fn main() {
     everyday::all(&bench);
     rows::all(&bench);
     old_history::all(&bench);
+    growth::all(&bench);
 }

@@ -150,12 +150,10 @@ impl<'a> Session<'a> {
         staging.remove(paths)
     }
 
-    /// This clone's own records that are in the work tree and not in the index, as after a kill.
+    /// The records that are in the work tree and not in the index, as after a kill.
     pub fn unstaged_records(&self) -> Result<Vec<&Record>> {
         let (log, mut found) = (&self.ledger()?.log, Vec::new());
-        for id in
-            discover::in_work_tree(self.repo)?.into_iter().filter(|id| self.vault.known.is_unpublished_record(*id))
-        {
+        for id in discover::in_work_tree(self.repo)? {
             let is_staged = !self.checkout.entries_at(id.path().as_bstr())?.is_empty();
             found.extend(log.get(id).filter(|_| !is_staged));
         }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{PathName, Progress, Result, push_unique, text};
+use seal_base::{Code, PathName, Progress, Result, push_unique, text};
 use seal_filter::{RuleSet, discover, stored_shape, subtrees::Subtrees};
 use seal_format::blob::{self, Shape};
 use seal_format::log::{Flaw, RecordId, Verdict, record::FORMAT};
@@ -77,6 +77,9 @@ pub struct Status {
 pub fn run(session: &mut Session) -> Result<Status> {
     session.load_log()?;
     leave_out_unfetchable_files(session);
+    if let Some(damage) = session.vault.keys.require_readable().err().filter(|error| error.code == Code::Damaged) {
+        session.console.warn(damage);
+    }
     let groups = groups::describe(session, None)?;
     let state = match groups.iter().filter(|group| group.unlocked).count() {
         0 => Access::Locked,

@@ -1,5 +1,4 @@
-//! Our guards beside other people's hooks. Git 2.54 and later run the guards from their config, and
-//! no file has to be shared unless an older git uses the clone too.
+//! Our guards beside other people's hooks. Git 2.54 and later also run the guards from their config.
 
 use crate::harness::*;
 
@@ -123,6 +122,10 @@ fn git_lfs_gets_the_exceptions_to_a_rule_and_none_of_its_files() {
     alice.seal("untrack --yes secrets/open && git lfs track 'secrets/open/*.bin' && git add -A && git commit -m open");
     alice.commit_and_push("secrets/open/model.bin", "large\n");
     assert!(alice.blob("HEAD:secrets/open/model.bin").starts_with(b"version https://git-lfs"));
+    let lazy = bob.with("GIT_LFS_SKIP_SMUDGE", "1").clone_into("lazy", "");
+    lazy.seal("unlock && git check-attr filter secrets/open/model.bin").says("filter: lfs");
+    bob.at(&lazy.dir).git("lfs pull");
+    assert_eq!(lazy.text("secrets/open/model.bin"), "large\n");
     bob.git("pull");
     assert_eq!(bob.text("secrets/open/model.bin"), "large\n");
     bob.assert_clean();
@@ -133,6 +136,64 @@ fn git_lfs_gets_the_exceptions_to_a_rule_and_none_of_its_files() {
     alice.write("secrets/key.bin", secret("key"));
     alice.git("lfs track '*.bin' && git add -A");
     assert_sealed(alice.blob(":secrets/key.bin"));
+}
+
+#[test]
+fn a_copy_at_a_path_of_git_lfs_is_refused() {
+    let alice = Team::new().founder();
+    alice.git("lfs install --skip-repo && git lfs track '*.bak' && git commit -am lfs");
+    for copy in ["cp .env env.bak", "(cat .env; echo PORT=1) > env.bak", "mv .env env.bak"] {
+        alice.sh(&format!("{copy} && git add -A"));
+        assert!(alice.blob(":env.bak").starts_with(b"version https://git-lfs"));
+        alice.try_git("commit -m backup").exits(1).says("env.bak");
+        alice.git("reset --hard");
+    }
+}
+
+#[test]
+fn a_push_that_is_refused_uploads_nothing() {
+    let mut set_ups = vec!["git lfs install && git seal unlock", "git seal unlock && git lfs install --skip-repo"];
+    // An older git has lost its guard then, and says so.
+    set_ups.extend(git_is_at_least(54).then_some("git seal unlock && git lfs install --force"));
+    for set_up in set_ups {
+        let alice = newcomer();
+        alice.sh(&format!("{set_up} && git lfs track '*.bak' && git commit -am lfs"));
+        alice.sh("mv .env env.bak && git add -A && git commit --no-verify -m moved");
+        alice.try_git("push").exits(1).says("The push is refused");
+        alice.try_sh(&format!("grep -r {MARKER} ../../origin.git")).exits(1);
+    }
+}
+
+#[test]
+fn git_lfs_still_uploads_after_an_uninstall() {
+    let alice = Team::new().founder();
+    alice.git("lfs install --skip-repo && git lfs track '*.bin' && echo large > model.bin && git add -A");
+    alice.git("commit -m model && git seal lock && git seal uninstall && git push");
+    assert_eq!(alice.clone_into("second", "").text("model.bin"), "large\n");
+}
+
+#[test]
+fn the_guards_stay_when_a_hook_manager_is_removed() {
+    let job = |name: &str| format!("{name}:\n  commands:\n    ok:\n      run: 'true'\n");
+    for (install, remove) in [
+        ("lefthook install", "lefthook uninstall"),
+        ("husky", "git config --unset core.hooksPath"),
+        ("pre-commit install -t pre-commit -t pre-push", "pre-commit uninstall -t pre-commit -t pre-push"),
+    ] {
+        for set_up in [format!("{install} && git seal unlock"), format!("git seal unlock && {install}")] {
+            let alice = newcomer();
+            alice.commit_and_push("lefthook.yml", job("pre-commit") + &job("pre-push"));
+            alice.sh(&format!("{set_up} && {remove}"));
+            assert_guarded(&alice);
+        }
+    }
+}
+
+#[test]
+fn a_guard_that_was_deleted_is_missed_at_the_next_add() {
+    let alice = Team::new().founder();
+    alice.sh("rm .git/hooks/pre-push && echo A=1 >> .env");
+    assert_eq!(alice.git("add .env").stderr.contains("does not run git-seal's guard"), !git_is_at_least(54));
 }
 
 #[test]
@@ -311,9 +372,13 @@ fn a_refusal_is_given_once() {
 #[test]
 #[cfg(unix)]
 fn an_older_git_in_the_same_clone_runs_the_guards_or_says_that_it_does_not() {
-    let alice = newcomer();
-    alice.seal("unlock");
-    assert_guarded(&alice.with_oldest_git());
+    for first in
+        ["true", "git lfs install", "printf '#!/bin/sh\\ntrue\\n' | tee .git/hooks/pre-commit > .git/hooks/pre-push"]
+    {
+        let alice = newcomer();
+        alice.sh(&format!("{first} && chmod -R +x .git/hooks && git seal unlock"));
+        assert_guarded(&alice.with_oldest_git());
+    }
 
     let alice = newcomer();
     alice.seal("unlock && git lfs install --force");

@@ -51,7 +51,9 @@ fn survive(alice: &Person, command: &str, check: impl Fn()) {
             assert_eq!(everywhere.iter().find(|file| file.exists() && leaked(file)), None);
 
             eprintln!("{command}: {fault} at {call} {n}");
-            alice.seal(command);
+            let again = alice.try_seal(command);
+            // The first run may have got as far as to finish.
+            assert!(again.code == 0 || again.stderr.contains("exists already"), "{again}");
             check();
         }
     }
@@ -99,13 +101,32 @@ fn rotation_and_removal_finish_after_any_interruption() {
 }
 
 #[test]
+fn a_new_group_and_a_new_rule_are_staged_after_any_interruption() {
+    let alice = prepared();
+    survive(&alice, "group create prod", || {
+        alice.sh("git commit -qm done && git clean -qfd && rm -r .git/seal && git seal unlock --group prod");
+    });
+    let alice = prepared();
+    alice.write("new.env", "PASSWORD=new\n");
+    survive(&alice, "track new.env", || {
+        alice.sh("git commit -qm done && git clean -qfd && rm -r .git/seal && git seal unlock");
+        assert_sealed(alice.blob("HEAD:new.env"));
+        assert_eq!(alice.seal("status --json").json()["findings"], serde_json::json!([]));
+    });
+}
+
+#[test]
 fn a_half_written_file_is_restored() {
     let alice = prepared();
     alice.seal("lock --force");
+    // As on a file system that has no unnamed files.
+    let faults = "-e inject=/^link:error=EPERM -e inject=write:signal=KILL";
     alice
-        .sh("strace -qq -o ~/trace -P \"$PWD/secrets/big\" -e inject=write:signal=KILL git-seal unlock; kill -l $?")
+        .sh(&format!("strace -qq -o ~/trace -P \"$PWD/secrets/big\" {faults} git-seal unlock; kill -l $?"))
         .says("KILL");
-    alice.write("secrets/big", &content("secrets/big")[..1000]);
+    let mut half = alice.read("secrets/big");
+    half[..1000].copy_from_slice(&content("secrets/big").as_bytes()[..1000]);
+    alice.write("secrets/big", half);
     alice.try_seal("doctor").exits(1).says("interrupted");
     alice.seal("unlock");
     assert_nothing_lost(&alice);
@@ -190,7 +211,10 @@ fn what_protects_a_file_is_on_the_disk_before_the_file_is_overwritten() {
     let journal = [("sync", "/seal-journal>"), ("sync", "/.git>"), ("unlink", "/.env\"")];
     assert_in_order(&calls, &[&keys[..], &journal].concat());
     // The edit is in no other place, so the journal stays until the plaintext is safe.
-    assert_in_order(&calls, &[("sync", "/.env>"), ("sync", "/work>"), ("unlink", "/seal-journal\"")]);
+    assert_in_order(
+        &calls,
+        &[("sync", "/work/#"), ("unlink", "/.env\""), ("sync", "/work>"), ("unlink", "/seal-journal\"")],
+    );
 
     let calls = disk_calls(&alice, "rotate");
     assert_in_order(&calls, &[&keys[..], &[("rename", "/.git/index\"")]].concat());

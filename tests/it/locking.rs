@@ -142,3 +142,53 @@ fn the_binary_may_live_at_an_awkward_path_off_path() {
     alice.git("merge topic && git diff HEAD~").says(&secret("b"));
     alice.assert_no_leak();
 }
+
+#[test]
+fn lock_names_a_work_tree_that_was_moved() {
+    let alice = Team::new().founder();
+    alice.git("worktree add ../linked && mv ../linked ../moved");
+    let locked = alice.seal("lock").says("but for 1 work tree").says("/linked");
+    alice.at("../moved").sh(&locked.hint("repair"));
+    assert_sealed(alice.read("../moved/.env"));
+    assert_eq!(alice.seal("unlock >&2 && git seal lock --json").json()["missed_work_trees"], serde_json::json!([]));
+}
+
+#[test]
+fn a_renamed_clone_locks_with_its_linked_work_trees() {
+    let alice = Team::new().founder();
+    alice.git("worktree add ../linked");
+    std::fs::rename(&alice.dir, alice.dir.with_file_name("renamed")).unwrap();
+    let alice = alice.at(alice.dir.with_file_name("renamed"));
+    alice.sh(&alice.try_seal("lock").exits(1).says("have lost their repository").hint("repair"));
+    alice.seal("lock");
+    [".env", "../linked/.env"].iter().for_each(|path| assert_sealed(alice.read(path)));
+}
+
+#[test]
+fn lock_and_unlock_report_progress() {
+    let alice = Team::new().founder();
+    alice.write("secrets/db", secret("db"));
+    alice.git("add -A");
+    ["lock --progress", "unlock --progress"].iter().for_each(|command| drop(alice.seal(command).says("progress: ")));
+}
+
+#[test]
+fn decrypt_in_a_locked_clone_says_how_to_unlock() {
+    let alice = Team::new().founder();
+    alice.seal("lock");
+    alice.sh(&alice.try_seal("decrypt .env").exits(3).hint("unlock"));
+    assert_eq!(alice.text(".env"), secret("first"));
+}
+
+/// Secret scanners run these, and give up at any line on standard error.
+#[test]
+fn git_log_is_silent_in_a_locked_clone() {
+    let alice = Team::new().founder();
+    alice.commit(".env", secret("second"));
+    alice.seal("lock");
+    for command in ["log -p -U0 --full-history --all", "show", "diff HEAD~ HEAD"] {
+        assert_eq!(alice.git(command).says(".env").never_says(MARKER).stderr, "", "{command}");
+    }
+    // As the manual advises for an unlocked one.
+    alice.seal("unlock && git log -p -U0 --no-textconv --all").never_says(MARKER);
+}

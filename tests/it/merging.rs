@@ -283,3 +283,27 @@ fn a_refused_merge_keeps_what_was_staged_under_a_newer_key() {
     alice.git("stash && git stash pop --index");
     assert_eq!((alice.text(".env"), alice.status()), (lines("staged", "z"), "M  .env\n".into()));
 }
+
+#[test]
+fn checkout_writes_a_conflict_again_in_the_style_that_it_is_given() {
+    let alice = diverged(lines("ours", "z"), lines("theirs", "z"));
+    alice.try_git("merge topic").exits(1);
+    for (option, has_base) in [("--conflict=diff3", true), ("--merge", false), ("--conflict zdiff3", true)] {
+        alice.git(&format!("checkout {option} .env"));
+        assert_eq!(alice.text(".env").contains(&format!("A={MARKER}-a\n")), has_base, "{option}");
+    }
+}
+
+#[test]
+fn an_exception_to_a_rule_keeps_its_own_merge_driver() {
+    let alice = Team::new().founder();
+    alice.commit("secrets/CHANGES", "start\n");
+    alice.seal("untrack --yes secrets/CHANGES && echo 'secrets/CHANGES merge=union' >> .gitattributes");
+    alice.git("commit -am open && git switch -c topic && echo theirs >> secrets/CHANGES && git commit -am theirs");
+    alice.git("switch main && echo ours >> secrets/CHANGES && git commit -am ours && git merge topic");
+    assert_eq!(alice.text("secrets/CHANGES"), "start\nours\ntheirs\n");
+    alice.git("rm .gitattributes");
+    alice.write("secrets/new", secret("new"));
+    alice.git("add secrets/new");
+    alice.assert_no_leak();
+}

@@ -182,3 +182,17 @@ fn a_locked_criss_cross_merge_ends_as_an_unlocked_one_would() {
         alice.assert_no_leak();
     }
 }
+
+#[test]
+fn the_note_of_an_earlier_merge_does_not_speak_for_a_later_one() {
+    for end in
+        ["merge --abort", "reset --hard", "checkout --ours .env && git commit -am ours && git reset --hard HEAD^"]
+    {
+        let alice = diverged(lines("ours", "z"), lines("theirs", "theirs"));
+        alice.try_git("merge topic").exits(1);
+        alice.git(end);
+        // This strategy runs no driver.
+        alice.try_git("merge -s resolve topic").exits(1);
+        alice.try_git("add .env").exits(128).says("it was not merged");
+    }
+}

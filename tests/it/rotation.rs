@@ -253,3 +253,24 @@ fn the_log_is_an_audit_trail() {
     );
     alice.seal("log").says(records[0]["time"].as_str().unwrap()).says(&bob.fingerprint());
 }
+
+#[test]
+fn each_key_carries_only_the_one_before_and_all_history_still_opens() {
+    let team = Team::new();
+    let alice = team.founder();
+    for round in 0..4 {
+        alice.seal("rotate");
+        let record: toml::Table =
+            alice.text(format!(".git-seal/log/{}.toml", alice.last_record("rotate"))).parse().unwrap();
+        assert_eq!(record["key"]["carries"].as_array().unwrap().len(), 1);
+        alice.commit(".env", secret(&round.to_string()));
+    }
+    alice.seal(&format!("member add --yes {} && git seal recovery-key > ../key", team.person("bob").new_cert()));
+    alice.publish();
+    let recovery = format!("--recovery-key {}", alice.path("../key").display());
+    for (name, options) in [("bob", ""), ("rescuer", recovery.as_str())] {
+        let reader = team.person(name).clone_into("work", "--depth 1");
+        reader.seal(&format!("unlock {options} && git fetch --unshallow && git seal verify --history"));
+        reader.git("log -p").says(&secret("first")).says(&secret("3"));
+    }
+}

@@ -77,6 +77,7 @@ fn unlock_finds_the_key_wherever_ssh_or_git_would() {
     for place in [
         "true",
         "mv ~/.ssh/work* ~/keys && printf 'Host x\\r\\n  identityfile = \"~/keys/work\"\\r\\n' > ~/.ssh/config",
+        "mkdir ~/.ssh/conf.d && mv ~/.ssh/config ~/.ssh/conf.d/work && echo 'Include conf.d/*' > ~/.ssh/config",
         "rm ~/.ssh/config && git config user.signingKey '~/keys/work.pub'",
         "rm ~/keys/work.pub && git config user.signingKey ~/keys/work",
     ] {
@@ -112,7 +113,12 @@ fn a_private_key_works_in_each_form_that_tools_save() {
         "ssh-keygen -p -N '' -m PEM -f ~/copy",
         "ssh-keygen -p -N '' -m PKCS8 -f ~/copy",
         "ssh-keygen -p -a 1 -N sesame -Z chacha20-poly1305@openssh.com -f ~/copy",
+        "ssh-keygen -p -a 1 -N sesame -Z 3des-cbc -f ~/copy",
+        "ssh-keygen -p -a 1 -N sesame -Z aes256-gcm@openssh.com -f ~/copy",
         "sed 's/$/\\r/' ~/key | iconv -t UTF-16 > ~/copy",
+        // PuTTYgen on Windows writes the comment in the system's code page.
+        "LC_ALL=C puttygen ~/key -C \"$(printf 'Ren\\351')\" -o ~/copy",
+        "LC_ALL=C puttygen ~/key -C \"$(printf 'Ren\\351')\" --ppk-param passes=1 -P --new-passphrase ~/phrase -o ~/copy",
         "puttygen ~/key -C 'Bob:  at home' -o ~/copy",
         "puttygen ~/key --ppk-param version=2 -P --new-passphrase ~/phrase -o ~/copy",
         "puttygen ~/key --ppk-param passes=1 -P --new-passphrase ~/phrase -o ~/copy",
@@ -136,6 +142,42 @@ fn a_private_key_works_in_each_form_that_tools_save() {
         .exits(3)
         .says("cut short")
         .never_says(&key[40..90]);
+}
+
+/// As password managers export it.
+#[test]
+fn an_ed25519_key_works_in_pkcs8_form() {
+    use base64::{Engine, prelude::BASE64_STANDARD};
+    let team = Team::new();
+    let (alice, bob) = (team.founder(), team.person("bob"));
+    let public =
+        bob.sh("openssl genpkey -algorithm ed25519 -out ~/key && openssl pkey -in ~/key -pubout -outform DER").bytes;
+    let wire = [b"\0\0\0\x0bssh-ed25519\0\0\0\x20", &public[public.len() - 32..]].concat();
+    alice.seal(&format!("member add --yes --name Bob 'ssh-ed25519 {}'", BASE64_STANDARD.encode(wire)));
+    alice.publish();
+    let bob = team.clone_as("bob");
+    bob.seal("unlock --key ~/key");
+    assert_eq!(bob.text(".env"), secret("first"));
+}
+
+#[test]
+fn only_a_wrong_passphrase_is_called_wrong() {
+    let (_, bob) = with_bobs_key("work", ED25519);
+    bob.sh("mv ~/.ssh/work ~/key && rm -r ~/.ssh && printf sesame > ~/phrase");
+    let putty = "puttygen ~/key --ppk-param passes=1 -P --new-passphrase ~/phrase -o ~/copy";
+    let age = "age-keygen -o ~/other && age -r $(age-keygen -y ~/other) -o ~/copy ~/key";
+    for (make, passphrase, code) in [
+        (putty.to_owned(), "other", "wrong_passphrase"),
+        ("cp ~/key ~/copy && ssh-keygen -p -a 1 -N sesame -Z 3des-cbc -f ~/copy".into(), "other", "wrong_passphrase"),
+        (format!("{putty} && sed -i 's/^Comment: .*/Comment: edited/' ~/copy"), "sesame", "no_key"),
+        (age.to_owned(), "sesame", "no_key"),
+        (": > ~/copy".into(), "sesame", "no_key"),
+    ] {
+        bob.sh(&format!("rm -f ~/copy && {make}"));
+        let refused = bob.with("GIT_SEAL_PASSPHRASE", passphrase).try_seal("unlock --json --key ~/copy").exits(3);
+        assert_eq!(refused.json()["error"]["code"], code, "{make}");
+    }
+    bob.try_seal("unlock --key ~/copy").exits(3).says("it is empty").never_says(".pub");
 }
 
 #[test]

@@ -54,6 +54,16 @@ fn every_form_gives_the_key_and_its_owners_name() {
 }
 
 #[test]
+fn every_recipient_of_a_sops_file_is_added() {
+    let alice = Team::new().founder();
+    let ([one, two], age) = (["one", "two"].map(|name| new_key(&alice, name, "-t ed25519").0), alice.age_key("ci.txt"));
+    for list in [format!("{age},{one},{two}"), format!("'{one}, {two},{age}'"), format!("[{one}, {age}, {two}]")] {
+        let keys = added(&alice, format!("creation_rules:\n  - age: {list}\n"), "-");
+        assert_eq!(keys.as_array().unwrap().len(), 3, "{list}");
+    }
+}
+
+#[test]
 fn keys_that_cannot_be_members_are_named_and_skipped() {
     use base64::{Engine, prelude::BASE64_STANDARD};
     let alice = Team::new().founder();

@@ -184,3 +184,62 @@ fn setting_up_waits_for_an_editor_that_is_writing_the_config() {
     bob.sh(&format!(": >~/trace; ({release}) & GIT_TRACE=~/trace git seal install; code=$?; wait; exit $code"));
     assert_eq!(bob.git("config filter.seal.required").line(), "true");
 }
+
+#[test]
+fn in_another_users_checkout_the_hint_is_gits_own() {
+    let alice = Team::new().founder().with("GIT_TEST_ASSUME_DIFFERENT_OWNER", "1");
+    alice.sh(&alice.try_seal("status").never_says("git init").hint("safe.directory"));
+    alice.seal("status");
+}
+
+/// As a CI container does with a mounted workspace. Anyone but root can only see that the files stay their own.
+#[test]
+#[cfg(unix)]
+fn what_root_unlocks_stays_the_owners() {
+    let alice = Team::new().founder().clone_into("second", "");
+    let owner = if alice.sh("id -u").line() == "0" { "54321".to_owned() } else { alice.sh("id -u").line() };
+    alice.sh(&format!("chown -R {owner} . && git config --global safe.directory \"$PWD\""));
+    for command in ["unlock", "lock"] {
+        alice.seal(command);
+        assert_eq!(alice.sh(&format!("find .env .git/seal ! -user {owner} ! -perm -004")).stdout, "");
+        assert_eq!(alice.sh(&format!("find .env .git/seal -prune ! -user {owner}")).stdout, "");
+    }
+}
+
+#[test]
+fn the_variable_that_is_for_git_config_alone_changes_nothing() {
+    let alice = Team::new().founder().clone_into("second", "");
+    alice.write("../other", "");
+    alice.with("GIT_CONFIG", "../other").seal("unlock && git seal doctor");
+    assert_eq!((alice.text(".env"), alice.text("../other")), (secret("first"), String::new()));
+}
+
+/// Alice, who has moved `.env` from another encrypting filter. The branch `old` is from before.
+fn after_another_filter() -> (Person, Run) {
+    let alice = Team::new().clone_as("alice");
+    let cipher = "openssl enc -aes-256-cbc -pbkdf2 -S 3132333435363738 -pass pass:test";
+    alice.git(&format!("config filter.crypt.clean '(printf Salted__12345678; {cipher}) | openssl base64'"));
+    alice.git(&format!("config filter.crypt.smudge 'openssl base64 -d | tail -c +17 | {cipher} -d'"));
+    alice.commit(".gitattributes", ".env filter=crypt\n");
+    alice.commit(".env", secret("first"));
+    alice.commit("leaked.env", "PASSWORD=leaked\n");
+    let started = alice.git("branch old && : > .gitattributes && git seal init .env leaked.env && git commit -m move");
+    (alice, started)
+}
+
+#[test]
+fn a_branch_from_the_time_of_another_filter_is_clean_and_can_be_left() {
+    let (alice, _) = after_another_filter();
+    alice.git("switch old");
+    assert_eq!(alice.text(".env"), secret("first"));
+    alice.assert_clean();
+    alice.git("switch main");
+    alice.assert_no_leak();
+}
+
+#[test]
+fn another_tools_ciphertext_in_history_is_not_called_plaintext() {
+    let warnings = after_another_filter().1.says(".env (transcrypt or OpenSSL)").stderr;
+    let plaintext = warnings.split_once("the plaintext of these files").unwrap().1;
+    assert!(plaintext.contains(" leaked.env") && !plaintext.contains(" .env"), "{warnings}");
+}

@@ -1,7 +1,8 @@
 //! Files in the work tree. Symbolic links are never followed: a repository chooses where they point.
 
+use std::collections::BTreeSet;
 use std::fs::{self, Metadata};
-use std::{collections::BTreeSet, path::PathBuf};
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::files;
@@ -20,6 +21,20 @@ pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
         }
     }
     Ok(Some(location))
+}
+
+/// A path as git names it to a filter. gitoxide, which cargo uses, can give the whole one.
+pub fn from_top(repo: &Repo, path: BString) -> BString {
+    let whole = path.to_path_lossy();
+    if !whole.has_root() {
+        return path;
+    }
+    let real = |path: &Path| fs::canonicalize(path).ok();
+    let below = repo.work_tree().ok().and_then(real).and_then(|top| {
+        whole.ancestors().find(|above| real(above).as_ref() == Some(&top)).and_then(|top| whole.strip_prefix(top).ok())
+    });
+    let names = below.unwrap_or(&whole).iter().filter(|name| !Path::new(name).has_root());
+    bstr::join("/", names.map(|name| name.as_encoded_bytes())).into()
 }
 
 /// The regular file at a path, if there is one.

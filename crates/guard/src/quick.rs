@@ -34,7 +34,7 @@ fn filter(program: &Path) -> Result<Exit> {
     {
         let console = Console::silent();
         if let Some(filter) = Filter::with(&repo, &console, None).ok().filter(|_| !console.is_handed_over()) {
-            return process::serve_quickly(filter, &console, program).map(|()| Exit::Done);
+            return process::serve_quickly(&repo, filter, &console, program).map(|()| Exit::Done);
         }
     }
     Err(seal_base::file_error("run", program, &platform::replace_process(Command::new(program).arg("filter-process"))))

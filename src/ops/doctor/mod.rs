@@ -61,7 +61,8 @@ pub fn fix(repo: &Repo, console: &Console, keychain: &Keychain) -> Result<Diagno
         return Ok(Diagnosis { fixed, findings: before });
     }
     clone::repair(session, &before)?;
-    let forgotten = unused::find(session)?;
+    // What a repair has just saved from the mirror is not thrown away in the same breath.
+    let forgotten = if fixed.is_empty() { unused::find(session)? } else { Vec::new() };
     session.vault.update().forget_rules(&session.checkout, &forgotten)?;
     rules::repair(session)?;
 

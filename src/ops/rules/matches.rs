@@ -26,7 +26,9 @@ impl Matches {
             holding_keys.extend((is_match && key_stores.hold(path.as_bstr())).then(|| text::bytes(path)));
             is_match && !key_stores.hold(path.as_bstr())
         };
-        let indexed = session.checkout.entries_below("")?.into_iter().filter(|entry| wanted(&entry.path)).collect();
+        let indexed: Vec<Entry> =
+            session.checkout.all_entries()?.into_iter().filter(|entry| wanted(&entry.path)).collect();
+        session.repo.prefetch(indexed.iter().map(|entry| entry.id));
         let pathspecs: Vec<BString> = patterns.iter().map(Pattern::pathspec).collect();
         let mut others = |which: Untracked| -> Result<Vec<BString>> {
             let mut files = work_tree::untracked_among(session.repo, which, &pathspecs)?;

@@ -3,8 +3,8 @@
 use std::time::SystemTime;
 
 use seal_base::{DEFAULT_GROUP, Error, Result, text};
-use seal_format::log::Action;
 use seal_format::log::record::{Role, is_group_name};
+use seal_format::log::{Action, Record};
 use seal_format::{KeyKind, MemberId, blob::KeyId};
 use seal_keys::{EXPIRY_WARNING, in_log};
 use serde::Serialize;
@@ -66,7 +66,8 @@ pub fn create(session: &mut Session, name: &str) -> Result<GroupInfo> {
 /// Whether an interrupted run has made the group, and not staged it.
 fn is_unfinished(session: &Session, name: &str) -> Result<bool> {
     let unstaged = session.unstaged_records()?;
-    Ok(unstaged.iter().any(|record| record.body.action == Action::CreateGroup && record.body.group == name))
+    let creates_it = |record: &&Record| record.body.action == Action::CreateGroup && record.body.group == name;
+    Ok(unstaged.iter().any(creates_it) && session.vault.is_unlocked(name))
 }
 
 pub fn list(session: &mut Session, only: Option<&str>) -> Result<Vec<GroupInfo>> {

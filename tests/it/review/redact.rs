@@ -13,6 +13,7 @@ fn names_are_listed_and_nothing_else() {
         ("secrets/a.yml", "db:\n  password: |\n    hunter2: V\n"),
         ("secrets/broken.json", "{\"hunter2\": V}\n"),
         ("secrets/notes.txt", "hunter2=V\n"),
+        ("secrets/terraform.tfstate", "{\"outputs\": {\"password\": {\"value\": \"hunter2-V\"}}}\n"),
     ];
     files.iter().for_each(|(path, content)| alice.write(path, content.replace('V', "1")));
     alice.git("add -A");
@@ -35,6 +36,8 @@ secrets/broken.json: modified, +1 -1 lines
   (not read as settings: line counts only)
 secrets/notes.txt: modified, +1 -1 lines
   (not read as settings: line counts only)
+secrets/terraform.tfstate: modified, +1 -1 lines
+  changed outputs.password.value
 ";
     assert_eq!(alice.seal("diff --redact").never_says(MARKER).stdout, expected);
     let report = alice.seal("diff --redact --json").never_says(MARKER).json();

@@ -35,7 +35,8 @@ pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool)
     }
     let mut filter = Filter::new(repo, console, backend);
     let mut incoming = Incoming::default();
-    while let Some(request) = requests.next_request()? {
+    while let Some(mut request) = requests.next_request()? {
+        request.path = work_tree::from_top(repo, request.path);
         let path = request.path.as_bstr();
         // Git sends a whole file before it listens, so the quick way to refuse one is to exit.
         let content = incoming
@@ -53,11 +54,12 @@ pub fn serve(repo: &Repo, console: &Console, backend: &dyn Backend, begun: bool)
 }
 
 /// [`serve`] for the quick program. From the first request that it cannot answer in silence, `program` takes over.
-pub fn serve_quickly(mut filter: Filter, console: &Console, program: &Path) -> Result<()> {
+pub fn serve_quickly(repo: &Repo, mut filter: Filter, console: &Console, program: &Path) -> Result<()> {
     let (mut requests, mut out) = connect()?;
     requests.handshake(&mut out)?;
     let mut incoming = Incoming::default();
-    while let Some(request) = requests.next_request()? {
+    while let Some(mut request) = requests.next_request()? {
+        request.path = work_tree::from_top(repo, request.path);
         let (path, is_clean) = (request.path.as_bstr(), request.command == Command::Clean);
         let admit = |received: usize| if is_clean { filter.admit(path, received) } else { Ok(()) };
         let content = incoming.receive(|content| requests.packet(content), admit)?;
@@ -83,7 +85,8 @@ pub fn serve_quickly(mut filter: Filter, console: &Console, program: &Path) -> R
 
 /// Filters standard input to standard output.
 pub fn serve_one(repo: &Repo, console: &Console, backend: &dyn Backend, command: Command, path: &BStr) -> Result<()> {
-    let mut filter = Filter::new(repo, console, backend);
+    let path = work_tree::from_top(repo, path.into());
+    let (path, mut filter) = (path.as_bstr(), Filter::new(repo, console, backend));
     let mut incoming = Incoming::default();
     let more = |content: &mut Vec<u8>| {
         Ok(io::stdin().take(1 << 20).read_to_end(content).context("cannot read the input")? > 0)

@@ -58,6 +58,16 @@ impl<'h> HookFile<'h> {
         Self { hook: self.hook, directory: self.directory, entry: file.clone(), file, is_husky: false }
     }
 
+    /// `lefthook uninstall` deletes its hooks, and puts back the ones that it has moved aside. So the guard goes there too.
+    pub fn guard_behind_lefthook(&self) -> Result<()> {
+        if files::read_if_present(&self.file)?.is_some_and(|script| script.contains_str("LEFTHOOK")) {
+            self.behind_lefthook().install(false).map(drop)
+        } else {
+            // Lefthook could not move the present hook aside.
+            self.behind_lefthook().uninstall()
+        }
+    }
+
     /// Whether git itself runs a script that starts with the guard, so that no tool can skip it.
     pub fn is_run_directly(&self) -> bool {
         let starts_with_guard = |script: Vec<u8>| {

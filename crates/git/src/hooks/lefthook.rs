@@ -7,7 +7,6 @@ use bstr::ByteSlice;
 use seal_base::files::{self, Access};
 use seal_base::{OnFile, Result};
 
-use super::hook_file::HookFile;
 use super::{CLIENT_HOOKS, script};
 use crate::{Repo, work_tree};
 
@@ -34,17 +33,6 @@ fn configs(repo: &Repo, stem: &str) -> Result<Vec<Vec<u8>>> {
 /// Whether a hook of lefthook's reads our script.
 pub fn runs_guard(hook: &[u8], directory: &Path) -> bool {
     hook.contains_str(SCRIPT) && directory.join(SCRIPT).is_file()
-}
-
-/// `lefthook uninstall` deletes its hooks, and puts back the ones that it has moved aside. So the guard goes there too.
-pub fn guard_what_comes_back(hook_file: &HookFile) -> Result<()> {
-    let behind = hook_file.behind_lefthook();
-    if files::read_if_present(&hook_file.file)?.is_some_and(|script| script.contains_str("LEFTHOOK")) {
-        behind.install(false).map(drop)
-    } else {
-        // Lefthook could not move the present hook aside.
-        behind.uninstall()
-    }
 }
 
 /// Does nothing where the project has no lefthook, or that setting or the local config is in use.

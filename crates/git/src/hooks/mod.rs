@@ -97,7 +97,7 @@ impl Hook {
     fn install(&self, repo: &Repo, console: &Console, directory: &Path) -> Result<()> {
         let hook_file = HookFile::of(self, directory)?;
         if is_own(repo, directory) {
-            lefthook::guard_what_comes_back(&hook_file)?;
+            hook_file.guard_behind_lefthook()?;
         }
         let file = text::os_path(&hook_file.file);
         let is_in_tree = hook_file.file.starts_with(repo.work_tree()?) && !hook_file.file.starts_with(&repo.common_dir);

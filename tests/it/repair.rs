@@ -1,0 +1,71 @@
+//! A clone's own files: repairing them where they are, and keeping them out of git.
+
+use crate::harness::*;
+
+#[test]
+fn a_damaged_file_is_repaired_by_its_hint_and_no_rule_is_forgotten() {
+    for team in Team::in_each_format() {
+        let alice = team.founder();
+        alice.write("prod.env", secret("prod"));
+        alice.git("switch -c feature && git seal track prod.env && git commit -m prod && git switch main");
+        let (root, key) = (alice.root(), alice.current_key());
+        alice.sh("cp -a . ../before");
+        for files in ["state.json", "memory.json", "keys", "records/*", "state.json memory.json keys"] {
+            alice.sh("find . -mindepth 1 -delete && cp -a ../before/. .");
+            alice.sh(&format!("cd .git/seal && for file in {files}; do echo '{{\"form' > $file; done"));
+            alice.sh(&alice.try_seal("status").says("is damaged").hint("doctor --fix")).says("fixed: ");
+            assert_eq!((alice.root(), alice.current_key()), (root.clone(), key.clone()), "{files}");
+            alice.assert_clean();
+            alice.write("prod.env", secret("new"));
+            alice.git("add prod.env");
+            assert_eq!(key_of(alice.blob(":prod.env")), key, "{files}");
+        }
+    }
+}
+
+#[test]
+fn a_repaired_clone_still_knows_of_a_removal_that_was_pushed_away() {
+    let [alice, bob, carol] = Team::new().with_members(["alice", "bob", "carol"]);
+    alice.seal("member remove bob@example.com");
+    alice.publish();
+    carol.git("pull && git seal unlock");
+    bob.force_publish();
+    carol.git("fetch && git reset --hard origin/main && git reflog expire --expire=now --all && git gc -q --prune=now");
+    carol.sh(": > .git/seal/state.json && git seal doctor --fix; git seal unlock");
+    assert_eq!(carol.current_key(), alice.current_key());
+}
+
+#[test]
+fn a_rule_whose_group_is_lost_seals_for_no_guess() {
+    let alice = Team::in_format(1).founder();
+    alice.write("prod.env", secret("prod"));
+    alice.seal("group create prod && git commit -m group && git push && git switch -c feature");
+    alice.seal("track --group prod prod.env && git commit -m prod && git push origin feature && git switch main");
+    alice.git("branch -D feature && git update-ref -d refs/remotes/origin/feature");
+    alice.sh(": > .git/seal/memory.json && git seal doctor --fix").says("memory.json is damaged");
+    alice.write("prod.env", secret("new"));
+    let track = alice.try_git("add prod.env").exits(128).says("has lost for which group").hint("track");
+    alice.sh(&format!("{} --yes", track.replace("GROUP", "prod")));
+    assert_ne!(key_of(alice.blob(":prod.env")), alice.current_key());
+}
+
+#[test]
+fn a_group_key_is_not_committed_under_any_name() {
+    let alice = Team::new().founder();
+    for (path, copy) in [
+        ("notes.txt", "cp .git/seal/keys notes.txt"),
+        ("seal.old/keys", "mkdir seal.old && cp .git/seal/keys seal.old"),
+        ("README", "git seal recovery-key >> README"),
+        ("backup", "git seal recovery-key | iconv -t UTF-16 > backup"),
+    ] {
+        alice.sh(&format!("{copy} && git add -A"));
+        let refused = alice.try_git("commit -m work").exits(1).says(path).says("holds a group key");
+        alice.git("commit --no-verify -m work");
+        alice.try_git("push").exits(1).says("holds a group key");
+        alice.git("reset --soft HEAD^");
+        alice.sh(&refused.hint("--cached"));
+        alice.git("reset --hard && git clean -fd");
+    }
+    alice.sh("mkdir secrets && cp .git/seal/keys secrets/keys");
+    alice.try_git("add secrets").exits(128).says("a copy of a clone's key file");
+}
