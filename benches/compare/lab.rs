@@ -143,7 +143,9 @@ impl Lab {
         let [overall, filter] = ["overall", "filter"].map(|name| self.home.path().join(name).display().to_string());
         self.sh(self.home.path(), "rm -f overall filter");
         let measured = format!("{time} -f %M -a -o {filter} git-seal filter-process");
-        self.run(case, &[time, "-f", "%M", "-o", &overall], Some(("filter.seal.process", &measured)));
+        // `doctor` would report that setting.
+        let config = Some(("filter.seal.process", measured.as_str())).filter(|_| !case.command.contains("doctor"));
+        self.run(case, &[time, "-f", "%M", "-o", &overall], config);
         let peak = |file: &str| {
             let kibibytes = fs::read_to_string(file).ok()?.lines().filter_map(|line| line.parse::<u32>().ok()).max()?;
             Some(f64::from(kibibytes) / 1024.0)
