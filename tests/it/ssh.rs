@@ -116,6 +116,7 @@ fn a_private_key_works_in_each_form_that_tools_save() {
         "ssh-keygen -p -a 1 -N sesame -Z 3des-cbc -f ~/copy",
         "ssh-keygen -p -a 1 -N sesame -Z aes256-gcm@openssh.com -f ~/copy",
         "sed 's/$/\\r/' ~/key | iconv -t UTF-16 > ~/copy",
+        "rm ~/copy && puttygen ~/key -o ~/copy && sed -i 's/$/  /' ~/copy",
         // PuTTYgen on Windows writes the comment in the system's code page.
         "LC_ALL=C puttygen ~/key -C \"$(printf 'Ren\\351')\" -o ~/copy",
         "LC_ALL=C puttygen ~/key -C \"$(printf 'Ren\\351')\" --ppk-param passes=1 -P --new-passphrase ~/phrase -o ~/copy",

@@ -140,7 +140,9 @@ impl File {
                 .map_err(|_| Failure::Damaged)?;
             encryption = "aes256-cbc";
         }
-        let is_sound = [self.comment.as_bytes(), &self.saved_comment].into_iter().any(|comment| {
+        // Pasting can leave spaces at the end of each line.
+        let comments = [self.comment.as_bytes(), &self.saved_comment];
+        let is_sound = comments.into_iter().flat_map(|comment| [comment, comment.trim_ascii_end()]).any(|comment| {
             let covered =
                 with_lengths([self.algorithm.as_bytes(), encryption.as_bytes(), comment, &self.public, &private]);
             hmac::verify(&checksum_key, &covered, &self.checksum).is_ok()
