@@ -13,7 +13,7 @@ const MANIFEST: &str = "package.json";
 fn is_ignored(project: Project, path: &BStr, with_top: bool) -> Result<bool> {
     let mut is_ignored = false;
     for directory in with_top.then_some("".into()).into_iter().chain(directories(path)) {
-        let read = |name: &str| project.text([&directory[..], name.as_bytes()].concat());
+        let read = |name: &str| project.text([directory, name.as_bytes()].concat());
         let lines = read(".npmignore")?.or(read(".gitignore")?).unwrap_or_default();
         is_ignored = List::like_gitignore(lines.lines()).verdict(&path[directory.len()..]).unwrap_or(is_ignored);
     }
