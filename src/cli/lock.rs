@@ -18,10 +18,14 @@ pub struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         context.report(&lock::run(&mut context.exclusive_session()?, self.force)?, |report| {
-            let exception = match report.missed_work_trees.len() {
-                0 => String::new(),
-                missed => format!(", but for {} that git cannot find", text::count(missed, "work tree")),
-            };
+            let left = [
+                (report.missed_work_trees.len(), "work tree", "that git cannot find"),
+                (report.without_key.len(), "file", "in plaintext"),
+            ];
+            let left = left.into_iter().filter(|(number, ..)| *number > 0);
+            let left: Vec<String> =
+                left.map(|(number, what, why)| format!("{} {why}", text::count(number, what))).collect();
+            let exception = if left.is_empty() { String::new() } else { format!(", but for {}", left.join(" and ")) };
             let mut lines = vec![format!("Locked{exception}; sealed {}.", text::count(report.files.len(), "file"))];
             lines.extend(output::counted_if_any("The next unlock brings back your edits to", &report.edited));
             lines

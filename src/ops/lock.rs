@@ -21,6 +21,8 @@ pub struct Locked {
     pub edited: Vec<PathName>,
     /// Where git has last seen the work trees that it cannot find. If they still exist, they are not locked.
     pub missed_work_trees: Vec<String>,
+    /// The files that git has sealed, and that stay plaintext because the clone has no key for them.
+    pub without_key: Vec<PathName>,
 }
 
 /// What there is to do in one work tree.
@@ -38,6 +40,8 @@ struct Edits {
     files: Vec<PathName>,
     /// For each that cannot be sealed: why, and how to keep it.
     unsealable: Vec<Error>,
+    /// Without their key, there is no telling whether these are edited.
+    without_key: Vec<PathName>,
 }
 
 /// A file that is plaintext in the work tree.
@@ -93,7 +97,13 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     super::migrate::forget_unlocked_keys(session)?;
     session.vault.keys.forget(session.keychain)?;
     let missed_work_trees = others.missing.iter().chain(&others.disconnected).map(|top| text::os_path(top)).collect();
-    Ok(Locked { files, edited: edits.files, missed_work_trees })
+    session.console.warn_if_any(&edits.without_key, |files| {
+        format!(
+            "these files stay in plaintext, because this clone has no key to seal them with:{files}\n\
+             hint: run `git seal unlock && git seal lock`, or else delete them and `git restore` them, which drops any edits"
+        )
+    });
+    Ok(Locked { files, edited: edits.files, missed_work_trees, without_key: edits.without_key })
 }
 
 /// A work tree that is not found keeps its plaintext. One that is gone may as well have been deleted.
@@ -119,7 +129,7 @@ fn require_all_work_trees(session: &Session, others: &OtherWorkTrees, force: boo
     if !others.missing.is_empty() {
         session.console.warn(format_args!(
             "these linked work trees are not where git has last seen them, and keep their plaintext if they were moved:{}\n\
-             hint: in one that was moved, run `git worktree repair && git seal unlock && git seal lock`\n\
+             hint: for one that was moved, run `git worktree repair NEW_PATH && git seal unlock && git seal lock`\n\
              hint: if they were deleted, run `git worktree prune`",
             listing(&others.missing)
         ));
@@ -237,17 +247,17 @@ fn find_plaintext(session: &mut Session, repo: &Repo, edits: &mut Edits) -> Resu
         } else if content.is_empty() {
             // Only now, since git-crypt's blob for an empty file is not empty.
             continue;
-        } else if repo.objects.id_of(&content)? == entry.id
-            || !protection.group().is_some_and(|group| session.vault.is_unlocked(group))
-        {
+        } else if repo.objects.id_of(&content)? == entry.id {
             left_open.push(name(&entry.path)?);
+        } else if !protection.group().is_some_and(|group| session.vault.is_unlocked(group)) {
+            if stored.is_ciphertext() { &mut edits.without_key } else { &mut left_open }.push(name(&entry.path)?);
         } else {
             edits.files.push(name(&entry.path)?);
             match key_for_edit(session, &rule_set, &checkout, entry.path.as_bstr(), &content) {
                 Ok(key) => plan.open.push(PlaintextFile { entry, stored, edit_key: Some(key) }),
                 Err(error) => {
                     let error = error.during(format_args!("cannot seal the edits in {}", text::bytes(&entry.path)));
-                    edits.unsealable.push(error.hint(how_to_set_aside(entry.path.as_bstr())));
+                    edits.unsealable.push(error.hint(how_to_set_aside(repo.work_tree()?, entry.path.as_bstr())));
                 }
             }
         }

@@ -32,6 +32,9 @@ fn git_status_works_and_no_command_stores_the_edit() {
             for storing in ["add .env", "add -A", "commit -am x", "commit -m x .env", "hash-object -w .env"] {
                 person.try_git(storing).exits(128);
             }
+            person.git("rm -q --cached .env");
+            person.try_git("commit --no-verify -m x .").exits(128);
+            person.git("--no-replace-objects reset -q");
             assert_eq!(person.text(".env"), edit);
         }
         person.assert_no_leak();
@@ -71,4 +74,18 @@ fn each_refusal_says_how_to_get_out_with_the_edit_kept() {
         assert_sealed(bob.read(".env"));
         bob.assert_clean();
     }
+}
+
+#[test]
+fn the_way_out_works_from_another_directory_and_for_another_work_tree() {
+    let bob = removed();
+    bob.write("sub/.env", "another file\n");
+    let below = bob.at(bob.path("sub"));
+    below.sh(&below.try_git("add ../.env").exits(128).hint("mv "));
+    assert_eq!(bob.sh("cat ~/kept-* && rm ~/kept-* && rm -r sub").stdout, secret("edit"));
+    bob.git("worktree add ../linked");
+    bob.write("../linked/.env", secret("linked"));
+    bob.sh(&bob.try_seal("lock").exits(1).hint("mv "));
+    assert_eq!(bob.sh("cat ~/kept-*").stdout, secret("linked"));
+    bob.seal("lock");
 }

@@ -148,9 +148,19 @@ fn lock_names_a_work_tree_that_was_moved() {
     let alice = Team::new().founder();
     alice.git("worktree add ../linked && mv ../linked ../moved");
     let locked = alice.seal("lock").says("but for 1 work tree").says("/linked");
-    alice.at("../moved").sh(&locked.hint("repair"));
+    alice.sh(&locked.hint("repair").replace("NEW_PATH", "../moved"));
     assert_sealed(alice.read("../moved/.env"));
     assert_eq!(alice.seal("unlock >&2 && git seal lock --json").json()["missed_work_trees"], serde_json::json!([]));
+}
+
+#[test]
+fn a_renamed_clone_locks_with_a_work_tree_inside_it() {
+    let alice = Team::new().founder();
+    alice.git("worktree add inner");
+    std::fs::rename(&alice.dir, alice.dir.with_file_name("renamed")).unwrap();
+    let alice = alice.at(alice.dir.with_file_name("renamed"));
+    alice.sh(&alice.seal("lock").says("but for 1 work tree").hint("repair").replace("NEW_PATH", "inner"));
+    assert_sealed(alice.read("inner/.env"));
 }
 
 #[test]

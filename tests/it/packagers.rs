@@ -12,16 +12,23 @@ fn with_packagers(person: &Person) -> Person {
     person.with("PATH", &format!("{}:{}:{}", python.display(), cargo.display(), person.sh("echo \"$PATH\"").line()))
 }
 
+const START: &str = "git add -A && git commit -qm pack && rm -rf ../out && mkdir ../out";
+/// Prints what is in the archives.
+const UNPACK: &str = "for file in ../out/*; do case $file in \
+    *.whl) python -m zipfile -e $file ../out/wheel && find ../out/wheel -type f -exec cat {} +;; \
+    *) tar -xOf $file;; esac || exit; done";
+const CARGO: &str =
+    "cargo package -q --offline --no-verify --target-dir ../target && mv ../target/package/*.crate ../out";
+const CRATE: &str = "[package]\nname = \"demo\"\nversion = \"0.1.0\"\nedition = \"2021\"\n";
+const NPM: &str = "npm pack --silent --offline --pack-destination ../out";
+
 /// `files` have `LINE` where the advice goes. `pack` leaves an archive in `../out`.
 #[track_caller]
 fn assert_advice_works(name: &str, files: &[(&str, &str)], sealed: &str, pack: &str) {
     let team = Team::new();
     let alice = with_packagers(&team.clone_as("alice"));
     let write = |line: &str| files.iter().for_each(|(path, content)| alice.write(path, content.replace("LINE", line)));
-    let is_packed = || {
-        let pack = format!("git add -A && git commit -qm pack && rm -rf ../out && mkdir ../out && {pack}");
-        contains(&alice.sh(&format!("{pack} && tar -xOf ../out/*")).bytes, MARKER)
-    };
+    let is_packed = || contains(&alice.sh(&format!("{START} && {pack} && {UNPACK}")).bytes, MARKER);
     write("");
     alice.write(sealed, secret("packed"));
     let tracked = alice.seal(&format!("init '{sealed}'")).says(name).says("in plaintext");
@@ -35,10 +42,9 @@ fn assert_advice_works(name: &str, files: &[(&str, &str)], sealed: &str, pack: &
 
 #[test]
 fn cargo() {
-    let pack = "cargo package -q --offline --no-verify --target-dir ../target && mv ../target/package/*.crate ../out";
     for list in ["exclude = [LINE]", "include = [\"src\", \"my config\", LINE]"] {
-        let manifest = format!("[package]\nname = \"demo\"\nversion = \"0.1.0\"\nedition = \"2021\"\n{list}\n");
-        assert_advice_works("cargo", &[("Cargo.toml", &manifest), ("src/lib.rs", "")], "my config/db.toml", pack);
+        let manifest = format!("{CRATE}{list}\n");
+        assert_advice_works("cargo", &[("Cargo.toml", &manifest), ("src/lib.rs", "")], "my config/db.toml", CARGO);
     }
 }
 
@@ -56,10 +62,9 @@ fn cargo_tells_a_touched_file_from_an_edited_one() {
 
 #[test]
 fn npm() {
-    let pack = "npm pack --silent --offline --pack-destination ../out";
     let manifest = |rest: &str| format!(r#"{{"name": "demo", "version": "1.0.0"{rest}}}"#);
     let with_mark = format!("\u{feff}{}", manifest(""));
-    assert_advice_works("npm", &[("package.json", &with_mark), (".npmignore", "*.log\r\nLINE\r\n")], ".env", pack);
+    assert_advice_works("npm", &[("package.json", &with_mark), (".npmignore", "*.log\r\nLINE\r\n")], ".env", NPM);
     let alice = Team::new().founder();
     alice.commit("package.json", manifest(r#", "files": ["secrets"]"#));
     alice.commit("secrets/db", "PASSWORD=other\n");
@@ -69,26 +74,100 @@ fn npm() {
     alice.seal("doctor").never_says("npm");
 }
 
+/// For each version of a file of settings, git-seal names the sealed file exactly if `pack` takes it.
+#[track_caller]
+fn assert_agree(sealed: &str, settings: &str, versions: &[(String, bool)], pack: &str) {
+    let alice = with_packagers(&Team::new().founder());
+    ["src/lib.rs", "src/demo/__init__.py"].iter().for_each(|file| alice.write(file, ""));
+    alice.write(sealed, secret("packed"));
+    alice.seal(&format!("track {sealed} && git rm -qf .env"));
+    for (content, is_taken) in versions {
+        alice.write(settings, content);
+        let is_packed = contains(&alice.sh(&format!("{START} && {pack} && {UNPACK}")).bytes, MARKER);
+        let is_named = alice.seal("doctor").to_string().contains("in plaintext");
+        assert_eq!((is_packed, is_named), (*is_taken, *is_taken), "{sealed} with {content}");
+    }
+}
+
+#[test]
+fn cargo_and_we_read_patterns_alike() {
+    let versions = [
+        (r#"include = ["src/*.{rs,json}"]"#, true),
+        (r#"include = ["src/lib.rs", "src/k.json", "!src"]"#, true),
+        (r#"include = ["src/lib.rs", "src/k.json", "!src", "!/src/k.json"]"#, false),
+        (r#"exclude = ["*.{json,yml}"]"#, false),
+    ];
+    let versions = versions.map(|(list, is_taken)| (format!("{CRATE}{list}\n"), is_taken));
+    assert_agree("src/k.json", "Cargo.toml", &versions, CARGO);
+}
+
+#[test]
+fn npm_takes_some_files_whatever_is_excluded() {
+    let manifest = |(rest, is_taken)| (format!(r#"{{"name": "demo", "version": "1.0.0", {rest}}}"#), is_taken);
+    let versions = [
+        (r#""files": ["lib/k.js", "!/lib/k.js"]"#, true),
+        (r#""files": ["lib", "!/lib/k.js"]"#, false),
+        (r#""files": ["LIB/*.{js,json}"]"#, true),
+        (r#""files": ["./"]"#, true),
+        (r#""files": ["!/lib/k.js"], "main": "lib/k.js""#, true),
+        (r#""files": ["src"], "bin": {"demo": "./lib/k.js"}"#, true),
+    ];
+    assert_agree("lib/k.js", "package.json", &versions.map(manifest), NPM);
+    assert_agree("README.secrets.md", "package.json", &[manifest((r#""files": ["src"]"#, true))], NPM);
+}
+
+fn pyproject(backend: &str, settings: &str) -> String {
+    format!(
+        "[build-system]\nrequires = []\nbuild-backend = \"{backend}\"\n\
+         [project]\nname = \"demo\"\nversion = \"1.0\"\ndescription = \"x\"\n{settings}\n"
+    )
+}
+
+/// Builds the source archive and the wheel, each from the work tree.
+fn build(backend: &str) -> String {
+    format!(
+        "python -c 'import {backend} as it; it.build_sdist(\"../out\"); it.build_wheel(\"../out\")' && git clean -qfdx"
+    )
+}
+
 #[test]
 fn python() {
-    for (name, backend, settings) in [
-        ("Hatch", "hatchling.build", "[tool.hatch.build]\nexclude = [LINE]"),
-        ("Flit", "flit_core.buildapi", "[tool.flit.sdist]\nexclude = [LINE]"),
-        ("Poetry", "poetry.core.masonry.api", "[tool.poetry]\nexclude = [LINE]"),
-        ("PDM", "pdm.backend", "[tool.pdm.build]\nexcludes = [LINE]"),
-        ("uv", "uv_build", "[tool.uv.build-backend]\nsource-exclude = [LINE]"),
-        ("setuptools", "setuptools.build_meta", "[tool.setuptools.package-data]\ndemo = [\"*.yml\"]"),
+    let data = "[tool.setuptools]\npackage-data.demo = [\"*.yml\"]\nexclude-package-data.\"*\" = [LINE]";
+    for (name, backend, settings, sealed) in [
+        ("Hatch", "hatchling.build", "[tool.hatch.build]\nexclude = [LINE]", "src/demo/keys.yml"),
+        ("Poetry", "poetry.core.masonry.api", "[tool.poetry]\nexclude = [LINE]", "src/demo/keys.yml"),
+        ("PDM", "pdm.backend", "[tool.pdm.build]\nexcludes = [LINE]", "src/demo/keys.yml"),
+        ("uv", "uv_build", "[tool.uv.build-backend]\nsource-exclude = [LINE]", "src/demo/keys.yml"),
+        ("Flit", "flit_core.buildapi", "[tool.flit.sdist]\ninclude = [\"conf\"]\nexclude = [LINE]", "conf/keys.yml"),
+        ("setuptools", "setuptools.build_meta", data, "src/demo/keys.yml"),
+        ("setuptools", "setuptools.build_meta", "", "conf/keys.yml"),
     ] {
-        let manifest = format!(
-            "[build-system]\nrequires = []\nbuild-backend = \"{backend}\"\n\
-             [project]\nname = \"demo\"\nversion = \"1.0\"\ndescription = \"x\"\n{settings}\n"
-        );
+        let manifest = pyproject(backend, settings);
         let mut files = vec![("pyproject.toml", manifest.as_str()), ("src/demo/__init__.py", "")];
-        files.extend((name == "setuptools").then_some(("MANIFEST.in", "LINE\n")));
-        let pack =
-            format!("python -c 'import {backend} as backend; backend.build_sdist(\"../out\")' && git clean -qfd");
-        assert_advice_works(name, &files, "src/demo/keys.yml", &pack);
+        files.extend(settings.is_empty().then_some(("MANIFEST.in", "graft conf\nLINE\n")));
+        assert_advice_works(name, &files, sealed, &build(backend));
     }
+}
+
+#[test]
+fn python_takes_some_files_in_spite_of_a_list() {
+    let check = |backend: &str, sealed: &str, versions: &[(&str, bool)]| {
+        let manifest = |(settings, is_taken): &(&str, bool)| {
+            (pyproject(backend, &settings.replace("FILE", &format!("\"{sealed}\""))), *is_taken)
+        };
+        assert_agree(sealed, "pyproject.toml", &Vec::from_iter(versions.iter().map(manifest)), &build(backend));
+    };
+    let hatch = [
+        ("[tool.hatch.build]\ntargets.sdist.exclude = [FILE]", true),
+        ("[tool.hatch.build]\ntargets.sdist.exclude = [FILE]\nexclude = [FILE]", false),
+        ("[tool.hatch.build]\nartifacts = [\"*.yml\"]\nexclude = [FILE]", true),
+        ("[tool.hatch.build]\nforce-include.FILE = \"demo/k.yml\"\nexclude = [FILE]", true),
+    ];
+    check("hatchling.build", "src/demo/k.yml", &hatch);
+    check("flit_core.buildapi", "src/demo/k.yml", &[("[tool.flit.sdist]\nexclude = [FILE]", true)]);
+    check("setuptools.build_meta", "src/demo/keys.py", &[("", true)]);
+    let poetry = [("[tool.poetry]\ninclude = [\"conf/*\"]\nexclude = [FILE]", true), ("", false)];
+    check("poetry.core.masonry.api", "conf/k.yml", &poetry);
 }
 
 /// Docker's own library for Python makes the context, since that needs no engine.

@@ -31,8 +31,13 @@ fn a_repaired_clone_still_knows_of_a_removal_that_was_pushed_away() {
     carol.git("pull && git seal unlock");
     bob.force_publish();
     carol.git("fetch && git reset --hard origin/main && git reflog expire --expire=now --all && git gc -q --prune=now");
-    carol.sh(": > .git/seal/state.json && git seal doctor --fix; git seal unlock");
-    assert_eq!(carol.current_key(), alice.current_key());
+    for damage in [": >", "rm"] {
+        carol.sh(&format!("{damage} .git/seal/state.json"));
+        carol.try_seal("unlock").exits(4).says("doctor --fix");
+        carol.try_seal("doctor --fix").says("fixed: ");
+        carol.seal("unlock");
+        assert_eq!(carol.current_key(), alice.current_key());
+    }
 }
 
 #[test]
@@ -52,7 +57,9 @@ fn a_rule_whose_group_is_lost_seals_for_no_guess() {
 #[test]
 fn a_group_key_is_not_committed_under_any_name() {
     let alice = Team::new().founder();
+    alice.git("lfs install --skip-repo && git lfs track '*.tar' && git commit -am lfs && git push");
     for (path, copy) in [
+        ("in-lfs.tar", "tar -cf in-lfs.tar .git/seal"),
         ("notes.txt", "cp .git/seal/keys notes.txt"),
         ("seal.old/keys", "mkdir seal.old && cp .git/seal/keys seal.old"),
         ("README", "git seal recovery-key >> README"),
@@ -68,4 +75,40 @@ fn a_group_key_is_not_committed_under_any_name() {
     }
     alice.sh("mkdir secrets && cp .git/seal/keys secrets/keys");
     alice.try_git("add secrets").exits(128).says("a copy of a clone's key file");
+}
+
+#[test]
+fn a_personal_key_of_a_member_is_not_committed_under_any_name() {
+    let alice = Team::new().founder();
+    let (ssh, age) = (alice.ssh_key("other", "-t ed25519 -C ssh"), alice.age_key("other.txt"));
+    alice.sh("GIT_SEAL_HOME=~/other git seal key generate && GIT_SEAL_HOME=~/other git seal key export --secret > ~/other.asc");
+    // They are only keys, until their owners are members.
+    alice.sh("cp ~/.ssh/other ~/other.txt ~/other.asc . && git add -A && git seal check --staged && git reset --hard");
+    alice.seal(&format!(
+        "member add --yes {ssh} && git seal member add --yes {age} && git seal member add --yes ~/other.asc"
+    ));
+    alice.publish();
+    for copy in [
+        "cat ~/.ssh/other",
+        "iconv -t UTF-16 ~/other.txt",
+        "cat ~/other.asc",
+        "gpg --dearmor < ~/other.asc",
+        "puttygen ~/.ssh/other -o ~/other.ppk && cat ~/other.ppk",
+    ] {
+        alice.sh(&format!("{copy} > backup && git add -A"));
+        alice.try_git("commit -m work").exits(1).says("backup").says("holds the personal key of");
+        alice.git("commit --no-verify -m work");
+        alice.try_git("push").exits(1).says("holds the personal key of");
+        alice.git("reset --hard HEAD^");
+    }
+    alice.sh("ssh-keygen -q -p -a 1 -N 'a passphrase' -f ~/.ssh/other && cp ~/.ssh/other backup && git add -A");
+    alice.git("commit -m meant").says("warning").says("guesses its passphrase");
+}
+
+#[test]
+fn lock_says_what_it_could_not_seal_without_the_key_file() {
+    let alice = Team::new().founder();
+    let locked = alice.sh("rm .git/seal/keys && git seal lock").says("but for 1 file in plaintext").says("has no key");
+    alice.sh(&locked.hint("unlock"));
+    assert_sealed(alice.read(".env"));
 }

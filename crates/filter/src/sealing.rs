@@ -1,6 +1,6 @@
 //! The way to the policy: unwraps a key that it asks for, and puts its refusals into words.
 
-use std::time::SystemTime;
+use std::{path::Path, time::SystemTime};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
@@ -16,14 +16,13 @@ fn name_the_group(path: &str) -> String {
     format!("run `git seal track --group GROUP {path}` with the group that should read it")
 }
 
-/// For an edit that cannot be sealed just now.
-pub fn how_to_set_aside(path: &BStr) -> String {
+/// For an edit that cannot be sealed just now. It has whole paths, since in another directory `mv` could take another file.
+pub fn how_to_set_aside(top: &Path, path: &BStr) -> String {
     let time = text::exact_timestamp(SystemTime::now()).replace([':', '-'], "");
     let copy = PathName([format!("kept-{time}-").as_bytes(), &path.replace("/", "-")].concat().into()).argument();
-    let name = PathName::of(path).argument();
-    format!(
-        "to go on without the edit, and keep it in your home directory, run `mv {name} ~/{copy} && git restore {name}`"
-    )
+    let [file, top] = [&top.join(path.to_path_lossy()), top].map(|place| text::shell_word(&text::os_path(place)));
+    let restore = format!("git -C {top} restore {}", PathName::of(path).argument());
+    format!("to go on without the edit, and keep it in your home directory, run `mv {file} ~/{copy} && {restore}`")
 }
 
 impl Vault<'_> {

@@ -32,16 +32,16 @@ pub fn object(repo: &Repo, blob: ObjectId) -> Result<Option<Object>> {
     if repo.objects.size(blob).is_none_or(|size| size > LONGEST_POINTER) {
         return Ok(None);
     }
-    let pointer = repo.objects.read(blob)?;
-    let id = pointer.lines().find_map(|line| line.strip_prefix(b"oid sha256:")?.to_str().ok());
-    let Some(id) = id.filter(|id| id.len() == 64 && id.bytes().all(|byte| byte.is_ascii_hexdigit())) else {
-        return Ok(None);
-    };
+    Ok(object_of(repo, &repo.objects.read(blob)?))
+}
+
+/// [`object`] for a blob that has been read.
+pub fn object_of(repo: &Repo, pointer: &[u8]) -> Option<Object> {
+    let fields = pointer.strip_prefix(b"version ").filter(|_| pointer.len() as u64 <= LONGEST_POINTER)?;
+    let id = fields.lines().find_map(|line| line.strip_prefix(b"oid sha256:")?.to_str().ok());
+    let id = id.filter(|id| id.len() == 64 && id.bytes().all(|byte| byte.is_ascii_hexdigit()))?;
     let file = objects(repo).join(&id[..2]).join(&id[2..4]).join(id);
-    Ok(fs::metadata(&file)
-        .ok()
-        .filter(|_| pointer.starts_with(b"version "))
-        .map(|found| Object { file, size: found.len() }))
+    Some(Object { size: fs::metadata(&file).ok()?.len(), file })
 }
 
 /// Whether the clone has anything that it could upload.

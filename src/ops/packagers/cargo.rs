@@ -3,7 +3,8 @@
 use bstr::BStr;
 use seal_base::{Result, text};
 
-use super::project::{List, Packager, Project, at, directories, literal, quoted, strings};
+use super::list::List;
+use super::project::{Packager, Project, at, directories, literal, quoted, strings};
 
 const MANIFEST: &str = "Cargo.toml";
 
@@ -27,7 +28,7 @@ pub fn find(project: Project) -> Result<Option<Packager>> {
         return Ok(None);
     }
     let list = |name: &str| {
-        setting(project, &manifest, name).map(|(value, place)| (List::like_gitignore(strings(value.as_ref())), place))
+        setting(project, &manifest, name).map(|(value, place)| (List::with_braces(strings(value.as_ref())), place))
     };
     let ((include, of_include), (exclude, of_exclude)) = (list("include")?, list("exclude")?);
     let cure = move |path: &BStr| {
@@ -37,10 +38,10 @@ pub fn find(project: Project) -> Result<Option<Packager>> {
             }
         }
         Ok(match include.is_empty() {
-            true => (!exclude.has(path))
+            true => (!exclude.surely_has(path))
                 .then(|| format!("add `{}` to exclude in {of_exclude}", quoted(&literal("/", path)))),
             false => include
-                .has(path)
+                .may_have(path)
                 .then(|| format!("add `{}` at the end of include in {of_include}", quoted(&literal("!/", path)))),
         })
     };

@@ -5,7 +5,8 @@ use bstr::BStr;
 use seal_base::{Result, files, text};
 use seal_git::work_tree;
 
-use super::project::{List, Packager, Project, literal};
+use super::list::List;
+use super::project::{Packager, Project, literal};
 
 const LIST: &str = ".dockerignore";
 
@@ -30,7 +31,8 @@ pub fn find(project: Project) -> Result<Vec<Packager>> {
         let ignored = List::anchored(project.text(&list)?.unwrap_or_default().lines());
         let list = text::bytes(&project.path(list));
         let cure = move |path: &BStr| {
-            Ok((!ignored.has(path)).then(|| format!("add the line `{}` at the end of {list}", literal("/", path))))
+            Ok((!ignored.surely_has(path))
+                .then(|| format!("add the line `{}` at the end of {list}", literal("/", path))))
         };
         Ok(project.packager("`docker build`", recipe, cure))
     };

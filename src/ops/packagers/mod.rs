@@ -5,6 +5,7 @@
 
 mod cargo;
 mod docker;
+mod list;
 mod npm;
 mod project;
 mod python;

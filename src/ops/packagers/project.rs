@@ -1,7 +1,6 @@
-//! A directory that may be packed, and the lists of patterns that packagers keep in it.
+//! A directory that may be packed, and the words for what to write there.
 
 use bstr::{BStr, BString, ByteSlice};
-use gix_glob::{pattern::Case, wildmatch::Mode};
 use seal_base::{Result, pattern::escaped, text};
 use seal_git::{Repo, work_tree};
 
@@ -67,10 +66,11 @@ pub fn at<'v>(value: &'v toml::Value, name: &str) -> Option<&'v toml::Value> {
     name.split('.').try_fold(value, |value, name| value.get(name))
 }
 
-/// The strings of an array. For a table in it, its `path`.
-pub fn strings(array: Option<&toml::Value>) -> Vec<&str> {
-    let items = array.and_then(toml::Value::as_array).into_iter().flatten();
-    items.filter_map(|item| item.get("path").unwrap_or(item).as_str()).collect()
+/// The strings of an array, and for a table in it, its `path`. Or the keys of a table.
+pub fn strings(list: Option<&toml::Value>) -> Vec<&str> {
+    let items = list.and_then(toml::Value::as_array).into_iter().flatten();
+    let keys = list.and_then(toml::Value::as_table).into_iter().flat_map(|table| table.keys().map(String::as_str));
+    items.filter_map(|item| item.get("path").unwrap_or(item).as_str()).chain(keys).collect()
 }
 
 /// A pattern for this one path, behind `start`.
@@ -83,54 +83,7 @@ pub fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-/// Patterns that each take in a file or a directory, or with `!` leave it out again. The last that matches decides.
-pub struct List(Vec<gix_glob::Pattern>);
-
-impl List {
-    /// As in `.gitignore`, where a name without a slash matches at any depth.
-    pub fn like_gitignore<'l>(lines: impl IntoIterator<Item = &'l str>) -> Self {
-        Self(
-            lines
-                .into_iter()
-                .filter(|line| !line.starts_with('#'))
-                .filter_map(|line| gix_glob::parse(line.trim_end()))
-                .collect(),
-        )
-    }
-
-    /// For patterns that all start at the top.
-    pub fn anchored<'l>(lines: impl IntoIterator<Item = &'l str>) -> Self {
-        let anchor = |line: &str| {
-            let (sign, pattern) = line.strip_prefix('!').map_or(("", line), |pattern| ("!", pattern.trim_start()));
-            format!("{sign}/{}", pattern.trim_start_matches("./").trim_matches('/'))
-        };
-        let lines = lines.into_iter().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
-        Self::like_gitignore(Vec::from_iter(lines.map(anchor)).iter().map(String::as_str))
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// `None` if no pattern matches the path or a directory above it.
-    pub fn verdict(&self, path: &BStr) -> Option<bool> {
-        let matches = |pattern: &&gix_glob::Pattern| {
-            let places = directories(path).map(|directory| (&directory[..directory.len() - 1], true));
-            places.chain([(path, false)]).any(|(place, is_directory)| {
-                let name_at = place.rfind_byte(b'/').map(|slash| slash + 1);
-                pattern.matches_repo_relative_path(
-                    place,
-                    name_at,
-                    Some(is_directory),
-                    Case::Sensitive,
-                    Mode::NO_MATCH_SLASH_LITERAL,
-                )
-            })
-        };
-        self.0.iter().rfind(matches).map(|pattern| !pattern.is_negative())
-    }
-
-    pub fn has(&self, path: &BStr) -> bool {
-        self.verdict(path) == Some(true)
-    }
+/// For a file that no line keeps out of a wheel.
+pub fn must_move(path: &BStr) -> String {
+    format!("move {} out of its package, since a wheel has it whatever the settings say", text::bytes(path))
 }

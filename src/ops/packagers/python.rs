@@ -1,9 +1,10 @@
 //! Python's builders, which `python -m build` and `pip` run.
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{Result, text};
+use seal_base::{Result, push_unique, text};
 
-use super::project::{List, Packager, Project, at, directories, literal, quoted, strings};
+use super::list::List;
+use super::project::{Packager, Project, at, directories, literal, must_move, quoted, strings};
 use super::setuptools;
 
 const MANIFEST: &str = "pyproject.toml";
@@ -12,64 +13,83 @@ struct Builder {
     /// The start of its `build-backend`.
     backend: &'static str,
     name: &'static str,
-    /// Where its lists are. The first that has a list counts, and a new one goes into the last.
-    tables: &'static [&'static str],
+    /// Where its lists are.
+    table: &'static str,
+    /// The tables whose lists replace those for the source archive, and for the wheel.
+    targets: Option<[&'static str; 2]>,
     exclude: &'static str,
     includes: &'static [&'static str],
-    /// Whether it takes all files unless it has an include list. The others take the packages, and what such a list adds.
+    /// The lists that win over `exclude`.
+    forced: &'static [&'static str],
+    /// Whether its source archive takes all files unless it has an include list. The others take the packages, and what
+    /// such a list adds.
     takes_all: bool,
+    /// Whether its wheel has all that lies in a package, in spite of `exclude`.
+    takes_whole_packages: bool,
     /// Whether its patterns are those of `.gitignore`, which it also obeys.
     is_like_git: bool,
 }
+
+const USUAL: Builder = Builder {
+    backend: "",
+    name: "",
+    table: "",
+    targets: None,
+    exclude: "exclude",
+    includes: &[],
+    forced: &[],
+    takes_all: false,
+    takes_whole_packages: false,
+    is_like_git: false,
+};
 
 const BUILDERS: [Builder; 5] = [
     Builder {
         backend: "hatchling",
         name: "Hatch",
-        tables: &["tool.hatch.build.targets.sdist", "tool.hatch.build"],
-        exclude: "exclude",
+        table: "tool.hatch.build",
+        targets: Some(["tool.hatch.build.targets.sdist", "tool.hatch.build.targets.wheel"]),
         includes: &["include", "only-include", "packages"],
+        forced: &["artifacts", "force-include"],
         takes_all: true,
         is_like_git: true,
+        ..USUAL
     },
     // `flit build` takes all that git tracks.
     Builder {
         backend: "flit",
         name: "Flit",
-        tables: &["tool.flit.sdist"],
-        exclude: "exclude",
-        includes: &[],
+        table: "tool.flit.sdist",
         takes_all: true,
-        is_like_git: false,
+        takes_whole_packages: true,
+        ..USUAL
     },
-    Builder {
-        backend: "poetry",
-        name: "Poetry",
-        tables: &["tool.poetry"],
-        exclude: "exclude",
-        includes: &["include"],
-        takes_all: false,
-        is_like_git: false,
-    },
+    Builder { backend: "poetry", name: "Poetry", table: "tool.poetry", forced: &["include"], ..USUAL },
     Builder {
         backend: "pdm",
         name: "PDM",
-        tables: &["tool.pdm.build"],
+        table: "tool.pdm.build",
         exclude: "excludes",
         includes: &["includes", "source-includes"],
-        takes_all: false,
-        is_like_git: false,
+        ..USUAL
     },
     Builder {
         backend: "uv_build",
         name: "uv",
-        tables: &["tool.uv.build-backend"],
+        table: "tool.uv.build-backend",
         exclude: "source-exclude",
         includes: &["source-include"],
-        takes_all: false,
-        is_like_git: false,
+        ..USUAL
     },
 ];
+
+/// The lists for one kind of archive. Those with a name have the words for where they are.
+struct Target {
+    takes_all: bool,
+    include: List,
+    exclude: (List, String),
+    forced: Vec<(List, String)>,
+}
 
 /// Whether a file lies where a builder looks for packages.
 fn is_in_a_package(project: Project, path: &BStr) -> Result<bool> {
@@ -82,21 +102,46 @@ fn is_in_a_package(project: Project, path: &BStr) -> Result<bool> {
 }
 
 impl Builder {
-    fn packager<'p>(&'static self, project: Project<'p>, manifest: &toml::Value) -> Result<Packager<'p>> {
-        let with = |list: &str| self.tables.iter().find_map(|table| Some((*table, at(manifest, table)?.get(list)?)));
-        let list = |lists: &[&str]| {
-            let patterns = lists.iter().flat_map(|list| strings(with(list).map(|(_, value)| value)));
+    fn target(&self, project: Project, manifest: &toml::Value, own_table: &str, takes_all: bool) -> Target {
+        let find = |name: &str| {
+            let has_it = |table: &&str| at(manifest, table).is_some_and(|table| table.get(name).is_some());
+            let table = Some(own_table).filter(has_it).unwrap_or(self.table);
+            let place = format!("{name} in [{table}] of {}", text::bytes(&project.path(MANIFEST)));
+            (strings(at(manifest, table).and_then(|table| table.get(name))), place)
+        };
+        let list = |patterns: Vec<&str>| {
             if self.is_like_git { List::like_gitignore(patterns) } else { List::anchored(patterns) }
         };
-        let (exclude, include) = (list(&[self.exclude]), list(self.includes));
+        let named = |name: &str| {
+            let (patterns, place) = find(name);
+            (list(patterns), place)
+        };
+        let include = list(self.includes.iter().flat_map(|name| find(name).0).collect());
+        let forced = self.forced.iter().copied().map(named).collect();
+        Target { takes_all: takes_all && include.is_empty(), include, exclude: named(self.exclude), forced }
+    }
+
+    fn packager<'p>(&'static self, project: Project<'p>, manifest: &toml::Value) -> Result<Packager<'p>> {
+        let [source, wheel] = self.targets.unwrap_or([self.table; 2]);
+        let targets =
+            [self.target(project, manifest, source, self.takes_all), self.target(project, manifest, wheel, false)];
         let gitignore = project.text(".gitignore")?.filter(|_| self.is_like_git).unwrap_or_default();
         let ignored = List::like_gitignore(gitignore.lines());
-        let table = with(self.exclude).map(|(table, _)| table).or(self.tables.last().copied()).unwrap_or_default();
-        let place = format!("{} in [{table}] of {}", self.exclude, text::bytes(&project.path(MANIFEST)));
         let cure = move |path: &BStr| {
-            let is_taken = self.takes_all && include.is_empty() || include.has(path) || is_in_a_package(project, path)?;
+            let (is_in_a_package, mut steps) = (is_in_a_package(project, path)?, Vec::new());
+            if is_in_a_package && self.takes_whole_packages {
+                return Ok(Some(must_move(path)));
+            }
             let line = quoted(&literal(if self.is_like_git { "/" } else { "" }, path));
-            Ok((is_taken && !exclude.has(path) && !ignored.has(path)).then(|| format!("add `{line}` to {place}")))
+            for Target { takes_all, include, exclude: (exclude, place), forced } in &targets {
+                let forced = forced.iter().filter(|(list, _)| list.may_have(path));
+                let narrow = forced.map(|(_, place)| format!("make {place} no longer match {}", text::bytes(path)));
+                let is_taken = *takes_all || is_in_a_package || include.may_have(path);
+                let add = (is_taken && !exclude.surely_has(path) && !ignored.surely_has(path))
+                    .then(|| format!("add `{line}` to {place}"));
+                narrow.chain(add).for_each(|step| push_unique(&mut steps, step, String::clone));
+            }
+            Ok((!steps.is_empty()).then(|| steps.join(", and ")))
         };
         Ok(project.packager(&format!("Python's builder {}", self.name), MANIFEST, cure))
     }

@@ -1,6 +1,6 @@
 //! Making a clone's damaged files anew, from what is left.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::{fs, path::PathBuf, time::SystemTime};
 
 use seal_base::{Code, Console, Result, files};
@@ -8,6 +8,7 @@ use seal_format::State;
 use seal_format::log::{Action, Ledger, Log, Record, RecordId, Verifier};
 use seal_git::{Checkout, ObjectId, Repo};
 
+use super::memory::Memory;
 use crate::{discover, store::Store};
 
 fn is_damage<T>(outcome: &Result<T>) -> bool {
@@ -38,6 +39,10 @@ pub fn repair(repo: &Repo, console: &Console, verifier: &dyn Verifier) -> Result
             store.put_state(&lock, Some(&state))?;
         }
         None => {
+            let memory = store.memory()?;
+            if !memory.own_groups.is_empty() {
+                store.save_memory(&lock, &Memory { own_groups: BTreeSet::new(), ..memory })?;
+            }
             store.put_state(&lock, None)?;
             console.warn(
                 "this clone has lost which log it trusts\n\

@@ -22,9 +22,13 @@ impl Store<'_> {
     /// `None` in a clone that was never unlocked.
     pub(super) fn state(&self) -> Result<Option<State>> {
         let path = self.state_file();
-        files::read_if_present(&path)?
-            .map(|content| self.parse(&path, &content, record::FORMAT, |state: &State| state.format))
-            .transpose()
+        // Before the file is read, since a first unlock may be running, and writes these in the other order.
+        let is_expected = !path.exists() && self.memory().is_ok_and(|memory| !memory.own_groups.is_empty());
+        match files::read_if_present(&path)? {
+            Some(content) => self.parse(&path, &content, record::FORMAT, |state: &State| state.format).map(Some),
+            None if is_expected => Err(self.damaged(&path)),
+            None => Ok(None),
+        }
     }
 
     pub(super) fn state_stamp(&self) -> Stamp {

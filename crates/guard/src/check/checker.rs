@@ -11,7 +11,7 @@ use seal_format::blob::{KeyId, Shape};
 use seal_format::log::RecordId;
 use seal_git::{ObjectId, history};
 
-use super::{exposed::NewBlob, logs};
+use super::{exposed::NewBlob, keys::FoundKey, logs};
 use crate::Guard;
 use crate::finding::{Finding, Kind};
 
@@ -22,8 +22,8 @@ pub struct Checker<'s> {
     pub(super) ancestry: Ancestry<'s>,
     pub extra_rules: ExtraRules<'s>,
     pub(super) is_partial: bool,
-    /// The plaintext blobs that have a group key in them.
-    pub(super) with_group_key: HashSet<ObjectId>,
+    /// The plaintext blobs that have a key in them.
+    pub(super) with_keys: HashMap<ObjectId, FoundKey>,
     /// The trees that the pushed branches end in.
     pub(super) tips: Vec<ObjectId>,
     /// The blobs that the index brings, with their paths.
@@ -94,7 +94,7 @@ impl<'s> Checker<'s> {
             ancestry: Ancestry::new(&guard.vault),
             extra_rules: ExtraRules::Nothing,
             is_partial: guard.repo.is_partial(),
-            with_group_key: HashSet::new(),
+            with_keys: HashMap::new(),
             tips: Vec::new(),
             staged: Vec::new(),
             blobs: HashMap::new(),

@@ -5,6 +5,7 @@ mod checker;
 mod copies;
 pub(crate) mod exposed;
 mod extra_rules;
+mod keys;
 mod links;
 mod logs;
 mod snapshot;

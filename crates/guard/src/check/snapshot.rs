@@ -16,8 +16,6 @@ use crate::finding::{Finding, Kind, Severity};
 
 /// Marks blobs that belong to another repository, such as test data.
 const FOREIGN: &str = "seal-foreign";
-/// Larger files are not searched for group keys.
-const LARGEST_SEARCHED: u64 = 1 << 20;
 
 impl Checker<'_> {
     pub(super) fn snapshot(&mut self, snapshot: &Snapshot) -> Result<()> {
@@ -79,8 +77,9 @@ impl Checker<'_> {
         }
         let (start, size) = self.guard.repo.objects.start(id, blob::HEAD_LEN)?;
         let shape = Shape::of_start(&start, size);
-        let is_text = shape == Shape::Plain && size <= LARGEST_SEARCHED;
-        self.with_group_key.extend((is_text && self.guard.vault.finds_group_key(&start)).then_some(id));
+        if shape == Shape::Plain {
+            self.search_for_keys(id, &start, size)?;
+        }
         Ok(*self.blobs.entry(id).or_insert((shape, size)))
     }
 
@@ -159,27 +158,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Reports a clone's key file or a recovery key, under any name.
-    fn group_key(&mut self, snapshot: &Snapshot, path: &BStr, blob: ObjectId) -> Result<()> {
-        if snapshot.commit.is_some() && self.logs.directory(snapshot.tree)?.is_empty_tree() {
-            return Ok(());
-        }
-        for &parent in snapshot.parents.iter().filter(|_| !snapshot.whole) {
-            if self.guard.repo.objects.file(parent, path)? == Some(blob) {
-                return Ok(());
-            }
-        }
-        if self.shape_if_present(blob)? == Shape::Plain && self.with_group_key.contains(&blob) {
-            let cure =
-                format!("run `git rm --cached {}`, and move it out of the work tree", PathName::of(path).argument());
-            let finding = snapshot.leak(Kind::KeyStore, "holds a group key, which opens the sealed files", &cure);
-            self.report(finding.at(path), Some(blob), snapshot.commit);
-        }
-        Ok(())
-    }
-
     fn file(&mut self, snapshot: &Snapshot, path: &BStr, blob: ObjectId) -> Result<()> {
-        self.group_key(snapshot, path, blob)?;
+        self.key_in_file(snapshot, path, blob)?;
         if attributes::is_exempt(path) {
             return Ok(());
         }

@@ -24,6 +24,7 @@ pub fn subcommand(arguments: &[BString]) -> Option<(&[u8], &[BString])> {
         match word {
             b"-c" | b"-C" | b"--git-dir" | b"--work-tree" => drop(words.next()),
             b"-p" | b"-P" | b"--paginate" | b"--no-pager" | b"--no-optional-locks" | b"--literal-pathspecs" => {}
+            b"--no-advice" | b"--no-replace-objects" | b"--no-lazy-fetch" => {}
             _ if word.starts_with(b"--git-dir=") || word.starts_with(b"--work-tree=") => {}
             _ => return (!word.starts_with(b"-")).then_some((word, words.as_slice())),
         }

@@ -48,7 +48,7 @@ impl Fate {
 /// The pathspecs of the files that a command stores. `None` if it may store any.
 fn stored_paths<'a>(command: &[u8], arguments: &'a [BString]) -> Option<Vec<&'a BString>> {
     let stores_none = match command {
-        b"status" | b"ls-files" | b"describe" => true,
+        b"status" | b"ls-files" | b"describe" | b"rm" => true,
         // A binary patch would be taken for a copy of the edit.
         b"diff" | b"diff-files" | b"diff-index" => !arguments.iter().any(|word| word.starts_with(b"--bi")),
         b"update-index" => arguments.iter().all(|word| is_among(REFRESH, word)),
@@ -90,8 +90,10 @@ fn committed_paths(arguments: &[BString]) -> Option<Vec<&BString>> {
 
 fn is_outside(repo: &Repo, pathspecs: &[&BString], path: &BStr) -> bool {
     let Ok(top) = repo.work_tree() else { return false };
-    let mut git =
-        repo.git(["ls-files", "-z", "--full-name", "--"]).args(pathspecs.iter().map(|word| word.to_os_str_lossy()));
+    // A commit's pathspecs also match what only HEAD has.
+    let mut git = repo
+        .git(["ls-files", "-z", "--full-name", "--with-tree=HEAD", "--"])
+        .args(pathspecs.iter().map(|word| word.to_os_str_lossy()));
     git.command().current_dir(top.join(env::var_os("GIT_PREFIX").unwrap_or_default()));
     env::var_os("GIT_LITERAL_PATHSPECS").is_none()
         && git.run().is_ok_and(|listing| nul_separated(&listing).all(|listed| listed != path))

@@ -128,7 +128,7 @@ impl Filter<'_> {
                             key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
                         }
                         _ if previous.is_empty() => Err(error),
-                        _ => Err(error.hint(how_to_set_aside(path))),
+                        _ => Err(error.hint(how_to_set_aside(self.checkout.repo.work_tree()?, path))),
                     }
                 }
                 Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),

@@ -87,13 +87,16 @@ impl Updater<'_, '_> {
     pub fn pin(&mut self) -> Result<()> {
         if !self.known.pinned {
             let lock = self.known.store.lock()?;
-            self.save_memory(&lock, self.known.memory.clone())?;
+            // A memory with groups and no state would pass for a state that was lost.
+            let memory = self.known.memory.clone();
+            self.save_memory(&lock, Memory { own_groups: BTreeSet::new(), ..memory.clone() })?;
             self.known.store.save(
                 &lock,
                 self.known.ledger()?,
                 self.known.state.as_ref().ok_or_else(not_initialised)?,
                 None,
             )?;
+            self.save_memory(&lock, memory)?;
             self.keep_first_search();
             self.known.pinned = true;
         }
