@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
-use seal_base::{PathName, Pattern, Result};
+use seal_base::{PathName, Patterns, Result};
 use seal_filter::stored_shape;
 use seal_format::MemberId;
 use seal_format::blob::{self, Shape};
@@ -40,7 +40,7 @@ pub fn paths(session: &Session, groups: &[String], people: &[MemberId]) -> Resul
     }
     let mut patterns = vault.known.remembered_patterns();
     patterns.extend(ledger.rules().into_iter().map(|rule| rule.paths.pattern));
-    let had_a_rule = Pattern::matcher(&patterns, Case::Fold);
+    let had_a_rule = Patterns::matcher(&patterns, Case::Fold);
 
     let (mut tips, mut versions) = (history::tips(repo)?.all, Vec::new());
     tips.extend(history::former_remote_tips(repo)?);

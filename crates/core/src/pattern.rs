@@ -7,7 +7,7 @@ use gix_glob::pattern::{Case, Mode};
 use gix_glob::wildmatch;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::{Patterns, text};
+use crate::text;
 
 /// Git ignores longer lines.
 pub const LONGEST_LINE: usize = 2047;
@@ -81,12 +81,6 @@ impl Pattern {
 
     pub fn matches(&self, path: &BStr, case: Case) -> bool {
         gix_glob::Pattern::from_bytes_without_negation(&self.0).is_some_and(|parsed| matches(&parsed, path, case))
-    }
-
-    /// A test of paths against any of these patterns.
-    pub fn matcher(patterns: &[Self], case: Case) -> impl Fn(&BStr) -> bool + use<> {
-        let patterns: Patterns = patterns.iter().cloned().collect();
-        move |path| !patterns.matching(path, case).is_empty()
     }
 
     /// Git before 2.52 takes the first wildcard of `conf/secrets**` or `a**/b` for a `**` that spans directories, and

@@ -92,6 +92,12 @@ impl Patterns {
         found
     }
 
+    /// A test of paths against any of these patterns.
+    pub fn matcher(patterns: &[Pattern], case: Case) -> impl Fn(&BStr) -> bool + use<> {
+        let patterns: Self = patterns.iter().cloned().collect();
+        move |path| !patterns.matching(path, case).is_empty()
+    }
+
     /// All that may match a path which this one matches, and a few more, in their order.
     pub fn near(&self, pattern: &Pattern) -> Vec<usize> {
         self.search(|| keys(pattern), true)

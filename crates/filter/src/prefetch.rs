@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_base::{Pattern, Result};
+use seal_base::{Pattern, Patterns, Result};
 use seal_git::attributes::{self, File};
 use seal_git::{ObjectId, SEAL_DIR, history};
 
@@ -46,7 +46,7 @@ impl Vault<'_> {
             let lines = attributes::each_line(&[Rc::new(File::parse(path.clone(), &content))]).into_iter();
             patterns.extend(lines.filter(|(_, line)| line.is_encrypted()).map(|(pattern, _)| pattern.0));
         }
-        let had_a_rule = Pattern::matcher(&Vec::from_iter(patterns.into_iter().map(Pattern)), Case::Fold);
+        let had_a_rule = Patterns::matcher(&Vec::from_iter(patterns.into_iter().map(Pattern)), Case::Fold);
         repo.prefetch(files.iter().filter(|(path, _)| had_a_rule(path.as_bstr())).map(|(_, blob)| *blob));
         Ok(())
     }

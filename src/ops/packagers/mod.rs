@@ -14,7 +14,7 @@ mod setuptools;
 use std::collections::BTreeMap;
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Pattern, Result, text};
+use seal_base::{Pattern, Patterns, Result, text};
 use seal_git::Repo;
 use seal_guard::finding::{Finding, Kind};
 
@@ -35,7 +35,7 @@ fn in_directory(project: Project) -> Result<Vec<Packager>> {
 /// One warning for each packager that would take any of these sealed files.
 pub fn findings<'p>(repo: &Repo, sealed: impl Iterator<Item = &'p BStr>) -> Result<Vec<Finding>> {
     let allowed: Vec<Pattern> = repo.config.each(ALLOWED).into_iter().map(|value| Pattern(value.into())).collect();
-    let is_allowed = Pattern::matcher(&allowed, Default::default());
+    let is_allowed = Patterns::matcher(&allowed, Default::default());
     let mut by_directory: BTreeMap<BString, Vec<&BStr>> = BTreeMap::new();
     for path in sealed.filter(|path| !is_allowed(path)) {
         for end in path.find_iter("/").map(|slash| slash + 1).chain([0]) {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
-use seal_base::{PathName, Pattern, Result};
+use seal_base::{PathName, Pattern, Patterns, Result};
 use seal_format::blob::{self, Shape};
 use seal_git::{history, new_files};
 
@@ -32,7 +32,7 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     if patterns.is_empty() {
         return Ok(Vec::new());
     }
-    let (repo, matches) = (session.repo, Pattern::matcher(patterns, Case::Fold));
+    let (repo, matches) = (session.repo, Patterns::matcher(patterns, Case::Fold));
     let (may_hold, rule_set) = (Pattern::directory_matcher(patterns), session.rule_set()?);
     let mut versions = Vec::new();
     new_files::in_history(repo, &history::tips(repo)?.all, may_hold, |path, blob| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Pattern, Result, text};
+use seal_base::{Pattern, Patterns, Result, text};
 use seal_filter::KeyStores;
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Entry, attributes};
@@ -19,7 +19,7 @@ pub struct Matches {
 impl Matches {
     /// Files that hold keys are left out, with a warning.
     pub fn of(session: &Session, patterns: &[Pattern]) -> Result<Self> {
-        let matches = Pattern::matcher(patterns, session.checkout.outer.case);
+        let matches = Patterns::matcher(patterns, session.checkout.outer.case);
         let (key_stores, mut holding_keys) = (KeyStores::of(session.repo, Some(session.keychain)), Vec::new());
         let mut wanted = |path: &BString| {
             let is_match = matches(path.as_bstr()) && !attributes::is_exempt(path.as_bstr());

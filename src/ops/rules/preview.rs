@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, ffi::OsString};
 
 use bstr::ByteSlice;
-use seal_base::{PathName, Pattern, Result};
+use seal_base::{PathName, Patterns, Result};
 use serde::Serialize;
 
 use super::likely::{self, LikelySecret};
@@ -31,7 +31,7 @@ pub fn run(session: &Session, arguments: &[OsString], stages_ignored: bool) -> R
     let mut unmatched = Vec::new();
     for argument in arguments {
         let own = patterns_to_seal(session.repo, std::slice::from_ref(argument))?;
-        let is_match = Pattern::matcher(&own, case);
+        let is_match = Patterns::matcher(&own, case);
         if !matches.paths().any(|path| is_match(path.as_bstr())) {
             unmatched.push(argument.to_string_lossy().into_owned());
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use bstr::{BString, ByteSlice};
-use seal_base::{Code, DEFAULT_GROUP, Error, Explain, PathName, Pattern, Result, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, Explain, PathName, Pattern, Patterns, Result, text};
 use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
 use seal_format::log::record::{Paths, Withdrawn};
 use seal_format::log::{Rule, Rules};
@@ -170,7 +170,7 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
 
     let preview = Checkout::new(session.repo);
     for pattern in patterns {
-        let matches = Pattern::matcher(std::slice::from_ref(pattern), checkout.outer.case);
+        let matches = Patterns::matcher(std::slice::from_ref(pattern), checkout.outer.case);
         for (entry, _) in sealed.iter().filter(|(entry, _)| matches(entry.path.as_bstr())) {
             for file in files.iter().filter(|file| file.is_edited()) {
                 preview.assume_attributes(file.path.as_bstr(), &file.content());

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use bstr::{BString, ByteSlice};
 use gix_glob::pattern::Case;
-use seal_base::{Pattern, Result, text};
+use seal_base::{Pattern, Patterns, Result, text};
 use seal_format::log::Rule;
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{attributes, history, new_files};
@@ -33,7 +33,7 @@ pub fn find(session: &Session) -> Result<Vec<Rule>> {
         Ok(())
     })?;
     rules.retain(|rule| {
-        let matches = Pattern::matcher(std::slice::from_ref(&rule.paths.pattern), Case::Fold);
+        let matches = Patterns::matcher(std::slice::from_ref(&rule.paths.pattern), Case::Fold);
         !paths.iter().any(|path| matches(path.as_bstr()))
     });
     Ok(rules)

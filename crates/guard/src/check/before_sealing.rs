@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 
 use bstr::{BStr, ByteSlice};
-use seal_base::{Pattern, Result};
+use seal_base::{Patterns, Result};
 use seal_format::blob::{self, Shape};
 use seal_git::{ObjectId, SEAL_DIR, attributes, new_files};
 
@@ -30,7 +30,7 @@ impl Checker<'_> {
             ExtraRules::Memory(_) => guard.vault.known.remembered_patterns(),
             ExtraRules::Checkout(_) | ExtraRules::DefaultBranch(_) => return Ok(commits.to_vec()),
         };
-        let is_remembered = Pattern::matcher(&remembered, guard.checkout.outer.case);
+        let is_remembered = Patterns::matcher(&remembered, guard.checkout.outer.case);
 
         // Of a commit whose ancestors are not all in the list, too little is known.
         let (mut rooted, mut trees) = (Vec::new(), HashMap::new());

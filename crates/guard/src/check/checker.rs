@@ -11,7 +11,7 @@ use seal_format::blob::{KeyId, Shape};
 use seal_format::log::RecordId;
 use seal_git::{ObjectId, history};
 
-use super::{exposed::NewBlob, keys::FoundKey, logs};
+use super::{exposed::NewBlob, logs};
 use crate::Guard;
 use crate::finding::{Finding, Kind};
 
@@ -39,6 +39,13 @@ pub struct Checker<'s> {
     pub(super) published: OnceCell<Vec<ObjectId>>,
     pub new_blobs: Vec<NewBlob>,
     pub findings: Vec<Finding>,
+}
+
+pub enum FoundKey {
+    /// As in a clone's key file, or a saved recovery key.
+    Group,
+    /// Of anyone who has ever been a member, since it still opens the history.
+    Personal { owner: String, has_passphrase: bool },
 }
 
 /// Rules that a commit does not have, and that the hooks hold its new plaintext to all the same.

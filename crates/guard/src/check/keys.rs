@@ -4,7 +4,7 @@ use bstr::{BStr, ByteSlice};
 use seal_base::{PathName, Result, text};
 use seal_git::{ObjectId, lfs};
 
-use super::{Checker, checker::Snapshot};
+use super::checker::{Checker, FoundKey, Snapshot};
 use crate::finding::Kind;
 
 /// Larger files are not searched.
@@ -13,13 +13,6 @@ const LARGEST_SEARCHED: u64 = 1 << 20;
 const KEY_LABELS: [&str; 4] = ["PRIVATE KEY", "AGE-SECRET-KEY-", "age-secret-key-", "PuTTY-User-Key-File-"];
 /// The ways in which OpenPGP's secret key packet can begin.
 const KEY_PACKET_TAGS: [u8; 4] = [0x94, 0x95, 0x96, 0xc5];
-
-pub enum FoundKey {
-    /// As in a clone's key file, or a saved recovery key.
-    Group,
-    /// Of anyone who has ever been a member, since it still opens the history.
-    Personal { owner: String, has_passphrase: bool },
-}
 
 /// Spares the quick program a hand-over for each ordinary file.
 fn may_hold_a_personal_key(content: &[u8]) -> bool {
