@@ -103,6 +103,10 @@ fn a_personal_key_of_a_member_is_not_committed_under_any_name() {
     }
     alice.sh("ssh-keygen -q -p -a 1 -N 'a passphrase' -f ~/.ssh/other && cp ~/.ssh/other backup && git add -A");
     alice.git("commit -m meant").says("warning").says("guesses its passphrase");
+    // The warning does not stand in for a refusal.
+    alice.sh("ssh-keygen -q -p -a 1 -P 'a passphrase' -N 'another one' -f ~/.ssh/other");
+    alice.commit("secrets/other", alice.read(alice.home.join(".ssh/other")));
+    alice.try_sh("cp secrets/other copy && git add -A && git commit -m copy").exits(1).says("a plaintext copy");
 }
 
 #[test]

@@ -2,10 +2,10 @@
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{PathName, Result, text};
-use seal_git::{ObjectId, lfs};
+use seal_git::{ObjectId, attributes, lfs};
 
-use super::checker::{Checker, FoundKey, Snapshot};
-use crate::finding::Kind;
+use super::checker::{Checker, ExtraRules, FoundKey, Snapshot};
+use crate::finding::{Finding, Kind};
 
 /// Larger files are not searched.
 const LARGEST_SEARCHED: u64 = 1 << 20;
@@ -53,10 +53,18 @@ impl Checker<'_> {
         if snapshot.commit.is_some() && self.logs.directory(snapshot.tree)?.is_empty_tree() {
             return Ok(());
         }
-        for &parent in snapshot.parents.iter().filter(|_| !snapshot.whole) {
-            if self.guard.repo.objects.file(parent, path)? == Some(blob) {
-                return Ok(());
-            }
+        let mut is_new = true;
+        for &parent in &snapshot.parents {
+            is_new &= self.guard.repo.objects.file(parent, path)? != Some(blob);
+        }
+        let unstage = format!("run `git rm --cached {}`", PathName::of(path).argument());
+        let is_in_our_store = matches!(&self.extra_rules, ExtraRules::Checkout(rules) if rules.key_stores.own(path));
+        if is_new && is_in_our_store && !attributes::is_exempt(path) {
+            let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys").hint(unstage);
+            self.report(finding.at(path), Some(blob), None);
+            return Ok(());
+        } else if !is_new && !snapshot.whole {
+            return Ok(());
         }
         self.shape_if_present(blob)?;
         let (what, is_usable) = match self.with_keys.get(&blob) {
@@ -68,7 +76,7 @@ impl Checker<'_> {
         };
         let condition = if is_usable { "" } else { " for anyone who guesses its passphrase" };
         let message = format!("holds {what}, which opens the sealed files{condition}");
-        let cure = format!("run `git rm --cached {}`, and move it out of the work tree", PathName::of(path).argument());
+        let cure = format!("{unstage}, and move it out of the work tree");
         let finding = snapshot.leak(Kind::KeyStore, message, &cure).error_if(is_usable);
         self.report(finding.at(path), Some(blob), snapshot.commit);
         Ok(())

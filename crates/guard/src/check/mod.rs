@@ -166,19 +166,15 @@ impl<'s> Checker<'s> {
             for &parent in &parents {
                 before.extend(repo.objects.file(self.tree_of(parent)?, &path)?);
             }
-            if rule_set.key_stores.own(path.as_bstr()) {
-                let finding = Finding::error(Kind::KeyStore, "holds one of git-seal's secret keys")
-                    .hint(format!("run `git rm --cached {}`", text::PathName(path.clone()).argument()));
-                self.report(finding.at(path.as_bstr()), Some(blob), None);
-            }
             files.push(copies::Staged { path, blob, before });
         }
         for finding in spellings::find(self.guard, &rule_set, files.iter().map(|file| file.path.as_bstr()))? {
             self.report(finding, None, None);
         }
         // One reason is enough for a file.
-        let reported: HashSet<&BString> = self.reported.iter().map(|(_, path, _)| path).collect();
-        files.retain(|file| !reported.contains(&file.path));
+        let errors = self.findings.iter().filter(|finding| finding.is_error());
+        let refused: HashSet<&BString> = errors.filter_map(|finding| Some(&finding.path.as_ref()?.0)).collect();
+        files.retain(|file| !refused.contains(&file.path));
         self.findings.extend(links::find(self.guard, &rule_set, files.iter().map(|file| file.path.as_bstr()))?);
         self.findings.extend(copies::find(self.guard, &rule_set, parents.first().copied(), &files)?);
         Ok(())
