@@ -89,3 +89,17 @@ fn the_way_out_works_from_another_directory_and_for_another_work_tree() {
     assert_eq!(bob.sh("cat ~/kept-*").stdout, secret("linked"));
     bob.seal("lock");
 }
+
+#[test]
+fn rerere_stages_nothing_for_a_resolution_that_cannot_be_sealed() {
+    let alice = Team::new().founder();
+    alice.git("config rerere.enabled true && git config rerere.autoupdate true && git switch -c side");
+    alice.commit(".env", secret("side"));
+    alice.git("switch main");
+    alice.commit(".env", secret("main"));
+    alice.try_git("merge side").exits(1);
+    alice.commit(".env", secret("both").repeat(20));
+    alice.git("reset --hard HEAD~ && git config seal.maxFileSize 300");
+    alice.try_git("merge side").exits(128).says("seal.maxFileSize");
+    assert!(!contains(&alice.git("cat-file --batch-all-objects --batch").bytes, "cannot seal"));
+}

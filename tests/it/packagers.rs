@@ -168,6 +168,21 @@ fn python_takes_some_files_in_spite_of_a_list() {
     check("setuptools.build_meta", "src/demo/keys.py", &[("", true)]);
     let poetry = [("[tool.poetry]\ninclude = [\"conf/*\"]\nexclude = [FILE]", true), ("", false)];
     check("poetry.core.masonry.api", "conf/k.yml", &poetry);
+    let pdm = [
+        ("[tool.pdm.build]\nincludes = [\"src/demo\", FILE]\nexcludes = [\"conf\"]", true),
+        ("[tool.pdm.build]\nincludes = [\"src/demo\", FILE]\nexcludes = [\"conf\", FILE]", false),
+    ];
+    check("pdm.backend", "conf/k.yml", &pdm);
+    check("pdm.backend", "tests/k.yml", &[("", true)]);
+    check("setuptools.build_meta", "src/other/keys.py", &[("", true)]);
+    for (backend, data) in [
+        ("hatchling.build", "[tool.hatch.build]\nexclude = [FILE]\ntargets.wheel.shared-data.conf = \"etc\""),
+        ("flit_core.buildapi", "[tool.flit]\nsdist.exclude = [FILE]\nexternal-data.directory = \"conf\""),
+        ("uv_build", "[tool.uv.build-backend]\ndata.data = \"conf\""),
+        ("setuptools.build_meta", "[tool.setuptools.data-files]\netc = [\"conf/*.yml\"]"),
+    ] {
+        check(backend, "conf/k.yml", &[(data, true)]);
+    }
 }
 
 /// Docker's own library for Python makes the context, since that needs no engine.
@@ -179,6 +194,22 @@ fn docker() {
     // Unlike in .gitignore, this name stands only for the file at the top.
     let files = [("Dockerfile", "FROM scratch\nCOPY . .\n"), (".dockerignore", ".git\n.env\nLINE\n")];
     assert_advice_works("docker", &files, "app/.env", &pack);
+}
+
+#[test]
+fn a_context_of_docker_is_known_by_its_usual_files() {
+    let alice = Team::new().founder();
+    alice.write(".containerignore", ".env\n");
+    for (file, content, is_taken) in [
+        ("Dockerfile-prod", "", true),
+        ("Containerfile", "", false),
+        ("compose.yaml", "services:\r\n  app:\r\n    build:\r\n      context: \"./\" # here\r\n", true),
+        ("compose.yaml", "services:\n  app:\n    build: ./app\n", false),
+    ] {
+        alice.write(file, content);
+        assert_eq!(alice.seal("doctor").to_string().contains("docker build"), is_taken, "{file}: {content}");
+        alice.sh(&format!("rm {file}"));
+    }
 }
 
 #[test]

@@ -31,13 +31,19 @@ fn a_repaired_clone_still_knows_of_a_removal_that_was_pushed_away() {
     carol.git("pull && git seal unlock");
     bob.force_publish();
     carol.git("fetch && git reset --hard origin/main && git reflog expire --expire=now --all && git gc -q --prune=now");
-    for damage in [": >", "rm"] {
+    for damage in [": >", "rm", "rm .git/seal/memory.json"] {
         carol.sh(&format!("{damage} .git/seal/state.json"));
         carol.try_seal("unlock").exits(4).says("doctor --fix");
         carol.try_seal("doctor --fix").says("fixed: ");
         carol.seal("unlock");
         assert_eq!(carol.current_key(), alice.current_key());
     }
+    carol.sh("cd .git/seal && cp state.json memory.json");
+    let repair = carol.try_seal("unlock").exits(1).says("delete that file").hint("doctor");
+    carol.sh(&format!("rm .git/seal/memory.json && {{ {repair}; git seal unlock; }}"));
+    assert_eq!(carol.current_key(), alice.current_key());
+    carol.sh("cd .git/seal && for file in state.json records/*; do : > $file; done");
+    carol.sh(&carol.try_seal("doctor --fix").says("has lost these records").hint("member list"));
 }
 
 #[test]
@@ -62,6 +68,7 @@ fn a_group_key_is_not_committed_under_any_name() {
         ("in-lfs.tar", "tar -cf in-lfs.tar .git/seal"),
         ("notes.txt", "cp .git/seal/keys notes.txt"),
         ("seal.old/keys", "mkdir seal.old && cp .git/seal/keys seal.old"),
+        ("link", "git seal recovery-key | sed 's/^/key%3D/' > link"),
         ("README", "git seal recovery-key >> README"),
         ("backup", "git seal recovery-key | iconv -t UTF-16 > backup"),
     ] {
@@ -92,6 +99,9 @@ fn a_personal_key_of_a_member_is_not_committed_under_any_name() {
         "cat ~/.ssh/other",
         "iconv -t UTF-16 ~/other.txt",
         "cat ~/other.asc",
+        "ssh-keygen -q -N '' -t ed25519 -f ~/stranger && cat ~/stranger ~/.ssh/other",
+        r#"awk '{ printf "%s\\n", $0 }' ~/.ssh/other | sed 's/.*/KEY="&"/'"#,
+        "sed 's/^/# /' ~/.ssh/other",
         "gpg --dearmor < ~/other.asc",
         "puttygen ~/.ssh/other -o ~/other.ppk && cat ~/other.ppk",
     ] {

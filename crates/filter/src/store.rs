@@ -62,7 +62,10 @@ impl<'r> Store<'r> {
             Ok(parsed) if (1..=newest).contains(&format(&parsed)) => Ok(parsed),
             _ if serde_json::from_slice::<Versioned>(content).is_ok_and(|file| file.format > newest) => {
                 Err(Error::new(Code::NewerFormat, format!("{} was written by a newer git-seal", text::os_path(path)))
-                    .hint("upgrade git-seal"))
+                    .hint("upgrade git-seal")
+                    .hint(
+                        "if no newer one has been used in this clone, delete that file and run `git seal doctor --fix`",
+                    ))
             }
             _ => Err(self.damaged(path)),
         }

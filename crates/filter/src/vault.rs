@@ -82,8 +82,10 @@ impl<'a> Vault<'a> {
                 || self.known.groups().values().any(|group| group.keys.contains_key(&key))
         };
         let text = text::to_utf8(content);
-        let words = text.split(|byte| !byte.is_ascii_hexdigit()).filter(|word| word.len() == 64);
-        words.filter_map(GroupKey::from_hex).any(|key| is_known(key.id()))
+        let words = text.split(|byte| !byte.is_ascii_hexdigit());
+        // An escape such as `%3D` may come right before it.
+        let keys = words.filter(|word| (64..=68).contains(&word.len())).map(|word| &word[word.len() - 64..]);
+        keys.filter_map(GroupKey::from_hex).any(|key| is_known(key.id()))
     }
 
     pub fn has_git_crypt_keys(&self) -> bool {

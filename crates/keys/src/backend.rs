@@ -6,7 +6,7 @@ use seal_format::log::{Ledger, Verifier};
 use seal_format::{Backend, GroupKeys, MemberId};
 use zeroize::Zeroizing;
 
-use crate::{Keychain, Source, in_log, key_file::SecretKeys, os_keyring};
+use crate::{Keychain, in_log, key_file::SecretKeys, os_keyring};
 
 impl Backend for Keychain {
     fn verifier(&self) -> &dyn Verifier {
@@ -26,9 +26,7 @@ impl Backend for Keychain {
     }
 
     fn secret_keys_in(&self, content: &[u8]) -> Vec<(MemberId, bool)> {
-        // What cannot be read as a key opens nothing.
-        let keys = SecretKeys::parse(content, Source::File, None, None).unwrap_or_default();
-        keys.identities.iter().map(|key| (key.id(), key.is_protected())).collect()
+        SecretKeys::anywhere_in(content).iter().map(|key| (key.id(), key.is_protected())).collect()
     }
 
     fn unwrap_keys(&self, ledger: &Ledger, group: &str, held: &mut GroupKeys) -> Result<()> {

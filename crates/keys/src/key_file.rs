@@ -164,6 +164,15 @@ impl SecretKeys {
         Ok(found)
     }
 
+    /// The keys in any file, also beside other keys, in a string with escapes, or in a comment.
+    pub fn anywhere_in(content: &[u8]) -> Vec<Identity> {
+        let text = Zeroizing::new(decoded(content).replace("\\n", "\n").replace("\\r", "").replace('#', " "));
+        let blocks = text.split("-----BEGIN ").map(|block| Zeroizing::new(format!("-----BEGIN {block}")));
+        // What cannot be read as a key opens nothing.
+        let parse = |part: &[u8]| Self::parse(part, Source::File, None, None).unwrap_or_default().identities;
+        parse(content).into_iter().chain(blocks.flat_map(|block| parse(block.as_bytes()))).collect()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.identities.is_empty() && self.unmatched.is_empty()
     }

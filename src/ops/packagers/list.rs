@@ -2,6 +2,7 @@
 
 use bstr::{BStr, ByteSlice};
 use gix_glob::{Pattern, pattern::Case, wildmatch::Mode};
+use seal_base::pattern::escaped;
 
 use super::project::directories;
 
@@ -76,6 +77,11 @@ impl List {
         let places = directories(path).map(|directory| (&directory[..directory.len() - 1], true));
         let matches: Vec<usize> = places.chain([(path, false)]).filter_map(last_match).collect();
         Some([matches.iter().max()?, matches.last()?].map(|&at| !self.patterns[at].is_negative()))
+    }
+
+    /// Whether a pattern is this very path.
+    pub fn names(&self, path: &BStr) -> bool {
+        self.patterns.iter().any(|pattern| !pattern.is_negative() && pattern.text == escaped(path))
     }
 
     /// For a list of what to pack.

@@ -1,7 +1,7 @@
 //! A directory that may be packed, and the words for what to write there.
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Result, pattern::escaped, text};
+use seal_base::{Result, files, pattern::escaped, text};
 use seal_git::{Repo, work_tree};
 
 /// For a path below the packager's directory: what to write to leave it out. `None` if it is left out already.
@@ -28,6 +28,12 @@ impl<'p> Project<'p> {
 
     pub fn has(self, name: impl AsRef<[u8]>) -> Result<bool> {
         Ok(work_tree::find(self.repo, self.path(name).as_bstr())?.is_some())
+    }
+
+    /// What a directory of the project holds. `directory` is empty or ends in a slash.
+    pub fn names_in(self, directory: &[u8]) -> Result<Vec<String>> {
+        let inside = work_tree::locate(self.repo, self.path([directory, b"any"].concat()).as_ref())?;
+        inside.map_or_else(|| Ok(Vec::new()), |file| files::names_in(files::directory_of(&file)))
     }
 
     pub fn text(self, name: impl AsRef<[u8]>) -> Result<Option<String>> {
@@ -66,11 +72,15 @@ pub fn at<'v>(value: &'v toml::Value, name: &str) -> Option<&'v toml::Value> {
     name.split('.').try_fold(value, |value, name| value.get(name))
 }
 
-/// The strings of an array, and for a table in it, its `path`. Or the keys of a table.
+/// A string, the keys of a table, or the strings of an array. For a table in that, its `path`.
 pub fn strings(list: Option<&toml::Value>) -> Vec<&str> {
     let items = list.and_then(toml::Value::as_array).into_iter().flatten();
     let keys = list.and_then(toml::Value::as_table).into_iter().flat_map(|table| table.keys().map(String::as_str));
-    items.filter_map(|item| item.get("path").unwrap_or(item).as_str()).chain(keys).collect()
+    items
+        .filter_map(|item| item.get("path").unwrap_or(item).as_str())
+        .chain(keys)
+        .chain(list.and_then(toml::Value::as_str))
+        .collect()
 }
 
 /// A pattern for this one path, behind `start`.
@@ -85,5 +95,5 @@ pub fn quoted(text: &str) -> String {
 
 /// For a file that no line keeps out of a wheel.
 pub fn must_move(path: &BStr) -> String {
-    format!("move {} out of its package, since a wheel has it whatever the settings say", text::bytes(path))
+    format!("move {} away from the project's modules, since no line keeps it out of the wheel", text::bytes(path))
 }

@@ -21,6 +21,8 @@ struct Builder {
     includes: &'static [&'static str],
     /// The lists that win over `exclude`.
     forced: &'static [&'static str],
+    /// Whether a pattern of `includes` wins over one of `exclude` that is less exact.
+    prefers_exact: bool,
     /// Whether its source archive takes all files unless it has an include list. The others take the packages, and what
     /// such a list adds.
     takes_all: bool,
@@ -38,6 +40,7 @@ const USUAL: Builder = Builder {
     exclude: "exclude",
     includes: &[],
     forced: &[],
+    prefers_exact: false,
     takes_all: false,
     takes_whole_packages: false,
     is_like_git: false,
@@ -50,7 +53,7 @@ const BUILDERS: [Builder; 5] = [
         table: "tool.hatch.build",
         targets: Some(["tool.hatch.build.targets.sdist", "tool.hatch.build.targets.wheel"]),
         includes: &["include", "only-include", "packages"],
-        forced: &["artifacts", "force-include"],
+        forced: &["artifacts", "force-include", "shared-data", "shared-scripts", "extra-metadata"],
         takes_all: true,
         is_like_git: true,
         ..USUAL
@@ -59,7 +62,9 @@ const BUILDERS: [Builder; 5] = [
     Builder {
         backend: "flit",
         name: "Flit",
-        table: "tool.flit.sdist",
+        table: "tool.flit",
+        exclude: "sdist.exclude",
+        forced: &["external-data.directory"],
         takes_all: true,
         takes_whole_packages: true,
         ..USUAL
@@ -71,6 +76,7 @@ const BUILDERS: [Builder; 5] = [
         table: "tool.pdm.build",
         exclude: "excludes",
         includes: &["includes", "source-includes"],
+        prefers_exact: true,
         ..USUAL
     },
     Builder {
@@ -79,6 +85,7 @@ const BUILDERS: [Builder; 5] = [
         table: "tool.uv.build-backend",
         exclude: "source-exclude",
         includes: &["source-include"],
+        forced: &["data.data", "data.scripts", "data.headers", "data.purelib", "data.platlib"],
         ..USUAL
     },
 ];
@@ -91,7 +98,20 @@ struct Target {
     forced: Vec<(List, String)>,
 }
 
-/// Whether a file lies where a builder looks for packages.
+/// Whether a builder that finds the code by itself may take a file along with it.
+fn is_among_modules(project: Project, path: &BStr) -> Result<bool> {
+    for directory in directories(path) {
+        if directory == "src/"
+            || directory == "tests/"
+            || project.names_in(directory)?.iter().any(|name| name.ends_with(".py"))
+        {
+            return Ok(true);
+        }
+    }
+    Ok(path.ends_with(b".py"))
+}
+
+/// Whether a file is surely part of a package.
 fn is_in_a_package(project: Project, path: &BStr) -> Result<bool> {
     for directory in directories(path) {
         if directory == "src/" || project.has([directory.as_bytes(), b"__init__.py"].concat())? {
@@ -104,10 +124,13 @@ fn is_in_a_package(project: Project, path: &BStr) -> Result<bool> {
 impl Builder {
     fn target(&self, project: Project, manifest: &toml::Value, own_table: &str, takes_all: bool) -> Target {
         let find = |name: &str| {
-            let has_it = |table: &&str| at(manifest, table).is_some_and(|table| table.get(name).is_some());
-            let table = Some(own_table).filter(has_it).unwrap_or(self.table);
-            let place = format!("{name} in [{table}] of {}", text::bytes(&project.path(MANIFEST)));
-            (strings(at(manifest, table).and_then(|table| table.get(name))), place)
+            let [own, common] = [own_table, self.table].map(|table| format!("{table}.{name}"));
+            let setting = if at(manifest, &own).is_some() { own } else { common };
+            let (table, name) = setting.rsplit_once('.').unwrap_or_default();
+            (
+                strings(at(manifest, &setting)),
+                format!("{name} in [{table}] of {}", text::bytes(&project.path(MANIFEST))),
+            )
         };
         let list = |patterns: Vec<&str>| {
             if self.is_like_git { List::like_gitignore(patterns) } else { List::anchored(patterns) }
@@ -128,17 +151,20 @@ impl Builder {
         let gitignore = project.text(".gitignore")?.filter(|_| self.is_like_git).unwrap_or_default();
         let ignored = List::like_gitignore(gitignore.lines());
         let cure = move |path: &BStr| {
-            let (is_in_a_package, mut steps) = (is_in_a_package(project, path)?, Vec::new());
-            if is_in_a_package && self.takes_whole_packages {
+            let (is_among_modules, mut steps) = (is_among_modules(project, path)?, Vec::new());
+            if self.takes_whole_packages && is_in_a_package(project, path)? {
                 return Ok(Some(must_move(path)));
             }
             let line = quoted(&literal(if self.is_like_git { "/" } else { "" }, path));
             for Target { takes_all, include, exclude: (exclude, place), forced } in &targets {
                 let forced = forced.iter().filter(|(list, _)| list.may_have(path));
                 let narrow = forced.map(|(_, place)| format!("make {place} no longer match {}", text::bytes(path)));
-                let is_taken = *takes_all || is_in_a_package || include.may_have(path);
-                let add = (is_taken && !exclude.surely_has(path) && !ignored.surely_has(path))
-                    .then(|| format!("add `{line}` to {place}"));
+                let is_included = include.may_have(path);
+                let is_excluded =
+                    if is_included && self.prefers_exact { exclude.names(path) } else { exclude.surely_has(path) };
+                let add =
+                    ((*takes_all || is_among_modules || is_included) && !is_excluded && !ignored.surely_has(path))
+                        .then(|| format!("add `{line}` to {place}"));
                 narrow.chain(add).for_each(|step| push_unique(&mut steps, step, String::clone));
             }
             Ok((!steps.is_empty()).then(|| steps.join(", and ")))
@@ -154,12 +180,12 @@ pub fn find(project: Project) -> Result<Option<Packager>> {
         return Ok(None);
     }
     let Some(backend) = backend.filter(|backend| !backend.starts_with("setuptools")) else {
-        let settings = match manifest.get("build-system") {
+        let settings = match manifest.get("build-system").or(manifest.get("project")) {
             Some(_) => MANIFEST,
             None if project.has("setup.py")? => "setup.py",
             None => return Ok(None),
         };
-        return setuptools::packager(project, settings, move |path| is_in_a_package(project, path)).map(Some);
+        return setuptools::packager(project, settings, move |path| is_among_modules(project, path)).map(Some);
     };
     if let Some(builder) = BUILDERS.iter().find(|builder| backend.starts_with(builder.backend)) {
         return builder.packager(project, &manifest).map(Some);

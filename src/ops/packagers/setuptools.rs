@@ -28,7 +28,7 @@ fn commands(manifest: &str) -> List {
 pub fn packager<'p>(
     project: Project<'p>,
     settings: &str,
-    is_in_a_package: impl Fn(&BStr) -> Result<bool> + 'p,
+    is_among_modules: impl Fn(&BStr) -> Result<bool> + 'p,
 ) -> Result<Packager<'p>> {
     let mut all_settings = String::new();
     for name in ["pyproject.toml", "setup.py", "setup.cfg"] {
@@ -37,15 +37,21 @@ pub fn packager<'p>(
     let takes_all = ["setuptools_scm", "pbr"].iter().any(|plugin| all_settings.contains(plugin));
     let has_data = all_settings.matches("package_data").count() > all_settings.matches("clude_package_data").count();
     let excluded_data = all_settings.split_once("exclude_package_data").unwrap_or_default().1.to_owned();
+    // In any of the three languages, a word that follows may be one of its files. A bare name is rather a destination.
+    let words = all_settings.split_once("data_files").unwrap_or_default().1.split(['"', '\'', ',', ' ', '\n', '\r']);
+    let data_files = List::anchored(words.filter(|word| word.len() > 1 && word.contains(['/', '.'])));
     let (commands, manifest) =
         (commands(&project.text("MANIFEST.in")?.unwrap_or_default()), project.path("MANIFEST.in"));
     let cure = move |path: &BStr| {
-        let (is_in_a_package, mut steps) = (is_in_a_package(path)?, Vec::new());
-        if is_in_a_package && path.ends_with(b".py") {
+        if path.ends_with(b".py") {
             return Ok(Some(must_move(path)));
         }
+        let mut steps = Vec::new();
+        if data_files.may_have(path.replace("-", "_").as_bstr()) {
+            steps.push(format!("make setuptools' data-files no longer match {}", text::bytes(path)));
+        }
         let file = path.rsplit_str("/").next().unwrap_or_default().to_str_lossy().replace('[', "?");
-        if is_in_a_package && has_data && !excluded_data.contains(&format!("*/{}", file.replace('-', "_"))) {
+        if has_data && is_among_modules(path)? && !excluded_data.contains(&format!("*/{}", file.replace('-', "_"))) {
             let patterns = [quoted(&file), quoted(&format!("*/{file}"))].join(", ");
             steps.push(format!("add `{patterns}` to the list for \"*\" in setuptools' exclude-package-data"));
         }

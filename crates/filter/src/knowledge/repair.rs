@@ -1,6 +1,6 @@
 //! Making a clone's damaged files anew, from what is left.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::{fs, path::PathBuf, time::SystemTime};
 
 use seal_base::{Code, Console, Result, files};
@@ -8,7 +8,6 @@ use seal_format::State;
 use seal_format::log::{Action, Ledger, Log, Record, RecordId, Verifier};
 use seal_git::{Checkout, ObjectId, Repo};
 
-use super::memory::Memory;
 use crate::{discover, store::Store};
 
 fn is_damage<T>(outcome: &Result<T>) -> bool {
@@ -29,7 +28,7 @@ pub fn repair(repo: &Repo, console: &Console, verifier: &dyn Verifier) -> Result
         _ => return Ok(repaired),
     };
     repaired.push(if state.is_some() { store.records_directory() } else { store.state_file() });
-    let ledger = rebuild(&store, state.as_ref(), verifier)?;
+    let ledger = rebuild(&store, state.as_ref(), console, verifier)?;
     let lock = store.lock()?;
     store.forget_searches()?;
     match ledger {
@@ -39,11 +38,7 @@ pub fn repair(repo: &Repo, console: &Console, verifier: &dyn Verifier) -> Result
             store.put_state(&lock, Some(&state))?;
         }
         None => {
-            let memory = store.memory()?;
-            if !memory.own_groups.is_empty() {
-                store.save_memory(&lock, &Memory { own_groups: BTreeSet::new(), ..memory })?;
-            }
-            store.put_state(&lock, None)?;
+            store.unpin(&lock)?;
             console.warn(
                 "this clone has lost which log it trusts\n\
                  hint: run `git seal unlock --trust ROOT` with the root that a teammate's `git seal status` shows",
@@ -54,7 +49,7 @@ pub fn repair(repo: &Repo, console: &Console, verifier: &dyn Verifier) -> Result
 }
 
 /// `None` if the root is lost.
-fn rebuild(store: &Store, state: Option<&State>, verifier: &dyn Verifier) -> Result<Option<Ledger>> {
+fn rebuild(store: &Store, state: Option<&State>, console: &Console, verifier: &dyn Verifier) -> Result<Option<Ledger>> {
     let in_git = discover::unverified(&Checkout::new(store.repo), |_| true)?;
     let in_git: BTreeMap<RecordId, Record> = in_git.into_iter().map(|record| (record.id, record)).collect();
     let names = files::names_in(&store.records_directory())?;
@@ -65,14 +60,23 @@ fn rebuild(store: &Store, state: Option<&State>, verifier: &dyn Verifier) -> Res
     ids.sort_by_cached_key(|id| {
         fs::metadata(store.record_file(*id)).and_then(|file| file.modified()).unwrap_or(SystemTime::UNIX_EPOCH)
     });
-    let mut records = Vec::new();
+    let (mut records, mut lost) = (Vec::new(), Vec::new());
     for id in ids {
         let in_blob = || {
             let blob = ObjectId::from_hex(state?.records.get(&id)?.as_bytes()).ok()?;
             discover::read_record(&store.repo.objects, id, blob).ok()?.ok()
         };
-        records.extend(store.record(id)?.or_else(in_blob).or_else(|| in_git.get(&id).cloned()));
+        match store.record(id)?.or_else(in_blob).or_else(|| in_git.get(&id).cloned()) {
+            Some(record) => records.push(record),
+            None => lost.push(id),
+        }
     }
+    console.warn_if_any(&lost, |ids| {
+        format!(
+            "this clone has lost these records, and git does not have them either:{ids}\n\
+             hint: one may be a removal: before you commit, compare `git seal member list` with an admin's"
+        )
+    });
     let unpublished = store.memory()?.unpublished;
     let is_taken_back = |id: &RecordId| unpublished.contains(id) && !in_git.contains_key(id);
     let newest = records.iter().rfind(|record| record.body.action == Action::Init && !is_taken_back(&record.id));

@@ -1,6 +1,6 @@
 //! The files that hold what a clone knows. Only `knowledge` can call these.
 
-use std::path::PathBuf;
+use std::{collections::BTreeSet, path::PathBuf};
 
 use seal_base::files::{self, Stamp};
 use seal_base::{Context, Result};
@@ -22,13 +22,32 @@ impl Store<'_> {
     /// `None` in a clone that was never unlocked.
     pub(super) fn state(&self) -> Result<Option<State>> {
         let path = self.state_file();
-        // Before the file is read, since a first unlock may be running, and writes these in the other order.
-        let is_expected = !path.exists() && self.memory().is_ok_and(|memory| !memory.own_groups.is_empty());
+        // Before the file is read, since a first unlock may be running.
+        let is_expected = !path.exists() && self.has_been_pinned()?;
         match files::read_if_present(&path)? {
             Some(content) => self.parse(&path, &content, record::FORMAT, |state: &State| state.format).map(Some),
             None if is_expected => Err(self.damaged(&path)),
             None => Ok(None),
         }
+    }
+
+    /// As far as the other files tell. Pinning writes the memory, then the records, the state and the memory's groups.
+    fn has_been_pinned(&self) -> Result<bool> {
+        let has_records = !files::names_in(&self.records_directory())?.is_empty();
+        let has_groups = self.memory().is_ok_and(|memory| !memory.own_groups.is_empty());
+        Ok(has_groups || has_records && !self.memory_file().exists())
+    }
+
+    /// Leaves the clone as if it had never been pinned, but for its rules.
+    pub(super) fn unpin(&self, lock: &StoreLock) -> Result<()> {
+        let memory = self.memory()?;
+        if !memory.own_groups.is_empty() {
+            self.save_memory(lock, &Memory { own_groups: BTreeSet::new(), ..memory })?;
+        }
+        for name in files::names_in(&self.records_directory())? {
+            files::remove_if_present(&self.records_directory().join(name))?;
+        }
+        self.put_state(lock, None)
     }
 
     pub(super) fn state_stamp(&self) -> Stamp {

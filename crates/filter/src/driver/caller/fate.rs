@@ -22,6 +22,9 @@ const REFRESH: &str = "--refresh --really-refresh -q --unmerged --ignore-missing
 /// The options with which the commands that change HEAD put no file of the work tree into an object.
 const MOVING_HEAD: &str = "- -- -q --quiet -v --verbose -b -B -c -C --detach --track --ff --no-ff --ff-only --no-edit \
     --rebase --no-rebase --tags --no-progress --progress --abort --hard --soft --mixed";
+const MERGING: &str = "merge pull rebase cherry-pick revert";
+/// With these settings, a merge stores what it has passed through the filter.
+const STORING_MERGES: [&str; 2] = ["rerere.autoUpdate", "merge.renormalize"];
 const COMMIT_FLAGS: &str = "--amend --edit --no-edit --quiet --verbose --signoff --no-verify --allow-empty --only --include \
     --allow-empty-message --dry-run --gpg-sign --no-gpg-sign --reset-author --status --no-status";
 const COMMIT_VALUES: &str =
@@ -38,6 +41,8 @@ impl Fate {
             return Self::Stashed;
         }
         let command = callers.first().and_then(|git| subcommand(&git.arguments));
+        let stores_by_setting = STORING_MERGES.iter().any(|setting| repo.config.flag(setting) == Some(true));
+        let command = command.filter(|(command, _)| !(stores_by_setting && is_among(MERGING, command)));
         match command.and_then(|(command, arguments)| stored_paths(command, arguments)) {
             Some(pathspecs) if pathspecs.is_empty() || is_outside(repo, &pathspecs, path) => Self::Compared,
             _ => Self::Stored,
