@@ -74,6 +74,8 @@ impl History<'_> {
     fn as_meant(&self, command: &str) -> Option<String> {
         let words: Vec<&str> = command.split(' ').collect();
         match words[..] {
+            // Alice has made that move herself, on a branch.
+            ["git", "seal", "track", "--group", "prod", "conf/moving"] => Some(command.to_owned()),
             ["git", "seal", "track", "--group", group, path] => {
                 let own = group_of(path.trim_matches('\''));
                 [own, "GROUP"].contains(&group).then(|| format!("git seal track --group {own} {path}"))
