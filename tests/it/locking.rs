@@ -150,7 +150,8 @@ fn lock_names_a_work_tree_that_was_moved() {
     let locked = alice.seal("lock").says("but for 1 work tree").says("/linked");
     alice.sh(&locked.hint("repair").replace("NEW_PATH", "../moved"));
     assert_sealed(alice.read("../moved/.env"));
-    assert_eq!(alice.seal("unlock >&2 && git seal lock --json").json()["missed_work_trees"], serde_json::json!([]));
+    alice.seal("unlock");
+    assert_eq!(alice.seal("lock --json").json()["missed_work_trees"], serde_json::json!([]));
 }
 
 #[test]
