@@ -5,12 +5,11 @@ import * as vscode from 'vscode';
 import { Debouncer, Owner } from '../disposables';
 import { settings } from '../settings';
 import { type Actions, inBackground, notify } from '../ui/dialogs';
+import { type Document, isUnsaved } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { Encodings } from './encodings';
 
 const QUIET_MILLISECONDS = 300;
-
-type Document = vscode.TextDocument | vscode.NotebookDocument;
 
 export class AutoSave extends Owner {
   private readonly savers = new WeakMap<Document, Saver>();
@@ -54,13 +53,9 @@ class Saver {
     this.paused = false;
   }
 
-  private needsSaving(): boolean {
-    return this.document.isDirty && !this.document.isClosed;
-  }
-
   private async save(): Promise<void> {
     const { document } = this;
-    if (this.paused || !settings.autoSave() || !this.needsSaving()) return;
+    if (this.paused || !settings.autoSave() || !isUnsaved(document)) return;
     if (this.encodings.isMisread(document.uri)) {
       this.pause('was not saved, because some of its characters were misread', this.encodings.waysOut(document.uri));
       return;
@@ -72,7 +67,7 @@ class Saver {
     // An ordinary save runs formatters and trims the space that was just typed.
     if (isActive) await vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting');
     // A newer edit has its own save coming.
-    const isSettled = (): boolean => !this.needsSaving() || document.version !== version;
+    const isSettled = (): boolean => !isUnsaved(document) || document.version !== version;
     if (isSettled() || (await document.save().then(undefined, () => false)) || isSettled()) return;
     this.pause('was not saved', { 'Save Again': () => document.save() });
   }

@@ -4,7 +4,7 @@ import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { type Actions, choose, notify } from '../ui/dialogs';
-import { sameUri } from '../ui/tabs';
+import { isUnsaved, sameUri } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { DecryptedFiles } from './decrypted-files';
 
@@ -41,7 +41,7 @@ export class Encodings extends Owner {
     const reopen = (action: () => Thenable<unknown>) => async (): Promise<void> => {
       const document = documentOf(uri);
       if (!document) return;
-      if (document.isDirty) {
+      if (isUnsaved(document)) {
         await choose(`Reopen ${baseName(uri)}?`, 'Your unsaved edits will be lost. Copy them first.', 'Reopen');
       }
       await vscode.window.showTextDocument(document);

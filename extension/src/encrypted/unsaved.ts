@@ -1,11 +1,11 @@
 import type * as vscode from 'vscode';
 import { SealError } from '../errors';
 import { choose } from '../ui/dialogs';
-import { openDocuments, sameUri } from '../ui/tabs';
+import { type Document, isUnsaved, openDocuments, sameUri } from '../ui/tabs';
 import { baseName, fileOf } from '../uris';
 
-export function unsavedDocument(file: vscode.Uri): vscode.TextDocument | vscode.NotebookDocument | undefined {
-  return openDocuments().find(({ uri, isDirty }) => isDirty && sameUri(fileOf(uri), file));
+export function unsavedDocument(file: vscode.Uri): Document | undefined {
+  return openDocuments().find((document) => sameUri(fileOf(document.uri), file) && isUnsaved(document));
 }
 
 /** For a command that reads the file from disk. */

@@ -4,7 +4,7 @@ import * as vscode from 'vscode';
 import { detailOf, hasCode, SealError } from '../errors';
 import type { Commands, Services } from '../services';
 import { choose, command, notify, showFailure } from '../ui/dialogs';
-import { openDocuments } from '../ui/tabs';
+import { isUnsaved, openDocuments } from '../ui/tabs';
 import { count, listing } from '../ui/text';
 import { announceMerges, catchUp } from './catch-up';
 import { change, COMMIT_NEXT } from './change';
@@ -60,7 +60,7 @@ export function cloneCommands(services: Services): Commands {
   /** An unsaved editor would put plaintext back. Locking covers every work tree, so all repositories count. */
   async function saveSealedDocuments(): Promise<void> {
     const unsaved = openDocuments().filter(
-      ({ uri, isDirty }) => isDirty && uri.scheme === 'file' && repositories.sealedFile(uri),
+      (document) => document.uri.scheme === 'file' && repositories.sealedFile(document.uri) && isUnsaved(document),
     );
     if (unsaved.length === 0) return;
     const names = unsaved.map(({ uri }) => vscode.workspace.asRelativePath(uri));

@@ -1,6 +1,7 @@
 // The findings of `status`, `check` and `doctor`, in the Problems panel and with their Quick Fixes.
 
 import { existsSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import * as vscode from 'vscode';
 import type { Finding } from '../binary/reports';
 import { Owner } from '../disposables';
@@ -65,7 +66,10 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
   }
 
   private update(): void {
+    const before = shown(this.problems);
     this.problems = this.services.repositories.sealed.flatMap((repository) => this.problemsOf(repository));
+    // Each time they are set, VS Code drops a Quick Fix menu that is about to open.
+    if (isDeepStrictEqual(shown(this.problems), before)) return;
     this.collection.clear();
     this.collection.set(this.problems.map(({ file, diagnostic }) => [file, [diagnostic]]));
   }
@@ -84,6 +88,10 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
       remedies: remediesOf(this.services, repository, finding),
     }));
   }
+}
+
+function shown(problems: Problem[]): [string, vscode.Diagnostic][] {
+  return problems.map(({ file, diagnostic }) => [file.toString(), diagnostic]);
 }
 
 function fromFinding({ path, line, message, hints, fixable, severity, kind }: Finding): vscode.Diagnostic {

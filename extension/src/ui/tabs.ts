@@ -32,6 +32,13 @@ export async function closeTabs(matches: (tab: vscode.Tab) => boolean): Promise<
   if (tabs.length > 0) await vscode.window.tabGroups.close(tabs, true);
 }
 
-export function openDocuments(): (vscode.TextDocument | vscode.NotebookDocument)[] {
+export type Document = vscode.TextDocument | vscode.NotebookDocument;
+
+export function openDocuments(): Document[] {
   return [...vscode.workspace.textDocuments, ...vscode.workspace.notebookDocuments];
+}
+
+/** After a save VS Code clears a document's `isDirty`, even if it was edited meanwhile. Its tab stays right. */
+export function isUnsaved({ uri, isDirty, isClosed }: Document): boolean {
+  return !isClosed && (isDirty || allTabs().some((tab) => tab.isDirty && sameUri(urisOf(tab)[0], uri)));
 }

@@ -36,6 +36,23 @@ function call(window, method, ...args) {
   return window.api(action, folder.root, method, args);
 }
 
+/** Opens a new file, types 1, and types 2 while the 1 is being encrypted. `save` starts that. */
+async function typeDuringSave(window, name, save) {
+  const [started, released] = [`${name}.started`, `${name}.released`];
+  const wait = `: >'${folder.path(started)}'; until [ -e '${folder.path(released)}' ]; do sleep 0.05; done`;
+  const script = `#!/bin/sh\n[ "$1" != encrypt ] || { ${wait}; }\nexec '${user.program}' "$@"\n`;
+  fs.chmodSync(folder.write({ slow: script }).path('slow'), 0o755);
+  await window.set('gitSeal.path', folder.path('slow'));
+  await window.open(secret(name, '0'), '0');
+  await window.type('1');
+  await window.shows('01');
+  await save?.();
+  await eventually(() => assert.ok(folder.has(started)));
+  await window.type('2');
+  await window.shows('012');
+  folder.write({ [released]: '' });
+}
+
 suite('no lost edits', prepare, (test) => {
   test('the file system keeps its contract', async (window) => {
     folder.write({ 'fs/plain.txt': 'plain' });
@@ -172,6 +189,23 @@ suite('no lost edits', prepare, (test) => {
     await window.notification('race.gpg was not saved');
     assert.equal(folder.decrypt('race.gpg'), 'rival');
     assert.ok(await isDirty(window));
+  });
+
+  test('what is typed during a save is saved next', async (window) => {
+    await typeDuringSave(window, 'typed.gpg');
+    await eventually(() => assert.equal(folder.decrypt('typed.gpg'), '012'));
+    await window.saved();
+  });
+
+  test('a command that reads the file knows that such an edit is unsaved', async (window) => {
+    await window.set('gitSeal.autoSave', false);
+    await typeDuringSave(window, 'manual.gpg', () => window.start('workbench.action.files.save'));
+    await eventually(async () => assert.ok(!(await isDirty(window))));
+    assert.equal(folder.decrypt('manual.gpg'), '01');
+    await window.start('gitSeal.decryptFile', folder.path('manual.gpg'));
+    await window.dialog('manual.gpg has unsaved edits', 'Save');
+    await window.dialog('Write the plaintext', 'Decrypt');
+    await eventually(() => assert.equal(folder.read('manual'), '012'));
   });
 
   test('a failed encryption leaves the old file and a dirty editor, and warns', async (window, { code }) => {

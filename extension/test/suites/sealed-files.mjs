@@ -258,11 +258,29 @@ suite('sealed files', prepare, (test) => {
     await window.statusBar('needs attention').waitFor();
     await (await window.explorer(repo.path('.env'))).locator('[aria-label*="plaintext in the index"]').waitFor();
     await window.open(repo.path('.env'), ENV);
+    // Until the bulb is there, VS Code's own search for fixes can cancel the one that the command starts.
+    await window.page.locator('.editor-instance [class*="codicon-"][class*="bulb"]:visible').waitFor();
     await window.run('editor.action.quickFix');
     await window.page.locator('.action-widget .monaco-list-row', { hasText: 'Seal It in the Index' }).waitFor();
     await window.page.keyboard.press('Enter');
     await window.statusBar('unlocked').waitFor();
     assert.ok(repo.isSealed(':.env'));
+  });
+
+  test('a refresh that finds the same problems leaves them alone', async (window) => {
+    const timesSet = async (vscode) => {
+      let times = 0;
+      const listener = vscode.languages.onDidChangeDiagnostics(() => times++);
+      await vscode.commands.executeCommand('gitSeal.refresh');
+      // VS Code gathers these events for 50 ms.
+      await new Promise((resolve) => setTimeout(resolve, 200));
+      listener.dispose();
+      return times;
+    };
+    repo.stageRaw('.env');
+    await window.statusBar('needs attention').waitFor();
+    await window.api(timesSet);
+    assert.equal(await window.api(timesSet), 0);
   });
 
   test('Repair This Clone restores a missing hook', async (window) => {
