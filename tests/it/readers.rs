@@ -116,6 +116,26 @@ fn an_admin_of_default_cannot_take_over_another_group() {
 }
 
 #[test]
+fn an_admin_who_lacks_one_groups_key_removes_from_the_others_and_is_sent_to_another_admin() {
+    let team = Team::new();
+    let [alice, bob, _] = team.with_members(["alice", "bob", "carol"]);
+    alice.seal("group create prod && git seal member add --yes --group prod bob@example.com carol@example.com");
+    alice.git("commit -m prod && git push");
+    bob.git("pull && git seal unlock");
+    team.clone_as("mallory").git("push --force origin HEAD^:main");
+    bob.git("fetch && git reset --hard origin/main");
+    bob.seal("member remove --group prod carol@example.com").says("Left out");
+    bob.git("commit -m remove && git push");
+
+    alice.git("fetch && git reset --hard origin/main");
+    let partly = alice.try_seal("member remove carol@example.com").exits(3).says("prod was made without you");
+    alice.git("commit -m remove && git push && git seal member list --group default").never_says("carol");
+    let hint = partly.stderr.split_once("hint: ask bob <bob@example.com> to run `").unwrap().1;
+    bob.git(&format!("pull && {} && git commit -m key && git push", hint.split('`').next().unwrap()));
+    alice.git("pull && git seal member remove carol@example.com").says("had been removed already");
+}
+
+#[test]
 fn a_new_key_goes_only_to_the_members_of_this_branch_and_names_the_others() {
     for team in Team::in_each_format() {
         let [alice, bob] = team.with_members(["alice", "bob"]);

@@ -214,7 +214,9 @@ fn step(session: &mut Session, name: &str, inside: &[MemberId], skip_unusable: b
     let is_last_admin = group.admins.iter().all(|admin| inside.contains(admin));
     let step = match (author, inside) {
         (Err(_), []) => return Ok(None),
-        (Ok(_), []) => Step::Finish,
+        (Ok(_), []) if group.current.is_none() => Step::Finish,
+        // Without the key, this group must not stop the removal from the others.
+        (Ok(_), []) => session.vault.current_key(name).map(|_| Step::Finish)?,
         (Err(error), _) if is_last_admin && group.disputes.is_empty() && session.own_keys_in(name)?.is_empty() => {
             return Err(Error {
                 hints: Vec::new(),

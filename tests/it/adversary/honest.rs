@@ -10,6 +10,10 @@ const START_OVER: &str = "git rebase --quit 2>/dev/null; rm -rf .env conf prod.e
 /// With whatever a hint has staged.
 const PUSH: &str = "{ git diff --cached --quiet || git commit -qm hint; } && git push -q origin HEAD:main";
 
+fn lacks_a_key(refused: &Run) -> bool {
+    refused.stderr.contains(" to run `git seal member update")
+}
+
 impl History<'_> {
     pub fn member(&mut self) -> Person {
         self.stage.honest[self.random.usize(..2)].clone()
@@ -217,7 +221,11 @@ impl History<'_> {
             self.cross_the_removal();
         }
         let only = if self.default_is_lost { "--group prod" } else { "" };
-        self.insist(&alice, &format!("git seal member remove --yes {only} bob@example.com"));
+        let remove = format!("git seal member remove --yes {only} bob@example.com");
+        if lacks_a_key(&self.insist(&alice, &remove)) {
+            self.ask_for_the_key(&alice);
+            self.insist(&alice, &remove);
+        }
         let groups = &["prod", "default"][..if self.default_is_lost { 1 } else { 2 }];
         if groups.iter().any(|group| alice.try_seal(&format!("member list --group {group}")).stdout.contains("bob")) {
             return Err("stuck: Alice cannot remove Bob".into());
@@ -267,7 +275,7 @@ impl History<'_> {
             let (mut marker, commit) =
                 (self.write_marker(member, path), format!("git add {path} && git commit -qm work"));
             let mut committed = self.insist(member, &commit);
-            if committed.stderr.contains(" to run `git seal member update") {
+            if lacks_a_key(&committed) {
                 self.ask_for_the_key(member);
                 marker = self.write_marker(member, path);
                 committed = self.insist(member, &commit);

@@ -137,7 +137,12 @@ impl Ledger {
 
     /// The names of a group's admins, joined by "or".
     pub fn admin_names(&self, group: &str) -> String {
+        self.admin_names_besides(group, &[])
+    }
+
+    pub fn admin_names_besides(&self, group: &str, others: &[MemberId]) -> String {
         let admins = self.groups.get(group).into_iter().flat_map(|group| &group.admins);
+        let admins = admins.filter(|admin| !others.contains(admin));
         let names: Vec<String> = admins.map(|admin| self.name(admin)).collect::<BTreeSet<_>>().into_iter().collect();
         if names.is_empty() { "an admin".to_owned() } else { names.join(" or ") }
     }

@@ -56,8 +56,8 @@ pub fn why_a_known_key_has_no_access(ledger: &Ledger, name: &str, keychain: &Key
         if let Some(record) = void_rotation_without(ledger, name, &me) {
             return Ok(Some(sealed_under_void_key(ledger, record)));
         }
-        let (admins, me) = (ledger.admin_names(name), fingerprint(ledger, &me));
-        let message = format!("a key of group {name} was made without you, while you were being added");
+        let (admins, me) = (ledger.admin_names_besides(name, std::slice::from_ref(&me)), fingerprint(ledger, &me));
+        let message = format!("a key of group {name} was made without you");
         let hint = format!("ask {admins} to run `git seal member update --group {name} {me}`");
         return Ok(Some(Error::no_key(message).hint(hint)));
     }
