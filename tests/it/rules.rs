@@ -384,6 +384,19 @@ fn a_clone_from_before_rules_were_remembered_is_protected_too() {
 }
 
 #[test]
+fn a_line_below_our_block_is_named_by_doctor_and_gets_no_plaintext_committed() {
+    let alice = Team::new().founder();
+    alice.append(".git/info/attributes", "*env filter=other\n");
+    alice.write(".env", secret("second"));
+    alice.try_git("commit -am work").exits(1).says("The commit is refused");
+    alice.try_seal("doctor").exits(1).says("info/attributes:").says("filter=other takes .env");
+
+    alice.sh("sed -i 's/^[*]env /*.txt /' .git/info/attributes && git seal doctor");
+    alice.git("commit -am work");
+    assert_sealed(alice.git("cat-file blob HEAD:.env").bytes);
+}
+
+#[test]
 fn upgrade_does_not_sign_a_rule_that_its_files_contradict() {
     let alice = Team::in_format(1).founder();
     alice.write("prod.env", secret("prod"));
