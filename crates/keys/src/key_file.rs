@@ -36,7 +36,26 @@ fn decoded(file: &[u8]) -> Zeroizing<String> {
     let utf8 = Zeroizing::new(text::to_utf8(file).into_owned());
     let text = Zeroizing::new(text::utf8_or_latin1(&utf8));
     let plain = text.chars().filter(|c| !matches!(c, '\u{feff}' | '\u{200b}' | '\u{ad}'));
-    Zeroizing::new(plain.map(|c| if c == '\u{a0}' { ' ' } else { c }).collect())
+    wiped(text.len(), plain.map(|c| if c == '\u{a0}' { ' ' } else { c }))
+}
+
+/// Without the escaped line ends of a string, and the marks of a comment.
+fn unescaped(text: &str) -> Zeroizing<String> {
+    let mut rest = text.chars().peekable();
+    let next = || match rest.next()? {
+        '\\' if rest.next_if_eq(&'n').is_some() => Some(Some('\n')),
+        '\\' if rest.next_if_eq(&'r').is_some() => Some(None),
+        '#' => Some(Some(' ')),
+        other => Some(Some(other)),
+    };
+    wiped(text.len(), std::iter::from_fn(next).flatten())
+}
+
+/// A string that grows leaves copies behind, so this one has all its room from the start.
+fn wiped(room: usize, characters: impl Iterator<Item = char>) -> Zeroizing<String> {
+    let mut text = Zeroizing::new(String::with_capacity(room));
+    text.extend(characters);
+    text
 }
 
 /// The public keys in a file.
@@ -166,7 +185,7 @@ impl SecretKeys {
 
     /// The keys in any file, also beside other keys, in a string with escapes, or in a comment.
     pub fn anywhere_in(content: &[u8]) -> Vec<Identity> {
-        let text = Zeroizing::new(decoded(content).replace("\\n", "\n").replace("\\r", "").replace('#', " "));
+        let text = unescaped(&decoded(content));
         let blocks = text.split("-----BEGIN ").map(|block| Zeroizing::new(format!("-----BEGIN {block}")));
         // What cannot be read as a key opens nothing.
         let parse = |part: &[u8]| Self::parse(part, Source::File, None, None).unwrap_or_default().identities;

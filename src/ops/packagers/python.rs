@@ -151,10 +151,10 @@ impl Builder {
         let gitignore = project.text(".gitignore")?.filter(|_| self.is_like_git).unwrap_or_default();
         let ignored = List::like_gitignore(gitignore.lines());
         let cure = move |path: &BStr| {
-            let (is_among_modules, mut steps) = (is_among_modules(project, path)?, Vec::new());
             if self.takes_whole_packages && is_in_a_package(project, path)? {
                 return Ok(Some(must_move(path)));
             }
+            let (is_among_modules, mut steps) = (is_among_modules(project, path)?, Vec::new());
             let line = quoted(&literal(if self.is_like_git { "/" } else { "" }, path));
             for Target { takes_all, include, exclude: (exclude, place), forced } in &targets {
                 let forced = forced.iter().filter(|(list, _)| list.may_have(path));

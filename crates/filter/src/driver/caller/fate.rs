@@ -57,7 +57,7 @@ fn stored_paths<'a>(command: &[u8], arguments: &'a [BString]) -> Option<Vec<&'a 
         // A binary patch would be taken for a copy of the edit.
         b"diff" | b"diff-files" | b"diff-index" => !arguments.iter().any(|word| word.starts_with(b"--bi")),
         b"update-index" => arguments.iter().all(|word| is_among(REFRESH, word)),
-        b"checkout" | b"switch" | b"merge" | b"pull" | b"rebase" | b"reset" | b"cherry-pick" | b"revert" => {
+        _ if is_among("checkout switch reset", command) || is_among(MERGING, command) => {
             arguments.iter().all(|word| !word.starts_with(b"-") || is_among(MOVING_HEAD, word))
         }
         b"commit" => return committed_paths(arguments),
