@@ -253,8 +253,16 @@ export class Window {
       for (const row of rows) if (!(await isSelected(row))) await row.click({ modifiers: ['Control'] });
       for (const row of rows) assert.ok(await isSelected(row));
     });
+    // The Explorer reads the clipboard between the click and its menu. If it refreshes meanwhile, it passes the clicked
+    // file alone, which no extension can tell from a single selection. So the clipboard is read beforehand.
+    await this.page.evaluate(async () => {
+      const { clipboard } = globalThis.navigator;
+      const items = await clipboard.read();
+      clipboard.read = async () => items;
+    });
     await rows[0].click({ button: 'right' });
     await this.page.getByRole('menuitem', { name: 'git-seal' }).hover();
+    await this.page.evaluate(() => delete globalThis.navigator.clipboard.read);
     await this.page.getByRole('menuitem', { name: title }).hover();
     await meanwhile?.();
     await this.page.keyboard.press('Enter');
