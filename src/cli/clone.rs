@@ -1,6 +1,7 @@
 use std::{ffi::OsString, path::PathBuf};
 
 use seal_base::{Exit, Result};
+use seal_filter::WHILE_LOCKED;
 
 use super::Context;
 use crate::ops::{clone, unlock};
@@ -28,6 +29,9 @@ pub struct Args {
     /// Fail if a sealed path holds plaintext, a link or a secret of another group
     #[arg(long)]
     strict: bool,
+    /// Verify the log and set up the guards, and leave the files in ciphertext
+    #[arg(long)]
+    locked: bool,
     /// Options for `git clone`
     #[arg(last = true, value_name = "GIT-OPTIONS")]
     options: Vec<OsString>,
@@ -38,8 +42,13 @@ impl Args {
         let (repo, directory) = clone::fetch(&self.url, self.directory.as_deref(), &self.options)?;
         context.enter(repo);
         let request = unlock::Request { trust: self.trust, key: self.key, strict: self.strict, ..Default::default() };
-        let report = clone::open(&mut context.exclusive_session()?, &directory, &request)?;
+        let report = clone::open(&mut context.exclusive_session()?, &directory, &request, self.locked)?;
         context.report(&report, |report| match &report.unlocked {
+            Some(report) if self.locked => {
+                let mut lines: Vec<String> = report.root.iter().map(|root| format!("Root: {root}")).collect();
+                lines.extend(report.trusted_on_first_use.then(|| unlock::FIRST_USE.to_owned()));
+                [lines, vec![format!("It stays locked; {WHILE_LOCKED}.")]].concat()
+            }
             Some(unlocked) => super::unlock::describe_clone(unlocked),
             None if report.failed.is_empty() => vec!["It has no git-seal log, so there is nothing to unlock.".into()],
             None => Vec::new(),

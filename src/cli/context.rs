@@ -38,6 +38,7 @@ pub struct Context {
 
 fn key_settings(config: &Config) -> Settings {
     Settings {
+        key_command: config.of_user("seal.keyCommand").transpose(),
         gpg_program: config.path("gpg.openpgp.program").or_else(|| config.path("gpg.program")),
         signing_key: config.path("user.signingKey"),
         key_files: config.paths("seal.keyFile"),

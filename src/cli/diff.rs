@@ -9,7 +9,8 @@ use crate::ops::review::{self, Selection};
 /// Show changes as plaintext, or summarise them without showing a secret
 ///
 /// Takes revisions and paths as `git diff` does, and covers files that are not sealed too. Renames are
-/// found by comparing plaintext. A file whose key alone changed is reported as resealed.
+/// found by comparing plaintext. A file whose key alone changed is reported as resealed. In a locked
+/// clone it uses your personal key, except with --json.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal diff\n  git seal diff --stat HEAD~3 -- secrets\n  \
                         git seal diff --redact main...feature")]
@@ -43,6 +44,10 @@ pub struct Args {
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let mut session = context.session()?;
+        // Programs go by `locked` to know which files `cat` will refuse.
+        if !context.json {
+            session.vault.allow_borrowing();
+        }
         let colour = !self.no_color && pager::wants_colour(self.color, context.config());
         let mut page = Page::new(colour, pager::is_watched());
         let wants_patch = !(context.json || self.stat || self.redact);

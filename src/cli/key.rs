@@ -137,6 +137,7 @@ fn describe(key: &KeyInfo) -> String {
     let kind = match key.source {
         Source::GnuPG => "in GnuPG",
         Source::Environment => "from GIT_SEAL_KEY",
+        Source::Command => "from seal.keyCommand",
         Source::File => &format!("in {}", key.file.as_deref().unwrap_or("a file")),
         Source::Home if !key.secret => "certificate only",
         Source::Home if key.protected == Some(true) => "secret key with a passphrase",

@@ -1,5 +1,6 @@
 //! The command line: arguments in, text or JSON out. One file for each command.
 
+mod access;
 mod add;
 mod apply;
 mod blame;
@@ -13,7 +14,9 @@ mod decrypt;
 mod diff;
 mod doctor;
 mod drivers;
+mod edit;
 mod encrypt;
+mod get;
 mod group;
 mod hook;
 mod init;
@@ -32,6 +35,8 @@ mod patch;
 mod recovery_key;
 mod reseal;
 mod rotate;
+mod run;
+mod set;
 mod status;
 mod summary;
 mod track;
@@ -70,6 +75,10 @@ enum Command {
     Unlock(unlock::Args),
     Lock(lock::Args),
     Status(status::Args),
+    Run(run::Args),
+    Get(get::Args),
+    Set(set::Args),
+    Edit(edit::Args),
     Join(join::Args),
     #[command(subcommand)]
     Member(member::Command),
@@ -117,6 +126,10 @@ impl Command {
             Self::Unlock(args) => args.run(context),
             Self::Lock(args) => args.run(context),
             Self::Status(args) => args.run(context),
+            Self::Run(args) => args.run(context),
+            Self::Get(args) => args.run(context),
+            Self::Set(args) => args.run(context),
+            Self::Edit(args) => args.run(context),
             Self::Join(args) => args.run(context),
             Self::Member(command) => command.run(context),
             Self::Group(command) => command.run(context),
@@ -151,7 +164,7 @@ impl Command {
 
     fn stdout(&self) -> Stdout {
         match self {
-            Self::Cat(_) | Self::Blame(_) => Stdout::Data,
+            Self::Cat(_) | Self::Blame(_) | Self::Run(_) | Self::Get(_) => Stdout::Data,
             Self::Encrypt(args) => args.destination.stdout(),
             Self::Decrypt(args) => args.destination.stdout(),
             _ => Stdout::Report,

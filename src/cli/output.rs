@@ -90,7 +90,7 @@ impl Stdout {
         let words = || arguments.iter().map(|argument| argument.to_string_lossy());
         let to_file = words().any(|word| word.starts_with("-o") || word.starts_with("--output"));
         match words().find(|word| word.starts_with(char::is_alphabetic)).as_deref() {
-            Some("cat" | "blame") => Self::Data,
+            Some("cat" | "blame" | "run" | "get") => Self::Data,
             Some("encrypt" | "decrypt") if !to_file => Self::Data,
             _ => Self::Report,
         }

@@ -74,7 +74,11 @@ fn describe(status: &Status) -> Vec<String> {
         Access::Unlocked => "unlocked",
         Access::PartlyUnlocked => "unlocked for some groups",
     };
-    let mut lines = vec![format!("This clone is {state}."), format!("Root: {}", status.root)];
+    let first = match status.work_tree_locked {
+        true => format!("This work tree is locked; {}.", seal_filter::WHILE_LOCKED),
+        false => format!("This clone is {state}."),
+    };
+    let mut lines = vec![first, format!("Root: {}", status.root)];
     let mut names: Vec<&String> = status.groups.iter().map(|group| &group.name).collect();
     for file in &status.files {
         push_unique(&mut names, &file.group, |name| *name);

@@ -8,7 +8,7 @@ use crate::ops::{unlock, unpacked::Unpacked};
 /// Verify the log, get the group keys and open the sealed files
 ///
 /// Also configures git and installs the hooks. It touches sealed files only, and never one that you
-/// have edited. A merge of one that failed for want of a key is made again. Where there is a
+/// have edited. It opens this work tree, and the others unless they are locked on their own. A merge of one that failed for want of a key is made again. Where there is a
 /// .git-seal and no .git, as in a deploy, it opens the files in place and keeps nothing.
 #[derive(clap::Args)]
 #[command(
@@ -65,8 +65,7 @@ fn conclude(context: &Context, report: &unlock::Unlocked) -> Result<Exit> {
 }
 
 pub fn describe_clone(report: &unlock::Unlocked) -> Vec<String> {
-    let caution = "This clone now trusts that root only. Compare it with a teammate's `git seal status`.";
-    describe(report, report.trusted_on_first_use.then_some(caution))
+    describe(report, report.trusted_on_first_use.then_some(unlock::FIRST_USE))
 }
 
 fn describe(report: &unlock::Unlocked, caution: Option<&str>) -> Vec<String> {

@@ -5,17 +5,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use seal_base::{Code, Context, DEFAULT_GROUP, Error, Result, text};
-use seal_git::{Git, Repo};
+use seal_git::{Git, Repo, locked_work_tree};
 use seal_keys::in_log;
 use serde::Serialize;
 
 use super::team::{join, newcomer};
-use super::{Session, setup, unlock};
+use super::{Session, secrets, setup, unlock};
 
 #[derive(Serialize)]
 pub struct Cloned {
     pub directory: String,
-    /// `None` if it stays locked, or has no log.
+    /// `None` if the person has no access, or it has no log.
     pub unlocked: Option<unlock::Unlocked>,
     pub failed: Vec<Error>,
 }
@@ -48,10 +48,10 @@ pub fn fetch(url: &OsStr, directory: Option<&Path>, options: &[OsString]) -> Res
     Ok((Repo::at(&directory)?, directory))
 }
 
-/// Unlocks a new clone. If that fails, it is left with its guards, and `failed` says what to do next.
-pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) -> Result<Cloned> {
+/// Unlocks a new clone, unless it is to stay `locked`. If that fails, it is left with its guards, and `failed` says what to do next.
+pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request, locked: bool) -> Result<Cloned> {
     let mut report = Cloned { directory: text::os_path(directory), unlocked: None, failed: Vec::new() };
-    let mut error = match unlock::run(session, request) {
+    let mut error = match if locked { secrets::stay_locked(session, request) } else { unlock::run(session, request) } {
         Ok(unlocked) => {
             report.failed.clone_from(&unlocked.opened.failed);
             return Ok(Cloned { unlocked: Some(unlocked), ..report });
@@ -59,6 +59,7 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request) 
         Err(error) if error.code == Code::NotInitialised && request.trust.is_empty() => return Ok(report),
         Err(error) => error,
     };
+    locked_work_tree::set(session.repo, locked)?;
     setup::install(session)?;
     if error.code == Code::NoKey && may_ask(session, request)? {
         let admins = session.ledger()?.admin_names(DEFAULT_GROUP);

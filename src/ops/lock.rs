@@ -7,12 +7,21 @@ use seal_base::{Detail, Error, Explain, OnFile, PathName, Progress, Result, file
 use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, how_to_set_aside, shapes_in_index, stored_shape};
 use seal_format::{RebuiltBlob, blob, blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
-use seal_git::{Checkout, Entry, OtherWorkTrees, Repo, attributes::DRIVER};
+use seal_git::{Checkout, Entry, OtherWorkTrees, Repo, attributes::DRIVER, locked_work_tree};
 use seal_keys::Identity;
 use serde::Serialize;
 
 use super::Session;
 use super::rewrite::{self, Rewritten};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope<'s> {
+    Clone,
+    /// Its files in every work tree, and its keys.
+    Group(&'s str),
+    /// The files of this one. The clone keeps its keys for the others.
+    WorkTree,
+}
 
 #[derive(Serialize)]
 pub struct Locked {
@@ -52,8 +61,9 @@ struct PlaintextFile {
     edit_key: Option<SealingKey>,
 }
 
-pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
+pub fn run(session: &mut Session, scope: Scope, force: bool) -> Result<Locked> {
     session.leave_out_unfetched_files();
+    session.vault.keys.show_stored();
     if !session.vault.known.is_pinned() && session.held_keys().groups.is_empty() {
         session.load_log()?;
     }
@@ -64,12 +74,17 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     if !force {
         session.vault.keys.require_readable().hint("`git seal lock --force` forgets them all the same")?;
     }
-    let others = OtherWorkTrees::of(session.repo)?;
+    let only = if let Scope::Group(name) = scope { Some(name) } else { None };
+    if let Some(name) = only {
+        session.vault.keys.require_readable()?;
+        session.ledger()?.group(name)?;
+    }
+    let others = if scope == Scope::WorkTree { OtherWorkTrees::default() } else { OtherWorkTrees::of(session.repo)? };
     require_all_work_trees(session, &others, force)?;
     let (mut plans, mut edits) = (Vec::new(), Edits::default());
     for repo in std::iter::once(session.repo).chain(&others.found) {
         let staging = session.staging_in(repo)?;
-        plans.push((repo, staging, find_plaintext(session, repo, &mut edits)?));
+        plans.push((repo, staging, find_plaintext(session, repo, only, &mut edits)?));
     }
     edits.require_sealable(force)?;
     let to_seal =
@@ -94,8 +109,12 @@ pub fn run(session: &mut Session, force: bool) -> Result<Locked> {
     }
     all_sealed.iter().try_for_each(|(repo, path)| require_still_sealed(session, repo, path.as_bstr()))?;
     // Last, so that an interrupted run still has the keys to finish with.
-    super::migrate::forget_unlocked_keys(session)?;
-    session.vault.keys.forget(session.keychain)?;
+    if scope == Scope::WorkTree {
+        locked_work_tree::set(session.repo, true)?;
+    } else {
+        super::migrate::forget_unlocked_keys(session, only)?;
+        session.vault.keys.forget(session.keychain, only)?;
+    }
     let missed_work_trees = others.missing.iter().chain(&others.disconnected).map(|top| text::os_path(top)).collect();
     session.console.warn_if_any(&edits.without_key, |files| {
         format!(
@@ -200,7 +219,7 @@ fn require_a_key_left<'f>(session: &Session, to_seal: impl Iterator<Item = (&'f 
 }
 
 /// Finds the files to seal, and those that an interrupted run sealed already.
-fn find_plaintext(session: &mut Session, repo: &Repo, edits: &mut Edits) -> Result<Plan> {
+fn find_plaintext(session: &mut Session, repo: &Repo, only: Option<&str>, edits: &mut Edits) -> Result<Plan> {
     let checkout = Checkout::new(repo).at_hand();
     rewrite::recover(&mut session.vault, &checkout)?;
     let name = |path: &[u8]| -> Result<PathName> {
@@ -217,7 +236,12 @@ fn find_plaintext(session: &mut Session, repo: &Repo, edits: &mut Edits) -> Resu
     let mut progress = Progress::counted("Comparing", entries.len(), false);
     for (entry, protection) in entries {
         progress.step();
-        if protection.holds_keys {
+        if let Some(only) = only
+            && protection.group() != Some(only)
+            && session.vault.group_of_stored(entry.id)?.as_deref() != Some(only)
+        {
+            continue;
+        } else if protection.holds_keys {
             left_open.push(name(&entry.path)?);
             continue;
         }
@@ -262,10 +286,11 @@ fn find_plaintext(session: &mut Session, repo: &Repo, edits: &mut Edits) -> Resu
             }
         }
     }
+    let is_meant = |group: Option<String>| group.is_some_and(|group| only.is_none_or(|only| only == group));
     let under_rules = |paths: Vec<BString>| -> Result<Vec<PathName>> {
         paths
             .iter()
-            .filter_map(|path| rule_set.seals(path.as_bstr()).map(|seals| seals.then_some(path)).transpose())
+            .filter_map(|path| rule_set.group(path.as_bstr()).map(|group| is_meant(group).then_some(path)).transpose())
             .map(|path| name(path?))
             .collect()
     };

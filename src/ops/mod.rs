@@ -20,6 +20,7 @@ pub mod reseal;
 pub mod review;
 mod rewrite;
 pub mod rules;
+pub mod secrets;
 mod session;
 pub mod setup;
 pub mod standalone;

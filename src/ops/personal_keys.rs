@@ -138,6 +138,8 @@ impl Keys<'_> {
     pub fn find_or_make(&self) -> Result<(Identity, bool)> {
         if let Some(identity) = self.keychain.default()? {
             return Ok((identity, false));
+        } else if let Some(identity) = self.keychain.of_command()? {
+            return Ok((identity, false));
         }
         for name in ["user.signingKey", "user.email"] {
             let Some(who) = self.config.get(name).and_then(|value| Who::parse(value).ok()) else { continue };

@@ -1,5 +1,6 @@
 //! Making the merges that failed for want of a key.
 
+use bstr::BStr;
 use seal_base::{Code, Console, Error, PathName, Result};
 use seal_filter::driver::merge::{Attempt, Merger, Outcome, Unmerged};
 use seal_filter::{RuleSet, Source, Vault};
@@ -18,14 +19,16 @@ pub struct Remerged {
 
 /// Puts each result in the work tree as ciphertext, to be opened with the other files. One that has
 /// been edited is left alone.
-pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<Remerged> {
+pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout, only: Option<&BStr>) -> Result<Remerged> {
     let (repo, mut remerged) = (checkout.repo, Remerged::default());
-    for unmerged in Unmerged::all(checkout)? {
+    for unmerged in
+        Unmerged::all(checkout)?.into_iter().filter(|unmerged| only.is_none_or(|only| only == unmerged.path()))
+    {
         let (path, name) = (unmerged.path(), PathName::of(unmerged.path()));
         let Some(content) = work_tree::read(repo, path)? else { continue };
         if !RuleSet::at(Source::Index(vault, checkout))?.seals(path)? {
             let cause = format!("it is not sealed here; `git seal cat :3:{}` shows the other side", name.argument());
-            unmerged.note_again(Attempt::Failed(cause))?;
+            unmerged.note_again(Attempt::Failed(cause), None)?;
             console.warn(unmerged.error().during(&name));
             continue;
         }
@@ -47,19 +50,19 @@ pub fn run(vault: &mut Vault, console: &Console, checkout: &Checkout) -> Result<
             Ok(Outcome::Conflict(result)) => (result, false),
             Ok(Outcome::Binary) => {
                 failed(Outcome::binary_error(path));
-                unmerged.note_again(Attempt::Merged)?;
+                unmerged.note_again(Attempt::Merged, None)?;
                 continue;
             }
             Err(error) => {
                 if !matches!(error.code, Code::Locked | Code::PassphraseNeeded | Code::WrongPassphrase) {
-                    unmerged.note_again(Attempt::Failed(error.message.clone()))?;
+                    unmerged.note_again(Attempt::Failed(error.message.clone()), None)?;
                 }
                 failed(error);
                 continue;
             }
         };
         rewrite::put_ciphertext(repo, path, &content, false, &|out| out.write_all(&result))?;
-        unmerged.note_again(Attempt::Merged)?;
+        unmerged.note_again(Attempt::Merged, (!is_clean).then(|| repo.objects.id_of(&result)).transpose()?)?;
         match merged_mode(&unmerged).filter(|_| is_clean) {
             Some(mode) => remerged.clean.push(Entry::new(name.0, BlobWriter::store(repo, &result)?, mode)),
             None => remerged.conflicted.push(name),

@@ -1,4 +1,4 @@
-//! Sealing the index's blobs again under the current key. The work tree is not touched, so unstaged
+//! Sealing the index's blobs again under the current key. No plaintext in the work tree is touched, so unstaged
 //! edits stay unstaged and files outside a sparse checkout are covered.
 
 use bstr::ByteSlice;
@@ -9,7 +9,7 @@ use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
 
-use super::Session;
+use super::{Session, rewrite};
 
 #[derive(Default, Serialize)]
 pub struct Resealed {
@@ -56,6 +56,11 @@ pub fn entries_of(session: &Session, group: &str) -> Result<Vec<Entry>> {
 /// Brings every file of the group, or of all unlocked groups, under the current key.
 pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     session.load_log_to_write()?;
+    if session.vault.allow_borrowing_in_locked_work_tree() {
+        let names: Vec<String> =
+            session.ledger()?.select_groups(only)?.into_iter().map(|(name, _)| name.clone()).collect();
+        names.iter().try_for_each(|name| session.vault.borrow(name))?;
+    }
     let unlocked = session.held_keys().groups.keys().filter(|group| session.vault.is_unlocked(group));
     let mut groups: Vec<String> = only.map_or_else(|| unlocked.cloned().collect(), |group| vec![group.to_owned()]);
     // The keys of a group that was taken back are kept, for reading.
@@ -64,13 +69,16 @@ pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
         return Err(session.vault.locked(None));
     }
     let staging = session.staging()?;
-    let (mut resealed, mut in_use) = (Resealed::default(), Vec::new());
+    let (mut resealed, mut in_use, mut before) = (Resealed::default(), Vec::new(), Vec::new());
     for name in groups {
+        let entries = entries_of(session, &name)?;
         resealed.absorb(group(session, &staging, &name)?);
-        in_use.extend((!entries_of(session, &name)?.is_empty()).then_some(name));
+        in_use.extend((!entries.is_empty()).then_some(name));
+        before.extend(entries);
     }
     session.stage_records(&staging, &in_use)?;
     staging.commit()?;
+    rewrite::follow_index(session.repo, &before)?;
     Ok(resealed)
 }
 

@@ -185,6 +185,25 @@ pub fn put_ciphertext(
     Swap { is_durable, ..Swap::new(&location, Seen::of(old)) }.to(Content::Public(write))?.require_done(&location)
 }
 
+/// After a reseal: gives each file that is still the ciphertext of one of these entries the blob that the index has now.
+pub fn follow_index(repo: &Repo, before: &[Entry]) -> Result<()> {
+    let index = Checkout::new(repo);
+    for old in before {
+        let path = old.path.as_bstr();
+        let is_newer = |new: &Entry| new.stage == old.stage && new.id != old.id;
+        let Some(new) = index.entries_at(path)?.into_iter().find(is_newer) else { continue };
+        let start = work_tree::start(repo, path, blob::HEAD_LEN)?;
+        if start.is_some_and(|(start, size)| Shape::of_start(&start, size).is_ciphertext())
+            && let Some(content) = work_tree::read(repo, path)?
+            && repo.objects.id_of(&content)? == old.id
+        {
+            let blob = repo.objects.read(new.id)?;
+            put_ciphertext(repo, path, &content, false, &|out| out.write_all(&blob))?;
+        }
+    }
+    Ok(())
+}
+
 /// Puts back the ciphertext of the file that an interrupted run left missing or half written. What has become of the
 /// others since is their owner's doing.
 pub fn recover(vault: &mut Vault, checkout: &Checkout) -> Result<()> {

@@ -78,7 +78,12 @@ impl<'a> Session<'a> {
 
     /// Brings the log up to date, and fails if there is none.
     pub fn load_log(&mut self) -> Result<()> {
-        self.vault.update().refresh(&self.checkout, Search::Careful)?;
+        self.load_log_trusting(&[])
+    }
+
+    /// `trust` holds the arguments of `--trust`.
+    pub fn load_log_trusting(&mut self, trust: &[String]) -> Result<()> {
+        self.vault.update().refresh_with(&self.checkout, Search::Careful, &[], trust)?;
         if self.vault.known.state().is_none() {
             self.vault.known.ledger()?;
         }
@@ -189,7 +194,7 @@ impl<'a> Session<'a> {
         self.vault.known.require_usable_records(name)?;
         let mut mine = self.keychain.among(|key| group.admins.contains(key) && !avoid.contains(key))?;
         if mine.is_empty() {
-            mine = self.keychain.among(|key| group.admins.contains(key))?;
+            mine = in_log::own_keys(ledger, self.keychain, |key| group.admins.contains(key))?;
         }
         let default = self.keychain.home()?.default()?;
         let rank = |me: &Identity| (me.key.recipient(None).is_err(), Some(me.id().digits()) != default.as_deref());

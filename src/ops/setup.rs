@@ -236,7 +236,7 @@ fn write_merge_rules(session: &Session) -> Result<()> {
 }
 
 pub fn uninstall(session: &Session) -> Result<()> {
-    if !session.held_keys().groups.is_empty() || session.vault.keys.require_readable().is_err() {
+    if !session.vault.keys.stores_none() {
         return Err(Error::failed(
             "this clone is unlocked, and without the filter git would commit its secrets in plaintext",
         )

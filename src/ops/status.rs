@@ -63,6 +63,8 @@ pub struct FileStatus {
 #[derive(Serialize)]
 pub struct Status {
     pub state: Access,
+    /// Whether this work tree stays in ciphertext, whatever keys the clone holds.
+    pub work_tree_locked: bool,
     pub root: RecordId,
     /// Of the log on this branch.
     pub format: u32,
@@ -111,7 +113,8 @@ pub fn run(session: &mut Session) -> Result<Status> {
     }
     let requests = requests::waiting(session)?;
     let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
-    Ok(Status { state, root, format, has_filter: is_configured(session, DRIVER), groups, requests, files, findings })
+    let (work_tree_locked, has_filter) = (session.vault.keys.is_work_tree_locked, is_configured(session, DRIVER));
+    Ok(Status { state, work_tree_locked, root, format, has_filter, groups, requests, files, findings })
 }
 
 /// Listing the sealed files has a partial clone fetch them. Offline, it goes by those that it has.

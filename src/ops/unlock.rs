@@ -6,12 +6,14 @@ use bstr::ByteSlice;
 use seal_base::{Code, Error, PathName, Result};
 use seal_filter::{Search, driver::merge::Unmerged};
 use seal_format::{GroupKeys, log::RecordId};
-use seal_git::{Checkout, Entry, OtherWorkTrees};
+use seal_git::{Checkout, Entry, OtherWorkTrees, locked_work_tree};
 use seal_keys::in_log;
 use serde::Serialize;
 
 use super::status::{self, OnDisk};
 use super::{Session, journal, other_vcs, recovery, remerge, rewrite, setup, substitutes::Substitutes, team::newcomer};
+
+pub const FIRST_USE: &str = "This clone now trusts that root only. Compare it with a teammate's `git seal status`.";
 
 #[derive(Default)]
 pub struct Request {
@@ -56,6 +58,7 @@ pub struct Opened {
 pub fn run(session: &mut Session, request: &Request) -> Result<Unlocked> {
     other_vcs::require_none(session.repo, request.allow_other_vcs)?;
     session.leave_out_unfetched_files();
+    session.vault.keys.show_stored();
     let mut report = unlock(session, request)?;
     report.substitutes = Substitutes::in_index(session)?;
     report.substitutes.report(session.console, request.strict, &mut report.opened.failed);
@@ -98,6 +101,8 @@ fn open_with(session: &mut Session, keys: Vec<FoundKeys>) -> Result<Opened> {
     if lack_their_root && session.vault.known.is_pinned() {
         session.vault.give_back_keys(&session.checkout)?;
     }
+    locked_work_tree::set(session.repo, false)?;
+    session.vault.keys.is_work_tree_locked = false;
     open_work_trees(session)
 }
 
@@ -133,7 +138,7 @@ fn has_files_to_open(session: &Session) -> Result<bool> {
     Ok(journal::exists(session.repo) || !Unmerged::all(&session.checkout)?.is_empty())
 }
 
-fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Result<Unlocked> {
+pub(super) fn conclude(session: &Session, trusted_on_first_use: bool, opened: Opened) -> Result<Unlocked> {
     for error in session.vault.known.unusable_records.values() {
         session.console.warn(error.clone().during("nothing new can be sealed"));
     }
@@ -205,14 +210,17 @@ fn by_membership(session: &mut Session, request: &Request) -> Result<Vec<FoundKe
     Ok(found)
 }
 
-/// Opens every sealed file that is still ciphertext, in all work trees, since they share the keys.
+/// Opens every sealed file that is still ciphertext, in all work trees but the locked ones. They share the keys.
 pub(super) fn open_work_trees(session: &mut Session) -> Result<Opened> {
     let mut opened = Opened::default();
     let others = OtherWorkTrees::of(session.repo)?.found;
     for repo in std::iter::once(session.repo).chain(&others) {
+        if locked_work_tree::is_locked(repo)? {
+            continue;
+        }
         let staging = session.staging_in(repo)?;
         let checkout = Checkout::new(repo).at_hand();
-        let remerged = remerge::run(&mut session.vault, session.console, &checkout)?;
+        let remerged = remerge::run(&mut session.vault, session.console, &checkout, None)?;
         let sealed = session.rule_set_in(&checkout)?.entries(&session.vault)?;
         let entries: Vec<Entry> = sealed.into_iter().map(|(entry, _)| entry).collect();
         let outcome = rewrite::open_files(&mut session.vault, &checkout, &entries)?;

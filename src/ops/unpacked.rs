@@ -13,8 +13,7 @@ use seal_filter::{Opener, Purpose, RuleSet, Source, unpacked};
 use seal_format::blob::{self, GroupKey, Shape};
 use seal_format::log::{Ledger, record::LOG_DIR};
 use seal_format::{GroupKeys, State, UnlockedKeys};
-use seal_git::attributes;
-use seal_git::other_vcs::OtherVcs;
+use seal_git::{Repo, attributes, other_vcs::OtherVcs};
 use seal_keys::in_log;
 use zeroize::Zeroizing;
 
@@ -22,7 +21,7 @@ use super::unlock::{Opened, Request, Unlocked};
 use super::{personal_keys::Keys, recovery, standalone::OutputFile, substitutes::Substitutes};
 
 pub struct Unpacked {
-    top: PathBuf,
+    pub top: PathBuf,
 }
 
 #[derive(Default)]
@@ -39,6 +38,34 @@ impl Unpacked {
         let top =
             place.ancestors().find(|directory| directory.join(LOG_DIR).is_dir() || directory.join(".git").exists())?;
         (!top.join(".git").exists()).then(|| Self { top: top.to_owned() })
+    }
+
+    pub fn is_work_tree_of(&self, repo: &Repo) -> bool {
+        repo.work_tree().is_ok_and(|top| fs::canonicalize(top).is_ok_and(|top| top == self.top))
+    }
+
+    /// `trust` holds the arguments of `--trust`.
+    pub fn ledger(&self, keys: &Keys, trust: &[String]) -> Result<Ledger> {
+        unpacked::ledger(&self.top, trust, keys.console, &in_log::Signatures)
+    }
+
+    /// Decrypts in place what lies at a path of `group`.
+    pub fn open_for<'c>(
+        &self,
+        group: &String,
+        (ledger, keys): (&Ledger, &Keys),
+        (path, rule_set): (&BStr, &RuleSet),
+        content: &'c mut [u8],
+    ) -> Result<&'c [u8]> {
+        let held = group_keys(ledger, keys, &[group], &[])?;
+        if held.groups.is_empty() {
+            return Err(no_access(ledger, keys, group)?);
+        } else if blob::is_mangled(content) {
+            return Err(without_git(blob::mangled_error(&PathName::of(path).argument()), group));
+        }
+        let opened =
+            Opener { keys: &held, log: Some(&state_of(ledger)?) }.open(content, Purpose::Write(path, rule_set));
+        opened.map(|opened| opened.plaintext).map_err(|error| without_git(error, group))
     }
 
     /// The work tree of a repository that could commit what is written here, with no filter.
@@ -67,7 +94,7 @@ impl Unpacked {
         blob: &'c mut [u8],
         recovery_keys: &[GroupKey],
     ) -> Result<Option<&'c [u8]>> {
-        let ledger = unpacked::ledger(&self.top, &[], keys.console, &in_log::Signatures)?;
+        let ledger = self.ledger(keys, &[])?;
         let Some(id) = Shape::of(blob).key() else { return Ok(None) };
         let listing: Vec<&String> =
             ledger.live_groups().filter(|(_, group)| group.keys.contains(&id)).map(|(name, _)| name).collect();
@@ -89,7 +116,7 @@ impl Unpacked {
         request.key.as_deref().map(|who| keys.use_only(who)).transpose()?;
         let recovery_keys: Vec<GroupKey> =
             recovery::read_all(&request.recovery_keys)?.into_iter().map(|given| given.key).collect();
-        let ledger = unpacked::ledger(&self.top, &request.trust, keys.console, &in_log::Signatures)?;
+        let ledger = self.ledger(keys, &request.trust)?;
         request.group.as_ref().map(|name| ledger.group(name)).transpose()?;
         let names = || ledger.live_groups().map(|(name, _)| name);
         let wanted: Vec<&String> =

@@ -11,7 +11,7 @@ use seal_git::{BlobWriter, Entry, ObjectId, OtherWorkTrees, Repo, Staging, histo
 use serde::Serialize;
 use zeroize::Zeroizing;
 
-use super::{Session, reseal};
+use super::{Session, reseal, rewrite};
 
 #[derive(Default, Serialize)]
 pub struct Rewritten {
@@ -94,10 +94,11 @@ impl Resealer<'_, '_> {
     }
 }
 
-/// The work tree is not touched. After a kill, running it again finishes it.
+/// No plaintext in a work tree is touched. After a kill, running it again finishes it.
 /// With `remote`, the commits that only other remotes have are rewritten too.
 pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> Result<Rewritten> {
     session.load_log_to_write()?;
+    session.vault.allow_borrowing_in_locked_work_tree();
     only.map(|name| session.ledger()?.group(name)).transpose()?;
     let (repo, others) = (session.repo, OtherWorkTrees::of(session.repo)?.found);
     let mut rewriter = Rewriter::new(repo)?;
@@ -133,12 +134,15 @@ pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> R
     rewriter.rewrite(&tips, &kept, &mut |path, blob| resealer.replace(path, blob))?;
     let mut changed = Vec::new();
     for staging in &stagings {
-        let mut entries = Vec::new();
+        let (mut before, mut entries) = (Vec::new(), Vec::new());
         for entry in staging.checkout().entries_below("")? {
             let id = resealer.replace(entry.path.as_bstr(), entry.id)?;
-            entries.extend((id != entry.id).then_some(Entry { id, ..entry }));
+            if id != entry.id {
+                entries.push(Entry { id, ..entry.clone() });
+                before.push(entry);
+            }
         }
-        changed.push(entries);
+        changed.push((before, entries));
     }
     let Resealer { writer, groups, files, failed, from_earlier_logs, .. } = resealer;
     if !from_earlier_logs.is_empty() {
@@ -151,9 +155,10 @@ pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> R
 
     let moved = rewriter.move_refs(&refs, "git seal reseal --unpushed")?;
     session.stage_records(&stagings[0], &Vec::from_iter(groups))?;
-    for (staging, entries) in stagings.into_iter().zip(changed) {
+    for ((repo, staging), (before, entries)) in work_trees.into_iter().zip(stagings).zip(changed) {
         staging.set(&entries)?;
         staging.commit()?;
+        rewrite::follow_index(repo, &before)?;
     }
     if remotes.len() > 1 {
         session.console.note(

@@ -12,6 +12,9 @@ pub enum Exit {
     Usage = 2,
     NoKey = 3,
     Untrusted = 4,
+    /// As a shell has them, for the command of `run`.
+    CannotStart = 126,
+    NoSuchProgram = 127,
 }
 
 impl From<Code> for Exit {

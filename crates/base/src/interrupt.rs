@@ -1,12 +1,17 @@
 //! What has to be undone when Ctrl-C or a signal ends the process. A process has one handler, and this is it.
 
+use std::io;
+use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Mutex, Once, PoisonError};
+
+use crate::platform::{self, signals};
 
 type Undo = Box<dyn Fn() + Send>;
 
 static PENDING: Mutex<Vec<(usize, Undo)>> = Mutex::new(Vec::new());
-static IS_IGNORED: AtomicBool = AtomicBool::new(false);
+static IGNORES_KEYS: AtomicBool = AtomicBool::new(false);
+static IGNORES_ALL: AtomicBool = AtomicBool::new(false);
 
 /// Runs its work once: when it is dropped, or when the process is interrupted.
 pub struct Cleanup(usize);
@@ -15,8 +20,8 @@ fn install() {
     static ONCE: Once = Once::new();
     ONCE.call_once(|| {
         // Without the handler, an interrupt is a kill like any other.
-        let _ = ctrlc::set_handler(|| {
-            if !IS_IGNORED.load(Ordering::Relaxed) {
+        let _ = signals::on_ending(|is_from_keyboard| {
+            if !(IGNORES_ALL.load(Ordering::Relaxed) || is_from_keyboard && IGNORES_KEYS.load(Ordering::Relaxed)) {
                 let pending = PENDING.lock().unwrap_or_else(PoisonError::into_inner);
                 pending.iter().rev().for_each(|(_, undo)| undo());
                 std::process::exit(130);
@@ -42,11 +47,23 @@ impl Drop for Cleanup {
     }
 }
 
+fn with_flag<T>(flag: &AtomicBool, work: impl FnOnce() -> T) -> T {
+    flag.store(true, Ordering::Relaxed);
+    let outcome = work();
+    flag.store(false, Ordering::Relaxed);
+    outcome
+}
+
 /// Leaves Ctrl-C to a child that has the keyboard, until that has ended.
 pub fn ignore_during<T>(work: impl FnOnce() -> T) -> T {
     install();
-    IS_IGNORED.store(true, Ordering::Relaxed);
-    let outcome = work();
-    IS_IGNORED.store(false, Ordering::Relaxed);
-    outcome
+    with_flag(&IGNORES_KEYS, work)
+}
+
+/// Runs a command to its end, and leaves every signal to it.
+pub fn leave_to(command: &mut Command) -> io::Result<ExitStatus> {
+    if !platform::CAN_REPLACE_PROCESS {
+        install();
+    }
+    with_flag(&IGNORES_ALL, || signals::run_with_our_signals(command))
 }

@@ -4,6 +4,9 @@ use std::{env, ffi::OsString, path::PathBuf};
 
 use crate::platform;
 
+/// The variables that hold a secret of ours, which no program that we start for the user inherits.
+pub const SECRET_VARIABLES: [&str; 3] = ["GIT_SEAL_KEY", "GIT_SEAL_PASSPHRASE", "GIT_SEAL_NEW_PASSPHRASE"];
+
 fn variable(name: &str) -> Option<OsString> {
     env::var_os(name).filter(|value| !value.is_empty())
 }

@@ -11,6 +11,7 @@ pub mod key_places;
 pub mod patience;
 pub mod platform;
 pub mod progress;
+pub mod scratch;
 pub mod swap;
 pub mod text;
 

@@ -2,6 +2,7 @@
 //! only through `seal_format::Backend`.
 
 pub mod ancestry;
+mod borrowing;
 pub mod discover;
 pub mod driver;
 mod exposure;
@@ -32,7 +33,7 @@ pub use knowledge::{
     Knowledge, repair,
     update::{OpenedAt, Search},
 };
-pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose};
+pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose, WHILE_LOCKED};
 pub use origins::Origins;
 pub use other_names::OtherNames;
 pub use rule_set::{RuleSet, Source};

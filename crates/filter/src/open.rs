@@ -12,6 +12,8 @@ use crate::RuleSet;
 /// history of a copy, but their content is not ours to seal.
 pub const OF_ANOTHER_LOG: &str = " (of another log)";
 
+pub const WHILE_LOCKED: &str = "`git seal get`, `set`, `edit`, `run` and `diff` work without unlocking";
+
 #[derive(Clone, Copy)]
 pub enum Purpose<'p> {
     /// The plaintext is shown or compared, or goes to the policy with its group as the origin.
@@ -142,14 +144,15 @@ impl<'o> Opener<'o> {
     }
 
     pub(crate) fn locked(self, group: Option<&str>) -> Error {
-        match group.filter(|_| self.keys.groups.keys().any(|name| self.keys.unlock(self.log, name))) {
+        let error = match group.filter(|_| self.keys.groups.keys().any(|name| self.keys.unlock(self.log, name))) {
             Some(group) => Error::new(Code::Locked, format!("this clone is locked for group {group}")).hint(format!(
                 "run `git seal unlock --group {}`, which also says how to get access",
                 text::shell_word(group)
             )),
             None => Error::new(Code::Locked, "this clone is locked")
                 .hint("run `git seal unlock`, or `git seal join` to ask for access"),
-        }
+        };
+        error.hint(WHILE_LOCKED)
     }
 }
 

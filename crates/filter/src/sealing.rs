@@ -32,19 +32,24 @@ impl Vault<'_> {
         Ok(policy::key_for_stash(self.facts(), subject, previous, is_disputed))
     }
 
+    /// Unwraps the key that the policy has found lacking, if that is allowed.
+    fn fetch_key(&mut self, refusal: Option<Refusal>) -> Result<()> {
+        match refusal {
+            Some(Refusal::NeedKey(group)) => self.catch_up(&group),
+            Some(Refusal::Locked(group)) => self.borrow(&group),
+            _ => Ok(()),
+        }
+    }
+
     /// For a vault that has been refreshed.
     pub fn sealing_key(&mut self, path: &BStr, subject: &Subject) -> Result<SealingKey> {
-        if let Err(Refusal::NeedKey(group)) = policy::sealing_key(self.facts(), subject) {
-            self.catch_up(&group)?;
-        }
+        self.fetch_key(policy::sealing_key(self.facts(), subject).err())?;
         policy::sealing_key(self.facts(), subject).map_err(|refusal| self.explain(refusal, path))
     }
 
     /// The key itself, for what is not a file. For a vault that has been refreshed.
     pub fn current_key(&mut self, group: &str) -> Result<GroupKey> {
-        if let Err(Refusal::NeedKey(group)) = policy::current_key(self.facts(), group) {
-            self.catch_up(&group)?;
-        }
+        self.fetch_key(policy::current_key(self.facts(), group).err())?;
         policy::current_key(self.facts(), group).cloned().map_err(|refusal| self.explain(refusal, "".into()))
     }
 

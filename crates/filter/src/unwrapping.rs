@@ -1,10 +1,10 @@
 //! Getting the key that a blob needs.
 
-use seal_base::{Error, Result};
+use seal_base::{Code, Error, Result};
 use seal_format::blob::{GroupKey, KeyId, Shape};
 use seal_git::{Checkout, ObjectId};
 
-use crate::open::{Opened, Opener, Purpose, not_in_log};
+use crate::open::{Opened, Opener, Purpose, WHILE_LOCKED, not_in_log};
 use crate::{Search, Vault, stored_shape};
 
 impl Vault<'_> {
@@ -44,6 +44,11 @@ impl Vault<'_> {
     }
 
     pub fn locked(&self, group: Option<&str>) -> Error {
+        if self.keys.is_work_tree_locked && !self.may_borrow {
+            return Error::new(Code::Locked, "this work tree is locked")
+                .hint(WHILE_LOCKED)
+                .hint("or run `git seal unlock`");
+        }
         self.keys.require_readable().err().unwrap_or_else(|| self.opener().locked(group))
     }
 
@@ -63,7 +68,9 @@ impl Vault<'_> {
         }
         let before = keys.count();
         let outcome = backend.unwrap_keys(self.known.ledger()?, group, &mut keys);
-        if keys.count() > before {
+        if self.keys.is_borrowed(group) {
+            self.keys.borrow(group.to_owned(), keys);
+        } else if keys.count() > before {
             // A filter must not undo a `lock` that ran meanwhile.
             self.keys.change(backend, |held| held.groups.get_mut(group).map(|held| held.absorb(keys)).is_some())?;
         }
@@ -89,6 +96,9 @@ impl Vault<'_> {
     /// Makes sure that a key is held. `commit` is one more place to look for its record.
     pub fn obtain(&mut self, checkout: &Checkout, key: KeyId, commit: Option<ObjectId>) -> Result<&GroupKey> {
         if self.keys.held().key(key).is_none() {
+            self.borrow_for(checkout, key, commit)?;
+        }
+        if self.keys.held().key(key).is_none() {
             if self.keys.held().groups.is_empty() {
                 return Err(self.locked(None));
             }
@@ -111,6 +121,9 @@ impl Vault<'_> {
 
     /// Unwraps what a blob may need. Only then can [`Opener::group_of`] be relied on.
     pub fn obtain_for(&mut self, checkout: &Checkout, shape: Shape, commit: Option<ObjectId>) -> Result<()> {
+        if matches!(shape, Shape::GitCrypt(_)) {
+            self.opener().groups_with_git_crypt_keys().iter().try_for_each(|group| self.borrow(group))?;
+        }
         match shape {
             Shape::Sealed(head) => self.obtain(checkout, head.key, commit).map(drop),
             Shape::GitCrypt(_) if self.keys.held().groups.is_empty() => Err(self.locked(None)),

@@ -16,18 +16,19 @@ pub struct Vault<'a> {
     pub console: &'a Console,
     /// `None` in the quick program, whose console is a silent one.
     pub(crate) backend: Option<&'a dyn Backend>,
+    pub(crate) may_borrow: bool,
 }
 
 impl<'a> Vault<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
         let known = Knowledge::read(repo)?;
-        let mut keys = HeldKeys::read(repo, || backend.ok_or_else(|| console.hand_over()));
+        let mut keys = HeldKeys::read(repo, || backend.ok_or_else(|| console.hand_over()))?;
         keys.follow(known.state());
-        Ok(Self { known, keys, searches: Searches::default(), repo, console, backend })
+        Ok(Self { known, keys, searches: Searches::default(), repo, console, backend, may_borrow: false })
     }
 
     pub fn update(&mut self) -> Updater<'_, 'a> {
-        let Self { known, keys, searches, repo, console, backend } = self;
+        let Self { known, keys, searches, repo, console, backend, .. } = self;
         Updater { repo, console, backend: *backend, known, keys, searches }
     }
 

@@ -18,6 +18,8 @@ pub trait Backend {
     fn given_files(&self) -> Vec<BString>;
     /// Whose secret keys a file holds, each with whether it has a passphrase.
     fn secret_keys_in(&self, content: &[u8]) -> Vec<(MemberId, bool)>;
+    /// Whether a personal key is a member of a group.
+    fn may_read(&self, ledger: &Ledger, group: &str) -> Result<bool>;
     /// Adds every key of a group that a personal key can reach.
     fn unwrap_keys(&self, ledger: &Ledger, group: &str, held: &mut GroupKeys) -> Result<()>;
     fn why_no_access(&self, ledger: &Ledger, group: &str) -> Result<Error>;

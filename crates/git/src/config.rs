@@ -29,6 +29,22 @@ impl Config {
         Git::here(Self::LIST).run().map(|listing| Self::parse(&listing)).unwrap_or_default()
     }
 
+    /// A setting that names a program, from the user's or the machine's config. The error is for one that only the
+    /// repository's config has, which may have come with a copy of it, or from a file in the work tree.
+    pub fn of_user(&self, name: &str) -> Result<Option<String>> {
+        if self.get(name).is_none() {
+            return Ok(None);
+        }
+        let listing = Git::here(["config", "--show-scope", "-z", "--get-all", name]).run_or_none()?.unwrap_or_default();
+        let fields: Vec<&[u8]> = listing.split_str("\0").collect();
+        let is_theirs = |[scope, _]: &&[&[u8]; 2]| matches!(*scope, b"system" | b"global" | b"command");
+        let [_, value] = fields.as_chunks().0.iter().rfind(is_theirs).ok_or_else(|| {
+            Error::failed(format!("{name} is not run, since it is in this repository's config"))
+                .hint(format!("run `git config --unset {name}`, and set it with `git config --global`"))
+        })?;
+        Ok(Some(value.to_str_lossy().into_owned()).filter(|value| !value.is_empty()))
+    }
+
     pub fn parse(listing: &[u8]) -> Self {
         let values = nul_separated(listing).map(|field| {
             // A name without a value is git's way to write true.

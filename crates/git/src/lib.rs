@@ -12,6 +12,7 @@ mod index_excerpt;
 pub mod info_attributes;
 mod launcher;
 pub mod lfs;
+pub mod locked_work_tree;
 pub mod new_files;
 mod objects;
 pub mod other_vcs;

@@ -13,14 +13,31 @@ use crate::{BlobWriter, Entry, Mode, Repo, command, nul_separated};
 
 /// Where a file is or would be, unless a link or a `..` lies on the way.
 pub fn locate(repo: &Repo, path: &BStr) -> Result<Option<PathBuf>> {
-    let mut location = repo.work_tree()?.to_owned();
+    Ok(locate_below(repo.work_tree()?, path))
+}
+
+/// [`locate`] for the files of a commit with no `.git`.
+pub fn locate_below(top: &Path, path: &BStr) -> Option<PathBuf> {
+    let mut location = top.to_owned();
     for name in path.split_str("/") {
         location.push(name.to_path_lossy());
         if !platform::files::is_plain_name(name) || location.is_symlink() {
-            return Ok(None);
+            return None;
         }
     }
-    Ok(Some(location))
+    Some(location)
+}
+
+/// What follows `top` in a whole path. Links are followed only on the way to `top`.
+fn rest_of<'w>(whole: &'w Path, top: &Path) -> Option<&'w Path> {
+    let top = fs::canonicalize(top).ok()?;
+    let outermost = whole.ancestors().filter(|above| fs::canonicalize(above).is_ok_and(|real| real == top)).last()?;
+    whole.strip_prefix(outermost).ok()
+}
+
+fn as_git_names_it(path: &Path) -> BString {
+    let names = path.iter().filter(|name| !Path::new(name).has_root());
+    bstr::join("/", names.map(|name| name.as_encoded_bytes())).into()
 }
 
 /// A path as git names it to a filter. gitoxide, which cargo uses, can give the whole one.
@@ -29,12 +46,13 @@ pub fn from_top(repo: &Repo, path: BString) -> BString {
     if !whole.has_root() {
         return path;
     }
-    let real = |path: &Path| fs::canonicalize(path).ok();
-    let below = repo.work_tree().ok().and_then(real).and_then(|top| {
-        whole.ancestors().find(|above| real(above).as_ref() == Some(&top)).and_then(|top| whole.strip_prefix(top).ok())
-    });
-    let names = below.unwrap_or(&whole).iter().filter(|name| !Path::new(name).has_root());
-    bstr::join("/", names.map(|name| name.as_encoded_bytes())).into()
+    as_git_names_it(repo.work_tree().ok().and_then(|top| rest_of(&whole, top)).unwrap_or(&whole))
+}
+
+/// The path from `top` of a file that a person has named. It need not exist. `None` if it lies outside.
+pub fn named(top: &Path, file: &Path) -> Option<BString> {
+    let whole = gix_path::normalize(std::path::absolute(file).ok()?.into(), top)?;
+    rest_of(&whole, top).map(as_git_names_it)
 }
 
 /// The regular file at a path, if there is one.

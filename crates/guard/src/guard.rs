@@ -14,6 +14,9 @@ pub struct Guard<'a> {
 
 impl<'a> Guard<'a> {
     pub fn new(repo: &'a Repo, console: &'a Console, backend: Option<&'a dyn Backend>) -> Result<Self> {
-        Ok(Self { repo, console, checkout: Checkout::new(repo).at_hand(), vault: Vault::new(repo, console, backend)? })
+        let mut vault = Vault::new(repo, console, backend)?;
+        // It takes the keys to notice a copy of a secret, in a locked work tree too.
+        vault.keys.show_stored();
+        Ok(Self { repo, console, checkout: Checkout::new(repo).at_hand(), vault })
     }
 }

@@ -29,6 +29,10 @@ impl Backend for Keychain {
         SecretKeys::anywhere_in(content).iter().map(|key| (key.id(), key.is_protected())).collect()
     }
 
+    fn may_read(&self, ledger: &Ledger, group: &str) -> Result<bool> {
+        ledger.groups.get(group).map_or(Ok(false), |group| in_log::may_read(ledger, group, self))
+    }
+
     fn unwrap_keys(&self, ledger: &Ledger, group: &str, held: &mut GroupKeys) -> Result<()> {
         in_log::unwrap_keys(ledger, group, held, self)
     }

@@ -15,6 +15,12 @@ use crate::{
 
 const LARGEST_FILE: u64 = 16 << 20;
 
+/// Stops one byte after the most that a file of keys can have.
+pub(crate) fn read_small(source: impl Read) -> std::io::Result<Zeroizing<Vec<u8>>> {
+    let mut content = Zeroizing::new(Vec::with_capacity(64 << 10));
+    source.take(LARGEST_FILE + 1).read_to_end(&mut content).map(|_| content)
+}
+
 /// Reads a small file that may hold a secret. `-` is standard input.
 pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     refuse_secret_argument(&path.to_string_lossy())?;
@@ -23,8 +29,7 @@ pub fn read_bytes(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     } else {
         Box::new(File::open(path).on_file("read", path)?)
     };
-    let mut content = Zeroizing::new(Vec::with_capacity(64 << 10));
-    source.take(LARGEST_FILE + 1).read_to_end(&mut content).on_file("read", path)?;
+    let content = read_small(source).on_file("read", path)?;
     if content.len() as u64 > LARGEST_FILE {
         return Err(Error::failed(format!("{} is over 16 MiB, too large to be a key", text::os_path(path)))
             .hint("check the path, or export one key with `gpg --export-options export-minimal --export`"));

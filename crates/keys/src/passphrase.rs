@@ -167,10 +167,9 @@ fn ask_twice(what: &str) -> Result<Option<Password>> {
 }
 
 fn open_descriptor(number: i32) -> Result<Box<dyn Read>> {
-    if number == 0 {
-        return Ok(Box::new(io::stdin()));
-    }
-    platform::open_descriptor(number).ok_or_else(|| {
+    // Where it can be, standard input is read without a buffer, which would keep the rest from a child.
+    let buffered = || (number == 0).then(|| Box::new(io::stdin()) as Box<dyn Read>);
+    platform::open_descriptor(number).or_else(buffered).ok_or_else(|| {
         Error::usage(format!("file descriptor {number} is not open"))
             .hint("open it, as in `--passphrase-fd 3 3<FILE`, or use 0 for standard input")
     })

@@ -19,6 +19,8 @@ pub enum Source {
     GnuPG,
     /// A file that was named, or found where SSH keeps its keys.
     File,
+    /// `seal.keyCommand`
+    Command,
 }
 
 #[derive(Clone)]

@@ -56,8 +56,8 @@ fn unlocked_key_files(session: &Session) -> Result<Vec<(String, PathBuf)>> {
 }
 
 /// Deletes git-crypt's copies of the keys that are safe in the log, so that `lock` leaves none behind.
-pub fn forget_unlocked_keys(session: &Session) -> Result<()> {
-    for (_, path) in unlocked_key_files(session)? {
+pub fn forget_unlocked_keys(session: &Session, only: Option<&str>) -> Result<()> {
+    for (_, path) in unlocked_key_files(session)?.into_iter().filter(|(name, _)| only.is_none_or(|only| only == name)) {
         let is_held = |key: &Key| session.held_keys().git_crypt_keys().any(|held| held == key);
         if read_key_file(&path).is_ok_and(|file| file.keys.iter().all(is_held)) {
             files::remove_if_present(&path)?;

@@ -27,7 +27,8 @@ fn revision_of(name: &[u8]) -> Option<&[u8]> {
     Some(&name[..colon])
 }
 
-pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
+/// The blob that `REV:PATH` names, and the revision unless that is the index.
+pub fn stored(session: &Session, name: &OsStr) -> Result<(Zeroizing<Vec<u8>>, Option<ObjectId>)> {
     let shown = text::bytes(name.as_encoded_bytes());
     let revision = revision_of(name.as_encoded_bytes());
     let commit = || match revision {
@@ -54,13 +55,15 @@ pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
         return Err(Error::new(Code::NotFound, format!("{shown} is not a file"))
             .hint("name a file as REV:PATH; `git ls-tree -r REV` lists them"));
     }
-    let mut stored = Zeroizing::new(session.repo.objects.read(id)?);
+    Ok((Zeroizing::new(session.repo.objects.read(id)?), commit()?))
+}
+
+pub fn cat(session: &mut Session, name: &OsStr) -> Result<Zeroizing<Vec<u8>>> {
+    let (mut stored, commit) = stored(session, name)?;
     let mut opened = content::open_in_place(session, &mut stored, Purpose::Read, None);
     // The key's record may be in that commit alone, with no ref leading to it.
-    if opened.as_ref().is_err_and(|error| error.code == Code::NoKey)
-        && let Some(commit) = commit()?
-    {
-        opened = content::open_in_place(session, &mut stored, Purpose::Read, Some(commit));
+    if opened.as_ref().is_err_and(|error| error.code == Code::NoKey) && commit.is_some() {
+        opened = content::open_in_place(session, &mut stored, Purpose::Read, commit);
     }
-    opened.map(|()| stored).during(format_args!("cannot open {shown}"))
+    opened.map(|()| stored).during(format_args!("cannot open {}", text::bytes(name.as_encoded_bytes())))
 }

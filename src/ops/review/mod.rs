@@ -17,7 +17,7 @@ mod patch_file;
 mod renames;
 
 pub use blame::blame;
-pub use cat::cat;
+pub use cat::{cat, stored};
 pub use change::{Body, Change, Status};
 pub use diff::diff;
 pub use lines::{Edit, Lines};

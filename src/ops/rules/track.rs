@@ -1,7 +1,7 @@
 //! Adding rules, and sealing the files that they cover.
 
 use bstr::{BString, ByteSlice};
-use seal_base::{DEFAULT_GROUP, Error, Explain, PathName, Pattern, Patterns, Result};
+use seal_base::{Code, DEFAULT_GROUP, Error, Explain, PathName, Pattern, Patterns, Result};
 use seal_filter::{notes::NoteKind, written};
 use seal_format::log::Rule;
 use seal_git::{Staging, private};
@@ -25,10 +25,14 @@ pub struct Plan {
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.load_log_to_write()?;
-    let key = session.vault.current_key(request.group.as_deref().unwrap_or(DEFAULT_GROUP));
-    // Without `--group`, a member of other groups only may still track their files.
-    if request.group.is_some() || session.held_keys().groups.is_empty() {
-        key?;
+    let group = request.group.as_deref().unwrap_or(DEFAULT_GROUP);
+    let key = session.vault.current_key(group);
+    match key {
+        // Without `--group`, a member of other groups only may still track their files.
+        Err(_) if request.group.is_none() && !session.held_keys().groups.is_empty() => {}
+        // A rule for a file that `edit` is going to make takes no key.
+        Err(error) if error.code == Code::Locked && session.author(group, &[]).is_ok() => {}
+        key => drop(key?),
     }
     setup::install(session)?;
     let staging = session.staging()?;

@@ -1,11 +1,13 @@
 //! What only Linux offers.
 
 use std::fs::{self, File};
-use std::{io, iter, os::fd::AsRawFd, path::Path};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::{env, iter, os::fd::AsRawFd};
 
 use bstr::{BString, ByteSlice};
 use memmap2::{Advice, MmapMut, MmapOptions};
-use rustix::fs::{AtFlags, CWD, Mode, OFlags};
+use rustix::fs::{Access, AtFlags, CWD, MemfdFlags, Mode, OFlags};
 
 use super::Ancestor;
 
@@ -37,6 +39,28 @@ pub fn create_unnamed(directory: &Path, mode: u32) -> io::Result<File> {
 pub fn give_name(file: &File, name: &Path) -> io::Result<()> {
     let descriptor = format!("/proc/self/fd/{}", file.as_raw_fd());
     Ok(rustix::fs::linkat(CWD, descriptor, CWD, name, AtFlags::SYMLINK_FOLLOW)?)
+}
+
+/// A directory of ours or of everyone's whose files never reach a disk, but for swapping.
+pub fn directory_in_memory() -> Option<PathBuf> {
+    const TMPFS: rustix::fs::FsWord = 0x0102_1994;
+    let places =
+        env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).into_iter().chain([env::temp_dir(), "/dev/shm".into()]);
+    places.filter(|place| place.is_absolute()).find(|place| {
+        rustix::fs::statfs(place).is_ok_and(|system| system.f_type == TMPFS)
+            && rustix::fs::access(place, Access::WRITE_OK).is_ok()
+    })
+}
+
+/// A file that exists only in this process, and the path by which others of the same user can open it.
+pub fn file_in_memory(content: &[u8]) -> io::Result<(File, PathBuf)> {
+    let mut file = File::from(rustix::fs::memfd_create("git-seal", MemfdFlags::CLOEXEC)?);
+    // ssh refuses a key that others may read.
+    rustix::fs::fchmod(&file, Mode::RUSR | Mode::WUSR)?;
+    file.write_all(content)?;
+    // Not a descriptor of the reader's own: many programs close those that they inherit.
+    let path = fs::canonicalize("/proc/self")?.join("fd").join(file.as_raw_fd().to_string());
+    File::open(&path).map(|_| (file, path))
 }
 
 /// Address space only: a page takes memory when it is first written.

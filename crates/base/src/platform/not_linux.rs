@@ -1,6 +1,7 @@
 //! The other systems' answers to what only Linux offers. Each caller has a slower way.
 
-use std::{fs::File, io, path::Path};
+use std::path::{Path, PathBuf};
+use std::{fs::File, io};
 
 use memmap2::MmapMut;
 
@@ -11,6 +12,14 @@ pub fn create_unnamed(_directory: &Path, _mode: u32) -> io::Result<File> {
 }
 
 pub fn give_name(_file: &File, _name: &Path) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn directory_in_memory() -> Option<PathBuf> {
+    None
+}
+
+pub fn file_in_memory(_content: &[u8]) -> io::Result<(File, PathBuf)> {
     Err(io::ErrorKind::Unsupported.into())
 }
 

@@ -12,4 +12,4 @@ pub use members::{Signatures, fingerprint, how_to_be_added, key, keys_of, recipi
 pub use no_access::{
     likeliest_group, not_a_member, why_a_known_key_has_no_access, why_a_void_key_is_missing, why_no_access,
 };
-pub use unwrap::{may_read, unwrap_keys};
+pub use unwrap::{may_read, own_keys, unwrap_keys};

@@ -8,7 +8,7 @@ use seal_format::log::{Group, Ledger, Verdict};
 use seal_format::{GroupKeys, KeyKind, MemberId};
 
 use super::members;
-use crate::{Keychain, wrap};
+use crate::{Identity, Keychain, wrap};
 
 /// Adds every key of the group that a personal key can reach. Newest first, so that one
 /// private-key operation normally opens them all.
@@ -37,11 +37,17 @@ pub fn unwrap_keys(ledger: &Ledger, name: &str, held: &mut GroupKeys, keychain: 
 /// Whether a personal key is a member. While two records dispute who is, everyone may still read what was
 /// wrapped for them.
 pub fn may_read(ledger: &Ledger, group: &Group, keychain: &Keychain) -> Result<bool> {
-    identify_plugin_keys(ledger, keychain)?;
     let is_member = |key: &MemberId| {
         group.members.contains_key(key) || !group.disputes.is_empty() && !group.removed.contains_key(key)
     };
-    Ok(!keychain.among(is_member)?.is_empty())
+    Ok(!own_keys(ledger, keychain, is_member)?.is_empty())
+}
+
+/// The personal keys that pass a test, wherever they have to be fetched from.
+pub fn own_keys(ledger: &Ledger, keychain: &Keychain, wanted: impl Fn(&MemberId) -> bool) -> Result<Vec<Identity>> {
+    let at_hand = || identify_plugin_keys(ledger, keychain).and_then(|()| keychain.among(&wanted));
+    let found = at_hand()?;
+    if found.is_empty() && keychain.ask_command()? { at_hand() } else { Ok(found) }
 }
 
 /// Lets the keychain find out which member an age plugin's identity is, where that is not plain.
@@ -61,8 +67,7 @@ fn unwrap_key(ledger: &Ledger, group: &str, id: KeyId, keychain: &Keychain) -> R
     let wraps = ledger.bodies(group).flat_map(|body| body.wraps.iter().map(move |wrap| (body, wrap)));
     let wraps: Vec<_> = wraps.filter(|(_, wrap)| wrap.key == id).collect();
     let mut failure = None;
-    identify_plugin_keys(ledger, keychain)?;
-    for identity in keychain.among(|person| wraps.iter().any(|(_, wrap)| wrap.member == *person))? {
+    for identity in own_keys(ledger, keychain, |person| wraps.iter().any(|(_, wrap)| wrap.member == *person))? {
         let me = identity.id();
         for (body, wrapped) in wraps.iter().filter(|(_, wrap)| wrap.member == me) {
             let key = wrap::unwrap(keychain, &identity, wrapped.message.as_bytes()).and_then(|secret| {

@@ -1,5 +1,6 @@
 //! All the personal keys that this person can use, wherever they are kept.
 
+mod command;
 mod files;
 mod given;
 mod unlocking;
@@ -25,6 +26,8 @@ pub struct Settings {
     pub signing_key: Option<PathBuf>,
     /// `seal.keyFile`
     pub key_files: Vec<PathBuf>,
+    /// `seal.keyCommand`, or why it may not be run.
+    pub key_command: Option<Result<String>>,
     /// `seal.agePlugin`
     pub plugins: Vec<String>,
 }
@@ -39,6 +42,7 @@ pub struct Keychain {
     given: RefCell<Option<SecretKeys>>,
     in_files: RefCell<Option<SecretKeys>>,
     in_gnupg: OnceCell<Vec<Identity>>,
+    command_outcome: OnceCell<Result<()>>,
     /// Deriving a key from a passphrase is slow on purpose, so each key is unlocked once.
     unlocked: RefCell<Vec<SecretKey>>,
 }
@@ -53,6 +57,7 @@ impl Keychain {
             given: RefCell::default(),
             in_files: RefCell::default(),
             in_gnupg: OnceCell::new(),
+            command_outcome: OnceCell::new(),
             unlocked: RefCell::default(),
         }
     }

@@ -5,25 +5,26 @@
 //! is withheld if any common dialect would take the line for part of a value.
 
 mod dialect;
+pub mod dotenv;
+mod scan;
 mod spill;
 
 use crate::names;
 use crate::tree::{Entry, Node};
 pub use dialect::Dialect;
-use dialect::{QUOTES, before_comment, exported};
+use dialect::{before_comment, exported};
+use scan::{Form, Scanner, Written};
 
 fn indent_of(line: &str) -> usize {
     line.len() - line.trim_start().len()
 }
 
 pub fn parse(text: &str, dialect: Dialect) -> Node {
-    let lines: Vec<&str> = text.split('\n').collect();
-    let mut parser = Parser { dialect, lines, next: 0, doubtful_until: 0, expects_more: false, searched: 0 };
+    let mut parser = Parser { dialect, scanner: Scanner::new(text, dialect), doubtful_until: 0, expects_more: false };
     let (mut entries, mut section) = (Vec::new(), Some(String::new()));
     let mut section_key = "";
-    while let Some(&line) = parser.lines.get(parser.next) {
-        let is_in_doubt = parser.next < parser.doubtful_until;
-        parser.next += 1;
+    while let Some(line) = parser.scanner.next_line() {
+        let is_in_doubt = parser.scanner.next <= parser.doubtful_until || parser.scanner.has_given_up;
         if dialect.is_blank_or_comment(line) {
             // Someone may have commented out only the first line of a value.
             let assignment = dialect.split(line.trim_start().trim_start_matches(['#', ';', '!']));
@@ -44,14 +45,11 @@ pub fn parse(text: &str, dialect: Dialect) -> Node {
 
 struct Parser<'a> {
     dialect: Dialect,
-    lines: Vec<&'a str>,
-    next: usize,
+    scanner: Scanner<'a>,
     /// The lines before this one are part of a value to some dialect.
     doubtful_until: usize,
     /// Whether the last setting looked unfinished, so that the next line may be the rest of it.
     expects_more: bool,
-    /// How many lines have been looked at in search of the ends of values.
-    searched: usize,
 }
 
 impl<'a> Parser<'a> {
@@ -64,7 +62,7 @@ impl<'a> Parser<'a> {
     /// A line's key, whether that is a name, and its value.
     fn setting(&mut self, line: &'a str) -> (&'a str, bool, String) {
         let follows_unfinished = std::mem::replace(&mut self.expects_more, true);
-        let previous = self.lines[..self.next - 1].last().copied().unwrap_or_default();
+        let previous = self.scanner.lines[..self.scanner.next - 1].last().copied().unwrap_or_default();
         let Some((key, start)) = self.dialect.split(line) else {
             // A flag, or a variable that is passed on, cannot be told from a password on a line of its own.
             let bare = before_comment(line.trim());
@@ -98,73 +96,41 @@ impl<'a> Parser<'a> {
         (key, is_a_name, value)
     }
 
+    /// In a form that is only ever compared.
     fn value(&mut self, start: &'a str) -> String {
-        if let Some(value) = self.quoted(start).or_else(|| self.pem_block(start)) {
-            return value;
+        let mut written = self.scanner.value(start);
+        // Inside `$(...)` a shell starts a new level of quotes.
+        let is_cut_short = start.starts_with('"') && start.matches("$(").count() > start.matches(')').count();
+        if written.form == Form::Plain || written.form == Form::Quoted && is_cut_short {
+            self.note_spill(start, false);
+            written = self.scanner.plain(start);
         }
-        self.note_spill(start, false);
-        // Many other dialects have no comments after a value, so there a change to one counts.
-        match self.dialect {
-            Dialect::Dotenv => before_comment(start),
-            Dialect::Ini | Dialect::Npm => start.trim_end(),
-            Dialect::Properties => start,
-        }
-        .to_owned()
-    }
-
-    /// A value that starts with a quote, and ends where the next such quote ends a line.
-    fn quoted(&mut self, start: &'a str) -> Option<String> {
-        let quote = start.chars().next().filter(|first| QUOTES.contains(first))?;
-        let (count, end) = match spill::closing_quote(&start[1..], quote) {
-            Some(end) => (0, end + 1),
-            None if self.dialect == Dialect::Properties => return None,
-            None => self.search(|line| spill::closing_quote(line, quote))?,
-        };
-        let last = if count == 0 { start } else { self.lines[self.next + count - 1] };
-        let after = &last[end + 1..];
-        let is_clean =
-            after.trim().is_empty() || after.trim_start().starts_with('#') || self.dialect.is_blank_or_comment(after);
-        // That quote may open the next value, and inside `$(...)` a shell starts a new level of quotes.
-        let opens_another = count > 0 && spill::opens_a_value(last, quote, self.dialect);
-        if !is_clean || opens_another || quote == '"' && start.matches("$(").count() > start.matches(')').count() {
-            return None;
-        }
-        let whole = match count {
-            0 => start[..=end].to_owned(),
-            _ => [&[start], &self.lines[self.next..self.next + count - 1], &[&last[..=end]]].concat().join("\n"),
-        };
-        self.next += count;
+        self.scanner.next += written.more_lines;
+        let Written { form: Form::Quoted, text: whole, after, .. } = written else { return written.text.to_owned() };
         let inner = &whole[1..whole.len() - 1];
         // Quotes matter where they decide what `$`, `\` and `#` mean.
         let is_needless =
             names::is_the_same_unquoted(inner) && !inner.contains(['$', '\\', '#']) && inner.trim() == inner;
-        Some(match self.dialect {
+        match self.dialect {
             // To a shell, a comment starts only after a space.
-            Dialect::Dotenv if after.starts_with('#') => whole + after,
+            Dialect::Dotenv if after.starts_with('#') => [whole, after].concat(),
             Dialect::Dotenv if is_needless => inner.to_owned(),
-            Dialect::Dotenv => whole,
-            Dialect::Ini | Dialect::Npm => whole + after.trim_end(),
-            Dialect::Properties => whole + after,
-        })
-    }
-
-    /// A PEM block that was pasted without quotes.
-    fn pem_block(&mut self, start: &'a str) -> Option<String> {
-        let is_part = |line: &&&str| spill::is_pem_line(line);
-        let count = self.lines[self.next..].iter().take_while(is_part).position(|line| line.contains("-----END"));
-        let count = count.filter(|_| start.contains("-----BEGIN") && !start.contains("-----END"))? + 1;
-        self.next += count;
-        Some([&[start], &self.lines[self.next - count..self.next]].concat().join("\n"))
+            Dialect::Dotenv => whole.to_owned(),
+            Dialect::Ini | Dialect::Npm => [whole, after.trim_end()].concat(),
+            Dialect::Properties => [whole, after].concat(),
+        }
     }
 
     /// Takes the lines that this dialect is sure to count to a setting.
     fn continuation(&mut self, first: &'a str) -> String {
         let mut more = String::new();
-        while let Some(&line) = self.lines.get(self.next) {
+        while let Some(&line) = self.scanner.lines.get(self.scanner.next) {
             let is_continued = match self.dialect {
-                Dialect::Properties => spill::ends_in_backslash(self.lines[self.next - 1]),
+                Dialect::Properties => spill::ends_in_backslash(self.scanner.lines[self.scanner.next - 1]),
                 Dialect::Ini => {
-                    let next = self.lines[self.next..].iter().find(|line| !self.dialect.is_blank_or_comment(line));
+                    let next = self.scanner.lines[self.scanner.next..]
+                        .iter()
+                        .find(|line| !self.dialect.is_blank_or_comment(line));
                     next.is_some_and(|next| indent_of(next) > indent_of(first))
                 }
                 Dialect::Dotenv | Dialect::Npm => false,
@@ -173,36 +139,25 @@ impl<'a> Parser<'a> {
                 break;
             }
             if self.dialect == Dialect::Ini && self.dialect.is_blank_or_comment(line) {
-                self.next +=
-                    self.lines[self.next..].iter().take_while(|line| self.dialect.is_blank_or_comment(line)).count();
+                self.scanner.next += self.scanner.lines[self.scanner.next..]
+                    .iter()
+                    .take_while(|line| self.dialect.is_blank_or_comment(line))
+                    .count();
                 continue;
             }
-            self.next += 1;
+            self.scanner.next += 1;
             self.note_spill(line, false);
             more.extend(["\n", line.trim()]);
         }
         more
     }
 
-    /// The first of the next lines in which `find` finds something, counted from one.
-    fn search<T>(&mut self, mut find: impl FnMut(&str) -> Option<T>) -> Option<(usize, T)> {
-        // Each open value can cost a pass over the file. Past this, all the rest is in doubt.
-        const MOST_SEARCHED: usize = 10_000_000;
-        if self.searched > MOST_SEARCHED {
-            self.doubtful_until = self.lines.len();
-            return None;
-        }
-        let found = self.lines[self.next..].iter().zip(1..).find_map(|(line, count)| Some((count, find(line)?)));
-        self.searched += found.as_ref().map_or(self.lines.len() - self.next, |(count, _)| *count);
-        found
-    }
-
     /// Puts the next lines in doubt, as far as some dialect would let this text go on into them.
     fn note_spill(&mut self, text: &str, is_comment: bool) {
         let dialect = self.dialect;
         for mut opener in spill::openers(text).into_iter().filter(|opener| !is_comment || opener.is_explicit()) {
-            if let Some((count, true)) = self.search(|line| opener.is_closed_by(line, dialect)) {
-                self.doubtful_until = self.doubtful_until.max(self.next + count);
+            if let Some((count, true)) = self.scanner.search(|line| opener.is_closed_by(line, dialect)) {
+                self.doubtful_until = self.doubtful_until.max(self.scanner.next + count);
             }
         }
     }

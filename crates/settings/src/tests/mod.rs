@@ -1,4 +1,5 @@
 mod typed;
+mod values;
 
 use crate::*;
 

@@ -2,18 +2,21 @@
 
 mod access_list;
 pub mod files;
+pub mod signals;
 pub mod terminal;
 
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{self, Command};
-use std::{borrow::Cow, env};
+use std::{borrow::Cow, env, ffi::OsStr};
 
 use bstr::BStr;
 
 /// Between the entries of a variable such as `PATH`.
 pub const LIST_SEPARATOR: u8 = b';';
 pub const TEXT_HAS_CRLF: bool = true;
+/// Whether [`replace_process`] does so, and does not merely wait.
+pub const CAN_REPLACE_PROCESS: bool = false;
 
 /// Git, and the ssh and gpg that come with it, prefer `HOME` to the user's profile.
 pub fn home_dir() -> Option<PathBuf> {
@@ -32,6 +35,14 @@ pub fn tool(name: &str) -> Command {
     let is_on_path = env::split_paths(&path).any(|directory| directory.join(name).with_extension("exe").is_file());
     let of_git = if is_on_path { None } else { gix_path::env::installation_program(name) };
     Command::new(of_git.unwrap_or_else(|| name.into()))
+}
+
+/// A program as a person names it at a prompt. `npm` is `npm.cmd`, which Windows itself would not find.
+pub fn typed_program(name: &OsStr) -> Command {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let in_place = |place: PathBuf| ["exe", "cmd", "bat"].map(|ending| place.join(name).with_added_extension(ending));
+    let found = env::split_paths(&path).flat_map(in_place).find(|file| file.is_file());
+    Command::new(found.filter(|_| Path::new(name).components().count() == 1).unwrap_or_else(|| name.into()))
 }
 
 /// Whether the first of a process's arguments names git.

@@ -71,6 +71,9 @@ impl Filter<'_> {
         if !matches!(self.caller, Caller::Staging) {
             return Ok(());
         }
+        if Shape::of(content).is_ciphertext() && Unmerged::hides_markers(self.checkout.repo, path, content)? {
+            return Err(Unmerged::hidden_markers(path));
+        }
         let Some(unmerged) = Unmerged::at(&self.checkout, path)? else { return Ok(()) };
         if self.checkout.repo.config.flag("seal.keepOurs") == Some(true) {
             return Ok(());

@@ -56,6 +56,8 @@ impl Filter<'_> {
                 self.smudged.insert(name.0, (shape, None));
                 out.write_all(plaintext)
             }
+            // That is what was asked for.
+            Err(error) if error.code == Code::Locked && self.vault.keys.is_work_tree_locked => out.write_all(content),
             Err(error) => {
                 if matches!(error.code, Code::Damaged | Code::Untrusted) {
                     self.console.warn(error.during(format_args!("cannot open {name}")));

@@ -3,7 +3,7 @@
 
 mod diff;
 mod merger;
-mod three_way;
+pub mod three_way;
 mod unmerged;
 mod version;
 
@@ -11,7 +11,7 @@ use std::{fs, path::Path};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::files::{self, Access};
-use seal_base::{Code, Console, OnFile, Result};
+use seal_base::{Code, Console, OnFile, PathName, Result};
 use seal_format::{Backend, blob::Shape};
 use seal_git::{Checkout, ObjectId, Repo};
 
@@ -51,7 +51,9 @@ pub fn run(
 
     let is_inner = is_inner(&checkout, path, markers)?;
     let ids = [repo.objects.id_of(ours)?, repo.objects.id_of(theirs)?];
+    let (is_for_real, mut stays_sealed) = (!matches!(caller, Caller::Rerere | Caller::Preview), false);
     let outcome = Vault::new(repo, console, Some(backend)).and_then(|mut vault| {
+        stays_sealed = is_for_real && vault.allow_borrowing_in_locked_work_tree();
         vault.update().refresh_once(&checkout)?;
         let mut merger = Merger { vault: &mut vault, checkout: &checkout, path, is_inner };
         let outcome = match caller {
@@ -64,6 +66,10 @@ pub fn run(
     let give = |result: &[u8]| match Shape::of(result) {
         Shape::Plain => give_plaintext(result),
         _ => files::replace(sides.ours, result, Access::Private),
+    };
+    let with_markers = match &outcome {
+        Ok(Outcome::Conflict(result)) if Shape::of(result).is_ciphertext() => Some(repo.objects.id_of(result)?),
+        _ => None,
     };
     // `None` for a binary file, which stays as it is.
     let is_clean = outcome.and_then(|outcome| match outcome {
@@ -86,8 +92,11 @@ pub fn run(
         Err(error) if matches!(error.code, Code::Untrusted | Code::Damaged) => Attempt::Failed(error.message.clone()),
         Err(_) => Attempt::LackedKey,
     };
-    if !matches!(caller, Caller::Rerere | Caller::Preview) {
-        Unmerged::note(repo, path, ids, attempt.clone(), markers)?;
+    if is_for_real {
+        Unmerged::note(repo, path, ids, attempt.clone(), markers, with_markers)?;
+        if stays_sealed && with_markers.is_some() {
+            console.note(Unmerged::hidden_markers(path).during(PathName::of(path)));
+        }
         // Git protects an uncommitted edit only from a result that differs from ours. Without this it
         // would go on, and `--abort` would discard the edit.
         if attempt != Attempt::Merged && is_edited(&checkout, path, ids[0])? {
@@ -96,7 +105,9 @@ pub fn run(
     }
     match is_clean {
         Err(error) if attempt == Attempt::LackedKey => {
-            Err(error.hint("the file has only our side for now; `git seal unlock` merges it again"))
+            let edit = format!("git seal edit {}", PathName::of(path).argument());
+            Err(error
+                .hint(format!("the file has only our side for now; `git seal unlock` or `{edit}` merges it again")))
         }
         is_clean => is_clean?.ok_or_else(|| Outcome::binary_error(path)),
     }

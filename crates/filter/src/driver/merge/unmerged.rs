@@ -37,12 +37,16 @@ struct Note {
     /// The index that the merge was going to replace.
     #[serde(default)]
     index_before: Option<Stamp>,
+    /// The sealed result, if that has conflict markers.
+    #[serde(default)]
+    with_markers: Option<String>,
 }
 
 impl Note {
     fn new(sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Self {
         let labels = [markers.base, markers.ours, markers.theirs].map(|label| label.to_str_lossy().into_owned());
-        Self { sides: sides.map(|id| id.to_string()), attempt, marker_size: markers.size, labels, index_before: None }
+        let sides = sides.map(|id| id.to_string());
+        Self { sides, attempt, marker_size: markers.size, labels, index_before: None, with_markers: None }
     }
 }
 
@@ -73,9 +77,18 @@ fn read(file: &Path) -> Result<Option<Note>> {
 
 impl<'r> Unmerged<'r> {
     /// A note that is lost or torn counts as a merge that did not take place, so none is synced.
-    pub fn note(repo: &Repo, path: &BStr, sides: [ObjectId; 2], attempt: Attempt, markers: &Markers) -> Result<()> {
-        let index_before = Some(Stamp::of(&lasting_index(repo)));
-        let (file, note) = (location(repo, path), Note { index_before, ..Note::new(sides, attempt, markers) });
+    pub fn note(
+        repo: &Repo,
+        path: &BStr,
+        sides: [ObjectId; 2],
+        attempt: Attempt,
+        markers: &Markers,
+        with_markers: Option<ObjectId>,
+    ) -> Result<()> {
+        let (index_before, with_markers) =
+            (Some(Stamp::of(&lasting_index(repo))), with_markers.map(|id| id.to_string()));
+        let (file, note) =
+            (location(repo, path), Note { index_before, with_markers, ..Note::new(sides, attempt, markers) });
         let note = serde_json::to_vec(&note).context("cannot write JSON")?;
         file.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(&file, note)).on_file("write", &file)
     }
@@ -98,8 +111,19 @@ impl<'r> Unmerged<'r> {
         Ok(())
     }
 
-    pub fn note_again(&self, attempt: Attempt) -> Result<()> {
-        Self::note(self.repo, self.path(), [self.ours.id, self.theirs.id], attempt, &self.markers())
+    pub fn note_again(&self, attempt: Attempt, with_markers: Option<ObjectId>) -> Result<()> {
+        Self::note(self.repo, self.path(), [self.ours.id, self.theirs.id], attempt, &self.markers(), with_markers)
+    }
+
+    /// Whether content is the sealed result of a conflict, whose markers nobody can have seen in the work tree.
+    pub fn hides_markers(repo: &Repo, path: &BStr, content: &[u8]) -> Result<bool> {
+        let noted = read(&location(repo, path))?.and_then(|note| note.with_markers);
+        Ok(noted.is_some() && noted == Some(repo.objects.id_of(content)?.to_string()))
+    }
+
+    pub fn hidden_markers(path: &BStr) -> Error {
+        Error::failed("it has conflict markers inside its ciphertext")
+            .hint(format!("resolve them with `git seal edit {}`", PathName::of(path).argument()))
     }
 
     pub fn at(checkout: &Checkout<'r>, path: &BStr) -> Result<Option<Self>> {
@@ -147,7 +171,7 @@ impl<'r> Unmerged<'r> {
         let name = PathName::of(self.path()).argument();
         let cure = match &self.note.attempt {
             Attempt::Failed(cause) => format!("merge it by hand, since {}", text::printable(cause)),
-            _ => "run `git seal unlock`, which merges it again".to_owned(),
+            _ => format!("run `git seal unlock`, which merges it again, or `git seal edit {name}` to stay locked"),
         };
         Error::failed("it was not merged: it has only our side, and the other side's changes would be lost")
             .hint(cure)

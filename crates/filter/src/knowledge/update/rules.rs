@@ -49,23 +49,23 @@ fn add_unsigned(state: Option<&State>, memory: &mut Memory, mut rules: Rules, wr
 }
 
 impl Updater<'_, '_> {
+    /// Notes the groups whose keys this clone has had. A clone that is not pinned keeps no memory.
+    pub(crate) fn remember_own_groups(&mut self) -> Result<()> {
+        let own = &self.known.memory.own_groups;
+        let new: Vec<String> = self.keys.held().groups.keys().filter(|group| !own.contains(*group)).cloned().collect();
+        if new.is_empty() {
+            return Ok(());
+        }
+        self.change_memory(|_, memory| {
+            memory.own_groups.extend(new.iter().cloned());
+            Ok(())
+        })
+    }
+
     /// Remembers the signed rules of the checkout and its history, and the written ones once they
     /// are committed.
     pub(super) fn remember_rules(&mut self, checkout: &Checkout, head: Option<ObjectId>) -> Result<()> {
-        let unlocked: Vec<String> = self
-            .keys
-            .held()
-            .groups
-            .keys()
-            .filter(|group| !self.known.memory.own_groups.contains(*group))
-            .cloned()
-            .collect();
-        if !unlocked.is_empty() {
-            self.change_memory(|_, memory| {
-                memory.own_groups.extend(unlocked.iter().cloned());
-                Ok(())
-            })?;
-        }
+        self.remember_own_groups()?;
         self.remember_signed_rules(checkout, head)?;
         if let Some(tree) = head.and_then(|head| history::tree_of(self.repo, head)) {
             let mut are_committed = true;

@@ -1,0 +1,36 @@
+//! The options of `run`, `get`, `set` and `edit`.
+
+use seal_base::Result;
+
+use super::Context;
+use crate::ops::{secrets::Reader, unpacked::Unpacked};
+
+#[derive(clap::Args)]
+pub struct Access {
+    /// Accept only a log that holds this record, and settle disputes in its favour
+    #[arg(long, value_name = "RECORD")]
+    trust: Vec<String>,
+    /// Use only the SSH, age or OpenPGP key in this file
+    #[arg(long, value_name = "FILE")]
+    pub key: Option<String>,
+}
+
+impl Access {
+    /// Returns the arguments of `--trust`. To be called once, since the key may come from a pipe.
+    pub fn take_key(&self, context: &Context) -> Result<&[String]> {
+        // The keychain then shares its config. Any error comes again where a clone is needed.
+        let _ = context.repo();
+        self.key.as_deref().map(|who| context.personal_keys()?.use_only(who)).transpose()?;
+        Ok(&self.trust)
+    }
+
+    pub fn reader<'c>(&self, context: &'c Context) -> Result<Reader<'c>> {
+        let trust = self.take_key(context)?;
+        // With GIT_DIR, a clone's work tree has no .git either.
+        let is_no_work_tree = |tree: &Unpacked| !context.repo().is_ok_and(|repo| tree.is_work_tree_of(repo));
+        match Unpacked::around(".".as_ref()).filter(is_no_work_tree) {
+            Some(tree) => Reader::of_unpacked(tree, context.personal_keys()?, trust),
+            None => Reader::of_clone(context.session()?, trust),
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! Work with secrets that leaves no plaintext in a locked work tree, and no key in its clone.
+
+mod draft;
+pub mod edit;
+mod entering;
+mod faults;
+mod in_clone;
+mod reader;
+pub mod run;
+pub mod set;
+mod writer;
+
+pub use entering::stay_locked;
+pub use reader::Reader;
