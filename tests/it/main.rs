@@ -57,6 +57,7 @@ mod shortcuts;
 mod ssh;
 mod ssh_files;
 mod standalone;
+mod staying_locked;
 mod subtrees;
 mod surroundings;
 mod track;
