@@ -75,7 +75,7 @@ impl Lab {
     }
 
     pub fn versions(&self) -> String {
-        String::from_utf8_lossy(&self.sh(self.home.path(), "git version; git-crypt version; git-seal --version")).into()
+        String::from_utf8_lossy(&self.sh(self.home.path(), "git version; git-crypt version; sops --disable-version-check --version | head -1; echo dotenvx $(dotenvx --version); git-seal --version")).into()
     }
 
     /// A repository in which the tool covers `secrets/**`.

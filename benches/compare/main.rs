@@ -1,4 +1,4 @@
-//! Plain git, git-crypt and git-seal on the same files, taking turns. Run it with `scripts/bench`.
+//! git-seal and other tools on the same files, taking turns. Run it with `scripts/bench`.
 //!
 //! Arguments select the rows whose titles contain them. `GIT_SEAL_BENCH_ROUNDS` sets the rounds.
 
@@ -9,6 +9,7 @@ mod lab;
 mod old_history;
 mod pass_through;
 mod rows;
+mod running;
 
 use std::{env, time::Duration};
 
@@ -93,4 +94,5 @@ fn main() {
     rows::all(&bench);
     old_history::all(&bench);
     growth::all(&bench);
+    running::all(&bench);
 }

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// Each commit changes three of 2,000 files, which lie in 20 directories.
-const GROW: &str = r#"seq 20000 | awk -v head=$(git rev-parse HEAD) -v branch=$(git symbolic-ref HEAD) '{
+pub const GROW: &str = r#"seq 20000 | awk -v head=$(git rev-parse HEAD) -v branch=$(git symbolic-ref HEAD) '{
         print "commit " branch "\ncommitter B <b@example.com> " 1700000000 + $1 " +0000\ndata 0"
         if ($1 == 1) print "from " head
         for (i = 1; i <= 3; i++) {
