@@ -4,6 +4,7 @@
 
 mod cases;
 mod everyday;
+mod exposed;
 mod growth;
 mod lab;
 mod old_history;
@@ -95,4 +96,5 @@ fn main() {
     old_history::all(&bench);
     growth::all(&bench);
     running::all(&bench);
+    exposed::all(&bench);
 }

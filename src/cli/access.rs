@@ -1,9 +1,10 @@
-//! The options of `run`, `get`, `set` and `edit`.
+//! The options of the commands that need no unlock.
 
 use seal_base::Result;
 
 use super::Context;
-use crate::ops::{secrets::Reader, unpacked::Unpacked};
+use crate::ops::secrets::{self, Reader};
+use crate::ops::{Session, unpacked::Unpacked};
 
 #[derive(clap::Args)]
 pub struct Access {
@@ -22,6 +23,20 @@ impl Access {
         let _ = context.repo();
         self.key.as_deref().map(|who| context.personal_keys()?.use_only(who)).transpose()?;
         Ok(&self.trust)
+    }
+
+    /// Verifies the log in the session that `start` gives.
+    pub fn enter<'c>(
+        &self,
+        context: &'c Context,
+        start: fn(&'c Context) -> Result<Session<'c>>,
+    ) -> Result<Session<'c>> {
+        let trust = self.take_key(context)?;
+        let mut session = start(context)?;
+        session.repo.work_tree()?;
+        secrets::enter(&mut session, trust)?;
+        session.reread_rules();
+        Ok(session)
     }
 
     pub fn reader<'c>(&self, context: &'c Context) -> Result<Reader<'c>> {

@@ -108,6 +108,11 @@ impl Context {
         Ok(report)
     }
 
+    /// The same for one that may be a dry run, which signs nothing.
+    pub fn as_admin_unless<R>(&self, dry_run: bool, command: impl FnOnce(&mut Session) -> Result<R>) -> Result<R> {
+        if dry_run { command(&mut self.exclusive_session()?) } else { self.as_admin(command) }
+    }
+
     pub fn offer_to_remember_passphrases(&self) {
         if let Some(Err(error)) =
             self.keychain.get().map(|keychain| personal_keys::offer_to_remember(keychain, &self.console))

@@ -1,8 +1,11 @@
-use seal_base::{DEFAULT_GROUP, Exit, Result, text};
+use seal_base::{DEFAULT_GROUP, Error, Exit, Result};
 use seal_format::log::record::Role;
+use seal_keys::KeyList;
+use serde::Serialize;
 
-use super::{Context, group::Groups, output, rotate};
-use crate::ops::team::{add, grant, groups, remove, requests, update};
+use super::{Context, access::Access, group::Groups, not_secret, output, team_changes};
+use crate::ops::exposed::marking;
+use crate::ops::team::{add, exchange::Exchanged, grant, groups, remove, replace, requests, sync, update};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum RoleName {
@@ -21,7 +24,13 @@ impl From<RoleName> for Role {
     }
 }
 
-/// Add, remove, update and list members
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum ListFormat {
+    AuthorizedKeys,
+    AllowedSigners,
+}
+
+/// Add, remove, replace and list members
 ///
 /// WHO is a file of public keys, a pasted key, a fingerprint, an e-mail address or a member's name. For an
 /// OpenPGP key, FINGERPRINT! picks one encryption subkey.
@@ -34,17 +43,21 @@ pub enum Command {
     /// is looked up among join requests, also on fetched branches, and in the log, git-seal's store and GnuPG.
     #[command(after_help = "Examples:\n  git seal member add teammate.pub\n  \
         curl https://github.com/USER.keys | git seal member add --name NAME -\n  \
-        git seal member add --name CI age1...\n  git seal member add --group prod bob@example.com")]
+        git seal member add --name CI age1...\n  git seal member add --group default --group prod bob@example.com\n  \
+        git seal member add --like bob@example.com carol.pub")]
     Add {
         /// A file or `-`, a pasted key, a fingerprint, an address or a name; with none, lists who is waiting
         who: Vec<String>,
-        /// The group to add them to
+        /// A group to add them to; repeat it for more
         #[arg(long, default_value = DEFAULT_GROUP)]
-        group: String,
+        group: Vec<String>,
+        /// Give them the groups and roles of this member
+        #[arg(long, value_name = "WHO", conflicts_with = "group")]
+        like: Option<String>,
         /// The name of an SSH or age key [default: its comment]
         #[arg(long)]
         name: Option<String>,
-        /// What they may do [default: admin, but user for an age key or someone who is a user so far]
+        /// What they may do [default: asked on a terminal; else admin, but user for an age key or a user so far]
         #[arg(long)]
         role: Option<RoleName>,
     },
@@ -65,19 +78,86 @@ pub enum Command {
         /// A fingerprint, an address or a name
         who: String,
     },
-    /// Remove a member, rotate the key and seal the files again
+    /// Remove members, rotate the key and seal the files again
     ///
-    /// For an address or a name, it offers to remove all the keys that have it.
-    #[command(after_help = "Example:\n  git seal member remove bob@example.com")]
+    /// For an address or a name, it offers to remove all the keys that have it. `git seal exposed` then lists the
+    /// secrets to change.
+    #[command(after_help = "Examples:\n  git seal member remove bob@example.com\n  \
+        git seal member remove --dry-run bob@example.com carol@example.com")]
     Remove {
-        /// A file, a fingerprint, an address or a name
-        who: String,
+        /// Each a file, a fingerprint, an address or a name
+        #[arg(required = true)]
+        who: Vec<String>,
         /// Remove them from this group only, in place of all
         #[arg(long)]
         group: Option<String>,
-        /// Go on without members whose keys have expired, are revoked or need an age plugin that cannot run
+        /// Show what would happen, and change nothing
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+        #[command(flatten)]
+        rotation: Rotation,
+    },
+    /// Put a member's new key in the place of their old one
+    ///
+    /// It gets the same groups, roles and name, and each group gets one new key. You can replace your own key. Unless the
+    /// new secret key is on this machine, the one that has it then runs `git seal rotate`.
+    #[command(after_help = "Example:\n  git seal member replace bob@example.com new-laptop.pub")]
+    Replace {
+        /// The old key: a file, a fingerprint, an address or a name
+        who: String,
+        /// The new key: a file or `-`, a pasted key, or the fingerprint of a request to join
+        #[arg(required = true)]
+        key: Vec<String>,
+        /// The name of the new SSH or age key [default: that of the old one]
         #[arg(long)]
-        skip_unusable: bool,
+        name: Option<String>,
+        #[command(flatten)]
+        rotation: Rotation,
+    },
+    /// Mark a removed key as gone for good, so that `exposed` does not count what it could read
+    ///
+    /// That is for a laptop that was wiped, with its clones and backups. It is not for one that was lost, nor for a
+    /// person who has left.
+    #[command(after_help = "Example:\n  git seal member destroyed old-laptop.pub")]
+    Destroyed {
+        /// A file, a fingerprint, an address or a name
+        who: String,
+        /// Take the mark back
+        #[arg(long)]
+        undo: bool,
+        #[command(flatten)]
+        access: Access,
+    },
+    /// Bring a group to the keys of an authorized_keys or allowed_signers file
+    ///
+    /// It shows the plan, then adds the file's keys and removes the other SSH keys. Members with an age or OpenPGP key
+    /// stay, and no member's role changes. It refuses a file that lacks your own key, or lists a removed one.
+    #[command(after_help = "Examples:\n  git seal member sync ~/team.keys\n  \
+        git -C ../other seal member export | git seal member sync -")]
+    Sync {
+        /// The file, or `-`
+        file: String,
+        /// The group to change
+        #[arg(long, default_value = DEFAULT_GROUP)]
+        group: String,
+        /// What newcomers may do
+        #[arg(long, default_value = "user")]
+        role: RoleName,
+        /// Show what would happen, and change nothing
+        #[arg(short = 'n', long)]
+        dry_run: bool,
+        #[command(flatten)]
+        rotation: Rotation,
+    },
+    /// Print a group's SSH keys as an authorized_keys or allowed_signers file
+    #[command(after_help = "Example:\n  git seal member export >~/team.keys")]
+    Export {
+        /// The group to print
+        #[arg(long, default_value = DEFAULT_GROUP)]
+        group: String,
+        /// The kind of file
+        #[arg(long, default_value = "authorized-keys")]
+        format: ListFormat,
     },
     /// Record a member's renewed certificate or new name, and give them the keys that they lack
     #[command(after_help = "Example:\n  git seal member update bob-renewed.asc")]
@@ -100,25 +180,60 @@ pub enum Command {
     },
 }
 
+#[derive(clap::Args)]
+pub struct Rotation {
+    /// Go on without members whose keys have expired, are revoked or need an age plugin that cannot run
+    #[arg(long)]
+    skip_unusable: bool,
+}
+
 impl Command {
     pub fn run(self, context: &Context) -> Result<Exit> {
         match self {
-            Self::Add { who, group, name, role } => {
-                let request = add::Request { who, group, name, role: role.map(Role::from) };
-                context.report(&context.as_admin(|session| add::add(session, &request))?, describe_granted)
+            Self::Add { who, group, like, name, role } => {
+                let request = add::Request { who, groups: group, like, name, role: role.map(Role::from) };
+                report_granted(context, &context.as_admin(|session| add::add(session, &request))?)
             }
             Self::Role { who, role, group } => {
-                let report = context.as_admin(|session| add::set_role(session, &who, &group, role.into()))?;
-                context.report(&report, describe_granted)
+                report_granted(context, &context.as_admin(|session| add::set_role(session, &who, &group, role.into()))?)
             }
             Self::Decline { who } => context
                 .report(&requests::decline(&mut context.exclusive_session()?, &who)?, |person| {
                     vec![format!("Declined the request of {person}."), output::COMMIT_NEXT.into()]
                 }),
-            Self::Remove { who, group, skip_unusable } => {
-                let report = context.as_admin(|session| remove::run(session, &who, group.as_deref(), skip_unusable))?;
-                context.report(&report, describe_removed)?;
+            Self::Remove { who, group, dry_run, rotation: Rotation { skip_unusable } } => {
+                let request = remove::Request { who, group, skip_unusable, dry_run };
+                let report = context.as_admin_unless(dry_run, |session| remove::run(session, &request))?;
+                context.report(&report, team_changes::removed)?;
                 Ok(context.partial_failures(&report.resealed.failed))
+            }
+            Self::Replace { who, key, name, rotation: Rotation { skip_unusable } } => {
+                let request = replace::Request { who, key, name, skip_unusable };
+                let report = context.as_admin(|session| replace::run(session, &request))?;
+                context.report(&report, describe_replaced)?;
+                Ok(context.partial_failures(failures(&report)))
+            }
+            Self::Destroyed { who, undo, access } => {
+                let mut session = access.enter(context, Context::exclusive_session)?;
+                context.report(&marking::destroyed_key(&mut session, &who, !undo)?, |report| {
+                    not_secret::describe(report, &report.what.person.to_string(), "destroyed")
+                })
+            }
+            Self::Sync { file, group, role, dry_run, rotation: Rotation { skip_unusable } } => {
+                let request = sync::Request { file, group, role: role.into(), dry_run, skip_unusable };
+                let report = context.as_admin_unless(dry_run, |session| sync::run(session, &request))?;
+                context.report(&report, |report| {
+                    let kept = output::listed("These members have no SSH key, and stay", &report.kept);
+                    kept.into_iter().chain(team_changes::exchanged(&report.exchanged)).collect()
+                })?;
+                Ok(context.partial_failures(failures(&report.exchanged)))
+            }
+            Self::Export { group, format } => {
+                let list = match format {
+                    ListFormat::AuthorizedKeys => KeyList::AuthorizedKeys,
+                    ListFormat::AllowedSigners => KeyList::AllowedSigners,
+                };
+                context.report(&sync::export(&mut context.session()?, &group, list)?, |report| report.lines.clone())
             }
             Self::Update { who, name, group } => {
                 let report =
@@ -141,61 +256,34 @@ impl Command {
     }
 }
 
-fn describe_granted(report: &grant::Granted) -> Vec<String> {
-    let group = &report.group;
-    let already =
-        |member: &grant::Member| format!("{} is in group {group} already, as {}.", member.person, member.role.phrase());
-    let changed =
-        |member: &grant::Member| format!("{} is now {} of group {group}.", member.person, member.role.phrase());
-    let mut lines: Vec<String> =
-        report.already_members.iter().map(already).chain(report.changed.iter().map(changed)).collect();
-    lines.extend(output::listed(&format!("Added to group {group}"), &report.added));
-    lines.extend((!report.added.is_empty() || !report.changed.is_empty()).then(|| output::COMMIT_NEXT.into()));
-    lines
+/// The first group's report stands at the top, where a script that names one group finds it.
+#[derive(Serialize)]
+struct Added<'r> {
+    #[serde(flatten)]
+    first: Option<&'r grant::Granted>,
+    groups: &'r [grant::Granted],
 }
 
-fn describe_removed(report: &remove::Removed) -> Vec<String> {
-    let groups = report.groups.join(", ");
-    let claim = |person| match report.already_removed {
-        true => format!("{person} had been removed already."),
-        false => format!("Removed {person} from {groups}."),
-    };
-    let mut lines: Vec<String> = report.keys.iter().map(claim).collect();
-    let has_changes = !report.already_removed || !report.resealed.files.is_empty();
-    for key in &report.new_keys {
-        lines.push(format!("The new key of {} is wrapped for:{}", key.group, text::full_listing(&key.members)));
-        lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
-        lines.push(rotate::describe_stale_recovery_key(&key.group));
+fn report_granted(context: &Context, groups: &[grant::Granted]) -> Result<Exit> {
+    context.report(&Added { first: groups.first(), groups }, |_| team_changes::granted(groups))
+}
+
+fn failures(report: &Exchanged) -> impl Iterator<Item = &Error> {
+    report.removal.iter().flat_map(|removal| &removal.resealed.failed)
+}
+
+fn describe_replaced(report: &Exchanged) -> Vec<String> {
+    let mut lines = team_changes::exchanged(report);
+    let Some(removal) = report.removal.as_ref().filter(|removal| !removal.taken_back) else { return lines };
+    if !removal.awaiting_rotation.is_empty() {
+        lines.push(
+            "After your push, run `git seal unlock` and that rotation on the machine with the new key.".to_owned(),
+        );
     }
-    if has_changes && report.awaiting_rotation.len() < report.groups.len() {
-        lines.push(format!("Sealed {} under a new key.", text::count(report.resealed.files.len(), "file")));
-    }
-    for group in &report.awaiting_rotation {
-        lines.push(format!(
-            "Nothing new can be sealed for {group} until a remaining admin runs `git seal rotate --group {group}`."
-        ));
-    }
-    lines.push(String::from(match report.taken_back {
-        true => {
-            "Their addition was never committed, so it was deleted. Only if you passed it on, change these secrets:"
-        }
-        false => "They keep all that they could read, history included. Change the secrets in these files:",
-    }));
-    lines.extend(report.could_read.iter().map(|path| format!("  {path}")));
-    if !report.added_by_them.is_empty() {
-        lines.push("They added these members, who stay:".into());
-        lines.extend(report.added_by_them.iter().map(|added| match report.keys.contains(&added.added_by) {
-            true => format!("  {}", added.person),
-            false => format!("  {}, through {}", added.person, added.added_by.name),
-        }));
-    }
-    for other in &report.other_keys {
-        lines.push(format!(
-            "{} is still a member with another key; `git seal member remove {}` removes that one.",
-            other.name, other.fingerprint
-        ));
-    }
-    lines.extend(has_changes.then(|| output::COMMIT_NEXT.into()));
+    lines.push(format!(
+        "If the old key is gone for good and was never stolen, `git seal member destroyed {}` clears that list.",
+        removal.person.fingerprint
+    ));
     lines
 }
 

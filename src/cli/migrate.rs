@@ -64,7 +64,8 @@ impl GitCryptAlias {
         match self {
             Self::AddGpgUser { who, key_name, .. } => {
                 context.console.note("In git-seal this is `git seal member add`.");
-                member::Command::Add { who: vec![who], group: key_name, name: None, role: None }.run(context)
+                member::Command::Add { who: vec![who], group: vec![key_name], like: None, name: None, role: None }
+                    .run(context)
             }
             Self::ExportKey { .. } => {
                 Err(Error::usage("git-seal has `git seal recovery-key` in place of `export-key`")

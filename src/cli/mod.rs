@@ -16,6 +16,7 @@ mod doctor;
 mod drivers;
 mod edit;
 mod encrypt;
+mod exposed;
 mod get;
 mod group;
 mod hook;
@@ -29,6 +30,7 @@ mod log;
 mod manual;
 mod member;
 mod migrate;
+mod not_secret;
 mod output;
 mod pager;
 mod patch;
@@ -39,11 +41,13 @@ mod run;
 mod set;
 mod status;
 mod summary;
+mod team_changes;
 mod track;
 mod unlock;
 mod untrack;
 mod upgrade;
 mod verify;
+mod who;
 
 use std::process::ExitCode;
 
@@ -86,6 +90,9 @@ enum Command {
     Group(group::Command),
     Rotate(rotate::Args),
     Reseal(reseal::Args),
+    Exposed(exposed::Args),
+    NotSecret(not_secret::Args),
+    Who(who::Args),
     Log(log::Args),
     RecoveryKey(recovery_key::Args),
     #[command(subcommand)]
@@ -135,6 +142,9 @@ impl Command {
             Self::Group(command) => command.run(context),
             Self::Rotate(args) => args.run(context),
             Self::Reseal(args) => args.run(context),
+            Self::Exposed(args) => args.run(context),
+            Self::NotSecret(args) => args.run(context),
+            Self::Who(args) => args.run(context),
             Self::Log(args) => args.run(context),
             Self::RecoveryKey(args) => args.run(context),
             Self::Key(command) => command.run(context),

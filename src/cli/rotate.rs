@@ -1,7 +1,6 @@
 use seal_base::{DEFAULT_GROUP, Exit, Result, text};
 
 use super::{Context, output};
-use crate::ops::Session;
 use crate::ops::team::{Person, rotate};
 
 /// Give a group a new key and seal its files again
@@ -29,8 +28,7 @@ impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
         let Self { group, lazy, dry_run, skip_unusable } = self;
         let request = rotate::Request { group, lazy, dry_run, skip_unusable };
-        let rotate = |session: &mut Session| rotate::run(session, &request);
-        let report = if dry_run { rotate(&mut context.exclusive_session()?)? } else { context.as_admin(rotate)? };
+        let report = context.as_admin_unless(dry_run, |session| rotate::run(session, &request))?;
         context.report(&report, |report| {
             let (group, files) = (&report.group, &report.resealed.files);
             let (members, left_out) = (text::full_listing(&report.members), describe_left_out(group, &report.left_out));

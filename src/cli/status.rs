@@ -3,7 +3,7 @@ use seal_guard::check;
 use seal_guard::finding::{Finding, Kind};
 use serde::Serialize;
 
-use super::{Context, output, reseal};
+use super::{Context, exposed, output, reseal};
 use crate::ops::doctor;
 use crate::ops::status::{self, Access, FileStatus, OnDisk, Status, Stored};
 
@@ -101,6 +101,7 @@ fn describe(status: &Status) -> Vec<String> {
             text::count(old, "file")
         ));
     }
+    lines.extend(status.exposed.as_ref().and_then(exposed::describe_count).map(|line| format!("\n{line}")));
     let asking = "\nAsking to join (`git seal member add FINGERPRINT` approves, `member decline` refuses)";
     lines.extend(output::listed(asking, &status.requests));
     if !status.findings.is_empty() {

@@ -3,8 +3,10 @@
 pub mod audit;
 pub mod clone;
 pub mod doctor;
+pub mod exposed;
 pub mod founding;
 mod fresh;
+pub mod holders;
 pub mod init;
 mod journal;
 pub mod lock;
@@ -13,7 +15,6 @@ mod on_disk;
 mod other_vcs;
 mod packagers;
 pub mod personal_keys;
-mod readable;
 pub mod recovery;
 mod remerge;
 pub mod reseal;
@@ -31,5 +32,6 @@ pub mod unlock;
 pub mod unpacked;
 pub mod unpushed;
 pub mod verify;
+pub mod who;
 
 pub use session::Session;

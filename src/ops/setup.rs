@@ -218,7 +218,7 @@ pub fn add_value(repo: &Repo, name: &str, value: &OsStr) -> Result<()> {
 }
 
 /// The key of `--key FILE` is needed again after each rotation, and to sign.
-fn remember_key_files(session: &Session) -> Result<()> {
+pub fn remember_key_files(session: &Session) -> Result<()> {
     let mut known = session.repo.config.paths("seal.keyFile");
     for file in session.keychain.named_files() {
         if !known.contains(&file) {

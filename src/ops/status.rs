@@ -15,6 +15,7 @@ use seal_guard::finding::{Finding, Kind, Severity};
 use seal_keys::in_log;
 use serde::Serialize;
 
+use super::exposed::count::{self, Count};
 use super::team::{groups, renew, requests};
 use super::{Session, on_disk, other_vcs, rules::drift};
 
@@ -74,6 +75,8 @@ pub struct Status {
     pub requests: Vec<requests::PendingRequest>,
     pub files: Vec<FileStatus>,
     pub findings: Vec<Finding>,
+    /// How many secrets are known outside their groups.
+    pub exposed: Option<Count>,
 }
 
 pub fn run(session: &mut Session) -> Result<Status> {
@@ -114,7 +117,11 @@ pub fn run(session: &mut Session) -> Result<Status> {
     let requests = requests::waiting(session)?;
     let (root, format) = (session.ledger()?.log.root, if session.branch()?.signs_rules() { FORMAT } else { 1 });
     let (work_tree_locked, has_filter) = (session.vault.keys.is_work_tree_locked, is_configured(session, DRIVER));
-    Ok(Status { state, work_tree_locked, root, format, has_filter, groups, requests, files, findings })
+    let exposed = count::quickly(session).unwrap_or_else(|error| {
+        session.console.warn(error.during("exposed secrets were not counted"));
+        None
+    });
+    Ok(Status { state, work_tree_locked, root, format, has_filter, groups, requests, files, findings, exposed })
 }
 
 /// Listing the sealed files has a partial clone fetch them. Offline, it goes by those that it has.

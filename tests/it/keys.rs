@@ -76,8 +76,9 @@ fn passphrases_and_confirmations_are_asked_on_a_terminal() {
     on_terminal(&bob, "git seal join", &[("New passphrase", "sesame"), ("again", "sesame")]);
     bob.publish();
     alice.git("pull");
-    assert!(on_terminal(&alice, "git seal member add bob@example.com", &[("[y/N]", "")]).contains("cancelled"));
-    assert!(on_terminal(&alice, "git seal member add bob@example.com", &[("[y/N]", "y")]).contains(&bob.fingerprint()));
+    let add = |answer| on_terminal(&alice, "git seal member add --role admin bob@example.com", &[("[y/N]", answer)]);
+    assert!(add("").contains("cancelled"));
+    assert!(add("y").contains(&bob.fingerprint()));
     alice.publish();
 
     bob.git("pull");

@@ -123,7 +123,7 @@ fn keys_from_a_pipe_are_confirmed_on_the_terminal() {
     let alice = Team::new().founder();
     let keys = [new_key(&alice, "one", "-t ed25519").0, new_key(&alice, "two", "-t ed25519").0];
     alice.write("../bob.keys", keys.join("\n"));
-    on_terminal(&alice, "cat ../bob.keys | git seal member add --name Bob -", &[("[y/N]", "y")]);
+    on_terminal(&alice, "cat ../bob.keys | git seal member add --name Bob -", &[("[user]:", "admin"), ("[y/N]", "y")]);
     assert_eq!(alice.members()[1..], ["Bob: admin", "Bob: admin"]);
     assert_eq!(alice.seal("member remove --yes --json bob").json()["taken_back"], true);
 }

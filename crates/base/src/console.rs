@@ -144,9 +144,14 @@ impl Console {
         Ok(answer.map(|answer| matches!(answer.to_lowercase().as_str(), "y" | "yes")))
     }
 
-    /// Offers more than was asked for. Only a person can accept: with `--yes` or `--json` nothing is offered.
+    /// Whether to ask what a command can do without. With `--yes` or `--json`, no person is there to answer.
+    pub fn takes_extra_questions(&self) -> bool {
+        !self.yes && !self.for_program
+    }
+
+    /// Offers more than was asked for.
     pub fn offer(&self, question: &str) -> Result<bool> {
-        Ok(!self.yes && !self.for_program && self.ask(question)? == Some(true))
+        Ok(self.takes_extra_questions() && self.ask(question)? == Some(true))
     }
 
     /// Like [`Self::ask`], but `--yes` answers, and no answer is an error.

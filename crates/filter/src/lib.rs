@@ -33,7 +33,7 @@ pub use knowledge::{
     Knowledge, repair,
     update::{OpenedAt, Search},
 };
-pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose, WHILE_LOCKED};
+pub use open::{OF_ANOTHER_LOG, Opened, Opener, Purpose, WHILE_LOCKED, not_in_log};
 pub use origins::Origins;
 pub use other_names::OtherNames;
 pub use rule_set::{RuleSet, Source};

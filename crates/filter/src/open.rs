@@ -160,7 +160,7 @@ fn shown(filed: &str) -> String {
     UnlockedKeys::of_another_log(filed).map_or_else(|| filed.to_owned(), |group| format!("{group}{OF_ANOTHER_LOG}"))
 }
 
-pub(crate) fn not_in_log(key: KeyId) -> Error {
+pub fn not_in_log(key: KeyId) -> Error {
     Error::no_key(format!("it is sealed under key {key}, which is not in the log"))
         .hint("run `git fetch`; if that does not help, ask its author to commit the records in .git-seal")
 }

@@ -1,6 +1,7 @@
 //! Commits, and what differs between trees.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::{Duration, SystemTime};
 use std::{cell::OnceCell, ffi::OsStr};
 
 use bstr::{BString, ByteSlice};
@@ -219,6 +220,8 @@ pub fn commits_between<'a>(
 /// A commit with its tree, and with the trees of the parents that the clone has.
 pub struct Step {
     pub commit: ObjectId,
+    /// By the committer's clock.
+    pub time: SystemTime,
     pub tree: ObjectId,
     pub before: Vec<ObjectId>,
 }
@@ -229,15 +232,18 @@ pub fn steps_between<'a>(
     known: impl IntoIterator<Item = &'a ObjectId>,
     tips: impl IntoIterator<Item = &'a ObjectId>,
 ) -> Result<Vec<Step>> {
-    let args = ["--topo-order", "--reverse", "--no-commit-header", "--encoding=none", "--format=%H %T %P"];
+    let args = ["--topo-order", "--reverse", "--no-commit-header", "--encoding=none", "--format=%ct %H %T %P"];
     let (listing, mut steps, mut trees) = (list_between(repo, known, tips, &args)?, Vec::new(), HashMap::new());
     for line in listing.lines() {
-        let ids: Vec<ObjectId> = line.split_str(" ").filter_map(|id| ObjectId::from_hex(id).ok()).collect();
+        let mut words = line.split_str(" ");
+        let seconds: u32 = words.next().and_then(|word| word.to_str().ok()?.parse().ok()).unwrap_or_default();
+        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.into());
+        let ids: Vec<ObjectId> = words.filter_map(|id| ObjectId::from_hex(id).ok()).collect();
         let &[commit, tree, ref parents @ ..] = &ids[..] else {
             return Err(Error::failed("`git rev-list` has listed something else than commits"));
         };
         let tree_of = |parent| trees.get(parent).copied().map_or_else(|| Ok(repo.objects.commit(*parent)?.tree), Ok);
-        steps.push(Step { commit, tree, before: parents.iter().map(tree_of).collect::<Result<_>>()? });
+        steps.push(Step { commit, time, tree, before: parents.iter().map(tree_of).collect::<Result<_>>()? });
         trees.insert(commit, tree);
     }
     Ok(steps)

@@ -25,13 +25,16 @@ type Sides<'n> = [Option<&'n Node>; 2];
 /// Two items are paired if this gives both the same mark.
 type PairingKey<'f> = &'f dyn Fn(&Node) -> Option<blake3::Hash>;
 
+/// A document's kind and name would say more than its position, but they are values.
+pub fn document_label(at: usize) -> String {
+    if at == 0 { String::new() } else { format!("(document {})", at + 1) }
+}
+
 /// The removed settings come last.
 pub fn documents(old: &[Node], new: &[Node]) -> Vec<Setting> {
     let mut found = Vec::new();
     for (at, sides) in pairs(old, new) {
-        // Its kind and name would say more than its position, but they are values.
-        let label = if at == 0 { String::new() } else { format!("(document {})", at + 1) };
-        compare(sides, &label, &mut found);
+        compare(sides, &document_label(at), &mut found);
     }
     found.sort_by_key(|setting| setting.status == Status::Removed);
     found

@@ -18,10 +18,10 @@ pub fn json(text: &str) -> Option<Option<Node>> {
         match value {
             ast::Value::Object(object) => Node::map(object.properties.into_iter().map(entry)),
             ast::Value::Array(array) => Node::List(array.elements.into_iter().map(convert).collect()),
-            ast::Value::StringLit(string) => Node::Value(format!("\"{}", string.value)),
-            ast::Value::NumberLit(number) => Node::Value(number.value.to_owned()),
-            ast::Value::BooleanLit(boolean) => Node::Value(boolean.value.to_string()),
-            ast::Value::NullKeyword(_) => Node::Value(String::new()),
+            ast::Value::StringLit(string) => Node::value(format!("\"{}", string.value), string.value),
+            ast::Value::NumberLit(number) => Node::value(number.value.to_owned(), number.value),
+            ast::Value::BooleanLit(boolean) => Node::value(boolean.value.to_string(), boolean.value.to_string()),
+            ast::Value::NullKeyword(_) => Node::nothing(),
         }
     }
     // With these, a stray quote in a value could make a key of its tail.
@@ -73,10 +73,18 @@ pub fn toml(text: &str) -> Option<Node> {
                 Node::map(table.into_iter().map(|(key, value)| entry(key, convert(value, doubts), doubts)))
             }
             toml::Value::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
-            value => Node::Value(value.to_string()),
+            value => Node::value(value.to_string(), value.as_str().map_or_else(|| value.to_string(), str::to_owned)),
         }
     }
     Some(convert(toml::Value::Table(text.parse().ok()?), &SuspectWords::in_text(text)))
+}
+
+fn hcl_text(expression: hcl::Expression) -> String {
+    match expression {
+        hcl::Expression::String(text) => text,
+        hcl::Expression::TemplateExpr(template) => template.to_string(),
+        other => hcl::format::to_string(&other).unwrap_or_default(),
+    }
 }
 
 pub fn hcl(text: &str) -> Option<Node> {
@@ -89,8 +97,8 @@ pub fn hcl(text: &str) -> Option<Node> {
         match expression {
             hcl::Expression::Object(object) => Node::map(object.into_iter().map(item)),
             hcl::Expression::Array(items) => Node::List(items.into_iter().map(|item| convert(item, doubts)).collect()),
-            hcl::Expression::Null => Node::Value(String::new()),
-            value => Node::Value(format!("{value:?}")),
+            hcl::Expression::Null => Node::nothing(),
+            value => Node::value(format!("{value:?}"), hcl_text(value)),
         }
     }
     let doubts = SuspectWords::in_text(text);
@@ -99,7 +107,9 @@ pub fn hcl(text: &str) -> Option<Node> {
             entry(attribute.key.into_inner(), convert(attribute.expr, &doubts), &doubts)
         }
         // A file of variables has no blocks, so this is text that only happens to read as one.
-        hcl::Structure::Block(block) => Entry::step(format!("{block:?}"), false, Node::Value(String::new())),
+        hcl::Structure::Block(block) => {
+            Entry::step(hcl::format::to_string(&block).unwrap_or_else(|_| format!("{block:?}")), false, Node::nothing())
+        }
     };
     Some(Node::map(hcl::parse(text).ok()?.into_iter().map(structure)))
 }

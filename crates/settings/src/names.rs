@@ -28,12 +28,22 @@ fn parts(key: &str) -> impl Iterator<Item = &str> {
     key.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty())
 }
 
+/// The words of `db.adminPassword2`, in lower case and without its numbers.
+pub fn words(name: &str) -> Vec<String> {
+    let mut words = Vec::new();
+    for part in parts(name) {
+        let mut chars = part.chars();
+        words.extend(pieces(part).0.into_iter().map(|length| String::from_iter(chars.by_ref().take(length))));
+    }
+    words.into_iter().filter(|word| !word.starts_with(char::is_numeric)).map(|word| word.to_lowercase()).collect()
+}
+
 pub fn is_of_mixed_case(text: &str) -> bool {
     text.contains(char::is_lowercase) && text.contains(char::is_uppercase)
 }
 
 /// Generated text changes between letters, capitals and digits at about every second character.
-fn is_generated(key: &str) -> bool {
+pub fn is_generated(key: &str) -> bool {
     let is_hexadecimal = key.len() >= 16 && key.chars().all(|c| c.is_ascii_hexdigit() || c == '-');
     is_hexadecimal
         || parts(key).any(|part| {

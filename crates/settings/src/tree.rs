@@ -3,8 +3,12 @@
 use std::collections::{HashMap, hash_map};
 
 pub enum Node {
-    /// Only ever compared. It is empty if there is no value.
-    Value(String),
+    Value {
+        /// Differs wherever a program could tell two values apart. It is empty if there is no value.
+        compared: String,
+        /// What a program gets. There are several where that depends on the program, or where values were merged.
+        texts: Vec<String>,
+    },
     List(Vec<Node>),
     Map(Vec<Entry>),
 }
@@ -23,9 +27,23 @@ impl Entry {
         let name = is_a_name.then(|| if is_plain { key.clone() } else { format!("{key:?}") });
         Self { key, name, value }
     }
+
+    pub fn into_texts(self) -> Vec<String> {
+        // In the formats with sections, a key starts with a line that has its section.
+        let key = self.name.is_none().then(|| self.key.split_once('\n').map_or(&*self.key, |(_, key)| key).to_owned());
+        key.into_iter().chain(self.value.into_texts()).collect()
+    }
 }
 
 impl Node {
+    pub fn value(compared: String, text: impl Into<String>) -> Self {
+        Self::Value { compared, texts: vec![text.into()] }
+    }
+
+    pub fn nothing() -> Self {
+        Self::value(String::new(), "")
+    }
+
     /// A key that is given twice has both values.
     pub fn map(entries: impl IntoIterator<Item = Entry>) -> Self {
         let (mut merged, mut positions) = (Vec::<Entry>::new(), HashMap::new());
@@ -37,7 +55,10 @@ impl Node {
                 }
                 hash_map::Entry::Occupied(slot) => {
                     let first = &mut merged[*slot.get()];
-                    first.value = Self::Value(format!("{} {}", first.value.digest(), entry.value.digest()));
+                    let compared = format!("{} {}", first.value.digest(), entry.value.digest());
+                    let mut texts = std::mem::replace(&mut first.value, Self::nothing()).into_texts();
+                    texts.extend(entry.value.into_texts());
+                    first.value = Self::Value { compared, texts };
                     first.name = first.name.take().or(entry.name);
                 }
             }
@@ -48,8 +69,17 @@ impl Node {
     /// The same content as one value, whose keys are never shown.
     pub fn into_value(self) -> Self {
         match self {
-            Self::Value(_) => self,
-            _ => Self::Value(self.digest().to_string()),
+            Self::Value { .. } => self,
+            _ => Self::Value { compared: self.digest().to_string(), texts: self.into_texts() },
+        }
+    }
+
+    /// Every value in it, and every key that may be one.
+    pub fn into_texts(self) -> Vec<String> {
+        match self {
+            Self::Value { texts, .. } => texts,
+            Self::List(items) => items.into_iter().flat_map(Self::into_texts).collect(),
+            Self::Map(entries) => entries.into_iter().flat_map(Entry::into_texts).collect(),
         }
     }
 
@@ -57,7 +87,7 @@ impl Node {
     pub fn digest(&self) -> blake3::Hash {
         let mut hasher = blake3::Hasher::new();
         match self {
-            Self::Value(value) => hasher.update(b"value").update(value.as_bytes()),
+            Self::Value { compared, .. } => hasher.update(b"value").update(compared.as_bytes()),
             Self::List(items) => {
                 items.iter().fold(hasher.update(b"list"), |h, item| h.update(item.digest().as_bytes()))
             }
@@ -71,7 +101,7 @@ impl Node {
     /// Whether there are keys in it. A list of plain values is one value.
     pub fn has_names(&self) -> bool {
         match self {
-            Self::Value(_) => false,
+            Self::Value { .. } => false,
             Self::List(items) => items.iter().any(Self::has_names),
             Self::Map(entries) => !entries.is_empty(),
         }
@@ -79,7 +109,7 @@ impl Node {
 
     pub fn is_empty(&self) -> bool {
         match self {
-            Self::Value(value) => value.is_empty(),
+            Self::Value { compared, .. } => compared.is_empty(),
             Self::List(items) => items.is_empty(),
             Self::Map(entries) => entries.is_empty(),
         }

@@ -23,7 +23,8 @@ pub fn parse(text: &str) -> Option<Vec<Node>> {
             (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd, _) => {}
             event => {
                 let root = reader.node(event, Place::default())?;
-                documents.extend((!matches!(&root, Node::Value(value) if value.is_empty())).then_some(root));
+                documents
+                    .extend((!matches!(&root, Node::Value { compared, .. } if compared.is_empty())).then_some(root));
             }
         }
     }
@@ -64,14 +65,18 @@ impl<'a> Reader<'a> {
         let in_flow = place.in_flow || matches!(self.chars.get(span.start.index()), Some('{' | '['));
         let inside = Place { depth: place.depth + 1, in_flow, is_a_secret: false };
         let (node, anchor, tag) = match event {
-            Event::Alias(anchor) => return Some(Node::Value(self.anchors.get(&anchor)?.to_string())),
+            Event::Alias(anchor) => return Some(Node::value(self.anchors.get(&anchor)?.to_string(), "")),
             Event::Scalar(value, style, anchor, tag) => (scalar(&value, style), anchor, tag),
             Event::SequenceStart(anchor, tag) => (self.sequence(inside)?, anchor, tag),
             Event::MappingStart(anchor, tag) => (self.mapping(inside, place.depth == 0)?, anchor, tag),
             _ => return None,
         };
         let node = match (node, tag) {
-            (Node::Value(value), Some(tag)) => Node::Value(format!("{tag} {value}")),
+            (Node::Value { compared, texts }, Some(tag)) => {
+                // A password that starts with `!` and has no quotes reads as a tag.
+                let texts = if compared.is_empty() { vec![tag.suffix.clone()] } else { texts };
+                Node::Value { compared: format!("{tag} {compared}"), texts }
+            }
             (node, _) if place.is_a_secret && in_flow && node.has_names() => node.into_value(),
             (node, _) => node,
         };
@@ -90,7 +95,7 @@ impl<'a> Reader<'a> {
             }
         }
         // Among plain values, `one: two` is one more.
-        if items.iter().any(|item| matches!(item, Node::Value(_))) {
+        if items.iter().any(|item| matches!(item, Node::Value { .. })) {
             let is_a_pair = |item: &Node| matches!(item.entries(), [only] if !only.value.has_names());
             items = items.into_iter().map(|item| if is_a_pair(&item) { item.into_value() } else { item }).collect();
         }
@@ -163,9 +168,10 @@ impl<'a> Reader<'a> {
 }
 
 fn scalar(value: &str, style: ScalarStyle) -> Node {
-    Node::Value(match style {
+    let compared = match style {
         ScalarStyle::Plain if matches!(value, "" | "~") => String::new(),
         ScalarStyle::Plain if !names::is_the_same_unquoted(value) => format!("plain {value}"),
         _ => format!("text {value}"),
-    })
+    };
+    Node::value(compared, value)
 }

@@ -10,5 +10,6 @@ pub mod run;
 pub mod set;
 mod writer;
 
-pub use entering::stay_locked;
+pub use entering::{enter, stay_locked};
+pub use faults::path_of;
 pub use reader::Reader;

@@ -1,10 +1,11 @@
 //! Making people members, and giving members a role.
 
-use seal_base::{Error, Result, text};
+use seal_base::{Error, Result, push_unique, text};
 use seal_filter::records;
 use seal_format::log::record::{Body, Role};
 use seal_format::log::{Action, Group, Ledger, Verdict};
 use seal_format::{GroupKeys, KeyKind, MemberId};
+use seal_git::Staging;
 use seal_keys::{MemberKey, in_log::Draft};
 use serde::Serialize;
 
@@ -22,7 +23,7 @@ pub struct Candidate {
     pub is_given: bool,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Granted {
     pub group: String,
     pub added: Vec<Member>,
@@ -31,7 +32,7 @@ pub struct Granted {
     pub changed: Vec<Member>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Member {
     #[serde(flatten)]
     pub person: Person,
@@ -45,86 +46,120 @@ impl std::fmt::Display for Member {
     }
 }
 
-pub(super) fn run(
-    session: &mut Session,
-    name: &str,
-    candidates: Vec<Candidate>,
-    asked: &[JoinRequest],
-) -> Result<Granted> {
-    let me = session.author(name, &[])?;
-    let held = session.group_keys(name).unwrap_or_default();
-    let branch = session.branch()?;
-    let (ledger, draft) = (branch.ledger, Draft::on(&branch, Action::Add, name, &me, &[]));
-    let group = ledger.group(name)?;
-
-    let mut report = Granted { group: name.to_owned(), ..Granted::default() };
-    let (mut grants, mut demotions) = (Vec::new(), Vec::new());
-    for candidate in &candidates {
-        let (id, role) = (candidate.key.id(), candidate.role);
-        draft.require_format_for(&candidate.key, role)?;
-        let is_served = branch.has_member(name, &id) && !lacks_a_key(ledger, (name, group), &held, &id);
-        let person = if is_served { Person::in_log(ledger, &id) } else { Person::of(&candidate.key) };
-        let member = Member { person, kind: candidate.key.kind(), role };
-        match group.role(&id) {
-            _ if !is_served => report.added.push(member),
-            Some(before) if before == role => report.already_members.push(member),
-            _ => report.changed.push(member),
-        }
-        grants.extend((!is_served || role == Role::Admin && !group.admins.contains(&id)).then(|| candidate.clone()));
-        demotions.extend((role == Role::User && group.admins.contains(&id)).then_some(id));
-    }
-    if !demotions.is_empty() && group.admins.iter().all(|admin| demotions.contains(admin)) {
-        return Err(Error::failed(format!("that would leave group {name} without an admin"))
-            .hint(format!("first make another member one, with `git seal member role --group {name} WHO admin`")));
-    }
-    if !grants.is_empty() {
-        grants.iter().try_for_each(|candidate| candidate.key.recipient(candidate.subkey.as_deref()).map(drop))?;
-        session.group_keys(name)?;
-    }
-    confirm(session, &report, &grants)?;
-
-    let staging = session.staging()?;
-    if !grants.is_empty() {
-        record_members(session, Action::Add, name, grants)?;
-    }
-    if !demotions.is_empty() {
-        record_demotions(session, name, &demotions)?;
-    }
-    session.stage_records(&staging, &[name.to_owned()])?;
-    let answered: Vec<MemberId> = candidates.iter().map(|candidate| candidate.key.id()).collect();
-    requests::clear(session, &staging, asked, &answered)?;
-    staging.commit()?;
-    Ok(report)
+/// A change to one group that is known to be possible.
+pub(super) struct Plan {
+    pub report: Granted,
+    grants: Vec<Candidate>,
+    demotions: Vec<MemberId>,
+    /// Everyone who was named.
+    named: Vec<MemberId>,
 }
 
-fn confirm(session: &Session, report: &Granted, grants: &[Candidate]) -> Result<()> {
-    let (group, mut lines) = (&report.group, Vec::new());
-    if !report.added.is_empty() {
-        let added = text::full_listing(&report.added);
-        lines.push(format!("Check each fingerprint with its owner, by some way other than this repository:{added}"));
+impl Plan {
+    pub fn new(session: &mut Session, name: &str, candidates: &[Candidate]) -> Result<Self> {
+        let me = session.author(name, &[])?;
+        let held = session.group_keys(name).unwrap_or_default();
+        let branch = session.branch()?;
+        let (ledger, draft) = (branch.ledger, Draft::on(&branch, Action::Add, name, &me, &[]));
+        let group = ledger.group(name)?;
+
+        let mut report = Granted { group: name.to_owned(), ..Granted::default() };
+        let (mut grants, mut demotions) = (Vec::new(), Vec::new());
+        for candidate in candidates {
+            let (id, role) = (candidate.key.id(), candidate.role);
+            draft.require_format_for(&candidate.key, role)?;
+            let is_served = branch.has_member(name, &id) && !lacks_a_key(ledger, (name, group), &held, &id);
+            let person = if is_served { Person::in_log(ledger, &id) } else { Person::of(&candidate.key) };
+            let member = Member { person, kind: candidate.key.kind(), role };
+            match group.role(&id) {
+                _ if !is_served => report.added.push(member),
+                Some(before) if before == role => report.already_members.push(member),
+                _ => report.changed.push(member),
+            }
+            grants
+                .extend((!is_served || role == Role::Admin && !group.admins.contains(&id)).then(|| candidate.clone()));
+            demotions.extend((role == Role::User && group.admins.contains(&id)).then_some(id));
+        }
+        if !demotions.is_empty() && group.admins.iter().all(|admin| demotions.contains(admin)) {
+            return Err(Error::failed(format!("that would leave group {name} without an admin"))
+                .hint(format!("first make another member one, with `git seal member role --group {name} WHO admin`")));
+        }
+        if !grants.is_empty() {
+            grants.iter().try_for_each(|candidate| candidate.key.recipient(candidate.subkey.as_deref()).map(drop))?;
+            session.group_keys(name)?;
+        }
+        Ok(Self { report, grants, demotions, named: candidates.iter().map(|candidate| candidate.key.id()).collect() })
     }
-    if !report.changed.is_empty() {
-        lines.push(format!("These members of group {group} get another role:{}", text::full_listing(&report.changed)));
+}
+
+pub(super) fn run(session: &mut Session, plans: Vec<Plan>, asked: &[JoinRequest]) -> Result<Vec<Granted>> {
+    let adding = plans.iter().filter(|plan| !plan.report.added.is_empty()).map(|plan| plan.report.group.as_str());
+    let question = match adding.collect::<Vec<_>>()[..] {
+        [] => "Make that change?".to_owned(),
+        [group] => format!("Let them read every file of group {group}, past and future?"),
+        ref groups => format!("Let them read every file of groups {}, past and future?", groups.join(", ")),
+    };
+    if plans.iter().any(|plan| !plan.report.added.is_empty() || !plan.report.changed.is_empty()) {
+        confirm(session, &plans, &question)?;
     }
-    if lines.is_empty() {
-        return Ok(());
+    let staging = session.staging()?;
+    record(session, &plans)?;
+    stage(session, &staging, &plans, asked)?;
+    staging.commit()?;
+    Ok(plans.into_iter().map(|plan| plan.report).collect())
+}
+
+/// Shows the plans, then asks.
+pub(super) fn confirm(session: &Session, plans: &[Plan], question: &str) -> Result<()> {
+    let (mut lines, mut added) = (Vec::new(), Vec::new());
+    for Granted { group, added: members, changed, .. } in plans.iter().map(|plan| &plan.report) {
+        let place = if plans.len() > 1 { format!(" of group {group}") } else { String::new() };
+        added.extend(members.iter().map(|member| format!("{member}{place}")));
+        if !changed.is_empty() {
+            lines.push(format!("These members of group {group} get another role:{}", text::full_listing(changed)));
+        }
     }
-    if grants.iter().any(|candidate| candidate.role == Role::Admin) {
+    if !added.is_empty() {
+        let added = text::full_listing(added);
+        lines.insert(
+            0,
+            format!("Check each fingerprint with its owner, by some way other than this repository:{added}"),
+        );
+    }
+    let grants = || plans.iter().flat_map(|plan| &plan.grants);
+    if grants().any(|candidate| candidate.role == Role::Admin) {
         lines.push("An admin can add and remove members, and unseal files.".to_owned());
     }
-    let given = grants.iter().filter(|candidate| candidate.is_given).map(|candidate| &candidate.key);
-    let new_plugins: Vec<(&MemberKey, &str)> =
-        given.filter_map(|key| Some((key, plugins::needing_consent(session, key)?))).collect();
+    let mut new_plugins: Vec<(&MemberKey, &str)> = Vec::new();
+    for key in grants().filter(|candidate| candidate.is_given).map(|candidate| &candidate.key) {
+        let plugin = plugins::needing_consent(session, key);
+        plugin.into_iter().for_each(|plugin| push_unique(&mut new_plugins, (key, plugin), |(key, _)| key.id()));
+    }
     lines.extend(new_plugins.iter().map(|(key, plugin)| plugins::notice(key, plugin)));
-    lines.push(match report.added.is_empty() {
-        true => "Make that change?".to_owned(),
-        false => format!("Let them read every file of group {group}, past and future?"),
-    });
+    lines.push(question.to_owned());
     session.console.confirm(&lines.join("\n"))?;
     for (key, _) in new_plugins {
         plugins::needing_consent(session, key).map_or(Ok(()), |plugin| plugins::agree(session, plugin))?;
     }
     Ok(())
+}
+
+/// If the command fails before [`stage`], these records are taken back.
+pub(super) fn record(session: &mut Session, plans: &[Plan]) -> Result<()> {
+    for Plan { report, grants, demotions, .. } in plans {
+        if !grants.is_empty() {
+            record_members(session, Action::Add, &report.group, grants.clone())?;
+        }
+        if !demotions.is_empty() {
+            record_demotions(session, &report.group, demotions)?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn stage(session: &Session, staging: &Staging, plans: &[Plan], asked: &[JoinRequest]) -> Result<()> {
+    session.stage_records(staging, &Vec::from_iter(plans.iter().map(|plan| plan.report.group.clone())))?;
+    requests::clear(session, staging, asked, &Vec::from_iter(plans.iter().flat_map(|plan| plan.named.clone())))
 }
 
 /// Whether the current key, or another that we hold and no key carries, is out of a member's reach.

@@ -1,6 +1,7 @@
 //! Changing who can read: requests, members, roles, groups and rotation.
 
 pub mod add;
+pub mod exchange;
 pub mod grant;
 pub mod groups;
 pub mod join;
@@ -8,8 +9,10 @@ pub mod newcomer;
 mod plugins;
 pub mod remove;
 pub mod renew;
+pub mod replace;
 pub mod requests;
 pub mod rotate;
+pub mod sync;
 mod unpublished;
 pub mod update;
 

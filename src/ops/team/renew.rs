@@ -49,7 +49,7 @@ pub fn run(session: &mut Session) -> Result<()> {
 fn sign(session: &mut Session, Lapse { record, group, lost }: &Lapse) -> Result<()> {
     let staging = session.staging()?;
     let rotate = |session: &mut Session, removing: &[MemberId]| {
-        Plan::new(session, group, removing, false)?.apply(session)?;
+        Plan::new(session, group, removing, false)?.apply(session, &staging)?;
         let resealed = reseal::group(session, &staging, group)?;
         resealed.failed.into_iter().for_each(|failure| session.console.warn(failure));
         Ok::<_, Error>(())

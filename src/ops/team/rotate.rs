@@ -6,12 +6,13 @@ use seal_base::{Error, PathName, Result, text};
 use seal_filter::records;
 use seal_format::blob::{GroupKey, KeyId};
 use seal_format::{GroupKeys, MemberId, log::Action};
+use seal_git::Staging;
 use seal_keys::in_log::{self, Draft};
 use seal_keys::{Identity, Recipient};
 use serde::Serialize;
 
 use super::{Person, plugins};
-use crate::ops::{Session, reseal};
+use crate::ops::{Session, exposed::marks::Carried, reseal};
 
 const RENEW: &str = "get their renewed certificate and run `git seal member update FILE`, or remove them";
 
@@ -98,8 +99,9 @@ impl Plan {
         self.recipients.iter().map(|(person, _)| person.clone()).collect()
     }
 
-    /// Makes the key and its record.
-    pub fn apply(&self, session: &mut Session) -> Result<KeyId> {
+    /// Makes the key and its record, and moves the group's marks to it.
+    pub fn apply(&self, session: &mut Session, staging: &Staging) -> Result<KeyId> {
+        let marks = Carried::read(session, &self.group)?;
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
@@ -113,7 +115,7 @@ impl Plan {
         }
         let id = key.id();
         session.record_with_key(draft, &self.group, key)?;
-        Ok(id)
+        marks.write(session, staging, &self.group).map(|()| id)
     }
 }
 
@@ -141,7 +143,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Rotated> {
         }
         return Ok(report);
     };
-    report.key = Some(plan.apply(session)?);
+    report.key = Some(plan.apply(session, &staging)?);
     if !request.lazy {
         report.resealed = reseal::group(session, &staging, &request.group)?;
     }

@@ -13,21 +13,28 @@ use super::Person;
 use crate::ops::Session;
 
 /// Deletes the records that add these keys to these groups, if no commit and no other record depends
-/// on them. Returns whether that has made strangers of them all.
-pub fn delete_grants(session: &mut Session, groups: &[String], people: &[Person]) -> Result<bool> {
+/// on them. Returns those of whom that has made strangers.
+pub fn delete_grants<'p>(session: &mut Session, groups: &[String], people: &'p [Person]) -> Result<Vec<&'p Person>> {
     let ledger = session.ledger()?;
+    let grants_of = |person: &Person| -> Vec<RecordId> {
+        groups.iter().filter_map(|group| ledger.groups.get(group)?.members.get(&person.id)).flatten().copied().collect()
+    };
+    let is_new = |person: &&Person| {
+        let grants = grants_of(person);
+        !grants.is_empty() && grants.iter().all(|grant| session.vault.known.is_unpublished_record(*grant))
+    };
+    let mut people: Vec<&Person> = people.iter().filter(is_new).collect();
+    if !people.is_empty() {
+        // The clone notices a push only while a remote branch ends with its records.
+        let tips = &history::tips(session.repo)?.remote | &history::former_remote_tips(session.repo)?;
+        let pushed = discover::in_history(session.repo, None, &Vec::from_iter(tips))?;
+        people.retain(|person| !grants_of(person).iter().any(|grant| pushed.contains(grant)));
+    }
+    if people.is_empty() {
+        return Ok(people);
+    }
+    let grants: BTreeSet<RecordId> = people.iter().flat_map(|person| grants_of(person)).collect();
     let is_meant = |member: &MemberId| people.iter().any(|person| person.id == *member);
-    let members = groups.iter().filter_map(|group| ledger.groups.get(group)).flat_map(|group| &group.members);
-    let grants: BTreeSet<RecordId> =
-        members.filter(|(member, _)| is_meant(member)).flat_map(|(_, grants)| grants).copied().collect();
-    if grants.is_empty() || !grants.iter().all(|grant| session.vault.known.is_unpublished_record(*grant)) {
-        return Ok(false);
-    }
-    // The clone notices a push only while a remote branch ends with its records.
-    let pushed = Vec::from_iter(&history::tips(session.repo)?.remote | &history::former_remote_tips(session.repo)?);
-    if discover::in_history(session.repo, None, &pushed)?.iter().any(|record| grants.contains(record)) {
-        return Ok(false);
-    }
     let stands_alone = ledger.log.records.iter().all(|record| match grants.contains(&record.id) {
         true => record.body.people().all(is_meant) && record.body.key.is_none(),
         false => !record.body.follows.iter().any(|parent| grants.contains(parent)),
@@ -42,13 +49,13 @@ pub fn delete_grants(session: &mut Session, groups: &[String], people: &[Person]
         session.vault.update().refresh(&session.checkout, Search::Careful)?;
         let ledger = session.ledger()?;
         if grants.iter().all(|grant| ledger.log.get(*grant).is_none()) {
-            return Ok(true);
+            return Ok(people);
         }
     }
-    let person = people.iter().map(Person::to_string).collect::<Vec<_>>().join(" and ");
+    let person = people.iter().map(|person| person.to_string()).collect::<Vec<_>>().join(" and ");
     session.console.warn(format_args!(
         "the record that added {person} was never pushed, and pushing this removal gives them the old key with it\n\
          hint: to keep that from them, drop both changes with `git reset --hard` to a commit from before they were added"
     ));
-    Ok(false)
+    Ok(Vec::new())
 }

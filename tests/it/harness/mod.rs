@@ -4,6 +4,7 @@
 mod desktop;
 pub mod forge;
 mod keys;
+pub mod oracle;
 mod person;
 mod run;
 mod snapshot;

@@ -111,7 +111,12 @@ impl<'a> Knowledge<'a> {
         self.memory.rules.iter().filter(move |rule| rule.record.is_none() && !is_own(rule))
     }
 
-    /// The patterns of all the rules that it remembers, withdrawn or not.
+    /// All the rules that it remembers, withdrawn or not.
+    pub fn remembered_rules(&self) -> &[Rule] {
+        &self.memory.rules
+    }
+
+    /// Their patterns.
     pub fn remembered_patterns(&self) -> Vec<Pattern> {
         self.memory.rules.iter().map(|rule| rule.paths.pattern.clone()).collect()
     }

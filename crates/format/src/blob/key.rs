@@ -55,6 +55,14 @@ impl GroupKey {
         Zeroizing::new(hex::encode(self.secret.as_slice()))
     }
 
+    /// A name for `subject` that only the holders of this key can work out, or trace back.
+    pub fn tag(&self, subject: &[u8]) -> [u8; 16] {
+        let mut tag = [0; 16];
+        let key = derive("git-seal format 1 tag key", &self.secret);
+        tag.copy_from_slice(&blake3::keyed_hash(&key, subject).as_bytes()[..16]);
+        tag
+    }
+
     pub(super) fn derived(&self) -> &Derived {
         self.derived.get_or_init(|| {
             let session_key = derive("git-seal format 1 session key", &self.secret);

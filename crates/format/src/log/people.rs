@@ -36,6 +36,10 @@ impl Ledger {
         self.groups.values().any(|group| group.members.contains_key(person))
     }
 
+    pub fn is_in(&self, group: &str, person: &MemberId) -> bool {
+        self.groups.get(group).is_some_and(|group| group.members.contains_key(person))
+    }
+
     /// The one subkey that was picked for a member, if any.
     pub fn encrypt_to(&self, group: &str, person: &MemberId) -> Option<&str> {
         let counts = |at: usize| self.verdicts[at] == Verdict::Valid && self.log.records[at].body.group == group;

@@ -36,6 +36,12 @@ fn unescaped(inner: &str) -> String {
     value
 }
 
+/// The value of a text that starts and ends with a quote.
+pub(super) fn unquoted(whole: &str) -> String {
+    let inner = &whole[1..whole.len() - 1];
+    if whole.starts_with('"') { unescaped(inner) } else { inner.to_owned() }
+}
+
 fn assignments(text: &str) -> Result<Vec<Assignment<'_>>> {
     let (mut scanner, mut found) = (Scanner::new(text, Dialect::Dotenv), Vec::new());
     while let Some(line) = scanner.next_line() {
@@ -53,8 +59,7 @@ fn assignments(text: &str) -> Result<Vec<Assignment<'_>>> {
         let written = scanner.value(if is_comment { &start[..0] } else { start });
         let whole = written.text.replace("\r\n", "\n").replace('\r', "\n");
         let value = match written.form {
-            Form::Quoted if whole.starts_with('"') => unescaped(&whole[1..whole.len() - 1]),
-            Form::Quoted => whole[1..whole.len() - 1].to_owned(),
+            Form::Quoted => unquoted(&whole),
             _ if whole.starts_with(QUOTES) => {
                 return Err(bad_line(number, "has a quote that is not closed, or text after the closing quote"));
             }

@@ -37,7 +37,7 @@ pub fn parse(text: &str, dialect: Dialect) -> Node {
         } else {
             let (key, is_a_name, value) = parser.setting(line);
             let name = section.as_ref().filter(|_| is_a_name && !is_in_doubt).map(|section| format!("{section}{key}"));
-            entries.push(Entry { key: format!("{section_key}\n{key}"), name, value: Node::Value(value) });
+            entries.push(Entry { key: format!("{section_key}\n{key}"), name, value });
         }
     }
     Node::map(entries)
@@ -60,7 +60,7 @@ impl<'a> Parser<'a> {
     }
 
     /// A line's key, whether that is a name, and its value.
-    fn setting(&mut self, line: &'a str) -> (&'a str, bool, String) {
+    fn setting(&mut self, line: &'a str) -> (&'a str, bool, Node) {
         let follows_unfinished = std::mem::replace(&mut self.expects_more, true);
         let previous = self.scanner.lines[..self.scanner.next - 1].last().copied().unwrap_or_default();
         let Some((key, start)) = self.dialect.split(line) else {
@@ -68,9 +68,12 @@ impl<'a> Parser<'a> {
             let bare = before_comment(line.trim());
             let name = exported(bare).filter(|name| self.dialect == Dialect::Dotenv && names::is_plain_name(name));
             self.note_spill(line, false);
-            return (name.unwrap_or(line.trim()), name.is_some(), format!("bare {}", self.continuation(line)));
+            let more = self.continuation(line);
+            return (name.unwrap_or(line.trim()), name.is_some(), Node::value(format!("bare {more}"), more));
         };
-        let value = self.value(start) + &self.continuation(line);
+        let (written, more) = (self.written(start), self.continuation(line));
+        let (value, mut texts) = (self.compared(&written) + &more, Self::texts(&written));
+        texts.extend(more.lines().map(|line| line.trim_end_matches('\\').to_owned()));
         let is_a_name = self.dialect.words(key).is_some_and(|words| {
             // The last line of base 64 text ends in one or two `=`, and has a multiple of four characters.
             let padding = line.trim_end().len() - line.trim_end().trim_end_matches(['=', '"', '\'']).len();
@@ -93,11 +96,10 @@ impl<'a> Parser<'a> {
             }
         });
         self.expects_more = !is_a_name || spill::looks_unfinished(&value);
-        (key, is_a_name, value)
+        (key, is_a_name, Node::Value { compared: value, texts })
     }
 
-    /// In a form that is only ever compared.
-    fn value(&mut self, start: &'a str) -> String {
+    fn written(&mut self, start: &'a str) -> Written<'a> {
         let mut written = self.scanner.value(start);
         // Inside `$(...)` a shell starts a new level of quotes.
         let is_cut_short = start.starts_with('"') && start.matches("$(").count() > start.matches(')').count();
@@ -106,7 +108,23 @@ impl<'a> Parser<'a> {
             written = self.scanner.plain(start);
         }
         self.scanner.next += written.more_lines;
-        let Written { form: Form::Quoted, text: whole, after, .. } = written else { return written.text.to_owned() };
+        written
+    }
+
+    /// Whether a comment can follow a value depends on the program, so there is a text for either.
+    fn texts(written: &Written) -> Vec<String> {
+        match written.form {
+            Form::Quoted => return vec![dotenv::unquoted(written.text)],
+            Form::Pem => return vec![written.text.to_owned()],
+            Form::Plain => {}
+        }
+        let text = written.text.trim_end().trim_end_matches('\\');
+        let bare = before_comment(text.split(" ;").next().unwrap_or(text));
+        [text].into_iter().chain((bare != text).then_some(bare)).map(str::to_owned).collect()
+    }
+
+    fn compared(&self, written: &Written) -> String {
+        let &Written { form: Form::Quoted, text: whole, after, .. } = written else { return written.text.to_owned() };
         let inner = &whole[1..whole.len() - 1];
         // Quotes matter where they decide what `$`, `\` and `#` mean.
         let is_needless =

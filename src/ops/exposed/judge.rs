@@ -1,0 +1,239 @@
+//! Who knows each present value, and should not.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use bstr::ByteSlice;
+use seal_base::{Error, PathName, Result, text};
+use seal_format::{MemberId, log::Ledger};
+use seal_settings::{Secrecy, Secret};
+
+use super::blobs::{self, Blobs};
+use super::marks::{Claim, Marks};
+use super::present::{self, File};
+use super::report::{Excuse, Exposed, Gap, GapKind, Knower, Reader, Setting};
+use super::sightings::{Audience, Sightings};
+use super::versions::{self, Lack, Version};
+use crate::ops::holders::{Holder, Holders, Standing};
+use crate::ops::{Session, team::newcomer};
+
+#[derive(Default)]
+pub struct Request {
+    pub who: Option<String>,
+    pub group: Option<String>,
+    /// Whether to list the settings that need no new value too.
+    pub all: bool,
+}
+
+impl Request {
+    fn covers(&self, group: &str) -> bool {
+        self.group.as_ref().is_none_or(|only| only == group)
+    }
+}
+
+/// For a session whose log is loaded.
+pub fn run(session: &mut Session, request: &Request) -> Result<Exposed> {
+    let groups = session.ledger()?.select_groups(request.group.as_deref())?;
+    let groups: Vec<String> = groups.into_iter().map(|(name, _)| name.clone()).collect();
+    for group in &groups {
+        session.vault.borrow(group)?;
+        // Marks are under the current key, which no blob need have.
+        if session.vault.is_unlocked(group) {
+            session.vault.known.current_key(group).map_or(Ok(()), |key| {
+                blobs::unless_closed(session.vault.obtain(&session.checkout, key, None).map(drop))
+            })?;
+        }
+    }
+    if let Some(first) = groups.first().filter(|_| !groups.iter().any(|group| session.vault.is_unlocked(group))) {
+        return Err(newcomer::why_no_access(session, first)?);
+    }
+    let versions = versions::all(session)?;
+    let mut report = search(session, request, Blobs::unwrapping(), &versions)?;
+    note_unstaged_changes(session, &mut report.settings)?;
+    Ok(report)
+}
+
+pub(super) fn search(
+    session: &mut Session,
+    request: &Request,
+    mut blobs: Blobs,
+    versions: &[Version],
+) -> Result<Exposed> {
+    let holders = Holders::new(session)?;
+    let only = request.who.as_deref().map(|argument| outsiders_meant(session, &holders, argument)).transpose()?;
+    let (files, search) = present::read(session, &mut blobs, present::staged(session)?)?;
+    let sightings = Sightings::collect(session, (&mut blobs, &holders), &search, versions)?;
+
+    let ledger = session.ledger()?;
+    let mut former = holders.former(ledger);
+    former.retain(|holder| only.as_ref().is_none_or(|only| only.contains(&holder.id)));
+    let mut groups_with = vec![BTreeSet::new(); search.count()];
+    for file in &files {
+        file.numbers.iter().flatten().for_each(|number| _ = groups_with[*number].insert(file.group.as_str()));
+    }
+    let (marks, standings) = (Marks::read(&session.checkout)?, BTreeMap::new());
+    let mut judge = Judge { session, ledger, holders: &holders, only, former, groups_with, marks, standings };
+
+    let mut report = Exposed { not_judged: gaps(session, request, &judge.former, blobs)?, ..Exposed::default() };
+    for file in files.iter().filter(|file| request.covers(&file.group)) {
+        for (secret, numbers) in file.listing.secrets.iter().zip(&file.numbers) {
+            let Some(setting) = judge.setting(file, secret, numbers, &sightings) else { continue };
+            *match setting.ignored {
+                None => &mut report.left,
+                Some(Excuse::Marked) => &mut report.ignored.marked,
+                Some(Excuse::DestroyedKey) => &mut report.ignored.destroyed_key,
+                Some(Excuse::Harmless) => &mut report.ignored.harmless,
+            } += 1;
+            report.settings.extend((request.all || setting.ignored.is_none()).then_some(setting));
+        }
+    }
+    report.settings.sort_by_key(|setting| (setting.ignored, Reverse(setting.secrecy)));
+    Ok(report)
+}
+
+fn outsiders_meant(session: &Session, holders: &Holders, argument: &str) -> Result<Vec<MemberId>> {
+    let (ledger, people) = (session.ledger()?, holders.find(session, argument)?);
+    if people.iter().all(|person| ledger.live_groups().all(|(name, _)| ledger.is_in(name, &person.id))) {
+        return Err(Error::failed(format!("{} is still a member, and can read every file", people[0])).hint(
+            "if they have been removed, run `git pull`; else `git seal member remove --dry-run WHO` lists their files",
+        ));
+    }
+    Ok(people.into_iter().map(|person| person.id).collect())
+}
+
+struct Judge<'j> {
+    session: &'j Session<'j>,
+    ledger: &'j Ledger,
+    holders: &'j Holders,
+    only: Option<Vec<MemberId>>,
+    former: BTreeSet<Holder>,
+    /// For each text, the groups whose present files have it.
+    groups_with: Vec<BTreeSet<&'j str>>,
+    marks: Marks,
+    standings: BTreeMap<Holder, Standing>,
+}
+
+impl Judge<'_> {
+    /// Whether it is a leak that a person knows one text of a group's secret.
+    fn should_not_know(&self, person: &MemberId, group: &str, number: usize) -> bool {
+        let has_left = || self.former.iter().any(|holder| holder.id == *person && holder.group == group);
+        // Two groups can share a value on purpose.
+        let has_it_too = || self.groups_with[number].iter().any(|other| self.ledger.is_in(other, person));
+        self.only.as_ref().is_none_or(|only| only.contains(person)) && (!has_it_too() || has_left())
+    }
+
+    fn person(&mut self, holder: &Holder, version: &Version) -> Knower {
+        let (holders, ledger) = (self.holders, self.ledger);
+        let standing = self.standings.entry(holder.clone()).or_insert_with(|| holders.standing(ledger, holder));
+        let knower = knower(Reader::Person(standing.person.clone()), version);
+        let since = standing.first_added.iter().fold(&knower.since, Ord::max).clone();
+        Knower { since, removed: standing.removed.as_ref().map(|removal| removal.time.clone()), ..knower }
+    }
+
+    /// `None` if nobody knows it who should not.
+    fn setting(
+        &mut self,
+        file: &File,
+        secret: &Secret,
+        numbers: &BTreeSet<usize>,
+        seen: &Sightings,
+    ) -> Option<Setting> {
+        let (group, mut known_to) = (&file.group, Vec::new());
+        for (number, (audience, version)) in numbers.iter().flat_map(|&at| seen.of(at).map(move |it| (at, it))) {
+            match audience {
+                Audience::Everyone => known_to.push(knower(Reader::Everyone, version)),
+                Audience::GitCrypt => known_to.push(knower(Reader::GitCrypt, version)),
+                Audience::People(people) => {
+                    for holder in people {
+                        if self.should_not_know(&holder.id, group, number) {
+                            known_to.push(self.person(holder, version));
+                        }
+                    }
+                }
+            }
+        }
+        known_to.sort_by(|a, b| a.since.cmp(&b.since));
+        let mut earliest: Vec<Knower> = Vec::new();
+        known_to.into_iter().for_each(|knower| seal_base::push_unique(&mut earliest, knower, |it| it.reader.clone()));
+
+        let is_marked = |claim: Claim| self.marks.say(self.session, group, &claim);
+        let is_gone = |knower: &Knower| matches!(&knower.reader, Reader::Person(key) if is_marked(Claim::Destroyed(key.id.clone())));
+        let ignored = if earliest.is_empty() {
+            return None;
+        } else if secret.secrecy == Secrecy::Harmless {
+            Some(Excuse::Harmless)
+        } else if earliest.iter().all(is_gone) {
+            Some(Excuse::DestroyedKey)
+        } else {
+            earliest.retain(|knower| !is_gone(knower));
+            is_marked(Claim::NoSecret(secret.digest)).then_some(Excuse::Marked)
+        };
+        Some(Setting {
+            path: PathName(file.path.clone()),
+            group: text::printable(group),
+            name: secret.name.as_deref().map(text::printable),
+            whole_file: file.listing.is_whole,
+            secrecy: secret.secrecy,
+            ignored,
+            changed_on_disk: false,
+            known_to: earliest,
+            digest: secret.digest,
+        })
+    }
+}
+
+fn knower(reader: Reader, version: &Version) -> Knower {
+    let (since, commit) = (text::timestamp(version.time), version.commit.to_string());
+    Knower { reader, since, removed: None, commit, path: PathName(version.path.clone()) }
+}
+
+fn note_unstaged_changes(session: &mut Session, settings: &mut [Setting]) -> Result<()> {
+    for of_a_file in settings.chunk_by_mut(|a, b| a.path == b.path) {
+        let Some(listing) = present::on_disk(session, of_a_file[0].path.0.as_bstr())? else { continue };
+        let digests: BTreeSet<[u8; 32]> = listing.secrets.iter().map(|secret| secret.digest).collect();
+        of_a_file.iter_mut().for_each(|setting| setting.changed_on_disk = !digests.contains(&setting.digest));
+    }
+    Ok(())
+}
+
+fn gaps(session: &Session, request: &Request, former: &BTreeSet<Holder>, blobs: Blobs) -> Result<Vec<Gap>> {
+    let gap = |kind: GapKind, fails: bool, message: &str, hint: &str| Gap {
+        kind,
+        group: None,
+        path: None,
+        message: message.to_owned(),
+        hint: hint.to_owned(),
+        fails,
+    };
+    let mut gaps = Vec::from_iter(versions::lack(session.repo)?.map(|lack| match lack {
+        Lack::OlderCommits => gap(
+            GapKind::Shallow,
+            true,
+            "the older commits, since this is a shallow clone",
+            "run `git fetch --unshallow`; in GitHub Actions, check out with `fetch-depth: 0`",
+        ),
+        Lack::Trees => gap(
+            GapKind::Shallow,
+            true,
+            "all history, since this is a treeless clone",
+            "run this in a full clone, or in one made with `--filter=blob:none`",
+        ),
+        Lack::OtherBranches => gap(
+            GapKind::Branches,
+            false,
+            "the branches that this clone does not fetch",
+            "run `git remote set-branches origin '*' && git fetch`",
+        ),
+    }));
+    for group in blobs.closed_groups {
+        let fails = request.covers(&group) && former.iter().any(|holder| holder.group == group);
+        let message = format!("the files of group {group}, whose key you do not have");
+        let hint = "ask one of its members to run this; with `--group`, you check one group of your own";
+        gaps.push(Gap { group: Some(group), ..gap(GapKind::Group, fails, &message, hint) });
+    }
+    for (path, error) in blobs.unreadable {
+        let (message, hint) = (format!("a version of {path}: {}", error.message), "see `git seal verify --history`");
+        gaps.push(Gap { path: Some(path), ..gap(GapKind::Unreadable, false, &message, hint) });
+    }
+    Ok(gaps)
+}
