@@ -1,6 +1,6 @@
 //! Sealing the work tree and forgetting the keys.
 
-use std::{collections::HashSet, fs, path::PathBuf};
+use std::{collections::HashSet, path::PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Detail, Error, Explain, OnFile, PathName, Progress, Result, files, swap, text};
@@ -8,11 +8,10 @@ use seal_filter::{Origins, RuleSet, driver::merge::Unmerged, how_to_set_aside, s
 use seal_format::{RebuiltBlob, blob, blob::Shape, policy::SealingKey};
 use seal_git::work_tree::{self, Untracked};
 use seal_git::{Checkout, Entry, OtherWorkTrees, Repo, attributes::DRIVER, locked_work_tree};
-use seal_keys::Identity;
 use serde::Serialize;
 
-use super::Session;
 use super::rewrite::{self, Rewritten};
+use super::{Session, lockout};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope<'s> {
@@ -89,7 +88,10 @@ pub fn run(session: &mut Session, scope: Scope, force: bool) -> Result<Locked> {
     edits.require_sealable(force)?;
     let to_seal =
         plans.iter().flat_map(|(repo, _, plan)| plan.open.iter().map(|file| (*repo, file.entry.path.as_bstr())));
-    require_a_key_left(session, to_seal)?;
+    lockout::require_a_key_left(session, to_seal)?;
+    if scope != Scope::WorkTree {
+        lockout::confirm_stashes(session, only)?;
+    }
 
     let (mut files, mut all_sealed) = (Vec::new(), Vec::new());
     for (repo, staging, Plan { open, mut sealed, mut outcome }) in plans {
@@ -188,34 +190,6 @@ fn require_still_sealed(session: &Session, repo: &Repo, path: &BStr) -> Result<(
 fn edited_meanwhile(path: &BStr) -> Error {
     Error::failed(format!("{} was edited while the clone was being locked", text::bytes(path)))
         .hint("run `git seal lock` again")
-}
-
-/// Refuses to seal the last key that could unlock again, as when the work tree is a home directory with `.ssh` in it.
-fn require_a_key_left<'f>(session: &Session, to_seal: impl Iterator<Item = (&'f Repo, &'f BStr)>) -> Result<()> {
-    let in_files = session.keychain.in_files();
-    let real = |me: &Identity| fs::canonicalize(me.file()?).ok();
-    let key_files: Vec<PathBuf> = in_files.iter().filter_map(real).collect();
-    let Some(ledger) = session.ledger().ok().filter(|_| !key_files.is_empty()) else { return Ok(()) };
-    let mut lost = Vec::new();
-    for (repo, path) in to_seal {
-        let location = fs::canonicalize(repo.work_tree()?.join(path.to_path_lossy())).ok();
-        lost.extend(location.filter(|location| key_files.contains(location)));
-    }
-    let all = if lost.is_empty() { Vec::new() } else { session.keychain.all()? };
-    for (name, group) in ledger.live_groups() {
-        let mine = all.iter().filter(|me| group.members.contains_key(&me.id()));
-        let files: Option<Vec<PathBuf>> = mine.map(|me| real(me).filter(|file| lost.contains(file))).collect();
-        if let Some(file) = files.unwrap_or_default().first() {
-            let file = text::os_path(file);
-            return Err(Error::failed(format!(
-                "{file} is your only key for group {name}, so sealing it would lock you out"
-            ))
-            .hint(
-                "copy it out of the work tree, and run `git config --add seal.keyFile COPY` with the copy's whole path",
-            ));
-        }
-    }
-    Ok(())
 }
 
 /// Finds the files to seal, and those that an interrupted run sealed already.

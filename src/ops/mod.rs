@@ -10,6 +10,7 @@ pub mod holders;
 pub mod init;
 mod journal;
 pub mod lock;
+mod lockout;
 pub mod migrate;
 mod on_disk;
 mod other_vcs;

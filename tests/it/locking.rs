@@ -203,3 +203,17 @@ fn git_log_is_silent_in_a_locked_clone() {
     // As the manual advises for an unlocked one.
     alice.seal("unlock && git log -p -U0 --no-textconv --all").never_says(MARKER);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_removed_member_is_asked_before_their_stash_is_locked_away() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.seal("member remove --yes bob");
+    alice.publish();
+    bob.write(".env", secret("mine"));
+    bob.git("stash && git pull");
+    let screen = on_terminal(&bob, "git seal lock", &[("[y/N]", "")]);
+    let print = screen.lines().find(|line| line.contains("git seal cat")).unwrap();
+    assert_eq!(bob.sh(print.trim()).stdout, secret("mine"));
+    bob.seal("lock").says("only a member can open the edits");
+}

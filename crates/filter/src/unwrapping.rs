@@ -49,7 +49,11 @@ impl Vault<'_> {
                 .hint(WHILE_LOCKED)
                 .hint("or run `git seal unlock`");
         }
-        self.keys.require_readable().err().unwrap_or_else(|| self.opener().locked(group))
+        self.keys.require_readable().err().unwrap_or_else(|| match self.may_borrow {
+            true => Error::new(Code::Locked, "none of your personal keys opens it")
+                .hint("`git seal unlock` says why, and how to get access"),
+            false => self.opener().locked(group),
+        })
     }
 
     /// Unwraps the keys that have arrived for a group that is unlocked.

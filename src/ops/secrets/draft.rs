@@ -17,8 +17,9 @@ use super::in_clone::Plaintext;
 pub struct Kept(pub PathBuf);
 
 impl Kept {
+    /// Not in a work tree's own git directory, which `git worktree remove` deletes.
     fn of_path(repo: &Repo, path: &BStr) -> PathBuf {
-        repo.git_dir.join("seal-edits").join(&blake3::hash(path).to_hex()[..16])
+        repo.common_dir.join("seal-edits").join(&blake3::hash(path).to_hex()[..16])
     }
 
     pub fn newest(repo: &Repo, path: &BStr) -> Result<Option<Self>> {

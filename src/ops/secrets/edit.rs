@@ -50,12 +50,13 @@ fn resumed(session: &mut Session, present: &Present, kept: &Kept) -> Result<Plai
     let (base, edit, now) = (base?, edit?, &present.plaintext);
     if base == *now || edit == *now {
         return Ok(edit);
-    } else if [&base, &edit, now].iter().any(|content| text::is_binary(content)) {
-        let question = "The file has changed since your edit, and cannot be merged. Put your edit in its place?";
-        return session.console.confirm(question).map(|()| edit);
     }
     let markers = Markers { ours: b"your edit", theirs: b"the file now", ..Markers::UNLABELLED };
-    Ok(Zeroizing::new(three_way::merge(&base, &edit, now, three_way::Style::Merge, &markers).text))
+    if let Some(merged) = three_way::merge_if_text([&base, &edit, now], three_way::Style::Merge, &markers) {
+        return Ok(Zeroizing::new(merged.text));
+    }
+    let question = "The file has changed since your edit, and cannot be merged. Put your edit in its place?";
+    session.console.confirm(question).map(|()| edit)
 }
 
 /// `begin` gives an exclusive session. None is held while the editor is open, and the key is chosen after it has closed.
@@ -81,7 +82,7 @@ pub fn run<'a>(begin: impl Fn() -> Result<Session<'a>>, request: &Request) -> Re
         let is_edited = *before.plaintext != saved;
         if is_edited && now.plaintext != before.plaintext && *now.plaintext != saved {
             return Err(Error::failed("it was changed while the editor was open, and stays as it is"));
-        } else if saved.lines().any(|line| line.starts_with(b"<<<<<<< ")) {
+        } else if text::to_utf8(saved).lines().any(|line| line.starts_with(b"<<<<<<< ")) {
             console.warn(format_args!("{argument} still has conflict markers"));
         }
         writer::store(&mut session, &now, if is_edited { saved } else { &now.plaintext })

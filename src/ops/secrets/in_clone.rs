@@ -63,7 +63,9 @@ impl Present {
         } else if blob::is_mangled(&plaintext) {
             return Err(blob::mangled_error(&PathName::of(name).argument()));
         } else if shape == Shape::Plain && shapes_in_index(&session.checkout, name)?.contains(&Shape::Plain) {
-            let accept = "if it is right, run `git seal reseal`, which seals it";
+            let close = format!(" && git restore {}", faults::argument(file));
+            let close = if session.vault.is_open_here(&group) { "" } else { &close };
+            let accept = format!("if it is right, seal it with `git seal reseal{close}`");
             return Err(faults::plaintext(name).hint(accept));
         }
         Ok(Self { path, group, on_disk, shape, plaintext })

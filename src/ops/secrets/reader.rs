@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use bstr::ByteSlice;
-use seal_base::{Error, Explain, Result, files, text};
+use seal_base::{Code, Error, Explain, Result, files, text};
 use seal_filter::{RuleSet, Source};
 use seal_format::blob::{self, Shape};
 use seal_format::log::Ledger;
@@ -42,15 +42,30 @@ impl<'a> Reader<'a> {
         Ok(Self::Unpacked(tree, ledger.into(), keys))
     }
 
-    /// The nearest file of this name, from the current directory up to the top.
+    /// The nearest file of this name, from the current directory up to the top. Anyone who can push can delete one, so a
+    /// file of another group does not stand in for it.
     pub fn nearest(&self, name: &str) -> Result<Option<PathBuf>> {
-        let top = match self {
-            Self::Clone(session) => session.repo.work_tree()?,
-            Self::Unpacked(tree, ..) => &tree.top,
+        let (top, rule_set) = match self {
+            Self::Clone(session) => (session.repo.work_tree()?, session.rule_set()?),
+            Self::Unpacked(tree, ledger, _) => (tree.top.as_path(), RuleSet::at(Source::Directory(ledger, &tree.top))?),
         };
         let places = (0..).map(|steps| Path::new(&"../".repeat(steps)).join(name));
         let depth = faults::path_of(top, name.as_ref()).map_or(0, |path| path.split_str("/").count());
-        Ok(places.take(depth).find(|file| file.is_symlink() || file.is_file()))
+        // A rule for the bare name holds in every directory, and does not say that one should have such a file.
+        let (usual, mut missing) = (rule_set.group(name.into())?, None::<(String, PathBuf)>);
+        for file in places.take(depth) {
+            let group = rule_set.group(faults::path_of(top, &file)?.as_bstr())?;
+            match (file.is_symlink() || file.is_file(), &missing) {
+                (true, Some((own, absent))) if group.as_ref() != Some(own) => {
+                    let message = format!("{} of group {own} is missing", text::os_path(absent));
+                    let hint = format!("restore it, or take the one above with --file {}", faults::argument(&file));
+                    return Err(Error::new(Code::NotFound, text::printable(&message)).hint(hint));
+                }
+                (true, _) => return Ok(Some(file)),
+                (false, _) => missing = missing.or(group.filter(|it| Some(it) != usual.as_ref()).map(|it| (it, file))),
+            }
+        }
+        Ok(None)
     }
 
     pub fn file(&mut self, file: &Path, revision: Option<&OsStr>) -> Result<Plaintext> {

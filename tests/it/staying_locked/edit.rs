@@ -92,3 +92,12 @@ fn an_edit_that_can_be_written_nowhere_stays_where_it_is() {
     refusal.says("in plaintext").says(alice.text(alice.home.join("edited")).trim());
     alice.sh("grep MORE \"$(cat ~/edited)\" && rm -r \"$(dirname \"$(cat ~/edited)\")\"");
 }
+
+#[test]
+fn a_kept_edit_outlasts_its_work_tree() {
+    let [alice, _] = both_ways();
+    alice.git("worktree add ../short");
+    with_editor(&alice.at("../short"), &format!("{APPEND}; exit 1")).try_seal("edit .env").exits(1).says("is kept");
+    alice.git("worktree remove ../short");
+    assert_eq!(with_editor(&alice, ":").seal("edit --resume .env --json").json()["changed"], true);
+}

@@ -49,6 +49,33 @@ fn a_pull_merges_and_a_rebase_too() {
 }
 
 #[test]
+fn a_merge_does_not_turn_a_pushers_plaintext_into_a_secret() {
+    for pull in ["pull", "pull --rebase"] {
+        let [alice, bob] = diverged(&format!("{FILE}LAST=1\n"));
+        alice.stage_raw(".env", FILE.replace("=z", "=evil"));
+        alice.git("commit --no-verify -m plain && git push --no-verify");
+        bob.try_git(pull).exits(1).says("one side has .env in plaintext");
+        bob.seal("get .env").says("(NOT SEALED)").says("A=hunter2-bob");
+        bob.try_seal("run -- true").exits(1).says("conflict marker");
+        bob.try_git("add .env").exits(128);
+    }
+}
+
+#[test]
+fn settings_in_utf_16_are_merged() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    alice.commit_and_push(".env", utf16(FILE));
+    let bob = locked(&bob);
+    set(&bob, ".env", "A", "bob");
+    alice.commit_and_push(".env", utf16(&FILE.replace("=z", "=é")));
+    bob.git("commit -am mine && git pull");
+    assert_eq!(bob.seal("get .env").bytes, utf16("A=hunter2-bob\n#\n#\n#\nZ=é\n"));
+    alice.commit_and_push(".env", utf16(&FILE.replace("=a", "=alice")));
+    bob.try_git("pull").exits(1);
+    bob.try_git("commit -am blind").exits(128).says("conflict markers");
+}
+
+#[test]
 fn a_conflict_is_resolved_in_the_editor_and_cannot_be_staged_unseen() {
     let [alice, bob] = diverged(&FILE.replace("=a", "=alice"));
     let conflict = bob.try_git("-c rerere.enabled=true pull").exits(1).never_says(MARKER);

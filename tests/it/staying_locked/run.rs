@@ -129,3 +129,14 @@ fn a_file_can_be_read_again_by_any_descendant_and_ends_with_the_command() {
     }
     assert_nothing_stored(&alice);
 }
+
+#[test]
+fn another_groups_file_does_not_stand_in_for_a_deleted_one() {
+    let [alice, _] = Team::new().with_prod();
+    alice.write("prod/.env", secret("inner"));
+    alice.sh("git seal track --group prod prod/.env && touch prod/x && mkdir prod/sub other && git add . && git commit -m inner");
+    assert_eq!(alice.at("prod/sub").seal("run -- printenv TOKEN").line(), "hunter2-inner");
+    assert_eq!(alice.at("other").seal("run -- printenv TOKEN").line(), "hunter2-first");
+    alice.git("rm prod/.env");
+    alice.at("prod").try_seal("run -- true").exits(1).says(".env of group prod is missing");
+}

@@ -1,7 +1,7 @@
 //! Three blobs in, one out.
 
 use bstr::BStr;
-use seal_base::{Code, Error, PathName, Result, text};
+use seal_base::{Code, Error, PathName, Result};
 use seal_format::blob::{KeyId, Shape};
 use seal_format::log::Verdict;
 use seal_format::policy::{self, Refusal, Subject};
@@ -88,12 +88,20 @@ impl Merger<'_, '_> {
     }
 
     fn merge(&self, [base, ours, theirs]: &[Version; 3], markers: &Markers) -> Outcome {
-        if ours.plaintext == theirs.plaintext || base.plaintext == theirs.plaintext {
+        let is_substitute = |side: &Version| {
+            base.group.is_some()
+                && side.group.is_none()
+                && side.shape == Shape::Plain
+                && side.plaintext != base.plaintext
+        };
+        if ours.plaintext == theirs.plaintext {
+            return Outcome::Clean(ours.plaintext.clone());
+        } else if is_substitute(ours) || is_substitute(theirs) {
+            return self.show_each_difference([ours, theirs], markers);
+        } else if base.plaintext == theirs.plaintext {
             return Outcome::Clean(ours.plaintext.clone());
         } else if base.plaintext == ours.plaintext {
             return Outcome::Clean(theirs.plaintext.clone());
-        } else if [base, ours, theirs].iter().any(|version| text::is_binary(&version.plaintext)) {
-            return Outcome::Binary;
         }
         // The other styles quote the base, which must not reach readers that it did not have.
         let may_quote_base =
@@ -101,14 +109,30 @@ impl Merger<'_, '_> {
         let asked = caller::conflict_style();
         let style =
             asked.as_deref().or(self.checkout.repo.config.get("merge.conflictStyle")).filter(|_| may_quote_base);
-        let merged = three_way::merge(
-            &base.plaintext,
-            &ours.plaintext,
-            &theirs.plaintext,
-            three_way::Style::named(style),
-            markers,
-        );
-        if merged.conflicts == 0 { Outcome::Clean(merged.text) } else { Outcome::Conflict(merged.text) }
+        let versions = [base, ours, theirs].map(|version| &version.plaintext[..]);
+        match three_way::merge_if_text(versions, three_way::Style::named(style), markers) {
+            Some(merged) if merged.conflicts == 0 => Outcome::Clean(merged.text),
+            Some(merged) => Outcome::Conflict(merged.text),
+            None => Outcome::Binary,
+        }
+    }
+
+    /// For plaintext in the place of a sealed file, which takes no key to write. Sealed by a clean merge, it would pass
+    /// for a member's work from then on.
+    fn show_each_difference(&self, sides: [&Version; 2], markers: &Markers) -> Outcome {
+        self.vault.console.warn(format_args!(
+            "one side has {} in plaintext, which anyone who can push may have put there, so it is not merged unseen\n\
+             hint: keep only the lines that you know to be right; if that plaintext has real secrets, change them",
+            PathName::of(self.path)
+        ));
+        let label = |label: &[u8], side: &Version| {
+            [label, if side.shape == Shape::Plain && side.group.is_none() { b" (NOT SEALED)" } else { b"" }].concat()
+        };
+        let (ours, theirs) = (label(markers.ours, sides[0]), label(markers.theirs, sides[1]));
+        let markers = Markers { ours: &ours, theirs: &theirs, ..*markers };
+        let versions = [&[][..], &sides[0].plaintext, &sides[1].plaintext];
+        three_way::merge_if_text(versions, three_way::Style::Merge, &markers)
+            .map_or(Outcome::Binary, |merged| Outcome::Conflict(merged.text))
     }
 
     fn seal(&mut self, versions: &[Version; 3], text: Vec<u8>, is_clean: bool) -> Result<Vec<u8>> {

@@ -3,6 +3,7 @@
 use std::{collections::HashMap, ops::Range};
 
 use bstr::ByteSlice;
+use seal_base::text::{self, Encoding};
 
 use super::diff::{self, Hunk, Line};
 
@@ -83,6 +84,21 @@ struct Region {
     base: Range<usize>,
     ours: Range<usize>,
     theirs: Range<usize>,
+}
+
+/// [`merge`] for the base, ours and theirs, also in UTF-16. `None` if one of them is binary.
+pub fn merge_if_text(versions: [&[u8]; 3], style: Style, markers: &Markers) -> Option<Merged> {
+    if !versions.iter().any(|version| text::is_binary(version)) {
+        return Some(merge(versions[0], versions[1], versions[2], style, markers));
+    }
+    let encoding = Encoding::of(versions[1]);
+    let decoded = |version: &[u8]| {
+        let utf8 = encoding.utf16_chars(version)?.collect::<Option<String>>()?.into_bytes();
+        let is_exact = version.is_empty() || encoding.encode(utf8.clone())? == version;
+        (is_exact && !text::is_binary(&utf8)).then_some(utf8)
+    };
+    let merged = merge(&decoded(versions[0])?, &decoded(versions[1])?, &decoded(versions[2])?, style, markers);
+    Some(Merged { text: encoding.encode(merged.text)?, ..merged })
 }
 
 pub fn merge(base: &[u8], ours: &[u8], theirs: &[u8], style: Style, markers: &Markers) -> Merged {
