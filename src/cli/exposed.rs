@@ -5,6 +5,7 @@ use super::{Context, access::Access};
 use crate::ops::exposed::count::{self, Count};
 use crate::ops::exposed::judge::{self, Request};
 use crate::ops::exposed::report::{Excuse, Exposed, Knower, Reader, Setting};
+use crate::ops::secrets;
 
 /// List the secrets that someone outside their group still knows
 ///
@@ -34,7 +35,8 @@ impl Args {
         if request.who.is_none() && request.group.is_none() {
             count::remember(&session, &report);
         }
-        context.report(&report, describe)?;
+        let is_at_the_top = secrets::path_of(session.repo.work_tree()?, "file".as_ref())? == "file";
+        context.report(&report, |report| describe(report, is_at_the_top))?;
         Ok(if report.is_clear() { Exit::Done } else { Exit::Failed })
     }
 }
@@ -49,7 +51,7 @@ fn heading(setting: &Setting) -> &'static str {
     }
 }
 
-fn describe(report: &Exposed) -> Vec<String> {
+fn describe(report: &Exposed, is_at_the_top: bool) -> Vec<String> {
     let mut lines = Vec::new();
     for section in report.settings.chunk_by(|a, b| heading(a) == heading(b)) {
         lines.push(heading(&section[0]).to_owned());
@@ -80,12 +82,12 @@ fn describe(report: &Exposed) -> Vec<String> {
     }
     if let Some(last) = report.settings.iter().rfind(|setting| setting.ignored.is_none()) {
         lines.push("hint: replace each where it was issued, put the new value in the file, and stage that".to_owned());
-        let (path, name) = match last.secrecy {
-            Secrecy::Likely => ("PATH".to_owned(), Some("NAME".to_owned())),
-            _ => (last.path.argument(), last.name.as_deref().map(text::shell_word)),
-        };
-        let name = name.map(|name| format!(" {name}")).unwrap_or_default();
-        lines.push(format!("hint: if one is no secret, say so for the team: `git seal not-secret {path}{name}`"));
+        let words = std::iter::once(last.path.argument()).chain(last.name.as_deref().map(text::shell_word));
+        let words = Vec::from_iter(words).join(" ");
+        // It must not be easy to paste this for a real secret.
+        let is_a_good_example = last.secrecy != Secrecy::Likely && is_at_the_top && !words.contains(" -");
+        let example = if is_a_good_example { &words } else { "PATH NAME" };
+        lines.push(format!("hint: if one is no secret, say so for the team: `git seal not-secret {example}`"));
     }
     lines
 }
@@ -101,6 +103,7 @@ fn describe_knower(setting: &Setting, knower: &Knower) -> String {
     let who = match &knower.reader {
         Reader::Everyone => format!("everyone (plaintext in {})", &knower.commit[..12]),
         Reader::GitCrypt => "whoever had the git-crypt key".to_owned(),
+        Reader::Person(person) if knower.old_key => format!("an old key of {}", person.name),
         Reader::Person(person) => person.name.clone(),
     };
     let elsewhere = if knower.path == setting.path { String::new() } else { format!(", from {}", knower.path) };

@@ -82,7 +82,7 @@ impl Holders {
     /// The keys that a WHO argument stands for, of present and former members. At least one.
     pub fn find(&self, session: &Session, argument: &str) -> Result<Vec<Person>> {
         let own = session.ledger()?;
-        let key = |holder: &Holder| in_log::key(self.log_of(own, holder), &holder.id).ok();
+        let key = |holder: &Holder| in_log::key_of_anyone(self.log_of(own, holder), &holder.id);
         let known: Vec<MemberKey> = self.of(own, |_| true).iter().filter_map(key).collect();
         if argument == "-" {
             session.console.note_that_input_is_data();

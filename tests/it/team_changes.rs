@@ -121,6 +121,7 @@ fn a_new_laptop_takes_the_place_of_the_old_one() {
     let (laptop, before, keys) = (ssh_key(&team.person("laptop"), "x@laptop"), roster(&alice), keys_made(&alice));
     let age = team.person("job").age_key("key.txt");
     alice.try_seal(&format!("member replace --yes bob {age}")).exits(1).says("cannot sign");
+    alice.try_seal("member replace --yes alice bob").exits(1).says("another member");
     alice.try_seal("member replace --yes bob bob").exits(1).says("present key");
     alice.try_seal(&format!("member replace bob {laptop}")).exits(1).says("in the place of bob");
     bob.git("pull");
@@ -129,7 +130,7 @@ fn a_new_laptop_takes_the_place_of_the_old_one() {
 
     let report = alice.seal(&format!("member replace --yes bob {laptop}")).never_says("another key");
     assert_eq!((roster(&alice), keys_made(&alice)), (before, keys + 2));
-    alice.try_seal("exposed").exits(1);
+    alice.try_seal("exposed").exits(1).says("an old key of bob");
     alice.sh(&format!("{} --yes && git seal exposed", report.stdout.rsplit('`').nth(1).unwrap()));
     alice.commit_and_push(".env", secret("new"));
     bob.git("pull");
@@ -201,6 +202,8 @@ fn two_repositories_are_kept_alike() {
     let (dave, keys) = (ssh_key(&team.person("dave"), "dave"), keys_made(&alice));
     let lines = alice.sh(&format!("sed 's/.*bob/#&/' ~/team.keys; cat {dave}")).stdout;
     alice.write("../new.keys", utf16(&lines.replace('\n', "\r\n")));
+    let plan = alice.seal("member sync --dry-run --json ../new.keys").json();
+    assert_eq!(plan["removal"]["new_keys"][0]["members"][2]["name"], "dave");
     alice.try_seal("member sync ../new.keys").exits(1).says("will be removed:\n  bob");
     alice.seal("member sync --yes --role admin ../new.keys").says("no SSH key, and stay").says("git seal exposed");
     assert_eq!(roster(&alice), ["default alice admin", "default carol user", "default dave admin"]);

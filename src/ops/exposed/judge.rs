@@ -33,6 +33,10 @@ impl Request {
 
 /// For a session whose log is loaded.
 pub fn run(session: &mut Session, request: &Request) -> Result<Exposed> {
+    if session.repo.head()?.is_some() && session.checkout.entries_below("")?.is_empty() {
+        return Err(Error::failed("nothing is checked out, so there are no values to look for")
+            .hint("run `git read-tree HEAD`, which writes no file"));
+    }
     let groups = session.ledger()?.select_groups(request.group.as_deref())?;
     let groups: Vec<String> = groups.into_iter().map(|(name, _)| name.clone()).collect();
     for group in &groups {
@@ -72,7 +76,9 @@ pub(super) fn search(
         file.numbers.iter().flatten().for_each(|number| _ = groups_with[*number].insert(file.group.as_str()));
     }
     let (marks, standings) = (Marks::read(&session.checkout)?, BTreeMap::new());
-    let mut judge = Judge { session, ledger, holders: &holders, only, former, groups_with, marks, standings };
+    let members_names = ledger.members().map(|member| ledger.name(member)).collect();
+    let mut judge =
+        Judge { session, ledger, holders: &holders, only, former, groups_with, marks, standings, members_names };
 
     let mut report = Exposed { not_judged: gaps(session, request, &judge.former, blobs)?, ..Exposed::default() };
     for file in files.iter().filter(|file| request.covers(&file.group)) {
@@ -111,6 +117,7 @@ struct Judge<'j> {
     groups_with: Vec<BTreeSet<&'j str>>,
     marks: Marks,
     standings: BTreeMap<Holder, Standing>,
+    members_names: BTreeSet<String>,
 }
 
 impl Judge<'_> {
@@ -127,7 +134,8 @@ impl Judge<'_> {
         let standing = self.standings.entry(holder.clone()).or_insert_with(|| holders.standing(ledger, holder));
         let knower = knower(Reader::Person(standing.person.clone()), version);
         let since = standing.first_added.iter().fold(&knower.since, Ord::max).clone();
-        Knower { since, removed: standing.removed.as_ref().map(|removal| removal.time.clone()), ..knower }
+        let old_key = self.members_names.contains(&standing.person.name) && !ledger.is_a_member(&holder.id);
+        Knower { since, old_key, removed: standing.removed.as_ref().map(|removal| removal.time.clone()), ..knower }
     }
 
     /// `None` if nobody knows it who should not.
@@ -184,7 +192,7 @@ impl Judge<'_> {
 
 fn knower(reader: Reader, version: &Version) -> Knower {
     let (since, commit) = (text::timestamp(version.time), version.commit.to_string());
-    Knower { reader, since, removed: None, commit, path: PathName(version.path.clone()) }
+    Knower { reader, since, old_key: false, removed: None, commit, path: PathName(version.path.clone()) }
 }
 
 fn note_unstaged_changes(session: &mut Session, settings: &mut [Setting]) -> Result<()> {
@@ -224,6 +232,12 @@ fn gaps(session: &Session, request: &Request, former: &BTreeSet<Holder>, blobs: 
             "the branches that this clone does not fetch",
             "run `git remote set-branches origin '*' && git fetch`",
         ),
+        Lack::Tags => gap(
+            GapKind::Branches,
+            false,
+            "the tags, which this clone does not fetch",
+            "run `git config remote.origin.tagOpt --tags && git fetch`",
+        ),
     }));
     for group in blobs.closed_groups {
         let fails = request.covers(&group) && former.iter().any(|holder| holder.group == group);
@@ -232,7 +246,8 @@ fn gaps(session: &Session, request: &Request, former: &BTreeSet<Holder>, blobs: 
         gaps.push(Gap { group: Some(group), ..gap(GapKind::Group, fails, &message, hint) });
     }
     for (path, error) in blobs.unreadable {
-        let (message, hint) = (format!("a version of {path}: {}", error.message), "see `git seal verify --history`");
+        let message = format!("a version of {path}: {}", error.message);
+        let hint = "if a former member could read that version, change the secrets that it had";
         gaps.push(Gap { path: Some(path), ..gap(GapKind::Unreadable, false, &message, hint) });
     }
     Ok(gaps)

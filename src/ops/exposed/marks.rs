@@ -30,7 +30,10 @@ impl Claim {
     pub fn path(&self, session: &Session, group: &str) -> Option<BString> {
         let subject = match self {
             Self::NoSecret(digest) => [b"no secret\0", &digest[..]].concat(),
-            Self::Destroyed(key) => [b"destroyed\0", key.digits().as_bytes()].concat(),
+            // A key that is added again was not destroyed.
+            Self::Destroyed(key) => {
+                format!("destroyed\0{} {}", key.digits(), session.ledger().ok()?.times_listed(key)).into_bytes()
+            }
         };
         Some(format!("{DIRECTORY}{}.{group}", hex::encode(current_key(session, group)?.tag(&subject))).into())
     }

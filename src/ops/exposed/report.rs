@@ -63,6 +63,8 @@ pub struct Knower {
     pub reader: Reader,
     /// When the first version that they could read it in was committed, or later when they were added.
     pub since: String,
+    /// Whether a member has the same name, and another key.
+    pub old_key: bool,
     /// When they were removed from the group through which they could.
     pub removed: Option<String>,
     pub commit: String,

@@ -3,15 +3,15 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use bstr::ByteSlice;
-use seal_base::{Progress, Result};
+use seal_base::{Error, PathName, Progress, Result};
 use seal_filter::stored_shape;
 use seal_format::blob::{KeyId, Shape};
 use seal_settings::Search;
 use zeroize::Zeroizing;
 
 use super::{blobs::Blobs, versions::Version};
-use crate::ops::Session;
 use crate::ops::holders::{Holder, Holders};
+use crate::ops::{Session, rules};
 
 /// Who can read a version.
 #[derive(PartialEq, Eq)]
@@ -48,6 +48,7 @@ impl<'v> Sightings<'v> {
             }
             seen.insert(version.blob);
             let mut content = Zeroizing::new(objects.read(version.blob)?);
+            let is_plain = Shape::of(&content) == Shape::Plain;
             let audience = match Shape::of(&content) {
                 Shape::Sealed(head) => match of_key.get(&head.key) {
                     Some(&known) => known,
@@ -60,6 +61,10 @@ impl<'v> Sightings<'v> {
             };
             let Some(audience) = audience else { continue };
             let Some(plaintext) = blobs.open(session, version.path.as_bstr(), &mut content)? else { continue };
+            if let Some(tool) = is_plain.then(|| rules::encrypted_by(plaintext)).flatten() {
+                let error = Error::failed(format!("{tool} has encrypted it, and whoever has that key can read it"));
+                blobs.unreadable.entry(PathName(version.path.clone())).or_insert(error);
+            }
             search.find(&version.path, plaintext, |number| {
                 if all.first[number].iter().all(|(known, _)| *known != audience) {
                     all.first[number].push((audience, version));

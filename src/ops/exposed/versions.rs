@@ -29,16 +29,21 @@ pub enum Lack {
     OlderCommits,
     Trees,
     OtherBranches,
+    Tags,
 }
 
 pub fn lack(repo: &Repo) -> Result<Option<Lack>> {
-    let mut refspecs = repo.config.all().filter(|(name, _)| name.starts_with("remote.") && name.ends_with(".fetch"));
+    let of_remotes = |setting: &'static str| {
+        repo.config.all().filter(move |(name, _)| name.starts_with("remote.") && name.ends_with(setting))
+    };
     Ok(if repo.is_treeless() {
         Some(Lack::Trees)
     } else if !history::shallow_boundary(repo)?.is_empty() {
         Some(Lack::OlderCommits)
+    } else if of_remotes(".fetch").any(|(_, refspec)| !refspec.contains('*')) {
+        Some(Lack::OtherBranches)
     } else {
-        refspecs.any(|(_, refspec)| !refspec.contains('*')).then_some(Lack::OtherBranches)
+        of_remotes(".tagopt").any(|(_, option)| option == "--no-tags").then_some(Lack::Tags)
     })
 }
 

@@ -11,7 +11,7 @@ use seal_git::{history, new_files};
 use crate::ops::Session;
 
 /// The other tool whose ciphertext a file is, by the marks that it leaves.
-fn encrypted_by(content: &[u8]) -> Option<&'static str> {
+pub fn encrypted_by(content: &[u8]) -> Option<&'static str> {
     let starts = [
         // `Salted__`, in base 64.
         ("U2FsdGVkX1", "transcrypt or OpenSSL"),

@@ -21,6 +21,7 @@ pub mod unused;
 pub mod upgrade;
 
 pub use file::{Line, RulesFile};
+pub use history::encrypted_by;
 pub use matches::Matches;
 pub use pattern::{patterns_of, patterns_to_seal};
 

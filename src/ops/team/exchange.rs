@@ -22,7 +22,11 @@ pub(super) struct Exchange {
 
 impl Exchange {
     pub fn rehearse(self, session: &mut Session) -> Result<Exchanged> {
-        let removal = self.removal.map(|removal| removal.rehearse(session)).transpose()?;
+        let mut removal = self.removal.map(|removal| removal.rehearse(session)).transpose()?;
+        for key in removal.iter_mut().flat_map(|removal| &mut removal.new_keys) {
+            let plans = self.additions.iter().filter(|plan| plan.report.group == key.group);
+            key.members.extend(plans.flat_map(|plan| &plan.report.added).map(|member| member.person.clone()));
+        }
         Ok(Exchanged { dry_run: true, groups: self.additions.into_iter().map(|plan| plan.report).collect(), removal })
     }
 

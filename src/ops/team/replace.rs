@@ -25,7 +25,11 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Exchanged> {
     let asked = requests::all(session)?;
     let (argument, mut new) = new_key(session, request, &asked)?;
     let old = old_key(session, &request.who, &new.key)?;
-    if request.name.is_none() && old.has_name() {
+    if session.ledger()?.is_a_member(&new.key.id()) && !new.key.shares_an_owner_with(&old) {
+        return Err(Error::failed(format!("the new key is that of another member, {}", new.key.label())).hint(
+            "to hand their groups over, run `git seal member add --like WHO OTHER`, and then `member remove WHO`",
+        ));
+    } else if request.name.is_none() && old.has_name() {
         new.key = new.key.named(&old.name());
     }
     add::warn_if_nameless(session, &new.key);

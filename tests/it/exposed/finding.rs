@@ -86,6 +86,17 @@ fn each_person_knows_what_their_own_keys_open() {
 }
 
 #[test]
+fn someone_whose_addition_is_void_has_the_key_all_the_same() {
+    let team = Team::new();
+    let [alice, bob] = team.with_members(["alice", "bob"]);
+    bob.seal(&format!("member add --yes {}", team.person("dave").new_cert()));
+    bob.git("commit -m dave && git push origin HEAD:side");
+    remove(&alice, "bob");
+    alice.git("fetch");
+    assert_eq!(left(&alice, "dave@example.com"), [".env TOKEN: dave"]);
+}
+
+#[test]
 fn since_is_when_they_could_first_read_it() {
     let team = Team::new();
     let [alice, _] = team.with_members(["alice", "bob"]);
@@ -168,6 +179,10 @@ fn a_job_needs_no_unlock_and_is_told_what_it_cannot_judge() {
     shallow.sh(&report.hint("--unshallow"));
     shallow.sh(&shallow.try_seal("exposed --group default").hint("set-branches"));
     assert_eq!(left(&shallow, "--group default"), [".env TOKEN: bob"]);
+    let empty = job.clone_into("empty", "--no-checkout --no-tags");
+    empty.sh(&empty.try_seal("exposed").exits(1).hint("read-tree"));
+    empty.sh(&empty.try_seal("exposed --group default").says(".env  TOKEN").hint("tagOpt"));
+    empty.try_seal("exposed --group default").never_says("the tags");
     team.clone_as("stranger").try_seal("exposed").exits(3);
 }
 

@@ -61,7 +61,8 @@ fn a_destroyed_key_counts_no_more_until_it_is_added_again() {
     assert_eq!(left(&alice, ""), [".env TOKEN: carol"]);
     alice.seal("member destroyed --yes carol && git seal member destroyed --undo carol");
 
-    alice.seal("member add --yes bob");
+    alice.sh("git seal group create docs && git seal member add --yes --group docs bob");
+    assert_eq!(left(&alice, ""), [".env TOKEN: bob, carol"]);
     alice.publish();
     remove(&alice, "bob");
     assert_eq!(left(&alice, ""), [".env TOKEN: bob, carol"]);

@@ -36,6 +36,11 @@ impl Ledger {
         self.groups.values().any(|group| group.members.contains_key(person))
     }
 
+    /// How many valid records have a person's key.
+    pub fn times_listed(&self, person: &MemberId) -> usize {
+        self.log.mentions(person).filter(|(at, _)| self.verdicts[*at] == Verdict::Valid).count()
+    }
+
     pub fn is_in(&self, group: &str, person: &MemberId) -> bool {
         self.groups.get(group).is_some_and(|group| group.members.contains_key(person))
     }

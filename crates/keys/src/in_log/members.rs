@@ -46,6 +46,11 @@ pub fn key(ledger: &Ledger, person: &MemberId) -> Result<MemberKey> {
     Ok(key.named(&ledger.name(person)))
 }
 
+/// The same, also for someone whom only a void record names. That is for telling who they are, and not for trust.
+pub fn key_of_anyone(ledger: &Ledger, person: &MemberId) -> Option<MemberKey> {
+    key(ledger, person).ok().or_else(|| key_in(ledger.naming(person)?))
+}
+
 /// The keys of these people, each once.
 pub fn keys_of<'a>(ledger: &Ledger, people: impl IntoIterator<Item = &'a MemberId>) -> Result<Vec<MemberKey>> {
     people.into_iter().collect::<BTreeSet<_>>().into_iter().map(|person| key(ledger, person)).collect()

@@ -1,10 +1,15 @@
 //! The settings of a file, each with the texts that give it away.
 
+use super::parts::{self, Parts};
 use super::secrecy::{self, Secrecy};
-use super::{parts::Parts, spellings};
+use super::spellings;
 use crate::format::{Format, format_of};
 use crate::lines::{Dialect, dotenv};
-use crate::{compare::document_label, documents, tree::Node};
+use crate::{
+    compare::document_label,
+    documents,
+    tree::{Entry, Node},
+};
 
 /// A longer file without settings is known only to those who have had the same bytes.
 const LONGEST_SEARCHED_FILE: usize = 64 << 10;
@@ -31,9 +36,9 @@ pub struct Listing {
 }
 
 impl Secret {
-    fn setting(name: Option<&str>, mut texts: Vec<String>) -> Option<Self> {
+    /// `label` is what says whether it is a secret: its name, or more.
+    fn setting(name: &str, label: &str, mut texts: Vec<String>) -> Option<Self> {
         texts.retain(|text| !text.trim().is_empty());
-        let label = name.unwrap_or_default();
         let mut hasher = blake3::Hasher::new();
         hasher.update(&[secrecy::announces_a_secret(label).into()]);
         texts.iter().for_each(|text| _ = hasher.update(blake3::hash(text.as_bytes()).as_bytes()));
@@ -50,11 +55,18 @@ impl Secret {
             for text in texts.iter().chain(&variants.clone()) {
                 // Beside a password, a generated word is the name of a host or a database, which stays.
                 let Parts { marked, generated } = Parts::of(text);
-                let parts = if marked.is_empty() { generated } else { marked };
+                let mut parts = if marked.is_empty() { generated } else { marked };
+                parts.extend(parts::after_a_user(text).filter(|_| secrecy::announces_a_secret(label)));
                 variants.extend(parts.into_iter().chain([text.as_str()]).flat_map(spelled_every_way));
             }
         }
-        Some(Self { name: name.map(str::to_owned), secrecy, digest: hasher.finalize().into(), texts, variants })
+        Some(Self {
+            name: (!name.is_empty()).then(|| name.to_owned()),
+            secrecy,
+            digest: hasher.finalize().into(),
+            texts,
+            variants,
+        })
     }
 
     fn whole(content: &[u8], text: Option<String>) -> Self {
@@ -76,20 +88,37 @@ fn spelled_every_way(text: &str) -> impl Iterator<Item = String> {
     spellings::decoded(text).chain([text.to_owned()])
 }
 
-fn collect(node: Node, name: &str, found: &mut Vec<Secret>) {
-    let shown = Some(name).filter(|name| !name.is_empty());
+/// Under a name such as `tokens`, a key that is more than a word may be the secret itself.
+fn may_be_a_secret(label: &str, key: &str) -> bool {
+    let is_mixed =
+        key.contains(char::is_alphabetic) && key.trim_end_matches(char::is_numeric).contains(char::is_numeric);
+    secrecy::announces_a_secret(label) && (key.contains(':') || is_mixed)
+}
+
+/// In a list of variables, as in Kubernetes: the `name` that a `value` goes by.
+fn variable(entries: &[Entry]) -> Option<String> {
+    match &entries.iter().find(|entry| entry.key.eq_ignore_ascii_case("name"))?.value {
+        Node::Value { texts, .. } => texts.first().cloned(),
+        _ => None,
+    }
+}
+
+fn collect(node: Node, name: &str, label: &str, found: &mut Vec<Secret>) {
     match node {
-        Node::Value { texts, .. } => found.extend(Secret::setting(shown, texts)),
+        Node::Value { texts, .. } => found.extend(Secret::setting(name, label, texts)),
         Node::List(items) => {
-            items.into_iter().enumerate().for_each(|(at, item)| collect(item, &format!("{name}[{at}]"), found));
+            items.into_iter().enumerate().for_each(|(at, item)| collect(item, &format!("{name}[{at}]"), label, found));
         }
         Node::Map(entries) => {
-            for entry in entries {
-                match &entry.name {
-                    Some(step) if name.is_empty() => collect(entry.value, step, found),
-                    Some(step) => collect(entry.value, &format!("{name}.{step}"), found),
-                    None => found.extend(Secret::setting(shown, entry.into_texts())),
-                }
+            let variable = variable(&entries);
+            for mut entry in entries {
+                let Some(step) = entry.name.take().filter(|_| !may_be_a_secret(label, &entry.key)) else {
+                    found.extend(Secret::setting(name, label, entry.into_texts()));
+                    continue;
+                };
+                let longer = if name.is_empty() { step } else { format!("{name}.{step}") };
+                let label = variable.as_ref().filter(|_| entry.key.eq_ignore_ascii_case("value")).unwrap_or(&longer);
+                collect(entry.value, &longer, label, found);
             }
         }
     }
@@ -118,7 +147,7 @@ impl Listing {
             let is_malformed = text.is_some() && format_of(path).is_some();
             return Self { secrets: vec![Secret::whole(content, text)], is_whole: true, is_malformed };
         };
-        documents.into_iter().enumerate().for_each(|(at, node)| collect(node, &document_label(at), &mut secrets));
+        documents.into_iter().enumerate().for_each(|(at, node)| collect(node, &document_label(at), "", &mut secrets));
         Self { secrets, is_whole: false, is_malformed: false }
     }
 }

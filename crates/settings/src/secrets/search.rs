@@ -121,6 +121,11 @@ impl Search {
             self.find_in(text, &mut found);
             spellings::decoded(text).for_each(|text| self.find_in(&text, &mut found));
         }
+        // No sign sets off the password in `mysql -pVALUE`.
+        text.split(" -p")
+            .skip(1)
+            .filter_map(|rest| rest.lines().next())
+            .for_each(|rest| self.find_in(rest, &mut found));
         let documents = self.has_to_parse.then(|| listing::documents(path, &text)).flatten().unwrap_or_default();
         documents.into_iter().flat_map(Node::into_texts).for_each(|text| self.find_in(&text, &mut found));
     }

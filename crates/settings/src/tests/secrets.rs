@@ -116,6 +116,12 @@ fn a_password_within_a_value_counts_on_its_own() {
         "postgres://app:PASSWORD@HOST/d8f7g6h5j4k3l2m1n0",
         "redis://:PASSWORD@HOST:6379",
         "jdbc:mysql://HOST/app?user=app&password=PASSWORD&ssl=true",
+        "app:PASSWORD@tcp(HOST:3306)/shop",
+        "jdbc:oracle:thin:scott/PASSWORD@HOST:1521/orcl",
+        "HOST:5432:app:app:PASSWORD",
+        "mysql -h HOST -uroot -pPASSWORD",
+        "curl -u app:PASSWORD HOST",
+        "backup --password PASSWORD HOST",
         "Server=HOST;User Id=app;Password=PASSWORD;",
         "{\"host\": \"HOST\", \"api_key\": \"PASSWORD\"}",
     ] {
@@ -148,6 +154,18 @@ fn a_file_without_settings_counts_as_a_whole() {
     assert!(known(("a.pem", bundle(&new, "same")), ("a.pem", bundle(&old, "same"))).is_empty());
     assert_eq!(known((".netrc", "machine b login x password hunter2"), (".env", "PASS=hunter2")), ["(file)"]);
 
+    for (path, line) in [
+        ("wp-config.php", "define('DB_PASSWORD', 'VALUE');"),
+        ("redis.conf", "requirepass VALUE"),
+        ("init.sql", "CREATE USER app WITH PASSWORD 'VALUE';"),
+        ("my.sql", "CREATE USER app IDENTIFIED BY 'VALUE';"),
+        ("auth.env", "BASIC_AUTH=HOST:VALUE"),
+    ] {
+        let file = |host, value| (path, format!("# HOST\n{line}\n").replace("HOST", host).replace("VALUE", value));
+        assert_eq!(known(file("new", "hunter2"), file("old", "hunter2")).len(), 1, "{path}");
+        assert!(known(file("old", "hunter3"), file("old", "hunter2")).is_empty(), "{path}");
+    }
+
     for content in [b"\0\x01binary".to_vec(), b"long ".repeat(20_000)] {
         assert_eq!(known(("a", &content), ("b", &content)), ["(file)"]);
         assert!(known(("a", &content), ("a", [&content[1..], b"x"].concat())).is_empty());
@@ -160,16 +178,26 @@ fn a_file_without_settings_counts_as_a_whole() {
 fn likely_secrets_are_told_from_harmless_settings() {
     let harmless = "PORT=5432 DEBUG=true NODE_ENV=production DB_HOST=db.internal AWS_REGION=eu-west-1 LOG_LEVEL=warn \
         API_URL=https://api.example.com/v1 DB_USER=app TOKEN_TTL=3600 USE_TOKEN=false TIMEOUT=30s PASS=${OTHER} \
-        MAIL_FROM=noreply@example.com REDIS_URL=redis://cache:6379/0";
+        MAIL_FROM=noreply@example.com REDIS_URL=redis://cache:6379/0 MAX_TOKENS=4096 MAX_UPLOAD=10485760 \
+        DB_CONNECTION=mysql JWT_EXPIRES_IN=7d TOKEN_FORMAT=json";
     let possible = "GREETING=hello SECRET_ID=hunter2 CLIENT_ID=x9Kq7Lm2Zp4w HOST=a:b!c ACCOUNT=12345678901 \
-        WEBHOOK_URL=https://example.com/hook A=https://example.com/abc123";
+        WEBHOOK_URL=https://example.com/hook A=https://example.com/abc123 DB_PASSWORD_PROD=482913 PIN_ADMIN=4829 \
+        PASSWORD_ADMIN=test A=https://ntfy.sh/xkqjzvbwpfmdhtrc";
     let likely = "PASSWORD=admin PIN=1234 dbPassword=test APIKEY=x TOKEN_2=a STRIPE=sk_live_x9Kq7Lm2Zp4w \
-        DB_HOST=postgres://a:b@c SENTRY_DSN=https://example.com PASS=$ecret";
+        DB_HOST=postgres://a:b@c SENTRY_DSN=https://example.com PASS=$ecret PASS=$UPER_S3CRET ADMIN_PASSCODE=5647";
     for (lines, secrecy) in [(harmless, Secrecy::Harmless), (possible, Secrecy::Possible), (likely, Secrecy::Likely)] {
         for line in lines.split_whitespace() {
             assert_eq!(Listing::of(b".env", line.as_bytes()).secrets[0].secrecy, secrecy, "{line}");
         }
     }
+}
+
+#[test]
+fn the_place_of_a_value_can_say_that_it_is_a_secret_and_a_key_can_be_one() {
+    let yaml = "env:\n- name: DB_PASSWORD\n  value: '5829'\n- name: PORT\n  value: '80'\npasswords:\n  admin: 6712\n\
+        tokens:\n  hunter2pass: alice\nbasic_auth:\n  'admin:Secret': rw\n";
+    assert_eq!(known(("a.yml", yaml), ("a.yml", yaml)), ["env[0].value", "passwords.admin", "tokens", "basic_auth"]);
+    assert_eq!(known(("a.yml", yaml), (".env", "PASS=hunter2pass")), ["tokens"]);
 }
 
 #[test]
