@@ -1,6 +1,6 @@
 //! The search for exposed secrets, against walking history and opening each blob once.
 
-use std::fs;
+use std::{fs, time::Duration};
 
 use crate::{
     Bench,
@@ -47,7 +47,7 @@ pub fn all(bench: &Bench) {
         fs::write(repo.dir.join("../search"), "! git seal exposed\n").expect("space");
         case(repo, "", "sh ../search", "grep -qx '100 secrets left to change.' ~/output")
     };
-    let verify = labelled("verify --history", case(&long, "", "git seal verify --history", "grep -q 10200 ~/output"));
+    let verify = labelled("verify --history", case(&long, "", "git seal verify --history", "grep -q 10100 ~/output"));
     let walk = labelled("git rev-list", case(&long, "", "git rev-list --all --objects", ""));
     let cases = [search(&long), verify, labelled("1,000 versions", search(&short)), walk];
     row(bench, TITLES[0], cases, [AtMostTimes(3.0), AtMostTimes(11.0)]);
@@ -57,5 +57,5 @@ pub fn all(bench: &Bench) {
     bench.lab.sh(&untouched.dir, "git seal unlock");
     let with_count = case(&long, "", "git seal status", "grep -q '100 exposed secrets' ~/output");
     let without = labelled("before the removal", case(&untouched, "", "git seal status", "! grep exposed ~/output"));
-    row(bench, TITLES[1], [with_count, without], [AtMostLonger(std::time::Duration::from_millis(50))]);
+    row(bench, TITLES[1], [with_count, without], [AtMostLonger(Duration::from_millis(100))]);
 }

@@ -108,7 +108,7 @@ fn is_little(session: &Session, mut blobs: impl Iterator<Item = ObjectId>) -> bo
 }
 
 fn still_there(session: &mut Session, staged: Vec<present::Staged>, tags: &BTreeSet<String>) -> Result<usize> {
-    let (files, _) = present::read(session, &mut Blobs::default(), staged)?;
+    let files = present::read(session, &mut Blobs::default(), staged, None)?;
     let marks = Marks::read(&session.checkout)?;
     let values = files.iter().flat_map(|file| file.listing.secrets.iter().map(|secret| (&file.group, secret.digest)));
     let known = values.filter(|(group, digest)| tag(session, group, digest).is_some_and(|tag| tags.contains(&tag)));

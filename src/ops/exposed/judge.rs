@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
 use seal_format::{MemberId, log::Ledger};
-use seal_settings::{Secrecy, Secret};
+use seal_settings::{Search, Secrecy, Secret};
 
 use super::blobs::{self, Blobs};
 use super::marks::{Claim, Marks};
@@ -65,7 +65,8 @@ pub(super) fn search(
 ) -> Result<Exposed> {
     let holders = Holders::new(session)?;
     let only = request.who.as_deref().map(|argument| outsiders_meant(session, &holders, argument)).transpose()?;
-    let (files, search) = present::read(session, &mut blobs, present::staged(session)?)?;
+    let mut search = Search::default();
+    let files = present::read(session, &mut blobs, present::staged(session)?, Some(&mut search))?;
     let sightings = Sightings::collect(session, (&mut blobs, &holders), &search, versions)?;
 
     let ledger = session.ledger()?;

@@ -66,7 +66,7 @@ pub fn values(session: &mut Session, file: &Path, names: &[String], marked: bool
             .hint("check the path; `git seal status` lists the sealed files"));
     };
     require_current_key(session, &group)?;
-    let (files, _) = present::read(session, &mut Blobs::unwrapping(), staged)?;
+    let files = present::read(session, &mut Blobs::unwrapping(), staged, None)?;
     if files.is_empty() {
         return Err(Error::failed(format!("cannot open {path}")).hint("`git seal verify` says why"));
     }

@@ -73,7 +73,7 @@ impl Carried {
             return Ok(Self::default());
         }
         let staged = present::staged(session)?.into_iter().filter(|file| file.group == group).collect();
-        let (files, _) = present::read(session, &mut Blobs::default(), staged)?;
+        let files = present::read(session, &mut Blobs::default(), staged, None)?;
         let values = files.iter().flat_map(|file| &file.listing.secrets).map(|secret| Claim::NoSecret(secret.digest));
         let ledger = session.ledger()?;
         let people = Holders::new(session)?.of(ledger, |_| true).into_iter().map(|holder| holder.id);

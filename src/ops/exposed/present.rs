@@ -21,7 +21,7 @@ pub struct File {
     pub path: BString,
     pub group: String,
     pub listing: Listing,
-    /// For each of its secrets, the numbers of the texts that give it away.
+    /// For each of its secrets, the numbers that the search has given to the texts that give it away.
     pub numbers: Vec<BTreeSet<usize>>,
 }
 
@@ -34,17 +34,23 @@ pub fn staged(session: &Session) -> Result<Vec<Staged>> {
     Ok(staged.collect())
 }
 
-/// Those that can be opened, and the search for their values.
-pub fn read(session: &mut Session, blobs: &mut Blobs, staged: Vec<Staged>) -> Result<(Vec<File>, Search)> {
-    let (mut files, mut search) = (Vec::new(), Search::default());
+/// Those that can be opened. Their values are added to any `search`.
+pub fn read(
+    session: &mut Session,
+    blobs: &mut Blobs,
+    staged: Vec<Staged>,
+    mut search: Option<&mut Search>,
+) -> Result<Vec<File>> {
+    let mut files = Vec::new();
     for Staged { path, group, blob } in staged {
         let mut content = Zeroizing::new(session.repo.objects.read(blob)?);
         if let Some(plaintext) = blobs.open(session, path.as_bstr(), &mut content)? {
             let listing = Listing::of(&path, plaintext);
-            files.push(File { numbers: search.add(&listing, &path, plaintext), path, group, listing });
+            let numbers = search.as_mut().map(|search| search.add(&listing, &path, plaintext)).unwrap_or_default();
+            files.push(File { path, group, listing, numbers });
         }
     }
-    Ok((files, search))
+    Ok(files)
 }
 
 /// The work tree's version, if there is one that can be opened.
