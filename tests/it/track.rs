@@ -203,3 +203,13 @@ fn the_example_attributes_do_what_their_comments_say() {
     alice.seal("doctor").says("No problems");
     alice.assert_no_leak();
 }
+
+#[test]
+fn untrack_works_while_git_doubts_the_files_time_and_would_convert_its_line_ends() {
+    let alice = Team::new().clone_as("alice");
+    alice.write(".gitattributes", "* text eol=lf\n");
+    alice.write("secrets/README", "public\n");
+    alice.seal("init 'secrets/**' && touch -t 209901010000 secrets/README && git commit -am seal");
+    alice.seal("untrack --yes secrets/README");
+    assert_eq!(alice.blob(":secrets/README"), b"public\n");
+}

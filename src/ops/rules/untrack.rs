@@ -63,7 +63,6 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Untracked> {
 
     let paths: Vec<BString> = leaving.iter().map(|entry| entry.path.clone()).collect();
     signing::withdraw(session, &staging, &withdrawals, &Note { kind: NoteKind::Unsealed, paths: paths.clone() })?;
-    files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     let mut writer = BlobWriter::new(session.repo);
     for entry in &mut leaving {
         entry.id = with_plaintext(session, &rule_set, entry, |plaintext| writer.put(plaintext))?;
@@ -71,6 +70,8 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Untracked> {
     writer.finish()?;
     leaving.retain(|entry| !entry.intent_to_add);
     staging.set(&leaving)?;
+    // Only now, since git may look at an entry again as it writes the index, and a blob no longer fits these lines.
+    files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
     session.stage_records(&staging, &[])?;
     session.vault.update().forget_origins(&session.checkout, &paths)?;
     staging.commit()?;
