@@ -31,6 +31,7 @@ is_present() {
     case $1 in
         libclang) has_libclang ;;
         openssl) pkg-config --atleast-version=3 libcrypto 2>/dev/null ;;
+        openssl-command) has openssl ;;
         python-venv) python3 -c 'import ensurepip, venv' 2>/dev/null ;;
         gnu-time) [ -x /usr/bin/time ] ;;
         *) has "$1" ;;
@@ -49,6 +50,7 @@ package() {
         apt-get:openssl) echo libssl-dev ;;
         dnf:openssl) echo openssl-devel ;;
         brew:openssl) echo openssl@3 ;;
+        *:openssl-command) echo openssl ;;
         dnf:pkg-config) echo pkgconf-pkg-config ;;
         brew:pkg-config) echo pkgconf ;;
         dnf:gpg) echo gnupg2 ;;

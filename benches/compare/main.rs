@@ -9,6 +9,7 @@ mod growth;
 mod lab;
 mod old_history;
 mod pass_through;
+mod rewriting;
 mod rows;
 mod running;
 
@@ -97,4 +98,5 @@ fn main() {
     growth::all(&bench);
     running::all(&bench);
     exposed::all(&bench);
+    rewriting::all(&bench);
 }

@@ -8,7 +8,9 @@ use super::{Context, output};
 /// It needs no key and works in bare repositories. Each commit is judged by its own attributes and by
 /// the signed rules in its history. With no argument it checks HEAD's tree. Exits 1 if it finds anything.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  git seal check --staged\n  git seal check origin/main..HEAD")]
+#[command(
+    after_help = "Examples:\n  git seal check --staged\n  git seal check origin/main..HEAD\n  git seal check --history --current-rules"
+)]
 pub struct Args {
     /// Check what is staged
     #[arg(long, alias = "cached", group = "scope")]
@@ -19,6 +21,9 @@ pub struct Args {
     /// Also fail on a new version under a key that a removed member holds
     #[arg(long)]
     strict: bool,
+    /// Also judge the commits by today's rules, to find what `rewrite` would seal
+    #[arg(long, conflicts_with = "staged")]
+    current_rules: bool,
     /// Check these commits, written as for `git rev-list`
     #[arg(group = "scope")]
     range: Vec<String>,
@@ -26,14 +31,14 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let strict = self.strict;
+        let options = check::Options { is_strict: self.strict, by_current_rules: self.current_rules };
         let scope = match self {
             Self { staged: true, .. } => Scope::Staged,
             Self { history: true, .. } => Scope::History,
             Self { range, .. } if range.is_empty() => Scope::Head,
             Self { range, .. } => Scope::Range(range),
         };
-        let report = check::run(&mut context.guard()?, &scope, strict)?;
+        let report = check::run(&mut context.guard()?, &scope, options)?;
         context.report(&report, |report| {
             let checked = if matches!(scope, Scope::Staged) {
                 "the staged changes".to_owned()

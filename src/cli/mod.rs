@@ -36,6 +36,7 @@ mod pager;
 mod patch;
 mod recovery_key;
 mod reseal;
+mod rewrite;
 mod rotate;
 mod run;
 mod set;
@@ -90,6 +91,7 @@ enum Command {
     Group(group::Command),
     Rotate(rotate::Args),
     Reseal(reseal::Args),
+    Rewrite(rewrite::Args),
     Exposed(exposed::Args),
     NotSecret(not_secret::Args),
     Who(who::Args),
@@ -142,6 +144,7 @@ impl Command {
             Self::Group(command) => command.run(context),
             Self::Rotate(args) => args.run(context),
             Self::Reseal(args) => args.run(context),
+            Self::Rewrite(args) => args.run(context),
             Self::Exposed(args) => args.run(context),
             Self::NotSecret(args) => args.run(context),
             Self::Who(args) => args.run(context),

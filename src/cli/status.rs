@@ -50,7 +50,10 @@ impl Args {
         }
         if self.all_checks {
             let mut more = doctor::findings(&session, false)?;
-            match context.guard().and_then(|mut guard| check::run(&mut guard, &check::Scope::Staged, false)) {
+            match context
+                .guard()
+                .and_then(|mut guard| check::run(&mut guard, &check::Scope::Staged, Default::default()))
+            {
                 Ok(checked) => more.extend(checked.findings),
                 Err(error) => context.console.warn(error.during("the index was not checked")),
             }

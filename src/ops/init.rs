@@ -5,9 +5,10 @@ use std::ffi::OsString;
 use seal_base::{DEFAULT_GROUP, Error, Pattern, Result};
 use seal_filter::{Search, discover, written};
 use seal_format::log::record::LOG_DIR;
-use seal_git::history;
+use seal_git::{attributes, history};
 
 use super::founding::{Initialised, start_or_resume_log};
+use super::migrate::sops::encrypted;
 use super::rules::likely::{self, LikelySecret};
 use super::rules::{patterns_of, patterns_to_seal, track};
 use super::{Session, fresh, other_vcs, setup};
@@ -37,6 +38,7 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
                 "if it is a copy of another, such as a template, `git seal init --fresh` gives it a log of its own",
             ));
     }
+    point_to_migrations(session)?;
     // Before the plan, which must leave the key's own file out.
     let key = asked.key.as_deref().map(|who| session.personal_keys().choose(who)).transpose()?;
     let mut likely_secrets = if request.patterns.is_empty() { likely::find(session)? } else { Vec::new() };
@@ -66,6 +68,22 @@ pub fn run(session: &mut Session, asked: &Request) -> Result<Initialised> {
         deleted: Vec::new(),
         likely_secrets,
     })
+}
+
+/// Tracking another tool's file would seal its ciphertext.
+fn point_to_migrations(session: &Session) -> Result<()> {
+    let lines = attributes::each_line(&session.checkout.attribute_files()?);
+    let has_transcrypt = lines.iter().any(|(_, line)| line.transcrypt_context().is_some());
+    // Searching every file would take long, and a partial clone would fetch them.
+    let likely = ["*secret*", "*sops*", "*.enc", "*.enc.*", "*.env"];
+    let has_sops = !session.checkout.entries_matching(|path| path.ends_with(encrypted::CONFIG.as_bytes()))?.is_empty()
+        || !session.repo.is_partial() && !encrypted::find(session, &likely)?.is_empty();
+    for (tool, _) in [("transcrypt", has_transcrypt), ("sops", has_sops)].into_iter().filter(|(_, is_used)| *is_used) {
+        session.console.warn(format_args!(
+            "this repository uses {tool}\nhint: `git seal migrate {tool}` decrypts its files and seals them, which `init` and `track` do not"
+        ));
+    }
+    Ok(())
 }
 
 /// The patterns of the likely secrets that the person wants sealed.

@@ -6,6 +6,7 @@ pub mod doctor;
 pub mod exposed;
 pub mod founding;
 mod fresh;
+pub mod history;
 pub mod holders;
 pub mod init;
 mod journal;

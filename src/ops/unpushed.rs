@@ -153,7 +153,8 @@ pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> R
     }
     writer.finish()?;
 
-    let moved = rewriter.move_refs(&refs, "git seal reseal --unpushed")?;
+    let moves = rewriter.finish(&refs)?;
+    rewriter::move_refs(repo, &moves, "git seal reseal --unpushed")?;
     session.stage_records(&stagings[0], &Vec::from_iter(groups))?;
     for ((repo, staging), (before, entries)) in work_trees.into_iter().zip(stagings).zip(changed) {
         staging.set(&entries)?;
@@ -173,5 +174,9 @@ pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> R
         ));
     }
     let resealed = reseal::Resealed { files: files.into_iter().collect(), failed };
-    Ok(Rewritten { resealed, commits: rewriter.commits.len(), refs: moved.into_iter().map(PathName).collect() })
+    Ok(Rewritten {
+        resealed,
+        commits: rewriter.commits.len(),
+        refs: moves.into_iter().map(|moved| PathName(moved.name)).collect(),
+    })
 }

@@ -1,6 +1,8 @@
 //! What the standard library lacks.
 
 use std::cell::OnceCell;
+use std::io::{self, Write};
+use std::process::{Child, Output};
 
 use crate::Result;
 
@@ -19,4 +21,16 @@ pub fn get_or_try_init<T>(cell: &OnceCell<T>, make: impl FnOnce() -> Result<T>) 
     }
     let value = make()?;
     Ok(cell.get_or_init(|| value))
+}
+
+/// `Child::wait_with_output` for a child that has input to read meanwhile. All its streams are pipes.
+pub fn output_after(mut child: Child, input: &[u8]) -> io::Result<Output> {
+    let stdin = child.stdin.take().filter(|_| !input.is_empty());
+    std::thread::scope(|scope| {
+        if let Some(mut stdin) = stdin {
+            // If it stops reading, its exit code says why.
+            scope.spawn(move || stdin.write_all(input));
+        }
+        child.wait_with_output()
+    })
 }

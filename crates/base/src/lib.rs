@@ -18,7 +18,7 @@ pub mod text;
 pub use console::Console;
 pub use exit::Exit;
 pub use file_error::{OnFile, file_error};
-pub use helpers::{get_or_try_init, push_unique};
+pub use helpers::{get_or_try_init, output_after, push_unique};
 pub use progress::Progress;
 pub use seal_core::{
     Code, Context, DEFAULT_GROUP, Detail, Error, Explain, PathName, Pattern, Patterns, Result, pattern,

@@ -11,13 +11,24 @@ pub const DIRECTORY: &str = ".git-seal/unsealed";
 pub enum NoteKind {
     Unsealed,
     Moved,
+    /// The file was plaintext before `rewrite` sealed it, so its end unseals nothing.
+    Rewritten,
 }
 
 impl NoteKind {
+    pub fn heading(self) -> &'static [u8] {
+        match self {
+            Self::Unsealed => b"# `git seal untrack` stopped sealing these files on purpose.\n",
+            Self::Moved => b"# `git seal track` gave these files to another group on purpose.\n",
+            Self::Rewritten => b"# These files were plaintext until `git seal rewrite` sealed them.\n",
+        }
+    }
+
     pub fn line_start(self) -> &'static [u8] {
         match self {
             Self::Unsealed => b"unsealed ",
             Self::Moved => b"moved ",
+            Self::Rewritten => b"rewritten ",
         }
     }
 

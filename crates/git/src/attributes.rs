@@ -195,6 +195,11 @@ impl Attributes {
         git_crypt_key(self.value("filter")?).filter(|_| !self.exempt)
     }
 
+    /// The context that a rule of transcrypt's selects.
+    pub fn transcrypt_context(&self) -> Option<&str> {
+        transcrypt_context(self.value("filter")?).filter(|_| !self.exempt)
+    }
+
     /// Sealed, or under git-crypt on a commit from before the migration.
     pub fn is_encrypted(&self) -> bool {
         self.is_sealed() || self.git_crypt_key().is_some()
@@ -242,6 +247,19 @@ pub fn git_crypt_key(driver: &str) -> Option<&str> {
         "" => Some(DEFAULT_GROUP),
         named => named.strip_prefix('-'),
     }
+}
+
+/// The context in one of transcrypt's driver names.
+pub fn transcrypt_context(driver: &str) -> Option<&str> {
+    match driver.strip_prefix("crypt")? {
+        "" => Some(DEFAULT_GROUP),
+        named => named.strip_prefix('-'),
+    }
+}
+
+/// False only for an attributes file that gives no path git-crypt's filter or transcrypt's.
+pub fn may_have_another_tools_rule(content: &[u8]) -> bool {
+    ["filter=git-crypt", "filter=crypt"].iter().any(|attribute| content.contains_str(attribute))
 }
 
 /// False only for an attributes file that gives no path our filter or git-crypt's, even through a macro.

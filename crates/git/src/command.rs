@@ -1,10 +1,10 @@
 //! Running the git command.
 
 use std::process::{Child, Command, Output, Stdio};
-use std::{borrow::Cow, ffi::OsStr, io::Write};
+use std::{borrow::Cow, ffi::OsStr};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Context, Error, Result, text};
+use seal_base::{Context, Error, Result, output_after, text};
 
 pub struct Git {
     command: Command,
@@ -49,16 +49,7 @@ impl Git {
 
     /// The outcome, whatever the exit code.
     pub fn attempt(&mut self) -> Result<Output> {
-        let mut child = self.spawn()?;
-        let stdin = child.stdin.take().filter(|_| !self.input.is_empty());
-        let input = &self.input;
-        std::thread::scope(|scope| {
-            if let Some(mut stdin) = stdin {
-                // If git stops reading, its exit code says why.
-                scope.spawn(move || stdin.write_all(input));
-            }
-            child.wait_with_output().context("cannot wait for git")
-        })
+        output_after(self.spawn()?, &self.input).context("cannot wait for git")
     }
 
     /// Standard output, or an error that quotes git.

@@ -111,8 +111,8 @@ pub fn as_commit(repo: &Repo, id: ObjectId) -> Result<Option<ObjectId>> {
         .map(Some)
 }
 
-/// Writes a tree, a commit or a tag.
-pub(crate) fn store(repo: &Repo, kind: &str, content: Vec<u8>) -> Result<ObjectId> {
+/// Writes a tree or a commit.
+fn store(repo: &Repo, kind: &str, content: Vec<u8>) -> Result<ObjectId> {
     // `--literally`, since an old commit may have a flaw that git no longer writes.
     let id = repo.git(["hash-object", "-w", "--literally", "--stdin", "-t", kind]).input(content).run()?;
     ObjectId::from_hex(id.trim()).context("git has stored no object")
@@ -192,7 +192,8 @@ pub fn start_of(repo: &Repo, range: &[String], oldest: Option<ObjectId>) -> Resu
     repo.resolve(&format!("{start}^{{commit}}"))
 }
 
-fn list_between<'a>(
+/// What `git rev-list` prints with `args` for the commits that `tips` reach and `known` do not.
+pub fn list_between<'a>(
     repo: &Repo,
     known: impl IntoIterator<Item = &'a ObjectId>,
     tips: impl IntoIterator<Item = &'a ObjectId>,
@@ -223,6 +224,7 @@ pub struct Step {
     /// By the committer's clock.
     pub time: SystemTime,
     pub tree: ObjectId,
+    pub parents: Vec<ObjectId>,
     pub before: Vec<ObjectId>,
 }
 
@@ -243,10 +245,25 @@ pub fn steps_between<'a>(
             return Err(Error::failed("`git rev-list` has listed something else than commits"));
         };
         let tree_of = |parent| trees.get(parent).copied().map_or_else(|| Ok(repo.objects.commit(*parent)?.tree), Ok);
-        steps.push(Step { commit, time, tree, before: parents.iter().map(tree_of).collect::<Result<_>>()? });
+        steps.push(Step {
+            commit,
+            time,
+            tree,
+            parents: parents.to_vec(),
+            before: parents.iter().map(tree_of).collect::<Result<_>>()?,
+        });
         trees.insert(commit, tree);
     }
     Ok(steps)
+}
+
+/// The commits that no other one follows, and the parents that are not among them.
+pub fn ends(repo: &Repo, commits: &[ObjectId]) -> Result<(Vec<ObjectId>, Vec<ObjectId>)> {
+    let (all, mut parents) = (BTreeSet::from_iter(commits.iter().copied()), BTreeSet::new());
+    for &commit in commits {
+        parents.extend(repo.objects.commit(commit)?.parents);
+    }
+    Ok((Vec::from_iter(&all - &parents), Vec::from_iter(&parents - &all)))
 }
 
 /// The commits at which a shallow clone's history stops.

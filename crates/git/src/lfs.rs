@@ -35,6 +35,12 @@ pub fn object(repo: &Repo, blob: ObjectId) -> Result<Option<Object>> {
     Ok(object_of(repo, &repo.objects.read(blob)?))
 }
 
+/// Whether a blob is a pointer, be its object here or not.
+pub fn is_pointer(repo: &Repo, blob: ObjectId) -> Result<bool> {
+    let is_short = repo.objects.size(blob).is_some_and(|size| size <= LONGEST_POINTER);
+    Ok(is_short && repo.objects.read(blob)?.starts_with(b"version https://git-lfs.github.com/spec/"))
+}
+
 /// [`object`] for a blob that has been read.
 pub fn object_of(repo: &Repo, pointer: &[u8]) -> Option<Object> {
     let fields = pointer.strip_prefix(b"version ").filter(|_| pointer.len() as u64 <= LONGEST_POINTER)?;

@@ -17,6 +17,7 @@ pub mod new_files;
 mod objects;
 pub mod other_vcs;
 mod other_work_trees;
+mod pack_writer;
 mod packs;
 mod partial;
 pub mod private;

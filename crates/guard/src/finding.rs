@@ -21,6 +21,8 @@ pub enum Kind {
     Link,
     KeyStore,
     Subtree,
+    OtherTool,
+    Rewritten,
     // In the log.
     BadRecord,
     LostRecords,

@@ -5,7 +5,9 @@ pub mod copies;
 pub mod finding;
 mod guard;
 pub mod hook;
+pub mod lineage;
 pub mod push;
 pub mod quick;
+mod returning;
 
 pub use guard::Guard;

@@ -10,7 +10,7 @@ use seal_git::{ObjectId, Repo, attributes::TreeAttributes, history};
 
 use crate::check::{Checked, Checker, ExtraRules, exposed};
 use crate::finding::{Finding, Kind};
-use crate::{Guard, hook::refresh};
+use crate::{Guard, hook::refresh, returning};
 
 /// Names a kind of finding that a push is meant to have.
 const ALLOW: &str = "seal.allowPush";
@@ -121,9 +121,15 @@ pub fn pre_push(guard: &mut Guard, receiver: &Receiver, input: &[u8]) -> Result<
     let mut findings = checker.findings;
     findings.extend(exposed.into_iter().map(|finding| finding.error_if(true)));
     findings.extend(voided_by_own_records(guard, &tips)?);
-    for (kind, name) in
-        [(Kind::ExposedKey, "exposed_key"), (Kind::VoidRecord, "void_record"), (Kind::LostRecords, "lost_records")]
-    {
+    if guard.vault.known.state().is_some() {
+        findings.extend(returning::find(repo, &Vec::from_iter(updates.iter().filter_map(|(old, _)| *old)), &tips)?);
+    }
+    for (kind, name) in [
+        (Kind::ExposedKey, "exposed_key"),
+        (Kind::VoidRecord, "void_record"),
+        (Kind::LostRecords, "lost_records"),
+        (Kind::Rewritten, "rewritten"),
+    ] {
         let is_meant = repo.config.each(ALLOW).contains(&name);
         excuse(&mut findings, kind, is_meant, &format!("put -c {ALLOW}={name} between git and push"));
     }

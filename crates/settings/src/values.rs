@@ -171,6 +171,29 @@ impl Values {
         }
     }
 
+    /// Each value below a name of the first document, with the steps that lead to it. A list's steps are numbers.
+    pub fn below(&self, name: &str) -> Vec<(Vec<String>, &str)> {
+        /// Aliases can multiply a short file.
+        const MOST_STEPS: usize = 100_000;
+        let (mut top, mut found) = (Vec::new(), Vec::new());
+        self.0.iter().take(1).for_each(|document| document.find(name, &mut top));
+        let mut pending: Vec<(Vec<String>, &Value)> = top.into_iter().map(|value| (Vec::new(), value)).collect();
+        for _ in 0..MOST_STEPS {
+            let Some((steps, value)) = pending.pop() else { break };
+            let longer = |step: String| [&steps[..], &[step]].concat();
+            match value {
+                Value::Text(text) => found.push((steps, &**text)),
+                Value::List(items) => {
+                    pending.extend(items.iter().enumerate().rev().map(|(at, it)| (longer(at.to_string()), it)))
+                }
+                Value::Map(_) => {
+                    pending.extend(value.entries().into_iter().rev().map(|(key, it)| (longer(key.to_owned()), it)))
+                }
+            }
+        }
+        found
+    }
+
     /// For an environment, which has no room for settings within others.
     pub fn variables(&self) -> Result<Vec<(&str, &str)>> {
         let is_nothing = |document: &&Value| matches!(document, Value::Text(text) if text.is_empty());

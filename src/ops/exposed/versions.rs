@@ -62,7 +62,7 @@ pub fn all(session: &Session) -> Result<Vec<Version>> {
     let steps = history::steps_between(repo, None, &(&history::tips(repo)?.all | &history::former_remote_tips(repo)?))?;
     let mut progress = Progress::counted("Searching history", steps.len(), false);
     let (mut versions, mut sealed_paths) = (Vec::new(), HashSet::new());
-    for history::Step { commit, time, tree, before } in steps {
+    for history::Step { commit, time, tree, before, .. } in steps {
         let (parent, known_paths) = (before.first().copied(), sealed_paths.len());
         for (path, blob) in new_files::find(objects, tree, before, |_| true)? {
             let is_of_a_secret =

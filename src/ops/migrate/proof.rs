@@ -12,7 +12,7 @@ use crate::ops::{Session, journal, reseal};
 
 pub struct File {
     pub entry: Entry,
-    /// The name of its git-crypt key, which becomes that of its group.
+    /// The one that it is going to be sealed for. For git-crypt, the name of its key.
     pub group: String,
 }
 

@@ -1,34 +1,29 @@
-//! Turning git-crypt's rules into ours.
+//! Turning git-crypt's rules, or transcrypt's, into ours.
 
 use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, Error, Result, text};
 use seal_git::Checkout;
-use seal_git::attributes::{self, DRIVER};
+use seal_git::attributes::DRIVER;
 
 use super::proof::File;
 use crate::ops::Session;
 use crate::ops::rules::{Line, RulesFile};
 
-/// The git-crypt key that a line's `filter` or `diff` selects.
-fn key_in(rule: &Line, attribute: &str) -> Option<String> {
-    let (_, driver) = rule.mention(attribute)?.to_str().ok()?.split_once('=')?;
-    attributes::git_crypt_key(driver).map(str::to_owned)
-}
-
-/// The attributes files to stage, checked to give every file the same group as before.
-pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
-    let checkout = &session.checkout;
-    let mut all = RulesFile::read_all(checkout)?;
-    let has_named_keys = all
+/// Rewrites the lines whose drivers `group_of` gives a group for.
+pub fn convert(files: &mut [RulesFile], group_of: &dyn Fn(&str) -> Option<String>) -> Result<()> {
+    let group_in = |rule: &Line, attribute: &str| group_of(rule.mention(attribute)?.to_str().ok()?.split_once('=')?.1);
+    let has_named_keys = files
         .iter()
         .flat_map(RulesFile::rules)
-        .any(|rule| key_in(&rule, "filter").is_some_and(|name| name != DEFAULT_GROUP));
-    for file in &mut all {
+        .any(|rule| group_in(&rule, "filter").is_some_and(|name| name != DEFAULT_GROUP));
+    for file in files {
         for mut rule in file.rules().collect::<Vec<_>>() {
-            if key_in(&rule, "diff").is_some() {
-                rule.set("diff=seal");
+            for attribute in ["diff", "merge"] {
+                if group_in(&rule, attribute).is_some() {
+                    rule.set(&format!("{attribute}=seal"));
+                }
             }
-            if let Some(name) = key_in(&rule, "filter") {
+            if let Some(name) = group_in(&rule, "filter") {
                 rule.set("filter=seal");
                 if !rule.has("-diff") && !rule.has("binary") {
                     rule.set("diff=seal");
@@ -44,6 +39,18 @@ pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
             file.put(&rule)?;
         }
     }
+    Ok(())
+}
+
+/// The attributes files to stage, checked to give every file the same group as before.
+pub(super) fn rewritten<'f>(
+    session: &Session,
+    files: impl IntoIterator<Item = &'f File>,
+    group_of: fn(&str) -> Option<&str>,
+) -> Result<Vec<RulesFile>> {
+    let checkout = &session.checkout;
+    let mut all = RulesFile::read_all(checkout)?;
+    convert(&mut all, &|driver| group_of(driver).map(str::to_owned))?;
 
     let preview = RulesFile::preview(session.repo, &all);
     widen_exceptions(&preview, &mut all)?;
@@ -63,7 +70,7 @@ pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
                 "`{attribute}` at {} would make git alter the ciphertext of {name}",
                 origin(attribute)
             ))
-            .hint("move that line above git-crypt's rules, or narrow it"));
+            .hint("move that line above the other tool's rules, or narrow it"));
         }
     }
     // An interrupted run may have written files that it did not get to stage.
@@ -72,7 +79,7 @@ pub fn rewritten(session: &Session, files: &[File]) -> Result<Vec<RulesFile>> {
     Ok(all)
 }
 
-/// A line that exempts files from git-crypt's two attributes must exempt them from our four.
+/// A line that exempts files from the other tool's attributes must exempt them from our four.
 fn widen_exceptions(preview: &Checkout, all: &mut [RulesFile]) -> Result<()> {
     for (_, attributes) in preview
         .entries_where(|attributes| attributes.value("filter").is_none() && attributes.value("merge") == Some(DRIVER))?

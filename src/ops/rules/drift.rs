@@ -1,15 +1,15 @@
 //! Where the attributes files and the rules in force differ.
 
 use bstr::{BString, ByteSlice};
-use seal_base::{DEFAULT_GROUP, PathName, Pattern, Result, files, push_unique, text};
+use seal_base::{PathName, Pattern, Result, files, push_unique, text};
 use seal_filter::written::{self, Weakened, weakened};
 use seal_filter::{RuleSet, notes::NoteKind};
 use seal_format::{log::Rule, policy::Refusal};
-use seal_git::attributes::{self, PRIVATE};
+use seal_git::attributes;
 use seal_git::work_tree;
 use seal_guard::finding::{Finding, Kind, MissingRule, Severity};
 
-use super::{Line, RulesFile, borrowed::Borrowed, lines, notes, signing};
+use super::{RulesFile, borrowed::Borrowed, lines, notes, signing};
 use crate::ops::Session;
 
 fn weakened_here<'g>(session: &Session, rule_set: &'g RuleSet) -> Result<Vec<Weakened<'g>>> {
@@ -78,35 +78,9 @@ fn is_own_line(setting: &attributes::Setting, rule: &Rule) -> bool {
 
 /// Puts back the lines of this branch's signed rules.
 pub fn restore(session: &Session, rule_set: &RuleSet, file: &mut RulesFile) -> Result<()> {
-    let (branch, mut restored) = (session.branch()?, Vec::<Line>::new());
-    for Weakened { rule, paths, .. } in weakened_here(session, rule_set)? {
-        let pattern = &paths.pattern;
-        if !rule.record.is_some_and(|record| branch.has(record)) || restored.iter().any(|line| line.is_for(pattern)) {
-            continue;
-        }
-        if file.rules().any(|line| line.is_for(pattern) && line.mention("filter").is_some()) {
-            lines::put_rule(file, pattern, Some(&rule.group), false, &Default::default())?;
-            continue;
-        }
-        let mut line = Line::new(pattern);
-        ["filter=seal", "diff=seal", "merge=seal", "-text"].iter().for_each(|attribute| line.set(attribute));
-        if are_private(session, pattern)? {
-            line.set(PRIVATE);
-        }
-        if rule.group != DEFAULT_GROUP {
-            line.set(&format!("seal-group={}", rule.group));
-        } else if restored.iter().any(|line| line.mention("seal-group").is_some()) {
-            line.set("!seal-group");
-        }
-        restored.push(line);
-        for exception in &paths.except {
-            let is_free = exception.sample().is_some_and(|path| rule_set.rules.groups(path.as_bstr()).is_empty());
-            if is_free && !file.rules().any(|line| line.is_for(exception)) {
-                restored.push(Line::exception(exception));
-            }
-        }
-    }
-    file.put_first(&restored)
+    let (branch, mut lost) = (session.branch()?, weakened_here(session, rule_set)?);
+    lost.retain(|weak| weak.rule.record.is_some_and(|record| branch.has(record)));
+    lines::restore(file, &rule_set.rules, &lost, |pattern| are_private(session, pattern))
 }
 
 /// Whether a pattern has files, and all are private. A record does not say what else the lost line had.

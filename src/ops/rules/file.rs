@@ -43,6 +43,14 @@ impl Line {
         Self { number: 0, pattern: pattern.0.clone(), written: pattern.written(), attributes: Vec::new() }
     }
 
+    /// A line that seals files.
+    pub fn sealing(pattern: &Pattern) -> Self {
+        Self {
+            attributes: ["filter=seal", "diff=seal", "merge=seal", "-text"].map(BString::from).into(),
+            ..Self::new(pattern)
+        }
+    }
+
     /// A line that takes files out of a wider rule.
     pub fn exception(pattern: &Pattern) -> Self {
         Self { attributes: ["!filter", "!diff", "!merge", "!text"].map(BString::from).into(), ..Self::new(pattern) }
@@ -91,11 +99,16 @@ impl RulesFile {
     /// The attributes file of a directory, which is empty or ends in a slash.
     pub fn read(checkout: &Checkout, directory: &BStr) -> Result<Self> {
         let path = attributes::file_path(directory);
-        let original = checkout.read(path.as_bstr())?.unwrap_or_default();
+        let file = Self::of(directory, checkout.read(path.as_bstr())?.unwrap_or_default());
+        let is_on_disk = checkout.repo.has_work_tree() && work_tree::find(checkout.repo, path.as_bstr())?.is_some();
+        Ok(Self { seen: if is_on_disk { Seen::of(&file.original) } else { Seen::NO_FILE }, ..file })
+    }
+
+    /// The same with this content, as a commit has it.
+    pub fn of(directory: &BStr, original: Vec<u8>) -> Self {
+        let (path, seen) = (attributes::file_path(directory), Seen::NO_FILE);
         let mark = if original.starts_with(text::UTF8_MARK) { text::UTF8_MARK } else { b"" };
         let lines = original[mark.len()..].lines_with_terminator().map(<[u8]>::to_vec).collect();
-        let is_on_disk = checkout.repo.has_work_tree() && work_tree::find(checkout.repo, path.as_bstr())?.is_some();
-        let seen = if is_on_disk { Seen::of(&original) } else { Seen::NO_FILE };
         let has_crlf = original.contains_str("\r\n");
         let mut file = Self {
             directory: directory.to_owned(),
@@ -109,7 +122,7 @@ impl RulesFile {
             with_group: BTreeSet::new(),
         };
         file.index_lines();
-        Ok(file)
+        file
     }
 
     /// The top file, then the others that the index has.

@@ -61,7 +61,7 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
     let found = Vec::from_iter(found);
     session.console.warn_if_any(&found, |files| {
         format!("the plaintext of these files is in this repository's history, and sealing them now does not remove it:{files}\n\
-                 hint: change those secrets; then, if you need to, rewrite history with git-filter-repo")
+                 hint: change those secrets; after your commit, `git seal rewrite` can seal the old versions too")
     });
     Ok(found)
 }

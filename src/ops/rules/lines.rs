@@ -1,13 +1,13 @@
-//! The lines that `track` writes.
+//! The lines that seal files, as `track`, `doctor`, `migrate` and `rewrite` write them.
 
 use std::collections::BTreeSet;
 
-use bstr::{BString, ByteSlice};
+use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{DEFAULT_GROUP, Error, Explain, Pattern, Patterns, Result, files, text};
-use seal_filter::{RuleSet, driver::SizeLimit};
-use seal_format::blob::Shape;
-use seal_git::attributes::{DRIVER, PRIVATE};
+use seal_filter::{RuleSet, driver::SizeLimit, written::Weakened};
+use seal_format::{blob::Shape, log::Rules};
+use seal_git::attributes::{Attributes, DRIVER, PRIVATE};
 use seal_git::work_tree;
 
 use super::{Line, Matches, RulesFile, track::Request};
@@ -145,4 +145,61 @@ pub fn put_rule(
         Some(group) => rule.set(&format!("seal-group={group}")),
     }
     rules.put(&rule)
+}
+
+/// Gives these rules their lines again: where a line has the same pattern, or else above all others.
+pub fn restore(
+    file: &mut RulesFile,
+    rules: &Rules,
+    lost: &[Weakened],
+    is_private: impl Fn(&Pattern) -> Result<bool>,
+) -> Result<()> {
+    let mut restored = Vec::<Line>::new();
+    for Weakened { rule, paths, .. } in lost {
+        let pattern = &paths.pattern;
+        if restored.iter().any(|line| line.is_for(pattern)) {
+            continue;
+        } else if file.rules_for(pattern).iter().any(|line| line.mention("filter").is_some()) {
+            put_rule(file, pattern, Some(&rule.group), false, &Default::default())?;
+            continue;
+        }
+        let mut line = Line::sealing(pattern);
+        if is_private(pattern)? {
+            line.set(PRIVATE);
+        }
+        if rule.group != DEFAULT_GROUP {
+            line.set(&format!("seal-group={}", rule.group));
+        } else if restored.iter().any(|line| line.mention("seal-group").is_some()) {
+            line.set("!seal-group");
+        }
+        restored.push(line);
+        for exception in &paths.except {
+            let is_free = exception.sample().is_some_and(|path| rules.groups(path.as_bstr()).is_empty());
+            if is_free && file.rules_for(exception).is_empty() {
+                restored.push(Line::exception(exception));
+            }
+        }
+    }
+    file.put_first(&restored)
+}
+
+/// Adds a line that seals one file whatever the other lines say, unless they do. `attributes` are those that it has.
+/// `file` is the nearest attributes file above it.
+pub fn insist(file: &mut RulesFile, path: &BStr, attributes: &Attributes, group: &str) -> Result<()> {
+    if attributes.is_sealed() && attributes.group() == group && attributes.alterations().next().is_none() {
+        return Ok(());
+    }
+    let mut line = Line::sealing(&Pattern::exactly(path[file.directory.len()..].as_bstr()));
+    attributes.alterations().for_each(|(_, cancellation)| line.set(cancellation));
+    if group != DEFAULT_GROUP {
+        line.set(&format!("seal-group={group}"));
+    } else if attributes.value("seal-group").is_some() {
+        line.set("!seal-group");
+    }
+    file.put(&line)
+}
+
+/// The file whose lines are the strongest for a path. `files` has the top one.
+pub fn nearest<'f>(files: &'f mut [RulesFile], path: &BStr) -> Option<&'f mut RulesFile> {
+    files.iter_mut().filter(|file| path.starts_with(&file.directory)).max_by_key(|file| file.directory.len())
 }

@@ -5,7 +5,7 @@ pub mod drift;
 mod file;
 mod history;
 pub mod likely;
-mod lines;
+pub mod lines;
 mod matches;
 mod moves;
 mod near;

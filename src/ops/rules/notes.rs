@@ -45,10 +45,7 @@ impl Note {
             ));
             return Ok(file);
         }
-        let mut note = match self.kind {
-            NoteKind::Unsealed => b"# `git seal untrack` stopped sealing these files on purpose.\n".to_vec(),
-            NoteKind::Moved => b"# `git seal track` gave these files to another group on purpose.\n".to_vec(),
-        };
+        let mut note = self.kind.heading().to_vec();
         for path in &self.paths {
             note.extend([self.kind.line_start(), gix_quote::ansi_c::quote(path.as_bstr()).as_bytes(), b"\n"].concat());
         }

@@ -86,7 +86,7 @@ impl Snapshot<'_> {
         match self.commit {
             None => finding.hint(cure),
             Some(_) => finding.hint("change the secret first: anyone who has this commit can read it").hint(format!(
-                "then rewrite history to drop the plaintext (`git commit --amend`, `git rebase -i` or git-filter-repo); {cure}"
+                "then rewrite history to drop the plaintext (`git commit --amend`, `git rebase -i` or `git seal rewrite`); {cure}"
             )),
         }
     }

@@ -3,6 +3,7 @@
 mod before_sealing;
 mod checker;
 mod copies;
+mod current_rules;
 pub(crate) mod exposed;
 mod extra_rules;
 mod keys;
@@ -12,14 +13,14 @@ mod snapshot;
 mod spellings;
 mod unsealed;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
 use seal_filter::{RuleSet, Search, Source};
 use seal_format::blob::KeyId;
-use seal_git::{ObjectId, Repo, history};
+use seal_git::{ObjectId, history, rewriter::KEPT_REFS};
 use serde::Serialize;
 
 use crate::Guard;
@@ -41,13 +42,22 @@ pub struct Checked {
     pub findings: Vec<Finding>,
 }
 
-/// With `is_strict`, a new blob under an exposed key is an error.
-pub fn run(guard: &mut Guard, scope: &Scope, is_strict: bool) -> Result<Checked> {
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    /// A new blob under an exposed key is an error.
+    pub is_strict: bool,
+    /// Commits are held to today's rules too.
+    pub by_current_rules: bool,
+}
+
+pub fn run(guard: &mut Guard, scope: &Scope, options: Options) -> Result<Checked> {
     let (repo, head) = (guard.repo, guard.repo.head()?);
     let commits = match scope {
         Scope::Staged => Vec::new(),
         Scope::Head => head.into_iter().collect(),
-        Scope::History => history::commits(repo, ["--topo-order", "--reverse", "--all"])?,
+        Scope::History => {
+            history::commits(repo, ["--topo-order", "--reverse", &format!("--exclude={KEPT_REFS}*"), "--all"])?
+        }
         Scope::Range(range) => {
             let args =
                 ["--topo-order", "--reverse", "--end-of-options"].into_iter().chain(range.iter().map(String::as_str));
@@ -71,7 +81,7 @@ pub fn run(guard: &mut Guard, scope: &Scope, is_strict: bool) -> Result<Checked>
 
     let mut checker = Checker::new(guard)?;
     let (tips, starts) = if matches!(scope, Scope::Head | Scope::Range(_)) {
-        ends(repo, &commits)?
+        history::ends(repo, &commits)?
     } else {
         (Vec::new(), Vec::from_iter(head))
     };
@@ -96,18 +106,12 @@ pub fn run(guard: &mut Guard, scope: &Scope, is_strict: bool) -> Result<Checked>
             checker.new_blobs.clear();
         }
     }
-    let exposed = exposed::find(guard, None, &checker.new_blobs, || Ok(starts))?;
-    checker.findings.extend(exposed.into_iter().map(|finding| finding.error_if(is_strict)));
-    Ok(Checked { commits: commits.len(), findings: checker.findings })
-}
-
-/// The commits that no other one follows, and the parents that are not among them.
-fn ends(repo: &Repo, commits: &[ObjectId]) -> Result<(Vec<ObjectId>, Vec<ObjectId>)> {
-    let (all, mut parents) = (BTreeSet::from_iter(commits.iter().copied()), BTreeSet::new());
-    for &commit in commits {
-        parents.extend(repo.objects.commit(commit)?.parents);
+    if options.by_current_rules {
+        checker.by_current_rules(&commits, matches!(scope, Scope::Head))?;
     }
-    Ok((Vec::from_iter(&all - &parents), Vec::from_iter(&parents - &all)))
+    let exposed = exposed::find(guard, None, &checker.new_blobs, || Ok(starts))?;
+    checker.findings.extend(exposed.into_iter().map(|finding| finding.error_if(options.is_strict)));
+    Ok(Checked { commits: commits.len(), findings: checker.findings })
 }
 
 impl<'s> Checker<'s> {

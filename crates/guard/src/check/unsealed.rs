@@ -17,14 +17,14 @@ impl Checker<'_> {
     /// Finds files that were sealed in a parent and are plaintext outside any rule now.
     pub(super) fn unsealed(&mut self, snapshot: &Snapshot, parent: ObjectId, changes: &[Change]) -> Result<()> {
         let objects = &self.guard.repo.objects;
-        let mut deliberate: HashSet<BString> = HashSet::new();
+        let (mut deliberate, mut rewritten) = (HashSet::<BString>::new(), HashSet::<BString>::new());
         // Only a note that comes with the change counts, so an old one excuses nothing.
         for note in
             changes.iter().filter(|change| change.old.is_none() && change.path.starts_with(notes::DIRECTORY.as_bytes()))
         {
-            deliberate.extend(
-                NoteKind::Unsealed.paths_in(&note.new.map(|id| objects.read(id)).transpose()?.unwrap_or_default()),
-            );
+            let note = note.new.map(|id| objects.read(id)).transpose()?.unwrap_or_default();
+            deliberate.extend(NoteKind::Unsealed.paths_in(&note).chain(NoteKind::Rewritten.paths_in(&note)));
+            rewritten.extend(NoteKind::Rewritten.paths_in(&note));
         }
         let arrived: HashSet<ObjectId> = changes.iter().filter_map(|change| change.new).collect();
 
@@ -59,7 +59,9 @@ impl Checker<'_> {
                     );
                     self.report(finding.at(path), Some(new), snapshot.commit);
                 }
-                None if was_sealed && !arrived.contains(&old) => vanished.push((path, old)),
+                None if was_sealed && !arrived.contains(&old) && !rewritten.contains(path) => {
+                    vanished.push((path, old))
+                }
                 _ => {}
             }
         }

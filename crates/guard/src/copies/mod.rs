@@ -7,5 +7,5 @@ mod sources;
 
 pub(crate) use detect::{Candidate, Match, detect};
 pub use on_disk::{Copied, among_files};
-pub(crate) use resemblance::{Arrival, Deleted};
+pub use resemblance::{Arrival, Deleted};
 pub(crate) use sources::{Source, sources};

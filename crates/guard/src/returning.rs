@@ -1,0 +1,87 @@
+//! Commits that `git seal rewrite` has replaced, on their way back to a remote.
+//!
+//! Nothing lists them, since a hosting site serves an old commit to whoever knows its id. But a rewrite keeps a commit's
+//! author, dates and message. So the first that it has replaced has a twin in a remote's history: the same on the same
+//! parents, but with a file sealed. The twins of the later ones follow that.
+
+use std::collections::HashMap;
+
+use bstr::ByteSlice;
+use seal_base::Result;
+use seal_filter::stored_shape;
+use seal_format::blob::Shape;
+use seal_format::log::record::LOG_DIR;
+use seal_git::{ObjectId, Repo, attributes, history};
+
+use crate::finding::{Finding, Kind};
+
+const FORMAT: [&str; 3] = ["--no-commit-header", "--encoding=none", "--format=%H %P%x00%ct %at %ae %s"];
+
+struct Listed<'l> {
+    id: ObjectId,
+    parents: Vec<ObjectId>,
+    /// What a rewrite keeps. It starts with the committer's time.
+    kept: &'l [u8],
+}
+
+fn listed(line: &[u8]) -> Option<Listed<'_>> {
+    let (ids, kept) = line.split_once_str("\0")?;
+    let mut ids = ids.fields().filter_map(|id| ObjectId::from_hex(id).ok());
+    Some(Listed { id: ids.next()?, parents: ids.collect(), kept })
+}
+
+/// The newest such commit among those that `tips` reach and `known` do not.
+pub fn find(repo: &Repo, known: &[ObjectId], tips: &[ObjectId]) -> Result<Option<Finding>> {
+    let remote = history::tips(repo)?.remote;
+    if remote.is_empty() {
+        return Ok(None);
+    }
+    let pushed = history::list_between(repo, known, tips, &[&FORMAT[..], &["--topo-order", "--reverse"]].concat())?;
+    let pushed: Vec<Listed> = pushed.lines().filter_map(listed).collect();
+    let time = |commit: &Listed| commit.kept.fields().next()?.to_str().ok()?.parse::<u64>().ok();
+    let Some(since) = pushed.iter().filter_map(time).min().map(|time| format!("--max-age={time}")) else {
+        return Ok(None);
+    };
+    let published = history::list_between(repo, None, &remote, &[&FORMAT[..], &[&since]].concat())?;
+    let mut alike: HashMap<(Vec<ObjectId>, &[u8]), Vec<ObjectId>> = HashMap::new();
+    published.lines().filter_map(listed).for_each(|it| alike.entry((it.parents, it.kept)).or_default().push(it.id));
+
+    let (mut twins, mut newest) = (HashMap::new(), None);
+    for Listed { id: old, parents, kept } in pushed {
+        let key = (Vec::from_iter(parents.iter().map(|parent| *twins.get(parent).unwrap_or(parent))), kept);
+        for &new in alike.get(&key).into_iter().flatten().filter(|new| **new != old) {
+            if has_only_sealed(repo, old, new, key.0 != parents)? {
+                twins.insert(old, new);
+                newest = Some((old, new));
+            }
+        }
+    }
+    Ok(newest.map(|(old, new)| {
+        let message = format!("this push brings back commit {old}, which `git seal rewrite` has replaced to seal its secrets");
+        Finding::error(Kind::Rewritten, message)
+            .hint("if you have merged the new history into the old, first undo that merge; `git reflog` shows where you were")
+            .hint(format!("move your own commits to the new history with `git rebase --onto {new} {old}`"))
+    }))
+}
+
+/// Whether a commit differs from another in having sealed some files, and else only in git-seal's own. One that
+/// `follows_a_twin` need not have sealed any.
+fn has_only_sealed(repo: &Repo, old: ObjectId, new: ObjectId, follows_a_twin: bool) -> Result<bool> {
+    let objects = &repo.objects;
+    let (before, after) = (objects.commit(old)?.tree, objects.commit(new)?.tree);
+    if objects.directory(after, LOG_DIR)?.is_empty_tree() {
+        return Ok(false);
+    }
+    let mut has_sealed = follows_a_twin;
+    for change in history::changes(objects, Some(before), after)? {
+        match (change.old, change.new) {
+            _ if attributes::is_exempt(change.path.as_bstr()) => {}
+            (Some(old), Some(new)) if objects.has(old) && stored_shape(objects, new)?.key().is_some() => {
+                has_sealed |= matches!(stored_shape(objects, old)?, Shape::Plain | Shape::GitCrypt(_));
+            }
+            (Some(_), Some(new)) if new.is_empty_blob() => {}
+            _ => return Ok(false),
+        }
+    }
+    Ok(has_sealed)
+}

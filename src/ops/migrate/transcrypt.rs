@@ -1,0 +1,200 @@
+//! Moving a repository from transcrypt, and taking transcrypt out of the clone.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use bstr::ByteSlice;
+use seal_base::{DEFAULT_GROUP, Error, PathName, Result, files, push_unique, text};
+use seal_filter::stored_shape;
+use seal_format::{blob::Shape, log::record::is_group_name};
+use seal_git::attributes::{self, TreeAttributes};
+use seal_git::{Config, Repo, rewriter};
+use seal_guard::lineage::TRANSCRYPT_START;
+use zeroize::Zeroizing;
+
+use super::arrival::{self, Arrival, Opened};
+use super::passwords::{self, Passwords};
+use super::report::{GroupPlan, Migrated};
+use super::{proof::File, rules};
+use crate::ops::{Session, reseal, setup};
+
+pub struct Request {
+    pub passwords: passwords::Source,
+    pub key: Option<String>,
+    pub dry_run: bool,
+}
+
+/// The files under transcrypt's rules, and those whose rule an interrupted run has rewritten.
+fn files(session: &Session) -> Result<Vec<File>> {
+    let (repo, trees, mut files) = (session.repo, TreeAttributes::new(session.repo), Vec::new());
+    let head = repo.head_tree()?;
+    for (entry, now) in session.checkout.entries_where(|it| it.is_sealed() || it.transcrypt_context().is_some())? {
+        let committed = head.map(|tree| trees.attributes(tree, entry.path.as_bstr())).transpose()?.unwrap_or_default();
+        let Some(context) = now.transcrypt_context().or(committed.transcrypt_context()) else { continue };
+        if !is_group_name(context) {
+            return Err(Error::failed(format!(
+                "transcrypt's context `{}` cannot be the name of a group",
+                text::printable(context)
+            ))
+            .hint("give it a name of up to 64 letters, digits, `-` and `_`"));
+        }
+        reseal::require_no_conflicts(std::slice::from_ref(&entry))?;
+        files.extend(
+            (stored_shape(&repo.objects, entry.id)? == Shape::Plain).then(|| File { entry, group: context.to_owned() }),
+        );
+    }
+    Ok(files)
+}
+
+fn open(session: &Session, passwords: &mut Passwords, files: Vec<File>) -> Result<Vec<Opened>> {
+    let (objects, mut encrypted) = (&session.repo.objects, BTreeMap::<_, Vec<_>>::new());
+    for File { entry, .. } in &files {
+        if objects.start(entry.id, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START) {
+            encrypted.entry(entry.id).or_default().push(entry.path.as_bstr());
+        }
+    }
+    let plaintexts = passwords.open_all(session, &encrypted)?;
+    let closed = encrypted.iter().filter(|(blob, _)| !plaintexts.contains_key(*blob)).flat_map(|(_, names)| names);
+    let closed: Vec<PathName> = closed.map(|name| PathName::of(name)).collect();
+    if !closed.is_empty() {
+        return Err(Error::no_key(format!(
+            "no password and cipher at hand opens these files for sure:{}",
+            text::listing(&closed)
+        ))
+        .hint("give each password that `transcrypt --display` shows with --password-fd, and its cipher with --cipher")
+        .hint("if a file was renamed, `git add --renormalize .` and a commit in a clone with transcrypt repair it"));
+    }
+    let leaked: Vec<PathName> = files
+        .iter()
+        .filter(|it| !encrypted.contains_key(&it.entry.id))
+        .map(|it| PathName(it.entry.path.clone()))
+        .collect();
+    session.console.warn_if_any(&leaked, |files| {
+        format!("transcrypt had these committed in plaintext:{files}\nhint: change those secrets")
+    });
+    let opened = |file: File| {
+        let plaintext = plaintexts
+            .get(&file.entry.id)
+            .cloned()
+            .map_or_else(|| objects.read(file.entry.id).map(Zeroizing::new), Ok)?;
+        Opened::new(session, file, plaintext)
+    };
+    files.into_iter().map(opened).collect()
+}
+
+/// In a clone of a repository that a teammate has migrated, it only takes transcrypt away.
+pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
+    let staging = arrival::begin(session, request.dry_run)?;
+    let (files, configured) = (files(session)?, passwords::configured(session.repo));
+    let rules = rules::rewritten(session, &files, attributes::transcrypt_context)?;
+    let has_work = !files.is_empty() || rules.iter().any(|file| file.is_edited());
+    if !has_work && (configured.is_empty() || session.state().is_none()) {
+        return Err(Error::failed("no rule in this checkout uses transcrypt")
+            .hint("if a teammate has migrated already, run `git seal unlock`; to start afresh, run `git seal init PATTERN...`"));
+    }
+    let lines = rules.iter().filter(|file| file.is_edited()).flat_map(|file| file.rules());
+    let named = lines
+        .filter_map(|line| Some(line.mention("seal-group")?.strip_prefix(b"seal-group=")?.to_str().ok()?.to_owned()));
+    let names: BTreeSet<String> =
+        files.iter().map(|file| file.group.clone()).chain(named.filter(|it| is_group_name(it))).collect();
+
+    let mut passwords = Passwords::gather(session, &request.passwords)?;
+    let plan = |name: String| GroupPlan { files: arrival::paths_in(&name, &files), name, ..GroupPlan::default() };
+    let groups = names.into_iter().map(plan).collect();
+    let arrival = Arrival { files: open(session, &mut passwords, files)?, rules };
+    let mut report = Migrated { groups, ..arrival.report(request.dry_run) };
+    let Some(staging) = staging else { return Ok(report) };
+
+    if has_work {
+        confirm_readers(session, &report)?;
+        let chosen = request.key.as_deref().map(|who| session.personal_keys().choose(who)).transpose()?;
+        arrival.found(session, chosen, &mut report)?;
+    }
+    let used =
+        arrival.files.iter().filter_map(|Opened { file, .. }| Some((&file.group, passwords.used.get(&file.entry.id)?)));
+    let mut all = Vec::new();
+    used.chain(&configured).for_each(|each| push_unique(&mut all, each, |it| *it));
+    for (context, credential) in all {
+        let group = if session.ledger()?.group(context).is_ok() { context } else { DEFAULT_GROUP };
+        passwords::keep(session, group, credential)?;
+    }
+    // First, or our own hook would go on to run it.
+    remove_hook(session)?;
+    if has_work {
+        arrival.seal(session, staging)?;
+    } else {
+        drop(staging);
+        setup::install(session)?;
+    }
+    remove_from(session.repo).map(|()| report)
+}
+
+/// A group that exists may have members who never had the password.
+fn confirm_readers(session: &Session, report: &Migrated) -> Result<()> {
+    let Ok(ledger) = session.ledger() else { return Ok(()) };
+    for GroupPlan { name, files, .. } in report.groups.iter().filter(|plan| !plan.files.is_empty()) {
+        let members = Vec::from_iter(ledger.groups.get(name).into_iter().flat_map(|group| group.members.keys()));
+        if members.len() > 1 {
+            let members = text::full_listing(members.into_iter().map(|member| ledger.name(member)));
+            session.console.confirm(&format!(
+                "Group {name} has these members:{members}\nLet them read these files?{}\n",
+                text::listing(files)
+            ))?;
+        }
+    }
+    Ok(())
+}
+
+/// Deletes each hook that is only transcrypt's. Ours may have put it under another name.
+fn remove_hook(session: &Session) -> Result<()> {
+    let directories =
+        BTreeSet::from_iter([session.repo.common_dir.join("hooks")].into_iter().chain(session.repo.hooks_dir()?));
+    for directory in directories {
+        let own = files::read_if_present(&directory.join("pre-commit-crypt"))?;
+        for name in files::names_in(&directory)?.into_iter().filter(|name| name.starts_with("pre-commit")) {
+            let hook = directory.join(name);
+            let Some(script) = hook.is_file().then(|| files::read_if_present(&hook)).transpose()?.flatten() else {
+                continue;
+            };
+            if Some(&script) == own.as_ref() {
+                files::remove_if_present(&hook)?;
+            } else if ["transcrypt\" pre_commit", "pre-commit-crypt"].iter().any(|call| script.contains_str(call)) {
+                session.console.warn(format_args!(
+                    "{} still calls transcrypt, which is gone\nhint: delete those lines",
+                    text::os_path(&hook)
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Its scripts, the notes in which git has cached plaintext for it, and last its settings with the passwords.
+fn remove_from(repo: &Repo) -> Result<()> {
+    let scripts = repo
+        .config
+        .path("transcrypt.crypt-dir")
+        .map_or(Ok(repo.common_dir.join("crypt")), |it| repo.work_tree().map(|top| top.join(it)))?;
+    for name in ["transcrypt", "clean", "smudge", "textconv", "merge"].map(Path::new) {
+        files::remove_if_present(&scripts.join(name))?;
+    }
+    // It stays if it has anything else.
+    let _ = std::fs::remove_dir(&scripts);
+    for cache in rewriter::refs(repo, &["refs/notes/textconv/crypt", "refs/notes/textconv/crypt-*"])? {
+        repo.git(["update-ref", "-d"]).args([cache.name.to_os_str_lossy()]).run()?;
+    }
+    let local = Config::parse(&repo.git(["config", "--local", "--list", "-z"]).run()?);
+    let is_its_own = |name: &&str| {
+        let driver = name.split_once('.').filter(|(kind, _)| ["filter", "diff", "merge"].contains(kind));
+        let driver = driver.and_then(|(_, rest)| attributes::transcrypt_context(rest.rsplit_once('.')?.0));
+        driver.is_some()
+            || ["alias.ls-crypt", "alias.add-crypt", "merge.renormalize", "transcrypt."]
+                .iter()
+                .any(|it| name.starts_with(it))
+    };
+    let is_configured = local.all().any(|(name, _)| name.starts_with("transcrypt."));
+    for name in BTreeSet::from_iter(local.all().map(|(name, _)| name).filter(is_its_own).filter(|_| is_configured)) {
+        repo.git(["config", "--local", "--unset-all", name]).run()?;
+    }
+    Ok(())
+}
