@@ -4,7 +4,7 @@ use seal_base::text;
 
 use super::{exposed, output, rotate};
 use crate::ops::team::grant::{Granted, Member};
-use crate::ops::team::remove::{Removed, RemovedKey};
+use crate::ops::team::removed::{Removed, RemovedKey};
 use crate::ops::team::{Person, exchange::Exchanged};
 
 const DRY_RUN: &str = "Nothing was changed; run it without --dry-run to do that.";

@@ -4,16 +4,17 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::ByteSlice;
-use seal_base::{Error, PathName, Result, text};
+use seal_base::{Error, PathName, Result, push_unique, text};
 use seal_format::{MemberId, log::Ledger};
 use seal_settings::{Search, Secrecy, Secret};
 
 use super::blobs::{self, Blobs};
+use super::gaps;
 use super::marks::{Claim, Marks};
 use super::present::{self, File};
-use super::report::{Excuse, Exposed, Gap, GapKind, Knower, Reader, Setting};
+use super::report::{Excuse, Exposed, Knower, Reader, Setting};
 use super::sightings::{Audience, Sightings};
-use super::versions::{self, Lack, Version};
+use super::versions::{self, Version};
 use crate::ops::holders::{Holder, Holders, Standing};
 use crate::ops::{Session, team::newcomer};
 
@@ -81,7 +82,8 @@ pub(super) fn search(
     let mut judge =
         Judge { session, ledger, holders: &holders, only, former, groups_with, marks, standings, members_names };
 
-    let mut report = Exposed { not_judged: gaps(session, request, &judge.former, blobs)?, ..Exposed::default() };
+    let has_lost_someone = |group: &str| request.covers(group) && judge.former.iter().any(|it| it.group == group);
+    let mut report = Exposed { not_judged: gaps::all(session.repo, blobs, has_lost_someone)?, ..Exposed::default() };
     for file in files.iter().filter(|file| request.covers(&file.group)) {
         for (secret, numbers) in file.listing.secrets.iter().zip(&file.numbers) {
             let Some(setting) = judge.setting(file, secret, numbers, &sightings) else { continue };
@@ -163,10 +165,13 @@ impl Judge<'_> {
         }
         known_to.sort_by(|a, b| a.since.cmp(&b.since));
         let mut earliest: Vec<Knower> = Vec::new();
-        known_to.into_iter().for_each(|knower| seal_base::push_unique(&mut earliest, knower, |it| it.reader.clone()));
+        known_to.into_iter().for_each(|knower| push_unique(&mut earliest, knower, |it| it.reader.clone()));
 
         let is_marked = |claim: Claim| self.marks.say(self.session, group, &claim);
-        let is_gone = |knower: &Knower| matches!(&knower.reader, Reader::Person(key) if is_marked(Claim::Destroyed(key.id.clone())));
+        let is_gone = |knower: &Knower| match &knower.reader {
+            Reader::Person(key) => is_marked(Claim::Destroyed(key.id.clone())),
+            Reader::Everyone | Reader::GitCrypt => false,
+        };
         let ignored = if earliest.is_empty() {
             return None;
         } else if secret.secrecy == Secrecy::Harmless {
@@ -203,53 +208,4 @@ fn note_unstaged_changes(session: &mut Session, settings: &mut [Setting]) -> Res
         of_a_file.iter_mut().for_each(|setting| setting.changed_on_disk = !digests.contains(&setting.digest));
     }
     Ok(())
-}
-
-fn gaps(session: &Session, request: &Request, former: &BTreeSet<Holder>, blobs: Blobs) -> Result<Vec<Gap>> {
-    let gap = |kind: GapKind, fails: bool, message: &str, hint: &str| Gap {
-        kind,
-        group: None,
-        path: None,
-        message: message.to_owned(),
-        hint: hint.to_owned(),
-        fails,
-    };
-    let mut gaps = Vec::from_iter(versions::lack(session.repo)?.map(|lack| match lack {
-        Lack::OlderCommits => gap(
-            GapKind::Shallow,
-            true,
-            "the older commits, since this is a shallow clone",
-            "run `git fetch --unshallow`; in GitHub Actions, check out with `fetch-depth: 0`",
-        ),
-        Lack::Trees => gap(
-            GapKind::Shallow,
-            true,
-            "all history, since this is a treeless clone",
-            "run this in a full clone, or in one made with `--filter=blob:none`",
-        ),
-        Lack::OtherBranches => gap(
-            GapKind::Branches,
-            false,
-            "the branches that this clone does not fetch",
-            "run `git remote set-branches origin '*' && git fetch`",
-        ),
-        Lack::Tags => gap(
-            GapKind::Branches,
-            false,
-            "the tags, which this clone does not fetch",
-            "run `git config remote.origin.tagOpt --tags && git fetch`",
-        ),
-    }));
-    for group in blobs.closed_groups {
-        let fails = request.covers(&group) && former.iter().any(|holder| holder.group == group);
-        let message = format!("the files of group {group}, whose key you do not have");
-        let hint = "ask one of its members to run this; with `--group`, you check one group of your own";
-        gaps.push(Gap { group: Some(group), ..gap(GapKind::Group, fails, &message, hint) });
-    }
-    for (path, error) in blobs.unreadable {
-        let message = format!("a version of {path}: {}", error.message);
-        let hint = "if a former member could read that version, change the secrets that it had";
-        gaps.push(Gap { path: Some(path), ..gap(GapKind::Unreadable, false, &message, hint) });
-    }
-    Ok(gaps)
 }

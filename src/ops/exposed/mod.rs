@@ -5,6 +5,7 @@
 
 mod blobs;
 pub mod count;
+mod gaps;
 pub mod judge;
 pub mod marking;
 pub(super) mod marks;

@@ -4,8 +4,8 @@ use seal_base::Result;
 use serde::Serialize;
 
 use super::grant::{self, Granted};
-use super::remove::{Removal, Removed};
 use super::requests::JoinRequest;
+use super::{remove::Removal, removed::Removed};
 use crate::ops::Session;
 
 #[derive(Serialize)]

@@ -8,6 +8,7 @@ pub mod join;
 pub mod newcomer;
 mod plugins;
 pub mod remove;
+pub mod removed;
 pub mod renew;
 pub mod replace;
 pub mod requests;
