@@ -183,7 +183,7 @@ fn describe_transcrypt(report: &Migrated) -> Vec<String> {
     lines.extend(report.groups.iter().map(|group| format!("transcrypt's context {0} {became} group {0}.", group.name)));
     if !report.dry_run {
         lines.extend([removed, output::COMMIT_NEXT].map(str::to_owned));
-        lines.push("The password opens nothing new, so add each teammate with `git seal member add KEY`.".to_owned());
+        lines.push("The password opens nothing new, so add each teammate with `git seal member add KEY`, and --group for a context.".to_owned());
     }
     lines
 }

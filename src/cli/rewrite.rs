@@ -49,7 +49,7 @@ impl Args {
                 let first = match report.versions_left {
                     0 => "Dropped the old commits. This clone has no unsealed version of those files now.".to_owned(),
                     left => format!(
-                        "Dropped what could be, but this clone still has {}.",
+                        "Dropped what could be, but this clone still has {}. If no ref below explains that, clone anew.",
                         text::count(left, "unsealed version")
                     ),
                 };
@@ -94,7 +94,7 @@ fn describe_plan(report: &Rewritten, is_planned: bool) -> Vec<String> {
 
 fn describe_remains(remains: &Remains) -> Vec<String> {
     let mut lines = Vec::new();
-    let refs = "These refs still have the old versions. Push over each, delete it, or make it a local branch and rewrite again";
+    let refs = "These refs still have the old versions. Unless a push of the rewrite replaces one, delete it, or make it a local branch and rewrite again";
     lines.extend((!remains.refs.is_empty()).then(|| format!("{refs}:{}", text::full_listing(&remains.refs))));
     if remains.stashes > 0 {
         lines.push(format!("Stashes that still have them: {}. Apply each, and drop it.", remains.stashes));

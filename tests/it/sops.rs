@@ -71,6 +71,18 @@ fn real_sops_files_of_each_format_and_their_recipients_move_to_their_own_groups(
 
 #[test]
 #[ignore = "needs sops, and scripts/test runs it where it has one"]
+fn real_sops_wrapping_is_told_from_a_setting_named_data() {
+    let alice = Team::new().clone_as("alice");
+    let (age, json) = (format!("--age {}", sops_key(&alice)), "{\n\t\"data\": \"a\",\n\t\"password\": \"b\"\n}\n");
+    encrypt(&alice, "creds.enc", &format!("{age} --input-type json --output-type json"), json);
+    encrypt(&alice, "empty.bin", &age, "");
+    alice.git("add -A && git commit -m sops");
+    alice.seal("migrate sops --yes");
+    assert_eq!([alice.text("creds.enc"), alice.text("empty.bin")], [json, ""]);
+}
+
+#[test]
+#[ignore = "needs sops, and scripts/test runs it where it has one"]
 fn real_sops_gives_nobody_a_file_that_they_could_not_read_alone() {
     let team = Team::new();
     let [alice, bob] = team.with_members(["alice", "bob"]);

@@ -99,11 +99,15 @@ fn a_configured_clone_moves_with_its_contexts_and_rewrite_converts_the_old_versi
     alice.seal("doctor");
     assert_eq!(alice.read("prod/key"), [MARKER.as_bytes(), &[0, 255]].concat());
     alice.seal("who prod/key").says("of group prod").never_says("bob");
-    bob.git("config --unset filter.crypt.smudge && git pull && git seal unlock && git config --remove-section transcrypt.prod");
-    bob.seal("migrate transcrypt").says("Took transcrypt's filter");
+    bob.git("config --unset filter.crypt.smudge && git pull && git seal unlock");
+    bob.seal("migrate transcrypt")
+        .says("Took transcrypt's filter")
+        .says("locked for group prod")
+        .never_says("still calls");
+    bob.commit("notes", "the hook still works\n");
     for person in [&alice, &bob] {
         person
-            .git("config --local --list && git for-each-ref && ls .git .git/hooks")
+            .git("config --local --list | grep -v '^filter.crypt' && git for-each-ref && ls .git .git/hooks")
             .never_says("crypt")
             .never_says("renormalize");
         assert!(
@@ -155,6 +159,42 @@ fn the_ciphers_and_versions_that_people_have_are_opened() {
     with_password(&alice, &format!("migrate transcrypt{ciphers}")).exits(0);
     (0..ways.len()).for_each(|at| assert_eq!(alice.read(format!("{at}.env")), content(at)));
     assert_eq!(alice.text("renamed.env") + &alice.text("crlf.env"), "TOKEN=fifteen!\n\0");
+}
+
+#[test]
+fn an_old_branch_stores_no_plaintext_and_what_it_brings_can_be_migrated() {
+    let alice = cloned(&Team::new());
+    commit(&alice, USUAL, "app.env", secret("a"));
+    alice.git("switch -c late");
+    commit(&alice, USUAL, "late.env", secret("late"));
+    alice.git("switch -c own-rule");
+    alice.commit("sub/.gitattributes", "*.key filter=crypt\n");
+    commit(&alice, USUAL, "sub/a b.key", secret("key"));
+    alice.git("switch main");
+    with_password(&alice, "migrate transcrypt").exits(0);
+    alice.git("commit -m move && git switch own-rule && touch -t 202001010000 sub/*.key");
+    alice.assert_clean();
+    for name in ["sub/a b.key", "sub/it's new.key"] {
+        alice.write(name, secret("edited"));
+        alice.try_git(&format!("add \"{name}\"")).exits(128).says(&format!("{name} is under a rule of transcrypt"));
+    }
+    alice.sh("rm sub/*.key && git restore sub && git switch main && git merge --no-edit --no-verify late");
+    alice.seal("migrate transcrypt");
+    assert_eq!(alice.text("late.env"), secret("late"));
+    assert_sealed(alice.blob(":late.env"));
+}
+
+#[test]
+fn ciphertext_without_its_salt_and_a_stashed_edit_stop_the_move() {
+    let alice = cloned(&Team::new());
+    commit(&alice, USUAL, "app.env", secret("a"));
+    alice.write("app.env", encrypted(&alice, USUAL, "app.env", secret("b").as_bytes()));
+    alice.git("stash");
+    let refusal = with_password(&alice, "migrate transcrypt").exits(1).says("a stash has an edit of app.env");
+    alice.sh(&refusal.hint("stash pop"));
+    alice.sh("openssl base64 -d <app.env | tail -c +17 | openssl base64 >bare.env && git add -A && git commit -m bare");
+    with_password(&alice, "migrate transcrypt").exits(3).says("bare.env").says("OpenSSL 3");
+    assert!(alice.status().is_empty() && !alice.path(".git-seal").exists());
 }
 
 #[test]

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use bstr::{BStr, BString, ByteSlice};
-use seal_base::{Progress, Result};
+use seal_base::{DEFAULT_GROUP, Progress, Result};
 use seal_filter::{Purpose, RuleSet, Vault};
 use seal_format::blob::{self, Shape};
 use seal_format::policy::SHORTEST_COPY;
@@ -162,28 +162,41 @@ impl Tracer<'_> {
             }
         }
         self.repo.prefetch(deleted.iter().map(|(_, blob)| *blob));
+        if deleted.is_empty() { Ok(()) } else { self.take_sources(new_files, deleted) }
+    }
+
+    /// The first new file to claim a deleted one gives it its group. So a plain rename goes first, and the default group, which
+    /// tends to have everyone, last.
+    fn take_sources(
+        &mut self,
+        mut new_files: Vec<(BString, ObjectId)>,
+        deleted: Vec<(BString, ObjectId)>,
+    ) -> Result<()> {
+        new_files.sort_by_key(|new| self.found.versions[new].group == DEFAULT_GROUP);
+        let mut edited = Vec::new();
+        for new in &new_files {
+            let unsealed = self.plaintext(new.1)?.1.map(|plaintext| self.repo.objects.id_of(&plaintext)).transpose()?;
+            let equal = Vec::from_iter(deleted.iter().filter(|(_, old)| *old == new.1 || Some(*old) == unsealed));
+            edited.extend(equal.is_empty().then_some(new));
+            equal.into_iter().try_for_each(|old| self.take_connected(old.clone(), new))?;
+        }
         let mut read = HashMap::new();
-        for new in new_files.iter().filter(|_| !deleted.is_empty()) {
-            for old in self.sources(new, &deleted, &mut read)? {
+        for new in edited {
+            for old in self.alike(new, &deleted, &mut read)? {
                 self.take_connected(old.clone(), new)?;
             }
         }
         Ok(())
     }
 
-    /// The deleted files that a new one was made of. `read` keeps what is known of them.
-    fn sources<'d>(
+    /// The deleted files that have much of a new one. `read` keeps what is known of them.
+    fn alike<'d>(
         &self,
         (path, blob): &(BString, ObjectId),
         deleted: &'d [(BString, ObjectId)],
         read: &mut HashMap<&'d BString, Arrival<'d>>,
     ) -> Result<Vec<&'d (BString, ObjectId)>> {
         let (objects, (length, plaintext)) = (&self.repo.objects, self.plaintext(*blob)?);
-        let unsealed = plaintext.as_ref().map(|plaintext| objects.id_of(plaintext)).transpose()?;
-        let equal: Vec<_> = deleted.iter().filter(|(_, old)| old == blob || Some(*old) == unsealed).collect();
-        if !equal.is_empty() {
-            return Ok(equal);
-        }
         let (secret, mut alike) =
             (Deleted::new(path.as_bstr(), length, plaintext.as_deref().map(Vec::as_slice)), Vec::new());
         for old @ (old_path, old_blob) in deleted {

@@ -194,6 +194,11 @@ impl Values {
         found
     }
 
+    /// The names at the top level.
+    pub fn names(&self) -> Vec<&str> {
+        self.0.iter().flat_map(Value::entries).map(|(name, _)| name).collect()
+    }
+
     /// For an environment, which has no room for settings within others.
     pub fn variables(&self) -> Result<Vec<(&str, &str)>> {
         let is_nothing = |document: &&Value| matches!(document, Value::Text(text) if text.is_empty());

@@ -14,7 +14,11 @@ use crate::ops::Session;
 /// Paths with their content.
 type Files = Vec<(BString, Vec<u8>)>;
 
+/// The commits that an earlier rewrite has replaced, each with the one that took its place.
+pub type Successors = HashMap<ObjectId, ObjectId>;
+
 pub struct Commits<'s> {
+    successors: Successors,
     survey: &'s Survey,
     views: Views<'s>,
     /// Each commit that changes: its position, and the number of its view.
@@ -44,19 +48,22 @@ fn log_of_head(session: &Session, versions: &Versions) -> Result<Vec<(BString, O
 }
 
 impl<'s> Commits<'s> {
-    /// `done` says whether an earlier rewrite has made a commit's successor already.
     pub fn plan(
         session: &Session,
         survey: &'s Survey,
         versions: &Versions<'s>,
-        done: impl Fn(ObjectId) -> bool,
+        mut successors: Successors,
     ) -> Result<Self> {
         let (objects, log) = (&session.repo.objects, log_of_head(session, versions)?);
         let rules: Rules = attributes::rules_of(session, |file| log.iter().any(|(path, _)| path == file))?;
         let (all, attributes, notes, copies) = Default::default();
-        let mut commits = Self { survey, views: Views::new(survey, versions), all, log, attributes, notes, copies };
-        let changing = (0..survey.steps.len()).filter(|at| versions.changes[*at] && !done(survey.steps[*at].commit));
-        for at in changing.rev() {
+        successors.retain(|old, _| survey.position(*old).is_some_and(|at| versions.changes[at]));
+        let is_to_do = |at: &usize| versions.changes[*at] && !successors.contains_key(&survey.steps[*at].commit);
+        let changing: Vec<usize> = (0..survey.steps.len()).filter(is_to_do).collect();
+        let follows_an_old_one = survey.onward_from(successors.keys().filter_map(|old| survey.position(*old)));
+        let views = Views::new(survey, versions);
+        let mut commits = Self { successors, survey, views, all, log, attributes, notes, copies };
+        for at in changing.into_iter().rev() {
             let step = &survey.steps[at];
             for root in session.ledger()?.replaced_roots() {
                 if objects.has_file(step.tree, root.path())? {
@@ -81,7 +88,8 @@ impl<'s> Commits<'s> {
             commits.copies.extend(departures.copies);
             commits.all.push((at, view));
         }
-        commits.all.reverse();
+        // The successors may change again, before anything is put on them.
+        commits.all.sort_by_key(|&(at, _)| (follows_an_old_one[at], at));
         Ok(commits)
     }
 
@@ -118,6 +126,7 @@ impl<'s> Commits<'s> {
         let (mut additions, mut progress) =
             (HashMap::new(), session.console.progress("Rewriting commits", self.all.len()));
         for (at, view) in &self.all {
+            self.survey.steps[*at].parents.iter().for_each(|parent| self.lead_on(rewriter, parent));
             let usual = match additions.entry(view) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(slot) => slot.insert(with(&log, &self.attributes[view])?),
@@ -127,6 +136,15 @@ impl<'s> Commits<'s> {
             rewriter.edit(self.survey.steps[*at].commit, &mut edit)?;
             progress.step();
         }
+        self.successors.keys().for_each(|old| self.lead_on(rewriter, old));
         writer.finish()
+    }
+
+    /// Has an old commit become whatever its successor has become.
+    fn lead_on(&self, rewriter: &mut Rewriter, old: &ObjectId) {
+        if let Some(successor) = self.successors.get(old) {
+            let newest = *rewriter.commits.get(successor).unwrap_or(successor);
+            rewriter.commits.insert(*old, newest);
+        }
     }
 }

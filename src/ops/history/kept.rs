@@ -2,7 +2,7 @@
 //!
 //! Rewrite number N keeps each ref that it has moved as `refs/seal/rewrites/N/old/...` and `.../N/new/...`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
@@ -132,6 +132,13 @@ pub fn drop_old(session: &mut Session) -> Result<Dropped> {
         "This deletes the old commits, and every other commit that only a reflog still has. Stashes stay.\n\
          The rewrite cannot be undone afterwards. Go on?",
     )?;
+    // No ref leads to them afterwards, though a partial clone or a kept pack may still have them.
+    let list = directory(repo).join("unsealed");
+    let earlier = files::read_if_present(&list)?.unwrap_or_default();
+    let mut blobs = BTreeSet::from_iter(earlier.lines().filter_map(|id| ObjectId::from_hex(id).ok()));
+    blobs.extend(survey.lineage.unsealed().map(|(_, blob, _)| blob));
+    let blobs: String = blobs.iter().map(|blob| format!("{blob}\n")).collect();
+    files::replace_for_owner(&list, blobs.as_bytes())?;
     let deletions: Vec<Move> = kept.0.iter().flat_map(|(number, moves)| keeping(repo, *number, moves, false)).collect();
     rewriter::move_refs(repo, &deletions, "git seal rewrite --drop-old")?;
     // As settings, since the options of `git reflog expire` would take the stashes too.
@@ -142,10 +149,10 @@ pub fn drop_old(session: &mut Session) -> Result<Dropped> {
     ];
     repo.git(settings.into_iter().flat_map(|setting| ["-c", setting])).args(["gc", "--quiet", "--prune=now"]).run()?;
 
-    let blobs: String = survey.lineage.unsealed().map(|(_, blob, _)| format!("{blob}\n")).collect();
     let found = repo.git(["cat-file", "--batch-check"]).env("GIT_NO_LAZY_FETCH", "1").input(blobs.into()).run()?;
     let versions_left = found.lines().filter(|line| !line.ends_with(b" missing")).count();
     if versions_left == 0 {
+        files::remove_if_present(&list)?;
         passwords::forget(repo)?;
     }
     Ok(Dropped { versions_left, remains: survey.remains(&[]) })

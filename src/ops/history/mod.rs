@@ -7,6 +7,7 @@ mod attributes;
 mod commits;
 mod departures;
 pub mod kept;
+mod pushes;
 pub mod report;
 pub mod run;
 mod survey;

@@ -1,17 +1,17 @@
 //! Planning a rewrite, asking, and moving the refs.
 
-use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsString;
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
-use seal_git::rewriter::{self, Move, Ref, Rewriter};
+use seal_git::rewriter::{self, Ref, Rewriter};
 use seal_git::{Git, ObjectId, OtherWorkTrees, Repo};
 
-use super::{commits::Commits, kept::Kept, report::Rewritten, survey::Survey, versions::Versions, work_trees};
+use super::commits::{Commits, Successors};
+use super::{kept::Kept, pushes, report::Rewritten, survey::Survey, versions::Versions, work_trees};
 use crate::ops::{Session, migrate::passwords};
 
-const BRANCHES: &str = "refs/heads/";
+pub(super) const BRANCHES: &str = "refs/heads/";
 const TAGS: &str = "refs/tags/";
 
 pub struct Request {
@@ -56,18 +56,20 @@ pub fn run(session: &mut Session, request: &Request, question: impl FnOnce(&Rewr
     let is_chosen = |each: &Ref| is_local(&each.name) && (named.is_empty() || named.contains(&each.name));
     let chosen =
         || survey.refs.iter().filter_map(|(each, tip)| Some((each, (*tip)?))).filter(|(each, _)| is_chosen(each));
-    let reached = survey.up_to(chosen().map(|(_, tip)| tip));
+    // A branch that an earlier rewrite has left out joins the same new history.
+    let maps = Kept::maps(repo)?;
+    let latest = |old: ObjectId| maps.iter().fold(old, |id, map| *map.get(&id).unwrap_or(&id));
+    let own = survey.up_to(chosen().map(|(_, tip)| tip));
+    let pairs =
+        survey.steps.iter().zip(own).filter(|(_, is_own)| *is_own).map(|(it, _)| (it.commit, latest(it.commit)));
+    let successors: Successors = pairs.filter(|(old, new)| old != new && survey.position(*new).is_some()).collect();
+    let reached = survey.up_to(chosen().map(|(_, tip)| tip).chain(successors.values().copied()));
     let versions = Versions::choose(session, &survey, &reached, &request.passwords, request.keep_unreadable)?;
     let changes = |commit: ObjectId| survey.position(commit).map(|at| versions.changes[at]);
     let (refs, tips): (Vec<Ref>, Vec<ObjectId>) =
         chosen().filter(|(_, tip)| changes(*tip) == Some(true)).map(|(each, tip)| (each.clone(), tip)).unzip();
 
-    // A branch that an earlier rewrite has left out joins the same new history.
-    let maps = Kept::maps(repo)?;
-    let latest = |old: ObjectId| maps.iter().fold(old, |id, map| *map.get(&id).unwrap_or(&id));
-    let affected = survey.onward_from(versions.all.values().flat_map(|version| version.steps.iter().copied()));
-    let is_done = |old: ObjectId| survey.position(latest(old)).is_some_and(|at| !affected[at]);
-    let commits = Commits::plan(session, &survey, &versions, is_done)?;
+    let commits = Commits::plan(session, &survey, &versions, successors)?;
 
     let mut report = plan(session, (&survey, &versions, &commits), &refs, &tips)?;
     report.dry_run = request.dry_run;
@@ -78,9 +80,9 @@ pub fn run(session: &mut Session, request: &Request, question: impl FnOnce(&Rewr
     session.console.confirm(&question(&report))?;
 
     let old = survey.steps.iter().map(|step| step.commit).filter(|old| changes(*old) == Some(true));
-    rewriter.commits.extend(old.clone().filter(|old| is_done(*old)).map(|old| (old, latest(old))));
     commits.write(session, &versions, &mut rewriter)?;
     let moves = rewriter.finish(&refs)?;
+    work_trees::require_room(&work_trees, &moves)?;
     let map = kept.add(repo, &moves, old.filter_map(|old| Some((old, *rewriter.commits.get(&old)?))))?;
     rewriter::move_refs(repo, &moves, "git seal rewrite")?;
     work_trees::follow(&work_trees, &moves)?;
@@ -88,7 +90,7 @@ pub fn run(session: &mut Session, request: &Request, question: impl FnOnce(&Rewr
     report.map = Some(text::os_path(&map));
     let newest =
         |old: ObjectId| *rewriter.commits.get(&latest(old)).or(rewriter.commits.get(&old)).unwrap_or(&latest(old));
-    say_what_to_push(repo, &moves, newest, &mut report)?;
+    pushes::describe(repo, &moves, newest, &mut report)?;
     Ok(report)
 }
 
@@ -116,39 +118,4 @@ fn plan(
         report.signatures.extend(rewriter::is_signed(session.repo, tag.id)?.then(|| text::bytes(&tag.name)));
     }
     Ok(report)
-}
-
-/// A forced push must not drop what teammates have pushed, so it leaves out each branch that lacks some of that.
-fn say_what_to_push(
-    repo: &Repo,
-    moves: &[Move],
-    newest: impl Fn(ObjectId) -> ObjectId,
-    report: &mut Rewritten,
-) -> Result<()> {
-    let remote: HashMap<BString, ObjectId> =
-        rewriter::refs(repo, &["refs/remotes"])?.into_iter().map(|it| (it.name, it.id)).collect();
-    let listing = repo.git(["remote"]).run()?;
-    for name in listing.lines() {
-        let mut by_option: BTreeMap<&str, Vec<String>> = BTreeMap::new();
-        for Move { name: local, to, .. } in moves {
-            let word = |name: &[u8]| text::shell_word(&text::bytes(name));
-            let Some(branch) = local.strip_prefix(BRANCHES.as_bytes()) else {
-                by_option.entry("--force").or_default().push(word(local));
-                continue;
-            };
-            let Some(theirs) = remote.get(&BString::from([b"refs/remotes/", name, b"/", branch].concat())) else {
-                continue;
-            };
-            let has_all = repo.git(["merge-base", "--is-ancestor", &newest(*theirs).to_string(), &to.to_string()]);
-            match has_all.run_or_none()? {
-                Some(_) => by_option.entry("--force-with-lease").or_default().push(word(branch)),
-                None => report.behind.push(PathName(local.clone())),
-            }
-        }
-        let name = text::shell_word(&text::bytes(name));
-        report.push.extend(
-            by_option.iter().rev().map(|(option, refs)| format!("git push {option} {name} {}", refs.join(" "))),
-        );
-    }
-    Ok(())
 }

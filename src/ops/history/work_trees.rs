@@ -23,6 +23,23 @@ pub fn require_clean(work_trees: &[&Repo], moves: impl Fn(&[u8]) -> bool) -> Res
     Ok(())
 }
 
+/// Fails if an untracked file would keep a work tree from following its branch.
+pub fn require_room(work_trees: &[&Repo], moves: &[Move]) -> Result<()> {
+    for work_tree in work_trees {
+        let branch = branch_of(work_tree)?;
+        let Some(moved) = moves.iter().find(|moved| Some(moved.name.as_slice()) == branch.as_deref()) else { continue };
+        work_tree.git(["update-index", "-q", "--refresh"]).run_or_none()?;
+        let trial =
+            work_tree.git(["read-tree", "-n", "-m", "-u", &moved.from.to_string(), &moved.to.to_string()]).attempt()?;
+        if !trial.status.success() {
+            let (top, said) = (text::os_path(work_tree.work_tree()?), text::bytes(trial.stderr.trim()));
+            return Err(Error::failed(format!("the work tree {top} cannot follow its branch; git says: {said}"))
+                .hint("commit that file or move it away, and run this again; no ref has moved"));
+        }
+    }
+    Ok(())
+}
+
 /// Updates each work tree whose branch has gone one way or the other, and whose index has not. So it also finishes the
 /// job after a kill.
 pub fn follow(work_trees: &[&Repo], moves: &[Move]) -> Result<()> {

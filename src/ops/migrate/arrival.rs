@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 use seal_base::{DEFAULT_GROUP, Error, Explain, PathName, Result, text};
 use seal_filter::{Search, written};
 use seal_format::blob::Shape;
-use seal_git::{BlobWriter, Entry, Staging, work_tree};
+use seal_git::{BlobWriter, Entry, Repo, Staging, history, work_tree};
 use zeroize::Zeroizing;
 
 use super::{proof::File, report::Migrated};
@@ -62,7 +62,7 @@ impl Opened {
         };
         if !is_unedited || repo.committed(path)? != Some(file.entry.id) {
             return Err(Error::failed(format!("{} has uncommitted edits", text::bytes(path)))
-                .hint("commit or stash them, then migrate again; nothing was changed"));
+                .hint("commit them, then migrate again; nothing was changed"));
         }
         Ok(Self { on_disk: content.filter(|content| *content != *plaintext), file, plaintext })
     }
@@ -88,8 +88,24 @@ impl Arrival {
         }
     }
 
+    /// A stash has the other tool's ciphertext, which could not be applied afterwards.
+    fn require_none_stashed(&self, repo: &Repo) -> Result<()> {
+        for stash in history::stashes(repo)? {
+            let commit = repo.objects.commit(stash)?;
+            let before = commit.parents.first().and_then(|parent| history::tree_of(repo, *parent));
+            let changes = history::changes(&repo.objects, before, commit.tree)?;
+            if let Some(edit) = changes.iter().find(|it| self.files.iter().any(|each| each.file.entry.path == it.path))
+            {
+                return Err(Error::failed(format!("a stash has an edit of {}", text::bytes(&edit.path)))
+                    .hint("run `git stash pop` and commit the edit, or drop that stash; then migrate again"));
+            }
+        }
+        Ok(())
+    }
+
     /// Starts the log and the groups of the report, where they are not there yet.
     pub fn found(&self, session: &mut Session, chosen: Option<Chosen>, report: &mut Migrated) -> Result<()> {
+        self.require_none_stashed(session.repo)?;
         let written = written::in_work_tree(&RulesFile::preview(session.repo, &self.rules), &[])?;
         report.member = Some(founding::start_or_resume_log(session, chosen, &written)?);
         report.root = Some(session.ledger()?.log.root);

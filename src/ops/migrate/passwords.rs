@@ -120,6 +120,15 @@ fn kept(session: &Session) -> Result<Vec<Credential>> {
     Ok(found)
 }
 
+fn decoded(stored: &[u8]) -> Option<Vec<u8>> {
+    BASE64_STANDARD.decode(Vec::from_iter(stored.iter().copied().filter(|byte| !b"\r\n".contains(byte)))).ok()
+}
+
+/// Whether it is whole blocks in base 64. With OpenSSL 3, transcrypt before 2.2 left out the salt, and nothing opens that.
+pub fn lacks_its_head(stored: &[u8]) -> bool {
+    decoded(stored).is_some_and(|blocks| !blocks.is_empty() && blocks.len() % 8 == 0)
+}
+
 /// The last 16 digits of the HMAC. Before version 2, on most systems, the last 15 and a zero.
 fn has_its_salt(salt: &[u8], name: &BStr, password: &[u8], plaintext: &[u8]) -> bool {
     let key = hmac::Key::new(hmac::HMAC_SHA256, &Zeroizing::new([name.as_bytes(), b":", password].concat()));
@@ -181,6 +190,7 @@ impl Passwords {
             if self.proved.len() == proved {
                 let name = names.first().map(|name| text::bytes(name)).unwrap_or_default();
                 let question = format!("transcrypt's password for {name} (empty to stop): ");
+                seal_base::progress::make_way();
                 let typed = session.console.is_watched().then(|| terminal::read_hidden(&question).ok()).flatten();
                 let Some(typed) = typed.filter(|typed| !typed.is_empty()) else { return Ok(opened) };
                 self.passwords.insert(0, typed.into_bytes().into());
@@ -189,8 +199,7 @@ impl Passwords {
     }
 
     fn open(&mut self, stored: &[u8], names: &[&BStr]) -> Result<Option<(Plaintext, Credential)>> {
-        let digits: Vec<u8> = stored.iter().copied().filter(|byte| !byte.is_ascii_whitespace()).collect();
-        let Some(whole) = BASE64_STANDARD.decode(digits).ok().filter(|whole| whole.len() > HEAD) else {
+        let Some(whole) = decoded(stored).filter(|whole| whole.len() > HEAD && whole.starts_with(b"Salted__")) else {
             return Ok(None);
         };
         // transcrypt 2.2.0 wrote the head twice with LibreSSL 3.

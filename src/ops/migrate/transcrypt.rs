@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use bstr::ByteSlice;
-use seal_base::{DEFAULT_GROUP, Error, PathName, Result, files, push_unique, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, files, push_unique, text};
 use seal_filter::stored_shape;
 use seal_format::{blob::Shape, log::record::is_group_name};
 use seal_git::attributes::{self, TreeAttributes};
-use seal_git::{Config, Repo, rewriter};
+use seal_git::{Config, ObjectId, Repo, hooks, rewriter};
 use seal_guard::lineage::TRANSCRYPT_START;
 use zeroize::Zeroizing;
 
@@ -24,13 +24,26 @@ pub struct Request {
     pub dry_run: bool,
 }
 
-/// The files under transcrypt's rules, and those whose rule an interrupted run has rewritten.
+/// Takes the place of transcrypt's clean filter, for the rules that old branches still have. It lets only what is staged
+/// already through, with any line ends.
+const CLEAN: &str = r#"id() { tr -d '\r' | git hash-object --stdin; }; staged() { git cat-file blob :0:%f 2>/dev/null; }; test "$(id)" = "$(staged | id)" && staged && exit; printf '%%s\n' "error: "%f" is under a rule of transcrypt, which this clone has left" "hint: seal it with git seal track, or convert this branch with git seal rewrite" >&2; exit 1"#;
+
+fn starts_as_ciphertext(repo: &Repo, blob: ObjectId) -> Result<bool> {
+    Ok(repo.objects.start(blob, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START))
+}
+
+/// The files under transcrypt's rules, those whose rule an interrupted run has rewritten, and those that an old branch has
+/// brought since.
 fn files(session: &Session) -> Result<Vec<File>> {
     let (repo, trees, mut files) = (session.repo, TreeAttributes::new(session.repo), Vec::new());
-    let head = repo.head_tree()?;
+    let (head, rule_set) = (repo.head_tree()?, session.rule_set()?);
     for (entry, now) in session.checkout.entries_where(|it| it.is_sealed() || it.transcrypt_context().is_some())? {
         let committed = head.map(|tree| trees.attributes(tree, entry.path.as_bstr())).transpose()?.unwrap_or_default();
-        let Some(context) = now.transcrypt_context().or(committed.transcrypt_context()) else { continue };
+        let context = match now.transcrypt_context().or(committed.transcrypt_context()) {
+            None if starts_as_ciphertext(repo, entry.id)? => rule_set.group(entry.path.as_bstr())?,
+            context => context.map(str::to_owned),
+        };
+        let Some(context) = context.as_deref() else { continue };
         if !is_group_name(context) {
             return Err(Error::failed(format!(
                 "transcrypt's context `{}` cannot be the name of a group",
@@ -49,7 +62,7 @@ fn files(session: &Session) -> Result<Vec<File>> {
 fn open(session: &Session, passwords: &mut Passwords, files: Vec<File>) -> Result<Vec<Opened>> {
     let (objects, mut encrypted) = (&session.repo.objects, BTreeMap::<_, Vec<_>>::new());
     for File { entry, .. } in &files {
-        if objects.start(entry.id, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START) {
+        if starts_as_ciphertext(session.repo, entry.id)? || passwords::lacks_its_head(&objects.read(entry.id)?) {
             encrypted.entry(entry.id).or_default().push(entry.path.as_bstr());
         }
     }
@@ -62,7 +75,7 @@ fn open(session: &Session, passwords: &mut Passwords, files: Vec<File>) -> Resul
             text::listing(&closed)
         ))
         .hint("give each password that `transcrypt --display` shows with --password-fd, and its cipher with --cipher")
-        .hint("if a file was renamed, `git add --renormalize .` and a commit in a clone with transcrypt repair it"));
+        .hint("after a rename, or transcrypt before 2.2 with OpenSSL 3: upgrade transcrypt, `git add --renormalize .` and commit"));
     }
     let leaked: Vec<PathName> = files
         .iter()
@@ -116,7 +129,15 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
     used.chain(&configured).for_each(|each| push_unique(&mut all, each, |it| *it));
     for (context, credential) in all {
         let group = if session.ledger()?.group(context).is_ok() { context } else { DEFAULT_GROUP };
-        passwords::keep(session, group, credential)?;
+        match passwords::keep(session, group, credential) {
+            // Only a member of that group could rewrite its files.
+            Err(error) if matches!(error.code, Code::NoKey | Code::Locked) && !has_work => {
+                session.console.warn(format_args!(
+                    "this clone is locked for group {group}, so it does not keep transcrypt's password for that"
+                ))
+            }
+            kept => kept?,
+        }
     }
     // First, or our own hook would go on to run it.
     remove_hook(session)?;
@@ -126,7 +147,19 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
         drop(staging);
         setup::install(session)?;
     }
-    remove_from(session.repo).map(|()| report)
+    remove_from(session.repo)?;
+    let contexts = configured.keys().chain(report.groups.iter().map(|group| &group.name)).map(String::as_str);
+    contexts.chain([DEFAULT_GROUP]).try_for_each(|context| refuse_edits(session.repo, context))?;
+    Ok(report)
+}
+
+/// Git would store plaintext under a filter that it does not know.
+fn refuse_edits(repo: &Repo, context: &str) -> Result<()> {
+    let driver = if context == DEFAULT_GROUP { "crypt".to_owned() } else { format!("crypt-{context}") };
+    for (name, value) in [("smudge", "cat"), ("clean", CLEAN), ("required", "true")] {
+        repo.git(["config", "--local", &format!("filter.{driver}.{name}"), value]).run()?;
+    }
+    Ok(())
 }
 
 /// A group that exists may have members who never had the password.
@@ -156,7 +189,7 @@ fn remove_hook(session: &Session) -> Result<()> {
             let Some(script) = hook.is_file().then(|| files::read_if_present(&hook)).transpose()?.flatten() else {
                 continue;
             };
-            if Some(&script) == own.as_ref() {
+            if Some(hooks::without_guard(&script)) == own {
                 files::remove_if_present(&hook)?;
             } else if ["transcrypt\" pre_commit", "pre-commit-crypt"].iter().any(|call| script.contains_str(call)) {
                 session.console.warn(format_args!(

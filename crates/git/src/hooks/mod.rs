@@ -20,6 +20,7 @@ use trial::Place;
 
 use hook::FROM_CONFIG;
 pub use hook::{CLIENT_HOOKS, Hook, SHARED, TRIAL};
+pub use script::without_guard;
 
 /// What the name of the quick program has after git-seal's own.
 pub const QUICK: &str = "-quick";

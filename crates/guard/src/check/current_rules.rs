@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use bstr::ByteSlice;
 use seal_base::{Result, text};
 use seal_filter::{RuleSet, Source};
 use seal_git::{ObjectId, history};
@@ -28,7 +29,13 @@ impl Checker<'_> {
         steps.retain(|step| wanted.contains(&step.commit));
         steps.iter_mut().filter(|_| whole).for_each(|step| step.before.clear());
 
-        for (path, blob, version) in lineage::trace(repo, &guard.vault, &rule_set, &steps)?.unsealed() {
+        let lineage = lineage::trace(repo, &guard.vault, &rule_set, &steps)?;
+        for path in &lineage.copies {
+            let finding = Finding::warning(Kind::Copied, "is not sealed, and has had much of a secret's content");
+            let hint = "if that matters, run `git seal track` on it, and then `git seal rewrite`";
+            self.report(finding.hint(hint).at(path.as_bstr()), None, None);
+        }
+        for (path, blob, version) in lineage.unsealed() {
             let today = match &version.later_name {
                 Some(name) => format!("it later became {}, which is sealed today", text::bytes(name)),
                 None => "that path is sealed today".to_owned(),

@@ -57,7 +57,9 @@ fn read(path: &BStr, content: &[u8]) -> Option<(&'static str, Metadata)> {
         |values: &Values| Vec::from_iter(values.below("sops").into_iter().map(|(steps, it)| (steps, it.to_owned())));
     let as_json = values(b".json").filter(|_| text.trim_start().starts_with('{')).map(|values| {
         // Any other file becomes the one value of a JSON file.
-        let is_wrapped = !path.ends_with(b".json") && values.get("data").is_ok_and(|data| data.starts_with(MARK));
+        let is_wrapped = !path.ends_with(b".json")
+            && values.names().iter().all(|name| ["data", "sops"].contains(name))
+            && values.get("data").is_ok_and(|data| data.is_empty() || data.starts_with(MARK));
         (if is_wrapped { "binary" } else { "json" }, nested(&values))
     });
     let in_section =
@@ -107,7 +109,7 @@ impl Encrypted {
             text::bytes(&self.entry.path)
         ))
         .hint(
-            "see what `sops --decrypt FILE` says; a teammate who can decrypt it can run `git seal migrate sops` later",
+            "see what `sops --decrypt FILE` says; an admin of group default who can decrypt it can run `git seal migrate sops` later",
         );
         Ok(if output.status.success() { Ok(plaintext) } else { Err(failure) })
     }
