@@ -179,7 +179,7 @@ fn an_old_branch_stores_no_plaintext_and_what_it_brings_can_be_migrated() {
         alice.try_git(&format!("add \"{name}\"")).exits(128).says(&format!("{name} is under a rule of transcrypt"));
     }
     alice.sh("rm sub/*.key && git restore sub && git switch main && git merge --no-edit --no-verify late");
-    alice.seal("migrate transcrypt");
+    alice.sh(&alice.try_seal("reseal").exits(1).says("late.env is still encrypted").hint("migrate transcrypt"));
     assert_eq!(alice.text("late.env"), secret("late"));
     assert_sealed(alice.blob(":late.env"));
 }

@@ -85,8 +85,11 @@ pub fn trace<'t>(repo: &'t Repo, vault: &'t Vault, rule_set: &'t RuleSet, steps:
         }
     }
     tracer.start()?;
-    while let Some((step, versions)) = tracer.pending.pop_last() {
-        tracer.follow(step, versions)?;
+    while !tracer.pending.is_empty() {
+        while let Some((step, versions)) = tracer.pending.pop_last() {
+            tracer.follow(step, versions)?;
+        }
+        tracer.take_replayed()?;
     }
     Ok(tracer.with_copies())
 }
@@ -175,7 +178,7 @@ impl Tracer<'_> {
         new_files.sort_by_key(|new| self.found.versions[new].group == DEFAULT_GROUP);
         let mut edited = Vec::new();
         for new in &new_files {
-            let unsealed = self.plaintext(new.1)?.1.map(|plaintext| self.repo.objects.id_of(&plaintext)).transpose()?;
+            let unsealed = self.unsealed_id(new.1)?;
             let equal = Vec::from_iter(deleted.iter().filter(|(_, old)| *old == new.1 || Some(*old) == unsealed));
             edited.extend(equal.is_empty().then_some(new));
             equal.into_iter().try_for_each(|old| self.take_connected(old.clone(), new))?;
@@ -187,6 +190,26 @@ impl Tracer<'_> {
             }
         }
         Ok(())
+    }
+
+    /// After a rewrite, a rebase can bring the plaintext of a sealed version back under its earlier name.
+    fn take_replayed(&mut self) -> Result<()> {
+        let versions = &self.found.versions;
+        let is_unknown = |path: &BString, blob: &ObjectId| !versions.contains_key(&(path.clone(), *blob));
+        let has_unknown = |path: &BString| self.files[path].iter().any(|(_, blob)| is_unknown(path, blob));
+        let earlier = versions.iter().filter(|(_, it)| it.form == Form::Sealed && it.later_name.is_some());
+        for sealed in Vec::from_iter(earlier.map(|(key, _)| key).filter(|key| has_unknown(&key.0)).cloned()) {
+            let is_here = |blob: &ObjectId| self.files[&sealed.0].iter().any(|(_, each)| each == blob);
+            if let Some(plain) = self.unsealed_id(sealed.1)?.filter(is_here) {
+                self.take_connected((sealed.0.clone(), plain), &sealed)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The id that a blob's plaintext would have, if the keys at hand give it.
+    fn unsealed_id(&self, blob: ObjectId) -> Result<Option<ObjectId>> {
+        self.plaintext(blob)?.1.map(|plaintext| self.repo.objects.id_of(&plaintext)).transpose()
     }
 
     /// The deleted files that have much of a new one. `read` keeps what is known of them.

@@ -97,6 +97,10 @@ pub fn keep(session: &mut Session, group: &str, credential: &Credential) -> Resu
     files::replace_for_owner(&directory(session.repo).join(&blake3::hash(&sealed).to_hex()[..16]), &sealed)
 }
 
+pub fn are_kept(repo: &Repo) -> bool {
+    directory(repo).exists()
+}
+
 pub fn forget(repo: &Repo) -> Result<()> {
     files::if_present(fs::remove_dir_all(directory(repo))).on_file("remove", &directory(repo)).map(drop)
 }

@@ -8,7 +8,7 @@ use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, files, push_unique
 use seal_filter::stored_shape;
 use seal_format::{blob::Shape, log::record::is_group_name};
 use seal_git::attributes::{self, TreeAttributes};
-use seal_git::{Config, ObjectId, Repo, hooks, rewriter};
+use seal_git::{Config, Entry, ObjectId, Repo, hooks, rewriter};
 use seal_guard::lineage::TRANSCRYPT_START;
 use zeroize::Zeroizing;
 
@@ -30,6 +30,17 @@ const CLEAN: &str = r#"id() { tr -d '\r' | git hash-object --stdin; }; staged() 
 
 fn starts_as_ciphertext(repo: &Repo, blob: ObjectId) -> Result<bool> {
     Ok(repo.objects.start(blob, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START))
+}
+
+/// In a clone that has come from transcrypt, a merge may still bring its ciphertext, which is not the file's content.
+pub fn require_migrated(repo: &Repo, entries: &[Entry]) -> Result<()> {
+    for entry in if passwords::are_kept(repo) { entries } else { &[] } {
+        if starts_as_ciphertext(repo, entry.id)? {
+            return Err(Error::failed(format!("{} is still encrypted by transcrypt", text::bytes(&entry.path)))
+                .hint("run `git seal migrate transcrypt`, which decrypts it and seals it"));
+        }
+    }
+    Ok(())
 }
 
 /// The files under transcrypt's rules, those whose rule an interrupted run has rewritten, and those that an old branch has

@@ -76,6 +76,10 @@ fn a_rebase_cannot_replay_the_plaintext_of_an_earlier_name() {
     other.seal("unlock");
     other.git(&format!("fetch '{}' topic && git cherry-pick {first}", alice.path("").display()));
     other.try_git("push").exits(1).says("brings back the plaintext of old.cfg");
+    other.git("rm old.cfg && git commit -m gone");
+    other.try_seal("check --history --current-rules").exits(1).says("old.cfg").says("later became .env");
+    other.seal("rewrite --yes");
+    assert_history_is_sealed(&other);
 }
 
 #[test]
