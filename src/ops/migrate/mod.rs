@@ -9,5 +9,7 @@ pub mod report;
 pub(super) mod rules;
 pub mod sops;
 pub mod transcrypt;
+mod transcrypt_format;
+mod transcrypt_removal;
 
 pub(super) use keys::forget_unlocked_keys;

@@ -1,21 +1,20 @@
-//! Moving a repository from transcrypt, and taking transcrypt out of the clone.
+//! Moving a repository from transcrypt.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 use bstr::ByteSlice;
-use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, files, push_unique, text};
+use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, push_unique, text};
 use seal_filter::stored_shape;
 use seal_format::{blob::Shape, log::record::is_group_name};
 use seal_git::attributes::{self, TreeAttributes};
-use seal_git::{Config, Entry, ObjectId, Repo, hooks, rewriter};
+use seal_git::{Entry, ObjectId, Repo};
 use seal_guard::lineage::TRANSCRYPT_START;
 use zeroize::Zeroizing;
 
 use super::arrival::{self, Arrival, Opened};
 use super::passwords::{self, Passwords};
 use super::report::{GroupPlan, Migrated};
-use super::{proof::File, rules};
+use super::{proof::File, rules, transcrypt_format::lacks_its_head, transcrypt_removal as removal};
 use crate::ops::{Session, reseal, setup};
 
 pub struct Request {
@@ -23,10 +22,6 @@ pub struct Request {
     pub key: Option<String>,
     pub dry_run: bool,
 }
-
-/// Takes the place of transcrypt's clean filter, for the rules that old branches still have. It lets only what is staged
-/// already through, with any line ends.
-const CLEAN: &str = r#"id() { tr -d '\r' | git hash-object --stdin; }; staged() { git cat-file blob :0:%f 2>/dev/null; }; test "$(id)" = "$(staged | id)" && staged && exit; printf '%%s\n' "error: "%f" is under a rule of transcrypt, which this clone has left" "hint: seal it with git seal track, or convert this branch with git seal rewrite" >&2; exit 1"#;
 
 fn starts_as_ciphertext(repo: &Repo, blob: ObjectId) -> Result<bool> {
     Ok(repo.objects.start(blob, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START))
@@ -73,7 +68,7 @@ fn files(session: &Session) -> Result<Vec<File>> {
 fn open(session: &Session, passwords: &mut Passwords, files: Vec<File>) -> Result<Vec<Opened>> {
     let (objects, mut encrypted) = (&session.repo.objects, BTreeMap::<_, Vec<_>>::new());
     for File { entry, .. } in &files {
-        if starts_as_ciphertext(session.repo, entry.id)? || passwords::lacks_its_head(&objects.read(entry.id)?) {
+        if starts_as_ciphertext(session.repo, entry.id)? || lacks_its_head(&objects.read(entry.id)?) {
             encrypted.entry(entry.id).or_default().push(entry.path.as_bstr());
         }
     }
@@ -151,26 +146,17 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Migrated> {
         }
     }
     // First, or our own hook would go on to run it.
-    remove_hook(session)?;
+    removal::remove_hook(session)?;
     if has_work {
         arrival.seal(session, staging)?;
     } else {
         drop(staging);
         setup::install(session)?;
     }
-    remove_from(session.repo)?;
+    removal::remove_from(session.repo)?;
     let contexts = configured.keys().chain(report.groups.iter().map(|group| &group.name)).map(String::as_str);
-    contexts.chain([DEFAULT_GROUP]).try_for_each(|context| refuse_edits(session.repo, context))?;
+    contexts.chain([DEFAULT_GROUP]).try_for_each(|context| removal::refuse_edits(session.repo, context))?;
     Ok(report)
-}
-
-/// Git would store plaintext under a filter that it does not know.
-fn refuse_edits(repo: &Repo, context: &str) -> Result<()> {
-    let driver = if context == DEFAULT_GROUP { "crypt".to_owned() } else { format!("crypt-{context}") };
-    for (name, value) in [("smudge", "cat"), ("clean", CLEAN), ("required", "true")] {
-        repo.git(["config", "--local", &format!("filter.{driver}.{name}"), value]).run()?;
-    }
-    Ok(())
 }
 
 /// A group that exists may have members who never had the password.
@@ -185,60 +171,6 @@ fn confirm_readers(session: &Session, report: &Migrated) -> Result<()> {
                 text::listing(files)
             ))?;
         }
-    }
-    Ok(())
-}
-
-/// Deletes each hook that is only transcrypt's. Ours may have put it under another name.
-fn remove_hook(session: &Session) -> Result<()> {
-    let directories =
-        BTreeSet::from_iter([session.repo.common_dir.join("hooks")].into_iter().chain(session.repo.hooks_dir()?));
-    for directory in directories {
-        let own = files::read_if_present(&directory.join("pre-commit-crypt"))?;
-        for name in files::names_in(&directory)?.into_iter().filter(|name| name.starts_with("pre-commit")) {
-            let hook = directory.join(name);
-            let Some(script) = hook.is_file().then(|| files::read_if_present(&hook)).transpose()?.flatten() else {
-                continue;
-            };
-            if Some(hooks::without_guard(&script)) == own {
-                files::remove_if_present(&hook)?;
-            } else if ["transcrypt\" pre_commit", "pre-commit-crypt"].iter().any(|call| script.contains_str(call)) {
-                session.console.warn(format_args!(
-                    "{} still calls transcrypt, which is gone\nhint: delete those lines",
-                    text::os_path(&hook)
-                ));
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Its scripts, the notes in which git has cached plaintext for it, and last its settings with the passwords.
-fn remove_from(repo: &Repo) -> Result<()> {
-    let scripts = repo
-        .config
-        .path("transcrypt.crypt-dir")
-        .map_or(Ok(repo.common_dir.join("crypt")), |it| repo.work_tree().map(|top| top.join(it)))?;
-    for name in ["transcrypt", "clean", "smudge", "textconv", "merge"].map(Path::new) {
-        files::remove_if_present(&scripts.join(name))?;
-    }
-    // It stays if it has anything else.
-    let _ = std::fs::remove_dir(&scripts);
-    for cache in rewriter::refs(repo, &["refs/notes/textconv/crypt", "refs/notes/textconv/crypt-*"])? {
-        repo.git(["update-ref", "-d"]).args([cache.name.to_os_str_lossy()]).run()?;
-    }
-    let local = Config::parse(&repo.git(["config", "--local", "--list", "-z"]).run()?);
-    let is_its_own = |name: &&str| {
-        let driver = name.split_once('.').filter(|(kind, _)| ["filter", "diff", "merge"].contains(kind));
-        let driver = driver.and_then(|(_, rest)| attributes::transcrypt_context(rest.rsplit_once('.')?.0));
-        driver.is_some()
-            || ["alias.ls-crypt", "alias.add-crypt", "merge.renormalize", "transcrypt."]
-                .iter()
-                .any(|it| name.starts_with(it))
-    };
-    let is_configured = local.all().any(|(name, _)| name.starts_with("transcrypt."));
-    for name in BTreeSet::from_iter(local.all().map(|(name, _)| name).filter(is_its_own).filter(|_| is_configured)) {
-        repo.git(["config", "--local", "--unset-all", name]).run()?;
     }
     Ok(())
 }
