@@ -9,7 +9,7 @@ use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
 
-use super::{Session, migrate::transcrypt, rewrite};
+use super::{Session, rewrite, transcrypt_leftovers};
 
 #[derive(Default, Serialize)]
 pub struct Resealed {
@@ -72,7 +72,7 @@ pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     let (mut resealed, mut in_use, mut before) = (Resealed::default(), Vec::new(), Vec::new());
     for name in groups {
         let entries = entries_of(session, &name)?;
-        transcrypt::require_migrated(session.repo, &entries)?;
+        transcrypt_leftovers::require_migrated(session.repo, &entries)?;
         resealed.absorb(group(session, &staging, &name)?);
         in_use.extend((!entries.is_empty()).then_some(name));
         before.extend(entries);

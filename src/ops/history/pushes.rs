@@ -9,7 +9,9 @@ use seal_base::{PathName, Result, text};
 use seal_git::rewriter::{self, Move};
 use seal_git::{ObjectId, Repo, history};
 
-use super::{report::Rewritten, run::BRANCHES};
+use super::report::Rewritten;
+
+pub const BRANCHES: &str = "refs/heads/";
 
 /// `newest` gives the commit that has replaced an old one. Only its upstream gets a branch's unpushed commits.
 pub fn describe(

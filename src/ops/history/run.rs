@@ -8,10 +8,10 @@ use seal_git::rewriter::{self, Ref, Rewriter};
 use seal_git::{Git, ObjectId, OtherWorkTrees, Repo};
 
 use super::commits::{Commits, Successors};
-use super::{kept::Kept, pushes, report::Rewritten, survey::Survey, versions::Versions, work_trees};
+use super::pushes::{self, BRANCHES};
+use super::{kept::Kept, report::Rewritten, survey::Survey, versions::Versions, work_trees};
 use crate::ops::{Session, migrate::passwords};
 
-pub(super) const BRANCHES: &str = "refs/heads/";
 const TAGS: &str = "refs/tags/";
 
 pub struct Request {

@@ -14,7 +14,7 @@ use seal_git::{ObjectId, Repo};
 use zeroize::Zeroizing;
 
 use super::transcrypt_format::{CONVINCING_BITS, HEAD, bits_of_evidence, decoded, has_its_salt};
-use crate::ops::Session;
+use crate::ops::{Session, transcrypt_leftovers::directory};
 
 const USUAL_CIPHER: &str = "aes-256-cbc";
 /// Before its version 1.1, transcrypt took OpenSSL's default, which changed.
@@ -77,20 +77,12 @@ pub fn configured(repo: &Repo) -> BTreeMap<String, Credential> {
     repo.config.all().filter_map(credential).collect()
 }
 
-fn directory(repo: &Repo) -> PathBuf {
-    repo.state_dir().join("transcrypt")
-}
-
 /// Keeps a credential in the clone, sealed for a group, since `rewrite` needs it for the old versions.
 pub fn keep(session: &mut Session, group: &str, credential: &Credential) -> Result<()> {
     let line = Zeroizing::new([credential.cipher.as_bytes(), b" ", &credential.password].concat());
     let sealed = blob::seal(&session.vault.current_key(group)?, &line)?.to_vec();
     files::create_dir_for_owner(&directory(session.repo))?;
     files::replace_for_owner(&directory(session.repo).join(&blake3::hash(&sealed).to_hex()[..16]), &sealed)
-}
-
-pub fn are_kept(repo: &Repo) -> bool {
-    directory(repo).exists()
 }
 
 pub fn forget(repo: &Repo) -> Result<()> {

@@ -7,35 +7,19 @@ use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, push_unique, text}
 use seal_filter::stored_shape;
 use seal_format::{blob::Shape, log::record::is_group_name};
 use seal_git::attributes::{self, TreeAttributes};
-use seal_git::{Entry, ObjectId, Repo};
-use seal_guard::lineage::TRANSCRYPT_START;
 use zeroize::Zeroizing;
 
 use super::arrival::{self, Arrival, Opened};
 use super::passwords::{self, Passwords};
 use super::report::{GroupPlan, Migrated};
 use super::{proof::File, rules, transcrypt_format::lacks_its_head, transcrypt_removal as removal};
+use crate::ops::transcrypt_leftovers::starts_as_ciphertext;
 use crate::ops::{Session, reseal, setup};
 
 pub struct Request {
     pub passwords: passwords::Source,
     pub key: Option<String>,
     pub dry_run: bool,
-}
-
-fn starts_as_ciphertext(repo: &Repo, blob: ObjectId) -> Result<bool> {
-    Ok(repo.objects.start(blob, TRANSCRYPT_START.len())?.0.starts_with(TRANSCRYPT_START))
-}
-
-/// In a clone that has come from transcrypt, a merge may still bring its ciphertext, which is not the file's content.
-pub fn require_migrated(repo: &Repo, entries: &[Entry]) -> Result<()> {
-    for entry in if passwords::are_kept(repo) { entries } else { &[] } {
-        if starts_as_ciphertext(repo, entry.id)? {
-            return Err(Error::failed(format!("{} is still encrypted by transcrypt", text::bytes(&entry.path)))
-                .hint("run `git seal migrate transcrypt`, which decrypts it and seals it"));
-        }
-    }
-    Ok(())
 }
 
 /// The files under transcrypt's rules, those whose rule an interrupted run has rewritten, and those that an old branch has
