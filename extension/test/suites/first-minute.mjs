@@ -113,11 +113,11 @@ suite('the first minute', prepare, (test) => {
     await window.accept('Initialise old');
     assert.match(
       (await window.notification("in this repository's history")).text,
-      /Change those secrets.*git-filter-repo\.$/,
+      /Change those secrets.*git seal rewrite.*old versions too\.$/,
     );
     await window.run('notifications.showList');
     const row = window.page.locator('.notifications-center .notification-list-item.expanded', {
-      hasText: 'git-filter-repo',
+      hasText: 'old versions too',
     });
     await row.getByRole('button', { name: 'Details' }).click();
     await window.dialog(names[0], 'OK');

@@ -43,7 +43,8 @@ suite('processes', prepare, (test) => {
       await window.open(repo.path(name), text);
       assert.notDeepEqual(await runs(), []);
       await window.type('x');
-      await window.run('workbench.action.files.save');
+      // The extension saves a decrypted file by itself, so the command could make a second save.
+      if (!name.endsWith('.gpg')) await window.run('workbench.action.files.save');
       const started = await runs();
       assert.ok(started.length <= 2, started.join(', '));
       assert.notEqual(repo.git('status', '--short', name), '');
