@@ -42,7 +42,10 @@ impl Args {
         let mut session = context.exclusive_session()?;
         if undo {
             return context.report(&kept::undo(&session)?, |report| {
-                vec![format!("These are as they were before the rewrite:{}", text::full_listing(&report.refs))]
+                vec![match &report.refs[..] {
+                    [] => "The last rewrite had moved no ref that is still here. Any earlier one stands.".to_owned(),
+                    refs => format!("These are as they were before the rewrite:{}", text::full_listing(refs)),
+                }]
             });
         } else if drop_old {
             return context.report(&kept::drop_old(&mut session)?, |report| {
@@ -115,7 +118,11 @@ fn describe(report: &Rewritten) -> Vec<String> {
         false => describe_plan(report, report.dry_run),
     };
     lines.extend(describe_remains(&report.remains));
-    let Some(map) = &report.map else { return lines };
+    let Some(map) = &report.map else {
+        let waiting = format!("The last rewrite has yet to be pushed:{}", text::full_listing(&report.push));
+        lines.extend((!report.push.is_empty()).then_some(waiting));
+        return lines;
+    };
     let push = match report.push.is_empty() {
         true => " No remote is known to have these branches.".to_owned(),
         false => report.push.iter().flat_map(|command| ["\n     ", command]).collect(),

@@ -30,7 +30,6 @@ pub mod standalone;
 pub mod status;
 mod substitutes;
 pub mod team;
-mod transcrypt_leftovers;
 pub mod unlock;
 pub mod unpacked;
 pub mod unpushed;

@@ -3,13 +3,13 @@
 
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
-use seal_filter::{Purpose, RuleSet, stored_shape};
+use seal_filter::{Purpose, RuleSet, stored_shape, transcrypt};
 use seal_format::blob::{self, Shape};
 use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
 
-use super::{Session, rewrite, transcrypt_leftovers};
+use super::{Session, rewrite};
 
 #[derive(Default, Serialize)]
 pub struct Resealed {
@@ -72,7 +72,6 @@ pub fn run(session: &mut Session, only: Option<&str>) -> Result<Resealed> {
     let (mut resealed, mut in_use, mut before) = (Resealed::default(), Vec::new(), Vec::new());
     for name in groups {
         let entries = entries_of(session, &name)?;
-        transcrypt_leftovers::require_migrated(session.repo, &entries)?;
         resealed.absorb(group(session, &staging, &name)?);
         in_use.extend((!entries.is_empty()).then_some(name));
         before.extend(entries);
@@ -134,6 +133,7 @@ fn open_to_seal<'c>(
     if blob::is_mangled(content) {
         return Err(blob::mangled_error(&PathName::of(path).argument()));
     }
+    transcrypt::require_migrated(session.repo, content)?;
     let obtained = session.vault.obtain_for(checkout, shape, None);
     let mut subject =
         rule_set.subject(path, session.vault.opener().allow(content, Purpose::Read)?.into_iter().collect())?;

@@ -119,3 +119,18 @@ fn init_points_to_the_migration_which_needs_sops() {
     alice.write_script("../bin/sops", "#!/bin/sh\necho no key >&2; exit 128\n");
     alice.try_sh(&format!("PATH=$PWD/../bin:$PATH {hint}")).exits(3).says("cannot decrypt secrets.yaml").says("no key");
 }
+
+#[test]
+#[ignore = "needs sops, and scripts/test runs it where it has one"]
+fn real_sops_ciphertext_that_is_tracked_or_merged_comes_with_the_way_out() {
+    let alice = Team::new().clone_as("alice");
+    let age = format!("--age {}", sops_key(&alice));
+    for (step, value) in [("switch -c late", "a"), ("switch main", "b")] {
+        encrypt(&alice, "s.yaml", &age, format!("token: {MARKER}-{value}\n"));
+        alice.git(&format!("add -A && git commit -m sops && git {step}"));
+    }
+    let hint = alice.seal("init s.yaml").says("sops's ciphertext").never_says("the plaintext of").hint("untrack");
+    alice.sh(&format!("{hint} --yes && git commit -m move"));
+    assert_eq!(alice.seal("cat HEAD:s.yaml").line(), format!("token: {MARKER}-a"));
+    alice.try_git("merge late").exits(1).says("one side has s.yaml as sops encrypted it");
+}

@@ -179,7 +179,12 @@ fn an_old_branch_stores_no_plaintext_and_what_it_brings_can_be_migrated() {
         alice.try_git(&format!("add \"{name}\"")).exits(128).says(&format!("{name} is under a rule of transcrypt"));
     }
     alice.sh("rm sub/*.key && git restore sub && git switch main && git merge --no-edit --no-verify late");
-    alice.sh(&alice.try_seal("reseal").exits(1).says("late.env is still encrypted").hint("migrate transcrypt"));
+    alice.try_git("add --renormalize late.env").exits(128).says("still encrypted by transcrypt");
+    alice.sh(&alice
+        .try_seal("reseal")
+        .exits(1)
+        .says("late.env again: it is still encrypted")
+        .hint("migrate transcrypt"));
     assert_eq!(alice.text("late.env"), secret("late"));
     assert_sealed(alice.blob(":late.env"));
 }
@@ -218,4 +223,32 @@ fn init_points_here_and_a_terminal_is_asked_for_the_password() {
     let screen = on_terminal(&alice, &hint, &[("password for app.env", "typo"), ("password for app.env", PASSWORD)]);
     assert!(!screen.contains("horse"), "{screen}");
     assert_eq!(alice.text("app.env"), secret("a"));
+}
+
+#[test]
+fn tracking_its_ciphertext_shows_the_way_to_the_plaintext() {
+    let alice = cloned(&Team::new());
+    commit(&alice, USUAL, "my app.env", secret("a"));
+    let hint = alice.seal("init 'my app.env'").says("transcrypt's ciphertext").hint("untrack");
+    alice.try_seal("doctor").says("a rule of transcrypt");
+    alice.pipe(PASSWORD, &format!("{hint} --password-fd 0")).exits(0);
+    alice.git("commit -m move");
+    assert_eq!(alice.seal("cat 'HEAD:my app.env'").bytes, secret("a").as_bytes());
+    alice.seal("doctor").never_says("transcrypt");
+}
+
+#[test]
+fn an_old_branch_that_edits_a_file_merges_once_it_is_rewritten() {
+    let alice = cloned(&Team::new());
+    let lines = |first: &str, last: &str| format!("{}B=1\nC=1\nD={last}\n", secret(first));
+    commit(&alice, USUAL, "app.env", lines("a", "1"));
+    alice.git("switch -c late");
+    commit(&alice, USUAL, "app.env", lines("a", "2"));
+    alice.git("switch main");
+    with_password(&alice, "migrate transcrypt").exits(0);
+    alice.git("commit -m move");
+    alice.commit("app.env", lines("b", "1"));
+    let hint = alice.try_git("merge late").exits(1).says("as transcrypt").hint("rewrite");
+    alice.sh(&format!("git merge --abort && {hint} --yes && git merge --no-edit late"));
+    assert_eq!(alice.text("app.env"), lines("b", "2"));
 }

@@ -20,6 +20,7 @@ mod sealing;
 mod store;
 mod stored_blobs;
 pub mod subtrees;
+pub mod transcrypt;
 mod trust;
 pub mod unpacked;
 mod unwrapping;

@@ -47,6 +47,7 @@ pub struct Ref {
     pub id: ObjectId,
 }
 
+#[derive(Clone)]
 pub struct Move {
     pub name: BString,
     pub from: ObjectId,

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{DEFAULT_GROUP, Progress, Result};
 use seal_filter::{Purpose, RuleSet, Vault};
-use seal_format::blob::{self, Shape};
+use seal_format::blob::{self, Shape, other_tools::TRANSCRYPT_START};
 use seal_format::policy::SHORTEST_COPY;
 use seal_git::attributes::{self, TreeAttributes};
 use seal_git::history::{self, Step};
@@ -16,9 +16,6 @@ use seal_git::{ObjectId, Repo, new_files};
 use zeroize::Zeroizing;
 
 use crate::copies::{Arrival, Deleted};
-
-/// `Salted`, in base 64.
-pub const TRANSCRYPT_START: &[u8] = b"U2FsdGVk";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {

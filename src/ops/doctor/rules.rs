@@ -41,6 +41,15 @@ pub fn examine(session: &Session) -> Result<RuleCheck> {
             let finding = Finding::error(Kind::RuleMatchesNothing, message).hint("put an empty line above the rule");
             examination.findings.push(finding.on_line(file.path.as_bstr(), 1).fixable());
         }
+        for rule in file.rules() {
+            let driver = rule.mention("filter").and_then(|it| it.strip_prefix(b"filter=")?.to_str().ok());
+            if driver.and_then(attributes::transcrypt_context).is_some() {
+                let finding =
+                    Finding::warning(Kind::OtherTool, "this is a rule of transcrypt, so its files are not sealed");
+                let finding = finding.hint("run `git seal migrate transcrypt`");
+                examination.findings.push(finding.on_line(file.path.as_bstr(), rule.number));
+            }
+        }
         let rules: Vec<Line> =
             file.rules().filter(|rule| rule.has("filter=seal") && !rule.pattern.starts_with(b"[attr]")).collect();
         let from_top = |pattern: &BStr| Pattern::nested(directory.as_bstr(), pattern);

@@ -5,13 +5,13 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Progress, Result};
 use seal_filter::stored_shape;
-use seal_format::blob::{KeyId, Shape};
+use seal_format::blob::{KeyId, Shape, other_tools};
 use seal_settings::Search;
 use zeroize::Zeroizing;
 
 use super::{blobs::Blobs, versions::Version};
+use crate::ops::Session;
 use crate::ops::holders::{Holder, Holders};
-use crate::ops::{Session, rules};
 
 /// Who can read a version.
 #[derive(PartialEq, Eq)]
@@ -61,7 +61,7 @@ impl<'v> Sightings<'v> {
             };
             let Some(audience) = audience else { continue };
             let Some(plaintext) = blobs.open(session, version.path.as_bstr(), &mut content)? else { continue };
-            if let Some(tool) = is_plain.then(|| rules::encrypted_by(plaintext)).flatten() {
+            if let Some(tool) = is_plain.then(|| other_tools::encrypted_by(plaintext)).flatten() {
                 let error = Error::failed(format!("{tool} has encrypted it, and whoever has that key can read it"));
                 blobs.unreadable.entry(PathName(version.path.clone())).or_insert(error);
             }

@@ -56,6 +56,10 @@ impl Kept {
         Ok(Self(all))
     }
 
+    pub fn last(&self) -> &[Move] {
+        self.0.values().next_back().map_or(&[], Vec::as_slice)
+    }
+
     /// The old and the new ids of the commits of every rewrite, dropped or not, oldest first.
     pub fn maps(repo: &Repo) -> Result<Vec<HashMap<ObjectId, ObjectId>>> {
         let pair = |line: &[u8]| {

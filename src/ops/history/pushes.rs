@@ -9,9 +9,17 @@ use seal_base::{PathName, Result, text};
 use seal_git::rewriter::{self, Move};
 use seal_git::{ObjectId, Repo, history};
 
-use super::report::Rewritten;
+use super::{report::Rewritten, survey::Survey};
 
 pub const BRANCHES: &str = "refs/heads/";
+
+/// The moves of an earlier rewrite that still stand, if some remote branch is still on an old commit.
+pub fn outstanding(moves: &[Move], survey: &Survey, newest: impl Fn(ObjectId) -> ObjectId) -> Vec<Move> {
+    let remote = survey.refs.iter().filter(|(each, _)| each.name.starts_with(b"refs/remotes/"));
+    let is_waiting = remote.filter_map(|(_, tip)| *tip).any(|tip| newest(tip) != tip);
+    let stands = |moved: &&Move| survey.refs.iter().any(|(each, _)| each.name == moved.name && each.id != moved.from);
+    moves.iter().filter(|_| is_waiting).filter(stands).cloned().collect()
+}
 
 /// `newest` gives the commit that has replaced an old one. Only its upstream gets a branch's unpushed commits.
 pub fn describe(

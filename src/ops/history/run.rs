@@ -74,6 +74,9 @@ pub fn run(session: &mut Session, request: &Request, question: impl FnOnce(&Rewr
     let mut report = plan(session, (&survey, &versions, &commits), &refs, &tips)?;
     report.dry_run = request.dry_run;
     work_trees::require_clean(&work_trees, |name| refs.iter().any(|each| each.name == name))?;
+    if refs.is_empty() {
+        pushes::describe(repo, &pushes::outstanding(kept.last(), &survey, latest), latest, &mut report)?;
+    }
     if request.dry_run || refs.is_empty() {
         return Ok(report);
     }

@@ -8,13 +8,13 @@ use std::{fs, io::Read};
 use bstr::{BStr, ByteSlice};
 use seal_base::platform::{self, terminal};
 use seal_base::{Context, DEFAULT_GROUP, Error, OnFile, Result, files, output_after, push_unique, text};
-use seal_filter::Purpose;
+use seal_filter::{Purpose, transcrypt::directory};
 use seal_format::blob;
 use seal_git::{ObjectId, Repo};
 use zeroize::Zeroizing;
 
 use super::transcrypt_format::{CONVINCING_BITS, HEAD, bits_of_evidence, decoded, has_its_salt};
-use crate::ops::{Session, transcrypt_leftovers::directory};
+use crate::ops::Session;
 
 const USUAL_CIPHER: &str = "aes-256-cbc";
 /// Before its version 1.1, transcrypt took OpenSSL's default, which changed.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::ByteSlice;
 use seal_base::{Code, DEFAULT_GROUP, Error, PathName, Result, push_unique, text};
-use seal_filter::stored_shape;
+use seal_filter::{stored_shape, transcrypt::starts_as_ciphertext};
 use seal_format::{blob::Shape, log::record::is_group_name};
 use seal_git::attributes::{self, TreeAttributes};
 use zeroize::Zeroizing;
@@ -13,7 +13,6 @@ use super::arrival::{self, Arrival, Opened};
 use super::passwords::{self, Passwords};
 use super::report::{GroupPlan, Migrated};
 use super::{proof::File, rules, transcrypt_format::lacks_its_head, transcrypt_removal as removal};
-use crate::ops::transcrypt_leftovers::starts_as_ciphertext;
 use crate::ops::{Session, reseal, setup};
 
 pub struct Request {

@@ -5,27 +5,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use bstr::ByteSlice;
 use gix_glob::pattern::Case;
 use seal_base::{PathName, Pattern, Patterns, Result};
-use seal_format::blob::{self, Shape};
+use seal_format::blob::{Shape, other_tools::encrypted_by};
 use seal_git::{history, new_files};
 
+use super::other_tools::SEARCHED;
 use crate::ops::Session;
-
-/// The other tool whose ciphertext a file is, by the marks that it leaves.
-pub fn encrypted_by(content: &[u8]) -> Option<&'static str> {
-    let starts = [
-        // `Salted__`, in base 64.
-        ("U2FsdGVkX1", "transcrypt or OpenSSL"),
-        ("Salted__", "OpenSSL"),
-        ("$ANSIBLE_VAULT;", "Ansible Vault"),
-        ("age-encryption.org/", "age"),
-        ("-----BEGIN AGE ENCRYPTED FILE-----", "age"),
-        ("-----BEGIN PGP MESSAGE-----", "OpenPGP"),
-    ];
-    let within = [(["ENC[AES256_GCM,data:", "lastmodified"], "sops"), (["DOTENV_PUBLIC_KEY", "encrypted:"], "dotenvx")];
-    let by_start = starts.into_iter().find(|(start, _)| content.starts_with_str(start)).map(|(_, tool)| tool);
-    by_start
-        .or_else(|| Some(within.into_iter().find(|(marks, _)| marks.iter().all(|mark| content.contains_str(mark)))?.1))
-}
 
 /// Warns of, and returns, the matching files that some commit has in plaintext.
 pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<Vec<PathName>> {
@@ -45,7 +29,7 @@ pub fn plaintext_in_history(session: &Session, patterns: &[Pattern]) -> Result<V
         if found.contains(&path) {
             continue;
         }
-        let (start, size) = repo.objects.start(blob, blob::HEAD_LEN)?;
+        let (start, size) = repo.objects.start(blob, SEARCHED)?;
         match (Shape::of_start(&start, size), encrypted_by(&start)) {
             (Shape::Plain, Some(tool)) => drop(of_other_tools.insert(path, tool)),
             (Shape::Plain, None) => drop(found.insert(path)),

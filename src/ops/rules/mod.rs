@@ -10,6 +10,7 @@ mod matches;
 mod moves;
 mod near;
 pub mod notes;
+mod other_tools;
 mod pattern;
 pub mod preview;
 mod request;
@@ -21,7 +22,6 @@ pub mod unused;
 pub mod upgrade;
 
 pub use file::{Line, RulesFile};
-pub use history::encrypted_by;
 pub use matches::Matches;
 pub use pattern::{patterns_of, patterns_to_seal};
 

@@ -9,7 +9,7 @@ use seal_guard::finding::Finding;
 
 use super::signing::{self, PlannedWithdrawal};
 use super::stage::{self, Files};
-use super::{Matches, RulesFile, borrowed::Borrowed, history, lines, moves, near, notes::Note};
+use super::{Matches, RulesFile, borrowed::Borrowed, history, lines, moves, near, notes::Note, other_tools};
 use crate::ops::{Session, packagers, setup};
 
 pub use super::request::{Request, Tracked};
@@ -106,6 +106,7 @@ impl Plan {
 
 /// Writes and signs the rules, and stages the files.
 pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: Plan) -> Result<Tracked> {
+    other_tools::warn_of_their_ciphertext(session, &plan.files)?;
     let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.withdrawals.is_empty());
     let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
 

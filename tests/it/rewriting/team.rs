@@ -132,3 +132,13 @@ fn a_branch_that_comes_late_shares_its_commits_though_more_is_sealed_by_then() {
     alice.git("merge --no-edit late");
     assert_history_is_sealed(&alice);
 }
+
+#[test]
+fn a_second_run_repeats_the_pushes_until_they_are_done() {
+    let team = Team::new();
+    let alice = too_late(&team);
+    let push = alice.seal("rewrite --yes --json").json()["push"][0].as_str().unwrap().to_owned();
+    alice.seal("rewrite").says("nothing to rewrite").says(&push);
+    alice.sh(&push);
+    alice.seal("rewrite").never_says("git push");
+}

@@ -6,6 +6,7 @@ mod key;
 mod key_id;
 mod layout;
 mod mangled;
+pub mod other_tools;
 #[cfg(test)]
 mod tests;
 

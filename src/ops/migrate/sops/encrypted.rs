@@ -4,14 +4,13 @@ use std::process::{Command, Stdio};
 
 use bstr::{BStr, BString, ByteSlice};
 use seal_base::{Error, Result, output_after, text};
+use seal_format::blob::other_tools::SOPS_VALUE;
 use seal_git::{Entry, Repo, nul_separated};
 use seal_settings::Values;
 use zeroize::Zeroizing;
 
 use crate::ops::Session;
 
-/// How each encrypted value starts, and so the MAC of every file.
-const MARK: &str = "ENC[AES256_GCM,data:";
 pub const CONFIG: &str = ".sops.yaml";
 
 /// Each value, with the steps that lead to it.
@@ -59,7 +58,7 @@ fn read(path: &BStr, content: &[u8]) -> Option<(&'static str, Metadata)> {
         // Any other file becomes the one value of a JSON file.
         let is_wrapped = !path.ends_with(b".json")
             && values.names().iter().all(|name| ["data", "sops"].contains(name))
-            && values.get("data").is_ok_and(|data| data.is_empty() || data.starts_with(MARK));
+            && values.get("data").is_ok_and(|data| data.is_empty() || data.starts_with(SOPS_VALUE));
         (if is_wrapped { "binary" } else { "json" }, nested(&values))
     });
     let in_section =
@@ -68,13 +67,14 @@ fn read(path: &BStr, content: &[u8]) -> Option<(&'static str, Metadata)> {
         as_json.into_iter().chain([("dotenv", flat(text.lines().filter_map(|line| line.strip_prefix("sops_"))))]);
     let mut readings =
         readings.chain([("ini", flat(in_section))]).chain(values(b".yaml").map(|values| ("yaml", nested(&values))));
-    readings.find(|(_, metadata)| metadata.iter().any(|(steps, value)| *steps == ["mac"] && value.starts_with(MARK)))
+    readings
+        .find(|(_, metadata)| metadata.iter().any(|(steps, value)| *steps == ["mac"] && value.starts_with(SOPS_VALUE)))
 }
 
 /// Among the files of the index that match `pathspecs`, or all.
 pub fn find(session: &Session, pathspecs: &[&str]) -> Result<Vec<Encrypted>> {
     let mut found = Vec::new();
-    for path in files_with(session.repo, &[MARK], pathspecs)? {
+    for path in files_with(session.repo, &[SOPS_VALUE], pathspecs)? {
         for entry in session.checkout.entries_at(path.as_bstr())? {
             let content = session.repo.objects.read(entry.id)?;
             found.extend(read(path.as_bstr(), &content).map(|(format, metadata)| Encrypted {

@@ -64,6 +64,20 @@ fn config(path: &BStr, content: &[u8]) -> Result<Config> {
     Ok(Config { directory, text, rules: rules.into_values().map(compile).collect::<Result<_>>()? })
 }
 
+/// What the line of a key calls it: its anchor, the comment if that can mean no other key, or the name at the end of an
+/// SSH key.
+fn name_in<'t>(config: &'t str, recipient: &str) -> Option<&'t str> {
+    config.split(['\n', '\r']).find_map(|line| {
+        let (code, comment) = line.split_once('#').unwrap_or((line, ""));
+        let mut items = code.split(',').filter(|item| !item.trim().is_empty());
+        let (before, after) = items.clone().find_map(|item| item.split_once(recipient))?;
+        let anchor = before.rsplit_once('&').and_then(|(_, rest)| rest.split_whitespace().next());
+        let names = [anchor, items.nth(1).is_none().then_some(comment), Some(after)];
+        let mut names = names.into_iter().flatten().map(|name| name.trim_matches([' ', '\t', '"', '\'', ']', '}']));
+        names.find(|name| !name.is_empty())
+    })
+}
+
 impl Configs {
     pub fn read(session: &Session) -> Result<Self> {
         let mut all = Vec::new();
@@ -88,15 +102,8 @@ impl Configs {
         })
     }
 
-    /// What the line of a key calls it: its anchor, its comment, or the name at the end of an SSH key.
     pub fn name_of(&self, recipient: &str) -> Option<&str> {
-        let mut around =
-            self.0.iter().flat_map(|config| config.text.lines()).filter_map(|line| line.split_once(recipient));
-        around.find_map(|(before, after)| {
-            let anchor = before.split_whitespace().find_map(|word| word.strip_prefix('&'));
-            let comment = after.split_once('#').map_or(after.split(',').next()?, |(_, comment)| comment);
-            anchor.or(Some(comment.trim_matches([' ', '"', '\'', ']'])).filter(|comment| !comment.is_empty()))
-        })
+        self.0.iter().find_map(|config| name_in(&config.text, recipient))
     }
 
     /// Warns of those whom only the file, or only its rule, has.
@@ -131,5 +138,26 @@ impl Configs {
             found.people.retain(|person| listed.contains(person));
         }
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::name_in;
+
+    #[test]
+    fn no_recipient_gets_the_name_of_another() {
+        for (config, name) in [
+            ("- &alice age1a\r- &bob age1b\r", Some("bob")),
+            ("- age1a # alice\r\n- 'age1b' # bob\r\n", Some("bob")),
+            ("keys: [&alice age1a, &bob \"age1b\"]", Some("bob")),
+            ("keys: [&alice age1a, age1b]", None),
+            ("age: age1b,age1a # alice", None),
+            ("age: >-\n  age1b, # bob\n  age1a", Some("bob")),
+            ("# age1b has replaced age1c\n- age1b", None),
+            ("age: [age1b bob@laptop, age1a alice@laptop]", Some("bob@laptop")),
+        ] {
+            assert_eq!(name_in(config, "age1b"), name, "{config}");
+        }
     }
 }

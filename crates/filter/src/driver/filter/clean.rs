@@ -11,7 +11,7 @@ use seal_git::{attributes, work_tree};
 use super::Filter;
 use crate::driver::caller::Fate;
 use crate::driver::{caller::Caller, other_filter};
-use crate::how_to_set_aside;
+use crate::{how_to_set_aside, transcrypt};
 
 const KEY_FILE_START: &[u8] = br#"{"format":"#;
 
@@ -102,6 +102,7 @@ impl Filter<'_> {
                 }
                 Decision::Seal(key) => {
                     self.require_unaltered(path)?;
+                    transcrypt::require_migrated(self.checkout.repo, content)?;
                     self.limit.clone()?.allow_plaintext(content.len() as u64)?;
                     self.vault.known.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
                     self.warn_of_replaced_hooks();

@@ -2,7 +2,7 @@
 
 use bstr::BStr;
 use seal_base::{Code, Error, PathName, Result};
-use seal_format::blob::{KeyId, Shape};
+use seal_format::blob::{KeyId, Shape, other_tools};
 use seal_format::log::Verdict;
 use seal_format::policy::{self, Refusal, Subject};
 use seal_git::Checkout;
@@ -53,9 +53,25 @@ impl Merger<'_, '_> {
         let versions = self.open_all(stored)?;
         Ok(match self.merge(&versions, markers) {
             Outcome::Clean(text) => Outcome::Clean(self.seal(&versions, text, true)?),
-            Outcome::Conflict(text) => Outcome::Conflict(self.seal(&versions, text, false)?),
+            Outcome::Conflict(text) => {
+                self.explain_another_tools_side(&versions[1], &versions[2]);
+                Outcome::Conflict(self.seal(&versions, text, false)?)
+            }
             Outcome::Binary => Outcome::Binary,
         })
+    }
+
+    /// A branch from before a migration has the other tool's ciphertext, whose lines mean nothing.
+    fn explain_another_tools_side(&self, ours: &Version, theirs: &Version) {
+        let [ours, theirs] = [ours, theirs].map(|side| (other_tools::encrypted_by(&side.plaintext), &side.plaintext));
+        let (((Some(tool), content), (None, _)) | ((None, _), (Some(tool), content))) = (ours, theirs) else { return };
+        let hint = if content.starts_with(other_tools::TRANSCRYPT_START) {
+            "if it is transcrypt's, abort, convert that branch with `git seal rewrite`, and try again"
+        } else {
+            "keep the plaintext side, decrypt the other with that tool, and carry its edit over by hand"
+        };
+        let name = PathName::of(self.path);
+        self.vault.console.warn(format_args!("one side has {name} as {tool} encrypted it\nhint: {hint}"));
     }
 
     fn open_all(&mut self, [base, ours, theirs]: [Vec<u8>; 3]) -> Result<[Version; 3]> {
