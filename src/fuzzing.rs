@@ -3,7 +3,7 @@
 
 use seal_filter::driver::protocol::Requests;
 use seal_format::GroupKeys;
-use seal_format::blob::{self, GroupKey, Shape, git_crypt};
+use seal_format::blob::{self, Format, GroupKey, Shape, git_crypt};
 use seal_format::log::{Ledger, Log, Record};
 use seal_keys::{MemberKey, in_log, key_file::PublicKeys};
 
@@ -12,17 +12,45 @@ fn key() -> GroupKey {
     GroupKey::from_hex(hex::encode((0..32).collect::<Vec<u8>>()).as_bytes()).expect("64 digits")
 }
 
+/// A fuzzer cannot make a valid piece. So the first bytes of `choices` pick among those of a blob, and the head is made to fit.
+fn rearrange(key: &GroupKey, good: &[u8], choices: &[u8]) {
+    let (head, mut rest) = good.split_at(blob::HEAD_LEN);
+    let mut pieces = Vec::new();
+    while let [_, _, a, b, c, d, ..] = *rest {
+        pieces.extend(rest.split_off(..6 + u32::from_be_bytes([a, b, c, d]) as usize));
+    }
+    for &[how, from, to] in choices.as_chunks().0.iter().take(1 + usize::from(choices[0] >> 6)) {
+        let [from, to] = [from, to].map(|at| usize::from(at) % pieces.len());
+        match how % 4 {
+            0 => pieces.swap(from, to),
+            1 => pieces[to] = pieces[from],
+            2 if pieces.len() > 1 => drop(pieces.remove(from)),
+            _ => pieces.insert(to, pieces[from]),
+        }
+    }
+    let mut changed = [head, &pieces.concat()].concat();
+    let length = changed.len() - blob::HEAD_LEN - 86 * pieces.len();
+    changed[80..88].copy_from_slice([length, pieces.len()].map(|it| (it as u32).to_be_bytes()).as_flattened());
+    let mut copy = changed.clone();
+    assert!(changed == good || blob::open(key, &mut copy).is_err() && copy == changed);
+    assert_eq!(blob::authenticate(key, &changed).is_ok(), changed == good);
+}
+
 /// Only the one valid encoding opens, what does not open is untouched, and anything can be sealed.
 pub fn blob(input: &[u8]) {
     let key = key();
     assert_eq!(Shape::of(input), Shape::of_start(&input[..input.len().min(blob::HEAD_LEN)], input.len() as u64));
     let mut copy = input.to_vec();
+    let format = Shape::of(input).format().unwrap_or_default();
     match blob::open(&key, &mut copy) {
-        Ok(plaintext) => assert!(blob::seal(&key, plaintext).is_ok_and(|sealed| sealed.to_vec() == input)),
+        Ok(plaintext) => assert!(blob::seal_as(format, &key, plaintext).is_ok_and(|sealed| sealed.to_vec() == input)),
         Err(_) => assert!(copy == input && blob::authenticate(&key, input).is_err()),
     }
-    if !input.is_empty() {
-        let mut sealed = blob::seal(&key, input).expect("a small input").to_vec();
+    for format in [Format::Whole, Format::Delta].into_iter().filter(|_| !input.is_empty()) {
+        let mut sealed = blob::seal_as(format, &key, input).expect("a small input").to_vec();
+        if format == Format::Delta {
+            rearrange(&key, &sealed, input);
+        }
         assert!(blob::open(&key, &mut sealed) == Ok(input));
     }
 

@@ -3,6 +3,7 @@
 //! Arguments select the rows whose titles contain them. `GIT_SEAL_BENCH_ROUNDS` sets the rounds.
 
 mod cases;
+mod deltas;
 mod everyday;
 mod exposed;
 mod growth;
@@ -99,4 +100,5 @@ fn main() {
     running::all(&bench);
     exposed::all(&bench);
     rewriting::all(&bench);
+    deltas::all(&bench);
 }

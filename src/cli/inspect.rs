@@ -31,6 +31,7 @@ fn describe(name: &str, report: &Inspected) -> Vec<String> {
         Kind::Certificate => "a certificate (a public key)",
         Kind::SecretKey => "a secret key",
         Kind::Signature => "a signature, or signed text",
+        Kind::SealedBlob if report.blob_format == Some(2) => "a sealed blob in pieces (format 2)",
         Kind::SealedBlob => "a sealed blob",
         Kind::Other => return vec![format!("{name} is not an encrypted message, a key or a signature.")],
     };

@@ -9,8 +9,8 @@ use crate::ops::history::{kept, run};
 /// Seal the versions that are in history already
 ///
 /// Rewrites your branches and tags, so that every version of each path that is sealed now is sealed, under its earlier names
-/// too. It also converts what git-crypt or transcrypt has encrypted. It shows the plan and asks. The secrets must still be
-/// changed.
+/// too. It also converts what git-crypt or transcrypt has encrypted, and the old versions of files after `track --delta`. It
+/// shows the plan and asks. Secrets that were in plaintext must still be changed.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  git seal rewrite --dry-run\n  git seal rewrite main v1.0\n  git seal rewrite --undo"
@@ -69,6 +69,7 @@ impl Args {
 
 fn describe_path(path: &SealedPath) -> String {
     let mut line = format!("{}: {}, for group {}", path.path, text::count(path.versions, "version"), path.group);
+    line.extend(path.delta.then_some("; in the format of --delta"));
     line.extend(path.later_name.iter().map(|name| format!("; an earlier name of {name}")));
     line.extend(path.from_groups.iter().map(|group| format!("; SOME WERE FOR GROUP {group} ONLY")));
     line
@@ -131,11 +132,19 @@ fn describe(report: &Rewritten) -> Vec<String> {
         "These branches lack commits of the remote, so do not push them. Undo, pull, and rewrite again",
         &report.behind,
     ));
+    let first = match report.paths.iter().any(|path| path.unsealed > 0) {
+        true => {
+            "Change the secrets. Whoever has had the old commits knows them. `git seal exposed` lists them until step 4."
+        }
+        false => {
+            "If anyone has left the team, keep the list that `git seal exposed` prints. After step 4 it cannot tell."
+        }
+    };
     lines.push(format!(
         "The old and new ids are in {map}. `git seal rewrite --undo` takes all this back.
 
 Next:
-1. Change the secrets. Whoever has had the old commits knows them. `git seal exposed` lists them until step 4.
+1. {first}
 2. Push.{push}
 3. Have each teammate run this in each clone, and not merge:
      git fetch --force --tags && git pull --rebase && git seal unlock

@@ -104,6 +104,11 @@ fn describe(status: &Status) -> Vec<String> {
             text::count(old, "file")
         ));
     }
+    let gaining = status.files.iter().filter(|file| file.would_gain_by_delta).map(|file| file.path.argument());
+    let gaining = Vec::from_iter(gaining).join(" ");
+    lines.extend((!gaining.is_empty()).then(|| {
+        format!("\nGit stores each edit of a sealed file whole, which makes this repository grow fast.\nhint: `git seal track --delta {gaining}` keeps small edits small, but shows where they are")
+    }));
     lines.extend(status.exposed.as_ref().and_then(exposed::describe_count).map(|line| format!("\n{line}")));
     let asking = "\nAsking to join (`git seal member add FINGERPRINT` approves, `member decline` refuses)";
     lines.extend(output::listed(asking, &status.requests));
@@ -128,5 +133,6 @@ fn describe_file(file: &FileStatus) -> String {
         Stored::Damaged => "DAMAGED",
     };
     let on_disk = if file.work_tree == OnDisk::Ciphertext { "  (ciphertext on disk)" } else { "" };
-    format!("  {stored:<11} {}{on_disk}", file.path)
+    let delta = if file.blob_format == Some(2) { "  (delta)" } else { "" };
+    format!("  {stored:<11} {}{delta}{on_disk}", file.path)
 }

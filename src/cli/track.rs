@@ -1,6 +1,7 @@
 use std::ffi::OsString;
 
 use seal_base::{Exit, Result, text};
+use seal_format::blob::Format;
 
 use super::{Context, output};
 use crate::ops::rules::{likely::LikelySecret, patterns_to_seal, preview, track};
@@ -10,7 +11,9 @@ use crate::ops::rules::{likely::LikelySecret, patterns_to_seal, preview, track};
 /// Adds rules to the .gitattributes at the top of the work tree, signs them and stages the files that
 /// they cover. A directory covers everything below it. Paths are relative to the current directory.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  git seal track secrets/ '*.pem'\n  git seal track --group prod deploy/prod.env")]
+#[command(
+    after_help = "Examples:\n  git seal track secrets/ '*.pem'\n  git seal track --group prod deploy/prod.env\n  git seal track --delta terraform.tfstate"
+)]
 pub struct Args {
     /// Files, directories or patterns; quote patterns so that they cover future files too
     #[arg(value_name = "PATTERN", required = true)]
@@ -27,6 +30,12 @@ pub struct Args {
     /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
     #[arg(long)]
     ignored: bool,
+    /// Keep small edits of large files small in git; this shows which parts of the files are equal
+    #[arg(long, conflicts_with = "no_delta")]
+    delta: bool,
+    /// Go back to sealing these files whole
+    #[arg(long)]
+    no_delta: bool,
     /// Show which files the patterns match, and change nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
@@ -38,8 +47,9 @@ impl Args {
             return show_preview(context, &self.patterns, self.ignored);
         }
         let patterns = patterns_to_seal(context.repo()?, &self.patterns)?;
-        let Self { group, binary, private, ignored, .. } = self;
-        let request = track::Request { patterns, group, binary, private, ignored };
+        let Self { group, binary, private, ignored, delta, no_delta, .. } = self;
+        let format = delta.then_some(Format::Delta).or(no_delta.then_some(Format::Whole));
+        let request = track::Request { patterns, group, binary, private, ignored, format };
         let report = context.as_admin(|session| track::run(session, &request))?;
         context.report(&report, describe)
     }
@@ -68,6 +78,7 @@ pub fn describe(report: &track::Tracked) -> Vec<String> {
     lines.extend(report.groups.is_empty().then(|| output::counted("Sealed", &report.files)));
     let moved = "Moved to another group, though the old one can still read the history of";
     lines.extend(output::counted_if_any(moved, &report.moved));
+    lines.extend(output::counted_if_any("Changed the format of", &report.converted));
     lines.push(output::COMMIT_NEXT.into());
     lines
 }

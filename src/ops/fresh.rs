@@ -79,7 +79,8 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     signing::sign(session, &staging, &rules)?;
     let mut resealed = Vec::new();
     for (group, entries) in files.readable {
-        resealed.extend(reseal::entries(session, &staging, entries, Some(&group))?.require_complete()?);
+        let target = reseal::Target { consent: Some(&group), format: None };
+        resealed.extend(reseal::entries(session, &staging, entries, target)?.require_complete()?);
     }
     session.delete_files(&staging, &old_files)?;
     for (path, seen) in &files.unreadable {

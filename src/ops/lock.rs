@@ -291,8 +291,9 @@ fn key_for_edit(
 ) -> Result<SealingKey> {
     session.vault.update().refresh_once(checkout)?;
     let shapes = shapes_in_index(checkout, path)?;
-    let subject = Origins::default().subject(rule_set, &session.vault, checkout, path, content, shapes)?;
-    session.vault.sealing_key(path, &subject)
+    let subject = Origins::default().subject(rule_set, &session.vault, checkout, path, content, shapes.clone())?;
+    let key = session.vault.sealing_key(path, &subject)?;
+    session.vault.with_format(key, checkout, path, &shapes)
 }
 
 /// Reads the file again, so that what is sealed is what is replaced.

@@ -2,6 +2,7 @@
 
 pub mod audit;
 pub mod clone;
+mod delta_advice;
 pub mod doctor;
 pub mod exposed;
 pub mod founding;

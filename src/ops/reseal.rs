@@ -4,7 +4,7 @@
 use bstr::ByteSlice;
 use seal_base::{Error, PathName, Result, text};
 use seal_filter::{Purpose, RuleSet, stored_shape, transcrypt};
-use seal_format::blob::{self, Shape};
+use seal_format::blob::{self, Format, Shape};
 use seal_format::policy::SealingKey;
 use seal_git::{BlobWriter, Checkout, Entry, ObjectId, Staging};
 use serde::Serialize;
@@ -86,17 +86,20 @@ pub fn group(session: &mut Session, staging: &Staging, group: &str) -> Result<Re
     let found = entries_of(session, group)?;
     require_no_conflicts(&found)?;
     session.vault.current_key(group)?;
-    entries(session, staging, found, None)
+    entries(session, staging, found, Target::default())
 }
 
-/// Seals these entries for the groups of their paths. `consent` is a group that may get them,
-/// whichever they were sealed for before.
-pub fn entries(
-    session: &mut Session,
-    staging: &Staging,
-    entries: Vec<Entry>,
-    consent: Option<&str>,
-) -> Result<Resealed> {
+/// What may change besides the key.
+#[derive(Clone, Copy, Default)]
+pub struct Target<'t> {
+    /// A group that may get the files, whichever they were sealed for before.
+    pub consent: Option<&'t str>,
+    /// Without it each blob keeps its own.
+    pub format: Option<Format>,
+}
+
+/// Seals these entries for the groups of their paths.
+pub fn entries(session: &mut Session, staging: &Staging, entries: Vec<Entry>, target: Target) -> Result<Resealed> {
     let checkout = staging.checkout();
     let rule_set = session.rule_set_in(&checkout)?;
     let mut progress = session.console.progress("Sealing", entries.len());
@@ -106,7 +109,7 @@ pub fn entries(
         progress.step();
         let name = PathName(entry.path.clone());
         let mut content = session.repo.objects.read(entry.id)?;
-        match open_to_seal(session, &rule_set, &checkout, &entry, &mut content, consent) {
+        match open_to_seal(session, &rule_set, &checkout, &entry, &mut content, target) {
             Ok(None) => {}
             Ok(Some((key, plaintext))) => {
                 changed.push(Entry { id: write(&mut writer, &key, plaintext)?, ..entry });
@@ -120,14 +123,14 @@ pub fn entries(
     Ok(outcome)
 }
 
-/// A blob's plaintext and the key for it. `None` if the blob is under that key already.
+/// A blob's plaintext and the key for it. `None` if the blob is as it should be.
 fn open_to_seal<'c>(
     session: &mut Session,
     rule_set: &RuleSet,
     checkout: &Checkout,
     entry: &Entry,
     content: &'c mut [u8],
-    consent: Option<&str>,
+    target: Target,
 ) -> Result<Option<(SealingKey, &'c [u8])>> {
     let (path, shape) = (entry.path.as_bstr(), Shape::of(content));
     if blob::is_mangled(content) {
@@ -137,10 +140,11 @@ fn open_to_seal<'c>(
     let obtained = session.vault.obtain_for(checkout, shape, None);
     let mut subject =
         rule_set.subject(path, session.vault.opener().allow(content, Purpose::Read)?.into_iter().collect())?;
-    subject.consent = consent.map(str::to_owned);
-    let key = session.vault.sealing_key(path, &subject)?;
+    subject.consent = target.consent.map(str::to_owned);
+    let format = target.format.or(shape.format()).unwrap_or_default();
+    let key = session.vault.sealing_key(path, &subject)?.in_format(format);
     obtained?;
-    if shape.key() == Some(key.id()) {
+    if (shape.key(), shape.format()) == (Some(key.id()), Some(format)) {
         return Ok(None);
     }
     Ok(Some((key, session.vault.open(checkout, content, Purpose::Read, None)?.plaintext)))
@@ -149,5 +153,7 @@ fn open_to_seal<'c>(
 /// Seals plaintext into the object store.
 pub fn write(writer: &mut BlobWriter, key: &SealingKey, plaintext: &[u8]) -> Result<ObjectId> {
     let sealed = key.seal(plaintext)?;
-    writer.put_with(blob::sealed_len(plaintext.len() as u64), |out| sealed.write_to(|chunk| out.write_all(chunk)))
+    writer.put_with(sealed.size(), sealed.head().format == Format::Delta, |out| {
+        sealed.write_to(|chunk| out.write_all(chunk))
+    })
 }

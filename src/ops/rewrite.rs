@@ -46,8 +46,7 @@ impl Rewritten {
 
 /// Whether git last saw a file with the size that this plaintext has as ciphertext.
 fn remembered_as_ciphertext(entry: &Entry, plaintext_len: u64) -> bool {
-    // The index keeps only the low 32 bits.
-    blob::blob_sizes(plaintext_len).iter().any(|&size| size != 0 && size as u32 == entry.size_on_disk)
+    blob::may_hold(entry.size_on_disk.into(), plaintext_len)
 }
 
 /// Each journal costs a wait for the disk, so it takes files until they fill this much memory.

@@ -155,6 +155,11 @@ impl<'a> Session<'a> {
         staging.remove(paths)
     }
 
+    pub fn stage_empty_files(&self, staging: &Staging, paths: &[BString]) -> Result<()> {
+        let files: Vec<_> = paths.iter().map(|path| (path.as_bstr(), &b""[..])).collect();
+        staging.set(&work_tree::write_and_store(self.repo, &files)?)
+    }
+
     /// The records that are in the work tree and not in the index, as after a kill.
     pub fn unstaged_records(&self) -> Result<Vec<&Record>> {
         let (log, mut found) = (&self.ledger()?.log, Vec::new());

@@ -17,7 +17,7 @@ use serde::Serialize;
 
 use super::exposed::count::{self, Count};
 use super::team::{groups, renew, requests};
-use super::{Session, on_disk, other_vcs, rules::drift};
+use super::{Session, delta_advice, on_disk, other_vcs, rules::drift};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -59,6 +59,9 @@ pub struct FileStatus {
     pub work_tree: OnDisk,
     /// Whether git runs an encrypting filter on it. If not, `git add` would store it as it is.
     pub filtered: bool,
+    /// Of the index's blob: 1, or 2 after `track --delta`.
+    pub blob_format: Option<u8>,
+    pub would_gain_by_delta: bool,
 }
 
 #[derive(Serialize)]
@@ -92,13 +95,12 @@ pub fn run(session: &mut Session) -> Result<Status> {
         _ => Access::PartlyUnlocked,
     };
     let rule_set = session.rule_set()?;
-    let (mut entries, mut files) = (Vec::new(), Vec::new());
+    let (mut entries, mut files, mut findings) = (Vec::new(), Vec::new(), log_findings(session)?);
     if session.repo.has_work_tree() {
         entries = rule_set.entries(&session.vault)?;
         entries.dedup_by(|a, b| a.0.path == b.0.path);
-        files = file_statuses(session, &rule_set, &entries)?;
+        files = file_statuses(session, &rule_set, &entries, &mut findings)?;
     }
-    let mut findings = log_findings(session)?;
     findings.extend(team_findings(session, &groups)?);
     for file in &files {
         findings.extend(file_finding(file, session.checkout.attributes(file.path.0.as_bstr())?.is_encrypted()));
@@ -159,13 +161,26 @@ pub(super) fn on_disk(session: &Session, path: &BStr) -> Result<OnDisk> {
     })
 }
 
-fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Protection)]) -> Result<Vec<FileStatus>> {
+fn file_statuses(
+    session: &Session,
+    rule_set: &RuleSet,
+    entries: &[(Entry, Protection)],
+    findings: &mut Vec<Finding>,
+) -> Result<Vec<FileStatus>> {
     let vault = &session.vault;
     let groups = || session.vault.known.groups().values();
     let is_in_log = |key| groups().any(|group| group.keys.contains_key(&key));
     let status = |path: &BStr, group: &str, stored: Stored| -> Result<FileStatus> {
         let (group, work_tree) = (text::printable(group), on_disk(session, path)?);
-        Ok(FileStatus { path: PathName::of(path), group, stored, work_tree, filtered: false })
+        Ok(FileStatus {
+            path: PathName::of(path),
+            group,
+            stored,
+            work_tree,
+            filtered: false,
+            blob_format: None,
+            would_gain_by_delta: false,
+        })
     };
     let mut files = Vec::new();
     let mut progress = Progress::counted("Reading files", entries.len(), false);
@@ -194,7 +209,12 @@ fn file_statuses(session: &Session, rule_set: &RuleSet, entries: &[(Entry, Prote
             Shape::Sealed(head) if is_in_log(head.key) => Stored::OldKey,
             Shape::Sealed(_) => Stored::UnknownKey,
         };
-        files.push(status(entry.path.as_bstr(), group, stored)?);
+        findings.extend(delta_advice::finding(session, entry.path.as_bstr(), group, shape)?);
+        files.push(FileStatus {
+            blob_format: shape.format().map(blob::Format::number),
+            would_gain_by_delta: delta_advice::would_gain(session, entry, shape)?,
+            ..status(entry.path.as_bstr(), group, stored)?
+        });
     }
     for path in work_tree::untracked(session.repo, Untracked::Visible)? {
         if let Some(group) = rule_set.group(path.as_bstr())? {

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use bstr::{BStr, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
 use seal_filter::{Exposure, OF_ANOTHER_LOG, Purpose, stored_shape};
+use seal_format::blob::Shape;
 use seal_format::policy::Subject;
 use seal_git::rewriter::{self, Rewriter};
 use seal_git::{BlobWriter, Entry, ObjectId, OtherWorkTrees, Repo, Staging, history};
@@ -83,14 +84,14 @@ impl Resealer<'_, '_> {
     /// For the same group, whatever the path's rule is today.
     fn seal_again(&mut self, path: &BStr, blob: ObjectId) -> Result<ObjectId> {
         let mut content = Zeroizing::new(self.session.repo.objects.read(blob)?);
-        let Session { vault, checkout, .. } = &mut *self.session;
+        let (Session { vault, checkout, .. }, format) = (&mut *self.session, Shape::of(&content).format());
         let opened = vault.open(checkout, &mut content, Purpose::Read, None)?;
         let group = opened.group.unwrap_or_default();
         let own = group.trim_end_matches(OF_ANOTHER_LOG).to_owned();
         let key = vault.sealing_key(path, &Subject { origins: vec![own.clone()], ..Subject::default() })?;
         self.from_earlier_logs.extend((own != group).then(|| format!("{}, for group {own}", text::bytes(path))));
         self.groups.insert(own);
-        reseal::write(&mut self.writer, &key, opened.plaintext)
+        reseal::write(&mut self.writer, &key.in_format(format.unwrap_or_default()), opened.plaintext)
     }
 }
 

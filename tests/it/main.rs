@@ -17,6 +17,7 @@ mod cloning;
 mod content;
 mod copies;
 mod dead_ends;
+mod delta;
 mod doctor;
 mod editors;
 mod everyday;

@@ -1,4 +1,4 @@
-// OpenPGP.js as a filter: node pgp.js generate|encrypt|decrypt [OPTION...]
+// OpenPGP.js as a filter: node pgp.js generate|encrypt|decrypt|decrypt-pieces [OPTION...]
 import { readFileSync } from "node:fs";
 import { parseArgs } from "node:util";
 
@@ -55,6 +55,18 @@ const commands = {
     );
     const secret = options.key ? { decryptionKeys: secretKeys } : { passwords: options.password };
     return (await openpgp.decrypt({ message, ...secret, format: "binary" })).data;
+  },
+  // A blob of format 2, as docs/format.md describes it.
+  async "decrypt-pieces"() {
+    const blob = readFileSync(0);
+    const pieces = [];
+    for (let at = 120, end; at < blob.length; at = end) {
+      end = at + 6 + blob.readUInt32BE(at + 2);
+      const binaryMessage = Buffer.concat([blob.subarray(0, 78), blob.subarray(at, end)]);
+      const message = await openpgp.readMessage({ binaryMessage });
+      pieces.push((await openpgp.decrypt({ message, passwords: options.password, format: "binary" })).data);
+    }
+    return Buffer.concat(pieces);
   },
 };
 process.stdout.write(await commands[command]());

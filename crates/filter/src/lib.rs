@@ -3,6 +3,7 @@
 
 pub mod ancestry;
 mod borrowing;
+pub mod delta;
 pub mod discover;
 pub mod driver;
 mod exposure;
@@ -39,5 +40,5 @@ pub use origins::Origins;
 pub use other_names::OtherNames;
 pub use rule_set::{RuleSet, Source};
 pub use sealing::how_to_set_aside;
-pub use stored_blobs::{shapes_in_index, stored_shape};
+pub use stored_blobs::{may_be_sealed, shapes_in_index, stored_shape};
 pub use vault::Vault;

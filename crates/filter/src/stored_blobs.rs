@@ -11,6 +11,11 @@ pub fn stored_shape(objects: &Objects, id: ObjectId) -> Result<Shape> {
     Ok(Shape::of_start(&start, size))
 }
 
+/// False for most plaintext in a pack, which is then not worth reading.
+pub fn may_be_sealed(objects: &Objects, id: ObjectId) -> bool {
+    objects.may_be_ciphertext(id, blob::HEAD_LEN, |start| Shape::of(start).is_ciphertext())
+}
+
 /// The index's blob for a path; in a conflict, ours and theirs.
 pub fn shapes_in_index(checkout: &Checkout, path: &BStr) -> Result<Vec<Shape>> {
     let entries = checkout.entries_at(path)?.into_iter().filter(|entry| entry.stage != 1);

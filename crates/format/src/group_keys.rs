@@ -132,7 +132,7 @@ impl UnlockedKeys {
     pub fn rebuild<'a>(&'a self, shape: Shape, plaintext: &'a [u8]) -> Result<Option<RebuiltBlob<'a>>> {
         Ok(match shape {
             Shape::Sealed(head) if head.plaintext_len == plaintext.len() as u64 => {
-                let sealed = self.key(head.key).map(|key| blob::seal(key, plaintext)).transpose()?;
+                let sealed = self.key(head.key).map(|key| blob::seal_as(head.format, key, plaintext)).transpose()?;
                 sealed.filter(|sealed| sealed.head() == head).map(RebuiltBlob::Sealed)
             }
             Shape::GitCrypt(head) => {

@@ -7,7 +7,7 @@ use alloc::collections::BTreeMap;
 
 use seal_core::{DEFAULT_GROUP, Error, Result};
 
-use crate::blob::{self, GroupKey, Shape};
+use crate::blob::{self, Format, GroupKey, Shape};
 use crate::{RebuiltBlob, State, UnlockedKeys, prelude::*};
 
 #[cfg(test)]
@@ -53,11 +53,21 @@ pub struct Subject {
 }
 
 /// The right to seal one file.
-pub struct SealingKey(GroupKey);
+#[derive(Clone)]
+pub struct SealingKey(GroupKey, Format);
 
 impl SealingKey {
+    fn new(key: &GroupKey) -> Self {
+        Self(key.clone(), Format::Whole)
+    }
+
+    /// For what [`format`] gives, or for content that has been opened from a blob of this format.
+    pub fn in_format(self, format: Format) -> Self {
+        Self(self.0, format)
+    }
+
     pub fn seal<'a>(&'a self, plaintext: &'a [u8]) -> Result<blob::Sealed<'a>> {
-        blob::seal(&self.0, plaintext)
+        blob::seal_as(self.1, &self.0, plaintext)
     }
 
     pub fn id(&self) -> blob::KeyId {
@@ -156,7 +166,14 @@ pub fn sealing_key(facts: Facts, subject: &Subject) -> Result<SealingKey, Refusa
     {
         return Err(Refusal::OtherOrigin { origin: origin.clone(), group: group.to_owned() });
     }
-    current_key(facts, group).cloned().map(SealingKey)
+    current_key(facts, group).map(SealingKey::new)
+}
+
+/// The format of a file's next version. Format 2 shows more, so it takes the word of a key holder, which `is_chosen` stands
+/// for. A pusher can bring that word back after it was withdrawn, so it does not switch a file that is in format 1.
+pub fn format(is_chosen: bool, previous: &[Shape]) -> Format {
+    let has = |format: Format| previous.iter().any(|shape| shape.format() == Some(format));
+    if is_chosen && (has(Format::Delta) || !has(Format::Whole)) { Format::Delta } else { Format::Whole }
 }
 
 /// The one key of a group that new content goes under.
@@ -254,7 +271,7 @@ pub fn merge_is_sealed(subject: &Subject, a_side_is_sealed: bool) -> bool {
 /// open both sides, so its holders could have made the result themselves.
 pub fn key_of_sides(facts: Facts, subject: &Subject, key: blob::KeyId) -> Option<SealingKey> {
     sealing_key(facts, subject).ok()?;
-    facts.keys.groups.get(subject.origins.first()?)?.get(key).cloned().map(SealingKey)
+    facts.keys.groups.get(subject.origins.first()?)?.get(key).map(SealingKey::new)
 }
 
 /// For an edit that only goes into a stash, while the current key is out of reach: the key of the version that it
@@ -262,5 +279,5 @@ pub fn key_of_sides(facts: Facts, subject: &Subject, key: blob::KeyId) -> Option
 pub fn key_for_stash(facts: Facts, subject: &Subject, previous: &[Previous], is_disputed: bool) -> Option<SealingKey> {
     let Err(Refusal::NoAccess(group) | Refusal::NoCurrentKey(group)) = sealing_key(facts, subject) else { return None };
     let held = facts.keys.groups.get(&group).filter(|_| !is_disputed)?;
-    previous.iter().find_map(|version| held.get(version.shape.key()?)).cloned().map(SealingKey)
+    previous.iter().find_map(|version| held.get(version.shape.key()?)).map(SealingKey::new)
 }

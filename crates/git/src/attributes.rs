@@ -22,6 +22,8 @@ pub const EXEMPT_NAMES: [&str; 3] = [FILE_NAME, ".gitignore", ".gitmodules"];
 pub const DRIVER: &str = "seal";
 /// Keeps a sealed file from the other users of the machine.
 pub const PRIVATE: &str = "seal-private";
+/// Asks for blob format 2.
+pub const DELTA: &str = "seal-delta";
 
 pub struct Line {
     pattern: gix_glob::Pattern,
@@ -145,6 +147,12 @@ impl Setting {
     /// `FILE:LINE`
     pub fn origin(&self) -> String {
         format!("{}:{}", text::bytes(&self.file.name), self.line)
+    }
+
+    /// That of its line, as seen from the top.
+    pub fn pattern(&self) -> Option<Pattern> {
+        let line = self.file.lines.get(self.file.lines.partition_point(|line| line.number < self.line))?;
+        Some(Pattern::of_line(self.file.directory(), &line.pattern))
     }
 }
 

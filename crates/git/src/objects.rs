@@ -162,9 +162,10 @@ impl Objects {
         self.header(id).map(|header| header.size())
     }
 
-    /// Ciphertext resembles nothing, so a pack stores hardly any as a change to a similar object.
-    pub fn may_be_ciphertext(&self, id: ObjectId, shortest: usize) -> bool {
-        !self.packs().is_delta_or_shorter(id, shortest)
+    /// Ciphertext resembles only other ciphertext. So for a blob that a pack stores as a change, the first `length` bytes of
+    /// the object that its chain starts with tell.
+    pub fn may_be_ciphertext(&self, id: ObjectId, length: usize, is_ciphertext: fn(&[u8]) -> bool) -> bool {
+        self.packs().may_start_as(id, length, is_ciphertext)
     }
 
     fn header(&self, id: ObjectId) -> Option<gix_odb::find::Header> {

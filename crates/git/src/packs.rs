@@ -4,7 +4,7 @@
 //! has replayed, so in one direction of time it would replay the whole chain for each version. Here every
 //! link is kept.
 
-use std::{fs, path::Path};
+use std::{collections::HashMap, fs, path::Path};
 
 use gix_pack::Bundle;
 use gix_pack::cache::{DecodeEntry, lru::MemoryCappedHashmap};
@@ -13,12 +13,16 @@ use gix_pack::data::{self, entry::Header};
 use crate::ObjectId;
 
 const CACHED_BYTES: usize = 48 << 20;
+/// Enough of a compressed object to give its start.
+const FIRST_BYTES: u64 = 1024;
 
 pub struct Packs {
     /// The largest first.
     bundles: Vec<Bundle>,
     cache: MemoryCappedHashmap,
     inflate: gix_zlib::Inflate,
+    /// What [`Self::may_start_as`] has found, by pack and offset.
+    starts: HashMap<(u32, data::Offset), bool>,
 }
 
 impl Packs {
@@ -29,7 +33,12 @@ impl Packs {
         let mut bundles: Vec<Bundle> = indexes.filter_map(|index| Bundle::at(index, hash).ok()).collect();
         bundles.sort_by_key(|bundle| std::cmp::Reverse(bundle.index.num_objects()));
         bundles.iter_mut().zip(0..).for_each(|(bundle, id)| bundle.pack.id = id);
-        Self { bundles, cache: MemoryCappedHashmap::new(CACHED_BYTES), inflate: Default::default() }
+        Self {
+            bundles,
+            cache: MemoryCappedHashmap::new(CACHED_BYTES),
+            inflate: Default::default(),
+            starts: HashMap::new(),
+        }
     }
 
     /// `None` for an object that has to be read in the ordinary way.
@@ -53,10 +62,33 @@ impl Packs {
         Some(content)
     }
 
-    /// Whether a pack shows that an object is shorter than this, or stores it as a change to a similar one.
-    pub fn is_delta_or_shorter(&self, id: ObjectId, length: usize) -> bool {
-        find(&self.bundles, id)
-            .is_some_and(|(_, entry)| entry.header.is_delta() || entry.decompressed_size < length as u64)
+    /// False if a pack stores an object as a change to one whose start fails a test, or shows that it is shorter than `length`.
+    /// Each call must have the same test.
+    pub fn may_start_as(&mut self, id: ObjectId, length: usize, test: fn(&[u8]) -> bool) -> bool {
+        let Some((pack, mut entry)) = find(&self.bundles, id) else { return true };
+        if entry.header.is_base() {
+            return entry.decompressed_size >= length as u64;
+        }
+        let mut chain = Vec::new();
+        let answer = loop {
+            if let Some(known) = self.starts.get(&(pack.id, entry.data_offset)) {
+                break *known;
+            }
+            chain.push((pack.id, entry.data_offset));
+            let Header::OfsDelta { base_distance } = entry.header else {
+                let mut start = vec![0; length.min(entry.decompressed_size as usize)];
+                let end = (entry.data_offset + FIRST_BYTES).min(pack.pack_end() as u64);
+                self.inflate.reset();
+                let stored = pack.entry_slice(entry.data_offset..end).filter(|_| entry.header.is_base());
+                let filled = stored.and_then(|stored| self.inflate.once(stored, &mut start).ok());
+                break filled.is_none_or(|(.., filled)| filled < start.len() || test(&start));
+            };
+            let offset = entry.checked_base_pack_offset(base_distance).filter(|_| base_distance > 0);
+            let Some(base) = offset.and_then(|offset| pack.entry(offset).ok()) else { break true };
+            entry = base;
+        };
+        self.starts.extend(chain.into_iter().map(|link| (link, answer)));
+        answer
     }
 }
 

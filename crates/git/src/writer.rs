@@ -10,6 +10,8 @@ use crate::{Git, ObjectId, Repo};
 pub struct BlobWriter<'r> {
     repo: &'r Repo,
     running: Option<Running>,
+    /// The one for blobs that may resemble each other.
+    comparing: Option<Running>,
 }
 
 struct Running {
@@ -19,9 +21,10 @@ struct Running {
 }
 
 impl Running {
-    fn start(repo: &Repo) -> Result<Self> {
-        // Ciphertext neither compresses nor resembles other ciphertext.
-        let mut git = repo.git(["-c", "pack.compression=0", "fast-import", "--quiet", "--done", "--depth=0"]);
+    fn start(repo: &Repo, compares: bool) -> Result<Self> {
+        // Ciphertext does not compress.
+        let mut git = repo.git(["-c", "pack.compression=0", "fast-import", "--quiet", "--done"]);
+        git = git.args((!compares).then_some("--depth=0"));
         let mut child = git.spawn()?;
         let input = child.stdin.take().ok_or_else(|| Error::failed("git has no standard input"))?;
         Ok(Self { git, child, input: BufWriter::with_capacity(1 << 16, input) })
@@ -55,7 +58,7 @@ impl Write for Hashing<'_> {
 
 impl<'r> BlobWriter<'r> {
     pub fn new(repo: &'r Repo) -> Self {
-        Self { repo, running: None }
+        Self { repo, running: None, comparing: None }
     }
 
     /// For a single blob.
@@ -66,12 +69,19 @@ impl<'r> BlobWriter<'r> {
     }
 
     pub fn put(&mut self, content: &[u8]) -> Result<ObjectId> {
-        self.put_with(content.len() as u64, |out| out.write_all(content))
+        self.put_with(content.len() as u64, false, |out| out.write_all(content))
     }
 
-    /// `write` must write exactly `size` bytes.
-    pub fn put_with(&mut self, size: u64, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<ObjectId> {
-        let mut running = self.running.take().map_or_else(|| Running::start(self.repo), Ok)?;
+    /// `write` must write exactly `size` bytes. With `compares`, git tries to store it as a change to the last such blob, since
+    /// it does not look for that among the objects of one pack later.
+    pub fn put_with(
+        &mut self,
+        size: u64,
+        compares: bool,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<ObjectId> {
+        let slot = if compares { &mut self.comparing } else { &mut self.running };
+        let mut running = slot.take().map_or_else(|| Running::start(self.repo, compares), Ok)?;
         let mut hasher = gix_hash::hasher(self.repo.objects.hash);
         hasher.update(format!("blob {size}\0").as_bytes());
         let mut hashing = Hashing { hasher, out: &mut running.input };
@@ -81,12 +91,12 @@ impl<'r> BlobWriter<'r> {
             running.finish()?;
             return Err(Error::failed(format!("cannot send an object to git: {cause}")));
         }
-        self.running = Some(running);
+        *slot = Some(running);
         Ok(id)
     }
 
     /// The blobs are in the repository only after this.
     pub fn finish(self) -> Result<()> {
-        self.running.map_or(Ok(()), Running::finish)
+        self.running.into_iter().chain(self.comparing).try_for_each(Running::finish)
     }
 }

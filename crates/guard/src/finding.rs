@@ -50,6 +50,7 @@ pub enum Kind {
     RuleWeakened,
     RuleUnsigned,
     RuleDisputed,
+    Delta,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use bstr::ByteSlice;
 use seal_base::{Result, text};
 use seal_filter::stored_shape;
-use seal_format::blob::Shape;
+use seal_format::blob::{Format, Shape};
 use seal_format::log::record::LOG_DIR;
 use seal_git::attributes::{self, TreeAttributes};
 use seal_git::{ObjectId, Repo, history};
@@ -72,8 +72,7 @@ pub fn find(repo: &Repo, known: &[ObjectId], tips: &[ObjectId]) -> Result<Option
         }
     }
     let Some((old, new)) = newest else { return replayed(repo, &pushed, &published) };
-    let message =
-        format!("this push brings back commit {old}, which `git seal rewrite` has replaced to seal its secrets");
+    let message = format!("this push brings back commit {old}, which `git seal rewrite` has replaced");
     Ok(Some(Finding::error(Kind::Rewritten, message)
             .hint("if you have merged the new history into the old, first undo that merge; `git reflog` shows where you were")
             .hint(format!("move your own commits to the new history with `git rebase --onto {new} {old}`"))))
@@ -112,7 +111,7 @@ fn replayed(repo: &Repo, pushed: &[Listed], published: &[Listed]) -> Result<Opti
     Ok(None)
 }
 
-/// Whether a commit differs from another in having sealed some files, and else only in git-seal's own. One that
+/// Whether a commit differs from another in having sealed some files or given them format 2, and else only in git-seal's own. One that
 /// `follows_a_twin` need not have sealed any.
 fn has_only_sealed(repo: &Repo, old: ObjectId, new: ObjectId, follows_a_twin: bool) -> Result<bool> {
     let objects = &repo.objects;
@@ -125,7 +124,9 @@ fn has_only_sealed(repo: &Repo, old: ObjectId, new: ObjectId, follows_a_twin: bo
         match (change.old, change.new) {
             _ if attributes::is_exempt(change.path.as_bstr()) => {}
             (Some(old), Some(new)) if objects.has(old) && stored_shape(objects, new)?.key().is_some() => {
-                has_sealed |= matches!(stored_shape(objects, old)?, Shape::Plain | Shape::GitCrypt(_));
+                let [old, new] = [stored_shape(objects, old)?, stored_shape(objects, new)?];
+                has_sealed |= matches!(old, Shape::Plain | Shape::GitCrypt(_))
+                    || [old, new].map(Shape::format) == [Some(Format::Whole), Some(Format::Delta)];
             }
             (Some(_), Some(new)) if new.is_empty_blob() => {}
             _ => return Ok(false),

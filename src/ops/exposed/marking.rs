@@ -7,7 +7,7 @@ use seal_base::{Code, Error, PathName, Result, text};
 use seal_settings::{Secrecy, Secret};
 use serde::Serialize;
 
-use super::marks::{self, Claim, Marks};
+use super::marks::{Claim, Marks};
 use super::{blobs::Blobs, present};
 use crate::ops::team::{Person, newcomer};
 use crate::ops::{Session, holders::Holders, secrets};
@@ -53,7 +53,7 @@ fn set(session: &mut Session, claims: &[(&String, Claim)], marked: bool, questio
     }
     question.filter(|_| marked).map_or(Ok(()), |question| session.console.confirm(&question))?;
     let staging = session.staging()?;
-    if marked { marks::stage(session, &staging, &paths) } else { session.delete_files(&staging, &paths) }?;
+    if marked { session.stage_empty_files(&staging, &paths) } else { session.delete_files(&staging, &paths) }?;
     staging.commit().map(|()| true)
 }
 

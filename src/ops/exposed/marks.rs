@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use bstr::{BString, ByteSlice};
 use seal_base::Result;
 use seal_format::{MemberId, blob::GroupKey};
-use seal_git::{Checkout, Staging, work_tree};
+use seal_git::{Checkout, Staging};
 
 use super::{blobs::Blobs, present};
 use crate::ops::{Session, holders::Holders};
@@ -52,11 +52,6 @@ impl Marks {
     }
 }
 
-pub fn stage(session: &Session, staging: &Staging, paths: &[BString]) -> Result<()> {
-    let files: Vec<_> = paths.iter().map(|path| (path.as_bstr(), &b""[..])).collect();
-    staging.set(&work_tree::write_and_store(session.repo, &files)?)
-}
-
 /// A group's marks, on their way from one key to the next.
 #[derive(Default)]
 pub struct Carried {
@@ -87,6 +82,9 @@ impl Carried {
             return Ok(());
         }
         session.delete_files(staging, &self.old)?;
-        stage(session, staging, &Vec::from_iter(self.claims.iter().filter_map(|claim| claim.path(session, group))))
+        session.stage_empty_files(
+            staging,
+            &Vec::from_iter(self.claims.iter().filter_map(|claim| claim.path(session, group))),
+        )
     }
 }

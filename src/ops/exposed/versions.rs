@@ -11,7 +11,7 @@ use seal_git::{ObjectId, Repo, attributes, history, new_files};
 
 use crate::ops::Session;
 
-/// Blobs under one key start alike, so git may store a short one as a change to another.
+/// Git may store a blob this short as a change to something that is no ciphertext.
 const SHORT: u64 = 1024;
 
 pub struct Version {
@@ -57,7 +57,7 @@ pub fn all(session: &Session) -> Result<Vec<Version>> {
     let rules = Rules::new(rules, Vec::new(), Case::Fold);
     // That spares reading most other files, and fetching them in a partial clone.
     let may_be_sealed =
-        |blob| objects.size(blob).is_some_and(|size| size <= SHORT || objects.may_be_ciphertext(blob, 0));
+        |blob| objects.size(blob).is_some_and(|size| size <= SHORT || seal_filter::may_be_sealed(objects, blob));
 
     let steps = history::steps_between(repo, None, &(&history::tips(repo)?.all | &history::former_remote_tips(repo)?))?;
     let mut progress = Progress::counted("Searching history", steps.len(), false);

@@ -30,6 +30,10 @@ pub struct SealedPath {
     /// For an earlier name, the path that is sealed today.
     pub later_name: Option<PathName>,
     pub versions: usize,
+    /// How many of them were plaintext, or another tool's ciphertext.
+    pub unsealed: usize,
+    /// Whether they get blob format 2.
+    pub delta: bool,
     /// The other groups that some of its versions were for. The members of `group` can read those afterwards.
     pub from_groups: Vec<String>,
 }

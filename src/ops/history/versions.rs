@@ -1,13 +1,13 @@
 //! The versions that a rewrite seals, and their plaintext.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map::Entry};
 
 use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{Code, Error, Explain, PathName, Result, text};
-use seal_filter::{Purpose, stored_shape};
-use seal_format::log::Rules;
-use seal_format::policy::{SealingKey, Subject};
+use seal_filter::{Purpose, delta, shapes_in_index, stored_shape};
+use seal_format::policy::{self, SealingKey, Subject};
+use seal_format::{blob::Format, log::Rules};
 use seal_git::{BlobWriter, ObjectId, lfs};
 use seal_guard::lineage::{Form, Version};
 use zeroize::Zeroizing;
@@ -26,10 +26,29 @@ pub struct Versions<'s> {
     /// Opening these takes a process each, so it is done once.
     from_transcrypt: HashMap<ObjectId, Zeroizing<Vec<u8>>>,
     pub keys: BTreeMap<String, SealingKey>,
+    /// Those that get format 2.
+    deltas: BTreeSet<&'s Key>,
     /// The paths with a version that stays in Git LFS, or as git-crypt encrypted it.
     pub elsewhere: BTreeSet<PathName>,
     /// For each commit, whether it changes.
     pub changes: Vec<bool>,
+}
+
+/// Whether the next version of a file would be in format 2.
+fn is_delta(session: &Session, path: &BStr, group: &str) -> Result<bool> {
+    let Some(pattern) = delta::asked_by(&session.checkout.attributes(path)?) else { return Ok(false) };
+    let is_chosen = session.vault.has_delta_mark(&session.checkout, None, group, &pattern)?;
+    Ok(policy::format(is_chosen, &shapes_in_index(&session.checkout, path)?) == Format::Delta)
+}
+
+/// Whether it is in format 1, for the group that its path has, and whole. Any other blob stays as it is.
+fn can_be_converted(session: &mut Session, (_, blob): &Key, version: &Version) -> Result<bool> {
+    if stored_shape(&session.repo.objects, *blob)?.format() != Some(Format::Whole) {
+        return Ok(false);
+    }
+    let mut content = Zeroizing::new(session.repo.objects.read(*blob)?);
+    let opened = session.vault.open(&session.checkout, &mut content, Purpose::Read, None);
+    Ok(opened.is_ok_and(|opened| opened.group.as_ref() == Some(&version.group)))
 }
 
 impl<'s> Versions<'s> {
@@ -43,10 +62,17 @@ impl<'s> Versions<'s> {
     ) -> Result<Self> {
         let mut chosen = Self::default();
         let is_reached = |(_, version): &(&Key, &Version)| version.steps.iter().any(|step| reached[*step]);
-        for (key, version) in
-            survey.lineage.versions.iter().filter(is_reached).filter(|(_, it)| it.form != Form::Sealed)
-        {
-            chosen.add(session, key, version)?;
+        let mut is_delta_today = HashMap::new();
+        for (key, version) in survey.lineage.versions.iter().filter(is_reached) {
+            let today = version.later_name.as_ref().unwrap_or(&key.0).as_bstr();
+            let is_delta = match is_delta_today.entry(today) {
+                Entry::Occupied(known) => *known.get(),
+                Entry::Vacant(slot) => *slot.insert(is_delta(session, today, &version.group)?),
+            };
+            chosen.deltas.extend(is_delta.then_some(key));
+            if version.form != Form::Sealed || is_delta && can_be_converted(session, key, version)? {
+                chosen.add(session, key, version)?;
+            }
         }
         chosen.changes = survey.onward_from(chosen.all.values().flat_map(|version| version.steps.iter().copied()));
         chosen.changes.iter_mut().zip(reached).for_each(|(changes, is_reached)| *changes &= is_reached);
@@ -59,7 +85,9 @@ impl<'s> Versions<'s> {
         for (key, version) in
             survey.lineage.versions.iter().filter(is_reached).filter(|(_, it)| it.form == Form::Sealed)
         {
-            let origin = session.vault.group_of_shape(stored_shape(&session.repo.objects, key.1)?);
+            let shape = stored_shape(&session.repo.objects, key.1)?;
+            chosen.deltas.extend((shape.format() == Some(Format::Delta)).then_some(key));
+            let origin = session.vault.group_of_shape(shape);
             let had_the_path = |origin: &String| ever.covering(key.0.as_bstr()).any(|rule| rule.group == *origin);
             if origin.is_some_and(|origin| origin != version.group && had_the_path(&origin)) {
                 chosen.add(session, key, version)?;
@@ -151,12 +179,17 @@ impl<'s> Versions<'s> {
     ) -> Result<HashMap<&'s BStr, HashMap<ObjectId, ObjectId>>> {
         let (mut sealed, mut progress) =
             (HashMap::<_, HashMap<_, _>>::new(), session.console.progress("Sealing", self.all.len()));
-        for (&(path, blob), version) in &self.all {
+        // In the order of history, in which git finds the smallest changes.
+        let mut all = Vec::from_iter(&self.all);
+        all.sort_by_key(|((path, _), version)| (path, std::cmp::Reverse(version.steps.iter().max())));
+        for (&key, version) in all {
+            let (path, blob) = key;
+            let format = if self.deltas.contains(key) { Format::Delta } else { Format::Whole };
             let plaintext = self.plaintext(session, *blob)?;
             let new = if plaintext.is_empty() {
                 writer.put(b"")
             } else {
-                reseal::write(writer, &self.keys[&version.group], &plaintext)
+                reseal::write(writer, &self.keys[&version.group].clone().in_format(format), &plaintext)
             };
             sealed
                 .entry(path.as_bstr())
@@ -177,11 +210,14 @@ impl<'s> Versions<'s> {
                     group: version.group.clone(),
                     later_name,
                     versions: 0,
+                    delta: self.deltas.contains(key),
+                    unsealed: 0,
                     from_groups: Vec::new(),
                 });
             }
             if let Some(path) = paths.last_mut() {
                 path.versions += 1;
+                path.unsealed += usize::from(version.form != Form::Sealed);
                 path.from_groups.extend(self.origins.get(key).filter(|it| !path.from_groups.contains(it)).cloned());
             }
         }

@@ -7,13 +7,13 @@ use gix_glob::pattern::Case;
 use seal_base::{DEFAULT_GROUP, Error, Explain, Pattern, Patterns, Result, files, text};
 use seal_filter::{RuleSet, driver::SizeLimit, written::Weakened};
 use seal_format::{blob::Shape, log::Rules};
-use seal_git::attributes::{Attributes, DRIVER, PRIVATE};
+use seal_git::attributes::{Attributes, DELTA, DRIVER, PRIVATE};
 use seal_git::work_tree;
 
-use super::{Line, Matches, RulesFile, track::Request};
+use super::{Line, Matches, RulesFile, delta, request::Request};
 use crate::ops::Session;
 
-pub const RULE_ATTRIBUTES: [&str; 6] = ["filter", "diff", "merge", "text", "seal-group", PRIVATE];
+pub const RULE_ATTRIBUTES: [&str; 7] = ["filter", "diff", "merge", "text", "seal-group", PRIVATE, DELTA];
 /// Git tries every line on every file, so a line for each binary or private file does not scale.
 const MOST_SINGLE_LINES: usize = 20;
 /// How much of a file git reads to decide whether it is binary.
@@ -102,7 +102,7 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         }
         rules.put(&rule)?;
     }
-    Ok(rules)
+    request.format.map_or(Ok(()), |format| delta::put_lines(&mut rules, &request.patterns, format)).map(|()| rules)
 }
 
 /// The group that a pattern's files still belong to, if their line is gone.

@@ -1,6 +1,7 @@
 //! Which files are sealed: the lines of `.gitattributes`, and the rules that the log has for them.
 
 pub mod borrowed;
+pub mod delta;
 pub mod drift;
 mod file;
 mod history;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bstr::BStr;
 use seal_base::{PathName, Pattern, pattern::escaped};
+use seal_format::blob::Format;
 use serde::Serialize;
 
 #[derive(Default)]
@@ -15,6 +16,8 @@ pub struct Request {
     pub private: bool,
     /// Whether to stage the files that git ignores, without asking.
     pub ignored: bool,
+    /// `None` leaves each file in the one that it has.
+    pub format: Option<Format>,
 }
 
 impl Request {
@@ -38,4 +41,6 @@ pub struct Tracked {
     pub plaintext_in_history: Vec<PathName>,
     /// Files that were sealed for another group before.
     pub moved: Vec<PathName>,
+    /// Files that have changed their blob format.
+    pub converted: Vec<PathName>,
 }

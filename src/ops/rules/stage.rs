@@ -155,7 +155,8 @@ pub fn apply(session: &mut Session, staging: &Staging, found: Files) -> Result<T
         from_index.entry(&file.group).or_default().extend(entry.cloned());
     }
     for (group, entries) in from_index {
-        reseal::entries(session, staging, entries, Some(group))?.require_complete()?;
+        reseal::entries(session, staging, entries, reseal::Target { consent: Some(group), format: None })?
+            .require_complete()?;
     }
     seal_directly(session, staging, files.iter().filter(|file| file.source == BlobSource::Direct))?;
     staging.add(&filtered)?;

@@ -9,8 +9,8 @@ use seal_guard::finding::Finding;
 
 use super::signing::{self, PlannedWithdrawal};
 use super::stage::{self, Files};
-use super::{Matches, RulesFile, borrowed::Borrowed, history, lines, moves, near, notes::Note, other_tools};
-use crate::ops::{Session, packagers, setup};
+use super::{Matches, RulesFile, borrowed::Borrowed, delta, history, lines, moves, near, notes::Note, other_tools};
+use crate::ops::{Session, packagers, rewrite, setup};
 
 pub use super::request::{Request, Tracked};
 
@@ -25,6 +25,9 @@ pub struct Plan {
 
 pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     session.load_log_to_write()?;
+    if request.format.is_some() {
+        session.vault.allow_borrowing_in_locked_work_tree();
+    }
     let group = request.group.as_deref().unwrap_or(DEFAULT_GROUP);
     let key = session.vault.current_key(group);
     match key {
@@ -38,8 +41,12 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     let staging = session.staging()?;
     let plan = plan(session, request)?;
     plan.require_keys(session)?;
-    let tracked = apply(session, &staging, request, plan)?;
+    let mut tracked = apply(session, &staging, request, plan)?;
+    let replaced = request.format.map(|format| delta::convert(session, &staging, &tracked.files, format));
+    let replaced = replaced.transpose()?.unwrap_or_default();
     staging.commit()?;
+    rewrite::follow_index(session.repo, &replaced)?;
+    tracked.converted = replaced.into_iter().map(|entry| PathName(entry.path)).collect();
     Ok(tracked)
 }
 
@@ -118,6 +125,9 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     // After the rules, which it then follows and cannot arrive without.
     signing::withdraw(session, staging, &plan.withdrawals, &note)?;
     session.vault.update().write_mirror(&staging.checkout())?;
+    if let Some(format) = request.format {
+        delta::set_marks(session, staging, &request.patterns, plan.files.files.iter().map(|file| &file.path), format)?;
+    }
 
     let is_meant = |file: &&stage::File| !file.former_groups.is_empty() || request.group.as_ref() == Some(&file.group);
     let meant: Vec<_> =

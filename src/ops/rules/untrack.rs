@@ -7,7 +7,8 @@ use seal_base::{Code, DEFAULT_GROUP, Error, Explain, PathName, Pattern, Patterns
 use seal_filter::{Purpose, RuleSet, Source, notes::NoteKind, written};
 use seal_format::log::record::{Paths, Withdrawn};
 use seal_format::log::{Rule, Rules};
-use seal_git::{BlobWriter, Checkout, Entry, attributes::Attributes};
+use seal_git::attributes::{Attributes, DELTA};
+use seal_git::{BlobWriter, Checkout, Entry};
 use serde::Serialize;
 
 use super::signing::{self, PlannedWithdrawal};
@@ -162,7 +163,8 @@ fn edited_rules(session: &Session, patterns: &[Pattern], sealed: &[(Entry, Attri
             let from_top = Pattern::nested(directory.as_bstr(), rule.pattern.as_bstr());
             patterns.iter().any(|pattern| is_same(pattern, &from_top) || directory.is_empty() && rule.is_for(pattern))
         };
-        let doomed: Vec<Line> = file.rules().filter(|rule| rule.has("filter=seal") && named(rule)).collect();
+        let is_ours = |rule: &Line| rule.has("filter=seal") || rule.has(DELTA);
+        let doomed: Vec<Line> = file.rules().filter(|rule| is_ours(rule) && named(rule)).collect();
         for mut rule in doomed {
             rule.forget(&RULE_ATTRIBUTES);
             file.put(&rule)?;

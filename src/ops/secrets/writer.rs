@@ -47,10 +47,11 @@ pub fn prepare(session: &mut Session, trust: &[String], file: &Path) -> Result<P
 
 pub fn key_for(session: &mut Session, present: &Present, plaintext: &[u8]) -> Result<SealingKey> {
     let (path, rule_set) = (present.path.as_bstr(), session.rule_set()?);
-    let shapes = shapes_in_index(&session.checkout, path)?.into_iter().chain([present.shape]);
-    let subject = Origins::default().subject(&rule_set, &session.vault, &session.checkout, path, plaintext, shapes)?;
+    let shapes = [shapes_in_index(&session.checkout, path)?, vec![present.shape]].concat();
+    let subject =
+        Origins::default().subject(&rule_set, &session.vault, &session.checkout, path, plaintext, shapes.clone())?;
     let key = session.vault.sealing_key(path, &subject);
-    unless_locked(session, &present.group, key)
+    session.vault.with_format(unless_locked(session, &present.group, key)?, &session.checkout, path, &shapes)
 }
 
 /// Content that is back to what the index has gets the index's blob, so that git sees no change.

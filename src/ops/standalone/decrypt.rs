@@ -106,7 +106,7 @@ fn open_blob<'a>(
     out: &mut dyn Write,
 ) -> Result<()> {
     let mut content = Zeroizing::new(Vec::new());
-    let longest = blob::sealed_len(blob::MAX_PLAINTEXT) + 1;
+    let longest = blob::largest_blob(blob::MAX_PLAINTEXT) + 1;
     input.into_stream().take(longest).read_to_end(&mut content).map_err(Error::output)?;
     let key = match Shape::of(&content) {
         Shape::Sealed(head) => head.key,

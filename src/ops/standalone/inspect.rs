@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use seal_base::Result;
-use seal_format::blob::{self, KeyId, Shape};
+use seal_format::blob::{self, Format, KeyId, Shape};
 use seal_keys::message::{Input, Kind, SecretKeyLookup};
 use seal_keys::{Keychain, MemberKey};
 use serde::Serialize;
@@ -19,6 +19,8 @@ pub struct Inspected {
     pub have_key: bool,
     /// The key that a sealed blob is under.
     pub group_key: Option<KeyId>,
+    /// Of a sealed blob: 1, or 2 for one in pieces.
+    pub blob_format: Option<u8>,
     /// Why a message will not be decrypted, if its start shows a reason.
     pub problem: Option<String>,
     /// Whether there is text outside the armor, which encrypting it again would drop.
@@ -34,9 +36,9 @@ pub struct Recipient {
     pub hidden: bool,
 }
 
-/// The key of a blob whose size is unknown, which `Shape` can tell once it is given the right one.
-fn group_key(start: &[u8]) -> Option<KeyId> {
-    Shape::of_start(start, blob::declared_len(start)? as u64).key()
+/// Of a blob whose size is unknown, which `Shape` can tell once it is given the right one.
+fn shape(start: &[u8]) -> Shape {
+    blob::declared_len(start).map_or(Shape::Plain, |size| Shape::of_start(start, size as u64))
 }
 
 /// `holds` says whether the clone we are in, if any, has a group key.
@@ -57,7 +59,8 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
             });
         }
     }
-    let group_key = group_key(input.start());
+    let shape = shape(input.start());
+    let group_key = shape.key();
     Ok(Inspected {
         kind: input.kind(),
         armored: input.armored,
@@ -65,6 +68,7 @@ pub fn run(keychain: &Keychain, file: &Path, holds: impl FnOnce(KeyId) -> bool) 
         have_key: recipients.iter().any(|recipient| recipient.have_key) || group_key.is_some_and(holds),
         recipients,
         group_key,
+        blob_format: shape.format().map(Format::number),
         problem: input.require_message().err().filter(|_| input.kind() == Kind::Message).map(|error| error.message),
         amid_text: input.finds_other_text(),
     })

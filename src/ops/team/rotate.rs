@@ -12,7 +12,7 @@ use seal_keys::{Identity, Recipient};
 use serde::Serialize;
 
 use super::{Person, plugins};
-use crate::ops::{Session, exposed::marks::Carried, reseal};
+use crate::ops::{Session, exposed::marks::Carried, reseal, rules::delta};
 
 const RENEW: &str = "get their renewed certificate and run `git seal member update FILE`, or remove them";
 
@@ -101,7 +101,7 @@ impl Plan {
 
     /// Makes the key and its record, and moves the group's marks to it.
     pub fn apply(&self, session: &mut Session, staging: &Staging) -> Result<KeyId> {
-        let marks = Carried::read(session, &self.group)?;
+        let (marks, formats) = (Carried::read(session, &self.group)?, delta::Carried::read(session, &self.group)?);
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };
@@ -115,6 +115,7 @@ impl Plan {
         }
         let id = key.id();
         session.record_with_key(draft, &self.group, key)?;
+        formats.write(session, staging, &self.group)?;
         marks.write(session, staging, &self.group).map(|()| id)
     }
 }

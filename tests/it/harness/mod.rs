@@ -248,16 +248,23 @@ pub fn secret(value: &str) -> String {
     format!("TOKEN={MARKER}-{value}\n")
 }
 
+/// In format 1, which is the default.
 #[track_caller]
 pub fn assert_sealed(content: impl AsRef<[u8]>) {
-    let content = content.as_ref();
-    assert!(content.starts_with(MAGIC), "not sealed: {:?}", String::from_utf8_lossy(content));
+    assert_eq!(format_of(content), 1);
+}
+
+#[track_caller]
+pub fn format_of(blob: impl AsRef<[u8]>) -> u8 {
+    let blob = blob.as_ref();
+    assert!(blob.starts_with(&MAGIC[..17]), "not sealed: {:?}", String::from_utf8_lossy(&blob[..blob.len().min(200)]));
+    blob[17].max(1)
 }
 
 /// The id of the key that a blob is sealed under.
 #[track_caller]
 pub fn key_of(blob: impl AsRef<[u8]>) -> String {
-    assert_sealed(&blob);
+    format_of(&blob);
     hex::encode(&blob.as_ref()[18..30])
 }
 

@@ -24,6 +24,6 @@ impl SizeLimit {
 
     /// For content that may turn out to be the blob of a file within the limit.
     pub fn allow_input(self, size: u64) -> Result<()> {
-        if size <= blob::sealed_len(self.0) { Ok(()) } else { self.allow_plaintext(size) }
+        if size <= blob::largest_blob(self.0) { Ok(()) } else { self.allow_plaintext(size) }
     }
 }

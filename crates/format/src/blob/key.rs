@@ -1,13 +1,15 @@
 //! Group keys and what is derived from them.
 
+use alloc::boxed::Box;
 use core::cell::OnceCell;
 
 use ring::{aead, digest, hkdf, rand::SecureRandom};
 use seal_core::{Context, Result};
 use zeroize::Zeroizing;
 
+use super::cuts::Cutter;
 use super::key_id::KeyId;
-use super::layout::{MAGIC, S2K_SALT, SKESK_LEN};
+use super::layout::{Format, MAGIC, S2K_SALT, SKESK_LEN};
 use crate::prelude::*;
 
 type Secret = Zeroizing<[u8; 32]>;
@@ -17,14 +19,36 @@ pub struct GroupKey {
     secret: Secret,
     id: KeyId,
     /// A clone may hold hundreds of keys and a command uses one or two.
-    derived: OnceCell<Derived>,
+    whole: OnceCell<FormatKeys>,
+    delta: OnceCell<Box<DeltaKeys>>,
+}
+
+/// What the packets of one format are sealed with.
+#[derive(Clone)]
+pub(super) struct FormatKeys {
+    pub session_key: Secret,
+    salt_key: Secret,
+    pub skesk: [u8; SKESK_LEN],
 }
 
 #[derive(Clone)]
-pub(super) struct Derived {
-    pub session_key: Secret,
-    pub salt_key: Secret,
-    pub skesk: [u8; SKESK_LEN],
+pub(super) struct DeltaKeys {
+    pub packets: FormatKeys,
+    file_key: Secret,
+    pub cutter: Cutter,
+}
+
+impl FormatKeys {
+    pub fn salt(&self, plaintext: &[u8]) -> blake3::Hash {
+        blake3::keyed_hash(&self.salt_key, plaintext)
+    }
+}
+
+impl DeltaKeys {
+    /// For the whole plaintext.
+    pub fn hasher(&self) -> blake3::Hasher {
+        blake3::Hasher::new_keyed(&self.file_key)
+    }
 }
 
 impl GroupKey {
@@ -37,7 +61,7 @@ impl GroupKey {
     fn new(secret: Secret) -> Self {
         let mut id = [0; 12];
         id.copy_from_slice(&derive("git-seal format 1 key id", &secret)[..12]);
-        Self { secret, id: KeyId(id), derived: OnceCell::new() }
+        Self { secret, id: KeyId(id), whole: OnceCell::new(), delta: OnceCell::new() }
     }
 
     /// Reads a recovery key: 64 hexadecimal digits in either case.
@@ -63,29 +87,46 @@ impl GroupKey {
         tag
     }
 
-    pub(super) fn derived(&self) -> &Derived {
-        self.derived.get_or_init(|| {
+    pub(super) fn for_whole(&self) -> &FormatKeys {
+        self.whole.get_or_init(|| {
             let session_key = derive("git-seal format 1 session key", &self.secret);
-            let skesk = self.skesk(&session_key);
-            Derived { session_key, salt_key: derive("git-seal format 1 salt key", &self.secret), skesk }
+            let skesk = self.skesk(Format::Whole, &session_key);
+            FormatKeys { session_key, salt_key: derive("git-seal format 1 salt key", &self.secret), skesk }
         })
     }
 
-    /// RFC 9580 section 5.3.2. The nonce is fixed, which is safe because this key-encryption key
-    /// only ever encrypts this one session key.
-    fn skesk(&self, session_key: &Secret) -> [u8; SKESK_LEN] {
-        const INFO: [u8; 4] = [0xc3, 6, 9, 3];
-        /// What the S2K count byte 0 stands for.
-        const S2K_BYTES: usize = 1024;
+    pub(super) fn for_delta(&self) -> &DeltaKeys {
+        self.delta.get_or_init(|| {
+            let session_key = derive("git-seal format 2 session key", &self.secret);
+            let skesk = self.skesk(Format::Delta, &session_key);
+            let mut cuts = blake3::Hasher::new_derive_key("git-seal format 2 cut key");
+            Box::new(DeltaKeys {
+                packets: FormatKeys {
+                    session_key,
+                    salt_key: derive("git-seal format 2 salt key", &self.secret),
+                    skesk,
+                },
+                file_key: derive("git-seal format 2 file key", &self.secret),
+                cutter: Cutter::new(cuts.update(self.secret.as_ref()).finalize_xof()),
+            })
+        })
+    }
 
+    /// RFC 9580 section 5.3.2. The nonce is fixed, which is safe because this key-encryption key only ever encrypts this one
+    /// session key. The formats differ in their S2K count, and so in that key.
+    fn skesk(&self, format: Format, session_key: &Secret) -> [u8; SKESK_LEN] {
+        const INFO: [u8; 4] = [0xc3, 6, 9, 3];
+
+        let hashed = (16 + usize::from(format.s2k_count())) << 6;
         let password = self.recovery_key();
-        let mut repeated = Zeroizing::new(Vec::with_capacity(S2K_BYTES));
-        repeated.extend(S2K_SALT.iter().chain(password.as_bytes()).cycle().take(S2K_BYTES));
+        let mut repeated = Zeroizing::new(Vec::with_capacity(hashed));
+        repeated.extend(S2K_SALT.iter().chain(password.as_bytes()).cycle().take(hashed));
         let stretched = digest::digest(&digest::SHA256, &repeated);
         let wrapping_key = expand::<32>(&[], stretched.as_ref(), &INFO);
 
         let mut packet = [0; SKESK_LEN];
         packet[..17].copy_from_slice(&MAGIC);
+        packet[17] = format.s2k_count();
         packet[18..30].copy_from_slice(&self.id.0);
         packet[30..62].copy_from_slice(session_key.as_ref());
         let nonce = aead::Nonce::assume_unique_for_key(self.id.0);

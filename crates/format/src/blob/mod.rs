@@ -1,17 +1,23 @@
-//! The sealed-blob format. No I/O and no git; `docs/format.md` is the specification.
+//! The sealed-blob formats. No I/O and no git; `docs/format.md` is the specification.
 
 mod cipher;
+mod cuts;
+#[cfg(test)]
+mod delta_tests;
 pub mod git_crypt;
 mod key;
 mod key_id;
 mod layout;
 mod mangled;
+mod message;
 pub mod other_tools;
+mod pieces;
 #[cfg(test)]
 mod tests;
+mod whole;
 
-pub use cipher::{Sealed, authenticate, open, seal};
+pub use cipher::{Sealed, authenticate, open, seal, seal_as, shared_in_pieces};
 pub use key::GroupKey;
 pub use key_id::KeyId;
-pub use layout::{HEAD_LEN, Head, MAX_PLAINTEXT, Shape, blob_sizes, declared_len, sealed_len};
+pub use layout::{Format, HEAD_LEN, Head, MAX_PLAINTEXT, Shape, declared_len, largest_blob, may_hold};
 pub use mangled::{is_mangled, mangled_error};

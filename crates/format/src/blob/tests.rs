@@ -1,11 +1,14 @@
-use super::{layout::Damage, *};
+use super::{
+    layout::{Damage, whole_len},
+    *,
+};
 use crate::prelude::*;
 
 fn vectors() -> serde_json::Value {
     serde_json::from_str(include_str!("../../../../tests/data/format-1-vectors.json")).unwrap()
 }
 
-fn key() -> GroupKey {
+pub(super) fn key() -> GroupKey {
     GroupKey::from_hex(vectors()["group_key_hex"].as_str().unwrap().as_bytes()).unwrap()
 }
 
@@ -17,7 +20,7 @@ fn plaintext(length: usize) -> Vec<u8> {
 fn blobs_match_the_vectors() {
     let (vectors, key) = (vectors(), key());
     assert_eq!(key.id().to_string(), vectors["key_id_hex"]);
-    assert_eq!(hex::encode(*key.derived().session_key), vectors["session_key_hex"]);
+    assert_eq!(hex::encode(*key.for_whole().session_key), vectors["session_key_hex"]);
     for vector in vectors["vectors"].as_array().unwrap() {
         let plain = plaintext(vector["length"].as_u64().unwrap() as usize);
         let mut blob = seal(&key, &plain).unwrap().to_vec();
@@ -66,10 +69,10 @@ fn truncation_extension_and_newer_formats_are_named() {
 #[test]
 fn only_lengths_that_sealing_produces_are_well_formed() {
     let mut head = seal(&key(), b"x").unwrap().to_vec();
-    let possible: alloc::collections::BTreeSet<u64> = (1..140_000).map(sealed_len).collect();
+    let possible: alloc::collections::BTreeSet<u64> = (1..140_000).map(whole_len).collect();
     for size in 120..140_000u64 {
         head[80..84].copy_from_slice(&(size as u32 - 84).to_be_bytes());
         assert_eq!(matches!(Shape::of_start(&head, size), Shape::Sealed(_)), possible.contains(&size), "{size}");
     }
-    assert!(sealed_len(MAX_PLAINTEXT) - 84 <= u64::from(u32::MAX));
+    assert!(whole_len(MAX_PLAINTEXT) - 84 <= u64::from(u32::MAX));
 }

@@ -7,7 +7,8 @@ use std::collections::{HashMap, HashSet};
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{Patterns, Result};
-use seal_format::blob::{self, Shape};
+use seal_filter::may_be_sealed;
+use seal_format::blob::Shape;
 use seal_git::{ObjectId, SEAL_DIR, attributes, new_files};
 
 use super::{Checker, ExtraRules};
@@ -70,7 +71,7 @@ impl Checker<'_> {
         let is_of_sealing = if attributes::directory_of(path).is_some() {
             attributes::may_have_a_rule(&objects.read(blob)?)
         } else {
-            objects.may_be_ciphertext(blob, blob::HEAD_LEN) && matches!(self.shape_if_present(blob)?, Shape::Sealed(_))
+            may_be_sealed(objects, blob) && matches!(self.shape_if_present(blob)?, Shape::Sealed(_))
         };
         Ok(match is_of_sealing {
             true => Relevance::Sealing,

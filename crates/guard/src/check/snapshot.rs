@@ -184,7 +184,7 @@ impl Checker<'_> {
         // That spares reading most files of a commit that has no log.
         if reason.is_none()
             && self.logs.directory(snapshot.tree)?.is_empty_tree()
-            && !self.guard.repo.objects.may_be_ciphertext(blob, blob::HEAD_LEN)
+            && !seal_filter::may_be_sealed(&self.guard.repo.objects, blob)
         {
             return Ok(());
         }

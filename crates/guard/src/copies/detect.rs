@@ -1,6 +1,6 @@
 //! Finding the sealed file that another one gives away.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use bstr::{BString, ByteSlice};
 use seal_base::{Pattern, Result};
@@ -52,13 +52,15 @@ pub fn detect(
     let (mut candidates, mut found, mut budget) =
         (Vec::from_iter(candidates.into_iter().map(Some)), Vec::new(), MOST_TEXT);
     let mut by_line: HashMap<blake3::Hash, Vec<usize>> = HashMap::new();
-    let mut by_size: HashMap<u64, Vec<usize>> = HashMap::new();
+    let mut by_size: BTreeMap<u64, Vec<usize>> = BTreeMap::new();
     for (at, candidate) in candidates.iter().flatten().enumerate() {
         candidate.lines.iter().for_each(|line| by_line.entry(*line).or_default().push(at));
         by_size.entry(candidate.size).or_default().push(at);
     }
-    let blob_sizes: HashSet<u64> =
-        by_size.keys().flat_map(|&size| blob::blob_sizes(size).into_iter().chain([size])).collect();
+    let may_hold_one = |size: u64| {
+        let near = by_size.range(..=size).rev().map(|(length, _)| *length);
+        near.take_while(|length| blob::largest_blob(*length) >= size).any(|it| it == size || blob::may_hold(size, it))
+    };
     let readers: BTreeSet<Option<String>> =
         candidates.iter().flatten().map(|candidate| candidate.group.clone()).collect();
 
@@ -69,7 +71,7 @@ pub fn detect(
         let is_for = |readers: &Option<String>| *readers != group && (readers.is_none() || is_committed);
         let is_wanted = |size: u64| {
             readers.iter().any(is_for)
-                && (blob_sizes.contains(&size) || size <= LARGEST_TEXT.min(budget) && !by_line.is_empty())
+                && (may_hold_one(size) || size <= LARGEST_TEXT.min(budget) && !by_line.is_empty())
         };
         let Some(plaintext) = source.read(guard, is_wanted)? else { continue };
         let size = plaintext.len() as u64;

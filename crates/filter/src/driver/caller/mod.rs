@@ -80,3 +80,12 @@ pub fn conflict_style() -> Option<String> {
     }
     Some(style?.to_str_lossy().into_owned())
 }
+
+/// What `git merge` is bringing in. It names those commits in its environment before it writes MERGE_HEAD.
+pub fn commits_being_merged(repo: &Repo) -> seal_base::Result<Vec<seal_git::ObjectId>> {
+    let named = std::env::vars_os()
+        .filter_map(|(name, _)| seal_git::ObjectId::from_hex(name.as_encoded_bytes().strip_prefix(b"GITHEAD_")?).ok());
+    let mut all = seal_git::history::merging(repo)?;
+    all.extend(named);
+    Ok(all.into_iter().filter(|commit| repo.objects.commit_here(*commit).is_some()).collect())
+}

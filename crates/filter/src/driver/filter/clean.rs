@@ -5,7 +5,7 @@ use std::io::Write;
 use bstr::BStr;
 use seal_base::{Code, Error, PathName, Result};
 use seal_format::blob::{self, Shape, git_crypt};
-use seal_format::policy::{self, Decision, Plaintext, Previous, Refusal};
+use seal_format::policy::{self, Decision, Plaintext, Previous, Refusal, SealingKey};
 use seal_git::{attributes, work_tree};
 
 use super::Filter;
@@ -106,7 +106,7 @@ impl Filter<'_> {
                     self.limit.clone()?.allow_plaintext(content.len() as u64)?;
                     self.vault.known.flaws.drain(..).for_each(|(_, flaw)| self.console.warn(flaw));
                     self.warn_of_replaced_hooks();
-                    key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
+                    self.seal(key, path, &previous, content, out)
                 }
                 Decision::Refuse(Refusal::NeedKey(group)) if std::mem::take(&mut may_unwrap) => {
                     // The policy's next answer says how that went.
@@ -126,7 +126,7 @@ impl Filter<'_> {
                         Some(key) if Fate::of(self.checkout.repo, path) == Fate::Stashed => {
                             self.require_unaltered(path)?;
                             self.console.warn("edits are stashed under an earlier key, which only a member gets back after `git seal lock`");
-                            key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
+                            self.seal(key, path, &previous, content, out)
                         }
                         _ if previous.is_empty() => Err(error),
                         _ => Err(error.hint(how_to_set_aside(self.checkout.repo.work_tree()?, path))),
@@ -135,6 +135,19 @@ impl Filter<'_> {
                 Decision::Refuse(refusal) => Err(self.vault.explain(refusal, path)),
             };
         }
+    }
+
+    fn seal(
+        &self,
+        key: SealingKey,
+        path: &BStr,
+        previous: &[Previous],
+        content: &[u8],
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let shapes = Vec::from_iter(previous.iter().map(|version| version.shape));
+        let key = self.vault.with_format(key, &self.checkout, path, &shapes)?;
+        key.seal(content)?.write_to(|chunk| out.write_all(chunk)).map_err(Error::output)
     }
 
     fn require_unaltered(&self, path: &BStr) -> Result<()> {

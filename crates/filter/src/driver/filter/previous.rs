@@ -3,8 +3,11 @@
 use bstr::{BStr, ByteSlice};
 use seal_base::Result;
 use seal_format::policy::{self, Previous, Subject};
-use seal_format::{GroupKeys, blob::Shape};
-use seal_git::{ObjectId, history};
+use seal_format::{
+    GroupKeys,
+    blob::{Format, Shape},
+};
+use seal_git::{Entry, ObjectId, attributes::DELTA, history};
 
 use super::Filter;
 use crate::driver::other_filter;
@@ -13,7 +16,7 @@ use crate::stored_shape;
 impl Filter<'_> {
     /// What the policy needs to know of a file.
     pub(super) fn facts(&mut self, path: &BStr, content: &[u8]) -> Result<(Subject, Vec<Previous>)> {
-        if self.has_only_one_key() {
+        if self.has_only_one_key() && !self.may_be_delta(path, content)? {
             // Then sealing gives the index's blob if anything does, and that blob need not be read.
             let subject = self.rule_set.subject(path, Vec::new())?;
             if subject.protection.written.is_some() && policy::sealing_key(self.vault.facts(), &subject).is_ok() {
@@ -25,6 +28,16 @@ impl Filter<'_> {
         let subject = self.origins.subject(&self.rule_set, &self.vault, &self.checkout, path, content, shapes)?;
         previous.extend(self.committed(path, &subject)?);
         Ok((subject, previous))
+    }
+
+    /// Whether format 2 is asked for, or git may have this content in it.
+    fn may_be_delta(&self, path: &BStr, content: &[u8]) -> Result<bool> {
+        let objects = &self.checkout.repo.objects;
+        let fits =
+            |entry: &Entry| objects.size(entry.id).is_some_and(|size| Format::Delta.fits(size, content.len() as u64));
+        Ok(self.checkout.attributes(path)?.is_set(DELTA)
+            || self.smudged.get(path).is_some_and(|(shape, _)| shape.format() == Some(Format::Delta))
+            || self.checkout.entries_at(path)?.iter().any(fits))
     }
 
     /// HEAD's version, if it is of the group that the file has now. An edit that was undone is then no

@@ -162,7 +162,10 @@ impl Merger<'_, '_> {
             Ok(current) => {
                 let earlier = if is_clean { self.key_for_commit(&subject, sides, current.id())? } else { None };
                 let key = earlier.and_then(|key| policy::key_of_sides(self.vault.facts(), &subject, key));
-                return Ok(key.unwrap_or(current).seal(&text)?.to_vec());
+                let (key, merged) = (key.unwrap_or(current), caller::commits_being_merged(self.checkout.repo)?);
+                let shapes = Vec::from_iter(sides.iter().map(|side| side.shape));
+                let key = self.vault.with_format_in_merge(key, self.checkout, self.path, &shapes, &merged)?;
+                return Ok(key.seal(&text)?.to_vec());
             }
             Err(error) => error,
         };
