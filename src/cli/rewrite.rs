@@ -98,7 +98,7 @@ fn describe_plan(report: &Rewritten, is_planned: bool) -> Vec<String> {
 
 fn describe_remains(remains: &Remains) -> Vec<String> {
     let mut lines = Vec::new();
-    let refs = "These refs still have the old versions. Unless a push of the rewrite replaces one, delete it, or make it a local branch and rewrite again";
+    let refs = "These refs still have the old versions. Unless a push of the rewrite replaces one, delete it, or make it a local branch and rewrite again. If a teammate has pushed to it meanwhile, undo, pull, and rewrite again";
     lines.extend((!remains.refs.is_empty()).then(|| format!("{refs}:{}", text::full_listing(&remains.refs))));
     if remains.stashes > 0 {
         lines.push(format!("Stashes that still have them: {}. Apply each, and drop it.", remains.stashes));
@@ -125,6 +125,7 @@ fn describe(report: &Rewritten) -> Vec<String> {
         return lines;
     };
     let push = match report.push.is_empty() {
+        true if !report.behind.is_empty() => " Not yet: see above.".to_owned(),
         true => " No remote is known to have these branches.".to_owned(),
         false => report.push.iter().flat_map(|command| ["\n     ", command]).collect(),
     };
@@ -148,6 +149,7 @@ Next:
 2. Push.{push}
 3. Have each teammate run this in each clone, and not merge:
      git fetch --force --tags && git pull --rebase && git seal unlock
+   A rebase drops the edits that were made in an unpushed merge commit. Afterwards `git diff ORIG_HEAD` shows them.
 4. Run `git seal rewrite --drop-old`. Until then this clone and its reflogs keep the old commits.
 
 Other clones, forks, backups and the hosting site keep them too. Ask the site to delete what pull requests and caches still have."

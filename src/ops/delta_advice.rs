@@ -2,7 +2,7 @@
 
 use bstr::{BStr, ByteSlice};
 use seal_base::{PathName, Result};
-use seal_filter::{Purpose, delta};
+use seal_filter::{Purpose, delta::Choice};
 use seal_format::blob::{self, Format, Shape};
 use seal_git::{Entry, ObjectId, attributes::DELTA};
 use seal_guard::finding::{Finding, Kind};
@@ -20,20 +20,20 @@ const MUCH: u64 = 1 << 20;
 
 /// For a file whose line asks for format 2, if its next version would be in format 1.
 pub fn finding(session: &Session, path: &BStr, group: &str, shape: Shape) -> Result<Option<Finding>> {
-    let pattern = delta::asked_by(&session.checkout.attributes(path)?);
-    let Some((pattern, format)) = pattern.zip(shape.format()) else { return Ok(None) };
-    let is_marked = || session.vault.has_delta_mark(&session.checkout, None, group, &pattern);
+    let choice = Choice::of(&session.checkout.attributes(path)?);
+    let Some((choice, format)) = choice.zip(shape.format()) else { return Ok(None) };
+    let is_marked = || session.vault.has_delta_mark(&session.checkout, None, group, &choice);
     if format == Format::Delta && (!session.vault.is_unlocked(group) || is_marked()?) {
         return Ok(None);
     }
-    let name = PathName(pattern.0).argument();
+    let (pattern, name) = (choice.pattern.argument(), PathName::of(path).argument());
     let finding = Finding::warning(
         Kind::Delta,
         format!("has a {DELTA} line that is not in force, so its edits are sealed whole"),
     )
-    .hint("anyone who can push can write that line; `git log -p .gitattributes` shows who did")
+    .hint("a rotation on another branch can cause that, and so can anyone who pushes; see `git log -p .gitattributes`")
     .hint(format!(
-        "run `git seal track --delta {name}` if the team wants that, or else `git seal track --no-delta {name}`"
+        "run `git seal track --delta {pattern}` if the team wants that, or else `git seal track --no-delta {name}`"
     ));
     Ok(Some(finding.at(path)))
 }

@@ -154,6 +154,14 @@ impl Setting {
         let line = self.file.lines.get(self.file.lines.partition_point(|line| line.number < self.line))?;
         Some(Pattern::of_line(self.file.directory(), &line.pattern))
     }
+
+    /// The patterns of those in its file, as seen from the top.
+    pub fn later_lines_that_unset(&self, name: &str) -> impl Iterator<Item = Pattern> {
+        let unsets =
+            move |line: &&Line| line.assignments.iter().any(|(own, state)| own == name && *state == State::Unset);
+        let later = self.file.lines.iter().filter(|line| line.number > self.line);
+        later.filter(unsets).map(|line| Pattern::of_line(self.file.directory(), &line.pattern))
+    }
 }
 
 /// The attributes of one path.

@@ -119,6 +119,7 @@ pub fn pre_push(guard: &mut Guard, receiver: &Receiver, input: &[u8]) -> Result<
     };
     let exposed = exposed::find(guard, None, &checker.new_blobs, published)?;
     let mut findings = checker.findings;
+    excuse_what_is_past(repo, &mut findings, &tips, published)?;
     findings.extend(exposed.into_iter().map(|finding| finding.error_if(true)));
     findings.extend(voided_by_own_records(guard, &tips)?);
     if guard.vault.known.state().is_some() {
@@ -158,6 +159,29 @@ fn published_removals(guard: &Guard) -> Result<Vec<ObjectId>> {
     let args = ["--remotes", "--full-history", "--no-merges", "--"].into_iter().chain(paths.iter().map(String::as_str));
     let own = history::made_here(repo, &format!("{LOG_DIR}/*"))?;
     Ok(history::commits(repo, args)?.into_iter().filter(|commit| !own.contains(commit)).collect())
+}
+
+/// A rewrite pushes old mistakes again. A misplaced or damaged blob does no new harm if the receiver has it already, and no
+/// pushed branch ends with it.
+fn excuse_what_is_past(
+    repo: &Repo,
+    findings: &mut [Finding],
+    tips: &[ObjectId],
+    published: impl FnOnce() -> Result<Vec<ObjectId>>,
+) -> Result<()> {
+    let mut past = Vec::new();
+    for finding in findings.iter_mut().filter(|it| matches!(it.kind, Kind::WrongGroup | Kind::Malformed)) {
+        let commit = finding.commit.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
+        let Some((commit, path)) = commit.zip(finding.path.clone()) else { continue };
+        let blob_in = |commit: &ObjectId| repo.objects.file(repo.objects.commit(*commit)?.tree, &path.0);
+        let (blob, at_tips) = (blob_in(&commit)?, tips.iter().map(blob_in).collect::<Result<Vec<_>>>()?);
+        past.extend(blob.filter(|_| !at_tips.contains(&blob)).map(|blob| (finding, blob)));
+    }
+    let old = if past.is_empty() { HashSet::new() } else { history::objects_of(repo, &published()?)? };
+    for (finding, _) in past.into_iter().filter(|(_, blob)| old.contains(blob)) {
+        *finding = Finding { hints: Vec::new(), ..finding.clone().error_if(false) };
+    }
+    Ok(())
 }
 
 /// Turns the errors of a kind into warnings if they are meant, and otherwise says how to say so.
@@ -229,10 +253,10 @@ pub fn pre_receive(guard: &mut Guard, input: &[u8]) -> Result<Checked> {
     checker.extra_rules = head.map_or(ExtraRules::Nothing, ExtraRules::DefaultBranch);
     checker.ref_updates(&updates)?;
     checker.commits(&commits)?;
-    let mut findings = checker.findings;
+    let (mut findings, published) = (checker.findings, || Ok(Vec::from_iter(history::tips(repo)?.all)));
+    excuse_what_is_past(repo, &mut findings, &tips, published)?;
     if let Some(before) = before {
-        let exposed =
-            exposed::find(guard, Some(&before), &checker.new_blobs, || Ok(Vec::from_iter(history::tips(repo)?.all)))?;
+        let exposed = exposed::find(guard, Some(&before), &checker.new_blobs, published)?;
         findings.extend(exposed.into_iter().map(|finding| finding.error_if(true)));
         let option = format!("{ALLOW}=exposed_key");
         let is_meant = env::vars_os()

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 use seal_base::{Error, PathName, Result, text};
 use seal_git::history::{self, Step};
 use seal_git::rewriter::{self, KEPT_REFS, Ref};
-use seal_git::{ObjectId, Repo};
+use seal_git::{ObjectId, Objects, Repo};
 use seal_guard::lineage::{self, Lineage};
 
 use super::report::Remains;
@@ -81,6 +81,17 @@ impl Survey {
         first.into_iter().for_each(|at| marks[at] = true);
         (0..marks.len()).for_each(|at| marks[at] |= self.parents(at).any(|parent| marks[parent]));
         marks
+    }
+
+    /// Whether any of the commits that [`Self::onward_from`] has marked has a version.
+    pub fn is_in_any(&self, objects: &Objects, version: &(BString, ObjectId), marks: &[bool]) -> Result<bool> {
+        let (path, blob) = version;
+        // Either one of them brings it, or it comes from an unmarked parent.
+        let mut is_there = self.lineage.versions[version].steps.iter().any(|at| marks[*at]);
+        for at in (0..marks.len()).filter(|at| marks[*at] && self.parents(*at).any(|parent| !marks[parent])) {
+            is_there = is_there || objects.file(self.steps[at].tree, path)? == Some(*blob);
+        }
+        Ok(is_there)
     }
 
     /// For each commit, whether it is one of these or comes before one.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map::Entry};
 use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{Code, Error, Explain, PathName, Result, text};
-use seal_filter::{Purpose, delta, shapes_in_index, stored_shape};
+use seal_filter::{Purpose, delta::Choice, shapes_in_index, stored_shape};
 use seal_format::policy::{self, SealingKey, Subject};
 use seal_format::{blob::Format, log::Rules};
 use seal_git::{BlobWriter, ObjectId, lfs};
@@ -36,8 +36,8 @@ pub struct Versions<'s> {
 
 /// Whether the next version of a file would be in format 2.
 fn is_delta(session: &Session, path: &BStr, group: &str) -> Result<bool> {
-    let Some(pattern) = delta::asked_by(&session.checkout.attributes(path)?) else { return Ok(false) };
-    let is_chosen = session.vault.has_delta_mark(&session.checkout, None, group, &pattern)?;
+    let Some(choice) = Choice::of(&session.checkout.attributes(path)?) else { return Ok(false) };
+    let is_chosen = session.vault.has_delta_mark(&session.checkout, None, group, &choice)?;
     Ok(policy::format(is_chosen, &shapes_in_index(&session.checkout, path)?) == Format::Delta)
 }
 
@@ -89,7 +89,9 @@ impl<'s> Versions<'s> {
             chosen.deltas.extend((shape.format() == Some(Format::Delta)).then_some(key));
             let origin = session.vault.group_of_shape(shape);
             let had_the_path = |origin: &String| ever.covering(key.0.as_bstr()).any(|rule| rule.group == *origin);
-            if origin.is_some_and(|origin| origin != version.group && had_the_path(&origin)) {
+            if origin.is_some_and(|origin| origin != version.group && had_the_path(&origin))
+                && survey.is_in_any(&session.repo.objects, key, &chosen.changes)?
+            {
                 chosen.add(session, key, version)?;
             }
         }

@@ -102,7 +102,10 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         }
         rules.put(&rule)?;
     }
-    request.format.map_or(Ok(()), |format| delta::put_lines(&mut rules, &request.patterns, format)).map(|()| rules)
+    if let Some(format) = request.format {
+        delta::put_lines(&session.checkout, &mut rules, &request.patterns, format)?;
+    }
+    Ok(rules)
 }
 
 /// The group that a pattern's files still belong to, if their line is gone.

@@ -41,6 +41,9 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     let staging = session.staging()?;
     let plan = plan(session, request)?;
     plan.require_keys(session)?;
+    for file in plan.files.files.iter().filter(|_| request.format.is_some()) {
+        session.vault.current_key(&file.group)?;
+    }
     let mut tracked = apply(session, &staging, request, plan)?;
     let replaced = request.format.map(|format| delta::convert(session, &staging, &tracked.files, format));
     let replaced = replaced.transpose()?.unwrap_or_default();
@@ -116,6 +119,7 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     other_tools::warn_of_their_ciphertext(session, &plan.files)?;
     let moved = plan.files.files.iter().filter(|file| !file.former_groups.is_empty() && !plan.withdrawals.is_empty());
     let note = Note { kind: NoteKind::Moved, paths: moved.map(|file| file.path.clone()).collect() };
+    let formats = request.format.map(|_| delta::Carried::read(session)).transpose()?;
 
     for file in plan.attributes.iter().filter(|file| file.is_edited() || !request.patterns.is_empty()) {
         file.save(&session.checkout, staging)?;
@@ -125,8 +129,13 @@ pub fn apply(session: &mut Session, staging: &Staging, request: &Request, plan: 
     // After the rules, which it then follows and cannot arrive without.
     signing::withdraw(session, staging, &plan.withdrawals, &note)?;
     session.vault.update().write_mirror(&staging.checkout())?;
-    if let Some(format) = request.format {
-        delta::set_marks(session, staging, &request.patterns, plan.files.files.iter().map(|file| &file.path), format)?;
+    if let Some((carried, format)) = formats.zip(request.format) {
+        carried.choose(
+            session,
+            staging,
+            (&request.patterns, format),
+            plan.files.files.iter().map(|file| &file.path),
+        )?;
     }
 
     let is_meant = |file: &&stage::File| !file.former_groups.is_empty() || request.group.as_ref() == Some(&file.group);

@@ -101,7 +101,7 @@ impl Plan {
 
     /// Makes the key and its record, and moves the group's marks to it.
     pub fn apply(&self, session: &mut Session, staging: &Staging) -> Result<KeyId> {
-        let (marks, formats) = (Carried::read(session, &self.group)?, delta::Carried::read(session, &self.group)?);
+        let (marks, formats) = (Carried::read(session, &self.group)?, delta::Carried::read(session)?);
         let branch = session.branch()?;
         let ledger = branch.ledger;
         let action = if self.removing.is_empty() { Action::Rotate } else { Action::Remove };

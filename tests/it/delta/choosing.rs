@@ -75,12 +75,46 @@ fn a_choice_that_was_taken_back_is_not_replayed() {
 }
 
 #[test]
+fn after_the_hinted_rotation_a_pusher_undoes_neither_a_return_nor_an_exception() {
+    for chosen in [FILE, "secrets"] {
+        let team = Team::new();
+        let alice = team.founder();
+        alice.commit("secrets/other", secret("other"));
+        alice.commit(FILE, state(&[]));
+        alice.seal(&format!("track --delta {chosen} secrets/other && git commit -m delta"));
+        alice.sh(&alice.seal(&format!("track --no-delta {FILE}")).hint("rotate"));
+        alice.publish();
+        alice.seal("status").never_says("warning");
+
+        let mallory = team.clone_as("mallory");
+        mallory.git(&format!("checkout HEAD~ -- .gitattributes .git-seal/delta {FILE}"));
+        mallory.publish();
+        alice.git("pull");
+        assert_eq!([FILE, "secrets/other"].map(|path| after_an_edit(&alice, path)), [1, 2], "{chosen}");
+    }
+}
+
+#[test]
+fn an_exception_outlasts_tracking_its_folder_again() {
+    let alice = Team::new().founder();
+    alice.commit(FILE, state(&[]));
+    alice.seal(&format!("track --delta secrets && git seal track --no-delta {FILE} && git commit -m delta"));
+    alice.seal("track --delta secrets").says(FILE).never_says("Changed the format");
+    alice.seal("track secrets");
+    alice.assert_clean();
+    assert_eq!([FILE, "secrets/new"].map(|path| after_an_edit(&alice, path)), [1, 2]);
+    alice.seal(&format!("track --delta {FILE}"));
+    assert_eq!([FILE, "secrets/new"].map(|path| after_an_edit(&alice, path)), [2, 2]);
+}
+
+#[test]
 fn the_choice_outlives_rotations_and_a_removed_member_cannot_make_one() {
     let team = Team::new();
     let [alice, bob] = converted(&team);
-    alice.seal("rotate --lazy && git commit -m rotate && git switch -c older HEAD~");
-    assert_eq!(after_an_edit(&alice, FILE), 2);
+    alice.seal("rotate && git commit -m rotate && git switch -c older HEAD~");
+    assert_eq!(after_an_edit(&alice, FILE), 1);
     alice.git("commit -m edit && git switch main && git merge --no-edit older && git push");
+    assert_eq!(staged(&alice, FILE), 2);
     alice.seal("member remove bob --yes");
     assert_eq!((staged(&alice, FILE), key_of(alice.blob(&format!(":{FILE}")))), (2, alice.current_key()));
     assert_eq!(after_an_edit(&alice, FILE), 2);

@@ -150,3 +150,13 @@ fn rewrite_gives_no_other_groups_blob_to_the_readers_of_a_converted_path() {
     assert_eq!(format_of(alice.blob(&format!("HEAD~:{FILE}"))), 2);
     assert!(alice.blob(&format!("HEAD~3:{FILE}")) == theirs);
 }
+
+#[test]
+fn rewrite_reports_no_move_of_versions_that_it_leaves_alone() {
+    let [alice, _] = Team::new().with_prod();
+    alice.seal("track --yes --group default prod.env && git commit -m move");
+    alice.seal("track --delta prod.env && git commit -m delta");
+    let theirs = alice.blob("HEAD~2:prod.env");
+    alice.seal("rewrite --yes").says("prod.env: 1 version").never_says("SOME WERE");
+    assert!(alice.blob("HEAD~2:prod.env") == theirs);
+}

@@ -35,6 +35,48 @@ fn a_teammate_takes_the_new_history_and_cannot_bring_the_old_back() {
 }
 
 #[test]
+fn a_teammate_gets_back_what_they_edited_in_an_unpushed_merge() {
+    let team = Team::new();
+    let alice = too_late(&team);
+    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
+    alice.publish();
+    let bob = team.clone_as("bob");
+    bob.seal("unlock && git switch -c feature");
+    bob.commit("feature", "work\n");
+    bob.git("switch main && git merge --no-ff --no-commit feature");
+    bob.commit("in-the-merge", "a fix\n");
+
+    let report = alice.seal("rewrite --yes").says("`git diff ORIG_HEAD` shows them");
+    let commands = report.stdout.lines().filter(|line| line.starts_with("     git "));
+    commands.zip([&alice, &bob]).for_each(|(command, person)| drop(person.sh(command)));
+    bob.git("diff ORIG_HEAD").says("-a fix");
+    bob.git("restore --source=ORIG_HEAD in-the-merge");
+    assert_eq!(bob.text("in-the-merge"), "a fix\n");
+}
+
+#[test]
+fn an_old_misplaced_blob_does_not_stop_the_push_but_a_new_one_does() {
+    let team = Team::new();
+    let [alice, _] = team.with_prod();
+    alice.commit_and_push("late", secret("late"));
+    let misplace = || {
+        alice.stage_raw("secrets/misplaced", alice.blob(":prod.env"));
+        alice.git("commit -n -m misplaced && git rm -q --cached secrets/misplaced && git commit -n -m gone");
+    };
+    misplace();
+    alice.git("push --no-verify && git seal track late && git commit -m seal");
+    team.guard_server();
+    alice.sh(alice.seal("rewrite --yes --json").json()["push"][0].as_str().unwrap()).says("is sealed for group prod");
+
+    alice.write("prod.env", secret("new"));
+    alice.git("add prod.env");
+    misplace();
+    for push in ["push", "push --no-verify"] {
+        alice.try_git(push).exits(1).says("is sealed for group prod");
+    }
+}
+
+#[test]
 fn a_branch_that_is_behind_is_not_offered_for_a_forced_push() {
     let team = Team::new();
     let alice = too_late(&team);
