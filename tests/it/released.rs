@@ -128,6 +128,26 @@ fn ssh_and_age_members_open_their_repository_whole_and_keep_their_roles() {
 }
 
 #[test]
+fn blobs_in_format_2_open_whole_and_their_marks_stay_in_force() {
+    for way_in in ["--key \"$DATA/admin-ed25519\"", "--recovery-key \"$DATA/recovery-default\""] {
+        let reader = reader_of("format-2-delta");
+        reader.git("clone --branch main \"$DATA/repository.bundle\" .");
+        reader.seal(&format!("unlock --trust $(cat \"$DATA/root\") {way_in}"));
+        for (number, format) in [1, 2, 2, 2].into_iter().enumerate() {
+            reader.git(&format!("checkout main~{}", 3 - number)).quietly();
+            let value = |line| if line == 500 { number.to_string() } else { "value".into() };
+            let state = String::from_iter((0..1000).map(|line| format!("SETTING_{line}={}\n", value(line))));
+            assert_eq!((reader.text("secrets/state"), format_of(reader.blob(":secrets/state"))), (state, format));
+            assert_eq!(reader.text("secrets/whole"), format!("TOKEN={number}\n"));
+            reader.assert_clean();
+        }
+        reader.seal("verify --history && git seal check --history");
+        reader.sh("echo MORE=1 | tee -a secrets/state secrets/whole && git add -A");
+        assert_eq!([":secrets/state", ":secrets/whole"].map(|name| format_of(reader.blob(name))), [2, 1]);
+    }
+}
+
+#[test]
 fn a_server_still_knows_what_it_had_accepted() {
     let reader = reader_of("format-2-members").with("ROOT", env!("CARGO_MANIFEST_DIR"));
     reader.git("clone --branch main \"$DATA/repository.bundle\" . && git init --bare ../server.git");
