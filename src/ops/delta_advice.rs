@@ -31,7 +31,7 @@ pub fn finding(session: &Session, path: &BStr, group: &str, shape: Shape) -> Res
         Kind::Delta,
         format!("has a {DELTA} line that is not in force, so its edits are sealed whole"),
     )
-    .hint("a rotation on another branch can cause that, and so can anyone who pushes; see `git log -p .gitattributes`")
+    .hint("a merge or a move to another group can cause that, and so can anyone who pushes; see `git log -p .gitattributes`")
     .hint(format!(
         "run `git seal track --delta {pattern}` if the team wants that, or else `git seal track --no-delta {name}`"
     ));

@@ -161,25 +161,29 @@ fn published_removals(guard: &Guard) -> Result<Vec<ObjectId>> {
     Ok(history::commits(repo, args)?.into_iter().filter(|commit| !own.contains(commit)).collect())
 }
 
-/// A rewrite pushes old mistakes again. A misplaced or damaged blob does no new harm if the receiver has it already, and no
-/// pushed branch ends with it.
+/// A rewrite pushes old mistakes again. A misplaced or damaged blob does no new harm if the receiver has it at that path
+/// already, and no pushed branch ends with it.
 fn excuse_what_is_past(
     repo: &Repo,
     findings: &mut [Finding],
     tips: &[ObjectId],
-    published: impl FnOnce() -> Result<Vec<ObjectId>>,
+    published: impl Fn() -> Result<Vec<ObjectId>>,
 ) -> Result<()> {
-    let mut past = Vec::new();
     for finding in findings.iter_mut().filter(|it| matches!(it.kind, Kind::WrongGroup | Kind::Malformed)) {
         let commit = finding.commit.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
-        let Some((commit, path)) = commit.zip(finding.path.clone()) else { continue };
-        let blob_in = |commit: &ObjectId| repo.objects.file(repo.objects.commit(*commit)?.tree, &path.0);
-        let (blob, at_tips) = (blob_in(&commit)?, tips.iter().map(blob_in).collect::<Result<Vec<_>>>()?);
-        past.extend(blob.filter(|_| !at_tips.contains(&blob)).map(|blob| (finding, blob)));
-    }
-    let old = if past.is_empty() { HashSet::new() } else { history::objects_of(repo, &published()?)? };
-    for (finding, _) in past.into_iter().filter(|(_, blob)| old.contains(blob)) {
-        *finding = Finding { hints: Vec::new(), ..finding.clone().error_if(false) };
+        let Some((commit, path)) = commit.zip(finding.path.as_ref().and_then(|it| it.0.to_str().ok())) else {
+            continue;
+        };
+        let blobs_in = |commits: &[ObjectId]| -> Result<Vec<_>> {
+            commits.iter().map(|commit| repo.objects.file(repo.objects.commit(*commit)?.tree, path)).collect()
+        };
+        let Some(blob) = blobs_in(&[commit])?[0] else { continue };
+        if !blobs_in(tips)?.contains(&Some(blob)) {
+            let changes = ["--full-history", "--", &format!(":(top,literal){path}")];
+            if blobs_in(&history::commits_between(repo, None, &published()?, &changes)?)?.contains(&Some(blob)) {
+                *finding = Finding { hints: Vec::new(), ..finding.clone().error_if(false) };
+            }
+        }
     }
     Ok(())
 }

@@ -1,11 +1,12 @@
 //! Choosing a blob format: the `seal-delta` lines, their [marks](seal_filter::delta), and converting the files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bstr::{BString, ByteSlice};
+use gix_glob::pattern::Case;
 use seal_base::{PathName, Pattern, Result, text};
 use seal_filter::delta::{Choice, MARKS};
-use seal_filter::stored_shape;
+use seal_filter::{shapes_in_index, stored_shape};
 use seal_format::blob::Format;
 use seal_git::attributes::{self, DELTA};
 use seal_git::{Checkout, Entry, Staging};
@@ -19,24 +20,23 @@ Someone who can also get their own text into such a file can test guesses at the
 Teammates must upgrade git-seal before they can open these files.
 hint: `git seal track --no-delta PATTERN` goes back";
 
-const UNTIL_ROTATED: &str = "\
-until the group's key is rotated, anyone who can push can bring --delta back for these files
-hint: run `git seal rotate` before you commit";
-
-/// Gives each pattern the last word. One that has format 2 already keeps its exceptions.
-pub fn put_lines(checkout: &Checkout, rules: &mut RulesFile, patterns: &[Pattern], format: Format) -> Result<()> {
+/// Gives each pattern the last word, but leaves the exceptions within it standing.
+pub fn put_lines(rules: &mut RulesFile, patterns: &[Pattern], format: Format) -> Result<()> {
+    let unset = format!("-{DELTA}");
+    let covers = |a: &Pattern, b: &Pattern| b.sample().is_some_and(|path| a.matches(path.as_bstr(), Case::Fold));
     for pattern in patterns {
-        let sample = pattern.sample().map(|path| checkout.attributes(path.as_bstr())).transpose()?;
-        let decides = sample.as_ref().and_then(Choice::of).is_some_and(|choice| choice.pattern.is(pattern));
-        if format == Format::Delta && decides && rules.rules_for(pattern).iter().any(|line| line.has(DELTA)) {
-            continue;
-        }
         for mut earlier in rules.rules_for(pattern) {
             earlier.forget(&[DELTA]);
             rules.put(&earlier)?;
         }
+        let is_within = |other: Pattern| {
+            let is_wider = pattern.only_path().is_some() || covers(&other, pattern) && !covers(pattern, &other);
+            format == Format::Delta && other.may_overlap(pattern) && !is_wider
+        };
+        let exception = rules.rules().find(|line| line.has(&unset) && is_within(Pattern(line.pattern.clone())));
         let mut line = Line::new(pattern);
-        line.set(&format!("{}{DELTA}", if format == Format::Delta { "" } else { "-" }));
+        line.number = exception.map_or(0, |exception| rules.make_room_before(&exception));
+        line.set(if format == Format::Delta { DELTA } else { &unset });
         rules.put(&line)?;
     }
     Ok(())
@@ -67,8 +67,13 @@ impl Carried {
         Ok(carried)
     }
 
-    /// After it: replaces the marks of a group. Returns whether that has deleted any.
-    pub fn write(&self, session: &mut Session, staging: &Staging, group: &str) -> Result<bool> {
+    /// After a change of lines.
+    pub fn write_all(&self, session: &mut Session, staging: &Staging) -> Result<()> {
+        self.0.keys().try_for_each(|group| self.write(session, staging, group))
+    }
+
+    /// Replaces the marks of a group.
+    pub fn write(&self, session: &mut Session, staging: &Staging, group: &str) -> Result<()> {
         let (index, mut marks) = (staging.checkout(), Vec::new());
         if let Some(patterns) = self.0.get(group) {
             let (key, all) = (session.vault.current_key(group)?, choices(&index)?);
@@ -80,10 +85,7 @@ impl Carried {
         if !old.is_empty() {
             session.delete_files(staging, &old)?;
         }
-        if !marks.is_empty() {
-            session.stage_empty_files(staging, &marks)?;
-        }
-        Ok(!old.is_empty())
+        if marks.is_empty() { Ok(()) } else { session.stage_empty_files(staging, &marks) }
     }
 
     /// Once the lines for these patterns are saved. `files` are those that they match.
@@ -94,22 +96,32 @@ impl Carried {
         (patterns, format): (&[Pattern], Format),
         files: impl Iterator<Item = &'p BString>,
     ) -> Result<()> {
-        let (index, mut is_news) = (staging.checkout(), false);
+        let (index, mut changed) = (staging.checkout(), BTreeSet::new());
         let rule_set = session.rule_set_in(&index)?;
         for path in files.cloned().chain(patterns.iter().filter_map(Pattern::sample)) {
-            let Some(group) = rule_set.group(path.as_bstr())?.filter(|_| format == Format::Delta) else { continue };
-            let chosen = self.0.entry(group).or_default();
-            let new = Vec::from_iter(patterns.iter().filter(|it| !chosen.iter().any(|old| old.is(it))).cloned());
-            is_news |= !new.is_empty();
-            chosen.extend(new);
+            let Some(group) = rule_set.group(path.as_bstr())? else { continue };
+            let chosen = self.0.get(&group).map_or(&[][..], Vec::as_slice);
+            let is_changed = match format {
+                Format::Delta => patterns.iter().any(|pattern| !chosen.iter().any(|old| old.is(pattern))),
+                Format::Whole => {
+                    chosen.iter().any(|old| old.matches(path.as_bstr(), Case::Fold))
+                        || shapes_in_index(&index, path.as_bstr())?.iter().any(|it| it.format() == Some(Format::Delta))
+                }
+            };
+            changed.extend(is_changed.then_some(group));
         }
-        for group in self.0.keys() {
-            is_news |= self.write(session, staging, group)? && format == Format::Whole;
+        if format == Format::Whole {
+            for group in changed {
+                session.console.warn(format_args!(
+                    "until the key of group {group} is rotated, anyone who can push can bring --delta back\n\
+                     hint: run `git seal rotate --group {group}` before you commit"
+                ));
+            }
+        } else if !changed.is_empty() {
+            session.console.warn(WHAT_IT_SHOWS);
+            changed.into_iter().for_each(|group| self.0.entry(group).or_default().extend_from_slice(patterns));
         }
-        if is_news {
-            session.console.warn(if format == Format::Delta { WHAT_IT_SHOWS } else { UNTIL_ROTATED });
-        }
-        Ok(())
+        self.write_all(session, staging)
     }
 }
 

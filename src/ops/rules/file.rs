@@ -201,6 +201,13 @@ impl RulesFile {
         Some(Line { number: index + 1, pattern: pattern.into_owned(), written: line[..length].into(), attributes })
     }
 
+    /// Returns the number for a new rule that is to stand there.
+    pub fn make_room_before(&mut self, rule: &Line) -> usize {
+        self.lines.insert(rule.number - 1, Vec::new());
+        self.index_lines();
+        rule.number
+    }
+
     /// Replaces the line that `rule` came from, or appends a new rule. One without attributes is deleted.
     pub fn put(&mut self, rule: &Line) -> Result<()> {
         let index = rule.number.checked_sub(1).filter(|index| *index < self.lines.len());

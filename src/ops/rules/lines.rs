@@ -103,7 +103,7 @@ pub fn with_rules(session: &Session, rule_set: &RuleSet, request: &Request, matc
         rules.put(&rule)?;
     }
     if let Some(format) = request.format {
-        delta::put_lines(&session.checkout, &mut rules, &request.patterns, format)?;
+        delta::put_lines(&mut rules, &request.patterns, format)?;
     }
     Ok(rules)
 }

@@ -12,7 +12,7 @@ use seal_git::{BlobWriter, Checkout, Entry};
 use serde::Serialize;
 
 use super::signing::{self, PlannedWithdrawal};
-use super::{Line, RulesFile, lines::RULE_ATTRIBUTES, notes::Note};
+use super::{Line, RulesFile, delta, lines::RULE_ATTRIBUTES, notes::Note};
 use crate::ops::{Session, reseal, rewrite};
 
 pub struct Request {
@@ -71,8 +71,10 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Untracked> {
     writer.finish()?;
     leaving.retain(|entry| !entry.intent_to_add);
     staging.set(&leaving)?;
+    let formats = delta::Carried::read(session)?;
     // Only now, since git may look at an entry again as it writes the index, and a blob no longer fits these lines.
     files.iter().try_for_each(|file| file.save(&session.checkout, &staging))?;
+    formats.write_all(session, &staging)?;
     session.stage_records(&staging, &[])?;
     session.vault.update().forget_origins(&session.checkout, &paths)?;
     staging.commit()?;

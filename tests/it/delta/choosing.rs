@@ -42,6 +42,7 @@ fn any_name_can_be_chosen_and_a_deeper_line_is_named() {
     assert_eq!(after_an_edit(&alice, "secrets/kept"), 1);
     alice.seal("untrack --yes secrets");
     assert!(!alice.text(".gitattributes").contains("secrets/**"));
+    assert_eq!(alice.git("ls-files .git-seal/delta").stdout.lines().count(), 2);
 }
 
 #[test]
@@ -79,6 +80,7 @@ fn after_the_hinted_rotation_a_pusher_undoes_neither_a_return_nor_an_exception()
     for chosen in [FILE, "secrets"] {
         let team = Team::new();
         let alice = team.founder();
+        alice.seal(&format!("group create prod && git seal track --group prod {FILE}"));
         alice.commit("secrets/other", secret("other"));
         alice.commit(FILE, state(&[]));
         alice.seal(&format!("track --delta {chosen} secrets/other && git commit -m delta"));
@@ -95,14 +97,22 @@ fn after_the_hinted_rotation_a_pusher_undoes_neither_a_return_nor_an_exception()
 }
 
 #[test]
+fn going_back_asks_for_a_rotation_also_without_the_marks_and_only_from_format_2() {
+    let [alice, _] = converted(&Team::new());
+    alice.git("rm -r .git-seal/delta && git seal track --no-delta .env").never_says("rotate");
+    alice.seal(&format!("track --no-delta {FILE}")).says("git seal rotate --group default");
+}
+
+#[test]
 fn an_exception_outlasts_tracking_its_folder_again() {
     let alice = Team::new().founder();
     alice.commit(FILE, state(&[]));
-    alice.seal(&format!("track --delta secrets && git seal track --no-delta {FILE} && git commit -m delta"));
+    alice.seal(&format!("track --delta secrets && git seal track --no-delta {FILE} secrets/x && git commit -m delta"));
+    alice.append(".gitattributes", "secrets/** seal-delta\n");
     alice.seal("track --delta secrets").says(FILE).never_says("Changed the format");
-    alice.seal("track secrets");
+    alice.git("commit -m again && git seal track --delta secrets && git seal track secrets");
     alice.assert_clean();
-    assert_eq!([FILE, "secrets/new"].map(|path| after_an_edit(&alice, path)), [1, 2]);
+    assert_eq!([FILE, "secrets/x", "secrets/new"].map(|path| after_an_edit(&alice, path)), [1, 1, 2]);
     alice.seal(&format!("track --delta {FILE}"));
     assert_eq!([FILE, "secrets/new"].map(|path| after_an_edit(&alice, path)), [2, 2]);
 }

@@ -68,8 +68,7 @@ fn an_old_misplaced_blob_does_not_stop_the_push_but_a_new_one_does() {
     team.guard_server();
     alice.sh(alice.seal("rewrite --yes --json").json()["push"][0].as_str().unwrap()).says("is sealed for group prod");
 
-    alice.write("prod.env", secret("new"));
-    alice.git("add prod.env");
+    alice.commit_and_push("prod.env", secret("new"));
     misplace();
     for push in ["push", "push --no-verify"] {
         alice.try_git(push).exits(1).says("is sealed for group prod");
