@@ -10,6 +10,8 @@ use crate::{
 };
 
 const FILE: &str = "secrets/file";
+/// Git shares the versions of a file out among its threads, and each keeps one of them whole.
+const PACKINGS: [&str; 2] = ["git gc", "git repack -adf --threads=1"];
 
 fn with_delta(bench: &Bench) -> Repo {
     let repo = bench.lab.repo(Tool::Seal);
@@ -21,13 +23,19 @@ fn number(bench: &Bench, repo: &Repo, script: &str) -> f64 {
     String::from_utf8_lossy(&bench.lab.sh(&repo.dir, script)).trim().parse().expect("a number")
 }
 
-/// Commits each version with `store`, which finds it in `../next`. Returns the bytes of the pack after `git gc`.
-fn pack(bench: &Bench, repo: &Repo, versions: &[String], store: &str) -> f64 {
+/// Commits each version with `store`, which finds it in `../next`. Returns the bytes of the pack after each of [`PACKINGS`].
+fn pack(bench: &Bench, repo: &Repo, versions: &[String], store: &str) -> [f64; 2] {
     for version in versions {
         fs::write(repo.dir.with_file_name("next"), version).expect("space");
         bench.lab.sh(&repo.dir, &format!("{store}; git add -A; git commit -qm edit"));
     }
-    number(bench, repo, "git gc -q; cat .git/objects/pack/*.pack | wc -c")
+    PACKINGS.map(|command| number(bench, repo, &format!("{command} -q; cat .git/objects/pack/*.pack | wc -c")))
+}
+
+fn report_packs([ours, theirs]: [[f64; 2]; 2], other: &str, target: f64) {
+    for (at, command) in PACKINGS.into_iter().enumerate() {
+        report(&format!("the pack after `{command}`"), (ours[at], theirs[at]), other, target);
+    }
 }
 
 fn report(what: &str, (ours, theirs): (f64, f64), other: &str, target: f64) {
@@ -53,7 +61,7 @@ fn settings(bench: &Bench) {
     }
     let (repo, store, size) = (with_delta(bench), format!("cp ../next {FILE}"), versions[0].len() as f64);
     let packs = [&repo, &bench.lab.repo(Tool::Plain)].map(|repo| pack(bench, repo, &versions, &store));
-    report("the pack", packs.into(), "plain git's", 3.0);
+    report_packs(packs, "plain git's", 3.0);
     let first = number(bench, &repo, &format!("git cat-file -s HEAD~100:{FILE}"));
     report("one version", (first, size), "the plaintext", 1.15);
     // Without the changes that `git gc` has found, as for a commit that was made just now.
@@ -100,7 +108,8 @@ fn terraform(bench: &Bench) {
         else age-keygen -o ../age.txt; cp ../next state.json; sops encrypt -i --age $(age-keygen -y ../age.txt) state.json; fi";
     let ours = pack(bench, &with_delta(bench), &versions, &format!("cp ../next {FILE}"));
     let theirs = pack(bench, &bench.lab.repo(Tool::Plain), &versions, with_sops);
-    report(&format!("the pack, for {} kB", versions[0].len() / 1000), (ours, theirs), "sops's", 1.0);
+    println!("  of {} kB", versions[0].len() / 1000);
+    report_packs([ours, theirs], "sops's", 1.0);
 }
 
 fn large_file(bench: &Bench, titles: [&str; 2]) {

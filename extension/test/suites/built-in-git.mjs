@@ -9,9 +9,10 @@ let repo;
 
 function prepare({ user }) {
   const files = Object.fromEntries(
-    ['changes', 'gutter', 'ranges', 'timeline', 'merge'].map((name) => [`${name}.env`, lines(1, 1)]),
+    ['changes', 'delta', 'gutter', 'ranges', 'timeline', 'merge'].map((name) => [`${name}.env`, lines(1, 1)]),
   );
   repo = user.withKey().sealedRepository('built-in', ['*.env'], files);
+  repo.seal('track', '--delta', 'delta.env');
   repo.commit('Raise the first', { 'timeline.env': lines(2, 1) });
   return repo.root;
 }
@@ -24,6 +25,17 @@ suite("VS Code's Git features", prepare, (test) => {
     await window.run('git.openChange', repo.path('changes.env'));
     await window.showsDiff(lines(1, 1), lines(2, 1));
     await window.draws('FIRST=1');
+  });
+
+  test('a file that is tracked with --delta has the same diffs', async (window) => {
+    const file = repo.path('delta.env');
+    repo.write({ 'delta.env': lines(2, 1) });
+    await window.gitSees(file);
+    for (const command of ['git.openChange', 'gitSeal.compareWithHead']) {
+      await window.run('workbench.action.closeAllEditors');
+      await window.run(command, file);
+      await window.showsDiff(lines(1, 1), lines(2, 1));
+    }
   });
 
   test('the gutter marks the changed line only', async (window) => {
