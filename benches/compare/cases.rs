@@ -16,12 +16,19 @@ const UNSTAGE: &str = "rm -rf .git; cp -a ../empty .git";
 pub const TOUCH: &str =
     "echo >>../touches; find secrets -type f -exec touch -t $((2000 + $(wc -l <../touches) % 20))01010000 {} +";
 
+pub fn letters(random: &mut fastrand::Rng, count: usize) -> String {
+    std::iter::repeat_with(|| random.alphanumeric()).take(count).collect()
+}
+
+pub fn secret_line(random: &mut fastrand::Rng) -> String {
+    format!("SECRET={}\n", letters(random, 56))
+}
+
 /// Lines of random letters, the same for every tool.
 pub fn write_text(repo: &Repo, directory: &str, files: usize, seed: u64) {
     let mut random = fastrand::Rng::with_seed(seed);
     for n in 0..files {
-        let mut line =
-            || format!("SECRET={}\n", std::iter::repeat_with(|| random.alphanumeric()).take(56).collect::<String>());
+        let mut line = || secret_line(&mut random);
         let parent = repo.dir.join(format!("{directory}/{}", n / 500));
         fs::create_dir_all(&parent)
             .and_then(|()| fs::write(parent.join(n.to_string()), (0..16).map(|_| line()).collect::<String>()))

@@ -5,7 +5,7 @@ use std::fs;
 use crate::{
     Bench,
     Target::{AtMostTimes, TimesFaster},
-    cases::{add, checkout, commit, labelled, row},
+    cases::{add, checkout, commit, labelled, letters, row, secret_line},
     lab::{Repo, Tool},
 };
 
@@ -44,19 +44,14 @@ fn report(what: &str, (ours, theirs): (f64, f64), other: &str, target: f64) {
     println!("  => {what}: {ours:.1} kB, {ratio:.3} times {other}, {theirs:.1} kB; target {target}: {verdict}");
 }
 
-fn letters(random: &mut fastrand::Rng, count: usize) -> String {
-    std::iter::repeat_with(|| random.alphanumeric()).take(count).collect()
-}
-
 /// Every third edit inserts a line.
 fn settings(bench: &Bench) {
     let mut random = fastrand::Rng::with_seed(5);
-    let line = |random: &mut fastrand::Rng| format!("SECRET={}\n", letters(random, 56));
-    let mut lines: Vec<String> = (0..4344).map(|_| line(&mut random)).collect();
+    let mut lines: Vec<String> = (0..4344).map(|_| secret_line(&mut random)).collect();
     let mut versions = vec![lines.concat()];
     for edit in 0..100 {
         let at = random.usize(..lines.len());
-        lines.splice(at..at + usize::from(edit % 3 != 0), [line(&mut random)]);
+        lines.splice(at..at + usize::from(edit % 3 != 0), [secret_line(&mut random)]);
         versions.push(lines.concat());
     }
     let (repo, store, size) = (with_delta(bench), format!("cp ../next {FILE}"), versions[0].len() as f64);

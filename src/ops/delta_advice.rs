@@ -42,8 +42,8 @@ pub fn finding(session: &Session, path: &BStr, group: &str, shape: Shape) -> Res
 pub fn would_gain(session: &Session, entry: &Entry, shape: Shape) -> Result<bool> {
     let path = entry.path.as_bstr();
     let Shape::Sealed(head) = shape else { return Ok(false) };
-    let is_undecided = head.format == Format::Whole && session.checkout.attributes(path)?.setting(DELTA).is_none();
-    if !is_undecided || head.plaintext_len < LARGE || session.repo.is_partial() {
+    let may_gain = head.format == Format::Whole && head.plaintext_len >= LARGE && !session.repo.is_partial();
+    if !may_gain || session.checkout.attributes(path)?.setting(DELTA).is_some() {
         return Ok(false);
     }
     let wanted = MANY_VERSIONS.max(MUCH.div_ceil(head.plaintext_len) as usize);

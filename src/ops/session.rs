@@ -160,6 +160,16 @@ impl<'a> Session<'a> {
         staging.set(&work_tree::write_and_store(self.repo, &files)?)
     }
 
+    /// Makes these the only marks that a group has in a directory.
+    pub fn replace_marks(&self, staging: &Staging, directory: &str, group: &str, marks: &[BString]) -> Result<()> {
+        let mut old = Vec::from_iter(staging.checkout().entries_below(directory)?.into_iter().map(|entry| entry.path));
+        old.retain(|path| path.ends_with_str(format!(".{group}")) && !marks.contains(path));
+        if !old.is_empty() {
+            self.delete_files(staging, &old)?;
+        }
+        if marks.is_empty() { Ok(()) } else { self.stage_empty_files(staging, marks) }
+    }
+
     /// The records that are in the work tree and not in the index, as after a kill.
     pub fn unstaged_records(&self) -> Result<Vec<&Record>> {
         let (log, mut found) = (&self.ledger()?.log, Vec::new());

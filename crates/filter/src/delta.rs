@@ -63,7 +63,6 @@ impl Vault<'_> {
         self.with_format_in_merge(key, checkout, path, previous, &[])
     }
 
-    /// The same while commits are being merged. Any side may have made the choice, and any may have taken it back.
     pub(crate) fn with_format_in_merge(
         &self,
         key: SealingKey,
@@ -72,15 +71,21 @@ impl Vault<'_> {
         previous: &[Shape],
         merged: &[ObjectId],
     ) -> Result<SealingKey> {
-        let (mut is_chosen, group) = (false, self.opener().name_for_key(key.id()));
+        let Some(group) = self.opener().name_for_key(key.id()) else { return Ok(key) };
+        Ok(key.in_format(policy::format(self.is_delta_chosen(checkout, path, group, merged)?, previous)))
+    }
+
+    /// While commits are being `merged`, any side may have made the choice, and any may have taken it back.
+    pub fn is_delta_chosen(&self, checkout: &Checkout, path: &BStr, group: &str, merged: &[ObjectId]) -> Result<bool> {
+        let mut is_chosen = false;
         for commit in merged.iter().copied().map(Some).chain([None]) {
             let attributes = checkout.attributes_at(commit, path)?;
             if attributes.is_unset(DELTA) {
-                return Ok(key);
-            } else if let Some((group, choice)) = group.zip(Choice::of(&attributes)) {
+                return Ok(false);
+            } else if let Some(choice) = Choice::of(&attributes) {
                 is_chosen |= self.has_delta_mark(checkout, commit, group, &choice)?;
             }
         }
-        Ok(key.in_format(policy::format(is_chosen, previous)))
+        Ok(is_chosen)
     }
 }

@@ -1,6 +1,6 @@
 //! The hooks of a push, in the clone and on the server.
 
-use std::{collections::HashSet, env};
+use std::{cell::LazyCell, collections::HashSet, env};
 
 use bstr::ByteSlice;
 use seal_base::Result;
@@ -167,8 +167,9 @@ fn excuse_what_is_past(
     repo: &Repo,
     findings: &mut [Finding],
     tips: &[ObjectId],
-    published: impl Fn() -> Result<Vec<ObjectId>>,
+    published: impl FnOnce() -> Result<Vec<ObjectId>>,
 ) -> Result<()> {
+    let published = LazyCell::new(published);
     for finding in findings.iter_mut().filter(|it| matches!(it.kind, Kind::WrongGroup | Kind::Malformed)) {
         let commit = finding.commit.as_ref().and_then(|id| ObjectId::from_hex(id.as_bytes()).ok());
         let Some((commit, path)) = commit.zip(finding.path.as_ref().and_then(|it| it.0.to_str().ok())) else {
@@ -180,7 +181,8 @@ fn excuse_what_is_past(
         let Some(blob) = blobs_in(&[commit])?[0] else { continue };
         if !blobs_in(tips)?.contains(&Some(blob)) {
             let changes = ["--full-history", "--", &format!(":(top,literal){path}")];
-            if blobs_in(&history::commits_between(repo, None, &published()?, &changes)?)?.contains(&Some(blob)) {
+            let published = published.as_ref().map_err(Clone::clone)?;
+            if blobs_in(&history::commits_between(repo, None, published, &changes)?)?.contains(&Some(blob)) {
                 *finding = Finding { hints: Vec::new(), ..finding.clone().error_if(false) };
             }
         }

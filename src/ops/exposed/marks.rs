@@ -55,7 +55,6 @@ impl Marks {
 /// A group's marks, on their way from one key to the next.
 #[derive(Default)]
 pub struct Carried {
-    old: Vec<BString>,
     claims: Vec<Claim>,
 }
 
@@ -63,8 +62,7 @@ impl Carried {
     /// Before the rotation. That leaves out values that are gone, and what those who are leaving have said of themselves.
     pub fn read(session: &mut Session, group: &str) -> Result<Self> {
         let (marks, ending) = (Marks::read(&session.checkout)?, format!(".{group}"));
-        let old: Vec<BString> = marks.0.iter().filter(|path| path.ends_with_str(&ending)).cloned().collect();
-        if old.is_empty() {
+        if !marks.0.iter().any(|path| path.ends_with_str(&ending)) {
             return Ok(Self::default());
         }
         let staged = present::staged(session)?.into_iter().filter(|file| file.group == group).collect();
@@ -73,18 +71,12 @@ impl Carried {
         let ledger = session.ledger()?;
         let people = Holders::new(session)?.of(ledger, |_| true).into_iter().map(|holder| holder.id);
         let keys = people.filter(|person| !ledger.is_in(group, person)).map(Claim::Destroyed);
-        Ok(Self { claims: values.chain(keys).filter(|claim| marks.say(session, group, claim)).collect(), old })
+        Ok(Self { claims: values.chain(keys).filter(|claim| marks.say(session, group, claim)).collect() })
     }
 
     /// After it.
     pub fn write(&self, session: &Session, staging: &Staging, group: &str) -> Result<()> {
-        if self.old.is_empty() {
-            return Ok(());
-        }
-        session.delete_files(staging, &self.old)?;
-        session.stage_empty_files(
-            staging,
-            &Vec::from_iter(self.claims.iter().filter_map(|claim| claim.path(session, group))),
-        )
+        let marks = Vec::from_iter(self.claims.iter().filter_map(|claim| claim.path(session, group)));
+        session.replace_marks(staging, DIRECTORY, group, &marks)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, hash_map::Entry};
 use bstr::{BStr, BString, ByteSlice};
 use gix_glob::pattern::Case;
 use seal_base::{Code, Error, Explain, PathName, Result, text};
-use seal_filter::{Purpose, delta::Choice, shapes_in_index, stored_shape};
+use seal_filter::{Purpose, shapes_in_index, stored_shape};
 use seal_format::policy::{self, SealingKey, Subject};
 use seal_format::{blob::Format, log::Rules};
 use seal_git::{BlobWriter, ObjectId, lfs};
@@ -36,9 +36,8 @@ pub struct Versions<'s> {
 
 /// Whether the next version of a file would be in format 2.
 fn is_delta(session: &Session, path: &BStr, group: &str) -> Result<bool> {
-    let Some(choice) = Choice::of(&session.checkout.attributes(path)?) else { return Ok(false) };
-    let is_chosen = session.vault.has_delta_mark(&session.checkout, None, group, &choice)?;
-    Ok(policy::format(is_chosen, &shapes_in_index(&session.checkout, path)?) == Format::Delta)
+    Ok(session.vault.is_delta_chosen(&session.checkout, path, group, &[])?
+        && policy::format(true, &shapes_in_index(&session.checkout, path)?) == Format::Delta)
 }
 
 /// Whether it is in format 1, for the group that its path has, and whole. Any other blob stays as it is.
@@ -70,8 +69,10 @@ impl<'s> Versions<'s> {
                 Entry::Vacant(slot) => *slot.insert(is_delta(session, today, &version.group)?),
             };
             chosen.deltas.extend(is_delta.then_some(key));
-            if version.form != Form::Sealed || is_delta && can_be_converted(session, key, version)? {
+            if version.form != Form::Sealed {
                 chosen.add(session, key, version)?;
+            } else if is_delta && can_be_converted(session, key, version)? {
+                chosen.add_readable(session, key, version)?;
             }
         }
         chosen.changes = survey.onward_from(chosen.all.values().flat_map(|version| version.steps.iter().copied()));
@@ -117,8 +118,14 @@ impl<'s> Versions<'s> {
                 Err(error) => return Err(error.during(format_args!("cannot open an old version of {name}"))),
             }
         } else if lfs::is_pointer(session.repo, key.1)? {
-            self.elsewhere.insert(name.clone());
+            self.elsewhere.insert(name);
         }
+        self.add_readable(session, key, version)
+    }
+
+    /// Makes sure that there is a key to seal it with.
+    fn add_readable(&mut self, session: &mut Session, key: &'s Key, version: &'s Version) -> Result<()> {
+        let (name, group) = (PathName(key.0.clone()), &version.group);
         if !self.keys.contains_key(group) {
             let mut subject = Subject { origins: vec![group.clone()], ..Subject::default() };
             subject.protection.trusted = session.rule_set()?.protection(key.0.as_bstr())?.trusted;

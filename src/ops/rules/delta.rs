@@ -74,18 +74,13 @@ impl Carried {
 
     /// Replaces the marks of a group.
     pub fn write(&self, session: &mut Session, staging: &Staging, group: &str) -> Result<()> {
-        let (index, mut marks) = (staging.checkout(), Vec::new());
+        let mut marks = Vec::new();
         if let Some(patterns) = self.0.get(group) {
-            let (key, all) = (session.vault.current_key(group)?, choices(&index)?);
+            let (key, all) = (session.vault.current_key(group)?, choices(&staging.checkout())?);
             let kept = all.iter().filter(|choice| patterns.iter().any(|pattern| pattern.is(&choice.pattern)));
             marks.extend(kept.map(|choice| choice.mark(&key, group)));
         }
-        let mut old = Vec::from_iter(index.entries_below(MARKS)?.into_iter().map(|entry| entry.path));
-        old.retain(|path| path.ends_with_str(format!(".{group}")) && !marks.contains(path));
-        if !old.is_empty() {
-            session.delete_files(staging, &old)?;
-        }
-        if marks.is_empty() { Ok(()) } else { session.stage_empty_files(staging, &marks) }
+        session.replace_marks(staging, MARKS, group, &marks)
     }
 
     /// Once the lines for these patterns are saved. `files` are those that they match.

@@ -40,10 +40,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Tracked> {
     setup::install(session)?;
     let staging = session.staging()?;
     let plan = plan(session, request)?;
-    plan.require_keys(session)?;
-    for file in plan.files.files.iter().filter(|_| request.format.is_some()) {
-        session.vault.current_key(&file.group)?;
-    }
+    plan.require_keys(session, request)?;
     let mut tracked = apply(session, &staging, request, plan)?;
     let replaced = request.format.map(|format| delta::convert(session, &staging, &tracked.files, format));
     let replaced = replaced.transpose()?.unwrap_or_default();
@@ -105,9 +102,10 @@ pub fn plan_with(
 
 impl Plan {
     /// Refuses, while nothing has changed, if a file could not be sealed.
-    pub fn require_keys(&self, session: &mut Session) -> Result<()> {
-        let mut to_seal = self.files.files.iter().filter(|file| file.source != stage::BlobSource::Unchanged);
-        to_seal.try_for_each(|file| {
+    pub fn require_keys(&self, session: &mut Session, request: &Request) -> Result<()> {
+        let is_sealed_anew =
+            |file: &&stage::File| request.format.is_some() || file.source != stage::BlobSource::Unchanged;
+        self.files.files.iter().filter(is_sealed_anew).try_for_each(|file| {
             let key = session.vault.current_key(&file.group);
             key.map(drop).during(format_args!("cannot seal {}", PathName(file.path.clone())))
         })

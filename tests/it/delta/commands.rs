@@ -1,7 +1,7 @@
 //! Everything else, on files in format 2.
 
 use super::*;
-use crate::rewriting::{assert_history_is_sealed, visit};
+use crate::rewriting::{assert_history_is_sealed, follow_steps, visit};
 
 #[test]
 fn an_edit_is_a_small_push_and_diffs_merges_and_hunks_work() {
@@ -127,11 +127,7 @@ fn rewrite_converts_the_old_versions_and_so_shrinks_history() {
 
     let report = alice.seal("rewrite --yes").says("in the format of --delta").never_says("Change the secrets");
     assert!(packed(&alice, "main") < before / 4 && alice.blob("v1:.env") == env);
-    report.stdout.lines().filter(|line| line.starts_with("     git ")).zip([&alice, &bob]).for_each(
-        |(line, person)| {
-            person.sh(line);
-        },
-    );
+    follow_steps(&report.stdout, &alice, &bob);
     bob.try_git("push origin old").exits(1).says("has replaced");
     alice.seal("rewrite").says("nothing to rewrite");
     assert_history_is_sealed(&alice);

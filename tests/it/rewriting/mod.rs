@@ -19,6 +19,14 @@ fn too_late(team: &Team) -> Person {
     alice
 }
 
+/// Runs the pushes that a rewrite has printed, and then its command for teammates.
+pub fn follow_steps(report: &str, author: &Person, teammate: &Person) -> Run {
+    let commands: Vec<&str> = report.lines().filter(|line| line.starts_with("     git ")).collect();
+    let (for_teammates, pushes) = commands.split_last().unwrap();
+    pushes.iter().for_each(|push| drop(author.sh(push)));
+    teammate.sh(for_teammates)
+}
+
 /// No branch or tag leads to plaintext, and every check passes.
 #[track_caller]
 pub fn assert_history_is_sealed(person: &Person) {

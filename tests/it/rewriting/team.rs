@@ -2,12 +2,17 @@
 
 use super::*;
 
+fn too_late_with_bob(team: &Team) -> Person {
+    let alice = too_late(team);
+    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
+    alice.publish();
+    alice
+}
+
 #[test]
 fn a_teammate_takes_the_new_history_and_cannot_bring_the_old_back() {
     let team = Team::new();
-    let alice = too_late(&team);
-    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
-    alice.publish();
+    let alice = too_late_with_bob(&team);
     team.guard_server();
     let bob = team.clone_as("bob");
     bob.seal("unlock");
@@ -17,10 +22,7 @@ fn a_teammate_takes_the_new_history_and_cannot_bring_the_old_back() {
     bob.commit("notes", "work\n");
 
     let report = alice.seal("rewrite --yes");
-    let commands: Vec<&str> = report.stdout.lines().filter(|line| line.starts_with("     git ")).collect();
-    let (for_teammates, pushes) = commands.split_last().unwrap();
-    pushes.iter().for_each(|push| drop(alice.sh(push)));
-    bob.sh(for_teammates).never_says("warning");
+    follow_steps(&report.stdout, &alice, &bob).never_says("warning");
     bob.git("push && git seal status").never_says("warning");
 
     let refusal = bob.try_git("push origin feature").exits(1).says("`git seal rewrite` has replaced");
@@ -37,9 +39,7 @@ fn a_teammate_takes_the_new_history_and_cannot_bring_the_old_back() {
 #[test]
 fn a_teammate_gets_back_what_they_edited_in_an_unpushed_merge() {
     let team = Team::new();
-    let alice = too_late(&team);
-    alice.seal(&format!("member add --yes {}", team.person("bob").new_cert()));
-    alice.publish();
+    let alice = too_late_with_bob(&team);
     let bob = team.clone_as("bob");
     bob.seal("unlock && git switch -c feature");
     bob.commit("feature", "work\n");
@@ -47,8 +47,7 @@ fn a_teammate_gets_back_what_they_edited_in_an_unpushed_merge() {
     bob.commit("in-the-merge", "a fix\n");
 
     let report = alice.seal("rewrite --yes").says("`git diff ORIG_HEAD` shows them");
-    let commands = report.stdout.lines().filter(|line| line.starts_with("     git "));
-    commands.zip([&alice, &bob]).for_each(|(command, person)| drop(person.sh(command)));
+    follow_steps(&report.stdout, &alice, &bob);
     bob.git("diff ORIG_HEAD").says("-a fix");
     bob.git("restore --source=ORIG_HEAD in-the-merge");
     assert_eq!(bob.text("in-the-merge"), "a fix\n");
@@ -68,6 +67,7 @@ fn an_old_misplaced_blob_does_not_stop_the_push_but_a_new_one_does() {
     team.guard_server();
     alice.sh(alice.seal("rewrite --yes --json").json()["push"][0].as_str().unwrap()).says("is sealed for group prod");
 
+    // The receiver has this blob, but only at its right path.
     alice.commit_and_push("prod.env", secret("new"));
     misplace();
     for push in ["push", "push --no-verify"] {
