@@ -6,6 +6,7 @@ use seal_keys::Source;
 use serde::Serialize;
 
 use super::Context;
+use crate::ops::key_files;
 use crate::ops::personal_keys::{KeyInfo, NewKey};
 
 /// Manage personal keys and other people's certificates
@@ -45,6 +46,12 @@ pub enum Command {
     /// List personal keys and stored certificates
     #[command(after_help = "Example:\n  git seal key list --json")]
     List,
+    /// Show the names and fingerprints of the public keys in a file, as `member add` would read them
+    #[command(after_help = "Example:\n  git seal key show teammate.pub")]
+    Show {
+        /// SSH public keys, age recipients or OpenPGP certificates; `-` is standard input
+        file: PathBuf,
+    },
     /// Delete a key or certificate from git-seal's store
     #[command(after_help = "Example:\n  git seal key remove old@example.com")]
     Remove {
@@ -71,6 +78,9 @@ pub enum Command {
         /// Keep the passphrase, and delete it from the OS keyring
         #[arg(long)]
         forget: bool,
+        /// Make GnuPG's agent forget the passphrases of all its OpenPGP keys
+        #[arg(long, conflicts_with_all = ["who", "remember", "forget"])]
+        forget_gnupg: bool,
     },
 }
 
@@ -120,8 +130,18 @@ impl Command {
                     }
                 })
             }
+            Self::Show { file } => context.report(&key_files::show(&file)?, |shown| {
+                let lines = shown.keys.iter().map(|key| format!("{}  {}", key.person.fingerprint, key.person.name));
+                lines
+                    .chain(shown.secret.then(|| "The file holds a SECRET key. Do not send it to anyone.".into()))
+                    .collect()
+            }),
             Self::Remove { who } => one("Removed:", keys.remove(&who)?),
             Self::Default { who } => one("The default key:", keys.default(who.as_deref())?),
+            Self::Passphrase { forget_gnupg: true, .. } => {
+                keys.keychain.gnupg.forget_passphrases()?;
+                context.report(&serde_json::json!({}), |_| vec!["GnuPG's agent has forgotten its passphrases.".into()])
+            }
             Self::Passphrase { who, remember: true, .. } => {
                 one("The OS keyring has the passphrase of:", keys.remember_passphrase(who.as_deref())?)
             }

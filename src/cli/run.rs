@@ -3,7 +3,7 @@ use std::{ffi::OsString, io::ErrorKind, path::PathBuf};
 use seal_base::{Error, Exit, Result, text};
 use seal_settings::dotenv;
 
-use super::{Context, Stdout, access::Access};
+use super::{Context, Stdout, access::Access, data};
 use crate::ops::secrets::run;
 
 /// Run a command with the settings of sealed files in its environment
@@ -25,10 +25,13 @@ pub struct Args {
     /// Let the files win over variables that are set already
     #[arg(long = "override")]
     overrides: bool,
+    /// For editors: run nothing, and print the variables that a command would get, with their values, as JSON
+    #[arg(long, conflicts_with_all = ["as_file", "command"])]
+    print: bool,
     #[command(flatten)]
     access: Access,
     /// The program and its arguments
-    #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND")]
+    #[arg(required_unless_present = "print", trailing_var_arg = true, value_name = "COMMAND")]
     command: Vec<OsString>,
 }
 
@@ -39,8 +42,12 @@ fn name_and_path(argument: &str) -> Result<(String, PathBuf), &'static str> {
 
 impl Args {
     pub fn run(self, context: &Context) -> Result<Exit> {
-        let (program, arguments) = self.command.split_first().ok_or_else(|| Error::usage("name a command"))?;
         let request = run::Request { files: self.file, as_files: self.as_file, overrides: self.overrides };
+        if self.print {
+            let variables = run::variables(&mut self.access.reader(context)?, &request)?;
+            return data::print(format!("{}\n", serde_json::json!(variables)).as_bytes()).map(|()| Exit::Done);
+        }
+        let (program, arguments) = self.command.split_first().ok_or_else(|| Error::usage("name a command"))?;
         let ready = run::prepare(&mut self.access.reader(context)?, &request, program, arguments)?;
         context.offer_to_remember_passphrases();
 

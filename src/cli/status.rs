@@ -98,7 +98,8 @@ fn describe(status: &Status) -> Vec<String> {
         status.findings.iter().any(|found| found.kind == Kind::NoAccess && found.path.as_ref() == Some(&file.path))
     };
     let old = status.files.iter().filter(|file| file.stored == Stored::OldKey && !stays_sealed(file)).count();
-    if old > 0 {
+    // The branch that has the new key has the files under it too.
+    if old > 0 && status.findings.iter().all(|found| found.kind != Kind::Behind) {
         lines.push(format!(
             "\n{} under an old key; `git seal reseal` moves them to the current one.",
             text::count(old, "file")

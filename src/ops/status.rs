@@ -17,7 +17,7 @@ use serde::Serialize;
 
 use super::exposed::count::{self, Count};
 use super::team::{groups, renew, requests};
-use super::{Session, delta_advice, on_disk, other_vcs, rules::drift};
+use super::{Session, delta_advice, missing_records, on_disk, other_vcs, rules::drift};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -302,16 +302,7 @@ fn log_findings(session: &Session) -> Result<Vec<Finding>> {
     for lapse in renew::pending(session)? {
         findings.push(Finding::from_error(Kind::VoidRecord, ledger.explain(&lapse)).error_if(false));
     }
-    let branch = session.branch()?;
-    let missing = branch.needed(&[ledger.log.root]).filter(|record| !staged.contains(&record.id));
-    let missing: Vec<String> = missing.map(|record| ledger.describe(record)).collect();
-    if !missing.is_empty() && session.repo.has_work_tree() {
-        let message =
-            format!("this checkout lacks records that this clone knows and obeys:{}", text::listing(&missing));
-        findings.push(Finding::warning(Kind::LostRecords, message).hint(
-            "that is normal on an older branch; if they were reverted or force-pushed away, `git seal reseal` stages them again",
-        ));
-    }
+    findings.extend(missing_records::findings(session, &staged)?);
     Ok(findings)
 }
 

@@ -120,3 +120,43 @@ fn decrypt_reports_the_signer_beside_the_plaintext() {
     let report: serde_json::Value = serde_json::from_str(run.stderr.lines().last().unwrap()).unwrap();
     assert_eq!((run.line(), &report["signatures"][0]["fingerprint"]), ("text".into(), &alice.fingerprint().into()));
 }
+
+#[test]
+fn a_clone_that_is_behind_is_told_to_pull_and_keeps_its_edit() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    let kinds = || -> Vec<serde_json::Value> {
+        let status = bob.seal("status --json").json();
+        status["findings"].as_array().unwrap().iter().map(|finding| finding["kind"].clone()).collect()
+    };
+    bob.git("branch old");
+    bob.append(".env", "MINE=1\n");
+    alice.seal("rotate");
+    alice.publish();
+    bob.try_git("pull").exits(1);
+    assert_eq!(kinds(), ["behind"]);
+    bob.sh(&bob.seal("status").says("rotated the key").never_says("reverted").never_says("reseal").hint("git pull"));
+    assert_eq!((bob.text(".env"), kinds().len()), (secret("first") + "MINE=1\n", 0));
+
+    bob.git("commit -am mine && git switch old");
+    assert_eq!(kinds(), ["behind"]);
+    bob.seal("status").says("another branch has").never_says("reverted");
+    // The upstream still has the record, but no merge would bring it back.
+    bob.git("switch main && git reset --hard origin/main && git revert --no-commit HEAD");
+    assert!(kinds().contains(&"lost_records".into()) && !kinds().contains(&"behind".into()));
+}
+
+#[test]
+fn the_keys_in_a_file_are_shown_before_anyone_is_added() {
+    let bob = Team::new().person("bob");
+    bob.sh("ssh-keygen -q -t ed25519 -N '' -C bob@laptop -f key && cut -d' ' -f1,2 key.pub >bare");
+    let shown = |file: &str| {
+        let report = bob.seal(&format!("key show --json - <{file}")).json();
+        assert_eq!(report["keys"][0]["fingerprint"], bob.ssh_fingerprint("key.pub"));
+        json!([report["keys"][0]["kind"], report["keys"][0]["has_name"], report["secret"]])
+    };
+    assert_eq!(shown("key.pub"), json!(["ssh", true, false]));
+    assert_eq!(shown("bare"), json!(["ssh", false, false]));
+    assert_eq!(shown("key"), json!(["ssh", true, true]));
+    bob.seal("key show key").says("bob@laptop").says("SECRET").never_says("PRIVATE KEY");
+    bob.pipe("ssh-ed25519 AAAA", "git seal key show -").exits(1);
+}

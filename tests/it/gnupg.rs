@@ -123,3 +123,16 @@ fn gnupg_alone_verifies_a_record_and_unwraps_its_key() {
     let expected = format!("{}group default\nauthor {}\n", alice.seal("recovery-key").stdout, alice.fingerprint());
     assert_eq!(alice.gpg("--decrypt ../wrap").stdout, expected);
 }
+
+#[test]
+fn the_agent_forgets_a_passphrase_on_request() {
+    let bob = Team::new().person("bob");
+    bob.seal("key passphrase --forget-gnupg");
+    bob.gpg_key(CURVE, "open sesame");
+    bob.sh("sed -i /cache-ttl/d ~/.gnupg/gpg-agent.conf && gpgconf --kill gpg-agent");
+    bob.sh("echo text | git seal encrypt -o m");
+    bob.with("GIT_SEAL_PASSPHRASE", "open sesame").seal("decrypt m");
+    bob.seal("decrypt m").says("text");
+    bob.seal("key passphrase --forget-gnupg");
+    bob.try_seal("decrypt m").exits(3);
+}

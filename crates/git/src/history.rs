@@ -180,6 +180,11 @@ pub fn commits<S: AsRef<OsStr>>(repo: &Repo, args: impl IntoIterator<Item = S>) 
     Ok(leading_ids(&repo.git(["rev-list"]).args(args).run()?).collect())
 }
 
+/// Where the histories of HEAD and `other` last met. `None` if they never did, or either is no commit.
+pub fn merge_base(repo: &Repo, other: ObjectId) -> Result<Option<ObjectId>> {
+    Ok(leading_ids(&repo.git(["merge-base", "HEAD", &other.to_string()]).attempt()?.stdout).next())
+}
+
 /// The commit that a range of `git rev-list` starts from: the first that it excludes, or else the parent
 /// of its oldest.
 pub fn start_of(repo: &Repo, range: &[String], oldest: Option<ObjectId>) -> Result<Option<ObjectId>> {

@@ -26,6 +26,7 @@ pub enum Kind {
     // In the log.
     BadRecord,
     LostRecords,
+    Behind,
     VoidRecord,
     NoCurrentKey,
     NoAccess,

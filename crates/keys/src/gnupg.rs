@@ -190,6 +190,28 @@ impl GnuPG {
         Ok(listing.to_str_lossy().lines().filter_map(id).collect())
     }
 
+    /// Has the agent drop the passphrases of all OpenPGP keys. It keeps one that it was given, as if it had asked.
+    pub fn forget_passphrases(&self) -> Result<()> {
+        let listing = self.query(&["--with-colons", "--with-keygrip", "--list-secret-keys"])?;
+        let grips =
+            listing.lines().filter(|line| line.starts_with(b"grp:")).filter_map(|line| line.split_str(":").nth(9));
+        let requests: Vec<String> =
+            grips.map(|grip| format!("CLEAR_PASSPHRASE --mode=normal {}", text::bytes(grip))).collect();
+        if requests.is_empty() {
+            return Ok(());
+        }
+        const CLIENT: &str = "gpg-connect-agent";
+        let beside = self.program.as_ref().and_then(|gpg| files::find_program(&gpg.with_file_name(CLIENT)));
+        let mut client = beside.map_or_else(|| platform::tool(CLIENT), Command::new);
+        let hint = "run `gpgconf --reload gpg-agent`";
+        let answer = client.args(&requests).arg("/bye").stdin(Stdio::null()).output();
+        let answer = answer.context("cannot reach GnuPG's agent").hint(hint)?;
+        if answer.stdout.lines().filter(|line| line.starts_with(b"OK")).count() < requests.len() {
+            return Err(Error::failed("GnuPG's agent has not dropped every passphrase").hint(hint));
+        }
+        Ok(())
+    }
+
     /// For inputs and outputs of a few kilobytes.
     fn transform(
         &self,

@@ -6,6 +6,7 @@ mod entering;
 mod faults;
 mod in_clone;
 mod reader;
+pub mod replace;
 pub mod run;
 pub mod set;
 mod writer;

@@ -45,14 +45,19 @@ fn settings(reader: &mut Reader, request: &Request) -> Result<BTreeMap<String, S
     Ok(all)
 }
 
+/// What a command's environment gains.
+pub fn variables(reader: &mut Reader, request: &Request) -> Result<BTreeMap<String, String>> {
+    let is_set = |name: &str| env::var_os(name).is_some() && !SECRET_VARIABLES.contains(&name);
+    Ok(settings(reader, request)?.into_iter().filter(|(name, _)| request.overrides || !is_set(name)).collect())
+}
+
 pub fn prepare(reader: &mut Reader, request: &Request, program: &OsStr, arguments: &[OsString]) -> Result<Ready> {
     let mut command = platform::typed_program(program);
     command.args(arguments);
     for name in SECRET_VARIABLES {
         command.env_remove(name);
     }
-    let is_set = |name: &str| env::var_os(name).is_some() && !SECRET_VARIABLES.contains(&name);
-    command.envs(settings(reader, request)?.into_iter().filter(|(name, _)| request.overrides || !is_set(name)));
+    command.envs(variables(reader, request)?);
 
     // All are read first, since a question about a passphrase may be answered with Ctrl-C.
     let contents: Vec<_> = request.as_files.iter().map(|(_, file)| reader.file(file, None)).collect::<Result<_>>()?;

@@ -22,23 +22,32 @@ pub struct Changed {
     pub changed: bool,
 }
 
-/// Reads a file that is about to be changed. The session is an exclusive one.
-pub fn prepare(session: &mut Session, trust: &[String], file: &Path) -> Result<Present> {
+pub fn prepare_without_merging(session: &mut Session, trust: &[String], file: &Path) -> Result<Present> {
     entering::enter(session, trust)?;
     rewrite::recover(&mut session.vault, &session.checkout)?;
-    let mut present = Present::read(session, file)?;
+    let present = Present::read(session, file)?;
     // Git must not take the result without the guards, which also stage the record of its key.
     setup::install(session)?;
-    if present.unmerged(session)?.is_some() {
-        let staging = session.staging()?;
-        let merged =
-            remerge::run(&mut session.vault, session.console, &session.checkout, Some(present.path.as_bstr()))?;
-        staging.set(&merged.clean)?;
-        staging.commit()?;
-        session.checkout.notice_new_index();
-        open_if_others_are(session, &present)?;
-        present = Present::read(session, file)?;
+    Ok(present)
+}
+
+pub fn merge_if_needed(session: &mut Session, present: Present, file: &Path) -> Result<Present> {
+    if present.unmerged(session)?.is_none() {
+        return Ok(present);
     }
+    let staging = session.staging()?;
+    let merged = remerge::run(&mut session.vault, session.console, &session.checkout, Some(present.path.as_bstr()))?;
+    staging.set(&merged.clean)?;
+    staging.commit()?;
+    session.checkout.notice_new_index();
+    open_if_others_are(session, &present)?;
+    Present::read(session, file)
+}
+
+/// Reads a file that is about to be changed. The session is an exclusive one.
+pub fn prepare(session: &mut Session, trust: &[String], file: &Path) -> Result<Present> {
+    let present = prepare_without_merging(session, trust, file)?;
+    let present = merge_if_needed(session, present, file)?;
     if let Some(unmerged) = present.unmerged(session)? {
         session.console.warn(unmerged.error().during(PathName::of(present.path.as_bstr())));
     }

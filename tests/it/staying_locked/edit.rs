@@ -101,3 +101,38 @@ fn a_kept_edit_outlasts_its_work_tree() {
     alice.git("worktree remove ../short");
     assert_eq!(with_editor(&alice, ":").seal("edit --resume .env --json").json()["changed"], true);
 }
+
+#[test]
+fn an_editor_replaces_only_the_version_that_it_has_read() {
+    let [alice, unlocked] = both_ways();
+    for person in [&alice, &unlocked] {
+        let seen = person.sh("sha256sum <.env | cut -c1-64").line();
+        let replace = |text: &str, args: &str| person.pipe(secret(text), &format!("git seal edit --replace {args}"));
+        replace("second", &format!("{seen} .env")).exits(0).never_says(MARKER);
+        replace("late", &format!("{seen} .env")).exits(1).says("has changed since it was read");
+        replace("late", "none .env").exits(1);
+        replace("new", "none secrets/new").exits(0);
+        replace("new", "none open.txt").exits(1).says("no rule seals it");
+        assert_eq!(person.seal("get .env && git seal get secrets/new").stdout, secret("second") + &secret("new"));
+    }
+    assert_nothing_stored(&alice);
+    assert_eq!(unlocked.text(".env"), secret("second"));
+}
+
+#[test]
+fn a_merge_that_could_not_ask_for_the_key_is_finished_without_an_editor() {
+    let [alice, unlocked] = both_ways();
+    let lines = |first: u8, last: u8| format!("A={first}\n#\n#\n#\nB={last}\n");
+    unlocked.commit_and_push(".env", lines(1, 1));
+    alice.git("pull && echo 2 | git seal set .env A && git commit -am mine");
+    unlocked.commit_and_push(".env", lines(1, 2));
+    alice.with("GIT_SEAL_NEW_PASSPHRASE", "sesame").seal("key passphrase");
+    alice.try_git("pull --no-rebase").exits(1);
+    alice.try_seal("edit --merge .env").exits(3);
+
+    let typing = alice.with("GIT_SEAL_PASSPHRASE", "sesame");
+    typing.seal("edit --merge .env").says("Merged .env");
+    typing.seal("edit --merge .env").says("is unchanged");
+    assert_eq!(typing.seal("get --rev :0 .env").stdout, lines(2, 2));
+    assert_nothing_stored(&alice);
+}

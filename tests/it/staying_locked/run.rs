@@ -140,3 +140,14 @@ fn another_groups_file_does_not_stand_in_for_a_deleted_one() {
     alice.git("rm prod/.env");
     alice.at("prod").try_seal("run -- true").exits(1).says(".env of group prod is missing");
 }
+
+#[test]
+fn an_editor_gets_the_variables_that_a_command_would() {
+    let [alice, _] = both_ways();
+    alice.sh("printf 'a\\n\"b' | git seal set .env TEXT && echo theirs | git seal set .env OWN");
+    let printed = |options: &str| alice.with("OWN", "mine").seal(&format!("run --print {options}")).json();
+    assert_eq!((&printed("")["TEXT"], printed("").get("OWN")), (&"a\n\"b".into(), None));
+    assert_eq!(printed("--override")["OWN"], "theirs");
+    alice.try_seal("run --print -- true").exits(2);
+    alice.try_seal("run").exits(2);
+}
