@@ -1,10 +1,24 @@
-//! The generated manual, and the links in the written one.
+//! The generated manual, and the links and command blocks in the written one.
 
-use std::path::Path;
+// The blocks are written for a Unix shell.
+#[cfg(unix)]
+mod examples;
+#[cfg(unix)]
+mod page;
+#[cfg(unix)]
+mod scenes;
+
+use std::path::{Path, PathBuf};
 
 use crate::harness::*;
 
 const REFERENCE: &str = include_str!("../../docs/commands.md");
+
+fn pages() -> impl Iterator<Item = PathBuf> {
+    let top = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let files = files_below(&top.join("docs")).into_iter().chain([top.join("README.md")]);
+    files.filter(|file| file.extension().is_some_and(|extension| extension == "md"))
+}
 
 #[test]
 fn the_command_reference_is_up_to_date() {
@@ -46,9 +60,7 @@ fn bash_completes_after_git_seal() {
 
 #[test]
 fn links_in_the_docs_lead_somewhere() {
-    let top = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let pages = files_below(&top.join("docs")).into_iter().chain([top.join("README.md")]);
-    for page in pages.filter(|page| page.extension().is_some_and(|extension| extension == "md")) {
+    for page in pages() {
         let text = std::fs::read_to_string(&page).unwrap();
         for link in
             text.split("](").skip(1).filter_map(|rest| rest.split(')').next()).filter(|link| !link.contains("://"))

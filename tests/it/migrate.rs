@@ -9,7 +9,7 @@ fn lines(first: &str, last: &str) -> String {
 const FILES: [&str; 5] = [".env", "secrets/empty", "secrets/binary", "app/deep/db.key", "secrets/README"];
 
 /// Alice's unlocked git-crypt clone, with its key exported to `team/key`.
-fn with_git_crypt(team: &Team) -> Person {
+pub fn with_git_crypt(team: &Team) -> Person {
     let alice = team.clone_as("alice");
     alice.sh(&format!("git-crypt init && git-crypt export-key {}", team.path("key").display()));
     alice.write(".gitattributes", "# ours\r\n.env filter=git-crypt diff=git-crypt\r\nsecrets/** filter=git-crypt diff=git-crypt\r\nsecrets/README !filter !diff\r\n");

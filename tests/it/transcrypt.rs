@@ -69,6 +69,16 @@ fn configure(person: &Person) {
     person.write_script(".git/crypt/transcrypt", "#!/bin/sh\n");
 }
 
+/// Alice's configured clone, with one encrypted file that she has pushed. `$PASSWORD` is its password.
+#[cfg(unix)]
+pub fn with_transcrypt(team: &Team) -> Person {
+    let alice = cloned(team);
+    commit(&alice, USUAL, "app.env", secret("app"));
+    alice.git("push -u origin main");
+    configure(&alice);
+    alice
+}
+
 #[test]
 fn a_configured_clone_moves_with_its_contexts_and_rewrite_converts_the_old_versions() {
     let team = Team::new();

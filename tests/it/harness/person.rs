@@ -70,10 +70,14 @@ impl Person {
         self.clone()
     }
 
+    pub fn origin_url(&self) -> String {
+        format!("file://{}", self.team.origin().display())
+    }
+
     /// The same person in a new clone of the origin.
     pub fn clone_into(&self, name: &str, options: &str) -> Self {
         let dir = self.team.path(&self.name).join(name);
-        self.git(&format!("clone {options} file://{} {}", self.team.origin().display(), dir.display()));
+        self.git(&format!("clone {options} {} {}", self.origin_url(), dir.display()));
         self.at(dir)
     }
 
