@@ -4,7 +4,7 @@ import * as vscode from 'vscode';
 import type { Status } from './binary/reports';
 import { Owner } from './disposables';
 import type { Repositories } from './repos/repositories';
-import { canManage, canUnlock, isMember, welcomeOf } from './repos/standing';
+import { canManage, canRead, canUnlock, isMember, welcomeOf } from './repos/standing';
 import { clickedFile } from './repos/targets';
 import { hasEncryptedName } from './settings';
 import { setContext } from './ui/context';
@@ -36,6 +36,8 @@ export class Contexts extends Owner {
       canInitialise: repositories.all.some(({ isRead, usesSeal }) => isRead && !usesSeal),
       canUnlock: some(canUnlock) || repositories.sealed.some(({ status }) => status === undefined),
       canLock: some(({ state }) => state !== 'locked'),
+      canRead: some(canRead),
+      hasTeammates: some(({ groups }) => groups.some(({ members }) => members.length > 1)),
       canJoin: some(({ groups }) => !groups.every(isMember)),
       canManage: some(({ groups }) => groups.some(canManage)),
       canDecline: some(({ groups, requests }) => requests.length > 0 && groups.some(canManage)),

@@ -50,6 +50,11 @@ export class Cancelled extends Error {
   }
 }
 
+/** VS Code ends every call in this way once its window is gone. */
+export function isCancellation(error: unknown): boolean {
+  return error instanceof Cancelled || (error instanceof Error && error.name === 'Canceled');
+}
+
 export function answered<T>(answer: T | undefined): T {
   if (answer === undefined) throw new Cancelled();
   return answer;

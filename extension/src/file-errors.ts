@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
 import { explain, hasCode, systemCode } from './errors';
+import { inBackground, showFailure } from './ui/dialogs';
+import { allTabs, closeTabs, isLoaded, shows, urisOf } from './ui/tabs';
 import { withoutLinks } from './ui/text';
 
 /** Gives an action's errors the types that VS Code documents for a file system. */
@@ -9,6 +11,18 @@ export async function withFileErrors<T>(uri: vscode.Uri, action: () => Promise<T
   } catch (error) {
     throw toFileError(error, uri);
   }
+}
+
+/** For reading. In place of the reason, the editor that waits for the content would show "an unexpected error". */
+export function explainedInPlaceOfEditor<T>(uri: vscode.Uri, reading: Promise<T>): Promise<T> {
+  return reading.catch((error: unknown) => {
+    const isAbsent = toFileError(error, uri).code === 'FileNotFound';
+    if (!isAbsent && !isLoaded(uri) && allTabs().some(shows(uri))) {
+      showFailure(error);
+      inBackground(() => closeTabs((tab) => shows(uri)(tab) && urisOf(tab).length <= 2));
+    }
+    throw error;
+  });
 }
 
 /** Only a file that is really absent may be "not found": VS Code opens those as empty, editable documents. */

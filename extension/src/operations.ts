@@ -1,9 +1,9 @@
 // Running a command for the user: with progress, a passphrase if it needs one, and its own questions as dialogs.
 
 import * as vscode from 'vscode';
-import { type Binary, type Run, toError } from './binary/binary';
-import type { Report, Reports } from './binary/reports';
-import { explain, hasCode, SealError, sentence } from './errors';
+import type { Binary, Run } from './binary/binary';
+import type { Failure, Report, Reports } from './binary/reports';
+import { hasCode, SealError, sentence } from './errors';
 import type { Holder, Passphrases } from './keys/passphrases';
 import { choose, notify } from './ui/dialogs';
 import { count, withoutLinks } from './ui/text';
@@ -15,6 +15,8 @@ export interface Operation extends Pick<Run, 'cwd' | 'input'> {
   holder?: Holder;
   /** For work that nobody asked for: its progress is in the status bar. */
   quiet?: boolean;
+  /** Whether a part of the work is known to be impossible, so that its failure is no news. */
+  expects?: (failure: Failure) => boolean;
 }
 
 export class Operations {
@@ -34,9 +36,10 @@ export class Operations {
       return attempt(['--yes', ...args]);
     });
     showWarnings(report.warnings);
-    const failed = report.failed ?? [];
+    const failed = (report.failed ?? []).filter((failure) => !operation.expects?.(failure));
     if (failed.length > 0) {
-      const causes = failed.slice(0, 3).map((failure) => explain(toError(failure)));
+      const [shown, hints] = [failed.slice(0, 3), new Set(failed.flatMap(({ hints = [] }) => hints))];
+      const causes = [...shown.map(({ message }) => message), ...[...hints].slice(0, 3)];
       throw SealError.failed(`${title} was only partly done, with ${count(failed.length, 'failure')}`, ...causes);
     }
     return report;

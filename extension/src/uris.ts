@@ -15,7 +15,7 @@ export const SCHEMES = {
 export const INDEX = '';
 
 export type Resource =
-  /** The editable plaintext of an encrypted file on disk. */
+  /** The editable plaintext of an encrypted or sealed file on disk. */
   | { kind: 'decrypted'; file: Uri }
   /** A file as git has it. With `orEmpty`, a path that the revision lacks is an empty file. */
   | { kind: 'revision'; root: string; path: string; revision: string; orEmpty: boolean }
@@ -24,6 +24,8 @@ export type Resource =
   /** `range` holds arguments of `git seal diff`. */
   | { kind: 'redacted'; root: string; range: string[] }
   | { kind: 'log'; root: string }
+  /** Who can read a file, which is given by its whole path. */
+  | { kind: 'readers'; path: string }
   /** The plaintext of a selection, which only this window's memory has. */
   | { kind: 'selection'; id: string }
   /** An empty document, opened to learn which language VS Code gives to a name. */
@@ -46,6 +48,8 @@ export function toUri(resource: Resource): Uri {
       return withQuery(path.join(resource.root, 'Redacted Diff'), SCHEMES.report);
     case 'log':
       return withQuery(path.join(resource.root, 'Access Log'), SCHEMES.report);
+    case 'readers':
+      return withQuery(`${resource.path} (Readers)`, SCHEMES.report);
     case 'selection':
       return withQuery('/Decrypted Selection', SCHEMES.selection);
     case 'probe':
@@ -77,6 +81,7 @@ function fromQuery(uri: Uri): Resource | undefined {
   }
   if (kind === 'probe' && typeof name === 'string') return { kind, name };
   if (kind === 'selection' && typeof id === 'string') return { kind, id };
+  if (kind === 'readers' && typeof file === 'string') return { kind, path: file };
   if (typeof root !== 'string') return undefined;
   if (kind === 'log') return { kind, root };
   if (kind === 'redacted' && Array.isArray(range) && range.every(isRangeArgument)) return { kind, root, range };
@@ -87,11 +92,11 @@ function fromQuery(uri: Uri): Resource | undefined {
 }
 
 function isRevision(value: unknown): value is string {
-  return typeof value === 'string' && (value === INDEX || value === 'HEAD' || isCommitId(value));
+  return typeof value === 'string' && (value === INDEX || /^(HEAD|:[123])$/.test(value) || isCommitId(value));
 }
 
 function isRangeArgument(value: unknown): value is string {
-  return value === '--staged' || (value !== INDEX && isRevision(value));
+  return value === '--staged' || value === 'HEAD' || (typeof value === 'string' && isCommitId(value));
 }
 
 export function isCommitId(revision: string): boolean {

@@ -13,6 +13,8 @@ export interface Run {
   input?: Uint8Array;
   passphrase?: string;
   onProgress?: (done: number, total: number, label: string) => void;
+  /** The clone has committed to a log, at its first use of a key. */
+  onFirstUse?: (root: string) => void;
 }
 
 export class Binary {
@@ -30,7 +32,7 @@ export class Binary {
     return report as Reports[C] & Report;
   }
 
-  async bytes(command: 'cat' | 'encrypt', args: string[], run: Run): Promise<Buffer> {
+  async bytes(command: 'cat' | 'encrypt' | 'get' | 'run', args: string[], run: Run): Promise<Buffer> {
     return this.output(command, await this.start(command, ['--json', ...args], run));
   }
 
@@ -43,7 +45,7 @@ export class Binary {
   }
 
   /** What the command prints for a person. */
-  async text(command: 'diff' | 'log', args: string[], run: Run): Promise<string> {
+  async text(command: 'diff' | 'log' | 'who', args: string[], run: Run): Promise<string> {
     return this.output(command, await this.start(command, args, run)).toString();
   }
 
@@ -73,6 +75,8 @@ export class Binary {
       onErrorLine: (line) => {
         const match = /^progress: (\d+)\/(\d+) (.*)/.exec(line);
         if (match) onProgress?.(Number(match[1]), Number(match[2]), match[3] ?? '');
+        const root = /^Root: ([0-9a-f]{64})$/.exec(line)?.[1];
+        if (root !== undefined) run.onFirstUse?.(root);
       },
     }).catch((error: unknown) => {
       if (!existsSync(cwd)) throw SealError.failed(`the folder ${cwd} is gone`);

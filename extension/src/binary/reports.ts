@@ -86,6 +86,7 @@ export interface Change {
 
 export interface Status {
   state: 'locked' | 'unlocked' | 'partly_unlocked';
+  work_tree_locked: boolean;
   root: string;
   format: number;
   has_filter: boolean;
@@ -93,6 +94,15 @@ export interface Status {
   requests: Person[];
   files: SealedFile[];
   findings: Finding[];
+  exposed: { left: number | null; exact: boolean } | null;
+}
+
+export interface ExposedSetting {
+  path: string;
+  name: string | null;
+  whole_file: boolean;
+  changed_on_disk: boolean;
+  known_to: ({ kind: 'everyone' | 'git_crypt' } | ({ kind: 'person'; old_key: boolean } & Person))[];
 }
 
 interface Files {
@@ -136,6 +146,13 @@ export interface Inspection {
 
 type Granted = Record<'added' | 'changed' | 'already_members', (Person & { role: Role })[]>;
 
+export type Removal = Person & {
+  groups: string[];
+  could_read: string[];
+  awaiting_rotation: string[];
+  added_by_them: Person[];
+};
+
 /** Each command's report. */
 export interface Reports {
   init: Files & { root: string };
@@ -152,12 +169,11 @@ export interface Reports {
   'member role': Granted;
   'member decline': Person;
   'member update': Person;
-  'member remove': Person & {
-    groups: string[];
-    could_read: string[];
-    awaiting_rotation: string[];
-    added_by_them: Person[];
-  };
+  'member remove': Removal;
+  'member replace': { removal: Removal | null };
+  exposed: { settings: ExposedSetting[]; not_judged: { message: string; hint: string }[] };
+  'not-secret': { changed: boolean };
+  edit: { changed: boolean };
   rotate: Files & { members: Person[] };
   reseal: Files;
   'group create': Group;
@@ -173,5 +189,7 @@ export interface Reports {
   'key import': { keys: Key[] };
   'key generate': Key;
   'key remove': Key;
+  'key show': { keys: (Person & { kind: KeyKind; has_name: boolean })[]; secret: boolean };
+  'key passphrase': object;
   'key export': { armored: string };
 }

@@ -12,12 +12,12 @@ import { choose, notify, pickFile } from '../ui/dialogs';
 import { closeTabs, sameUri, urisOf } from '../ui/tabs';
 import { few } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
-import { readStored } from './disk';
+import { readStored } from '../documents/disk';
 import { recipientArguments, wantsArmor } from './messages';
-import type { Opener } from './opener';
+import type { Opener } from '../documents/opener';
 import { pickRecipients } from './recipients';
 import { describeSignature } from './signatures';
-import { requireSaved, unsavedDocument } from './unsaved';
+import { requireSaved, unsavedDocument } from '../documents/unsaved';
 
 export function encryptedFileCommands({ keys, operations }: Services, opener: Opener): Commands {
   async function encryptFile(target: unknown, more: unknown[]): Promise<void> {
@@ -75,7 +75,7 @@ export function encryptedFileCommands({ keys, operations }: Services, opener: Op
   }
 
   async function newEncryptedFile(target: unknown, more: unknown[]): Promise<void> {
-    const recipient = await keys.defaultRecipient();
+    const recipients = await keys.readersOfNewFile();
     const clicked = clickedFiles(target, more).map((each) => (isFile(each) ? vscode.Uri.joinPath(each, '..') : each));
     const fallback = vscode.workspace.workspaceFolders?.[0]?.uri ?? vscode.Uri.file(os.homedir());
     for (const folder of clicked.length > 0 ? new Map(clicked.map((each) => [each.path, each])).values() : [fallback]) {
@@ -83,7 +83,7 @@ export function encryptedFileCommands({ keys, operations }: Services, opener: Op
       const chosen = answered(await vscode.window.showSaveDialog({ title: 'New Encrypted File', defaultUri }));
       const file = hasEncryptedName(chosen) ? chosen : withEncryptedName(chosen);
       if (existsSync(file.fsPath)) throw SealError.failed(`${baseName(file)} exists already`, 'choose another name');
-      const args = [...recipientArguments([recipient], wantsArmor(file)), '-o', file.fsPath];
+      const args = [...recipientArguments(recipients, wantsArmor(file)), '-o', file.fsPath];
       await operations.run('encrypt', args, { title: `Create ${baseName(file)}` });
       await opener.open(file);
     }

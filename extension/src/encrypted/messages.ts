@@ -5,12 +5,8 @@ import type { Binary } from '../binary/binary';
 import type { Inspection, Signature } from '../binary/reports';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
+import { Holders } from '../keys/holders';
 import type { Holder, Passphrases } from '../keys/passphrases';
-import { allTabs, urisOf } from '../ui/tabs';
-import { baseName, parseUri } from '../uris';
-
-/** Long enough for the editor to pick up what was decrypted to see whether it can open. */
-const KEPT_MILLISECONDS = 5000;
 
 /** Whom a message is for: those of an existing one, or the ones named. */
 export type Audience = { like: string } | { recipients: string[]; armored?: boolean };
@@ -21,26 +17,17 @@ export interface Opened {
 }
 
 export class Messages extends Owner {
-  /** By file, until its last tab closes, so that reloading and saving ask nothing. */
-  private readonly holders = new Map<string, Holder>();
-  private latest: ({ file: string; ciphertext: Uint8Array } & Opened) | undefined;
+  private readonly holders: Holders<Opened>;
   private readonly signatures = new Map<string, Signature[]>();
   private readonly verified = this.own(new vscode.EventEmitter<void>());
   readonly onDidVerify = this.verified.event;
-  private expiry: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly binary: Binary,
     private readonly passphrases: Passphrases,
   ) {
     super();
-    this.own(vscode.window.tabGroups.onDidChangeTabs(({ closed }) => this.release(closed)));
-    this.own(
-      passphrases.onDidForget(() => {
-        this.holders.clear();
-        this.latest = undefined;
-      }),
-    );
+    this.holders = this.own(new Holders(passphrases));
   }
 
   /** The `kind` of an empty file is `empty`. */
@@ -57,14 +44,10 @@ export class Messages extends Owner {
 
   /** An empty file is a new one. */
   async decrypt(uri: vscode.Uri, ciphertext: Uint8Array): Promise<Uint8Array> {
-    let opened = this.latest;
-    if (ciphertext.length === 0) {
-      opened = { file: uri.path, ciphertext, plaintext: ciphertext, signatures: [] };
-    } else if (opened?.file !== uri.path || Buffer.compare(opened.ciphertext, ciphertext) !== 0) {
-      opened = this.latest = { file: uri.path, ciphertext, ...(await this.open(ciphertext, this.holder(uri))) };
-      clearTimeout(this.expiry);
-      this.expiry = setTimeout(() => (this.latest = undefined), KEPT_MILLISECONDS);
-    }
+    const opened =
+      ciphertext.length === 0
+        ? { plaintext: ciphertext, signatures: [] }
+        : await this.holders.open(uri, ciphertext, (holder) => this.open(ciphertext, holder));
     this.noteSignatures(uri, opened.signatures);
     return opened.plaintext;
   }
@@ -86,33 +69,22 @@ export class Messages extends Owner {
       .supply(
         (passphrase) =>
           this.binary.report('encrypt', [...args, '--force', '-o', output], { input: plaintext, passphrase }),
-        'like' in audience ? this.holder(uri) : {},
+        'like' in audience ? this.holders.of(uri) : {},
       )
       .catch(reword);
     this.noteSignatures(uri, signed_by ? [{ status: 'good', ...signed_by }] : []);
     return warnings;
   }
 
+  /** For a file that is to get the readers of another, who may go by its passphrase. */
+  sharePassphrase(from: vscode.Uri, to: vscode.Uri): void {
+    this.holders.of(to).passphrase = this.holders.of(from).passphrase;
+  }
+
   private noteSignatures(uri: vscode.Uri, signatures: Signature[]): void {
     if (signatures.length > 0) this.signatures.set(uri.toString(), signatures);
     else this.signatures.delete(uri.toString());
     this.verified.fire();
-  }
-
-  private holder(uri: vscode.Uri): Holder {
-    const holder = this.holders.get(uri.path) ?? { name: baseName(uri) };
-    this.holders.set(uri.path, holder);
-    return holder;
-  }
-
-  private release(closed: readonly vscode.Tab[]): void {
-    const ours = (tabs: readonly vscode.Tab[]): string[] =>
-      tabs.flatMap(urisOf).flatMap((uri) => (parseUri(uri) ? [uri.path] : []));
-    const stillOpen = ours(allTabs());
-    for (const file of ours(closed).filter((candidate) => !stillOpen.includes(candidate))) {
-      this.holders.delete(file);
-      if (this.latest?.file === file) this.latest = undefined;
-    }
   }
 }
 
@@ -139,4 +111,12 @@ export function wantsArmor(file: vscode.Uri): boolean {
 
 export function recipientArguments(recipients: string[], armored: boolean): string[] {
   return [...recipients.map((who) => `--recipient=${who}`), ...(armored ? ['--armor'] : [])];
+}
+
+/** One line for each way to open a message. */
+export function readersOf({ recipients, passphrase }: Inspection): string[] {
+  const people = recipients.map(({ name, fingerprint, key_id, hidden }) =>
+    hidden ? 'Someone whose key is hidden' : name === null ? `The key ${key_id}` : `${name} (${fingerprint ?? key_id})`,
+  );
+  return [...new Set(people), ...(passphrase ? ['Whoever knows its passphrase'] : [])].sort();
 }

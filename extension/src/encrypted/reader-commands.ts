@@ -1,22 +1,21 @@
 // Commands that give a file other readers, in its own place.
 
-import * as vscode from 'vscode';
+import type * as vscode from 'vscode';
 import { SealError } from '../errors';
 import type { Keys } from '../keys/keys';
 import { targetFiles } from '../repos/targets';
 import type { Commands } from '../services';
-import { choose, inBackground, notify } from '../ui/dialogs';
+import { choose, notify } from '../ui/dialogs';
 import { closeTabs, sameUri, urisOf } from '../ui/tabs';
 import { listing } from '../ui/text';
 import { baseName, plaintextOf } from '../uris';
-import type { DecryptedFiles } from './decrypted-files';
-import { readStored, replace, type Stored } from './disk';
+import type { DecryptedFiles } from '../documents/decrypted-files';
+import { readStored, replace, type Stored } from '../documents/disk';
+import { MessageFile } from './message-file';
 import { isPlaintext, type Messages } from './messages';
-import type { Opener } from './opener';
+import type { Opener } from '../documents/opener';
 import { pickRecipients } from './recipients';
-import { requireSaved, unsavedDocument } from './unsaved';
-
-const LATE_MILLISECONDS = 10_000;
+import { requireSaved, unsavedDocument } from '../documents/unsaved';
 
 export function readerCommands(keys: Keys, messages: Messages, files: DecryptedFiles, opener: Opener): Commands {
   /** For plaintext that has the name of an encrypted file. `present` are the readers of a message that it replaced. */
@@ -34,11 +33,14 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
     }
     notify('info', `${name} is now encrypted.`);
     await opener.open(file);
-    closeLateEditors(file);
   }
 
   async function changeReaders(file: vscode.Uri): Promise<void> {
     const [name, uri] = [baseName(file), plaintextOf(file)];
+    const encrypted = files.file(uri);
+    if (!(encrypted instanceof MessageFile)) {
+      throw SealError.failed(`${name} is no .gpg file`, 'a sealed file is for the members of its group');
+    }
     const old = await messages.inspect((await read(file)).content);
     const present = old.recipients.flatMap(({ fingerprint }) => fingerprint ?? []);
     const recipients = await pickRecipients(keys, name, { present, replaces: true });
@@ -48,7 +50,6 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
       'Anyone else who can open it now, by a key or a passphrase, is left out, and any signature is dropped.';
     await choose(`Encrypt ${name} for these readers only?`, `${listing(names)}\n\n${loss}`, 'Change Readers');
 
-    const encrypted = files.encrypted(uri);
     encrypted.newReaders = { recipients, armored: old.armored };
     try {
       const unsaved = unsavedDocument(file);
@@ -68,15 +69,6 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
       for (const file of targetFiles(target, more)) await changeReaders(file);
     },
   };
-}
-
-/** Save As may still be opening its editor for the plaintext, which would then show the ciphertext. */
-function closeLateEditors(file: vscode.Uri): void {
-  const isStale = ({ input }: vscode.Tab): boolean => input instanceof vscode.TabInputText && sameUri(input.uri, file);
-  const close = (): void => inBackground(() => closeTabs(isStale));
-  const listener = vscode.window.tabGroups.onDidChangeTabs(close);
-  setTimeout(() => void listener.dispose(), LATE_MILLISECONDS);
-  close();
 }
 
 async function read(file: vscode.Uri): Promise<Stored> {

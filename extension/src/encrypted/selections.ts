@@ -105,9 +105,26 @@ function selection(): Selected {
 }
 
 async function replaceParts({ document, version, parts }: Selected, texts: string[]): Promise<void> {
+  const lineEnd = document.eol === vscode.EndOfLine.CRLF ? '\r\n' : '\n';
+  const spans = parts
+    .map(({ range, text }, at) => ({
+      start: document.offsetAt(range.start),
+      end: document.offsetAt(range.end),
+      length: (texts[at] ?? text).replace(/\r\n|\r|\n/g, lineEnd).length,
+    }))
+    .sort((a, b) => a.start - b.start);
   const edit = new vscode.WorkspaceEdit();
   for (const [at, { range, text }] of parts.entries()) edit.replace(document.uri, range, texts[at] ?? text);
   if (document.version !== version || document.isClosed || !(await vscode.workspace.applyEdit(edit))) {
     throw SealError.failed(`${baseName(document.uri)} has changed meanwhile, or is read-only, so it was left as it is`);
   }
+  // VS Code would keep the length of what was selected.
+  let growth = 0;
+  const selections = spans.map(({ start, end, length }) => {
+    const from = start + growth;
+    growth += length - (end - start);
+    return new vscode.Selection(document.positionAt(from), document.positionAt(from + length));
+  });
+  for (const editor of vscode.window.visibleTextEditors)
+    if (editor.document === document) editor.selections = selections;
 }

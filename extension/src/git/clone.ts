@@ -40,3 +40,16 @@ export async function ignoredSecrets(root: string): Promise<string[]> {
   const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--', ':(attr:filter=seal)'];
   return (await git(root, ['--no-literal-pathspecs', ...args])).split('\0').filter(Boolean);
 }
+
+/** The files that differ from HEAD, in the index or the work tree. */
+export async function editedFiles(root: string): Promise<string[]> {
+  const args = ['--no-optional-locks', 'status', '--porcelain', '-z', '--no-renames', '--untracked-files=no'];
+  return (await git(root, args)).split('\0').flatMap((entry) => entry.slice(3) || []);
+}
+
+/** The tracked files that an ignore rule matches, itself or through a directory. */
+export async function trackedButIgnored(root: string): Promise<string[]> {
+  return (await git(root, ['ls-files', '-z', '--cached', '--ignored', '--exclude-standard']))
+    .split('\0')
+    .filter(Boolean);
+}

@@ -1,9 +1,12 @@
 // Questions about commits. None of them reads a file's content.
 
+import type { Uri } from 'vscode';
+import { INDEX } from '../uris';
 import { git } from './run';
 
 const MOST_COMMITS = 500;
-const LOG = ['log', '--no-show-signature', '-z', `-n${MOST_COMMITS}`, '--format=%x00%H%x00%P%x00%an%x00%as%x00%s'];
+const FORMAT = '--format=%H%n%P%n%an%n%as%n%s';
+const LOG = ['-c', 'log.follow=false', 'log', '--no-show-signature', '--date-order', '-z', `-n${MOST_COMMITS}`, FORMAT];
 
 export interface Commit {
   id: string;
@@ -19,32 +22,46 @@ export interface FileCommit extends Commit {
   oldPath: string;
 }
 
-/** Each commit of a `LOG`, with the fields that follow it. */
-function* parseLog(output: string): Generator<[Commit, string[]]> {
-  const fields = output.split('\0');
-  for (let at = 1; at + 4 < fields.length;) {
-    const [id = '', parents = '', author = '', date = '', subject = ''] = fields.slice(at, at + 5);
-    const next = fields.indexOf('', at + 5);
-    const end = next < 0 ? fields.length : next;
-    yield [{ id, parent: parents.split(' ')[0] || undefined, author, date, subject }, fields.slice(at + 5, end)];
-    at = end + 1;
+/** Newest first. `args` choose the commits. */
+async function log(root: string, ...args: string[]): Promise<Commit[]> {
+  if ((await resolveCommit(root, 'HEAD')) === undefined) return [];
+  return (await git(root, [...LOG, ...args])).split('\0').flatMap((entry) => {
+    const [id = '', parents = '', author = '', date = '', subject = ''] = entry.split('\n');
+    return id === '' ? [] : [{ id, parent: parents.split(' ')[0] || undefined, author, date, subject }];
+  });
+}
+
+export function recentCommits(root: string): Promise<Commit[]> {
+  return log(root, 'HEAD', '--');
+}
+
+/**
+ * Newest first, with the merges that made a version of their own, and without the changes that a merge dropped. Git's
+ * `--follow` does neither. `formerPath` tells whether a commit has renamed the file.
+ */
+export async function commitsOfFile(
+  root: string,
+  file: string,
+  formerPath: (parent: string, id: string, path: string) => Promise<string | undefined>,
+): Promise<FileCommit[]> {
+  const found: FileCommit[] = [];
+  for (let [from, path] = ['HEAD', file]; found.length < MOST_COMMITS;) {
+    const commits = (await log(root, from, '--', path)).map((commit) => ({ ...commit, path, oldPath: path }));
+    found.push(...commits);
+    const first = commits.at(-1);
+    const oldPath = first?.parent === undefined ? undefined : await formerPath(first.parent, first.id, path);
+    if (first?.parent === undefined || oldPath === undefined) break;
+    [from, path, first.oldPath] = [first.parent, oldPath, oldPath];
   }
+  return found.slice(0, MOST_COMMITS);
 }
 
-export async function recentCommits(root: string): Promise<Commit[]> {
-  if ((await resolveCommit(root, 'HEAD')) === undefined) return [];
-  return [...parseLog(await git(root, [...LOG, 'HEAD', '--']))].map(([commit]) => commit);
-}
-
-/** Newest first, following renames. */
-export async function commitsOfFile(root: string, file: string): Promise<FileCommit[]> {
-  if ((await resolveCommit(root, 'HEAD')) === undefined) return [];
-  const output = await git(root, [...LOG, '--follow', '--name-status', 'HEAD', '--', file]);
-  return [...parseLog(output)].map(([commit, [, oldPath = file, newPath = oldPath]]) => ({
-    ...commit,
-    path: newPath,
-    oldPath,
-  }));
+/** The version that one of the Git extension's URIs names. Undefined if it is in no commit and not in the index. */
+export async function revisionOf(root: string, uri: Uri): Promise<string | undefined> {
+  const { ref } = JSON.parse(uri.query) as { ref: string };
+  if (ref === '' || ref === '~') return INDEX;
+  if (/^[~:][123]$/.test(ref)) return `:${ref.slice(1)}`;
+  return ref === 'HEAD' ? ref : resolveCommit(root, ref);
 }
 
 export async function refNames(root: string): Promise<string[]> {

@@ -7,10 +7,13 @@ import { answered, SealError } from '../errors';
 import { workTreeAround } from '../repos/repositories';
 import type { Commands, Services } from '../services';
 import { settings } from '../settings';
+import { setContext } from '../ui/context';
 import { choose, notify, pick, pickUnlessSole } from '../ui/dialogs';
 import { isDefaultRecipient, keyChoice } from './keys';
 
-export function keyCommands({ binary, keys, passphrases }: Services): Commands {
+export function keyCommands({ binary, keys, passphrases }: Services, memory: vscode.Memento): Commands {
+  setContext('hasBackedUpKey', memory.get<boolean>('hasBackedUpKey'));
+
   /** The key with this fingerprint, or else the one that the user picks. */
   async function select(title: string, fingerprint: unknown, suits: (key: Key) => boolean = () => true): Promise<Key> {
     if ((await keys.list()).length === 0) await keys.requirePersonal();
@@ -47,6 +50,8 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
     await writePrivate(file.fsPath, armored).catch((error: unknown) => {
       throw SealError.during(`cannot write ${file.fsPath}`, error);
     });
+    await memory.update('hasBackedUpKey', true);
+    setContext('hasBackedUpKey', true);
     const risk = key.protected
       ? 'It is under its passphrase.'
       : 'It has no passphrase, so whoever gets it can read your files.';
@@ -67,8 +72,9 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
   async function setDefaultRecipient(fingerprint: unknown): Promise<void> {
     const key = await select('Encrypt new files to whom?', fingerprint, ({ problem }) => problem === null);
     if (!key.secret) {
-      const detail = 'You do not have this secret key, so you will not be able to open those files again.';
-      await choose(`Encrypt new files to ${key.name} only?`, detail, 'Set Default Recipient');
+      const detail =
+        'You do not have this secret key. A new file that you edit is also for you. One from Encrypt File is not, unless you choose yourself.';
+      await choose(`Encrypt new files to ${key.name}?`, detail, 'Set Default Recipient');
     }
     await settings.setDefaultRecipient(key.fingerprint);
     notify('info', `New encrypted files will be for ${key.name}.`);
@@ -97,7 +103,7 @@ export function keyCommands({ binary, keys, passphrases }: Services): Commands {
     setDefaultRecipient,
     forgetPassphrases: async () => {
       await passphrases.forget();
-      notify('info', 'The extension has forgotten all passphrases.');
+      notify('info', "The extension and GnuPG's agent have forgotten all passphrases.");
     },
   };
 }

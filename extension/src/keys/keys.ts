@@ -59,6 +59,13 @@ export class Keys {
     return settings.defaultRecipient() || (await this.personal()).fingerprint;
   }
 
+  /** A file that is to be edited has to be opened again, so its author is among its readers. */
+  async readersOfNewFile(): Promise<string[]> {
+    const recipient = await this.defaultRecipient();
+    const isOwn = settings.defaultRecipient() === '' || (await this.requirePersonal()).some(isDefaultRecipient);
+    return isOwn ? [recipient] : [recipient, (await this.personal()).fingerprint];
+  }
+
   async generate(): Promise<void> {
     const title = 'git-seal: Generate Key';
     const known = await gitIdentity();
@@ -82,16 +89,12 @@ export class Keys {
     }
     const key = await this.binary.report('key generate', [`--name=${name}`, `--email=${email}`], { passphrase });
     setContext('hasNoKeys', false);
-    const protection = passphrase === '' ? ', without a passphrase' : '';
-    notify(
-      'info',
-      `Generated a key for ${key.name}${protection}. Back it up: without it, you cannot open your files.`,
-      {
-        'Back Up Key': command('backUpKey', key.fingerprint),
-        'Export Public Key': command('exportPublicKey', key.fingerprint),
-      },
-    );
     if (passphrase !== '') this.passphrases.keep(key.fingerprint, `the key of ${key.name}`, passphrase);
+    // Not a notification: those of the command that needed the key would push it out of sight.
+    const made = `Generated a key for ${key.name}${passphrase === '' ? ', without a passphrase' : ''}. Back it up now?`;
+    const risk = 'If you lose this key, you cannot open your files. git-seal: Back Up Key does the same at any time.';
+    const answer = await choose(made, risk, 'Back Up Key', 'Later').catch(() => 'Later');
+    if (answer !== 'Later') await command('backUpKey', key.fingerprint)();
   }
 
   async importFile(): Promise<void> {

@@ -2,8 +2,9 @@
 
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
+import type { Binary } from '../binary/binary';
 import { Owner } from '../disposables';
-import { Cancelled, hasCode, type SealError } from '../errors';
+import { Cancelled, detailOf, hasCode, type SealError } from '../errors';
 import { settings } from '../settings';
 import { input, notify } from '../ui/dialogs';
 
@@ -14,6 +15,10 @@ export interface Holder {
   /** The file, for a message that is under a passphrase of its own. */
   readonly name?: string;
   passphrase?: string;
+  /** For work that nobody asked for, which fails sooner than put a question. */
+  readonly neverAsks?: boolean;
+  /** The passphrase goes to GnuPG, whose agent keeps it. */
+  reachesAgent?: boolean;
 }
 
 type Attempt<T> = (passphrase: string | undefined) => Promise<T>;
@@ -32,7 +37,10 @@ export class Passphrases extends Owner {
   private readonly forgotten = this.own(new vscode.EventEmitter<void>());
   readonly onDidForget = this.forgotten.event;
 
-  constructor(private readonly storage: vscode.SecretStorage) {
+  constructor(
+    private readonly storage: vscode.SecretStorage,
+    private readonly binary: Binary,
+  ) {
     super();
     // Another window may be the one that forgets.
     this.own(
@@ -44,24 +52,40 @@ export class Passphrases extends Owner {
 
   /** Runs `attempt`, and again with a passphrase if it needs one. */
   async supply<T>(attempt: Attempt<T>, holder: Holder = {}): Promise<T> {
-    let subject: Subject;
     try {
-      return await attempt(holder.passphrase);
-    } catch (error) {
-      if (!hasCode(error, 'passphrase_needed', 'wrong_passphrase')) throw error;
-      subject = subjectOf(error, holder);
+      return await attempt(holder.passphrase).catch((error: unknown) => this.tryAgain(attempt, holder, error));
+    } finally {
+      if (holder.reachesAgent && settings.askForPassphrase()) await this.emptyAgent();
     }
-    for (const known of [await this.recall(subject), await this.asking.get(subject.label)]) {
-      const outcome = known === undefined ? undefined : await tryPassphrase(attempt, known, holder);
-      if (outcome) return outcome();
-    }
-    return this.ask(subject, attempt, holder);
   }
 
   async forget(): Promise<void> {
     this.inWindow.clear();
     this.forgotten.fire();
     await this.storage.delete(STORAGE_KEY);
+    await this.emptyAgent();
+  }
+
+  override dispose(): void {
+    this.inWindow.clear();
+    this.forgotten.fire();
+    super.dispose();
+  }
+
+  private async emptyAgent(): Promise<void> {
+    await this.binary.report('key passphrase', ['--forget-gnupg']);
+  }
+
+  private async tryAgain<T>(attempt: Attempt<T>, holder: Holder, error: unknown): Promise<T> {
+    if (!hasCode(error, 'passphrase_needed', 'wrong_passphrase')) throw error;
+    const subject = subjectOf(error, holder);
+    holder.reachesAgent ||= detailOf(error)?.code === 'gnupg_passphrase';
+    for (const known of [await this.recall(subject), await this.asking.get(subject.label)]) {
+      const outcome = known === undefined ? undefined : await tryPassphrase(attempt, known, holder);
+      if (outcome) return outcome();
+    }
+    if (holder.neverAsks) throw new Cancelled(`the passphrase for ${subject.label} is needed`);
+    return this.ask(subject, attempt, holder);
   }
 
   async forgetKey(fingerprint: string): Promise<void> {

@@ -17,7 +17,7 @@ export class Badges extends Owner implements vscode.FileDecorationProvider {
 
   provideFileDecoration(uri: vscode.Uri): vscode.FileDecoration | undefined {
     // Nothing else tells such a tab from that of an ordinary file.
-    if (uri.scheme === SCHEMES.decrypted && hasEncryptedName(uri))
+    if (uri.scheme === SCHEMES.decrypted && (hasEncryptedName(uri) || this.repositories.sealedFile(uri)))
       return new vscode.FileDecoration('E', 'Encrypted on disk');
     const repository = uri.scheme === 'file' ? this.repositories.around(uri) : undefined;
     const file = repository?.sealedFile(uri);

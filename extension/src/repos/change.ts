@@ -1,6 +1,8 @@
+import * as vscode from 'vscode';
 import type { Report, Reports } from '../binary/reports';
 import type { Operation } from '../operations';
 import type { Services } from '../services';
+import { notify } from '../ui/dialogs';
 import type { Repository } from './repository';
 
 export const COMMIT_NEXT = 'The change is staged; commit and push it.';
@@ -18,4 +20,10 @@ export async function change<C extends keyof Reports>(
   } finally {
     await repository.refresh();
   }
+}
+
+/** For a clone's first use of its log. */
+export function announceRoot({ name }: Repository, root: string): void {
+  const message = `${name} now trusts the root ${root}. Compare it with a teammate's \`git seal status\`.`;
+  notify('info', message, { 'Copy Root': () => vscode.env.clipboard.writeText(root) });
 }

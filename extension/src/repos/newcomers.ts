@@ -1,36 +1,43 @@
-// Asking whom to add to a group, and as what.
+// Asking for someone's public key, their name and their role.
 
-import type { Person, Role, Status } from '../binary/reports';
-import type { Keys } from '../keys/keys';
+import * as fs from 'node:fs/promises';
+import type { Binary } from '../binary/binary';
+import type { Person, Reports, Role, Status } from '../binary/reports';
+import { explain, SealError } from '../errors';
+import type { Services } from '../services';
 import { type Choice, input, inputText, pick, pickFile } from '../ui/dialogs';
+import { withoutLinks } from '../ui/text';
+import { baseName } from '../uris';
 
-export interface Newcomer {
-  /** The argument of `member add`. */
+type Shown = Reports['key show']['keys'];
+
+export interface NewKey {
+  /** The argument that names it. */
   who: string;
-  name?: string;
-  /** What was pasted. It may be a secret key by mistake, so it is never an argument. */
+  /** What was pasted. It is never an argument. */
   input?: Buffer;
+  /** What the pasted text or the file holds. */
+  keys?: Shown;
 }
 
-export async function pickNewcomer(keys: Keys, status: Status, group: string): Promise<Newcomer> {
-  const inGroup = status.groups.find(({ name }) => name === group)?.members ?? [];
-  const known = [...status.groups.flatMap(({ members }) => members), ...(await keys.list())];
-  const others = distinct([...status.requests, ...known]).filter(
-    ({ fingerprint }) => !inGroup.some((member) => member.fingerprint === fingerprint),
+/** `known` are the keys to offer beside the requests and the stored certificates, less those of `members`. */
+export async function pickKey(
+  { binary, keys }: Services,
+  title: string,
+  { requests }: Status,
+  { known, members }: Record<'known' | 'members', Person[]>,
+): Promise<NewKey> {
+  const others = distinct([...requests, ...known, ...(await keys.list())]).filter(
+    ({ fingerprint }) => !members.some((member) => member.fingerprint === fingerprint),
   );
-  const title = `Add whom to group ${group}?`;
-  const way = await pick<() => Promise<Newcomer> | Newcomer>(title, [
+  const way = await pick<() => Promise<NewKey> | NewKey>(title, [
     ...others.map((person) => ({
       ...personChoice(person),
-      description: status.requests.includes(person) ? 'asked to join' : undefined,
+      description: requests.includes(person) ? 'asked to join' : undefined,
       value: () => ({ who: person.fingerprint }),
     })),
-    { label: 'Paste an SSH public key or an age recipient...', value: () => pasted(title) },
-    {
-      label: 'From a certificate file...',
-      description: 'or an SSH public key',
-      value: async () => ({ who: (await pickFile('Choose a certificate')).fsPath }),
-    },
+    { label: 'Paste an SSH public key or an age recipient...', value: () => pasted(binary, title) },
+    { label: 'From a certificate file...', description: 'or an SSH public key', value: () => fromFile(binary) },
     {
       label: 'By e-mail address or fingerprint...',
       value: async () => ({ who: await inputText(title, 'An e-mail address or a fingerprint.') }),
@@ -39,11 +46,55 @@ export async function pickNewcomer(keys: Keys, status: Status, group: string): P
   return way();
 }
 
-async function pasted(title: string): Promise<Newcomer> {
-  const key = await inputText(title, 'Their public key, on one line.', 'ssh-ed25519 AAAA... or age1...');
-  const comment = /^ssh-\S+\s+\S+\s+(.*)/.exec(key)?.[1];
-  const name = (await input({ title, prompt: 'The name that teammates will see.', value: comment })).trim();
-  return { who: '-', name: name || undefined, input: Buffer.from(key) };
+const SECRET = 'is a SECRET key. Its owner should replace it if it was sent to you. Ask for the public key';
+
+/** Refuses a secret key, and anything that is no key. */
+async function read(binary: Binary, what: string, input: Buffer): Promise<Shown> {
+  // An input box joins the lines of a secret key, after which the binary may not know it for one.
+  const isSecret = /PRIVATE KEY|AGE-SECRET-KEY|PuTTY-User-Key/i.test(input.toString());
+  const { keys, secret } = isSecret
+    ? { keys: [], secret: true }
+    : await binary.report('key show', ['-'], { input }).catch((error: unknown) => {
+        if (!(error instanceof SealError)) throw error;
+        throw SealError.failed(`${what} cannot be used: ${error.reason}`, ...error.hints);
+      });
+  if (secret) throw SealError.failed(`${what} ${SECRET}`);
+  return keys;
+}
+
+async function pasted(binary: Binary, title: string): Promise<NewKey> {
+  const check = (text: string): Promise<Shown> => read(binary, 'this', Buffer.from(text.trim()));
+  const key = await input({
+    title,
+    prompt: 'Their public key, on one line.',
+    placeHolder: 'ssh-ed25519 AAAA... or age1...',
+    validateInput: (text) =>
+      text.trim() === ''
+        ? 'Paste their public key.'
+        : check(text).then(
+            () => undefined,
+            (error: unknown) => withoutLinks(explain(error)),
+          ),
+  });
+  return { who: '-', input: Buffer.from(key.trim()), keys: await check(key) };
+}
+
+async function fromFile(binary: Binary): Promise<NewKey> {
+  const file = await pickFile('Choose a certificate');
+  return { who: file.fsPath, keys: await read(binary, baseName(file), await fs.readFile(file.fsPath)) };
+}
+
+/** The `--name` for a key that was pasted, or has none. */
+export async function nameArguments(title: string, { input, keys = [] }: NewKey): Promise<string[]> {
+  const [key] = keys;
+  if (!key || key.kind === 'openpgp' || (!input && keys.every(({ has_name }) => has_name))) return [];
+  return [`--name=${await inputName(title, key.has_name ? key.name : '')}`];
+}
+
+export async function inputName(title: string, value: string): Promise<string> {
+  const prompt = 'The name that teammates will see.';
+  const validateInput = (name: string): string | undefined => (name.trim() === '' ? prompt : undefined);
+  return (await input({ title, prompt, value, validateInput })).trim();
 }
 
 export function pickRole(title: string): Promise<Role> {

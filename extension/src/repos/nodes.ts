@@ -1,4 +1,4 @@
-import type { Group, Member, Person, SealedFile } from '../binary/reports';
+import type { ExposedSetting, Group, Member, Person, SealedFile } from '../binary/reports';
 import { Repository } from './repository';
 
 /** A row of the view. Inline actions receive it as their argument. */
@@ -8,6 +8,8 @@ export type Node = { repository: Repository } & (
   | { kind: 'member'; group: Group; member: Member }
   | { kind: 'requests' }
   | { kind: 'request'; person: Person }
+  | { kind: 'secrets' }
+  | { kind: 'secret'; setting: ExposedSetting }
   | { kind: 'files' }
   | { kind: 'file'; file: SealedFile }
 );

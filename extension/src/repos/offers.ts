@@ -7,7 +7,7 @@ import type { Services } from '../services';
 import { type Actions, command, inBackground, notify, showFailure } from '../ui/dialogs';
 import { change } from './change';
 import type { Repository } from './repository';
-import { isMember } from './standing';
+import { isMember, staysLocked } from './standing';
 
 export class Offers extends Owner {
   private readonly done = new Set<string>();
@@ -28,7 +28,7 @@ export class Offers extends Owner {
       if (this.once(failure.message)) showFailure(failure);
       return;
     }
-    if (status && this.once(root, 'seen') && status.state === 'locked') {
+    if (status && this.once(root, 'seen') && status.state === 'locked' && !staysLocked(status)) {
       const here = repository.uriOf('');
       const way: Actions = status.groups.some(isMember)
         ? { Unlock: command('unlock', here) }

@@ -9,6 +9,7 @@ import { explain, SealError } from '../errors';
 import type { Services } from '../services';
 import { type Actions, command, pick, showFailure } from '../ui/dialogs';
 import { sameUri } from '../ui/tabs';
+import { SCHEMES } from '../uris';
 import { remediesOf } from './remedies';
 import type { Repository } from './repository';
 
@@ -16,7 +17,7 @@ import type { Repository } from './repository';
 const RULES = '.gitattributes';
 const APPLY = 'gitSeal.applyRemedy';
 
-interface Problem {
+export interface Problem {
   file: vscode.Uri;
   diagnostic: vscode.Diagnostic;
   remedies: Actions;
@@ -26,11 +27,16 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
   private readonly collection = this.own(vscode.languages.createDiagnosticCollection('git-seal'));
   private problems: Problem[] = [];
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Services,
+    private readonly marks: { problems: Problem[]; onDidChange: vscode.Event<void> },
+  ) {
     super();
-    this.own(services.repositories.onDidChange(() => this.update()));
+    for (const event of [services.repositories.onDidChange, marks.onDidChange]) this.own(event(() => this.update()));
     const kinds = { providedCodeActionKinds: [vscode.CodeActionKind.QuickFix] };
-    this.own(vscode.languages.registerCodeActionsProvider({ scheme: 'file' }, this, kinds));
+    this.own(
+      vscode.languages.registerCodeActionsProvider([{ scheme: 'file' }, { scheme: SCHEMES.decrypted }], this, kinds),
+    );
     this.own(
       vscode.commands.registerCommand(APPLY, (remedy: () => unknown) =>
         Promise.resolve().then(remedy).catch(showFailure),
@@ -67,7 +73,8 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
 
   private update(): void {
     const before = shown(this.problems);
-    this.problems = this.services.repositories.sealed.flatMap((repository) => this.problemsOf(repository));
+    const found = this.services.repositories.sealed.flatMap((repository) => this.problemsOf(repository));
+    this.problems = [...found, ...this.marks.problems];
     // Each time they are set, VS Code drops a Quick Fix menu that is about to open.
     if (isDeepStrictEqual(shown(this.problems), before)) return;
     this.collection.clear();
@@ -103,7 +110,7 @@ function fromFinding({ path, line, message, hints, fixable, severity, kind }: Fi
   return result;
 }
 
-function onLine(message: string, line: number): vscode.Diagnostic {
+export function onLine(message: string, line: number): vscode.Diagnostic {
   const result = new vscode.Diagnostic(new vscode.Range(line - 1, 0, line - 1, 1000), message);
   result.source = 'git-seal';
   return result;

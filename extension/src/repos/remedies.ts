@@ -2,12 +2,13 @@
 
 import * as fs from 'node:fs/promises';
 import type { Finding } from '../binary/reports';
-import { requireSaved } from '../encrypted/unsaved';
+import { requireSaved } from '../documents/unsaved';
 import { SealError } from '../errors';
 import { git } from '../git/run';
 import type { Services } from '../services';
 import { type Actions, choose, command, notify } from '../ui/dialogs';
 import { change, COMMIT_NEXT } from './change';
+import { removalIn } from './findings';
 import type { Repository } from './repository';
 
 /** Those that are missing here and are not `fixable` take a person's judgement, or a teammate. */
@@ -28,6 +29,7 @@ export function remediesOf(services: Services, repository: Repository, finding: 
     },
   };
   const fetch = { Fetch: () => runGit('fetch') };
+  const isRemoved = repository.status !== undefined && removalIn(repository.status) !== undefined;
 
   if (kind === 'ciphertext') return { Unlock: run('unlock') };
   if (fixable) return { 'Repair This Clone': run('repair') };
@@ -46,11 +48,17 @@ export function remediesOf(services: Services, repository: Repository, finding: 
       return unstage;
     case 'unknown_key':
       return { ...fetch, 'Stage the Missing Records': run('reseal') };
+    case 'behind':
+      // Any other branch is the user's to merge or not.
+      return finding.hints.some((hint) => hint.includes('--autostash')) && !isRemoved
+        ? { 'Pull and Keep My Edits': run('pullKeepingEdits') }
+        : {};
     case 'lost_records':
       return { 'Stage the Missing Records': run('reseal') };
     case 'no_current_key':
       return { 'Rotate Key': run('rotate') };
     case 'no_access':
+      if (isRemoved) return { 'Request Access': run('join'), 'Keep My Edits': run('keepEdits'), ...fetch };
       return { ...fetch, Unlock: run('unlock'), 'Request Access': run('join') };
     case 'member_key':
       return { 'Update Member': run('updateMember'), 'Remove Member': run('removeMember') };
@@ -88,8 +96,13 @@ export function remediesOf(services: Services, repository: Repository, finding: 
         );
         await onFile('-c', 'seal.keepOurs=true', 'add');
       };
+      const sealed = repository.sealedFile(here);
+      const merge: Actions =
+        sealed && repository.isLocked(sealed)
+          ? { 'Merge Again': run('mergeLocked') }
+          : { 'Unlock and Merge Again': run('unlock') };
       return severity === 'error'
-        ? { 'Unlock and Merge Again': run('unlock'), 'Keep Only Our Side': keepOurs }
+        ? { ...merge, 'Keep Only Our Side': keepOurs }
         : { 'Drop My Edits and Merge Again': again };
     }
     default:

@@ -9,7 +9,7 @@ import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { type GitApi, gitApi, type GitRepository, presenceOfFiles } from '../git/api';
 import { inBackground } from '../ui/dialogs';
-import { fileOf } from '../uris';
+import { fileOf, SCHEMES } from '../uris';
 import { Repository } from './repository';
 
 export class Repositories extends Owner {
@@ -28,7 +28,7 @@ export class Repositories extends Owner {
     this.own(
       vscode.workspace.onDidSaveTextDocument(({ uri }) => {
         const file = fileOf(uri);
-        if (file) this.around(file)?.noteSave(file);
+        if (file) this.around(file)?.noteSave(file, uri.scheme === SCHEMES.decrypted);
       }),
     );
     // The Git extension closes only those that it has opened itself.

@@ -9,6 +9,7 @@ import type { Finding, SealedFile, Status } from '../binary/reports';
 import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
 import { gitDirectories, groupsByRule, trackedFiles } from '../git/clone';
+import { unmergedIn, withoutRepeatsOfRemoval } from './findings';
 
 const QUIET_MILLISECONDS = 400;
 /** The Git extension looks at a repository within this time of a change. */
@@ -21,6 +22,9 @@ export class Repository extends Owner {
   failure: unknown;
   /** Whether the last refresh told which files are sealed. */
   isRead = false;
+
+  /** How often git has been seen to fetch. */
+  fetches = 0;
 
   private files = new Map<string, SealedFile>();
   private errors = new Map<string | null, Finding>();
@@ -85,7 +89,12 @@ export class Repository extends Owner {
     return this.errors.get(file.path);
   }
 
-  isLocked(file: SealedFile): boolean {
+  /** Whether git has left only our side in it, for want of a key. */
+  isUnmerged(file: vscode.Uri): boolean {
+    return this.status !== undefined && unmergedIn(this.status).includes(this.pathOf(file));
+  }
+
+  isLocked(file: Pick<SealedFile, 'group'>): boolean {
     return !this.status?.groups.some((group) => group.name === file.group && group.unlocked);
   }
 
@@ -94,11 +103,11 @@ export class Repository extends Owner {
   }
 
   /** Most saves change nothing that the binary reports. */
-  noteSave(file: vscode.Uri): void {
+  noteSave(file: vscode.Uri, isDecrypted: boolean): void {
     const name = this.pathOf(file);
     const matters =
       /(^|\/)\.(gitattributes$|git\/|git-seal\/)/.test(name) ||
-      this.sealedFile(file)?.work_tree === 'ciphertext' ||
+      (!isDecrypted && this.sealedFile(file)?.work_tree === 'ciphertext') ||
       this.status?.findings.some((finding) => finding.path === name);
     if (matters) this.schedule();
     else this.lastSave = Date.now();
@@ -136,7 +145,7 @@ export class Repository extends Owner {
     // Other repositories cost nothing, and work without the binary.
     const signs = [path.join(this.root, '.git-seal'), this.stateDirectory];
     if (!signs.some((sign) => sign !== undefined && existsSync(sign))) return undefined;
-    return this.binary.report('status', ['--all-checks'], { cwd: this.root });
+    return withoutRepeatsOfRemoval(await this.binary.report('status', ['--all-checks'], { cwd: this.root }));
   }
 
   /** The Git extension's events come seconds late, and not at all while the window has no focus. */
@@ -155,7 +164,12 @@ export class Repository extends Owner {
       const pattern = new vscode.RelativePattern(vscode.Uri.file(directory), names);
       const watcher = this.own(vscode.workspace.createFileSystemWatcher(pattern));
       for (const event of [watcher.onDidChange, watcher.onDidCreate, watcher.onDidDelete]) {
-        this.own(event(() => this.schedule()));
+        this.own(
+          event((uri) => {
+            if (uri.path.endsWith('/FETCH_HEAD')) this.fetches++;
+            this.schedule();
+          }),
+        );
       }
     }
   }

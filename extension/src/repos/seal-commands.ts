@@ -9,12 +9,19 @@ import { pickPatterns } from './patterns';
 import type { Repository } from './repository';
 import { byRepository, freshStatus, targetFiles, targetGroup, targetRepository } from './targets';
 
+const HOW_TO_SEAL = 'To seal a file, right-click it and choose git-seal, Seal This File or Folder.';
+
 export function sealCommands(services: Services): Commands {
   const { repositories, binary } = services;
 
   async function init(target: unknown): Promise<void> {
     const fresh = repositories.all.filter((repository) => !repository.usesSeal);
     const repository = await targetRepository(repositories, target, fresh.length > 0 ? fresh : repositories.all);
+    await repository.refresh();
+    if (repository.usesSeal) {
+      notify('info', `${repository.name} uses git-seal already. ${HOW_TO_SEAL}`);
+      return;
+    }
     const patterns = await pickPatterns(binary, repository);
     if (patterns.length === 0) {
       await choose('Initialise with nothing sealed?', 'Every file stays plaintext until you seal it.', 'Initialise');
@@ -68,8 +75,7 @@ async function initialise(services: Services, repository: Repository, patterns: 
   if (files.length > 0) {
     notify('info', `${repository.name} now uses git-seal, with ${count(files.length, 'sealed file')}. ${COMMIT_NEXT}`);
   } else {
-    const next = 'To seal a file, right-click it and choose git-seal, Seal This File or Folder.';
-    notify('warning', `${repository.name} now uses git-seal, but no file is sealed yet. ${next}`);
+    notify('warning', `${repository.name} now uses git-seal, but no file is sealed yet. ${HOW_TO_SEAL}`);
   }
 }
 

@@ -17,7 +17,7 @@ export function canManage(group: Group): boolean {
 }
 
 /** Whether a pull has brought a key, or a merge that needed one, and git could not ask for the passphrase. */
-export function isBehind({ state, groups, findings }: Status): boolean {
+export function lacksNewKey({ state, groups, findings }: Status): boolean {
   const waits = findings.some(
     ({ kind, severity }) => severity === 'error' && ['ciphertext', 'unmerged'].includes(kind),
   );
@@ -25,7 +25,17 @@ export function isBehind({ state, groups, findings }: Status): boolean {
 }
 
 export function canUnlock(status: Status): boolean {
-  return status.state !== 'unlocked' || isBehind(status);
+  return status.state !== 'unlocked' || lacksNewKey(status);
+}
+
+/** Whether a member works here without unlocking, on purpose. */
+export function staysLocked(status: Status | undefined): boolean {
+  return status !== undefined && status.work_tree_locked && status.groups.some(isMember);
+}
+
+/** Whether the user can open any sealed file, with the clone's keys or with their own. */
+export function canRead({ state, groups }: Status): boolean {
+  return state !== 'locked' || groups.some(isMember);
 }
 
 /** What the view says in place of its rows, if anything. */
@@ -33,6 +43,6 @@ export function welcomeOf({ all, sealed }: Repositories): string | undefined {
   const [only, ...others] = sealed;
   if (all.length === 0) return 'noRepository';
   if (!only) return all.every(({ isRead }) => isRead) ? 'notSealed' : undefined;
-  if (others.length > 0 || summarise(only).state !== 'locked') return undefined;
+  if (others.length > 0 || summarise(only).state !== 'locked' || staysLocked(only.status)) return undefined;
   return only.status?.groups.some(isMember) ? 'locked' : 'notMember';
 }

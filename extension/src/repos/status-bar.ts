@@ -2,9 +2,10 @@ import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import { command, pick, showFailure } from '../ui/dialogs';
 import { activeUri } from '../ui/tabs';
+import { removalIn } from './findings';
 import type { Repositories } from './repositories';
 import type { Repository } from './repository';
-import { canUnlock, isMember } from './standing';
+import { canRead, canUnlock, isMember } from './standing';
 import { summarise } from './summary';
 import { clickedFile } from './targets';
 
@@ -34,10 +35,11 @@ export class StatusBar extends Owner {
     const actions = [
       ['Unlock', run('unlock'), canUnlock(status)],
       ['Request Access', run('join'), !status.groups.every(isMember)],
+      ['Keep My Edits', run('keepEdits'), removalIn(status) !== undefined],
       ['Show Problems', problems, status.findings.length > 0],
       ['Fix a Problem', run('fixProblem'), status.findings.length > 0],
       ['Repair This Clone', run('repair'), status.findings.some((finding) => finding.fixable)],
-      ['Review Changes', run('reviewChanges'), status.state !== 'locked'],
+      ['Review Changes', run('reviewChanges'), canRead(status)],
       ['Show Access Log', run('showAccessLog'), true],
       ['Lock', run('lock'), status.state !== 'locked'],
     ] as const;

@@ -1,8 +1,9 @@
-// The view under Source Control: groups, members, join requests and sealed files.
+// The view under Source Control: groups, members, join requests, secrets to change and sealed files.
 
 import * as vscode from 'vscode';
 import type { Member } from '../binary/reports';
 import { Owner } from '../disposables';
+import { type Exposures, knowersOf, labelOf } from '../exposed/exposures';
 import { count, day } from '../ui/text';
 import type { Node } from './nodes';
 import type { Repositories } from './repositories';
@@ -11,22 +12,38 @@ import { noteOn, summarise } from './summary';
 
 const { Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
 const MOST_FILES_EXPANDED = 50;
+const MOST_SECRETS_EXPANDED = 10;
 
 export class View extends Owner implements vscode.TreeDataProvider<Node> {
   private readonly changed = this.own(new vscode.EventEmitter<undefined>());
   readonly onDidChangeTreeData = this.changed.event;
   private shown = '';
+  private readonly tree: vscode.TreeView<Node>;
 
-  constructor(private readonly repositories: Repositories) {
+  constructor(
+    private readonly repositories: Repositories,
+    private readonly exposures: Exposures,
+  ) {
     super();
-    this.own(vscode.window.createTreeView('gitSeal.view', { treeDataProvider: this, canSelectMany: true }));
-    this.own(repositories.onDidChange(() => this.update()));
+    this.tree = this.own(vscode.window.createTreeView('gitSeal.view', { treeDataProvider: this, canSelectMany: true }));
+    for (const event of [repositories.onDidChange, exposures.onDidChange]) this.own(event(() => this.update()));
+  }
+
+  /** For a row just below a repository. */
+  async reveal(node: Node): Promise<void> {
+    await this.tree.reveal(node, { expand: true, focus: true });
+  }
+
+  getParent({ kind, repository }: Node): Node | undefined {
+    return kind === 'repository' ? undefined : { kind: 'repository', repository };
   }
 
   /** Most refreshes change nothing, and redrawing would cancel a click in progress. */
   private update(): void {
     const { sealed } = this.repositories;
-    const content = JSON.stringify(sealed.map((each) => [each.root, each.status, String(each.failure)]));
+    const content = JSON.stringify(
+      sealed.map((each) => [each.root, each.status, String(each.failure), this.exposures.of(each)]),
+    );
     if (content === this.shown) return;
     this.shown = content;
     this.changed.fire(undefined);
@@ -35,7 +52,9 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
   getChildren(node?: Node): Node[] {
     if (!node) {
       // VS Code shows a welcome only in a view without rows.
-      const shown = welcomeOf(this.repositories) === undefined ? this.repositories.sealed : [];
+      const { sealed } = this.repositories;
+      const hasSecrets = sealed.some((repository) => this.exposures.of(repository).length > 0);
+      const shown = hasSecrets || welcomeOf(this.repositories) === undefined ? sealed : [];
       return shown.map((repository) => ({ kind: 'repository', repository }));
     }
     const { repository } = node;
@@ -44,6 +63,7 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
     switch (node.kind) {
       case 'repository':
         return [
+          ...(this.exposures.of(repository).length > 0 ? [{ kind: 'secrets', repository } as const] : []),
           ...status.groups.map((group): Node => ({ kind: 'group', repository, group })),
           ...(status.requests.length > 0 ? [{ kind: 'requests', repository } as const] : []),
           { kind: 'files', repository },
@@ -52,6 +72,8 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
         return node.group.members.map((member) => ({ kind: 'member', repository, group: node.group, member }));
       case 'requests':
         return status.requests.map((person) => ({ kind: 'request', repository, person }));
+      case 'secrets':
+        return this.exposures.of(repository).map((setting) => ({ kind: 'secret', repository, setting }));
       case 'files':
         return status.files.map((file) => ({ kind: 'file', repository, file }));
       default:
@@ -103,6 +125,22 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
       case 'request': {
         const { name, fingerprint } = node.person;
         return item([fingerprint], { label: name, description: fingerprint }, 'person');
+      }
+      case 'secrets': {
+        const { length } = this.exposures.of(repository);
+        const collapsibleState = length > MOST_SECRETS_EXPANDED ? Collapsed : Expanded;
+        return item([], { label: 'Secrets to change', description: String(length), collapsibleState }, 'warning');
+      }
+      case 'secret': {
+        const { setting } = node;
+        const description = joined([
+          setting.path,
+          setting.changed_on_disk ? 'changed, not staged' : knowersOf(setting),
+        ]);
+        const command = { command: 'gitSeal.openExposed', title: 'Open', arguments: [node] };
+        const contextValue = setting.name !== null || setting.whole_file ? 'secret' : 'secret.nameless';
+        const key = [setting.path, String(this.exposures.of(repository).indexOf(setting))];
+        return item(key, { label: labelOf(setting), description, command, contextValue }, 'key');
       }
       case 'files': {
         const total = repository.status?.files.length ?? 0;

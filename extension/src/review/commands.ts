@@ -4,39 +4,37 @@ import { existsSync } from 'node:fs';
 import * as vscode from 'vscode';
 import { toError } from '../binary/binary';
 import type { Change } from '../binary/reports';
-import type { Opener } from '../encrypted/opener';
+import type { Opener } from '../documents/opener';
 import { hasCode, SealError } from '../errors';
 import { commitsOfFile } from '../git/history';
 import type { Repository } from '../repos/repository';
+import { isMember } from '../repos/standing';
 import { requireNoFolders, targetFiles, targetRepository } from '../repos/targets';
 import type { Commands, Services } from '../services';
 import { hasEncryptedName } from '../settings';
 import { command, notify, pick, showFailure } from '../ui/dialogs';
 import { count } from '../ui/text';
-import { baseName, INDEX, plaintextOf, type Resource, toUri } from '../uris';
+import { baseName, INDEX, plaintextOf, toUri } from '../uris';
+import type { ReportDocuments } from './report-documents';
 import type { RevisionFiles } from './revision-files';
 import { commitChoice, pickRevision, type Revision, shortId } from './revision-picker';
 
 const HEAD: Revision = { id: 'HEAD', label: 'HEAD' };
 const STAGED: Revision = { id: INDEX, label: 'Staged' };
 
-export function reviewCommands({ binary, repositories }: Services, files: RevisionFiles, opener: Opener): Commands {
+export function reviewCommands(
+  { binary, repositories }: Services,
+  files: RevisionFiles,
+  reports: ReportDocuments,
+  opener: Opener,
+): Commands {
   /** A path that the revision lacks is an empty file, as in any diff. */
   function version({ root }: Repository, path: string, revision: string): vscode.Uri {
     const uri = toUri({ kind: 'revision', root, path, revision, orEmpty: true });
     return hasEncryptedName(uri) ? plaintextOf(uri) : uri;
   }
 
-  function offerUnlock(repository: Repository, message: string, retry: () => Promise<void>): void {
-    notify('warning', message, {
-      Unlock: async () => {
-        await command('unlock', repository.uriOf(''))();
-        if (repository.status?.state !== 'locked') await retry();
-      },
-    });
-  }
-
-  /** Shows a diff, or one version alone. Reads first, so that a locked file gets an offer in place of an error. */
+  /** Shows a diff, or one version alone. Reads first, so that no editor opens on a failure. */
   async function show(
     repository: Repository,
     sides: [vscode.Uri] | [vscode.Uri, vscode.Uri],
@@ -47,8 +45,9 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     try {
       for (const side of sides.filter(({ query }) => query !== '')) await files.content(side);
     } catch (error) {
-      if (!hasCode(error, 'locked')) throw SealError.during(`cannot show ${name}`, error);
-      offerUnlock(repository, `${name} is locked.`, () => show(repository, sides, note, options));
+      const failure = SealError.during(`cannot show ${name}`, error);
+      if (!hasCode(error, 'no_key')) throw failure;
+      showFailure(failure, { 'Request Access': command('join', repository.uriOf('')) });
       return;
     }
     const [[first, second], title] = [sides, `${name} (${note})`];
@@ -83,7 +82,12 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     file: vscode.Uri,
     options: vscode.TextDocumentShowOptions,
   ): Promise<void> {
-    const commits = await commitsOfFile(repository.root, repository.pathOf(file));
+    // The binary finds a rename by the plaintext, also one with an edit or a new key.
+    const formerPath = async (parent: string, id: string, path: string): Promise<string | undefined> => {
+      const { changes } = await binary.report('diff', [parent, id, '--'], { cwd: repository.root });
+      return changes.find((change) => change.path === path)?.old_path ?? undefined;
+    };
+    const commits = await commitsOfFile(repository.root, repository.pathOf(file), formerPath);
     if (commits.length === 0) {
       notify('info', `${baseName(file)} is in no commit yet.`);
       return;
@@ -107,10 +111,14 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     const real = changes.filter((change) => change.status !== 'resealed');
     // The log's records are long, and would push the files themselves out of sight.
     const isRecord = ({ path }: Change): number => Number(path.startsWith('.git-seal/'));
-    const readable = real.filter((change) => !change.locked).sort((a, b) => isRecord(a) - isRecord(b));
+    const groups = await repository.groupsOf(real.filter(({ locked }) => locked).map(({ path }) => path));
+    const mine = repository.status?.groups.filter(isMember).map(({ name }) => name) ?? [];
+    const canOpen = ({ locked, path }: Change): boolean => !locked || mine.includes(groups.get(path) ?? '');
+    const readable = real.filter(canOpen).sort((a, b) => isRecord(a) - isRecord(b));
     if (readable.length < real.length) {
-      const message = `The review leaves out ${count(real.length - readable.length, 'locked file')}.`;
-      offerUnlock(repository, message, () => showChanges(repository, from, to));
+      notify('warning', `The review leaves out ${count(real.length - readable.length, 'file')} that you cannot open.`, {
+        'Request Access': command('join', repository.uriOf('')),
+      });
     }
     if (real.length === 0) {
       const resealed = changes.length === 0 ? '' : `, apart from ${count(changes.length, 'file')} sealed again`;
@@ -137,7 +145,7 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
       { label: 'Staged changes', value: () => ['--staged'] },
       { label: 'Between two revisions...', value: async () => (await pickRange(repository)).map(({ id }) => id) },
     ]);
-    await showReport({ kind: 'redacted', root: repository.root, range: await range() });
+    await reports.show({ kind: 'redacted', root: repository.root, range: await range() });
   }
 
   return {
@@ -147,11 +155,12 @@ export function reviewCommands({ binary, repositories }: Services, files: Revisi
     fileHistory: (target, more) => forEachFile(target, more, fileHistory),
     reviewChanges,
     showRedactedDiff,
+    whoCanRead: async (target, more) => {
+      for (const { fsPath } of requireNoFolders(targetFiles(target, more))) {
+        await reports.show({ kind: 'readers', path: fsPath });
+      }
+    },
     showAccessLog: async (target) =>
-      showReport({ kind: 'log', root: (await targetRepository(repositories, target)).root }),
+      reports.show({ kind: 'log', root: (await targetRepository(repositories, target)).root }),
   };
-}
-
-async function showReport(resource: Resource): Promise<void> {
-  await vscode.window.showTextDocument(toUri(resource), { preview: false });
 }

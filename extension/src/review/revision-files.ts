@@ -4,13 +4,14 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import type { Binary } from '../binary/binary';
 import { Owner } from '../disposables';
-import { versionOf } from '../encrypted/disk';
+import { versionOf } from '../documents/disk';
 import type { Messages } from '../encrypted/messages';
-import { hasCode, SealError } from '../errors';
-import { withFileErrors } from '../file-errors';
+import { hasCode } from '../errors';
+import { explainedInPlaceOfEditor, withFileErrors } from '../file-errors';
+import type { SealedContent } from '../locked/sealed-content';
 import type { Repositories } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
-import { allTabs, openDocuments, urisOf } from '../ui/tabs';
+import { allTabs, isLoaded, urisOf } from '../ui/tabs';
 import { fileOf, isCommitId, parseUri, type Resource, SCHEMES } from '../uris';
 
 /** Long enough for VS Code's `stat` and `readFile` to share one run of the binary. */
@@ -27,6 +28,7 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
   constructor(
     private readonly binary: Binary,
     private readonly messages: Messages,
+    private readonly sealed: SealedContent,
     repositories: Repositories,
   ) {
     super();
@@ -45,12 +47,12 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
   }
 
   readFile(uri: vscode.Uri): Promise<Uint8Array> {
-    return withFileErrors(uri, () => this.content(uri));
+    return withFileErrors(uri, () => explainedInPlaceOfEditor(uri, this.content(uri)));
   }
 
   /** The time changes only with the content, so that a refresh does not decrypt the same message again. */
   async stat(uri: vscode.Uri): Promise<vscode.FileStat> {
-    const stored = await withFileErrors(uri, () => this.stored(uri));
+    const stored = await withFileErrors(uri, () => explainedInPlaceOfEditor(uri, this.stored(uri)));
     const version = versionOf(stored);
     const known = this.versions.get(uri.toString());
     const mtime = known?.version === version ? known.mtime : Math.max(Date.now(), (known?.mtime ?? 0) + 1);
@@ -82,14 +84,17 @@ export class RevisionFiles extends Owner implements vscode.FileSystemProvider {
     const name = `${revision || ':0'}:${path}`;
     return this.fewAtATime(() => this.binary.bytes('cat', ['--', name], { cwd: root })).catch((error: unknown) => {
       if (orEmpty && hasCode(error, 'not_found')) return new Uint8Array();
-      throw hasCode(error, 'locked') ? new SealError('locked', `${path} is locked`, ['run git-seal: Unlock']) : error;
+      if (!hasCode(error, 'locked')) throw error;
+      // One that is open already is only being refreshed.
+      return this.fewAtATime(() => this.sealed.openRevision(root, path, revision, isLoaded(uri)));
     });
   }
 
   private refresh(repository: Repository): void {
     this.recent.clear();
-    const open = [...openDocuments().map(({ uri }) => uri), ...allTabs().flatMap(urisOf)];
-    const stale = open.filter((uri) => canChange(parseUri(uri)) && repository.contains(fileOf(uri) ?? uri));
+    const stale = allTabs()
+      .flatMap(urisOf)
+      .filter((uri) => canChange(parseUri(uri)) && repository.contains(fileOf(uri) ?? uri));
     if (stale.length > 0) this.changed.fire(stale.map((uri) => ({ type: vscode.FileChangeType.Changed, uri })));
   }
 

@@ -1,7 +1,7 @@
 // Every message and question goes through here, so that text stays text. Dismissing one throws `Cancelled`.
 
 import * as vscode from 'vscode';
-import { answered, Cancelled, explain, hasCode } from '../errors';
+import { answered, explain, hasCode, isCancellation } from '../errors';
 import { withoutIcons, withoutLinks } from './text';
 
 /** Buttons, by their labels. */
@@ -26,13 +26,15 @@ export function notify(severity: keyof typeof SHOW, message: string, actions: Ac
     buttons.Details = () => vscode.window[SHOW[severity]]('git-seal', { modal: true, detail: message });
   }
   inBackground(async () => {
-    const choice = await vscode.window[SHOW[severity]](withoutLinks(shown), ...Object.keys(buttons));
+    const showing = vscode.window[SHOW[severity]](withoutLinks(shown), ...Object.keys(buttons));
+    // A message that cannot be shown must not lead to one about that.
+    const choice = await showing.then(undefined, () => undefined);
     if (choice !== undefined) await buttons[choice]?.();
   });
 }
 
 export function showFailure(error: unknown, actions: Actions = { 'Show Output': command('showOutput') }): void {
-  if (error instanceof Cancelled) return;
+  if (isCancellation(error)) return;
   const openSettings = (): unknown => vscode.commands.executeCommand('workbench.action.openSettings', 'gitSeal.path');
   const buttons = hasCode(error, 'no_program') ? { 'Open Settings': openSettings } : actions;
   notify('error', explain(error), buttons);

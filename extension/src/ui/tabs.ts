@@ -6,15 +6,17 @@ export function allTabs(): vscode.Tab[] {
 
 /** What a tab shows, the modified side of a diff first. */
 export function urisOf(tab: vscode.Tab | undefined): vscode.Uri[] {
-  // The multi-file diff's input has no class in the stable API, so all inputs are read by shape.
+  // The multi-file diff's and the merge editor's inputs have no class in the stable API, so all inputs are read by shape.
   interface Input {
     uri?: vscode.Uri;
     modified?: vscode.Uri;
     original?: vscode.Uri;
+    /** Of a merge editor. */
+    result?: vscode.Uri;
     textDiffs?: Input[];
   }
   const within = (input: Input | undefined): (vscode.Uri | undefined)[] =>
-    input ? [input.uri, input.modified, input.original, ...(input.textDiffs ?? []).flatMap(within)] : [];
+    input ? [input.uri, input.result, input.modified, input.original, ...(input.textDiffs ?? []).flatMap(within)] : [];
   return within(tab?.input as Input | undefined).filter((uri) => uri !== undefined);
 }
 
@@ -24,6 +26,19 @@ export function activeUri(): vscode.Uri | undefined {
 
 export function sameUri(a: vscode.Uri | undefined, b: vscode.Uri): boolean {
   return a?.toString() === b.toString();
+}
+
+export function shows(uri: vscode.Uri): (tab: vscode.Tab) => boolean {
+  return (tab) => urisOf(tab).some((shown) => sameUri(shown, uri));
+}
+
+/** `background` is not in VS Code's types, and its commands for opening take it. */
+export type Place = vscode.TextDocumentShowOptions & { background?: boolean };
+
+/** For a tab that is to stand where this one does. */
+export function placeOf({ group, isPreview, isActive }: vscode.Tab): Place {
+  const preserveFocus = !(isActive && group.isActive);
+  return { viewColumn: group.viewColumn, preview: isPreview, background: !isActive, preserveFocus };
 }
 
 /** Closes the tabs that match and have no unsaved edits. */
@@ -36,6 +51,14 @@ export type Document = vscode.TextDocument | vscode.NotebookDocument;
 
 export function openDocuments(): Document[] {
   return [...vscode.workspace.textDocuments, ...vscode.workspace.notebookDocuments];
+}
+
+export function textDocumentOf(uri: vscode.Uri): vscode.TextDocument | undefined {
+  return vscode.workspace.textDocuments.find((document) => sameUri(document.uri, uri));
+}
+
+export function isLoaded(uri: vscode.Uri): boolean {
+  return openDocuments().some((document) => sameUri(document.uri, uri));
 }
 
 /** After a save VS Code clears a document's `isDirty`, even if it was edited meanwhile. Its tab stays right. */

@@ -8,6 +8,8 @@ import { binary } from './places.mjs';
 /** PATH without any git-seal that is installed on this machine. */
 const SYSTEM_PATH = process.env.PATH.split(path.delimiter).filter((entry) => !fs.existsSync(`${entry}/git-seal`));
 
+const SEALED = Buffer.from([0xc3, 0x4c, 0x06]);
+
 export class Person {
   constructor(sandbox, name) {
     this.name = name;
@@ -188,6 +190,17 @@ class Folder {
     return this;
   }
 
+  /** The same person's clone, in which the files stay ciphertext. */
+  lockedClone(name) {
+    this.person.seal(['clone', '--locked', this.origin.root, name], { cwd: this.person.work });
+    return this.person.folder(name);
+  }
+
+  /** Whether the work tree has this file as a sealed blob. */
+  isLocked(name) {
+    return this.bytes(name).subarray(0, 3).equals(SEALED);
+  }
+
   /** Makes someone a member, pushes that, and gives their unlocked clone. */
   admit(other, ...options) {
     this.person.learn(other);
@@ -215,7 +228,7 @@ class Folder {
   /** Whether git stores this version of a file as a sealed blob. */
   isSealed(name) {
     const blob = this.person.run('git', ['cat-file', 'blob', name], { cwd: this.root });
-    return blob.subarray(0, 3).equals(Buffer.from([0xc3, 0x4c, 0x06]));
+    return blob.subarray(0, 3).equals(SEALED);
   }
 }
 

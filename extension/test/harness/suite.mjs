@@ -51,9 +51,10 @@ async function inSharedWindow(title, prepare, body, context) {
     await window.close();
     return (window = Object.assign(await openWorkspace(code, folder), { formerSettings }));
   };
+  const reload = async () => (window = await code.reload(window));
   try {
     await window.showFolders(folders);
-    await body(window, { code, reopen, context });
+    await body(window, { code, reopen, reload, context });
   } catch (error) {
     isReusable = false;
     await photographFailure(title, window);

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import path from 'node:path';
 import readline from 'node:readline';
+import { setTimeout as pause } from 'node:timers/promises';
 import { eventually, PATIENCE } from './wait.mjs';
 
 export class Window {
@@ -275,8 +276,8 @@ export class Window {
 
   /** Waits for a problem of this kind, and starts the Quick Fix with this title. */
   async quickFix(code, title) {
-    const start = async (vscode, { file, line }, title) => {
-      const { uri } = await vscode.workspace.openTextDocument(file);
+    const start = async (vscode, { file, scheme, line }, title) => {
+      const { uri } = await vscode.workspace.openTextDocument(vscode.Uri.file(file).with({ scheme }));
       const range = new vscode.Range(line - 1, 0, line - 1, 0);
       const actions = await vscode.commands.executeCommand('vscode.executeCodeActionProvider', uri, range);
       const { command, arguments: args } = actions.find((action) => action.title === `git-seal: ${title}`).command;
@@ -411,6 +412,36 @@ export class Window {
     await this.page.keyboard.type(text);
   }
 
+  /** Types as a person does, with these pauses in milliseconds after one key each. */
+  async typeUnevenly(text, pauses) {
+    await this.type('');
+    for (const [at, key] of [...text].entries()) {
+      await this.page.keyboard.type(key);
+      await pause(pauses[at % pauses.length]);
+    }
+  }
+
+  async saveAs(file) {
+    await this.start('workbench.action.files.saveAs');
+    await this.chooseFile('Save As', file);
+  }
+
+  /** Waits until the tabs are these, each as `LABEL SCHEME`. */
+  async hasTabs(...expected) {
+    const describe = ({ label, scheme }) => `${label} ${scheme?.replace('git-seal-', '')}`;
+    await eventually(async () => assert.deepEqual((await this.tabs()).map(describe), expected));
+  }
+
+  /** Opens a file by its name in Go to File. */
+  async goToFile(name) {
+    await eventually(async () => {
+      await this.run('workbench.action.closeQuickOpen');
+      await this.run('workbench.action.quickOpen');
+      await this.page.locator('.quick-input-box input').fill(name);
+      await this.option(name).click({ timeout: PATIENCE / 10 });
+    });
+  }
+
   /** Types, and waits for the editor to say that it is read-only. */
   async refusesTyping() {
     await this.type('x');
@@ -442,13 +473,17 @@ export class Window {
 
   problems() {
     return this.api((vscode) =>
-      vscode.languages
-        .getDiagnostics()
-        .flatMap(([uri, all]) =>
-          all
-            .filter(({ source }) => source === 'git-seal')
-            .map(({ code, message, range }) => ({ file: uri.fsPath, line: range.start.line + 1, code, message })),
-        ),
+      vscode.languages.getDiagnostics().flatMap(([uri, all]) =>
+        all
+          .filter(({ source }) => source === 'git-seal')
+          .map(({ code, message, range }) => ({
+            file: uri.fsPath,
+            scheme: uri.scheme,
+            line: range.start.line + 1,
+            code,
+            message,
+          })),
+      ),
     );
   }
 

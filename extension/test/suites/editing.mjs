@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
-import { notebook } from '../harness/samples.mjs';
+import { notebook, png } from '../harness/samples.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -218,5 +218,45 @@ suite('encrypted files', prepare, (test) => {
     await window.settlesOn('');
     await window.type('milk');
     await holds('todo.txt.gpg', 'milk');
+  });
+
+  test('a file that got into a text editor is shown decrypted, and so is it by Go to File later', async (window) => {
+    const asText = (vscode, file) =>
+      void vscode.commands.executeCommand('vscode.openWith', vscode.Uri.file(file), 'default');
+    for (const [name, ...options] of [['binary.gpg'], ['armored.asc', '-a']]) {
+      await window.api(asText, secret(name, name, ...options));
+      await window.hasTabs(`${name} decrypted`);
+      await window.tidy();
+      await window.goToFile(name);
+      await window.settlesOn(name);
+      await window.tidy();
+    }
+  });
+
+  test('so is one that was open before the extension had started', async (window, { reload }) => {
+    await window.set('gitSeal.fileExtensions', ['.none']);
+    await window.start('vscode.open', folder.path('diary.md.gpg'));
+    await window.hasTabs('diary.md.gpg file');
+    await window.settled();
+    await window.set('gitSeal.fileExtensions', undefined);
+    await (await reload()).hasTabs('diary.md.gpg decrypted');
+  });
+
+  test('the ciphertext of a file that cannot be decrypted is shown on request', async (window) => {
+    folder.write({ 'bobs.asc': bob.encrypt('his', '-a') });
+    await window.start('vscode.open', folder.path('bobs.asc'));
+    await window.notification('Cannot decrypt bobs.asc', 'Show Ciphertext');
+    await window.shows(folder.read('bobs.asc'));
+    await window.run('gitSeal.refresh');
+    await window.hasTabs('bobs.asc file');
+  });
+
+  test('a picture is shown from memory, and another binary file offers Decrypt File', async (window) => {
+    await window.start('vscode.open', secret('photo.PNG.gpg', png(7)));
+    await eventually(async () => assert.deepEqual(await window.imageWidths('img[src^="data:image/png"]'), [7]));
+    await window.start('vscode.open', secret('scan.pdf.gpg', '%PDF\0\0'));
+    await window.notification('scan.pdf.gpg is not text', 'Decrypt File');
+    await window.dialog('Write the plaintext', 'Decrypt');
+    await eventually(() => assert.equal(folder.read('scan.pdf'), '%PDF\0\0'));
   });
 });

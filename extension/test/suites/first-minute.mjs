@@ -55,10 +55,13 @@ suite('the first minute', prepare, (test) => {
     await window.answer('Your name', 'Alice');
     await window.answer('Your e-mail address', 'alice@example.com');
     await window.answer('A passphrase for the key', '');
+    await window.dialog('Back it up now?', 'Later');
     await window.notification('now uses git-seal, with 2 sealed files');
     assert.deepEqual(sealedFiles(repo), ['.env', 'secrets/tls.txt']);
     assert.ok(repo.isSealed(':.env') && repo.isSealed(':secrets/tls.txt'));
     await window.row('Sealed files').waitFor();
+    await window.run('gitSeal.init');
+    await window.notification('shop uses git-seal already');
   });
 
   test('typed patterns are parted by spaces and commas, and one that matches nothing is confirmed', async (window) => {
@@ -169,7 +172,7 @@ suite('the first minute', prepare, (test) => {
     clone.git('pull');
     await window.notification('added you to group default');
     await welcome(window, 'This clone is locked', 'Unlock');
-    await window.notification('This clone now trusts the root');
+    await window.notification('app now trusts the root');
     assert.equal(clone.read('.env'), 'A=1\n');
   });
 
@@ -182,9 +185,10 @@ suite('the first minute', prepare, (test) => {
     await show(window, user.repository('plain'));
     await offers('Initialise Repository');
     const repo = await show(window, user.withKey().sealedRepository('app', ['.env'], { '.env': 'A=1\n' }));
-    const sealed = ['Hide or Show Values', 'Refresh', 'Show Access Log'];
+    const sealed = ['Hide or Show Values', 'Refresh', 'Show Access Log', 'Review Changes'];
+    sealed.push('Show Redacted Diff', 'Show Secrets to Change', 'Include Sealed Files in Go to File');
     const open = ['Add Member', 'Change Role', 'Create Group', 'Keep Sealed Files out of Local History', 'Lock'];
-    open.push('Remove Member', 'Review Changes', 'Rotate Key', 'Show Redacted Diff');
+    open.push('Remove Member', 'Rename Member', 'Replace Key', 'Rotate Key');
     await offers(...sealed, ...open);
     await window.open(repo.path('.env'), 'A=1\n');
     const forFile = [
@@ -193,6 +197,7 @@ suite('the first minute', prepare, (test) => {
       'Compare with Staged',
       'File History',
       'Stop Sealing',
+      'Who Can Read This',
     ];
     await offers(...sealed, ...open, ...forFile);
     await window.tidy();
@@ -214,5 +219,40 @@ suite('the first minute', prepare, (test) => {
     }
     await window.page.getByRole('button', { name: 'Hide or Show Values' }).click();
     await window.page.locator('.statusbar-item', { hasText: 'Values hidden' }).waitFor();
+  });
+
+  test('it ticks what is done, in a terminal too, and then does not offer to initialise', async (window) => {
+    const repo = await show(window, user.withKey().repository('app', { '.env': 'A=1\n' }));
+    await window.run('resetGettingStartedProgress');
+    await window.run('gitSeal.getStarted');
+    const step = (title) => window.page.locator('.getting-started-step', { hasText: title });
+    repo.seal('init', '.env');
+    repo.commit('Start').admit(bob);
+    await window.run('gitSeal.refresh');
+    await window.start('gitSeal.backUpKey');
+    await window.chooseFile('Back Up Secret Key', user.folder('safe').path('key.asc'));
+    for (const title of ['Seal your secrets', 'Back up your key', 'Add a teammate', 'Open a clone']) {
+      await step(title).locator('.codicon.complete').waitFor();
+    }
+    await step('Seal your secrets').click();
+    await step('This repository uses git-seal').waitFor();
+    assert.equal(await step('Choose Files to Seal').count(), 0);
+  });
+
+  test('Go to File finds sealed files that git ignores, and nothing else in an ignored folder', async (window) => {
+    const files = { '.gitignore': '*.env\nlocal/\n', 'prod.env': 'A=1\n', 'local/a [1].key': 'k\n', 'local/junk': '' };
+    const repo = user.withKey().repository('shop', files);
+    repo.seal('init', '--ignored', 'prod.env', 'local/a [1].key');
+    await show(window, repo.commit('Start'));
+    await window.notification('Go to File skips local/a [1].key, prod.env', 'Include');
+    await window.notification('Go to File now finds');
+    await window.goToFile('prod.env');
+    await window.shows('A=1\n');
+    await window.goToFile('1].key');
+    await window.shows('k\n');
+    assert.equal(repo.git('status', '--short'), '');
+    await window.run('workbench.action.quickOpen');
+    await window.page.locator('.quick-input-box input').fill('junk');
+    await window.option('No matching results').waitFor();
   });
 });

@@ -35,7 +35,9 @@ suite('personal keys', prepare, (test) => {
     await window.answer('A passphrase for the key', PASSPHRASE);
     await window.answer('The same passphrase again', 'something else');
     await window.answer('The two passphrases differ', PASSPHRASE);
-    await window.notification('Generated a key for --Alice');
+    await window.dialog('Generated a key for --Alice', 'Back Up Key');
+    await window.chooseFile('Back Up Secret Key', folder.path('backup.asc'));
+    await window.notification('Wrote the secret key');
     const [key] = user.keys();
     assert.deepEqual([key.name, key.protected], ['--Alice <alice@example.com>', true]);
   });
@@ -65,17 +67,15 @@ suite('personal keys', prepare, (test) => {
     const setting = () => window.api((vscode) => vscode.workspace.getConfiguration('gitSeal').get('defaultRecipient'));
     await window.start('gitSeal.setDefaultRecipient');
     await window.pick('Encrypt new files to whom', 'Bob');
-    await window.dialog('you will not be able to open', 'Set Default Recipient');
+    await window.dialog('You do not have this secret key', 'Set Default Recipient');
     await eventually(async () => assert.equal(await setting(), bob.fingerprint));
-    await window.api(
-      (vscode, file) =>
-        vscode.workspace.fs.writeFile(
-          vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' }),
-          Buffer.from('for Bob'),
-        ),
-      folder.path('new.gpg'),
-    );
-    assert.equal(bob.decrypt(folder.bytes('new.gpg')), 'for Bob');
+    await window.start('gitSeal.newEncryptedFile');
+    await window.chooseFile('New Encrypted File', folder.path('new.gpg'));
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.settlesOn('');
+    await window.type('for both');
+    await eventually(() => assert.equal(bob.decrypt(folder.bytes('new.gpg')), 'for both'));
+    assert.equal(folder.decrypt('new.gpg'), 'for both');
 
     await window.start('gitSeal.removeKey');
     await window.pick('Remove which key', 'Bob');
@@ -85,10 +85,49 @@ suite('personal keys', prepare, (test) => {
     assert.equal(await setting(), '');
   });
 
-  test('a dismissed passphrase opens no editor', async (window) => {
-    await window.start('vscode.open', secret('dismissed.gpg'));
-    await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
-    await eventually(async () => assert.deepEqual(await window.tabs(), []));
+  test('a dismissed passphrase opens no editor and is no error, also for one that is restored', async (window) => {
+    const openIn = (vscode, file, scheme) =>
+      void vscode.commands.executeCommand('vscode.open', vscode.Uri.file(file).with({ scheme }));
+    for (const scheme of ['file', 'git-seal-decrypted']) {
+      await window.api(openIn, secret(`${scheme}.gpg`), scheme);
+      await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
+      await window.hasTabs();
+    }
+    assert.deepEqual(await window.notifications(), []);
+  });
+
+  test("Forget Passphrases reaches GnuPG's agent, which keeps none under askForPassphrase", async (window, {
+    context,
+  }) => {
+    context.after(() => {
+      user.run('gpgconf', ['--kill', 'all']);
+      for (const name of fs.readdirSync(user.env.GNUPGHOME))
+        fs.rmSync(`${user.env.GNUPGHOME}/${name}`, { recursive: true });
+    });
+    user.forgetKeys();
+    fs.writeFileSync(`${user.env.GNUPGHOME}/gpg-agent.conf`, 'pinentry-program /bin/false\ns2k-count 65536\n');
+    user.gpg('', '--pinentry-mode=loopback', '--passphrase=sesame', '--quick-gen-key', user.email, 'future-default');
+    const open = async (name) => {
+      await window.start('vscode.open', secret(name));
+      await window.answer('Enter the passphrase for your key in GnuPG', 'sesame');
+      await window.settlesOn(`${name}\n`);
+    };
+    await open('one.gpg');
+    assert.equal(folder.decrypt('one.gpg'), 'one.gpg\n');
+    await window.run('gitSeal.forgetPassphrases');
+    assert.throws(() => folder.decrypt('one.gpg'), /GnuPG could not/);
+    await window.set('gitSeal.askForPassphrase', true);
+    await open('two.gpg');
+    assert.throws(() => folder.decrypt('two.gpg'), /GnuPG could not/);
+  });
+
+  test('a window that closes over a notification ends its extension host', async (window, { reopen }) => {
+    await window.start('vscode.open', secret('held.gpg'));
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.notification('Remember the passphrase');
+    const host = await window.api(() => process.pid);
+    await reopen(folder.root);
+    await eventually(() => assert.throws(() => process.kill(host, 0), /ESRCH/));
   });
 
   test('a wrong passphrase says so and asks again, and the right one is remembered on request', async (window, {

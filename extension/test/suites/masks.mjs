@@ -106,4 +106,29 @@ suite('hidden values', prepare, (test) => {
     await window.open(repo.path('a.yaml.gpg'), 'inner: zz\n');
     await masks(window, ['inner:']);
   });
+
+  test('breadcrumbs lose their headings meanwhile, and get back what the user had', async (window) => {
+    const provide = (vscode) => {
+      const all = new vscode.Range(0, 0, 9, 0);
+      const provideDocumentSymbols = () => [new vscode.DocumentSymbol('zz heading', '', 0, all, all)];
+      globalThis.symbols = vscode.languages.registerDocumentSymbolProvider(
+        { pattern: '**/passwords.txt' },
+        { provideDocumentSymbols },
+      );
+    };
+    const crumb = window.page.locator('.monaco-breadcrumbs', { hasText: 'zz heading' });
+    await window.set('breadcrumbs.symbolPath', 'last');
+    await window.api(provide);
+    await window.open(repo.path('secrets/passwords.txt'), FILES['secrets/passwords.txt'][0]);
+    await crumb.waitFor();
+    await window.run('gitSeal.toggleValues');
+    await crumb.waitFor({ state: 'detached' });
+    await window.run('gitSeal.toggleValues');
+    await crumb.waitFor();
+    assert.equal(
+      await window.api((vscode) => vscode.workspace.getConfiguration().get('breadcrumbs.symbolPath')),
+      'last',
+    );
+    await window.api(() => void globalThis.symbols.dispose());
+  });
 });

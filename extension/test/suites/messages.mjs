@@ -21,11 +21,6 @@ const plaintext = (name) => user.seal(['decrypt'], { input: folder.bytes(name) }
 const holds = (name, text) => eventually(() => assert.equal(folder.decrypt(name), text));
 const signature = (window, text) => window.page.locator('.statusbar-item', { hasText: text });
 
-async function saveAs(window, name) {
-  await window.start('workbench.action.files.saveAs');
-  await window.chooseFile('Save As', folder.path(name));
-}
-
 function select(window, ...range) {
   return window.api((vscode, range) => {
     vscode.window.activeTextEditor.selection = new vscode.Selection(...range);
@@ -72,7 +67,7 @@ suite('messages', prepare, (test) => {
     const notes = `password\n${bob.certificate()}`;
     folder.write({ 'notes.txt': notes, 'shared.gpg': user.encrypt('old', '-a', '-r', user.email, '-r', bob.email) });
     await window.open(folder.path('notes.txt'), notes);
-    await saveAs(window, 'shared.gpg');
+    await window.saveAs(folder.path('shared.gpg'));
     await window.quickInput('already exists').getByRole('button', { name: 'OK' }).click();
     await window.dialog('shared.gpg is on disk in plaintext', 'Encrypt');
     await window.accept('for whom');
@@ -108,7 +103,7 @@ suite('messages', prepare, (test) => {
       await window.run('workbench.action.files.newUntitledFile');
       await window.page.keyboard.insertText(text);
       await window.shows(text);
-      await saveAs(window, name);
+      await window.saveAs(folder.path(name));
       await window.dialog(`${name} is on disk in plaintext`, 'Encrypt');
       await holds(name, text);
       await eventually(async () =>
@@ -184,8 +179,8 @@ suite('messages', prepare, (test) => {
     assert.match(text, /^Dear Bob,\nthe -----BEGIN PGP MESSAGE-----\n[^]*\n-----END PGP MESSAGE-----\nYours\n$/);
     assert.equal(user.decrypt(text), 'PIN is 1234');
 
+    // The whole message is left selected.
     const end = [text.split('\n').length - 3, 25];
-    await select(window, 1, 4, ...end);
     await window.start('gitSeal.decryptSelection');
     await window.pick('Put the plaintext where', 'Show It');
     await window.shows('PIN is 1234');

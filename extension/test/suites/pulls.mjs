@@ -1,6 +1,7 @@
 // A teammate rotates the key. Alice's own key has a passphrase, for which git cannot ask.
 
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -87,15 +88,89 @@ suite('a pull that brings a key', prepare, (test) => {
     await holds(lines(2, 1));
   });
 
-  test('a file that stays locked is read-only, and its notice unlocks it', async (window) => {
+  test('a file that stays locked leaves its editor, and comes back with Unlock', async (window) => {
     await window.open(repo.path('.env'), lines(1, 1));
     bobRotates({ '.env': lines(2, 1) });
     repo.git('pull');
     await dismissPassphrase(window);
-    await window.refusesTyping();
-    await window.notification('.env is locked', 'Unlock');
+    await window.hasTabs();
+    await window.notification('Closed .env, now locked', 'Unlock');
     await window.answer('Enter the passphrase', PASSPHRASE);
     await window.shows(lines(2, 1));
+  });
+
+  test('Sync over an edit offers to keep it, and makes no commit', async (window) => {
+    // As on a new machine.
+    await window.set('git.confirmSync', undefined);
+    repo.git('config', '--global', '--unset', 'pull.rebase');
+    try {
+      await window.open(repo.path('.env'), lines(1, 1));
+      await window.type('MINE=1');
+      await window.run('workbench.action.files.save');
+      bobRotates({});
+      await window.start('git.sync');
+      await window.dialog('pull and push commits', 'OK');
+      await window.dialog(/clean your repository|Git:/, 'Cancel');
+      await window.answer('Enter the passphrase', PASSPHRASE);
+      await window.lacksProblem('lost_records');
+      await window.notification('A teammate has sealed .env again', 'Pull and Keep My Edits');
+      await window.notification('Pulled into pulls, and kept your edits');
+    } finally {
+      repo.git('config', '--global', 'pull.rebase', 'false');
+    }
+    await window.shows(`${lines(1, 1)}MINE=1`);
+    assert.equal(repo.git('status', '--short', '--branch'), '## main...origin/main\n M .env\n');
+    await window.lacksProblem('behind');
+  });
+
+  test('so does the Quick Fix, also over a commit of ours and a changed value', async (window) => {
+    repo.commit('Mine', { README: 'mine\n' }).write({ '.env': lines(1, 'mine') });
+    bobRotates({ '.env': lines('theirs', 1) });
+    repo.git('fetch');
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.quickFix('behind', 'Pull and Keep My Edits');
+    await window.quickFixEnds();
+    assert.deepEqual([repo.read('.env'), repo.git('stash', 'list')], [lines('theirs', 'mine'), '']);
+  });
+
+  test('someone who is removed reads one sentence, keeps their edit, and gets their files back', async (window) => {
+    const user = repo.person;
+    repo.write({ '.env': lines(1, 'mine') });
+    bobs.seal('member', 'remove', user.email);
+    bobs.commit('Remove Alice', { '.env': lines('new', 1) }).push();
+    repo.git('fetch');
+    const { text } = await window.notification('you were removed', 'Keep My Edits');
+    assert.match(text, /^In pulls, you were removed from group default by Bob <bob@example.com> on [\d-]+\.$/);
+    await window.dialog('• .env', 'Save a Copy');
+    const copy = /to (\S+)\. Discard/.exec((await window.notification('Copied 1 file')).text)[1];
+    assert.equal(fs.readFileSync(`${copy}/.env`, 'utf8'), lines(1, 'mine'));
+    fs.rmSync(copy, { recursive: true });
+    await window.quickFix('no_access', 'Keep My Edits');
+    await window.dialog('• .env', 'Stash Them');
+    await window.notification('Stashed your edits');
+
+    await window.run('notifications.clearAll');
+    repo.git('pull');
+    await window.run('gitSeal.refresh');
+    assert.deepEqual(
+      (await window.problems()).map(({ code }) => code),
+      ['no_access'],
+    );
+    await window.run('gitSeal.unlock');
+    await window.notification('you were removed', 'Request Access');
+    await window.notification('Staged a request');
+    assert.doesNotMatch((await window.notifications()).join(), /not fully unlocked/);
+    repo.git('commit', '--message', 'Ask for access');
+    repo.push();
+    bobs.git('pull');
+    bobs.seal('member', 'add', user.fingerprint);
+    bobs.commit('Add Alice').push();
+    repo.git('pull');
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.notification('Opened 1 file');
+    await holds(lines('new', 1));
+    repo.git('stash', 'pop');
+    assert.equal(repo.read('.env'), lines('new', 'mine'));
   });
 
   test('a lock that comes while the passphrase is being asked for stands', async (window) => {

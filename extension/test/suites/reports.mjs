@@ -20,10 +20,10 @@ function collect(sandbox) {
     return report;
   };
   const repo = alice.repository('app', {
-    '.env': 'A=1\n',
+    '.env': 'TOKEN=9f8e7d6c\n',
     '.gitignore': 'x.pem\n',
     'x.pem': 'x\n',
-    b: 'b\n',
+    b: '1\n',
     c: 'c\n',
   });
   const { fingerprint } = run(repo, 'key generate');
@@ -31,7 +31,7 @@ function collect(sandbox) {
   run(repo, 'init --dry-run');
   run(repo, 'init', ['.env']);
   repo.commit('Start');
-  repo.write({ copy: 'A=1\n' });
+  repo.write({ copy: 'TOKEN=9f8e7d6c\n' });
   assert.equal(run(repo, 'copies', [], 'copy\0').copies.length, 1);
   fs.rmSync(path.join(repo.root, 'copy'));
   run(repo, 'track --dry-run', ['b', 'x.pem', 'none']);
@@ -59,7 +59,15 @@ function collect(sandbox) {
   run(repo, 'rotate', ['--lazy']);
   run(repo, 'reseal');
   run(repo, 'member remove', [bob.email]);
-  repo.commit('Remove Bob').write({ '.env': 'A=2\n' });
+  repo.commit('Remove Bob');
+  assert.ok(run(repo, 'exposed').settings.some(({ name }) => name === 'TOKEN'));
+  run(repo, 'not-secret', ['.env', 'TOKEN']);
+  run(repo, 'edit', ['--merge', '.env']);
+  run(repo, 'key show', ['-'], carol.certificate());
+  run(repo, 'key passphrase', ['--forget-gnupg']);
+  run(repo, 'member add', [carol.sshKey()]);
+  run(repo, 'member replace', [carol.email, bob.sshKey()]);
+  repo.commit('Replace a key').write({ '.env': 'TOKEN=other\n' });
   run(repo, 'lock');
   run(repo, 'lock', ['--force']);
   run(repo, 'unlock');

@@ -128,4 +128,26 @@ suite('reviewing', prepare, (test) => {
     assert.match(text, /prod\.env[^]*changed TOKEN/);
     assert.doesNotMatch(text, /hunter2|second/);
   });
+
+  test('its newest entry is what the file holds, also after a merge, and after a rename with an edit', async (window) => {
+    const newest = async (name, subject, left, right) => {
+      await window.start('gitSeal.fileHistory', repo.path(`secrets/${name}`));
+      await window.quickInput(`History of ${name}`).waitFor();
+      assert.match(await window.option('').innerText(), subject);
+      await window.option('').click();
+      await window.showsDiff(left, right);
+    };
+    repo.git('switch', '--create', 'side');
+    repo.commit('Theirs', { 'secrets/prod.env': 'TOKEN=theirs\n', 'secrets/same.env': 'SAME=dropped\n' });
+    repo.git('switch', 'main');
+    repo.commit('Ours', { 'secrets/prod.env': 'TOKEN=ours\n' });
+    assert.throws(() => repo.git('merge', 'side'));
+    repo.git('checkout', 'HEAD', 'secrets/same.env');
+    repo.commit('Merge', { 'secrets/prod.env': 'TOKEN=merged\n' });
+    await newest('prod.env', /Merge/, 'TOKEN=ours\n', 'TOKEN=merged\n');
+    await newest('same.env', /Rotate/, 'SAME=1\n', 'SAME=1\n');
+    repo.git('mv', 'secrets/new.env', 'secrets/newer.env');
+    repo.commit('Move and edit', { 'secrets/newer.env': settings('moved') });
+    await newest('newer.env', /Move and edit/, settings('after'), settings('moved'));
+  });
 });

@@ -195,64 +195,6 @@ suite('sealed files', prepare, (test) => {
     await window.notification('secrets/local/more');
   });
 
-  test('a locked file that is saved from behind is put back, with the edit that only it holds', async (window) => {
-    await window.open(repo.write({ '.env': 'ONLY=here\n' }).path('.env'), 'ONLY=here\n');
-    await window.run('workbench.action.keepEditor');
-    await window.api(
-      (vscode, file) => vscode.window.showTextDocument(vscode.Uri.file(file), { viewColumn: 2 }).then(() => {}),
-      repo.path('public/index.html'),
-    );
-    repo.seal('lock', '--force');
-    const editAndSave = async (vscode, file) => {
-      const [document, edit] = [await vscode.workspace.openTextDocument(file), new vscode.WorkspaceEdit()];
-      edit.insert(document.uri, new vscode.Position(0, 0), 'x');
-      return document.getText().includes('\0') && (await vscode.workspace.applyEdit(edit)) && document.save();
-    };
-    await eventually(async () => assert.ok(await window.api(editAndSave, repo.path('.env'))));
-    await window.notification('so it was put back', 'Unlock');
-    await eventually(() => assert.equal(repo.read('.env'), 'ONLY=here\n'));
-  });
-
-  test('Lock and Unlock keep an edit that was neither saved nor staged', async (window) => {
-    await window.open(repo.path('.env'), ENV);
-    await window.type('MORE=two');
-    await window.shows(`${ENV}MORE=two`);
-    await window.inlineAction('files', 'Lock');
-    await window.dialog('Save these sealed files', 'Save');
-    await window.dialog('• .env', 'Seal Edits and Lock');
-    await window.statusBar('locked').waitFor();
-    assert.ok(!repo.read('.env').includes('MORE'));
-    await window.view().getByRole('button', { name: 'Unlock' }).click();
-    await window.statusBar('unlocked').waitFor();
-    assert.equal(repo.read('.env'), `${ENV}MORE=two`);
-    await window.shows(`${ENV}MORE=two`);
-  });
-
-  test('a lock makes open editors read-only, those behind too, until their notice unlocks them', async (window) => {
-    await window.open(repo.path('.env'), ENV);
-    await window.run('workbench.action.keepEditor');
-    await window.open(repo.path('secrets/tls.key'), 'tls key\n');
-    repo.seal('lock');
-    const locked = [repo.bytes('.env'), repo.bytes('secrets/tls.key')];
-    await window.notification('secrets/tls.key is locked');
-    await window.refusesTyping();
-    await window.run('workbench.action.previousEditor');
-    await window.notification('.env is locked');
-    await window.refusesTyping();
-    await window.run('workbench.action.files.saveAll');
-    assert.deepEqual([repo.bytes('.env'), repo.bytes('secrets/tls.key')], locked);
-
-    await window.page.locator('.codelens-decoration a', { hasText: 'This file is locked' }).click();
-    for (const text of [ENV, 'tls key\n']) {
-      await window.shows(text);
-      await eventually(async () => {
-        await window.type('x');
-        assert.ok((await window.editor()).isDirty);
-      });
-      await window.run('workbench.action.nextEditor');
-    }
-  });
-
   test('plaintext in the index needs attention, in the status bar, the Explorer and Problems', async (window) => {
     repo.stageRaw('.env');
     await window.statusBar('needs attention').waitFor();

@@ -96,16 +96,32 @@ suite('a team', prepare, (test) => {
     assert.deepEqual([clone.read('.env'), clone.members().default], ['TOKEN=one\n', ['Alice admin', 'Dave admin']]);
   });
 
-  test('a pasted age recipient is a user, and a pasted secret key reaches no log', async (window, { code }) => {
+  test('a pasted age recipient is a user, and a secret or a bad key is refused at once', async (window, { code }) => {
     const identity = carol.run('age-keygen', []).toString();
     const [recipient, secret] = [/age1\w+/.exec(identity)[0], /AGE-SECRET\S+/.exec(identity)[0]];
     await paste(window, recipient, 'CI');
     await window.dialog(recipient, 'Add Member');
     await window.notification('Added CI');
     assert.deepEqual(repo.members(), { default: ['Alice admin', 'CI user'] });
-    await paste(window, secret, 'CI');
-    await window.notification('holds the SECRET key');
-    await window.notification('is in group default already');
+    await window.start('gitSeal.addMember');
+    await window.pick('Add whom', 'Paste an SSH public key');
+    const box = window.quickInput('Add whom').locator('.quick-input-box input');
+    carol.sshKey();
+    for (const [text, complaint] of [
+      [secret, 'is a SECRET key'],
+      ['ssh-ed25519 AAAA', 'This cannot be used'],
+      [fs.readFileSync(`${carol.home}/.ssh/id_ed25519`, 'utf8'), 'is a SECRET key'],
+    ]) {
+      await box.fill(text);
+      await box.press('Enter');
+      assert.doesNotMatch(await window.quickInput(complaint).innerText(), /standard input/);
+    }
+    await box.press('Escape');
+    await window.start('gitSeal.addMember');
+    await window.pick('Add whom', 'From a certificate file');
+    await window.chooseFile('Choose a certificate', `${carol.home}/.ssh/id_ed25519`);
+    await window.notification('is a SECRET key');
+    assert.deepEqual(repo.members(), { default: ['Alice admin', 'CI user'] });
     assert.ok(!code.log().includes(secret));
   });
 
@@ -130,7 +146,7 @@ suite('a team', prepare, (test) => {
     assert.equal(await window.option('Bob').locator('.codicon-bug').count(), 0);
     await window.pick('Remove whom', 'Bob');
     await window.dialog(bob.fingerprint, 'Remove');
-    await window.notification('Change the secrets in the 2 files', 'List Files');
+    await window.notification('to change, in the 2 files', 'List Files');
     await window.shows('.env\nsecrets/a b.txt\n');
     assert.deepEqual(repo.members(), { default: ['Alice admin'] });
     assert.notEqual(currentKey(), before);
@@ -159,5 +175,39 @@ suite('a team', prepare, (test) => {
     await window.notification('Added Dave');
     assert.ok(old.members().default.includes('Dave user'));
     assert.ok(!(await window.offered()).includes('Upgrade the Log'));
+  });
+
+  test("a member's menu renames them and replaces their key, and a file's says who can read it", async (window, {
+    code,
+  }) => {
+    const [old, laptop] = [code.person('Dave'), code.person('Dave')];
+    repo.seal('member', 'add', '--role=user', old.sshKey().split(' ').slice(0, 2).join(' '));
+    repo.commit('Add Dave');
+    const fromMenu = async (row, title) => {
+      await window.run('gitSeal.refresh');
+      await window.run('gitSeal.view.focus');
+      await window.row(row).click({ button: 'right' });
+      await window.page.getByRole('menuitem', { name: title }).hover();
+      await window.page.keyboard.press('Enter');
+    };
+    await fromMenu('(no name)', 'Rename Member');
+    await window.answer('The name that teammates will see', 'Dave');
+    await window.notification('is now Dave');
+    repo.commit('Name Dave');
+
+    await fromMenu('Dave', 'Replace Key');
+    await window.pick('the new key of Dave', 'Paste an SSH public key');
+    await window.answer('Their public key', laptop.sshKey());
+    await window.dialog('in the place of Dave', 'Replace Key');
+    await window.notification('Replaced the key of Dave');
+    repo.commit('Replace the key');
+    laptop.clone(repo, 'team').seal('unlock');
+    assert.throws(() => old.clone(repo, 'team').seal('unlock'), /removed/);
+
+    await window.contextMenu([repo.path('.env')], 'Who Can Read This');
+    await window.shows(repo.seal('who', '.env'));
+    assert.match((await window.editor()).text, /Alice[^]*Dave|Dave[^]*Alice/);
+    await window.run('gitSeal.whoCanRead', repo.write({ 'a.gpg': user.encrypt('a') }).path('a.gpg'));
+    await window.shows(`a.gpg can be read by:\n  Alice <${user.email}> (${user.fingerprint})`);
   });
 });

@@ -26,31 +26,28 @@ const refreshes = (code, { root }) =>
     .filter((line) => line.includes(' status ') && line.includes(`in ${root}:`));
 
 suite('a workspace of several repositories', prepare, (test) => {
-  test('a locked clone offers to unlock, and so does a locked file', async (window) => {
-    await window.notification('mine has sealed files and is locked');
-    await window.run('gitSeal.compareWithHead', mine.path('.env'));
-    await window.notification('.env is locked');
-    assert.deepEqual(await window.tabs(), []);
-    await window.run('notifications.clearAll');
-
-    await window.run('vscode.open', mine.path('.env'));
+  test('a fresh clone offers to unlock, and a click on a file names the root that it then trusts', async (window) => {
+    await window.open(mine.path('.env'), 'TOKEN=origin\n');
+    await window.notification(`mine now trusts the root ${mine.report('status').root}`);
     await window.statusBar('locked').waitFor();
-    await window.notification('.env is locked', 'Unlock');
-    await window.notification('This clone now trusts the root');
-    await window.shows('TOKEN=origin\n');
+    await window.notification('mine has sealed files and is locked', 'Unlock');
+    await window.hasTabs('.env file');
     await window.statusBar('unlocked').waitFor();
   });
 
-  test('locking in a terminal closes the revisions on show, and Unlock brings a comparison back', async (window) => {
+  test('locking in a terminal closes the revisions on show', async (window) => {
     await window.run('gitSeal.unlock', mine.root);
     await window.run('gitSeal.compareWithHead', mine.path('.env'));
     await window.showsDiff('TOKEN=origin\n', 'TOKEN=origin\n');
     mine.seal('lock');
-    await eventually(async () => assert.deepEqual(await window.tabs(), []));
-    await window.run('notifications.clearAll');
-    await window.run('gitSeal.compareWithHead', mine.path('.env'));
-    await window.notification('.env is locked', 'Unlock');
-    await window.showsDiff('TOKEN=origin\n', 'TOKEN=origin\n');
+    await window.hasTabs();
+  });
+
+  test("someone else's file opens no editor, and leads to Request Access", async (window) => {
+    await window.run('vscode.open', foreign.path('.env'));
+    await window.notification('Cannot decrypt .env', 'Request Access');
+    await window.notification('Staged a request for Alice');
+    await window.hasTabs();
   });
 
   test('someone who is no member is led to Request Access', async (window, { code }) => {

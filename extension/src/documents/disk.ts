@@ -1,4 +1,4 @@
-// Reading and replacing ciphertext on disk. No plaintext passes through here.
+// Reading and replacing ciphertext on disk. No plaintext is written here.
 
 import { createHash, randomBytes } from 'node:crypto';
 import type { Stats } from 'node:fs';
@@ -41,18 +41,19 @@ export function changedOnDisk(file: string): SealError {
 
 /**
  * Has `produce` write a file beside the target, and moves it into place only if the target is still `expected`.
- * A link stays a link, and the mode is kept.
+ * A link stays a link, and the mode is kept unless one is given.
  */
 export async function replace(
   file: string,
   expected: Stored | undefined,
   produce: (draft: string) => Promise<void>,
+  mode = expected?.stats.mode,
 ): Promise<Stored | undefined> {
   const target = (await unlessAbsent(fs.realpath(file))) ?? file;
   const draft = path.join(path.dirname(target), `.git-seal-${randomBytes(6).toString('hex')}.tmp`);
   try {
     await produce(draft);
-    if (expected) await fs.chmod(draft, expected.stats.mode & 0o777);
+    if (mode !== undefined) await fs.chmod(draft, mode & 0o777);
     const written = await readStored(draft);
     if ((await readStored(file))?.version !== expected?.version) throw changedOnDisk(file);
     await fs.rename(draft, target);

@@ -4,7 +4,7 @@ import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { type Actions, choose, notify } from '../ui/dialogs';
-import { isUnsaved, sameUri } from '../ui/tabs';
+import { isUnsaved, textDocumentOf } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { DecryptedFiles } from './decrypted-files';
 
@@ -18,7 +18,7 @@ export class Encodings extends Owner {
   constructor(private readonly files: DecryptedFiles) {
     super();
     const { workspace } = vscode;
-    files.approve = (uri, content) => this.approve(uri, content);
+    files.approvers.push((uri, content) => this.approve(uri, content));
     this.own(workspace.onDidOpenTextDocument((document) => this.warn(document)));
     this.own(workspace.onDidChangeTextDocument(({ document }) => this.warn(document)));
     this.own(
@@ -30,16 +30,16 @@ export class Encodings extends Owner {
   }
 
   isMisread(uri: vscode.Uri): boolean {
-    const document = uri.scheme === SCHEMES.decrypted ? documentOf(uri) : undefined;
+    const document = uri.scheme === SCHEMES.decrypted ? textDocumentOf(uri) : undefined;
     if (!document) return false;
-    const { isUtf8, replacementCharacters } = this.files.encrypted(uri);
+    const { isUtf8, replacementCharacters } = this.files.file(uri);
     if (isUtf8 && encodingOf(document).startsWith('utf8')) return false;
     return occurrences(document.getText(), '\uFFFD') > replacementCharacters;
   }
 
   waysOut(uri: vscode.Uri): Actions {
     const reopen = (action: () => Thenable<unknown>) => async (): Promise<void> => {
-      const document = documentOf(uri);
+      const document = textDocumentOf(uri);
       if (!document) return;
       if (isUnsaved(document)) {
         await choose(`Reopen ${baseName(uri)}?`, 'Your unsaved edits will be lost. Copy them first.', 'Reopen');
@@ -51,7 +51,7 @@ export class Encodings extends Owner {
     const open = vscode.workspace.openTextDocument as OpenWithEncoding;
     const western = { 'Reopen as Western (Latin-1)': reopen(() => open(uri, { encoding: 'windows1252' })) };
     return {
-      ...('encoding' in (documentOf(uri) ?? {}) ? western : {}),
+      ...('encoding' in (textDocumentOf(uri) ?? {}) ? western : {}),
       // Its list starts with the encoding that VS Code guesses from the content.
       'Choose Encoding': reopen(() => vscode.commands.executeCommand('workbench.action.editor.changeEncoding')),
     };
@@ -66,7 +66,7 @@ export class Encodings extends Owner {
   }
 
   private async approve(uri: vscode.Uri, content: Uint8Array): Promise<void> {
-    const document = documentOf(uri);
+    const document = textDocumentOf(uri);
     if (!document) return;
     if (!this.isMisread(uri)) {
       requireEncodable(document, content);
@@ -79,10 +79,6 @@ export class Encodings extends Owner {
       throw refusal;
     });
   }
-}
-
-function documentOf(uri: vscode.Uri): vscode.TextDocument | undefined {
-  return vscode.workspace.textDocuments.find((document) => sameUri(document.uri, uri));
 }
 
 function encodingOf(document: vscode.TextDocument): string {

@@ -1,18 +1,22 @@
-// The disk, with encrypted files as their plaintext. Other files are there too, read-only, so that links resolve.
+// The disk, with encrypted and sealed files as their plaintext. Others are there too, read-only, so that links resolve.
 
 import { type Dirent, type Stats, statSync, unwatchFile, watchFile } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import * as path from 'node:path';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
-import { withFileErrors } from '../file-errors';
+import { explainedInPlaceOfEditor, withFileErrors } from '../file-errors';
+import { MessageFile } from '../encrypted/message-file';
+import type { Messages } from '../encrypted/messages';
 import type { Keys } from '../keys/keys';
+import { LockedFile } from '../locked/locked-file';
+import type { SealedContent } from '../locked/sealed-content';
 import { hasEncryptedName } from '../settings';
-import { allTabs, sameUri, urisOf } from '../ui/tabs';
+import { allTabs, shows, urisOf } from '../ui/tabs';
 import { parseUri, SCHEMES, toUri } from '../uris';
+import type { DecryptedFile, WriteOptions } from './decrypted-file';
 import { unlessAbsent } from './disk';
-import { EncryptedFile, type WriteOptions } from './encrypted-file';
-import type { Messages } from './messages';
+import { Moves } from './moves';
 
 const { Changed, Created, Deleted } = vscode.FileChangeType;
 const POLL_MILLISECONDS = 500;
@@ -20,53 +24,73 @@ const POLL_MILLISECONDS = 500;
 export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   private readonly changed = this.own(new vscode.EventEmitter<vscode.FileChangeEvent[]>());
   readonly onDidChangeFile = this.changed.event;
-  private readonly files = new Map<string, EncryptedFile>();
-  /** Is asked before each write, and refuses it by throwing. */
-  approve: (uri: vscode.Uri, content: Uint8Array) => Promise<void> = () => Promise.resolve();
+  private readonly files = new Map<string, DecryptedFile>();
+  readonly moves = new Moves();
+  /** They are asked before each write, and refuse it by throwing. */
+  readonly approvers: ((uri: vscode.Uri, content: Uint8Array) => Promise<void>)[] = [];
 
   constructor(
     private readonly messages: Messages,
     private readonly keys: Keys,
+    private readonly sealed: SealedContent,
   ) {
     super();
     const isCaseSensitive = process.platform === 'linux';
     this.own(vscode.workspace.registerFileSystemProvider(SCHEMES.decrypted, this, { isCaseSensitive }));
     this.own(
       vscode.window.tabGroups.onDidChangeTabs(({ closed }) => {
-        for (const uri of closed.flatMap(urisOf)) {
-          const isOpen = allTabs().some((tab) => urisOf(tab).some((shown) => sameUri(shown, uri)));
-          if (!isOpen) this.files.get(uri.toString())?.forgetRecipients();
+        for (const uri of closed.flatMap(urisOf).filter(({ scheme }) => scheme === SCHEMES.decrypted)) {
+          if (allTabs().some(shows(uri))) continue;
+          this.files.get(uri.toString())?.closed();
+          this.moves.forget(uri.fsPath);
         }
+      }),
+    );
+    this.own(
+      vscode.workspace.onWillRenameFiles((event) => {
+        const moving = event.files.flatMap(({ oldUri, newUri }) => this.moves.note(oldUri.fsPath, newUri.fsPath));
+        event.waitUntil(Promise.all(moving.map((uri) => this.file(uri).idle())));
       }),
     );
   }
 
   stat(uri: vscode.Uri): Promise<vscode.FileStat> {
-    return onDisk(uri, async (file) => {
+    return onDisk(uri, async (named) => {
+      const file = this.moves.locate(named);
       const [stats, link] = await Promise.all([fs.stat(file), fs.lstat(file)]);
       const type = link.isSymbolicLink() ? linkTo(stats) : typeOf(stats);
-      if (stats.isFile() && hasEncryptedName(uri)) return { type, ...(await this.encrypted(uri).stat()) };
+      if (stats.isFile() && (await this.isSecret(uri))) return { type, ...(await this.file(uri).stat()) };
       const permissions = stats.isFile() ? vscode.FilePermission.Readonly : undefined;
       return { type, ctime: stats.birthtimeMs, mtime: stats.mtimeMs, size: stats.size, permissions };
     });
   }
 
   readFile(uri: vscode.Uri): Promise<Uint8Array> {
-    return onDisk(uri, (file) => (hasEncryptedName(uri) ? this.encrypted(uri).read() : fs.readFile(file)));
+    return onDisk(uri, async (file) =>
+      (await this.isSecret(uri)) ? explainedInPlaceOfEditor(uri, this.file(uri).read()) : fs.readFile(file),
+    );
   }
 
   writeFile(uri: vscode.Uri, content: Uint8Array, options: WriteOptions): Promise<void> {
     return onDisk(uri, async (file) => {
       // Without waiting, so that writes join the file's queue in the order in which they were made.
-      requireParent(uri, file);
-      if (!hasEncryptedName(uri)) {
-        const advice = 'Use a name that ends in .gpg, or run git-seal: Decrypt File to get plaintext on disk.';
-        throw vscode.FileSystemError.Unavailable(`Only encrypted files can be saved here. ${advice}`);
-      }
+      requireParent(uri, this.moves.locate(file));
       this.changed.fire([
-        { type: await this.encrypted(uri).write(content, options, () => this.approve(uri, content)), uri },
+        { type: await this.file(uri).write(content, options, () => this.approve(uri, content)), uri },
       ]);
     });
+  }
+
+  private async approve(uri: vscode.Uri, content: Uint8Array): Promise<void> {
+    if (!(await this.isSecret(uri))) {
+      const advice = 'Use a name that ends in .gpg, or a path that is sealed.';
+      throw vscode.FileSystemError.Unavailable(`Saving there would put the plaintext on disk. ${advice}`);
+    }
+    for (const approve of this.approvers) await approve(uri, content);
+  }
+
+  private async isSecret(uri: vscode.Uri): Promise<boolean> {
+    return hasEncryptedName(uri) || this.sealed.covers(vscode.Uri.file(this.moves.locate(uri.fsPath)));
   }
 
   readDirectory(uri: vscode.Uri): Promise<[string, vscode.FileType][]> {
@@ -110,7 +134,7 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
       this.changed.fire([{ type: now.nlink === 0 ? Deleted : before.nlink === 0 ? Created : Changed, uri }]);
     watchFile(file.fsPath, { interval: POLL_MILLISECONDS, persistent: false }, listener);
     const polling = new vscode.Disposable(() => unwatchFile(file.fsPath, listener));
-    if (hasEncryptedName(uri)) return polling;
+    if (!statSync(file.fsPath, { throwIfNoEntry: false })?.isDirectory()) return polling;
 
     const below = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(file, recursive ? '**' : '*'));
     const relay = (type: vscode.FileChangeType) => (child: vscode.Uri) =>
@@ -153,8 +177,13 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
     this.changed.fire([{ type: Deleted, uri }]);
   }
 
-  encrypted(uri: vscode.Uri): EncryptedFile {
-    const file = this.files.get(uri.toString()) ?? new EncryptedFile(uri, this.messages, this.keys);
+  file(uri: vscode.Uri): DecryptedFile {
+    const locate = (): string => this.moves.locate(uri.fsPath);
+    const file =
+      this.files.get(uri.toString()) ??
+      (hasEncryptedName(uri)
+        ? new MessageFile(uri, locate, this.messages, this.keys)
+        : new LockedFile(uri, locate, this.sealed));
     this.files.set(uri.toString(), file);
     return file;
   }

@@ -5,7 +5,7 @@ import * as vscode from 'vscode';
 import { Debouncer, Owner } from '../disposables';
 import { settings } from '../settings';
 import { type Actions, inBackground, notify } from '../ui/dialogs';
-import { type Document, isUnsaved } from '../ui/tabs';
+import { type Document, isUnsaved, openDocuments } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { Encodings } from './encodings';
 
@@ -19,6 +19,11 @@ export class AutoSave extends Owner {
     const { workspace } = vscode;
     this.own(workspace.onDidChangeTextDocument(({ document }) => this.saver(document)?.changed()));
     this.own(workspace.onDidChangeNotebookDocument(({ notebook }) => this.saver(notebook)?.changed()));
+    // One that VS Code restores from its backup folder is unsaved from the start.
+    for (const event of [workspace.onDidOpenTextDocument, workspace.onDidOpenNotebookDocument]) {
+      this.own(event((document: Document) => this.saver(document)?.changed()));
+    }
+    for (const document of openDocuments()) this.saver(document)?.changed();
     this.own(workspace.onDidSaveTextDocument((document) => this.saver(document)?.saved()));
     this.own(workspace.onDidSaveNotebookDocument((notebook) => this.saver(notebook)?.saved()));
   }
@@ -45,7 +50,7 @@ class Saver {
   ) {}
 
   changed(): void {
-    if (!this.document.isDirty) this.paused = false;
+    if (!isUnsaved(this.document)) this.paused = false;
     this.debouncer.trigger();
   }
 
