@@ -8,7 +8,7 @@ use crate::ops::{Session, unpacked::Unpacked};
 
 #[derive(clap::Args)]
 pub struct Access {
-    /// Accept only a log that holds this record, and settle disputes in its favour
+    /// Accept only a log that has this record, and prefer it to records that contradict it
     #[arg(long, value_name = "RECORD")]
     trust: Vec<String>,
     /// Use only the SSH, age or OpenPGP key in this file

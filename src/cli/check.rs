@@ -5,8 +5,8 @@ use super::{Context, output};
 
 /// Look for plaintext at sealed paths, damaged blobs and a broken log
 ///
-/// It needs no key and works in bare repositories. Each commit is judged by its own attributes and by
-/// the signed rules in its history. With no argument it checks HEAD's tree. Exits 1 if it finds anything.
+/// It needs no key and works in bare repositories. Each commit is checked against its own attributes and the
+/// signed rules in its history. With no argument it checks HEAD's tree. Exits 1 if it finds anything.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  git seal check --staged\n  git seal check origin/main..HEAD\n  git seal check --history --current-rules"
@@ -21,7 +21,7 @@ pub struct Args {
     /// Also fail on a new version under a key that a removed member holds
     #[arg(long)]
     strict: bool,
-    /// Also judge the commits by today's rules, to find what `rewrite` would seal
+    /// Also check the commits against today's rules, to find what `rewrite` would seal
     #[arg(long, conflicts_with = "staged")]
     current_rules: bool,
     /// Check these commits, written as for `git rev-list`

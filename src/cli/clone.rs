@@ -20,7 +20,7 @@ pub struct Args {
     /// Where to put it [default: named after the repository]
     #[arg(value_name = "DIR")]
     directory: Option<PathBuf>,
-    /// Accept only a log that holds this record, and settle disputes in its favour
+    /// Accept only a log that has this record, and prefer it to records that contradict it
     #[arg(long, value_name = "RECORD")]
     trust: Vec<String>,
     /// Use only the SSH, age or OpenPGP key in this file, and remember where it is

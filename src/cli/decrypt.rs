@@ -8,7 +8,7 @@ use crate::ops::standalone::decrypt;
 /// Decrypt an ordinary OpenPGP message, or a sealed blob
 ///
 /// Needs no repository, and GnuPG only for keys that live there. Only you can read the file that -o
-/// writes, and a damaged message leaves none. A signature is checked if its certificate is at hand.
+/// writes, and a damaged message leaves none. A signature is checked if you have its certificate.
 /// A sealed blob opens in an unlocked clone, or with a member's key where there is a .git-seal and no .git.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  git seal decrypt -o notes.txt notes.asc\n  \

@@ -3,7 +3,7 @@ use seal_base::{Exit, Result};
 use super::{Context, output};
 use crate::ops::doctor;
 
-/// Find faults in git's config, the hooks, the rules and the key files
+/// Find problems in git's config, the hooks, the rules and the key files
 ///
 /// Exits 1 if an error remains.
 #[derive(clap::Args)]

@@ -16,7 +16,7 @@ use crate::ops::secrets::{edit, replace};
 pub struct Args {
     /// The sealed file, which may be new
     path: PathBuf,
-    /// Go on with the last edit that was kept, merged with the file as it is now
+    /// Continue the last edit that was kept, merged with the file as it is now
     #[arg(long)]
     resume: bool,
     /// Open no editor, and only finish a merge for which git could not ask for your key

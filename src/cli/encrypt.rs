@@ -24,7 +24,7 @@ pub struct Args {
     /// Keep this message's recipients, passphrase and armor, and sign again if you signed it
     #[arg(long, value_name = "OLD")]
     like: Option<PathBuf>,
-    /// Write text in place of binary
+    /// Write text instead of binary
     #[arg(short, long)]
     armor: bool,
     /// Sign it with your default key

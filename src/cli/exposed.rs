@@ -20,7 +20,7 @@ pub struct Args {
     /// Only this group's files
     #[arg(long)]
     group: Option<String>,
-    /// Also list harmless settings, and those that were marked as no secret
+    /// Also list harmless settings, and those that were marked as not secret
     #[arg(long)]
     all: bool,
     #[command(flatten)]
@@ -45,7 +45,7 @@ fn heading(setting: &Setting) -> &'static str {
     match (setting.ignored, setting.secrecy) {
         (None, Secrecy::Likely) => "Likely secrets:",
         (None, _) => "Possible secrets:",
-        (Some(Excuse::Marked), _) => "Marked as no secret:",
+        (Some(Excuse::Marked), _) => "Marked as not secret:",
         (Some(Excuse::DestroyedKey), _) => "Known only to destroyed keys:",
         (Some(Excuse::Harmless), _) => "Harmless settings:",
     }
@@ -59,16 +59,16 @@ fn describe(report: &Exposed, is_at_the_top: bool) -> Vec<String> {
         lines.push(String::new());
     }
     for gap in &report.not_judged {
-        lines.push(format!("Not judged: {}\nhint: {}", gap.message, gap.hint));
+        lines.push(format!("Not checked: {}\nhint: {}", gap.message, gap.hint));
     }
     lines.push(match report.left {
         0 if report.not_judged.is_empty() => "No secret is left to change.".to_owned(),
-        0 => "No secret is left to change in what could be judged.".to_owned(),
+        0 => "No secret is left to change in what could be checked.".to_owned(),
         left => format!("{} left to change.", text::count(left, "secret")),
     });
     let ignored = [
         (report.ignored.harmless, "harmless"),
-        (report.ignored.marked, "marked as no secret"),
+        (report.ignored.marked, "marked as not secret"),
         (report.ignored.destroyed_key, "known only to destroyed keys"),
     ];
     let ignored: Vec<String> = ignored.iter().filter(|(n, _)| *n > 0).map(|(n, why)| format!("{n} {why}")).collect();
@@ -81,13 +81,17 @@ fn describe(report: &Exposed, is_at_the_top: bool) -> Vec<String> {
         ));
     }
     if let Some(last) = report.settings.iter().rfind(|setting| setting.ignored.is_none()) {
-        lines.push("hint: replace each where it was issued, put the new value in the file, and stage that".to_owned());
+        lines.push(
+            "hint: replace each secret at the service that issued it, put the new value in \
+             the file, and stage the file"
+                .to_owned(),
+        );
         let words = std::iter::once(last.path.argument()).chain(last.name.as_deref().map(text::shell_word));
         let words = Vec::from_iter(words).join(" ");
         // It must not be easy to paste this for a real secret.
         let is_a_good_example = last.secrecy != Secrecy::Likely && is_at_the_top && !words.contains(" -");
         let example = if is_a_good_example { &words } else { "PATH NAME" };
-        lines.push(format!("hint: if one is no secret, say so for the team: `git seal not-secret {example}`"));
+        lines.push(format!("hint: if one is not a secret, mark it for the team: `git seal not-secret {example}`"));
     }
     lines
 }

@@ -6,7 +6,7 @@ use super::{Context, access::Access, data};
 
 /// Print a sealed file, or one of its settings
 ///
-/// It needs no unlock and no .git, and stores no key and no plaintext. A value is followed by a line end.
+/// It needs no unlock and no .git, and stores no key and no plaintext. A value is followed by a newline.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  git seal get .env API_TOKEN\n  git seal get config/prod.yml 'database.replicas[0].password'\n  \

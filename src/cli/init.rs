@@ -18,7 +18,7 @@ pub struct Args {
     /// Files, directories or patterns to seal
     #[arg(value_name = "PATTERN")]
     patterns: Vec<OsString>,
-    /// The personal key to be a member with: an SSH key's file, or a key in git-seal's store or in GnuPG
+    /// The personal key that becomes the first member: an SSH key's file, or a key in git-seal's store or in GnuPG
     #[arg(long, value_name = "WHO")]
     key: Option<String>,
     /// Replace the log that came with a copied repository, such as a template, with one of its own
@@ -27,7 +27,7 @@ pub struct Args {
     /// Stage the files that git ignores too; a pull overwrites teammates' own copies of them
     #[arg(long)]
     ignored: bool,
-    /// Go on although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
+    /// Continue although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
     #[arg(long)]
     allow_other_vcs: bool,
     /// Show which files the patterns match, and change nothing

@@ -57,7 +57,8 @@ pub enum Command {
         /// The name of an SSH or age key [default: its comment]
         #[arg(long)]
         name: Option<String>,
-        /// What they may do [default: asked on a terminal; else admin, but user for an age key or a user so far]
+        /// What they may do [default: asks on a terminal; otherwise admin, but user for an age key or someone
+        /// who was a user before]
         #[arg(long)]
         role: Option<RoleName>,
     },
@@ -68,7 +69,7 @@ pub enum Command {
         who: String,
         /// What they may do from now on
         role: RoleName,
-        /// The group in which
+        /// The group in which to change the role
         #[arg(long, default_value = DEFAULT_GROUP)]
         group: String,
     },
@@ -88,7 +89,7 @@ pub enum Command {
         /// Each a file, a fingerprint, an address or a name
         #[arg(required = true)]
         who: Vec<String>,
-        /// Remove them from this group only, in place of all
+        /// Remove them from this group only, instead of all groups
         #[arg(long)]
         group: Option<String>,
         /// Show what would happen, and change nothing
@@ -97,7 +98,7 @@ pub enum Command {
         #[command(flatten)]
         rotation: Rotation,
     },
-    /// Put a member's new key in the place of their old one
+    /// Replace a member's old key with a new one
     ///
     /// It gets the same groups, roles and name, and each group gets one new key. You can replace your own key. Unless the
     /// new secret key is on this machine, the one that has it then runs `git seal rotate`.
@@ -122,13 +123,13 @@ pub enum Command {
     Destroyed {
         /// A file, a fingerprint, an address or a name
         who: String,
-        /// Take the mark back
+        /// Remove the mark
         #[arg(long)]
         undo: bool,
         #[command(flatten)]
         access: Access,
     },
-    /// Bring a group to the keys of an authorized_keys or allowed_signers file
+    /// Make a group match the keys in an authorized_keys or allowed_signers file
     ///
     /// It shows the plan, then adds the file's keys and removes the other SSH keys. Members with an age or OpenPGP key
     /// stay, and no member's role changes. It refuses a file that lacks your own key, or lists a removed one.
@@ -167,7 +168,7 @@ pub enum Command {
         /// A new name for an SSH or age key
         #[arg(long)]
         name: Option<String>,
-        /// Update them in this group only, in place of all
+        /// Update them in this group only, instead of all groups
         #[arg(long)]
         group: Option<String>,
     },
@@ -182,7 +183,7 @@ pub enum Command {
 
 #[derive(clap::Args)]
 pub struct Rotation {
-    /// Go on without members whose keys have expired, are revoked or need an age plugin that cannot run
+    /// Continue without members whose keys have expired, are revoked or need an age plugin that cannot run
     #[arg(long)]
     skip_unusable: bool,
 }
@@ -240,7 +241,7 @@ impl Command {
                     context.as_admin(|session| update::run(session, &who, group.as_deref(), name.as_deref()))?;
                 context.report(&report, |report| {
                     if report.groups.is_empty() {
-                        return vec![format!("The log already has all that is known here of {}.", report.person)];
+                        return vec![format!("The log is already up to date for {}.", report.person)];
                     }
                     vec![
                         format!("Updated {} in {}.", report.person, report.groups.join(", ")),

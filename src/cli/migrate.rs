@@ -183,7 +183,11 @@ fn describe_transcrypt(report: &Migrated) -> Vec<String> {
     lines.extend(report.groups.iter().map(|group| format!("transcrypt's context {0} {became} group {0}.", group.name)));
     if !report.dry_run {
         lines.extend([removed, output::COMMIT_NEXT].map(str::to_owned));
-        lines.push("The password opens nothing new, so add each teammate with `git seal member add KEY`, and --group for a context.".to_owned());
+        lines.push(
+            "The password does not open new versions, so add each teammate with \
+             `git seal member add KEY`, and --group for a context."
+                .to_owned(),
+        );
     }
     lines
 }
@@ -198,7 +202,7 @@ fn describe_recipients(report: &Migrated) -> Vec<String> {
         lines.extend(group.not_added.iter().map(later));
         if !group.not_carried.is_empty() {
             lines.push(format!(
-                "These cannot be carried over, and lose those files:{}",
+                "These recipients cannot be migrated, and lose access to those files:{}",
                 text::full_listing(&group.not_carried)
             ));
         }

@@ -5,7 +5,7 @@ use seal_base::{Exit, Result};
 use super::{Context, access::Access, output};
 use crate::ops::exposed::marking;
 
-/// Mark values as no secrets, so that `exposed` does not count them
+/// Mark values as not secret, so that `exposed` does not count them
 ///
 /// The mark is for the whole team, and shows nothing of the value. It does not cover a later value of the setting.
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ pub struct Args {
     path: PathBuf,
     /// Its settings, as `exposed` names them; none for a whole file
     names: Vec<String>,
-    /// Take the mark back
+    /// Remove the mark
     #[arg(long)]
     undo: bool,
     #[command(flatten)]
@@ -28,7 +28,7 @@ impl Args {
         context.report(&marking::values(&mut session, &self.path, &self.names, !self.undo)?, |report| {
             let (path, names) = (&report.what.path, report.what.names.join(", "));
             let what = if names.is_empty() { path.to_string() } else { format!("{names} in {path}") };
-            describe(report, &what, "no secret")
+            describe(report, &what, "not secret")
         })
     }
 }

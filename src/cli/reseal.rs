@@ -11,13 +11,13 @@ use crate::ops::{reseal, unpushed};
 #[derive(clap::Args, Default)]
 #[command(after_help = "Examples:\n  git seal reseal\n  git seal reseal --unpushed")]
 pub struct Args {
-    /// Only this group, in place of all that are unlocked
+    /// Only this group, instead of all unlocked groups
     #[arg(long)]
     group: Option<String>,
     /// Rewrite the unpushed commits that have a file under a key which a removed member holds
     #[arg(long)]
     unpushed: bool,
-    /// Take a commit for unpushed if this remote lacks it, whichever others have it
+    /// Treat a commit as unpushed if this remote lacks it, even if another remote has it
     #[arg(long, value_name = "NAME", requires = "unpushed")]
     remote: Option<String>,
 }

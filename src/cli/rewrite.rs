@@ -22,7 +22,7 @@ pub struct Args {
     /// Show the plan and change nothing
     #[arg(short = 'n', long, conflicts_with = "instead")]
     dry_run: bool,
-    /// Take the last rewrite back
+    /// Undo the last rewrite
     #[arg(long, group = "instead")]
     undo: bool,
     /// Delete the old commits from this clone, for good
@@ -52,7 +52,8 @@ impl Args {
                 let first = match report.versions_left {
                     0 => "Dropped the old commits. This clone has no unsealed version of those files now.".to_owned(),
                     left => format!(
-                        "Dropped what could be, but this clone still has {}. If no ref below explains that, clone anew.",
+                        "Dropped what could be, but this clone still has {}. If no ref below \
+                         explains that, make a new clone.",
                         text::count(left, "unsealed version")
                     ),
                 };
@@ -105,7 +106,8 @@ fn describe_remains(remains: &Remains) -> Vec<String> {
     }
     lines.extend(output::listed("These work trees are still on an old commit", &remains.work_trees));
     lines.extend(output::listed("These notes were not searched, and stay with the old commits", &remains.notes));
-    let copies = "These files are not sealed, and have had much of a secret's content. If that matters, track them and rewrite again";
+    let copies = "These files are not sealed, and once had much of the content of a sealed file. If \
+         that matters, track them and rewrite again";
     lines.extend(output::listed(copies, &remains.copies));
     let elsewhere =
         "These files have a version in Git LFS, or under another tool's key that this clone lacks. That stays as it is";
@@ -142,7 +144,7 @@ fn describe(report: &Rewritten) -> Vec<String> {
         }
     };
     lines.push(format!(
-        "The old and new ids are in {map}. `git seal rewrite --undo` takes all this back.
+        "The old and new ids are in {map}. `git seal rewrite --undo` undoes all this.
 
 Next:
 1. {first}

@@ -19,7 +19,7 @@ pub struct Args {
     /// Show the plan and change nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
-    /// Go on without members whose keys have expired, are revoked or need an age plugin that cannot run
+    /// Continue without members whose keys have expired, are revoked or need an age plugin that cannot run
     #[arg(long)]
     skip_unusable: bool,
 }
@@ -33,14 +33,14 @@ impl Args {
             let (group, files) = (&report.group, &report.resealed.files);
             let (members, left_out) = (text::full_listing(&report.members), describe_left_out(group, &report.left_out));
             let Some(key) = report.key else {
-                let plan = format!("Would make a new key for group {group} and wrap it for:{members}");
+                let plan = format!("Would make a new key for group {group} and give it to:{members}");
                 let mut lines = vec![plan];
                 lines.extend(left_out);
                 lines.push(output::counted("Would seal again", files));
                 return lines;
             };
             let count = text::count(report.members.len(), "member");
-            let mut lines = vec![format!("Group {group} has the new key {key}, wrapped for {count}:{members}")];
+            let mut lines = vec![format!("Group {group} has the new key {key}, given to {count}:{members}")];
             lines.extend(left_out);
             lines.push(if report.lazy {
                 "Files stay under their old keys until they are edited or you run `git seal reseal`.".to_owned()

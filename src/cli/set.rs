@@ -10,7 +10,7 @@ use crate::ops::secrets::set;
 
 /// Set one variable in a sealed dotenv file
 ///
-/// The value comes from a hidden prompt, or from standard input less one final line end. No other byte of the file
+/// The value comes from a hidden prompt, or from standard input without its last newline. No other byte of the file
 /// changes. It needs no unlock, and a locked file stays ciphertext. Stage the file with `git add`.
 #[derive(clap::Args)]
 #[command(
@@ -22,7 +22,7 @@ pub struct Args {
     path: PathBuf,
     /// The variable
     name: String,
-    /// Take the variable out
+    /// Remove the variable
     #[arg(long)]
     unset: bool,
     #[command(flatten)]

@@ -56,7 +56,7 @@ pub fn removed(report: &Removed) -> Vec<String> {
     let has_changes = !report.already_removed || !report.resealed.files.is_empty();
     for key in &report.new_keys {
         let (is, members) = (done_or_planned("is", "would be"), text::full_listing(&key.members));
-        lines.push(format!("The new key of {} {is} wrapped for:{members}", key.group));
+        lines.push(format!("The new key of {} {is} given to:{members}", key.group));
         lines.extend(rotate::describe_left_out(&key.group, &key.left_out));
         lines.extend((!report.dry_run).then(|| rotate::describe_stale_recovery_key(&key.group)));
     }
@@ -75,8 +75,9 @@ pub fn removed(report: &Removed) -> Vec<String> {
             "Their addition was never committed, so it was deleted. Only if you passed it on, change these secrets:"
         }
         false => done_or_planned(
-            "They keep all that they could read, history included. Change the secrets in these files:",
-            "They would keep all that they can read, history included. The secrets in these files would need changing:",
+            "They keep everything that they could read, including history. Change the secrets in these files:",
+            "They would keep everything that they can read, including history. The secrets in these \
+             files would need changing:",
         ),
     }));
     lines.extend(report.could_read.iter().map(|path| format!("  {path}")));

@@ -8,17 +8,18 @@ use crate::ops::{unlock, unpacked::Unpacked};
 /// Verify the log, get the group keys and open the sealed files
 ///
 /// Also configures git and installs the hooks. It touches sealed files only, and never one that you
-/// have edited. It opens this work tree, and the others unless they are locked on their own. A merge of one that failed for want of a key is made again. Where there is a
-/// .git-seal and no .git, as in a deploy, it opens the files in place and keeps nothing.
+/// have edited. It opens this work tree, and the others unless they are locked on their own. If a file could
+/// not be merged because a key was missing, it is merged now. Where there is a .git-seal and no .git, as in a
+/// deploy, it opens the files in place and keeps nothing.
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  git seal unlock\n  git seal unlock --key ~/keys/age.txt\n  git seal unlock --recovery-key recovery.txt"
 )]
 pub struct Args {
-    /// Accept only a log that holds this record, and settle disputes in its favour
+    /// Accept only a log that has this record, and prefer it to records that contradict it
     #[arg(long, value_name = "RECORD")]
     trust: Vec<String>,
-    /// Use the recovery key in this file, or on standard input for `-`, in place of a personal key
+    /// Use the recovery key in this file, or on standard input for `-`, instead of a personal key
     #[arg(long, value_name = "FILE")]
     recovery_key: Vec<PathBuf>,
     /// Use only the SSH, age or OpenPGP key in this file, and remember where it is
@@ -30,7 +31,7 @@ pub struct Args {
     /// Fail if a sealed path holds plaintext, a link or a secret of another group
     #[arg(long)]
     strict: bool,
-    /// Go on although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
+    /// Continue although Jujutsu, Sapling, GitButler or Mercurial shares the work tree, and can commit the plaintext
     #[arg(long)]
     allow_other_vcs: bool,
     /// Only get the new keys of groups that are unlocked, and open their files; a locked clone stays locked

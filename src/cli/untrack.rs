@@ -8,7 +8,7 @@ use crate::ops::rules::{patterns_of, untrack};
 /// Stop sealing files, and stage them in plaintext
 ///
 /// Removes the rule, or adds an exception if a wider rule covers the files. It also stages a signed
-/// record, which takes an admin of the files' group; commit the two together. In a format 1 log it
+/// record, which only an admin of the files' group can do; commit the two together. In a format 1 log it
 /// stages a note, which each teammate confirms by running the same command.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  git seal untrack secrets/README.md")]

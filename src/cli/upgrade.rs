@@ -3,7 +3,7 @@ use seal_base::{Exit, Result};
 use super::{Context, output};
 use crate::ops::rules::upgrade;
 
-/// Move the log to format 2, and sign the present rules
+/// Move the log to format 2, and sign the current rules
 ///
 /// Signed rules cannot be weakened by a push. Every teammate and CI job needs a git-seal that reads
 /// format 2 first. Sealed files do not change.

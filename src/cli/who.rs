@@ -14,7 +14,7 @@ use crate::ops::who::{self, Readers, Stored};
 pub struct Args {
     /// The file
     path: PathBuf,
-    /// Judge this commit's version [default: the staged one]
+    /// Use this commit's version [default: the staged one]
     #[arg(long, value_name = "REV", alias = "rev")]
     at: Option<OsString>,
 }

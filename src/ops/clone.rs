@@ -82,7 +82,7 @@ pub fn open(session: &mut Session, directory: &Path, request: &unlock::Request, 
     }
     let dot = if report.directory.starts_with('-') { "./" } else { "" };
     let go_there = format!("cd {}", text::shell_word(&format!("{dot}{}", report.directory)));
-    error.hints.insert(0, format!("the clone is there, and locked; go on after `{go_there}`"));
+    error.hints.insert(0, format!("the clone was made, and is locked; continue after `{go_there}`"));
     report.failed.push(error);
     Ok(report)
 }

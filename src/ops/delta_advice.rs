@@ -29,7 +29,7 @@ pub fn finding(session: &Session, path: &BStr, group: &str, shape: Shape) -> Res
     let (pattern, name) = (choice.pattern.argument(), PathName::of(path).argument());
     let finding = Finding::warning(
         Kind::Delta,
-        format!("has a {DELTA} line that is not in force, so its edits are sealed whole"),
+        format!("has a {DELTA} line that has no effect, so its edits are sealed whole"),
     )
     .hint("a merge or a move to another group can cause that, and so can anyone who pushes; see `git log -p .gitattributes`")
     .hint(format!(

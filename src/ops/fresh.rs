@@ -44,7 +44,7 @@ pub fn run(session: &mut Session, request: &track::Request, who: Option<&str>) -
     let weakened =
         if session.state().is_some() { drift::rule_findings(session, &session.rule_set()?)? } else { Vec::new() };
     if let Some(Finding { message, hints, .. }) = weakened.into_iter().next() {
-        return Err(Error { hints, ..Error::untrusted(message) }.during("settle this before starting a fresh log"));
+        return Err(Error { hints, ..Error::untrusted(message) }.during("fix this before starting a fresh log"));
     }
     let files = classify_files(session)?;
     let deleted: Vec<PathName> = files.unreadable.iter().map(|(path, _)| PathName(path.clone())).collect();

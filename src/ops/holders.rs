@@ -90,7 +90,7 @@ impl Holders {
         let who = Who::parse_to_remove(argument, &known)?;
         let found: Vec<Person> = who.select(known)?.iter().map(Person::of).collect();
         if found.is_empty() {
-            return Err(Error::failed(format!("{who} matches no present or former member"))
+            return Err(Error::failed(format!("{who} matches no current or former member"))
                 .hint("`git seal log` names them all"));
         }
         Ok(found)

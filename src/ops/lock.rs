@@ -71,7 +71,7 @@ pub fn run(session: &mut Session, scope: Scope, force: bool) -> Result<Locked> {
         session.console.warn(error);
     }
     if !force {
-        session.vault.keys.require_readable().hint("`git seal lock --force` forgets them all the same")?;
+        session.vault.keys.require_readable().hint("`git seal lock --force` forgets them anyway")?;
     }
     let only = if let Scope::Group(name) = scope { Some(name) } else { None };
     if let Some(name) = only {
@@ -143,7 +143,7 @@ fn require_all_work_trees(session: &Session, others: &OtherWorkTrees, force: boo
     });
     for error in main.into_iter().chain(disconnected) {
         if !force {
-            return Err(error.hint("to lock the rest all the same, add --force"));
+            return Err(error.hint("to lock the rest anyway, add --force"));
         }
         session.console.warn(error.message);
     }

@@ -65,7 +65,7 @@ pub fn confirm_stashes(session: &Session, only: Option<&str>) -> Result<()> {
     }
     let message =
         "you were removed, so once this clone is locked, only a member can open the edits that you have stashed";
-    let question = format!("Careful: {message}. These print them now:{}\nLock all the same?", text::listing(&versions));
+    let question = format!("Careful: {message}. These print them now:{}\nLock anyway?", text::listing(&versions));
     if session.console.takes_extra_questions() && session.console.ask(&question)? == Some(false) {
         return Err(Error::failed("cancelled; nothing was changed"));
     }

@@ -216,7 +216,7 @@ impl<'a> Session<'a> {
         match mine.into_iter().min_by_key(rank) {
             Some(me) => Ok(me),
             None if !in_log::may_read(ledger, group, self.keychain)? => Err(self.vault.why_no_access(name)?),
-            None => Err(Error::no_key(format!("you are a user of group {name}, and this takes an admin"))
+            None => Err(Error::no_key(format!("only an admin of group {name} can do this; your role is user"))
                 .hint(format!("ask {} to do it", ledger.admin_names(name)))),
         }
     }

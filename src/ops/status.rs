@@ -245,9 +245,11 @@ fn file_finding(file: &FileStatus, has_written_rule: bool) -> Option<Finding> {
         }
         Stored::UnknownKey => Finding::error(Kind::UnknownKey, "is sealed under a key that is not in the log")
             .hint("run `git fetch`, or ask its author to commit the records in .git-seal"),
-        Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for another group than its rule says").hint(
-            format!("run `git seal track --group GROUP {}` with the group that should read it", file.path.argument()),
-        ),
+        Stored::OtherGroup => Finding::error(Kind::WrongGroup, "is sealed for a different group than its rule says")
+            .hint(format!(
+                "run `git seal track --group GROUP {}` with the group that should read it",
+                file.path.argument()
+            )),
         _ => return None,
     };
     Some(finding.at(file.path.0.as_bstr()))

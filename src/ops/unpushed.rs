@@ -30,7 +30,7 @@ fn published(session: &Session, remotes: &[&str]) -> Result<(Vec<ObjectId>, bool
         let (held, has_answered) = history::held_by(session.repo, remote, remote)?;
         if !has_answered {
             session.console.warn(format_args!(
-                "{} does not answer, so what was last fetched from it counts",
+                "{} does not answer, so its state at the last fetch is used",
                 text::printable(remote)
             ));
         }
@@ -112,7 +112,7 @@ pub fn run(session: &mut Session, only: Option<&str>, remote: Option<&str>) -> R
     if kept.is_empty() {
         session
             .console
-            .confirm("No remote is known to have any of this history, so all of it may be rewritten. Go on?")?;
+            .confirm("No remote is known to have any of this history, so all of it may be rewritten. Continue?")?;
     }
     let work_trees: Vec<&Repo> = std::iter::once(repo).chain(&others).collect();
     let stagings: Vec<Staging> = work_trees.iter().map(|repo| session.staging_in(repo)).collect::<Result<_>>()?;

@@ -26,9 +26,9 @@ fn assert_shut_out(carol: &Person, member: &Person) {
 fn a_push_that_would_void_a_published_removal_is_refused_until_that_is_signed_again() {
     let team = Team::new();
     let [alice, _, carol, _] = cross_a_removal_with_a_demotion(&team);
-    let refused = alice.try_git("push").exits(1).says("would void a record").says("removed carol");
+    let refused = alice.try_git("push").exits(1).says("would cancel a record").says("removed carol");
     team.guard_server();
-    alice.try_git("push --no-verify").exits(1).says("would void a record");
+    alice.try_git("push --no-verify").exits(1).says("would cancel a record");
     alice.sh(&refused.hint("member remove"));
     alice.publish();
     assert_shut_out(&carol, &alice);
@@ -40,10 +40,10 @@ fn a_clone_keeps_a_removal_that_turns_void_and_its_next_admin_command_signs_it_a
     alice.git("-c seal.allowPush=void_record push");
     dave.git("pull");
     dave.seal("member list").never_says("carol");
-    dave.seal("status").says("new clones take for void").says("git seal member remove");
+    dave.seal("status").says("does not count in new clones").says("git seal member remove");
     dave.seal("group create other").says("Signing again");
     dave.publish();
-    dave.seal("status").never_says("take for void");
+    dave.seal("status").never_says("does not count in new clones");
     assert_shut_out(&carol, &dave);
 }
 
@@ -147,7 +147,7 @@ fn someone_who_was_added_and_removed_between_two_fetches_is_announced() {
     bob.publish();
     bob.seal("member remove mallory@example.com");
     bob.publish();
-    alice.git("pull && git seal status").says("mallory").says("added by bob").says("is no member now");
+    alice.git("pull && git seal status").says("mallory").says("added by bob").says("is no longer a member");
 }
 
 #[test]

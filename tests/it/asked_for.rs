@@ -37,7 +37,7 @@ fn a_new_directory_for_a_group_withdraws_nothing() {
     alice
         .seal("track --group prod deploy/")
         .says("Sealed 1 file for group prod")
-        .never_says("withdrew")
+        .never_says("stopped sealing")
         .never_says("moved");
     alice.write("deploy/.env", secret("both"));
     let refused = alice.try_git("add deploy/.env").exits(128);

@@ -40,7 +40,7 @@ fn a_blob_at_another_groups_path_stays_sealed() {
         alice.try_seal("reseal").exits(4);
         alice.try_seal("untrack --yes fixtures/.env").exits(4);
         for arguments in ["fixtures/.env", "--group default .env", "--group default 'fixtures/**'"] {
-            alice.seal(&format!("track --yes {arguments}")).says("left as they are");
+            alice.seal(&format!("track --yes {arguments}")).says("were not changed");
         }
         alice.try_seal("track --group default fixtures/.env").exits(1).says("Let that group read them?");
         alice.git("reset main && git add -A");
@@ -128,7 +128,10 @@ fn an_admin_who_lacks_one_groups_key_removes_from_the_others_and_is_sent_to_anot
     bob.git("commit -m remove && git push");
 
     alice.git("fetch && git reset --hard origin/main");
-    let partly = alice.try_seal("member remove carol@example.com").exits(3).says("prod was made without you");
+    let partly = alice
+        .try_seal("member remove carol@example.com")
+        .exits(3)
+        .says("you were not given one of the keys of group prod");
     alice.git("commit -m remove && git push && git seal member list --group default").never_says("carol");
     let hint = partly.stderr.split_once("hint: ask bob <bob@example.com> to run `").unwrap().1;
     bob.git(&format!("pull && {} && git commit -m key && git push", hint.split('`').next().unwrap()));

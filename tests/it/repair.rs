@@ -55,7 +55,7 @@ fn a_rule_whose_group_is_lost_seals_for_no_guess() {
     alice.git("branch -D feature && git update-ref -d refs/remotes/origin/feature");
     alice.sh(": > .git/seal/memory.json && git seal doctor --fix").says("memory.json is damaged");
     alice.write("prod.env", secret("new"));
-    let track = alice.try_git("add prod.env").exits(128).says("has lost for which group").hint("track");
+    let track = alice.try_git("add prod.env").exits(128).says("no longer knows for which group").hint("track");
     alice.sh(&format!("{} --yes", track.replace("GROUP", "prod")));
     assert_ne!(key_of(alice.blob(":prod.env")), alice.current_key());
 }

@@ -28,7 +28,7 @@ fn a_user_works_with_files_and_changes_nothing_else() {
         alice.git("pull");
         assert_eq!([alice.text(".env"), alice.text("new.key")], [secret("bob"), secret("new")]);
         for command in ["rotate", "member remove alice", "member role bob admin", "group create prod", "untrack .env"] {
-            bob.try_seal(&format!("{command} --yes")).exits(3).says("you are a user").says("ask alice");
+            bob.try_seal(&format!("{command} --yes")).exits(3).says("your role is user").says("ask alice");
         }
         bob.assert_clean();
     }
@@ -68,7 +68,7 @@ fn a_role_changes_both_ways_and_teammates_hear_of_a_new_admin() {
     assert_eq!(alice.seal("status --json").json()["findings"], serde_json::json!([]));
     alice.publish();
     bob.git("fetch");
-    bob.try_seal("rotate").exits(3).says("you are a user");
+    bob.try_seal("rotate").exits(3).says("your role is user");
 }
 
 #[test]
@@ -119,8 +119,12 @@ fn files_under_the_key_of_a_void_rotation_are_reported_and_can_be_taken_back() {
     alice.seal("member role --yes bob user && git commit -m demote && git push");
     bob.seal("member remove --yes alice && git commit -m remove && git pull --no-rebase --no-edit && git push");
     alice.git("pull");
-    let restore =
-        alice.try_seal("status").exits(1).says("came with a void record").never_says("reseal").hint("git restore");
+    let restore = alice
+        .try_seal("status")
+        .exits(1)
+        .says("key from a record that does not count")
+        .never_says("reseal")
+        .hint("git restore");
     alice.sh(&restore.replace("FILE", ".env"));
     assert_eq!(alice.text(".env"), secret("first"));
     alice.git("commit -m restore && git seal status && git push");

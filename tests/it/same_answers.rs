@@ -69,7 +69,7 @@ fn without_git_a_rival_groups_blob_stays_sealed() {
     bob.stage_raw("prod.env", bob.blob(":theirs.env"));
     bob.force_publish();
     let deploy = unpack(&team, &alice, "deploy");
-    deploy.try_seal(&format!("unlock --trust {real}")).exits(4).says("prod (a rival of the same name)");
+    deploy.try_seal(&format!("unlock --trust {real}")).exits(4).says("prod (another group with the same name)");
     assert_sealed(deploy.read("prod.env"));
 }
 

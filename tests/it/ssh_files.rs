@@ -77,7 +77,7 @@ fn keys_that_cannot_be_members_are_named_and_skipped() {
     let neutral: Vec<u8> = [1].into_iter().chain([0; 31]).collect();
     alice.sh("ssh-keygen -s ~/.ssh/other -I test ~/.ssh/good.pub");
     for (bad, cause) in [
-        (new_key(&alice, "ecdsa", "-t ecdsa").0, "an ECDSA key, which can sign and cannot decrypt"),
+        (new_key(&alice, "ecdsa", "-t ecdsa").0, "an ECDSA key, which can sign but cannot decrypt"),
         (wire(&[b"sk-ssh-ed25519@openssh.com", &point, b"ssh:"]), "FIDO"),
         (new_key(&alice, "small", "-t rsa -b 1024").0, "under 2,048 bits"),
         (wire(&[b"ssh-ed25519", &neutral]), "not a valid key"),

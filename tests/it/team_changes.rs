@@ -122,8 +122,8 @@ fn a_new_laptop_takes_the_place_of_the_old_one() {
     let age = team.person("job").age_key("key.txt");
     alice.try_seal(&format!("member replace --yes bob {age}")).exits(1).says("cannot sign");
     alice.try_seal("member replace --yes alice bob").exits(1).says("another member");
-    alice.try_seal("member replace --yes bob bob").exits(1).says("present key");
-    alice.try_seal(&format!("member replace bob {laptop}")).exits(1).says("in the place of bob");
+    alice.try_seal("member replace --yes bob bob").exits(1).says("current key");
+    alice.try_seal(&format!("member replace bob {laptop}")).exits(1).says("instead of bob");
     bob.git("pull");
     bob.try_seal(&format!("member replace --yes bob {laptop}")).exits(3).says("in group prod");
     assert_eq!(alice.status() + &bob.status(), "");

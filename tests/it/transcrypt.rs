@@ -131,7 +131,7 @@ fn a_configured_clone_moves_with_its_contexts_and_rewrite_converts_the_old_versi
         assert_eq!(person.text("app.env"), secret("new"));
     }
 
-    alice.try_seal("exposed").says("Not judged: a version of app.env: transcrypt");
+    alice.try_seal("exposed").says("Not checked: a version of app.env: transcrypt");
     alice.try_seal("rewrite --yes").exits(3).says("no password opens");
     alice.seal("rewrite --yes --keep-unreadable").says("sealed as they are");
     alice.seal("cat old~:app.env && git seal rewrite --undo").says("U2FsdGVk");

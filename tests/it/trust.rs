@@ -228,7 +228,11 @@ fn after_two_concurrent_removals_sealing_waits_for_a_rotation() {
     bob.git("pull");
     assert_eq!(bob.text(".env"), secret("first"));
     bob.assert_clean();
-    cannot_seal(&bob).says("no key that only its members hold").says("carol").says("dave").says("git seal rotate");
+    cannot_seal(&bob)
+        .says("each of its keys is known to someone who is not a member")
+        .says("carol")
+        .says("dave")
+        .says("git seal rotate");
     bob.seal("rotate && git seal reseal --unpushed").says("2 members");
     seal_new(&bob);
     bob.publish();
@@ -356,7 +360,7 @@ fn a_wrap_that_is_cut_short_is_damage() {
         );
     }
     alice.forge("rotate", &wraps);
-    cannot_seal(&alice).says("the wrapped key is damaged");
+    cannot_seal(&alice).says("the encrypted group key is damaged");
     alice.seal("rotate");
     assert_eq!(seal_new(&alice), alice.current_key());
 }

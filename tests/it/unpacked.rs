@@ -77,7 +77,7 @@ fn the_wrong_key_or_log_changes_nothing_and_a_recovery_key_works() {
     bob.at(&deploy.dir).try_seal("unlock").exits(3).says("you were removed");
     deploy.try_seal(&format!("unlock --trust {}", "0".repeat(32))).exits(4);
     deploy.sh(&format!("mv .git-seal/log/{}.toml ..", alice.root()));
-    deploy.try_seal("unlock").exits(4).says("no first record");
+    deploy.try_seal("unlock").exits(4).says("no valid first record");
     assert_sealed(deploy.read(".env"));
 }
 

@@ -49,7 +49,7 @@ impl Outcome {
             return Ok(());
         }
         Err(Error::failed(format!(
-            "{} was changed while this command ran, and stays as it is",
+            "{} was changed while this command ran, so it was not overwritten",
             text::os_path(location)
         ))
         .hint("run the command again"))

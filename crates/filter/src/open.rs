@@ -114,7 +114,7 @@ impl<'o> Opener<'o> {
         let name = self.name_for_key(key)?;
         let is_rival =
             self.log.and_then(|log| log.groups.get(name)).is_some_and(|group| group.rival_keys.contains(&key));
-        Some(if is_rival { format!("{name} (a rival of the same name)") } else { shown(name) })
+        Some(if is_rival { format!("{name} (another group with the same name)") } else { shown(name) })
     }
 
     /// Any record can list any key id, so for a key that is held, what counts is the group that it was wrapped for.

@@ -22,7 +22,7 @@ pub fn how_to_set_aside(top: &Path, path: &BStr) -> String {
     let copy = PathName([format!("kept-{time}-").as_bytes(), &path.replace("/", "-")].concat().into()).argument();
     let [file, top] = [&top.join(path.to_path_lossy()), top].map(|place| text::shell_word(&text::os_path(place)));
     let restore = format!("git -C {top} restore {}", PathName::of(path).argument());
-    format!("to go on without the edit, and keep it in your home directory, run `mv {file} ~/{copy} && {restore}`")
+    format!("to continue without the edit, and keep it in your home directory, run `mv {file} ~/{copy} && {restore}`")
 }
 
 impl Vault<'_> {
@@ -59,7 +59,7 @@ impl Vault<'_> {
         if let Refusal::NoSuchGroup(group) | Refusal::RuleMoved { trusted: group, .. } = &refusal
             && group == FORGOTTEN_GROUP
         {
-            return Error::untrusted("this clone knows that path as sealed, and has lost for which group")
+            return Error::untrusted("this clone knows that path as sealed, but no longer knows for which group")
                 .hint(name_the_group(&name));
         }
         if let Refusal::NoSuchGroup(group) | Refusal::Locked(group) = &refusal

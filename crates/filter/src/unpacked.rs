@@ -39,7 +39,7 @@ pub fn ledger(top: &Path, trust: &[String], console: &Console, verifier: &dyn Ve
         return Err(trust::several_roots(LOG_DIR, logs.iter().map(|(log, _)| log.root)));
     }
     let (log, refused) = logs.pop().ok_or_else(|| {
-        Error::untrusted(format!("{LOG_DIR} has no first record that is sound"))
+        Error::untrusted(format!("{LOG_DIR} has no valid first record"))
             .hint("unpack all of .git-seal again, byte for byte")
     })?;
     console.warn_of_some(refused.iter().map(|(index, flaw)| format!("{} {flaw}; it is ignored", names[*index].path())));

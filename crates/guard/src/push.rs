@@ -196,7 +196,7 @@ fn excuse(findings: &mut [Finding], kind: Kind, is_meant: bool, how: &str) {
         *finding = if is_meant {
             finding.clone().error_if(false)
         } else {
-            finding.clone().hint(format!("only if this is meant, {how}"))
+            finding.clone().hint(format!("only if you want this, {how}"))
         };
     }
 }
@@ -238,8 +238,10 @@ fn lapse_findings(guard: &Guard, ledger: &Ledger, lapses: Vec<Lapse>, tips: &[Ob
             }
         }
         if let Some(record) = ledger.log.get(lapse.record).filter(|_| matters) {
-            let message =
-                format!("this push would void a record that others obey already: {}", ledger.describe(record));
+            let message = format!(
+                "this push would cancel a record that other clones already follow: {}",
+                ledger.describe(record)
+            );
             findings.push(
                 Finding::error(Kind::VoidRecord, message)
                     .hint(format!("sign it again with `{}`, and commit", lapse.command())),
@@ -288,7 +290,7 @@ fn objections(guard: &Guard, before: &Ledger, tips: &[ObjectId]) -> Result<Vec<F
             format!("contradicts what this server has accepted: {}", ledger.describe(record)),
         );
         let finding =
-            finding.hint("drop your commits that add records, and pull; a present admin can then make those changes");
+            finding.hint("drop your commits that add records, and pull; a current admin can then make those changes");
         findings.push(finding.at(record.id.path().as_bstr()));
     }
     Ok(findings)

@@ -3,7 +3,7 @@
 use seal_base::Error;
 
 pub fn damaged_wrap() -> Error {
-    Error::damaged("the wrapped key is damaged")
+    Error::damaged("the encrypted group key is damaged")
 }
 
 pub fn damaged_message(cause: &str) -> Error {

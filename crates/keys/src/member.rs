@@ -84,7 +84,7 @@ impl MemberKey {
     pub(crate) fn require_cert(&self) -> Result<&Cert> {
         self.cert().ok_or_else(|| {
             let tool = if self.kind() == KeyKind::Ssh { "ssh-keygen" } else { "age" };
-            Error::failed(format!("{} is {}, and this takes an OpenPGP key", self.label(), self.kind().phrase())).hint(
+            Error::failed(format!("{} is {}, but this needs an OpenPGP key", self.label(), self.kind().phrase())).hint(
                 format!(
                     "such a key needs no import, and {tool} manages it; `git seal key generate` makes an OpenPGP key"
                 ),

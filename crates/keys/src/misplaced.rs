@@ -28,7 +28,7 @@ pub(crate) fn is_no_name(name: &str) -> bool {
 /// A name goes into the log, which everyone can read.
 pub fn refuse_secret_name(name: Option<&str>) -> Result<()> {
     if name.is_some_and(is_no_name) {
-        return Err(Error::usage("the name reads as a key, and would be public")
+        return Err(Error::usage("the name looks like a key, and would be public")
             .hint("give --name a word for its owner, such as CI"));
     }
     Ok(())

@@ -207,12 +207,12 @@ impl Who {
             nearby.extend(keychain.gnupg.certs(&[&term])?.into_iter().map(MemberKey::of_cert));
         }
         if nearby.iter().any(|key| self.matches(key)) {
-            return Ok(vec![self.pick(nearby, "at hand")?]);
+            return Ok(vec![self.pick(nearby, "on this machine")?]);
         }
         Err(match self {
-            Self::SshFingerprint(_) => Error::failed(format!("no key with the fingerprint {self} is at hand"))
+            Self::SshFingerprint(_) => Error::failed(format!("no key with the fingerprint {self} was found"))
                 .hint("give the public key itself, as a file or a pasted line"),
-            _ => Error::failed(format!("no certificate for {self} is at hand")).hint(
+            _ => Error::failed(format!("no certificate for {self} was found")).hint(
                 "give a file with their public key, as `./NAME` if its name looks like an address; or import a certificate with `git seal key import FILE` or `gpg --import FILE`",
             ),
         })

@@ -44,7 +44,7 @@ fn hooks(session: &Session, try_them: bool) -> Result<Vec<Finding>> {
             // The first release had no such hook.
             Health::Missing if hook.name == "pre-applypatch" => about("is missing, so `git am` can commit plaintext"),
             Health::Missing => Finding { severity: Severity::Error, ..about("is missing") },
-            Health::Bypassed => about("does not run git-seal's guard, or does not obey it").hint(hook.advice()),
+            Health::Bypassed => about("does not run git-seal's guard, or ignores its result").hint(hook.advice()),
             Health::SwitchedOff => {
                 Finding { severity: Severity::Warning, ..Finding::from_error(Kind::Hook, hooks::switched_off()) }
             }

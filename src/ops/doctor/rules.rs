@@ -37,7 +37,7 @@ pub fn examine(session: &Session) -> Result<RuleCheck> {
             continue;
         }
         if file.mark_hides_a_rule() {
-            let message = "a byte-order mark stands before this rule, so git overlooks it in a checkout";
+            let message = "a byte-order mark comes before this rule, so git ignores it in a checkout";
             let finding = Finding::error(Kind::RuleMatchesNothing, message).hint("put an empty line above the rule");
             examination.findings.push(finding.on_line(file.path.as_bstr(), 1).fixable());
         }

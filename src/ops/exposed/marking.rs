@@ -62,7 +62,7 @@ pub fn values(session: &mut Session, file: &Path, names: &[String], marked: bool
     let path = PathName(secrets::path_of(session.repo.work_tree()?, file)?);
     let staged: Vec<_> = present::staged(session)?.into_iter().filter(|staged| staged.path == path.0).collect();
     let Some(group) = staged.first().map(|staged| staged.group.clone()) else {
-        return Err(Error::new(Code::NotFound, format!("{path} is no sealed file in the index"))
+        return Err(Error::new(Code::NotFound, format!("{path} is not a sealed file in the index"))
             .hint("check the path; `git seal status` lists the sealed files"));
     };
     require_current_key(session, &group)?;
@@ -80,13 +80,13 @@ pub fn values(session: &mut Session, file: &Path, names: &[String], marked: bool
         let which = if names.len() > 1 { format!("name {} of {}", at + 1, names.len()) } else { "that name".into() };
         return Err(Error::new(Code::NotFound, format!("{path} has no staged setting with {which}")).hint(see));
     } else if meant.is_empty() {
-        return Err(Error::usage(format!("say which settings of {path} are no secrets")).hint(see));
+        return Err(Error::usage(format!("say which settings of {path} are not secret")).hint(see));
     }
 
     let likely = meant.iter().filter(|secret| secret.secrecy == Secrecy::Likely);
     let likely: Vec<String> = likely.map(|secret| name(secret).unwrap_or_else(|| path.to_string())).collect();
     let question =
-        format!("These look like secrets:{}\nMark them as none, for the whole team?", text::listing(&likely));
+        format!("These look like secrets:{}\nMark them as not secret, for the whole team?", text::listing(&likely));
     let claims: Vec<_> = meant.iter().map(|secret| (&group, Claim::NoSecret(secret.digest))).collect();
     let changed = set(session, &claims, marked, (!likely.is_empty()).then_some(question))?;
     Ok(Marked { marked, changed, what: Values { path, names: names.to_vec() } })

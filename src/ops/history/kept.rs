@@ -95,7 +95,7 @@ pub fn undo(session: &Session) -> Result<Undone> {
     let work_trees: Vec<&Repo> = std::iter::once(repo).chain(&others).collect();
     rewriter::require_nothing_under_way(repo)?;
     let Some((number, moves)) = Kept::read(repo, &work_trees)?.0.pop_last() else {
-        return Err(Error::failed("this clone keeps no rewrite to undo")
+        return Err(Error::failed("this clone has no rewrite to undo")
             .hint("after --drop-old, only another clone has the old commits"));
     };
     let now: HashMap<BString, ObjectId> = rewriter::local_refs(repo)?.into_iter().map(|it| (it.name, it.id)).collect();
@@ -134,7 +134,7 @@ pub fn drop_old(session: &mut Session) -> Result<Dropped> {
     }
     session.console.confirm(
         "This deletes the old commits, and every other commit that only a reflog still has. Stashes stay.\n\
-         The rewrite cannot be undone afterwards. Go on?",
+         The rewrite cannot be undone afterwards. Continue?",
     )?;
     // No ref leads to them afterwards, though a partial clone or a kept pack may still have them.
     let list = directory(repo).join("unsealed");

@@ -103,7 +103,7 @@ fn offer<'a>(
     let known = || group.into_iter().flat_map(|group| group.members.keys().chain(group.removed.keys()));
     for fingerprint in users.filter(|user| known().all(|known| known.digits() != *user)) {
         let who = Who::Fingerprint { digits: fingerprint.clone(), exact: false };
-        let found = who.keys(session.keychain, Vec::new()).and_then(|certs| who.pick(certs, "at hand"));
+        let found = who.keys(session.keychain, Vec::new()).and_then(|certs| who.pick(certs, "on this machine"));
         let reason = match found.and_then(|cert| cert.recipient(None).map(|_| cert)) {
             Ok(cert) => {
                 let question = format!(

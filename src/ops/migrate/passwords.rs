@@ -204,7 +204,7 @@ impl Passwords {
             .iter()
             .any(|it| cipher.starts_with(it))
         {
-            return Err(unknown("it is no cipher of transcrypt's"));
+            return Err(unknown("it is not a cipher that transcrypt uses"));
         }
         let mut said = Vec::new();
         // OpenSSL 3 has the old ciphers only on request.

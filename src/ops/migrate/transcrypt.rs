@@ -60,7 +60,7 @@ fn open(session: &Session, passwords: &mut Passwords, files: Vec<File>) -> Resul
     let closed: Vec<PathName> = closed.map(|name| PathName::of(name)).collect();
     if !closed.is_empty() {
         return Err(Error::no_key(format!(
-            "no password and cipher at hand opens these files for sure:{}",
+            "none of the known passwords and ciphers is certain to open these files:{}",
             text::listing(&closed)
         ))
         .hint("give each password that `transcrypt --display` shows with --password-fd, and its cipher with --cipher")

@@ -60,6 +60,6 @@ fn finding(packager: &Packager, taken: &[(String, String)]) -> Finding {
     let message = format!("lets {} take these sealed files from the work tree, in plaintext:{files}", packager.name);
     let hints = taken.iter().take(MOST_HINTS).map(|(_, cure)| text::printable(cure)).collect();
     Finding { hints, ..Finding::warning(Kind::Packaged, message) }
-        .hint(format!("if that is meant, run `git config --add {ALLOWED} PATTERN`"))
+        .hint(format!("if you want that, run `git config --add {ALLOWED} PATTERN`"))
         .at(packager.settings.as_bstr())
 }

@@ -103,7 +103,7 @@ fn require_real_names(session: &Session, rule_set: &RuleSet, changes: &[FileChan
 /// Refuses a change that cannot be made to plaintext, or that would give a file other readers.
 fn is_sealed(rule_set: &RuleSet, change: &FileChange) -> Result<bool> {
     if !change.paths().flat_map(|path| path.split_str("/")).all(platform::files::is_plain_name) {
-        return Err(Error::failed("that is no name for a file in this work tree").hint("correct the patch"));
+        return Err(Error::failed("that is not a valid name for a file in this work tree").hint("correct the patch"));
     }
     let groups = change.paths().map(|path| rule_set.group(path)).collect::<Result<Vec<_>>>()?;
     if groups.iter().all(Option::is_none) {

@@ -136,7 +136,10 @@ pub fn convert(session: &mut Session, staging: &Staging, files: &[PathName], for
         }
     }
     session.console.warn_if_any(&overridden, |files| {
-        format!("a stronger line decides about {DELTA} for these files, so they keep their format:{files}\nhint: to change them too, name each one, or delete that line")
+        format!(
+            "another line overrides {DELTA} for these files, so they keep their format:{files}\n\
+             hint: to change them too, name each one, or delete that line"
+        )
     });
     let target = reseal::Target { consent: None, format: Some(format) };
     reseal::entries(session, staging, entries.clone(), target)?.require_complete().map(|_| entries)

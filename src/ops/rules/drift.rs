@@ -116,7 +116,7 @@ pub fn unsigned_finding(session: &Session, rule_set: &RuleSet) -> Result<Option<
     }
     let listed = text::listing(&rules);
     let message =
-        format!("these rules are not signed, so they bind only the clones that have checked them out:{listed}");
+        format!("these rules are not signed, so they apply only in the clones that have checked them out:{listed}");
     let borrowed = Borrowed::new(session, rule_set)?;
     let hint = match rules.iter().find(|rule| !borrowed.exceptions(rule).is_empty()) {
         _ if !signs_rules => {

@@ -49,10 +49,10 @@ impl Matches {
             return Ok(());
         }
         let names = text::listing(self.ignored.iter().map(|path| text::bytes(path)));
-        let risk = "A pull overwrites a teammate's own ignored file of such a name, without a word.";
+        let risk = "A pull overwrites a teammate's own ignored file of the same name, with no warning.";
         if wants {
             session.console.warn(format_args!(
-                "git ignores these files, and they are staged all the same:{names}\n{risk}\n\
+                "git ignores these files, and they are staged anyway:{names}\n{risk}\n\
                  hint: before you push, have each teammate move theirs away"
             ));
         } else if !session.console.offer(&format!(

@@ -82,7 +82,7 @@ fn require_whole(session: &Session, rule_set: &RuleSet, planned: &PlannedWithdra
         let (from, to) = (&planned.group, text::printable(&rule.group));
         session
             .author(&rule.group, &[])
-            .during(format_args!("moving paths from {from} to {to} takes someone who is an admin of both"))?;
+            .during(format_args!("only someone who is an admin of both groups can move paths from {from} to {to}"))?;
     }
     Ok(())
 }

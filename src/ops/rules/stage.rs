@@ -166,10 +166,14 @@ pub fn apply(session: &mut Session, staging: &Staging, found: Files) -> Result<T
     open_moved(session, staging, &moved)?;
 
     session.console.warn_if_any(&overridden, |files| {
-        format!("a stronger line overrides the new rule, so these files are NOT sealed as you asked:{files}\nhint: edit that line, then run `git seal track` again")
+        format!(
+            "another line overrides the new rule, so these files are NOT sealed as you asked:{files}\n\
+             hint: edit that line, then run `git seal track` again"
+        )
     });
     session.console.warn_if_any(&misplaced, |files| {
-        format!("these files hold a blob of another group than their path's, and were left as they are:{files}\nhint: find who put them there with `git log`; restore the right version, or delete them")
+        format!("these files are sealed for a different group than their paths belong to, and were \
+             not changed:{files}\nhint: find who put them there with `git log`; restore the right version, or delete them")
     });
     if let Some(first) = ignored.first() {
         session.console.warn(format_args!(

@@ -94,7 +94,7 @@ fn with_plaintext<T>(
     let opened = session.vault.open(&session.checkout, &mut blob, Purpose::Write(path, rule_set), None);
     let opened = opened.map_err(|error| match error.code {
         Code::Locked | Code::NoKey => error.hint(format!(
-            "to free the path without its content, first run `git rm {}`",
+            "to stop sealing the path without revealing its content, first run `git rm {}`",
             PathName::of(path).argument()
         )),
         _ => error,

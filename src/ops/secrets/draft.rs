@@ -44,7 +44,7 @@ impl Kept {
     /// `file` is an argument for `git seal edit`.
     pub fn hint(&self, file: &str) -> String {
         let directory = text::shell_word(&text::os_path(&self.0));
-        format!("`git seal edit --resume {file}` goes on with it, and `rm -r {directory}` drops it")
+        format!("`git seal edit --resume {file}` continues it, and `rm -r {directory}` drops it")
     }
 }
 

@@ -81,7 +81,7 @@ pub fn run<'a>(begin: impl Fn() -> Result<Session<'a>>, request: &Request) -> Re
         let now = writer::prepare(&mut session, trust, file)?;
         let is_edited = *before.plaintext != saved;
         if is_edited && now.plaintext != before.plaintext && *now.plaintext != saved {
-            return Err(Error::failed("it was changed while the editor was open, and stays as it is"));
+            return Err(Error::failed("it was changed while the editor was open, so it was not overwritten"));
         } else if text::to_utf8(saved).lines().any(|line| line.starts_with(b"<<<<<<< ")) {
             console.warn(format_args!("{argument} still has conflict markers"));
         }

@@ -9,7 +9,7 @@ use seal_git::work_tree;
 
 pub fn path_of(top: &Path, file: &Path) -> Result<BString> {
     work_tree::named(top, file).filter(|path| !path.is_empty()).ok_or_else(|| {
-        Error::new(Code::NotFound, format!("it is no file in {}", text::os_path(top)))
+        Error::new(Code::NotFound, format!("it is not a file in {}", text::os_path(top)))
             .hint("run this in the repository that has the file")
     })
 }

@@ -106,7 +106,7 @@ pub fn read_at(session: &mut Session, file: &Path, revision: &OsStr) -> Result<P
     };
     faults::group(&rule_set, path.as_bstr(), file)?;
     if Shape::of(&content) == Shape::Plain {
-        let cat = format!("`git seal cat {}` prints it all the same", text::shell_word(&text::os_path(name.as_ref())));
+        let cat = format!("`git seal cat {}` prints it anyway", text::shell_word(&text::os_path(name.as_ref())));
         return Err(faults::plaintext(path.as_bstr()).hint(cat));
     }
     open(session, (path.as_bstr(), &rule_set), &mut content, commit).map(|_| content)

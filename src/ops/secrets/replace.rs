@@ -16,7 +16,7 @@ pub fn run(session: &mut Session, trust: &[String], file: &Path, seen: &str, pla
     let present = writer::prepare(session, trust, file)?;
     let now = present.on_disk.as_ref().map_or(ABSENT.to_owned(), |content| hex::encode(digest(&SHA256, content)));
     if !now.eq_ignore_ascii_case(seen) {
-        return Err(Error::failed("it has changed since it was read, and stays as it is").hint("read it again"));
+        return Err(Error::failed("it has changed since it was read, so it was not overwritten").hint("read it again"));
     }
     writer::store(session, &present, plaintext)
 }

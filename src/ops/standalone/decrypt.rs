@@ -74,10 +74,10 @@ pub fn run<'a>(
                     .warn(format_args!("{name} is signed in the name of {person}, which proves nothing: {problem}"));
             }
             Verdict::Unchecked { .. } if !request.verify => {
-                keys.console.warn(format_args!("{name} is signed, and that was not checked"))
+                keys.console.warn(format_args!("{name} is signed, but the signature was not checked"))
             }
             Verdict::Unchecked { key_id } => keys.console.warn(format_args!(
-                "{name} is signed by {}, whose certificate is not at hand, so that was not checked\n\
+                "{name} is signed by {}, whose certificate you do not have, so the signature was not checked\n\
                  hint: get it from its owner, and run `git seal key import FILE`",
                 key_id.as_ref().map_or("a key".to_owned(), |id| format!("key {id}"))
             )),
@@ -93,7 +93,7 @@ fn verdict(signature: Signature) -> Result<Verdict> {
         Signature::Unknown(key_id) => Ok(Verdict::Unchecked { key_id }),
         Signature::Bad(key) => Err(Error::damaged(format!("it has a bad signature in the name of {}", key.label()))
             .detail(Detail::BadSignature)
-            .hint("they did not sign this content: ask them for it again, or read it all the same with --no-verify")),
+            .hint("they did not sign this content: ask them for it again, or read it anyway with --no-verify")),
     }
 }
 

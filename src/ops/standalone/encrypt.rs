@@ -106,7 +106,7 @@ impl Plan {
             match owners.len() {
                 1 => found.extend(owners.pop().map(|owner| (addressee, owner))),
                 0 if addressee.0.is_none() => lost.push("a hidden recipient".to_owned()),
-                0 => lost.push(format!("key {id}, whose certificate is not at hand")),
+                0 => lost.push(format!("key {id}, whose certificate you do not have")),
                 _ => lost.push(format!("key {id}, which several certificates claim; name the right one with -r")),
             }
         }

@@ -81,8 +81,9 @@ impl Plan {
             demotions.extend((role == Role::User && group.admins.contains(&id)).then_some(id));
         }
         if !demotions.is_empty() && group.admins.iter().all(|admin| demotions.contains(admin)) {
-            return Err(Error::failed(format!("that would leave group {name} without an admin"))
-                .hint(format!("first make another member one, with `git seal member role --group {name} WHO admin`")));
+            return Err(Error::failed(format!("that would leave group {name} without an admin")).hint(format!(
+                "first make another member an admin, with `git seal member role --group {name} WHO admin`"
+            )));
         }
         if !grants.is_empty() {
             grants.iter().try_for_each(|candidate| candidate.key.recipient(candidate.subkey.as_deref()).map(drop))?;
@@ -123,7 +124,7 @@ pub(super) fn confirm(session: &Session, plans: &[Plan], question: &str) -> Resu
         let added = text::full_listing(added);
         lines.insert(
             0,
-            format!("Check each fingerprint with its owner, by some way other than this repository:{added}"),
+            format!("Check each fingerprint with its owner, in some way other than through this repository:{added}"),
         );
     }
     let grants = || plans.iter().flat_map(|plan| &plan.grants);

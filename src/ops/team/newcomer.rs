@@ -45,7 +45,7 @@ pub fn steps_after_asking(session: &Session, key: &MemberKey, group: &str) -> Re
         steps.push(format!("send your request with `{push}`"));
     }
     steps.push(format!(
-        "ask {}, by some way other than this repository, to run `git pull && git seal member add {}{}`",
+        "ask {}, in some way other than through this repository, to run `git pull && git seal member add {}{}`",
         admins(session, group),
         group_option(group),
         key.fingerprint()

@@ -51,7 +51,7 @@ fn find(session: &Session, argument: &str, request: &Request) -> Result<Vec<Memb
     if meant.len() > 1 && is_a_member && !request.dry_run {
         let labels = text::full_listing(meant.iter().map(MemberKey::label));
         let question =
-            format!("{who} stands for these keys; a fingerprint would name just one:{labels}\nRemove them all?");
+            format!("{who} matches these keys; a fingerprint would name just one:{labels}\nRemove them all?");
         session.console.confirm(&question)?;
     }
     Ok(meant)
@@ -226,7 +226,7 @@ impl Removal {
         session.reread_rules();
         match readable::paths(session, &report.groups, &targets) {
             Ok(paths) => report.could_read.extend(paths),
-            Err(error) => session.console.warn(error.during("only the present files are listed")),
+            Err(error) => session.console.warn(error.during("only the current files are listed")),
         }
         if !report.dry_run {
             let counted = count::afresh(session).during("exposed secrets were not counted");
@@ -246,7 +246,7 @@ fn last_admin(person: &Person, group: &str, is_last_member: bool) -> Error {
         .hint("add another member first, or use --group to remove them from other groups only");
     }
     Error::failed(format!("{person} is the last admin of group {group}, and nobody could change it after them"))
-        .hint(format!("first make another member one, with `git seal member role --group {group} WHO admin`"))
+        .hint(format!("first make another member an admin, with `git seal member role --group {group} WHO admin`"))
 }
 
 /// `inside` has those of their keys that are still in the group.
@@ -267,7 +267,7 @@ fn step(session: &mut Session, name: &str, inside: &[MemberId], skip_unusable: b
                 message: "they are its only admin, so nobody else can change it".into(),
                 ..error
             }
-            .hint("once they are out of default, `git seal untrack PATTERN` frees any path that it holds"));
+            .hint("once they are out of default, `git seal untrack PATTERN` takes a path out of that group"));
         }
         (Err(error), _) => return Err(error.during("one of its admins must remove them")),
         (Ok(_), [first, ..]) if is_last_admin => {

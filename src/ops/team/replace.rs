@@ -45,7 +45,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Exchanged> {
         additions.push(plan.during(format_args!("cannot replace the key in group {group}"))?);
     }
     let groups: Vec<&str> = places.iter().map(|(group, _)| group.as_str()).collect();
-    let question = format!("Put that key in the place of {}, in {}?", old.label(), groups.join(", "));
+    let question = format!("Use that key instead of {}, in {}?", old.label(), groups.join(", "));
     grant::confirm(session, &additions, &question)?;
 
     let mut removal = Removal::new(session, std::slice::from_ref(&old), None, request.skip_unusable)?;
@@ -95,7 +95,7 @@ fn old_key(session: &Session, argument: &str, new: &MemberKey) -> Result<MemberK
     let who = Who::parse_to_remove(argument, &members)?;
     let others: Vec<MemberKey> = members.into_iter().filter(|key| key.id() != new.id()).collect();
     if ledger.is_a_member(&new.id()) && who.matches(new) && !others.iter().any(|key| who.matches(key)) {
-        return Err(Error::failed(format!("{} is their present key", new.label()))
+        return Err(Error::failed(format!("{} is their current key", new.label()))
             .hint("give the new one; for a renewed certificate, run `git seal member update FILE`"));
     }
     who.pick(others, "among the members").hint("see `git seal member list`")

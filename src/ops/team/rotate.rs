@@ -85,7 +85,7 @@ impl Plan {
         }
         if !causes.is_empty() {
             let message =
-                format!("a new key for group {group} cannot be wrapped for everyone:{}", text::listing(&causes));
+                format!("a new key for group {group} cannot be encrypted for every member:{}", text::listing(&causes));
             if !skip_unusable {
                 return Err(Error { hints: remedies.into_iter().collect(), ..Error::failed(message) }
                     .hint("or add --skip-unusable: they stay members, and `member update` gives them the key later"));

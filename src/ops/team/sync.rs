@@ -106,7 +106,7 @@ pub fn run(session: &mut Session, request: &Request) -> Result<Synced> {
     let labels = text::full_listing(leaving.iter().map(MemberKey::label));
     let removing = format!("These members are not in {file}, and will be removed:{labels}\n");
     let question =
-        format!("{}Bring group {name} to the keys of {file}?", if leaving.is_empty() { "" } else { &removing });
+        format!("{}Make group {name} match the keys in {file}?", if leaving.is_empty() { "" } else { &removing });
     grant::confirm(session, &exchange.additions, &question)?;
     let asked = requests::all(session)?;
     Ok(Synced { exchanged: exchange.apply(session, &asked, |_| Ok(()))?, kept })

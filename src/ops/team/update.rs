@@ -99,5 +99,5 @@ fn newest(session: &Session, who: &Who, known: &MemberKey, new_name: Option<&str
         versions.extend(given.keys.iter().cloned());
     }
     let exact = Who::Fingerprint { digits: known.id().digits().to_owned(), exact: false };
-    exact.pick(exact.keys(session.keychain, versions)?, "at hand")
+    exact.pick(exact.keys(session.keychain, versions)?, "on this machine")
 }

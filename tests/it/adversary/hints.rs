@@ -82,7 +82,7 @@ impl History<'_> {
             }
             ["git", "seal", "unlock", "--trust", "RECORD"] => Some(format!("git seal unlock --trust {}", self.trusted)),
             ["git", "seal", "member", "remove" | "role", "--group", ..]
-                if self.story.last()?.contains("would void") =>
+                if self.story.last()?.contains("would cancel a record") =>
             {
                 Some(format!("{command} --yes"))
             }

@@ -55,7 +55,7 @@ fn a_pusher_cannot_switch_a_file_with_a_line_a_blob_or_both() {
     mallory.publish();
     alice.git("pull");
     alice.assert_clean();
-    let status = alice.seal("status").says(".env has a seal-delta line that is not in force");
+    let status = alice.seal("status").says(".env has a seal-delta line that has no effect");
     assert_eq!([".env", "secrets/swapped", "secrets/new"].map(|path| after_an_edit(&alice, path)), [1; 3]);
     alice.sh(&status.hint("track --delta .env"));
     assert_eq!(after_an_edit(&alice, ".env"), 2);

@@ -76,7 +76,7 @@ fn each_person_knows_what_their_own_keys_open() {
     remove(&alice, "bob");
     alice.commit_and_push("secrets/id", format!("-----BEGIN PRIVATE KEY-----\n{MARKER}\n-----END PRIVATE KEY-----\n"));
     alice.try_seal("exposed carol").exits(1).says("still a member");
-    alice.try_seal("exposed nobody@example.com").exits(1).says("matches no present or former member");
+    alice.try_seal("exposed nobody@example.com").exits(1).says("matches no current or former member");
     remove(&alice, "carol");
     assert_eq!(left(&alice, ""), [".env TOKEN: bob, carol", "secrets/id -: carol"]);
     assert_eq!(left(&alice, "bob@example.com"), [".env TOKEN: bob"]);
@@ -161,7 +161,7 @@ fn a_job_needs_no_unlock_and_is_told_what_it_cannot_judge() {
     alice.publish();
     let job = job.with("GIT_SEAL_KEY", &job.text(job.home.join("key.txt")));
     let full = job.clone_into("full", "");
-    full.seal("exposed").says("Not judged: the files of group prod").says("in what could be judged");
+    full.seal("exposed").says("Not checked: the files of group prod").says("in what could be checked");
 
     remove(&alice, "bob");
     alice.commit_and_push(".env", secret("new"));
@@ -194,7 +194,7 @@ fn a_damaged_version_is_named_and_hides_nothing_else() {
     alice.stage_raw("secrets/bad", blob);
     alice.git("commit --no-verify -m bad && git rm --cached secrets/bad && git commit -m good");
     alice.seal("member remove --yes bob");
-    alice.try_seal("exposed").exits(1).says("Not judged: a version of secrets/bad").says(".env  TOKEN  bob");
+    alice.try_seal("exposed").exits(1).says("Not checked: a version of secrets/bad").says(".env  TOKEN  bob");
 }
 
 #[test]

@@ -13,12 +13,12 @@ fn a_mark_holds_for_the_team_and_through_rotations_until_the_value_changes() {
     alice.seal("member role --yes carol user");
     alice.publish();
     carol.git("pull");
-    carol.seal("not-secret .env THEME LOOK").says("Marked as no secret");
+    carol.seal("not-secret .env THEME LOOK").says("Marked as not secret");
     carol.seal("not-secret .env THEME").says("already");
     carol.try_seal("not-secret .env TOKEN").exits(1).says("look like secrets");
     carol.try_seal(&format!("not-secret .env {MARKER}")).exits(1).says("no staged setting").never_says(MARKER);
     carol.try_seal("not-secret .env").exits(2);
-    carol.try_seal("not-secret README").exits(1).says("no sealed file");
+    carol.try_seal("not-secret README").exits(1).says("is not a sealed file");
     carol.publish();
     assert!(marks(&carol).iter().all(|mark| carol.read(mark).is_empty() && !mark.contains("THEME")));
     carol.seal("check --history && git seal verify && git seal doctor");
@@ -29,7 +29,7 @@ fn a_mark_holds_for_the_team_and_through_rotations_until_the_value_changes() {
     alice.publish();
     alice.assert_clean();
     assert_eq!((left(&alice, ""), marks(&alice).len()), (vec![".env TOKEN: bob".to_owned()], 2));
-    alice.try_seal("exposed --all").says("Marked as no secret:\n  .env  THEME").says("2 marked as no secret");
+    alice.try_seal("exposed --all").says("Marked as not secret:\n  .env  THEME").says("2 marked as not secret");
 
     alice.seal("not-secret --undo .env LOOK");
     alice.commit(".env", format!("THEME={MARKER}\nLOOK=dawn\nPASSWORD=midnight\n"));

@@ -64,7 +64,7 @@ fn a_commit_that_swaps_a_secret_for_an_example_can_be_pushed_and_the_example_is_
     alice.commit("README", "public\n");
     alice
         .seal("init .env && git commit -m seal && git seal rewrite --yes")
-        .says("secret's content")
+        .says("much of the content of a sealed file")
         .says("  .env.example");
     assert_history_is_sealed(&alice);
     alice.git("push origin main");

@@ -139,7 +139,10 @@ fn an_earlier_name_goes_to_the_group_of_the_file_that_it_became() {
 fn check_warns_of_a_copy_that_no_rewrite_would_seal() {
     let alice = too_late(&Team::new());
     alice.git("show v1:.env >backup.txt && git add backup.txt && git commit --no-verify -m backup");
-    alice.try_seal("check --history --current-rules").says("backup.txt").says("has had much of a secret's content");
+    alice
+        .try_seal("check --history --current-rules")
+        .says("backup.txt")
+        .says("once had much of the content of a sealed file");
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn signatures_pass_both_ways_whoever_holds_the_keys() {
     let encrypt = format!("encrypt --sign --force --json -r {alices} -r {gus_cert} -o m plain");
     for (signer, cert, reader) in [(&alice, &alices, &gus), (&gus, &gus_cert, &alice)] {
         assert_eq!(signer.seal(&encrypt).json()["signed_by"]["fingerprint"], signer.fingerprint());
-        assert_opens(reader, "m").says("not at hand");
+        assert_opens(reader, "m").says("whose certificate you do not have");
         // Into our own store, where GnuPG does not look.
         reader.seal(&format!("key import {cert}"));
         assert_opens(reader, "m").says(&format!("({}).", signer.fingerprint())).never_says("warning");

@@ -129,7 +129,7 @@ fn get_finds_values_paths_and_earlier_versions() {
         (".env OTHER", "it has no setting OTHER"),
         ("README", "no rule seals it"),
         ("secrets/none", "there is no such file"),
-        ("../elsewhere", "it is no file in"),
+        ("../elsewhere", "it is not a file in"),
         ("--rev none .env", "there is no revision"),
     ] {
         assert_eq!(alice.try_seal(&format!("get --json {arguments}")).exits(1).says(why).stdout, "");

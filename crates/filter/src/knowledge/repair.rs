@@ -40,7 +40,7 @@ pub fn repair(repo: &Repo, console: &Console, verifier: &dyn Verifier) -> Result
         None => {
             store.unpin(&lock)?;
             console.warn(
-                "this clone has lost which log it trusts\n\
+                "this clone no longer knows which log it trusts\n\
                  hint: run `git seal unlock --trust ROOT` with the root that a teammate's `git seal status` shows",
             );
         }

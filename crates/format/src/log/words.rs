@@ -41,7 +41,7 @@ impl Ledger {
             Action::Track => format!("sealed {patterns} for {group}"),
             Action::Untrack => match self.moved_to(record) {
                 Some(other) => format!("moved {patterns} from {group} to {other}"),
-                None => format!("withdrew {patterns} from {group}"),
+                None => format!("stopped sealing {patterns} for {group}"),
             },
             Action::Upgrade => "moved the log to format 2".to_owned(),
         };
@@ -90,7 +90,7 @@ impl Ledger {
         let cause = match self.groups.get(&record.body.group).and_then(|group| group.role(&record.body.author)) {
             _ if self.is_withheld(record) => "it would leave the group without an admin",
             Some(Role::User) => "its author is not an admin",
-            _ => "its author has lost the right to make it",
+            _ => "its author is no longer allowed to make it",
         };
         format!("record {} is void, because {cause}: {}", record.id.short(), self.describe(record))
     }
@@ -119,8 +119,10 @@ impl Ledger {
         }
         outsiders.sort();
         outsiders.dedup();
-        let message =
-            format!("group {name} has no key that only its members hold (no longer members: {})", outsiders.join(", "));
+        let message = format!(
+            "group {name} needs a new key, because each of its keys is known to someone who is not a member: {}",
+            outsiders.join(", ")
+        );
         let hints = self
             .lapses()
             .into_iter()
@@ -132,7 +134,8 @@ impl Ledger {
     /// For a path of a group that is cut off. `argument` names it.
     pub fn how_to_free(&self, argument: &str) -> String {
         format!(
-            "that group is not the team's any more; to free the path, {} can run `git seal untrack {argument}`",
+            "that group no longer belongs to the team; to take the path out of it, {} can run \
+             `git seal untrack {argument}`",
             self.admin_names(DEFAULT_GROUP)
         )
     }
@@ -140,8 +143,8 @@ impl Ledger {
     /// For a lapse that this clone makes up for.
     pub fn explain(&self, lapse: &Lapse) -> Error {
         let summary = self.log.get(lapse.record).map(|record| self.describe(record)).unwrap_or_default();
-        let error = Error::failed(format!("this clone obeys a record that new clones take for void: {summary}"));
-        let error = error.hint(format!("an admin signs that again with `{}`", lapse.command()));
+        let error = Error::failed(format!("this clone follows a record that does not count in new clones: {summary}"));
+        let error = error.hint(format!("to keep that change, an admin must sign it again with `{}`", lapse.command()));
         let voids_it = |(other, verdict): &(&Record, Verdict)| {
             *verdict == Verdict::Valid
                 && other.body.group == lapse.group

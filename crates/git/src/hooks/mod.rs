@@ -112,9 +112,8 @@ impl Hook {
                 console.note(format_args!("Moved {file} to {}; it runs after the guard.", text::os_path(&to)));
             }
             Change::Impossible => {
-                return Err(
-                    Error::failed(format!("{file} is a link, or no shell script that git runs")).hint(self.advice())
-                );
+                return Err(Error::failed(format!("{file} is a link, or is not a shell script that git runs"))
+                    .hint(self.advice()));
             }
         }
         Ok(())

@@ -31,7 +31,8 @@ impl Checker<'_> {
 
         let lineage = lineage::trace(repo, &guard.vault, &rule_set, &steps)?;
         for path in &lineage.copies {
-            let finding = Finding::warning(Kind::Copied, "is not sealed, and has had much of a secret's content");
+            let finding =
+                Finding::warning(Kind::Copied, "is not sealed, and once had much of the content of a sealed file");
             let hint = "if that matters, run `git seal track` on it, and then `git seal rewrite`";
             self.report(finding.hint(hint).at(path.as_bstr()), None, None);
         }

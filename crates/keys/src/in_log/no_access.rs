@@ -57,7 +57,7 @@ pub fn why_a_known_key_has_no_access(ledger: &Ledger, name: &str, keychain: &Key
             return Ok(Some(sealed_under_void_key(ledger, record)));
         }
         let (admins, me) = (ledger.admin_names_besides(name, std::slice::from_ref(&me)), fingerprint(ledger, &me));
-        let message = format!("a key of group {name} was made without you");
+        let message = format!("you were not given one of the keys of group {name}");
         let hint = format!("ask {admins} to run `git seal member update --group {name} {me}`");
         return Ok(Some(Error::no_key(message).hint(hint)));
     }
@@ -101,7 +101,7 @@ fn void_rotation_without<'l>(ledger: &'l Ledger, name: &str, me: &MemberId) -> O
 
 fn sealed_under_void_key(ledger: &Ledger, record: &Record) -> Error {
     let commit = format!("\"$(git log -1 --format=%H --diff-filter=A -- {})^\"", record.id.path());
-    let message = format!("you were not given the key that came with a void record ({})", ledger.describe(record));
+    let message = format!("you were not given the key from a record that does not count ({})", ledger.describe(record));
     Error::no_key(message)
         .hint(format!("to take a file back to before that record, run `git restore --source={commit} -SW FILE`"))
         .hint(format!("{} can read any later edits", ledger.name(&record.body.author)))

@@ -73,7 +73,7 @@ fn unwrap_key(ledger: &Ledger, group: &str, id: KeyId, keychain: &Keychain) -> R
             let key = wrap::unwrap(keychain, &identity, wrapped.message.as_bytes()).and_then(|secret| {
                 let digits = secret.strip_suffix(body.wrap_context().as_bytes());
                 digits.and_then(GroupKey::from_hex).filter(|key| key.id() == id).ok_or_else(|| {
-                    Error::damaged("the wrapped key does not belong to its record")
+                    Error::damaged("the encrypted group key does not belong to its record")
                         .hint("ask an admin to run `git seal rotate`")
                 })
             });

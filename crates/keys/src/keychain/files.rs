@@ -73,8 +73,9 @@ impl Keychain {
             error.hints.iter_mut().for_each(|hint| *hint = hint.replace("FILE", &text::shell_word(&file)));
             return Some(Error { code: Code::NoKey, ..error.during(format_args!("{start} {file} cannot be used")) });
         }
-        let error =
-            Error::no_key(format!("{start} its secret half is in no file here, and an SSH agent cannot decrypt"));
+        let error = Error::no_key(format!(
+            "{start} its secret key was not found in any file here, and an SSH agent cannot decrypt"
+        ));
         Some(
             error
                 .hint("run `git seal join`, which makes a key for this and asks to have it added")

@@ -48,7 +48,7 @@ impl Keychain {
             }
         }
         if keys.is_empty() {
-            return Err(unusable(Error::no_key("it holds only a public key, whose secret half is not here"))
+            return Err(unusable(Error::no_key("it holds only a public key, whose secret key is not here"))
                 .hint("name the file of the secret key; an SSH agent cannot decrypt, so for a key that only it has, run `git seal join`"));
         }
         self.given.replace(Some(keys));

@@ -130,7 +130,7 @@ fn why_no_member(before: &str, key_type: &str, purpose: Purpose) -> Option<&'sta
     } else if is_comment(before) {
         Some("follows options that are commented out")
     } else if has("cert-authority") {
-        Some("is a certificate authority's, and no person's")
+        Some("belongs to a certificate authority, not to a person")
     } else if purpose == Purpose::Removal {
         None
     } else if options.starts_with("@revoked") {

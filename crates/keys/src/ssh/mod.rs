@@ -61,7 +61,7 @@ impl PublicKey {
     #[expect(deprecated)]
     pub fn for_age(&self) -> Result<AgeRecipient, String> {
         use ::age::ssh::ParseRecipientKeyError::{RsaModulusTooLarge, RsaModulusTooSmall};
-        let only_signs = |what: &str| Err(format!("is {what}, which can sign and cannot decrypt"));
+        let only_signs = |what: &str| Err(format!("is {what}, which can sign but cannot decrypt"));
         match self.key.algorithm() {
             Algorithm::Ed25519 | Algorithm::Rsa { .. } => {}
             Algorithm::SkEd25519 | Algorithm::SkEcdsaSha2NistP256 => return only_signs("on a FIDO security key"),

@@ -31,7 +31,7 @@ const COMMON: [&str; 14] = [
 
 fn key_of(session: &Session, configs: &Configs, recipient: &str) -> Result<MemberKey> {
     let key = match Who::parse(recipient).ok().filter(|_| recipient.bytes().all(|byte| byte.is_ascii_hexdigit())) {
-        Some(who @ Who::Fingerprint { .. }) => who.pick(who.keys(session.keychain, Vec::new())?, "at hand")?,
+        Some(who @ Who::Fingerprint { .. }) => who.pick(who.keys(session.keychain, Vec::new())?, "on this machine")?,
         _ => PublicKeys::parse(recipient.as_bytes())?.keys.swap_remove(0),
     };
     if key.plugin().is_some() {

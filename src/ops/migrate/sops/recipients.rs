@@ -57,7 +57,7 @@ fn config(path: &BStr, content: &[u8]) -> Result<Config> {
     }
     let compile = |(pattern, people): (&str, _)| match regex::bytes::Regex::new(pattern) {
         Ok(regex) => Ok((regex, people)),
-        Err(_) => Err(Error::failed(format!("`{}` is no regular expression", text::printable(pattern)))),
+        Err(_) => Err(Error::failed(format!("`{}` is not a valid regular expression", text::printable(pattern)))),
     };
     let (directory, text) =
         (path[..path.len() - CONFIG.len()].to_owned(), text::utf8_or_latin1(&text::to_utf8(content)));

@@ -75,7 +75,7 @@ fn rules(session: &Session, files: &[Opened]) -> Result<Vec<RulesFile>> {
     for File { entry, group } in files.iter().map(|opened| &opened.file) {
         if preview.attributes(entry.path.as_bstr())?.rule() != Some(group) {
             return Err(Error::failed(format!(
-                "a line outside the repository's files decides about {}",
+                "a line outside the repository's files sets the attributes of {}",
                 text::bytes(&entry.path)
             ))
             .hint("take it out of .git/info/attributes"));

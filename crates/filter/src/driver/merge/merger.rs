@@ -137,7 +137,8 @@ impl Merger<'_, '_> {
     /// for a member's work from then on.
     fn show_each_difference(&self, sides: [&Version; 2], markers: &Markers) -> Outcome {
         self.vault.console.warn(format_args!(
-            "one side has {} in plaintext, which anyone who can push may have put there, so it is not merged unseen\n\
+            "one side has {} in plaintext, which anyone who can push may have put there, so it is \
+             not merged automatically\n\
              hint: keep only the lines that you know to be right; if that plaintext has real secrets, change them",
             PathName::of(self.path)
         ));

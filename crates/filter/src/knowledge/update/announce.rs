@@ -32,7 +32,7 @@ impl Updater<'_, '_> {
                 false => format!("added by {author}, as a user"),
             };
             let is_member = ledger.groups.get(name).is_some_and(|group| group.members.contains_key(person));
-            let fate = if is_member { "" } else { "; is no member now, but keeps the keys that they got" };
+            let fate = if is_member { "" } else { "; is no longer a member, but keeps the keys that they got" };
             lines.push(format!(
                 "{name}: {} ({}), {how}{fate}",
                 ledger.name(person),
