@@ -8,8 +8,8 @@ import { DecryptedFiles } from './documents/decrypted-files';
 import { Encodings } from './documents/encodings';
 import { Languages } from './documents/languages';
 import { Opener } from './documents/opener';
+import { Readers } from './documents/readers';
 import { Router } from './documents/router';
-import { SaveAs } from './documents/save-as';
 import { encryptedFileCommands } from './encrypted/commands';
 import { Messages } from './encrypted/messages';
 import { MisnamedFiles } from './encrypted/misnamed-files';
@@ -23,6 +23,7 @@ import { keyCommands } from './keys/commands';
 import { Keys } from './keys/keys';
 import { Passphrases } from './keys/passphrases';
 import { CiphertextKeeper } from './locked/ciphertext-keeper';
+import { LeftOpen } from './locked/left-open';
 import { LockedEditors } from './locked/locked-editors';
 import { SealedContent } from './locked/sealed-content';
 import { Breadcrumbs } from './mask/breadcrumbs';
@@ -44,7 +45,7 @@ import type { Repository } from './repos/repository';
 import { sealCommands } from './repos/seal-commands';
 import { StatusBar } from './repos/status-bar';
 import { Strays } from './repos/strays';
-import { freshStatus, targetRepository } from './repos/targets';
+import { freshStatus, targetFiles, targetRepository } from './repos/targets';
 import { teamCommands } from './repos/team-commands';
 import { View } from './repos/view';
 import { reviewCommands } from './review/commands';
@@ -79,29 +80,29 @@ export function activate(context: vscode.ExtensionContext): void {
   const messages = own(new Messages(binary, passphrases));
   const sealed = own(new SealedContent(services));
   const decryptedFiles = own(new DecryptedFiles(messages, keys, sealed));
-  const saveAs = new SaveAs(decryptedFiles, sealed);
-  decryptedFiles.approvers.push((uri, content) => saveAs.approve(uri, content));
+  const readers = own(new Readers(decryptedFiles, context.workspaceState));
   const opener = new Opener(messages, keys, sealed, decryptedFiles.moves);
   const revisionFiles = own(new RevisionFiles(binary, messages, sealed, repositories));
   const reports = own(new ReportDocuments(services, messages, sealed));
   const selections = own(new Selections(services, messages));
   const exposures = own(new Exposures(services));
   const problems = own(new Problems(services, own(new Marks(repositories, exposures))));
-  const view = own(new View(repositories, exposures));
   const statusBar = own(new StatusBar(repositories));
   const localHistory = own(new LocalHistory(repositories, context.globalState));
   const goToFile = own(new GoToFile(repositories, context.globalState));
   const lockedEditors = own(new LockedEditors(repositories));
+  const leftOpen = own(new LeftOpen(repositories, sealed, lockedEditors, opener));
   const catchUp = own(new CatchUp(services, sealed));
   context.subscriptions.push(
     new Router(opener, repositories),
     new Languages(),
-    new AutoSave(own(new Encodings(decryptedFiles))),
+    new AutoSave(own(new Encodings(decryptedFiles)), readers),
     new ConflictLenses(),
     new MisnamedFiles(messages),
     new SignatureItem(messages),
     new Contexts(repositories),
     new Badges(repositories),
+    new View(repositories, exposures),
     new Offers(services),
     new Pulls(services),
     new Removal(repositories),
@@ -124,11 +125,11 @@ export function activate(context: vscode.ExtensionContext): void {
     ...sealCommands(services),
     ...teamCommands(services),
     ...memberCommands(services, exposures),
-    ...exposedCommands(services, exposures, view, opener),
+    ...exposedCommands(services, exposures, opener),
     ...reviewCommands(services, revisionFiles, reports, opener),
     ...keyCommands(services, context.globalState),
     ...encryptedFileCommands(services, opener),
-    ...readerCommands(keys, messages, decryptedFiles, opener),
+    ...readerCommands(keys, messages, decryptedFiles, readers, opener),
     encryptSelection: () => selections.encrypt(),
     decryptSelection: () => selections.decrypt(),
     toggleValues,
@@ -139,6 +140,9 @@ export function activate(context: vscode.ExtensionContext): void {
     pullKeepingEdits: inRepository((repository) => pullKeepingEdits(services, repository)),
     mergeLocked: inRepository((repository) => catchUp.mergeLocked(repository)),
     keepEdits: inRepository(keepEdits),
+    sealInPlace: async (target, more) => {
+      for (const file of targetFiles(target, more)) await leftOpen.seal(repositories.discover(file), file);
+    },
     fixProblem: () => problems.pickRemedy(),
     showActions: () => statusBar.showActions(),
     showOutput: () => log.show(),

@@ -318,6 +318,11 @@ fn team_findings(session: &Session, groups: &[groups::GroupInfo]) -> Result<Vec<
             Some(key) if group.unlocked && session.held_keys().key(key).is_none() && !group.key_waiting => {
                 findings.push(Finding::from_error(Kind::NoAccess, session.vault.why_no_access(name)?));
             }
+            // Its owner works without unlocking, so nothing else would tell them.
+            Some(_) if group.removed && session.vault.keys.is_work_tree_locked => {
+                let error = in_log::why_no_access(ledger, name, session.keychain)?;
+                findings.push(Finding::from_error(Kind::NoAccess, error).error_if(false));
+            }
             Some(_) => {}
         }
         for member in &group.members {

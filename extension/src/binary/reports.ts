@@ -44,6 +44,7 @@ export interface Group {
   unlocked: boolean;
   current_key: string | null;
   key_waiting: boolean;
+  removed: boolean;
   members: Member[];
 }
 

@@ -5,16 +5,30 @@ import * as vscode from 'vscode';
 import { Debouncer, Owner } from '../disposables';
 import { settings } from '../settings';
 import { type Actions, inBackground, notify } from '../ui/dialogs';
-import { type Document, isUnsaved, openDocuments } from '../ui/tabs';
+import { activeUri, type Document, isUnsaved, openDocuments, sameUri } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { Encodings } from './encodings';
+import type { Readers } from './readers';
 
 const QUIET_MILLISECONDS = 300;
+const TIDYING = [
+  'editor.formatOnSave',
+  'editor.codeActionsOnSave',
+  'files.trimTrailingWhitespace',
+  'files.trimFinalNewlines',
+  'files.insertFinalNewline',
+  'notebook.formatOnSave.enabled',
+  'notebook.codeActionsOnSave',
+  'notebook.insertFinalNewline',
+];
 
 export class AutoSave extends Owner {
   private readonly savers = new WeakMap<Document, Saver>();
 
-  constructor(private readonly encodings: Encodings) {
+  constructor(
+    private readonly encodings: Encodings,
+    private readonly readers: Readers,
+  ) {
     super();
     const { workspace } = vscode;
     this.own(workspace.onDidChangeTextDocument(({ document }) => this.saver(document)?.changed()));
@@ -30,7 +44,7 @@ export class AutoSave extends Owner {
 
   private saver(document: Document): Saver | undefined {
     if (document.uri.scheme === SCHEMES.decrypted && !this.savers.has(document)) {
-      this.savers.set(document, new Saver(document, this.encodings));
+      this.savers.set(document, new Saver(document, this.encodings, this.readers));
     }
     return this.savers.get(document);
   }
@@ -47,6 +61,7 @@ class Saver {
   constructor(
     private readonly document: Document,
     private readonly encodings: Encodings,
+    private readonly readers: Readers,
   ) {}
 
   changed(): void {
@@ -60,20 +75,23 @@ class Saver {
 
   private async save(): Promise<void> {
     const { document } = this;
+    // The Save As that is under way saves it.
+    if ((await this.readers.isUndecided(document.uri)) && !sameUri(activeUri(), document.uri)) return;
     if (this.paused || !settings.autoSave() || !isUnsaved(document)) return;
     if (this.encodings.isMisread(document.uri)) {
       this.pause('was not saved, because some of its characters were misread', this.encodings.waysOut(document.uri));
       return;
     }
     const { version } = document;
-    const isActive = [vscode.window.activeTextEditor?.document, vscode.window.activeNotebookEditor?.notebook].includes(
-      document,
-    );
-    // An ordinary save runs formatters and trims the space that was just typed.
-    if (isActive) await vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting');
+    // The only save that tidies nothing is of whatever is in front when it arrives, so it is used only where needed.
+    await (sameUri(activeUri(), document.uri) && mayBeTidied(document)
+      ? vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting')
+      : document.save().then(undefined, () => false));
     // A newer edit has its own save coming.
     const isSettled = (): boolean => !isUnsaved(document) || document.version !== version;
-    if (isSettled() || (await document.save().then(undefined, () => false)) || isSettled()) return;
+    if (!isSettled() && !sameUri(activeUri(), document.uri) && mayBeTidied(document))
+      await document.save().then(undefined, () => false);
+    if (isSettled()) return;
     this.pause('was not saved', { 'Save Again': () => document.save() });
   }
 
@@ -82,4 +100,16 @@ class Saver {
     const risk = 'Until you save or revert it, VS Code keeps your edits in its backup folder, in plaintext.';
     notify('warning', `${baseName(this.document.uri)} ${what}. ${risk}`, actions);
   }
+}
+
+/** Whether an ordinary save could format the text, or trim the space that was just typed. */
+function mayBeTidied(document: Document): boolean {
+  const isText = 'getText' in document;
+  const configuration = vscode.workspace.getConfiguration(undefined, isText ? document : document.uri);
+  const isOn = (name: string): boolean => {
+    const value = configuration.get<boolean | object | null>(name) ?? false;
+    return typeof value === 'object' ? Object.keys(value).length > 0 : value;
+  };
+  // Other extensions trim too.
+  return TIDYING.some(isOn) || (isText && /[ \t]$/m.test(document.getText()));
 }

@@ -18,6 +18,8 @@ export abstract class DecryptedFile {
   private told: { version: string | undefined; mtime: number } | undefined;
   /** The version that could not be decrypted. */
   private unreadable: string | undefined;
+  /** Who can read one version, and with it those that were saved from it for the same readers. */
+  protected audience: { version: string | undefined; readers: string[] } | undefined;
   /** How often the last plaintext had U+FFFD itself. An editor that shows more of them has misread it. */
   replacementCharacters = 0;
   /** Whether it was UTF-8, so that an editor in that encoding has misread nothing. */
@@ -30,6 +32,9 @@ export abstract class DecryptedFile {
   ) {}
 
   protected abstract decrypt(stored: Stored): Promise<Uint8Array>;
+
+  /** One line for each way to open what is saved next. None if that is yet to be chosen. */
+  protected abstract readersAfter(stored: Stored | undefined): Promise<string[]>;
 
   /** Puts new content in the place of `stored`, and of no other version. */
   protected abstract store(plaintext: Uint8Array, stored: Stored | undefined): Promise<Stored | undefined>;
@@ -61,6 +66,14 @@ export abstract class DecryptedFile {
     }
   }
 
+  async readers(): Promise<string[]> {
+    const stored = await readStored(this.locate());
+    if (stored && this.audience?.version === stored.version) return this.audience.readers;
+    const readers = await this.readersAfter(stored);
+    this.audience = readers.length > 0 ? { version: stored?.version, readers } : undefined;
+    return readers;
+  }
+
   /** `approve` can refuse by throwing. */
   write(
     plaintext: Uint8Array,
@@ -73,7 +86,9 @@ export abstract class DecryptedFile {
       if (!stored && !create) throw vscode.FileSystemError.FileNotFound(this.uri);
       if (stored && create && !overwrite) throw vscode.FileSystemError.FileExists(this.uri);
       if (stored) this.requireReplaceable(stored);
-      this.tell(await this.store(plaintext, stored));
+      const written = await this.store(plaintext, stored);
+      if (this.audience && this.audience.version === stored?.version) this.audience.version = written?.version;
+      this.tell(written);
       this.notePlaintext(plaintext);
       return stored ? vscode.FileChangeType.Changed : vscode.FileChangeType.Created;
     });

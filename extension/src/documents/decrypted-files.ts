@@ -48,8 +48,15 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
     );
     this.own(
       vscode.workspace.onWillRenameFiles((event) => {
-        const moving = event.files.flatMap(({ oldUri, newUri }) => this.moves.note(oldUri.fsPath, newUri.fsPath));
+        const moving = event.files.flatMap(({ oldUri, newUri }) =>
+          this.moves.note(oldUri.fsPath, newUri.fsPath, 'announced'),
+        );
         event.waitUntil(Promise.all(moving.map((uri) => this.file(uri).idle())));
+      }),
+    );
+    this.own(
+      vscode.workspace.onDidRenameFiles(({ files }) => {
+        for (const { oldUri, newUri } of files) this.moves.note(oldUri.fsPath, newUri.fsPath, 'done');
       }),
     );
   }

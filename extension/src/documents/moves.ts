@@ -8,21 +8,27 @@ import { allTabs, urisOf } from '../ui/tabs';
 import { SCHEMES } from '../uris';
 
 export class Moves {
-  /** By the path in an editor's URI: the places that its file has been given, the latest first. */
-  private readonly places = new Map<string, string[]>();
+  /** By the path in an editor's URI: where its file is, and where it is about to go. */
+  private readonly places = new Map<string, { now: string; next?: string }>();
 
-  /** A move is noted before it is made, and may fail or be undone. So it counts only once the disk shows it. */
+  /** A move that is only announced may fail, so it counts once the disk shows it. */
   locate(file: string): string {
-    return [file, ...(this.places.get(file) ?? [])].find((place) => existsSync(place)) ?? file;
+    const { now = file, next } = this.places.get(file) ?? {};
+    return next !== undefined && !existsSync(now) && existsSync(next) ? next : now;
   }
 
-  /** Gives the documents that it concerns. */
-  note(from: string, to: string): vscode.Uri[] {
-    const shown = allTabs().flatMap(urisOf);
-    return shown.filter(({ scheme, fsPath }) => {
-      const now = this.locate(fsPath);
+  /** Gives the documents that it concerns. The undoing of a move is not announced. */
+  note(from: string, to: string, stage: 'announced' | 'done'): vscode.Uri[] {
+    const shown = new Map(
+      allTabs()
+        .flatMap(urisOf)
+        .map((uri) => [uri.toString(), uri]),
+    );
+    return [...shown.values()].filter(({ scheme, fsPath }) => {
+      const now = this.places.get(fsPath)?.now ?? fsPath;
       if (scheme !== SCHEMES.decrypted || !(now + path.sep).startsWith(from + path.sep)) return false;
-      this.places.set(fsPath, [to + now.slice(from.length), now]);
+      const next = to + now.slice(from.length);
+      this.places.set(fsPath, stage === 'done' ? { now: next } : { now, next });
       return true;
     });
   }

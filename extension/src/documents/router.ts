@@ -111,9 +111,14 @@ export class Router extends Owner implements vscode.CustomReadonlyEditorProvider
         return;
       }
       for (const each of current) {
+        const place = placeOf(each);
+        // Once VS Code has found a diff to be binary, the API can no longer close its tab.
+        const isBinary = original !== undefined && shown.scheme !== SCHEMES.decrypted && !hasEncryptedName(shown);
+        if (isBinary && !place.preserveFocus)
+          await vscode.commands.executeCommand('workbench.action.closeActiveEditor');
         await (original
-          ? vscode.commands.executeCommand('vscode.diff', original, modified, each.label, placeOf(each))
-          : show(modified, placeOf(each)));
+          ? vscode.commands.executeCommand('vscode.diff', original, modified, each.label, place)
+          : show(modified, place));
       }
     } catch (error) {
       showFailure(error, this.waysOut(error, shown));

@@ -2,6 +2,7 @@
 
 import * as fs from 'node:fs/promises';
 import type * as vscode from 'vscode';
+import type { Inspection } from '../binary/reports';
 import { DecryptedFile } from '../documents/decrypted-file';
 import { replace, type Stored } from '../documents/disk';
 import { SealError } from '../errors';
@@ -21,6 +22,7 @@ export class MessageFile extends DecryptedFile {
   /** The message of another file, whose readers and mode the next version gets. */
   private borrowed: Stored | undefined;
   private lastWritten: string | undefined;
+  private inspected: (Inspection & { version: string }) | undefined;
   /** Who is to read the next version, in place of the present readers. */
   newReaders: Audience | undefined;
 
@@ -34,17 +36,17 @@ export class MessageFile extends DecryptedFile {
   }
 
   closed(): void {
-    this.model = this.borrowed = undefined;
-  }
-
-  /** Empty for a file that has had no message yet. */
-  async readers(): Promise<string[]> {
-    return this.model ? readersOf(await this.messages.inspect(this.model.content)) : [];
+    this.model = this.borrowed = this.audience = undefined;
   }
 
   takeReadersOf(other: MessageFile): void {
     this.borrowed = other.model;
     this.messages.sharePassphrase(other.uri, this.uri);
+  }
+
+  protected async readersAfter(stored: Stored | undefined): Promise<string[]> {
+    const model = stored?.content.length ? stored : this.model;
+    return model ? readersOf(await this.inspect(model)) : [];
   }
 
   protected async decrypt(stored: Stored): Promise<Uint8Array> {
@@ -57,7 +59,8 @@ export class MessageFile extends DecryptedFile {
     const { uri, borrowed } = this;
     const [name, isOurs] = [baseName(uri), stored?.version === this.lastWritten];
     this.borrowed = undefined;
-    if (stored && !isOurs && (await this.messages.inspect(stored.content)).amid_text) {
+    if (borrowed ?? this.newReaders) this.audience = undefined;
+    if (stored && !isOurs && (await this.inspect(stored)).amid_text) {
       throw SealError.failed(
         `${name} has other text around its message, which saving would drop`,
         'save under another name',
@@ -82,6 +85,11 @@ export class MessageFile extends DecryptedFile {
     if (!stored || !isOurs) showWarnings(warnings);
     [this.lastWritten, this.model, this.newReaders] = [written?.version, written, undefined];
     return written;
+  }
+
+  private async inspect({ version, content }: Stored): Promise<Inspection> {
+    if (this.inspected?.version !== version) this.inspected = { version, ...(await this.messages.inspect(content)) };
+    return this.inspected;
   }
 
   private async firstReaders(isOrphan: boolean): Promise<string[]> {

@@ -15,9 +15,16 @@ import { MessageFile } from './message-file';
 import { isPlaintext, type Messages } from './messages';
 import type { Opener } from '../documents/opener';
 import { pickRecipients } from './recipients';
+import type { Readers } from '../documents/readers';
 import { requireSaved, unsavedDocument } from '../documents/unsaved';
 
-export function readerCommands(keys: Keys, messages: Messages, files: DecryptedFiles, opener: Opener): Commands {
+export function readerCommands(
+  keys: Keys,
+  messages: Messages,
+  files: DecryptedFiles,
+  readers: Readers,
+  opener: Opener,
+): Commands {
   /** For plaintext that has the name of an encrypted file. `present` are the readers of a message that it replaced. */
   async function encryptInPlace(file: vscode.Uri, present: string[]): Promise<void> {
     const name = baseName(file);
@@ -50,6 +57,7 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
       'Anyone else who can open it now, by a key or a passphrase, is left out, and any signature is dropped.';
     await choose(`Encrypt ${name} for these readers only?`, `${listing(names)}\n\n${loss}`, 'Change Readers');
 
+    await readers.accept(uri);
     encrypted.newReaders = { recipients, armored: old.armored };
     try {
       const unsaved = unsavedDocument(file);
@@ -58,12 +66,13 @@ export function readerCommands(keys: Keys, messages: Messages, files: DecryptedF
     } finally {
       encrypted.newReaders = undefined;
     }
+    await readers.accept(uri);
     notify('info', `${name} is now for ${names.join(', ')}.`);
   }
 
   return {
-    encryptInPlace: async (target, readers) => {
-      for (const file of targetFiles(target, [])) await encryptInPlace(file, readers.map(String));
+    encryptInPlace: async (target, present) => {
+      for (const file of targetFiles(target, [])) await encryptInPlace(file, present.map(String));
     },
     changeReaders: async (target, more) => {
       for (const file of targetFiles(target, more)) await changeReaders(file);

@@ -4,20 +4,19 @@ import { explain, SealError } from '../errors';
 import { change, COMMIT_NEXT } from '../repos/change';
 import { isNode } from '../repos/nodes';
 import { targetRepository } from '../repos/targets';
-import type { View } from '../repos/view';
 import type { Commands, Services } from '../services';
-import { notify } from '../ui/dialogs';
+import { command, notify } from '../ui/dialogs';
 import { type Exposures, labelOf } from './exposures';
 import { lineOf } from './lines';
 
-export function exposedCommands(services: Services, exposures: Exposures, view: View, opener: Opener): Commands {
+export function exposedCommands(services: Services, exposures: Exposures, opener: Opener): Commands {
   async function showExposed(target: unknown): Promise<void> {
     const repository = await targetRepository(services.repositories, target);
     const options = { location: vscode.ProgressLocation.Window, title: 'Searching the history' };
     const settings = await vscode.window.withProgress(options, () => exposures.search(repository));
     const gaps = exposures.gapsOf(repository);
     for (const { message, hint } of gaps.slice(0, 3)) notify('warning', explain(SealError.failed(message, hint)));
-    if (settings.length > 0) await view.reveal({ kind: 'secrets', repository });
+    if (settings.length > 0) await command('view.focus')();
     else if (gaps.length === 0) notify('info', `No secret in ${repository.name} is known to a former member.`);
   }
 
@@ -39,7 +38,7 @@ export function exposedCommands(services: Services, exposures: Exposures, view: 
     await exposures.search(repository, operation.holder);
     notify(
       'info',
-      `This value of ${setting.name ?? setting.path} is marked as no secret, for the whole team. ${COMMIT_NEXT}`,
+      `This value of ${setting.name ?? setting.path} is marked as not secret, for the whole team. ${COMMIT_NEXT}`,
     );
   }
 

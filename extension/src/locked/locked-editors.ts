@@ -10,7 +10,7 @@ import { show } from '../documents/opener';
 import type { Repositories } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
 import { command, inBackground, notify } from '../ui/dialogs';
-import { allTabs, closeTabs, type Place, placeOf, shows, urisOf } from '../ui/tabs';
+import { allTabs, closeTabs, type Place, placeOf, sameUri, shows, urisOf } from '../ui/tabs';
 import { few } from '../ui/text';
 import { baseName, fileOf, plaintextOf, SCHEMES } from '../uris';
 import { hasBlob, stateOnDisk } from './ciphertext';
@@ -42,9 +42,10 @@ export class LockedEditors extends Owner {
   }
 
   /** Runs a lock with the editors out of the way. VS Code keeps a closed file's undo history for the same text. */
-  async during<T>(repository: Repository, lock: () => Promise<T>): Promise<T> {
+  async during<T>(files: vscode.Uri[], lock: () => Promise<T>): Promise<T> {
     return this.inTurn(async () => {
-      for (const file of openFiles().filter((each) => repository.sealedFile(each))) await this.putAway(file);
+      for (const file of openFiles().filter((open) => files.some((each) => sameUri(each, open))))
+        await this.putAway(file);
       return lock().finally(() => this.settled.trigger());
     });
   }

@@ -19,7 +19,11 @@ export class LockedFile extends DecryptedFile {
   }
 
   closed(): void {
-    this.mode = undefined;
+    this.mode = this.audience = undefined;
+  }
+
+  protected readersAfter(): Promise<string[]> {
+    return this.sealed.readers(vscode.Uri.file(this.locate()));
   }
 
   protected decrypt({ content, stats }: Stored): Promise<Uint8Array> {

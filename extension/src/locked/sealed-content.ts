@@ -60,9 +60,13 @@ export class SealedContent extends Owner {
     return toUri({ kind: 'revision', root, path: repository.pathOf(file), revision, orEmpty: true });
   }
 
-  async describeReaders(uri: vscode.Uri): Promise<string> {
-    const file = fileOf(uri) ?? uri;
-    return `The members of group ${(await this.groupOf(file)) ?? ''} in ${workTreeAround(file) ?? ''}`;
+  /** None if no rule seals it. */
+  async readers(file: vscode.Uri): Promise<string[]> {
+    const repository = await this.repositoryOf(file);
+    // What has changed the file may have changed its rule too.
+    await repository?.refresh();
+    const group = await this.groupOf(file);
+    return repository && group !== undefined ? [`The members of group ${group} in ${repository.root}`] : [];
   }
 
   /** For a file that is about to be shown: it is merged first, if it waits for that. */

@@ -51,7 +51,7 @@ export function cloneCommands(services: Services, editors: LockedEditors): Comma
 
   async function lock(target: unknown): Promise<void> {
     const repository = await targetRepository(repositories, target);
-    await freshStatus(repository);
+    const { files } = await freshStatus(repository);
     await saveSealedDocuments(['file', SCHEMES.decrypted], 'locking');
     const operation = { title: `Lock ${repository.name}` };
     const withEdits = async (error: unknown): Promise<Reports['lock']> => {
@@ -62,8 +62,9 @@ export function cloneCommands(services: Services, editors: LockedEditors): Comma
       await choose('Lock with unstaged edits?', `${edits}\n\n${outcome}`, 'Seal Edits and Lock');
       return change(services, repository, 'lock', ['--force'], operation);
     };
-    const report = await editors.during(repository, () =>
-      change(services, repository, 'lock', [], operation).catch(withEdits),
+    const report = await editors.during(
+      files.map(({ path }) => repository.uriOf(path)),
+      () => change(services, repository, 'lock', [], operation).catch(withEdits),
     );
     notify('info', `Locked ${repository.name} and sealed ${count(report.files.length, 'file')}.`);
   }

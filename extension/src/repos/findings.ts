@@ -1,25 +1,22 @@
 // What the findings of a status say about the user's own position.
 
-import type { Finding, Status } from '../binary/reports';
+import type { Finding, Group, Status } from '../binary/reports';
 
 /** The files in which git has left only our side, for want of a key. */
 export function unmergedIn({ findings }: Status): string[] {
   return findings.flatMap(({ kind, severity, path }) => (kind === 'unmerged' && severity === 'error' && path) || []);
 }
 
-/** What tells the user that they are out of a group which this clone had open. */
+/** What tells the user that they are out of a group which they were using here. */
 export function removalIn(status: Status): Finding | undefined {
-  const isOut = status.groups.some(({ unlocked, members }) => unlocked && !members.some(({ you }) => you));
+  const isOut = lostGroups(status).length > 0;
   return isOut ? status.findings.find(({ kind, path }) => kind === 'no_access' && path === null) : undefined;
 }
 
 /** The groups that it is about. */
 export function lostGroups(status: Status): string[] {
-  const groups = removalIn(status) ? status.groups : [];
-  const lost = groups.filter(
-    ({ unlocked, key_waiting, members }) => unlocked && !key_waiting && !members.some(({ you }) => you),
-  );
-  return lost.map(({ name }) => name);
+  const isInUse = ({ unlocked }: Group): boolean => unlocked || status.work_tree_locked;
+  return status.groups.filter((group) => group.removed && isInUse(group)).map(({ name }) => name);
 }
 
 /** That each file of such a group is ciphertext is no fault of its own, and no unlock mends it. */

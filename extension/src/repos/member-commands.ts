@@ -111,7 +111,7 @@ export function memberCommands(services: Services, exposures: Exposures): Comman
     const all = theirs.length > 1 ? 'Remove from All Groups' : 'Remove';
     const detail = [
       `${person.fingerprint}\nGroups: ${theirs.map(({ name }) => name).join(', ')}`,
-      'The files are sealed again under a new key. They keep all that they could already read, history included.',
+      'The files are sealed again under a new key. They can still read the versions that are committed now, and the older ones.',
     ];
     const answer = await choose(`Remove ${person.name}?`, detail.join('\n\n'), all, ...only);
     const scope = row && answer !== all ? [`--group=${row.group.name}`] : [];

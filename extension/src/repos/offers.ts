@@ -6,6 +6,7 @@ import { gitSetting } from '../git/clone';
 import type { Services } from '../services';
 import { type Actions, command, inBackground, notify, showFailure } from '../ui/dialogs';
 import { change } from './change';
+import { removalIn } from './findings';
 import type { Repository } from './repository';
 import { isMember, staysLocked } from './standing';
 
@@ -28,7 +29,7 @@ export class Offers extends Owner {
       if (this.once(failure.message)) showFailure(failure);
       return;
     }
-    if (status && this.once(root, 'seen') && status.state === 'locked' && !staysLocked(status)) {
+    if (status && this.once(root, 'seen') && status.state === 'locked' && !staysLocked(status) && !removalIn(status)) {
       const here = repository.uriOf('');
       const way: Actions = status.groups.some(isMember)
         ? { Unlock: command('unlock', here) }

@@ -6,6 +6,7 @@ import * as vscode from 'vscode';
 import type { Finding } from '../binary/reports';
 import { Owner } from '../disposables';
 import { explain, SealError } from '../errors';
+import { leftOpen } from '../locked/left-open';
 import type { Services } from '../services';
 import { type Actions, command, pick, showFailure } from '../ui/dialogs';
 import { sameUri } from '../ui/tabs';
@@ -87,13 +88,22 @@ export class Problems extends Owner implements vscode.CodeActionProvider {
       const remedies = { 'Look Again': command('refresh') };
       return [{ file: repository.uriOf(RULES), diagnostic: onLine(explain(repository.failure), 1), remedies }];
     }
-    return findings.map((finding) => ({
+    const open = leftOpen(repository).map(({ path }): Problem => {
+      const [file, diagnostic] = [
+        repository.uriOf(path),
+        onLine(`${path} is on disk in plaintext, although its path is locked.`, 1),
+      ];
+      Object.assign(diagnostic, { code: 'left_open', severity: vscode.DiagnosticSeverity.Warning });
+      return { file, diagnostic, remedies: { 'Seal It': command('sealInPlace', file) } };
+    });
+    const reported = findings.map((finding) => ({
       file: repository.uriOf(
         finding.path !== null && existsSync(repository.uriOf(finding.path).fsPath) ? finding.path : RULES,
       ),
       diagnostic: fromFinding(finding),
       remedies: remediesOf(this.services, repository, finding),
     }));
+    return [...reported, ...open];
   }
 }
 

@@ -12,7 +12,7 @@ import { few } from '../ui/text';
 import { catchUp } from './catch-up';
 import { removalIn } from './findings';
 import type { Repository } from './repository';
-import { lacksNewKey } from './standing';
+import { canRead, lacksNewKey } from './standing';
 
 const UPSTREAM = '@{upstream}';
 
@@ -27,7 +27,7 @@ export class Pulls extends Owner {
 
   private async consider(repository: Repository): Promise<void> {
     const { status } = repository;
-    if (!status?.findings.some(({ kind }) => kind === 'behind') || removalIn(status)) return;
+    if (!status?.findings.some(({ kind }) => kind === 'behind') || removalIn(status) || !canRead(status)) return;
     const blocking = await editsInTheWay(repository);
     const offer = JSON.stringify([blocking, repository.fetches]);
     if (blocking.length === 0 || this.offered.get(repository) === offer) return;

@@ -93,7 +93,7 @@ async function checked(
   }
   if (ignored.length === 0) return ['--', ...patterns];
   const risk =
-    "A pull overwrites a teammate's own ignored file of such a name without a word, so have them move theirs away.";
+    "A pull overwrites a teammate's own ignored file of such a name with no warning, so have them move theirs away.";
   const stage = 'Stage Them Sealed';
   const answer = await choose('Git ignores these files.', `${listing(ignored)}\n\n${risk}`, stage, 'Only Add the Rule');
   return [...(answer === stage ? ['--ignored'] : []), '--', ...patterns];

@@ -6,6 +6,7 @@ import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { ignoredSecrets } from '../git/clone';
+import { stateOnDisk } from '../locked/ciphertext';
 import type { Services } from '../services';
 import { inBackground, notify } from '../ui/dialogs';
 import { few } from '../ui/text';
@@ -20,6 +21,8 @@ interface Arrival {
   group: string;
   /** The path to seal for it: its own, or that of the folder in which it was moved with only sealed files. */
   rule: vscode.Uri;
+  /** The rename that brought it. */
+  move?: [from: vscode.Uri, to: vscode.Uri];
 }
 
 export class Strays extends Owner {
@@ -68,7 +71,7 @@ export class Strays extends Owner {
     const isOneRule = groups.size === files.length && new Set(groups.values()).size === 1;
     return files.flatMap((file) => {
       const group = groups.get(formerly(file));
-      return group === undefined ? [] : [{ file, group, rule: isOneRule ? to : file }];
+      return group === undefined ? [] : [{ file, group, rule: isOneRule ? to : file, move: [from, to] }];
     });
   }
 
@@ -111,6 +114,12 @@ export class Strays extends Owner {
       const strays = inside.filter((arrival) => files.includes(arrival.file) && groupAt(arrival) !== arrival.group);
       for (const group of new Set(strays.map((stray) => stray.group))) {
         const some = strays.filter((stray) => stray.group === group);
+        if ((await Promise.all(some.map(({ file }) => stateOnDisk(file.fsPath)))).includes('ciphertext')) {
+          const moves = new Map(some.flatMap(({ move }) => (move ? [[String(move), move] as const] : [])));
+          const message = `${names(some)} is locked, and cannot be opened at that path. Put it back. To move a file out of its rule or group, unlock first.`;
+          notify('warning', message, moves.size > 0 ? { 'Move It Back': () => moveBack([...moves.values()]) } : {});
+          continue;
+        }
         const rules = [...new Set(some.map(({ rule }) => rule))];
         const danger = some.every((stray) => groupAt(stray) !== undefined)
           ? `which is sealed for another group than ${group}`
@@ -131,6 +140,13 @@ async function groupsNow(repository: Repository, files: vscode.Uri[]): Promise<M
   const ignored = new Set(unlisted.length > 0 ? await ignoredSecrets(repository.root) : []);
   for (const name of unlisted) if (!ignored.has(name)) groups.delete(name);
   return groups;
+}
+
+async function moveBack(moves: [vscode.Uri, vscode.Uri][]): Promise<void> {
+  const edit = new vscode.WorkspaceEdit();
+  for (const [from, to] of moves) edit.renameFile(to, from);
+  if (!(await vscode.workspace.applyEdit(edit)))
+    throw SealError.failed('it could not be moved back', 'move it yourself');
 }
 
 async function sizeOf(file: vscode.Uri): Promise<number> {

@@ -12,30 +12,19 @@ import { noteOn, summarise } from './summary';
 
 const { Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
 const MOST_FILES_EXPANDED = 50;
-const MOST_SECRETS_EXPANDED = 10;
 
 export class View extends Owner implements vscode.TreeDataProvider<Node> {
   private readonly changed = this.own(new vscode.EventEmitter<undefined>());
   readonly onDidChangeTreeData = this.changed.event;
   private shown = '';
-  private readonly tree: vscode.TreeView<Node>;
 
   constructor(
     private readonly repositories: Repositories,
     private readonly exposures: Exposures,
   ) {
     super();
-    this.tree = this.own(vscode.window.createTreeView('gitSeal.view', { treeDataProvider: this, canSelectMany: true }));
+    this.own(vscode.window.createTreeView('gitSeal.view', { treeDataProvider: this, canSelectMany: true }));
     for (const event of [repositories.onDidChange, exposures.onDidChange]) this.own(event(() => this.update()));
-  }
-
-  /** For a row just below a repository. */
-  async reveal(node: Node): Promise<void> {
-    await this.tree.reveal(node, { expand: true, focus: true });
-  }
-
-  getParent({ kind, repository }: Node): Node | undefined {
-    return kind === 'repository' ? undefined : { kind: 'repository', repository };
   }
 
   /** Most refreshes change nothing, and redrawing would cancel a click in progress. */
@@ -128,8 +117,11 @@ export class View extends Owner implements vscode.TreeDataProvider<Node> {
       }
       case 'secrets': {
         const { length } = this.exposures.of(repository);
-        const collapsibleState = length > MOST_SECRETS_EXPANDED ? Collapsed : Expanded;
-        return item([], { label: 'Secrets to change', description: String(length), collapsibleState }, 'warning');
+        return item(
+          [],
+          { label: 'Secrets to change', description: String(length), collapsibleState: Expanded },
+          'warning',
+        );
       }
       case 'secret': {
         const { setting } = node;

@@ -37,8 +37,10 @@ export type Place = vscode.TextDocumentShowOptions & { background?: boolean };
 
 /** For a tab that is to stand where this one does. */
 export function placeOf({ group, isPreview, isActive }: vscode.Tab): Place {
-  const preserveFocus = !(isActive && group.isActive);
-  return { viewColumn: group.viewColumn, preview: isPreview, background: !isActive, preserveFocus };
+  // The API loses track of the front tab when VS Code turns that into a binary diff.
+  const isInFront = isActive || group.activeTab === undefined;
+  const preserveFocus = !(isInFront && group.isActive);
+  return { viewColumn: group.viewColumn, preview: isPreview, background: !isInFront, preserveFocus };
 }
 
 /** Closes the tabs that match and have no unsaved edits. */

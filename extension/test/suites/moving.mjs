@@ -101,4 +101,31 @@ suite('keeping text, readers and mode', prepare, (test) => {
     await window.notification('would put the plaintext on disk');
     assert.ok(!folder.has('plain.txt'));
   });
+
+  test('they also stay with it when another file takes its old name', async (window) => {
+    await editWithoutSaving(window);
+    await window.rename(folder.path('dir/shared.gpg'), folder.path('dir/old.gpg'));
+    await window.rename(
+      folder.write({ 'new.gpg': user.encrypt('new') }).path('new.gpg'),
+      folder.path('dir/shared.gpg'),
+    );
+    await window.run('workbench.action.files.save');
+    await isShared('dir/old.gpg', 'text okapi');
+    assert.equal(folder.decrypt('dir/shared.gpg'), 'new');
+  });
+
+  test('an editor follows the undoing of a rename', async (window) => {
+    await window.open(folder.path('dir/shared.gpg'), 'text');
+    await window.explorer(folder.path('dir/shared.gpg'));
+    await window.run('renameFile');
+    await window.page.locator('.explorer-folders-view input').fill('other.gpg');
+    await window.page.keyboard.press('Enter');
+    await window.hasTabs('other.gpg decrypted');
+    await window.run('workbench.files.action.focusFilesExplorer');
+    await window.run('undo');
+    await window.hasTabs('shared.gpg decrypted');
+    await window.type('!');
+    await isShared('dir/shared.gpg', 'text!');
+    assert.ok(!folder.has('dir/other.gpg'));
+  });
 });

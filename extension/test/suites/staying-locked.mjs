@@ -1,6 +1,7 @@
 // A day's work in a clone that stays locked. Alice's key has a passphrase, for which git cannot ask.
 
 import assert from 'node:assert/strict';
+import fs from 'node:fs';
 import { filesHolding } from '../harness/people.mjs';
 import { notebook, png } from '../harness/samples.mjs';
 import { suite } from '../harness/suite.mjs';
@@ -182,5 +183,20 @@ suite('staying locked', prepare, (test) => {
     await window.run('gitSeal.unlock', repo.root);
     await window.hasTabs('.env file');
     assert.equal(repo.read('.env'), lines(1, 1));
+  });
+
+  test('someone who is removed is told, is not led to pull, and gets a copy of their edit', async (window) => {
+    await open(window);
+    await window.type('MINE=1');
+    await holds('.env', `${lines(1, 1)}MINE=1`);
+    bobs.seal('member', 'remove', user.email);
+    bobs.commit('Remove Alice').push();
+    repo.git('fetch');
+    await window.notification('you were removed', 'Keep My Edits');
+    await window.dialog('• .env', 'Save a Copy');
+    const copy = /to (\S+)\. Discard/.exec((await window.notification('Copied 1 file')).text)[1];
+    assert.equal(fs.readFileSync(`${copy}/.env`, 'utf8'), `${lines(1, 1)}MINE=1`);
+    fs.rmSync(copy, { recursive: true });
+    assert.doesNotMatch((await window.notifications()).join(), /sealed .env again/);
   });
 });

@@ -53,8 +53,9 @@ suite('a team', prepare, (test) => {
     assert.equal((await window.notification('Added Bob')).links, 0);
     assert.deepEqual(repo.members(), { default: ['Alice admin', 'Bob user'] });
     await window.run('gitSeal.view.focus');
+    // A view that was out of sight first shows what it had.
+    await window.row(HOSTILE).filter({ hasText: /user$/ }).waitFor();
     await window.row('Join requests').waitFor({ state: 'detached' });
-    assert.ok((await window.row('Bob').innerText()).includes(HOSTILE));
   });
 
   test('a join request is declined from the view', async (window) => {
@@ -198,7 +199,7 @@ suite('a team', prepare, (test) => {
     await fromMenu('Dave', 'Replace Key');
     await window.pick('the new key of Dave', 'Paste an SSH public key');
     await window.answer('Their public key', laptop.sshKey());
-    await window.dialog('in the place of Dave', 'Replace Key');
+    await window.dialog('instead of Dave', 'Replace Key');
     await window.notification('Replaced the key of Dave');
     repo.commit('Replace the key');
     laptop.clone(repo, 'team').seal('unlock');

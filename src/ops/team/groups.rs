@@ -20,6 +20,8 @@ pub struct GroupInfo {
     pub current_key: Option<KeyId>,
     /// Whether the group is unlocked, and its current key has come for this person but is not unwrapped yet.
     pub key_waiting: bool,
+    /// Whether the user was a member, and has no key among the members now.
+    pub removed: bool,
     pub members: Vec<MemberInfo>,
 }
 
@@ -102,7 +104,11 @@ pub fn describe(session: &Session, only: Option<&str>) -> Result<Vec<GroupInfo>>
         let key_waiting = unlocked
             && group.current.is_some_and(|key| session.held_keys().key(key).is_none())
             && members.iter().any(|member| member.you && member.has_current_key);
-        groups.push(GroupInfo { name: name.clone(), unlocked, current_key: group.current, key_waiting, members });
+        let removed = mine.is_empty()
+            && !group.removed.is_empty()
+            && !session.keychain.among(|key| group.removed.contains_key(key))?.is_empty();
+        let current_key = group.current;
+        groups.push(GroupInfo { name: name.clone(), unlocked, current_key, key_waiting, removed, members });
     }
     groups.sort_by_key(|group| group.name != DEFAULT_GROUP);
     Ok(groups)

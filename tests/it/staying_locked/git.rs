@@ -147,3 +147,16 @@ fn a_locked_clone_is_refused_to_an_outsider_as_any_other() {
     team.founder();
     team.person("eve").try_seal(&format!("clone --locked {} work", team.origin().display())).exits(3).says("join");
 }
+
+#[test]
+fn status_tells_someone_who_stays_locked_that_they_were_removed() {
+    let [alice, bob] = Team::new().with_members(["alice", "bob"]);
+    let bob = locked(&bob);
+    let is_removed = |person: &Person| person.seal("status --json").json()["groups"][0]["removed"] == true;
+    assert!(!is_removed(&bob));
+    alice.seal("member remove bob@example.com");
+    alice.publish();
+    bob.git("fetch");
+    bob.seal("status").says("warning: you were removed from group default by alice");
+    assert!(is_removed(&bob) && !is_removed(&alice));
+}
