@@ -75,22 +75,20 @@ class Saver {
 
   private async save(): Promise<void> {
     const { document } = this;
-    // The Save As that is under way saves it.
-    if ((await this.readers.isUndecided(document.uri)) && !sameUri(activeUri(), document.uri)) return;
+    await this.readers.afterSaveAs(document.uri);
     if (this.paused || !settings.autoSave() || !isUnsaved(document)) return;
     if (this.encodings.isMisread(document.uri)) {
       this.pause('was not saved, because some of its characters were misread', this.encodings.waysOut(document.uri));
       return;
     }
     const { version } = document;
-    // The only save that tidies nothing is of whatever is in front when it arrives, so it is used only where needed.
-    await (sameUri(activeUri(), document.uri) && mayBeTidied(document)
-      ? vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting')
-      : document.save().then(undefined, () => false));
+    const isInFront = (): boolean => sameUri(activeUri(), document.uri);
     // A newer edit has its own save coming.
     const isSettled = (): boolean => !isUnsaved(document) || document.version !== version;
-    if (!isSettled() && !sameUri(activeUri(), document.uri) && mayBeTidied(document))
-      await document.save().then(undefined, () => false);
+    // The only save that tidies nothing is of whatever is in front when it arrives, so it is used only where needed.
+    const keepsUntidy = isInFront() && mayBeTidied(document);
+    if (keepsUntidy) await vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting');
+    if (!isSettled() && !(keepsUntidy && isInFront())) await document.save().then(undefined, () => false);
     if (isSettled()) return;
     this.pause('was not saved', { 'Save Again': () => document.save() });
   }
@@ -110,6 +108,7 @@ function mayBeTidied(document: Document): boolean {
     const value = configuration.get<boolean | object | null>(name) ?? false;
     return typeof value === 'object' ? Object.keys(value).length > 0 : value;
   };
-  // Other extensions trim too.
-  return TIDYING.some(isOn) || (isText && /[ \t]$/m.test(document.getText()));
+  // Other extensions trim too, but that mere chance is not worth saving someone's other edits.
+  const isAlone = openDocuments().every((other) => other === document || !isUnsaved(other));
+  return TIDYING.some(isOn) || (isText && isAlone && /[ \t]$/m.test(document.getText()));
 }

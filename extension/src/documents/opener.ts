@@ -54,7 +54,8 @@ export class Opener {
   /** A decrypted document gives way when its file is renamed or unlocked. */
   private async successorOf(uri: vscode.Uri): Promise<vscode.Uri> {
     const file = vscode.Uri.file(this.moves.locate(uri.fsPath));
-    if (file.fsPath !== uri.fsPath) return this.readable(file);
+    // Under another kind of name, a message would be shown as it is.
+    if (file.fsPath !== uri.fsPath) return hasEncryptedName(file) === hasEncryptedName(uri) ? this.readable(file) : uri;
     return !hasEncryptedName(uri) && (await this.sealed.isUnlocked(file)) ? file : uri;
   }
 

@@ -1,28 +1,35 @@
-// A document's text is for the readers that it was opened for, or that its source had in a Save As. A save for anyone
-// else asks first. The file may have got other readers meanwhile, and Undo or Overwrite still bring the old text.
+// A document's text is for the readers that it was opened for, or those of the document that it was copied from. A save
+// for anyone else asks first: the file may have got other readers, and Save As, Undo or Overwrite bring text from before.
 
-import { existsSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import * as vscode from 'vscode';
 import { Owner } from '../disposables';
 import { MessageFile } from '../encrypted/message-file';
 import { Cancelled } from '../errors';
 import { choose, inBackground } from '../ui/dialogs';
-import { activeUri, allTabs, type Document, isLoaded, openDocuments, sameUri, shows, urisOf } from '../ui/tabs';
+import { activeUri, allTabs, type Document, isUnsaved, openDocuments, sameUri, shows, urisOf } from '../ui/tabs';
 import { listing } from '../ui/text';
 import { baseName, SCHEMES } from '../uris';
 import type { DecryptedFiles } from './decrypted-files';
 
-interface Intended {
-  readers: string[];
-  /** The document that the text came from, until it has been saved here. */
+/** Each is a list of readers, which a save must stay within. */
+type Limits = string[][];
+
+interface Origin {
+  /** For the text as it is. */
+  limits: Limits;
+  /** For what Undo can bring back. */
+  earlier: Limits;
+  /** The document that the text was copied from, until it has been saved here. */
   source?: string;
 }
 
+const UNKNOWN: Origin = { limits: [], earlier: [] };
+
 export class Readers extends Owner {
-  /** The Save As that was agreed to when its file was made. VS Code writes a new file empty, and then with the text. */
-  private agreed: string | undefined;
-  /** What is being noted. A save waits for it. */
+  /** The documents that a Save As is about to save, and that had no unsaved edits of their own. */
+  private readonly targets = new Set<string>();
+  /** What is being noted or taken back. A save waits for it. */
   private noting: Promise<unknown> = Promise.resolve();
 
   /** `memory` outlasts the window, as unsaved text does. */
@@ -32,122 +39,145 @@ export class Readers extends Owner {
   ) {
     super();
     const { workspace } = vscode;
-    files.approvers.push((uri, content) => this.approve(uri, content));
+    files.approvers.push((uri) => this.approve(uri));
     for (const event of [workspace.onDidOpenTextDocument, workspace.onDidOpenNotebookDocument]) {
-      this.own(event(({ uri }: Document) => this.opened(uri)));
+      this.own(
+        event(({ uri }: Document) => this.note(uri, async () => (this.origin(uri) ? undefined : this.accept(uri)))),
+      );
+    }
+    for (const event of [workspace.onDidSaveTextDocument, workspace.onDidSaveNotebookDocument]) {
+      this.own(event(({ uri }: Document) => this.note(uri, () => this.accept(uri))));
     }
     this.own(
-      workspace.onDidChangeTextDocument((event) => event.contentChanges.length > 0 && this.changed(event.document)),
+      workspace.onDidChangeTextDocument(({ document, contentChanges, reason }) => {
+        if (contentChanges.length > 0) this.changed(document, reason !== undefined);
+      }),
     );
     this.own(
-      workspace.onDidChangeNotebookDocument((event) => event.contentChanges.length > 0 && this.changed(event.notebook)),
+      workspace.onDidChangeNotebookDocument(({ notebook, contentChanges }) => {
+        // A notebook does not say whether new cells come from an Undo.
+        if (contentChanges.length > 0) this.changed(notebook, true);
+      }),
     );
     this.own(
       vscode.window.tabGroups.onDidChangeTabs(({ closed }) => {
-        for (const uri of closed.flatMap(urisOf).filter(({ scheme }) => scheme === SCHEMES.decrypted)) {
-          if (!allTabs().some(shows(uri))) this.note(() => this.intend(uri, undefined));
+        for (const uri of closed.flatMap(urisOf)) {
+          if (!allTabs().some(shows(uri))) this.note(uri, () => this.remember(uri, undefined));
         }
       }),
     );
   }
 
-  /** Whether it has the text of another document, for which nobody has answered yet. */
-  async isUndecided(uri: vscode.Uri): Promise<boolean> {
+  /** For a save that is no Save As: waits until any such is over, with its question. */
+  async afterSaveAs(uri: vscode.Uri): Promise<void> {
+    await this.files.file(uri).idle();
     await this.noting;
-    return this.intended(uri)?.source !== undefined;
+    this.targets.delete(uri.toString());
   }
 
-  /** Its text is for the file's present readers. */
+  /** The text is what the file holds, and so is for the file's readers. */
   async accept(uri: vscode.Uri): Promise<void> {
-    await this.intend(uri, { readers: await this.files.file(uri).readers() });
+    const [present, { limits, earlier }] = [await this.files.file(uri).readers(), this.origin(uri) ?? UNKNOWN];
+    const passed = limits.filter((limit) => exceeds(present, limit));
+    this.targets.delete(uri.toString());
+    await this.remember(uri, { limits: present.length > 0 ? [present] : [], earlier: joined(earlier, passed) });
   }
 
-  private intended(uri: vscode.Uri): Intended | undefined {
+  private origin(uri: vscode.Uri): Origin | undefined {
     return this.memory.get(`readers:${uri.toString()}`);
   }
 
-  private async intend(uri: vscode.Uri, intended: Intended | undefined): Promise<void> {
-    if (isDeepStrictEqual(intended, this.intended(uri))) return;
-    await this.memory.update(`readers:${uri.toString()}`, intended);
+  private async remember(uri: vscode.Uri, origin: Origin | undefined): Promise<void> {
+    if (!isDeepStrictEqual(origin, this.origin(uri))) await this.memory.update(`readers:${uri.toString()}`, origin);
   }
 
-  private note(task: () => Promise<void>): void {
+  private note(uri: vscode.Uri, task: () => Promise<void>): void {
+    if (uri.scheme !== SCHEMES.decrypted) return;
     const done = this.noting.then(task);
     this.noting = done.catch(() => undefined);
     inBackground(() => done);
   }
 
-  private opened(uri: vscode.Uri): void {
-    if (uri.scheme === SCHEMES.decrypted) this.note(async () => (this.intended(uri) ? undefined : this.accept(uri)));
+  /** VS Code tells nothing of a Save As. It gives a document that is not in front the text of another, and saves it. */
+  private changed(target: Document, mayBeUndo: boolean): void {
+    const { uri } = target;
+    if (uri.scheme !== SCHEMES.decrypted) return;
+    const source = sameUri(activeUri(), uri) ? undefined : twinOf(target);
+    const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
+    if (!source && !mayBeUndo) return;
+    this.note(uri, async () => {
+      const own = this.origin(uri) ?? UNKNOWN;
+      if (!source) return this.remember(uri, { ...own, limits: joined(own.limits, own.earlier) });
+      // A document that was only reloaded is not unsaved, which is known after one more message from VS Code.
+      await vscode.commands.executeCommand('noop');
+      if (!isUnsaved(target)) return;
+      if (!hadEdits) this.targets.add(uri.toString());
+      const { limits } = this.origin(source) ?? UNKNOWN;
+      await this.remember(uri, { limits, earlier: joined(own.earlier, own.limits), source: source.toString() });
+    });
   }
 
-  /** VS Code tells nothing of a Save As. It copies the text to the target, with the source still in front. */
-  private changed(target: Document): void {
-    const uri = target.uri.scheme === SCHEMES.decrypted ? otherInFront(target.uri) : undefined;
-    const source = uri && openDocuments().find((document) => sameUri(document.uri, uri));
-    if (!source || textOf(source) === '' || textOf(source) !== textOf(target)) return;
-    this.note(async () => this.intend(target.uri, await this.from(source.uri)));
-  }
-
-  private async from(source: vscode.Uri): Promise<Intended> {
-    return { readers: await this.files.file(source).readers(), source: source.toString() };
-  }
-
-  private async approve(uri: vscode.Uri, content: Uint8Array): Promise<void> {
+  private async approve(uri: vscode.Uri): Promise<void> {
     await this.noting;
-    const maker = existsSync(uri.fsPath) || isLoaded(uri) ? undefined : otherInFront(uri);
-    const intended = maker ? await this.from(maker) : this.intended(uri);
-    if (!intended) return;
-    const pair = [intended.source, uri].join();
-    const isSaveAs = !maker && intended.source !== undefined && intended.source === activeUri()?.toString();
-    const isAgreed = this.agreed === pair;
-    this.agreed = undefined;
-    try {
-      const readers = isAgreed ? await this.files.file(uri).readers() : await this.ask(uri, intended);
-      await this.intend(uri, { readers });
-      if (maker && content.length === 0) this.agreed = pair;
-    } catch (error) {
-      if (error instanceof Cancelled && isSaveAs) inBackground(() => this.takeBack(uri));
-      throw error;
-    }
+    await this.ask(uri, this.origin(uri) ?? UNKNOWN).catch((error: unknown) => {
+      if (!(error instanceof Cancelled)) throw error;
+      if (this.targets.has(uri.toString())) this.note(uri, () => this.takeBack(uri));
+      throw new Cancelled('you chose not to save it for other readers');
+    });
   }
 
-  /** Gives the readers that the save is for. */
-  private async ask(uri: vscode.Uri, { readers, source }: Intended): Promise<string[]> {
+  private async ask(uri: vscode.Uri, { limits, source }: Origin): Promise<void> {
+    const [first] = limits;
+    if (!first) return;
     const [name, file] = [baseName(uri), this.files.file(uri)];
     const present = await file.readers();
+    const theirs = listing(present.length > 0 ? present : ['You, and your default recipient']);
+    const detail = (limit: string[]): string => `This text was for:\n${listing(limit)}\n\n${name} is for:\n${theirs}`;
+
     const from = source === undefined ? undefined : vscode.Uri.parse(source);
-    const lender = from && isLoaded(from) ? this.files.file(from) : undefined;
-    const theirs = present.length > 0 ? present : ['You, and your default recipient'];
-    const detail = `This text was for:\n${listing(readers)}\n\n${name} is for:\n${listing(theirs)}`;
-    if (from && lender instanceof MessageFile && file instanceof MessageFile && readers.join() !== present.join()) {
-      const take = `Readers of ${baseName(from)}`;
-      const isNew = present.length === 0 && !allTabs().some(shows(uri));
-      if (!isNew && (await choose(`Who is to read ${name}?`, detail, take, 'Its Own Readers')) !== take) return present;
-      file.takeReadersOf(lender);
-      return readers;
+    const lender = from && this.files.file(from);
+    if (from && lender instanceof MessageFile && file instanceof MessageFile && lender.hasMessage) {
+      const lent = await lender.readers();
+      if (!limits.some((limit) => exceeds(lent, limit)) && lent.join() !== present.join()) {
+        const take = `Readers of ${baseName(from)}`;
+        const isNew = present.length === 0 && !allTabs().some(shows(uri));
+        const answer = isNew ? take : await choose(`Who is to read ${name}?`, detail(lent), take, 'Its Own Readers');
+        if (answer === take) file.takeReadersOf(lender);
+        return;
+      }
     }
-    const isWider = present.length > 0 ? present.some((reader) => !readers.includes(reader)) : from !== undefined;
-    if (isWider && readers.length > 0) await choose(`Save ${name} for other readers?`, detail, 'Save');
-    return present;
+    const passed = present.length > 0 ? limits.find((limit) => exceeds(present, limit)) : from && first;
+    if (passed) await choose(`Save ${name} for other readers?`, detail(passed), 'Save');
   }
 
   /** VS Code leaves the text of a failed Save As in the target's editor. */
   private async takeBack(uri: vscode.Uri): Promise<void> {
-    const source = activeUri();
+    const [inFront, wasOpen] = [activeUri(), allTabs().some((tab) => shows(uri)(tab) && tab.isActive)];
     await vscode.commands.executeCommand('vscode.open', uri, { preview: false });
     if (!sameUri(activeUri(), uri)) return;
-    await vscode.commands.executeCommand('workbench.action.revertAndCloseActiveEditor');
-    if (source && !sameUri(source, uri)) await vscode.commands.executeCommand('vscode.open', source);
+    await vscode.commands.executeCommand(`workbench.action.${wasOpen ? 'files.revert' : 'revertAndCloseActiveEditor'}`);
+    if (inFront) await vscode.commands.executeCommand('vscode.open', inFront);
+    if (allTabs().some(shows(uri))) await this.accept(uri);
   }
 }
 
-function otherInFront(target: vscode.Uri): vscode.Uri | undefined {
-  const uri = activeUri();
-  return uri?.scheme === SCHEMES.decrypted && !sameUri(uri, target) ? uri : undefined;
+function exceeds(readers: string[], limit: string[]): boolean {
+  return readers.some((reader) => !limit.includes(reader));
 }
 
-/** Without the line ends, since a Save As keeps those of its target. */
+function joined(some: Limits, others: Limits): Limits {
+  return [...new Map([...some, ...others].map((limit) => [limit.join(), limit])).values()];
+}
+
+/** Another decrypted document with the same text. Of several, the one in front. */
+function twinOf(document: Document): vscode.Uri | undefined {
+  const text = textOf(document);
+  const others = openDocuments().filter((other) => other !== document && other.uri.scheme === SCHEMES.decrypted);
+  const twins = text === '' ? [] : others.filter((other) => textOf(other) === text).map(({ uri }) => uri);
+  return twins.find((uri) => sameUri(activeUri(), uri)) ?? twins[0];
+}
+
+/** Without the line ends, which a Save As changes in a second step. */
 function textOf(document: Document): string {
   const parts = 'getCells' in document ? document.getCells().map((cell) => cell.document) : [document];
   return parts.map((part) => part.getText().replaceAll('\r', '')).join('\0');

@@ -1,7 +1,7 @@
 // Catches encrypted and locked files, and diffs of them, as VS Code opens them, and shows their plaintext instead.
 
 import * as vscode from 'vscode';
-import { Owner } from '../disposables';
+import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
 import type { Repositories } from '../repos/repositories';
 import { hasEncryptedName } from '../settings';
@@ -11,6 +11,8 @@ import { baseName, fileOf, SCHEMES } from '../uris';
 import { type Opener, show } from './opener';
 
 const VIEW_TYPE = 'gitSeal.decrypt';
+/** A key that is typed while one editor takes the place of another reaches neither. */
+const PAUSE_MILLISECONDS = 1500;
 
 interface Placeholder {
   uri: vscode.Uri;
@@ -28,6 +30,8 @@ export class Router extends Owner implements vscode.CustomReadonlyEditorProvider
   private readonly busy = new Set<string>();
   /** Those with an encrypted name that stay as they are until they close: they hold no message, or were asked for so. */
   private readonly asTheyAre = new Set<string>();
+  /** The decrypted document that is being typed in. */
+  private typedIn: vscode.Uri | undefined;
 
   constructor(
     private readonly opener: Opener,
@@ -50,6 +54,19 @@ export class Router extends Owner implements vscode.CustomReadonlyEditorProvider
     for (const event of [vscode.workspace.onDidRenameFiles, repositories.onDidChange]) {
       this.own(event(() => consider(decrypted())));
     }
+    const pause = this.own(
+      new Debouncer(PAUSE_MILLISECONDS, () => {
+        this.typedIn = undefined;
+        consider(decrypted());
+      }),
+    );
+    this.own(
+      vscode.workspace.onDidChangeTextDocument(({ document: { uri }, contentChanges }) => {
+        if (uri.scheme !== SCHEMES.decrypted || contentChanges.length === 0) return;
+        this.typedIn = uri;
+        pause.trigger();
+      }),
+    );
     // They were restored, or clicked before the extension had started.
     consider(inFront(allTabs()));
   }
@@ -110,8 +127,12 @@ export class Router extends Owner implements vscode.CustomReadonlyEditorProvider
           this.asTheyAre.add(key);
         return;
       }
+      if (sameUri(this.typedIn, shown)) return;
+      const selection = vscode.window.visibleTextEditors.find(({ document }) =>
+        sameUri(document.uri, shown),
+      )?.selection;
       for (const each of current) {
-        const place = placeOf(each);
+        const place = { ...placeOf(each), selection };
         // Once VS Code has found a diff to be binary, the API can no longer close its tab.
         const isBinary = original !== undefined && shown.scheme !== SCHEMES.decrypted && !hasEncryptedName(shown);
         if (isBinary && !place.preserveFocus)

@@ -39,6 +39,10 @@ export class MessageFile extends DecryptedFile {
     this.model = this.borrowed = this.audience = undefined;
   }
 
+  get hasMessage(): boolean {
+    return this.model !== undefined;
+  }
+
   takeReadersOf(other: MessageFile): void {
     this.borrowed = other.model;
     this.messages.sharePassphrase(other.uri, this.uri);
@@ -46,7 +50,7 @@ export class MessageFile extends DecryptedFile {
 
   protected async readersAfter(stored: Stored | undefined): Promise<string[]> {
     const model = stored?.content.length ? stored : this.model;
-    return model ? readersOf(await this.inspect(model)) : [];
+    return model ? readersOf(await this.inspect(model), baseName(this.uri)) : [];
   }
 
   protected async decrypt(stored: Stored): Promise<Uint8Array> {
@@ -69,6 +73,9 @@ export class MessageFile extends DecryptedFile {
     const model = borrowed ?? (stored?.content.length ? stored : this.model);
     // The editor has outlived both its file and the window that had read it.
     const isOrphan = !stored && !model && isLoaded(uri);
+    // Save As begins with an empty file. Its readers are chosen with its text.
+    if (!stored && !model && plaintext.length === 0)
+      return replace(this.locate(), stored, (draft) => fs.writeFile(draft, ''));
     const audience = this.newReaders ?? model ?? { recipients: await this.firstReaders(isOrphan) };
     const mode = (borrowed ?? stored ?? model)?.stats.mode ?? (isOrphan ? PRIVATE : undefined);
     let warnings: string[] = [];

@@ -114,9 +114,9 @@ export function recipientArguments(recipients: string[], armored: boolean): stri
 }
 
 /** One line for each way to open a message. */
-export function readersOf({ recipients, passphrase }: Inspection): string[] {
+export function readersOf({ recipients, passphrase }: Inspection, file: string): string[] {
   const people = recipients.map(({ name, fingerprint, key_id, hidden }) =>
     hidden ? 'Someone whose key is hidden' : name === null ? `The key ${key_id}` : `${name} (${fingerprint ?? key_id})`,
   );
-  return [...new Set(people), ...(passphrase ? ['Whoever knows its passphrase'] : [])].sort();
+  return [...new Set(people), ...(passphrase ? [`Whoever knows the passphrase of ${file}`] : [])].sort();
 }

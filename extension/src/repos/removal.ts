@@ -13,7 +13,7 @@ import { isBlob } from '../locked/ciphertext';
 import { choose, command, inBackground, notify } from '../ui/dialogs';
 import { textDocumentOf } from '../ui/tabs';
 import { count, few, listing } from '../ui/text';
-import { plaintextOf } from '../uris';
+import { plaintextOf, SCHEMES } from '../uris';
 import { lostGroups, removalIn } from './findings';
 import type { Repositories } from './repositories';
 import type { Repository } from './repository';
@@ -72,7 +72,12 @@ export async function keepEdits(repository: Repository): Promise<void> {
   };
   const detail = [listing(edits), ...Object.entries(ways).map((way) => way.join(' '))].join('\n\n');
   if ((await choose('Keep your edits where?', detail, ...Object.keys(ways))) === 'Stash Them') {
-    for (const name of edits) await requireSaved(repository.uriOf(name));
+    for (const name of edits) {
+      if (unsavedDocument(repository.uriOf(name))?.uri.scheme === SCHEMES.decrypted) {
+        throw SealError.failed(`your latest edits to ${name} can no longer be sealed`, 'keep them with Save a Copy');
+      }
+      await requireSaved(repository.uriOf(name));
+    }
     const stash = ['stash', 'push', '--message=Edits to sealed files', '--', ...edits];
     await git(repository.root, stash).finally(() => repository.refresh());
     notify('info', `Stashed your edits to ${count(edits.length, 'file')}.`);

@@ -66,7 +66,8 @@ export class ReportDocuments extends Owner implements vscode.TextDocumentContent
 
   private async readers(file: vscode.Uri): Promise<string> {
     const message = hasEncryptedName(file) ? await this.messages.inspect(await fs.readFile(file.fsPath)) : undefined;
-    if (message?.kind === 'message') return [`${baseName(file)} can be read by:`, ...readersOf(message)].join('\n  ');
+    if (message?.kind === 'message')
+      return [`${baseName(file)} can be read by:`, ...readersOf(message, baseName(file))].join('\n  ');
     const repository = this.services.repositories.discover(file);
     return this.services.binary.text('who', ['--', repository.pathOf(file)], { cwd: repository.root });
   }

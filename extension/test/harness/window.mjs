@@ -518,6 +518,7 @@ export class Window {
       if ((await this.tabs()).length > 0) await this.run('workbench.action.revertAndCloseActiveEditor');
       assert.deepEqual(await this.tabs(), []);
     });
+    await this.run('workbench.action.closeAllGroups');
     await this.run('notifications.clearAll');
   }
 

@@ -32,6 +32,7 @@ function isClosed(window, name) {
   return eventually(async () => assert.equal(await window.api(isOpen, repo.path(name)), false));
 }
 
+const forBoth = (text) => user.encrypt(text, '-r', user.email, '-r', bob.email);
 const holds = (name, text) => eventually(() => assert.equal(repo.seal('get', name), text));
 
 suite('other readers', prepare, (test) => {
@@ -90,13 +91,107 @@ suite('other readers', prepare, (test) => {
 
   test('so does an edit of a .gpg file that has gained a reader on disk, once', async (window) => {
     await window.open(repo.write({ 'a.gpg': user.encrypt('mine') }).path('a.gpg'), 'mine');
-    repo.write({ 'a.gpg': user.encrypt('ours', '-r', user.email, '-r', bob.email) });
+    repo.write({ 'a.gpg': forBoth('ours') });
     await window.shows('ours');
     await window.type('1');
     assert.match(await window.dialog('Save a.gpg for other readers?', 'Save'), /Bob/);
     await window.saved();
     await window.type('2');
     await eventually(() => assert.equal(bob.decrypt(repo.bytes('a.gpg')), 'ours12'));
+  });
+
+  test('a reader who was declined does not get the text by Save As either', async (window) => {
+    await window.open(repo.write({ 'a.gpg': user.encrypt('mine') }).path('a.gpg'), 'mine');
+    repo.write({ 'a.gpg': forBoth('ours') });
+    await window.shows('ours');
+    await window.run('undo');
+    await window.dialog('Save a.gpg for other readers?', 'Cancel');
+    await window.saveAs(repo.path('private.gpg'));
+    assert.doesNotMatch(await window.dialog('Save private.gpg for other readers?', 'Save'), /Bob/);
+    await eventually(() => assert.equal(repo.decrypt('private.gpg'), 'mine'));
+    assert.throws(() => bob.decrypt(repo.bytes('private.gpg')));
+  });
+
+  test('Undo after a Save As asks before the old text goes to the new readers', async (window) => {
+    repo.write({ 'mine.gpg': user.encrypt('mine'), 'ours.gpg': forBoth('ours') });
+    await window.open(repo.path('mine.gpg'), 'mine');
+    await window.run('workbench.action.keepEditor');
+    await window.open(repo.path('ours.gpg'), 'ours');
+    await saveOver(window, 'mine.gpg');
+    await window.dialog('Who is to read mine.gpg?', 'Readers of ours.gpg');
+    await window.hasTabs('mine.gpg decrypted');
+    await window.run('undo');
+    await window.dialog('Save mine.gpg for other readers?', 'Cancel');
+    assert.equal(bob.decrypt(repo.bytes('mine.gpg')), 'ours');
+  });
+
+  test('after a cancelled Save As, a target in sight takes edits unasked, and asks for the Undo', async (window) => {
+    await window.open(repo.path('all/a'), 'a\n');
+    await window.run('workbench.action.splitEditor');
+    await window.open(repo.path('prod/p'), SECRET);
+    await saveOver(window, 'all/a');
+    await window.dialog('Save a for other readers?', 'Cancel');
+    const text = (vscode, file) => vscode.workspace.textDocuments.find(({ uri }) => uri.fsPath === file).getText();
+    await eventually(async () => assert.equal(await window.api(text, repo.path('all/a')), 'a\n'));
+    await window.shows(SECRET);
+    await window.run('workbench.action.focusFirstEditorGroup');
+    await window.type('x');
+    await holds('all/a', 'a\nx');
+    await window.run('undo');
+    await window.run('undo');
+    await window.shows(SECRET);
+    await window.dialog('Save a for other readers?', 'Cancel');
+    await holds('all/a', 'a\nx');
+  });
+
+  test('a copy is known for one wherever the focus is, and a reload that equals another file is none', async (window) => {
+    await window.open(repo.path('prod/p'), SECRET);
+    await window.run('workbench.action.keepEditor');
+    await window.open(repo.write({ 'a.gpg': forBoth('old') }).path('a.gpg'), 'old');
+    await window.run('workbench.action.keepEditor');
+    await window.run('workbench.action.newGroupRight');
+    await window.open(repo.write({ plain: 'plain' }).path('plain'), 'plain');
+    const put = async (vscode, file, text) => {
+      const [uri, edit] = [vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' }), new vscode.WorkspaceEdit()];
+      await vscode.workspace.openTextDocument(uri);
+      edit.replace(uri, new vscode.Range(0, 0, 9, 0), text);
+      return vscode.workspace.applyEdit(edit);
+    };
+    repo.write({ 'a.gpg': forBoth(SECRET) });
+    await window.draws(SECRET.trim());
+    await window.run('workbench.action.focusFirstEditorGroup');
+    await window.type('!');
+    await eventually(() => assert.equal(repo.decrypt('a.gpg'), `${SECRET}!`));
+    await window.run('workbench.action.focusSecondEditorGroup');
+    await window.api(put, repo.path('all/a'), SECRET);
+    await window.dialog('Save a for other readers?', 'Cancel');
+    await window.notification('was not saved. Until you save');
+    await holds('all/a', 'a\n');
+  });
+
+  test('two passphrases are two sets of readers', async (window) => {
+    const under = (passphrase) =>
+      user.gpg(passphrase, '--symmetric', '--s2k-count=65536', `--passphrase=${passphrase}`);
+    repo.write({ 'one.gpg': under('one'), 'two.gpg': under('two') });
+    await window.start('vscode.open', repo.path('one.gpg'));
+    await window.answer('Enter the passphrase for one.gpg', 'one');
+    await window.settlesOn('one');
+    await saveOver(window, 'two.gpg');
+    await window.answer('Enter the passphrase for two.gpg', 'two');
+    await window.dialog('Who is to read two.gpg?', 'Readers of one.gpg');
+    await window.hasTabs('two.gpg decrypted');
+    await window.type('!');
+    await eventually(() => assert.equal(String(user.gpg(repo.bytes('two.gpg'), '--passphrase=one', '-d')), 'one!'));
+  });
+
+  test('typing through a rename loses no key', async (window) => {
+    await window.open(repo.path('all/a'), 'a\n');
+    await window.type('x');
+    const typing = window.typeUnevenly('abcdefghijklmnop', [60, 360, 90, 500]);
+    await window.rename(repo.path('all/a'), repo.path('all/c'));
+    await typing;
+    await window.hasTabs('c decrypted');
+    await holds('all/c', 'a\nxabcdefghijklmnop');
   });
 
   test('a locked file that is moved to another group, or out of its rule, can be moved back', async (window) => {
