@@ -63,22 +63,6 @@ function linkBuiltIns(directory) {
   return directory;
 }
 
-/** Runs in the page. */
-async function storedEditors() {
-  const { indexedDB } = globalThis;
-  const result = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
-  let text = '';
-  for (const { name } of await indexedDB.databases()) {
-    if (!name.startsWith('vscode-web-state-db-')) continue;
-    const database = await result(indexedDB.open(name));
-    text += await result(
-      database.transaction('ItemTable').objectStore('ItemTable').get('memento/workbench.parts.editor'),
-    );
-    database.close();
-  }
-  return text;
-}
-
 /** Runs `npm run package`'s script. */
 export function packageExtension(out, ...args) {
   execFileSync(process.execPath, [path.join(project, 'scripts/package.mjs'), '--out', out, ...args], { stdio: 'pipe' });
@@ -163,15 +147,11 @@ export class VSCode {
   /** Reloads a window, which keeps its editors and their unsaved text. The extension starts by itself. */
   async reload(window) {
     const { page, socket, formerSettings } = window;
-    // In a browser, VS Code stores its list of editors every few seconds, and not reliably as the page goes.
-    const open = (vscode) => vscode.window.tabGroups.activeTabGroup.tabs.map(({ input }) => input.uri.fsPath);
-    const files = await window.api(open);
-    await eventually(async () => {
-      const stored = await page.evaluate(storedEditors);
-      if (!files.every((file) => stored.includes(file))) throw new Error(`${files} are not in ${stored}`);
-    });
     const connection = once(this.runners, 'connection', { signal: AbortSignal.timeout(2 * PATIENCE) });
-    const [[next]] = await Promise.all([connection, page.reload()]);
+    await window.api(
+      (vscode) => void setTimeout(() => vscode.commands.executeCommand('workbench.action.reloadWindow')),
+    );
+    const [next] = await connection;
     socket.destroy();
     return Object.assign(new Window(page, next), { formerSettings });
   }

@@ -156,8 +156,9 @@ export class Window {
     const dialog = this.quickInput(title);
     await dialog.locator('.monaco-list-row').first().waitFor();
     // In one step, and not by a key: the dialog closes at any moment, and Enter would answer whatever comes next.
-    const advance = ([widget], file) => {
-      const box = widget?.querySelector('.quick-input-box input');
+    const advance = ([widget], { title, file }) => {
+      // The question about replacing a file takes the same widget, with the same path, and may have come meanwhile.
+      const box = widget?.textContent.includes(title) ? widget.querySelector('.quick-input-box input') : undefined;
       if (box?.value === file) {
         [...widget.querySelectorAll('.monaco-button')].find((button) => button.textContent === 'OK').click();
       } else if (box) {
@@ -166,7 +167,9 @@ export class Window {
       }
       return box === undefined;
     };
-    await eventually(async () => assert.ok(await dialog.evaluateAll(advance, file), `${file} was not accepted`));
+    await eventually(async () =>
+      assert.ok(await dialog.evaluateAll(advance, { title, file }), `${file} was not accepted`),
+    );
   }
 
   /** Clicks a button of a modal dialog, and gives the dialog's text. */

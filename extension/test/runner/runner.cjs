@@ -17,3 +17,6 @@ exports.activate = () => {
     socket.write(`${reply}\n`);
   });
 };
+
+// It takes a moment, as that of a language server does. The host is then still there when VS Code cancels its calls.
+exports.deactivate = () => new Promise((resolve) => setTimeout(resolve, 50));

@@ -93,7 +93,9 @@ suite('personal keys', prepare, (test) => {
       await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
       await window.hasTabs();
     }
+    await window.run('notifications.showList');
     assert.deepEqual(await window.notifications(), []);
+    await window.run('notifications.hideList');
   });
 
   test("Forget Passphrases reaches GnuPG's agent, which keeps none under askForPassphrase", async (window, {
@@ -121,12 +123,12 @@ suite('personal keys', prepare, (test) => {
     assert.throws(() => folder.decrypt('two.gpg'), /GnuPG could not/);
   });
 
-  test('a window that closes over a notification ends its extension host', async (window, { reopen }) => {
+  test('a reload over a notification ends the old extension host', async (window, { reload }) => {
     await window.start('vscode.open', secret('held.gpg'));
     await window.answer('Enter the passphrase', PASSPHRASE);
     await window.notification('Remember the passphrase');
     const host = await window.api(() => process.pid);
-    await reopen(folder.root);
+    await reload();
     await eventually(() => assert.throws(() => process.kill(host, 0), /ESRCH/));
   });
 
