@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { explain, hasCode, systemCode } from './errors';
 import { inBackground, showFailure } from './ui/dialogs';
-import { allTabs, closeTabs, isLoaded, shows, urisOf } from './ui/tabs';
+import { closeTabs, hasTab, isLoaded, shows, urisOf } from './ui/tabs';
 import { withoutLinks } from './ui/text';
 
 /** Gives an action's errors the types that VS Code documents for a file system. */
@@ -17,7 +17,7 @@ export async function withFileErrors<T>(uri: vscode.Uri, action: () => Promise<T
 export function explainedInPlaceOfEditor<T>(uri: vscode.Uri, reading: Promise<T>): Promise<T> {
   return reading.catch((error: unknown) => {
     const isAbsent = toFileError(error, uri).code === 'FileNotFound';
-    if (!isAbsent && !isLoaded(uri) && allTabs().some(shows(uri))) {
+    if (!isAbsent && !isLoaded(uri) && hasTab(uri)) {
       showFailure(error);
       inBackground(() => closeTabs((tab) => shows(uri)(tab) && urisOf(tab).length <= 2));
     }

@@ -12,7 +12,7 @@ import type { Keys } from '../keys/keys';
 import { LockedFile } from '../locked/locked-file';
 import type { SealedContent } from '../locked/sealed-content';
 import { hasEncryptedName } from '../settings';
-import { allTabs, shows, urisOf } from '../ui/tabs';
+import { hasTab, urisOf } from '../ui/tabs';
 import { parseUri, SCHEMES, toUri } from '../uris';
 import type { DecryptedFile, WriteOptions } from './decrypted-file';
 import { unlessAbsent } from './disk';
@@ -40,7 +40,7 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
     this.own(
       vscode.window.tabGroups.onDidChangeTabs(({ closed }) => {
         for (const uri of closed.flatMap(urisOf).filter(({ scheme }) => scheme === SCHEMES.decrypted)) {
-          if (allTabs().some(shows(uri))) continue;
+          if (hasTab(uri)) continue;
           this.files.get(uri.toString())?.closed();
           this.moves.forget(uri.fsPath);
         }

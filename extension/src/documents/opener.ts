@@ -7,7 +7,7 @@ import type { Keys } from '../keys/keys';
 import type { SealedContent } from '../locked/sealed-content';
 import { hasEncryptedName, innerName } from '../settings';
 import { type Actions, command, notify } from '../ui/dialogs';
-import { allTabs, type Place, shows } from '../ui/tabs';
+import { hasTab, type Place } from '../ui/tabs';
 import { baseName, plaintextOf, SCHEMES } from '../uris';
 import type { Moves } from './moves';
 import { pictureType, showPicture } from './pictures';
@@ -40,7 +40,7 @@ export class Opener {
     }
     if (!isLocked && !hasEncryptedName(uri)) return uri;
     const plaintext = isLocked ? await this.sealed.plaintextOf(uri) : plaintextOf(uri);
-    if (plaintext === uri || allTabs().some(shows(plaintext))) return plaintext;
+    if (plaintext === uri || hasTab(plaintext)) return plaintext;
     try {
       if (!isLocked) return (await this.prepare(uri)) ? plaintext : uri;
       if (uri.scheme === 'file') warnIfBinary(uri, await this.sealed.prepare(uri), { Unlock: command('unlock', uri) });

@@ -7,7 +7,17 @@ import { Owner } from '../disposables';
 import { MessageFile } from '../encrypted/message-file';
 import { Cancelled } from '../errors';
 import { choose, inBackground } from '../ui/dialogs';
-import { activeUri, allTabs, type Document, isUnsaved, openDocuments, sameUri, shows, urisOf } from '../ui/tabs';
+import {
+  activeUri,
+  allTabs,
+  type Document,
+  hasTab,
+  isUnsaved,
+  openDocuments,
+  sameUri,
+  shows,
+  urisOf,
+} from '../ui/tabs';
 import { listing } from '../ui/text';
 import { baseName, SCHEMES } from '../uris';
 import type { DecryptedFiles } from './decrypted-files';
@@ -62,7 +72,7 @@ export class Readers extends Owner {
     this.own(
       vscode.window.tabGroups.onDidChangeTabs(({ closed }) => {
         for (const uri of closed.flatMap(urisOf)) {
-          if (!allTabs().some(shows(uri))) this.note(uri, () => this.remember(uri, undefined));
+          if (!hasTab(uri)) this.note(uri, () => this.remember(uri, undefined));
         }
       }),
     );
@@ -103,8 +113,8 @@ export class Readers extends Owner {
     const { uri } = target;
     if (uri.scheme !== SCHEMES.decrypted) return;
     const source = sameUri(activeUri(), uri) ? undefined : twinOf(target);
-    const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
     if (!source && !mayBeUndo) return;
+    const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
     this.note(uri, async () => {
       const own = this.origin(uri) ?? UNKNOWN;
       if (!source) return this.remember(uri, { ...own, limits: joined(own.limits, own.earlier) });
@@ -140,7 +150,7 @@ export class Readers extends Owner {
       const lent = await lender.readers();
       if (!limits.some((limit) => exceeds(lent, limit)) && lent.join() !== present.join()) {
         const take = `Readers of ${baseName(from)}`;
-        const isNew = present.length === 0 && !allTabs().some(shows(uri));
+        const isNew = present.length === 0 && !hasTab(uri);
         const answer = isNew ? take : await choose(`Who is to read ${name}?`, detail(lent), take, 'Its Own Readers');
         if (answer === take) file.takeReadersOf(lender);
         return;
@@ -157,7 +167,7 @@ export class Readers extends Owner {
     if (!sameUri(activeUri(), uri)) return;
     await vscode.commands.executeCommand(`workbench.action.${wasOpen ? 'files.revert' : 'revertAndCloseActiveEditor'}`);
     if (inFront) await vscode.commands.executeCommand('vscode.open', inFront);
-    if (allTabs().some(shows(uri))) await this.accept(uri);
+    if (hasTab(uri)) await this.accept(uri);
   }
 }
 

@@ -10,8 +10,9 @@ import type { Opener } from '../documents/opener';
 import { requireSaved } from '../documents/unsaved';
 import type { Repositories } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
+import { ownLockedGroups } from '../repos/standing';
 import { choose, command, inBackground, notify } from '../ui/dialogs';
-import { activeUri, allTabs, shows } from '../ui/tabs';
+import { activeUri, hasTab } from '../ui/tabs';
 import { listing } from '../ui/text';
 import { isBlob } from './ciphertext';
 import type { LockedEditors } from './locked-editors';
@@ -19,16 +20,13 @@ import type { SealedContent } from './sealed-content';
 
 /** The user's own plaintext, in the locked groups that they are in. */
 export function leftOpen(repository: Repository): SealedFile[] {
-  const { files = [], groups = [] } = repository.status ?? {};
-  const mine = groups.filter(({ unlocked, members }) => !unlocked && members.some(({ you }) => you));
+  const files = repository.status?.files ?? [];
+  const mine = ownLockedGroups(repository.status);
   const hasContent = ({ path }: SealedFile): boolean =>
     Boolean(statSync(repository.uriOf(path).fsPath, { throwIfNoEntry: false })?.size);
   return files.filter(
     (file) =>
-      file.work_tree === 'plaintext' &&
-      file.stored !== 'plaintext' &&
-      mine.some(({ name }) => name === file.group) &&
-      hasContent(file),
+      file.work_tree === 'plaintext' && file.stored !== 'plaintext' && mine.includes(file.group) && hasContent(file),
   );
 }
 
@@ -57,7 +55,7 @@ export class LeftOpen extends Owner {
 
   async seal(repository: Repository, file: vscode.Uri): Promise<void> {
     await requireSaved(file);
-    const [stored, wasOpen] = [await readStored(file.fsPath), allTabs().some(shows(file))];
+    const [stored, wasOpen] = [await readStored(file.fsPath), hasTab(file)];
     if (!stored || isBlob(stored.content)) return;
     await this.editors.during([file], () => this.sealed.replace(file, stored.version, stored.content));
     await repository.refresh();

@@ -10,7 +10,7 @@ import { show } from '../documents/opener';
 import type { Repositories } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
 import { command, inBackground, notify } from '../ui/dialogs';
-import { allTabs, closeTabs, type Place, placeOf, sameUri, shows, urisOf } from '../ui/tabs';
+import { allTabs, closeTabs, hasTab, type Place, placeOf, sameUri, shows, urisOf } from '../ui/tabs';
 import { few } from '../ui/text';
 import { baseName, fileOf, plaintextOf, SCHEMES } from '../uris';
 import { hasBlob, stateOnDisk } from './ciphertext';
@@ -82,7 +82,7 @@ export class LockedEditors extends Owner {
   private look(location: string): void {
     const file = vscode.Uri.file(location);
     if (this.away.has(location)) this.settled.trigger();
-    if (!allTabs().some(shows(file))) return;
+    if (!hasTab(file)) return;
     inBackground(async () => {
       if ((await stateOnDisk(location)) !== 'ciphertext') return;
       this.surprises.add(location);
@@ -101,7 +101,7 @@ export class LockedEditors extends Owner {
   private async bringBack(): Promise<void> {
     for (const [location, places] of this.away) {
       const [file, state] = [vscode.Uri.file(location), await stateOnDisk(location)];
-      const isOpen = [file, plaintextOf(file)].some((uri) => allTabs().some(shows(uri)));
+      const isOpen = [file, plaintextOf(file)].some((uri) => hasTab(uri));
       if (state === 'ciphertext' && !isOpen) continue;
       this.away.delete(location);
       if (state !== 'absent' && !isOpen) for (const place of places) await show(file, place);
@@ -115,7 +115,7 @@ export class LockedEditors extends Owner {
     for (const file of [...this.surprises].map((location) => vscode.Uri.file(location))) {
       this.surprises.delete(file.fsPath);
       if (this.away.has(file.fsPath)) closed.push(file);
-      else if (allTabs().some(shows(file)) && (await stateOnDisk(file.fsPath)) === 'ciphertext') unsaved.push(file);
+      else if (hasTab(file) && (await stateOnDisk(file.fsPath)) === 'ciphertext') unsaved.push(file);
     }
     if (closed.length > 0) {
       notify('info', `Closed ${few(closed.map(baseName))}, now locked.`, {

@@ -12,7 +12,7 @@ import { showWarnings } from '../operations';
 import { announceRoot } from '../repos/change';
 import { workTreeAround } from '../repos/repositories';
 import type { Repository } from '../repos/repository';
-import { isMember } from '../repos/standing';
+import { ownLockedGroups } from '../repos/standing';
 import type { Services } from '../services';
 import { fileOf, INDEX, plaintextOf, toUri } from '../uris';
 import { isBlob, stateOnDisk } from './ciphertext';
@@ -104,9 +104,8 @@ export class SealedContent extends Owner {
 
   /** For a command that goes on without a file that it cannot open, and so never says that it needs a passphrase. */
   async passphraseFor(repository: Repository, neverAsks: boolean): Promise<string | undefined> {
-    const { groups = [], files = [] } = repository.status ?? {};
-    const locked = groups.filter((group) => isMember(group) && !group.unlocked).map(({ name }) => name);
-    const sample = files.find(
+    const locked = ownLockedGroups(repository.status);
+    const sample = repository.status?.files.find(
       ({ group, stored }) => locked.includes(group) && ['current_key', 'old_key'].includes(stored),
     );
     if (!sample) return undefined;

@@ -11,7 +11,7 @@ import { count, few } from '../ui/text';
 import { change } from './change';
 import { removalIn, unmergedIn } from './findings';
 import type { Repository } from './repository';
-import { isMember, lacksNewKey } from './standing';
+import { isMember, lacksNewKey, ownLockedGroups } from './standing';
 
 export class CatchUp extends Owner {
   /** What each clone lacked at the last attempt, so that one that was dismissed or failed is not repeated. */
@@ -67,7 +67,7 @@ export class CatchUp extends Owner {
 }
 
 function lockedMerges({ status }: Repository): string[] {
-  const groups = status?.groups.filter((group) => isMember(group) && !group.unlocked).map(({ name }) => name) ?? [];
+  const groups = ownLockedGroups(status);
   const paths = status ? unmergedIn(status) : [];
   return paths.filter((path) => status?.files.some((file) => file.path === path && groups.includes(file.group)));
 }
@@ -79,7 +79,7 @@ function lackOf(status: Status): string {
 
 /** Someone who was removed from one group has been told so, and still opens the others. */
 export function unlocking(repository: Repository, title: string): Operation {
-  const isRemoved = repository.status !== undefined && removalIn(repository.status) !== undefined;
+  const isRemoved = removalIn(repository.status) !== undefined;
   return { title, expects: ({ code }) => isRemoved && code === 'no_key' };
 }
 

@@ -8,8 +8,8 @@ export function unmergedIn({ findings }: Status): string[] {
 }
 
 /** What tells the user that they are out of a group which they were using here. */
-export function removalIn(status: Status): Finding | undefined {
-  const isOut = lostGroups(status).length > 0;
+export function removalIn(status: Status | undefined): Finding | undefined {
+  const isOut = status !== undefined && lostGroups(status).length > 0;
   return isOut ? status.findings.find(({ kind, path }) => kind === 'no_access' && path === null) : undefined;
 }
 

@@ -91,10 +91,8 @@ export async function nameArguments(title: string, { input, keys = [] }: NewKey)
   return [`--name=${await inputName(title, key.has_name ? key.name : '')}`];
 }
 
-export async function inputName(title: string, value: string): Promise<string> {
-  const prompt = 'The name that teammates will see.';
-  const validateInput = (name: string): string | undefined => (name.trim() === '' ? prompt : undefined);
-  return (await input({ title, prompt, value, validateInput })).trim();
+export function inputName(title: string, value: string): Promise<string> {
+  return inputText(title, 'The name that teammates will see.', value);
 }
 
 export function pickRole(title: string): Promise<Role> {

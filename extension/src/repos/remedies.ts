@@ -29,7 +29,7 @@ export function remediesOf(services: Services, repository: Repository, finding: 
     },
   };
   const fetch = { Fetch: () => runGit('fetch') };
-  const isRemoved = repository.status !== undefined && removalIn(repository.status) !== undefined;
+  const isRemoved = removalIn(repository.status) !== undefined;
 
   if (kind === 'ciphertext') return { Unlock: run('unlock') };
   if (fixable) return { 'Repair This Clone': run('repair') };

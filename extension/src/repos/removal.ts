@@ -25,7 +25,7 @@ export class Removal extends Owner {
     super();
     this.own(
       repositories.onDidChange((repository) => {
-        const message = repository.status && removalIn(repository.status)?.message;
+        const message = removalIn(repository.status)?.message;
         if (!repository.status || message === this.announced.get(repository)) return;
         this.announced.set(repository, message);
         inBackground(() => announceRemoval(repository));
@@ -35,7 +35,7 @@ export class Removal extends Owner {
 }
 
 export async function announceRemoval(repository: Repository): Promise<void> {
-  const [finding, here] = [repository.status && removalIn(repository.status), repository.uriOf('')];
+  const [finding, here] = [removalIn(repository.status), repository.uriOf('')];
   if (!finding) return;
   notify('warning', sentence(`In ${repository.name}, ${finding.message}`), {
     'Request Access': command('join', here),

@@ -12,6 +12,11 @@ export function isAdmin(group: Group): boolean {
   return group.members.some(({ you, role }) => you && role === 'admin');
 }
 
+/** The names of the groups that the user is in, and that are locked here. */
+export function ownLockedGroups(status: Status | undefined): string[] {
+  return status?.groups.filter((group) => isMember(group) && !group.unlocked).map(({ name }) => name) ?? [];
+}
+
 export function canManage(group: Group): boolean {
   return group.unlocked && isAdmin(group);
 }

@@ -84,9 +84,9 @@ export async function input(options: vscode.InputBoxOptions & { title: string; p
 }
 
 /** Asks for a line that is not blank, and trims it. */
-export async function inputText(title: string, prompt: string, placeHolder?: string): Promise<string> {
-  const validateInput = (value: string): string | undefined => (value.trim() === '' ? prompt : undefined);
-  return (await input({ title, prompt, placeHolder, validateInput })).trim();
+export async function inputText(title: string, prompt: string, value?: string): Promise<string> {
+  const validateInput = (text: string): string | undefined => (text.trim() === '' ? prompt : undefined);
+  return (await input({ title, prompt, value, validateInput })).trim();
 }
 
 export async function pickFile(title: string): Promise<vscode.Uri> {

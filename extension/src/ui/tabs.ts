@@ -32,6 +32,10 @@ export function shows(uri: vscode.Uri): (tab: vscode.Tab) => boolean {
   return (tab) => urisOf(tab).some((shown) => sameUri(shown, uri));
 }
 
+export function hasTab(uri: vscode.Uri): boolean {
+  return allTabs().some(shows(uri));
+}
+
 /** `background` is not in VS Code's types, and its commands for opening take it. */
 export type Place = vscode.TextDocumentShowOptions & { background?: boolean };
 
