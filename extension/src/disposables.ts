@@ -3,13 +3,16 @@ import type * as vscode from 'vscode';
 /** A base for things that hold subscriptions. */
 export class Owner implements vscode.Disposable {
   private readonly owned: vscode.Disposable[] = [];
+  private isDisposed = false;
 
   protected own<T extends vscode.Disposable>(disposable: T): T {
-    this.owned.push(disposable);
+    if (this.isDisposed) disposable.dispose();
+    else this.owned.push(disposable);
     return disposable;
   }
 
   dispose(): void {
+    this.isDisposed = true;
     for (const disposable of this.owned.splice(0)) disposable.dispose();
   }
 }

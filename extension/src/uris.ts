@@ -114,6 +114,12 @@ export function plaintextOf(uri: Uri): Uri {
   return toUri(uri.scheme === 'file' ? { kind: 'decrypted', file: uri } : { kind: 'snapshot', source: uri });
 }
 
+/** Whether a path is this folder, or below it. */
+export function isWithin(folder: string, location: string): boolean {
+  const relative = path.relative(folder, location);
+  return relative.split(path.sep)[0] !== '..' && !path.isAbsolute(relative);
+}
+
 export function baseName(uri: Uri): string {
   return path.posix.basename(uri.path);
 }

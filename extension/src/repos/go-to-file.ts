@@ -38,7 +38,8 @@ export class GoToFile extends Owner {
   private async consider(repository: Repository): Promise<void> {
     const [{ status }, key] = [repository, `goToFile:${repository.root}`];
     const files = JSON.stringify(status?.files.map((file) => [file.path, file.stored === 'untracked']));
-    if (!status || !canRead(status) || this.seen.get(repository) === files) return;
+    if (!status || !canRead(status) || this.answers.get(key) === 'offered') return;
+    if (this.seen.get(repository) === files) return;
     this.seen.set(repository, files);
     const hidden = await hiddenFiles(repository);
     if (this.answers.get(key) === 'include') return addExceptions(repository, hidden);

@@ -1,4 +1,4 @@
-// The work trees in this window: those that the Git extension finds, and any that a command is used in.
+// The work trees in this window: those that the Git extension finds, and any other whose files are used here.
 
 import { existsSync } from 'node:fs';
 import * as path from 'node:path';
@@ -9,7 +9,8 @@ import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { type GitApi, gitApi, type GitRepository, presenceOfFiles } from '../git/api';
 import { inBackground } from '../ui/dialogs';
-import { fileOf, SCHEMES } from '../uris';
+import { allTabs, urisOf } from '../ui/tabs';
+import { fileOf, isWithin, SCHEMES } from '../uris';
 import { Repository } from './repository';
 
 export class Repositories extends Owner {
@@ -35,9 +36,7 @@ export class Repositories extends Owner {
     this.own(
       vscode.workspace.onDidChangeWorkspaceFolders(({ removed }) => {
         for (const { root } of this.all) {
-          const isInside = ({ uri }: vscode.WorkspaceFolder): boolean =>
-            (root + path.sep).startsWith(uri.fsPath + path.sep);
-          if (removed.some(isInside) && !vscode.workspace.getWorkspaceFolder(vscode.Uri.file(root))) this.close(root);
+          if (removed.some(({ uri }) => overlap(root, uri.fsPath)) && !isInWindow(root)) this.close(root);
         }
       }),
     );
@@ -72,7 +71,11 @@ export class Repositories extends Owner {
     if (root === undefined) {
       throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
     }
-    return this.open(root);
+    if (this.byRoot.has(root) || isInWindow(root)) return this.open(root);
+    // Work that outlasts its folder or tab must not bring the repository back, with its offers and questions.
+    const unlisted = new Repository(root, this.binary);
+    unlisted.dispose();
+    return unlisted;
   }
 
   private open(root: string): Repository {
@@ -111,6 +114,19 @@ export class Repositories extends Owner {
     for (const repository of this.all) repository.dispose();
     super.dispose();
   }
+}
+
+function isInWindow(root: string): boolean {
+  return (
+    (vscode.workspace.workspaceFolders ?? []).some(({ uri }) => overlap(root, uri.fsPath)) ||
+    allTabs()
+      .flatMap(urisOf)
+      .some(({ fsPath }) => isWithin(root, fsPath))
+  );
+}
+
+function overlap(one: string, other: string): boolean {
+  return isWithin(one, other) || isWithin(other, one);
 }
 
 export function workTreeAround(file: vscode.Uri): string | undefined {

@@ -9,6 +9,7 @@ import type { Finding, SealedFile, Status } from '../binary/reports';
 import { Debouncer, Owner } from '../disposables';
 import { hasCode } from '../errors';
 import { gitDirectories, groupsByRule, trackedFiles } from '../git/clone';
+import { isWithin } from '../uris';
 import { unmergedIn, withoutRepeatsOfRemoval } from './findings';
 
 const QUIET_MILLISECONDS = 400;
@@ -66,8 +67,7 @@ export class Repository extends Owner {
   }
 
   contains(file: vscode.Uri): boolean {
-    const relative = this.pathOf(file);
-    return relative.split('/')[0] !== '..' && !path.isAbsolute(relative);
+    return isWithin(this.root, file.fsPath);
   }
 
   sealedFile(file: vscode.Uri): SealedFile | undefined {

@@ -74,6 +74,23 @@ suite('a workspace of several repositories', prepare, (test) => {
     assert.deepEqual(refreshes(code, plain), []);
   });
 
+  test('one that has left the workspace is listed again for a tab, but not for a late read', async (window) => {
+    await window.showFolders([worktree.root]);
+    const read = async (vscode, file) =>
+      String(
+        Buffer.from(await vscode.workspace.fs.readFile(vscode.Uri.file(file).with({ scheme: 'git-seal-decrypted' }))),
+      );
+    assert.equal(await window.api(read, mine.path('.env')), 'TOKEN=origin\n');
+    await window.run('gitSeal.refresh');
+    await window.start('gitSeal.showAccessLog');
+    await window.hasTabs('Access Log report');
+
+    await window.open(mine.path('.env'), 'TOKEN=origin\n');
+    await window.statusBar('locked').waitFor();
+    await window.tidy();
+    await window.showFolders([mine.root]);
+  });
+
   test('a missing, old or foreign program gets a clear message', async (window, { code }) => {
     const impostors = code.user.folder('programs', {
       old: '#!/bin/sh\necho git-seal 0.0.9\n',
