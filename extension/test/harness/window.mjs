@@ -200,22 +200,32 @@ export class Window {
     let turn = 0;
     const seen = await eventually(async () => {
       const { isOpen, drawn, total } = await centre.evaluateAll(survey);
-      if (!isOpen || drawn < total) await this.run('notifications.showList');
+      if (!isOpen || drawn < total) await this.#openNotifications();
       // Only the rows in sight are drawn, so each attempt brings another there.
       if (drawn < total) {
         await this.run('list.focusFirst');
         for (let step = turn++ % total; step > 0; step--) await this.run('list.focusDown');
       }
       const found = await rows.evaluateAll(use, button);
-      if (!found) assert.fail(`no notification with ${text} among: ${await this.notifications()}`);
+      if (!found) assert.fail(`no notification with ${text} among: ${await centre.allInnerTexts()}`);
       return found;
     });
     await this.run('notifications.hideList');
     return seen;
   }
 
-  notifications() {
-    return this.page.locator('.notification-list-item-message').allTextContents();
+  /** The messages that have not been dismissed. */
+  async notifications() {
+    await this.#openNotifications();
+    const messages = await this.page.locator('.notifications-center .notification-list-item-message').allTextContents();
+    await this.run('notifications.hideList');
+    return messages;
+  }
+
+  /** A centre that was opened empty keeps the rows that it got since, even dismissed ones, until it is closed twice. */
+  #openNotifications() {
+    const commands = ['showList', 'hideList', 'showList'].map((name) => `notifications.${name}`);
+    return this.api((vscode, commands) => vscode.commands.executeCommand('runCommands', { commands }), commands);
   }
 
   statusBar(state) {
@@ -325,17 +335,24 @@ export class Window {
     return this.view().locator('.monaco-list-row', { hasText: text });
   }
 
-  async inlineAction(text, action) {
+  /** A row to click. While VS Code redraws a view it shows the old rows, and tells no command which was clicked. */
+  async settledRow(text) {
     await this.run('gitSeal.view.focus');
-    await eventually(async () => {
-      await this.row(text)
-        .first()
-        .hover({ timeout: PATIENCE / 4 });
-      await this.row(text)
-        .first()
-        .getByRole('button', { name: action })
-        .click({ timeout: PATIENCE / 4 });
+    await this.run('gitSeal.refresh');
+    await this.api(async (vscode) => {
+      // The extension host holds a change back for 200 ms, and timers there run in order.
+      await new Promise((resolve) => setTimeout(resolve, 250));
+      // Each of these waits for one redraw: the one in progress, and the one that is queued behind it.
+      for (let redraw = 0; redraw < 2; redraw++)
+        await vscode.commands.executeCommand('workbench.actions.treeView.gitSeal.view.refresh');
     });
+    return this.row(text).first();
+  }
+
+  async inlineAction(text, action) {
+    const row = await this.settledRow(text);
+    await row.hover();
+    await row.getByRole('button', { name: action }).click();
   }
 
   tabs() {

@@ -42,7 +42,7 @@ suite('secrets to change', prepare, (test) => {
     await hasCount(window, 11);
     await eventually(async () => assert.deepEqual(await places(window), SECRET_LINES));
     for (const { message } of await marks(window)) assert.match(message, /^(?!.*zz).* is known to Bob/);
-    await window.row('MY_TOKEN').click();
+    await (await window.settledRow('MY_TOKEN')).click();
     await window.shows(FILES['.env']);
     assert.equal(await window.api((vscode) => vscode.window.activeTextEditor.selection.active.line), 2);
   });

@@ -223,6 +223,7 @@ suite('the first minute', prepare, (test) => {
 
   test('it ticks what is done, in a terminal too, and then does not offer to initialise', async (window) => {
     const repo = await show(window, user.withKey().repository('app', { '.env': 'A=1\n' }));
+    await window.api((vscode) => vscode.commands.executeCommand('setContext', 'gitSeal.hasBackedUpKey', false));
     await window.run('resetGettingStartedProgress');
     await window.run('gitSeal.getStarted');
     const step = (title) => window.page.locator('.getting-started-step', { hasText: title });

@@ -93,9 +93,7 @@ suite('personal keys', prepare, (test) => {
       await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
       await window.hasTabs();
     }
-    await window.run('notifications.showList');
     assert.deepEqual(await window.notifications(), []);
-    await window.run('notifications.hideList');
   });
 
   test("Forget Passphrases reaches GnuPG's agent, which keeps none under askForPassphrase", async (window, {

@@ -110,8 +110,14 @@ suite('Quick Fixes', prepare, (test) => {
     bobs.seal('rotate');
     bobs.commit('Theirs', { '.env': 'TOKEN=theirs\n' }).push();
     repo.commit('Ours', { '.env': 'TOKEN=ours\n' });
-    assert.throws(() => repo.git('pull'));
-    await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
+    const pullWithoutPassphrase = async () => {
+      assert.throws(() => repo.git('pull'));
+      await window.run('gitSeal.refresh');
+      await window.quickInput('Enter the passphrase').locator('input[type=password]').press('Escape');
+      await window.notification(/is not fully (unlocked|merged)/);
+      await window.run('notifications.clearAll');
+    };
+    await pullWithoutPassphrase();
     append('.env', 'MORE=1\n');
     repo.seal('unlock');
     await cures(window, 'unmerged', 'Drop My Edits and Merge Again', () =>
@@ -121,9 +127,8 @@ suite('Quick Fixes', prepare, (test) => {
 
     repo.git('merge', '--abort');
     repo.seal('lock');
-    assert.throws(() => repo.git('pull'));
+    await pullWithoutPassphrase();
     // The file is ciphertext now, and so has no editor.
-    await window.run('gitSeal.refresh');
     await window.statusBar('needs attention').click();
     await window.pick('git-seal: fixes', 'Fix a Problem');
     await window.pick('git-seal: Fix a Problem', 'Keep Only Our Side');

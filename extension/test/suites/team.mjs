@@ -182,13 +182,10 @@ suite('a team', prepare, (test) => {
     code,
   }) => {
     const [old, laptop] = [code.person('Dave'), code.person('Dave')];
-    // A view in sight has settled by the time that it shows a change. A redraw would take the menu's row away.
-    await window.run('gitSeal.view.focus');
-    await window.row('1 member').waitFor();
     repo.seal('member', 'add', '--role=user', old.sshKey().split(' ').slice(0, 2).join(' '));
     repo.commit('Add Dave');
     const fromMenu = async (row, title) => {
-      await window.row(row).click({ button: 'right' });
+      await (await window.settledRow(row)).click({ button: 'right' });
       await window.page.getByRole('menuitem', { name: title }).hover();
       await window.page.keyboard.press('Enter');
     };
