@@ -39,6 +39,8 @@ const UNKNOWN: Origin = { limits: [], earlier: [] };
 export class Readers extends Owner {
   /** The documents that a Save As is about to save, and that had no unsaved edits of their own. */
   private readonly targets = new Set<string>();
+  /** The documents that have got text from before or from elsewhere, since their last save began. */
+  private readonly aheadOfSave = new Set<string>();
   /** What is being noted or taken back. A save waits for it. */
   private noting: Promise<unknown> = Promise.resolve();
 
@@ -56,7 +58,7 @@ export class Readers extends Owner {
       );
     }
     for (const event of [workspace.onDidSaveTextDocument, workspace.onDidSaveNotebookDocument]) {
-      this.own(event(({ uri }: Document) => this.note(uri, () => this.accept(uri))));
+      this.own(event(({ uri }: Document) => this.note(uri, () => this.saved(uri))));
     }
     this.own(
       workspace.onDidChangeTextDocument(({ document, contentChanges, reason }) => {
@@ -93,6 +95,13 @@ export class Readers extends Owner {
     await this.remember(uri, { limits: present.length > 0 ? [present] : [], earlier: joined(earlier, passed) });
   }
 
+  /** A save vouches only for the text that it began with. */
+  private async saved(uri: vscode.Uri): Promise<void> {
+    if (!this.aheadOfSave.has(uri.toString())) return this.accept(uri);
+    const [present, own] = [await this.files.file(uri).readers(), this.origin(uri) ?? UNKNOWN];
+    await this.remember(uri, { ...own, limits: joined(own.limits, present.length > 0 ? [present] : []) });
+  }
+
   private origin(uri: vscode.Uri): Origin | undefined {
     return this.memory.get(`readers:${uri.toString()}`);
   }
@@ -117,18 +126,24 @@ export class Readers extends Owner {
     const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
     this.note(uri, async () => {
       const own = this.origin(uri) ?? UNKNOWN;
-      if (!source) return this.remember(uri, { ...own, limits: joined(own.limits, own.earlier) });
+      if (!source) return this.gotOtherText(uri, { ...own, limits: joined(own.limits, own.earlier) });
       // A document that was only reloaded is not unsaved, which is known after one more message from VS Code.
       await vscode.commands.executeCommand('noop');
       if (!isUnsaved(target)) return;
       if (!hadEdits) this.targets.add(uri.toString());
       const { limits } = this.origin(source) ?? UNKNOWN;
-      await this.remember(uri, { limits, earlier: joined(own.earlier, own.limits), source: source.toString() });
+      await this.gotOtherText(uri, { limits, earlier: joined(own.earlier, own.limits), source: source.toString() });
     });
+  }
+
+  private gotOtherText(uri: vscode.Uri, origin: Origin): Promise<void> {
+    this.aheadOfSave.add(uri.toString());
+    return this.remember(uri, origin);
   }
 
   private async approve(uri: vscode.Uri): Promise<void> {
     await this.noting;
+    this.aheadOfSave.delete(uri.toString());
     await this.ask(uri, this.origin(uri) ?? UNKNOWN).catch((error: unknown) => {
       if (!(error instanceof Cancelled)) throw error;
       if (this.targets.has(uri.toString())) this.note(uri, () => this.takeBack(uri));

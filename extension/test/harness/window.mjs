@@ -427,6 +427,12 @@ export class Window {
 
   /** Types at the end of the active editor. */
   async type(text) {
+    // A tab is there before its editor, and takes no keys until then.
+    const isReady = ({ window: { activeTextEditor, tabGroups }, TabInputText }) => {
+      const { input } = tabGroups.activeTabGroup.activeTab;
+      return !(input instanceof TabInputText) || String(input.uri) === String(activeTextEditor?.document.uri);
+    };
+    await eventually(async () => assert.ok(await this.api(isReady)));
     await this.run('workbench.action.focusActiveEditorGroup');
     await this.run('cursorBottom');
     await this.page.keyboard.type(text);

@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { notebook } from '../harness/samples.mjs';
+import { holdBack } from '../harness/slow.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -38,19 +39,15 @@ function call(window, method, ...args) {
 
 /** Opens a new file, types 1, and types 2 while the 1 is being encrypted. `save` starts that. */
 async function typeDuringSave(window, name, save) {
-  const [started, released] = [`${name}.started`, `${name}.released`];
-  const wait = `: >'${folder.path(started)}'; until [ -e '${folder.path(released)}' ]; do sleep 0.05; done`;
-  const script = `#!/bin/sh\n[ "$1" != encrypt ] || { ${wait}; }\nexec '${user.program}' "$@"\n`;
-  fs.chmodSync(folder.write({ slow: script }).path('slow'), 0o755);
-  await window.set('gitSeal.path', folder.path('slow'));
+  const encryption = await holdBack(window, user, 'encrypt');
   await window.open(secret(name, '0'), '0');
   await window.type('1');
   await window.shows('01');
   await save?.();
-  await eventually(() => assert.ok(folder.has(started)));
+  await encryption.hasStarted();
   await window.type('2');
   await window.shows('012');
-  folder.write({ [released]: '' });
+  encryption.release();
 }
 
 suite('no lost edits', prepare, (test) => {

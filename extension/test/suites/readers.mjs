@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict';
 import { filesHolding } from '../harness/people.mjs';
 import { notebook } from '../harness/samples.mjs';
+import { holdBack } from '../harness/slow.mjs';
 import { suite } from '../harness/suite.mjs';
 import { eventually } from '../harness/wait.mjs';
 
@@ -142,6 +143,22 @@ suite('other readers', prepare, (test) => {
     await window.shows(SECRET);
     await window.dialog('Save a for other readers?', 'Cancel');
     await holds('all/a', 'a\nx');
+  });
+
+  test('a save that ends after an Undo does not vouch for the text that came back', async (window) => {
+    const encryption = await holdBack(window, user, 'encrypt');
+    await window.open(repo.write({ 'a.gpg': user.encrypt(SECRET) }).path('a.gpg'), SECRET);
+    repo.write({ 'a.gpg': forBoth('open') });
+    await window.shows('open');
+    await window.type('!');
+    await window.dialog('Save a.gpg for other readers?', 'Save');
+    await encryption.hasStarted();
+    await window.run('undo');
+    await window.run('undo');
+    await window.shows(SECRET);
+    encryption.release();
+    await window.dialog('Save a.gpg for other readers?', 'Cancel');
+    assert.equal(repo.decrypt('a.gpg'), 'open!');
   });
 
   test('a copy is known for one wherever the focus is, and a reload that equals another file is none', async (window) => {
