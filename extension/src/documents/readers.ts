@@ -53,12 +53,10 @@ export class Readers extends Owner {
     const { workspace } = vscode;
     files.approvers.push((uri) => this.approve(uri));
     for (const event of [workspace.onDidOpenTextDocument, workspace.onDidOpenNotebookDocument]) {
-      this.own(
-        event(({ uri }: Document) => this.note(uri, async () => (this.origin(uri) ? undefined : this.accept(uri)))),
-      );
+      this.own(event(({ uri }: Document) => this.noteReaders(uri, (present) => this.opened(uri, present))));
     }
     for (const event of [workspace.onDidSaveTextDocument, workspace.onDidSaveNotebookDocument]) {
-      this.own(event(({ uri }: Document) => this.note(uri, () => this.saved(uri))));
+      this.own(event(({ uri }: Document) => this.noteReaders(uri, (present) => this.saved(uri, present))));
     }
     this.own(
       workspace.onDidChangeTextDocument(({ document, contentChanges, reason }) => {
@@ -89,16 +87,24 @@ export class Readers extends Owner {
 
   /** The text is what the file holds, and so is for the file's readers. */
   async accept(uri: vscode.Uri): Promise<void> {
-    const [present, { limits, earlier }] = [await this.files.file(uri).readers(), this.origin(uri) ?? UNKNOWN];
+    await this.acceptFor(uri, await this.files.file(uri).readers());
+  }
+
+  private async acceptFor(uri: vscode.Uri, present: string[]): Promise<void> {
+    const { limits, earlier } = this.origin(uri) ?? UNKNOWN;
     const passed = limits.filter((limit) => exceeds(present, limit));
     this.targets.delete(uri.toString());
     await this.remember(uri, { limits: present.length > 0 ? [present] : [], earlier: joined(earlier, passed) });
   }
 
+  private async opened(uri: vscode.Uri, present: string[]): Promise<void> {
+    if (!this.origin(uri)) await this.acceptFor(uri, present);
+  }
+
   /** A save vouches only for the text that it began with. */
-  private async saved(uri: vscode.Uri): Promise<void> {
-    if (!this.aheadOfSave.has(uri.toString())) return this.accept(uri);
-    const [present, own] = [await this.files.file(uri).readers(), this.origin(uri) ?? UNKNOWN];
+  private async saved(uri: vscode.Uri, present: string[]): Promise<void> {
+    if (!this.aheadOfSave.has(uri.toString())) return this.acceptFor(uri, present);
+    const own = this.origin(uri) ?? UNKNOWN;
     await this.remember(uri, { ...own, limits: joined(own.limits, present.length > 0 ? [present] : []) });
   }
 
@@ -110,11 +116,20 @@ export class Readers extends Owner {
     if (!isDeepStrictEqual(origin, this.origin(uri))) await this.memory.update(`readers:${uri.toString()}`, origin);
   }
 
+  /** Tasks run in the order of their events, and so may run late. What they need to know is looked up before. */
   private note(uri: vscode.Uri, task: () => Promise<void>): void {
     if (uri.scheme !== SCHEMES.decrypted) return;
     const done = this.noting.then(task);
     this.noting = done.catch(() => undefined);
     inBackground(() => done);
+  }
+
+  private noteReaders(uri: vscode.Uri, task: (present: string[]) => Promise<void>): void {
+    if (uri.scheme !== SCHEMES.decrypted) return;
+    const present = this.files.file(uri).readers();
+    // The task reports the failure.
+    present.catch(() => undefined);
+    this.note(uri, async () => task(await present));
   }
 
   /** VS Code tells nothing of a Save As. It gives a document that is not in front the text of another, and saves it. */
@@ -124,12 +139,12 @@ export class Readers extends Owner {
     const source = sameUri(activeUri(), uri) ? undefined : twinOf(target);
     if (!source && !mayBeUndo) return;
     const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
+    // A document that was only reloaded is not unsaved, which is known after one more message from VS Code.
+    const isCopy = source && vscode.commands.executeCommand('noop').then(() => isUnsaved(target));
     this.note(uri, async () => {
       const own = this.origin(uri) ?? UNKNOWN;
       if (!source) return this.gotOtherText(uri, { ...own, limits: joined(own.limits, own.earlier) });
-      // A document that was only reloaded is not unsaved, which is known after one more message from VS Code.
-      await vscode.commands.executeCommand('noop');
-      if (!isUnsaved(target)) return;
+      if (!(await isCopy)) return;
       if (!hadEdits) this.targets.add(uri.toString());
       const { limits } = this.origin(source) ?? UNKNOWN;
       await this.gotOtherText(uri, { limits, earlier: joined(own.earlier, own.limits), source: source.toString() });

@@ -162,6 +162,8 @@ suite('other readers', prepare, (test) => {
   });
 
   test('a copy is known for one wherever the focus is, and a reload that equals another file is none', async (window) => {
+    // So the readers of the first file are still being looked up when the reloaded one is typed in.
+    const status = await holdBack(window, user, 'status');
     await window.open(repo.path('prod/p'), SECRET);
     await window.run('workbench.action.keepEditor');
     await window.open(repo.write({ 'a.gpg': forBoth('old') }).path('a.gpg'), 'old');
@@ -178,6 +180,8 @@ suite('other readers', prepare, (test) => {
     await window.draws(SECRET.trim());
     await window.run('workbench.action.focusFirstEditorGroup');
     await window.type('!');
+    await window.shows(`${SECRET}!`);
+    status.release();
     await eventually(() => assert.equal(repo.decrypt('a.gpg'), `${SECRET}!`));
     await window.run('workbench.action.focusSecondEditorGroup');
     await window.api(put, repo.path('all/a'), SECRET);
