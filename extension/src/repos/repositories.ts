@@ -15,9 +15,11 @@ import { Repository } from './repository';
 
 export class Repositories extends Owner {
   private readonly byRoot = new Map<string, Repository>();
+  /** Those that the window shows. Work can outlast a folder or a tab, and then leads to no offer or question. */
+  private readonly listed = new Set<Repository>();
   private api: GitApi | undefined;
   private readonly changed = this.own(new vscode.EventEmitter<Repository>());
-  /** The repository was refreshed, or closed. */
+  /** A listed repository was refreshed, or one has entered or left the list. */
   readonly onDidChange = this.changed.event;
 
   constructor(private readonly binary: Binary) {
@@ -35,20 +37,22 @@ export class Repositories extends Owner {
     // The Git extension closes only those that it has opened itself.
     this.own(
       vscode.workspace.onDidChangeWorkspaceFolders(({ removed }) => {
-        for (const { root } of this.all) {
+        for (const root of this.byRoot.keys()) {
           if (removed.some(({ uri }) => overlap(root, uri.fsPath)) && !isInWindow(root)) this.close(root);
         }
+        this.relist();
       }),
     );
+    this.own(vscode.window.tabGroups.onDidChangeTabs(() => this.relist()));
     this.own(
       vscode.workspace.onDidChangeConfiguration((event) => {
-        if (event.affectsConfiguration('gitSeal.path')) for (const repository of this.all) repository.schedule();
+        if (event.affectsConfiguration('gitSeal.path')) for (const each of this.byRoot.values()) each.schedule();
       }),
     );
   }
 
   get all(): Repository[] {
-    return [...this.byRoot.values()].sort((a, b) => a.root.localeCompare(b.root));
+    return inOrder(this.listed);
   }
 
   get sealed(): Repository[] {
@@ -57,7 +61,7 @@ export class Repositories extends Owner {
 
   /** The innermost known work tree around a file. */
   around(file: vscode.Uri): Repository | undefined {
-    return this.all.findLast((repository) => repository.contains(file));
+    return inOrder(this.byRoot.values()).findLast((repository) => repository.contains(file));
   }
 
   sealedFile(file: vscode.Uri): SealedFile | undefined {
@@ -71,21 +75,30 @@ export class Repositories extends Owner {
     if (root === undefined) {
       throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
     }
-    if (this.byRoot.has(root) || isInWindow(root)) return this.open(root);
-    // Work that outlasts its folder or tab must not bring the repository back, with its offers and questions.
-    const unlisted = new Repository(root, this.binary);
-    unlisted.dispose();
-    return unlisted;
+    return this.open(root);
   }
 
   private open(root: string): Repository {
     let repository = this.byRoot.get(root);
     if (!repository) {
       const opened = new Repository(root, this.binary);
-      opened.onDidRefresh(() => this.changed.fire(opened));
+      opened.onDidRefresh(() => this.listed.has(opened) && this.changed.fire(opened));
       this.byRoot.set(root, (repository = opened));
+      if (this.isShown(root)) this.listed.add(opened);
     }
     return repository;
+  }
+
+  private isShown(root: string): boolean {
+    return isInWindow(root) || Boolean(this.api?.repositories.some(({ rootUri }) => rootUri.fsPath === root));
+  }
+
+  private relist(): void {
+    for (const repository of this.byRoot.values()) {
+      if (this.isShown(repository.root) === this.listed.has(repository)) continue;
+      if (!this.listed.delete(repository)) this.listed.add(repository);
+      this.changed.fire(repository);
+    }
   }
 
   private async connect(): Promise<void> {
@@ -95,6 +108,7 @@ export class Repositories extends Owner {
     const follow = (found: GitRepository): void => {
       if (found.rootUri.scheme !== 'file') return;
       const root = this.open(found.rootUri.fsPath).root;
+      this.relist();
       this.own(found.state.onDidChange(() => this.byRoot.get(root)?.noteGitStatus(presenceOfFiles(found))));
     };
     api.repositories.forEach(follow);
@@ -107,13 +121,17 @@ export class Repositories extends Owner {
     if (!repository) return;
     this.byRoot.delete(root);
     repository.dispose();
-    this.changed.fire(repository);
+    if (this.listed.delete(repository)) this.changed.fire(repository);
   }
 
   override dispose(): void {
-    for (const repository of this.all) repository.dispose();
+    for (const repository of this.byRoot.values()) repository.dispose();
     super.dispose();
   }
+}
+
+function inOrder(repositories: Iterable<Repository>): Repository[] {
+  return [...repositories].sort((a, b) => a.root.localeCompare(b.root));
 }
 
 function isInWindow(root: string): boolean {

@@ -532,6 +532,7 @@ export class Window {
     for (const [name, value] of this.formerSettings) {
       if ((await this.#setting(name)) !== value) await this.set(name, value);
     }
+    await this.run('workbench.action.clearEditorHistoryWithoutConfirm');
     await this.run('gitSeal.forgetPassphrases');
     await this.run('notifications.clearAll');
   }

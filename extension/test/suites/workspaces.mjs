@@ -74,7 +74,7 @@ suite('a workspace of several repositories', prepare, (test) => {
     assert.deepEqual(refreshes(code, plain), []);
   });
 
-  test('one that has left the workspace is listed again for a tab, but not for a late read', async (window) => {
+  test('one that has left the workspace is listed only while a tab shows a file of it', async (window) => {
     await window.showFolders([worktree.root]);
     const read = async (vscode, file) =>
       String(
@@ -88,7 +88,7 @@ suite('a workspace of several repositories', prepare, (test) => {
     await window.open(mine.path('.env'), 'TOKEN=origin\n');
     await window.statusBar('locked').waitFor();
     await window.tidy();
-    await window.showFolders([mine.root]);
+    await window.statusBar('unlocked').waitFor();
   });
 
   test('a missing, old or foreign program gets a clear message', async (window, { code }) => {
