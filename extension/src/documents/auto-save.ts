@@ -5,7 +5,7 @@ import * as vscode from 'vscode';
 import { Debouncer, Owner } from '../disposables';
 import { settings } from '../settings';
 import { type Actions, inBackground, notify } from '../ui/dialogs';
-import { activeUri, type Document, isUnsaved, openDocuments, sameUri } from '../ui/tabs';
+import { activeUri, type Document, heardFromWindow, isUnsaved, openDocuments, sameUri } from '../ui/tabs';
 import { baseName, SCHEMES } from '../uris';
 import type { Encodings } from './encodings';
 import type { Readers } from './readers';
@@ -76,6 +76,8 @@ class Saver {
   private async save(): Promise<void> {
     const { document } = this;
     await this.readers.afterSaveAs(document.uri);
+    // A busy window may have turned to another tab, and not have said so yet.
+    if (isUnsaved(document) && mayBeTidied(document)) await heardFromWindow();
     if (this.paused || !settings.autoSave() || !isUnsaved(document)) return;
     if (this.encodings.isMisread(document.uri)) {
       this.pause('was not saved, because some of its characters were misread', this.encodings.waysOut(document.uri));

@@ -12,14 +12,17 @@ import type { Keys } from '../keys/keys';
 import { LockedFile } from '../locked/locked-file';
 import type { SealedContent } from '../locked/sealed-content';
 import { hasEncryptedName } from '../settings';
+import { notify } from '../ui/dialogs';
 import { hasTab, urisOf } from '../ui/tabs';
-import { parseUri, SCHEMES, toUri } from '../uris';
+import { baseName, parseUri, SCHEMES, toUri } from '../uris';
 import type { DecryptedFile, WriteOptions } from './decrypted-file';
 import { unlessAbsent } from './disk';
 import { Moves } from './moves';
 
 const { Changed, Created, Deleted } = vscode.FileChangeType;
 const POLL_MILLISECONDS = 500;
+const NOT_SECRET =
+  'Saving there would put the plaintext on disk. Use a name that ends in .gpg, or a path that is sealed.';
 
 export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   private readonly changed = this.own(new vscode.EventEmitter<vscode.FileChangeEvent[]>());
@@ -89,11 +92,13 @@ export class DecryptedFiles extends Owner implements vscode.FileSystemProvider {
   }
 
   private async approve(uri: vscode.Uri, content: Uint8Array): Promise<void> {
-    if (!(await this.isSecret(uri))) {
-      const advice = 'Use a name that ends in .gpg, or a path that is sealed.';
-      throw vscode.FileSystemError.Unavailable(`Saving there would put the plaintext on disk. ${advice}`);
-    }
+    if (!(await this.isSecret(uri))) throw vscode.FileSystemError.Unavailable(NOT_SECRET);
     for (const approve of this.approvers) await approve(uri, content);
+  }
+
+  /** An ordinary file is read-only here, and VS Code gives up a Save As over such a one without a word. */
+  async explainIfReadOnly(uri: vscode.Uri): Promise<void> {
+    if (!(await this.isSecret(uri))) notify('error', `${baseName(uri)} was not replaced. ${NOT_SECRET}`);
   }
 
   private async isSecret(uri: vscode.Uri): Promise<boolean> {

@@ -12,6 +12,7 @@ import {
   allTabs,
   type Document,
   hasTab,
+  heardFromWindow,
   isUnsaved,
   openDocuments,
   sameUri,
@@ -140,11 +141,11 @@ export class Readers extends Owner {
     if (!source && !mayBeUndo) return;
     const hadEdits = allTabs().some((tab) => shows(uri)(tab) && tab.isDirty);
     // A document that was only reloaded is not unsaved, which is known after one more message from VS Code.
-    const isCopy = source && vscode.commands.executeCommand('noop').then(() => isUnsaved(target));
+    const isCopy = source && heardFromWindow().then(() => isUnsaved(target));
     this.note(uri, async () => {
       const own = this.origin(uri) ?? UNKNOWN;
       if (!source) return this.gotOtherText(uri, { ...own, limits: joined(own.limits, own.earlier) });
-      if (!(await isCopy)) return;
+      if (!(await isCopy)) return this.files.explainIfReadOnly(uri);
       if (!hadEdits) this.targets.add(uri.toString());
       const { limits } = this.origin(source) ?? UNKNOWN;
       await this.gotOtherText(uri, { limits, earlier: joined(own.earlier, own.limits), source: source.toString() });

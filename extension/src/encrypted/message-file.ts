@@ -78,6 +78,8 @@ export class MessageFile extends DecryptedFile {
       return replace(this.locate(), stored, (draft) => fs.writeFile(draft, ''));
     const audience = this.newReaders ?? model ?? { recipients: await this.firstReaders(isOrphan) };
     const mode = (borrowed ?? stored ?? model)?.stats.mode ?? (isOrphan ? PRIVATE : undefined);
+    const mayBeSigned = !this.model || this.messages.signaturesOf(uri).length > 0;
+    if ('content' in audience && mayBeSigned) await this.messages.recallPassphrase(uri, audience.content);
     let warnings: string[] = [];
     const encrypt = async (draft: string): Promise<void> => {
       if ('content' in audience) await fs.writeFile(draft, audience.content, { flag: 'wx', mode: PRIVATE });

@@ -7,6 +7,7 @@ import { Owner } from '../disposables';
 import { SealError } from '../errors';
 import { Holders } from '../keys/holders';
 import type { Holder, Passphrases } from '../keys/passphrases';
+import { baseName } from '../uris';
 
 /** Whom a message is for: those of an existing one, or the ones named. */
 export type Audience = { like: string } | { recipients: string[]; armored?: boolean };
@@ -73,7 +74,12 @@ export class Messages extends Owner {
       )
       .catch(reword);
     this.noteSignatures(uri, signed_by ? [{ status: 'good', ...signed_by }] : []);
-    return warnings;
+    return warnings.map((warning) => warning.replaceAll(output, () => baseName(uri)));
+  }
+
+  /** Signing again takes the passphrase, which may have been forgotten. Without it, the save says what was lost. */
+  async recallPassphrase(uri: vscode.Uri, ciphertext: Uint8Array): Promise<void> {
+    if (!this.holders.has(uri)) await this.open(ciphertext, this.holders.of(uri)).catch(() => undefined);
   }
 
   /** For a file that is to get the readers of another, who may go by its passphrase. */

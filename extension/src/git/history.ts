@@ -10,14 +10,14 @@ const LOG = ['-c', 'log.follow=false', 'log', '--no-show-signature', '--date-ord
 
 export interface Commit {
   id: string;
-  parent: string | undefined;
+  parents: string[];
   author: string;
   date: string;
   subject: string;
 }
 
 export interface FileCommit extends Commit {
-  /** The file's path in the commit, and in its parent. */
+  /** The file's path in the commit, and in its first parent. */
   path: string;
   oldPath: string;
 }
@@ -27,7 +27,7 @@ async function log(root: string, ...args: string[]): Promise<Commit[]> {
   if ((await resolveCommit(root, 'HEAD')) === undefined) return [];
   return (await git(root, [...LOG, ...args])).split('\0').flatMap((entry) => {
     const [id = '', parents = '', author = '', date = '', subject = ''] = entry.split('\n');
-    return id === '' ? [] : [{ id, parent: parents.split(' ')[0] || undefined, author, date, subject }];
+    return id === '' ? [] : [{ id, parents: parents.split(' ').filter(Boolean), author, date, subject }];
   });
 }
 
@@ -44,16 +44,28 @@ export async function commitsOfFile(
   file: string,
   formerPath: (parent: string, id: string, path: string) => Promise<string | undefined>,
 ): Promise<FileCommit[]> {
-  const found: FileCommit[] = [];
-  for (let [from, path] = ['HEAD', file]; found.length < MOST_COMMITS;) {
-    const commits = (await log(root, from, '--', path)).map((commit) => ({ ...commit, path, oldPath: path }));
-    found.push(...commits);
-    const first = commits.at(-1);
-    const oldPath = first?.parent === undefined ? undefined : await formerPath(first.parent, first.id, path);
-    if (first?.parent === undefined || oldPath === undefined) break;
-    [from, path, first.oldPath] = [first.parent, oldPath, oldPath];
+  const found = new Map<string, FileCommit>();
+  // Each name, with the commits at which the file still had it. The loop adds to this list.
+  const names = [{ path: file, tips: ['HEAD'] }];
+  for (const { path, tips } of names) {
+    const [range, former] = [[...tips, '--', path], new Map<string, string[]>()];
+    const adding = new Set(
+      (await log(root, '-m', '--no-renames', '--diff-filter=A', '-s', ...range)).map(({ id }) => id),
+    );
+    for (const commit of await log(root, ...range)) {
+      if (found.has(commit.id) || found.size === MOST_COMMITS) continue;
+      const entry = { ...commit, path, oldPath: path };
+      found.set(commit.id, entry);
+      for (const parent of adding.has(commit.id) ? commit.parents : []) {
+        const oldPath = await formerPath(parent, commit.id, path);
+        if (oldPath === undefined) continue;
+        if (parent === commit.parents[0]) entry.oldPath = oldPath;
+        former.set(oldPath, [...(former.get(oldPath) ?? []), parent]);
+      }
+    }
+    for (const [oldPath, parents] of former) names.push({ path: oldPath, tips: parents });
   }
-  return found.slice(0, MOST_COMMITS);
+  return [...found.values()];
 }
 
 /** The version that one of the Git extension's URIs names. Undefined if it is in no commit and not in the index. */

@@ -26,6 +26,10 @@ export class Holders<T> extends Owner {
     );
   }
 
+  has(uri: vscode.Uri): boolean {
+    return this.holders.has(uri.path);
+  }
+
   of(uri: vscode.Uri): Holder {
     const holder = this.holders.get(uri.path) ?? { name: baseName(uri) };
     this.holders.set(uri.path, holder);

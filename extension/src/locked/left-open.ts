@@ -67,8 +67,8 @@ export class LeftOpen extends Owner {
 
   private async offer(places: readonly vscode.Uri[]): Promise<void> {
     const files = places.filter(({ scheme }) => scheme === 'file');
-    for (const repository of new Set(files.flatMap((file) => this.repositories.around(file) ?? []))) {
-      if (!repository.status || repository.status.state === 'unlocked') continue;
+    for (const repository of new Set(await Promise.all(files.map((file) => this.repositories.readAround(file))))) {
+      if (!repository?.status || repository.status.state === 'unlocked') continue;
       const named = files.map((file) => repository.pathOf(file));
       // Most saves are of ordinary files, which need no new status.
       const mayBeSealed = files.some(isFolder) || (await repository.groupsOf(named)).size > 0;

@@ -36,7 +36,7 @@ export class SealedContent extends Owner {
     const state = await stateOnDisk(file.fsPath);
     if (state === 'ciphertext') return workTreeAround(file) !== undefined;
     if (uri.scheme === 'file' && state !== 'empty') return false;
-    const repository = this.services.repositories.around(file);
+    const repository = await this.services.repositories.readAround(file);
     if (!repository?.status || repository.status.state === 'unlocked') return false;
     const group = await this.groupOf(file);
     return group !== undefined && repository.isLocked({ group });

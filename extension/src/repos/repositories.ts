@@ -43,7 +43,8 @@ export class Repositories extends Owner {
         this.relist();
       }),
     );
-    this.own(vscode.window.tabGroups.onDidChangeTabs(() => this.relist()));
+    this.own(vscode.workspace.onDidOpenTextDocument(({ uri }) => this.notice([uri])));
+    this.own(vscode.window.tabGroups.onDidChangeTabs(({ opened }) => this.notice(opened.flatMap(urisOf))));
     this.own(
       vscode.workspace.onDidChangeConfiguration((event) => {
         if (event.affectsConfiguration('gitSeal.path')) for (const each of this.byRoot.values()) each.schedule();
@@ -64,6 +65,13 @@ export class Repositories extends Owner {
     return inOrder(this.byRoot.values()).findLast((repository) => repository.contains(file));
   }
 
+  /** The same, once it is known which of its files are sealed. */
+  async readAround(file: vscode.Uri): Promise<Repository | undefined> {
+    const repository = this.around(file);
+    if (repository && !repository.isRead) await repository.refresh();
+    return repository;
+  }
+
   sealedFile(file: vscode.Uri): SealedFile | undefined {
     return this.around(file)?.sealedFile(file);
   }
@@ -76,6 +84,15 @@ export class Repositories extends Owner {
       throw SealError.failed(`${file.fsPath} is not in a git repository`, 'run Git: Initialize Repository first');
     }
     return this.open(root);
+  }
+
+  /** A sealed file needs the same guards if it is outside the workspace, or nested too deeply for the Git extension. */
+  private notice(uris: vscode.Uri[]): void {
+    for (const file of vscode.workspace.isTrusted ? uris.flatMap((uri) => fileOf(uri) ?? []) : []) {
+      const root = workTreeAround(file);
+      if (root !== undefined && existsSync(path.join(root, '.git-seal'))) this.open(root);
+    }
+    this.relist();
   }
 
   private open(root: string): Repository {
@@ -102,6 +119,7 @@ export class Repositories extends Owner {
   }
 
   private async connect(): Promise<void> {
+    this.notice(allTabs().flatMap(urisOf));
     const api = vscode.workspace.isTrusted ? await gitApi() : undefined;
     if (!api || this.api) return;
     this.api = api;

@@ -93,7 +93,8 @@ export function reviewCommands(
       return;
     }
     const choices = commits.map((commit) => commitChoice(commit, commit));
-    const { id, parent, path, oldPath } = await pick(`History of ${baseName(file)}`, choices);
+    const { id, parents, path, oldPath } = await pick(`History of ${baseName(file)}`, choices);
+    const [parent] = parents;
     const right = version(repository, path, id);
     if (parent === undefined) return show(repository, [right], `added in ${shortId(id)}`, options);
     const left = version(repository, oldPath, parent);

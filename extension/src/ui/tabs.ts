@@ -53,6 +53,11 @@ export async function closeTabs(matches: (tab: vscode.Tab) => boolean): Promise<
   if (tabs.length > 0) await vscode.window.tabGroups.close(tabs, true);
 }
 
+/** Waits for the news of all that has happened in the window so far. */
+export async function heardFromWindow(): Promise<void> {
+  await vscode.commands.executeCommand('noop');
+}
+
 export type Document = vscode.TextDocument | vscode.NotebookDocument;
 
 export function openDocuments(): Document[] {

@@ -79,6 +79,22 @@ suite('encrypted files', prepare, (test) => {
     await holds('spaces.gpg', 'two ');
   });
 
+  test('nor does it save another tab, to which a busy window has turned meanwhile', async (window) => {
+    await window.set('files.trimTrailingWhitespace', true);
+    await window.open(folder.write({ plain: 'plain' }).path('plain'), 'plain');
+    await window.type('?');
+    await window.open(secret('a.gpg', 'a'), 'a');
+    await window.type('!');
+    const turnAfterFreezing = (tab) => {
+      for (const end = Date.now() + 1000; Date.now() < end;);
+      tab.dispatchEvent(new globalThis.MouseEvent('mousedown', { bubbles: true }));
+    };
+    await window.page.locator('.tab', { hasText: 'plain' }).evaluate(turnAfterFreezing);
+    await window.shows('plain?');
+    await holds('a.gpg', 'a!');
+    assert.equal(folder.read('plain'), 'plain');
+  });
+
   test('an empty file is a new one, for the default recipient', async (window) => {
     await window.open(folder.write({ 'fresh.asc': '' }).path('fresh.asc'), '');
     await window.type('new');
@@ -120,7 +136,7 @@ suite('encrypted files', prepare, (test) => {
     folder.write({ 'signed.gpg': bob.encrypt('signed', '--sign', '-r', user.email) });
     await window.open(folder.path('signed.gpg'), 'signed');
     await window.type('!');
-    await window.notification('Signature dropped');
+    await window.notification('Signature dropped: signed.gpg was signed');
     await holds('signed.gpg', 'signed!');
   });
 

@@ -96,6 +96,18 @@ suite('personal keys', prepare, (test) => {
     assert.deepEqual(await window.notifications(), []);
   });
 
+  test('a file that you signed is signed again after Forget Passphrases', async (window) => {
+    await window.start('vscode.open', folder.write({ 'a.gpg': user.encrypt('a', '--sign') }).path('a.gpg'));
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await window.settlesOn('a');
+    await window.run('gitSeal.forgetPassphrases');
+    await window.type('!');
+    await window.answer('Enter the passphrase', PASSPHRASE);
+    await eventually(() => assert.equal(folder.decrypt('a.gpg'), 'a!'));
+    await window.saved();
+    await window.page.locator('.statusbar-item', { hasText: 'Signed by Alice' }).waitFor();
+  });
+
   test("Forget Passphrases reaches GnuPG's agent, which keeps none under askForPassphrase", async (window, {
     context,
   }) => {

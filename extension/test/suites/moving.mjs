@@ -95,11 +95,15 @@ suite('keeping text, readers and mode', prepare, (test) => {
     await isShared('mine.gpg', 'text');
   });
 
-  test('Save As to a plain name writes nothing', async (window) => {
+  test('Save As to a plain name, new or taken, writes nothing and says so', async (window) => {
     await window.open(folder.path('dir/shared.gpg'), 'text');
     await window.saveAs(folder.path('plain.txt'));
     await window.notification('would put the plaintext on disk');
     assert.ok(!folder.has('plain.txt'));
+    await window.saveAs(folder.write({ README: 'plain' }).path('README'));
+    await window.quickInput('already exists').getByRole('button', { name: 'OK' }).click();
+    await window.notification('README was not replaced');
+    assert.equal(folder.read('README'), 'plain');
   });
 
   test('they also stay with it when another file takes its old name', async (window) => {

@@ -129,6 +129,31 @@ suite('reviewing', prepare, (test) => {
     assert.doesNotMatch(text, /hunter2|second/);
   });
 
+  test('it has an edit that was made beside a rename, whichever side renamed', async (window) => {
+    for (const [ours, theirs] of [
+      ['Rename', 'Edit'],
+      ['Edit', 'Rename'],
+    ]) {
+      const [before, after] = [`secrets/${ours}.env`, `secrets/${ours}-moved.env`];
+      const [one, two] = [`${ours}=one\n`, `${ours}=two\n`].map((line) => line + `# ${ours}\n`.repeat(9));
+      const commit = (step) => {
+        if (step === 'Rename') repo.git('mv', before, after);
+        repo.commit(step, step === 'Edit' ? { [before]: two } : {});
+      };
+      repo.commit('Add', { [before]: one }).git('switch', '--create', ours);
+      commit(theirs);
+      repo.git('switch', 'main');
+      commit(ours);
+      repo.git('merge', '--message=Merge', ours);
+      await window.start('gitSeal.fileHistory', repo.path(after));
+      await window.option('Edit').waitFor();
+      const rows = await window.quickInput('History of').locator('.label-name').allTextContents();
+      assert.deepEqual(rows, ['Merge', 'Rename', 'Edit', 'Add']);
+      await window.pick('History of', 'Merge');
+      await window.showsDiff(ours === 'Edit' ? two : one, two);
+    }
+  });
+
   test('its newest entry is what the file holds, also after a merge, and after a rename with an edit', async (window) => {
     const newest = async (name, subject, left, right) => {
       await window.start('gitSeal.fileHistory', repo.path(`secrets/${name}`));
