@@ -221,20 +221,29 @@ suite('the first minute', prepare, (test) => {
     await window.page.locator('.statusbar-item', { hasText: 'Values hidden' }).waitFor();
   });
 
-  test('it ticks what is done, in a terminal too, and then does not offer to initialise', async (window) => {
+  test('it ticks what is done, in a terminal or before it opens too, and then does not offer to initialise', async (window, {
+    reopen,
+  }) => {
     const repo = await show(window, user.withKey().repository('app', { '.env': 'A=1\n' }));
-    await window.api((vscode) => vscode.commands.executeCommand('setContext', 'gitSeal.hasBackedUpKey', false));
     await window.run('resetGettingStartedProgress');
     await window.run('gitSeal.getStarted');
     const step = (title) => window.page.locator('.getting-started-step', { hasText: title });
+    const areTicked = async () => {
+      for (const title of ['Seal your secrets', 'Back up your key', 'Add a teammate', 'Open a clone'])
+        await step(title).locator('.codicon.complete').waitFor();
+    };
     repo.seal('init', '.env');
     repo.commit('Start').admit(bob);
     await window.run('gitSeal.refresh');
     await window.start('gitSeal.backUpKey');
     await window.chooseFile('Back Up Secret Key', user.folder('safe').path('key.asc'));
-    for (const title of ['Seal your secrets', 'Back up your key', 'Add a teammate', 'Open a clone']) {
-      await step(title).locator('.codicon.complete').waitFor();
-    }
+    await areTicked();
+
+    await window.run('resetGettingStartedProgress');
+    window = await reopen(repo.root);
+    await window.statusBar('unlocked').waitFor();
+    await window.run('gitSeal.getStarted');
+    await areTicked();
     await step('Seal your secrets').click();
     await step('This repository uses git-seal').waitFor();
     assert.equal(await step('Choose Files to Seal').count(), 0);
