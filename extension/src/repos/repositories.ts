@@ -131,7 +131,7 @@ export class Repositories extends Owner {
     };
     api.repositories.forEach(follow);
     this.own(api.onDidOpenRepository(follow));
-    this.own(api.onDidCloseRepository((closed) => this.close(closed.rootUri.fsPath)));
+    this.own(api.onDidCloseRepository(({ rootUri }) => hasTabIn(rootUri.fsPath) || this.close(rootUri.fsPath)));
   }
 
   private close(root: string): void {
@@ -153,12 +153,11 @@ function inOrder(repositories: Iterable<Repository>): Repository[] {
 }
 
 function isInWindow(root: string): boolean {
-  return (
-    (vscode.workspace.workspaceFolders ?? []).some(({ uri }) => overlap(root, uri.fsPath)) ||
-    allTabs()
-      .flatMap(urisOf)
-      .some(({ fsPath }) => isWithin(root, fsPath))
-  );
+  return (vscode.workspace.workspaceFolders ?? []).some(({ uri }) => overlap(root, uri.fsPath)) || hasTabIn(root);
+}
+
+function hasTabIn(root: string): boolean {
+  return allTabs().some((tab) => urisOf(tab).some(({ fsPath }) => isWithin(root, fsPath)));
 }
 
 function overlap(one: string, other: string): boolean {

@@ -41,4 +41,14 @@ suite('outside the workspace', prepare, (test) => {
     unlocked.seal('lock');
     await window.notification('a is locked now, and has unsaved edits');
   });
+
+  test('so does one whose folder has left the workspace', async (window) => {
+    await window.showFolders([unlocked.root]);
+    await window.open(unlocked.path('secrets/a'), 'A=1\n');
+    await window.type('B=2');
+    await window.shows('A=1\nB=2');
+    await window.showFolders([]);
+    unlocked.seal('lock');
+    await window.notification('a is locked now, and has unsaved edits');
+  });
 });
