@@ -44,7 +44,7 @@ suite("VS Code's Git features", prepare, (test) => {
     await window.open(repo.path('gutter.env'), lines(1, 2));
     const marks = window.page.locator('.dirty-diff-glyph');
     await eventually(async () => assert.equal(await marks.count(), 1));
-    assert.equal(await marks.locator('..').innerText(), '10');
+    await eventually(async () => assert.equal(await marks.locator('..').innerText(), '10'));
   });
 
   test('the Timeline opens a commit as a plaintext diff', async (window) => {

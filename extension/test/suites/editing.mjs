@@ -26,7 +26,7 @@ suite('encrypted files', prepare, (test) => {
     await (await window.explorer(folder.path('notes.md.gpg'))).click();
     await window.settlesOn('# Notes\n');
     const tab = { label: 'notes.md.gpg', isDirty: false, isPreview: true, scheme: 'git-seal-decrypted' };
-    assert.deepEqual(await window.tabs(), [tab]);
+    await eventually(async () => assert.deepEqual(await window.tabs(), [tab]));
     await hasLanguage(window, 'markdown');
     const badge = (label) => label.ownerDocument.defaultView.getComputedStyle(label, '::after').content;
     await eventually(async () => assert.match(await window.page.locator('.tab .tab-label').evaluate(badge), /E/));

@@ -44,7 +44,9 @@ suite('secrets to change', prepare, (test) => {
     for (const { message } of await marks(window)) assert.match(message, /^(?!.*zz).* is known to Bob/);
     await (await window.settledRow('MY_TOKEN')).click();
     await window.shows(FILES['.env']);
-    assert.equal(await window.api((vscode) => vscode.window.activeTextEditor.selection.active.line), 2);
+    await eventually(async () =>
+      assert.equal(await window.api((vscode) => vscode.window.activeTextEditor.selection.active.line), 2),
+    );
   });
 
   test('a mark goes with a new value, or with the Quick Fix for one that is no secret', async (window) => {

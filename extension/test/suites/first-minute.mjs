@@ -246,7 +246,7 @@ suite('the first minute', prepare, (test) => {
     await areTicked();
     await step('Seal your secrets').click();
     await step('This repository uses git-seal').waitFor();
-    assert.equal(await step('Choose Files to Seal').count(), 0);
+    await eventually(async () => assert.equal(await step('Choose Files to Seal').count(), 0));
   });
 
   test('Go to File finds sealed files that git ignores, and nothing else in an ignored folder', async (window) => {

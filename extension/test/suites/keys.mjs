@@ -82,7 +82,7 @@ suite('personal keys', prepare, (test) => {
     await window.dialog(bob.fingerprint, 'Remove');
     await window.notification('Removed the key of Bob');
     assert.deepEqual(names(), ['Alice']);
-    assert.equal(await setting(), '');
+    await eventually(async () => assert.equal(await setting(), ''));
   });
 
   test('a dismissed passphrase opens no editor and is no error, also for one that is restored', async (window) => {

@@ -125,10 +125,8 @@ suite('hidden values', prepare, (test) => {
     await crumb.waitFor({ state: 'detached' });
     await window.run('gitSeal.toggleValues');
     await crumb.waitFor();
-    assert.equal(
-      await window.api((vscode) => vscode.workspace.getConfiguration().get('breadcrumbs.symbolPath')),
-      'last',
-    );
+    const setting = (vscode) => vscode.workspace.getConfiguration().get('breadcrumbs.symbolPath');
+    await eventually(async () => assert.equal(await window.api(setting), 'last'));
     await window.api(() => void globalThis.symbols.dispose());
   });
 });

@@ -86,7 +86,7 @@ suite('reviewing', prepare, (test) => {
       ]),
     );
     await window.draws('Before');
-    assert.match((await window.tabs())[0].label, /\(6 files\)/);
+    await eventually(async () => assert.match((await window.tabs())[0].label, /\(6 files\)/));
   });
 
   test('odd names and UTF-16 are compared like any others', async (window) => {
