@@ -134,8 +134,10 @@ export class Window {
     return this.page.locator('.quick-input-widget:visible', { hasText: text });
   }
 
-  option(label) {
-    return this.page.locator('.quick-input-widget:visible .monaco-list-row', { hasText: label }).first();
+  /** VS Code uses its rows again, and only hides the details that they had in an earlier list. */
+  option(label = /./) {
+    const has = this.page.getByText(label).filter({ visible: true });
+    return this.page.locator('.quick-input-widget:visible .monaco-list-row', { has }).first();
   }
 
   async pick(title, label) {

@@ -222,7 +222,7 @@ suite('the first minute', prepare, (test) => {
   });
 
   test('it ticks what is done, in a terminal or before it opens too, and then does not offer to initialise', async (window, {
-    reopen,
+    reload,
   }) => {
     const repo = await show(window, user.withKey().repository('app', { '.env': 'A=1\n' }));
     await window.run('resetGettingStartedProgress');
@@ -239,8 +239,9 @@ suite('the first minute', prepare, (test) => {
     await window.chooseFile('Back Up Secret Key', user.folder('safe').path('key.asc'));
     await areTicked();
 
+    await window.tidy();
     await window.run('resetGettingStartedProgress');
-    window = await reopen(repo.root);
+    window = await reload();
     await window.statusBar('unlocked').waitFor();
     await window.run('gitSeal.getStarted');
     await areTicked();

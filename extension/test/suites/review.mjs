@@ -147,7 +147,7 @@ suite('reviewing', prepare, (test) => {
       repo.git('merge', '--message=Merge', ours);
       await window.start('gitSeal.fileHistory', repo.path(after));
       await window.option('Edit').waitFor();
-      const rows = await window.quickInput('History of').locator('.label-name').allTextContents();
+      const rows = await window.quickInput('History of').locator('.label-name:visible').allTextContents();
       assert.deepEqual(rows, ['Merge', 'Rename', 'Edit', 'Add']);
       await window.pick('History of', 'Merge');
       await window.showsDiff(ours === 'Edit' ? two : one, two);
@@ -158,8 +158,8 @@ suite('reviewing', prepare, (test) => {
     const newest = async (name, subject, left, right) => {
       await window.start('gitSeal.fileHistory', repo.path(`secrets/${name}`));
       await window.quickInput(`History of ${name}`).waitFor();
-      assert.match(await window.option('').innerText(), subject);
-      await window.option('').click();
+      assert.match(await window.option().innerText(), subject);
+      await window.option().click();
       await window.showsDiff(left, right);
     };
     repo.git('switch', '--create', 'side');
