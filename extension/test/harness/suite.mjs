@@ -53,7 +53,8 @@ async function inSharedWindow(title, prepare, body, context) {
   };
   const reload = async () => (window = await code.reload(window));
   try {
-    // What the last test left running asks for its passphrase once that is forgotten. Its key is gone by now.
+    // What the last test left running may end in a message, a tab or a question.
+    await window.idle();
     await window.tidy();
     await window.showFolders(folders);
     await body(window, { code, reopen, reload, context });

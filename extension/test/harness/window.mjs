@@ -539,12 +539,23 @@ export class Window {
     await this.run('notifications.clearAll');
   }
 
+  /** Waits until no extension runs a program, nor starts one on VS Code's next answer. */
+  async idle() {
+    const isIdle = async (vscode) => {
+      const runsNothing = () => !process.getActiveResourcesInfo().includes('ProcessWrap');
+      return runsNothing() && vscode.commands.executeCommand('noop').then(runsNothing);
+    };
+    await eventually(async () => assert.ok(await this.api(isIdle), 'an extension still runs a program'));
+  }
+
   /** Closes every question, editor and notification. */
   async tidy() {
     if (await this.page.locator('.monaco-dialog-box').isVisible()) await this.page.keyboard.press('Escape');
     await this.run('workbench.action.closeQuickOpen');
     await eventually(async () => {
       if ((await this.tabs()).length > 0) await this.run('workbench.action.revertAndCloseActiveEditor');
+      // A document that was edited without a tab gets one a moment later, and closing its group would ask about it.
+      assert.ok(await this.api((vscode) => vscode.workspace.textDocuments.every(({ isDirty }) => !isDirty)));
       assert.deepEqual(await this.tabs(), []);
     });
     await this.run('workbench.action.closeAllGroups');
