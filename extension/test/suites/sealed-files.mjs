@@ -210,19 +210,16 @@ suite('sealed files', prepare, (test) => {
   });
 
   test('a refresh that finds the same problems leaves them alone', async (window) => {
-    const timesSet = async (vscode) => {
-      let times = 0;
-      const listener = vscode.languages.onDidChangeDiagnostics(() => times++);
+    // VS Code gives back the very objects that were set. Its events would count its own echoes too.
+    const stays = async (vscode, file) => {
+      const problem = () => vscode.languages.getDiagnostics(vscode.Uri.file(file))[0];
+      const before = problem();
       await vscode.commands.executeCommand('gitSeal.refresh');
-      // VS Code gathers these events for 50 ms.
-      await new Promise((resolve) => setTimeout(resolve, 200));
-      listener.dispose();
-      return times;
+      return [before.code, problem() === before];
     };
     repo.stageRaw('.env');
-    await window.statusBar('needs attention').waitFor();
-    await window.api(timesSet);
-    assert.equal(await window.api(timesSet), 0);
+    await window.run('gitSeal.refresh');
+    assert.deepEqual(await window.api(stays, repo.path('.env')), ['plaintext', true]);
   });
 
   test('Repair This Clone restores a missing hook', async (window) => {
