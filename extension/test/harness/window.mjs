@@ -427,14 +427,18 @@ export class Window {
     await eventually(async () => assert.ok((await this.tabs()).every(({ type }) => type !== 'gitSeal.decrypt')));
   }
 
-  /** Types at the end of the active editor. */
-  async type(text) {
-    // A tab is there before its editor, and takes no keys until then.
+  /** A tab is there before its editor, which takes no keys until then, and takes the focus when it comes. */
+  async #editorIsReady() {
     const isReady = ({ window: { activeTextEditor, tabGroups }, TabInputText }) => {
-      const { input } = tabGroups.activeTabGroup.activeTab;
+      const input = tabGroups.activeTabGroup.activeTab?.input;
       return !(input instanceof TabInputText) || String(input.uri) === String(activeTextEditor?.document.uri);
     };
     await eventually(async () => assert.ok(await this.api(isReady)));
+  }
+
+  /** Types at the end of the active editor. */
+  async type(text) {
+    await this.#editorIsReady();
     await this.run('workbench.action.focusActiveEditorGroup');
     await this.run('cursorBottom');
     await this.page.keyboard.type(text);
@@ -458,6 +462,7 @@ export class Window {
   async hasTabs(...expected) {
     const describe = ({ label, scheme }) => `${label} ${scheme?.replace('git-seal-', '')}`;
     await eventually(async () => assert.deepEqual((await this.tabs()).map(describe), expected));
+    if (expected.some((tab) => tab.endsWith(' decrypted'))) await this.#editorIsReady();
   }
 
   /** Opens a file by its name in Go to File. */
